@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
+WRONG_PYTHON := mrmc and the ns3 wheel need Python 3.11 to 3.13. Name one: make PYTHON=python3.12
+
+.PHONY: demo test lint format
+
+demo: .venv/.installed
+	@$(BIN)/mrmc run
+
+test: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	git ls-files -z '*.cc' '*.h' | xargs -0 $(BIN)/clang-format --dry-run --Werror
+
+format: .venv/.installed-dev
+	$(BIN)/ruff check --fix-only --quiet .
+	$(BIN)/ruff format --quiet .
+	git ls-files -z '*.cc' '*.h' | xargs -0 $(BIN)/clang-format -i
+
+# uv installs the ns3 wheel without cppyy, which pip cannot be told to leave out.
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 14) else "$(WRONG_PYTHON)")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/uv
+	$(UV) --editable .
+	@touch $@
+
+.venv/.installed-dev: .venv/.installed
+	$(UV) --editable '.[dev]'
+	@touch $@

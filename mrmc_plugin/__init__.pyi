@@ -1,0 +1,10 @@
+from .errors import InputError as InputError
+from .errors import MrmcError as MrmcError
+from .errors import RunError as RunError
+from .errors import SchemeError as SchemeError
+from .model.generator import random_network as random_network
+from .model.network import Network as Network
+from .model.scheme import Scheme as Scheme
+from .model.scheme import check_scheme as check_scheme
+from .solver.algorithms import Solution as Solution
+from .solver.algorithms import solve as solve

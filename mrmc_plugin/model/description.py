@@ -1,0 +1,117 @@
+"""A network as a user writes it: the network file's format."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from mrmc_plugin.validation import Settings
+
+Channel = Annotated[int, Field(ge=-(2**31), lt=2**31)]
+Cost = Annotated[float, Field(ge=0, le=1e15)]
+Share = Annotated[float, Field(ge=0, le=1)]
+PowerDbm = Annotated[float, Field(ge=-100, le=100)]
+Metres = Annotated[float, Field(ge=-1e12, le=1e12)]
+
+_ONE_OR_BY_CHANNEL = Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>")
+
+
+class NodeDescription(Settings):
+    id: str = Field(min_length=1)
+    channels: list[Channel]
+    cost: Annotated[
+        Annotated[Cost, Tag("<one>")] | Annotated[dict[Channel, Cost], Tag("<each>")],
+        _ONE_OR_BY_CHANNEL,
+    ] = 1.0
+    position: list[Metres] | None = Field(None, min_length=2, max_length=3)
+    range: Metres | None = Field(None, ge=0)
+    tx_power_dbm: (
+        Annotated[
+            Annotated[PowerDbm, Tag("<one>")] | Annotated[dict[Channel, PowerDbm], Tag("<each>")],
+            _ONE_OR_BY_CHANNEL,
+        ]
+        | None
+    ) = None
+
+    @model_validator(mode="after")
+    def _check_channels(self) -> Self:
+        channels = set(self.channels)
+        if len(channels) < len(self.channels):
+            raise ValueError(f"node {self.id!r} lists a channel twice")
+        for key, value in (("cost", self.cost), ("tx_power_dbm", self.tx_power_dbm)):
+            if isinstance(value, dict) and value.keys() != channels:
+                raise ValueError(
+                    f"node {self.id!r} has channels {sorted(channels)}, "
+                    f"but its {key} is given for {sorted(value)}"
+                )
+        return self
+
+    def cost_on(self, channel: int) -> float:
+        return self.cost[channel] if isinstance(self.cost, dict) else self.cost
+
+    def tx_power_dbm_on(self, channel: int) -> float | None:
+        power = self.tx_power_dbm
+        return power[channel] if isinstance(power, dict) else power
+
+    @property
+    def position_3d(self) -> tuple[float, float, float] | None:
+        if self.position is None:
+            return None
+        x, y, z = [*self.position, 0.0][:3]
+        return x, y, z
+
+
+class LinkDescription(Settings):
+    source: str
+    target: str
+    channel: Channel | None = None
+    delivery: Share = 1.0
+
+
+class NetworkDescription(Settings):
+    format_version: Literal[1] = 1
+    nodes: list[NodeDescription] = Field(min_length=1)
+    links: list[LinkDescription] | None = None
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        channels_of: dict[str, list[int]] = {}
+        for place, node in enumerate(self.nodes):
+            if node.id in channels_of:
+                raise ValueError(f"nodes[{place}]: node {node.id!r} is listed twice")
+            channels_of[node.id] = node.channels
+        deliveries: dict[tuple[str, str, int | None], float] = {}
+        for place, link in enumerate(self.links or ()):
+            fault = _fault_of(link, channels_of)
+            key = link.source, link.target, link.channel
+            if deliveries.setdefault(key, link.delivery) != link.delivery:
+                fault = f"this link is listed before, with a delivery of {deliveries[key]}"
+            if fault:
+                raise ValueError(f"links[{place}]: {fault}")
+        return self
+
+    def first_node_without(self, key: Literal["position", "range"]) -> str | None:
+        return next((node.id for node in self.nodes if getattr(node, key) is None), None)
+
+    def deliveries(self) -> dict[tuple[str, int, str], float]:
+        """The listed links by (sender, channel, receiver). One that names its channel prevails."""
+        channels_of = {node.id: node.channels for node in self.nodes}
+        found: dict[tuple[str, int, str], float] = {}
+        for link in self.links or ():
+            if link.channel is not None:
+                found[link.source, link.channel, link.target] = link.delivery
+                continue
+            for channel in channels_of[link.source]:
+                if channel in channels_of[link.target]:
+                    found.setdefault((link.source, channel, link.target), link.delivery)
+        return found
+
+
+def _fault_of(link: LinkDescription, channels_of: dict[str, list[int]]) -> str | None:
+    for end in (link.source, link.target):
+        if end not in channels_of:
+            return f"there is no node {end!r}"
+        if link.channel is not None and link.channel not in channels_of[end]:
+            return f"node {end!r} has no channel {link.channel}"
+    if link.source == link.target:
+        return f"node {link.source!r} is linked to itself"
+    return None

@@ -1,0 +1,90 @@
+"""The random networks of the paper's Section VII."""
+
+import math
+import random
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.description import NetworkDescription
+from mrmc_plugin.model.energy import DEFAULT_TX_POWER_DBM
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.validation import Settings
+
+# A large random network nearly always has a few stragglers, so redrawing would never end.
+MOST_NODES_ALL_REACHED = 2000
+SHARE_REACHED_WHEN_LARGE = 0.99
+MOST_NODES_DRAWN = 100_000
+FEWEST_DRAWS, MOST_DRAWS = 3, 5000
+MIXED_RANGE_FACTORS = 0.75, 1.4
+
+
+class RandomNetwork(Settings):
+    """`nodes` in a square of `side` metres, each with 1 to `radios` channels out of `channels`."""
+
+    nodes: int = Field(60, ge=1, le=1_000_000)
+    radius: float = Field(40.0, gt=0, le=1e9)
+    side: float = Field(100.0, gt=0, le=1e9)
+    channels: int = Field(5, ge=1, le=10_000)
+    radios: int | None = Field(None, ge=1)
+    mixed_power: bool = False
+
+    @model_validator(mode="after")
+    def _check_radios(self) -> Self:
+        if self.radios is not None and self.radios > self.channels:
+            raise ValueError(f"{self.radios} radios need more than {self.channels} channels")
+        return self
+
+    def draw(self, seed: int) -> NetworkDescription:
+        """Draw networks until node "0" reaches the others."""
+        rng = random.Random(seed)
+        share = 1 if self.nodes <= MOST_NODES_ALL_REACHED else SHARE_REACHED_WHEN_LARGE
+        draws = min(MOST_DRAWS, max(FEWEST_DRAWS, MOST_NODES_DRAWN // self.nodes))
+        for _ in range(draws):
+            nodes = [self._draw_node(str(number), rng) for number in range(self.nodes)]
+            description = NetworkDescription.model_validate({"nodes": nodes})
+            if Network.from_description(description).reached(0).sum() >= share * self.nodes:
+                return description
+        raise InputError(
+            f"none of {draws} random networks was connected: raise the radius "
+            f"({self.radius:g} m), or lower the side ({self.side:g} m) or the channels"
+        )
+
+    def _draw_node(self, name: str, rng: random.Random) -> dict[str, Any]:
+        # The order of these draws fixes which network a seed stands for.
+        factor = rng.uniform(*MIXED_RANGE_FACTORS) if self.mixed_power else 1.0
+        position = [round(rng.uniform(0, self.side), 3) for _ in "xy"]
+        radio_count = rng.randint(1, self.radios or min(5, self.channels))
+        node = {
+            "id": name,
+            "channels": sorted(rng.sample(range(1, self.channels + 1), radio_count)),
+            "cost": round(factor**2, 3),
+            "position": position,
+            "range": round(factor * self.radius, 3),
+        }
+        if self.mixed_power:
+            node["tx_power_dbm"] = round(DEFAULT_TX_POWER_DBM + 20 * math.log10(factor), 3)
+        return node
+
+
+def random_network(
+    nodes: int = 60,
+    radius: float = 40.0,
+    seed: int = 1,
+    *,
+    side: float = 100.0,
+    channels: int = 5,
+    radios: int | None = None,
+    mixed_power: bool = False,
+) -> Network:
+    """A random network in which node "0" reaches every node (99% of them above 2,000 nodes).
+
+    Each node has 1 to `radios` radios (5 by default) on distinct channels out of `channels`.
+    With `mixed_power`, ranges vary from 0.75 to 1.4 times `radius`, and costs with their square.
+    """
+    shape = {"nodes": nodes, "radius": radius, "side": side, "channels": channels}
+    settings = RandomNetwork.parse(
+        {**shape, "radios": radios, "mixed_power": mixed_power}, "random_network"
+    )
+    return Network.from_description(settings.draw(seed))

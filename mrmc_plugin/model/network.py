@@ -1,0 +1,195 @@
+"""The network of the paper's Section III, on compact arrays."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.arrays import (
+    Flags,
+    Floats,
+    Indices,
+    indices,
+    places_in,
+    row_of_each,
+    starts_from_rows,
+    starts_from_sizes,
+)
+from mrmc_plugin.model.description import NetworkDescription
+from mrmc_plugin.model.geometry import pairs_in_range
+from mrmc_plugin.validation import suggest
+
+DEFAULT_MIN_DELIVERY = 0.9
+
+
+class Radios:
+    """Every (node, channel) with its cost per frame, numbered by node and then by channel."""
+
+    def __init__(self, costs_by_node: Iterable[Mapping[int, float]]) -> None:
+        rows = [sorted(costs.items()) for costs in costs_by_node]
+        self.start: Indices = starts_from_sizes([len(row) for row in rows])
+        self.node: Indices = row_of_each(self.start)
+        self.channel: Indices = indices([channel for row in rows for channel, _ in row])
+        self.cost: Floats = np.array([cost for row in rows for _, cost in row], dtype=float)
+        self._keys = self._key(self.node, self.channel)
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    def find(self, nodes: Indices, channels: Indices) -> Indices:
+        """The radio of each (node, channel), or -1 where the node lacks the channel."""
+        if not len(self):
+            return np.full(len(nodes), -1, dtype=np.int32)
+        keys = self._key(nodes, channels)
+        radios = np.minimum(np.searchsorted(self._keys, keys), len(self) - 1)
+        return indices(np.where(self._keys[radios] == keys, radios, -1))
+
+    @staticmethod
+    def _key(nodes: Indices, channels: Indices) -> np.ndarray[Any, np.dtype[np.int64]]:
+        return (nodes.astype(np.int64) << 32) + channels
+
+
+class Links:
+    """For each radio, the nodes that hear it, in rising order, and how often they do.
+
+    A delivery of 0 marks a signal that is too weak to decode, yet strong enough to interfere.
+    """
+
+    def __init__(self, start: Indices, hearer: Indices, delivery: Floats) -> None:
+        self.start, self.hearer, self.delivery = start, hearer, delivery
+
+    @classmethod
+    def from_unsorted(
+        cls, radio_count: int, radios: Indices, hearers: Indices, deliveries: Floats
+    ) -> Self:
+        order = np.lexsort((hearers, radios))
+        return cls(starts_from_rows(radios, radio_count), hearers[order], deliveries[order])
+
+    def of(self, radio: int) -> slice:
+        return slice(self.start[radio], self.start[radio + 1])
+
+    def where(self, keep: Flags) -> "Links":
+        if keep.all():
+            return self
+        return Links(starts_from_sizes(keep)[self.start], self.hearer[keep], self.delivery[keep])
+
+
+class Network:
+    """Nodes, their channels B(v) and costs p(v), and who hears whom on which channel.
+
+    >>> network = Network.from_dict({"nodes": [
+    ...     {"id": "a", "channels": [1, 2], "position": [0, 0], "range": 40},
+    ...     {"id": "b", "channels": [2], "position": [30, 0], "range": 10}]})
+    >>> network.hearers("a", 2), network.hearers("b", 2)
+    (('b',), ())
+
+    The arrays `radios` and `links`, and the methods on node numbers, are for mrmc's own use.
+    """
+
+    def __init__(self, nodes: tuple[str, ...], radios: Radios, links: Links) -> None:
+        self.nodes, self.radios, self.links = nodes, radios, links
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Build a network from the contents of a network file."""
+        return cls.from_description(NetworkDescription.parse(data, "network"))
+
+    @classmethod
+    def from_description(cls, description: NetworkDescription) -> Self:
+        radios = Radios(
+            {channel: node.cost_on(channel) for channel in node.channels}
+            for node in description.nodes
+        )
+        find_links = _links_in_range if description.links is None else _listed_links
+        nodes = tuple(node.id for node in description.nodes)
+        return cls(nodes, radios, find_links(description, radios))
+
+    def __repr__(self) -> str:
+        counts = len(self.nodes), len(self.radios), len(self.links.hearer)
+        return "<Network of {} nodes, {} radios and {} links>".format(*counts)
+
+    def channels(self, node: str) -> tuple[int, ...]:
+        """B(node), in rising order."""
+        number = self.number_of(node)
+        first, end = self.radios.start[number : number + 2]
+        return tuple(self.radios.channel[first:end].tolist())
+
+    def cost(self, node: str, channel: int) -> float:
+        """The price of one frame."""
+        return float(self.radios.cost[self.radio_of(node, channel)])
+
+    def hearers(self, node: str, channel: int) -> tuple[str, ...]:
+        """The nodes to which a link leads from `node` on `channel`."""
+        return self.names(self.links.hearer[self.links.of(self.radio_of(node, channel))])
+
+    def with_min_delivery(self, min_delivery: float) -> "Network":
+        """The same nodes, with just the links that deliver this share of their frames."""
+        delivery = self.links.delivery
+        usable = (delivery >= min_delivery) & (delivery > 0)
+        return Network(self.nodes, self.radios, self.links.where(usable))
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {node: number for number, node in enumerate(self.nodes)}
+
+    def number_of(self, node: str) -> int:
+        if node not in self.numbers:
+            raise InputError(f"there is no node {node!r}; {suggest(str(node), self.nodes)}")
+        return self.numbers[node]
+
+    def names(self, numbers: Indices) -> tuple[str, ...]:
+        return tuple(self.nodes[number] for number in numbers.tolist())
+
+    def radio_of(self, node: str, channel: int) -> int:
+        radio = int(self.radios.find(indices([self.number_of(node)]), indices([channel]))[0])
+        if radio < 0:
+            raise InputError(f"node {node!r} has no channel {channel}")
+        return radio
+
+    def reached(self, source: int, relays: Flags | None = None) -> Flags:
+        """The nodes that a broadcast reaches when the radios in `relays`, or all, pass it on."""
+        reached = np.zeros(len(self.nodes), dtype=bool)
+        frontier = indices([source])
+        while len(frontier):
+            reached[frontier] = True
+            sending = places_in(self.radios.start, frontier)
+            if relays is not None:
+                sending = sending[relays[sending]]
+            hearers = self.links.hearer[places_in(self.links.start, sending)]
+            frontier = np.unique(hearers[~reached[hearers]])
+        return reached
+
+
+def _listed_links(description: NetworkDescription, radios: Radios) -> Links:
+    number = {node.id: place for place, node in enumerate(description.nodes)}
+    deliveries = description.deliveries()
+    senders = indices([number[sender] for sender, _, _ in deliveries])
+    channels = indices([channel for _, channel, _ in deliveries])
+    hearers = indices([number[hearer] for _, _, hearer in deliveries])
+    return Links.from_unsorted(
+        len(radios), radios.find(senders, channels), hearers, np.array([*deliveries.values()])
+    )
+
+
+def _links_in_range(description: NetworkDescription, radios: Radios) -> Links:
+    for key in ("position", "range"):
+        if (node := description.first_node_without(key)) is not None:
+            raise InputError(
+                f"node {node!r} has no {key}. Give every node a position and a range, "
+                "or list the links"
+            )
+    positions_m = np.array([node.position_3d for node in description.nodes], dtype=float)
+    ranges_m = np.array([node.range for node in description.nodes], dtype=float)
+    sizes = np.zeros(len(radios), dtype=np.int64)
+    batches = []
+    for senders, receivers in pairs_in_range(positions_m, ranges_m):
+        sending = places_in(radios.start, senders)
+        hearers = np.repeat(receivers, np.diff(radios.start)[senders])
+        tuned = radios.find(hearers, radios.channel[sending]) >= 0
+        sending, hearers = sending[tuned], hearers[tuned]
+        sizes += np.bincount(sending, minlength=len(radios))
+        batches.append(hearers[np.argsort(sending, kind="stable")])
+    hearer = np.concatenate(batches)
+    return Links(starts_from_sizes(sizes), hearer, np.broadcast_to(1.0, hearer.shape))

@@ -1,0 +1,63 @@
+"""A forward scheme F, and the check that every solver's answer has to pass."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mrmc_plugin.errors import SchemeError
+from mrmc_plugin.model.arrays import Indices, indices
+from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network
+from mrmc_plugin.validation import some_of
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """The channels on which each node relays a broadcast from `source`, one entry per frame."""
+
+    source: str
+    forward: Mapping[str, Sequence[int]]
+
+    @classmethod
+    def from_radios(cls, network: Network, source: str, radios: Indices) -> Self:
+        radios = np.sort(radios)
+        forward: dict[str, list[int]] = {}
+        owners = network.names(network.radios.node[radios])
+        for node, channel in zip(owners, network.radios.channel[radios].tolist(), strict=True):
+            forward.setdefault(node, []).append(channel)
+        return cls(source, forward)
+
+    @property
+    def transmissions(self) -> list[tuple[str, int]]:
+        """One (node, channel) for each frame."""
+        return [(node, channel) for node, channels in self.forward.items() for channel in channels]
+
+    def radios_in(self, network: Network) -> Indices:
+        """The radio of each transmission, or -1 where the network has no such radio."""
+        sent = self.transmissions
+        nodes = indices([network.numbers.get(node, -1) for node, _ in sent])
+        return network.radios.find(nodes, indices([channel for _, channel in sent]))
+
+
+def check_scheme(
+    network: Network, scheme: Scheme, *, min_delivery: float = DEFAULT_MIN_DELIVERY
+) -> float:
+    """Return the scheme's cost W(F), or raise a SchemeError that says what is wrong with it.
+
+    A scheme is valid when it reaches every node that any scheme could reach.
+    """
+    network = network.with_min_delivery(min_delivery)
+    source = network.number_of(scheme.source)
+    radios = scheme.radios_in(network)
+    if (radios < 0).any():
+        node, channel = scheme.transmissions[int(radios.argmin())]
+        raise SchemeError(f"the scheme uses channel {channel} of node {node!r}: no such radio")
+    relays = np.zeros(len(network.radios), dtype=bool)
+    relays[radios] = True
+    reached = network.reached(source, relays)
+    if not reached.all() and (missed := network.reached(source) & ~reached).any():
+        names = network.names(indices(np.flatnonzero(missed)))
+        raise SchemeError(f"the scheme misses nodes that can be reached: {some_of(names)}")
+    return math.fsum(network.radios.cost[radios])
