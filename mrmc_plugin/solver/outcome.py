@@ -1,0 +1,27 @@
+"""What every solver is given, and what it gives back."""
+
+import time
+from typing import NamedTuple
+
+from mrmc_plugin.model.arrays import Flags
+
+RELATIVE_TOLERANCE = 1e-9
+
+
+class Deadline:
+    def __init__(self, limit_s: float) -> None:
+        self.limit_s = limit_s
+        self._end_s = time.monotonic() + limit_s
+
+    @property
+    def remaining_s(self) -> float:
+        return max(0.0, self._end_s - time.monotonic())
+
+    @property
+    def passed(self) -> bool:
+        return self.remaining_s == 0
+
+
+class Outcome(NamedTuple):
+    chosen: Flags
+    lower_bound: float | None = None
