@@ -1,0 +1,100 @@
+"""The agent that hosts every node of a simulation. Simulated time passes only when asked."""
+
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.energy import PowerProfile
+from mrmc_plugin.model.pruning import SelfPruning, Transmission
+from mrmc_plugin.ns3.bindings import Simulation
+from mrmc_plugin.ns3.builder import Labels
+from mrmc_plugin.ns3.reports import Reporter
+from mrmc_plugin.ns3.roster import Roster
+from mrmc_plugin.protocol import messages
+from mrmc_plugin.protocol.connection import ALIVE_PERIOD_S, Connection
+
+QUIET_POLL_S = 0.005
+
+
+class SimulatorAgent:
+    def __init__(
+        self, connection: Connection, simulation: Simulation, labels: Labels, power: PowerProfile
+    ) -> None:
+        self._connection, self._simulation = connection, simulation
+        self._roster = Roster(simulation, labels)
+        self._reporter = Reporter(simulation, self._roster, power)
+
+    def serve(self, name: str, platform: str) -> None:
+        nodes = list(self._roster.node_names.values())
+        self._connection.join(messages.Hello(agent=name, nodes=nodes, platform=platform))
+        self._connection.serve(self._answer)
+
+    def _answer(self, request: messages.Message) -> messages.Message:
+        simulation, roster = self._simulation, self._roster
+        match request:
+            case messages.ReadTopology():
+                return self._reporter.topology()
+            case messages.ReadCounters():
+                return self._reporter.counters()
+            case messages.InstallTables():
+                return self._install(request)
+            case messages.Wait():
+                self._run_for(request.duration_s)
+                if request.until_quiet:
+                    self._run_until_quiet()
+            case messages.Probe():
+                self._run_for(simulation.probe(request.rounds))
+            case messages.UsePlan():
+                source = roster.node(request.source)
+                simulation.use_plan(
+                    source, request.version, request.slot_s, request.slots_per_cycle
+                )
+            case messages.UseFlooding():
+                simulation.use_flooding(request.backoff_s)
+            case messages.UseSelfPruning():
+                self._use_self_pruning(request)
+            case messages.Broadcast():
+                simulation.broadcast(roster.node(request.source), request.count, request.interval_s)
+            case _:
+                raise InputError(f"{type(request).__name__} is not a request")
+        return messages.Done(now_s=simulation.now_s)
+
+    def _run_for(self, duration_s: float) -> None:
+        start_s = self._simulation.now_s
+        while not self._simulation.run_until(start_s + duration_s, ALIVE_PERIOD_S):
+            elapsed_s = self._simulation.now_s - start_s
+            self._connection.show_life(min(1.0, elapsed_s / duration_s) if duration_s else None)
+
+    def _run_until_quiet(self) -> None:
+        while not self._simulation.is_quiet:
+            self._run_for(QUIET_POLL_S)
+            self._connection.show_life()
+
+    def _install(self, request: messages.InstallTables) -> messages.TablesInstalled:
+        roster = self._roster
+        # Every name is resolved first, so that a refusal leaves no table installed.
+        resolved = [
+            (
+                roster.node(table.node),
+                roster.node(table.source),
+                table.version,
+                [(roster.radio(table.node, channel), slot) for channel, slot in table.forward],
+            )
+            for table in request.tables
+        ]
+        for table in resolved:
+            self._simulation.install_table(*table)
+        return messages.TablesInstalled(
+            receipts=[messages.TableReceipt(t.node, t.source, t.version) for t in request.tables]
+        )
+
+    def _use_self_pruning(self, request: messages.UseSelfPruning) -> None:
+        roster = self._roster
+        known = {
+            roster.radio(node, channel): (cost, [roster.node(hearer) for hearer in hearers])
+            for node, channel, cost, hearers in request.transmissions
+        }
+        rule = SelfPruning(
+            [
+                Transmission(roster.node(node), channel, *known.get(radio, (1.0, [])))
+                for radio, (node, channel) in enumerate(roster.radio_names)
+            ]
+        )
+        self._simulation.use_self_pruning(request.backoff_s, rule.decide)

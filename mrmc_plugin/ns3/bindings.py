@@ -1,0 +1,190 @@
+"""The Python side of native/api.h."""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from ctypes import (
+    POINTER,
+    Structure,
+    byref,
+    c_bool,
+    c_char_p,
+    c_double,
+    c_int32,
+    c_uint32,
+    c_uint64,
+)
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mrmc_plugin.errors import RunError
+
+
+class Propagation(IntEnum):
+    DISK = 0
+    LOG_DISTANCE = 1
+
+
+class EventKind(IntEnum):
+    STARTED = 0
+    SENT = 1
+    FIRST_RECEIVED = 2
+
+
+class RadioFacts(Structure):
+    _fields_ = (
+        ("node", c_uint32),
+        ("medium", c_uint32),
+        ("tx_power_dbm", c_double),
+        ("frame_airtime_s", c_double),
+        ("longest_access_s", c_double),
+    )
+
+
+class PhyCounters(Structure):
+    _fields_ = (
+        ("frames_sent", c_uint64),
+        ("frames_received", c_uint64),
+        ("tx_airtime_s", c_double),
+        ("rx_airtime_s", c_double),
+        ("probe_airtime_s", c_double),
+    )
+
+
+class ProbeCount(Structure):
+    _fields_ = (("sender", c_uint32), ("receiver", c_uint32), ("probes", c_uint32))
+
+
+class Event(Structure):
+    _fields_ = (
+        ("kind", c_int32),
+        ("source", c_uint32),
+        ("sequence", c_uint32),
+        ("radio", c_uint32),
+        ("sender", c_uint32),
+        ("time_s", c_double),
+        ("airtime_s", c_double),
+    )
+
+
+class _Forward(Structure):
+    _fields_ = (("radio", c_uint32), ("slot", c_uint32))
+
+
+_Row = TypeVar("_Row", bound=Structure)
+_DECIDE = ctypes.CFUNCTYPE(c_uint32, c_uint32, POINTER(c_uint32), c_uint32, POINTER(c_uint32))
+
+# The result's type, then the arguments'.
+_SIGNATURES: dict[str, tuple[Any, ...]] = {
+    "mrmc_begin_scenario": (None, c_uint64, c_int32, c_char_p),
+    "mrmc_add_node": (c_uint32, c_double, c_double, c_double, c_double),
+    "mrmc_add_medium": (c_uint32,),
+    "mrmc_add_radio": (None, c_uint32, c_uint32, c_double),
+    "mrmc_attach": (c_uint32, c_uint32),
+    "mrmc_radio": (None, c_uint32, POINTER(RadioFacts)),
+    "mrmc_position": (c_bool, c_uint32, POINTER(c_double)),
+    "mrmc_take_counters": (None, c_uint32, POINTER(PhyCounters)),
+    "mrmc_take_probe_counts": (c_uint64, POINTER(POINTER(ProbeCount))),
+    "mrmc_take_events": (c_uint64, POINTER(POINTER(Event))),
+    "mrmc_probe": (c_double, c_uint32),
+    "mrmc_install_table": (None, c_uint32, c_uint32, c_uint32, POINTER(_Forward), c_uint32),
+    "mrmc_use_plan": (None, c_uint32, c_uint32, c_double, c_uint32),
+    "mrmc_use_baseline": (None, c_double, _DECIDE),
+    "mrmc_broadcast": (None, c_uint32, c_uint32, c_double),
+    "mrmc_now": (c_double,),
+    "mrmc_run_until": (c_bool, c_double, c_double),
+    "mrmc_is_quiet": (c_bool,),
+}
+
+
+def load_plugin(library: Path) -> ctypes.CDLL:
+    try:
+        plugin = ctypes.CDLL(str(library))
+    except OSError as error:
+        raise RunError(f"cannot load the plugin: {error}. Delete {library} to rebuild it") from None
+    for name, (result, *arguments) in _SIGNATURES.items():
+        function = getattr(plugin, name)
+        function.restype, function.argtypes = result, arguments
+    return plugin
+
+
+class Simulation:
+    """The one ns-3 simulation of this process, with the plugin attached to its Wi-Fi radios."""
+
+    def __init__(self, plugin: ctypes.CDLL, frame_bytes: int) -> None:
+        self._plugin = plugin
+        self._decide = _DECIDE()  # held here for as long as the plugin may call it
+        self.radio_count: int = plugin.mrmc_attach(frame_bytes)
+
+    @property
+    def now_s(self) -> float:
+        return float(self._plugin.mrmc_now())
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether all of our frames have been sent, and have arrived or been lost."""
+        return bool(self._plugin.mrmc_is_quiet())
+
+    def run_until(self, time_s: float, wall_budget_s: float) -> bool:
+        """Returns False if the budget ran out first; call again with the same time to go on."""
+        return bool(self._plugin.mrmc_run_until(time_s, wall_budget_s))
+
+    def radio(self, radio: int) -> RadioFacts:
+        facts = RadioFacts()
+        self._plugin.mrmc_radio(radio, byref(facts))
+        return facts
+
+    def position_m(self, node: int) -> tuple[float, float, float] | None:
+        xyz = (c_double * 3)()
+        return (xyz[0], xyz[1], xyz[2]) if self._plugin.mrmc_position(node, xyz) else None
+
+    def take_counters(self, radio: int) -> PhyCounters:
+        counters = PhyCounters()
+        self._plugin.mrmc_take_counters(radio, byref(counters))
+        return counters
+
+    def take_probe_counts(self) -> Sequence[ProbeCount]:
+        return _copy_rows(self._plugin.mrmc_take_probe_counts, ProbeCount)
+
+    def take_events(self) -> Sequence[Event]:
+        return _copy_rows(self._plugin.mrmc_take_events, Event)
+
+    def probe(self, rounds: int) -> float:
+        """Start the probes, and return how many seconds they will take."""
+        return float(self._plugin.mrmc_probe(rounds))
+
+    def install_table(
+        self, node: int, source: int, version: int, radio_slots: Sequence[tuple[int, int]]
+    ) -> None:
+        rows = (_Forward * len(radio_slots))(*(_Forward(*row) for row in radio_slots))
+        self._plugin.mrmc_install_table(node, source, version, rows, len(rows))
+
+    def use_plan(self, source: int, version: int, slot_s: float, slots_per_cycle: int) -> None:
+        self._plugin.mrmc_use_plan(source, version, slot_s, slots_per_cycle)
+
+    def use_flooding(self, backoff_s: float) -> None:
+        self._plugin.mrmc_use_baseline(backoff_s, _DECIDE())
+
+    def use_self_pruning(
+        self, backoff_s: float, decide: Callable[[int, list[int]], list[int]]
+    ) -> None:
+        """`decide(node, overheard radios)` gives the radios on which the node relays."""
+
+        def decide_natively(node: int, overheard: Any, count: int, chosen: Any) -> int:
+            radios = decide(node, overheard[:count])
+            for place, radio in enumerate(radios):
+                chosen[place] = radio
+            return len(radios)
+
+        self._decide = _DECIDE(decide_natively)
+        self._plugin.mrmc_use_baseline(backoff_s, self._decide)
+
+    def broadcast(self, source: int, count: int, interval_s: float) -> None:
+        self._plugin.mrmc_broadcast(source, count, interval_s)
+
+
+def _copy_rows(take: Callable[[Any], int], row_type: type[_Row]) -> Sequence[_Row]:
+    first = POINTER(row_type)()
+    rows = (row_type * take(byref(first)))()
+    ctypes.memmove(rows, first, ctypes.sizeof(rows))
+    return list(rows)

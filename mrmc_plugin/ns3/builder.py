@@ -1,0 +1,35 @@
+"""Builds a scenario in ns-3."""
+
+import ctypes
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mrmc_plugin.ns3.bindings import Propagation
+from mrmc_plugin.ns3.scenario import Scenario
+
+
+class Labels(NamedTuple):
+    """The user's names for ns-3's numbers."""
+
+    nodes: dict[int, str]
+    media: dict[int, int]
+
+
+def build_scenario(
+    plugin: ctypes.CDLL, scenario: Scenario, show_life: Callable[[], None]
+) -> Labels:
+    radio, nodes = scenario.radio, scenario.network.nodes
+    propagation = Propagation[radio.propagation.upper().replace("-", "_")]
+    plugin.mrmc_begin_scenario(
+        scenario.seed, propagation, f"OfdmRate{radio.rate_mbps}Mbps".encode()
+    )
+    channels = sorted({channel for node in nodes for channel in node.channels})
+    medium_of = {channel: plugin.mrmc_add_medium() for channel in channels}
+    names = {}
+    for node in nodes:
+        number = plugin.mrmc_add_node(*node.position_3d or (0, 0, 0), node.range or 0)
+        names[number] = node.id
+        for channel in sorted(node.channels):
+            plugin.mrmc_add_radio(number, medium_of[channel], node.tx_power_dbm_on(channel))
+        show_life()
+    return Labels(names, {medium: channel for channel, medium in medium_of.items()})

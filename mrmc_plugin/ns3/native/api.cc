@@ -1,0 +1,100 @@
+// The plugin's only translation unit: each further one would parse ns-3's headers again.
+#include "api.h"
+
+#include "builder.h"
+#include "plugin.h"
+
+namespace {
+
+// Never freed: ns-3's objects call into them for as long as the process lives.
+mrmc::Builder* builder;
+mrmc::Plugin* plugin;
+
+template <typename Row> uint64_t Lend(std::vector<Row> rows, const Row** out) {
+    static std::vector<Row> lent;
+    lent = std::move(rows);
+    *out = lent.data();
+    return lent.size();
+}
+
+} // namespace
+
+void mrmc_begin_scenario(uint64_t seed, MrmcPropagation propagation, const char* wifiMode) {
+    builder = new mrmc::Builder(seed, propagation, wifiMode);
+}
+
+uint32_t mrmc_add_node(double xM, double yM, double zM, double rangeM) {
+    return builder->AddNode({xM, yM, zM}, rangeM);
+}
+
+uint32_t mrmc_add_medium() {
+    return builder->AddMedium();
+}
+
+void mrmc_add_radio(uint32_t node, uint32_t medium, double txPowerDbm) {
+    builder->AddRadio(node, medium, txPowerDbm);
+}
+
+uint32_t mrmc_attach(uint32_t frameBytes) {
+    plugin = new mrmc::Plugin(frameBytes);
+    return plugin->radios.size();
+}
+
+void mrmc_radio(uint32_t radio, MrmcRadio* out) {
+    *out = plugin->radios.at(radio).Describe();
+}
+
+bool mrmc_position(uint32_t node, double* xyzM) {
+    const auto mobility = ns3::NodeList::GetNode(node)->GetObject<ns3::MobilityModel>();
+    if (mobility) {
+        const ns3::Vector position = mobility->GetPosition();
+        std::tie(xyzM[0], xyzM[1], xyzM[2]) = std::tie(position.x, position.y, position.z);
+    }
+    return bool(mobility);
+}
+
+void mrmc_take_counters(uint32_t radio, MrmcRadioCounters* out) {
+    *out = plugin->radios.at(radio).TakeCounters();
+}
+
+uint64_t mrmc_take_probe_counts(const MrmcProbeCount** out) {
+    return Lend(plugin->prober.TakeCounts(), out);
+}
+
+uint64_t mrmc_take_events(const MrmcEvent** out) {
+    return Lend(std::exchange(plugin->events, {}), out);
+}
+
+double mrmc_probe(uint32_t rounds) {
+    return plugin->prober.Start(plugin->radios, rounds).GetSeconds();
+}
+
+void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
+                        const MrmcForward* forward, uint32_t count) {
+    plugin->forwarder.tables.Install(node, source, version, {forward, forward + count});
+}
+
+void mrmc_use_plan(uint32_t source, uint32_t version, double slotS, uint32_t slotsPerCycle) {
+    plugin->forwarder.UsePlan(source,
+                              {version, slotsPerCycle, ns3::Seconds(slotS).GetNanoSeconds()});
+}
+
+void mrmc_use_baseline(double backoffS, MrmcDecide decide) {
+    plugin->forwarder.UseBaseline(ns3::Seconds(backoffS), decide);
+}
+
+void mrmc_broadcast(uint32_t source, uint32_t count, double intervalS) {
+    plugin->forwarder.Broadcast(source, count, ns3::Time(), ns3::Seconds(intervalS));
+}
+
+double mrmc_now() {
+    return ns3::Simulator::Now().GetSeconds();
+}
+
+bool mrmc_run_until(double timeS, double wallBudgetS) {
+    return plugin->clock.RunUntil(ns3::Seconds(timeS), std::chrono::duration<double>(wallBudgetS));
+}
+
+bool mrmc_is_quiet() {
+    return plugin->outbox.IsQuiet();
+}

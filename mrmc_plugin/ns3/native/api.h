@@ -1,0 +1,80 @@
+// The C interface that bindings.py calls. The structs and signatures there mirror these.
+// Nodes are named by their ns-3 ids, and radios by their place in the order of mrmc_radio.
+#pragma once
+
+#include <cstdint>
+
+extern "C" {
+
+enum MrmcPropagation : int32_t { MRMC_DISK, MRMC_LOG_DISTANCE };
+
+struct MrmcRadio {
+    uint32_t node;
+    uint32_t medium;
+    double txPowerDbm;
+    double frameAirtimeS; // of the last frame sent; 0 before the first
+    double longestAccessS;
+};
+
+struct MrmcRadioCounters {
+    uint64_t framesSent;
+    uint64_t framesReceived;
+    double txAirtimeS;
+    double rxAirtimeS;
+    double probeAirtimeS;
+};
+
+struct MrmcProbeCount {
+    uint32_t sender;
+    uint32_t receiver; // the sender itself, for the number sent
+    uint32_t probes;
+};
+
+enum MrmcEventKind : int32_t { MRMC_STARTED, MRMC_SENT, MRMC_FIRST_RECEIVED };
+
+struct MrmcEvent {
+    MrmcEventKind kind;
+    uint32_t source;
+    uint32_t sequence;
+    uint32_t radio;
+    uint32_t sender;
+    double timeS;
+    double airtimeS;
+};
+
+struct MrmcForward {
+    uint32_t radio;
+    uint32_t slot;
+};
+
+// Writes to `chosen` the radios on which `node` relays, and returns how many they are.
+using MrmcDecide = uint32_t (*)(uint32_t node, const uint32_t* overheard, uint32_t count,
+                                uint32_t* chosen);
+
+// Building a scenario
+void mrmc_begin_scenario(uint64_t seed, MrmcPropagation propagation, const char* wifiMode);
+uint32_t mrmc_add_node(double xM, double yM, double zM, double rangeM);
+uint32_t mrmc_add_medium();
+void mrmc_add_radio(uint32_t node, uint32_t medium, double txPowerDbm);
+
+// Reading the simulation. What mrmc_take_* returns is valid until the next such call.
+uint32_t mrmc_attach(uint32_t frameBytes);
+void mrmc_radio(uint32_t radio, MrmcRadio* out);
+bool mrmc_position(uint32_t node, double* xyzM);
+void mrmc_take_counters(uint32_t radio, MrmcRadioCounters* out);
+uint64_t mrmc_take_probe_counts(const MrmcProbeCount** out);
+uint64_t mrmc_take_events(const MrmcEvent** out);
+
+// Sending
+double mrmc_probe(uint32_t rounds);
+void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
+                        const MrmcForward* forward, uint32_t count);
+void mrmc_use_plan(uint32_t source, uint32_t version, double slotS, uint32_t slotsPerCycle);
+void mrmc_use_baseline(double backoffS, MrmcDecide decide);
+void mrmc_broadcast(uint32_t source, uint32_t count, double intervalS);
+
+// Time
+double mrmc_now();
+bool mrmc_run_until(double timeS, double wallBudgetS);
+bool mrmc_is_quiet();
+}

@@ -1,0 +1,74 @@
+// Builds an ad hoc 802.11a scenario, with one WifiNetDevice for each radio.
+#pragma once
+
+#include "api.h"
+#include "propagation.h"
+
+#include "ns3/channel-list.h"
+#include "ns3/constant-position-mobility-model.h"
+#include "ns3/double.h"
+#include "ns3/node-list.h"
+#include "ns3/propagation-delay-model.h"
+#include "ns3/rng-seed-manager.h"
+#include "ns3/string.h"
+#include "ns3/wifi-helper.h"
+#include "ns3/yans-wifi-channel.h"
+#include "ns3/yans-wifi-helper.h"
+
+namespace mrmc {
+
+class Builder {
+  public:
+    Builder(uint64_t seed, MrmcPropagation propagation, const std::string& wifiMode)
+        : m_propagation(propagation) {
+        ns3::RngSeedManager::SetRun(seed);
+        m_wifi.SetStandard(ns3::WIFI_STANDARD_80211a);
+        // Broadcasts go out at NonUnicastMode, whatever the data rate is.
+        const ns3::StringValue mode(wifiMode);
+        m_wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager", "DataMode", mode,
+                                       "NonUnicastMode", mode);
+        m_mac.SetType("ns3::AdhocWifiMac");
+    }
+
+    uint32_t AddNode(const ns3::Vector& positionM, double rangeM) {
+        auto node = ns3::CreateObject<ns3::Node>();
+        auto mobility = ns3::CreateObject<ns3::ConstantPositionMobilityModel>();
+        mobility->SetPosition(positionM);
+        node->AggregateObject(mobility);
+        m_disks->SetRange(mobility, rangeM);
+        return node->GetId();
+    }
+
+    // A channel object of its own keeps each medium orthogonal, however many there are.
+    uint32_t AddMedium() {
+        auto medium = ns3::CreateObject<ns3::YansWifiChannel>();
+        medium->SetPropagationLossModel(MakeLossModel());
+        medium->SetPropagationDelayModel(
+            ns3::CreateObject<ns3::ConstantSpeedPropagationDelayModel>());
+        return medium->GetId();
+    }
+
+    void AddRadio(uint32_t node, uint32_t medium, double txPowerDbm) {
+        m_phy.SetChannel(
+            ns3::DynamicCast<ns3::YansWifiChannel>(ns3::ChannelList::GetChannel(medium)));
+        m_phy.Set("TxPowerStart", ns3::DoubleValue(txPowerDbm));
+        m_phy.Set("TxPowerEnd", ns3::DoubleValue(txPowerDbm));
+        m_wifi.Install(m_phy, m_mac, ns3::NodeList::GetNode(node));
+    }
+
+  private:
+    ns3::Ptr<ns3::PropagationLossModel> MakeLossModel() const {
+        if (m_propagation == MRMC_DISK) {
+            return m_disks;
+        }
+        return ns3::CreateObject<ns3::LogDistancePropagationLossModel>();
+    }
+
+    MrmcPropagation m_propagation;
+    ns3::Ptr<DiskLoss> m_disks = ns3::CreateObject<DiskLoss>();
+    ns3::WifiHelper m_wifi;
+    ns3::WifiMacHelper m_mac;
+    ns3::YansWifiPhyHelper m_phy;
+};
+
+} // namespace mrmc

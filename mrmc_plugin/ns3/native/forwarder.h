@@ -1,0 +1,152 @@
+// Starts broadcasts and relays them: by table, by flooding, or by self-pruning.
+#pragma once
+
+#include "outbox.h"
+#include "tables.h"
+
+#include "ns3/random-variable-stream.h"
+
+#include <deque>
+#include <tuple>
+
+namespace mrmc {
+
+class Forwarder {
+  public:
+    Forwarder(const std::deque<Radio>& radios, Outbox& outbox, std::vector<MrmcEvent>& events)
+        : m_radios(radios), m_outbox(outbox), m_events(events) {
+        for (const Radio& radio : radios) {
+            m_radiosOfNode[radio.Node()].push_back(radio.Index());
+        }
+    }
+
+    Tables tables;
+
+    void UsePlan(uint32_t source, Plan plan) { m_plans[source] = plan; }
+
+    // Without a `decide` function, nodes flood.
+    void UseBaseline(ns3::Time backoff, MrmcDecide decide) {
+        m_plans.clear();
+        m_backoff = backoff;
+        m_decide = decide;
+    }
+
+    void Broadcast(uint32_t source, uint32_t count, ns3::Time delay, ns3::Time interval) {
+        m_outbox.After(delay, source, [=, this] {
+            Originate(source);
+            if (count > 1) {
+                Broadcast(source, count - 1, interval, interval);
+            }
+        });
+    }
+
+    void Receive(const Radio& radio, const Frame& frame) {
+        const FrameHeader& header = frame.header;
+        const uint32_t node = radio.Node();
+        if (!MarkSeen(node, header)) {
+            Overhear(node, frame);
+            return;
+        }
+        m_events.push_back({MRMC_FIRST_RECEIVED, header.source, header.sequence, radio.Index(),
+                            header.senderRadio, ns3::Simulator::Now().GetSeconds(), 0});
+        if (header.plan.version) {
+            const ns3::Time restOfSlot = ns3::NanoSeconds(header.plan.slotNs) - radio.TimeToSend();
+            RelayByTable(node, header, header.slot + 1, Max(restOfSlot, ns3::Time()));
+        } else {
+            RelayAfterBackoff(node, frame, m_backoff * m_random->GetValue());
+        }
+    }
+
+  private:
+    using Receipt = std::tuple<uint32_t, uint32_t, uint32_t>; // node, source, sequence
+
+    void Originate(uint32_t source) {
+        Frame frame;
+        frame.header.source = source;
+        frame.header.sequence = m_nextSequence[source]++;
+        frame.header.plan = m_plans[source];
+        MarkSeen(source, frame.header);
+        m_events.push_back({MRMC_STARTED, source, frame.header.sequence, 0, 0,
+                            ns3::Simulator::Now().GetSeconds(), 0});
+        if (frame.header.plan.version) {
+            RelayByTable(source, frame.header, 0, ns3::Time());
+        } else {
+            RelayAfterBackoff(source, frame, ns3::Time());
+        }
+    }
+
+    // False for a duplicate.
+    bool MarkSeen(uint32_t node, const FrameHeader& header) {
+        std::vector<bool>& seen = m_seen[{node, header.source}];
+        seen.resize(std::max<size_t>(seen.size(), header.sequence + 1));
+        const bool isNew = !seen[header.sequence];
+        seen[header.sequence] = true;
+        return isNew;
+    }
+
+    // A node whose slot has passed waits for the same slot of the next cycle.
+    void RelayByTable(uint32_t node, const FrameHeader& heard, uint32_t nextSlot,
+                      ns3::Time untilNextSlot) {
+        const Tables::Table* table = tables.Find(node, heard.source, heard.plan.version);
+        if (!table) {
+            return;
+        }
+        const int64_t cycle = heard.plan.slotsPerCycle;
+        Frame frame;
+        frame.header = heard;
+        for (const MrmcForward& forward : *table) {
+            frame.header.slot = forward.slot;
+            const int64_t slotsAhead = (forward.slot + cycle - nextSlot % cycle) % cycle;
+            m_outbox.SendAfter(untilNextSlot + ns3::NanoSeconds(slotsAhead * heard.plan.slotNs),
+                               m_radios[forward.radio], frame);
+        }
+    }
+
+    void RelayAfterBackoff(uint32_t node, const Frame& heard, ns3::Time backoff) {
+        const Receipt receipt{node, heard.header.source, heard.header.sequence};
+        m_overheard[receipt] = {};
+        Overhear(node, heard);
+        m_outbox.After(backoff, node, [=, this] {
+            Frame frame;
+            frame.header = heard.header;
+            frame.upstreamRadios = heard.senderRadios;
+            frame.senderRadios = Choose(node, m_overheard.extract(receipt).mapped());
+            for (uint32_t radio : frame.senderRadios) {
+                m_outbox.SendAfter(ns3::Time(), m_radios[radio], frame);
+            }
+        });
+    }
+
+    void Overhear(uint32_t node, const Frame& frame) {
+        const auto waiting = m_overheard.find({node, frame.header.source, frame.header.sequence});
+        if (m_decide && waiting != m_overheard.end()) {
+            for (const auto* radios : {&frame.senderRadios, &frame.upstreamRadios}) {
+                waiting->second.insert(waiting->second.end(), radios->begin(), radios->end());
+            }
+        }
+    }
+
+    std::vector<uint32_t> Choose(uint32_t node, const std::vector<uint32_t>& overheard) {
+        std::vector<uint32_t> radios = m_radiosOfNode[node];
+        if (m_decide) {
+            radios.resize(m_decide(node, overheard.data(), overheard.size(), radios.data()));
+        }
+        return radios;
+    }
+
+    const std::deque<Radio>& m_radios;
+    Outbox& m_outbox;
+    std::vector<MrmcEvent>& m_events;
+    std::map<uint32_t, std::vector<uint32_t>> m_radiosOfNode;
+
+    std::map<uint32_t, Plan> m_plans;
+    std::map<uint32_t, uint32_t> m_nextSequence;
+    std::map<std::pair<uint32_t, uint32_t>, std::vector<bool>> m_seen;
+
+    ns3::Time m_backoff;
+    MrmcDecide m_decide = nullptr;
+    std::map<Receipt, std::vector<uint32_t>> m_overheard; // only while the node backs off
+    ns3::Ptr<ns3::UniformRandomVariable> m_random = ns3::CreateObject<ns3::UniformRandomVariable>();
+};
+
+} // namespace mrmc

@@ -1,0 +1,150 @@
+// One Wi-Fi device of the running simulation: sends our frames, and meters them at the PHY.
+#pragma once
+
+#include "api.h"
+#include "frame.h"
+
+#include "ns3/channel.h"
+#include "ns3/node.h"
+#include "ns3/simulator.h"
+#include "ns3/txop.h"
+#include "ns3/wifi-mac.h"
+#include "ns3/wifi-net-device.h"
+#include "ns3/wifi-phy-state-helper.h"
+#include "ns3/wifi-phy.h"
+#include "ns3/wifi-remote-station-manager.h"
+
+#include <optional>
+#include <utility>
+
+namespace mrmc {
+
+class Radio;
+
+class RadioListener {
+  public:
+    virtual ~RadioListener() = default;
+    virtual void OnSent(const Radio& radio, const Frame& frame, ns3::Time airtime) = 0;
+    virtual void OnReceived(const Radio& radio, const Frame& frame) = 0;
+    // The frame's signal reached the radio, which could not decode it.
+    virtual void OnLost(const Radio& radio, const Frame& frame) = 0;
+};
+
+class Radio {
+  public:
+    Radio(uint32_t index, ns3::Ptr<ns3::WifiNetDevice> device, uint32_t frameBytes,
+          RadioListener& listener)
+        : m_index(index), m_device(device), m_phy(device->GetPhy()), m_frameBytes(frameBytes),
+          m_listener(listener) {
+        Connect(m_phy, "PhyTxBegin", &Radio::OnTxBegin);
+        Connect(m_phy, "PhyRxEnd", &Radio::OnRxEnd);
+        Connect(m_phy, "PhyRxDrop", &Radio::OnRxDrop);
+        Connect(m_phy->GetState(), "RxError", &Radio::OnRxError);
+        Connect(m_phy->GetState(), "State", &Radio::OnState);
+        device->GetNode()->RegisterProtocolHandler(ns3::MakeCallback(&Radio::OnPacket, this),
+                                                   ETHER_TYPE, device);
+    }
+
+    Radio(const Radio&) = delete; // ns-3's callbacks hold its address
+
+    uint32_t Index() const { return m_index; }
+    uint32_t Node() const { return m_device->GetNode()->GetId(); }
+    uint32_t Medium() const { return m_phy->GetChannel()->GetId(); }
+
+    void Send(Frame frame) const {
+        frame.header.senderRadio = m_index;
+        auto packet = ns3::Create<ns3::Packet>(m_frameBytes);
+        packet->AddPacketTag(frame);
+        m_device->Send(packet, m_device->GetBroadcast(), ETHER_TYPE);
+    }
+
+    // From handing a frame to an idle radio until its last bit has left.
+    ns3::Time TimeToSend() const { return Difs() + m_frameAirtime; }
+
+    // Never less than the time to send a frame, and known before any has been sent.
+    ns3::Time SafeSpacing() const {
+        constexpr uint32_t HEADER_BYTES = 64;
+        const ns3::Time longestPreamble = ns3::MicroSeconds(192);
+        const auto mode = m_device->GetRemoteStationManager()->GetNonUnicastMode();
+        const double bits = 8.0 * (m_frameBytes + HEADER_BYTES);
+        return LongestAccess() + longestPreamble + ns3::Seconds(bits / mode.GetDataRate(20));
+    }
+
+    MrmcRadio Describe() const {
+        return {Node(), Medium(), m_phy->GetTxPowerStart(), m_frameAirtime.GetSeconds(),
+                LongestAccess().GetSeconds()};
+    }
+
+    MrmcRadioCounters TakeCounters() { return std::exchange(m_counters, {}); }
+
+  private:
+    template <typename Handler>
+    void Connect(ns3::Ptr<ns3::Object> object, const char* trace, Handler handler) {
+        const bool connected =
+            object->TraceConnectWithoutContext(trace, ns3::MakeCallback(handler, this));
+        NS_ABORT_MSG_UNLESS(connected, "this ns-3 has no Wi-Fi trace source " << trace);
+    }
+
+    static std::optional<Frame> FrameIn(ns3::Ptr<const ns3::Packet> packet) {
+        Frame frame;
+        return packet->PeekPacketTag(frame) ? std::optional(std::move(frame)) : std::nullopt;
+    }
+
+    ns3::Time Difs() const { return m_phy->GetSifs() + 2 * m_phy->GetSlot(); }
+
+    // After each frame the MAC backs off for up to a contention window, even on an idle medium.
+    ns3::Time LongestAccess() const {
+        return Difs() + (m_device->GetMac()->GetTxop()->GetMinCw() + 1) * m_phy->GetSlot();
+    }
+
+    void OnTxBegin(ns3::Ptr<const ns3::Packet> packet, double) { m_leaving = FrameIn(packet); }
+
+    // The PHY reports a transmission as it begins, just after PhyTxBegin.
+    void OnState(ns3::Time, ns3::Time duration, ns3::WifiPhyState state) {
+        if (state == ns3::WifiPhyState::RX) {
+            m_counters.rxAirtimeS += duration.GetSeconds();
+        } else if (state == ns3::WifiPhyState::TX && m_leaving) {
+            m_frameAirtime = duration;
+            if (m_leaving->header.isProbe) {
+                m_counters.probeAirtimeS += duration.GetSeconds();
+            } else {
+                ++m_counters.framesSent;
+                m_counters.txAirtimeS += duration.GetSeconds();
+            }
+            m_listener.OnSent(*this, *std::exchange(m_leaving, std::nullopt), duration);
+        }
+    }
+
+    void OnPacket(ns3::Ptr<ns3::NetDevice>, ns3::Ptr<const ns3::Packet> packet, uint16_t,
+                  const ns3::Address&, const ns3::Address&, ns3::NetDevice::PacketType) {
+        if (const auto frame = FrameIn(packet)) {
+            m_listener.OnReceived(*this, *frame);
+        }
+    }
+
+    void OnRxEnd(ns3::Ptr<const ns3::Packet> packet) {
+        const auto frame = FrameIn(packet);
+        m_counters.framesReceived += frame && !frame->header.isProbe;
+    }
+
+    void OnRxDrop(ns3::Ptr<const ns3::Packet> packet, ns3::WifiPhyRxfailureReason) {
+        OnRxError(packet, 0);
+    }
+
+    void OnRxError(ns3::Ptr<const ns3::Packet> packet, double) {
+        if (const auto frame = FrameIn(packet)) {
+            m_listener.OnLost(*this, *frame);
+        }
+    }
+
+    uint32_t m_index;
+    ns3::Ptr<ns3::WifiNetDevice> m_device;
+    ns3::Ptr<ns3::WifiPhy> m_phy;
+    uint32_t m_frameBytes;
+    RadioListener& m_listener;
+    std::optional<Frame> m_leaving;
+    ns3::Time m_frameAirtime;
+    MrmcRadioCounters m_counters{};
+};
+
+} // namespace mrmc

@@ -1,0 +1,26 @@
+"""Translates between the protocol's names and the simulation's numbers."""
+
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.ns3.bindings import Simulation
+from mrmc_plugin.ns3.builder import Labels
+
+
+class Roster:
+    def __init__(self, simulation: Simulation, labels: Labels) -> None:
+        self.node_names = labels.nodes
+        found = map(simulation.radio, range(simulation.radio_count))
+        self.radio_names = [
+            (labels.nodes[radio.node], labels.media[radio.medium]) for radio in found
+        ]
+        self._nodes = {name: number for number, name in labels.nodes.items()}
+        self._radios = {name: number for number, name in enumerate(self.radio_names)}
+
+    def node(self, name: str) -> int:
+        if name not in self._nodes:
+            raise InputError(f"the simulation has no node {name!r}")
+        return self._nodes[name]
+
+    def radio(self, node: str, channel: int) -> int:
+        if (node, channel) not in self._radios:
+            raise InputError(f"node {node!r} has no radio on channel {channel}")
+        return self._radios[node, channel]

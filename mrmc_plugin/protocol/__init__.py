@@ -1,0 +1,1 @@
+"""The messages between the controller and its agents. docs/protocol.md is the specification."""
