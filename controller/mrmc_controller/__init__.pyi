@@ -1,0 +1,1 @@
+from .formats.networks import read_network as read_network

@@ -1,0 +1,45 @@
+"""Makes Ctrl-C and SIGTERM unwind the program and end in one message."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from mrmc_plugin.errors import RunError
+
+RETRY_AFTER_S = 0.05
+
+
+class _Interrupt(BaseException):
+    """Unlike KeyboardInterrupt, this passes through Typer, and can stand for any signal."""
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    received: list[signal.Signals] = []
+
+    def interrupt(number: int, _frame: object) -> None:
+        received.append(signal.Signals(number))
+        raise _Interrupt
+
+    # Python drops an exception that is raised in a callback from C, as while Numba compiles.
+    def retry_if_dropped(dropped: "sys.UnraisableHookArgs") -> None:
+        if dropped.exc_type is not _Interrupt:
+            sys.__unraisablehook__(dropped)
+            return
+        timer = threading.Timer(RETRY_AFTER_S, os.kill, (os.getpid(), received[0]))
+        timer.daemon = True
+        timer.start()
+
+    sys.unraisablehook = retry_if_dropped
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+    try:
+        yield
+    except BaseException:
+        if not received:
+            raise
+        signal.signal(received[0], signal.SIG_IGN)
+        raise RunError(f"interrupted by {received[0].name}") from None

@@ -1,0 +1,51 @@
+"""The entry point: the commands, and how each way of failing is reported."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from mrmc_controller.cli import doctor, generate, run, solve
+from mrmc_controller.cli.console import NoticeHandler, complain
+from mrmc_controller.cli.interrupts import interruptible
+from mrmc_plugin.errors import InputError, MrmcError
+
+EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
+
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (run.run, solve.solve, generate.generate, doctor.doctor):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"mrmc {version('mrmc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plan and measure energy-efficient broadcasts in multi-radio, multi-channel networks."""
+
+
+def main() -> None:
+    for package in ("mrmc_plugin", "mrmc_controller"):
+        logging.getLogger(package).setLevel(logging.INFO)
+        logging.getLogger(package).addHandler(NoticeHandler())
+    try:
+        with interruptible():
+            app(prog_name="mrmc")
+    except MrmcError as error:
+        complain(str(error))
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)
+    except MemoryError:
+        complain("out of memory")
+        sys.exit(EXIT_FAILED)
