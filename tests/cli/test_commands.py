@@ -1,0 +1,120 @@
+import gzip
+import importlib.metadata
+import json
+
+import pytest
+from support.commands import mrmc, mrmc_json, saved
+from support.networks import in_a_row
+
+EXAMPLE = {
+    "nodes": [
+        {"id": "a", "channels": [1, 2], "cost": 1.5, "position": [0, 0], "range": 40},
+        {"id": "b", "channels": [2], "position": [30, 0], "range": 40},
+    ],
+    "links": [{"source": "a", "target": "b", "channel": 2, "delivery": 0.95}],
+}
+
+
+def test_solve_prints_the_documented_json(tmp_path):
+    file = tmp_path / "example.json.gz"
+    file.write_bytes(gzip.compress(json.dumps(EXAMPLE).encode()))
+    document = mrmc_json("solve", file, "--source", "a")
+    assert document.pop("solve_seconds") > 0
+    assert document == {
+        "format_version": 1,
+        "source": "a",
+        "algorithm": "auto",
+        "forward": {"a": [2]},
+        "cost": 1.5,
+        "lower_bound": 1.5,
+        "optimal": True,
+        "unreachable": [],
+    }
+
+
+def test_unreachable_nodes_are_a_warning(tmp_path):
+    file = saved(tmp_path / "example.json", EXAMPLE)
+    done = mrmc("solve", file, "--source", "a", "--min-delivery", 0.99, "--json")
+    assert (done.returncode, json.loads(done.stdout)["unreachable"]) == (0, ["b"])
+    assert "warning: No scheme can reach 1 of the nodes: 'b'" in done.stderr
+
+
+def test_names_stay_text(tmp_path):
+    data = in_a_row([1], [1], [1])
+    data["nodes"][0]["id"], data["nodes"][1]["id"] = "[bold]x", "\x1b[2J"
+    out = mrmc("solve", saved(tmp_path / "odd.json", data), "--source", "[bold]x").stdout
+    assert "[bold]x" in out
+    assert "\x1b" not in out
+
+
+def test_a_generated_network_solves(tmp_path):
+    file = tmp_path / "random.json"
+    assert mrmc("generate", "--nodes", 30, "--seed", 1, "--out", file).returncode == 0
+    assert mrmc("generate", "--nodes", 30, "--seed", 1).stdout == file.read_text()
+    assert "cost 7, proved optimal" in mrmc("solve", file, "--source", 0).stdout
+
+
+def test_the_demo_runs_from_an_empty_folder(tmp_path):
+    done = mrmc("run", "--out", "results", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "less transmit energy than self-pruning" in done.stdout
+    run = json.loads((tmp_path / "results" / "results.json").read_text())
+    energy_j = {result["algorithm"]: result["tx_energy_j"] for result in run["results"]}
+    assert run["nodes"] == 60
+    assert energy_j["auto"] < energy_j["mcsp"] < energy_j["flooding"]
+
+
+def test_paths_are_relative_to_the_experiment_and_the_seed_matters(tmp_path):
+    saved(tmp_path / "line.json", in_a_row([1], [1], [1]))
+
+    def latency_s(seed):
+        text = f'seed = {seed}\nalgorithms = ["flooding"]\n[network]\nfile = "line.json"'
+        return mrmc_json("run", saved(tmp_path / "run.toml", text))["results"][0]["latency_s"]
+
+    assert latency_s(1) == latency_s(1) != latency_s(2)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("broadcast = 5", "unknown key 'broadcast'; did you mean 'broadcasts'?"),
+        ("[radio]\npropogation = 'disk'", "radio: unknown key 'propogation'; did you mean"),
+        ("algorithms = ['flood']", "unknown algorithm 'flood'; did you mean 'flooding'?"),
+        ("broadcasts = 0", "broadcasts: should be greater than or equal to 1, not 0"),
+        ("seed = = 1", "not valid TOML: Invalid value (at line 1, column 8)"),
+        ("source = 'x'", "there is no node 'x' to be the source"),
+        ("[network]\nfile = 'gone.json'", "gone.json: No such file or directory"),
+        ("[network]\nfile = 'a'\nnodes = 5", "'nodes' is for a generated network"),
+    ],
+)
+def test_a_bad_experiment_is_explained(tmp_path, text, message):
+    done = mrmc("run", saved(tmp_path / "bad.toml", text))
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ('{"nodes": [}', [], "net.json: line 1, column 12: not valid JSON"),
+        ("[]", [], "net.json: should be a table of keys and values"),
+        (EXAMPLE, ["--source", "A"], "net.json: --source: there is no node 'A'; did you mean 'a'?"),
+        (EXAMPLE, ["--algorithm", "best"], "unknown algorithm 'best'"),
+        (EXAMPLE, ["--time-limit", "nan"], "time_limit_s: should be a finite number"),
+        (EXAMPLE, ["--min-delivery", "90"], "min_delivery: should be less than or equal to 1"),
+    ],
+)
+def test_bad_input_to_solve_is_explained(tmp_path, content, options, message):
+    done = mrmc("solve", saved(tmp_path / "net.json", content), "--source", "a", *options)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message in done.stderr
+
+
+def test_doctor_runs_a_simulation():
+    report = mrmc_json("doctor")
+    assert report["ok"]
+    assert report["checks"][-1]["name"] == "simulator"
+
+
+def test_cppyy_is_not_installed():
+    assert not [d for d in importlib.metadata.distributions() if "cppyy" in d.name.lower()]

@@ -1,0 +1,109 @@
+"""Whatever goes wrong ends soon, with one message and no process left."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+from support.commands import eventually, finish, mrmc, saved, start
+
+from mrmc_plugin.ns3.build import build_library
+
+SMALL = 'algorithms = ["mcsp", "flooding"]\nbroadcasts = 5\n[network]\nnodes = 15\n'
+ENDLESS = 'algorithms = ["flooding"]\nbroadcasts = 1000000\n[simulator]\nstall_limit_s = 3\n'
+SOON_S = 15
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def assert_one_error(done, text):
+    assert (done.returncode, done.stdout) == (1, "")
+    assert done.stderr.count("error:") == 1
+    assert text in done.stderr
+
+
+@pytest.fixture
+def running(tmp_path):
+    """A controller in mid-run, and its simulator."""
+    build_library()
+    controller = start("run", saved(tmp_path / "endless.toml", ENDLESS))
+    try:
+        [simulator] = eventually(psutil.Process(controller.pid).children)
+        eventually(lambda: simulator.cpu_times().user > 0.8)
+        yield controller, simulator
+        assert eventually(lambda: is_gone(simulator), SOON_S)
+    finally:
+        controller.kill()
+
+
+def test_a_killed_simulator(running):
+    controller, simulator = running
+    simulator.kill()
+    assert_one_error(finish(controller, SOON_S), "the simulator was killed by SIGKILL")
+
+
+def test_a_stalled_simulator(running):
+    controller, simulator = running
+    simulator.suspend()
+    assert_one_error(finish(controller, SOON_S), "the simulator has stalled")
+
+
+@pytest.mark.parametrize("cause", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run(running, cause):
+    controller, _ = running
+    controller.send_signal(cause)
+    assert_one_error(finish(controller, SOON_S), f"interrupted by {cause.name}")
+
+
+def test_the_simulator_does_not_outlive_a_killed_controller(running):
+    controller, simulator = running
+    controller.kill()
+    assert eventually(lambda: is_gone(simulator), SOON_S)
+
+
+def test_an_interrupted_build_leaves_no_compiler_and_no_library(tmp_path):
+    controller = start("run", MRMC_CACHE_DIR=tmp_path)
+    eventually(lambda: len(psutil.Process(controller.pid).children(recursive=True)) > 1)
+    compilers = psutil.Process(controller.pid).children(recursive=True)
+    controller.send_signal(signal.SIGINT)
+    assert_one_error(finish(controller, SOON_S), "interrupted by SIGINT")
+    assert eventually(lambda: all(map(is_gone, compilers)), 2)
+    assert [file for file in tmp_path.iterdir() if file.suffix != ".lock"] == []
+
+
+def test_a_missing_compiler(tmp_path):
+    bare = {"MRMC_CACHE_DIR": tmp_path, "PATH": tmp_path, "CXX": ""}
+    assert_one_error(mrmc("run", **bare), "no C++ compiler was found. Install g++")
+    doctor = mrmc("doctor", "--json", **bare)
+    assert doctor.returncode == 1
+    assert [c["name"] for c in json.loads(doctor.stdout)["checks"] if not c["ok"]] == ["compiler"]
+
+
+def test_a_compiler_that_fails(tmp_path):
+    done = mrmc("run", MRMC_CACHE_DIR=tmp_path, CXX="g++ -fno-such-option")
+    assert done.returncode == 1
+    assert "could not compile" in done.stderr
+    assert "-fno-such-option" in done.stderr
+
+
+def test_a_missing_ns3():
+    hidden = "import sys; sys.modules['ns3'] = None"
+    program = f"{hidden}; from mrmc_controller.cli.main import main; main()"
+    done = subprocess.run([sys.executable, "-c", program, "run"], capture_output=True, text=True)
+    assert_one_error(done, "ns-3 is not installed")
+
+
+def test_two_first_runs_at_once_share_one_build_and_agree(tmp_path):
+    experiment, cache = saved(tmp_path / "small.toml", SMALL), tmp_path / "cache"
+    runs = [start("run", experiment, "--json", MRMC_CACHE_DIR=cache) for _ in range(2)]
+    first, second = map(finish, runs)
+    assert first.returncode == second.returncode == 0
+    assert first.stdout == second.stdout
+    assert len(list(cache.glob("*.so"))) == 1

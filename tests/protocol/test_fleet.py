@@ -1,0 +1,131 @@
+"""The controller's socket against real peers, some of which fail on purpose."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mrmc_controller.control.fleet import Fleet
+from mrmc_controller.control.rollout import roll_out_plan
+from mrmc_controller.control.survey import Survey
+from mrmc_plugin import InputError, RunError, Scheme
+from mrmc_plugin.protocol import messages
+from mrmc_plugin.protocol.codec import ProtocolError, decode, encode
+from mrmc_plugin.protocol.connection import Connection
+
+
+@pytest.fixture
+def fleet():
+    with closing(Fleet(silence_limit_s=2)) as fleet:
+        yield fleet
+
+
+@pytest.fixture
+def add_agent(fleet):
+    def serve(name, nodes, answer):
+        with closing(Connection(fleet.address)) as connection:
+            connection.join(messages.Hello(agent=name, nodes=nodes, platform="test"))
+            connection.serve(answer)
+
+    def add(name, nodes, answer):
+        pool.submit(serve, name, nodes, answer)
+        fleet.await_agent(name)
+
+    with ThreadPoolExecutor() as pool:
+        yield add
+        fleet.dismiss()
+
+
+def pair_survey():
+    def node(name, other):
+        powers = dict.fromkeys(["tx_power_dbm", "tx_supply_w", "rx_supply_w", "idle_supply_w"], 1)
+        times = {"frame_airtime_s": 0.001, "longest_access_s": 0.0002}
+        radio = {"channel": 1, "probes_sent": 4, "probes_heard": {other: 4}, **powers, **times}
+        return messages.NodeReport(id=name, radios=[radio])
+
+    return Survey([node("a", "b"), node("b", "a")])
+
+
+def recording_agent(seen, *, acknowledges=True):
+    def answer(request):
+        seen.append(request)
+        if not isinstance(request, messages.InstallTables):
+            return messages.Done(now_s=0)
+        tables = request.tables if acknowledges else []
+        return messages.TablesInstalled(receipts=[(t.node, t.source, t.version) for t in tables])
+
+    return answer
+
+
+def test_each_agent_gets_its_own_tables_and_the_source_starts_last(fleet, add_agent):
+    at_a, at_b = [], []
+    add_agent("first", ["a"], recording_agent(at_a))
+    add_agent("second", ["b"], recording_agent(at_b))
+    roll_out_plan(fleet, pair_survey(), Scheme("a", {"a": [1]}), 0.9)
+    assert [request.type for request in at_a] == ["install_tables", "use_plan"]
+    assert [(table.node, table.forward) for table in at_a[0].tables] == [("a", ((1, 0),))]
+    assert [(table.node, table.forward) for table in at_b[0].tables] == [("b", ())]
+
+
+def test_a_plan_that_is_not_acknowledged_is_not_used(fleet, add_agent):
+    at_a = []
+    add_agent("first", ["a"], recording_agent(at_a))
+    add_agent("second", ["b"], recording_agent([], acknowledges=False))
+    with pytest.raises(RunError, match="did not acknowledge their tables: 'b'"):
+        roll_out_plan(fleet, pair_survey(), Scheme("a", {"a": [1]}), 0.9)
+    assert [request.type for request in at_a] == ["install_tables"]
+
+
+def test_a_refusal_carries_its_reason(fleet, add_agent):
+    def refuse(_request):
+        raise InputError("no such radio")
+
+    add_agent("picky", ["a"], refuse)
+    with pytest.raises(RunError, match="picky refused a request: no such radio"):
+        fleet.ask_all(messages.ReadTopology(), messages.Topology)
+
+
+def test_a_reply_of_the_wrong_kind_is_an_error(fleet, add_agent):
+    add_agent("muddled", ["a"], recording_agent([]))
+    with pytest.raises(ProtocolError, match="muddled sent Done for Topology"):
+        fleet.ask_all(messages.ReadTopology(), messages.Topology)
+
+
+def test_waiting_for_an_agent_that_never_comes_ends(fleet):
+    with pytest.raises(RunError, match="nobody has stalled: no word from it in 2 s"):
+        fleet.await_agent("nobody")
+
+
+def test_a_node_can_have_only_one_host(fleet, add_agent):
+    add_agent("first", ["a"], recording_agent([]))
+    with closing(Connection(fleet.address)) as rival:
+        rival.send(messages.Hello(agent="second", nodes=["a"], platform="test"))
+        with pytest.raises(RunError):
+            fleet.await_agent("second")
+        assert rival.receive(5).reason == "node 'a' is already hosted by 'first'"
+
+
+def test_the_wire_format_of_version_1():
+    frames = [b"mrmc/1", b'{"request":7,"type":"probe","rounds":3}']
+    assert encode(messages.Probe(request=7, rounds=3)) == frames
+    assert decode(frames) == messages.Probe(request=7, rounds=3)
+
+
+def test_a_field_from_a_later_release_is_ignored():
+    assert decode([b"mrmc/1", b'{"type":"stop","gently":true}']) == messages.Stop()
+
+
+def test_another_version_is_named():
+    with pytest.raises(ProtocolError, match="'mrmc/2' is not supported, only 'mrmc/1'"):
+        decode([b"mrmc/2", b"{}"])
+
+
+@given(place=st.integers(0, 60), noise=st.binary(max_size=4))
+def test_a_damaged_message_is_refused_or_still_valid(place, noise):
+    header, body = encode(messages.Broadcast(source="a", count=3, interval_s=0.5))
+    with suppress(ProtocolError):
+        message = decode([header, body[:place] + noise + body[place + 1 :]])
+        assert message.count >= 1
+        assert message.interval_s > 0

@@ -1,0 +1,29 @@
+"""The simulator's process with ns-3's meters on. It notes them whenever counters are read."""
+
+import ctypes
+import json
+import sys
+from pathlib import Path
+
+from mrmc_plugin.ns3 import process, reports
+
+if __name__ == "__main__":
+    _, library, mode, log, *sys.argv[1:] = sys.argv
+    meter = ctypes.CDLL(library)
+    meter.consumed_j.restype = ctypes.c_double
+    build_scenario, read_counters, readings = process.build_scenario, reports.Reporter.counters, []
+
+    def build_with_meters(*arguments):
+        built = build_scenario(*arguments)
+        meter.install_meters("receive" in mode, "idle" in mode)
+        return built
+
+    def read_counters_and_meters(reporter):
+        counters = read_counters(reporter)
+        readings.append([meter.consumed_j(radio) for radio in range(len(counters.radios))])
+        Path(log).write_text(json.dumps(readings))
+        return counters
+
+    process.build_scenario = build_with_meters
+    reports.Reporter.counters = read_counters_and_meters
+    process.main()

@@ -1,0 +1,52 @@
+"""Our joules against those of ns-3's WifiRadioEnergyModel, in the same simulation."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.commands import simulate
+
+from mrmc_controller.control import simulator
+from mrmc_plugin.ns3.build import build_library
+
+METER = Path(__file__).with_name("energy_meter")
+BROADCASTS = 10
+
+
+@pytest.fixture
+def metered(monkeypatch, tmp_path):
+    def run(mode, algorithm, **settings):
+        """Our result, and ns-3's joules by radio: for discovery, and per broadcast."""
+        library, log = build_library(METER / "meter.cc"), tmp_path / "readings.json"
+        command = sys.executable, METER / "metered_simulator.py", library, mode, log
+        monkeypatch.setattr(simulator, "COMMAND", command)
+        result = simulate(algorithms=[algorithm], broadcasts=BROADCASTS, **settings)[algorithm]
+        after_discovery, at_the_end = np.array(json.loads(log.read_text()))
+        return result, after_discovery, (at_the_end - after_discovery) / BROADCASTS
+
+    return run
+
+
+@pytest.mark.parametrize("mixed_power", [False, True])
+@pytest.mark.parametrize("algorithm", ["auto", "mcsp"])
+def test_transmit_energy_agrees_with_ns3(metered, algorithm, mixed_power):
+    network = {"nodes": 30, "mixed_power": mixed_power}
+    result, discovery_j, broadcast_j = metered("transmit", algorithm, network=network)
+    assert (len({radio.tx_power_dbm for radio in result.by_radio}) > 1) == mixed_power
+    assert result.tx_energy_j == pytest.approx(broadcast_j.sum(), rel=0.01)
+    assert result.discovery_energy_j == pytest.approx(discovery_j.sum(), rel=0.01)
+    assert [radio.tx_energy_j for radio in result.by_radio] == pytest.approx(
+        broadcast_j, rel=0.01, abs=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("state", "figure"), [("receive", "rx_energy_j"), ("idle", "idle_energy_j")]
+)
+def test_the_other_states_agree_with_ns3(metered, state, figure):
+    result, _, broadcast_j = metered(state, "flooding", network={"nodes": 30}, interval_s=0.1)
+    assert getattr(result, figure) == pytest.approx(
+        broadcast_j.sum() - result.tx_energy_j, rel=0.01
+    )

@@ -1,0 +1,63 @@
+"""Runs mrmc as a user does, or an experiment as the command would."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from mrmc_controller.experiment.runner import run_experiment
+from mrmc_controller.experiment.settings import Experiment
+
+MRMC = str(Path(sys.executable).with_name("mrmc"))
+LIMIT_S = 240
+
+
+def start(*arguments, cwd=None, **environment):
+    return subprocess.Popen(
+        [MRMC, *map(str, arguments)],
+        cwd=cwd,
+        env={**os.environ, **{key: str(value) for key, value in environment.items()}},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def finish(process, limit_s=LIMIT_S):
+    try:
+        out, err = process.communicate(timeout=limit_s)
+    finally:
+        process.kill()
+    assert "Traceback" not in err, err
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def mrmc(*arguments, **options):
+    return finish(start(*arguments, **options))
+
+
+def mrmc_json(command, *arguments, **options):
+    done = mrmc(command, "--json", *arguments, **options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def saved(path, content):
+    path.write_text(content if isinstance(content, str) else json.dumps(content))
+    return path
+
+
+def simulate(**settings):
+    """The results of an experiment, by algorithm."""
+    run = run_experiment(Experiment.parse(settings, "test"))
+    return {result.algorithm: result for result in run.results}
+
+
+def eventually(condition, limit_s=60):
+    deadline_s = time.monotonic() + limit_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, "waited in vain"
+        time.sleep(0.02)
+    return result
