@@ -1,8 +1,12 @@
+from . import paper as paper
 from .errors import InputError as InputError
 from .errors import MrmcError as MrmcError
 from .errors import RunError as RunError
 from .errors import SchemeError as SchemeError
 from .model.generator import random_network as random_network
+from .model.graphs import broadcast_tree as broadcast_tree
+from .model.graphs import from_networkx as from_networkx
+from .model.graphs import to_networkx as to_networkx
 from .model.network import Network as Network
 from .model.scheme import Scheme as Scheme
 from .model.scheme import check_scheme as check_scheme

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -21,7 +21,12 @@ from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.geometry import pairs_in_range
 from mrmc_plugin.validation import suggest
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 DEFAULT_MIN_DELIVERY = 0.9
+
+Node = Any  # text when it comes from a file, and any hashable when it comes from NetworkX
 
 
 class Radios:
@@ -88,7 +93,7 @@ class Network:
     The arrays `radios` and `links`, and the methods on node numbers, are for mrmc's own use.
     """
 
-    def __init__(self, nodes: tuple[str, ...], radios: Radios, links: Links) -> None:
+    def __init__(self, nodes: tuple[Node, ...], radios: Radios, links: Links) -> None:
         self.nodes, self.radios, self.links = nodes, radios, links
 
     @classmethod
@@ -110,17 +115,17 @@ class Network:
         counts = len(self.nodes), len(self.radios), len(self.links.hearer)
         return "<Network of {} nodes, {} radios and {} links>".format(*counts)
 
-    def channels(self, node: str) -> tuple[int, ...]:
+    def channels(self, node: Node) -> tuple[int, ...]:
         """B(node), in rising order."""
         number = self.number_of(node)
         first, end = self.radios.start[number : number + 2]
         return tuple(self.radios.channel[first:end].tolist())
 
-    def cost(self, node: str, channel: int) -> float:
+    def cost(self, node: Node, channel: int) -> float:
         """The price of one frame."""
         return float(self.radios.cost[self.radio_of(node, channel)])
 
-    def hearers(self, node: str, channel: int) -> tuple[str, ...]:
+    def hearers(self, node: Node, channel: int) -> tuple[Node, ...]:
         """The nodes to which a link leads from `node` on `channel`."""
         return self.names(self.links.hearer[self.links.of(self.radio_of(node, channel))])
 
@@ -131,18 +136,20 @@ class Network:
         return Network(self.nodes, self.radios, self.links.where(usable))
 
     @cached_property
-    def numbers(self) -> dict[str, int]:
+    def numbers(self) -> dict[Node, int]:
         return {node: number for number, node in enumerate(self.nodes)}
 
-    def number_of(self, node: str) -> int:
+    def number_of(self, node: Node) -> int:
         if node not in self.numbers:
-            raise InputError(f"there is no node {node!r}; {suggest(str(node), self.nodes)}")
+            raise InputError(
+                f"there is no node {node!r}; {suggest(str(node), map(str, self.nodes))}"
+            )
         return self.numbers[node]
 
-    def names(self, numbers: Indices) -> tuple[str, ...]:
+    def names(self, numbers: Indices) -> tuple[Node, ...]:
         return tuple(self.nodes[number] for number in numbers.tolist())
 
-    def radio_of(self, node: str, channel: int) -> int:
+    def radio_of(self, node: Node, channel: int) -> int:
         radio = int(self.radios.find(indices([self.number_of(node)]), indices([channel]))[0])
         if radio < 0:
             raise InputError(f"node {node!r} has no channel {channel}")
@@ -160,6 +167,14 @@ class Network:
             hearers = self.links.hearer[places_in(self.links.start, sending)]
             frontier = np.unique(hearers[~reached[hearers]])
         return reached
+
+
+def as_network(network: "Network | nx.Graph") -> Network:
+    if isinstance(network, Network):
+        return network
+    from mrmc_plugin.model.graphs import from_networkx  # NetworkX is slow to import
+
+    return from_networkx(network)
 
 
 def _listed_links(description: NetworkDescription, radios: Radios) -> Links:

@@ -3,34 +3,37 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from mrmc_plugin.errors import SchemeError
 from mrmc_plugin.model.arrays import Indices, indices
-from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network
+from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node, as_network
 from mrmc_plugin.validation import some_of
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True)
 class Scheme:
     """The channels on which each node relays a broadcast from `source`, one entry per frame."""
 
-    source: str
-    forward: Mapping[str, Sequence[int]]
+    source: Node
+    forward: Mapping[Node, Sequence[int]]
 
     @classmethod
-    def from_radios(cls, network: Network, source: str, radios: Indices) -> Self:
+    def from_radios(cls, network: Network, source: Node, radios: Indices) -> Self:
         radios = np.sort(radios)
-        forward: dict[str, list[int]] = {}
+        forward: dict[Node, list[int]] = {}
         owners = network.names(network.radios.node[radios])
         for node, channel in zip(owners, network.radios.channel[radios].tolist(), strict=True):
             forward.setdefault(node, []).append(channel)
         return cls(source, forward)
 
     @property
-    def transmissions(self) -> list[tuple[str, int]]:
+    def transmissions(self) -> list[tuple[Node, int]]:
         """One (node, channel) for each frame."""
         return [(node, channel) for node, channels in self.forward.items() for channel in channels]
 
@@ -42,13 +45,13 @@ class Scheme:
 
 
 def check_scheme(
-    network: Network, scheme: Scheme, *, min_delivery: float = DEFAULT_MIN_DELIVERY
+    network: "Network | nx.Graph", scheme: Scheme, *, min_delivery: float = DEFAULT_MIN_DELIVERY
 ) -> float:
     """Return the scheme's cost W(F), or raise a SchemeError that says what is wrong with it.
 
     A scheme is valid when it reaches every node that any scheme could reach.
     """
-    network = network.with_min_delivery(min_delivery)
+    network = as_network(network).with_min_delivery(min_delivery)
     source = network.number_of(scheme.source)
     radios = scheme.radios_in(network)
     if (radios < 0).any():

@@ -19,9 +19,9 @@ class Connection:
     def __init__(self, address: str) -> None:
         self._address = address
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket.linger = 0
-        self._socket.sndtimeo = round(SEND_TIMEOUT_S * 1000)
-        self._socket.maxmsgsize = MAX_MESSAGE_BYTES
+        self._socket.setsockopt(zmq.LINGER, 0)
+        self._socket.setsockopt(zmq.SNDTIMEO, round(SEND_TIMEOUT_S * 1000))
+        self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_MESSAGE_BYTES)
         self._socket.connect(address)
         self._last_sent_s = 0.0
 

@@ -1,72 +1,119 @@
 """The one way in to every algorithm."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import Field
 
 from mrmc_plugin.model.arrays import indices
-from mrmc_plugin.model.description import Share
-from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network
+from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node, as_network
 from mrmc_plugin.model.scheme import Scheme, check_scheme
 from mrmc_plugin.solver import baselines
-from mrmc_plugin.solver.exact import solve_exactly
 from mrmc_plugin.solver.names import checked_algorithm
-from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
-from mrmc_plugin.solver.paper.greedy import greedy
-from mrmc_plugin.solver.problem import problem_of, without_redundant
-from mrmc_plugin.validation import Settings
+from mrmc_plugin.solver.options import (
+    AUTO_TIME_LIMIT_S,
+    DEFAULT_EPSILON,
+    OTHER_TIME_LIMIT_S,
+    Options,
+)
+from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline, Iteration, Outcome
+from mrmc_plugin.solver.problem import Problem, problem_of
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Planner = Callable[[Problem, Options, Deadline], Outcome]
+
+# Module and function. Each loads on first use, as some bring libraries that are slow to import.
+_PLANNERS = {
+    "auto": ("exact", "exact"),
+    "exact": ("exact", "exact"),
+    "bmmn": ("paper.bmmn", "bmmn"),
+    "greedy2": ("paper.greedy", "greedy2"),
+    "greedy3": ("paper.greedy", "greedy3"),
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Solution:
+    """A checked scheme. `iterations` and `optimum_guess` come from the paper's algorithms."""
+
     algorithm: str
     scheme: Scheme
     cost: float
     lower_bound: float | None
-    unreachable: tuple[str, ...]
+    unreachable: tuple[Node, ...]
     solve_seconds: float
+    iterations: tuple[Iteration, ...] = ()
+    optimum_guess: float | None = None
 
     @property
     def optimal(self) -> bool:
+        """Whether the lower bound proves that no scheme is cheaper."""
         bound = self.lower_bound
         return bound is not None and self.cost <= bound * (1 + RELATIVE_TOLERANCE)
 
 
-class _Limits(Settings):
-    time_limit_s: float | None = Field(gt=0)
-    min_delivery: Share
-
-
 def solve(
-    network: Network,
-    source: str,
+    network: "Network | nx.Graph",
+    source: Node,
     algorithm: str = "auto",
     *,
     time_limit_s: float | None = None,
     seed: int = 0,
     min_delivery: float = DEFAULT_MIN_DELIVERY,
+    epsilon: float = DEFAULT_EPSILON,
+    prune: bool = True,
 ) -> Solution:
-    checked_algorithm(algorithm)
-    _Limits.parse({"time_limit_s": time_limit_s, "min_delivery": min_delivery}, "solve")
+    """Find a scheme that takes a broadcast from `source` to every node that it can reach.
+
+    Only links that deliver at least `min_delivery` are used. `epsilon` is that of `bmmn`. With
+    `prune` off, the paper's algorithms keep the transmissions that turn out to be redundant.
+
+    >>> import networkx as nx
+    >>> solution = solve(nx.path_graph(4), source=1)
+    >>> solution.scheme.forward, solution.cost, solution.optimal
+    ({1: [1], 2: [1]}, 2.0, True)
+    """
+    planner = _load_planner(checked_algorithm(algorithm))
+    given = {"time_limit_s": time_limit_s, "seed": seed, "min_delivery": min_delivery}
+    options = Options.parse({**given, "epsilon": epsilon, "prune": prune}, "solve")
+    network = as_network(network).with_min_delivery(min_delivery)
+    origin = network.number_of(source)
+
     started_s = time.perf_counter()
-    deadline = Deadline(time_limit_s or (10 if algorithm == "auto" else 300))
-    usable, origin = network.with_min_delivery(min_delivery), network.number_of(source)
-    reachable, bound = usable.reached(origin), None
-    if algorithm == "flooding":
-        radios = baselines.flooding(usable, reachable)
+    default_limit_s = AUTO_TIME_LIMIT_S if algorithm == "auto" else OTHER_TIME_LIMIT_S
+    deadline = Deadline(options.time_limit_s or default_limit_s)
+    reachable = network.reached(origin)
+    outcome = Outcome(np.zeros(0, dtype=bool))
+    if planner:
+        problem = problem_of(network, origin, reachable)
+        outcome = planner(problem, options, deadline)
+        radios = problem.radio[outcome.chosen]
     elif algorithm == "mcsp":
-        radios = baselines.self_pruning(usable, origin, seed)
+        radios = baselines.self_pruning(network, origin, seed)
     else:
-        problem = problem_of(usable, origin, reachable)
-        chosen = without_redundant(problem, greedy(problem, 2))
-        if algorithm != "greedy2":
-            chosen, bound = (
-                solve_exactly(problem, chosen, deadline) if chosen.any() else (chosen, 0)
-            )
-        radios = problem.radio[chosen]
+        radios = baselines.flooding(network, reachable)
     scheme = Scheme.from_radios(network, source, radios)
     cost = check_scheme(network, scheme, min_delivery=min_delivery)
-    unreachable = network.names(indices(np.flatnonzero(~reachable)))
-    return Solution(algorithm, scheme, cost, bound, unreachable, time.perf_counter() - started_s)
+    return Solution(
+        algorithm=algorithm,
+        scheme=scheme,
+        cost=cost,
+        lower_bound=outcome.lower_bound and min(outcome.lower_bound, cost),
+        unreachable=network.names(indices(np.flatnonzero(~reachable))),
+        solve_seconds=time.perf_counter() - started_s,
+        iterations=outcome.iterations,
+        optimum_guess=outcome.optimum_guess,
+    )
+
+
+def _load_planner(algorithm: str) -> Planner | None:
+    if algorithm not in _PLANNERS:
+        return None
+    module, function = _PLANNERS[algorithm]
+    planner: Planner = getattr(import_module(f"{__package__}.{module}"), function)
+    return planner

@@ -5,17 +5,38 @@ import numpy as np
 
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.model.arrays import Flags, Indices, indices, places_in
+from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline, Outcome
-from mrmc_plugin.solver.problem import Problem, reached_by
+from mrmc_plugin.solver.problem import Problem, reached_by, without_redundant
+
+
+def exact(problem: Problem, options: Options, deadline: Deadline) -> Outcome:
+    start = without_redundant(problem, np.ones(len(problem.cost), dtype=bool))
+    outcome = solve_exactly(problem, start, deadline)
+    return outcome._replace(chosen=without_redundant(problem, outcome.chosen))
+
+
+def covering_bound(problem: Problem) -> float:
+    """The linear relaxation of: every node hears some transmission."""
+    count, scale = len(problem.cost), problem.cost.max() or 1
+    program = highspy.Highs()
+    program.setOptionValue("output_flag", False)
+    program.addVars(count, np.zeros(count), np.ones(count))
+    program.changeColsCost(count, np.arange(count), problem.cost / scale)
+    for node in range(problem.node_count):
+        if len(row := problem.heard[problem.heard_start[node] : problem.heard_start[node + 1]]):
+            program.addRow(1, highspy.kHighsInf, len(row), row, np.ones(len(row)))
+    program.run()
+    return float(program.getObjectiveValue() * scale)
 
 
 def solve_exactly(problem: Problem, start: Flags, deadline: Deadline) -> Outcome:
     """The optimum; or, once the deadline passes, `start` and the bound proved so far."""
-    count, scale = len(problem.cost), problem.cost.max()
     if not problem.cost_of(start):
         return Outcome(start, 0.0)
+    count, scale = len(problem.cost), problem.cost.max()
     program = highspy.Highs()
-    for option, value in (("output_flag", False), ("threads", 1), ("mip_rel_gap", 0.0)):
+    for option, value in (("output_flag", False), ("mip_rel_gap", 0.0)):
         program.setOptionValue(option, value)
     program.addVars(count, np.zeros(count), np.ones(count))
     program.changeColsCost(count, np.arange(count), problem.cost / scale)

@@ -3,7 +3,7 @@
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import suggest
 
-PLANNERS = ("auto", "exact", "greedy2")
+PLANNERS = ("auto", "exact", "bmmn", "greedy2", "greedy3")
 BASELINES = ("mcsp", "flooding")
 ALGORITHMS = PLANNERS + BASELINES
 

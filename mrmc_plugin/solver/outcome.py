@@ -3,6 +3,7 @@
 import time
 from typing import NamedTuple
 
+from mrmc_plugin.errors import RunError
 from mrmc_plugin.model.arrays import Flags
 
 RELATIVE_TOLERANCE = 1e-9
@@ -21,7 +22,27 @@ class Deadline:
     def passed(self) -> bool:
         return self.remaining_s == 0
 
+    def enforce(self) -> None:
+        """For an algorithm that has no answer until it ends."""
+        if self.passed:
+            raise RunError(
+                f"the algorithm did not finish in {self.limit_s:g} s. "
+                "Raise the time limit, or use 'auto', which always keeps it"
+            )
+
+
+class Iteration(NamedTuple):
+    """One purchase by one of the paper's algorithms."""
+
+    step: str
+    quotient: float | None
+    cost: float
+    orphans_before: int
+    orphans_left: int
+
 
 class Outcome(NamedTuple):
     chosen: Flags
     lower_bound: float | None = None
+    iterations: tuple[Iteration, ...] = ()
+    optimum_guess: float | None = None

@@ -54,6 +54,18 @@ def test_a_generated_network_solves(tmp_path):
     assert "cost 7, proved optimal" in mrmc("solve", file, "--source", 0).stdout
 
 
+def test_explain_shows_each_iteration(tmp_path):
+    file = saved(tmp_path / "random.json", mrmc("generate").stdout)
+    options = "--source", 0, "--algorithm", "bmmn", "--epsilon", 0.5, "--no-prune", "--explain"
+    document = mrmc_json("solve", file, *options)
+    *loop, finish = document["iterations"]
+    assert loop[0]["orphans_before"] == 59
+    assert (finish["step"], finish["orphans_left"]) == ("exact finish", 0)
+    assert finish["orphans_before"] <= 6 < loop[-1]["orphans_before"]
+    assert sum(iteration["cost"] for iteration in document["iterations"]) == document["cost"]
+    assert f"exact finish: 1; step 1: {len(loop)}" in mrmc("solve", file, *options).stdout
+
+
 def test_the_demo_runs_from_an_empty_folder(tmp_path):
     done = mrmc("run", "--out", "results", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -61,7 +73,7 @@ def test_the_demo_runs_from_an_empty_folder(tmp_path):
     run = json.loads((tmp_path / "results" / "results.json").read_text())
     energy_j = {result["algorithm"]: result["tx_energy_j"] for result in run["results"]}
     assert run["nodes"] == 60
-    assert energy_j["auto"] < energy_j["mcsp"] < energy_j["flooding"]
+    assert energy_j["auto"] <= energy_j["bmmn"] < energy_j["mcsp"] < energy_j["flooding"]
 
 
 def test_paths_are_relative_to_the_experiment_and_the_seed_matters(tmp_path):

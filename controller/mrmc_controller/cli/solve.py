@@ -2,22 +2,20 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli.console import JsonFlag, printable, warn_of_unreachable
+from mrmc_controller.cli.console import JsonFlag, warn_of_unreachable
 from mrmc_plugin.errors import InputError
-
-if TYPE_CHECKING:
-    from mrmc_plugin import Solution
 
 
 def solve(
     network_file: Annotated[Path, typer.Argument(metavar="NETWORK", help="A network file.")],
     source: Annotated[str, typer.Option(metavar="ID", help="The node that broadcasts.")],
     algorithm: Annotated[
-        str, typer.Option(metavar="NAME", help="auto, exact, greedy2, mcsp or flooding.")
+        str,
+        typer.Option(metavar="NAME", help="auto, exact, bmmn, greedy2, greedy3, mcsp or flooding."),
     ] = "auto",
     time_limit: Annotated[
         float | None,
@@ -27,11 +25,22 @@ def solve(
     min_delivery: Annotated[
         float, typer.Option(metavar="SHARE", help="Plan on links that deliver at least this.")
     ] = 0.9,
+    epsilon: Annotated[
+        float, typer.Option(help="bmmn's ε: it finishes exactly from 3/ε orphans.")
+    ] = 0.2,
+    prune: Annotated[
+        bool, typer.Option(help="Drop redundant transmissions after bmmn, greedy2 or greedy3.")
+    ] = True,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Show each iteration of bmmn, greedy2 or greedy3.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Choose the channels on which each node relays."""
     import mrmc_plugin
     from mrmc_controller import read_network
+    from mrmc_controller.cli.solution_summary import solution_text
+    from mrmc_controller.formats.schemes import solution_document
 
     network = read_network(network_file)
     try:
@@ -39,38 +48,17 @@ def solve(
     except InputError as error:
         raise InputError(f"{network_file}: --source: {error}") from None
     solution = mrmc_plugin.solve(
-        network, source, algorithm, time_limit_s=time_limit, seed=seed, min_delivery=min_delivery
+        network,
+        source,
+        algorithm,
+        time_limit_s=time_limit,
+        seed=seed,
+        min_delivery=min_delivery,
+        epsilon=epsilon,
+        prune=prune,
     )
     warn_of_unreachable(solution.unreachable)
-    print(json.dumps(_document(solution)) if as_json else _text(solution))
-
-
-def _document(solution: "Solution") -> dict[str, object]:
-    return {
-        "format_version": 1,
-        "source": solution.scheme.source,
-        "algorithm": solution.algorithm,
-        "forward": solution.scheme.forward,
-        "cost": solution.cost,
-        "lower_bound": solution.lower_bound,
-        "optimal": solution.optimal,
-        "unreachable": solution.unreachable,
-        "solve_seconds": solution.solve_seconds,
-    }
-
-
-def _text(solution: "Solution") -> str:
-    scheme, bound = solution.scheme, solution.lower_bound
-    rows = [("node", "forward channels")]
-    rows += [(printable(node), ", ".join(map(str, on))) for node, on in scheme.forward.items()]
-    width = max(len(node) for node, _ in rows)
-    quality = ""
-    if solution.optimal:
-        quality = ", proved optimal"
-    elif bound:
-        quality = f", at most {solution.cost / bound - 1:.1%} above the optimum (bound {bound:.6g})"
-    return "\n".join(f"{node:<{width}}  {channels}" for node, channels in rows) + (
-        f"\n\n{solution.algorithm}: cost {solution.cost:.6g}{quality}. "
-        f"Frames: {len(scheme.transmissions)}. Forward nodes: {len(scheme.forward)}. "
-        f"Solved in {solution.solve_seconds:.3f} s."
-    )
+    if as_json:
+        print(json.dumps(solution_document(solution, explain=explain)))
+    else:
+        print(solution_text(solution, explain=explain))

@@ -14,6 +14,7 @@ from mrmc_plugin.model.generator import RandomNetwork
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY
 from mrmc_plugin.ns3.scenario import RadioSettings
 from mrmc_plugin.solver.names import checked_algorithm
+from mrmc_plugin.solver.options import DEFAULT_EPSILON
 from mrmc_plugin.validation import Settings
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
@@ -42,6 +43,8 @@ class DiscoverySettings(Settings):
 class PlanSettings(Settings):
     min_delivery: Share = DEFAULT_MIN_DELIVERY
     time_limit_s: float | None = Field(None, gt=0)
+    epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)
+    prune: bool = True
 
 
 class BaselineSettings(Settings):
@@ -57,7 +60,7 @@ class Experiment(Settings):
     format_version: Literal[1] = 1
     source: str | None = None
     algorithms: list[Annotated[str, AfterValidator(checked_algorithm)]] = Field(
-        ["auto", "greedy2", "mcsp", "flooding"], min_length=1
+        ["auto", "bmmn", "mcsp", "flooding"], min_length=1
     )
     broadcasts: int = Field(100, ge=1, le=1_000_000)
     interval_s: float = Field(1.0, ge=0.001, le=3600)

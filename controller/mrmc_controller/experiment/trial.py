@@ -66,6 +66,8 @@ def _prepare(
         time_limit_s=plan.time_limit_s,
         seed=experiment.seed,
         min_delivery=plan.min_delivery,
+        epsilon=plan.epsilon,
+        prune=plan.prune,
     )
     roll_out_plan(fleet, survey, solution.scheme, plan.min_delivery)
     return solution

@@ -14,7 +14,7 @@ import numpy as np
 
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
 from mrmc_plugin.solver.compiled import kernel
-from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
+from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 from mrmc_plugin.solver.problem import Problem
 
 Group = tuple[int, ...]  # orphans, in rising order
@@ -47,8 +47,10 @@ def vertex_weights(problem: Problem, bought: Flags) -> Floats:
 class Legs:
     """Every leg that costs at most `limit`, by the Dreyfus-Wagner recurrence."""
 
-    def __init__(self, problem: Problem, weights: Floats, orphans: Indices, limit: float) -> None:
-        self._problem, self._weights = problem, weights
+    def __init__(
+        self, problem: Problem, weights: Floats, orphans: Indices, limit: float, deadline: Deadline
+    ) -> None:
+        self._problem, self._weights, self._deadline = problem, weights, deadline
         self._limit = limit * (1 + RELATIVE_TOLERANCE)
         self._scratch = np.full(len(weights), np.inf), np.empty(len(weights), np.int32)
         self._singles: list[Group] = [(orphan,) for orphan in orphans.tolist()]
@@ -107,6 +109,7 @@ class Legs:
         return one.cost_from(vertices) + other.cost_from(vertices)
 
     def _spread(self, seeds: Indices, seed_costs: Floats) -> _Routes:
+        self._deadline.enforce()
         found = _spread_backwards(
             self._problem, self._weights, seeds, seed_costs, self._limit, *self._scratch
         )

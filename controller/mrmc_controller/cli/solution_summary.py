@@ -1,0 +1,51 @@
+"""A solution, as text for a terminal."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from mrmc_controller.cli.console import printable
+from mrmc_plugin.solver.algorithms import Solution
+
+
+def solution_text(solution: Solution, *, explain: bool) -> str:
+    forward = solution.scheme.forward
+    rows = [(printable(node), ", ".join(map(str, on))) for node, on in forward.items()]
+    parts = [_aligned([("node", "forward channels"), *rows]), _verdict(solution)]
+    if explain:
+        parts.insert(0, _explanation(solution))
+    return "\n\n".join(parts)
+
+
+def _verdict(solution: Solution) -> str:
+    scheme, bound = solution.scheme, solution.lower_bound
+    quality = ""
+    if solution.optimal:
+        quality = ", proved optimal"
+    elif bound:
+        quality = f", at most {solution.cost / bound - 1:.1%} above the optimum (bound {bound:.6g})"
+    return (
+        f"{solution.algorithm}: cost {solution.cost:.6g}{quality}. "
+        f"Frames: {len(scheme.transmissions)}. Forward nodes: {len(scheme.forward)}. "
+        f"Solved in {solution.solve_seconds:.3f} s."
+    )
+
+
+def _explanation(solution: Solution) -> str:
+    if not solution.iterations:
+        return f"{solution.algorithm} has no iterations to explain."
+    rows = [("iteration", "choice", "quotient", "cost", "orphans left")]
+    for number, (step, quotient, cost, _, left) in enumerate(solution.iterations, start=1):
+        shown = "-" if quotient is None else f"{quotient:.4g}"
+        rows.append((str(number), step, shown, f"{cost:.6g}", str(left)))
+    counts = Counter(iteration.step for iteration in solution.iterations)
+    lines = [_aligned(rows), "", "; ".join(f"{step}: {n}" for step, n in sorted(counts.items()))]
+    if solution.optimum_guess is not None:
+        lines.append(
+            f"This is the cheapest run, with the optimum guessed at {solution.optimum_guess:.6g}."
+        )
+    return "\n".join(lines)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

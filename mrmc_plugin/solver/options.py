@@ -1,0 +1,20 @@
+"""The settings of one solve."""
+
+from pydantic import Field
+
+from mrmc_plugin.model.description import Share
+from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY
+from mrmc_plugin.validation import Settings
+
+# The exact finish then starts at 15 orphans, so the main loop runs on the paper's 30 nodes.
+DEFAULT_EPSILON = 0.2
+AUTO_TIME_LIMIT_S = 10.0
+OTHER_TIME_LIMIT_S = 300.0
+
+
+class Options(Settings):
+    time_limit_s: float | None = Field(None, gt=0)
+    seed: int = Field(0, ge=0, lt=2**32)
+    min_delivery: Share = DEFAULT_MIN_DELIVERY
+    epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)
+    prune: bool = True

@@ -1,0 +1,62 @@
+"""The transformation of Section IV, between schemes and arborescences."""
+
+import networkx as nx
+
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.graphs import broadcast_tree
+from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node, as_network
+from mrmc_plugin.model.scheme import Scheme
+
+AUXILIARY_SOURCE = "s*"
+
+
+def auxiliary_graph(
+    network: Network | nx.Graph, source: Node, *, min_delivery: float = DEFAULT_MIN_DELIVERY
+) -> nx.DiGraph:
+    """G_aux: the vertex "s*" and one vertex (v, i) for each radio, whose `weight` is its cost.
+
+    >>> list(auxiliary_graph(nx.DiGraph([("s", "a")]), "s").edges)
+    [('s*', ('s', 1)), (('s', 1), ('a', 1))]
+    """
+    network = as_network(network).with_min_delivery(min_delivery)
+    copies = {node: [(node, i) for i in network.channels(node)] for node in network.nodes}
+    graph = _rooted_graph(network, source)
+    for copy in (copy for some in copies.values() for copy in some):
+        graph.add_node(copy, weight=network.cost(*copy))
+        graph.add_edges_from((copy, to) for v in network.hearers(*copy) for to in copies[v])
+    return graph
+
+
+def scheme_to_arborescence(
+    network: Network | nx.Graph, scheme: Scheme, *, min_delivery: float = DEFAULT_MIN_DELIVERY
+) -> nx.DiGraph:
+    """An arborescence of G_aux whose internal vertices weigh no more than the scheme costs."""
+    network = as_network(network)
+    arborescence = _rooted_graph(network, scheme.source)
+    tree = broadcast_tree(network, scheme, min_delivery=min_delivery)
+    for u, v, channel in tree.edges(data="channel"):
+        for i in network.channels(v):
+            arborescence.add_node((v, i), weight=network.cost(v, i))
+            arborescence.add_edge((u, channel), (v, i))
+    return arborescence
+
+
+def arborescence_to_scheme(arborescence: nx.DiGraph, source: Node) -> Scheme:
+    """The scheme that forwards on each internal vertex of an arborescence of G_aux."""
+    if AUXILIARY_SOURCE not in arborescence or not nx.is_arborescence(arborescence):
+        raise InputError(f"the graph is not an arborescence rooted at {AUXILIARY_SOURCE!r}")
+    forward: dict[Node, list[int]] = {}
+    for vertex, children in arborescence.out_degree:
+        if children and vertex != AUXILIARY_SOURCE:
+            node, channel = vertex
+            forward.setdefault(node, []).append(channel)
+    return Scheme(source, {node: sorted(channels) for node, channels in forward.items()})
+
+
+def _rooted_graph(network: Network, source: Node) -> nx.DiGraph:
+    graph = nx.DiGraph()
+    graph.add_node(AUXILIARY_SOURCE, weight=0.0)
+    for i in network.channels(source):
+        graph.add_node((source, i), weight=network.cost(source, i))
+        graph.add_edge(AUXILIARY_SOURCE, (source, i))
+    return graph
