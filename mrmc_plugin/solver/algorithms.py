@@ -1,13 +1,16 @@
 """The one way in to every algorithm."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node, as_network
 from mrmc_plugin.model.scheme import Scheme, check_scheme
@@ -19,8 +22,9 @@ from mrmc_plugin.solver.options import (
     OTHER_TIME_LIMIT_S,
     Options,
 )
-from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline, Iteration, Outcome
-from mrmc_plugin.solver.problem import Problem, problem_of
+from mrmc_plugin.solver.outcome import Deadline, Iteration, Outcome, is_proved
+from mrmc_plugin.solver.problem import Problem, make_problem, problem_of
+from mrmc_plugin.solver.replanning import replan
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -29,8 +33,8 @@ Planner = Callable[[Problem, Options, Deadline], Outcome]
 
 # Module and function. Each loads on first use, as some bring libraries that are slow to import.
 _PLANNERS = {
-    "auto": ("exact", "exact"),
-    "exact": ("exact", "exact"),
+    "auto": ("anytime", "auto"),
+    "exact": ("anytime", "exact"),
     "bmmn": ("paper.bmmn", "bmmn"),
     "greedy2": ("paper.greedy", "greedy2"),
     "greedy3": ("paper.greedy", "greedy3"),
@@ -53,8 +57,7 @@ class Solution:
     @property
     def optimal(self) -> bool:
         """Whether the lower bound proves that no scheme is cheaper."""
-        bound = self.lower_bound
-        return bound is not None and self.cost <= bound * (1 + RELATIVE_TOLERANCE)
+        return is_proved(self.cost, self.lower_bound)
 
 
 def solve(
@@ -63,15 +66,21 @@ def solve(
     algorithm: str = "auto",
     *,
     time_limit_s: float | None = None,
+    work_limit: float | None = None,
     seed: int = 0,
     min_delivery: float = DEFAULT_MIN_DELIVERY,
     epsilon: float = DEFAULT_EPSILON,
     prune: bool = True,
+    previous: Scheme | None = None,
 ) -> Solution:
     """Find a scheme that takes a broadcast from `source` to every node that it can reach.
 
     Only links that deliver at least `min_delivery` are used. `epsilon` is that of `bmmn`. With
     `prune` off, the paper's algorithms keep the transmissions that turn out to be redundant.
+
+    `auto` and `exact` stop at a proof, or at a limit. A `work_limit`, in units of about a second,
+    gives the same answer for a seed on any machine. Given the `previous` scheme of a network that
+    has changed, `auto` mends it quickly and leaves as much of it as it can.
 
     >>> import networkx as nx
     >>> solution = solve(nx.path_graph(4), source=1)
@@ -80,18 +89,28 @@ def solve(
     """
     planner = _load_planner(checked_algorithm(algorithm))
     given = {"time_limit_s": time_limit_s, "seed": seed, "min_delivery": min_delivery}
-    options = Options.parse({**given, "epsilon": epsilon, "prune": prune}, "solve")
+    options = Options.parse(
+        {**given, "work_limit": work_limit, "epsilon": epsilon, "prune": prune}, "solve"
+    )
+    if previous is not None and algorithm != "auto":
+        raise InputError(f"only 'auto' can start from a previous scheme, not {algorithm!r}")
     network = as_network(network).with_min_delivery(min_delivery)
     origin = network.number_of(source)
 
     started_s = time.perf_counter()
-    default_limit_s = AUTO_TIME_LIMIT_S if algorithm == "auto" else OTHER_TIME_LIMIT_S
+    is_brief = algorithm == "auto" and work_limit is None
+    default_limit_s = AUTO_TIME_LIMIT_S if is_brief else OTHER_TIME_LIMIT_S
     deadline = Deadline(options.time_limit_s or default_limit_s)
     reachable = network.reached(origin)
     outcome = Outcome(np.zeros(0, dtype=bool))
     if planner:
         problem = problem_of(network, origin, reachable)
-        outcome = planner(problem, options, deadline)
+        deadline.reserve(time.perf_counter() - started_s)  # the check takes no longer than that did
+        if previous is None:
+            outcome = planner(problem, options, deadline)
+        else:
+            kept = np.isin(problem.radio, previous.radios_in(network))
+            outcome = replan(problem, kept, options, deadline)
         radios = problem.radio[outcome.chosen]
     elif algorithm == "mcsp":
         radios = baselines.self_pruning(network, origin, seed)
@@ -111,9 +130,14 @@ def solve(
     )
 
 
+@cache
 def _load_planner(algorithm: str) -> Planner | None:
+    """Tries it on a small path, so that loading its kernels counts against no time limit."""
     if algorithm not in _PLANNERS:
         return None
     module, function = _PLANNERS[algorithm]
     planner: Planner = getattr(import_module(f"{__package__}.{module}"), function)
+    senders = indices(range(7))
+    path = make_problem(0, 8, np.ones(7), senders, indices(range(8)), senders + 1, senders)
+    planner(path, Options(epsilon=0.9), Deadline(math.inf))
     return planner

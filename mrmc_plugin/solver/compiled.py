@@ -1,7 +1,10 @@
 """Numba kernels: compiled on first use, cached on disk, and free to run beside other threads."""
 
 import logging
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,7 +16,37 @@ log = logging.getLogger(__name__)
 
 
 def kernel(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compile(function)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """For hot loops. It cannot allocate, and so need not count references to its arrays."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """For a small helper that only kernels call."""
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def view(function: _Function) -> _Function:
+    """For a helper that returns a slice, which an inner kernel may use only if pasted into it."""
+    return cast(_Function, numba.njit(inline="always")(function))
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    # Numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
+    function.__qualname__ += _digest(Path(function.__code__.co_filename).parent)
+    compiler = numba.njit(
+        cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )
+    return cast(_Function, compiler(function))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = [Path(__file__), Path(__file__).with_name("problem.py"), *sorted(folder.glob("*.py"))]
+    return f"_{zlib.crc32(b''.join(map(Path.read_bytes, sources))):08x}"
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -14,6 +14,7 @@ OTHER_TIME_LIMIT_S = 300.0
 
 class Options(Settings):
     time_limit_s: float | None = Field(None, gt=0)
+    work_limit: float | None = Field(None, gt=0, le=1e6)
     seed: int = Field(0, ge=0, lt=2**32)
     min_delivery: Share = DEFAULT_MIN_DELIVERY
     epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)

@@ -22,13 +22,24 @@ class Deadline:
     def passed(self) -> bool:
         return self.remaining_s == 0
 
+    def reserve(self, duration_s: float) -> None:
+        """End that much earlier, to leave time for what must come after."""
+        self._end_s -= duration_s
+
     def enforce(self) -> None:
         """For an algorithm that has no answer until it ends."""
         if self.passed:
-            raise RunError(
-                f"the algorithm did not finish in {self.limit_s:g} s. "
-                "Raise the time limit, or use 'auto', which always keeps it"
-            )
+            raise self.missed()
+
+    def missed(self) -> RunError:
+        return RunError(
+            f"the algorithm did not finish in {self.limit_s:g} s. "
+            "Raise the time limit, or use 'auto', which always keeps it"
+        )
+
+
+def is_proved(cost: float, lower_bound: float | None) -> bool:
+    return lower_bound is not None and cost <= lower_bound * (1 + RELATIVE_TOLERANCE)
 
 
 class Iteration(NamedTuple):

@@ -14,7 +14,7 @@ from mrmc_plugin.model.arrays import (
     starts_from_sizes,
 )
 from mrmc_plugin.model.network import Network
-from mrmc_plugin.solver.compiled import kernel
+from mrmc_plugin.solver.compiled import kernel, view
 
 
 class Problem(NamedTuple):
@@ -80,6 +80,16 @@ def make_problem(
     )
 
 
+@view
+def hearers_of(problem: Problem, sent: int) -> Indices:
+    return problem.hearers[problem.hearer_start[sent] : problem.hearer_start[sent + 1]]
+
+
+@view
+def heard_by(problem: Problem, node: int) -> Indices:
+    return problem.heard[problem.heard_start[node] : problem.heard_start[node + 1]]
+
+
 @kernel
 def _transpose(start: Indices, values: Indices, transposed_start: Indices) -> Indices:
     transposed = np.empty_like(values)
@@ -108,14 +118,3 @@ def reached_by(problem: Problem, chosen: Flags) -> Flags:
                         reached[hearer], queue[tail] = True, hearer
                         tail += 1
     return reached
-
-
-def without_redundant(problem: Problem, chosen: Flags) -> Flags:
-    """Drop, dearest and weakest first, each transmission that the broadcast can do without."""
-    chosen = chosen.copy()
-    candidates = np.flatnonzero(chosen)
-    hearer_counts = np.diff(problem.hearer_start)[candidates]
-    for sent in candidates[np.lexsort((hearer_counts, -problem.cost[candidates]))]:
-        chosen[sent] = False
-        chosen[sent] = not reached_by(problem, chosen).all()
-    return chosen

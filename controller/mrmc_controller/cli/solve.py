@@ -21,6 +21,10 @@ def solve(
         float | None,
         typer.Option(metavar="SECONDS", help="10 for auto and 300 for the others, by default."),
     ] = None,
+    work_limit: Annotated[
+        float | None,
+        typer.Option(metavar="UNITS", help="A repeatable limit. One unit takes about a second."),
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds every random choice.")] = 0,
     min_delivery: Annotated[
         float, typer.Option(metavar="SHARE", help="Plan on links that deliver at least this.")
@@ -31,6 +35,10 @@ def solve(
     prune: Annotated[
         bool, typer.Option(help="Drop redundant transmissions after bmmn, greedy2 or greedy3.")
     ] = True,
+    previous: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Mend the scheme in this earlier output of --json."),
+    ] = None,
     explain: Annotated[
         bool, typer.Option("--explain", help="Show each iteration of bmmn, greedy2 or greedy3.")
     ] = False,
@@ -40,7 +48,7 @@ def solve(
     import mrmc_plugin
     from mrmc_controller import read_network
     from mrmc_controller.cli.solution_summary import solution_text
-    from mrmc_controller.formats.schemes import solution_document
+    from mrmc_controller.formats.schemes import read_scheme, solution_document
 
     network = read_network(network_file)
     try:
@@ -52,7 +60,9 @@ def solve(
         source,
         algorithm,
         time_limit_s=time_limit,
+        work_limit=work_limit,
         seed=seed,
+        previous=read_scheme(previous) if previous else None,
         min_delivery=min_delivery,
         epsilon=epsilon,
         prune=prune,

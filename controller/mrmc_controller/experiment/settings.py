@@ -43,6 +43,7 @@ class DiscoverySettings(Settings):
 class PlanSettings(Settings):
     min_delivery: Share = DEFAULT_MIN_DELIVERY
     time_limit_s: float | None = Field(None, gt=0)
+    work_limit: float = Field(2.0, gt=0, le=1e6)
     epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)
     prune: bool = True
 

@@ -64,6 +64,7 @@ def _prepare(
         source,
         algorithm,
         time_limit_s=plan.time_limit_s,
+        work_limit=plan.work_limit if algorithm == "auto" else None,
         seed=experiment.seed,
         min_delivery=plan.min_delivery,
         epsilon=plan.epsilon,

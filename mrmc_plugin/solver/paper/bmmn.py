@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from mrmc_plugin.model.arrays import Flags
-from mrmc_plugin.solver.exact import covering_bound, exact
+from mrmc_plugin.solver.anytime import exact, root_bound
 from mrmc_plugin.solver.options import Options
-from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline, Iteration, Outcome
+from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline, Iteration, Outcome, is_proved
 from mrmc_plugin.solver.paper.arborescences import Arborescence, Stage
-from mrmc_plugin.solver.problem import Problem, without_redundant
+from mrmc_plugin.solver.problem import Problem
+from mrmc_plugin.solver.search.construction import without_redundant
 
 DELTA = 1.35
 
@@ -36,9 +37,12 @@ class Algorithm2:
         while len(stage.orphans):
             stage, _ = stage.buy("", stage.best(2))
         problem = self._problem
-        if not (highest := problem.cost_of(without_redundant(problem, stage.bought))):
+        greedy = without_redundant(problem, stage.bought)
+        if not (highest := problem.cost_of(greedy)):
             return [0.0]
-        lowest = max(covering_bound(problem), problem.cost[problem.cost > 0].min())
+        lowest = max(
+            root_bound(problem, greedy, stage.deadline), problem.cost[problem.cost > 0].min()
+        )
         growth = 1 + self._options.epsilon
         count = math.ceil(math.log(highest / lowest, growth) - RELATIVE_TOLERANCE)
         return [float(lowest * growth**power) for power in range(count)] + [highest]
@@ -79,6 +83,8 @@ class Algorithm2:
         """Line 27: connect the remaining orphans optimally. What is bought is free."""
         if stage not in self._finishes:
             rest = self._problem._replace(cost=np.where(stage.bought, 0.0, self._problem.cost))
-            self._finishes[stage] = exact(rest, self._options, stage.deadline).chosen
-            stage.deadline.enforce()
+            outcome = exact(rest, Options(seed=self._options.seed), stage.deadline)
+            if not is_proved(rest.cost_of(outcome.chosen), outcome.lower_bound):
+                raise stage.deadline.missed()
+            self._finishes[stage] = outcome.chosen
         return self._finishes[stage]

@@ -8,7 +8,8 @@ from functools import partial
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.outcome import Deadline, Outcome
 from mrmc_plugin.solver.paper.arborescences import Stage
-from mrmc_plugin.solver.problem import Problem, without_redundant
+from mrmc_plugin.solver.problem import Problem
+from mrmc_plugin.solver.search.construction import without_redundant
 
 
 def greedy(m: int, problem: Problem, options: Options, deadline: Deadline) -> Outcome:

@@ -1,0 +1,1 @@
+"""Branch and cut: proves lower bounds, and in the end the optimum."""

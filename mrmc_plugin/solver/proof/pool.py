@@ -1,0 +1,85 @@
+"""The rows of the covering program: of each row's transmissions, a scheme must hold one."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrmc_plugin.model.arrays import Floats, Indices
+from mrmc_plugin.solver.compiled import inner_kernel, view
+from mrmc_plugin.solver.problem import Problem
+
+MOST_CUTS = 20_000
+MOST_CUT_ENTRIES = 2_000_000
+
+_SIZE = np.dtype([("rows", np.int64), ("permanent", np.int64), ("work", np.int64)])
+
+
+class Pool(NamedTuple):
+    """It starts with a row for each node, which are permanent. Cuts come and go."""
+
+    start: Indices
+    columns: Indices
+    price: Floats  # the row's Lagrange multiplier
+    idle_rounds: Indices
+    size: NDArray[Any]
+
+
+def new_pool(problem: Problem) -> Pool:
+    rows = problem.node_count - 1
+    pool = Pool(
+        start=np.empty(rows + MOST_CUTS + 1, dtype=np.int32),
+        columns=np.empty(len(problem.heard) + MOST_CUT_ENTRIES, dtype=np.int32),
+        price=np.empty(rows + MOST_CUTS),
+        idle_rounds=np.zeros(rows + MOST_CUTS, dtype=np.int32),
+        size=np.array([(rows, rows, 0)], _SIZE),
+    )
+    pool.start[: rows + 1] = np.delete(problem.heard_start, problem.source)
+    pool.columns[: len(problem.heard)] = problem.heard
+    pool.price[:rows] = fair_shares(problem)
+    return pool
+
+
+def fair_shares(problem: Problem) -> Floats:
+    """For each node but the source, its least share of a frame's cost. Their sum is a bound."""
+    shares = problem.cost / np.diff(problem.hearer_start)
+    firsts = np.delete(problem.heard_start[:-1], problem.source)
+    return np.minimum.reduceat(shares[problem.heard], firsts)
+
+
+@view
+def columns_of(pool: Pool, row: int) -> Indices:
+    return pool.columns[pool.start[row] : pool.start[row + 1]]
+
+
+@inner_kernel
+def add_cut(pool: Pool, columns: Indices) -> bool:
+    """False if the pool is full."""
+    row = pool.size[0].rows
+    first = pool.start[row]
+    if row == len(pool.price) or first + len(columns) > len(pool.columns):
+        return False
+    for place in range(len(columns)):
+        pool.columns[first + place] = columns[place]
+    pool.start[row + 1], pool.price[row], pool.idle_rounds[row] = first + len(columns), 0.0, 0
+    pool.size[0].rows += 1
+    return True
+
+
+@inner_kernel
+def drop_idle_cuts(pool: Pool, most_idle_rounds: int) -> None:
+    size = pool.size[0]
+    kept = size.permanent
+    first = end = pool.start[kept]
+    for row in range(size.permanent, size.rows):
+        last = pool.start[row + 1]
+        if pool.idle_rounds[row] <= most_idle_rounds:
+            for place in range(first, last):
+                pool.columns[end] = pool.columns[place]
+                end += 1
+            pool.price[kept], pool.idle_rounds[kept] = pool.price[row], pool.idle_rounds[row]
+            kept += 1
+            pool.start[kept] = end
+        first = last
+    size.rows = kept
+    size.work += first - pool.start[size.permanent]

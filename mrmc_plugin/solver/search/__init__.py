@@ -1,0 +1,1 @@
+"""Local search: finds cheap schemes, and proves nothing."""
