@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
+UV := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt
 WRONG_PYTHON := mrmc and the ns3 wheel need Python 3.11 to 3.13. Name one: make PYTHON=python3.12
 
 .PHONY: demo test lint format

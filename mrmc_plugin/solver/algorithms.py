@@ -23,7 +23,7 @@ from mrmc_plugin.solver.options import (
     Options,
 )
 from mrmc_plugin.solver.outcome import Deadline, Iteration, Outcome, is_proved
-from mrmc_plugin.solver.problem import Problem, make_problem, problem_of
+from mrmc_plugin.solver.problem import Problem, make_problem, problem_of, reached_by
 from mrmc_plugin.solver.replanning import replan
 
 if TYPE_CHECKING:
@@ -139,5 +139,6 @@ def _load_planner(algorithm: str) -> Planner | None:
     planner: Planner = getattr(import_module(f"{__package__}.{module}"), function)
     senders = indices(range(7))
     path = make_problem(0, 8, np.ones(7), senders, indices(range(8)), senders + 1, senders)
+    reached_by(path, np.ones(7, dtype=bool))
     planner(path, Options(epsilon=0.9), Deadline(math.inf))
     return planner

@@ -18,7 +18,7 @@ from mrmc_plugin.solver.outcome import Deadline, Outcome, is_proved
 from mrmc_plugin.solver.problem import Problem
 from mrmc_plugin.solver.proof.pool import fair_shares
 from mrmc_plugin.solver.proof.tree import Prover
-from mrmc_plugin.solver.reductions import reduced
+from mrmc_plugin.solver.reductions import localised, reduced
 from mrmc_plugin.solver.search.construction import grown_cover, without_redundant
 from mrmc_plugin.solver.search.cover import Cover
 from mrmc_plugin.solver.search.weighting import LocalSearch
@@ -26,10 +26,11 @@ from mrmc_plugin.solver.search.weighting import LocalSearch
 # Kernels count their work in steps of about a nanosecond.
 WORK_PER_UNIT = 1_000_000_000
 FIRST_ROUND_WORK, LONGEST_ROUND_WORK = 250_000, 30_000_000
-PROVER_ROUND_WORK_PER_LINK = 15  # the prover cannot pause sooner
+PROVER_ROUND_WORK_PER_LINK = 25  # the prover cannot pause sooner
 MOST_LINKS_TO_REDUCE = 2_000_000
+MOST_NODES_IN_CACHE = 20_000
 SHARE_OF_TIME_TO_REDUCE = 0.25
-WINDOW_SIZE, LARGEST_WHOLE_WINDOW = 60, 400
+WINDOW_SIZE, LARGEST_WHOLE_WINDOW = 40, 400
 # With a gap of more frames than this a proof is unlikely, and the second core mostly searches.
 HOPEFUL_GAP_FRAMES = 5
 ROUNDS_OF_HOPE, ROUNDS_PER_PROVER_ROUND = 40, 8
@@ -39,6 +40,8 @@ def _solve(problem: Problem, options: Options, deadline: Deadline, *, must_prove
     core = problem._replace(radio=np.arange(len(problem.cost), dtype=np.int32))
     if len(problem.hearers) <= MOST_LINKS_TO_REDUCE:
         core = reduced(problem, Deadline(deadline.remaining_s * SHARE_OF_TIME_TO_REDUCE))
+    if problem.node_count > MOST_NODES_IN_CACHE and not deadline.passed:
+        core = localised(core)
     cover = grown_cover(core)
     best, bound = cover.chosen, 0.0
     if core.cost_of(best) and deadline.passed:

@@ -101,8 +101,15 @@ def _transpose(start: Indices, values: Indices, transposed_start: Indices) -> In
     return transposed
 
 
-@kernel
 def reached_by(problem: Problem, chosen: Flags) -> Flags:
+    reached = np.zeros(problem.node_count, dtype=bool)
+    reached[broadcast_order(problem, chosen)] = True
+    return reached
+
+
+@kernel
+def broadcast_order(problem: Problem, chosen: Flags) -> Indices:
+    """The nodes that the chosen transmissions reach, breadth first."""
     reached = np.zeros(len(problem.owned_start) - 1, np.bool_)
     queue = np.empty(len(reached), np.int32)
     reached[problem.source], queue[0] = True, problem.source
@@ -117,4 +124,4 @@ def reached_by(problem: Problem, chosen: Flags) -> Flags:
                     if not reached[hearer]:
                         reached[hearer], queue[tail] = True, hearer
                         tail += 1
-    return reached
+    return queue[:tail]

@@ -11,7 +11,7 @@ import numpy as np
 from mrmc_plugin.model.arrays import Flags, Indices, indices, places_in, starts_from_sizes
 from mrmc_plugin.solver.compiled import inlined, inner_kernel
 from mrmc_plugin.solver.outcome import Deadline
-from mrmc_plugin.solver.problem import Problem, heard_by, hearers_of, make_problem
+from mrmc_plugin.solver.problem import Problem, broadcast_order, heard_by, hearers_of, make_problem
 
 TRANSMISSIONS_PER_BATCH = 128
 
@@ -28,6 +28,23 @@ def reduced(problem: Problem, deadline: Deadline) -> Problem:
     for first, end in _batches(problem, deadline):
         _strike_dominated(problem, undominated, first, end)
     return _keeping(problem, undominated, problem.hearer_start, problem.hearers)
+
+
+def localised(problem: Problem) -> Problem:
+    """Renumbered so that neighbours lie close in memory. `radio` still names each transmission."""
+    order = broadcast_order(problem, np.ones(len(problem.cost), dtype=bool))
+    number = np.empty_like(order)
+    number[order] = np.arange(len(order))
+    moved = places_in(problem.owned_start, order)
+    return make_problem(
+        0,
+        problem.node_count,
+        problem.cost[moved],
+        number[problem.owner[moved]],
+        starts_from_sizes(np.diff(problem.hearer_start)[moved]),
+        number[problem.hearers[places_in(problem.hearer_start, moved)]],
+        problem.radio[moved],
+    )
 
 
 def _batches(problem: Problem, deadline: Deadline) -> Iterator[tuple[int, int]]:

@@ -1,9 +1,10 @@
 import gzip
 import importlib.metadata
 import json
+import signal
 
 import pytest
-from support.commands import mrmc, mrmc_json, saved
+from support.commands import finish, mrmc, mrmc_json, saved, start
 from support.networks import in_a_row
 
 EXAMPLE = {
@@ -52,6 +53,22 @@ def test_a_generated_network_solves(tmp_path):
     assert mrmc("generate", "--nodes", 30, "--seed", 1, "--out", file).returncode == 0
     assert mrmc("generate", "--nodes", 30, "--seed", 1).stdout == file.read_text()
     assert "cost 7, proved optimal" in mrmc("solve", file, "--source", 0).stdout
+
+
+def test_solve_mends_its_own_earlier_output(tmp_path):
+    file = saved(tmp_path / "line.json", in_a_row([1], [1], [1], [1]))
+    earlier = saved(tmp_path / "scheme.json", mrmc_json("solve", file, "--source", 0))
+    saved(file, in_a_row([1], [1], [1, 2], [1, 2], [2]))
+    mended = mrmc_json("solve", file, "--source", 0, "--previous", earlier)
+    assert mended["forward"] == {"0": [1], "1": [1], "2": [1], "3": [2]}
+
+
+def test_the_first_solve_says_that_it_is_compiling_and_can_be_interrupted(tmp_path):
+    file = saved(tmp_path / "example.json", EXAMPLE)
+    solving = start("solve", file, "--source", "a", NUMBA_CACHE_DIR=tmp_path)
+    assert solving.stderr.readline().startswith("Compiling the solver")
+    solving.send_signal(signal.SIGINT)
+    assert finish(solving, 15).stderr == "error: interrupted by SIGINT\n"
 
 
 def test_explain_shows_each_iteration(tmp_path):

@@ -1,5 +1,7 @@
 """The entry point: the commands, and how each way of failing is reported."""
 
+import atexit
+import gc
 import logging
 import sys
 from typing import Annotated
@@ -37,6 +39,9 @@ def _root(
 
 
 def main() -> None:
+    # Importing Numba makes very many objects that live to the end. Do not keep scanning them.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for package in ("mrmc_plugin", "mrmc_controller"):
         logging.getLogger(package).setLevel(logging.INFO)
         logging.getLogger(package).addHandler(NoticeHandler())

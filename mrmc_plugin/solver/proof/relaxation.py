@@ -17,7 +17,6 @@ from mrmc_plugin.solver.proof.pool import Pool, columns_of
 
 FREE, IN, OUT = 0, 1, 2
 NOVELTY = 0.03  # the weight of the newest answer in the average
-FIRST_STRIDE = 0.03  # the share of the gap that a step aims to close
 
 _ROW = np.dtype(
     [
@@ -30,7 +29,13 @@ _ROW = np.dtype(
     ]
 )
 _STATUS = np.dtype(
-    [("rows", np.int64), ("columns", np.int64), ("entries", np.int64), ("stride", np.float64)]
+    [
+        ("rows", np.int64),
+        ("columns", np.int64),
+        ("entries", np.int64),
+        ("steps", np.int64),
+        ("stride", np.float64),
+    ]
 )
 
 
@@ -120,11 +125,13 @@ def ascend(
     for row in rows:
         row.trial_price = row.price
     for _ in range(steps):
-        trial = _evaluate(problem, relaxation, pool, NOVELTY)
+        status.steps += 1
+        novelty = max(NOVELTY, 1 / status.steps)  # a plain mean, until there is enough to forget
+        trial = _evaluate(problem, relaxation, pool, novelty)
         agreement = length = 0.0
         for row in rows:
             agreement += row.shortfall * (1 - row.cover) * (row.trial_price > 0)
-            row.shortfall += NOVELTY * (1 - row.cover - row.shortfall)
+            row.shortfall += novelty * (1 - row.cover - row.shortfall)
             if trial > bound:
                 row.price = row.trial_price
             if row.price > 0 or row.shortfall > 0:

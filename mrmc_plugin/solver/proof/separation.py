@@ -59,7 +59,7 @@ def separate(problem: Problem, separator: Separator, pool: Pool, usage: Floats, 
     for _ in range(len(nodes)):
         start = cursor.next_node = (cursor.next_node + 1) % len(nodes)
         if start != problem.source and nodes[start].cut_off_in_pass != this_pass:
-            count = _grow_starved_set(problem, separator, pool, usage, start)
+            count = _grow_starved_set(problem, separator, pool, usage, start, end)
             if count > 0:
                 for member in separator.members[:count]:
                     nodes[member].cut_off_in_pass = this_pass
@@ -84,7 +84,7 @@ def _index_support(problem: Problem, separator: Separator, pool: Pool, usage: Fl
 
 @inlined
 def _grow_starved_set(
-    problem: Problem, separator: Separator, pool: Pool, usage: Floats, newest: int
+    problem: Problem, separator: Separator, pool: Pool, usage: Floats, newest: int, work_end: int
 ) -> int:
     """Absorb whichever node sends most into the set. Returns its size once starved, or 0."""
     nodes, cursor = separator.nodes, separator.cursor[0]
@@ -111,7 +111,7 @@ def _grow_starved_set(
         pool.size[0].work += 6 * nodes[newest].support_count + 2 * frontier_count + 10
         if count > 1 and entering < VIOLATED_BELOW:
             return count
-        if frontier_count == 0 or from_source >= VIOLATED_BELOW:
+        if frontier_count == 0 or from_source >= VIOLATED_BELOW or pool.size[0].work > work_end:
             return 0
         heaviest = 0
         for place in range(frontier_count):

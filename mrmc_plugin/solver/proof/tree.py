@@ -11,7 +11,6 @@ from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 from mrmc_plugin.solver.problem import Problem, hearers_of
 from mrmc_plugin.solver.proof.pool import Pool, drop_idle_cuts, new_pool
 from mrmc_plugin.solver.proof.relaxation import (
-    FIRST_STRIDE,
     FREE,
     IN,
     OUT,
@@ -28,6 +27,7 @@ FEWEST_STEPS, MOST_STEPS, MOST_WORK_PER_ROUND = 8, 40, 30_000_000
 # A node branches once this many rounds in a row have each closed less than this share of its gap.
 ROOT_PATIENCE, ROOT_GAIN = 10, 0.002
 NODE_PATIENCE, NODE_GAIN = 1, 0.1
+ROOT_STRIDE, NODE_STRIDE = 0.1, 0.03  # the share of the gap that the first step aims to close
 
 _BRANCH = np.dtype(
     [
@@ -123,7 +123,7 @@ def _explore(
     status, end = tree.status[0], pool.size[0].work + work
     while not status.finished and pool.size[0].work < end:
         if status.rounds == 0:
-            relaxation.status[0].stride = FIRST_STRIDE
+            relaxation.status[0].stride = NODE_STRIDE if status.depth else ROOT_STRIDE
             drop_idle_cuts(pool, MOST_IDLE_ROUNDS)
         status.rounds += 1
         if not _round(problem, tree, relaxation, separator, pool):
@@ -156,7 +156,8 @@ def _round(
     status.stalls = 0 if bound - status.bound > gain * (cutoff - bound) else status.stalls + 1
     status.bound = max(status.bound, bound)
     _fix_by_reduced_cost(problem, tree, relaxation, cutoff - bound)
-    separate(problem, separator, pool, relaxation.usage, steps * open_part.entries // 3)
+    if status.depth > 0 or status.rounds * steps >= MOST_STEPS * 2:  # the average has settled
+        separate(problem, separator, pool, relaxation.usage, steps * open_part.entries // 3)
     if status.stalls >= patience:
         _branch(problem, tree, _most_doubtful(problem, tree, relaxation))
     return True

@@ -26,7 +26,7 @@ from mrmc_plugin.solver.search.cover import (
     try_remove,
 )
 
-WINDOW_STEPS_PER_TRANSMISSION = 3, 60
+WINDOW_STEPS_PER_TRANSMISSION = 4, 60
 STEPS_PER_DETOUR = 25
 STEPS_BEFORE_RETURN = 2  # a transmission that was removed stays out this long
 MOST_STEPS_BEFORE_REMOVAL = 2  # and one that was added stays in for up to this long

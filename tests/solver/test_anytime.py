@@ -1,0 +1,207 @@
+import highspy
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.networks import brute_force_optimum, reachable, reached, small_networks
+from support.shared import benchmarks
+
+from mrmc_controller import read_network
+from mrmc_plugin import InputError, Network, Scheme, random_network, solve
+from mrmc_plugin.model.generator import RandomNetwork
+from mrmc_plugin.solver import anytime
+from mrmc_plugin.solver.outcome import Deadline
+from mrmc_plugin.solver.problem import problem_of, reached_by
+from mrmc_plugin.solver.proof import pool
+from mrmc_plugin.solver.proof.rounding import cost_unit
+from mrmc_plugin.solver.proof.tree import Prover
+from mrmc_plugin.solver.reductions import localised, reduced
+from mrmc_plugin.solver.search.construction import grown_cover
+from mrmc_plugin.solver.search.cover import add, try_remove
+from mrmc_plugin.solver.search.weighting import LocalSearch
+
+
+def problem_from(network):
+    network = Network.from_dict(network) if isinstance(network, dict) else network
+    return problem_of(network, 0, network.reached(0))
+
+
+def proved_alone(problem):
+    """The optimum and every bound on the way, with no local search to help."""
+    prover, bounds = Prover(problem, np.ones(len(problem.cost), dtype=bool)), []
+    while not prover.finished:
+        prover.run(1)
+        bounds.append(prover.lower_bound)
+    assert reached_by(problem, prover.best).all()
+    return problem.cost_of(prover.best), bounds
+
+
+def optimum_by_flows(problem):
+    """An independent model: one unit of flow to each node, through bought transmissions only."""
+    program = highspy.Highs()
+    program.silent()
+    bought = [program.addBinary(obj=cost) for cost in problem.cost]
+    net = [0] * problem.node_count
+    for sent, owner in enumerate(problem.owner):
+        for hearer in problem.hearers_of(sent):
+            flow = program.addVariable()
+            program.addConstr(flow <= problem.node_count * bought[sent])
+            net[hearer], net[owner] = net[hearer] + flow, net[owner] - flow
+    for node in range(1, problem.node_count):
+        program.addConstr(net[node] == 1)
+        program.addConstr(
+            sum(bought[t] for t in range(len(bought)) if node in problem.hearers_of(t)) >= 1
+        )
+    program.setOptionValue("mip_rel_gap", 0)
+    program.run()
+    return program.getObjectiveValue()
+
+
+@pytest.mark.parametrize("room_for_cuts", [0, 1000])
+@given(data=small_networks(most_nodes=8))
+def test_the_prover_alone_finds_the_optimum_and_its_bounds_are_true(room_for_cuts, data):
+    problem = problem_from(data)
+    if len(problem.cost):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(pool, "MOST_CUTS", room_for_cuts)
+            cost, bounds = proved_alone(problem)
+        assert cost == pytest.approx(brute_force_optimum(data))
+        assert max(bounds) <= cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_prover_agrees_with_a_flow_model_where_it_must_branch(seed):
+    problem = problem_from(random_network(22, 33, seed, channels=2, mixed_power=seed % 2 == 1))
+    cost, bounds = proved_alone(problem)
+    assert cost == pytest.approx(optimum_by_flows(problem))
+    assert max(bounds) <= cost * (1 + 1e-9)
+
+
+@settings(max_examples=200)
+@given(small_networks(most_nodes=14))
+def test_reducing_and_renumbering_keep_the_optimum(data):
+    problem = problem_from(data)
+    if len(problem.cost):
+        core = localised(reduced(problem, Deadline(60)))
+        assert proved_alone(core)[0] == pytest.approx(proved_alone(problem)[0])
+        assert reached_by(
+            problem, np.isin(range(len(problem.cost)), core.radio[grown_cover(core).chosen])
+        ).all()
+
+
+@given(small_networks(most_nodes=16), st.randoms(use_true_random=True))
+def test_the_cover_allows_just_the_removals_that_cut_no_sender_off(data, rng):
+    problem = problem_from(data)
+    cover = grown_cover(problem)
+    for _ in range(10 * len(problem.cost)):
+        sent = rng.randrange(len(problem.cost))
+        if cover.chosen[sent]:
+            rest = cover.chosen.copy()
+            rest[sent] = False
+            assert (
+                try_remove(problem, cover, sent)
+                == reached_by(problem, rest)[problem.owner[rest]].all()
+            )
+        elif reached_by(problem, cover.chosen)[problem.owner[sent]]:
+            add(problem, cover, sent)
+        counts = cover.nodes["cover_count"]
+        assert ((counts > 0) | (np.arange(len(counts)) == 0)).tolist() == reached_by(
+            problem, cover.chosen
+        ).tolist()
+        assert cover.score[sent] == (counts[problem.hearers_of(sent)] == cover.chosen[sent]).sum()
+
+
+@pytest.mark.parametrize("window_size", [2, 1000])
+@given(data=small_networks(most_nodes=8))
+def test_the_search_alone_keeps_a_valid_scheme_and_never_worsens_it(window_size, data):
+    problem = problem_from(data)
+    cover = grown_cover(problem)
+    first = problem.cost_of(cover.chosen)
+    search = LocalSearch(problem, cover, (1,), window_size)
+    search.run(200_000)
+    assert reached_by(problem, search.best).all()
+    assert brute_force_optimum(data) - 1e-12 <= problem.cost_of(search.best) <= first + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("costs", "unit"),
+    [
+        ([9.2e-4] * 3, 9.2e-4),
+        ([0, 4, 6], 2),
+        ([0.563, 1.2, 1.96], 0.001),
+        ([1, 2**0.5], 0),
+        ([0], 0),
+    ],
+)
+def test_the_unit_of_cost(costs, unit):
+    assert cost_unit(np.array(costs, dtype=float)) == pytest.approx(unit)
+
+
+def test_a_work_limit_repeats_its_answer_and_the_seed_changes_it():
+    network = random_network(600, 40, seed=1, side=320)
+    first, again, other = (solve(network, "0", work_limit=0.2, seed=seed) for seed in (1, 1, 2))
+    assert not first.optimal
+    assert (first.scheme, first.lower_bound) == (again.scheme, again.lower_bound)
+    assert first.scheme != other.scheme
+
+
+def test_no_time_at_all_still_gives_a_scheme_and_a_true_bound():
+    network = random_network(100, 30, seed=2)
+    hurried = solve(network, "0", time_limit_s=1e-9)
+    assert 0 < hurried.lower_bound <= solve(network, "0").cost <= hurried.cost
+
+
+def test_a_large_network_is_improved_window_by_window(monkeypatch):
+    monkeypatch.setattr(anytime, "MOST_NODES_IN_CACHE", 1000)
+    network = random_network(5000, 40, seed=1, side=890)
+    improved = solve(network, "0", work_limit=0.5)
+    assert 0.75 * improved.cost < improved.lower_bound
+    assert improved.cost < 0.9 * solve(network, "0", time_limit_s=1e-9).cost
+
+
+@pytest.mark.parametrize("row", benchmarks("cds-", "scp", "mrmc-n1000"))
+def test_the_published_costs_are_met_on_a_fraction_of_the_time(row):
+    solution = solve(read_network(row["path"]), row["source"], work_limit=1)
+    if row["family"] == "set-cover":
+        assert solution.cost <= float(row["best_known"]) * (1 if row["proven"] == "yes" else 1.02)
+    else:
+        assert solution.cost <= (
+            115 if row["family"] == "multichannel" else float(row["peer_cost"])
+        )
+    assert solution.lower_bound <= float(row["best_known"] or solution.cost)
+
+
+@pytest.mark.parametrize("row", benchmarks("mrmc-n100-r22"))
+def test_sparse_networks_are_proved(row):
+    assert solve(read_network(row["path"]), row["source"], work_limit=5).optimal
+
+
+def test_a_failed_forwarder_changes_few_tables():
+    nodes = RandomNetwork(nodes=1000, side=400).draw(seed=2).model_dump(exclude_none=True)["nodes"]
+    before = solve(Network.from_dict({"nodes": nodes}), "0", work_limit=0.3)
+    for failed in list(before.scheme.forward)[1::8]:
+        rest = Network.from_dict({"nodes": [node for node in nodes if node["id"] != failed]})
+        after = solve(rest, "0", previous=before.scheme)
+        old, new = before.scheme.forward, after.scheme.forward
+        assert sum(old.get(node) != new.get(node) for node in old.keys() | new.keys()) <= 10
+        assert after.cost <= before.cost + 3
+
+
+def test_a_scheme_that_still_serves_is_left_alone_though_another_is_as_cheap():
+    for relay in (1, 3):
+        previous = Scheme(0, {0: [1], relay: [1]})
+        assert solve(nx.cycle_graph(4), 0, previous=previous).scheme == previous
+
+
+@given(small_networks(most_nodes=10), small_networks(most_nodes=10))
+def test_any_previous_scheme_can_be_mended(old, new):
+    previous = solve(Network.from_dict(old), "0").scheme
+    mended = solve(Network.from_dict(new), "0", previous=previous)
+    assert reached(new, mended.scheme.transmissions) == reachable(new)
+    assert mended.lower_bound <= solve(Network.from_dict(new), "0").cost + 1e-12
+
+
+def test_only_auto_mends():
+    with pytest.raises(InputError, match="only 'auto'"):
+        solve(nx.path_graph(2), 0, "bmmn", previous=Scheme(0, {}))
