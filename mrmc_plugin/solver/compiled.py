@@ -8,9 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# In a kernel `int` keeps its argument's width, and each width would compile the callee again.
+as_int = cast(Callable[[Any], int], np.int64)
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
-from mrmc_plugin.solver.compiled import kernel
+from mrmc_plugin.solver.compiled import as_int, kernel
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 from mrmc_plugin.solver.problem import Problem
 
@@ -133,11 +133,11 @@ def _spread_backwards(
 ) -> tuple[Indices, Floats, Indices]:
     """Dijkstra's algorithm against the arcs. `cost` is all infinite before and after."""
     node_count = len(problem.owned_start) - 1
-    heap = [(0.0, np.int64(0)) for _ in range(0)]
+    heap = [(0.0, as_int(0)) for _ in range(0)]
     for place in range(len(seeds)):
         if seed_costs[place] <= limit:
             cost[seeds[place]], step[seeds[place]] = seed_costs[place], BRANCH
-            heapq.heappush(heap, (seed_costs[place], np.int64(seeds[place])))
+            heapq.heappush(heap, (seed_costs[place], as_int(seeds[place])))
     settled = []
     while heap:
         so_far, vertex = heapq.heappop(heap)

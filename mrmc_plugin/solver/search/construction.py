@@ -3,7 +3,7 @@
 import numpy as np
 
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
-from mrmc_plugin.solver.compiled import inlined, inner_kernel
+from mrmc_plugin.solver.compiled import as_int, inlined, inner_kernel
 from mrmc_plugin.solver.problem import Problem, hearers_of
 from mrmc_plugin.solver.search.cover import Cover, add, empty_cover, try_remove
 
@@ -31,7 +31,7 @@ def without_redundant(problem: Problem, chosen: Flags) -> Flags:
 def _prune(problem: Problem, cover: Cover, order: Indices) -> None:
     for sent in order:
         if cover.score[sent] == 0:
-            try_remove(problem, cover, np.int64(sent))
+            try_remove(problem, cover, as_int(sent))
 
 
 @inner_kernel
@@ -39,7 +39,7 @@ def _grow(problem: Problem, cover: Cover, kept: Flags, keys: Floats, heap: Indic
     """A lazy heap: gains only fall, so an entry that is still true at the top is the best."""
     size = _offer(problem, cover, kept, problem.source, keys, heap, 0)
     while size:
-        sent, key = np.int64(heap[0]), keys[0]
+        sent, key = as_int(heap[0]), keys[0]
         size -= 1
         _sift_down(keys, heap, size)
         gain = cover.score[sent] * cover.per_cost[sent]

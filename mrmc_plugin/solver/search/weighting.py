@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrmc_plugin.model.arrays import Flags, Indices
-from mrmc_plugin.solver.compiled import inlined, inner_kernel
+from mrmc_plugin.solver.compiled import as_int, inlined, inner_kernel
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 from mrmc_plugin.solver.problem import Problem, heard_by, hearers_of
 from mrmc_plugin.solver.search.cover import (
@@ -143,7 +143,7 @@ def _go_below_best(problem: Problem, cover: Cover, walk: Walk) -> None:
         place = _best_to_remove(cover, walk)
         if place == NONE:
             return
-        sent = np.int64(walk.window[place])
+        sent = as_int(walk.window[place])
         if try_remove(problem, cover, sent):
             _note_change(walk, sent)
             status.window_count -= 1
@@ -232,12 +232,12 @@ def _return_to_best(problem: Problem, cover: Cover, walk: Walk) -> None:
         for sent in journal:
             if walk.best[sent] and not cover.chosen[sent]:
                 if can_add(problem, cover, sent):
-                    add(problem, cover, np.int64(sent))
+                    add(problem, cover, as_int(sent))
                 else:
                     waiting = True
     for sent in journal:
         if cover.chosen[sent] and not walk.best[sent]:
-            try_remove(problem, cover, np.int64(sent))  # succeeds, as the best reaches everyone
+            try_remove(problem, cover, as_int(sent))  # succeeds, as the best reaches everyone
     _record_best(cover, walk)
 
 
@@ -284,4 +284,4 @@ def _random_below(walk: Walk, bound: int) -> int:
     """Knuth's 64-bit linear congruential generator. Each walk has its own, for repeatability."""
     status = walk.status[0]
     status.random = status.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(status.random >> np.uint64(32)) * bound >> 32
+    return as_int(status.random >> np.uint64(32)) * bound >> 32
