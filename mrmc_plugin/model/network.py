@@ -60,10 +60,14 @@ class Links:
     """For each radio, the nodes that hear it, in rising order, and how often they do.
 
     A delivery of 0 marks a signal that is too weak to decode, yet strong enough to interfere.
+    Where deliveries are estimates, `evidence` is how many frames each is as good as having seen.
     """
 
-    def __init__(self, start: Indices, hearer: Indices, delivery: Floats) -> None:
+    def __init__(
+        self, start: Indices, hearer: Indices, delivery: Floats, evidence: Floats | None = None
+    ) -> None:
         self.start, self.hearer, self.delivery = start, hearer, delivery
+        self.evidence = evidence
 
     @classmethod
     def from_unsorted(
@@ -78,7 +82,9 @@ class Links:
     def where(self, keep: Flags) -> "Links":
         if keep.all():
             return self
-        return Links(starts_from_sizes(keep)[self.start], self.hearer[keep], self.delivery[keep])
+        start = starts_from_sizes(keep)[self.start]
+        evidence = None if self.evidence is None else self.evidence[keep]
+        return Links(start, self.hearer[keep], self.delivery[keep], evidence)
 
 
 class Network:
@@ -132,8 +138,14 @@ class Network:
     def with_min_delivery(self, min_delivery: float) -> "Network":
         """The same nodes, with just the links that deliver this share of their frames."""
         delivery = self.links.delivery
-        usable = (delivery >= min_delivery) & (delivery > 0)
-        return Network(self.nodes, self.radios, self.links.where(usable))
+        return self.with_links((delivery >= min_delivery) & (delivery > 0))
+
+    def with_links(self, keep: Flags) -> "Network":
+        return Network(self.nodes, self.radios, self.links.where(keep))
+
+    @property
+    def is_lossless(self) -> bool:
+        return bool(((self.links.delivery == 0) | (self.links.delivery == 1)).all())
 
     @cached_property
     def numbers(self) -> dict[Node, int]:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -15,19 +15,23 @@ from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node, as_network
 from mrmc_plugin.model.scheme import Scheme, check_scheme
 from mrmc_plugin.solver import baselines
-from mrmc_plugin.solver.names import checked_algorithm
+from mrmc_plugin.solver.lossy.prediction import predict_coverage
+from mrmc_plugin.solver.lossy.redundancy import meet_target
+from mrmc_plugin.solver.names import BASELINES, checked_algorithm
 from mrmc_plugin.solver.options import (
     AUTO_TIME_LIMIT_S,
     DEFAULT_EPSILON,
     OTHER_TIME_LIMIT_S,
     Options,
 )
-from mrmc_plugin.solver.outcome import Deadline, Iteration, Outcome, is_proved
+from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline, Iteration, Outcome, is_proved
 from mrmc_plugin.solver.problem import Problem, make_problem, problem_of, reached_by
 from mrmc_plugin.solver.replanning import replan
 
 if TYPE_CHECKING:
     import networkx as nx
+
+FIRST_SCHEME_WORK_LIMIT = 0.1
 
 Planner = Callable[[Problem, Options, Deadline], Outcome]
 
@@ -43,16 +47,23 @@ _PLANNERS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """A checked scheme. `iterations` and `optimum_guess` come from the paper's algorithms."""
+    """A checked scheme.
+
+    `iterations` and `optimum_guess` come from the paper's algorithms, and the last three fields
+    from a coverage target. `worst_served` pairs nodes with their chance of being reached.
+    """
 
     algorithm: str
     scheme: Scheme
     cost: float
     lower_bound: float | None
     unreachable: tuple[Node, ...]
-    solve_seconds: float
+    solve_seconds: float = 0.0
     iterations: tuple[Iteration, ...] = ()
     optimum_guess: float | None = None
+    predicted_coverage: float | None = None
+    target_met: bool | None = None
+    worst_served: tuple[tuple[Node, float], ...] = ()
 
     @property
     def optimal(self) -> bool:
@@ -69,6 +80,7 @@ def solve(
     work_limit: float | None = None,
     seed: int = 0,
     min_delivery: float = DEFAULT_MIN_DELIVERY,
+    coverage_target: float | None = None,
     epsilon: float = DEFAULT_EPSILON,
     prune: bool = True,
     previous: Scheme | None = None,
@@ -82,28 +94,48 @@ def solve(
     gives the same answer for a seed on any machine. Given the `previous` scheme of a network that
     has changed, `auto` mends it quickly and leaves as much of it as it can.
 
+    With a `coverage_target`, every link counts at its delivery ratio, and the scheme gets the
+    extra relays and repeats that bring the expected share of nodes reached up to the target.
+
     >>> import networkx as nx
     >>> solution = solve(nx.path_graph(4), source=1)
     >>> solution.scheme.forward, solution.cost, solution.optimal
     ({1: [1], 2: [1]}, 2.0, True)
     """
-    planner = _load_planner(checked_algorithm(algorithm))
-    given = {"time_limit_s": time_limit_s, "seed": seed, "min_delivery": min_delivery}
-    options = Options.parse(
-        {**given, "work_limit": work_limit, "epsilon": epsilon, "prune": prune}, "solve"
-    )
-    if previous is not None and algorithm != "auto":
+    given = {"time_limit_s": time_limit_s, "work_limit": work_limit, "seed": seed, "prune": prune}
+    shares = {"min_delivery": min_delivery, "coverage_target": coverage_target, "epsilon": epsilon}
+    options = Options.parse(given | shares, "solve")
+    if previous is not None and checked_algorithm(algorithm) != "auto":
         raise InputError(f"only 'auto' can start from a previous scheme, not {algorithm!r}")
-    network = as_network(network).with_min_delivery(min_delivery)
-    origin = network.number_of(source)
+    if coverage_target is not None and algorithm in BASELINES:
+        raise InputError(f"{algorithm!r} follows its own rule, and cannot aim at a coverage target")
+    network = as_network(network)
+    network.number_of(source)
+    _load_planner(checked_algorithm(algorithm))
+    if coverage_target is not None:
+        _load_target_planner()
 
     started_s = time.perf_counter()
     is_brief = algorithm == "auto" and work_limit is None
-    default_limit_s = AUTO_TIME_LIMIT_S if is_brief else OTHER_TIME_LIMIT_S
-    deadline = Deadline(options.time_limit_s or default_limit_s)
+    deadline = Deadline(time_limit_s or (AUTO_TIME_LIMIT_S if is_brief else OTHER_TIME_LIMIT_S))
+    find = _on_good_links if coverage_target is None else _for_target
+    solution = find(network, source, algorithm, options, deadline, previous)
+    return replace(solution, solve_seconds=time.perf_counter() - started_s)
+
+
+def _on_good_links(
+    network: Network,
+    source: Node,
+    algorithm: str,
+    options: Options,
+    deadline: Deadline,
+    previous: Scheme | None,
+) -> Solution:
+    started_s = time.perf_counter()
+    network, origin = network.with_min_delivery(options.min_delivery), network.number_of(source)
     reachable = network.reached(origin)
     outcome = Outcome(np.zeros(0, dtype=bool))
-    if planner:
+    if planner := _load_planner(algorithm):
         problem = problem_of(network, origin, reachable)
         deadline.reserve(time.perf_counter() - started_s)  # the check takes no longer than that did
         if previous is None:
@@ -113,21 +145,68 @@ def solve(
             outcome = replan(problem, kept, options, deadline)
         radios = problem.radio[outcome.chosen]
     elif algorithm == "mcsp":
-        radios = baselines.self_pruning(network, origin, seed)
+        radios = baselines.self_pruning(network, origin, options.seed)
     else:
         radios = baselines.flooding(network, reachable)
     scheme = Scheme.from_radios(network, source, radios)
-    cost = check_scheme(network, scheme, min_delivery=min_delivery)
+    cost = check_scheme(network, scheme, min_delivery=0)
     return Solution(
         algorithm=algorithm,
         scheme=scheme,
         cost=cost,
         lower_bound=outcome.lower_bound and min(outcome.lower_bound, cost),
         unreachable=network.names(indices(np.flatnonzero(~reachable))),
-        solve_seconds=time.perf_counter() - started_s,
         iterations=outcome.iterations,
         optimum_guess=outcome.optimum_guess,
     )
+
+
+def _for_target(
+    network: Network,
+    source: Node,
+    algorithm: str,
+    options: Options,
+    deadline: Deadline,
+    previous: Scheme | None,
+) -> Solution:
+    """Start from the algorithm's scheme on the good links. Only `auto` goes on to rework it."""
+    network, origin = network.with_min_delivery(0), network.number_of(source)
+    target, audience = options.coverage_target or 1, len(network.nodes) - 1
+    if network.is_lossless and (1 - target) * audience < 1:  # not one node may be left out
+        solution = _on_good_links(network, source, algorithm, options, deadline, previous)
+    else:
+        brief = {"work_limit": FIRST_SCHEME_WORK_LIMIT} if algorithm == "auto" else {}
+        first = _on_good_links(
+            network, source, algorithm, options.model_copy(update=brief), deadline, None
+        )
+        start = (previous or first.scheme).radios_in(network)
+        work_limit = options.work_limit if algorithm == "auto" else 0
+        radios = meet_target(
+            network, origin, start[start >= 0], target, options.seed, work_limit, deadline
+        )
+        solution = replace(
+            first,
+            scheme=Scheme.from_radios(network, source, radios),
+            cost=math.fsum(network.radios.cost[radios]),
+            lower_bound=None,
+            unreachable=network.names(indices(np.flatnonzero(~network.reached(origin)))),
+        )
+    prediction = predict_coverage(network, solution.scheme, seed=options.seed)
+    return replace(
+        solution,
+        predicted_coverage=prediction.coverage,
+        target_met=prediction.coverage >= target - RELATIVE_TOLERANCE,
+        worst_served=tuple(prediction.worst_served()),
+    )
+
+
+@cache
+def _load_target_planner() -> None:
+    nodes = [{"id": name, "channels": [1]} for name in "ab"]
+    pair = Network.from_dict(
+        {"nodes": nodes, "links": [{"source": "a", "target": "b", "delivery": 0.5}]}
+    )
+    meet_target(pair, 0, indices([]), 0.6, 0, 0, Deadline(math.inf))
 
 
 @cache

@@ -1,5 +1,7 @@
 """The algorithms' names, apart from their code so that `--help` need not load it."""
 
+from collections.abc import Sequence
+
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import suggest
 
@@ -8,7 +10,7 @@ BASELINES = ("mcsp", "flooding")
 ALGORITHMS = PLANNERS + BASELINES
 
 
-def checked_algorithm(name: str) -> str:
-    if name not in ALGORITHMS:
-        raise InputError(f"unknown algorithm {name!r}; {suggest(name, ALGORITHMS)}")
+def checked_algorithm(name: str, extra: Sequence[str] = ()) -> str:
+    if name not in (known := (*ALGORITHMS, *extra)):
+        raise InputError(f"unknown algorithm {name!r}; {suggest(name, known)}")
     return name

@@ -17,5 +17,6 @@ class Options(Settings):
     work_limit: float | None = Field(None, gt=0, le=1e6)
     seed: int = Field(0, ge=0, lt=2**32)
     min_delivery: Share = DEFAULT_MIN_DELIVERY
+    coverage_target: float | None = Field(None, gt=0, le=1)
     epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)
     prune: bool = True

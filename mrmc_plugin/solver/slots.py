@@ -2,7 +2,8 @@
 
 import heapq
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mrmc_plugin.model.network import Network
@@ -27,31 +28,65 @@ class _Airspace:
         self.involved |= other.involved
 
 
-def assign_slots(network: Network, scheme: Scheme, min_delivery: float) -> dict[str, list[Forward]]:
+def assign_slots(
+    network: Network,
+    scheme: Scheme,
+    min_delivery: float,
+    previous: Mapping[str, Sequence[Forward]] | None = None,
+    reserved: Collection[Forward] = (),
+) -> dict[str, list[Forward]]:
     """Each relay's earliest free slots after the one in which the broadcast reaches it.
 
     Interference carries further than reception, so `network` must hold its weak links as well.
+    Slots in `previous` are kept where they are still free, so that few tables change.
+    No new transmission is put in a `reserved` one.
     """
-    usable = network.with_min_delivery(min_delivery).links
-    taken: dict[Forward, _Airspace] = defaultdict(_Airspace)
-    forward: dict[str, list[Forward]] = {}
-    arrivals = [(-1, network.number_of(scheme.source))]
-    while arrivals:
-        arrival_slot, node = heapq.heappop(arrivals)
-        name = network.nodes[node]
-        if name in forward or name not in scheme.forward:
+    schedule = _Schedule(network)
+    for node, channel in ((n, c) for n, on in scheme.forward.items() for c in dict.fromkeys(on)):
+        old = [entry for entry in (previous or {}).get(node, ()) if entry.channel == channel]
+        for entry in old[: scheme.forward[node].count(channel)]:
+            schedule.take_first_free(node, channel, [entry.slot])
+    cycle = max((slot + 1 for _, slot in schedule.taken), default=0)
+
+    # Relays that only weak links lead to, or none, come last.
+    arrivals = [(2, -1, network.numbers[node]) for node in scheme.forward]
+    arrivals.append((0, -1, network.number_of(scheme.source)))
+    heapq.heapify(arrivals)
+    waiting = set(scheme.forward)
+    while waiting:
+        _, arrival_slot, number = heapq.heappop(arrivals)
+        if (node := network.nodes[number]) not in waiting:
             continue
-        forward[name] = []
-        for channel in scheme.forward[name]:
-            radio = network.radio_of(name, channel)
-            needed = _airspace_of(network, radio)
-            slots = (Forward(channel, slot) for slot in itertools.count(arrival_slot + 1))
-            free = next(slot for slot in slots if taken[slot].admits(needed))
-            taken[free].add(needed)
-            forward[name].append(free)
-            for hearer in usable.hearer[usable.of(radio)].tolist():
-                heapq.heappush(arrivals, (free.slot, hearer))
-    return forward
+        waiting.remove(node)
+        placed = Counter(channel for channel, _ in schedule.forward[node])
+        for channel in (Counter(scheme.forward[node]) - placed).elements():
+            # A slot of the next cycle is better than a cycle that grows with every change.
+            in_cycle = [*range(arrival_slot + 1, cycle), *range(min(arrival_slot, cycle))]
+            later = itertools.count(max(cycle, arrival_slot + 1))
+            slots = (s for s in itertools.chain(in_cycle, later) if (channel, s) not in reserved)
+            schedule.take_first_free(node, channel, slots)
+        for channel, slot in schedule.forward[node]:
+            links = network.links.of(network.radio_of(node, channel))
+            hearers, deliveries = network.links.hearer[links], network.links.delivery[links]
+            for hearer, delivery in zip(hearers.tolist(), deliveries.tolist(), strict=True):
+                if delivery and network.nodes[hearer] in waiting:
+                    heapq.heappush(arrivals, (int(delivery < min_delivery), slot, hearer))
+    return {node: sorted(entries) for node, entries in schedule.forward.items()}
+
+
+class _Schedule:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.taken: dict[Forward, _Airspace] = {}
+        self.forward: dict[str, list[Forward]] = defaultdict(list)
+
+    def take_first_free(self, node: str, channel: int, slots: Iterable[int]) -> None:
+        needed = _airspace_of(self._network, self._network.radio_of(node, channel))
+        for entry in (Forward(channel, slot) for slot in slots):
+            if self.taken.setdefault(entry, _Airspace()).admits(needed):
+                self.taken[entry].add(needed)
+                self.forward[node].append(entry)
+                return
 
 
 def _airspace_of(network: Network, radio: int) -> _Airspace:

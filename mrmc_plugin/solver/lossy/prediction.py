@@ -1,0 +1,63 @@
+"""The coverage that a scheme can expect."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mrmc_plugin.model.network import Network, Node, as_network
+from mrmc_plugin.model.scheme import Scheme
+from mrmc_plugin.solver.lossy.draft import frames_of
+from mrmc_plugin.solver.lossy.trials import Trials
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+# Words of 64 trials times links. A large network averages over more nodes, and needs fewer trials.
+SEARCH_BUDGET, FEWEST_WORDS, MOST_WORDS = 6_000_000, 2, 256
+SCORING_FACTOR = 8
+SEARCH_STREAM, CHECK_STREAM, PREDICTION_STREAM = range(3)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """For each node but the source, the chance that a broadcast reaches it."""
+
+    by_node: dict[Node, float]
+
+    @property
+    def coverage(self) -> float:
+        return float(np.mean(list(self.by_node.values()))) if self.by_node else 1.0
+
+    def worst_served(self, count: int = 5) -> list[tuple[Node, float]]:
+        at_risk = [(node, chance) for node, chance in self.by_node.items() if chance < 1]
+        return sorted(at_risk, key=lambda pair: pair[1])[:count]
+
+
+def search_words(network: Network) -> int:
+    return int(np.clip(SEARCH_BUDGET // (len(network.links.hearer) + 1), FEWEST_WORDS, MOST_WORDS))
+
+
+def predict_coverage(network: "Network | nx.Graph", scheme: Scheme, *, seed: int = 0) -> Prediction:
+    """Simulate the scheme with each link losing frames independently, on trials that no plan saw.
+
+    >>> import networkx as nx
+    >>> lossy = nx.DiGraph([("s", "a", {"delivery": 0.9})])
+    >>> round(predict_coverage(lossy, Scheme("s", {"s": [1, 1]})).coverage, 2)
+    0.99
+    """
+    network = as_network(network).with_min_delivery(0)
+    source, radios = network.number_of(scheme.source), scheme.radios_in(network)
+    radios = radios[radios >= 0]
+    relays = np.zeros(len(network.radios), dtype=bool)
+    relays[radios] = True
+    if network.is_lossless:
+        chances = network.reached(source, relays).astype(float)
+    else:
+        words = SCORING_FACTOR * search_words(network)
+        used = network.with_links(np.repeat(relays, np.diff(network.links.start)))
+        trials = Trials(used, source, words, (seed, PREDICTION_STREAM))
+        chances = 1 - trials.misses(frames_of(radios.tolist())) / trials.count
+    by_node = dict(zip(network.nodes, chances.tolist(), strict=True))
+    del by_node[network.nodes[source]]
+    return Prediction(by_node)
