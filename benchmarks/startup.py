@@ -9,9 +9,9 @@ from statistics import median
 
 from benchmarks.tables import heading, row
 from mrmc_controller.control.simulator import simulator
-from mrmc_plugin.model.energy import PowerProfile
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.experiment.staging import make_scenario
 from mrmc_plugin.model.generator import RandomNetwork
-from mrmc_plugin.ns3.scenario import RadioSettings, make_scenario
 
 MRMC = Path(sys.executable).with_name("mrmc")
 COMMAND_LIMIT_S = 600
@@ -35,7 +35,7 @@ def command_s(*command: str | Path, repeats: int = 3) -> float:
 
 
 def main() -> None:
-    scenario = make_scenario(RandomNetwork().draw(1), RadioSettings(), PowerProfile(), seed=1)
+    scenario = make_scenario(RandomNetwork().draw(1), Experiment())
 
     def start_and_stop() -> None:
         with simulator(scenario):

@@ -6,12 +6,12 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 from mrmc_controller.control.simulator import simulator
-from mrmc_controller.control.survey import take_survey
+from mrmc_controller.control.survey import Surveyor
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.experiment.staging import make_scenario
 from mrmc_plugin.errors import MrmcError, RunError
-from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.model.generator import RandomNetwork
 from mrmc_plugin.ns3.build import build_library
-from mrmc_plugin.ns3.scenario import RadioSettings, make_scenario
 from mrmc_plugin.ns3.toolchain import find_compiler, find_ns3
 
 
@@ -47,8 +47,8 @@ def _describe_ns3() -> str:
 
 def _send_a_frame() -> str:
     pair = RandomNetwork(nodes=2, side=10, channels=1).draw(seed=0)
-    with simulator(make_scenario(pair, RadioSettings(), PowerProfile(), seed=1)) as fleet:
-        network = take_survey(fleet, probes=1).network
+    with simulator(make_scenario(pair, Experiment())) as fleet:
+        network = Surveyor().take(fleet, probes=1).network
     if not network.with_min_delivery(1).reached(0).all():
         raise RunError("two simulated nodes side by side did not hear each other")
     return "two simulated nodes heard each other, and reported it over ZeroMQ"

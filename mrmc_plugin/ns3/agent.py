@@ -1,10 +1,12 @@
 """The agent that hosts every node of a simulation. Simulated time passes only when asked."""
 
+from collections.abc import Callable
+from functools import cache
+
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.model.pruning import SelfPruning, Transmission
 from mrmc_plugin.ns3.bindings import Simulation
-from mrmc_plugin.ns3.builder import Labels
 from mrmc_plugin.ns3.reports import Reporter
 from mrmc_plugin.ns3.roster import Roster
 from mrmc_plugin.protocol import messages
@@ -15,11 +17,16 @@ QUIET_POLL_S = 0.005
 
 class SimulatorAgent:
     def __init__(
-        self, connection: Connection, simulation: Simulation, labels: Labels, power: PowerProfile
+        self,
+        connection: Connection,
+        simulation: Simulation,
+        roster: Roster,
+        power: PowerProfile,
+        on_first_broadcast: Callable[[], None],
     ) -> None:
-        self._connection, self._simulation = connection, simulation
-        self._roster = Roster(simulation, labels)
-        self._reporter = Reporter(simulation, self._roster, power)
+        self._connection, self._simulation, self._roster = connection, simulation, roster
+        self._reporter = Reporter(simulation, roster, power)
+        self._before_broadcast = cache(on_first_broadcast)
 
     def serve(self, name: str, platform: str) -> None:
         nodes = list(self._roster.node_names.values())
@@ -51,7 +58,9 @@ class SimulatorAgent:
             case messages.UseSelfPruning():
                 self._use_self_pruning(request)
             case messages.Broadcast():
-                simulation.broadcast(roster.node(request.source), request.count, request.interval_s)
+                self._before_broadcast()
+                sequence = simulation.broadcast(roster.node(request.source))
+                return messages.Started(sequence=sequence)
             case _:
                 raise InputError(f"{type(request).__name__} is not a request")
         return messages.Done(now_s=simulation.now_s)
@@ -69,6 +78,7 @@ class SimulatorAgent:
 
     def _install(self, request: messages.InstallTables) -> messages.TablesInstalled:
         roster = self._roster
+        tables = [table for table in request.tables if not roster.is_down(table.node)]
         # Every name is resolved first, so that a refusal leaves no table installed.
         resolved = [
             (
@@ -77,12 +87,12 @@ class SimulatorAgent:
                 table.version,
                 [(roster.radio(table.node, channel), slot) for channel, slot in table.forward],
             )
-            for table in request.tables
+            for table in tables
         ]
         for table in resolved:
             self._simulation.install_table(*table)
         return messages.TablesInstalled(
-            receipts=[messages.TableReceipt(t.node, t.source, t.version) for t in request.tables]
+            receipts=[messages.TableReceipt(t.node, t.source, t.version) for t in tables]
         )
 
     def _use_self_pruning(self, request: messages.UseSelfPruning) -> None:

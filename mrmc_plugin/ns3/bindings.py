@@ -1,6 +1,7 @@
 """The Python side of native/api.h."""
 
 import ctypes
+import time
 from collections.abc import Callable, Sequence
 from ctypes import (
     POINTER,
@@ -23,12 +24,16 @@ from mrmc_plugin.errors import RunError
 class Propagation(IntEnum):
     DISK = 0
     LOG_DISTANCE = 1
+    NAKAGAMI = 2
+    LINKS = 3
 
 
 class EventKind(IntEnum):
     STARTED = 0
     SENT = 1
     FIRST_RECEIVED = 2
+    COLLIDED = 3
+    DOWN = 4
 
 
 class RadioFacts(Structure):
@@ -38,6 +43,7 @@ class RadioFacts(Structure):
         ("tx_power_dbm", c_double),
         ("frame_airtime_s", c_double),
         ("longest_access_s", c_double),
+        ("is_on", c_bool),
     )
 
 
@@ -48,6 +54,7 @@ class PhyCounters(Structure):
         ("tx_airtime_s", c_double),
         ("rx_airtime_s", c_double),
         ("probe_airtime_s", c_double),
+        ("on_s", c_double),
     )
 
 
@@ -71,15 +78,19 @@ class _Forward(Structure):
     _fields_ = (("radio", c_uint32), ("slot", c_uint32))
 
 
+Vector = c_double * 3
 _Row = TypeVar("_Row", bound=Structure)
 _DECIDE = ctypes.CFUNCTYPE(c_uint32, c_uint32, POINTER(c_uint32), c_uint32, POINTER(c_uint32))
 
 # The result's type, then the arguments'.
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "mrmc_begin_scenario": (None, c_uint64, c_int32, c_char_p),
-    "mrmc_add_node": (c_uint32, c_double, c_double, c_double, c_double),
+    "mrmc_add_node": (c_uint32, c_double, c_double, c_double, c_double, c_bool),
     "mrmc_add_medium": (c_uint32,),
     "mrmc_add_radio": (None, c_uint32, c_uint32, c_double),
+    "mrmc_add_link": (None, c_uint32, c_uint32, c_uint32, c_double),
+    "mrmc_move": (None, c_double, c_uint32, Vector, Vector),
+    "mrmc_switch": (None, c_double, c_uint32, c_bool),
     "mrmc_attach": (c_uint32, c_uint32),
     "mrmc_radio": (None, c_uint32, POINTER(RadioFacts)),
     "mrmc_position": (c_bool, c_uint32, POINTER(c_double)),
@@ -90,7 +101,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "mrmc_install_table": (None, c_uint32, c_uint32, c_uint32, POINTER(_Forward), c_uint32),
     "mrmc_use_plan": (None, c_uint32, c_uint32, c_double, c_uint32),
     "mrmc_use_baseline": (None, c_double, _DECIDE),
-    "mrmc_broadcast": (None, c_uint32, c_uint32, c_double),
+    "mrmc_broadcast": (c_uint32, c_uint32),
     "mrmc_now": (c_double,),
     "mrmc_run_until": (c_bool, c_double, c_double),
     "mrmc_is_quiet": (c_bool,),
@@ -114,6 +125,7 @@ class Simulation:
     def __init__(self, plugin: ctypes.CDLL, frame_bytes: int) -> None:
         self._plugin = plugin
         self._decide = _DECIDE()  # held here for as long as the plugin may call it
+        self.wall_s = 0.0  # spent running ns-3
         self.radio_count: int = plugin.mrmc_attach(frame_bytes)
 
     @property
@@ -127,7 +139,10 @@ class Simulation:
 
     def run_until(self, time_s: float, wall_budget_s: float) -> bool:
         """Returns False if the budget ran out first; call again with the same time to go on."""
-        return bool(self._plugin.mrmc_run_until(time_s, wall_budget_s))
+        started_s = time.perf_counter()
+        arrived = bool(self._plugin.mrmc_run_until(time_s, wall_budget_s))
+        self.wall_s += time.perf_counter() - started_s
+        return arrived
 
     def radio(self, radio: int) -> RadioFacts:
         facts = RadioFacts()
@@ -135,7 +150,7 @@ class Simulation:
         return facts
 
     def position_m(self, node: int) -> tuple[float, float, float] | None:
-        xyz = (c_double * 3)()
+        xyz = Vector()
         return (xyz[0], xyz[1], xyz[2]) if self._plugin.mrmc_position(node, xyz) else None
 
     def take_counters(self, radio: int) -> PhyCounters:
@@ -171,7 +186,9 @@ class Simulation:
         """`decide(node, overheard radios)` gives the radios on which the node relays."""
 
         def decide_natively(node: int, overheard: Any, count: int, chosen: Any) -> int:
+            started_s = time.perf_counter()
             radios = decide(node, overheard[:count])
+            self.wall_s -= time.perf_counter() - started_s
             for place, radio in enumerate(radios):
                 chosen[place] = radio
             return len(radios)
@@ -179,8 +196,17 @@ class Simulation:
         self._decide = _DECIDE(decide_natively)
         self._plugin.mrmc_use_baseline(backoff_s, self._decide)
 
-    def broadcast(self, source: int, count: int, interval_s: float) -> None:
-        self._plugin.mrmc_broadcast(source, count, interval_s)
+    def broadcast(self, source: int) -> int:
+        """Start one, and return its sequence number."""
+        return int(self._plugin.mrmc_broadcast(source))
+
+    def move(
+        self, delay_s: float, node: int, position_m: Sequence[float], velocity_mps: Sequence[float]
+    ) -> None:
+        self._plugin.mrmc_move(delay_s, node, Vector(*position_m), Vector(*velocity_mps))
+
+    def switch(self, delay_s: float, radio: int, on: bool) -> None:
+        self._plugin.mrmc_switch(delay_s, radio, on)
 
 
 def _copy_rows(take: Callable[[Any], int], row_type: type[_Row]) -> Sequence[_Row]:

@@ -25,11 +25,16 @@ def build_scenario(
     )
     channels = sorted({channel for node in nodes for channel in node.channels})
     medium_of = {channel: plugin.mrmc_add_medium() for channel in channels}
-    names = {}
+    names, moving = {}, {move.node for move in scenario.moves}
     for node in nodes:
-        number = plugin.mrmc_add_node(*node.position_3d or (0, 0, 0), node.range or 0)
+        number = plugin.mrmc_add_node(
+            *node.position_3d or (0, 0, 0), node.range or 0, node.id in moving
+        )
         names[number] = node.id
         for channel in sorted(node.channels):
             plugin.mrmc_add_radio(number, medium_of[channel], node.tx_power_dbm_on(channel))
         show_life()
+    numbers = {name: number for number, name in names.items()}
+    for (sender, channel, receiver), delivery in scenario.network.deliveries().items():
+        plugin.mrmc_add_link(medium_of[channel], numbers[sender], numbers[receiver], delivery)
     return Labels(names, {medium: channel for channel, medium in medium_of.items()})

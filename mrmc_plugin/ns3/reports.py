@@ -7,6 +7,7 @@ from mrmc_plugin.ns3.bindings import Event, EventKind, Simulation
 from mrmc_plugin.ns3.roster import Roster
 from mrmc_plugin.protocol.messages import (
     BroadcastLog,
+    Collision,
     Counters,
     FirstReception,
     NodeReport,
@@ -22,7 +23,6 @@ class Reporter:
 
     def __init__(self, simulation: Simulation, roster: Roster, power: PowerProfile) -> None:
         self._simulation, self._roster, self._power = simulation, roster, power
-        self._counted_until_s = simulation.now_s
 
     def topology(self) -> Topology:
         names = self._roster.radio_names
@@ -32,12 +32,12 @@ class Reporter:
         radios_of = defaultdict(list)
         for radio, (node, channel) in enumerate(names):
             facts = self._simulation.radio(radio)
+            if not facts.is_on:
+                continue
             report = RadioReport(
                 channel=channel,
                 tx_power_dbm=facts.tx_power_dbm,
                 tx_supply_w=self._power.tx_w(facts.tx_power_dbm),
-                rx_supply_w=self._power.rx_w,
-                idle_supply_w=self._power.idle_w,
                 frame_airtime_s=facts.frame_airtime_s,
                 longest_access_s=facts.longest_access_s,
                 probes_sent=heard[radio].pop(node, 0),
@@ -46,51 +46,70 @@ class Reporter:
             radios_of[node].append(report)
         nodes = [
             NodeReport(
-                id=name, position_m=self._simulation.position_m(node), radios=radios_of[name]
+                id=name,
+                position_m=self._simulation.position_m(node),
+                radios=radios_of[name],
+                down=self._roster.is_down(name),
             )
             for node, name in self._roster.node_names.items()
         ]
         return Topology(nodes=nodes)
 
     def counters(self) -> Counters:
-        since_s, self._counted_until_s = self._counted_until_s, self._simulation.now_s
         events_of = defaultdict(list)
         for event in self._simulation.take_events():
             events_of[event.source, event.sequence].append(event)
         return Counters(
-            elapsed_s=self._counted_until_s - since_s,
+            simulator_wall_s=self._simulation.wall_s,
             radios=[self._counters_of(radio) for radio in range(self._simulation.radio_count)],
             broadcasts=[self._log(events) for events in events_of.values()],
         )
 
     def _counters_of(self, radio: int) -> RadioCounters:
         phy = self._simulation.take_counters(radio)
+        tx_power_dbm = self._simulation.radio(radio).tx_power_dbm
+        tx_w = self._power.tx_w(tx_power_dbm)
+        idle_s = phy.on_s - phy.tx_airtime_s - phy.probe_airtime_s - phy.rx_airtime_s
         return RadioCounters(
             *self._roster.radio_names[radio],
+            tx_power_dbm,
             phy.frames_sent,
             phy.frames_received,
             phy.tx_airtime_s,
-            phy.rx_airtime_s,
-            phy.probe_airtime_s,
+            tx_energy_j=tx_w * phy.tx_airtime_s,
+            probe_energy_j=tx_w * phy.probe_airtime_s,
+            rx_energy_j=self._power.rx_w * phy.rx_airtime_s,
+            idle_energy_j=self._power.idle_w * idle_s,
         )
 
     def _log(self, events: list[Event]) -> BroadcastLog:
         names = self._roster.radio_names
-        started_s, sent, received = None, [], []
+        started_s, sent, received, collided, down = None, [], [], [], []
         for event in events:
             node, channel = names[event.radio]
+            sender, _ = names[event.sender]
             match event.kind:
                 case EventKind.STARTED:
                     started_s = event.time_s
                 case EventKind.SENT:
-                    sent.append(SentFrame(node, channel, event.time_s, event.airtime_s))
+                    tx_w = self._power.tx_w(self._simulation.radio(event.radio).tx_power_dbm)
+                    sent.append(
+                        SentFrame(
+                            node, channel, event.time_s, event.airtime_s, tx_w * event.airtime_s
+                        )
+                    )
                 case EventKind.FIRST_RECEIVED:
-                    sender, _ = names[event.sender]
                     received.append(FirstReception(node, channel, sender, event.time_s))
+                case EventKind.COLLIDED:
+                    collided.append(Collision(node, channel, sender))
+                case EventKind.DOWN:
+                    down.append(node)
         return BroadcastLog(
             source=self._roster.node_names[events[0].source],
             sequence=events[0].sequence,
             started_s=started_s,
             sent=sent,
             received=received,
+            collided=collided,
+            down=down,
         )

@@ -72,8 +72,6 @@ class RadioReport(Record):
     channel: int
     tx_power_dbm: float
     tx_supply_w: NonNegativeFloat
-    rx_supply_w: NonNegativeFloat
-    idle_supply_w: NonNegativeFloat
     frame_airtime_s: NonNegativeFloat
     longest_access_s: NonNegativeFloat
     probes_sent: NonNegativeInt
@@ -85,6 +83,7 @@ class NodeReport(Record):
     id: str
     position_m: tuple[float, float, float] | None = None
     radios: list[RadioReport]
+    down: bool = False
 
 
 class Topology(Message):
@@ -140,8 +139,11 @@ class UseSelfPruning(Message):
 class Broadcast(Message):
     type: Literal["broadcast"] = "broadcast"
     source: str
-    count: int = Field(ge=1)
-    interval_s: PositiveFloat
+
+
+class Started(Message):
+    type: Literal["started"] = "started"
+    sequence: NonNegativeInt
 
 
 # Counters
@@ -154,11 +156,14 @@ class ReadCounters(Message):
 class RadioCounters(NamedTuple):
     node: str
     channel: int
+    tx_power_dbm: float
     frames_sent: int
     frames_received: int
     tx_airtime_s: float
-    rx_airtime_s: float
-    probe_airtime_s: float
+    tx_energy_j: float
+    probe_energy_j: float
+    rx_energy_j: float
+    idle_energy_j: float
 
 
 class SentFrame(NamedTuple):
@@ -166,6 +171,7 @@ class SentFrame(NamedTuple):
     channel: int
     time_s: float
     airtime_s: float
+    energy_j: float
 
 
 class FirstReception(NamedTuple):
@@ -175,22 +181,32 @@ class FirstReception(NamedTuple):
     time_s: float
 
 
+class Collision(NamedTuple):
+    """A frame that a node still needed overlapped another signal there."""
+
+    node: str
+    channel: int
+    sender: str
+
+
 class BroadcastLog(Record):
     source: str
     sequence: int
     started_s: float | None = None
     sent: list[SentFrame]
     received: list[FirstReception]
+    collided: list[Collision] = []
+    down: list[str] = []
 
 
 class Counters(Message):
     type: Literal["counters"] = "counters"
-    elapsed_s: NonNegativeFloat
+    simulator_wall_s: float = 0.0
     radios: list[RadioCounters]
     broadcasts: list[BroadcastLog]
 
 
-FromAgent = Hello | Alive | Done | Refusal | Topology | TablesInstalled | Counters
+FromAgent = Hello | Alive | Done | Refusal | Topology | TablesInstalled | Started | Counters
 FromController = (
     Welcome
     | Refusal

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrmc_controller.control.fleet import Fleet
-from mrmc_controller.control.rollout import roll_out_plan
-from mrmc_controller.control.survey import Survey
-from mrmc_plugin import InputError, RunError, Scheme
+from mrmc_controller.control.rollout import Rollout
+from mrmc_controller.control.survey import Surveyor
+from mrmc_plugin import InputError, RunError
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.codec import ProtocolError, decode, encode
 from mrmc_plugin.protocol.connection import Connection
@@ -40,12 +40,12 @@ def add_agent(fleet):
 
 def pair_survey():
     def node(name, other):
-        powers = dict.fromkeys(["tx_power_dbm", "tx_supply_w", "rx_supply_w", "idle_supply_w"], 1)
+        powers = dict.fromkeys(["tx_power_dbm", "tx_supply_w"], 1)
         times = {"frame_airtime_s": 0.001, "longest_access_s": 0.0002}
         radio = {"channel": 1, "probes_sent": 4, "probes_heard": {other: 4}, **powers, **times}
         return messages.NodeReport(id=name, radios=[radio])
 
-    return Survey([node("a", "b"), node("b", "a")])
+    return Surveyor().absorb(0, [node("a", "b"), node("b", "a")])
 
 
 def recording_agent(seen, *, acknowledges=True):
@@ -59,23 +59,26 @@ def recording_agent(seen, *, acknowledges=True):
     return answer
 
 
-def test_each_agent_gets_its_own_tables_and_the_source_starts_last(fleet, add_agent):
+def test_each_agent_gets_just_its_own_tables_that_changed(fleet, add_agent):
     at_a, at_b = [], []
     add_agent("first", ["a"], recording_agent(at_a))
     add_agent("second", ["b"], recording_agent(at_b))
-    roll_out_plan(fleet, pair_survey(), Scheme("a", {"a": [1]}), 0.9)
-    assert [request.type for request in at_a] == ["install_tables", "use_plan"]
-    assert [(table.node, table.forward) for table in at_a[0].tables] == [("a", ((1, 0),))]
-    assert [(table.node, table.forward) for table in at_b[0].tables] == [("b", ())]
+    rollout = Rollout(fleet, "a")
+    for slots in ({"a": [(1, 0)], "b": [(1, 1)]}, {"a": [(1, 0)]}):
+        handover = rollout.prepare(pair_survey(), slots)
+        assert rollout.push(handover) == []
+        rollout.switch(handover)
+    assert [request.type for request in at_a] == ["install_tables", "use_plan", "use_plan"]
+    assert [(t.version, t.forward) for r in at_b for t in r.tables] == [(1, ((1, 1),)), (2, ())]
+    assert rollout.prepare(pair_survey(), {"a": [(1, 0)]}) is None
 
 
-def test_a_plan_that_is_not_acknowledged_is_not_used(fleet, add_agent):
-    at_a = []
-    add_agent("first", ["a"], recording_agent(at_a))
+def test_a_table_that_is_not_acknowledged_is_reported_and_sent_again(fleet, add_agent):
+    add_agent("first", ["a"], recording_agent([]))
     add_agent("second", ["b"], recording_agent([], acknowledges=False))
-    with pytest.raises(RunError, match="did not acknowledge their tables: 'b'"):
-        roll_out_plan(fleet, pair_survey(), Scheme("a", {"a": [1]}), 0.9)
-    assert [request.type for request in at_a] == ["install_tables"]
+    rollout, slots = Rollout(fleet, "a"), {"a": [(1, 0)], "b": [(1, 1)]}
+    assert rollout.push(rollout.prepare(pair_survey(), slots)) == ["b"]
+    assert [(t.node, t.version) for t in rollout.prepare(pair_survey(), slots).tables] == [("b", 1)]
 
 
 def test_a_refusal_carries_its_reason(fleet, add_agent):
@@ -122,10 +125,10 @@ def test_another_version_is_named():
         decode([b"mrmc/2", b"{}"])
 
 
-@given(place=st.integers(0, 60), noise=st.binary(max_size=4))
+@given(place=st.integers(0, 90), noise=st.binary(max_size=4))
 def test_a_damaged_message_is_refused_or_still_valid(place, noise):
-    header, body = encode(messages.Broadcast(source="a", count=3, interval_s=0.5))
+    header, body = encode(messages.UsePlan(source="a", version=3, slot_s=0.5, slots_per_cycle=1))
     with suppress(ProtocolError):
         message = decode([header, body[:place] + noise + body[place + 1 :]])
-        assert message.count >= 1
-        assert message.interval_s > 0
+        assert message.version >= 1
+        assert message.slot_s > 0

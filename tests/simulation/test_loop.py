@@ -3,27 +3,21 @@
 from statistics import fmean
 
 import pytest
-from support.commands import saved, simulate
+from support.commands import saved, simulate, survey_of
 from support.networks import in_a_row
 from support.shared import PAPER_SIZES, benchmarks
 
 from mrmc_controller.control.simulator import simulator
-from mrmc_controller.control.survey import take_survey
+from mrmc_controller.control.survey import Surveyor
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.experiment.staging import make_scenario
 from mrmc_plugin import Network, RunError
 from mrmc_plugin.model.description import NetworkDescription
-from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.model.generator import RandomNetwork
-from mrmc_plugin.ns3.scenario import RadioSettings, make_scenario
 from mrmc_plugin.protocol import messages
 
 # 802.11a at 6 Mb/s: a 20 us preamble, then 184 symbols of 4 us for 512 + 36 bytes.
 AIRTIME_S = 756e-6
-
-
-def survey_of(description, **radio):
-    scenario = make_scenario(description, RadioSettings(**radio), PowerProfile(), seed=1)
-    with simulator(scenario) as fleet:
-        return take_survey(fleet, probes=2)
 
 
 def test_the_probes_find_exactly_the_links_of_the_disks():
@@ -41,7 +35,9 @@ def test_the_probes_find_exactly_the_links_of_the_disks():
 
 def test_log_distance_decodes_to_51_metres_and_senses_beyond():
     row = NetworkDescription.model_validate(in_a_row(*[[1]] * 6, spacing=50))
-    assert survey_of(row, propagation="log-distance").radios["0", 1].probes_heard == {
+    assert survey_of(row, probes=2, radio={"propagation": "log-distance"}).nodes[0].radios[
+        0
+    ].probes_heard == {
         "1": 2,
         "2": 0,
         "3": 0,
@@ -113,7 +109,7 @@ def test_self_pruning_in_ns3_is_as_cheap_as_published():
 def test_the_simulator_refuses_what_it_cannot_do():
     pair = NetworkDescription.model_validate(in_a_row([1], [1]))
     table = {"node": "1", "source": "0", "version": 1, "forward": [(6, 0)]}
-    with simulator(make_scenario(pair, RadioSettings(), PowerProfile(), seed=1)) as fleet:
+    with simulator(make_scenario(pair, Experiment())) as fleet:
         with pytest.raises(RunError, match="node '1' has no radio on channel 6"):
             fleet.ask_all(messages.InstallTables(tables=[table]), messages.TablesInstalled)
-        assert len(take_survey(fleet, probes=1).nodes) == 2
+        assert len(Surveyor().take(fleet, probes=1).nodes) == 2

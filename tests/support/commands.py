@@ -7,8 +7,11 @@ import sys
 import time
 from pathlib import Path
 
+from mrmc_controller.control.simulator import simulator
+from mrmc_controller.control.survey import Surveyor
 from mrmc_controller.experiment.runner import run_experiment
 from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.experiment.staging import make_scenario
 
 MRMC = str(Path(sys.executable).with_name("mrmc"))
 LIMIT_S = 240
@@ -53,6 +56,12 @@ def simulate(**settings):
     """The results of an experiment, by algorithm."""
     run = run_experiment(Experiment.parse(settings, "test"))
     return {result.algorithm: result for result in run.results}
+
+
+def survey_of(description, probes=1, **settings):
+    """What the simulator reports before the first broadcast."""
+    with simulator(make_scenario(description, Experiment.parse(settings, "test"))) as fleet:
+        return Surveyor().take(fleet, probes)
 
 
 def eventually(condition, limit_s=60):

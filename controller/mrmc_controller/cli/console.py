@@ -43,3 +43,9 @@ def warn_of_unreachable(nodes: Sequence[str]) -> None:
 
     if nodes:
         log.warning("No scheme can reach %d of the nodes: %s.", len(nodes), some_of(nodes))
+
+
+def warn_of_missed_target(algorithm: str, target: float | None, predicted: float | None) -> None:
+    log.warning(
+        "The coverage target of %s is out of reach: %s expects %.5f.", target, algorithm, predicted
+    )

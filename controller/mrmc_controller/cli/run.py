@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli.console import JsonFlag, warn_of_unreachable
+from mrmc_controller.cli.console import JsonFlag, warn_of_missed_target, warn_of_unreachable
 
 DEMO = Path(__file__).parents[1] / "experiment" / "demo.toml"
 
@@ -33,6 +33,11 @@ def run(
     with run_progress(experiment.algorithms) as progress:
         result = run_experiment(experiment, progress)
     warn_of_unreachable(result.unreachable)
+    for one in result.results:
+        if any(part.plan and part.plan.target_met is False for part in one.by_source):
+            warn_of_missed_target(
+                one.algorithm, experiment.plan.coverage_target, one.predicted_coverage
+            )
     if as_json:
         print(result.model_dump_json())
     else:

@@ -11,6 +11,12 @@ def solution_text(solution: Solution, *, explain: bool) -> str:
     forward = solution.scheme.forward
     rows = [(printable(node), ", ".join(map(str, on))) for node, on in forward.items()]
     parts = [_aligned([("node", "forward channels"), *rows]), _verdict(solution)]
+    if solution.predicted_coverage is not None:
+        worst = ", ".join(
+            f"{printable(node)} {chance:.2%}" for node, chance in solution.worst_served
+        )
+        parts.append(f"Predicted coverage {solution.predicted_coverage:.3%}.")
+        parts[-1] += f" Worst served: {worst}." if worst else ""
     if explain:
         parts.insert(0, _explanation(solution))
     return "\n\n".join(parts)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli.console import JsonFlag, warn_of_unreachable
+from mrmc_controller.cli.console import JsonFlag, warn_of_missed_target, warn_of_unreachable
 from mrmc_plugin.errors import InputError
 
 
@@ -29,6 +29,12 @@ def solve(
     min_delivery: Annotated[
         float, typer.Option(metavar="SHARE", help="Plan on links that deliver at least this.")
     ] = 0.9,
+    coverage_target: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE", help="Add relays and repeats until this coverage is expected."
+        ),
+    ] = None,
     epsilon: Annotated[
         float, typer.Option(help="bmmn's ε: it finishes exactly from 3/ε orphans.")
     ] = 0.2,
@@ -64,10 +70,13 @@ def solve(
         seed=seed,
         previous=read_scheme(previous) if previous else None,
         min_delivery=min_delivery,
+        coverage_target=coverage_target,
         epsilon=epsilon,
         prune=prune,
     )
     warn_of_unreachable(solution.unreachable)
+    if solution.target_met is False:
+        warn_of_missed_target(algorithm, coverage_target, solution.predicted_coverage)
     if as_json:
         print(json.dumps(solution_document(solution, explain=explain)))
     else:

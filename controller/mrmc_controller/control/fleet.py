@@ -3,6 +3,7 @@
 import itertools
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import TypeVar
@@ -11,7 +12,7 @@ import zmq
 
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol.codec import MAX_MESSAGE_BYTES, ProtocolError, decode, encode
-from mrmc_plugin.protocol.messages import Alive, Hello, Message, Refusal, Stop, Welcome
+from mrmc_plugin.protocol.messages import Alive, Done, Hello, Message, Refusal, Stop, Welcome
 
 POLL_MS = 50
 
@@ -29,6 +30,8 @@ class Fleet:
         self.agents: dict[Peer, Hello] = {}
         self.host_of: dict[str, Peer] = {}
         self.check_health: Callable[[], None] = lambda: None  # raises if an agent is known dead
+        self.now_s = 0.0  # on the agents' clock, when one last told it
+        self.traffic: Counter[type[Message]] = Counter()  # in bytes, either way
         self._silence_limit_s = silence_limit_s
         self._request_numbers = itertools.count(1)
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
@@ -85,6 +88,8 @@ class Fleet:
         return [replies[peer] for peer in requests]
 
     def _expect(self, reply_type: type[Reply], reply: Message, peer: Peer) -> Reply:
+        if isinstance(reply, Done):
+            self.now_s = reply.now_s
         if isinstance(reply, reply_type):
             return reply
         name = self.agents[peer].agent
@@ -109,6 +114,7 @@ class Fleet:
             log.warning("Refused a message: %s", error)
             self._send(peer, Refusal(reason=str(error)))
         else:
+            self.traffic[type(message)] += sum(map(len, frames))
             yield peer, message
 
     def _admit(self, peer: Peer, hello: Hello) -> None:
@@ -121,5 +127,7 @@ class Fleet:
         self._send(peer, Welcome())
 
     def _send(self, peer: Peer, message: Message) -> None:
+        frames = encode(message)
+        self.traffic[type(message)] += sum(map(len, frames))
         with suppress(zmq.Again):  # an agent that takes no messages shows up as silent
-            self._socket.send_multipart([peer, *encode(message)], zmq.DONTWAIT)
+            self._socket.send_multipart([peer, *frames], zmq.DONTWAIT)

@@ -1,59 +1,70 @@
-"""Puts a plan, or a baseline, into force on the agents."""
+"""Puts plans into force: only the tables that changed, and without losing a broadcast."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from mrmc_controller.control.fleet import Fleet
 from mrmc_controller.control.survey import Survey
-from mrmc_plugin.errors import RunError
-from mrmc_plugin.model.network import Network
-from mrmc_plugin.model.scheme import Scheme
-from mrmc_plugin.model.table import ForwardingTable
+from mrmc_plugin.model.table import Forward, ForwardingTable
 from mrmc_plugin.protocol import messages
-from mrmc_plugin.solver.slots import assign_slots
-from mrmc_plugin.validation import some_of
+
+Slots = Mapping[str, Sequence[Forward]]
 
 
-def roll_out_plan(fleet: Fleet, survey: Survey, scheme: Scheme, min_delivery: float) -> None:
-    """The source takes up the plan only after every node has acknowledged its table."""
-    forward = assign_slots(survey.network, scheme, min_delivery)
-    source, version = scheme.source, 1
-    _install(
-        fleet,
-        [
-            ForwardingTable(
-                node=node, source=source, version=version, forward=tuple(forward.get(node, ()))
-            )
+@dataclass(frozen=True)
+class Handover:
+    tables: list[ForwardingTable]
+    switch: messages.UsePlan
+
+
+class Rollout:
+    """The tables that the nodes hold for one source, and the version that the source uses."""
+
+    def __init__(self, fleet: Fleet, source: str) -> None:
+        self._fleet, self._source = fleet, source
+        self.held: dict[str, tuple[Forward, ...]] = {}  # as acknowledged
+        self.in_force: messages.UsePlan | None = None
+        self._unfinished = False
+
+    def prepare(self, survey: Survey, slots: Slots) -> Handover | None:
+        """What must be sent for `slots` to hold, or None if they already do."""
+        # A version that never came into force is used again, so it cannot crowd out one that did.
+        version = self.in_force.version + 1 if self.in_force else 1
+        tables = [
+            ForwardingTable(node=node, source=self._source, version=version, forward=forward)
             for node in survey.network.nodes
-        ],
-    )
-    last_slot = max((slot for entries in forward.values() for _, slot in entries), default=0)
-    plan = messages.UsePlan(
-        source=source, version=version, slot_s=survey.slot_s, slots_per_cycle=last_slot + 1
-    )
-    fleet.ask({fleet.host_of[source]: plan}, messages.Done)
-
-
-def roll_out_self_pruning(fleet: Fleet, network: Network, backoff_s: float) -> None:
-    radios, links = network.radios, network.links
-    transmissions = [
-        messages.KnownTransmission(
-            network.nodes[radios.node[radio]],
-            int(radios.channel[radio]),
-            float(radios.cost[radio]),
-            list(network.names(links.hearer[links.of(radio)])),
+            if node not in survey.down
+            and (forward := tuple(slots.get(node, ()))) != self.held.get(node, ())
+        ]
+        last_slot = max((slot for entries in slots.values() for _, slot in entries), default=0)
+        if self.in_force and not tables and not self._unfinished:
+            return None
+        switch = messages.UsePlan(
+            source=self._source,
+            version=version,
+            slot_s=survey.slot_s,
+            slots_per_cycle=last_slot + 1,
         )
-        for radio in range(len(radios))
-    ]
-    request = messages.UseSelfPruning(backoff_s=backoff_s, transmissions=transmissions)
-    fleet.ask_all(request, messages.Done)
+        return Handover(tables, switch)
 
+    def push(self, handover: Handover) -> list[str]:
+        """Install the tables, and return the relays that did not acknowledge theirs."""
+        self._unfinished = True
+        by_host = defaultdict(list)
+        for table in handover.tables:
+            by_host[self._fleet.host_of[table.node]].append(table)
+        requests = {host: messages.InstallTables(tables=some) for host, some in by_host.items()}
+        replies = self._fleet.ask(requests, messages.TablesInstalled)
+        receipts = {receipt for reply in replies for receipt in reply.receipts}
+        silent = []
+        for table in handover.tables:
+            if (table.node, table.source, table.version) in receipts:
+                self.held[table.node] = table.forward
+            elif table.forward:
+                silent.append(table.node)
+        return silent
 
-def _install(fleet: Fleet, tables: list[ForwardingTable]) -> None:
-    by_host = defaultdict(list)
-    for table in tables:
-        by_host[fleet.host_of[table.node]].append(table)
-    requests = {host: messages.InstallTables(tables=some) for host, some in by_host.items()}
-    replies = fleet.ask(requests, messages.TablesInstalled)
-    receipts = {receipt for reply in replies for receipt in reply.receipts}
-    if missing := [t.node for t in tables if (t.node, t.source, t.version) not in receipts]:
-        raise RunError(f"these nodes did not acknowledge their tables: {some_of(missing)}")
+    def switch(self, handover: Handover) -> None:
+        self._fleet.ask({self._fleet.host_of[self._source]: handover.switch}, messages.Done)
+        self.in_force, self._unfinished = handover.switch, False

@@ -1,97 +1,99 @@
-"""From the agents' counters to figures. Nothing here looks at a plan."""
+"""From the agents' counters to figures. No figure here comes from a plan."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 
-from mrmc_controller.control.survey import Survey
-from mrmc_controller.experiment.results import RadioResult
-from mrmc_plugin.protocol.messages import Counters
+from mrmc_controller.experiment.misses import EXCUSED, Inquest, Reason
+from mrmc_controller.experiment.results import BroadcastResult, Figures, RadioResult
+from mrmc_plugin.protocol.messages import BroadcastLog, Counters, RadioCounters
 
 
 class Measurement:
-    def __init__(self, survey: Survey, reports: Sequence[Counters]) -> None:
-        self._audience = len(survey.nodes) - 1
-        self._radios = [
-            (survey.radios[counted.node, counted.channel], counted, report.elapsed_s)
-            for report in reports
-            for counted in report.radios
-        ]
-        self._started_s: dict[tuple[str, int], float] = {}
-        self._arrivals_s: dict[tuple[str, int], list[float]] = defaultdict(list)
-        for log in (log for report in reports for log in report.broadcasts):
-            self._arrivals_s[log.source, log.sequence] += [first.time_s for first in log.received]
-            if log.started_s is not None:
-                self._started_s[log.source, log.sequence] = log.started_s
+    """Adds up readings of the counters, each taken when no broadcast was under way."""
 
-    @property
-    def coverage(self) -> float:
-        return fmean(len(self._arrivals_s[key]) for key in self._started_s) / self._audience
+    def __init__(self, nodes: Iterable[str]) -> None:
+        self._nodes = set(nodes)
+        self._readings: dict[tuple[str, int], RadioCounters] = {}
+        self.broadcasts: list[BroadcastResult] = []
+        self.misses: dict[str, Counter[Reason]] = defaultdict(Counter)
+        self.first_log: BroadcastLog | None = None
 
-    @property
-    def complete(self) -> float:
-        return fmean(len(self._arrivals_s[key]) == self._audience for key in self._started_s)
+    def add_radios(self, reports: Sequence[Counters]) -> None:
+        for new in (radio for report in reports for radio in report.radios):
+            if old := self._readings.get((new.node, new.channel)):
+                sums = {key: getattr(old, key) + getattr(new, key) for key in new._fields[3:]}
+                new = new._replace(**sums)
+            self._readings[new.node, new.channel] = new
 
-    @property
-    def latency_s(self) -> float | None:
-        """Until the last node that received a broadcast had it."""
-        latencies_s = [
-            max(self._arrivals_s[key]) - started_s
-            for key, started_s in self._started_s.items()
-            if self._arrivals_s[key]
-        ]
-        return fmean(latencies_s) if latencies_s else None
+    def add_broadcast(self, log: BroadcastLog, time_s: float, inquest: Inquest) -> None:
+        self.first_log = self.first_log or log
+        audience = self._nodes - {log.source}
+        reasons = dict(inquest.reasons(log, audience))
+        for node, reason in reasons.items():
+            self.misses[node][reason] += 1
+        received = len(audience) - len(reasons)
+        reachable = len(audience) - sum(reason in EXCUSED for reason in reasons.values())
+        last_s = max((first.time_s for first in log.received), default=None)
+        result = BroadcastResult(
+            time_s=time_s,
+            source=log.source,
+            coverage=received / len(audience),
+            reachable_coverage=received / reachable if reachable else 1,
+            transmissions=len(log.sent),
+            tx_energy_j=sum(frame.energy_j for frame in log.sent),
+            latency_s=None if last_s is None or log.started_s is None else last_s - log.started_s,
+        )
+        self.broadcasts.append(result)
 
-    @property
-    def transmissions(self) -> float:
-        return self._per_broadcast(sum(counted.frames_sent for _, counted, _ in self._radios))
-
-    @property
-    def tx_energy_j(self) -> float:
-        return self._per_broadcast(
-            sum(radio.tx_supply_w * counted.tx_airtime_s for radio, counted, _ in self._radios)
+    def figures(self, source: str | None = None) -> Figures:
+        some = [one for one in self.broadcasts if source in (None, one.source)]
+        latencies_s = [one.latency_s for one in some if one.latency_s is not None]
+        return Figures(
+            coverage=fmean(one.coverage for one in some),
+            reachable_coverage=fmean(one.reachable_coverage for one in some),
+            complete=fmean(one.coverage == 1 for one in some),
+            transmissions=fmean(one.transmissions for one in some),
+            tx_energy_j=fmean(one.tx_energy_j for one in some),
+            latency_s=fmean(latencies_s) if latencies_s else None,
         )
 
-    @property
-    def rx_energy_j(self) -> float:
-        return self._per_broadcast(
-            sum(radio.rx_supply_w * counted.rx_airtime_s for radio, counted, _ in self._radios)
-        )
+    def coverage_of(self, node: str) -> float:
+        chances = sum(one.source != node for one in self.broadcasts)
+        return 1 - self.misses[node].total() / chances
 
-    @property
-    def idle_energy_j(self) -> float:
-        return self._per_broadcast(
-            sum(
-                radio.idle_supply_w
-                * (
-                    elapsed_s
-                    - counted.tx_airtime_s
-                    - counted.rx_airtime_s
-                    - counted.probe_airtime_s
-                )
-                for radio, counted, elapsed_s in self._radios
-            )
-        )
+    def per_broadcast(self, counter: str) -> float:
+        """The sum of one field of RadioCounters over all radios."""
+        total: float = sum(getattr(radio, counter) for radio in self._readings.values())
+        return total / len(self.broadcasts)
 
-    @property
-    def total_probe_energy_j(self) -> float:
-        return sum(
-            radio.tx_supply_w * counted.probe_airtime_s for radio, counted, _ in self._radios
-        )
-
-    @property
     def by_radio(self) -> list[RadioResult]:
+        count = len(self.broadcasts)
         return [
             RadioResult(
-                node=counted.node,
-                channel=counted.channel,
+                node=radio.node,
+                channel=radio.channel,
                 tx_power_dbm=radio.tx_power_dbm,
-                transmissions=self._per_broadcast(counted.frames_sent),
-                receptions=self._per_broadcast(counted.frames_received),
-                tx_energy_j=self._per_broadcast(radio.tx_supply_w * counted.tx_airtime_s),
+                transmissions=radio.frames_sent / count,
+                receptions=radio.frames_received / count,
+                tx_energy_j=radio.tx_energy_j / count,
             )
-            for radio, counted, _ in self._radios
+            for radio in self._readings.values()
         ]
 
-    def _per_broadcast(self, total: float) -> float:
-        return total / len(self._started_s)
+
+def merged_logs(reports: Sequence[Counters]) -> dict[tuple[str, int], BroadcastLog]:
+    """Each agent logs its own nodes' part in a broadcast."""
+    parts = defaultdict(list)
+    for log in (log for report in reports for log in report.broadcasts):
+        parts[log.source, log.sequence].append(log)
+    return {key: _merged(logs) for key, logs in parts.items()}
+
+
+def _merged(logs: list[BroadcastLog]) -> BroadcastLog:
+    lists = ("sent", "received", "collided", "down")
+    update: dict[str, object] = {
+        key: [row for log in logs for row in getattr(log, key)] for key in lists
+    }
+    update["started_s"] = next((log.started_s for log in logs if log.started_s is not None), None)
+    return logs[0].model_copy(update=update)

@@ -2,7 +2,32 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
+
+from mrmc_controller.experiment.misses import Reason
+from mrmc_plugin.model.table import Forward
+from mrmc_plugin.protocol.messages import BroadcastLog
+
+
+class Figures(BaseModel):
+    """Means per broadcast."""
+
+    coverage: float
+    reachable_coverage: float
+    complete: float
+    transmissions: float
+    tx_energy_j: float
+    latency_s: float | None
+
+
+class BroadcastResult(BaseModel):
+    time_s: float
+    source: str
+    coverage: float
+    reachable_coverage: float
+    transmissions: int
+    tx_energy_j: float
+    latency_s: float | None
 
 
 class RadioResult(BaseModel):
@@ -14,42 +39,90 @@ class RadioResult(BaseModel):
     tx_energy_j: float
 
 
+class NodeResult(BaseModel):
+    node: str
+    coverage: float
+    predicted_coverage: float | None
+    misses: dict[Reason, int]
+
+
 class PlanSummary(BaseModel):
+    """The plan that a run began with."""
+
     forward: dict[str, list[int]]
+    tables: dict[str, list[Forward]]
     transmissions: int
     cost_j: float
     lower_bound_j: float | None
     optimal: bool
+    predicted_coverage: float
+    target_met: bool | None
 
 
-class AlgorithmResult(BaseModel):
-    """Means per broadcast, but for the energy of discovery, which is spent once."""
+class SourceResult(Figures):
+    source: str
+    plan: PlanSummary | None
 
+
+class PlanChangeResult(BaseModel):
+    time_s: float
+    source: str
+    version: int
+    tables_pushed: int
+
+
+class ControlOverhead(BaseModel):
+    """What following the network cost, after the first plan was in force."""
+
+    reports: int = 0
+    probe_energy_j: float = 0.0  # per broadcast
+    report_bytes: int = 0
+    push_bytes: int = 0
+    plan_changes: list[PlanChangeResult] = []
+
+
+class ThresholdResult(Figures):
+    min_delivery: float
+
+
+class AlgorithmResult(Figures):
     algorithm: str
-    coverage: float
-    complete: float
-    transmissions: float
-    tx_energy_j: float
-    latency_s: float | None
     predicted_coverage: float | None
     rx_energy_j: float
     idle_energy_j: float
     discovery_energy_j: float
+    min_delivery: float | None = None
+    thresholds: list[ThresholdResult] = []
+    misses: dict[Reason, int]
+    worst_served: list[NodeResult]
+    control: ControlOverhead
     plan: PlanSummary | None
+    by_source: list[SourceResult]
     by_radio: list[RadioResult]
+    broadcasts: list[BroadcastResult]
+    first_broadcast: BroadcastLog
 
     @property
     def total_energy_j(self) -> float:
-        return self.tx_energy_j + self.rx_energy_j + self.idle_energy_j
+        probes_j = self.control.probe_energy_j
+        return self.tx_energy_j + self.rx_energy_j + self.idle_energy_j + probes_j
+
+
+class WallTime(BaseModel):
+    total_s: float = 0.0
+    simulator_s: float = 0.0
+    solver_s: float = 0.0
 
 
 class RunResult(BaseModel):
     format_version: Literal[1] = 1
     nodes: int
     radios: int
-    source: str
+    sources: list[str]
     unreachable: list[str]
     platform: str
     mrmc_version: str
     experiment: dict[str, Any]
     results: list[AlgorithmResult]
+    # Left out of the JSON, which is the same for the same seed.
+    wall_time: WallTime = Field(WallTime(), exclude=True)

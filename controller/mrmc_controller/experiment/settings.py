@@ -1,21 +1,25 @@
 """The experiment file. docs/experiments.md explains each key."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from mrmc_controller.control.settings import LiveSettings, PlanSettings
 from mrmc_controller.control.simulator import DEFAULT_STALL_LIMIT_S
+from mrmc_controller.experiment.changes import Event, Mobility
 from mrmc_controller.formats.files import read_toml
 from mrmc_controller.formats.networks import read_description
 from mrmc_plugin.model.description import NetworkDescription, Share
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.model.generator import RandomNetwork
-from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY
 from mrmc_plugin.ns3.scenario import RadioSettings
 from mrmc_plugin.solver.names import checked_algorithm
-from mrmc_plugin.solver.options import DEFAULT_EPSILON
 from mrmc_plugin.validation import Settings
+
+# Where links lose frames, their ratios take many probes to learn, and are worth remembering.
+LOSSY_PROBES, LOSSY_LIVE_PROBES, LOSSY_MEMORY_S = 100, 5, 20.0
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
@@ -37,19 +41,12 @@ class NetworkSettings(RandomNetwork):
 
 
 class DiscoverySettings(Settings):
-    probes: int = Field(1, ge=1, le=100_000)
-
-
-class PlanSettings(Settings):
-    min_delivery: Share = DEFAULT_MIN_DELIVERY
-    time_limit_s: float | None = Field(None, gt=0)
-    work_limit: float = Field(2.0, gt=0, le=1e6)
-    epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)
-    prune: bool = True
+    probes: int | None = Field(None, ge=1, le=100_000)
 
 
 class BaselineSettings(Settings):
     mcsp_backoff_s: float = Field(0.2, ge=0, le=60)
+    mcsp_thresholds: list[Share] = Field([0.5, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98], min_length=1)
     flooding_backoff_s: float = Field(0.05, ge=0, le=60)
 
 
@@ -60,9 +57,10 @@ class SimulatorSettings(Settings):
 class Experiment(Settings):
     format_version: Literal[1] = 1
     source: str | None = None
-    algorithms: list[Annotated[str, AfterValidator(checked_algorithm)]] = Field(
-        ["auto", "bmmn", "mcsp", "flooding"], min_length=1
-    )
+    sources: list[str] = Field([])
+    algorithms: list[
+        Annotated[str, AfterValidator(partial(checked_algorithm, extra=["frozen"]))]
+    ] = Field(["auto", "bmmn", "mcsp", "flooding"], min_length=1)
     broadcasts: int = Field(100, ge=1, le=1_000_000)
     interval_s: float = Field(1.0, ge=0.001, le=3600)
     seed: Seed = 1
@@ -71,19 +69,53 @@ class Experiment(Settings):
     energy: PowerProfile = PowerProfile()
     discovery: DiscoverySettings = DiscoverySettings()
     plan: PlanSettings = PlanSettings()
+    live: LiveSettings = LiveSettings()
+    mobility: Mobility | None = None
+    events: list[Event] = Field([])
     baselines: BaselineSettings = BaselineSettings()
     simulator: SimulatorSettings = SimulatorSettings()
 
     @model_validator(mode="after")
-    def _check_algorithms(self) -> Self:
-        if len(set(self.algorithms)) < len(self.algorithms):
-            raise ValueError("algorithms: one is listed twice")
+    def _check_combinations(self) -> Self:
+        for key, names in (("algorithms", self.algorithms), ("sources", self.sources)):
+            if len(set(names)) < len(names):
+                raise ValueError(f"{key}: one is listed twice")
+        if self.source is not None and self.sources:
+            raise ValueError("give either 'source' or 'sources'")
+        if self.mobility and self.radio.propagation == "links":
+            raise ValueError("mobility needs a propagation that goes by positions, not 'links'")
         return self
+
+    @property
+    def duration_s(self) -> float:
+        return self.broadcasts * self.interval_s
+
+    @property
+    def is_live(self) -> bool:
+        """Whether the network is surveyed again and again."""
+        return bool(self.mobility or self.events or "live" in self.model_fields_set)
+
+    @property
+    def probes(self) -> int:
+        return self.discovery.probes or (LOSSY_PROBES if self._may_lose_frames else 1)
+
+    @property
+    def live_probes(self) -> int:
+        return self.live.probes or (LOSSY_LIVE_PROBES if self._may_lose_frames else 1)
+
+    @property
+    def memory_s(self) -> float:
+        default_s = LOSSY_MEMORY_S if self._may_lose_frames else 0
+        return default_s if self.live.memory_s is None else self.live.memory_s
+
+    @property
+    def _may_lose_frames(self) -> bool:
+        return self.radio.propagation in ("nakagami", "links")
 
 
 def read_experiment(path: Path) -> Experiment:
     data = read_toml(path)
-    network = data.get("network")
-    if isinstance(network, dict) and isinstance(network.get("file"), str):
-        network["file"] = path.parent / network["file"]
+    for table in (data.get("network"), data.get("mobility")):
+        if isinstance(table, dict) and isinstance(table.get("file"), str):
+            table["file"] = path.parent / table["file"]
     return Experiment.parse(data, str(path))

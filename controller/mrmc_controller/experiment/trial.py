@@ -1,85 +1,141 @@
-"""One algorithm on one fleet: discover, prepare, broadcast, measure."""
+"""One policy on one fleet: broadcast on schedule, follow the network, and measure."""
 
-from collections.abc import Callable
-from functools import partial
+import sched
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from mrmc_controller.control.fleet import Fleet
-from mrmc_controller.control.rollout import roll_out_plan, roll_out_self_pruning
-from mrmc_controller.control.survey import Survey, take_survey
-from mrmc_controller.experiment.measurement import Measurement
-from mrmc_controller.experiment.results import AlgorithmResult, PlanSummary
+from mrmc_controller.control.policies import Belief, Policy
+from mrmc_controller.control.survey import Survey, Surveyor
+from mrmc_controller.experiment.measurement import Measurement, merged_logs
+from mrmc_controller.experiment.misses import Inquest
+from mrmc_controller.experiment.results import ControlOverhead, PlanChangeResult
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_plugin.protocol import messages
-from mrmc_plugin.solver.algorithms import Solution, solve
 
-StepProgress = Callable[[str, float], None]
-
-
-def run_trial(
-    fleet: Fleet, experiment: Experiment, source: str, algorithm: str, progress: StepProgress
-) -> tuple[Survey, AlgorithmResult]:
-    survey = take_survey(fleet, experiment.discovery.probes, partial(progress, "probing"))
-    discovery = Measurement(survey, fleet.ask_all(messages.ReadCounters(), messages.Counters))
-
-    progress("planning", 0)
-    solution = _prepare(fleet, survey, experiment, source, algorithm)
-
-    count, interval_s = experiment.broadcasts, experiment.interval_s
-    start = messages.Broadcast(source=source, count=count, interval_s=interval_s)
-    fleet.ask({fleet.host_of[source]: start}, messages.Done)
-    finish = messages.Wait(duration_s=count * interval_s, until_quiet=True)
-    fleet.ask_all(finish, messages.Done, partial(progress, "broadcasting"))
-    measured = Measurement(survey, fleet.ask_all(messages.ReadCounters(), messages.Counters))
-
-    audience = len(survey.nodes) - 1
-    return survey, AlgorithmResult(
-        algorithm=algorithm,
-        coverage=measured.coverage,
-        complete=measured.complete,
-        transmissions=measured.transmissions,
-        tx_energy_j=measured.tx_energy_j,
-        latency_s=measured.latency_s,
-        predicted_coverage=1 - len(solution.unreachable) / audience if solution else None,
-        rx_energy_j=measured.rx_energy_j,
-        idle_energy_j=measured.idle_energy_j,
-        discovery_energy_j=0 if algorithm == "flooding" else discovery.total_probe_energy_j,
-        plan=_summary(solution) if solution else None,
-        by_radio=measured.by_radio,
-    )
+MOST_RECEPTIONS_PER_READING = 100_000
+CONTROL_FIRST, THEN_BROADCASTS = 0, 1
+PUSHES = (messages.InstallTables, messages.UsePlan, messages.UseSelfPruning)
 
 
-def _prepare(
-    fleet: Fleet, survey: Survey, experiment: Experiment, source: str, algorithm: str
-) -> Solution | None:
-    plan, baselines = experiment.plan, experiment.baselines
-    if algorithm == "flooding":
-        fleet.ask_all(messages.UseFlooding(backoff_s=baselines.flooding_backoff_s), messages.Done)
-        return None
-    if algorithm == "mcsp":
-        usable = survey.network.with_min_delivery(plan.min_delivery)
-        roll_out_self_pruning(fleet, usable, baselines.mcsp_backoff_s)
-        return None
-    solution = solve(
-        survey.network,
-        source,
-        algorithm,
-        time_limit_s=plan.time_limit_s,
-        work_limit=plan.work_limit if algorithm == "auto" else None,
-        seed=experiment.seed,
-        min_delivery=plan.min_delivery,
-        epsilon=plan.epsilon,
-        prune=plan.prune,
-    )
-    roll_out_plan(fleet, survey, solution.scheme, plan.min_delivery)
-    return solution
+class _Sent(NamedTuple):
+    source: str
+    sequence: int
+    time_s: float
+    belief: Belief
 
 
-def _summary(solution: Solution) -> PlanSummary:
-    scheme = solution.scheme
-    return PlanSummary(
-        forward={node: list(channels) for node, channels in scheme.forward.items()},
-        transmissions=len(scheme.transmissions),
-        cost_j=solution.cost,
-        lower_bound_j=solution.lower_bound,
-        optimal=solution.optimal,
-    )
+class Trial:
+    """Times count from the first broadcast, on the fleet's clock."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        experiment: Experiment,
+        policy: Policy,
+        surveyor: Surveyor,
+        survey: Survey,
+        *,
+        follows: bool,
+    ) -> None:
+        self._fleet, self._experiment, self._policy = fleet, experiment, policy
+        self._surveyor, self._survey, self._follows = surveyor, survey, follows
+        self._gap_s = experiment.interval_s / len(policy.sources)
+        self._total = experiment.broadcasts * len(policy.sources)
+        self._agenda = sched.scheduler(lambda: self._now_s, self._wait)
+        self._start_s, self._waited_until_s = fleet.now_s, 0.0
+        self._unread: list[_Sent] = []
+        self._is_reacting, self._reports = False, 0
+        self.measurement = Measurement(survey.network.nodes)
+        self.simulator_wall_s = 0.0
+
+    def run(self, progress: Callable[[float], None]) -> ControlOverhead:
+        bytes_before, changes_before = self._fleet.traffic.copy(), len(self._policy.changes)
+        self._agenda.enterabs(0, THEN_BROADCASTS, self._broadcast, (0, progress))
+        if self._experiment.is_live:
+            self._schedule_report(1)
+        self._agenda.run()
+        self._wait(self._experiment.duration_s - self._now_s)
+        self._read_counters(resurvey=self._experiment.is_live and bool(self._unread))
+        if not self._follows:  # its probes served only to explain its misses
+            return ControlOverhead()
+        traffic = self._fleet.traffic - bytes_before
+        return ControlOverhead(
+            reports=self._reports,
+            probe_energy_j=self.measurement.per_broadcast("probe_energy_j"),
+            report_bytes=traffic[messages.Topology],
+            push_bytes=sum(traffic[kind] for kind in PUSHES),
+            plan_changes=[
+                PlanChangeResult(**change._replace(time_s=change.time_s - self._start_s)._asdict())
+                for change in self._policy.changes[changes_before:]
+            ],
+        )
+
+    @property
+    def _now_s(self) -> float:
+        # The simulator rounds to nanoseconds, and may stop a hair short of the time asked for.
+        return max(self._fleet.now_s - self._start_s, self._waited_until_s)
+
+    def _wait(self, duration_s: float) -> None:
+        if duration_s > 0:
+            self._waited_until_s = self._now_s + duration_s
+            self._fleet.ask_all(messages.Wait(duration_s=duration_s), messages.Done)
+
+    def _broadcast(self, number: int, progress: Callable[[float], None]) -> None:
+        if len(self._unread) * len(self._survey.nodes) > MOST_RECEPTIONS_PER_READING:
+            self._read_counters(resurvey=False)
+        source = self._policy.sources[number % len(self._policy.sources)]
+        request = {self._fleet.host_of[source]: messages.Broadcast(source=source)}
+        [started] = self._fleet.ask(request, messages.Started)
+        belief = self._policy.beliefs[source]
+        self._unread.append(_Sent(source, started.sequence, self._now_s, belief))
+        progress(number / self._total)
+        if number + 1 < self._total:
+            # Broadcasts that probing has held back catch up at twice the rate, and never bunch.
+            due_s = max((number + 1) * self._gap_s, self._now_s + self._gap_s / 2)
+            self._agenda.enterabs(due_s, THEN_BROADCASTS, self._broadcast, (number + 1, progress))
+
+    def _schedule_report(self, number: int) -> None:
+        period_s = self._experiment.live.report_period_s
+        lead_s = min(period_s, self._gap_s) / 2  # between two broadcasts, not on top of one
+        if number * period_s - lead_s < self._experiment.duration_s:
+            self._agenda.enterabs(
+                number * period_s - lead_s, CONTROL_FIRST, self._report, (number,)
+            )
+
+    def _report(self, number: int) -> None:
+        self._read_counters(resurvey=True)
+        if self._follows and not self._is_reacting:
+            self._is_reacting = True
+            self._step(self._policy.react(self._survey))
+        # Reports that fall due while this one is still probing are skipped.
+        self._schedule_report(
+            max(number, int(self._now_s / self._experiment.live.report_period_s)) + 1
+        )
+
+    def _step(self, reaction: Iterator[None]) -> None:
+        try:
+            next(reaction)
+        except StopIteration:
+            self._is_reacting = False
+        else:
+            delay_s = self._experiment.live.control_delay_s
+            self._agenda.enter(delay_s, CONTROL_FIRST, self._step, (reaction,))
+
+    def _read_counters(self, *, resurvey: bool) -> None:
+        """Waits for the last frame first, so that no broadcast is cut short or meets a probe."""
+        self._fleet.ask_all(messages.Wait(until_quiet=True), messages.Done)
+        if resurvey:
+            self._survey = self._surveyor.take(self._fleet, self._experiment.live_probes)
+            self._reports += 1
+        reports = self._fleet.ask_all(messages.ReadCounters(), messages.Counters)
+        self.simulator_wall_s = sum(report.simulator_wall_s for report in reports)
+        self.measurement.add_radios(reports)
+        logs, inquests = merged_logs(reports), {}
+        for source, sequence, time_s, belief in self._unread:
+            if (key := (source, id(belief))) not in inquests:
+                inquests[key] = Inquest(
+                    source, belief, self._survey, self._experiment.plan.min_delivery
+                )
+            self.measurement.add_broadcast(logs[source, sequence], time_s, inquests[key])
+        self._unread.clear()

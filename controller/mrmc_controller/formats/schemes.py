@@ -43,6 +43,12 @@ def solution_document(solution: Solution, *, explain: bool = False) -> dict[str,
         "unreachable": solution.unreachable,
         "solve_seconds": solution.solve_seconds,
     }
+    if solution.predicted_coverage is not None:
+        document["predicted_coverage"] = solution.predicted_coverage
+        document["target_met"] = solution.target_met
+        document["worst_served"] = [
+            {"node": node, "predicted_coverage": chance} for node, chance in solution.worst_served
+        ]
     if explain:
         document["optimum_guess"] = solution.optimum_guess
         document["iterations"] = [iteration._asdict() for iteration in solution.iterations]

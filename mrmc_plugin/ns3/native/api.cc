@@ -23,8 +23,8 @@ void mrmc_begin_scenario(uint64_t seed, MrmcPropagation propagation, const char*
     builder = new mrmc::Builder(seed, propagation, wifiMode);
 }
 
-uint32_t mrmc_add_node(double xM, double yM, double zM, double rangeM) {
-    return builder->AddNode({xM, yM, zM}, rangeM);
+uint32_t mrmc_add_node(double xM, double yM, double zM, double rangeM, bool moves) {
+    return builder->AddNode({xM, yM, zM}, rangeM, moves);
 }
 
 uint32_t mrmc_add_medium() {
@@ -33,6 +33,21 @@ uint32_t mrmc_add_medium() {
 
 void mrmc_add_radio(uint32_t node, uint32_t medium, double txPowerDbm) {
     builder->AddRadio(node, medium, txPowerDbm);
+}
+
+void mrmc_add_link(uint32_t medium, uint32_t sender, uint32_t receiver, double delivery) {
+    builder->AddLink(medium, sender, receiver, delivery);
+}
+
+void mrmc_move(double delayS, uint32_t node, const double* xyzM, const double* xyzMps) {
+    ns3::Simulator::Schedule(ns3::Seconds(delayS), &mrmc::Builder::Move, node,
+                             ns3::Vector(xyzM[0], xyzM[1], xyzM[2]),
+                             ns3::Vector(xyzMps[0], xyzMps[1], xyzMps[2]));
+}
+
+void mrmc_switch(double delayS, uint32_t radio, bool on) {
+    ns3::Simulator::Schedule(ns3::Seconds(delayS), &mrmc::Radio::Switch, &plugin->radios.at(radio),
+                             on);
 }
 
 uint32_t mrmc_attach(uint32_t frameBytes) {
@@ -62,7 +77,7 @@ uint64_t mrmc_take_probe_counts(const MrmcProbeCount** out) {
 }
 
 uint64_t mrmc_take_events(const MrmcEvent** out) {
-    return Lend(std::exchange(plugin->events, {}), out);
+    return Lend(plugin->forwarder.TakeEvents(), out);
 }
 
 double mrmc_probe(uint32_t rounds) {
@@ -83,8 +98,8 @@ void mrmc_use_baseline(double backoffS, MrmcDecide decide) {
     plugin->forwarder.UseBaseline(ns3::Seconds(backoffS), decide);
 }
 
-void mrmc_broadcast(uint32_t source, uint32_t count, double intervalS) {
-    plugin->forwarder.Broadcast(source, count, ns3::Time(), ns3::Seconds(intervalS));
+uint32_t mrmc_broadcast(uint32_t source) {
+    return plugin->forwarder.Broadcast(source);
 }
 
 double mrmc_now() {

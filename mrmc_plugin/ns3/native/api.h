@@ -6,7 +6,7 @@
 
 extern "C" {
 
-enum MrmcPropagation : int32_t { MRMC_DISK, MRMC_LOG_DISTANCE };
+enum MrmcPropagation : int32_t { MRMC_DISK, MRMC_LOG_DISTANCE, MRMC_NAKAGAMI, MRMC_LINKS };
 
 struct MrmcRadio {
     uint32_t node;
@@ -14,6 +14,7 @@ struct MrmcRadio {
     double txPowerDbm;
     double frameAirtimeS; // of the last frame sent; 0 before the first
     double longestAccessS;
+    bool isOn;
 };
 
 struct MrmcRadioCounters {
@@ -22,6 +23,7 @@ struct MrmcRadioCounters {
     double txAirtimeS;
     double rxAirtimeS;
     double probeAirtimeS;
+    double onS;
 };
 
 struct MrmcProbeCount {
@@ -30,7 +32,13 @@ struct MrmcProbeCount {
     uint32_t probes;
 };
 
-enum MrmcEventKind : int32_t { MRMC_STARTED, MRMC_SENT, MRMC_FIRST_RECEIVED };
+enum MrmcEventKind : int32_t {
+    MRMC_STARTED,
+    MRMC_SENT,
+    MRMC_FIRST_RECEIVED,
+    MRMC_COLLIDED,
+    MRMC_DOWN
+};
 
 struct MrmcEvent {
     MrmcEventKind kind;
@@ -53,9 +61,14 @@ using MrmcDecide = uint32_t (*)(uint32_t node, const uint32_t* overheard, uint32
 
 // Building a scenario
 void mrmc_begin_scenario(uint64_t seed, MrmcPropagation propagation, const char* wifiMode);
-uint32_t mrmc_add_node(double xM, double yM, double zM, double rangeM);
+uint32_t mrmc_add_node(double xM, double yM, double zM, double rangeM, bool moves);
 uint32_t mrmc_add_medium();
 void mrmc_add_radio(uint32_t node, uint32_t medium, double txPowerDbm);
+void mrmc_add_link(uint32_t medium, uint32_t sender, uint32_t receiver, double delivery);
+
+// Changing the world, `delayS` from now
+void mrmc_move(double delayS, uint32_t node, const double* xyzM, const double* xyzMps);
+void mrmc_switch(double delayS, uint32_t radio, bool on);
 
 // Reading the simulation. What mrmc_take_* returns is valid until the next such call.
 uint32_t mrmc_attach(uint32_t frameBytes);
@@ -71,7 +84,7 @@ void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
                         const MrmcForward* forward, uint32_t count);
 void mrmc_use_plan(uint32_t source, uint32_t version, double slotS, uint32_t slotsPerCycle);
 void mrmc_use_baseline(double backoffS, MrmcDecide decide);
-void mrmc_broadcast(uint32_t source, uint32_t count, double intervalS);
+uint32_t mrmc_broadcast(uint32_t source);
 
 // Time
 double mrmc_now();

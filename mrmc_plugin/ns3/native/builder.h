@@ -6,6 +6,7 @@
 
 #include "ns3/channel-list.h"
 #include "ns3/constant-position-mobility-model.h"
+#include "ns3/constant-velocity-mobility-model.h"
 #include "ns3/double.h"
 #include "ns3/node-list.h"
 #include "ns3/propagation-delay-model.h"
@@ -30,9 +31,14 @@ class Builder {
         m_mac.SetType("ns3::AdhocWifiMac");
     }
 
-    uint32_t AddNode(const ns3::Vector& positionM, double rangeM) {
+    uint32_t AddNode(const ns3::Vector& positionM, double rangeM, bool moves) {
         auto node = ns3::CreateObject<ns3::Node>();
-        auto mobility = ns3::CreateObject<ns3::ConstantPositionMobilityModel>();
+        ns3::Ptr<ns3::MobilityModel> mobility;
+        if (moves) {
+            mobility = ns3::CreateObject<ns3::ConstantVelocityMobilityModel>();
+        } else {
+            mobility = ns3::CreateObject<ns3::ConstantPositionMobilityModel>();
+        }
         mobility->SetPosition(positionM);
         node->AggregateObject(mobility);
         m_disks->SetRange(mobility, rangeM);
@@ -42,7 +48,7 @@ class Builder {
     // A channel object of its own keeps each medium orthogonal, however many there are.
     uint32_t AddMedium() {
         auto medium = ns3::CreateObject<ns3::YansWifiChannel>();
-        medium->SetPropagationLossModel(MakeLossModel());
+        medium->SetPropagationLossModel(MakeLossModel(medium->GetId()));
         medium->SetPropagationDelayModel(
             ns3::CreateObject<ns3::ConstantSpeedPropagationDelayModel>());
         return medium->GetId();
@@ -56,16 +62,39 @@ class Builder {
         m_wifi.Install(m_phy, m_mac, ns3::NodeList::GetNode(node));
     }
 
+    void AddLink(uint32_t medium, uint32_t sender, uint32_t receiver, double delivery) {
+        m_links.at(medium)->SetDelivery(MobilityOf(sender), MobilityOf(receiver), delivery);
+    }
+
+    static void Move(uint32_t node, ns3::Vector positionM, ns3::Vector velocityMps) {
+        const auto mobility =
+            ns3::DynamicCast<ns3::ConstantVelocityMobilityModel>(MobilityOf(node));
+        mobility->SetPosition(positionM);
+        mobility->SetVelocity(velocityMps);
+    }
+
   private:
-    ns3::Ptr<ns3::PropagationLossModel> MakeLossModel() const {
+    static ns3::Ptr<ns3::MobilityModel> MobilityOf(uint32_t node) {
+        return ns3::NodeList::GetNode(node)->GetObject<ns3::MobilityModel>();
+    }
+
+    ns3::Ptr<ns3::PropagationLossModel> MakeLossModel(uint32_t medium) {
         if (m_propagation == MRMC_DISK) {
             return m_disks;
         }
-        return ns3::CreateObject<ns3::LogDistancePropagationLossModel>();
+        if (m_propagation == MRMC_LINKS) {
+            return m_links[medium] = ns3::CreateObject<LinkLoss>();
+        }
+        auto pathLoss = ns3::CreateObject<ns3::LogDistancePropagationLossModel>();
+        if (m_propagation == MRMC_NAKAGAMI) {
+            pathLoss->SetNext(ns3::CreateObject<ns3::NakagamiPropagationLossModel>());
+        }
+        return pathLoss;
     }
 
     MrmcPropagation m_propagation;
     ns3::Ptr<DiskLoss> m_disks = ns3::CreateObject<DiskLoss>();
+    std::map<uint32_t, ns3::Ptr<LinkLoss>> m_links;
     ns3::WifiHelper m_wifi;
     ns3::WifiMacHelper m_mac;
     ns3::YansWifiPhyHelper m_phy;

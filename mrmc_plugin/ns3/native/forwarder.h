@@ -6,6 +6,7 @@
 
 #include "ns3/random-variable-stream.h"
 
+#include <algorithm>
 #include <deque>
 #include <tuple>
 
@@ -13,8 +14,8 @@ namespace mrmc {
 
 class Forwarder {
   public:
-    Forwarder(const std::deque<Radio>& radios, Outbox& outbox, std::vector<MrmcEvent>& events)
-        : m_radios(radios), m_outbox(outbox), m_events(events) {
+    Forwarder(const std::deque<Radio>& radios, Outbox& outbox)
+        : m_radios(radios), m_outbox(outbox) {
         for (const Radio& radio : radios) {
             m_radiosOfNode[radio.Node()].push_back(radio.Index());
         }
@@ -31,24 +32,35 @@ class Forwarder {
         m_decide = decide;
     }
 
-    void Broadcast(uint32_t source, uint32_t count, ns3::Time delay, ns3::Time interval) {
-        m_outbox.After(delay, source, [=, this] {
-            Originate(source);
-            if (count > 1) {
-                Broadcast(source, count - 1, interval, interval);
-            }
-        });
+    uint32_t Broadcast(uint32_t source) {
+        const uint32_t sequence = m_nextSequence[source]++;
+        m_outbox.After(ns3::Time(), source, [=, this] { Originate(source, sequence); });
+        return sequence;
     }
+
+    void NoteCollision(const Radio& radio, const FrameHeader& header) {
+        if (!Seen(radio.Node(), header)) {
+            Log(MRMC_COLLIDED, radio.Index(), header);
+        }
+    }
+
+    void Log(MrmcEventKind kind, uint32_t radio, const FrameHeader& header,
+             ns3::Time airtime = {}) {
+        m_events.push_back({kind, header.source, header.sequence, radio, header.senderRadio,
+                            ns3::Simulator::Now().GetSeconds(), airtime.GetSeconds()});
+    }
+
+    std::vector<MrmcEvent> TakeEvents() { return std::exchange(m_events, {}); }
 
     void Receive(const Radio& radio, const Frame& frame) {
         const FrameHeader& header = frame.header;
         const uint32_t node = radio.Node();
-        if (!MarkSeen(node, header)) {
+        if (Seen(node, header)) {
             Overhear(node, frame);
             return;
         }
-        m_events.push_back({MRMC_FIRST_RECEIVED, header.source, header.sequence, radio.Index(),
-                            header.senderRadio, ns3::Simulator::Now().GetSeconds(), 0});
+        Seen(node, header) = true;
+        Log(MRMC_FIRST_RECEIVED, radio.Index(), header);
         if (header.plan.version) {
             const ns3::Time restOfSlot = ns3::NanoSeconds(header.plan.slotNs) - radio.TimeToSend();
             RelayByTable(node, header, header.slot + 1, Max(restOfSlot, ns3::Time()));
@@ -60,14 +72,19 @@ class Forwarder {
   private:
     using Receipt = std::tuple<uint32_t, uint32_t, uint32_t>; // node, source, sequence
 
-    void Originate(uint32_t source) {
+    void Originate(uint32_t source, uint32_t sequence) {
         Frame frame;
         frame.header.source = source;
-        frame.header.sequence = m_nextSequence[source]++;
+        frame.header.sequence = sequence;
         frame.header.plan = m_plans[source];
-        MarkSeen(source, frame.header);
-        m_events.push_back({MRMC_STARTED, source, frame.header.sequence, 0, 0,
-                            ns3::Simulator::Now().GetSeconds(), 0});
+        Seen(source, frame.header) = true;
+        Log(MRMC_STARTED, 0, frame.header);
+        const auto isOn = [this](uint32_t radio) { return m_radios[radio].IsOn(); };
+        for (const auto& [node, radios] : m_radiosOfNode) {
+            if (!radios.empty() && std::ranges::none_of(radios, isOn)) {
+                Log(MRMC_DOWN, radios.front(), frame.header);
+            }
+        }
         if (frame.header.plan.version) {
             RelayByTable(source, frame.header, 0, ns3::Time());
         } else {
@@ -75,13 +92,10 @@ class Forwarder {
         }
     }
 
-    // False for a duplicate.
-    bool MarkSeen(uint32_t node, const FrameHeader& header) {
+    std::vector<bool>::reference Seen(uint32_t node, const FrameHeader& header) {
         std::vector<bool>& seen = m_seen[{node, header.source}];
         seen.resize(std::max<size_t>(seen.size(), header.sequence + 1));
-        const bool isNew = !seen[header.sequence];
-        seen[header.sequence] = true;
-        return isNew;
+        return seen[header.sequence];
     }
 
     // A node whose slot has passed waits for the same slot of the next cycle.
@@ -136,7 +150,7 @@ class Forwarder {
 
     const std::deque<Radio>& m_radios;
     Outbox& m_outbox;
-    std::vector<MrmcEvent>& m_events;
+    std::vector<MrmcEvent> m_events;
     std::map<uint32_t, std::vector<uint32_t>> m_radiosOfNode;
 
     std::map<uint32_t, Plan> m_plans;

@@ -16,6 +16,9 @@ class Outbox {
 
     void SendAfter(ns3::Time delay, const Radio& radio, const Frame& frame) {
         After(delay, radio.Node(), [this, &radio, frame] {
+            if (!radio.IsOn()) {
+                return;
+            }
             ++m_queued;
             m_lastActivity = Max(m_lastActivity, ns3::Simulator::Now());
             radio.Send(frame);
@@ -23,14 +26,16 @@ class Outbox {
     }
 
     void NoteSent(ns3::Time airtime) {
-        --m_queued;
+        m_queued -= m_queued > 0;
         m_lastActivity = Max(m_lastActivity, ns3::Simulator::Now() + airtime);
     }
 
-    bool IsQuiet() const {
+    bool IsQuiet() {
         // The MAC drops a frame without a word once it has queued for half a second.
         const ns3::Time patience = m_queued ? ns3::Seconds(1) : ns3::MilliSeconds(1);
-        return m_timers == 0 && ns3::Simulator::Now() >= m_lastActivity + patience;
+        const bool isQuiet = m_timers == 0 && ns3::Simulator::Now() >= m_lastActivity + patience;
+        m_queued = isQuiet ? 0 : m_queued;
+        return isQuiet;
     }
 
   private:

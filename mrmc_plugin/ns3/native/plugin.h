@@ -14,11 +14,10 @@ class Plugin : private RadioListener {
     explicit Plugin(uint32_t frameBytes) : radios(FindRadios(frameBytes)) {}
 
     std::deque<Radio> radios;
-    std::vector<MrmcEvent> events;
     Clock clock;
     Outbox outbox;
     Prober prober{outbox};
-    Forwarder forwarder{radios, outbox, events};
+    Forwarder forwarder{radios, outbox};
 
   private:
     std::deque<Radio> FindRadios(uint32_t frameBytes) {
@@ -39,9 +38,7 @@ class Plugin : private RadioListener {
         if (frame.header.isProbe) {
             prober.NoteSent(radio);
         } else {
-            events.push_back({MRMC_SENT, frame.header.source, frame.header.sequence, radio.Index(),
-                              radio.Index(), ns3::Simulator::Now().GetSeconds(),
-                              airtime.GetSeconds()});
+            forwarder.Log(MRMC_SENT, radio.Index(), frame.header, airtime);
         }
         clock.PauseIfOverBudget();
     }
@@ -54,9 +51,11 @@ class Plugin : private RadioListener {
         }
     }
 
-    void OnLost(const Radio& radio, const Frame& frame) override {
+    void OnLost(const Radio& radio, const Frame& frame, bool collided) override {
         if (frame.header.isProbe) {
             prober.NoteSensed(radio, frame.header.senderRadio);
+        } else if (collided) {
+            forwarder.NoteCollision(radio, frame.header);
         }
     }
 };

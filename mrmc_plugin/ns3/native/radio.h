@@ -27,7 +27,7 @@ class RadioListener {
     virtual void OnSent(const Radio& radio, const Frame& frame, ns3::Time airtime) = 0;
     virtual void OnReceived(const Radio& radio, const Frame& frame) = 0;
     // The frame's signal reached the radio, which could not decode it.
-    virtual void OnLost(const Radio& radio, const Frame& frame) = 0;
+    virtual void OnLost(const Radio& radio, const Frame& frame, bool collided) = 0;
 };
 
 class Radio {
@@ -51,6 +51,16 @@ class Radio {
     uint32_t Node() const { return m_device->GetNode()->GetId(); }
     uint32_t Medium() const { return m_phy->GetChannel()->GetId(); }
 
+    bool IsOn() const { return m_isOn; }
+
+    void Switch(bool on) {
+        if (on != m_isOn) {
+            CountTimeOn();
+            m_isOn = on;
+            on ? m_phy->ResumeFromOff() : m_phy->SetOffMode();
+        }
+    }
+
     void Send(Frame frame) const {
         frame.header.senderRadio = m_index;
         auto packet = ns3::Create<ns3::Packet>(m_frameBytes);
@@ -71,11 +81,18 @@ class Radio {
     }
 
     MrmcRadio Describe() const {
-        return {Node(), Medium(), m_phy->GetTxPowerStart(), m_frameAirtime.GetSeconds(),
-                LongestAccess().GetSeconds()};
+        return {Node(),
+                Medium(),
+                m_phy->GetTxPowerStart(),
+                m_frameAirtime.GetSeconds(),
+                LongestAccess().GetSeconds(),
+                m_isOn};
     }
 
-    MrmcRadioCounters TakeCounters() { return std::exchange(m_counters, {}); }
+    MrmcRadioCounters TakeCounters() {
+        CountTimeOn();
+        return std::exchange(m_counters, {});
+    }
 
   private:
     template <typename Handler>
@@ -88,6 +105,11 @@ class Radio {
     static std::optional<Frame> FrameIn(ns3::Ptr<const ns3::Packet> packet) {
         Frame frame;
         return packet->PeekPacketTag(frame) ? std::optional(std::move(frame)) : std::nullopt;
+    }
+
+    void CountTimeOn() {
+        const ns3::Time now = ns3::Simulator::Now();
+        m_counters.onS += m_isOn * (now - std::exchange(m_countedUntil, now)).GetSeconds();
     }
 
     ns3::Time Difs() const { return m_phy->GetSifs() + 2 * m_phy->GetSlot(); }
@@ -127,13 +149,26 @@ class Radio {
         m_counters.framesReceived += frame && !frame->header.isProbe;
     }
 
-    void OnRxDrop(ns3::Ptr<const ns3::Packet> packet, ns3::WifiPhyRxfailureReason) {
+    void OnRxDrop(ns3::Ptr<const ns3::Packet> packet, ns3::WifiPhyRxfailureReason reason) {
+        for (auto busy : {ns3::RXING, ns3::TXING, ns3::BUSY_DECODING_PREAMBLE,
+                          ns3::RECEPTION_ABORTED_BY_TX, ns3::PREAMBLE_DETECTION_PACKET_SWITCH}) {
+            if (reason == busy) {
+                m_lastClash = ns3::Simulator::Now();
+            }
+        }
+        if (reason == ns3::PREAMBLE_DETECT_FAILURE) { // two that start together both fail like this
+            const ns3::Time now = ns3::Simulator::Now();
+            if (now < std::exchange(m_lastFailedPreamble, now) + m_frameAirtime) {
+                m_lastClash = now;
+            }
+        }
         OnRxError(packet, 0);
     }
 
+    // The PHY names a clash only for the later of two frames. The earlier one just fails.
     void OnRxError(ns3::Ptr<const ns3::Packet> packet, double) {
-        if (const auto frame = FrameIn(packet)) {
-            m_listener.OnLost(*this, *frame);
+        if (const auto frame = FrameIn(packet); frame && m_isOn) {
+            m_listener.OnLost(*this, *frame, ns3::Simulator::Now() <= m_lastClash + m_frameAirtime);
         }
     }
 
@@ -144,6 +179,10 @@ class Radio {
     RadioListener& m_listener;
     std::optional<Frame> m_leaving;
     ns3::Time m_frameAirtime;
+    ns3::Time m_lastClash = ns3::Seconds(-1);
+    ns3::Time m_lastFailedPreamble = ns3::Seconds(-1);
+    bool m_isOn = true;
+    ns3::Time m_countedUntil = ns3::Simulator::Now();
     MrmcRadioCounters m_counters{};
 };
 

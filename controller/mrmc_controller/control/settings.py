@@ -1,0 +1,33 @@
+"""How the controller plans, and how it follows a changing network."""
+
+from pydantic import Field
+
+from mrmc_plugin.model.description import Share
+from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY
+from mrmc_plugin.solver.options import DEFAULT_EPSILON
+from mrmc_plugin.validation import Settings
+
+
+class PlanSettings(Settings):
+    min_delivery: Share = DEFAULT_MIN_DELIVERY
+    coverage_target: float | None = Field(None, gt=0, le=1)
+    work_limit: float = Field(2.0, gt=0, le=1e6)
+    time_limit_s: float | None = Field(None, gt=0)
+    epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)
+    prune: bool = True
+
+
+class LiveSettings(Settings):
+    report_period_s: float = Field(1.0, ge=0.01, le=86_400)
+    control_delay_s: float = Field(0.02, ge=0, le=86_400)
+    probes: int | None = Field(None, ge=1, le=100_000)
+    memory_s: float | None = Field(None, ge=0)
+    hold_reports: int = Field(3, ge=0, le=1000)
+    min_saving: float = Field(0.1, ge=0, lt=1)
+    anticipate_motion: bool = True
+    work_limit: float = Field(0.05, gt=0, le=1e6)
+
+    @property
+    def horizon_s(self) -> float:
+        """How far to look ahead: a plan serves until the next one has been handed over."""
+        return self.report_period_s + 2 * self.control_delay_s if self.anticipate_motion else 0

@@ -1,0 +1,215 @@
+"""Measures each algorithm of an experiment under the same conditions."""
+
+import copy
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
+from statistics import fmean
+from typing import NamedTuple
+
+from mrmc_controller.control.fleet import Fleet
+from mrmc_controller.control.policies import Flooding, Planned, Policy, SelfPruning
+from mrmc_controller.control.survey import Survey, Surveyor
+from mrmc_controller.experiment.measurement import Measurement
+from mrmc_controller.experiment.misses import Reason
+from mrmc_controller.experiment.results import (
+    AlgorithmResult,
+    NodeResult,
+    PlanSummary,
+    SourceResult,
+    ThresholdResult,
+    WallTime,
+)
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.experiment.trial import Trial
+from mrmc_plugin.protocol import messages
+from mrmc_plugin.solver.lossy.prediction import Prediction, predict_coverage
+
+RunProgress = Callable[[str, str, float], None]  # the algorithm, its step, the share done
+OpenFleet = Callable[[], AbstractContextManager[Fleet]]
+
+
+class Discovery(NamedTuple):
+    surveyor: Surveyor
+    survey: Survey
+    energy_j: float
+
+
+class Contest:
+    """Each trial opens a fleet of its own: in a simulation, a fresh start of the same scenario."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        sources: Sequence[str],
+        open_fleet: OpenFleet,
+        progress: RunProgress,
+    ) -> None:
+        self._experiment, self.sources = experiment, sources
+        self._open_fleet, self._progress = open_fleet, progress
+        self._discovery: Discovery | None = None
+        self.platform = ""
+        self.wall_time = WallTime()
+
+    @property
+    def first_survey(self) -> Survey:
+        assert self._discovery, "nothing has run yet"
+        return self._discovery.survey
+
+    def run(self) -> list[AlgorithmResult]:
+        algorithms = self._experiment.algorithms
+        results: dict[str, AlgorithmResult] = {}
+        if self._experiment.probes > 1:
+            with self._open_fleet() as fleet:
+                self._discovery = self._discover(fleet, self._experiment.probes, algorithms[0])
+                self.wall_time.simulator_s += _read_counters(fleet)[0].simulator_wall_s
+        # Self-pruning goes last, as it has to match the coverage that a plan achieved.
+        for algorithm in sorted(algorithms, key=lambda name: name == "mcsp"):
+            if algorithm == "mcsp":
+                results[algorithm] = self._best_self_pruning(list(results.values()))
+            else:
+                results[algorithm] = self._measure(algorithm, None)
+            self._progress(algorithm, "done", 1)
+        return [results[algorithm] for algorithm in algorithms]
+
+    def _best_self_pruning(self, rivals: list[AlgorithmResult]) -> AlgorithmResult:
+        """At the threshold that is cheapest for the same coverage, or else that covers most."""
+        experiment = self._experiment
+        tried = [self._measure("mcsp", threshold) for threshold in self._thresholds()]
+        planned = next((result.coverage for result in rivals if result.plan), math.inf)
+        goal = min(planned, experiment.plan.coverage_target or 1, max(r.coverage for r in tried))
+        best = min((r for r in tried if r.coverage >= goal), key=lambda result: result.tx_energy_j)
+        if len(tried) > 1:
+            fields = set(ThresholdResult.model_fields)
+            best.thresholds = [
+                ThresholdResult(**result.model_dump(include=fields)) for result in tried
+            ]
+        return best
+
+    def _thresholds(self) -> list[float]:
+        if self._discovery is None or self.first_survey.network.is_lossless:
+            return [self._experiment.plan.min_delivery]
+        deliveries = self.first_survey.network.links.delivery
+        distinct = {
+            (deliveries >= one).sum(): one for one in self._experiment.baselines.mcsp_thresholds
+        }
+        return list(distinct.values())
+
+    def _discover(self, fleet: Fleet, probes: int, algorithm: str) -> Discovery:
+        surveyor = Surveyor(self._experiment.memory_s)
+        survey = surveyor.take(fleet, probes, partial(self._progress, algorithm, "probing"))
+        radios = (radio for report in _read_counters(fleet) for radio in report.radios)
+        return Discovery(surveyor, survey, sum(radio.probe_energy_j for radio in radios))
+
+    def _measure(self, algorithm: str, threshold: float | None) -> AlgorithmResult:
+        with self._open_fleet() as fleet:
+            self.platform = ", ".join(sorted({hello.platform for hello in fleet.agents.values()}))
+            # A long discovery is shared. One round still tells each radio its frames' airtime.
+            discovery = self._discover(fleet, 1, algorithm)
+            if self._experiment.probes > 1 and self._discovery:
+                surveyor = copy.deepcopy(self._discovery.surveyor)
+                discovery = Discovery(
+                    surveyor, surveyor.resume_at(fleet.now_s), self._discovery.energy_j
+                )
+            self._discovery = self._discovery or discovery
+            self._progress(algorithm, "planning", 0)
+            policy = self._policy(fleet, algorithm, threshold)
+            for _ in policy.react(discovery.survey):
+                pass
+            plans = self._first_plans(policy, discovery.survey)
+            follows = algorithm not in ("flooding", "frozen")
+            trial = Trial(fleet, self._experiment, policy, *discovery[:2], follows=follows)
+            step = "broadcasting" if threshold is None else f"broadcasting, links of {threshold:g}"
+            control = trial.run(partial(self._progress, algorithm, step))
+
+        self.wall_time.simulator_s += trial.simulator_wall_s
+        if isinstance(policy, Planned):
+            self.wall_time.solver_s += sum(one.solver_wall_s for one in policy.planners.values())
+        measured, summaries = (
+            trial.measurement,
+            {source: plan for source, (plan, _) in plans.items()},
+        )
+        predictions = [prediction for _, prediction in plans.values()]
+        assert measured.first_log
+        return AlgorithmResult(
+            algorithm=algorithm,
+            **measured.figures().model_dump(),
+            predicted_coverage=fmean(one.coverage for one in predictions) if predictions else None,
+            rx_energy_j=measured.per_broadcast("rx_energy_j"),
+            idle_energy_j=measured.per_broadcast("idle_energy_j"),
+            discovery_energy_j=0 if algorithm == "flooding" else discovery.energy_j,
+            min_delivery=threshold,
+            misses=dict(sum(measured.misses.values(), Counter[Reason]()).most_common()),
+            worst_served=_worst_served(measured, predictions),
+            control=control,
+            plan=summaries.get(self.sources[0]),
+            by_source=[
+                SourceResult(source=s, plan=summaries.get(s), **measured.figures(s).model_dump())
+                for s in self.sources
+            ],
+            by_radio=measured.by_radio(),
+            broadcasts=measured.broadcasts,
+            first_broadcast=measured.first_log,
+        )
+
+    def _policy(self, fleet: Fleet, algorithm: str, threshold: float | None) -> Policy:
+        experiment, baselines = self._experiment, self._experiment.baselines
+        if algorithm == "flooding":
+            return Flooding(fleet, self.sources, baselines.flooding_backoff_s)
+        if threshold is not None:
+            return SelfPruning(
+                fleet, self.sources, baselines.mcsp_backoff_s, threshold, experiment.live
+            )
+        planner = "auto" if algorithm == "frozen" else algorithm
+        return Planned(
+            fleet, self.sources, planner, experiment.plan, experiment.live, experiment.seed
+        )
+
+    def _first_plans(
+        self, policy: Policy, survey: Survey
+    ) -> dict[str, tuple[PlanSummary, Prediction]]:
+        if not isinstance(policy, Planned):
+            return {}
+        plans, started_s = {}, time.perf_counter()
+        for source, planner in policy.planners.items():
+            solution = planner.current
+            assert solution
+            prediction = predict_coverage(
+                survey.network, solution.scheme, seed=self._experiment.seed
+            )
+            summary = PlanSummary(
+                forward={node: list(on) for node, on in solution.scheme.forward.items()},
+                tables={node: list(slots) for node, slots in policy.slots[source].items()},
+                transmissions=len(solution.scheme.transmissions),
+                cost_j=solution.cost,
+                lower_bound_j=solution.lower_bound,
+                optimal=solution.optimal,
+                predicted_coverage=prediction.coverage,
+                target_met=solution.target_met,
+            )
+            plans[source] = summary, prediction
+        self.wall_time.solver_s += time.perf_counter() - started_s
+        return plans
+
+
+def _read_counters(fleet: Fleet) -> list[messages.Counters]:
+    return fleet.ask_all(messages.ReadCounters(), messages.Counters)
+
+
+def _worst_served(measured: Measurement, predictions: list[Prediction]) -> list[NodeResult]:
+    def predicted(node: str) -> float | None:
+        chances = [one.by_node[node] for one in predictions if node in one.by_node]
+        return fmean(chances) if chances else None
+
+    return [
+        NodeResult(
+            node=node,
+            coverage=measured.coverage_of(node),
+            predicted_coverage=predicted(node),
+            misses=dict(measured.misses[node].most_common()),
+        )
+        for node in sorted(measured.misses, key=lambda node: -measured.misses[node].total())
+    ]

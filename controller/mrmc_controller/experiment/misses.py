@@ -1,0 +1,92 @@
+"""Why a node missed a broadcast."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from mrmc_controller.control.policies import Belief
+from mrmc_controller.control.survey import Survey
+from mrmc_plugin.model.arrays import Flags, row_of_each
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.protocol.messages import BroadcastLog
+
+Reason = Literal[
+    "node down", "unreachable", "relay never had it", "too weak", "collision", "stale table"
+]
+EXCUSED: tuple[Reason, ...] = ("node down", "unreachable")
+# A node was counting on the senders whose links are at least this good, against its best one.
+MAIN_FEEDER_SHARE = 0.5
+
+
+class Inquest:
+    """Judges broadcasts by what was believed when they were sent, and what was measured next."""
+
+    def __init__(self, source: str, belief: Belief, after: Survey, min_delivery: float) -> None:
+        self._source, self._belief, self._after = source, belief, after
+        self._min_delivery = min_delivery
+        self._feeders: dict[str, set[tuple[str, int]]] = {}
+
+    def reasons(self, log: BroadcastLog, audience: set[str]) -> Iterator[tuple[str, Reason]]:
+        holders = {self._source, *(first.node for first in log.received)}
+        sent = {(frame.node, frame.channel) for frame in log.sent}
+        down = set(log.down)
+        for node in sorted(audience - holders):
+            if node in down or node in self._after.down or node not in self._now.numbers:
+                yield node, "node down"
+            elif self._source in down or not self._reachable[self._now.numbers[node]]:
+                yield node, "unreachable"
+            elif any(at == node and self._hears(at, by, on) for at, on, by in log.collided):
+                yield node, "collision"
+            else:
+                yield node, self._fault_upstream(node, holders, sent)
+
+    def _fault_upstream(self, node: str, holders: set[str], sent: set[tuple[str, int]]) -> Reason:
+        feeders = self._feeders_of(node)
+        if not feeders:  # the plan did not provide for it
+            return "stale table" if self._plannable[self._now.numbers[node]] else "too weak"
+        if tried := feeders & sent:
+            return "too weak" if any(self._hears(node, *one) for one in tried) else "stale table"
+        if self._belief.scheme and any(sender in holders for sender, _ in feeders):
+            return "stale table"  # it had the broadcast, but no longer that radio or table
+        return "relay never had it"
+
+    def _feeders_of(self, node: str) -> set[tuple[str, int]]:
+        if node not in self._feeders:
+            network, scheme = self._belief
+            links = np.flatnonzero(network.links.hearer == network.numbers.get(node, -1))
+            radios = row_of_each(network.links.start)[links]
+            if scheme:
+                planned = np.isin(radios, scheme.radios_in(network))
+                links, radios = links[planned], radios[planned]
+            deliveries = network.links.delivery[links]
+            main = radios[deliveries >= MAIN_FEEDER_SHARE * deliveries.max(initial=0)]
+            senders, channels = (
+                network.names(network.radios.node[main]),
+                network.radios.channel[main],
+            )
+            self._feeders[node] = set(zip(senders, channels.tolist(), strict=True))
+        return self._feeders[node]
+
+    def _hears(self, node: str, sender: str, channel: int) -> bool:
+        now = self._now
+        has_radio = sender in now.numbers and channel in now.channels(sender)
+        return has_radio and node in now.hearers(sender, channel)
+
+    @cached_property
+    def _now(self) -> Network:
+        return self._after.network.with_min_delivery(0)
+
+    @cached_property
+    def _reachable(self) -> Flags:
+        return self._reached_on(self._now)
+
+    @cached_property
+    def _plannable(self) -> Flags:
+        return self._reached_on(self._now.with_min_delivery(self._min_delivery))
+
+    def _reached_on(self, network: Network) -> Flags:
+        if self._source not in network.numbers:
+            return np.zeros(len(network.nodes), dtype=bool)
+        return network.reached(network.numbers[self._source])

@@ -1,0 +1,100 @@
+"""From an experiment to the scenario that the simulator builds. Says what it had to assume."""
+
+import logging
+import math
+import statistics
+
+from mrmc_controller.experiment.changes import with_events, with_movement
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.description import LinkDescription, NetworkDescription
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.ns3.scenario import Move, RadioSettings, Scenario
+
+WIDEST_COST_RATIO = 100.0
+# Probing can hold broadcasts back, so movement is scripted for longer than the run should take.
+SPARE_DURATION_FACTOR = 3
+
+log = logging.getLogger(__name__)
+
+
+def make_scenario(network: NetworkDescription, experiment: Experiment) -> Scenario:
+    moves: list[Move] = []
+    if experiment.mobility:
+        duration_s = SPARE_DURATION_FACTOR * experiment.duration_s
+        network, moves = with_movement(network, experiment.mobility, duration_s, experiment.seed)
+    if late := [event for event in experiment.events if event.at_s >= experiment.duration_s]:
+        log.warning(
+            "The run ends at %g s, before %d of the events.", experiment.duration_s, len(late)
+        )
+    network, switches, spares = with_events(
+        _with_powers(network, experiment.radio), experiment.events
+    )
+    return Scenario(
+        network=_with_links_for(experiment.radio.propagation, network),
+        radio=experiment.radio,
+        energy=experiment.energy,
+        seed=experiment.seed,
+        moves=moves,
+        switches=switches,
+        spare_radios=spares,
+    )
+
+
+def _with_links_for(propagation: str, network: NetworkDescription) -> NetworkDescription:
+    """Lists the links if the propagation goes by them, and drops them if it goes by positions."""
+    if propagation == "links":
+        return network if network.links is not None else _with_implied_links(network)
+    hint = '. To use the listed links, set radio.propagation = "links"' if network.links else ""
+    if (node := network.first_node_without("position")) is not None:
+        raise InputError(f"node {node!r} has no position, which {propagation!r} needs{hint}")
+    if propagation == "disk" and (node := network.first_node_without("range")) is not None:
+        raise InputError(f"node {node!r} has no range, which 'disk' needs{hint}")
+    if network.links is not None:
+        log.warning("The listed links are not used, as %r goes by positions%s.", propagation, hint)
+    return network.model_copy(update={"links": None})
+
+
+def _with_implied_links(description: NetworkDescription) -> NetworkDescription:
+    network = Network.from_description(description)
+    links = [
+        LinkDescription(source=node, target=hearer, channel=channel)
+        for node in network.nodes
+        for channel in network.channels(node)
+        for hearer in network.hearers(node, channel)
+    ]
+    return description.model_copy(update={"links": links})
+
+
+def _with_powers(network: NetworkDescription, radio: RadioSettings) -> NetworkDescription:
+    """Where power does not decide who hears whom, a cost stands for the power p(v) of the paper."""
+    unpowered = [node for node in network.nodes if node.tx_power_dbm is None]
+    costs = [node.cost_on(channel) for node in unpowered for channel in node.channels]
+    costs_differ = len(set(costs)) > 1
+    follow_costs = costs_differ and radio.propagation in ("disk", "links")
+    if follow_costs:
+        log.info(
+            "Transmit powers follow the costs, with %.2f dBm at the median.", radio.tx_power_dbm
+        )
+    elif costs_differ:
+        log.warning(
+            "The costs are not used: under %r, a node without its own tx_power_dbm sends at "
+            "%.2f dBm.",
+            radio.propagation,
+            radio.tx_power_dbm,
+        )
+    median_cost = statistics.median([cost for cost in costs if cost] or [1.0])
+
+    def power_dbm(cost: float) -> float:
+        ratio = min(max(cost / median_cost, 1 / WIDEST_COST_RATIO), WIDEST_COST_RATIO)
+        return radio.tx_power_dbm + (10 * math.log10(ratio) if follow_costs else 0)
+
+    nodes = [
+        node.model_copy(
+            update={"tx_power_dbm": {each: power_dbm(node.cost_on(each)) for each in node.channels}}
+        )
+        if node.tx_power_dbm is None
+        else node
+        for node in network.nodes
+    ]
+    return network.model_copy(update={"nodes": nodes})

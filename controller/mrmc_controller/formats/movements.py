@@ -1,0 +1,115 @@
+"""ns-2 movement traces, as CMU's setdest and BonnMotion write them."""
+
+import math
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+from mrmc_controller.formats.files import read_text
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.ns3.scenario import Move, Vector
+
+_NODE = r"\$node_\((?P<node>\d+)\)"
+_AT = r'\$ns_?\s+at\s+(?P<time>\S+)\s+"\s*{}\s*"'
+_SET = rf"{_NODE}\s+set\s+(?P<axis>[XYZ])_\s+(?P<value>[^\s\"]+)"
+_DESTINATION = rf"{_NODE}\s+setdest\s+(?P<x>\S+)\s+(?P<y>\S+)\s+(?P<speed>[^\s\"]+)"
+_COMMANDS = [re.compile(form) for form in (_SET, _AT.format(_SET), _AT.format(_DESTINATION))]
+STILL = (0.0, 0.0, 0.0)
+
+
+class Trace(NamedTuple):
+    starts_m: dict[str, Vector]
+    moves: list[Move]
+
+
+class _Command(NamedTuple):
+    time_s: float
+    coordinates: dict[int, float]
+    speed_mps: float | None  # None for a jump
+
+
+def read_trace(path: Path) -> Trace:
+    return parse_trace(read_text(path), path)
+
+
+def parse_trace(text: str, path: Path) -> Trace:
+    starts: dict[str, dict[int, float]] = defaultdict(dict)
+    commands = defaultdict(list)
+    for number, line in enumerate(text.splitlines(), start=1):
+        line = line.strip().removesuffix(";")
+        if not line or line.startswith("#") or "god_" in line:  # ns-2's own table of hop counts
+            continue
+        try:
+            node, command = _parse_line(line)
+        except ValueError as error:
+            raise InputError(f"{path}: line {number}: {error}") from None
+        if command.speed_mps is None and command.time_s == 0:
+            starts[node] |= command.coordinates
+        else:
+            commands[node].append(command)
+    for node in (*starts, *commands):
+        if not starts[node].keys() >= {0, 1}:
+            raise InputError(f"{path}: node {node} has no starting X_ and Y_")
+    if not starts:
+        raise InputError(f"{path}: there is no node in this trace")
+    starts_m = {node: _replaced(STILL, start) for node, start in starts.items()}
+    moves = [move for node, some in commands.items() for move in _moves(node, starts_m[node], some)]
+    return Trace(starts_m, moves)
+
+
+def _parse_line(line: str) -> tuple[str, _Command]:
+    match = next(filter(None, (form.fullmatch(line) for form in _COMMANDS)), None)
+    if not match:
+        raise ValueError(f"not an ns-2 movement command: {line[:60]!r}")
+    fields = match.groupdict()
+    time_s = _number(fields.get("time", "0"), least=0)
+    if "axis" in fields:
+        command = _Command(time_s, {"XYZ".index(fields["axis"]): _number(fields["value"])}, None)
+    else:
+        goal = {0: _number(fields["x"]), 1: _number(fields["y"])}
+        command = _Command(time_s, goal, _number(fields["speed"], least=0))
+    return str(int(fields["node"])), command
+
+
+def _number(text: str, least: float = -1e9) -> float:
+    try:
+        if least <= (value := float(text)) <= 1e9:
+            return value
+    except ValueError:
+        pass
+    raise ValueError(f"{text!r} is not a number from {least:g} to 1e9")
+
+
+def _moves(node: str, start_m: Vector, commands: list[_Command]) -> list[Move]:
+    """A new command takes over wherever the last one has got to."""
+    moves = [Move(0, node, start_m, STILL)]
+    for time_s, coordinates, speed_mps in sorted(commands, key=lambda command: command.time_s):
+        if moves[-1].time_s > time_s:
+            moves.pop()  # the arrival that will not happen
+        since_s, _, (x, y, z), (vx, vy, vz) = moves[-1]
+        elapsed_s = time_s - since_s
+        here_m = x + vx * elapsed_s, y + vy * elapsed_s, z + vz * elapsed_s
+        goal_m = _replaced(here_m, coordinates)
+        if speed_mps is None:
+            moves.append(Move(time_s, node, goal_m, STILL))
+        else:
+            moves += walk(time_s, node, here_m, goal_m, speed_mps)
+    return moves
+
+
+def walk(time_s: float, node: str, start_m: Vector, goal_m: Vector, speed_mps: float) -> list[Move]:
+    """Setting out in a straight line, and stopping at the goal."""
+    if not speed_mps or start_m == goal_m:
+        return [Move(time_s, node, start_m, STILL)]
+    duration_s = math.dist(start_m, goal_m) / speed_mps
+    vx, vy, vz = ((to - at) / duration_s for at, to in zip(start_m, goal_m, strict=True))
+    return [
+        Move(time_s, node, start_m, (vx, vy, vz)),
+        Move(time_s + duration_s, node, goal_m, STILL),
+    ]
+
+
+def _replaced(position_m: Vector, coordinates: dict[int, float]) -> Vector:
+    x, y, z = (coordinates.get(axis, value) for axis, value in enumerate(position_m))
+    return x, y, z

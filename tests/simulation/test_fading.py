@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from scipy.special import gammaincc
+from support.commands import mrmc, saved, simulate, survey_of
+from support.networks import in_a_row
+from support.shared import ROOT
+
+from mrmc_plugin import to_networkx
+from mrmc_plugin.model.description import NetworkDescription
+
+
+def measured(survey):
+    return {
+        (u, v, c): p for u, v, c, p in to_networkx(survey.network).edges(keys=True, data="delivery")
+    }
+
+
+def test_probes_measure_each_direction_and_channel():
+    truth = {("a", "b", 1): 0.9, ("a", "b", 2): 0.3, ("b", "a", 1): 0.6, ("b", "a", 2): 0}
+    links = [
+        {"source": u, "target": v, "channel": c, "delivery": p} for (u, v, c), p in truth.items()
+    ]
+    nodes = [{"id": name, "channels": [1, 2]} for name in "ab"]
+    description = NetworkDescription(nodes=nodes, links=links)
+    survey = survey_of(description, probes=2000, radio={"propagation": "links"})
+    assert measured(survey) == pytest.approx(truth, abs=0.03)
+
+
+def test_nakagami_links_follow_the_gamma_law():
+    row = NetworkDescription.model_validate(in_a_row(*[[1]] * 4, spacing=20))
+    found = measured(survey_of(row, probes=2000, radio={"propagation": "nakagami"}))
+    expected = gammaincc(1.5, 1.5 * (np.array([20, 40, 60]) / 51.45) ** 3)
+    assert [found["0", node, 1] for node in "123"] == pytest.approx(expected, abs=0.03)
+
+
+def test_a_target_is_met_under_fading_and_self_pruning_is_matched_to_it():
+    fading = {"broadcasts": 300, "network": {"nodes": 30}, "radio": {"propagation": "nakagami"}}
+    plan = {"coverage_target": 0.995, "work_limit": 0.5}
+    auto, mcsp = simulate(algorithms=["auto", "mcsp"], plan=plan, **fading).values()
+    minimal = simulate(algorithms=["auto"], **fading)["auto"]
+    assert auto.plan.target_met
+    assert auto.coverage == pytest.approx(auto.predicted_coverage, abs=0.004)
+    assert minimal.coverage == pytest.approx(minimal.predicted_coverage, abs=0.015)
+    assert minimal.coverage < auto.coverage
+    assert auto.misses.keys() <= {"too weak", "relay never had it"}
+    assert auto.discovery_energy_j == mcsp.discovery_energy_j > 100 * auto.tx_energy_j
+    goal = min(0.995, auto.coverage, max(one.coverage for one in mcsp.thresholds))
+    assert mcsp.tx_energy_j == min(
+        one.tx_energy_j for one in mcsp.thresholds if one.coverage >= goal
+    )
+    assert auto.tx_energy_j < mcsp.tx_energy_j
+
+
+def test_each_miss_has_its_reason(tmp_path):
+    links = [("s", "a", 0.95), ("a", "b", 1), ("s", "w", 0.02), ("x", "s", 1)]
+    data = {
+        "nodes": [{"id": name, "channels": [1]} for name in "sabwx"],
+        "links": [{"source": u, "target": v, "delivery": p} for u, v, p in links],
+    }
+    settings = {
+        "network": {"file": saved(tmp_path / "net.json", data)},
+        "discovery": {"probes": 500},
+    }
+    result = simulate(algorithms=["auto"], radio={"propagation": "links"}, **settings)["auto"]
+    assert {one.node: set(one.misses) for one in result.worst_served} == {
+        "a": {"too weak"},
+        "b": {"relay never had it"},
+        "w": {"too weak"},
+        "x": {"unreachable"},
+    }
+
+
+def test_hidden_relays_that_flood_at_once_collide(tmp_path):
+    data = {
+        "nodes": [{"id": name, "channels": [1]} for name in "sabz"],
+        "links": [{"source": u, "target": v} for u, v in ("sa", "sb", "az", "bz")],
+    }
+    result = simulate(
+        algorithms=["flooding"],
+        broadcasts=10,
+        network={"file": saved(tmp_path / "diamond.json", data)},
+        radio={"propagation": "links"},
+        baselines={"flooding_backoff_s": 0},
+    )["flooding"]
+    assert result.misses == {"collision": 10}
+
+
+def test_the_command_says_when_a_target_is_out_of_reach():
+    network = ROOT / "configs" / "measured-links.json"
+    done = mrmc("solve", network, "--source", "barn", "--coverage-target", 0.99)
+    assert done.returncode == 0
+    assert "The coverage target of 0.99 is out of reach" in done.stderr
+    assert "Worst served: gateway 0.00%" in done.stdout
