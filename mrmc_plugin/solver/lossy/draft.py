@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrmc_plugin.model.arrays import Indices, indices
+from mrmc_plugin.model.arrays import Floats, Indices, indices
 from mrmc_plugin.solver.lossy.trials import MOST_COPIES, Trials
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 
@@ -59,6 +59,24 @@ class Draft:
         self.missed = self._missed_with(self.radios)
         return added > 0
 
+    def insure(self, outage_nodes: int, tolerated: float) -> bool:
+        """If outages miss more than is tolerated, add a frame that at least halves that."""
+
+        def outages_with(radios: list[int]) -> float:
+            self.trials.misses(frames_of(radios))
+            return self.trials.keep_outages(outage_nodes)
+
+        if (before := outages_with(self.radios)) <= tolerated:
+            return False
+        shortlist = self._ranked(np.ones(len(self.trials.network.nodes)), set())[: 2 * SHORTLIST]
+        options = {radio: outages_with([*self.radios, radio]) for radio in shortlist.tolist()}
+        best = min(options, key=options.__getitem__, default=None)
+        if best is None or options[best] > before / 2:
+            return False
+        self.radios.append(best)
+        self.missed = self._missed_with(self.radios)
+        return True
+
     def remove_least_missed(self, rng: np.random.Generator, spared: set[int]) -> int | None:
         paid = sorted({radio for radio in self.radios if self._price[radio]} - spared)
         tried = rng.permutation(paid)[:MOST_REMOVALS_TRIED].tolist()
@@ -83,7 +101,10 @@ class Draft:
         network = self.trials.network
         weights = (self.trials.misses(frames_of(self.radios)) > 0).astype(float)
         weights[network.radios.node[self.radios]] *= RELAY_WEIGHT
-        copies = np.bincount(indices(self.radios), minlength=len(network.radios))
+        return self._ranked(weights, barred)
+
+    def _ranked(self, weights: Floats, barred: set[int]) -> Indices:
+        copies = np.bincount(indices(self.radios), minlength=len(self._price))
         copies[list(barred)] = MOST_COPIES
         radios = np.flatnonzero(copies < MOST_COPIES)
         gains = self.trials.first_hop_gains(indices(radios * MOST_COPIES + copies[radios]), weights)

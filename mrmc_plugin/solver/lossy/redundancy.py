@@ -20,6 +20,7 @@ from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 # The search fits its own trials a little too well, so its last few finds are checked on fresh ones.
 # They must pass by enough for the final prediction, on others again, to agree.
 FINDS_CHECKED, CHECK_STANDARD_ERRORS = 2, 3
+FEWEST_NODES_IN_OUTAGE, TOLERATED_OUTAGE_SHARE, MOST_SHARE_FOR_INSURANCE = 5, 0.02, 0.1
 WEAKEST_LINK_WORTH_REPEATING = 0.05
 TABU_STEPS = 3
 STEPS_BEFORE_SHAKE, FRAMES_SHAKEN_OUT = 25, 3
@@ -56,7 +57,20 @@ def meet_target(
         for find in finds[-FINDS_CHECKED:]
     ]
     passed = [one for one in checked if _top_up(one, most_missed, CHECK_STANDARD_ERRORS, deadline)]
-    return indices(min(passed or checked, key=lambda one: (one.cost, one.missed)).radios)
+    best = min(passed or checked, key=lambda one: (one.cost, one.missed))
+    if network.links.evidence is not None and not network.is_lossless:
+        _insure(best, (1 - target) * len(network.nodes), deadline)
+    return indices(best.radios)
+
+
+def _insure(draft: Draft, allowed_misses: float, deadline: Deadline) -> None:
+    """Where much of the network hangs on a few links, it hangs on their estimates too."""
+    outage_nodes = max(FEWEST_NODES_IN_OUTAGE, len(draft.trials.network.nodes) // 10)
+    for _ in range(math.ceil(MOST_SHARE_FOR_INSURANCE * len(draft.radios))):
+        if deadline.passed or not draft.insure(
+            outage_nodes, TOLERATED_OUTAGE_SHARE * allowed_misses
+        ):
+            return
 
 
 def _most_missed(network: Network, source: int, target: float, words: int, seed: int) -> float:

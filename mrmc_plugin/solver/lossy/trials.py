@@ -63,6 +63,18 @@ class Trials:
         per_word = np.bitwise_count(~self._has).sum(axis=0) / 64
         return float(per_word.std() / np.sqrt(len(per_word)))
 
+    def keep_outages(self, fewest_nodes: int) -> float:
+        """Forget the last call's other misses, and return the mean that outages account for.
+
+        An outage is a trial that misses `fewest_nodes` more than the best trial does.
+        """
+        missed = np.zeros(self.count, dtype=np.int32)
+        for row in self._has:
+            missed += np.unpackbits((~row).view(np.uint8))
+        missed -= missed.min()
+        self._has |= np.packbits(missed < fewest_nodes).view(np.uint64)
+        return float(missed[missed >= fewest_nodes].sum() / self.count)
+
     def first_hop_gains(self, frames: Indices, weights: Floats) -> Floats:
         """The weight that each frame would newly reach, after the last call of `misses`."""
         gains, steps = _first_hop_gains(self._luck, frames, self._has, weights)
