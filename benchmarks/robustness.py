@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.tables import heading, row
 from mrmc_controller.experiment.runner import run_experiment
-from mrmc_controller.experiment.settings import Experiment, read_experiment
+from mrmc_controller.experiment.settings import Experiment, experiment_from
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 
@@ -21,7 +21,7 @@ def fading() -> None:
         "its frames",
     )
     heading("Nakagami fading, 100 nodes, a target of 0.999", *columns)
-    example, ours_j, theirs_j = read_experiment(CONFIGS / "fading.toml"), 0.0, 0.0
+    example, ours_j, theirs_j = experiment_from(CONFIGS / "fading.toml"), 0.0, 0.0
     network = example.network.model_copy(update={"nodes": 100})
     for seed in range(5):
         auto, mcsp = run_experiment(
@@ -36,7 +36,7 @@ def fading() -> None:
 def walking() -> None:
     columns = "algorithm", "coverage", "transmit", "probes", "plans", "tables", "reported", "pushed"
     heading("60 nodes walking for 300 s", "seed", *columns)
-    example = read_experiment(CONFIGS / "walking.toml")
+    example = experiment_from(CONFIGS / "walking.toml")
     for seed in (1, 2, 3):
         for result in run_experiment(example.model_copy(update={"seed": seed})).results:
             control = result.control

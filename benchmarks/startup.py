@@ -8,10 +8,8 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.tables import heading, row
-from mrmc_controller.control.simulator import simulator
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.experiment.staging import make_scenario
-from mrmc_plugin.model.generator import RandomNetwork
+from mrmc_controller.experiment.venue import local_venue
 
 MRMC = Path(sys.executable).with_name("mrmc")
 COMMAND_LIMIT_S = 600
@@ -35,10 +33,10 @@ def command_s(*command: str | Path, repeats: int = 3) -> float:
 
 
 def main() -> None:
-    scenario = make_scenario(RandomNetwork().draw(1), Experiment())
+    venue = local_venue(Experiment())
 
     def start_and_stop() -> None:
-        with simulator(scenario):
+        with venue.open_fleet():
             pass
 
     heading("Start-up", "what", "time", "ratio")

@@ -34,10 +34,10 @@ class Settings(BaseModel):
         return data
 
     @classmethod
-    def parse(cls, data: object, origin: str) -> Self:
+    def parse(cls, data: object, origin: str, context: object = None) -> Self:
         """Validate `data`, or raise an InputError that starts with `origin`."""
         try:
-            return cls.model_validate(data)
+            return cls.model_validate(data, context=context)
         except ValidationError as error:
             raise InputError(f"{origin}: {explain(error)}") from None
 

@@ -1,17 +1,19 @@
 """The agent that hosts every node of a simulation. Simulated time passes only when asked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.model.pruning import SelfPruning, Transmission
+from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.reports import Reporter
 from mrmc_plugin.ns3.roster import Roster
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.connection import ALIVE_PERIOD_S, Connection
 
+AGENT_NAME = "the simulator"
 QUIET_POLL_S = 0.005
 
 
@@ -26,12 +28,21 @@ class SimulatorAgent:
     ) -> None:
         self._connection, self._simulation, self._roster = connection, simulation, roster
         self._reporter = Reporter(simulation, roster, power)
+        self._held: dict[tuple[str, str], ForwardingTable] = {}
+        self._plans: dict[str, messages.UsePlan] = {}
         self._before_broadcast = cache(on_first_broadcast)
 
-    def serve(self, name: str, platform: str) -> None:
-        nodes = list(self._roster.node_names.values())
-        self._connection.join(messages.Hello(agent=name, nodes=nodes, platform=platform))
-        self._connection.serve(self._answer)
+    def serve(self, platform: str, notes: Sequence[str]) -> messages.Stop:
+        hello = messages.Hello(
+            agent=AGENT_NAME,
+            nodes=list(self._roster.node_names.values()),
+            platform=platform,
+            mobile=any(map(self._simulation.can_move, self._roster.node_names)),
+            ends_at_s=self._simulation.end_s,
+            notes=list(notes),
+        )
+        self._connection.join(hello)
+        return self._connection.serve(self._answer)
 
     def _answer(self, request: messages.Message) -> messages.Message:
         simulation, roster = self._simulation, self._roster
@@ -40,6 +51,10 @@ class SimulatorAgent:
                 return self._reporter.topology()
             case messages.ReadCounters():
                 return self._reporter.counters()
+            case messages.ReadTables():
+                return messages.TablesHeld(
+                    tables=list(self._held.values()), plans=list(self._plans.values())
+                )
             case messages.InstallTables():
                 return self._install(request)
             case messages.Wait():
@@ -50,6 +65,7 @@ class SimulatorAgent:
                 self._run_for(simulation.probe(request.rounds))
             case messages.UsePlan():
                 source = roster.node(request.source)
+                self._plans[request.source] = request
                 simulation.use_plan(
                     source, request.version, request.slot_s, request.slots_per_cycle
                 )
@@ -68,6 +84,11 @@ class SimulatorAgent:
     def _run_for(self, duration_s: float) -> None:
         start_s = self._simulation.now_s
         while not self._simulation.run_until(start_s + duration_s, ALIVE_PERIOD_S):
+            if self._simulation.has_stopped:
+                raise InputError(
+                    f"the scenario stopped at {self._simulation.now_s:g} s, too early for the "
+                    "experiment. Send fewer broadcasts, or set scenario.ignore_stop = true"
+                )
             elapsed_s = self._simulation.now_s - start_s
             self._connection.show_life(min(1.0, elapsed_s / duration_s) if duration_s else None)
 
@@ -91,6 +112,7 @@ class SimulatorAgent:
         ]
         for table in resolved:
             self._simulation.install_table(*table)
+        self._held |= {(table.node, table.source): table for table in tables}
         return messages.TablesInstalled(
             receipts=[messages.TableReceipt(t.node, t.source, t.version) for t in tables]
         )

@@ -1,6 +1,7 @@
 """The Python side of native/api.h."""
 
 import ctypes
+import math
 import time
 from collections.abc import Callable, Sequence
 from ctypes import (
@@ -39,11 +40,22 @@ class EventKind(IntEnum):
 class RadioFacts(Structure):
     _fields_ = (
         ("node", c_uint32),
-        ("medium", c_uint32),
+        ("channel_object", c_uint32),
+        ("channel_number", c_uint32),
+        ("frequency_mhz", c_double),
+        ("width_mhz", c_double),
         ("tx_power_dbm", c_double),
         ("frame_airtime_s", c_double),
         ("longest_access_s", c_double),
         ("is_on", c_bool),
+    )
+
+
+class LeftOut(Structure):
+    _fields_ = (
+        ("nodes", c_uint32),
+        ("infrastructure_radios", c_uint32),
+        ("duplicate_radios", c_uint32),
     )
 
 
@@ -80,20 +92,25 @@ class _Forward(Structure):
 
 Vector = c_double * 3
 _Row = TypeVar("_Row", bound=Structure)
+ON_RUN = ctypes.CFUNCTYPE(None)
 _DECIDE = ctypes.CFUNCTYPE(c_uint32, c_uint32, POINTER(c_uint32), c_uint32, POINTER(c_uint32))
 
 # The result's type, then the arguments'.
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
-    "mrmc_begin_scenario": (None, c_uint64, c_int32, c_char_p),
+    "mrmc_init": (None, c_uint64, ON_RUN),
+    "mrmc_set_default": (c_bool, c_char_p, c_char_p),
+    "mrmc_set_path": (c_bool, c_char_p, c_char_p),
+    "mrmc_begin_scenario": (None, c_int32, c_char_p),
     "mrmc_add_node": (c_uint32, c_double, c_double, c_double, c_double, c_bool),
     "mrmc_add_medium": (c_uint32,),
     "mrmc_add_radio": (None, c_uint32, c_uint32, c_double),
     "mrmc_add_link": (None, c_uint32, c_uint32, c_uint32, c_double),
     "mrmc_move": (None, c_double, c_uint32, Vector, Vector),
     "mrmc_switch": (None, c_double, c_uint32, c_bool),
-    "mrmc_attach": (c_uint32, c_uint32),
+    "mrmc_attach": (c_uint32, c_uint32, POINTER(LeftOut)),
     "mrmc_radio": (None, c_uint32, POINTER(RadioFacts)),
     "mrmc_position": (c_bool, c_uint32, POINTER(c_double)),
+    "mrmc_can_move": (c_bool, c_uint32),
     "mrmc_take_counters": (None, c_uint32, POINTER(PhyCounters)),
     "mrmc_take_probe_counts": (c_uint64, POINTER(POINTER(ProbeCount))),
     "mrmc_take_events": (c_uint64, POINTER(POINTER(Event))),
@@ -105,6 +122,9 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "mrmc_now": (c_double,),
     "mrmc_run_until": (c_bool, c_double, c_double),
     "mrmc_is_quiet": (c_bool,),
+    "mrmc_scenario_end": (c_double,),
+    "mrmc_scenario_has_stopped": (c_bool,),
+    "mrmc_ignore_scenario_stop": (None,),
 }
 
 
@@ -126,7 +146,8 @@ class Simulation:
         self._plugin = plugin
         self._decide = _DECIDE()  # held here for as long as the plugin may call it
         self.wall_s = 0.0  # spent running ns-3
-        self.radio_count: int = plugin.mrmc_attach(frame_bytes)
+        self.left_out = LeftOut()
+        self.radio_count: int = plugin.mrmc_attach(frame_bytes, byref(self.left_out))
 
     @property
     def now_s(self) -> float:
@@ -136,6 +157,16 @@ class Simulation:
     def is_quiet(self) -> bool:
         """Whether all of our frames have been sent, and have arrived or been lost."""
         return bool(self._plugin.mrmc_is_quiet())
+
+    @property
+    def end_s(self) -> float | None:
+        """When the scenario has stopped, or has said that it will."""
+        end_s: float = self._plugin.mrmc_scenario_end()
+        return end_s if math.isfinite(end_s) else None
+
+    @property
+    def has_stopped(self) -> bool:
+        return bool(self._plugin.mrmc_scenario_has_stopped())
 
     def run_until(self, time_s: float, wall_budget_s: float) -> bool:
         """Returns False if the budget ran out first; call again with the same time to go on."""
@@ -152,6 +183,9 @@ class Simulation:
     def position_m(self, node: int) -> tuple[float, float, float] | None:
         xyz = Vector()
         return (xyz[0], xyz[1], xyz[2]) if self._plugin.mrmc_position(node, xyz) else None
+
+    def can_move(self, node: int) -> bool:
+        return bool(self._plugin.mrmc_can_move(node))
 
     def take_counters(self, radio: int) -> PhyCounters:
         counters = PhyCounters()

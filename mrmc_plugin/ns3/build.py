@@ -3,50 +3,75 @@
 import hashlib
 import logging
 import os
+import re
 import signal
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
 import filelock
 import platformdirs
 
-from mrmc_plugin.errors import RunError
-from mrmc_plugin.ns3.toolchain import Ns3, find_compiler, find_ns3
+from mrmc_plugin.errors import InputError, RunError
+from mrmc_plugin.ns3.toolchain import Ns3, find_compiler
 
 PLUGIN_SOURCE = Path(__file__).with_name("native") / "api.cc"
 COMPILE_TIMEOUT_S = 600
 MOST_COMPILER_LINES_SHOWN = 15
-# The two definitions must match those that ns-3's libraries were built with.
-FLAGS = ("-std=c++20", "-O1", "-fPIC", "-shared", "-DNS3_LOG_ENABLE", "-DNS3_ASSERT_ENABLE")
+FLAGS = ("-O1", "-fPIC", "-shared", "-DNS3_LOG_ENABLE", "-DNS3_ASSERT_ENABLE")
+# A module that is only named in a string must still load, and a missing symbol must fail here.
+LINK_FLAGS = ("-Wl,--no-as-needed", "-Wl,-z,defs")
+_LOCAL_INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"\0]+)"', re.MULTILINE)
 
 log = logging.getLogger(__name__)
+
+
+class _CompileError(RunError):
+    pass
 
 
 def cache_dir() -> Path:
     return Path(os.environ.get("MRMC_CACHE_DIR") or platformdirs.user_cache_dir("mrmc")).absolute()
 
 
-def cached_path(source: Path, ns3: Ns3) -> Path:
+def cached_path(source: Path, ns3: Ns3, libraries: Sequence[Path]) -> Path:
     """Where the library belongs. The name changes with the code, the flags and the ns-3."""
-    digest = hashlib.sha256(repr((FLAGS, ns3)).encode())
-    for file in (source, *sorted(source.parent.glob("*.h"))):
-        digest.update(file.read_bytes())
+    stamps = [(library, library.stat().st_mtime_ns) for library in libraries]
+    digest = hashlib.sha256(repr((FLAGS, ns3, stamps)).encode())
+    files = [source.resolve()]
+    for file in files:
+        digest.update(text := file.read_bytes())
+        included = (file.parent / os.fsdecode(name) for name in _LOCAL_INCLUDE.findall(text))
+        files += [new for new in map(Path.resolve, included) if new.is_file() and new not in files]
     return cache_dir() / f"{source.stem}-ns{ns3.version}-{digest.hexdigest()[:16]}.so"
 
 
-def build_library(source: Path = PLUGIN_SOURCE) -> Path:
-    """The shared library built from `source` and the headers beside it."""
-    ns3 = find_ns3()
-    library = cached_path(source, ns3)
+def build_plugin(ns3: Ns3) -> Path:
+    return _build(PLUGIN_SOURCE, ns3, ns3.plugin_libraries, "c++20", "the plugin")
+
+
+def build_program(source: Path, ns3: Ns3) -> Path:
+    """A user's ns-3 program as a library, linked with every module as ns-3's own build would."""
+    if not source.is_file():
+        raise InputError(f"{source}: there is no such file")
+    try:
+        return _build(source.absolute(), ns3, ns3.all_libraries, ns3.own_standard, source.name)
+    except _CompileError as error:
+        raise InputError(str(error)) from None
+
+
+def _build(source: Path, ns3: Ns3, libraries: Sequence[Path], standard: str, name: str) -> Path:
+    library = cached_path(source, ns3, libraries)
     if library.exists():
         return library
-    compiler = find_compiler()
-    log.info("Compiling the plugin against ns-%s. This happens once.", ns3.version)
+    command: list[str | Path] = [*find_compiler(), f"-std={standard}", *FLAGS, *ns3.flags, source]
+    command += [*LINK_FLAGS, *libraries, "-Xlinker", f"-rpath={ns3.library_dir}"]
+    log.info("Compiling %s against ns-%s. This happens once.", name, ns3.version)
     try:
         library.parent.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(library.with_suffix(".lock"), timeout=COMPILE_TIMEOUT_S):
             if not library.exists():  # another process may have built it while we waited
-                _compile(compiler, source, ns3, library)
+                _compile(command, library, f"{name} against ns-{ns3.version}")
     except filelock.Timeout:
         raise RunError(f"another process has been building {library} for too long") from None
     except OSError as error:
@@ -57,18 +82,15 @@ def build_library(source: Path = PLUGIN_SOURCE) -> Path:
     return library
 
 
-def _compile(compiler: list[str], source: Path, ns3: Ns3, library: Path) -> None:
+def _compile(command: list[str | Path], library: Path, what: str) -> None:
     unfinished = library.with_suffix(".partial")
-    command: list[str | Path] = [*compiler, *FLAGS, "-isystem", ns3.include_dir, source]
-    command += [*ns3.libraries, "-Xlinker", f"-rpath={ns3.library_dir}", "-o", unfinished]
     try:
-        status, output = _run_to_end(command)
+        status, output = _run_to_end([*command, "-o", unfinished])
         if status != 0:
-            lines = [line for line in output.splitlines() if "error" in line] or output.splitlines()
-            raise RunError(
-                f"{compiler[0]} could not compile {source.name} against ns-{ns3.version} "
-                "(it needs C++20):\n" + "\n".join(lines[:MOST_COMPILER_LINES_SHOWN])
-            )
+            lines = output.splitlines()
+            lines = [line for line in lines if re.search("error|undefined ref", line)] or lines
+            shown = "\n".join(lines[:MOST_COMPILER_LINES_SHOWN])
+            raise _CompileError(f"{command[0]} could not compile {what}:\n{shown}")
         unfinished.replace(library)
     finally:
         unfinished.unlink(missing_ok=True)

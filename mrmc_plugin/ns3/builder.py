@@ -2,17 +2,10 @@
 
 import ctypes
 from collections.abc import Callable
-from typing import NamedTuple
 
 from mrmc_plugin.ns3.bindings import Propagation
+from mrmc_plugin.ns3.labels import Labels
 from mrmc_plugin.ns3.scenario import Scenario
-
-
-class Labels(NamedTuple):
-    """The user's names for ns-3's numbers."""
-
-    nodes: dict[int, str]
-    media: dict[int, int]
 
 
 def build_scenario(
@@ -20,9 +13,7 @@ def build_scenario(
 ) -> Labels:
     radio, nodes = scenario.radio, scenario.network.nodes
     propagation = Propagation[radio.propagation.upper().replace("-", "_")]
-    plugin.mrmc_begin_scenario(
-        scenario.seed, propagation, f"OfdmRate{radio.rate_mbps}Mbps".encode()
-    )
+    plugin.mrmc_begin_scenario(propagation, f"OfdmRate{radio.rate_mbps}Mbps".encode())
     channels = sorted({channel for node in nodes for channel in node.channels})
     medium_of = {channel: plugin.mrmc_add_medium() for channel in channels}
     names, moving = {}, {move.node for move in scenario.moves}
@@ -37,4 +28,5 @@ def build_scenario(
     numbers = {name: number for number, name in names.items()}
     for (sender, channel, receiver), delivery in scenario.network.deliveries().items():
         plugin.mrmc_add_link(medium_of[channel], numbers[sender], numbers[receiver], delivery)
-    return Labels(names, {medium: channel for channel, medium in medium_of.items()})
+    channel_of = {medium: channel for channel, medium in medium_of.items()}
+    return Labels(names, lambda radio: channel_of[radio.channel_object])

@@ -28,7 +28,9 @@ class Reporter:
         names = self._roster.radio_names
         heard: list[dict[str, int]] = [{} for _ in names]
         for count in self._simulation.take_probe_counts():
-            heard[count.receiver][names[count.sender][0]] = count.probes
+            sender, channel = names[count.sender]
+            if channel == names[count.receiver][1]:  # not leakage from an overlapping channel
+                heard[count.receiver][sender] = count.probes
         radios_of = defaultdict(list)
         for radio, (node, channel) in enumerate(names):
             facts = self._simulation.radio(radio)

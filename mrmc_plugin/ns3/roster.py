@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.ns3.bindings import Simulation
-from mrmc_plugin.ns3.builder import Labels
+from mrmc_plugin.ns3.labels import Labels
 
 
 class Roster:
@@ -12,9 +12,7 @@ class Roster:
         self._simulation = simulation
         self.node_names = labels.nodes
         found = map(simulation.radio, range(simulation.radio_count))
-        self.radio_names = [
-            (labels.nodes[radio.node], labels.media[radio.medium]) for radio in found
-        ]
+        self.radio_names = [(labels.nodes[radio.node], labels.channel_of(radio)) for radio in found]
         self._nodes = {name: number for number, name in labels.nodes.items()}
         self._radios = {name: number for number, name in enumerate(self.radio_names)}
         self._radios_of = defaultdict(list)

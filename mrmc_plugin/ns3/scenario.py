@@ -1,5 +1,6 @@
 """What the simulator is asked to build. The controller never plans from this."""
 
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, Field
@@ -37,9 +38,28 @@ class Scenario(BaseModel):
 
     network: NetworkDescription
     radio: RadioSettings
-    energy: PowerProfile
-    seed: int
     moves: list[Move] = []
     switches: list[Switch] = []
     spare_radios: list[tuple[str, int]] = []
     """Off at first. A device cannot leave its ns-3 channel, so a retuned radio is a second one."""
+
+
+class Program(BaseModel):
+    """A user's own ns-3 program, compiled as a library."""
+
+    source: Path
+    library: Path
+    arguments: list[str]
+    ignore_stop: bool
+
+
+class Simulated(BaseModel):
+    """All that one simulation needs."""
+
+    world: Scenario | Program
+    plugin: Path
+    platform: str
+    seed: int
+    frame_bytes: int
+    energy: PowerProfile
+    attributes: dict[str, str]

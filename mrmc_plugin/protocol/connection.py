@@ -1,5 +1,6 @@
 """The agent's end of the socket."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from mrmc_plugin.protocol.messages import Alive, Hello, Message, Refusal, Stop, 
 ALIVE_PERIOD_S = 0.1
 SEND_TIMEOUT_S = 10.0
 WELCOME_TIMEOUT_S = 30.0
+FAREWELL_MS = 200  # for the last message to leave
 IDLE_POLL_S = 1.0
 
 
@@ -22,11 +24,19 @@ class Connection:
         self._socket.setsockopt(zmq.LINGER, 0)
         self._socket.setsockopt(zmq.SNDTIMEO, round(SEND_TIMEOUT_S * 1000))
         self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_MESSAGE_BYTES)
+        self._drops: zmq.Socket[bytes] = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         self._socket.connect(address)
         self._last_sent_s = 0.0
 
     def close(self) -> None:
-        self._socket.close()
+        self._socket.disable_monitor()
+        self._drops.close()
+        self._socket.close(FAREWELL_MS)
+
+    def flush_and_close(self) -> None:
+        """For a process that is about to exit without cleaning up."""
+        self.close()
+        self._socket.context.term()
 
     def send(self, message: Message) -> None:
         try:
@@ -47,7 +57,7 @@ class Connection:
 
     def join(self, hello: Hello) -> None:
         self.send(hello)
-        match self.receive(WELCOME_TIMEOUT_S):
+        match self._next_message(time.monotonic() + WELCOME_TIMEOUT_S):
             case Welcome():
                 return
             case Refusal(reason=reason):
@@ -55,13 +65,25 @@ class Connection:
             case _:
                 raise RunError(f"no welcome from {self._address} in {WELCOME_TIMEOUT_S:g} s")
 
-    def serve(self, answer: Callable[[Message], Message]) -> None:
+    def _next_message(self, deadline_s: float = math.inf) -> Message | None:
+        while (message := self.receive(IDLE_POLL_S)) is None and time.monotonic() < deadline_s:
+            if self.has_dropped():
+                raise RunError(f"the controller at {self._address} has gone")
+        return message
+
+    def has_dropped(self) -> bool:
+        """Whether the connection has broken since this was last asked."""
+        dropped = False
+        while self._drops.poll(0):
+            dropped = bool(self._drops.recv_multipart())
+        return dropped
+
+    def serve(self, answer: Callable[[Message], Message]) -> Stop:
         """Answer requests, in order, until the controller says stop."""
-        while not isinstance(request := self.receive(IDLE_POLL_S), Stop):
-            if request is None:
-                continue
+        while (request := self._next_message()) and not isinstance(request, Stop):
             try:
                 reply = answer(request)
             except MrmcError as error:
                 reply = Refusal(reason=str(error))
             self.send(reply.model_copy(update={"request": request.request}))
+        return request or Stop()

@@ -25,6 +25,10 @@ class Hello(Message):
     agent: str
     nodes: list[str]
     platform: str
+    mobile: bool = False
+    ends_at_s: float | None = None
+    notes: list[str] = []
+    """For the user: what the agent left out, or had to assume."""
 
 
 class Welcome(Message):
@@ -48,6 +52,8 @@ class Done(Message):
 
 class Stop(Message):
     type: Literal["stop"] = "stop"
+    again: bool = False
+    """Come back as a fresh start of the same scenario."""
 
 
 class Wait(Message):
@@ -116,6 +122,17 @@ class UsePlan(Message):
     version: Version
     slot_s: PositiveFloat
     slots_per_cycle: int = Field(ge=1, lt=2**31)
+
+
+class ReadTables(Message):
+    type: Literal["read_tables"] = "read_tables"
+
+
+class TablesHeld(Message):
+    type: Literal["tables_held"] = "tables_held"
+    tables: list[ForwardingTable]
+    """The newest for each node and source."""
+    plans: list[UsePlan]
 
 
 class UseFlooding(Message):
@@ -206,7 +223,9 @@ class Counters(Message):
     broadcasts: list[BroadcastLog]
 
 
-FromAgent = Hello | Alive | Done | Refusal | Topology | TablesInstalled | Started | Counters
+FromAgent = (
+    Hello | Alive | Done | Refusal | Topology | TablesInstalled | TablesHeld | Started | Counters
+)
 FromController = (
     Welcome
     | Refusal
@@ -215,6 +234,7 @@ FromController = (
     | Probe
     | ReadTopology
     | InstallTables
+    | ReadTables
     | UsePlan
     | UseFlooding
     | UseSelfPruning

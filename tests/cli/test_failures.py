@@ -9,7 +9,8 @@ import psutil
 import pytest
 from support.commands import eventually, finish, mrmc, saved, start
 
-from mrmc_plugin.ns3.build import build_library
+from mrmc_plugin.ns3.build import build_plugin
+from mrmc_plugin.ns3.toolchain import find_ns3
 
 SMALL = 'algorithms = ["mcsp", "flooding"]\nbroadcasts = 5\n[network]\nnodes = 15\n'
 ENDLESS = 'algorithms = ["flooding"]\nbroadcasts = 1000000\n[simulator]\nstall_limit_s = 3\n'
@@ -32,7 +33,7 @@ def assert_one_error(done, text):
 @pytest.fixture
 def running(tmp_path):
     """A controller in mid-run, and its simulator."""
-    build_library()
+    build_plugin(find_ns3())
     controller = start("run", saved(tmp_path / "endless.toml", ENDLESS))
     try:
         [simulator] = eventually(psutil.Process(controller.pid).children)

@@ -50,6 +50,8 @@ def pair_survey():
 
 def recording_agent(seen, *, acknowledges=True):
     def answer(request):
+        if isinstance(request, messages.ReadTables):
+            return messages.TablesHeld(tables=[], plans=[])
         seen.append(request)
         if not isinstance(request, messages.InstallTables):
             return messages.Done(now_s=0)

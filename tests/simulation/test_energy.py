@@ -9,7 +9,8 @@ import pytest
 from support.commands import simulate
 
 from mrmc_controller.control import simulator
-from mrmc_plugin.ns3.build import build_library
+from mrmc_plugin.ns3.build import build_program
+from mrmc_plugin.ns3.toolchain import find_ns3
 
 METER = Path(__file__).with_name("energy_meter")
 BROADCASTS = 10
@@ -19,7 +20,7 @@ BROADCASTS = 10
 def metered(monkeypatch, tmp_path):
     def run(mode, algorithm, **settings):
         """Our result, and ns-3's joules by radio: for discovery, and per broadcast."""
-        library, log = build_library(METER / "meter.cc"), tmp_path / "readings.json"
+        library, log = build_program(METER / "meter.cc", find_ns3()), tmp_path / "readings.json"
         command = sys.executable, METER / "metered_simulator.py", library, mode, log
         monkeypatch.setattr(simulator, "COMMAND", command)
         result = simulate(algorithms=[algorithm], broadcasts=BROADCASTS, **settings)[algorithm]

@@ -9,7 +9,7 @@ from support.networks import in_a_row
 from support.shared import ROOT, SHARED, needs_shared
 
 from mrmc_controller.experiment.runner import run_experiment
-from mrmc_controller.experiment.settings import read_experiment
+from mrmc_controller.experiment.settings import experiment_from
 from mrmc_plugin import InputError, to_networkx
 from mrmc_plugin.model.generator import RandomNetwork
 
@@ -174,7 +174,7 @@ def test_a_bad_event_is_explained(events, message):
     "path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.name
 )
 def test_every_example_runs(path):
-    experiment = read_experiment(path)
+    experiment = experiment_from(path)
     brief = {"broadcasts": 4, "discovery": experiment.discovery.model_copy(update={"probes": 10})}
     first = run_experiment(experiment.model_copy(update=brief)).results[0]
     assert (first.algorithm, first.coverage > 0.9) == ("auto", True)

@@ -7,10 +7,9 @@ from support.commands import saved, simulate, survey_of
 from support.networks import in_a_row
 from support.shared import PAPER_SIZES, benchmarks
 
-from mrmc_controller.control.simulator import simulator
 from mrmc_controller.control.survey import Surveyor
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.experiment.staging import make_scenario
+from mrmc_controller.experiment.venue import local_venue
 from mrmc_plugin import Network, RunError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.generator import RandomNetwork
@@ -109,7 +108,7 @@ def test_self_pruning_in_ns3_is_as_cheap_as_published():
 def test_the_simulator_refuses_what_it_cannot_do():
     pair = NetworkDescription.model_validate(in_a_row([1], [1]))
     table = {"node": "1", "source": "0", "version": 1, "forward": [(6, 0)]}
-    with simulator(make_scenario(pair, Experiment())) as fleet:
+    with local_venue(Experiment(), pair).open_fleet() as fleet:
         with pytest.raises(RunError, match="node '1' has no radio on channel 6"):
             fleet.ask_all(messages.InstallTables(tables=[table]), messages.TablesInstalled)
         assert len(Surveyor().take(fleet, probes=1).nodes) == 2

@@ -7,11 +7,10 @@ import sys
 import time
 from pathlib import Path
 
-from mrmc_controller.control.simulator import simulator
 from mrmc_controller.control.survey import Surveyor
 from mrmc_controller.experiment.runner import run_experiment
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.experiment.staging import make_scenario
+from mrmc_controller.experiment.venue import local_venue
 
 MRMC = str(Path(sys.executable).with_name("mrmc"))
 LIMIT_S = 240
@@ -60,7 +59,7 @@ def simulate(**settings):
 
 def survey_of(description, probes=1, **settings):
     """What the simulator reports before the first broadcast."""
-    with simulator(make_scenario(description, Experiment.parse(settings, "test"))) as fleet:
+    with local_venue(Experiment.parse(settings, "test"), description).open_fleet() as fleet:
         return Surveyor().take(fleet, probes)
 
 

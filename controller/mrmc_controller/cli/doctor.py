@@ -4,14 +4,14 @@ import json
 
 import typer
 
-from mrmc_controller.cli.console import JsonFlag
+from mrmc_controller.cli.options import JsonFlag, Ns3Folder
 
 
-def doctor(as_json: JsonFlag = False) -> None:
+def doctor(ns3: Ns3Folder = None, as_json: JsonFlag = False) -> None:
     """Check that a simulation can run here, and say what is missing if not."""
     from mrmc_controller.diagnosis import diagnose
 
-    findings = diagnose()
+    findings = diagnose(ns3)
     healthy = all(finding.ok for finding in findings)
     if as_json:
         print(json.dumps({"ok": healthy, "checks": [finding._asdict() for finding in findings]}))

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli import doctor, generate, run, solve
+from mrmc_controller.cli import doctor, generate, run, simulate, solve
 from mrmc_controller.cli.console import NoticeHandler, complain
 from mrmc_controller.cli.interrupts import interruptible
 from mrmc_plugin.errors import InputError, MrmcError
@@ -17,7 +17,7 @@ EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
 
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run.run, solve.solve, generate.generate, doctor.doctor):
+for command in (run.run, solve.solve, generate.generate, simulate.simulate, doctor.doctor):
     app.command()(command)
 
 

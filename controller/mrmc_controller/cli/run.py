@@ -1,19 +1,38 @@
 """`mrmc run`."""
 
+import logging
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mrmc_controller.cli.console import JsonFlag, warn_of_missed_target, warn_of_unreachable
+from mrmc_controller.cli.console import printable, warn_of_missed_target, warn_of_unreachable
+from mrmc_controller.cli.options import (
+    DEMO,
+    ExperimentWords,
+    JsonFlag,
+    Ns3Folder,
+    ScenarioFile,
+    experiment_of,
+)
+from mrmc_plugin.errors import InputError
 
-DEMO = Path(__file__).parents[1] / "experiment" / "demo.toml"
+if TYPE_CHECKING:
+    from mrmc_controller.experiment.results import RunResult
+
+SCENARIO_LINES_SHOWN = 10
+
+log = logging.getLogger(__name__)
 
 
 def run(
-    experiment_file: Annotated[
-        Path | None,
-        typer.Argument(metavar="[EXPERIMENT.toml]", help="Without one, a 60-node demo runs."),
+    words: ExperimentWords = None,
+    scenario: ScenarioFile = None,
+    ns3: Ns3Folder = None,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Wait here for 'mrmc simulate', run elsewhere."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write the results to this folder.")
@@ -23,24 +42,40 @@ def run(
     """Measure coverage and energy in an ns-3 simulation."""
     from mrmc_controller.cli.progress import run_progress
     from mrmc_controller.cli.run_summary import print_summary
+    from mrmc_controller.control.remote import listening
     from mrmc_controller.experiment.runner import run_experiment
-    from mrmc_controller.experiment.settings import read_experiment
+    from mrmc_controller.experiment.venue import local_venue, unknown_venue
     from mrmc_controller.formats.files import make_folder, write_text
 
-    experiment = read_experiment(experiment_file or DEMO)
+    if listen and (scenario or ns3):
+        raise InputError("with --listen, give --scenario and --ns3 to 'mrmc simulate'")
+    experiment = experiment_of(words, scenario, ns3, None if listen else DEMO)
     if out is not None:
         make_folder(out)
-    with run_progress(experiment.algorithms) as progress:
-        result = run_experiment(experiment, progress)
-    warn_of_unreachable(result.unreachable)
-    for one in result.results:
-        if any(part.plan and part.plan.target_met is False for part in one.by_source):
-            warn_of_missed_target(
-                one.algorithm, experiment.plan.coverage_target, one.predicted_coverage
-            )
+    with ExitStack() as stack:
+        if listen:
+            remote = stack.enter_context(listening(listen, experiment.simulator.stall_limit_s))
+            venue = unknown_venue(experiment, remote, [])
+        else:
+            venue = local_venue(experiment)
+        progress = stack.enter_context(run_progress(experiment.algorithms))
+        result = run_experiment(experiment, progress, venue=venue)
+    _warn_about(result, experiment.plan.coverage_target)
     if as_json:
         print(result.model_dump_json())
     else:
         print_summary(result)
     if out is not None:
         write_text(out / "results.json", result.model_dump_json(indent=1) + "\n")
+        if result.scenario_output:
+            write_text(out / "scenario.log", result.scenario_output)
+
+
+def _warn_about(result: "RunResult", target: float | None) -> None:
+    if lines := result.scenario_output.splitlines()[-SCENARIO_LINES_SHOWN:]:
+        shown = "".join(f"\n  {printable(line.expandtabs())}" for line in lines)
+        log.info("The scenario's own output ended like this (--out keeps all of it):%s", shown)
+    warn_of_unreachable(result.unreachable)
+    for one in result.results:
+        if any(part.plan and part.plan.target_met is False for part in one.by_source):
+            warn_of_missed_target(one.algorithm, target, one.predicted_coverage)

@@ -15,8 +15,8 @@ COMPARABLE_COVERAGE = 0.005
 def print_summary(run: RunResult) -> None:
     out, settings = console(), run.experiment
     out.print(
-        f"{run.nodes} nodes, {run.radios} radios, {settings['radio']['propagation']} propagation "
-        f"in {run.platform}. Means of {len(run.results[0].broadcasts)} broadcasts:"
+        f"{run.nodes} nodes, {run.radios} radios "
+        f"on {run.platform}. Means of {len(run.results[0].broadcasts)} broadcasts:"
     )
     baseline = next((result for result in run.results if result.algorithm == "mcsp"), None)
     out.print(_delivery_table(run.results, baseline))

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli.console import JsonFlag, warn_of_missed_target, warn_of_unreachable
+from mrmc_controller.cli.console import warn_of_missed_target, warn_of_unreachable
+from mrmc_controller.cli.options import JsonFlag
 from mrmc_plugin.errors import InputError
 
 

@@ -10,8 +10,9 @@ from typing import TypeVar
 
 import zmq
 
-from mrmc_plugin.errors import RunError
+from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.protocol.codec import MAX_MESSAGE_BYTES, ProtocolError, decode, encode
+from mrmc_plugin.protocol.connection import FAREWELL_MS
 from mrmc_plugin.protocol.messages import Alive, Done, Hello, Message, Refusal, Stop, Welcome
 
 POLL_MS = 50
@@ -38,23 +39,31 @@ class Fleet:
         self._socket.setsockopt(zmq.LINGER, 0)
         self._socket.setsockopt(zmq.ROUTER_HANDOVER, 1)
         self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_MESSAGE_BYTES)
-        self._socket.bind(address)
+        try:
+            self._socket.bind(address)
+        except zmq.ZMQError as error:
+            self._socket.close()
+            raise InputError(
+                f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}"
+            ) from None
         self.address: str = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def close(self) -> None:
-        self._socket.close()
+        self._socket.close(FAREWELL_MS)
 
-    def dismiss(self) -> None:
+    def dismiss(self, *, again: bool = False) -> None:
         for peer in self.agents:
-            self._send(peer, Stop())
+            self._send(peer, Stop(again=again))
+        self.agents, self.host_of, self.now_s = {}, {}, 0.0
 
-    def await_agent(self, name: str) -> None:
+    def await_agent(self, name: str, limit_s: float | None = None) -> None:
         heard_s = time.monotonic()
         while not any(hello.agent == name for hello in self.agents.values()):
-            if list(self._poll()):
+            for _, message in self._poll():
                 heard_s = time.monotonic()
-            else:
-                self._check_silence(name, heard_s)
+                if isinstance(message, Refusal):  # it cannot start, and says why
+                    raise InputError(message.reason)
+            self._check_silence(name, heard_s, limit_s or self._silence_limit_s)
 
     def ask_all(
         self, request: Message, reply_type: type[Reply], progress: Progress | None = None
@@ -84,7 +93,7 @@ class Fleet:
                 elif progress and isinstance(message, Alive) and message.done is not None:
                     progress(message.done)
             for peer, since_s in heard_s.items():
-                self._check_silence(self.agents[peer].agent, since_s)
+                self._check_silence(self.agents[peer].agent, since_s, self._silence_limit_s)
         return [replies[peer] for peer in requests]
 
     def _expect(self, reply_type: type[Reply], reply: Message, peer: Peer) -> Reply:
@@ -97,10 +106,11 @@ class Fleet:
             raise RunError(f"{name} refused a request: {reply.reason}")
         raise ProtocolError(f"{name} sent {type(reply).__name__} for {reply_type.__name__}")
 
-    def _check_silence(self, name: str, heard_s: float) -> None:
-        self.check_health()
-        if time.monotonic() - heard_s > self._silence_limit_s and not self._socket.poll(0):
-            raise RunError(f"{name} has stalled: no word from it in {self._silence_limit_s:g} s")
+    def _check_silence(self, name: str, heard_s: float, limit_s: float) -> None:
+        if not self._socket.poll(0):
+            self.check_health()
+            if time.monotonic() - heard_s > limit_s:
+                raise RunError(f"{name} has stalled: no word from it in {limit_s:g} s")
 
     def _poll(self) -> Iterator[tuple[Peer, Message]]:
         if not self._socket.poll(POLL_MS):

@@ -1,11 +1,13 @@
 """Decides, report by report, which scheme one source should have."""
 
+import logging
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from mrmc_controller.control.settings import LiveSettings, PlanSettings
-from mrmc_plugin.errors import SchemeError
+from mrmc_plugin.errors import InputError, SchemeError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme, check_scheme
 from mrmc_plugin.solver.algorithms import Solution, solve
@@ -15,11 +17,21 @@ from mrmc_plugin.solver.lossy.prediction import predict_coverage
 TOLERATED_MISS_FACTOR = 2
 
 
+PlanningFunction = Callable[[Network, str], Scheme]
+
+log = logging.getLogger(__name__)
+
+
 class Planner:
     """A scheme that stops working changes at once. Otherwise it yields only to a lasting saving."""
 
     def __init__(
-        self, source: str, algorithm: str, plan: PlanSettings, live: LiveSettings, seed: int
+        self,
+        source: str,
+        algorithm: str | PlanningFunction,
+        plan: PlanSettings,
+        live: LiveSettings,
+        seed: int,
     ) -> None:
         self._source, self._algorithm, self._seed = source, algorithm, seed
         self._plan, self._live = plan, live
@@ -68,6 +80,8 @@ class Planner:
     def _solve(
         self, trusted: Network, work_limit: float, previous: Scheme | None = None
     ) -> Solution:
+        if not isinstance(self._algorithm, str):
+            return self._checked(trusted, self._algorithm(trusted, self._source))
         plan = self._plan
         return solve(
             trusted,
@@ -82,6 +96,19 @@ class Planner:
             prune=plan.prune,
             previous=previous,
         )
+
+    def _checked(self, trusted: Network, scheme: object) -> Solution:
+        """A user's scheme may leave nodes out: the measurement will show it."""
+        if not isinstance(scheme, Scheme) or scheme.source != self._source:
+            raise InputError(
+                f"a planner must return a Scheme for {self._source!r}, not {scheme!r:.80}"
+            )
+        cost = math.fsum(trusted.cost(node, channel) for node, channel in scheme.transmissions)
+        try:
+            check_scheme(trusted, scheme, min_delivery=0)
+        except SchemeError as error:
+            log.warning("Going on, although %s.", error)
+        return Solution(algorithm="own", scheme=scheme, cost=cost, lower_bound=None, unreachable=())
 
     @contextmanager
     def _timed(self) -> Iterator[None]:

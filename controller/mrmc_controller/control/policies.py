@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmc_controller.control.fleet import Fleet
-from mrmc_controller.control.planner import Planner
+from mrmc_controller.control.planner import Planner, PlanningFunction
 from mrmc_controller.control.rollout import Rollout, Slots
 from mrmc_controller.control.settings import LiveSettings, PlanSettings
 from mrmc_controller.control.survey import Survey
@@ -50,6 +50,11 @@ class Policy(ABC):
 
     @abstractmethod
     def react(self, survey: Survey) -> Iterator[None]: ...
+
+    def settle(self, survey: Survey) -> None:
+        """React with no delay."""
+        for _ in self.react(survey):
+            pass
 
 
 class Flooding(Policy):
@@ -103,7 +108,7 @@ class Planned(Policy):
         self,
         fleet: Fleet,
         sources: Sequence[str],
-        algorithm: str,
+        algorithm: str | PlanningFunction,
         plan: PlanSettings,
         live: LiveSettings,
         seed: int,

@@ -25,12 +25,23 @@ class Rollout:
         self._fleet, self._source = fleet, source
         self.held: dict[str, tuple[Forward, ...]] = {}  # as acknowledged
         self.in_force: messages.UsePlan | None = None
-        self._unfinished = False
+        self._unfinished = True  # whatever the source is doing, it has not had our word yet
+        self._next_version = 1
+        self.take_stock(fleet.ask_all(messages.ReadTables(), messages.TablesHeld))
+
+    def take_stock(self, reports: Sequence[messages.TablesHeld]) -> None:
+        """Go on from what the nodes already hold."""
+        tables = [t for report in reports for t in report.tables if t.source == self._source]
+        plans = [plan for report in reports for plan in report.plans if plan.source == self._source]
+        self.held |= {table.node: table.forward for table in tables}
+        self.in_force = plans[0] if plans else self.in_force
+        versions = [one.version + 1 for one in tables] + [plan.version + 1 for plan in plans]
+        self._next_version = max([self._next_version, *versions])
 
     def prepare(self, survey: Survey, slots: Slots) -> Handover | None:
         """What must be sent for `slots` to hold, or None if they already do."""
         # A version that never came into force is used again, so it cannot crowd out one that did.
-        version = self.in_force.version + 1 if self.in_force else 1
+        version = self._next_version
         tables = [
             ForwardingTable(node=node, source=self._source, version=version, forward=forward)
             for node in survey.network.nodes
@@ -68,3 +79,4 @@ class Rollout:
     def switch(self, handover: Handover) -> None:
         self._fleet.ask({self._fleet.host_of[self._source]: handover.switch}, messages.Done)
         self.in_force, self._unfinished = handover.switch, False
+        self._next_version = handover.switch.version + 1

@@ -1,66 +1,104 @@
 """Starts the simulator's process, watches over it, and makes sure that it ends."""
 
+import logging
 import os
 import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import IO
 
 from mrmc_controller.control.fleet import Fleet
-from mrmc_plugin.errors import RunError
-from mrmc_plugin.ns3.build import build_library
+from mrmc_plugin.errors import InputError, MrmcError, RunError
+from mrmc_plugin.ns3.agent import AGENT_NAME
 from mrmc_plugin.ns3.process import Launch
-from mrmc_plugin.ns3.scenario import Scenario
-from mrmc_plugin.ns3.toolchain import find_ns3
+from mrmc_plugin.ns3.scenario import Program, Simulated
 
 # -P keeps a file in the user's folder from shadowing a module.
 COMMAND: Sequence[str] = (sys.executable, "-P", "-m", "mrmc_plugin.ns3.process")
 DEFAULT_STALL_LIMIT_S = 8.0
-STOP_GRACE_S = 2.0
-LAST_WORDS_BYTES = 2000
+SETUP_STALL_FACTOR = 4  # a user's program can show no life until it calls Run
+LAST_WORDS_BYTES, MOST_OUTPUT_BYTES = 2000, 2**24
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
-def simulator(scenario: Scenario, stall_limit_s: float = DEFAULT_STALL_LIMIT_S) -> Iterator[Fleet]:
-    """A fleet whose one agent is a fresh simulation of the scenario."""
-    library, platform = build_library(), f"ns-{find_ns3().version}"
-    with ExitStack() as stack:
-        fleet = stack.enter_context(closing(Fleet(stall_limit_s)))
-        # Both files are nameless, so that nothing is left behind however the run ends.
-        orders, output = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
-        launch = Launch(
-            address=fleet.address, library=library, platform=platform, scenario=scenario
-        )
+def simulator_process(
+    launch: Launch, output: IO[bytes] | None
+) -> Iterator[subprocess.Popen[bytes]]:
+    with tempfile.TemporaryFile() as orders:  # nameless, so nothing is left however the run ends
         orders.write(launch.model_dump_json().encode())
         orders.seek(0)
-        process = subprocess.Popen(
+        with subprocess.Popen(
             [*COMMAND, str(orders.fileno())],
             pass_fds=[orders.fileno()],
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
             process_group=0,  # Ctrl-C then reaches the controller alone
-        )
-        stack.enter_context(process)
-        stack.callback(process.kill)
-        fleet.check_health = lambda: _check_running(process, output)
-        fleet.await_agent("the simulator")
+        ) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
+
+
+@contextmanager
+def simulator(
+    simulated: Simulated,
+    stall_limit_s: float = DEFAULT_STALL_LIMIT_S,
+    keep_output: Callable[[str], None] = lambda _: None,
+) -> Iterator[Fleet]:
+    """A fleet whose one agent is a fresh simulation."""
+    with ExitStack() as stack:
+        fleet = stack.enter_context(closing(Fleet(stall_limit_s)))
+        output = stack.enter_context(tempfile.TemporaryFile())
+        launch = Launch(address=fleet.address, simulated=simulated)
+        process = stack.enter_context(simulator_process(launch, output))
+        program = simulated.world if isinstance(simulated.world, Program) else None
+        name = f"the scenario {program.source}" if program else AGENT_NAME
+
+        def check_running() -> None:
+            if process.poll() is not None:
+                early = " before calling Simulator::Run" if program and not fleet.agents else ""
+                raise RunError(f"{name} {fate_of(process)}{early}{_last_words(output)}")
+
+        fleet.check_health = check_running
+        try:
+            fleet.await_agent(AGENT_NAME, stall_limit_s * (SETUP_STALL_FACTOR if program else 1))
+        except InputError as error:
+            raise InputError(f"{error}{_last_words(output)}") from None
+        except MrmcError as error:
+            if program and process.poll() is None:
+                raise RunError(f"{name} has not called Simulator::Run: {error}") from None
+            raise
         yield fleet
         fleet.dismiss()
         with suppress(subprocess.TimeoutExpired):
-            process.wait(STOP_GRACE_S)
+            process.wait(stall_limit_s)
+        if program and process.poll() != 0:
+            log.warning("After the measurement, %s %s.", name, fate_of(process))
+        keep_output(_tail(output, MOST_OUTPUT_BYTES))
 
 
-def _check_running(process: subprocess.Popen[bytes], output: IO[bytes]) -> None:
+def fate_of(process: subprocess.Popen[bytes]) -> str:
     if (status := process.poll()) is None:
-        return
-    if status < 0:
-        fate = f"was killed by {signal.Signals(-status).name}"
-    else:
-        fate = f"exited with status {status}"
-    output.seek(max(0, output.seek(0, os.SEEK_END) - LAST_WORDS_BYTES))
-    last_words = output.read().decode(errors="replace").strip()
-    raise RunError(f"the simulator {fate}" + (f":\n{last_words}" if last_words else ""))
+        return "did not end in time"
+    return (
+        f"was killed by {signal.Signals(-status).name}"
+        if status < 0
+        else f"exited with status {status}"
+    )
+
+
+def _last_words(output: IO[bytes]) -> str:
+    text = _tail(output, LAST_WORDS_BYTES).strip()
+    return f"\nIts last output was:\n{text}" if text else ""
+
+
+def _tail(output: IO[bytes], most_bytes: int) -> str:
+    size = os.fstat(output.fileno()).st_size
+    return os.pread(output.fileno(), most_bytes, max(0, size - most_bytes)).decode(errors="replace")

@@ -1,36 +1,48 @@
 """How an experiment's world changes: movement, failures and retuned radios."""
 
 import random
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from mrmc_controller.formats.movements import read_trace, walk
+from mrmc_controller.formats.movements import Command, moves_of, read_trace, walk
 from mrmc_plugin.errors import InputError
-from mrmc_plugin.model.description import Channel, NetworkDescription, NodeDescription
+from mrmc_plugin.model.description import Channel, Metres, NetworkDescription, NodeDescription
 from mrmc_plugin.ns3.scenario import Move, Switch
 from mrmc_plugin.validation import Settings, some_of, suggest
 
 MOST_MOVES = 2_000_000
 
 
+class Walk(Settings):
+    node: str
+    at_s: float = Field(ge=0, le=1e9)
+    to: list[Metres] = Field(min_length=2, max_length=3)
+    speed_mps: PositiveFloat
+
+
 class Mobility(Settings):
-    model: Literal["random-waypoint", "trace"] = "random-waypoint"
+    model: Literal["random-waypoint", "trace", "walks"] = "random-waypoint"
     speed_mps: tuple[PositiveFloat, PositiveFloat] = (1.0, 2.0)
     pause_s: float = Field(0.0, ge=0)
     file: Path | None = None
+    walks: list[Walk] = Field([])
 
     @model_validator(mode="before")
     @classmethod
-    def _a_file_means_a_trace(cls, data: object) -> object:
-        return {"model": "trace", **data} if isinstance(data, dict) and data.get("file") else data
+    def _infer_model(cls, data: object) -> object:
+        if isinstance(data, dict) and (data.get("file") or data.get("walks")):
+            return {"model": "trace" if data.get("file") else "walks", **data}
+        return data
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:
-        if (self.model == "trace") != (self.file is not None):
-            raise ValueError("the model 'trace' and the key 'file' go together")
+        for model, key in (("trace", "file"), ("walks", "walks")):
+            if (self.model == model) != bool(getattr(self, key)):
+                raise ValueError(f"the model {model!r} and the key {key!r} go together")
         return self
 
 
@@ -53,6 +65,8 @@ def with_movement(
     network: NetworkDescription, mobility: Mobility, duration_s: float, seed: int
 ) -> tuple[NetworkDescription, list[Move]]:
     """A trace also sets where its nodes start."""
+    if mobility.walks:
+        return network, _walks(network, mobility.walks)
     if mobility.file is None:
         return network, _random_waypoints(network, mobility, duration_s, seed)
     starts_m, moves = read_trace(mobility.file)
@@ -65,6 +79,20 @@ def with_movement(
         for node in network.nodes
     ]
     return network.model_copy(update={"nodes": nodes}), [m for m in moves if m.time_s <= duration_s]
+
+
+def _walks(network: NetworkDescription, walks: Sequence[Walk]) -> list[Move]:
+    starts_m = {node.id: node.position_3d for node in network.nodes if node.position_3d}
+    commands = defaultdict(list)
+    for place, one in enumerate(walks):
+        if one.node not in starts_m:
+            raise InputError(
+                f"mobility.walks[{place}]: there is no node {one.node!r} with a position"
+            )
+        commands[one.node].append(Command(one.at_s, dict(enumerate(one.to)), one.speed_mps))
+    return [
+        move for node, some in commands.items() for move in moves_of(node, starts_m[node], some)
+    ]
 
 
 def _random_waypoints(

@@ -4,13 +4,13 @@ import copy
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from statistics import fmean
 from typing import NamedTuple
 
 from mrmc_controller.control.fleet import Fleet
+from mrmc_controller.control.planner import PlanningFunction
 from mrmc_controller.control.policies import Flooding, Planned, Policy, SelfPruning
 from mrmc_controller.control.survey import Survey, Surveyor
 from mrmc_controller.experiment.measurement import Measurement
@@ -24,12 +24,12 @@ from mrmc_controller.experiment.results import (
     WallTime,
 )
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.experiment.trial import Trial
+from mrmc_controller.experiment.trial import Reporting, Trial
+from mrmc_controller.experiment.venue import Venue
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.solver.lossy.prediction import Prediction, predict_coverage
 
 RunProgress = Callable[[str, str, float], None]  # the algorithm, its step, the share done
-OpenFleet = Callable[[], AbstractContextManager[Fleet]]
 
 
 class Discovery(NamedTuple):
@@ -42,14 +42,11 @@ class Contest:
     """Each trial opens a fleet of its own: in a simulation, a fresh start of the same scenario."""
 
     def __init__(
-        self,
-        experiment: Experiment,
-        sources: Sequence[str],
-        open_fleet: OpenFleet,
-        progress: RunProgress,
+        self, venue: Venue, planners: Mapping[str, PlanningFunction], progress: RunProgress
     ) -> None:
-        self._experiment, self.sources = experiment, sources
-        self._open_fleet, self._progress = open_fleet, progress
+        self._experiment, self.sources = venue.experiment, venue.sources
+        self._open_fleet, self._planners, self._progress = venue.open_fleet, planners, progress
+        self._shares_discovery = venue.waits_for_discovery and venue.experiment.probes > 1
         self._discovery: Discovery | None = None
         self.platform = ""
         self.wall_time = WallTime()
@@ -62,7 +59,7 @@ class Contest:
     def run(self) -> list[AlgorithmResult]:
         algorithms = self._experiment.algorithms
         results: dict[str, AlgorithmResult] = {}
-        if self._experiment.probes > 1:
+        if self._shares_discovery or (self._experiment.probes > 1 and algorithms == ["mcsp"]):
             with self._open_fleet() as fleet:
                 self._discovery = self._discover(fleet, self._experiment.probes, algorithms[0])
                 self.wall_time.simulator_s += _read_counters(fleet)[0].simulator_wall_s
@@ -107,21 +104,26 @@ class Contest:
     def _measure(self, algorithm: str, threshold: float | None) -> AlgorithmResult:
         with self._open_fleet() as fleet:
             self.platform = ", ".join(sorted({hello.platform for hello in fleet.agents.values()}))
-            # A long discovery is shared. One round still tells each radio its frames' airtime.
-            discovery = self._discover(fleet, 1, algorithm)
-            if self._experiment.probes > 1 and self._discovery:
+            if self._shares_discovery and self._discovery:
+                self._discover(fleet, 1, algorithm)  # tells each radio how long its frames take
                 surveyor = copy.deepcopy(self._discovery.surveyor)
                 discovery = Discovery(
                     surveyor, surveyor.resume_at(fleet.now_s), self._discovery.energy_j
                 )
+            else:
+                discovery = self._discover(fleet, self._experiment.probes, algorithm)
             self._discovery = self._discovery or discovery
             self._progress(algorithm, "planning", 0)
-            policy = self._policy(fleet, algorithm, threshold)
-            for _ in policy.react(discovery.survey):
-                pass
+            planner = self._planners.get(algorithm, algorithm)
+            policy = make_policy(fleet, self._experiment, self.sources, planner, threshold)
+            policy.settle(discovery.survey)
             plans = self._first_plans(policy, discovery.survey)
-            follows = algorithm not in ("flooding", "frozen")
-            trial = Trial(fleet, self._experiment, policy, *discovery[:2], follows=follows)
+            reporting: Reporting = (
+                "only watched" if algorithm in ("flooding", "frozen") else "acted on"
+            )
+            trial = Trial(
+                fleet, self._experiment, policy, discovery.surveyor, discovery.survey, reporting
+            )
             step = "broadcasting" if threshold is None else f"broadcasting, links of {threshold:g}"
             control = trial.run(partial(self._progress, algorithm, step))
 
@@ -155,19 +157,6 @@ class Contest:
             first_broadcast=measured.first_log,
         )
 
-    def _policy(self, fleet: Fleet, algorithm: str, threshold: float | None) -> Policy:
-        experiment, baselines = self._experiment, self._experiment.baselines
-        if algorithm == "flooding":
-            return Flooding(fleet, self.sources, baselines.flooding_backoff_s)
-        if threshold is not None:
-            return SelfPruning(
-                fleet, self.sources, baselines.mcsp_backoff_s, threshold, experiment.live
-            )
-        planner = "auto" if algorithm == "frozen" else algorithm
-        return Planned(
-            fleet, self.sources, planner, experiment.plan, experiment.live, experiment.seed
-        )
-
     def _first_plans(
         self, policy: Policy, survey: Survey
     ) -> dict[str, tuple[PlanSummary, Prediction]]:
@@ -193,6 +182,24 @@ class Contest:
             plans[source] = summary, prediction
         self.wall_time.solver_s += time.perf_counter() - started_s
         return plans
+
+
+def make_policy(
+    fleet: Fleet,
+    experiment: Experiment,
+    sources: Sequence[str],
+    algorithm: str | PlanningFunction,
+    threshold: float | None = None,
+) -> Policy:
+    baselines, plan, live = experiment.baselines, experiment.plan, experiment.live
+    if algorithm == "flooding":
+        return Flooding(fleet, sources, baselines.flooding_backoff_s)
+    if algorithm == "mcsp":
+        least = plan.min_delivery if threshold is None else threshold
+        return SelfPruning(fleet, sources, baselines.mcsp_backoff_s, least, live)
+    return Planned(
+        fleet, sources, "auto" if algorithm == "frozen" else algorithm, plan, live, experiment.seed
+    )
 
 
 def _read_counters(fleet: Fleet) -> list[messages.Counters]:

@@ -126,3 +126,4 @@ class RunResult(BaseModel):
     results: list[AlgorithmResult]
     # Left out of the JSON, which is the same for the same seed.
     wall_time: WallTime = Field(WallTime(), exclude=True)
+    scenario_output: str = Field("", exclude=True)

@@ -1,21 +1,22 @@
 """The experiment file. docs/experiments.md explains each key."""
 
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from mrmc_controller.control.settings import LiveSettings, PlanSettings
 from mrmc_controller.control.simulator import DEFAULT_STALL_LIMIT_S
 from mrmc_controller.experiment.changes import Event, Mobility
 from mrmc_controller.formats.files import read_toml
 from mrmc_controller.formats.networks import read_description
+from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription, Share
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.model.generator import RandomNetwork
 from mrmc_plugin.ns3.scenario import RadioSettings
-from mrmc_plugin.solver.names import checked_algorithm
+from mrmc_plugin.solver.names import ALGORITHMS, checked_algorithm
 from mrmc_plugin.validation import Settings
 
 # Where links lose frames, their ratios take many probes to learn, and are worth remembering.
@@ -52,19 +53,39 @@ class BaselineSettings(Settings):
 
 class SimulatorSettings(Settings):
     stall_limit_s: float = Field(DEFAULT_STALL_LIMIT_S, gt=0)
+    ns3: Path | None = None
+    attributes: dict[str, bool | int | float | str] = Field({})
+
+
+class ScenarioSettings(Settings):
+    file: Path | None = None
+    arguments: list[str] = Field([])
+    start_s: float = Field(0.0, ge=0, le=1e9)
+    ignore_stop: bool = False
+
+    @model_validator(mode="after")
+    def _check_file(self) -> Self:
+        if self.arguments and not self.file:
+            raise ValueError("there are arguments, but no scenario to pass them to")
+        return self
+
+
+def _known_algorithm(name: str, info: ValidationInfo) -> str:
+    return checked_algorithm(name, extra=["frozen", *(info.context or ())])
 
 
 class Experiment(Settings):
     format_version: Literal[1] = 1
     source: str | None = None
     sources: list[str] = Field([])
-    algorithms: list[
-        Annotated[str, AfterValidator(partial(checked_algorithm, extra=["frozen"]))]
-    ] = Field(["auto", "bmmn", "mcsp", "flooding"], min_length=1)
+    algorithms: list[Annotated[str, AfterValidator(_known_algorithm)]] = Field(
+        ["auto", "bmmn", "mcsp", "flooding"], min_length=1
+    )
     broadcasts: int = Field(100, ge=1, le=1_000_000)
     interval_s: float = Field(1.0, ge=0.001, le=3600)
     seed: Seed = 1
     network: NetworkSettings = NetworkSettings()
+    scenario: ScenarioSettings = ScenarioSettings()
     radio: RadioSettings = RadioSettings()
     energy: PowerProfile = PowerProfile()
     discovery: DiscoverySettings = DiscoverySettings()
@@ -113,9 +134,38 @@ class Experiment(Settings):
         return self.radio.propagation in ("nakagami", "links")
 
 
-def read_experiment(path: Path) -> Experiment:
-    data = read_toml(path)
-    for table in (data.get("network"), data.get("mobility")):
-        if isinstance(table, dict) and isinstance(table.get("file"), str):
-            table["file"] = path.parent / table["file"]
-    return Experiment.parse(data, str(path))
+def experiment_from(
+    path: Path | None, keys: Mapping[str, Any] | None = None, planners: Sequence[str] = ()
+) -> Experiment:
+    """The file's experiment with `keys` on top. `planners` name a user's own algorithms."""
+    data = merged(with_paths_from(path, read_toml(path)) if path else {}, keys or {})
+    if taken := set(planners) & {*ALGORITHMS, "frozen"}:
+        raise InputError(f"{taken.pop()!r} is the name of a built-in algorithm")
+    experiment = Experiment.parse(data, str(path or "experiment"), context=planners)
+    unlisted = [name for name in planners if name not in experiment.algorithms]
+    return (
+        experiment.model_copy(update={"algorithms": unlisted + experiment.algorithms})
+        if unlisted
+        else experiment
+    )
+
+
+def with_paths_from(file: Path, data: dict[str, Any]) -> dict[str, Any]:
+    """Takes the paths in an experiment's keys as relative to the file that they came from."""
+    for name, key in (
+        ("network", "file"),
+        ("mobility", "file"),
+        ("scenario", "file"),
+        ("simulator", "ns3"),
+    ):
+        if isinstance(table := data.get(name), dict) and isinstance(table.get(key), str):
+            table[key] = file.parent / table[key]
+    return data
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
+        result[key] = merged(result[key], value) if both_tables else value
+    return result

@@ -33,8 +33,6 @@ def make_scenario(network: NetworkDescription, experiment: Experiment) -> Scenar
     return Scenario(
         network=_with_links_for(experiment.radio.propagation, network),
         radio=experiment.radio,
-        energy=experiment.energy,
-        seed=experiment.seed,
         moves=moves,
         switches=switches,
         spare_radios=spares,

@@ -2,7 +2,7 @@
 
 import sched
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from mrmc_controller.control.fleet import Fleet
 from mrmc_controller.control.policies import Belief, Policy
@@ -16,6 +16,9 @@ from mrmc_plugin.protocol import messages
 MOST_RECEPTIONS_PER_READING = 100_000
 CONTROL_FIRST, THEN_BROADCASTS = 0, 1
 PUSHES = (messages.InstallTables, messages.UsePlan, messages.UseSelfPruning)
+
+
+Reporting = Literal["acted on", "only watched", "never"]
 
 
 class _Sent(NamedTuple):
@@ -35,11 +38,12 @@ class Trial:
         policy: Policy,
         surveyor: Surveyor,
         survey: Survey,
-        *,
-        follows: bool,
+        reporting: Reporting,
     ) -> None:
         self._fleet, self._experiment, self._policy = fleet, experiment, policy
-        self._surveyor, self._survey, self._follows = surveyor, survey, follows
+        self._surveyor, self._survey = surveyor, survey
+        self._is_live = experiment.is_live and reporting != "never"
+        self._follows = reporting == "acted on"
         self._gap_s = experiment.interval_s / len(policy.sources)
         self._total = experiment.broadcasts * len(policy.sources)
         self._agenda = sched.scheduler(lambda: self._now_s, self._wait)
@@ -52,11 +56,11 @@ class Trial:
     def run(self, progress: Callable[[float], None]) -> ControlOverhead:
         bytes_before, changes_before = self._fleet.traffic.copy(), len(self._policy.changes)
         self._agenda.enterabs(0, THEN_BROADCASTS, self._broadcast, (0, progress))
-        if self._experiment.is_live:
+        if self._is_live:
             self._schedule_report(1)
         self._agenda.run()
         self._wait(self._experiment.duration_s - self._now_s)
-        self._read_counters(resurvey=self._experiment.is_live and bool(self._unread))
+        self._read_counters(resurvey=self._is_live and bool(self._unread))
         if not self._follows:  # its probes served only to explain its misses
             return ControlOverhead()
         traffic = self._fleet.traffic - bytes_before

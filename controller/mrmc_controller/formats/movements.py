@@ -23,7 +23,7 @@ class Trace(NamedTuple):
     moves: list[Move]
 
 
-class _Command(NamedTuple):
+class Command(NamedTuple):
     time_s: float
     coordinates: dict[int, float]
     speed_mps: float | None  # None for a jump
@@ -54,21 +54,23 @@ def parse_trace(text: str, path: Path) -> Trace:
     if not starts:
         raise InputError(f"{path}: there is no node in this trace")
     starts_m = {node: _replaced(STILL, start) for node, start in starts.items()}
-    moves = [move for node, some in commands.items() for move in _moves(node, starts_m[node], some)]
+    moves = [
+        move for node, some in commands.items() for move in moves_of(node, starts_m[node], some)
+    ]
     return Trace(starts_m, moves)
 
 
-def _parse_line(line: str) -> tuple[str, _Command]:
+def _parse_line(line: str) -> tuple[str, Command]:
     match = next(filter(None, (form.fullmatch(line) for form in _COMMANDS)), None)
     if not match:
         raise ValueError(f"not an ns-2 movement command: {line[:60]!r}")
     fields = match.groupdict()
     time_s = _number(fields.get("time", "0"), least=0)
     if "axis" in fields:
-        command = _Command(time_s, {"XYZ".index(fields["axis"]): _number(fields["value"])}, None)
+        command = Command(time_s, {"XYZ".index(fields["axis"]): _number(fields["value"])}, None)
     else:
         goal = {0: _number(fields["x"]), 1: _number(fields["y"])}
-        command = _Command(time_s, goal, _number(fields["speed"], least=0))
+        command = Command(time_s, goal, _number(fields["speed"], least=0))
     return str(int(fields["node"])), command
 
 
@@ -81,7 +83,7 @@ def _number(text: str, least: float = -1e9) -> float:
     raise ValueError(f"{text!r} is not a number from {least:g} to 1e9")
 
 
-def _moves(node: str, start_m: Vector, commands: list[_Command]) -> list[Move]:
+def moves_of(node: str, start_m: Vector, commands: list[Command]) -> list[Move]:
     """A new command takes over wherever the last one has got to."""
     moves = [Move(0, node, start_m, STILL)]
     for time_s, coordinates, speed_mps in sorted(commands, key=lambda command: command.time_s):

@@ -2,7 +2,11 @@
 #include "api.h"
 
 #include "builder.h"
+#include "clock.h"
 #include "plugin.h"
+
+#include "ns3/config.h"
+#include "ns3/rng-seed-manager.h"
 
 namespace {
 
@@ -19,8 +23,22 @@ template <typename Row> uint64_t Lend(std::vector<Row> rows, const Row** out) {
 
 } // namespace
 
-void mrmc_begin_scenario(uint64_t seed, MrmcPropagation propagation, const char* wifiMode) {
-    builder = new mrmc::Builder(seed, propagation, wifiMode);
+void mrmc_init(uint64_t seed, void (*onRun)()) {
+    ns3::RngSeedManager::SetRun(seed);
+    mrmc::Clock::onRun = onRun;
+    mrmc::Clock::Install();
+}
+
+bool mrmc_set_default(const char* attribute, const char* value) {
+    return ns3::Config::SetDefaultFailSafe(attribute, ns3::StringValue(value));
+}
+
+bool mrmc_set_path(const char* path, const char* value) {
+    return ns3::Config::SetFailSafe(path, ns3::StringValue(value));
+}
+
+void mrmc_begin_scenario(MrmcPropagation propagation, const char* wifiMode) {
+    builder = new mrmc::Builder(propagation, wifiMode);
 }
 
 uint32_t mrmc_add_node(double xM, double yM, double zM, double rangeM, bool moves) {
@@ -50,8 +68,8 @@ void mrmc_switch(double delayS, uint32_t radio, bool on) {
                              on);
 }
 
-uint32_t mrmc_attach(uint32_t frameBytes) {
-    plugin = new mrmc::Plugin(frameBytes);
+uint32_t mrmc_attach(uint32_t frameBytes, MrmcLeftOut* leftOut) {
+    plugin = new mrmc::Plugin(mrmc::FindUsableDevices(*leftOut), frameBytes);
     return plugin->radios.size();
 }
 
@@ -66,6 +84,11 @@ bool mrmc_position(uint32_t node, double* xyzM) {
         std::tie(xyzM[0], xyzM[1], xyzM[2]) = std::tie(position.x, position.y, position.z);
     }
     return bool(mobility);
+}
+
+bool mrmc_can_move(uint32_t node) {
+    const auto mobility = ns3::NodeList::GetNode(node)->GetObject<ns3::MobilityModel>();
+    return mobility && !ns3::DynamicCast<ns3::ConstantPositionMobilityModel>(mobility);
 }
 
 void mrmc_take_counters(uint32_t radio, MrmcRadioCounters* out) {
@@ -107,9 +130,23 @@ double mrmc_now() {
 }
 
 bool mrmc_run_until(double timeS, double wallBudgetS) {
-    return plugin->clock.RunUntil(ns3::Seconds(timeS), std::chrono::duration<double>(wallBudgetS));
+    return mrmc::Clock::Current().RunUntil(ns3::Seconds(timeS),
+                                           std::chrono::duration<double>(wallBudgetS));
 }
 
 bool mrmc_is_quiet() {
     return plugin->outbox.IsQuiet();
+}
+
+double mrmc_scenario_end() {
+    const mrmc::Clock& clock = mrmc::Clock::Current();
+    return clock.scenarioEnd && !clock.ignoresStop ? clock.scenarioEnd->GetSeconds() : INFINITY;
+}
+
+bool mrmc_scenario_has_stopped() {
+    return mrmc::Clock::Current().scenarioHasStopped;
+}
+
+void mrmc_ignore_scenario_stop() {
+    mrmc::Clock::Current().ignoresStop = true;
 }

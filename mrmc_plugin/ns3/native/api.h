@@ -10,11 +10,20 @@ enum MrmcPropagation : int32_t { MRMC_DISK, MRMC_LOG_DISTANCE, MRMC_NAKAGAMI, MR
 
 struct MrmcRadio {
     uint32_t node;
-    uint32_t medium;
+    uint32_t channelObject; // radios share a medium when this and their frequency are the same
+    uint32_t channelNumber;
+    double frequencyMhz;
+    double widthMhz;
     double txPowerDbm;
     double frameAirtimeS; // of the last frame sent; 0 before the first
     double longestAccessS;
     bool isOn;
+};
+
+struct MrmcLeftOut {
+    uint32_t nodes;
+    uint32_t infrastructureRadios;
+    uint32_t duplicateRadios;
 };
 
 struct MrmcRadioCounters {
@@ -59,8 +68,13 @@ struct MrmcForward {
 using MrmcDecide = uint32_t (*)(uint32_t node, const uint32_t* overheard, uint32_t count,
                                 uint32_t* chosen);
 
+// First of all. `onRun` is called in place of Simulator::Run, if a scenario calls that.
+void mrmc_init(uint64_t seed, void (*onRun)());
+bool mrmc_set_default(const char* attribute, const char* value);
+bool mrmc_set_path(const char* path, const char* value);
+
 // Building a scenario
-void mrmc_begin_scenario(uint64_t seed, MrmcPropagation propagation, const char* wifiMode);
+void mrmc_begin_scenario(MrmcPropagation propagation, const char* wifiMode);
 uint32_t mrmc_add_node(double xM, double yM, double zM, double rangeM, bool moves);
 uint32_t mrmc_add_medium();
 void mrmc_add_radio(uint32_t node, uint32_t medium, double txPowerDbm);
@@ -71,9 +85,10 @@ void mrmc_move(double delayS, uint32_t node, const double* xyzM, const double* x
 void mrmc_switch(double delayS, uint32_t radio, bool on);
 
 // Reading the simulation. What mrmc_take_* returns is valid until the next such call.
-uint32_t mrmc_attach(uint32_t frameBytes);
+uint32_t mrmc_attach(uint32_t frameBytes, MrmcLeftOut* leftOut);
 void mrmc_radio(uint32_t radio, MrmcRadio* out);
 bool mrmc_position(uint32_t node, double* xyzM);
+bool mrmc_can_move(uint32_t node);
 void mrmc_take_counters(uint32_t radio, MrmcRadioCounters* out);
 uint64_t mrmc_take_probe_counts(const MrmcProbeCount** out);
 uint64_t mrmc_take_events(const MrmcEvent** out);
@@ -90,4 +105,7 @@ uint32_t mrmc_broadcast(uint32_t source);
 double mrmc_now();
 bool mrmc_run_until(double timeS, double wallBudgetS);
 bool mrmc_is_quiet();
+double mrmc_scenario_end(); // infinite if it has named none
+bool mrmc_scenario_has_stopped();
+void mrmc_ignore_scenario_stop();
 }

@@ -10,7 +10,6 @@
 #include "ns3/double.h"
 #include "ns3/node-list.h"
 #include "ns3/propagation-delay-model.h"
-#include "ns3/rng-seed-manager.h"
 #include "ns3/string.h"
 #include "ns3/wifi-helper.h"
 #include "ns3/yans-wifi-channel.h"
@@ -20,9 +19,7 @@ namespace mrmc {
 
 class Builder {
   public:
-    Builder(uint64_t seed, MrmcPropagation propagation, const std::string& wifiMode)
-        : m_propagation(propagation) {
-        ns3::RngSeedManager::SetRun(seed);
+    Builder(MrmcPropagation propagation, const std::string& wifiMode) : m_propagation(propagation) {
         m_wifi.SetStandard(ns3::WIFI_STANDARD_80211a);
         // Broadcasts go out at NonUnicastMode, whatever the data rate is.
         const ns3::StringValue mode(wifiMode);

@@ -1,36 +1,30 @@
-// Finds the Wi-Fi radios of the running simulation, and routes what they report.
+// Attaches to the radios of the running simulation, and routes what they report.
 #pragma once
 
-#include "clock.h"
 #include "forwarder.h"
 #include "prober.h"
-
-#include "ns3/node-list.h"
 
 namespace mrmc {
 
 class Plugin : private RadioListener {
   public:
-    explicit Plugin(uint32_t frameBytes) : radios(FindRadios(frameBytes)) {}
+    using Devices = std::vector<ns3::Ptr<ns3::WifiNetDevice>>;
+
+    Plugin(const Devices& devices, uint32_t frameBytes) : radios(Attach(devices, frameBytes)) {}
 
     std::deque<Radio> radios;
-    Clock clock;
     Outbox outbox;
     Prober prober{outbox};
     Forwarder forwarder{radios, outbox};
 
   private:
-    std::deque<Radio> FindRadios(uint32_t frameBytes) {
-        std::deque<Radio> found;
+    std::deque<Radio> Attach(const Devices& devices, uint32_t frameBytes) {
+        std::deque<Radio> attached;
         RadioListener& listener = *this;
-        for (auto node = ns3::NodeList::Begin(); node != ns3::NodeList::End(); ++node) {
-            for (uint32_t i = 0; i < (*node)->GetNDevices(); ++i) {
-                if (auto device = ns3::DynamicCast<ns3::WifiNetDevice>((*node)->GetDevice(i))) {
-                    found.emplace_back(found.size(), device, frameBytes, listener);
-                }
-            }
+        for (const auto& device : devices) {
+            attached.emplace_back(attached.size(), device, frameBytes, listener);
         }
-        return found;
+        return attached;
     }
 
     void OnSent(const Radio& radio, const Frame& frame, ns3::Time airtime) override {
@@ -40,7 +34,6 @@ class Plugin : private RadioListener {
         } else {
             forwarder.Log(MRMC_SENT, radio.Index(), frame.header, airtime);
         }
-        clock.PauseIfOverBudget();
     }
 
     void OnReceived(const Radio& radio, const Frame& frame) override {

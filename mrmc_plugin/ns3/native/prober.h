@@ -1,4 +1,4 @@
-// Measures links: the radios of a medium take turns to send probes, and count those they hear.
+// Measures links: radios that may hear each other take turns to probe, and count what they hear.
 #pragma once
 
 #include "outbox.h"
@@ -15,14 +15,14 @@ class Prober {
 
     // Returns how long the rounds will take.
     ns3::Time Start(const std::deque<Radio>& radios, uint32_t rounds) {
-        std::map<uint32_t, ns3::Time> roundByMedium;
+        std::map<uint32_t, ns3::Time> roundByChannel;
         std::vector<ns3::Time> turns;
         for (const Radio& radio : radios) {
-            turns.push_back(roundByMedium[radio.Medium()]);
-            roundByMedium[radio.Medium()] += radio.SafeSpacing();
+            turns.push_back(roundByChannel[radio.ChannelObject()]);
+            roundByChannel[radio.ChannelObject()] += radio.SafeSpacing();
         }
         ns3::Time round;
-        for (const auto& [medium, length] : roundByMedium) {
+        for (const auto& [channel, length] : roundByChannel) {
             round = Max(round, length);
         }
         for (const Radio& radio : radios) {

@@ -1,0 +1,129 @@
+"""Experiments from a script or a notebook: whole, or step by step."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from mrmc_controller.control.planner import PlanningFunction
+from mrmc_controller.control.policies import Policy
+from mrmc_controller.control.survey import Surveyor
+from mrmc_controller.experiment.contest import make_policy
+from mrmc_controller.experiment.results import Figures, RunResult
+from mrmc_controller.experiment.runner import run_experiment
+from mrmc_controller.experiment.scripted import Scenario
+from mrmc_controller.experiment.settings import Experiment, experiment_from
+from mrmc_controller.experiment.trial import Trial
+from mrmc_controller.experiment.venue import Venue, local_venue
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.scheme import Scheme
+from mrmc_plugin.protocol import messages
+
+File = str | PathLike[str]
+
+
+def run(
+    experiment: File | None = None,
+    *,
+    scenario: Scenario | File | None = None,
+    planners: Mapping[str, PlanningFunction] | None = None,
+    **keys: Any,
+) -> RunResult:
+    """Do what `mrmc run` does. `keys` are those of an experiment file, and prevail over the file's.
+
+    Each of `planners` is a function from the measured network and a source to a Scheme. It is
+    measured like any other algorithm, under its name.
+    """
+    venue = _venue(experiment, scenario, keys, list(planners or ()))
+    return run_experiment(venue.experiment, venue=venue, planners=planners)
+
+
+class Session:
+    """One simulation, driven a step at a time. It takes the same arguments as `run`.
+
+    Use it in a `with` statement, or call `close`.
+    """
+
+    def __init__(
+        self,
+        experiment: File | None = None,
+        *,
+        scenario: Scenario | File | None = None,
+        **keys: Any,
+    ) -> None:
+        venue = _venue(experiment, scenario, keys, [])
+        self._experiment, self._sources = venue.experiment, venue.sources
+        self._surveyor = Surveyor(self._experiment.memory_s)
+        self._policy: Policy | None = None
+        self._stack = ExitStack()
+        self._fleet = self._stack.enter_context(venue.open_fleet())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._stack.__exit__(kind, error, trace)
+
+    def close(self) -> None:
+        self._stack.close()
+
+    @property
+    def now_s(self) -> float:
+        """The simulated time."""
+        return self._fleet.now_s
+
+    def wait(self, duration_s: float) -> None:
+        if not 0 <= duration_s < 1e9:
+            raise InputError(f"cannot wait for {duration_s} s")
+        self._fleet.ask_all(messages.Wait(duration_s=duration_s), messages.Done)
+
+    def discover(self) -> Network:
+        """Probe, and return the links that deliver anything. Costs are joules per frame."""
+        return self._surveyor.take(self._fleet, self._experiment.probes).network.with_min_delivery(
+            0
+        )
+
+    def use(self, algorithm: str | Scheme | PlanningFunction) -> None:
+        """Put a scheme in force, or what an algorithm makes of the last discovery."""
+        survey = self._surveyor.latest or self._surveyor.take(self._fleet, self._experiment.probes)
+        if isinstance(algorithm, Scheme):
+            survey.network.number_of(algorithm.source)
+            sources, planner = [algorithm.source], _always(algorithm)
+            self._policy = make_policy(self._fleet, self._experiment, sources, planner)
+        else:
+            self._policy = make_policy(self._fleet, self._experiment, self._sources, algorithm)
+        self._policy.settle(survey)
+
+    def broadcast(self, count: int = 1) -> Figures:
+        """Broadcast `count` times from each source, without re-planning, and return the means."""
+        if not (self._policy and self._surveyor.latest):
+            raise InputError("there is nothing to broadcast by yet: call use() first")
+        count = Experiment.parse({"broadcasts": count}, "broadcast").broadcasts
+        experiment = self._experiment.model_copy(update={"broadcasts": count})
+        trial = Trial(
+            self._fleet, experiment, self._policy, self._surveyor, self._surveyor.latest, "never"
+        )
+        trial.run(lambda _: None)
+        return trial.measurement.figures()
+
+
+def _always(scheme: Scheme) -> PlanningFunction:
+    return lambda _network, _source: scheme
+
+
+def _venue(
+    file: File | None, scenario: Scenario | File | None, keys: dict[str, Any], planners: list[str]
+) -> Venue:
+    if isinstance(scenario, str | PathLike):
+        keys, scenario = {**keys, "scenario": {"file": Path(scenario)}}, None
+    elif isinstance(scenario, dict):  # the experiment file's table of that name
+        keys, scenario = {**keys, "scenario": scenario}, None
+    return local_venue(experiment_from(Path(file) if file else None, keys, planners), scenario)

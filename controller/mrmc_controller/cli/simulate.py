@@ -1,0 +1,24 @@
+"""`mrmc simulate`."""
+
+from typing import Annotated
+
+import typer
+
+from mrmc_controller.cli.options import ExperimentWords, Ns3Folder, ScenarioFile, experiment_of
+
+
+def simulate(
+    connect: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where 'mrmc run --listen' is waiting.")
+    ],
+    words: ExperimentWords = None,
+    scenario: ScenarioFile = None,
+    ns3: Ns3Folder = None,
+) -> None:
+    """Run just the simulator, for a controller that runs elsewhere."""
+    from mrmc_controller.control.remote import keep_simulating
+    from mrmc_controller.experiment.venue import simulation_of
+    from mrmc_plugin.ns3.process import Launch
+
+    _, simulated = simulation_of(experiment_of(words, scenario, ns3))
+    keep_simulating(Launch(address=connect, simulated=simulated))

@@ -1,0 +1,48 @@
+"""A simulator that runs apart from the controller, and connects to it by address."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
+
+from mrmc_controller.control.fleet import Fleet
+from mrmc_controller.control.simulator import fate_of, simulator_process
+from mrmc_plugin.errors import InputError, RunError
+from mrmc_plugin.ns3.agent import AGENT_NAME
+from mrmc_plugin.ns3.process import EXIT_BAD_INPUT, EXIT_DONE, EXIT_START_AGAIN, Launch
+
+JOIN_LIMIT_S = 120
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def listening(
+    address: str, stall_limit_s: float
+) -> Iterator[Callable[[], AbstractContextManager[Fleet]]]:
+    """The controller's side. It gives a way to open a fresh simulation, again and again."""
+    with closing(Fleet(stall_limit_s, address)) as fleet:
+        log.info("Waiting for: mrmc simulate --connect %s", fleet.address)
+
+        @contextmanager
+        def fresh_simulation() -> Iterator[Fleet]:
+            fleet.dismiss(again=True)
+            fleet.await_agent(AGENT_NAME, JOIN_LIMIT_S)
+            yield fleet
+
+        try:
+            yield fresh_simulation
+        finally:
+            fleet.dismiss()
+
+
+def keep_simulating(launch: Launch) -> None:
+    """The simulator's side: start afresh for as long as the controller asks for it."""
+    while True:
+        with simulator_process(launch, output=None) as process:
+            status = process.wait()  # it ends by itself if the controller never comes, or goes
+        if status == EXIT_DONE:
+            return
+        if status == EXIT_BAD_INPUT:
+            raise InputError("the scenario cannot be used. The controller has been told why")
+        if status != EXIT_START_AGAIN:
+            raise RunError(f"{AGENT_NAME} {fate_of(process)}")

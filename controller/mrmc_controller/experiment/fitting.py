@@ -1,0 +1,76 @@
+"""Fits an experiment to a scenario that mrmc did not build, from a first look at it."""
+
+import logging
+import math
+from typing import Any
+
+from mrmc_controller.control.fleet import Fleet
+from mrmc_controller.control.survey import Survey, Surveyor
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.protocol.messages import Done, Wait
+
+# Nothing says that its links are lossless, and its own traffic will cost some probes.
+PROBES, LIVE_PROBES = 20, 3
+MOST_SHARE_FOR_PROBING = 0.2
+MEMORY_IN_PERIODS = 1.0
+TIME_TO_DRAIN_S = 1.5
+SHORTEST_FITTED_INTERVAL_S = 0.1
+
+log = logging.getLogger(__name__)
+
+
+def fitted(experiment: Experiment, fleet: Fleet) -> tuple[Experiment, Survey]:
+    """Only settings that the user left alone are changed."""
+    hellos = list(fleet.agents.values())
+    for note in (note for hello in hellos for note in hello.notes):
+        log.warning("%s", note)
+    end_s = min((h.ends_at_s for h in hellos if h.ends_at_s is not None), default=math.inf)
+    if (available_s := end_s - experiment.scenario.start_s) < TIME_TO_DRAIN_S:
+        raise _too_early(
+            end_s, experiment.scenario.start_s + TIME_TO_DRAIN_S + experiment.duration_s
+        )
+    [start, *_] = fleet.ask_all(Wait(), Done)
+    survey = Surveyor().take(fleet, probes=1)
+    round_s = survey.time_s - start.now_s
+
+    affordable = max(1, int(min(PROBES, MOST_SHARE_FOR_PROBING * available_s / round_s)))
+    probes = experiment.discovery.probes or affordable
+    changes: dict[str, Any] = {
+        "discovery": experiment.discovery.model_copy(update={"probes": probes})
+    }
+    if experiment.is_live or any(hello.mobile for hello in hellos):
+        live = experiment.live
+        live_probes = live.probes or LIVE_PROBES
+        period_s = live.report_period_s
+        if "report_period_s" not in live.model_fields_set:
+            period_s = max(period_s, math.ceil(live_probes * round_s / MOST_SHARE_FOR_PROBING))
+        memory_s = MEMORY_IN_PERIODS * period_s if live.memory_s is None else live.memory_s
+        update = {"probes": live_probes, "report_period_s": period_s, "memory_s": memory_s}
+        changes["live"] = live.model_copy(update=update)
+        log.info("Following the network, with a report every %g s.", period_s)
+    overhead_s = (probes + 2 * LIVE_PROBES) * round_s + TIME_TO_DRAIN_S
+    if experiment.duration_s > available_s - overhead_s:
+        changes |= _shortened(experiment, available_s - overhead_s, end_s)
+    return experiment.model_copy(update=changes), survey
+
+
+def _shortened(experiment: Experiment, left_s: float, end_s: float) -> dict[str, float]:
+    count, interval_s = experiment.broadcasts, experiment.interval_s
+    if "broadcasts" not in experiment.model_fields_set:
+        count = max(1, int(left_s / interval_s))
+    if "interval_s" not in experiment.model_fields_set:
+        interval_s = min(interval_s, max(SHORTEST_FITTED_INTERVAL_S, left_s / count))
+    if count * interval_s > left_s + 1e-9:
+        raise _too_early(end_s, end_s - left_s + experiment.duration_s)
+    log.info(
+        "The scenario stops at %g s, so %d broadcasts go %.3g s apart.", end_s, count, interval_s
+    )
+    return {"broadcasts": count, "interval_s": interval_s}
+
+
+def _too_early(end_s: float, needed_s: float) -> InputError:
+    return InputError(
+        f"the scenario stops at {end_s:g} s, too early for an experiment of about {needed_s:.0f} s. "
+        "Let it run longer, send fewer broadcasts, or set scenario.ignore_stop = true"
+    )

@@ -1,0 +1,138 @@
+"""Where an experiment takes place: a scenario of ours, a user's program, or a simulator elsewhere."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+
+from mrmc_controller.control.fleet import Fleet
+from mrmc_controller.control.simulator import simulator
+from mrmc_controller.experiment.fitting import fitted
+from mrmc_controller.experiment.scripted import Scenario, applied, load_scenario
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.experiment.staging import make_scenario
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.description import NetworkDescription
+from mrmc_plugin.ns3 import scenario as staged
+from mrmc_plugin.ns3.build import build_plugin, build_program
+from mrmc_plugin.ns3.toolchain import find_ns3
+from mrmc_plugin.protocol.messages import Done, Wait
+from mrmc_plugin.validation import suggest
+
+OpenFleet = Callable[[], AbstractContextManager[Fleet]]
+World = Scenario | NetworkDescription | None  # None: the one that the experiment names
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Venue:
+    experiment: Experiment  # as fitted to the place
+    sources: list[str]
+    open_fleet: OpenFleet
+    waits_for_discovery: bool  # whether the world stands still until the first broadcast
+    printed: list[str] = field(default_factory=list)  # by a user's program, once for each run
+
+
+def local_venue(experiment: Experiment, world: World = None) -> Venue:
+    experiment, simulated = simulation_of(experiment, world)
+    printed: list[str] = []
+    open_fleet = partial(simulator, simulated, experiment.simulator.stall_limit_s, printed.append)
+    if isinstance(simulated.world, staged.Program):
+        return unknown_venue(experiment, open_fleet, printed)
+    nodes, spares = simulated.world.network.nodes, set(simulated.world.spare_radios)
+    with_radios = [
+        node.id for node in nodes if any((node.id, c) not in spares for c in node.channels)
+    ]
+    sources = _sources(experiment, [node.id for node in nodes], with_radios)
+    return Venue(experiment, sources, open_fleet, waits_for_discovery=True)
+
+
+def unknown_venue(experiment: Experiment, open_fleet: OpenFleet, printed: list[str]) -> Venue:
+    """A place that is known only from what its agents report."""
+
+    @contextmanager
+    def at_the_start() -> Iterator[Fleet]:
+        with open_fleet() as fleet:
+            fleet.ask_all(Wait(duration_s=experiment.scenario.start_s), Done)
+            yield fleet
+
+    with open_fleet() as fleet:
+        suited, survey = fitted(experiment, fleet)
+    sources = _sources(
+        suited, survey.network.nodes, [node.id for node in survey.nodes if node.radios]
+    )
+    return Venue(suited, sources, at_the_start, waits_for_discovery=False, printed=printed)
+
+
+def simulation_of(
+    experiment: Experiment, world: World = None
+) -> tuple[Experiment, staged.Simulated]:
+    """What to simulate, with all of it compiled. A Python scenario may change the experiment."""
+    file, arguments = experiment.scenario.file, experiment.scenario.arguments
+    if (file or world) and "network" in experiment.model_fields_set:
+        log.warning("The experiment's [network] is not used, as the scenario has its own.")
+    if file and file.suffix == ".py":
+        world = load_scenario(file, arguments)
+    if isinstance(world, Scenario):
+        world, experiment = applied(world, experiment)
+    built: staged.Scenario | staged.Program
+    if file and world is None:
+        built = _program(experiment)
+    else:
+        origin = "the scenario" if world else experiment.network.file or "the random network"
+        network = world or experiment.network.describe(experiment.seed)
+        try:
+            built = make_scenario(network, experiment)
+        except InputError as error:
+            raise InputError(f"{file or origin}: {error}") from None
+    ns3 = find_ns3(experiment.simulator.ns3)
+    attributes = experiment.simulator.attributes
+    return experiment, staged.Simulated(
+        world=built,
+        plugin=build_plugin(ns3),
+        platform=f"ns-{ns3.version}",
+        seed=experiment.seed,
+        frame_bytes=experiment.radio.frame_bytes,
+        energy=experiment.energy,
+        attributes={
+            name: str(v).lower() if isinstance(v, bool) else str(v)
+            for name, v in attributes.items()
+        },
+    )
+
+
+def _program(experiment: Experiment) -> staged.Program:
+    settings = experiment.scenario
+    assert settings.file
+    if settings.file.suffix not in (".cc", ".cpp", ".cxx"):
+        raise InputError(f"{settings.file}: a scenario is a .cc or a .py file")
+    if experiment.mobility or experiment.events:
+        raise InputError("[mobility] and [[events]] cannot be applied to a C++ scenario")
+    if unused := sorted(experiment.radio.model_fields_set - {"frame_bytes"}):
+        log.warning("The scenario has its own radios, so radio.%s is not used.", unused[0])
+    return staged.Program(
+        source=settings.file,
+        library=build_program(settings.file, find_ns3(experiment.simulator.ns3)),
+        arguments=settings.arguments,
+        ignore_stop=settings.ignore_stop,
+    )
+
+
+def _sources(experiment: Experiment, nodes: Sequence[str], with_radios: Sequence[str]) -> list[str]:
+    if len(nodes) < 2:
+        raise InputError("a broadcast needs a node besides the source")
+    sources = experiment.sources or ([] if experiment.source is None else [experiment.source])
+    if not sources:
+        sources = ["0" if "0" in nodes else nodes[0]]
+        if sources != ["0"]:
+            log.info("No source is set, so the first node, %r, broadcasts.", sources[0])
+    for source in sources:
+        if source not in nodes:
+            raise InputError(
+                f"there is no node {source!r} to be the source; {suggest(source, nodes)}"
+            )
+        if source not in with_radios:
+            raise InputError(f"the source {source!r} has no radio")
+    return sources

@@ -1,0 +1,101 @@
+// Nodes in a row, 30 m apart, in as many shapes as the tests need.
+#include "ns3/core-module.h"
+#include "ns3/mobility-module.h"
+#include "ns3/multi-model-spectrum-channel.h"
+#include "ns3/point-to-point-helper.h"
+#include "ns3/propagation-module.h"
+#include "ns3/spectrum-wifi-helper.h"
+#include "ns3/wifi-net-device.h"
+#include "ns3/yans-wifi-helper.h"
+
+#include <fstream>
+#include <thread>
+
+using namespace ns3;
+
+static void Chatter(Ptr<NetDevice> device) {
+    device->Send(Create<Packet>(1000), device->GetBroadcast(), 0x0800);
+    Simulator::Schedule(MilliSeconds(17), &Chatter, device);
+}
+
+int main(int argc, char* argv[]) {
+    std::string standard = "a", channels = "36", mode, report;
+    bool spectrum = false;
+    double stopS = 0;
+    CommandLine commandLine;
+    commandLine.AddValue("standard", "a, b, g, n or ax", standard);
+    commandLine.AddValue("channels", "Every node has a radio on each, as in 36,40", channels);
+    commandLine.AddValue("spectrum", "The Spectrum PHY, not Yans", spectrum);
+    commandLine.AddValue("stop", "In seconds; 0 for never", stopS);
+    commandLine.AddValue("mode", "Something unusual to do", mode);
+    commandLine.AddValue("report", "A file to write after the run", report);
+    commandLine.Parse(argc, argv);
+    std::cout << "setting up" << std::endl;
+
+    NodeContainer nodes(5);
+    MobilityHelper mobility;
+    mobility.SetPositionAllocator("ns3::GridPositionAllocator", "GridWidth", UintegerValue(99),
+                                  "DeltaX", DoubleValue(30));
+    mobility.Install(nodes);
+
+    YansWifiPhyHelper yans;
+    yans.SetChannel(YansWifiChannelHelper::Default().Create());
+    const auto medium = CreateObject<MultiModelSpectrumChannel>();
+    medium->AddPropagationLossModel(CreateObject<LogDistancePropagationLossModel>());
+    medium->SetPropagationDelayModel(CreateObject<ConstantSpeedPropagationDelayModel>());
+    SpectrumWifiPhyHelper spectral;
+    spectral.SetChannel(medium);
+    WifiPhyHelper& phy = spectrum ? static_cast<WifiPhyHelper&>(spectral) : yans;
+
+    const std::map<std::string, WifiStandard> standards{{"a", WIFI_STANDARD_80211a},
+                                                        {"b", WIFI_STANDARD_80211b},
+                                                        {"g", WIFI_STANDARD_80211g},
+                                                        {"n", WIFI_STANDARD_80211n},
+                                                        {"ax", WIFI_STANDARD_80211ax}};
+    WifiHelper wifi;
+    wifi.SetStandard(standards.at(standard));
+    wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager");
+    WifiMacHelper mac;
+    mac.SetType(mode == "stations" ? "ns3::StaWifiMac" : "ns3::AdhocWifiMac");
+    NetDeviceContainer devices;
+    std::istringstream numbers(mode == "wired" ? "" : channels);
+    for (std::string number; std::getline(numbers, number, ',');) {
+        const std::string band = std::stoi(number) < 15 ? "BAND_2_4GHZ" : "BAND_5GHZ";
+        const std::string width = standard == "g" ? "20" : "0";
+        phy.Set("ChannelSettings", StringValue("{" + number + "," + width + "," + band + ",0}"));
+        if (mode == "apart") {
+            yans.SetChannel(YansWifiChannelHelper::Default().Create());
+        }
+        devices.Add(wifi.Install(phy, mac, nodes));
+    }
+
+    if (mode == "mixed") {
+        NodeContainer others(2);
+        mobility.Install(others);
+        PointToPointHelper().Install(nodes.Get(0), others.Get(0));
+        mac.SetType("ns3::ApWifiMac");
+        wifi.Install(phy, mac, others.Get(1));
+    } else if (mode == "chatter") {
+        Simulator::Schedule(MilliSeconds(1), &Chatter, devices.Get(4));
+    } else if (mode == "abort") {
+        Simulator::Schedule(Seconds(1), [] { NS_FATAL_ERROR("the disk is on fire"); });
+    } else if (mode == "surprise") {
+        Simulator::Schedule(Seconds(2), [] { Simulator::Stop(); });
+    } else if (mode == "return") {
+        return 3;
+    } else if (mode == "hang") {
+        std::this_thread::sleep_for(std::chrono::minutes(5));
+    }
+
+    if (stopS > 0) {
+        Simulator::Stop(Seconds(stopS));
+    }
+    Simulator::Run();
+    std::cout << "after the run\n";
+    static std::ofstream file(report);
+    file << "written at exit";
+    Simulator::Destroy();
+    if (mode == "twice") {
+        Simulator::Run();
+    }
+}
