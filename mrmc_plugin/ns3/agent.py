@@ -70,8 +70,10 @@ class SimulatorAgent:
                     source, request.version, request.slot_s, request.slots_per_cycle
                 )
             case messages.UseFlooding():
+                self._plans.clear()
                 simulation.use_flooding(request.backoff_s)
             case messages.UseSelfPruning():
+                self._plans.clear()
                 self._use_self_pruning(request)
             case messages.Broadcast():
                 self._before_broadcast()

@@ -22,6 +22,7 @@ from mrmc_plugin.ns3.roster import Roster
 from mrmc_plugin.ns3.scenario import Program, Scenario, Simulated
 from mrmc_plugin.protocol.connection import Connection
 from mrmc_plugin.protocol.messages import Refusal
+from mrmc_plugin.protocol.security import ClientKey
 
 EXIT_DONE, EXIT_FAILED, EXIT_BAD_INPUT = 0, 1, 2
 EXIT_START_AGAIN = 75
@@ -31,12 +32,13 @@ class Launch(BaseModel):
     """It arrives as JSON in an inherited file."""
 
     address: str
+    key: ClientKey | None = None
     simulated: Simulated
 
 
 class _Host:
     def __init__(self, launch: Launch) -> None:
-        self._simulated, self._connection = launch.simulated, Connection(launch.address)
+        self._simulated, self._connection = launch.simulated, Connection(launch.address, launch.key)
         self._status: int | None = None  # set once the controller has said stop
         self._on_run = ON_RUN(self._take_over)
         with self._reporting_errors():
@@ -83,7 +85,7 @@ class _Host:
         libc.exit(self._status)  # as its own main would, so that its files are closed
 
     def _take_over(self) -> None:
-        """Stands in for the program's Simulator::Run. Its code after that runs when this returns."""
+        """Stands in for the program's Simulator::Run. Later code runs once this returns."""
         if self._status is not None:  # a later Run is another experiment of its own
             self._exit(self._status)
         with self._reporting_errors():

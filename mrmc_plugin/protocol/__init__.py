@@ -1,1 +1,3 @@
 """The messages between the controller and its agents. docs/protocol.md is the specification."""
+
+DEFAULT_ADDRESS = "tcp://127.0.0.1:7399"

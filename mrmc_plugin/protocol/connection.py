@@ -6,49 +6,75 @@ from collections.abc import Callable
 
 import zmq
 
-from mrmc_plugin.errors import MrmcError, RunError
+from mrmc_plugin.errors import InputError, MrmcError, RunError
 from mrmc_plugin.protocol.codec import MAX_MESSAGE_BYTES, decode, encode
 from mrmc_plugin.protocol.messages import Alive, Hello, Message, Refusal, Stop, Welcome
+from mrmc_plugin.protocol.security import ClientKey
 
 ALIVE_PERIOD_S = 0.1
 SEND_TIMEOUT_S = 10.0
 WELCOME_TIMEOUT_S = 30.0
 FAREWELL_MS = 200  # for the last message to leave
+HEARTBEAT_MS = 2000
 IDLE_POLL_S = 1.0
 
 
 class Connection:
-    def __init__(self, address: str) -> None:
-        self._address = address
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket.setsockopt(zmq.LINGER, 0)
-        self._socket.setsockopt(zmq.SNDTIMEO, round(SEND_TIMEOUT_S * 1000))
-        self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_MESSAGE_BYTES)
-        self._drops: zmq.Socket[bytes] = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-        self._socket.connect(address)
-        self._last_sent_s = 0.0
+    """A `patient` one drops what it cannot send, as while the controller is away."""
+
+    def __init__(
+        self,
+        address: str,
+        key: ClientKey | None = None,
+        most_message_bytes: int = MAX_MESSAGE_BYTES,
+        *,
+        patient: bool = False,
+    ) -> None:
+        self._address, self._patient, self._last_sent_s = address, patient, 0.0
+        self.socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        for option, value in (
+            (zmq.LINGER, 0),
+            (zmq.IMMEDIATE, patient),
+            (zmq.SNDTIMEO, 0 if patient else round(SEND_TIMEOUT_S * 1000)),
+            (zmq.MAXMSGSIZE, most_message_bytes),
+            # So that a controller that vanishes without closing the connection is noticed too.
+            (zmq.HEARTBEAT_IVL, HEARTBEAT_MS if patient else 0),
+            (zmq.HEARTBEAT_TIMEOUT, 3 * HEARTBEAT_MS),
+        ):
+            self.socket.setsockopt(option, int(value))
+        if key:
+            key.secure(self.socket)
+        self._drops: zmq.Socket[bytes] = self.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        try:
+            self.socket.connect(address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(
+                f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}"
+            ) from None
 
     def close(self) -> None:
-        self._socket.disable_monitor()
+        self.socket.disable_monitor()
         self._drops.close()
-        self._socket.close(FAREWELL_MS)
+        self.socket.close(FAREWELL_MS)
 
     def flush_and_close(self) -> None:
         """For a process that is about to exit without cleaning up."""
         self.close()
-        self._socket.context.term()
+        self.socket.context.term()
 
     def send(self, message: Message) -> None:
         try:
-            self._socket.send_multipart(encode(message))
+            self.socket.send_multipart(encode(message))
         except zmq.Again:
-            raise RunError(f"the controller at {self._address} takes no messages") from None
+            if not self._patient:
+                raise RunError(f"the controller at {self._address} takes no messages") from None
         self._last_sent_s = time.monotonic()
 
     def receive(self, timeout_s: float) -> Message | None:
-        if not self._socket.poll(round(timeout_s * 1000)):
+        if not self.socket.poll(round(timeout_s * 1000)):
             return None
-        return decode(self._socket.recv_multipart())
+        return decode(self.socket.recv_multipart())
 
     def show_life(self, done: float | None = None) -> None:
         """Call this often during long work, so that the controller can tell slow from stalled."""
@@ -81,9 +107,11 @@ class Connection:
     def serve(self, answer: Callable[[Message], Message]) -> Stop:
         """Answer requests, in order, until the controller says stop."""
         while (request := self._next_message()) and not isinstance(request, Stop):
+            if isinstance(request, Alive | Welcome):
+                continue
             try:
                 reply = answer(request)
             except MrmcError as error:
                 reply = Refusal(reason=str(error))
             self.send(reply.model_copy(update={"request": request.request}))
-        return request or Stop()
+        return request if isinstance(request, Stop) else Stop()

@@ -1,20 +1,44 @@
 """Every message of the protocol. Rows that come in thousands travel as JSON arrays."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    computed_field,
+)
 
+from mrmc_plugin.model.description import Channel
 from mrmc_plugin.model.table import ForwardingTable, Version
+
+MOST_PAYLOAD_BYTES = 1200
+Count = Annotated[int, Field(ge=0, lt=2**32)]
+Payload = Annotated[bytes, Field(max_length=MOST_PAYLOAD_BYTES)]
 
 
 class Record(BaseModel):
     # Unknown fields are ignored, so that a later release can add one within a protocol version.
-    model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="ignore",
+        allow_inf_nan=False,
+        ser_json_bytes="base64",
+        val_json_bytes="base64",
+    )
 
 
 class Message(Record):
     request: NonNegativeInt = 0
     """Numbers a request, and is repeated in its reply. 0 in any other message."""
+
+    def speaks_for(self) -> Iterable[str]:
+        """The nodes whose own state this reports. Only their host may send it."""
+        return ()
 
 
 # Joining and leaving
@@ -23,8 +47,10 @@ class Message(Record):
 class Hello(Message):
     type: Literal["hello"] = "hello"
     agent: str
-    nodes: list[str]
+    nodes: list[str] = Field(max_length=1_000_000)
     platform: str
+    real_time: bool = False
+    """Real nodes: time passes by itself, and their energy is an estimate."""
     mobile: bool = False
     ends_at_s: float | None = None
     notes: list[str] = []
@@ -48,6 +74,8 @@ class Alive(Message):
 class Done(Message):
     type: Literal["done"] = "done"
     now_s: float
+    was_busy: bool = False
+    """After a wait: whether it sent or heard a broadcast since the wait before."""
 
 
 class Stop(Message):
@@ -75,13 +103,13 @@ class ReadTopology(Message):
 
 
 class RadioReport(Record):
-    channel: int
+    channel: Channel
     tx_power_dbm: float
-    tx_supply_w: NonNegativeFloat
-    frame_airtime_s: NonNegativeFloat
-    longest_access_s: NonNegativeFloat
-    probes_sent: NonNegativeInt
-    probes_heard: dict[str, NonNegativeInt]
+    tx_supply_w: float = Field(ge=0, le=1e12)
+    frame_airtime_s: float = Field(ge=0, le=60)
+    longest_access_s: float = Field(ge=0, le=60)
+    probes_sent: Count
+    probes_heard: dict[str, Count]
     """By sender. 0 stands for a sender that was sensed, but never decoded."""
 
 
@@ -95,6 +123,9 @@ class NodeReport(Record):
 class Topology(Message):
     type: Literal["topology"] = "topology"
     nodes: list[NodeReport]
+
+    def speaks_for(self) -> Iterable[str]:
+        return (node.id for node in self.nodes)
 
 
 # Forwarding
@@ -115,6 +146,9 @@ class TablesInstalled(Message):
     type: Literal["tables_installed"] = "tables_installed"
     receipts: list[TableReceipt]
 
+    def speaks_for(self) -> Iterable[str]:
+        return (receipt.node for receipt in self.receipts)
+
 
 class UsePlan(Message):
     type: Literal["use_plan"] = "use_plan"
@@ -133,6 +167,9 @@ class TablesHeld(Message):
     tables: list[ForwardingTable]
     """The newest for each node and source."""
     plans: list[UsePlan]
+
+    def speaks_for(self) -> Iterable[str]:
+        return [table.node for table in self.tables] + [plan.source for plan in self.plans]
 
 
 class UseFlooding(Message):
@@ -156,6 +193,7 @@ class UseSelfPruning(Message):
 class Broadcast(Message):
     type: Literal["broadcast"] = "broadcast"
     source: str
+    payload: Payload | None = None
 
 
 class Started(Message):
@@ -222,6 +260,57 @@ class Counters(Message):
     radios: list[RadioCounters]
     broadcasts: list[BroadcastLog]
 
+    def speaks_for(self) -> Iterable[str]:
+        yield from (radio.node for radio in self.radios)
+        for log in self.broadcasts:
+            yield from (row[0] for rows in (log.sent, log.received, log.collided) for row in rows)
+            yield from log.down if log.started_s is None else [log.source, *log.down]
+
+
+# Operators
+
+
+class Order(Message):
+    """A request from an operator to the controller."""
+
+
+class ReadStatus(Order):
+    type: Literal["read_status"] = "read_status"
+
+
+class Send(Order):
+    type: Literal["send"] = "send"
+    source: str
+    payload: Payload
+
+
+class Delivery(Message):
+    type: Literal["delivery"] = "delivery"
+    source: str
+    received: list[str]
+    missed: list[str]
+    frames: int
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def coverage(self) -> float:
+        return len(self.received) / max(1, len(self.received) + len(self.missed))
+
+
+class NodeStatus(Record):
+    id: str
+    up: bool
+    channels: list[int]
+    tables: list[ForwardingTable]
+
+
+class Status(Message):
+    type: Literal["status"] = "status"
+    nodes: list[NodeStatus]
+    versions: dict[str, int]
+    """Of the plan in force, by source."""
+    last_broadcast: Delivery | None
+
 
 FromAgent = (
     Hello | Alive | Done | Refusal | Topology | TablesInstalled | TablesHeld | Started | Counters
@@ -241,4 +330,5 @@ FromController = (
     | Broadcast
     | ReadCounters
 )
-AnyMessage = Annotated[FromAgent | FromController, Field(discriminator="type")]
+WithOperator = ReadStatus | Status | Send | Delivery
+AnyMessage = Annotated[FromAgent | FromController | WithOperator, Field(discriminator="type")]

@@ -111,7 +111,7 @@ def solve(
         raise InputError(f"{algorithm!r} follows its own rule, and cannot aim at a coverage target")
     network = as_network(network)
     network.number_of(source)
-    _load_planner(checked_algorithm(algorithm))
+    load_solver(checked_algorithm(algorithm))
     if coverage_target is not None:
         _load_target_planner()
 
@@ -135,7 +135,7 @@ def _on_good_links(
     network, origin = network.with_min_delivery(options.min_delivery), network.number_of(source)
     reachable = network.reached(origin)
     outcome = Outcome(np.zeros(0, dtype=bool))
-    if planner := _load_planner(algorithm):
+    if planner := load_solver(algorithm):
         problem = problem_of(network, origin, reachable)
         deadline.reserve(time.perf_counter() - started_s)  # the check takes no longer than that did
         if previous is None:
@@ -210,7 +210,7 @@ def _load_target_planner() -> None:
 
 
 @cache
-def _load_planner(algorithm: str) -> Planner | None:
+def load_solver(algorithm: str) -> Planner | None:
     """Tries it on a small path, so that loading its kernels counts against no time limit."""
     if algorithm not in _PLANNERS:
         return None

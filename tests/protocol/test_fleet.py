@@ -94,7 +94,7 @@ def test_a_refusal_carries_its_reason(fleet, add_agent):
 
 def test_a_reply_of_the_wrong_kind_is_an_error(fleet, add_agent):
     add_agent("muddled", ["a"], recording_agent([]))
-    with pytest.raises(ProtocolError, match="muddled sent Done for Topology"):
+    with pytest.raises(RunError, match="muddled sent Done for Topology"):
         fleet.ask_all(messages.ReadTopology(), messages.Topology)
 
 

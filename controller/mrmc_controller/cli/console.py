@@ -2,12 +2,16 @@
 
 import logging
 import sys
+import time
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+QUIET_PERIOD_S, MOST_REPEATS, MOST_WARNINGS = 10, 1, 200
 
 log = logging.getLogger(__name__)
 
@@ -20,9 +24,27 @@ def console(*, stderr: bool = False) -> "Console":
 
 
 class NoticeHandler(logging.Handler):
+    """Leaves out a warning that comes again and again, so that a noisy peer cannot fill a disk."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._recent: Counter[str] = Counter()
+        self._since_s = time.monotonic()
+
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+        is_warning, text = record.levelno >= logging.WARNING, record.getMessage()
+        if time.monotonic() - self._since_s > QUIET_PERIOD_S:
+            self._recent, self._since_s = Counter(), time.monotonic()
+        if is_warning:
+            if self._recent[text] >= MOST_REPEATS or self._recent.total() >= MOST_WARNINGS:
+                return
+            self._recent[text] += 1
+        print("warning: " * is_warning + text, file=sys.stderr, flush=True)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def complain(message: str) -> None:

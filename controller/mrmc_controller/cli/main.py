@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli import doctor, generate, run, simulate, solve
+from mrmc_controller.cli import doctor, generate, operate, run, simulate, solve, testbed
 from mrmc_controller.cli.console import NoticeHandler, complain
 from mrmc_controller.cli.interrupts import interruptible
 from mrmc_plugin.errors import InputError, MrmcError
@@ -17,8 +17,20 @@ EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
 
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run.run, solve.solve, generate.generate, simulate.simulate, doctor.doctor):
-    app.command()(command)
+for panel, commands in {
+    "Plan and measure": (run.run, solve.solve, simulate.simulate, doctor.doctor),
+    "Networks": (generate.generate,),
+    "Testbed": (
+        testbed.serve,
+        testbed.agent,
+        operate.status,
+        operate.send,
+        testbed.keygen,
+    ),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+app.command("testbed", rich_help_panel="Testbed")(testbed.emulate)
 
 
 def _print_version(asked: bool) -> None:
@@ -42,9 +54,10 @@ def main() -> None:
     # Importing Numba makes very many objects that live to the end. Do not keep scanning them.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    handler = NoticeHandler()
     for package in ("mrmc_plugin", "mrmc_controller"):
         logging.getLogger(package).setLevel(logging.INFO)
-        logging.getLogger(package).addHandler(NoticeHandler())
+        logging.getLogger(package).addHandler(handler)
     try:
         with interruptible():
             app(prog_name="mrmc")

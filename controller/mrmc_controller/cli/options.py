@@ -16,6 +16,14 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document 
 Ns3Folder = Annotated[
     Path | None, typer.Option("--ns3", metavar="DIR", help="Use this ns-3 build, not the wheel.")
 ]
+KeyFile = Annotated[
+    Path | None,
+    typer.Option("--key", metavar="FILE", envvar="MRMC_KEY", help="From 'mrmc keygen'."),
+]
+KeysFolder = Annotated[
+    Path | None, typer.Option("--keys", metavar="DIR", help="The folder of 'mrmc keygen'.")
+]
+InsecureFlag = Annotated[bool, typer.Option("--insecure", help="Go beyond loopback without keys.")]
 ScenarioFile = Annotated[
     Path | None, typer.Option("--scenario", metavar="FILE", help="Your own scenario: .cc or .py.")
 ]

@@ -11,12 +11,15 @@ from mrmc_controller.cli.console import printable, warn_of_missed_target, warn_o
 from mrmc_controller.cli.options import (
     DEMO,
     ExperimentWords,
+    InsecureFlag,
     JsonFlag,
+    KeysFolder,
     Ns3Folder,
     ScenarioFile,
     experiment_of,
 )
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.protocol import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from mrmc_controller.experiment.results import RunResult
@@ -32,21 +35,28 @@ def run(
     ns3: Ns3Folder = None,
     listen: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="Wait here for 'mrmc simulate', run elsewhere."),
+        typer.Option(metavar="ADDRESS", help="Wait here for 'mrmc simulate', or for agents."),
     ] = None,
+    agents: Annotated[
+        int | None, typer.Option(metavar="N", min=2, help="Run on a testbed of this many agents.")
+    ] = None,
+    keys: KeysFolder = None,
+    insecure: InsecureFlag = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write the results to this folder.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure coverage and energy in an ns-3 simulation."""
+    """Measure coverage and energy in an ns-3 simulation, or on a testbed."""
     from mrmc_controller.cli.progress import run_progress
     from mrmc_controller.cli.run_summary import print_summary
-    from mrmc_controller.control.remote import listening
+    from mrmc_controller.control.gate import Endpoint
+    from mrmc_controller.control.remote import listening, testbed_of
     from mrmc_controller.experiment.runner import run_experiment
     from mrmc_controller.experiment.venue import local_venue, unknown_venue
     from mrmc_controller.formats.files import make_folder, write_text
 
+    listen = listen or (DEFAULT_ADDRESS if agents else None)
     if listen and (scenario or ns3):
         raise InputError("with --listen, give --scenario and --ns3 to 'mrmc simulate'")
     experiment = experiment_of(words, scenario, ns3, None if listen else DEMO)
@@ -54,7 +64,10 @@ def run(
         make_folder(out)
     with ExitStack() as stack:
         if listen:
-            remote = stack.enter_context(listening(listen, experiment.simulator.stall_limit_s))
+            place = Endpoint(listen, keys, insecure), experiment.simulator.stall_limit_s
+            remote = stack.enter_context(
+                testbed_of(agents, *place) if agents else listening(*place)
+            )
             venue = unknown_venue(experiment, remote, [])
         else:
             venue = local_venue(experiment)

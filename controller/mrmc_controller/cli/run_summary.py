@@ -18,6 +18,8 @@ def print_summary(run: RunResult) -> None:
         f"{run.nodes} nodes, {run.radios} radios "
         f"on {run.platform}. Means of {len(run.results[0].broadcasts)} broadcasts:"
     )
+    if run.energy_is_estimate:
+        out.print("Energy is an estimate, from the frames counted, their rate and a power profile.")
     baseline = next((result for result in run.results if result.algorithm == "mcsp"), None)
     out.print(_delivery_table(run.results, baseline))
     out.print(f"All the radios' energy, with one broadcast every {settings['interval_s']:g} s:")

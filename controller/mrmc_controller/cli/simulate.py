@@ -4,7 +4,14 @@ from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli.options import ExperimentWords, Ns3Folder, ScenarioFile, experiment_of
+from mrmc_controller.cli.options import (
+    ExperimentWords,
+    InsecureFlag,
+    KeyFile,
+    Ns3Folder,
+    ScenarioFile,
+    experiment_of,
+)
 
 
 def simulate(
@@ -14,11 +21,16 @@ def simulate(
     words: ExperimentWords = None,
     scenario: ScenarioFile = None,
     ns3: Ns3Folder = None,
+    key: KeyFile = None,
+    insecure: InsecureFlag = False,
 ) -> None:
     """Run just the simulator, for a controller that runs elsewhere."""
     from mrmc_controller.control.remote import keep_simulating
     from mrmc_controller.experiment.venue import simulation_of
+    from mrmc_controller.formats.keys import read_client_key
     from mrmc_plugin.ns3.process import Launch
+    from mrmc_plugin.protocol.security import require_protection
 
+    require_protection(connect, has_key=key is not None, insecure=insecure)
     _, simulated = simulation_of(experiment_of(words, scenario, ns3))
-    keep_simulating(Launch(address=connect, simulated=simulated))
+    keep_simulating(Launch(address=connect, key=read_client_key(key), simulated=simulated))

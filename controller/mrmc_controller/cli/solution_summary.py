@@ -1,16 +1,15 @@
 """A solution, as text for a terminal."""
 
 from collections import Counter
-from collections.abc import Sequence
 
-from mrmc_controller.cli.console import printable
+from mrmc_controller.cli.console import aligned, printable
 from mrmc_plugin.solver.algorithms import Solution
 
 
 def solution_text(solution: Solution, *, explain: bool) -> str:
     forward = solution.scheme.forward
     rows = [(printable(node), ", ".join(map(str, on))) for node, on in forward.items()]
-    parts = [_aligned([("node", "forward channels"), *rows]), _verdict(solution)]
+    parts = [aligned([("node", "forward channels"), *rows]), _verdict(solution)]
     if solution.predicted_coverage is not None:
         worst = ", ".join(
             f"{printable(node)} {chance:.2%}" for node, chance in solution.worst_served
@@ -44,14 +43,9 @@ def _explanation(solution: Solution) -> str:
         shown = "-" if quotient is None else f"{quotient:.4g}"
         rows.append((str(number), step, shown, f"{cost:.6g}", str(left)))
     counts = Counter(iteration.step for iteration in solution.iterations)
-    lines = [_aligned(rows), "", "; ".join(f"{step}: {n}" for step, n in sorted(counts.items()))]
+    lines = [aligned(rows), "", "; ".join(f"{step}: {n}" for step, n in sorted(counts.items()))]
     if solution.optimum_guess is not None:
         lines.append(
             f"This is the cheapest run, with the optimum guessed at {solution.optimum_guess:.6g}."
         )
     return "\n".join(lines)
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

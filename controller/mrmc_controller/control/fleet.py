@@ -1,23 +1,22 @@
-"""The controller's end of the socket: the agents, and the requests put to them."""
+"""The agents, and the requests put to them."""
 
 import itertools
 import logging
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from typing import TypeVar
 
-import zmq
-
+from mrmc_controller.control.gate import Arrival, Endpoint, Gate, Peer
 from mrmc_plugin.errors import InputError, RunError
-from mrmc_plugin.protocol.codec import MAX_MESSAGE_BYTES, ProtocolError, decode, encode
-from mrmc_plugin.protocol.connection import FAREWELL_MS
-from mrmc_plugin.protocol.messages import Alive, Done, Hello, Message, Refusal, Stop, Welcome
+from mrmc_plugin.protocol import messages
+from mrmc_plugin.protocol.codec import ProtocolError, decode, encode
+from mrmc_plugin.protocol.messages import Alive, Done, Hello, Message, Refusal
 
 POLL_MS = 50
+MOST_ROUNDS_TO_SETTLE = 20
+MOST_ORDERS_WAITING = 100
 
-Peer = bytes
 Reply = TypeVar("Reply", bound=Message)
 Progress = Callable[[float], None]
 
@@ -25,36 +24,50 @@ log = logging.getLogger(__name__)
 
 
 class Fleet:
-    """An agent that is waited for may be silent for `silence_limit_s`, and no longer."""
+    """An agent that is waited for may be silent for `silence_limit_s`, and no longer.
 
-    def __init__(self, silence_limit_s: float, address: str = "tcp://127.0.0.1:*") -> None:
+    Beyond that it is an error; or, in a `forgiving` fleet, the agent is dropped until it says hello
+    again, and its nodes count as down.
+    """
+
+    def __init__(
+        self, silence_limit_s: float, endpoint: Endpoint | None = None, *, forgiving: bool = False
+    ) -> None:
         self.agents: dict[Peer, Hello] = {}
         self.host_of: dict[str, Peer] = {}
+        self.known_nodes: dict[str, None] = {}  # all that ever joined, in order
+        self.joins = 0
+        self.orders: deque[tuple[Peer, Message]] = deque(maxlen=MOST_ORDERS_WAITING)  # operators'
         self.check_health: Callable[[], None] = lambda: None  # raises if an agent is known dead
-        self.now_s = 0.0  # on the agents' clock, when one last told it
         self.traffic: Counter[type[Message]] = Counter()  # in bytes, either way
-        self._silence_limit_s = silence_limit_s
+        self._silence_limit_s, self._forgiving = silence_limit_s, forgiving
+        self._simulated_s = 0.0
         self._request_numbers = itertools.count(1)
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
-        self._socket.setsockopt(zmq.LINGER, 0)
-        self._socket.setsockopt(zmq.ROUTER_HANDOVER, 1)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_MESSAGE_BYTES)
-        try:
-            self._socket.bind(address)
-        except zmq.ZMQError as error:
-            self._socket.close()
-            raise InputError(
-                f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}"
-            ) from None
-        self.address: str = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._endpoint = endpoint or Endpoint()
+        self._gate = Gate(self._endpoint)
+        self.address = self._gate.address
+
+    @property
+    def is_real(self) -> bool:
+        return self._forgiving or any(hello.real_time for hello in self.agents.values())
+
+    @property
+    def now_s(self) -> float:
+        return time.monotonic() if self.is_real else self._simulated_s
 
     def close(self) -> None:
-        self._socket.close(FAREWELL_MS)
+        self._gate.close()
 
     def dismiss(self, *, again: bool = False) -> None:
         for peer in self.agents:
-            self._send(peer, Stop(again=again))
-        self.agents, self.host_of, self.now_s = {}, {}, 0.0
+            self.send(peer, messages.Stop(again=again))
+        self.agents, self.host_of, self.known_nodes, self._simulated_s = {}, {}, {}, 0.0
+
+    def listen(self, duration_s: float, until: Callable[[], object] = lambda: False) -> None:
+        """Let agents join and operators ask."""
+        end_s = time.monotonic() + duration_s
+        while not until() and (left_s := end_s - time.monotonic()) > 0:
+            list(self._poll(min(POLL_MS, 1 + int(1000 * left_s))))
 
     def await_agent(self, name: str, limit_s: float | None = None) -> None:
         heard_s = time.monotonic()
@@ -63,12 +76,28 @@ class Fleet:
                 heard_s = time.monotonic()
                 if isinstance(message, Refusal):  # it cannot start, and says why
                     raise InputError(message.reason)
-            self._check_silence(name, heard_s, limit_s or self._silence_limit_s)
+            if self._is_silent(heard_s, limit_s := limit_s or self._silence_limit_s):
+                raise RunError(f"{name} has stalled: no word from it in {limit_s:g} s")
+
+    def settle(self) -> None:
+        """Wait until no frame is under way. One agent's last frame may wake another."""
+        for _ in range(MOST_ROUNDS_TO_SETTLE):
+            if not any(
+                done.was_busy for done in self.ask_all(messages.Wait(until_quiet=True), Done)
+            ):
+                return
 
     def ask_all(
         self, request: Message, reply_type: type[Reply], progress: Progress | None = None
     ) -> list[Reply]:
         return self.ask(dict.fromkeys(self.agents, request), reply_type, progress)
+
+    def ask_host(self, node: str, request: Message, reply_type: type[Reply]) -> Reply | None:
+        """None if the node's agent is, or turns out to be, away."""
+        replies = (
+            self.ask({self.host_of[node]: request}, reply_type) if node in self.host_of else []
+        )
+        return replies[0] if replies else None
 
     def ask(
         self,
@@ -77,67 +106,120 @@ class Fleet:
         progress: Progress | None = None,
     ) -> list[Reply]:
         """Send all the requests at once, and return the replies in the same order."""
-        number = next(self._request_numbers)
+        number, heard_s = next(self._request_numbers), {}
         for peer, request in requests.items():
-            self._send(peer, request.model_copy(update={"request": number}))
+            if (
+                self.send(peer, request.model_copy(update={"request": number}))
+                or not self._forgiving
+            ):
+                heard_s[peer] = time.monotonic()
+            else:
+                self._drop(peer, "has gone")
         replies: dict[Peer, Reply] = {}
-        heard_s = dict.fromkeys(requests, time.monotonic())
         while heard_s:
             for peer, message in self._poll():
                 if peer not in heard_s:
                     continue
                 heard_s[peer] = time.monotonic()
                 if message.request == number:
-                    replies[peer] = self._expect(reply_type, message, peer)
                     del heard_s[peer]
+                    if reply := self._expect(reply_type, message, peer):
+                        replies[peer] = reply
                 elif progress and isinstance(message, Alive) and message.done is not None:
                     progress(message.done)
-            for peer, since_s in heard_s.items():
-                self._check_silence(self.agents[peer].agent, since_s, self._silence_limit_s)
-        return [replies[peer] for peer in requests]
+            for peer, since_s in list(heard_s.items()):
+                if peer not in self.agents or self._is_silent(since_s, self._silence_limit_s):
+                    self._drop(peer, f"has stalled: no word from it in {self._silence_limit_s:g} s")
+                    del heard_s[peer]
+        return [replies[peer] for peer in requests if peer in replies]
 
-    def _expect(self, reply_type: type[Reply], reply: Message, peer: Peer) -> Reply:
-        if isinstance(reply, Done):
-            self.now_s = reply.now_s
-        if isinstance(reply, reply_type):
-            return reply
-        name = self.agents[peer].agent
-        if isinstance(reply, Refusal):
-            raise RunError(f"{name} refused a request: {reply.reason}")
-        raise ProtocolError(f"{name} sent {type(reply).__name__} for {reply_type.__name__}")
-
-    def _check_silence(self, name: str, heard_s: float, limit_s: float) -> None:
-        if not self._socket.poll(0):
-            self.check_health()
-            if time.monotonic() - heard_s > limit_s:
-                raise RunError(f"{name} has stalled: no word from it in {limit_s:g} s")
-
-    def _poll(self) -> Iterator[tuple[Peer, Message]]:
-        if not self._socket.poll(POLL_MS):
-            return
-        peer, *frames = self._socket.recv_multipart()
-        try:
-            message = decode(frames)
-            if isinstance(message, Hello):
-                self._admit(peer, message)
-        except ProtocolError as error:
-            log.warning("Refused a message: %s", error)
-            self._send(peer, Refusal(reason=str(error)))
-        else:
-            self.traffic[type(message)] += sum(map(len, frames))
-            yield peer, message
-
-    def _admit(self, peer: Peer, hello: Hello) -> None:
-        for node in hello.nodes:
-            if self.host_of.get(node, peer) != peer:
-                host = self.agents[self.host_of[node]].agent
-                raise ProtocolError(f"node {node!r} is already hosted by {host!r}")
-        self.agents[peer] = hello
-        self.host_of.update(dict.fromkeys(hello.nodes, peer))
-        self._send(peer, Welcome())
-
-    def _send(self, peer: Peer, message: Message) -> None:
+    def send(self, peer: Peer, message: Message) -> bool:
         frames = encode(message)
         self.traffic[type(message)] += sum(map(len, frames))
-        with suppress(zmq.Again):  # an agent that takes no messages shows up as silent
-            self._socket.send_multipart([peer, *frames], zmq.DONTWAIT)
+        return self._gate.send(peer, frames)
+
+    def _expect(self, reply_type: type[Reply], reply: Message, peer: Peer) -> Reply | None:
+        if isinstance(reply, Done):
+            self._simulated_s = reply.now_s
+        if isinstance(reply, reply_type):
+            return reply
+        if isinstance(reply, Refusal):
+            self._drop(peer, f"refused a request: {reply.reason}")
+        else:
+            self._drop(peer, f"sent {type(reply).__name__} for {reply_type.__name__}")
+        return None
+
+    def _drop(self, peer: Peer, fault: str) -> None:
+        if peer not in self.agents:
+            return
+        if not self._forgiving:
+            raise RunError(f"{self.agents[peer].agent} {fault}")
+        log.warning("Agent %r %s.", self.agents[peer].agent, fault)
+        self._forget(peer)
+        self.send(peer, Refusal(reason="you were dropped, so say hello again"))
+
+    def _forget(self, peer: Peer) -> None:
+        for node in self.agents.pop(peer).nodes:
+            self.host_of.pop(node, None)
+
+    def _is_silent(self, heard_s: float, limit_s: float) -> bool:
+        """What is waiting may be from the agent, so it gets longer while messages pour in."""
+        if self._gate.has_waiting():
+            return time.monotonic() - heard_s > 3 * limit_s
+        self.check_health()
+        return time.monotonic() - heard_s > limit_s
+
+    def _poll(self, timeout_ms: int = POLL_MS) -> Iterator[tuple[Peer, Message]]:
+        if not self._gate.has_waiting(timeout_ms):
+            return
+        arrival = self._gate.receive()
+        try:
+            if (size := sum(map(len, arrival.frames))) > self._endpoint.most_message_bytes:
+                raise ProtocolError(f"{size} bytes is too long")
+            message = decode(arrival.frames)
+            self._vet(arrival, message)
+        except ProtocolError as error:
+            log.warning("Refused a message: %s", error)
+            self.send(arrival.peer, Refusal(reason=str(error)))
+        else:
+            self.traffic[type(message)] += size
+            yield arrival.peer, message
+
+    def _vet(self, arrival: Arrival, message: Message) -> None:
+        peer, _, grant = arrival
+        if isinstance(message, messages.Order):
+            if grant and grant.role != "operator":
+                raise ProtocolError("this key is not an operator's")
+            self.orders.append((peer, message))
+        elif isinstance(message, Hello):
+            if (
+                grant
+                and grant.role != "simulator"
+                and (others := set(message.nodes) - set(grant.nodes))
+            ):
+                raise ProtocolError(f"this key does not speak for node {min(others)!r}")
+            self._admit(peer, message)
+        elif others := {node for node in message.speaks_for() if self.host_of.get(node) != peer}:
+            raise ProtocolError(f"this agent does not host node {min(others)!r}")
+
+    def _admit(self, peer: Peer, hello: Hello) -> None:
+        if self.agents.get(peer) == hello:
+            self.send(peer, messages.Welcome())
+            return
+        for node in hello.nodes:
+            # A restarted agent finds its name still taken, by a connection that is dead.
+            if (host := self.host_of.get(node, peer)) != peer and self.send(host, Alive()):
+                raise ProtocolError(
+                    f"node {node!r} is already hosted by {self.agents[host].agent!r}"
+                )
+        for earlier in {
+            peer,
+            *(self.host_of.get(node, peer) for node in hello.nodes),
+        } & self.agents.keys():
+            self._forget(earlier)
+        self.agents[peer], self.joins = hello, self.joins + 1
+        self.host_of |= dict.fromkeys(hello.nodes, peer)
+        self.known_nodes |= dict.fromkeys(hello.nodes)
+        if self._forgiving:
+            log.info("Agent %r has joined.", hello.agent)
+        self.send(peer, messages.Welcome())

@@ -40,6 +40,11 @@ class Planner:
         self.solver_wall_s = 0.0
         self._reports_with_saving = 0
 
+    def adopt(self, scheme: Scheme) -> None:
+        self.current = Solution(
+            algorithm="adopted", scheme=scheme, cost=0, lower_bound=None, unreachable=()
+        )
+
     def update(self, trusted: Network) -> Solution:
         with self._timed():
             if self.current is None:
@@ -55,7 +60,8 @@ class Planner:
             return fresh
         if must_change:
             current = self._solve(trusted, self._live.work_limit, current.scheme)
-        saves = fresh.cost < (1 - self._live.min_saving) * current.cost
+        cost = trusted.radios.cost[current.scheme.radios_in(trusted)].sum()
+        saves = fresh.cost < (1 - self._live.min_saving) * cost
         self._reports_with_saving = self._reports_with_saving + 1 if saves else 0
         if self._reports_with_saving <= (0 if must_change else self._live.hold_reports):
             return current

@@ -7,13 +7,14 @@ drives it decides how long that takes.
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mrmc_controller.control.fleet import Fleet
 from mrmc_controller.control.planner import Planner, PlanningFunction
-from mrmc_controller.control.rollout import Rollout, Slots
+from mrmc_controller.control.rollout import Handover, Rollout, Slots
 from mrmc_controller.control.settings import LiveSettings, PlanSettings
 from mrmc_controller.control.survey import Survey
 from mrmc_controller.control.trust import LinkTrust
@@ -117,19 +118,39 @@ class Planned(Policy):
         self._min_delivery = plan.min_delivery
         weakest = plan.min_delivery if plan.coverage_target is None else WEAKEST_LINK_FOR_A_TARGET
         self._trust = LinkTrust(weakest, live.hold_reports, live.horizon_s, bridges=False)
-        self.planners = {source: Planner(source, algorithm, plan, live, seed) for source in sources}
-        self.rollouts = {source: Rollout(fleet, source) for source in sources}
-        self.slots: dict[str, Slots] = {source: {} for source in sources}
+        self._new_planner = partial(Planner, algorithm=algorithm, plan=plan, live=live, seed=seed)
+        self.planners: dict[str, Planner] = {}
+        self.rollouts: dict[str, Rollout] = {}
+        self.slots: dict[str, Slots] = {}
+        self._aims: dict[str, Belief] = {}
+        for source in sources:
+            self.add_source(source, adopt=False)
+
+    def add_source(self, source: str, *, adopt: bool) -> None:
+        """With `adopt`, a plan that the nodes already follow is kept for as long as it serves."""
+        self.sources = list(dict.fromkeys([*self.sources, source]))
+        planner = self.planners[source] = self._new_planner(source)
+        rollout = self.rollouts[source] = Rollout(self._fleet, source)
+        self.slots[source] = rollout.slots if adopt and rollout.in_force else {}
+        if slots := self.slots[source]:
+            planner.adopt(
+                Scheme(source, {node: [on for on, _ in own] for node, own in slots.items()})
+            )
+
+    def prepare(self, survey: Survey) -> dict[str, Handover]:
+        """Plan for each source that is up, and return what would have to be sent."""
+        trusted, handovers = self._trust.trusted(survey, self.sources), {}
+        for source in self.sources:
+            if source in trusted.numbers and source not in survey.down:
+                self._aims[source] = Belief(trusted, self._plan(source, survey, trusted).scheme)
+                if handover := self.rollouts[source].prepare(survey, self.slots[source]):
+                    handovers[source] = handover
+                else:
+                    self.beliefs.setdefault(source, self._aims[source])
+        return handovers
 
     def react(self, survey: Survey) -> Iterator[None]:
-        trusted = self._trust.trusted(survey, self.sources)
-        present = [s for s in self.sources if s in trusted.numbers and s not in survey.down]
-        solutions = {source: self._plan(source, survey, trusted) for source in present}
-        handovers = {
-            source: handover
-            for source in present
-            if (handover := self.rollouts[source].prepare(survey, self.slots[source]))
-        }
+        handovers = self.prepare(survey)
         if not handovers:
             return
         yield
@@ -139,8 +160,9 @@ class Planned(Policy):
                 del handovers[source]
         yield
         for source, handover in handovers.items():
-            self.rollouts[source].switch(handover)
-            self.beliefs[source] = Belief(trusted, solutions[source].scheme)
+            if not self.rollouts[source].switch(handover):
+                continue
+            self.beliefs[source] = self._aims[source]
             version, pushed = handover.switch.version, len(handover.tables)
             self.changes.append(PlanChange(self._fleet.now_s, source, version, pushed))
 
@@ -149,7 +171,7 @@ class Planned(Policy):
         solution = planner.update(trusted)
         kept = {} if planner.is_fresh else self.slots[source]
         # A node that is down may come back at any moment, and send by the table that it holds.
-        held = self.rollouts[source].held
+        held = self.rollouts[source].slots
         reserved = {entry for node in survey.down for entry in held.get(node, ())}
         self.slots[source] = assign_slots(
             survey.network, solution.scheme, self._min_delivery, kept, reserved

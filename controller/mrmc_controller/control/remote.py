@@ -1,10 +1,11 @@
-"""A simulator that runs apart from the controller, and connects to it by address."""
+"""A simulator or a testbed that runs apart from the controller, and connects by address."""
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 
 from mrmc_controller.control.fleet import Fleet
+from mrmc_controller.control.gate import Endpoint
 from mrmc_controller.control.simulator import fate_of, simulator_process
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.ns3.agent import AGENT_NAME
@@ -17,10 +18,10 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def listening(
-    address: str, stall_limit_s: float
+    endpoint: Endpoint, stall_limit_s: float
 ) -> Iterator[Callable[[], AbstractContextManager[Fleet]]]:
     """The controller's side. It gives a way to open a fresh simulation, again and again."""
-    with closing(Fleet(stall_limit_s, address)) as fleet:
+    with closing(Fleet(stall_limit_s, endpoint)) as fleet:
         log.info("Waiting for: mrmc simulate --connect %s", fleet.address)
 
         @contextmanager
@@ -33,6 +34,21 @@ def listening(
             yield fresh_simulation
         finally:
             fleet.dismiss()
+
+
+@contextmanager
+def testbed_of(
+    agent_count: int, endpoint: Endpoint, stall_limit_s: float
+) -> Iterator[Callable[[], AbstractContextManager[Fleet]]]:
+    """Real nodes, which cannot start afresh: every trial gets the same fleet."""
+    with closing(Fleet(stall_limit_s, endpoint, forgiving=True)) as fleet:
+        log.info("Waiting for %d agents on %s", agent_count, fleet.address)
+        fleet.listen(JOIN_LIMIT_S, until=lambda: len(fleet.agents) >= agent_count)
+        if len(fleet.agents) < agent_count:
+            raise RunError(
+                f"only {len(fleet.agents)} of {agent_count} agents joined in {JOIN_LIMIT_S} s"
+            )
+        yield lambda: nullcontext(fleet)
 
 
 def keep_simulating(launch: Launch) -> None:

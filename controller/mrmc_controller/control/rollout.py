@@ -23,30 +23,39 @@ class Rollout:
 
     def __init__(self, fleet: Fleet, source: str) -> None:
         self._fleet, self._source = fleet, source
-        self.held: dict[str, tuple[Forward, ...]] = {}  # as acknowledged
+        self.held: dict[str, ForwardingTable] = {}  # as acknowledged
         self.in_force: messages.UsePlan | None = None
-        self._unfinished = True  # whatever the source is doing, it has not had our word yet
-        self._next_version = 1
+        self._unfinished, self._next_version = True, 1
         self.take_stock(fleet.ask_all(messages.ReadTables(), messages.TablesHeld))
 
     def take_stock(self, reports: Sequence[messages.TablesHeld]) -> None:
-        """Go on from what the nodes already hold."""
+        """Go on from what the nodes say that they hold. Those that are away said it earlier."""
+        present = self._fleet.host_of
         tables = [t for report in reports for t in report.tables if t.source == self._source]
         plans = [plan for report in reports for plan in report.plans if plan.source == self._source]
-        self.held |= {table.node: table.forward for table in tables}
-        self.in_force = plans[0] if plans else self.in_force
-        versions = [one.version + 1 for one in tables] + [plan.version + 1 for plan in plans]
-        self._next_version = max([self._next_version, *versions])
+        self.held = {node: table for node, table in self.held.items() if node not in present}
+        self.held |= {table.node: table for table in tables}
+        if self._source in present:
+            self.in_force = plans[0] if plans else None
+        newest = max([one.version for one in tables] + [plan.version for plan in plans], default=0)
+        self._next_version = max(self._next_version, newest + 1)
+        self._unfinished = not self.in_force or newest > self.in_force.version
+
+    @property
+    def slots(self) -> Slots:
+        return {node: table.forward for node, table in self.held.items() if table.forward}
 
     def prepare(self, survey: Survey, slots: Slots) -> Handover | None:
         """What must be sent for `slots` to hold, or None if they already do."""
         # A version that never came into force is used again, so it cannot crowd out one that did.
         version = self._next_version
+        # An empty table counts too: a node that has none floods.
+        wanted = {node: tuple(slots.get(node, ())) for node in survey.network.nodes}
         tables = [
             ForwardingTable(node=node, source=self._source, version=version, forward=forward)
-            for node in survey.network.nodes
+            for node, forward in wanted.items()
             if node not in survey.down
-            and (forward := tuple(slots.get(node, ()))) != self.held.get(node, ())
+            and (node not in self.held or self.held[node].forward != forward)
         ]
         last_slot = max((slot for entries in slots.values() for _, slot in entries), default=0)
         if self.in_force and not tables and not self._unfinished:
@@ -64,19 +73,22 @@ class Rollout:
         self._unfinished = True
         by_host = defaultdict(list)
         for table in handover.tables:
-            by_host[self._fleet.host_of[table.node]].append(table)
+            if table.node in self._fleet.host_of:
+                by_host[self._fleet.host_of[table.node]].append(table)
         requests = {host: messages.InstallTables(tables=some) for host, some in by_host.items()}
         replies = self._fleet.ask(requests, messages.TablesInstalled)
         receipts = {receipt for reply in replies for receipt in reply.receipts}
         silent = []
         for table in handover.tables:
             if (table.node, table.source, table.version) in receipts:
-                self.held[table.node] = table.forward
+                self.held[table.node] = table
             elif table.forward:
                 silent.append(table.node)
         return silent
 
-    def switch(self, handover: Handover) -> None:
-        self._fleet.ask({self._fleet.host_of[self._source]: handover.switch}, messages.Done)
-        self.in_force, self._unfinished = handover.switch, False
+    def switch(self, handover: Handover) -> bool:
+        if self._fleet.ask_host(self._source, handover.switch, messages.Done):
+            self.in_force, self._unfinished = handover.switch, False
+        # The source may have switched even if its answer was lost.
         self._next_version = handover.switch.version + 1
+        return not self._unfinished

@@ -58,8 +58,15 @@ class Surveyor:
     def take(self, fleet: Fleet, probes: int, progress: Progress | None = None) -> Survey:
         fleet.ask_all(Probe(rounds=probes), Done, progress)
         fleet.ask_all(Wait(until_quiet=True), Done)
-        reports = fleet.ask_all(ReadTopology(), Topology)
-        return self.absorb(fleet.now_s, [node for report in reports for node in report.nodes])
+        reports = {
+            node.id: node
+            for reply in fleet.ask_all(ReadTopology(), Topology)
+            for node in reply.nodes
+        }
+        nodes = [
+            reports.get(n) or NodeReport(id=n, radios=[], down=True) for n in fleet.known_nodes
+        ]
+        return self.absorb(fleet.now_s, nodes)
 
     def resume_at(self, time_s: float) -> Survey:
         """Carry on under another clock, on which the latest survey was taken at `time_s`."""

@@ -48,7 +48,7 @@ class Contest:
         self._open_fleet, self._planners, self._progress = venue.open_fleet, planners, progress
         self._shares_discovery = venue.waits_for_discovery and venue.experiment.probes > 1
         self._discovery: Discovery | None = None
-        self.platform = ""
+        self.platform, self.energy_is_estimate = "", False
         self.wall_time = WallTime()
 
     @property
@@ -97,6 +97,8 @@ class Contest:
 
     def _discover(self, fleet: Fleet, probes: int, algorithm: str) -> Discovery:
         surveyor = Surveyor(self._experiment.memory_s)
+        if fleet.is_real:  # its counters hold whatever went before
+            _read_counters(fleet)
         survey = surveyor.take(fleet, probes, partial(self._progress, algorithm, "probing"))
         radios = (radio for report in _read_counters(fleet) for radio in report.radios)
         return Discovery(surveyor, survey, sum(radio.probe_energy_j for radio in radios))
@@ -104,6 +106,7 @@ class Contest:
     def _measure(self, algorithm: str, threshold: float | None) -> AlgorithmResult:
         with self._open_fleet() as fleet:
             self.platform = ", ".join(sorted({hello.platform for hello in fleet.agents.values()}))
+            self.energy_is_estimate = fleet.is_real
             if self._shares_discovery and self._discovery:
                 self._discover(fleet, 1, algorithm)  # tells each radio how long its frames take
                 surveyor = copy.deepcopy(self._discovery.surveyor)

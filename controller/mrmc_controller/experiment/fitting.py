@@ -30,9 +30,10 @@ def fitted(experiment: Experiment, fleet: Fleet) -> tuple[Experiment, Survey]:
         raise _too_early(
             end_s, experiment.scenario.start_s + TIME_TO_DRAIN_S + experiment.duration_s
         )
-    [start, *_] = fleet.ask_all(Wait(), Done)
+    fleet.ask_all(Wait(), Done)
+    start_s = fleet.now_s
     survey = Surveyor().take(fleet, probes=1)
-    round_s = survey.time_s - start.now_s
+    round_s = survey.time_s - start_s
 
     affordable = max(1, int(min(PROBES, MOST_SHARE_FOR_PROBING * available_s / round_s)))
     probes = experiment.discovery.probes or affordable
@@ -71,6 +72,6 @@ def _shortened(experiment: Experiment, left_s: float, end_s: float) -> dict[str,
 
 def _too_early(end_s: float, needed_s: float) -> InputError:
     return InputError(
-        f"the scenario stops at {end_s:g} s, too early for an experiment of about {needed_s:.0f} s. "
+        f"the scenario stops at {end_s:g} s, too early for an experiment of {needed_s:.0f} s. "
         "Let it run longer, send fewer broadcasts, or set scenario.ignore_stop = true"
     )

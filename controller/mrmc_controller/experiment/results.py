@@ -121,6 +121,7 @@ class RunResult(BaseModel):
     sources: list[str]
     unreachable: list[str]
     platform: str
+    energy_is_estimate: bool
     mrmc_version: str
     experiment: dict[str, Any]
     results: list[AlgorithmResult]

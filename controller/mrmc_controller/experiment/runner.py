@@ -36,6 +36,7 @@ def run_experiment(
         sources=venue.sources,
         unreachable=list(network.names(indices(np.flatnonzero(~reached)))),
         platform=contest.platform,
+        energy_is_estimate=contest.energy_is_estimate,
         mrmc_version=version("mrmc"),
         experiment=venue.experiment.model_dump(mode="json"),
         results=results,

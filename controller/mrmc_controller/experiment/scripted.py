@@ -15,7 +15,7 @@ from mrmc_plugin.model.description import NetworkDescription
 
 
 class Scenario:
-    """An ad hoc 802.11a network for ns-3, and what happens to it. Times count from the first broadcast.
+    """An ad hoc 802.11a network for ns-3, and what happens to it.
 
     >>> scenario = Scenario("log-distance")
     >>> scenario.add_node("a", position=(0, 0), channels=[1, 6])
@@ -23,7 +23,7 @@ class Scenario:
     >>> scenario.move("b", at_s=10, to=(80, 0), speed_mps=1.5)
     >>> scenario.set_attribute("ns3::LogDistancePropagationLossModel::Exponent", 2.7)
 
-    What it sets prevails over the same keys of an experiment.
+    Times count from the first broadcast. What it sets prevails over the same experiment keys.
     """
 
     def __init__(
@@ -127,7 +127,7 @@ def applied(scenario: Scenario, experiment: Experiment) -> tuple[NetworkDescript
 
 
 def load_scenario(path: Path, arguments: Sequence[str]) -> Scenario:
-    """Run a file that leaves a Scenario in the variable `scenario`. It may import files beside it."""
+    """Run a file that leaves a Scenario in the variable `scenario`."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
     argv, search_path = sys.argv, sys.path

@@ -47,7 +47,9 @@ class DiscoverySettings(Settings):
 
 class BaselineSettings(Settings):
     mcsp_backoff_s: float = Field(0.2, ge=0, le=60)
-    mcsp_thresholds: list[Share] = Field([0.5, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98], min_length=1)
+    mcsp_thresholds: list[Share] = Field(
+        [0.5, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.98], min_length=1
+    )
     flooding_backoff_s: float = Field(0.05, ge=0, le=60)
 
 

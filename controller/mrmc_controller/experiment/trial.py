@@ -11,9 +11,10 @@ from mrmc_controller.experiment.measurement import Measurement, merged_logs
 from mrmc_controller.experiment.misses import Inquest
 from mrmc_controller.experiment.results import ControlOverhead, PlanChangeResult
 from mrmc_controller.experiment.settings import Experiment
+from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol import messages
 
-MOST_RECEPTIONS_PER_READING = 100_000
+MOST_RECEPTIONS_PER_READING, MOST_BROADCASTS_PER_READING = 100_000, 1000
 CONTROL_FIRST, THEN_BROADCASTS = 0, 1
 PUSHES = (messages.InstallTables, messages.UsePlan, messages.UseSelfPruning)
 
@@ -86,13 +87,18 @@ class Trial:
             self._fleet.ask_all(messages.Wait(duration_s=duration_s), messages.Done)
 
     def _broadcast(self, number: int, progress: Callable[[float], None]) -> None:
-        if len(self._unread) * len(self._survey.nodes) > MOST_RECEPTIONS_PER_READING:
+        most_unread = min(
+            MOST_BROADCASTS_PER_READING, MOST_RECEPTIONS_PER_READING / len(self._survey.nodes)
+        )
+        if len(self._unread) > most_unread:
             self._read_counters(resurvey=False)
         source = self._policy.sources[number % len(self._policy.sources)]
-        request = {self._fleet.host_of[source]: messages.Broadcast(source=source)}
-        [started] = self._fleet.ask(request, messages.Started)
-        belief = self._policy.beliefs[source]
-        self._unread.append(_Sent(source, started.sequence, self._now_s, belief))
+        started = self._fleet.ask_host(source, messages.Broadcast(source=source), messages.Started)
+        if not started or source not in self._policy.beliefs:
+            raise RunError(f"the source {source!r} has left, or never got its plan")
+        self._unread.append(
+            _Sent(source, started.sequence, self._now_s, self._policy.beliefs[source])
+        )
         progress(number / self._total)
         if number + 1 < self._total:
             # Broadcasts that probing has held back catch up at twice the rate, and never bunch.
@@ -128,7 +134,7 @@ class Trial:
 
     def _read_counters(self, *, resurvey: bool) -> None:
         """Waits for the last frame first, so that no broadcast is cut short or meets a probe."""
-        self._fleet.ask_all(messages.Wait(until_quiet=True), messages.Done)
+        self._fleet.settle()
         if resurvey:
             self._survey = self._surveyor.take(self._fleet, self._experiment.live_probes)
             self._reports += 1
@@ -141,5 +147,8 @@ class Trial:
                 inquests[key] = Inquest(
                     source, belief, self._survey, self._experiment.plan.min_delivery
                 )
-            self.measurement.add_broadcast(logs[source, sequence], time_s, inquests[key])
+            silent = messages.BroadcastLog(source=source, sequence=sequence, sent=[], received=[])
+            self.measurement.add_broadcast(
+                logs.get((source, sequence), silent), time_s, inquests[key]
+            )
         self._unread.clear()

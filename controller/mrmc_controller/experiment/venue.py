@@ -1,4 +1,4 @@
-"""Where an experiment takes place: a scenario of ours, a user's program, or a simulator elsewhere."""
+"""Where an experiment takes place: a scenario of ours, a user's program, or elsewhere."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence

@@ -3,13 +3,13 @@
 import codecs
 import gzip
 import json
-import os
 import tomllib
 import zlib
 from pathlib import Path
 from typing import Any
 
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.storage import replace_file
 
 GZIP_MAGIC = b"\x1f\x8b"
 
@@ -57,22 +57,13 @@ def make_folder(path: Path) -> None:
         raise InputError(f"{path}: cannot make this folder: {error.strerror}") from None
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str, mode: int = 0o666) -> None:
     """Write whole or not at all, compressed if the name ends in .gz."""
     data = gzip.compress(text.encode(), mtime=0) if path.suffix == ".gz" else text.encode()
     try:
         if path.exists() and not path.is_file():  # a pipe or device must not be replaced
             path.write_bytes(data)
         else:
-            _replace(path.resolve(), data)
+            replace_file(path.resolve(), data, mode)
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror}") from None
-
-
-def _replace(path: Path, data: bytes) -> None:
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        unfinished.write_bytes(data)
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)

@@ -1,0 +1,3 @@
+from mrmc_controller.cli.main import main
+
+main()

@@ -1,0 +1,156 @@
+"""The commands that run on a testbed's machines: `agent`, `serve`, `keygen` and `testbed`."""
+
+import logging
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mrmc_controller.cli.console import printable
+from mrmc_controller.cli.options import InsecureFlag, KeyFile, KeysFolder
+from mrmc_plugin.errors import InputError, RunError
+from mrmc_plugin.protocol import DEFAULT_ADDRESS
+
+REPLY_TIMEOUT_S = 1.0
+MOST_MESSAGE_BYTES = 16 * 2**20
+
+log = logging.getLogger(__name__)
+
+
+def agent(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[AGENT.toml]", help="This node's settings.")
+    ] = None,
+    node: Annotated[
+        str | None, typer.Option(help="This node's name. The host's by default.")
+    ] = None,
+    controller: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Where it listens.")
+    ] = None,
+    key: KeyFile = None,
+    insecure: InsecureFlag = False,
+) -> None:
+    """Relay real broadcasts on this node's radios, under a controller."""
+    from mrmc_controller.formats.files import read_toml
+    from mrmc_controller.formats.keys import read_client_key
+    from mrmc_plugin.testbed.agent import Agent
+    from mrmc_plugin.testbed.settings import AgentSettings
+
+    data = read_toml(file) if file else {}
+    for name in ("key", "state_dir"):
+        if file and isinstance(data.get(name), str):
+            data[name] = file.parent / data[name]
+    given = {"node": node, "controller": controller, "key": key, "insecure": insecure}
+    settings = AgentSettings.parse(
+        data | {k: v for k, v in given.items() if v}, str(file or "agent")
+    )
+    Agent(settings, read_client_key(settings.key)).run()
+
+
+def serve(
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[SETTINGS.toml]", help="An experiment file's sources, plan and live."
+        ),
+    ] = None,
+    listen: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="For agents and operators.")
+    ] = DEFAULT_ADDRESS,
+    source: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Plan for it before it first broadcasts.")
+    ] = None,
+    keys: KeysFolder = None,
+    insecure: InsecureFlag = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would change, and exit.")
+    ] = False,
+    export: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each node's tables here.")
+    ] = None,
+) -> None:
+    """Run a testbed's controller, until it is stopped."""
+    from mrmc_controller.control.fleet import Fleet
+    from mrmc_controller.control.gate import Endpoint
+    from mrmc_controller.experiment.settings import experiment_from
+    from mrmc_controller.service.server import Server
+    from mrmc_plugin.solver.algorithms import load_solver
+
+    settings = experiment_from(file)
+    settings = settings.model_copy(update={"sources": [*settings.sources, *(source or ())]})
+    load_solver(settings.algorithms[0])
+    endpoint = Endpoint(listen, keys, insecure, MOST_MESSAGE_BYTES)
+    with closing(Fleet(REPLY_TIMEOUT_S, endpoint, forgiving=True)) as fleet:
+        server = Server(fleet, settings, export)
+        log.info("Listening on %s", fleet.address)
+        if not dry_run:
+            server.serve()
+        handovers = server.dry_run()
+    if not handovers:
+        print("No node has a plan yet. Name one with --source.")
+    for name, handover in handovers.items():
+        outlook = f"would move to version {handover.switch.version}" if handover else "no change"
+        print(f"{printable(name)}: {outlook}")
+        for table in handover.tables if handover else ():
+            entries = ", ".join(f"channel {on} in slot {slot}" for on, slot in table.forward)
+            print(f"  {printable(table.node)}: {entries or 'silent'}")
+
+
+def keygen(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The controller's key folder.")],
+    node: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Add a key for this node.")
+    ] = None,
+    simulator: Annotated[
+        bool, typer.Option("--simulator", help="Add one that speaks for any node.")
+    ] = False,
+) -> None:
+    """Make the controller's, an operator's and nodes' keys. Existing ones are kept."""
+    from mrmc_controller.formats.keys import make_key
+
+    made = [make_key(folder, role) for role in ["operator", *["simulator"] * simulator]]
+    made += [make_key(folder, "agent", name) for name in node or ()]
+    print("\n".join(str(path) for path in made if path) or "All of these keys exist already.")
+
+
+def emulate(
+    network_file: Annotated[
+        Path | None, typer.Argument(metavar="[NETWORK]", help="A network file.")
+    ] = None,
+    name: Annotated[str, typer.Option(help="Its namespaces are NAME-0, NAME-1, ...")] = "mrmc",
+    folder: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For its files and logs. /run/NAME by default."),
+    ] = None,
+    remove: Annotated[
+        bool, typer.Option("--remove", help="Clear what a killed one has left.")
+    ] = False,
+) -> None:
+    """Emulate a testbed in network namespaces, until it is stopped. Needs root."""
+    from mrmc_controller import read_network
+    from mrmc_controller.formats.files import make_folder
+    from mrmc_controller.service.emulation import EmulatedTestbed, remove_testbed
+
+    if remove:
+        print(f"Removed {remove_testbed(name)} namespaces.")
+        return
+    if network_file is None:
+        raise InputError("name a network file, or --remove")
+    with ExitStack() as stack:
+        place = folder or Path("/run", name)
+        emulated = stack.enter_context(
+            closing(EmulatedTestbed(read_network(network_file), name, place))
+        )
+        make_folder(place)
+        emulated.start()
+        for node, namespace in emulated.namespaces.items():
+            print(f"{namespace}  {printable(node)}")
+        print(
+            f"Ready. Ctrl-C removes it. Next: mrmc serve --listen {emulated.controller_address}",
+            flush=True,
+        )
+        while any(one.poll() is None for one in emulated.agents.values()):
+            time.sleep(1)
+        raise RunError(f"every agent has ended. Their logs are in {place}")

@@ -1,0 +1,1 @@
+"""The long-running controller of a testbed, its operators' client, and an emulated testbed."""

@@ -1,0 +1,35 @@
+"""An operator's requests to a running controller."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TypeVar
+
+from mrmc_controller.formats.keys import read_client_key
+from mrmc_plugin.errors import RunError
+from mrmc_plugin.protocol.connection import Connection
+from mrmc_plugin.protocol.messages import Message, Order, Refusal
+from mrmc_plugin.protocol.security import require_protection
+
+Reply = TypeVar("Reply", bound=Message)
+
+
+def ask_controller(
+    order: Order,
+    reply_type: type[Reply],
+    address: str,
+    key_file: Path | None = None,
+    insecure: bool = False,
+    timeout_s: float = 10.0,
+) -> Reply:
+    require_protection(address, has_key=key_file is not None, insecure=insecure)
+    with closing(Connection(address, read_client_key(key_file))) as connection:
+        connection.send(order)
+        reply = connection.receive(timeout_s)
+    if isinstance(reply, reply_type):
+        return reply
+    if isinstance(reply, Refusal):
+        raise RunError(f"the controller refused: {reply.reason}")
+    raise RunError(
+        f"no answer from {address} in {timeout_s:g} s. Is 'mrmc serve' running there, "
+        "and is the key one of its own?"
+    )

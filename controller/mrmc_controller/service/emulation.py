@@ -1,0 +1,171 @@
+"""A testbed on one machine: a namespace for each node, a bridge for each channel, and nftables."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from mrmc_controller.formats.files import write_text
+from mrmc_plugin.errors import InputError, RunError
+from mrmc_plugin.model.network import Network
+
+MRMC = (sys.executable, "-P", "-m", "mrmc_controller")
+COMMAND_TIMEOUT_S, STOP_TIMEOUT_S = 120, 5
+MOST_NODES = 250
+DELIVERY_STEPS = 1000
+
+
+class EmulatedTestbed:
+    """Node i lives in the namespace NAME-i, and the bridges in NAME-air."""
+
+    def __init__(self, network: Network, name: str, folder: Path) -> None:
+        if len(network.nodes) > MOST_NODES:
+            raise InputError(f"an emulated testbed takes at most {MOST_NODES} nodes")
+        self._network, self._name, self._folder = network, _checked_name(name), folder
+        self.air = f"{name}-air"
+        self.controller_address = (
+            f"ipc://{folder.absolute()}/controller"  # a file crosses namespaces
+        )
+        self.namespaces = {node: f"{name}-{number}" for number, node in enumerate(network.nodes)}
+        self.ports = {
+            (node, channel): f"p{network.radio_of(node, channel)}"
+            for node in network.nodes
+            for channel in network.channels(node)
+        }
+        self.agents: dict[str, subprocess.Popen[bytes]] = {}
+        self._is_built = False
+
+    def start(self) -> None:
+        if os.geteuid() != 0:
+            raise RunError("an emulated testbed needs root, to make network namespaces")
+        if _namespaces_of(self._name):
+            raise InputError(f"a testbed named {self._name!r} exists. Remove it with --remove")
+        self._is_built = True
+        self._build()
+        self.set_links(self._network)
+        for node in self.namespaces:
+            self.start_agent(node)
+
+    def close(self) -> None:
+        for agent in self.agents.values():
+            agent.kill()
+        for agent in self.agents.values():
+            agent.wait(STOP_TIMEOUT_S)
+        if self._is_built:
+            remove_testbed(self._name)
+
+    def start_agent(self, node: str) -> None:
+        namespace = self.namespaces[node]
+        lines = [f"node = {json.dumps(node, ensure_ascii=False)}", 'state_dir = "state"']
+        lines += [] if self._network.channels(node) else ["radios = []"]
+        for number, channel in enumerate(self._network.channels(node)):
+            lines += ["[[radios]]", f'interface = "radio{number}"', f"channel = {channel}"]
+        write_text(file := self._folder / f"{namespace}.toml", "\n".join(lines) + "\n")
+        # setpriv ends the agent if this process is killed outright.
+        command = [
+            "ip",
+            "netns",
+            "exec",
+            namespace,
+            "setpriv",
+            "--pdeathsig",
+            "KILL",
+            *MRMC,
+            "agent",
+        ]
+        with file.with_suffix(".log").open("ab") as output:
+            self.agents[node] = subprocess.Popen(
+                [*command, str(file), "--controller", self.controller_address],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                process_group=0,
+            )
+
+    def set_links(self, network: Network) -> None:
+        """Who hears whom, and how often, replaced in one step. The radios must be the same."""
+        pairs: dict[int, list[str]] = {}
+        for (node, channel), port in self.ports.items():
+            deliveries = network.links.delivery[network.links.of(network.radio_of(node, channel))]
+            for hearer, delivery in zip(network.hearers(node, channel), deliveries, strict=True):
+                if steps := round(delivery * DELIVERY_STEPS):
+                    pairs.setdefault(steps, []).append(
+                        f'"{port}" . "{self.ports[hearer, channel]}"'
+                    )
+        rules = [
+            f"iifname . oifname {{ {', '.join(some)} }} "
+            + (
+                "accept"
+                if steps == DELIVERY_STEPS
+                else f"numgen random mod {DELIVERY_STEPS} < {steps} accept"
+            )
+            for steps, some in pairs.items()
+        ]
+        chain = "\n".join(["type filter hook forward priority 0; policy drop;", *rules])
+        script = f"flush ruleset\ntable bridge air {{\nchain forward {{\n{chain}\n}}\n}}\n"
+        _run(["ip", "netns", "exec", self.air, "nft", "-f", "-"], script)
+
+    def frames_sent(self) -> Mapping[tuple[str, int], int]:
+        """By radio, from the counters of the bridges' ports."""
+        links = json.loads(_run(["ip", "-n", self.air, "-j", "-s", "link"]))
+        arrived = {link["ifname"]: link["stats64"]["rx"]["packets"] for link in links}
+        return {radio: arrived[port] for radio, port in self.ports.items()}
+
+    def _build(self) -> None:
+        _run(
+            ["ip", "-batch", "-"],
+            "".join(f"netns add {n}\n" for n in (self.air, *self.namespaces.values())),
+        )
+        channels = sorted({channel for _, channel in self.ports})
+        bridges = {channel: f"channel{number}" for number, channel in enumerate(channels)}
+        # Without an IPv6 address, an interface sends nothing of its own.
+        up = "link set {0} addrgenmode none\nlink set {0} up\n".format
+        air = [
+            f"link add {name} type bridge mcast_snooping 0\n{up(name)}" for name in bridges.values()
+        ]
+        inside = dict.fromkeys(self.namespaces.values(), "link set lo up\n")
+        for (node, channel), port in self.ports.items():
+            namespace, radio = (
+                self.namespaces[node],
+                f"radio{self._network.channels(node).index(channel)}",
+            )
+            air.append(
+                f"link add {port} master {bridges[channel]} "
+                f"type veth peer {radio} netns {namespace}\n{up(port)}"
+            )
+            inside[namespace] += up(radio)
+        for namespace, script in ((self.air, "".join(air)), *inside.items()):
+            _run(["ip", "-n", namespace, "-batch", "-"], script)
+
+
+def remove_testbed(name: str) -> int:
+    """Returns how many namespaces there were."""
+    namespaces = _namespaces_of(_checked_name(name))
+    _run(["ip", "-batch", "-"], "".join(f"netns delete {one}\n" for one in namespaces))
+    return len(namespaces)
+
+
+def _namespaces_of(name: str) -> list[str]:
+    existing = [one["name"] for one in json.loads(_run(["ip", "-j", "netns", "list"]) or "[]")]
+    return [one for one in existing if re.fullmatch(rf"{name}-(air|\d+)", one)]
+
+
+def _checked_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]\w{0,30}", name, re.ASCII):
+        raise InputError(f"a testbed's name is a letter, then letters, digits or _, not {name!r}")
+    return name
+
+
+def _run(command: list[str], script: str = "") -> str:
+    try:
+        done = subprocess.run(
+            command, input=script, capture_output=True, text=True, timeout=COMMAND_TIMEOUT_S
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise RunError(f"{command[0]} failed: {error}. Install iproute2 and nftables") from None
+    if done.returncode:
+        raise RunError(f"'{' '.join(command)}' failed: {done.stderr.strip()[:500]}")
+    return done.stdout

@@ -1,0 +1,54 @@
+"""Who may connect where: CURVE keys, and the rule that only this machine goes without them."""
+
+import ipaddress
+from typing import Literal
+
+import zmq
+from pydantic import Field
+
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.protocol import DEFAULT_ADDRESS
+from mrmc_plugin.validation import Settings
+
+Z85_KEY = r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$"
+
+
+class Grant(Settings):
+    """What the holder of a public key may do. The controller keeps one for each."""
+
+    format_version: Literal[1] = 1
+    public: str = Field(pattern=Z85_KEY)
+    role: Literal["agent", "operator", "simulator"]
+    nodes: list[str] = Field([])
+
+
+class ClientKey(Settings):
+    format_version: Literal[1] = 1
+    public: str = Field(pattern=Z85_KEY)
+    secret: str = Field(pattern=Z85_KEY, repr=False)
+    controller: str = Field(pattern=Z85_KEY)
+    frame_key: str | None = Field(None, repr=False)
+
+    def secure(self, socket: "zmq.Socket[bytes]") -> None:
+        socket.setsockopt(zmq.CURVE_PUBLICKEY, self.public.encode())
+        socket.setsockopt(zmq.CURVE_SECRETKEY, self.secret.encode())
+        socket.setsockopt(zmq.CURVE_SERVERKEY, self.controller.encode())
+
+
+def require_protection(address: str, *, has_key: bool, insecure: bool) -> None:
+    if not (has_key or insecure or _is_local(address)):
+        raise InputError(
+            f"{address} is not on this machine's loopback. Use keys from 'mrmc keygen', "
+            "or pass --insecure to go without"
+        )
+
+
+def _is_local(address: str) -> bool:
+    transport, found, place = address.partition("://")
+    if not found or transport not in ("tcp", "ipc"):
+        raise InputError(f"{address!r} is not an address such as {DEFAULT_ADDRESS}")
+    host = place.rpartition(":")[0]
+    try:
+        return transport == "ipc" or host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False

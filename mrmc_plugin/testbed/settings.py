@@ -1,0 +1,62 @@
+"""An agent's own file."""
+
+import socket
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from mrmc_plugin.model.description import Channel, PowerDbm
+from mrmc_plugin.model.energy import DEFAULT_TX_POWER_DBM, PowerProfile
+from mrmc_plugin.protocol import DEFAULT_ADDRESS
+from mrmc_plugin.protocol.messages import MOST_PAYLOAD_BYTES
+from mrmc_plugin.testbed.frames import MOST_NAME_BYTES
+from mrmc_plugin.validation import Settings
+
+Port = Annotated[int, Field(ge=1, le=65535)]
+
+
+def _fits_a_frame(name: str) -> str:
+    if not 0 < len(name.encode()) <= MOST_NAME_BYTES:
+        raise ValueError(f"a node's name takes 1 to {MOST_NAME_BYTES} bytes")
+    return name
+
+
+class RadioSettings(Settings):
+    """A network interface or, to try things without one, a loopback port and those that hear it."""
+
+    channel: Channel
+    interface: str | None = None
+    tx_power_dbm: PowerDbm = DEFAULT_TX_POWER_DBM
+    loopback_port: Port | None = None
+    heard_on_ports: list[Port] = Field([])
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if (self.interface is None) == (self.loopback_port is None):
+            raise ValueError("give either 'interface' or 'loopback_port'")
+        return self
+
+
+class AgentSettings(Settings):
+    format_version: Literal[1] = 1
+    node: Annotated[str, AfterValidator(_fits_a_frame)] = Field(default_factory=socket.gethostname)
+    controller: str = DEFAULT_ADDRESS
+    key: Path | None = None
+    insecure: bool = False
+    frame_key: str | None = Field(None, min_length=16, repr=False)
+    state_dir: Path = Field(default_factory=lambda: Path.home() / ".local" / "state" / "mrmc")
+    send_port: Port = 7400
+    deliver_port: Port = 7401
+    rate_mbps: float = Field(6.0, gt=0)
+    frame_bytes: int = Field(512, ge=1, le=MOST_PAYLOAD_BYTES)
+    slot_guard_s: float = Field(0.002, ge=0, le=1)
+    energy: PowerProfile = PowerProfile()
+    radios: list[RadioSettings] | None = None
+
+    @model_validator(mode="after")
+    def _check_channels(self) -> Self:
+        channels = [radio.channel for radio in self.radios or ()]
+        if len(set(channels)) < len(channels):
+            raise ValueError("radios: two are on the same channel")
+        return self

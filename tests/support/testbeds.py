@@ -1,0 +1,101 @@
+"""Real agents and controllers as processes, on loopback."""
+
+import socket
+import subprocess
+from contextlib import ExitStack, suppress
+
+from mrmc_controller.service.client import ask_controller
+from mrmc_plugin import RunError
+from mrmc_plugin.protocol import messages
+from support.commands import MRMC, eventually, saved
+
+
+def free_ports(count, kind=socket.SOCK_DGRAM):
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(socket.socket(type=kind)) for _ in range(count)]
+        for one in sockets:
+            one.bind(("127.0.0.1", 0))
+        return [one.getsockname()[1] for one in sockets]
+
+
+class Processes:
+    """Each has a name, and its output goes to a log of that name."""
+
+    def __init__(self, folder):
+        self.folder, self.running = folder, {}
+
+    def start(self, name, *arguments):
+        with (self.folder / f"{name}.log").open("ab") as log:
+            self.running[name] = subprocess.Popen(
+                [MRMC, *map(str, arguments)], stdout=log, stderr=log
+            )
+
+    def kill(self, name):
+        self.running[name].kill()
+        self.running.pop(name).wait(10)
+
+    def log(self, name):
+        return (self.folder / f"{name}.log").read_text()
+
+    def close(self):
+        for name in list(self.running):
+            self.kill(name)
+
+
+class LoopbackTestbed(Processes):
+    """The nodes of a network, with a UDP port for each radio."""
+
+    def __init__(self, folder, network):
+        super().__init__(folder)
+        self.network, self.address = network, f"ipc://{folder}/controller"
+        radios = [(node, channel) for node in network.nodes for channel in network.channels(node)]
+        ports = iter(free_ports(len(radios) + len(network.nodes)))
+        self.air_port = {radio: next(ports) for radio in radios}
+        self.send_port = {node: next(ports) for node in network.nodes}
+        self.inbox = {node: socket.socket(type=socket.SOCK_DGRAM) for node in network.nodes}
+        for inbox in self.inbox.values():
+            inbox.bind(("127.0.0.1", 0))
+            inbox.settimeout(5)
+
+    def start_agent(self, node, extra=""):
+        text = f'node = "{node}"\nstate_dir = "state"\ncontroller = "{self.address}"\n{extra}\n'
+        text += f"send_port = {self.send_port[node]}\ndeliver_port = {self.inbox[node].getsockname()[1]}\n"
+        for channel in self.network.channels(node):
+            heard = [
+                self.air_port[hearer, channel] for hearer in self.network.hearers(node, channel)
+            ]
+            text += (
+                f"[[radios]]\nchannel = {channel}\nloopback_port = {self.air_port[node, channel]}\n"
+            )
+            text += f"heard_on_ports = {heard}\n"
+        (self.folder / f"{node}.log").unlink(missing_ok=True)
+        self.start(node, "agent", saved(self.folder / f"{node}.toml", text))
+
+    def start_agents(self, *nodes, extra=""):
+        for node in nodes or self.network.nodes:
+            self.start_agent(node, extra)
+        eventually(lambda: all("is up" in self.log(node) for node in nodes or self.network.nodes))
+
+    def inject(self, port, data):
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            sender.sendto(data, ("127.0.0.1", port))
+
+    def close(self):
+        super().close()
+        for inbox in self.inbox.values():
+            inbox.close()
+
+
+def status_of(address, key=None):
+    """None while the controller does not answer."""
+    with suppress(RunError):
+        return ask_controller(messages.ReadStatus(), messages.Status, address, key, timeout_s=3)
+
+
+def await_plan(address, source, node_count, key=None):
+    def planned():
+        status = status_of(address, key)
+        ready = status and sum(node.up and bool(node.tables) for node in status.nodes) == node_count
+        return ready and source in status.versions and status
+
+    return eventually(planned, 120)

@@ -1,0 +1,204 @@
+"""Twenty agents in network namespaces, on three bridges."""
+
+import ctypes
+import os
+import random
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.commands import eventually, finish, mrmc, saved, start
+from support.shared import ROOT
+from support.testbeds import Processes, await_plan, status_of
+
+from mrmc_controller.service.emulation import EmulatedTestbed
+from mrmc_plugin import Network, random_network
+from mrmc_plugin.testbed.store import TableFile
+
+pytestmark = pytest.mark.skipif(
+    os.geteuid() != 0 or not (shutil.which("ip") and shutil.which("nft")),
+    reason="network namespaces need root, iproute2 and nftables",
+)
+
+NETWORK = random_network(20, 50, seed=4, channels=3)
+PERIOD_S = 2
+CLONE_NEWNET = 0x40000000
+
+
+def socket_in(namespace):
+    """An application's socket on that node. A socket stays in the namespace where it was made."""
+
+    def make():
+        with Path("/run/netns", namespace).open() as handle:
+            assert ctypes.CDLL(None).setns(handle.fileno(), CLONE_NEWNET) == 0
+        made = socket.socket(type=socket.SOCK_DGRAM)
+        made.bind(("127.0.0.1", 7401))
+        return made
+
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(make).result()
+
+
+class Lab(Processes):
+    def __init__(self, folder, network):
+        super().__init__(folder)
+        self.testbed = EmulatedTestbed(network, f"mrmctest{os.getpid()}", folder)
+        self.address, self.sockets = self.testbed.controller_address, {}
+
+    def open(self):
+        self.testbed.start()
+        self.sockets = {node: socket_in(space) for node, space in self.testbed.namespaces.items()}
+        logs = [self.folder / f"{space}.log" for space in self.testbed.namespaces.values()]
+        eventually(lambda: all("is up" in log.read_text() for log in logs))
+
+    def serve(self):
+        settings = saved(self.folder / "serve.toml", f"[live]\nreport_period_s = {PERIOD_S}")
+        self.start("serve", "serve", settings, "--listen", self.address, "--source", "0")
+
+    def broadcast(self, payload, patience_s, skip=()):
+        """The nodes that did not get exactly this."""
+        self.sockets["0"].sendto(payload, ("127.0.0.1", 7400))
+        deadline_s, missed = time.monotonic() + patience_s, self.sockets.keys() - {"0", *skip}
+        for node in list(missed):
+            with suppress(TimeoutError):
+                while node in missed:
+                    self.sockets[node].settimeout(max(0.001, deadline_s - time.monotonic()))
+                    missed -= {node} if self.sockets[node].recv(2000) == payload else set()
+        return missed
+
+    def assert_whole_within_two_periods(self, skip=()):
+        """Broadcasts flow throughout. The last of them starts no later than the limit."""
+        deadline_s = time.monotonic() + 2 * PERIOD_S
+        while self.broadcast(os.urandom(16), 0.2, skip) and time.monotonic() < deadline_s - 0.2:
+            pass
+        assert not self.broadcast(os.urandom(16), 2, skip)
+        for file in (self.folder / "state").glob("*.tables.json"):
+            assert TableFile.model_validate_json(file.read_bytes()).tables
+
+    def relays(self):
+        status = eventually(lambda: status_of(self.address))
+        return {
+            node.id: node.tables[0].forward
+            for node in status.nodes
+            if node.up and node.tables[0].forward
+        }
+
+    def close(self):
+        super().close()
+        for one in self.sockets.values():
+            one.close()
+        self.testbed.close()
+
+
+@pytest.fixture
+def lab(tmp_path):
+    with closing(Lab(tmp_path, NETWORK)) as lab:
+        lab.open()
+        lab.serve()
+        await_plan(lab.address, "0", 20)
+        yield lab
+
+
+def test_every_broadcast_arrives_and_the_bridges_count_just_the_plan(lab):
+    lab.kill("serve")  # so that no probe is counted
+    time.sleep(0.5)
+    files = (
+        TableFile.model_validate_json(f.read_bytes()) for f in (lab.folder / "state").iterdir()
+    )
+    planned = Counter(
+        (file.tables[-1].node, on) for file in files for on, _ in file.tables[-1].forward
+    )
+    before, rng = Counter(lab.testbed.frames_sent()), random.Random(1)
+    for _ in range(200):
+        assert not lab.broadcast(rng.randbytes(rng.randint(8, 1200)), patience_s=5)
+    time.sleep(0.2)
+    assert Counter(lab.testbed.frames_sent()) - before == {
+        radio: 200 * n for radio, n in planned.items()
+    }
+    assert len({channel for _, channel in planned}) > 1
+    assert planned.total() < 10
+
+
+def test_coverage_returns_after_each_kind_of_failure(lab):
+    testbed = lab.testbed
+    victim = min(lab.relays().keys() - {"0"})
+    testbed.agents[victim].kill()
+    lab.assert_whole_within_two_periods(skip=[victim])
+    eventually(lambda: victim not in lab.relays())
+
+    testbed.start_agent(victim)
+    log = lab.folder / f"{testbed.namespaces[victim]}.log"
+    eventually(lambda: log.read_text().count("is up") == 2)
+    lab.assert_whole_within_two_periods()
+    await_plan(lab.address, "0", 20)
+
+    west = np.array([int(node) < 10 for node in NETWORK.nodes])
+    senders = np.repeat(NETWORK.radios.node, np.diff(NETWORK.links.start))
+    version = status_of(lab.address).versions["0"]
+    testbed.set_links(NETWORK.with_links(west[senders] == west[NETWORK.links.hearer]))
+    assert lab.broadcast(b"partitioned", 0.3) >= {str(number) for number in range(10, 20)}
+    eventually(lambda: status_of(lab.address).versions["0"] > version)
+    testbed.set_links(NETWORK)
+    lab.assert_whole_within_two_periods()
+
+
+def test_a_controller_killed_in_mid_push_loses_no_broadcast(lab):
+    """It dies after the tables of version 2 have landed, and before the source has switched."""
+    lab.kill("serve")
+    dying = (
+        "import os; from mrmc_controller.control.rollout import Rollout; "
+        "Rollout.switch = lambda *_: os.kill(os.getpid(), 9); "
+        "from mrmc_controller.control.planner import Planner; Planner.adopt = lambda *_: None; "
+        "from mrmc_controller.cli.main import main; main()"
+    )
+    settings = saved(lab.folder / "other.toml", 'algorithms = ["greedy2"]\n[plan]\nprune = false')
+    command = [sys.executable, "-c", dying, "serve", settings, "--listen", lab.address]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as controller:
+        try:
+            while controller.poll() is None:
+                assert not lab.broadcast(os.urandom(16), 5)
+                time.sleep(0.01)
+        finally:
+            controller.kill()
+    held = [TableFile.model_validate_json(f.read_bytes()) for f in (lab.folder / "state").iterdir()]
+    assert max(table.version for file in held for table in file.tables) > max(
+        f.plan.version for f in held if f.plan
+    )
+    assert not lab.broadcast(b"between controllers", 5)
+    lab.serve()
+    assert await_plan(lab.address, "0", 20)
+    eventually(lambda: "is in force" in lab.log("serve").rpartition("Listening")[2])
+    lab.assert_whole_within_two_periods()
+
+
+def test_links_lose_their_share_of_frames(tmp_path):
+    nodes = [{"id": name, "channels": [1]} for name in "01"]
+    lossy = Network.from_dict(
+        {"nodes": nodes, "links": [{"source": "0", "target": "1", "delivery": 0.7}]}
+    )
+    with closing(Lab(tmp_path, lossy)) as lab:
+        lab.open()
+        assert 0.5 < np.mean([not lab.broadcast(os.urandom(8), 0.05) for _ in range(150)]) < 0.87
+
+
+def test_one_command_starts_it_and_removes_it(tmp_path):
+    name = f"mrmccommand{os.getpid()}"
+    running = start(
+        "testbed", ROOT / "configs" / "campus.json", "--name", name, "--folder", tmp_path
+    )
+    try:
+        assert any(line.startswith("Ready") for line in iter(running.stdout.readline, ""))
+        assert len(list(Path("/run/netns").glob(f"{name}-*"))) == 9
+    finally:
+        running.send_signal(signal.SIGINT)
+        finish(running)
+    assert mrmc("testbed", "--remove", "--name", name).stdout == "Removed 0 namespaces.\n"

@@ -1,0 +1,143 @@
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.shared import ROOT, SHARED, needs_shared
+
+from mrmc_controller.experiment.settings import experiment_from
+from mrmc_controller.formats.files import read_toml
+from mrmc_plugin import InputError
+from mrmc_plugin.model.table import ForwardingTable
+from mrmc_plugin.protocol.security import require_protection
+from mrmc_plugin.testbed.discovery import radios_in
+from mrmc_plugin.testbed.frames import Frame, FrameError, Kind, pack, unpack
+from mrmc_plugin.testbed.settings import AgentSettings
+from mrmc_plugin.testbed.store import TableStore
+
+KEY = b"sixteen byte key"
+names = st.text(min_size=1, max_size=16)
+channels = st.integers(-(2**31), 2**31 - 1)
+frames = st.builds(
+    Frame,
+    kind=st.sampled_from(Kind),
+    channel=channels,
+    sender=names,
+    source=names,
+    sequence=st.integers(0, 2**64 - 1),
+    version=st.integers(0, 2**32 - 1),
+    slot=st.integers(0, 65535),
+    slots_per_cycle=st.integers(1, 1000),
+    slot_us=st.integers(0, 60_000),
+    history=st.lists(st.tuples(names, channels), max_size=3).map(tuple),
+    payload=st.binary(max_size=900),
+)
+
+
+@given(frames, st.sampled_from([None, KEY]), st.integers(0, 20))
+def test_a_frame_survives_packing_and_padding(frame, key, padding):
+    assert unpack(pack(frame, key) + bytes(padding), key) == frame
+
+
+@given(frames, st.data())
+def test_no_change_to_a_sealed_frame_goes_unnoticed(frame, data):
+    packed = bytearray(pack(frame, KEY))
+    packed[data.draw(st.integers(0, len(packed) - 1))] ^= data.draw(st.integers(1, 255))
+    with pytest.raises(FrameError):
+        unpack(bytes(packed), KEY)
+
+
+@given(frames, st.integers(0, 120), st.binary(max_size=8))
+def test_a_damaged_frame_is_refused_or_can_be_relayed(frame, place, noise):
+    packed = pack(frame, None)
+    with suppress(FrameError):
+        read = unpack(packed[:place] + noise + packed[place + len(noise) :], None)
+        assert unpack(pack(read, None), None) == read
+
+
+def test_the_frame_layout_of_version_1():
+    frame = Frame(Kind.DATA, 6, "b", "a", 7, 3, 2, 4, 1000, (("a", 1),), b"hi")
+    layout = "6d72 01 01 00000006 0000000000000007 00000003 0002 0004 000003e8 0002"
+    layout += "0162 0161 6869 01 0161 00000001"
+    assert pack(frame, None) == bytes.fromhex(layout)
+
+
+def table(version):
+    return ForwardingTable(node="a/b", source="s", version=version, forward=[(1, version)])
+
+
+def test_tables_survive_a_restart_and_old_versions_go(tmp_path):
+    store = TableStore(tmp_path, "a/b")
+    for version in (1, 2, 4, 7):
+        store.install([table(version)])
+    restarted = TableStore(tmp_path, "a/b")
+    assert [restarted.table_for("s", v) for v in (1, 3, 6, 9)] == [
+        None,
+        table(2),
+        table(4),
+        table(7),
+    ]
+
+
+def test_a_table_file_of_version_1_opens(tmp_path):
+    (tmp_path / "n.tables.json").write_text(
+        '{"format_version": 1, "tables": ['
+        '{"node": "n", "source": "n", "version": 2, "forward": [[6, 0]]}],'
+        ' "plan": {"source": "n", "version": 2, "slot_s": 0.003, "slots_per_cycle": 4}}'
+    )
+    store = TableStore(tmp_path, "n")
+    assert (store.table_for("n", 2).forward, store.plan.slots_per_cycle) == (((6, 0),), 4)
+
+
+def test_a_write_that_fails_half_way_changes_nothing(tmp_path, monkeypatch):
+    def full_disk(_descriptor):
+        raise OSError(28, "No space left on device")
+
+    store = TableStore(tmp_path, "a/b")
+    store.install([table(1)])
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(InputError, match="No space left"):
+        store.install([table(2)])
+    assert store.newest() == TableStore(tmp_path, "a/b").newest() == [table(1)]
+
+
+@needs_shared
+def test_radios_are_read_from_iw():
+    def found(name):
+        radios = radios_in((SHARED / "samples" / "iw" / name).read_text())
+        return [(radio.interface, radio.channel, radio.tx_power_dbm) for radio in radios]
+
+    assert found("wrt3200acm-3radio.txt") == [
+        ("wlan2", 44, 16.0206),
+        ("wlan1", 5, 30),
+        ("wlan0", 36, 23),
+    ]
+    assert found("mesh-and-ap-one-phy.txt") == [("wlp1s0", 161, 27)]
+    with pytest.raises(InputError, match="no radio that is on a channel"):
+        found("gluon-wdr4900-no-channel.txt")
+
+
+@pytest.mark.parametrize("address", ["tcp://*:7399", "tcp://0.0.0.0:1", "tcp://host.example:1"])
+def test_only_loopback_goes_without_keys(address):
+    with pytest.raises(InputError, match="Use keys from 'mrmc keygen'"):
+        require_protection(address, has_key=False, insecure=False)
+    require_protection(address, has_key=False, insecure=True)
+    require_protection("tcp://127.0.0.1:1", has_key=False, insecure=False)
+
+
+def test_the_agent_imports_nothing_heavy():
+    modules = "mrmc_controller.cli.main, mrmc_controller.formats.keys, mrmc_plugin.testbed.agent"
+    program = f"import sys, {modules}; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
+    heavy = {"numpy", "numba", "networkx", "scipy", "highspy", "filelock", "platformdirs", "jinja2"}
+    assert heavy.isdisjoint(loaded.stdout.split())
+
+
+def test_the_example_files_are_valid():
+    examples = ROOT / "configs" / "testbed"
+    assert len(AgentSettings.parse(read_toml(examples / "agent.toml"), "example").radios) == 2
+    assert experiment_from(examples / "controller.toml").live.memory_s == 100
