@@ -6,7 +6,7 @@ WRONG_PYTHON := mrmc and the ns3 wheel need Python 3.11 to 3.13. Name one: make 
 .PHONY: demo test lint format
 
 demo: .venv/.installed
-	@$(BIN)/mrmc run
+	@$(BIN)/mrmc run --out results/demo
 
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal

@@ -25,7 +25,7 @@ FRAMES, FRAMES_PER_BURST = 100_000, 40
 
 
 def push(*, with_a_silent_agent: bool) -> tuple[float, float]:
-    """Seconds for a bare round trip to every agent, and until the last working one has its tables."""
+    """Seconds for a bare round trip to all agents, and until those that work have their tables."""
     installed_s: list[float] = []
 
     def host(address: str, number: int) -> None:

@@ -54,12 +54,8 @@ def to_networkx(network: Network) -> nx.MultiDiGraph:
     for node in network.nodes:
         channels = list(network.channels(node))
         graph.add_node(node, channels=channels, cost={c: network.cost(node, c) for c in channels})
-    for node, channels in list(graph.nodes(data="channels")):
-        for channel in channels:
-            links = network.links.of(network.radio_of(node, channel))
-            deliveries = network.links.delivery[links].tolist()
-            for hearer, delivery in zip(network.hearers(node, channel), deliveries, strict=True):
-                graph.add_edge(node, hearer, key=channel, channel=channel, delivery=delivery)
+    for sender, hearer, channel, delivery in network.listed_links():
+        graph.add_edge(sender, hearer, key=channel, channel=channel, delivery=delivery)
     return graph
 
 

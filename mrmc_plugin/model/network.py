@@ -1,6 +1,6 @@
 """The network of the paper's Section III, on compact arrays."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -17,7 +17,7 @@ from mrmc_plugin.model.arrays import (
     starts_from_rows,
     starts_from_sizes,
 )
-from mrmc_plugin.model.description import NetworkDescription
+from mrmc_plugin.model.description import LinkDescription, NetworkDescription, NodeDescription
 from mrmc_plugin.model.geometry import pairs_in_range
 from mrmc_plugin.validation import suggest
 
@@ -134,6 +134,31 @@ class Network:
     def hearers(self, node: Node, channel: int) -> tuple[Node, ...]:
         """The nodes to which a link leads from `node` on `channel`."""
         return self.names(self.links.hearer[self.links.of(self.radio_of(node, channel))])
+
+    def listed_links(self) -> Iterator[tuple[Node, Node, int, float]]:
+        """Each link's sender, hearer, channel and delivery."""
+        radio = row_of_each(self.links.start)
+        senders, hearers = self.names(self.radios.node[radio]), self.names(self.links.hearer)
+        channels, deliveries = self.radios.channel[radio].tolist(), self.links.delivery.tolist()
+        return zip(senders, hearers, channels, deliveries, strict=True)
+
+    def described(self, positions: Mapping[Node, list[float]]) -> NetworkDescription:
+        nodes = [
+            NodeDescription(
+                id=str(node),
+                channels=list(self.channels(node)),
+                cost={channel: self.cost(node, channel) for channel in self.channels(node)},
+                position=positions.get(node),
+            )
+            for node in self.nodes
+        ]
+        links = [
+            LinkDescription(
+                source=str(u), target=str(v), channel=channel, delivery=min(1, delivery)
+            )
+            for u, v, channel, delivery in self.listed_links()
+        ]
+        return NetworkDescription(nodes=nodes, links=links)
 
     def with_min_delivery(self, min_delivery: float) -> "Network":
         """The same nodes, with just the links that deliver this share of their frames."""

@@ -1,3 +1,4 @@
+import csv
 import gzip
 import importlib.metadata
 import json
@@ -87,9 +88,9 @@ def test_the_demo_runs_from_an_empty_folder(tmp_path):
     done = mrmc("run", "--out", "results", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "less transmit energy than self-pruning" in done.stdout
-    run = json.loads((tmp_path / "results" / "results.json").read_text())
-    energy_j = {result["algorithm"]: result["tx_energy_j"] for result in run["results"]}
-    assert run["nodes"] == 60
+    assert "The report is in results/report.html" in done.stderr
+    with (tmp_path / "results" / "results.csv").open() as file:
+        energy_j = {row["algorithm"]: float(row["tx_energy_j"]) for row in csv.DictReader(file)}
     assert energy_j["auto"] <= energy_j["bmmn"] < energy_j["mcsp"] < energy_j["flooding"]
 
 

@@ -59,7 +59,8 @@ class LoopbackTestbed(Processes):
 
     def start_agent(self, node, extra=""):
         text = f'node = "{node}"\nstate_dir = "state"\ncontroller = "{self.address}"\n{extra}\n'
-        text += f"send_port = {self.send_port[node]}\ndeliver_port = {self.inbox[node].getsockname()[1]}\n"
+        text += f"send_port = {self.send_port[node]}\n"
+        text += f"deliver_port = {self.inbox[node].getsockname()[1]}\n"
         for channel in self.network.channels(node):
             heard = [
                 self.air_port[hearer, channel] for hearer in self.network.hearers(node, channel)

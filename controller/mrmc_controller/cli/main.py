@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli import doctor, generate, operate, run, simulate, solve, testbed
+from mrmc_controller.cli import doctor, generate, operate, run, simulate, solve, sweep, testbed
 from mrmc_controller.cli.console import NoticeHandler, complain
 from mrmc_controller.cli.interrupts import interruptible
 from mrmc_plugin.errors import InputError, MrmcError
@@ -18,7 +18,14 @@ EXIT_FAILED, EXIT_BAD_INPUT = 1, 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for panel, commands in {
-    "Plan and measure": (run.run, solve.solve, simulate.simulate, doctor.doctor),
+    "Plan and measure": (
+        run.run,
+        solve.solve,
+        sweep.sweep,
+        sweep.report,
+        simulate.simulate,
+        doctor.doctor,
+    ),
     "Networks": (generate.generate,),
     "Testbed": (
         testbed.serve,

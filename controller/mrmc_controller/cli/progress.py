@@ -1,11 +1,21 @@
-"""Progress bars. They go to standard error, and only to a terminal."""
+"""Progress bars. They go to standard error."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 
 from mrmc_controller.cli.console import console
+
+Item = TypeVar("Item")
 
 
 @contextmanager
@@ -27,3 +37,14 @@ def run_progress(algorithms: Sequence[str]) -> Iterator[Callable[[str, str, floa
             bars.update(tasks[algorithm], completed=filled, step=step)
 
         yield show
+
+
+def counted(items: Iterable[Item], total: int) -> Iterator[Item]:
+    """Passes the items on, with a bar on a terminal, and elsewhere a line for each tenth."""
+    stderr = console(stderr=True)
+    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=stderr, disable=not stderr.is_terminal) as bar:
+        for done, item in enumerate(bar.track(items, total), start=1):
+            yield item
+            if not stderr.is_terminal and done * 10 // total > (done - 1) * 10 // total:
+                stderr.print(f"{done} of {total} done")

@@ -23,6 +23,7 @@ from mrmc_plugin.protocol import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from mrmc_controller.experiment.results import RunResult
+    from mrmc_controller.experiment.settings import Experiment
 
 SCENARIO_LINES_SHOWN = 10
 
@@ -43,7 +44,7 @@ def run(
     keys: KeysFolder = None,
     insecure: InsecureFlag = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Also write the results to this folder.")
+        Path | None, typer.Option(metavar="DIR", help="Keep the results, and write a report.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -54,7 +55,8 @@ def run(
     from mrmc_controller.control.remote import listening, testbed_of
     from mrmc_controller.experiment.runner import run_experiment
     from mrmc_controller.experiment.venue import local_venue, unknown_venue
-    from mrmc_controller.formats.files import make_folder, write_text
+    from mrmc_controller.formats.files import make_folder
+    from mrmc_controller.study.database import FILE_NAME, open_results
 
     listen = listen or (DEFAULT_ADDRESS if agents else None)
     if listen and (scenario or ns3):
@@ -62,6 +64,8 @@ def run(
     experiment = experiment_of(words, scenario, ns3, None if listen else DEMO)
     if out is not None:
         make_folder(out)
+        with open_results(out / FILE_NAME, create=True):  # fails now, not after the run
+            pass
     with ExitStack() as stack:
         if listen:
             place = Endpoint(listen, keys, insecure), experiment.simulator.stall_limit_s
@@ -79,9 +83,20 @@ def run(
     else:
         print_summary(result)
     if out is not None:
-        write_text(out / "results.json", result.model_dump_json(indent=1) + "\n")
-        if result.scenario_output:
-            write_text(out / "scenario.log", result.scenario_output)
+        _keep(out, experiment, result, repeatable=not listen)
+
+
+def _keep(out: Path, experiment: "Experiment", result: "RunResult", *, repeatable: bool) -> None:
+    from mrmc_controller.cli.sweep import report
+    from mrmc_controller.formats.files import write_text
+    from mrmc_controller.study.database import FILE_NAME, open_results
+    from mrmc_controller.study.keeping import keep_run
+
+    with open_results(out / FILE_NAME, create=True) as results:
+        keep_run(results, experiment, result, repeatable=repeatable)
+    if result.scenario_output:
+        write_text(out / "scenario.log", result.scenario_output)
+    report(out)
 
 
 def _warn_about(result: "RunResult", target: float | None) -> None:

@@ -46,6 +46,9 @@ def solve(
         Path | None,
         typer.Option(metavar="FILE", help="Mend the scheme in this earlier output of --json."),
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the scheme: .pdf, .svg or .png.")
+    ] = None,
     explain: Annotated[
         bool, typer.Option("--explain", help="Show each iteration of bmmn, greedy2 or greedy3.")
     ] = False,
@@ -57,6 +60,11 @@ def solve(
     from mrmc_controller.cli.solution_summary import solution_text
     from mrmc_controller.formats.schemes import read_scheme, solution_document
 
+    if plot:
+        from mrmc_controller.formats.networks import read_description
+        from mrmc_controller.report.maps import plot_format, plot_scheme
+
+        plot_format(plot)
     network = read_network(network_file)
     try:
         network.number_of(source)
@@ -78,6 +86,9 @@ def solve(
     warn_of_unreachable(solution.unreachable)
     if solution.target_met is False:
         warn_of_missed_target(algorithm, coverage_target, solution.predicted_coverage)
+    if plot:
+        weakest = 0 if coverage_target else min_delivery
+        plot_scheme(plot, read_description(network_file), network, solution.scheme, weakest)
     if as_json:
         print(json.dumps(solution_document(solution, explain=explain)))
     else:

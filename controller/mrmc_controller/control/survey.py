@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mrmc_controller.control.fleet import Fleet, Progress
 from mrmc_plugin.model.arrays import Floats, Indices, indices, starts_from_rows
+from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.estimation import estimate_deliveries
 from mrmc_plugin.model.network import Links, Network, Radios
 from mrmc_plugin.protocol.messages import Done, NodeReport, Probe, ReadTopology, Topology, Wait
@@ -43,6 +44,11 @@ class Survey:
     def positions_m(self) -> Floats:
         """Not a number where a node does not know."""
         return np.array([node.position_m or (np.nan,) * 3 for node in self.nodes])
+
+    def described(self) -> NetworkDescription:
+        """As a network file would hold it."""
+        positions = {node.id: list(node.position_m) for node in self.nodes if node.position_m}
+        return self.network.with_min_delivery(0).described(positions)
 
 
 class Surveyor:

@@ -46,7 +46,7 @@ class Contest:
     ) -> None:
         self._experiment, self.sources = venue.experiment, venue.sources
         self._open_fleet, self._planners, self._progress = venue.open_fleet, planners, progress
-        self._shares_discovery = venue.waits_for_discovery and venue.experiment.probes > 1
+        self._shares_discovery = venue.built is not None and venue.experiment.probes > 1
         self._discovery: Discovery | None = None
         self.platform, self.energy_is_estimate = "", False
         self.wall_time = WallTime()

@@ -41,6 +41,7 @@ class Measurement:
             coverage=received / len(audience),
             reachable_coverage=received / reachable if reachable else 1,
             transmissions=len(log.sent),
+            forward_nodes=len({frame.node for frame in log.sent}),
             tx_energy_j=sum(frame.energy_j for frame in log.sent),
             latency_s=None if last_s is None or log.started_s is None else last_s - log.started_s,
         )
@@ -54,6 +55,7 @@ class Measurement:
             reachable_coverage=fmean(one.reachable_coverage for one in some),
             complete=fmean(one.coverage == 1 for one in some),
             transmissions=fmean(one.transmissions for one in some),
+            forward_nodes=fmean(one.forward_nodes for one in some),
             tx_energy_j=fmean(one.tx_energy_j for one in some),
             latency_s=fmean(latencies_s) if latencies_s else None,
         )

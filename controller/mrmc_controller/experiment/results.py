@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from mrmc_controller.experiment.misses import Reason
+from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.table import Forward
 from mrmc_plugin.protocol.messages import BroadcastLog
 
@@ -16,6 +17,7 @@ class Figures(BaseModel):
     reachable_coverage: float
     complete: float
     transmissions: float
+    forward_nodes: float
     tx_energy_j: float
     latency_s: float | None
 
@@ -26,6 +28,7 @@ class BroadcastResult(BaseModel):
     coverage: float
     reachable_coverage: float
     transmissions: int
+    forward_nodes: int
     tx_energy_j: float
     latency_s: float | None
 
@@ -125,6 +128,7 @@ class RunResult(BaseModel):
     mrmc_version: str
     experiment: dict[str, Any]
     results: list[AlgorithmResult]
-    # Left out of the JSON, which is the same for the same seed.
+    # Left out of the JSON, which stays small, and is the same for the same seed.
     wall_time: WallTime = Field(WallTime(), exclude=True)
+    network: NetworkDescription = Field(exclude=True)
     scenario_output: str = Field("", exclude=True)

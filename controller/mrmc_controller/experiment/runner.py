@@ -40,6 +40,7 @@ def run_experiment(
         mrmc_version=version("mrmc"),
         experiment=venue.experiment.model_dump(mode="json"),
         results=results,
+        network=venue.built or survey.described(),
         wall_time=contest.wall_time,
         scenario_output=venue.printed[-1] if venue.printed else "",
     )

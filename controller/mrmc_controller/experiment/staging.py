@@ -7,7 +7,7 @@ import statistics
 from mrmc_controller.experiment.changes import with_events, with_movement
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_plugin.errors import InputError
-from mrmc_plugin.model.description import LinkDescription, NetworkDescription
+from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.ns3.scenario import Move, RadioSettings, Scenario
 
@@ -42,7 +42,11 @@ def make_scenario(network: NetworkDescription, experiment: Experiment) -> Scenar
 def _with_links_for(propagation: str, network: NetworkDescription) -> NetworkDescription:
     """Lists the links if the propagation goes by them, and drops them if it goes by positions."""
     if propagation == "links":
-        return network if network.links is not None else _with_implied_links(network)
+        if network.links is None:
+            return network.model_copy(
+                update={"links": Network.from_description(network).described({}).links}
+            )
+        return network
     hint = '. To use the listed links, set radio.propagation = "links"' if network.links else ""
     if (node := network.first_node_without("position")) is not None:
         raise InputError(f"node {node!r} has no position, which {propagation!r} needs{hint}")
@@ -51,17 +55,6 @@ def _with_links_for(propagation: str, network: NetworkDescription) -> NetworkDes
     if network.links is not None:
         log.warning("The listed links are not used, as %r goes by positions%s.", propagation, hint)
     return network.model_copy(update={"links": None})
-
-
-def _with_implied_links(description: NetworkDescription) -> NetworkDescription:
-    network = Network.from_description(description)
-    links = [
-        LinkDescription(source=node, target=hearer, channel=channel)
-        for node in network.nodes
-        for channel in network.channels(node)
-        for hearer in network.hearers(node, channel)
-    ]
-    return description.model_copy(update={"links": links})
 
 
 def _with_powers(network: NetworkDescription, radio: RadioSettings) -> NetworkDescription:

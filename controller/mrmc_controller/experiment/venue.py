@@ -31,7 +31,7 @@ class Venue:
     experiment: Experiment  # as fitted to the place
     sources: list[str]
     open_fleet: OpenFleet
-    waits_for_discovery: bool  # whether the world stands still until the first broadcast
+    built: NetworkDescription | None = None  # if mrmc did, in which case it stands still at first
     printed: list[str] = field(default_factory=list)  # by a user's program, once for each run
 
 
@@ -45,8 +45,8 @@ def local_venue(experiment: Experiment, world: World = None) -> Venue:
     with_radios = [
         node.id for node in nodes if any((node.id, c) not in spares for c in node.channels)
     ]
-    sources = _sources(experiment, [node.id for node in nodes], with_radios)
-    return Venue(experiment, sources, open_fleet, waits_for_discovery=True)
+    sources = sources_among(experiment, [node.id for node in nodes], with_radios)
+    return Venue(experiment, sources, open_fleet, built=simulated.world.network)
 
 
 def unknown_venue(experiment: Experiment, open_fleet: OpenFleet, printed: list[str]) -> Venue:
@@ -60,10 +60,10 @@ def unknown_venue(experiment: Experiment, open_fleet: OpenFleet, printed: list[s
 
     with open_fleet() as fleet:
         suited, survey = fitted(experiment, fleet)
-    sources = _sources(
+    sources = sources_among(
         suited, survey.network.nodes, [node.id for node in survey.nodes if node.radios]
     )
-    return Venue(suited, sources, at_the_start, waits_for_discovery=False, printed=printed)
+    return Venue(suited, sources, at_the_start, printed=printed)
 
 
 def simulation_of(
@@ -120,7 +120,9 @@ def _program(experiment: Experiment) -> staged.Program:
     )
 
 
-def _sources(experiment: Experiment, nodes: Sequence[str], with_radios: Sequence[str]) -> list[str]:
+def sources_among(
+    experiment: Experiment, nodes: Sequence[str], with_radios: Sequence[str]
+) -> list[str]:
     if len(nodes) < 2:
         raise InputError("a broadcast needs a node besides the source")
     sources = experiment.sources or ([] if experiment.source is None else [experiment.source])

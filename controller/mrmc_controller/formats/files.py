@@ -58,8 +58,13 @@ def make_folder(path: Path) -> None:
 
 
 def write_text(path: Path, text: str, mode: int = 0o666) -> None:
-    """Write whole or not at all, compressed if the name ends in .gz."""
-    data = gzip.compress(text.encode(), mtime=0) if path.suffix == ".gz" else text.encode()
+    """Compressed if the name ends in .gz."""
+    data = text.encode()
+    write_bytes(path, gzip.compress(data, mtime=0) if path.suffix == ".gz" else data, mode)
+
+
+def write_bytes(path: Path, data: bytes, mode: int = 0o666) -> None:
+    """Whole or not at all."""
     try:
         if path.exists() and not path.is_file():  # a pipe or device must not be replaced
             path.write_bytes(data)

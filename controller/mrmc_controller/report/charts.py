@@ -1,0 +1,200 @@
+"""The figures of one study. Each function returns None where the study has nothing to show."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from mrmc_controller.experiment.misses import Reason
+from mrmc_controller.report.statistics import over_seeds
+from mrmc_controller.report.style import COLOURS, HATCHES, looks, new_figure
+from mrmc_controller.study.database import StoredRun, Study
+from mrmc_plugin.solver.outcome import is_proved
+
+Details = Mapping[str, Mapping[str, Any]]  # one run's results, by algorithm
+
+AXIS_NAMES = {"network.nodes": "nodes, N", "network.radius": "radius, R (m)"}
+LEGEND_NAMES = {"exact": "optimum"}
+ENERGY_LABEL = "transmit energy per broadcast (mJ)"
+WIDEST_LINEAR_RATIO = 8
+
+
+def varied_keys(study: Study) -> list[str]:
+    keys = study.runs[0].point if study.runs else {}
+    return [key for key in keys if len({str(run.point[key]) for run in study.runs}) > 1]
+
+
+def trends(study: Study) -> Figure | None:
+    """Against the grid's first key. Any further keys give lines of their own."""
+    if not (keys := varied_keys(study)):
+        return None
+    lines: dict[tuple[str, str], dict[Any, list[StoredRun]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
+    is_numeric = all(type(run.point[keys[0]]) in (int, float) for run in study.runs)
+    for run in study.runs:
+        rest = "".join(f", {key} = {run.point[key]}" for key in keys[1:])
+        for algorithm in run.figures:
+            lines[algorithm, rest][
+                run.point[keys[0]] if is_numeric else str(run.point[keys[0]])
+            ].append(run)
+    panels = [("transmissions", "forward channels", 1), ("forward_nodes", "forward nodes", 1)]
+    if study.runs[0].measured:
+        panels = [("tx_energy_j", ENERGY_LABEL, 1000), ("coverage", "coverage (%)", 100)]
+    figure, axes = new_figure(len(panels))
+    styles = looks([algorithm + rest for algorithm, rest in lines])
+    for ax, (name, label, scale) in zip(axes, panels, strict=True):
+        for (algorithm, rest), by_x in lines.items():
+            xs = sorted(by_x) if is_numeric else list(by_x)
+            ys = [found for x in xs if (found := over_seeds(by_x[x], algorithm, name))]
+            is_optimum = all(_is_proved(run, algorithm) for runs in by_x.values() for run in runs)
+            legend = (LEGEND_NAMES.get(algorithm, algorithm) if is_optimum else algorithm) + rest
+            means, margins = [y.mean * scale for y in ys], [(y.margin or 0) * scale for y in ys]
+            ax.errorbar(xs, means, margins, label=legend, capsize=2, **styles[algorithm + rest])
+        ax.set(xlabel=AXIS_NAMES.get(keys[0], keys[0]), ylabel=label)
+        _percent_axis(ax) if name == "coverage" else _size_axis(ax, "y")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+def energy_and_latency(study: Study, example: Details) -> Figure:
+    figure, (energy, latency) = new_figure(2)
+    styles = looks(study.algorithms)
+    for place, algorithm in enumerate(study.algorithms):
+        spent, covered, took = (
+            over_seeds(study.runs, algorithm, f) for f in ("tx_energy_j", "coverage", "latency_s")
+        )
+        style = {
+            **styles[algorithm],
+            "linestyle": "",
+            "markersize": 8,
+            "markerfacecolor": "none",
+            "capsize": 2,
+        }
+        if spent and covered:
+            margins = _scaled(covered.margin, 100), _scaled(spent.margin, 1000)
+            energy.errorbar(
+                spent.mean * 1000, covered.mean * 100, *margins, label=algorithm, **style
+            )
+        if took:
+            latency.errorbar(took.mean * 1000, -place, xerr=_scaled(took.margin, 1000), **style)
+    if len(study.runs) == 1 and (tried := example.get("mcsp", {}).get("thresholds")):
+        points = (
+            [one["tx_energy_j"] * 1000 for one in tried],
+            [one["coverage"] * 100 for one in tried],
+        )
+        energy.plot(*points, label="mcsp by link threshold", **{**styles["mcsp"], "marker": "."})
+    energy.set(xlabel=ENERGY_LABEL, ylabel="coverage (%)")
+    latency.set(
+        xlabel="time until the last node has it (ms)", ylim=(0.5 - len(study.algorithms), 0.5)
+    )
+    latency.set_yticks(range(0, -len(study.algorithms), -1), study.algorithms)
+    _percent_axis(energy)
+    for ax in (energy, latency):
+        _size_axis(ax, "x")
+    figure.legend(loc="outside upper center", ncols=5)
+    return figure
+
+
+def energy_per_node(example: Details) -> Figure:
+    figure, [ax] = new_figure(stretch=2)
+    for algorithm, style in looks(list(example)).items():
+        spent: dict[str, float] = defaultdict(float)
+        for radio in example[algorithm]["by_radio"]:
+            spent[radio["node"]] += radio["tx_energy_j"] * 1000
+        ranked = sorted(spent.values(), reverse=True)
+        ax.plot(
+            range(1, len(ranked) + 1),
+            ranked,
+            label=algorithm,
+            drawstyle="steps-mid",
+            markevery=0.08,
+            **style,
+        )
+    ax.set(xlabel="nodes, from the busiest down", ylabel=ENERGY_LABEL)
+    ax.legend()
+    return figure
+
+
+def misses(counts: Mapping[str, Counter[str]], broadcasts: Mapping[str, int]) -> Figure | None:
+    if not any(counts.values()):
+        return None
+    figure, [ax] = new_figure(stretch=2)
+    ends = dict.fromkeys(counts, 0.0)
+    for reason, colour, hatch in zip(
+        get_args(Reason), COLOURS[:3] + COLOURS[4:], HATCHES, strict=True
+    ):
+        if any(widths := [counts[name][reason] / broadcasts[name] for name in counts]):
+            ax.barh(
+                list(counts),
+                widths,
+                0.6,
+                list(ends.values()),
+                label=reason,
+                color=colour,
+                hatch=hatch,
+                edgecolor="white",
+            )
+            ends = {
+                name: end + width for (name, end), width in zip(ends.items(), widths, strict=True)
+            }
+    ax.set(xlabel="nodes missed per broadcast")
+    ax.invert_yaxis()
+    figure.legend(loc="outside upper center", ncols=6)
+    return figure
+
+
+def time_line(example: Details) -> Figure | None:
+    if not any(result["control"]["reports"] for result in example.values()):
+        return None
+    figure, (coverage, energy) = new_figure(2)
+    for algorithm, style in looks(list(example)).items():
+        sent = example[algorithm]["broadcasts"]
+        times_s, thin = (
+            [one["time_s"] for one in sent],
+            {**style, "markevery": 0.15, "linewidth": 1},
+        )
+        coverage.plot(times_s, [one["coverage"] * 100 for one in sent], label=algorithm, **thin)
+        energy.plot(times_s, [one["tx_energy_j"] * 1000 for one in sent], **thin)
+    if changed := next(
+        (name for name in example if example[name]["control"]["plan_changes"]), None
+    ):
+        times_s = [change["time_s"] for change in example[changed]["control"]["plan_changes"]]
+        on_the_axis = {"transform": energy.get_xaxis_transform(), "color": "#555555"}
+        energy.plot(
+            times_s, [0.02] * len(times_s), "|", label=f"new plan for {changed}", **on_the_axis
+        )
+    coverage.set(xlabel="time (s)", ylabel="coverage (%)")
+    energy.set(xlabel="time (s)", ylabel=ENERGY_LABEL, ylim=0)
+    _percent_axis(coverage)
+    figure.legend(loc="outside upper center", ncols=5)
+    return figure
+
+
+def _scaled(margin: float | None, scale: float) -> float | None:
+    return margin * scale if margin else None
+
+
+def _is_proved(run: StoredRun, algorithm: str) -> bool:
+    cost, bound = (run.figures[algorithm][name] for name in ("plan_cost", "lower_bound"))
+    return cost is not None and is_proved(cost, bound)
+
+
+def _percent_axis(ax: Any) -> None:
+    lowest = min(99, ax.dataLim.ymin)
+    ax.set_ylim(lowest - (100 - lowest) * 0.08, 100 + (100 - lowest) * 0.08)
+
+
+def _size_axis(ax: Any, which: str) -> None:
+    """From zero, or logarithmic where the values lie far apart."""
+    least, most = getattr(ax.dataLim, f"interval{which}")
+    if least <= 0 or most <= WIDEST_LINEAR_RATIO * least:
+        ax.set(**{f"{which}lim": (0, 1.08 * most if most > 0 else 1)})
+        return
+    ax.set(**{f"{which}scale": "log"})
+    axis = getattr(ax, f"{which}axis")
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 300 * least else (1,)))
+    axis.set_major_formatter(FormatStrFormatter("%g"))
+    axis.set_minor_formatter(NullFormatter())

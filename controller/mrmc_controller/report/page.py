@@ -1,0 +1,200 @@
+"""Writes the report: one HTML file, its figures, and the tidy CSV files."""
+
+import base64
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+from matplotlib.figure import Figure
+
+from mrmc_controller.formats.files import make_folder, write_bytes, write_text
+from mrmc_controller.formats.tables import csv_text
+from mrmc_controller.report import charts
+from mrmc_controller.report.maps import places_of
+from mrmc_controller.report.statistics import answer_of, over_seeds
+from mrmc_controller.report.style import COLOURS, FORMATS, house_style, rendered
+from mrmc_controller.study.database import Results, StoredRun, Study
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.description import NetworkDescription
+
+ASSETS = Path(__file__).with_name("assets")
+
+
+class Picture(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    svg_base64: str
+
+
+def write_report(results: Results, folder: Path) -> Path:
+    studies = [study for study in results.studies() if study.runs]
+    if not studies:
+        raise InputError("the results file holds no run yet")
+    make_folder(folder / "figures")
+    with house_style():
+        sections = [
+            _section(results, study, slug, folder / "figures")
+            for study, slug in zip(studies, _slugs(studies), strict=True)
+        ]
+    answered = [section for section in sections if section["answer"]]
+    lead = next((one for one in answered if one["measured"]), answered[0] if answered else None)
+    loader = jinja2.FileSystemLoader(ASSETS)
+    templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    templates.filters["percent"] = lambda share, digits=1: f"{share:.{digits}%}"
+    page = templates.get_template("report.html").render(
+        lead=lead, sections=sections, colours=COLOURS
+    )
+    write_text(folder / "results.csv", csv_text(_tidy_rows(studies)))
+    write_text(folder / "radios.csv", csv_text(_radio_rows(results, studies), ["study", "seed"]))
+    write_text(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _slugs(studies: list[Study]) -> list[str]:
+    plain = [
+        re.sub(r"[^a-z0-9]+", "-", study.name.lower()).strip("-") or "study" for study in studies
+    ]
+    return [
+        slug if plain.count(slug) == 1 else f"{slug}-{place}" for place, slug in enumerate(plain)
+    ]
+
+
+def _section(results: Results, study: Study, slug: str, folder: Path) -> dict[str, Any]:
+    finished = study._replace(runs=[run for run in study.runs if run.figures])
+    example = finished.runs[0] if finished.runs and finished.runs[0].measured else None
+    details = _details(results, example) if example else {}
+    pictures = []
+    for name, title, caption, figure in _figures(results, finished, details):
+        if figure:
+            files = {file_format: rendered(figure, file_format) for file_format in FORMATS}
+            for file_format, data in files.items():
+                write_bytes(folder / f"{slug}-{name}.{file_format}", data)
+            pictures.append(
+                Picture(f"{slug}-{name}", title, caption, base64.b64encode(files["svg"]).decode())
+            )
+    return {
+        "study": study,
+        "slug": slug,
+        "measured": study.runs[0].measured,
+        "answer": answer_of(finished),
+        "table": list(_table(finished)),
+        "pictures": pictures,
+        "example": example,
+        "details": details,
+        "replay": _replay(results, example, details) if example else None,
+        "failures": Counter(run.error for run in study.runs if run.error),
+    }
+
+
+def _details(results: Results, run: StoredRun) -> dict[str, dict[str, Any]]:
+    stored = results.details(run.key)
+    return {algorithm: stored[algorithm] for algorithm in run.figures}
+
+
+def _figures(
+    results: Results, study: Study, example: charts.Details
+) -> Iterator[tuple[str, str, str, Figure | None]]:
+    bars = "Bars are 95% intervals over seeds." if len({run.seed for run in study.runs}) > 1 else ""
+    yield "trends", "Across the grid", bars, charts.trends(study)
+    if not example:
+        return
+    missed: dict[str, Counter[str]] = defaultdict(Counter)
+    sent: Counter[str] = Counter()
+    for run in study.runs:
+        for algorithm, result in _details(results, run).items():
+            missed[algorithm].update(result["misses"])
+            sent[algorithm] += len(result["broadcasts"])
+    waits = f"Self-pruning's long back-off saves it energy, at the price of latency. {bars}"
+    first = "In the first run." if len(study.runs) > 1 else ""
+    yield (
+        "energy",
+        "Energy against coverage, and latency",
+        waits,
+        charts.energy_and_latency(study, example),
+    )
+    yield "nodes", "Energy per node", first, charts.energy_per_node(example)
+    yield "misses", "Why nodes were missed", "", charts.misses(missed, sent)
+    yield "time-line", "Time line", first, charts.time_line(example)
+
+
+def _table(study: Study) -> Iterator[dict[str, Any]]:
+    keys, by_point = charts.varied_keys(study), defaultdict(list)
+    for run in study.runs:
+        by_point[", ".join(f"{key} = {run.point[key]}" for key in keys)].append(run)
+    names = ("coverage", "transmissions", "forward_nodes", "tx_energy_j", "latency_s", "plan_cost")
+    for point, runs in by_point.items():
+        for algorithm in (
+            name for name in study.algorithms if any(name in r.figures for r in runs)
+        ):
+            yield {
+                "point": point,
+                "algorithm": algorithm,
+                **{n: over_seeds(runs, algorithm, n) for n in names},
+            }
+
+
+def _replay(results: Results, run: StoredRun, details: charts.Details) -> dict[str, Any]:
+    """Lists and numbers only: a user's name must not become a key of a JavaScript object."""
+    places, are_real = places_of(NetworkDescription.model_validate(results.network(run.key)))
+    number = {node: place for place, node in enumerate(places)}
+    broadcasts = []
+    for algorithm, result in details.items():
+        log = result["first_broadcast"]
+        start_s = log["started_s"] or 0
+        broadcasts.append(
+            {
+                "algorithm": algorithm,
+                "source": number[log["source"]],
+                "sent": [
+                    [number[v], on, round((t - start_s) * 1000, 3)]
+                    for v, on, t, *_ in log["sent"]
+                    if v in number
+                ],
+                "received": [
+                    [number[v], on, round((t - start_s) * 1000, 3), number[u]]
+                    for v, on, u, t in log["received"]
+                    if {u, v} <= number.keys()
+                ],
+            }
+        )
+    return {
+        "nodes": [[node, *place] for node, place in places.items()],
+        "real": are_real,
+        "broadcasts": broadcasts,
+    }
+
+
+def _tidy_rows(studies: list[Study]) -> Iterator[dict[str, object]]:
+    grid_keys = dict.fromkeys(key for study in studies for key in study.runs[0].point)
+    for study in studies:
+        for run in study.runs:
+            about = {
+                "study": study.name,
+                **grid_keys,
+                **run.point,
+                "seed": run.seed,
+                "run": run.key,
+            }
+            about |= {"measured": run.measured, "source": " ".join(run.sources), "error": run.error}
+            for algorithm, figures in run.figures.items() or [("", {})]:
+                yield {**about, "algorithm": algorithm, **figures}
+
+
+def _radio_rows(results: Results, studies: list[Study]) -> Iterator[dict[str, object]]:
+    """Only the radios that sent anything."""
+    for study in studies:
+        for run in (run for run in study.runs if run.measured):
+            for algorithm, result in _details(results, run).items():
+                about = {
+                    "study": study.name,
+                    "seed": run.seed,
+                    "run": run.key,
+                    "algorithm": algorithm,
+                }
+                yield from (
+                    {**about, **radio} for radio in result["by_radio"] if radio["transmissions"]
+                )

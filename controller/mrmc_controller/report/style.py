@@ -1,0 +1,73 @@
+"""How figures look. Colour is never the only cue, so they read in grey too."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#009E73", "#D55E00", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+MARKERS = "os^Dvp<"
+DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
+HATCHES = ("", "///", "...", "xx", "\\\\\\", "++")
+FIXED_PLACES = {"auto": 0, "exact": 0, "bmmn": 1, "mcsp": 2, "flooding": 3}
+PANEL_INCHES = 4.2, 3.1
+FORMATS = ("pdf", "svg", "png")
+
+_SETTINGS: Any = {
+    "text.parse_math": False,  # users' names stay text
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "legend.handlelength": 3,
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "svg.hashsalt": "mrmc",
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS):
+        yield
+
+
+def new_figure(panels: int = 1, *, stretch: float = 1) -> tuple[Figure, list[Any]]:
+    width, height = PANEL_INCHES
+    figure = Figure(figsize=(width * panels * stretch, height), layout="constrained")
+    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+
+
+def look(place: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[place % len(COLOURS)],
+        "marker": MARKERS[place % len(MARKERS)],
+        "linestyle": DASHES[place % len(DASHES)],
+        "markersize": 5,
+        "linewidth": 1.4,
+    }
+
+
+def looks(labels: list[str]) -> dict[str, dict[str, Any]]:
+    """The usual algorithms look the same in every figure."""
+    places: dict[str, int] = {}
+    spare = iter(range(len(set(FIXED_PLACES.values())), 10**6))
+    for label in labels:
+        fixed = FIXED_PLACES.get(label)
+        places[label] = next(spare) if fixed is None or fixed in places.values() else fixed
+    return {label: look(place) for label, place in places.items()}
+
+
+def rendered(figure: Figure, file_format: str) -> bytes:
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(file_format)
+    figure.savefig(
+        data := io.BytesIO(), format=file_format, dpi=160, bbox_inches="tight", metadata=undated
+    )
+    return data.getvalue()

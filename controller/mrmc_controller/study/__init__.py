@@ -1,0 +1,1 @@
+"""Sweeps over experiments, and the results file that keeps them."""

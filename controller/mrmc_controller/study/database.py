@@ -1,0 +1,195 @@
+"""The results file: one SQLite database. docs/sweeps.md describes its tables."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mrmc_controller.study.records import Record, Row
+from mrmc_plugin.errors import InputError
+
+FILE_NAME = "results.sqlite"
+APPLICATION_ID, FORMAT_VERSION = 0x6D726D63, 1  # "mrmc"
+LOCK_TIMEOUT_S = 30
+FIGURES = [name for name in Row.model_fields if name not in ("algorithm", "details")]
+
+# No row holds a time or a counter, so the order in which runs finish leaves no trace.
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS runs (
+    key TEXT PRIMARY KEY, measured INTEGER NOT NULL, seed INTEGER NOT NULL, error TEXT,
+    sources TEXT NOT NULL, energy_is_estimate INTEGER NOT NULL, versions TEXT NOT NULL,
+    settings TEXT NOT NULL, network TEXT
+) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS results (
+    run TEXT NOT NULL REFERENCES runs, algorithm TEXT NOT NULL,
+    coverage REAL, complete REAL, transmissions REAL, forward_nodes REAL, tx_energy_j REAL,
+    latency_s REAL, predicted_coverage REAL, plan_cost REAL, lower_bound REAL,
+    details TEXT NOT NULL, PRIMARY KEY (run, algorithm)
+) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS studies (
+    name TEXT PRIMARY KEY, position INTEGER NOT NULL, algorithms TEXT NOT NULL
+) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS points (
+    study TEXT NOT NULL REFERENCES studies, position INTEGER NOT NULL, run TEXT NOT NULL,
+    point TEXT NOT NULL, PRIMARY KEY (study, position)
+) WITHOUT ROWID;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+Point = Mapping[str, Any]  # the values of a grid's keys
+
+
+class StudyPlan(NamedTuple):
+    name: str
+    algorithms: Sequence[str]
+    runs: Sequence[tuple[str, Point]]
+
+
+class StoredRun(NamedTuple):
+    key: str
+    point: Point
+    measured: bool
+    seed: int
+    error: str | None
+    sources: list[str]
+    energy_is_estimate: bool
+    versions: dict[str, str]
+    settings: dict[str, Any]
+    figures: dict[str, dict[str, Any]]  # by algorithm
+
+
+class Study(NamedTuple):
+    name: str
+    algorithms: list[str]
+    runs: list[StoredRun]
+    planned_runs: int
+
+
+class Results:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._db = connection
+
+    def declare(self, studies: Sequence[StudyPlan]) -> None:
+        """Say which runs these studies consist of, and put them first. No run is ever deleted."""
+        with self._db:
+            [(first,)] = self._db.execute("SELECT min(position) FROM studies")
+            known = [
+                name for (name,) in self._db.execute("SELECT name FROM studies ORDER BY position")
+            ]
+            is_resumed = known[: len(studies)] == [study.name for study in studies]
+            start = (first or 0) - (0 if is_resumed else len(studies))
+            for position, (name, algorithms, runs) in enumerate(studies, start):
+                self._db.execute(
+                    "REPLACE INTO studies VALUES (?, ?, ?)",
+                    (name, position, json.dumps(algorithms)),
+                )
+                self._db.execute("DELETE FROM points WHERE study = ?", (name,))
+                points = [
+                    (name, place, key, json.dumps(point)) for place, (key, point) in enumerate(runs)
+                ]
+                self._db.executemany("INSERT INTO points VALUES (?, ?, ?, ?)", points)
+
+    def runs_of(self, study: str) -> list[str]:
+        query = "SELECT run FROM points WHERE study = ? ORDER BY position"
+        return [key for (key,) in self._db.execute(query, (study,))]
+
+    def algorithms_done(self, key: str) -> set[str]:
+        return {
+            name
+            for (name,) in self._db.execute("SELECT algorithm FROM results WHERE run = ?", (key,))
+        }
+
+    def save(self, record: Record) -> None:
+        settings = {key: value for key, value in record.settings.items() if key != "algorithms"}
+        run = (
+            record.key,
+            record.measured,
+            settings["seed"],
+            record.error,
+            json.dumps(record.sources),
+        )
+        about = (
+            record.energy_is_estimate,
+            json.dumps(record.versions),
+            json.dumps(settings),
+            record.network,
+        )
+        with self._db:
+            if record.error and self.algorithms_done(record.key):  # keep what did finish earlier
+                self._db.execute(
+                    "UPDATE runs SET error = ? WHERE key = ?", (record.error, record.key)
+                )
+            else:
+                self._db.execute(
+                    "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", run + about
+                )
+            for row in record.rows:
+                values = (
+                    record.key,
+                    row.algorithm,
+                    *(getattr(row, name) for name in FIGURES),
+                    json.dumps(row.details),
+                )
+                self._db.execute(
+                    f"REPLACE INTO results VALUES ({', '.join('?' * len(values))})", values
+                )
+
+    def studies(self) -> list[Study]:
+        found = self._db.execute(
+            "SELECT name, algorithms FROM studies ORDER BY position"
+        ).fetchall()
+        return [self._study(name, json.loads(algorithms)) for name, algorithms in found]
+
+    def details(self, key: str) -> dict[str, dict[str, Any]]:
+        rows = self._db.execute("SELECT algorithm, details FROM results WHERE run = ?", (key,))
+        return {algorithm: json.loads(details) for algorithm, details in rows}
+
+    def network(self, key: str) -> dict[str, Any]:
+        [(text,)] = self._db.execute("SELECT network FROM runs WHERE key = ?", (key,))
+        return dict(json.loads(text))
+
+    def _study(self, name: str, algorithms: list[str]) -> Study:
+        query = """
+            SELECT key, point, measured, seed, error, sources, energy_is_estimate,
+                versions, settings
+            FROM points JOIN runs ON run = key WHERE study = ? ORDER BY position"""
+        runs = []
+        for key, point, measured, seed, error, sources, estimate, *about in self._db.execute(
+            query, (name,)
+        ).fetchall():
+            rows = self._db.execute(
+                f"SELECT algorithm, {', '.join(FIGURES)} FROM results WHERE run = ?", (key,)
+            )
+            done = {
+                algorithm: dict(zip(FIGURES, values, strict=True)) for algorithm, *values in rows
+            }
+            figures = {algorithm: done[algorithm] for algorithm in algorithms if algorithm in done}
+            versions, settings = map(json.loads, about)
+            facts = bool(measured), seed, error, json.loads(sources), bool(estimate)
+            runs.append(StoredRun(key, json.loads(point), *facts, versions, settings, figures))
+        return Study(name, algorithms, runs, len(self.runs_of(name)))
+
+
+@contextmanager
+def open_results(path: Path, *, create: bool) -> Iterator[Results]:
+    if not (create or path.is_file()):
+        raise InputError(f"{path}: there is no such results file")
+    try:
+        with closing(sqlite3.connect(path, timeout=LOCK_TIMEOUT_S)) as db:
+            [(application,)], [(version,)] = map(
+                db.execute, ("PRAGMA application_id", "PRAGMA user_version")
+            )
+            if create and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+                db.executescript(_SCHEMA)
+            elif application != APPLICATION_ID:
+                raise InputError(f"{path}: this is not a results file of mrmc")
+            elif version > FORMAT_VERSION:
+                raise InputError(f"{path}: format {version} needs a later release of mrmc")
+            yield Results(db)
+    except sqlite3.Error as error:
+        raise InputError(f"{path}: {error}") from None

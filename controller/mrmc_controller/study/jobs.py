@@ -1,0 +1,60 @@
+"""What a sweep's worker does with one job."""
+
+from mrmc_controller.experiment.runner import run_experiment
+from mrmc_controller.experiment.venue import sources_among
+from mrmc_controller.formats.networks import network_json
+from mrmc_controller.formats.schemes import solution_document
+from mrmc_controller.study.grid import Job
+from mrmc_controller.study.records import Record, Row, record_of, versions
+from mrmc_plugin.errors import InputError, MrmcError
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.solver.algorithms import solve
+from mrmc_plugin.solver.lossy.prediction import predict_coverage
+from mrmc_plugin.solver.names import BASELINES
+
+
+def do_job(job: Job) -> Record:
+    try:
+        return record_of(job.key, run_experiment(job.experiment)) if job.simulate else _solve(job)
+    except MrmcError as error:
+        return failure(job, str(error))
+    except Exception as error:  # a fault of ours in one run must not cost the others
+        return failure(job, f"{type(error).__name__}: {error}")
+
+
+def failure(job: Job, cause: str) -> Record:
+    return Record(job.key, job.simulate, job.experiment.model_dump(mode="json"), versions(), cause)
+
+
+def _solve(job: Job) -> Record:
+    experiment, plan = job.experiment, job.experiment.plan
+    description = experiment.network.describe(experiment.seed)
+    network = Network.from_description(description)
+    source, *others = sources_among(experiment, network.nodes, network.nodes)
+    if others:
+        raise InputError("the solver alone takes one source")
+    rows = []
+    for algorithm in experiment.algorithms:
+        solution = solve(
+            network,
+            source,
+            algorithm,
+            seed=experiment.seed,
+            work_limit=plan.work_limit if algorithm == "auto" else None,
+            coverage_target=None if algorithm in BASELINES else plan.coverage_target,
+            **plan.model_dump(include={"time_limit_s", "min_delivery", "epsilon", "prune"}),
+        )
+        details = solution_document(solution, explain=True)
+        del details["solve_seconds"]  # so that the same run gives the same row
+        row = Row(
+            algorithm=algorithm,
+            coverage=predict_coverage(network, solution.scheme, seed=experiment.seed).coverage,
+            transmissions=len(solution.scheme.transmissions),
+            forward_nodes=len(solution.scheme.forward),
+            plan_cost=solution.cost,
+            lower_bound=solution.lower_bound,
+            details=details,
+        )
+        rows.append(row)
+    settings, text = experiment.model_dump(mode="json"), network_json(description)
+    return Record(job.key, False, settings, versions(), sources=[source], network=text, rows=rows)

@@ -1,0 +1,40 @@
+"""What goes into a results file: a single run, or the part of a sweep that is still missing."""
+
+import uuid
+from collections.abc import Sequence
+
+from mrmc_controller.experiment.results import RunResult
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.study.database import Results, StudyPlan
+from mrmc_controller.study.grid import Job
+from mrmc_controller.study.records import record_of, run_key
+from mrmc_plugin.solver.names import BASELINES
+
+
+def keep_run(results: Results, experiment: Experiment, run: RunResult, *, repeatable: bool) -> None:
+    """Runs that differ only in their seed form one study."""
+    key = run_key(experiment, measured=True, salt="" if repeatable else uuid.uuid4().hex)
+    name = "run " + run_key(experiment.model_copy(update={"seed": 0}), measured=True)[:6]
+    results.save(record_of(key, run))
+    keys = dict.fromkeys([*results.runs_of(name), key])
+    results.declare([StudyPlan(name, experiment.algorithms, [(one, {}) for one in keys])])
+
+
+def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:
+    """Each with just the algorithms that it lacks. A run that failed lacks some, and is retried."""
+    wanted: dict[str, list[str]] = {}
+    for job in jobs:
+        wanted[job.key] = list(dict.fromkeys(wanted.get(job.key, []) + job.experiment.algorithms))
+    missing = []
+    for job in {job.key: job for job in jobs}.values():
+        lacking = set(wanted[job.key]) - results.algorithms_done(job.key)
+        if "mcsp" in lacking:  # it is matched to the first plan's coverage, so it needs that plan
+            lacking.update([name for name in wanted[job.key] if name not in BASELINES][:1])
+        if lacking:
+            algorithms = [name for name in wanted[job.key] if name in lacking]
+            missing.append(
+                job._replace(
+                    experiment=job.experiment.model_copy(update={"algorithms": algorithms})
+                )
+            )
+    return missing

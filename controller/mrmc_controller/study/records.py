@@ -1,0 +1,96 @@
+"""A run as the results file keeps it."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from mrmc_controller.experiment.results import RunResult
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.formats.networks import network_json
+from mrmc_plugin.errors import InputError
+
+VERSIONED_PACKAGES = ("mrmc", "numba", "numpy", "highspy", "networkx")
+
+
+class Row(BaseModel):
+    """One algorithm in one run. What a solver alone cannot tell is None."""
+
+    algorithm: str
+    coverage: float
+    complete: float | None = None
+    transmissions: float
+    forward_nodes: float
+    tx_energy_j: float | None = None
+    latency_s: float | None = None
+    predicted_coverage: float | None = None
+    plan_cost: float | None = None
+    lower_bound: float | None = None
+    details: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Record:
+    key: str
+    measured: bool
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    error: str | None = None
+    sources: list[str] = field(default_factory=list)
+    energy_is_estimate: bool = False
+    network: str | None = None  # a network file's text
+    rows: list[Row] = field(default_factory=list)
+
+
+def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
+    """The same for runs that must give the same figures, whichever algorithms they list.
+
+    Defaults are left out, so that a key added in a later release changes no run's name.
+    """
+    settings = experiment.model_dump(mode="json", exclude={"algorithms"}, exclude_defaults=True)
+    settings["live"] = settings.get("live", experiment.is_live)
+    for table in ("network", "mobility", "scenario"):
+        if file := settings.get(table, {}).get("file"):
+            settings[table]["file"] = _digest_of(Path(file))
+    text = json.dumps([settings, measured, salt], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+@cache
+def _digest_of(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def versions() -> dict[str, str]:
+    return {package: version(package) for package in VERSIONED_PACKAGES}
+
+
+def record_of(key: str, run: RunResult) -> Record:
+    rows = [
+        Row(
+            **result.model_dump(include=set(Row.model_fields)),
+            plan_cost=result.plan.cost_j if result.plan else None,
+            lower_bound=result.plan.lower_bound_j if result.plan else None,
+            details=result.model_dump(mode="json"),
+        )
+        for result in run.results
+    ]
+    return Record(
+        key,
+        measured=True,
+        settings=run.experiment,
+        versions={**versions(), "platform": run.platform},
+        sources=run.sources,
+        energy_is_estimate=run.energy_is_estimate,
+        network=network_json(run.network),
+        rows=rows,
+    )

@@ -1,0 +1,81 @@
+"""Where jobs run: in processes on this machine, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from contextlib import suppress
+
+from mrmc_controller.study.grid import Job
+from mrmc_controller.study.jobs import do_job, failure
+from mrmc_controller.study.records import Record
+from mrmc_plugin.errors import RunError
+
+CONNECT_TIMEOUT_S, LONGEST_WITHOUT_WORKERS_S, POLL_S = 15, 120, 1
+
+
+def run_locally(jobs: Sequence[Job], worker_count: int) -> Generator[Record, None, None]:
+    """Each worker has a pool to itself, so that one that dies takes only its own job along."""
+    waiting = list(reversed(jobs))
+    idle = [_new_worker() for _ in jobs[:worker_count]]
+    running: dict[Future[Record], tuple[Job, ProcessPoolExecutor]] = {}
+    others = set(multiprocessing.active_children())
+    try:
+        while waiting or running:
+            while waiting and idle:
+                job, worker = waiting.pop(), idle.pop()
+                running[worker.submit(do_job, job)] = job, worker
+            for future in wait(running, POLL_S, FIRST_COMPLETED).done:
+                job, worker = running.pop(future)
+                died = isinstance(future.exception(), BrokenExecutor)
+                idle.append(_new_worker() if died else worker)
+                yield failure(job, "its worker process died") if died else future.result()
+    finally:
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+
+
+def _new_worker() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_the_parent)
+
+
+def _follow_the_parent() -> None:
+    def exit_after_it() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_after_it, daemon=True).start()
+
+
+def run_on_dask(jobs: Sequence[Job], scheduler: str) -> Generator[Record, None, None]:
+    """The scheduler gives a dead worker's jobs to another."""
+    try:
+        import distributed
+    except ImportError:
+        raise RunError("--scheduler needs Dask. Install it with: pip install distributed") from None
+    try:
+        client = distributed.Client(scheduler, timeout=CONNECT_TIMEOUT_S)
+    except (OSError, ValueError) as error:
+        raise RunError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
+    with client:
+        running = {client.submit(do_job, job, pure=False): job for job in jobs}
+        staffed_s = time.monotonic()
+        while running:
+            with suppress(TimeoutError):
+                distributed.wait(list(running), POLL_S, FIRST_COMPLETED)
+            for future in [future for future in running if future.done()]:
+                job = running.pop(future)
+                try:
+                    record = future.result(CONNECT_TIMEOUT_S * 4)
+                except Exception as error:
+                    record = failure(job, f"Dask could not run it: {error!r}")
+                yield record
+            if client.status == "running" and client.nthreads():
+                staffed_s = time.monotonic()
+            elif time.monotonic() - staffed_s > LONGEST_WITHOUT_WORKERS_S:
+                raise RunError(f"{scheduler} has had no worker for {LONGEST_WITHOUT_WORKERS_S} s")

@@ -1,0 +1,175 @@
+import csv
+import signal
+import socket
+import sqlite3
+import subprocess
+import sys
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+from support.commands import eventually, finish, mrmc, saved, start
+from support.testbeds import free_ports
+
+from mrmc_controller.report.statistics import estimate
+
+SWEEP = """
+algorithms = ["auto", "mcsp"]
+broadcasts = 3
+[sweep]
+seeds = 4
+[sweep.grid]
+network.nodes = [10, 15]
+"""
+SOLVER_ONLY = """
+algorithms = {algorithms}
+[sweep]
+simulate = false
+seeds = {seeds}
+grid = {grid}
+"""
+
+
+def rows_in(folder):
+    with closing(sqlite3.connect(folder / "results.sqlite")) as db:
+        return list(db.iterdump())
+
+
+def runs_in(folder):
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(f"file:{folder}/results.sqlite?mode=ro", uri=True)) as db,
+    ):
+        return db.execute("SELECT count(*) FROM runs").fetchone()[0]
+    return 0
+
+
+def sweep(file, folder, *options):
+    return mrmc("sweep", file, "--out", folder, "--no-report", *options)
+
+
+@pytest.fixture(scope="module")
+def left_alone(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("alone")
+    assert sweep(file := saved(folder / "sweep.toml", SWEEP), folder).returncode == 0
+    assert runs_in(folder) == 8
+    return file, rows_in(folder)
+
+
+def test_a_sweep_that_is_killed_and_resumed_gives_the_same_rows(left_alone, tmp_path):
+    file, expected = left_alone
+    first = start("sweep", file, "--out", tmp_path, "--workers", 1)
+    eventually(lambda: runs_in(tmp_path) >= 2)
+    family = psutil.Process(first.pid).children(recursive=True)
+    first.kill()
+    first.wait()
+    assert not psutil.wait_procs(family, 15)[1] or all(
+        p.status() == "zombie" for p in family if p.is_running()
+    )
+    assert (done := runs_in(tmp_path)) < 8
+    assert f"{8 - done} of 8 runs to do" in sweep(file, tmp_path).stderr
+    assert rows_in(tmp_path) == expected
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(left_alone, tmp_path):
+    file, expected = left_alone
+    port = free_ports(1, socket.SOCK_STREAM)[0]
+    address, dask = f"tcp://127.0.0.1:{port}", Path(sys.executable).with_name("dask")
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    with ExitStack() as stack:
+
+        def launch(*arguments):
+            process = stack.enter_context(
+                subprocess.Popen(
+                    [dask, *arguments, *local], cwd=tmp_path, stderr=subprocess.DEVNULL
+                )
+            )
+            stack.callback(process.kill)
+            return process
+
+        launch("scheduler", "--port", str(port))
+        workers = [launch("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        running = start("sweep", file, "--out", tmp_path, "--no-report", "--scheduler", address)
+        stack.callback(running.kill)
+        eventually(lambda: runs_in(tmp_path) and psutil.Process(workers[0].pid).children(), 120)
+        workers[0].kill()  # in the middle of a simulation
+        done = finish(running)
+    assert done.returncode == 0, done.stderr
+    assert rows_in(tmp_path) == expected
+
+
+def test_a_local_worker_that_dies_costs_one_run_which_is_retried(left_alone, tmp_path):
+    file, expected = left_alone
+    running = start("sweep", file, "--out", tmp_path, "--no-report", "--workers", 2)
+    busy = eventually(
+        lambda: [one for one in psutil.Process(running.pid).children() if one.children()]
+    )
+    busy[0].kill()
+    assert "1 of the runs failed. The first: its worker process died" in finish(running).stderr
+    assert "1 of 8 runs to do" in sweep(file, tmp_path).stderr
+    assert rows_in(tmp_path) == expected
+
+
+def test_ctrl_c_ends_a_sweep_and_its_workers(left_alone, tmp_path):
+    running = start("sweep", left_alone[0], "--out", tmp_path)
+    eventually(lambda: runs_in(tmp_path))
+    running.send_signal(signal.SIGINT)
+    assert finish(running, 15).stderr.endswith("error: interrupted by SIGINT\n")
+
+
+def test_an_extended_sweep_runs_only_what_is_missing(tmp_path):
+    def extended(algorithms, seeds, nodes):
+        text = SOLVER_ONLY.format(
+            algorithms=algorithms, seeds=seeds, grid=f'{{"network.nodes" = {nodes}}}'
+        )
+        return sweep(saved(tmp_path / "sweep.toml", text), tmp_path, "--workers", 1).stderr
+
+    assert "2 of 2 runs" in extended(["exact"], 2, [10])
+    assert "4 of 6 runs" in extended(["exact"], 3, [10, 12])
+    assert "6 of 6 runs" in extended(["exact", "flooding"], 3, [10, 12])
+    assert "0 of 6 runs" in extended(["flooding", "exact"], 3, [12, 10])
+
+
+def test_a_failed_run_is_recorded_and_stops_no_other(tmp_path):
+    text = SOLVER_ONLY.format(
+        algorithms=["exact", "mcsp"], seeds=2, grid='{source = ["0", "=nobody"]}'
+    )
+    done = mrmc("sweep", saved(tmp_path / "sweep.toml", text), "--out", tmp_path, "--workers", 1)
+    assert done.returncode == 1
+    with (tmp_path / "results.csv").open() as file:
+        rows = [(row["algorithm"], row["error"][:16]) for row in csv.DictReader(file)]
+    assert rows == [("exact", ""), ("mcsp", ""), ("", "there is no node")] * 2
+    assert "2 failed: there is no node" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        ("{network.node = [1]}", "unknown key 'node'; did you mean 'nodes'?"),
+        ("{network.nodes = 5}", "sweep.grid.network.nodes must be a list"),
+        ("{seed = [1]}", "give the seeds in sweep.seeds"),
+    ],
+)
+def test_a_bad_grid_is_refused_before_anything_runs(tmp_path, grid, message):
+    text = SOLVER_ONLY.format(algorithms=["exact"], seeds=1, grid=grid)
+    done = sweep(saved(tmp_path / "sweep.toml", text), tmp_path / "out")
+    assert (done.returncode, (tmp_path / "out").exists()) == (2, False)
+    assert message in done.stderr
+
+
+def test_a_foreign_or_newer_file_is_left_untouched(tmp_path):
+    for pragmas, message in (
+        ("", "not a results file of mrmc"),
+        ("PRAGMA application_id = 1836215651; PRAGMA user_version = 2;", "needs a later release"),
+    ):
+        with closing(sqlite3.connect(tmp_path / "results.sqlite")) as db:
+            db.executescript(f"CREATE TABLE IF NOT EXISTS mine (x); {pragmas}")
+        before = rows_in(tmp_path)
+        assert message in mrmc("run", "--out", tmp_path).stderr
+        assert rows_in(tmp_path) == before
+
+
+def test_the_interval_is_student_s():
+    assert estimate([1, 2, 3]) == (2, pytest.approx(4.3027 / 3**0.5, rel=1e-4), 3)
+    assert estimate([5]) == (5, None, 1)
