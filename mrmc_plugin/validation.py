@@ -29,8 +29,8 @@ class Settings(BaseModel):
             for key, value in data.items():
                 if key not in fields:
                     raise ValueError(f"unknown key {key!r}; {suggest(str(key), fields)}")
-                if isinstance(value, bool) and fields[key].annotation is not bool:
-                    raise ValueError(f"{key} cannot be {str(value).lower()}")
+                if fields[key].annotation is not bool and (truth := _truth_in(value)) is not None:
+                    raise ValueError(f"{key} cannot be {str(truth).lower()}")
         return data
 
     @classmethod
@@ -42,8 +42,18 @@ class Settings(BaseModel):
             raise InputError(f"{origin}: {explain(error)}") from None
 
 
+def _truth_in(value: object) -> bool | None:
+    """Python would take true for the number 1, in a list as well."""
+    if type(value) is list:
+        return next((item for item in value if type(item) is bool), None)
+    return value if type(value) is bool else None
+
+
 def explain(error: ValidationError) -> str:
-    problems = [_explain_problem(problem) for problem in error.errors()[:MOST_PROBLEMS_SHOWN]]
+    problems = [
+        _explain_problem(problem)
+        for problem in error.errors(include_url=False)[:MOST_PROBLEMS_SHOWN]
+    ]
     if error.error_count() > len(problems):
         problems.append(f"and {error.error_count() - len(problems)} more")
     return "\n  ".join(problems)

@@ -2,9 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import Settings
+
+MOST_LINKS_BY_CHANNEL = 10_000_000
 
 Channel = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 Cost = Annotated[float, Field(ge=0, le=1e15)]
@@ -12,12 +15,26 @@ Share = Annotated[float, Field(ge=0, le=1)]
 PowerDbm = Annotated[float, Field(ge=-100, le=100)]
 Metres = Annotated[float, Field(ge=-1e12, le=1e12)]
 
+
+def _whole_number_as_name(value: object) -> object:
+    """7.0 is what a spreadsheet makes of the name 7."""
+    return int(value) if type(value) is float and value.is_integer() else value
+
+
+def _split_text(value: object) -> object:
+    """A list may be typed as "1;6;11", and a single channel as itself."""
+    if isinstance(value, str):
+        return value.replace(";", " ").replace(",", " ").split()
+    return [value] if type(value) in (int, float) else value
+
+
+Name = Annotated[str, Field(min_length=1), BeforeValidator(_whole_number_as_name)]
 _ONE_OR_BY_CHANNEL = Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>")
 
 
 class NodeDescription(Settings):
-    id: str = Field(min_length=1)
-    channels: list[Channel]
+    id: Name
+    channels: Annotated[list[Channel], BeforeValidator(_split_text)]
     cost: Annotated[
         Annotated[Cost, Tag("<one>")] | Annotated[dict[Channel, Cost], Tag("<each>")],
         _ONE_OR_BY_CHANNEL,
@@ -61,8 +78,8 @@ class NodeDescription(Settings):
 
 
 class LinkDescription(Settings):
-    source: str
-    target: str
+    source: Name
+    target: Name
     channel: Channel | None = None
     delivery: Share = 1.0
 
@@ -74,11 +91,11 @@ class NetworkDescription(Settings):
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:
-        channels_of: dict[str, list[int]] = {}
+        channels_of: dict[str, set[int]] = {}
         for place, node in enumerate(self.nodes):
             if node.id in channels_of:
                 raise ValueError(f"nodes[{place}]: node {node.id!r} is listed twice")
-            channels_of[node.id] = node.channels
+            channels_of[node.id] = set(node.channels)
         deliveries: dict[tuple[str, str, int | None], float] = {}
         for place, link in enumerate(self.links or ()):
             fault = _fault_of(link, channels_of)
@@ -94,19 +111,25 @@ class NetworkDescription(Settings):
 
     def deliveries(self) -> dict[tuple[str, int, str], float]:
         """The listed links by (sender, channel, receiver). One that names its channel prevails."""
-        channels_of = {node.id: node.channels for node in self.nodes}
+        channels_of = {node.id: set(node.channels) for node in self.nodes}
         found: dict[tuple[str, int, str], float] = {}
+        tried = sum(
+            len(channels_of[link.source]) for link in self.links or () if link.channel is None
+        )
+        if tried > MOST_LINKS_BY_CHANNEL:
+            raise InputError(
+                f"the links imply over {MOST_LINKS_BY_CHANNEL:,} by channel, which is the limit"
+            )
         for link in self.links or ():
             if link.channel is not None:
                 found[link.source, link.channel, link.target] = link.delivery
                 continue
-            for channel in channels_of[link.source]:
-                if channel in channels_of[link.target]:
-                    found.setdefault((link.source, channel, link.target), link.delivery)
+            for channel in channels_of[link.source] & channels_of[link.target]:
+                found.setdefault((link.source, channel, link.target), link.delivery)
         return found
 
 
-def _fault_of(link: LinkDescription, channels_of: dict[str, list[int]]) -> str | None:
+def _fault_of(link: LinkDescription, channels_of: dict[str, set[int]]) -> str | None:
     for end in (link.source, link.target):
         if end not in channels_of:
             return f"there is no node {end!r}"

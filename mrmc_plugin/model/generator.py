@@ -23,7 +23,7 @@ MIXED_RANGE_FACTORS = 0.75, 1.4
 class RandomNetwork(Settings):
     """`nodes` in a square of `side` metres, each with 1 to `radios` channels out of `channels`."""
 
-    nodes: int = Field(60, ge=1, le=1_000_000)
+    nodes: int = Field(60, ge=1, le=500_000)
     radius: float = Field(40.0, gt=0, le=1e9)
     side: float = Field(100.0, gt=0, le=1e9)
     channels: int = Field(5, ge=1, le=10_000)

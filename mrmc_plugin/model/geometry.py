@@ -3,34 +3,76 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.arrays import Floats, Indices, indices
+from mrmc_plugin.model.description import NetworkDescription
 
+MOST_IMPLIED_LINKS = 50_000_000  # each radio, times the nodes in its range
 # Up to this size, trying every pair takes less time than importing SciPy.
 MOST_NODES_FOR_ALL_PAIRS = 1200
-SENDERS_PER_BATCH = 4096
+SENDERS_PER_COUNT, LINKS_PER_BATCH = 256, 1_000_000
 
 
-def pairs_in_range(positions_m: Floats, ranges_m: Floats) -> Iterator[tuple[Indices, Indices]]:
+def places_and_ranges(description: NetworkDescription) -> tuple[Floats, Floats]:
+    for key, advice in (("position", "Give every node one"), ("range", "Pass --range")):
+        if node := next((n.id for n in description.nodes if getattr(n, key) is None), None):
+            raise InputError(f"node {node!r} has no {key}. {advice}, or list the links")
+    positions_m = np.array([node.position_3d for node in description.nodes], dtype=float)
+    return positions_m, np.array([node.range for node in description.nodes], dtype=float)
+
+
+def pairs_in_range(
+    positions_m: Floats, ranges_m: Floats, radio_counts: ArrayLike
+) -> Iterator[tuple[Indices, Indices]]:
     """Batches of (senders, receivers) with distance <= the sender's range, in rising order."""
-    for senders, receivers in _candidate_pairs(positions_m, ranges_m):
+    find = _among_all_pairs if len(positions_m) <= MOST_NODES_FOR_ALL_PAIRS else _in_a_tree
+    for senders, receivers in find(positions_m, ranges_m, np.maximum(radio_counts, 1)):
         distances_m = np.linalg.norm(positions_m[senders] - positions_m[receivers], axis=1)
         within = (distances_m <= ranges_m[senders]) & (senders != receivers)
         yield senders[within], receivers[within]
 
 
-def _candidate_pairs(positions_m: Floats, ranges_m: Floats) -> Iterator[tuple[Indices, Indices]]:
-    count = len(positions_m)
-    if count <= MOST_NODES_FOR_ALL_PAIRS:
-        senders, receivers = np.divmod(np.arange(count * count), count)
-        yield indices(senders), indices(receivers)
-        return
+def _among_all_pairs(
+    positions_m: Floats, ranges_m: Floats, radios: Floats
+) -> Iterator[tuple[Indices, Indices]]:
+    near = (
+        np.linalg.norm(positions_m[:, np.newaxis] - positions_m, axis=2)
+        <= _widened(ranges_m)[:, np.newaxis]
+    )
+    _check_total(near.sum(axis=1) @ radios)
+    senders, receivers = np.nonzero(near)
+    yield indices(senders), indices(receivers)
 
+
+def _in_a_tree(
+    positions_m: Floats, ranges_m: Floats, radios: Floats
+) -> Iterator[tuple[Indices, Indices]]:
     from scipy.spatial import KDTree
 
-    tree = KDTree(positions_m)
-    for first in range(0, count, SENDERS_PER_BATCH):
-        batch = np.arange(first, min(count, first + SENDERS_PER_BATCH))
-        # A hair wider, so that the tree's rounding never decides a pair on the very edge.
-        near = tree.query_ball_point(positions_m[batch], ranges_m[batch] * (1 + 1e-9))
+    tree, reach_m = KDTree(positions_m), _widened(ranges_m)
+    links, total = np.zeros(len(radios)), 0.0
+    for first in range(0, len(links), SENDERS_PER_COUNT):  # counted first, to refuse early
+        some = slice(first, first + SENDERS_PER_COUNT)
+        links[some] = radios[some] * tree.query_ball_point(
+            positions_m[some], reach_m[some], return_length=True
+        )
+        _check_total(total := total + links[some].sum())
+    ends = np.flatnonzero(np.diff(np.cumsum(links) // LINKS_PER_BATCH)) + 1
+    for batch in np.split(np.arange(len(links)), ends):
+        near = tree.query_ball_point(positions_m[batch], reach_m[batch], return_sorted=True)
         yield indices(np.repeat(batch, [len(row) for row in near])), indices(np.concatenate(near))
+
+
+def _widened(ranges_m: Floats) -> Floats:
+    """By a hair, so that another way of rounding never decides a pair on the very edge."""
+    return ranges_m * (1 + 1e-9)
+
+
+def _check_total(links: float) -> None:
+    if links > MOST_IMPLIED_LINKS:
+        raise InputError(
+            f"the ranges imply more than {MOST_IMPLIED_LINKS:,} links, which is the limit. "
+            "Are positions and ranges both in metres?"
+        )

@@ -18,7 +18,7 @@ from mrmc_plugin.model.arrays import (
     starts_from_sizes,
 )
 from mrmc_plugin.model.description import LinkDescription, NetworkDescription, NodeDescription
-from mrmc_plugin.model.geometry import pairs_in_range
+from mrmc_plugin.model.geometry import pairs_in_range, places_and_ranges
 from mrmc_plugin.validation import suggest
 
 if TYPE_CHECKING:
@@ -226,17 +226,11 @@ def _listed_links(description: NetworkDescription, radios: Radios) -> Links:
 
 
 def _links_in_range(description: NetworkDescription, radios: Radios) -> Links:
-    for key in ("position", "range"):
-        if (node := description.first_node_without(key)) is not None:
-            raise InputError(
-                f"node {node!r} has no {key}. Give every node a position and a range, "
-                "or list the links"
-            )
-    positions_m = np.array([node.position_3d for node in description.nodes], dtype=float)
-    ranges_m = np.array([node.range for node in description.nodes], dtype=float)
     sizes = np.zeros(len(radios), dtype=np.int64)
     batches = []
-    for senders, receivers in pairs_in_range(positions_m, ranges_m):
+    for senders, receivers in pairs_in_range(
+        *places_and_ranges(description), np.diff(radios.start)
+    ):
         sending = places_in(radios.start, senders)
         hearers = np.repeat(receivers, np.diff(radios.start)[senders])
         tuned = radios.find(hearers, radios.channel[sending]) >= 0

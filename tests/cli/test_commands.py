@@ -38,7 +38,7 @@ def test_unreachable_nodes_are_a_warning(tmp_path):
     file = saved(tmp_path / "example.json", EXAMPLE)
     done = mrmc("solve", file, "--source", "a", "--min-delivery", 0.99, "--json")
     assert (done.returncode, json.loads(done.stdout)["unreachable"]) == (0, ["b"])
-    assert "warning: No scheme can reach 1 of the nodes: 'b'" in done.stderr
+    assert "warning: No scheme can reach 1 of the nodes.\n  links too weak: 'b'" in done.stderr
 
 
 def test_names_stay_text(tmp_path):
@@ -114,7 +114,7 @@ def test_paths_are_relative_to_the_experiment_and_the_seed_matters(tmp_path):
         ("seed = = 1", "not valid TOML: Invalid value (at line 1, column 8)"),
         ("source = 'x'", "there is no node 'x' to be the source"),
         ("[network]\nfile = 'gone.json'", "gone.json: No such file or directory"),
-        ("[network]\nfile = 'a'\nnodes = 5", "'nodes' is for a generated network"),
+        ("[network]\nfile = 'a'\nnodes = 5", "network: unknown key 'nodes'"),
     ],
 )
 def test_a_bad_experiment_is_explained(tmp_path, text, message):
@@ -127,7 +127,7 @@ def test_a_bad_experiment_is_explained(tmp_path, text, message):
     ("content", "options", "message"),
     [
         ('{"nodes": [}', [], "net.json: line 1, column 12: not valid JSON"),
-        ("[]", [], "net.json: should be a table of keys and values"),
+        ("[]", [], "net.json: it should be a table of keys and values"),
         (EXAMPLE, ["--source", "A"], "net.json: --source: there is no node 'A'; did you mean 'a'?"),
         (EXAMPLE, ["--algorithm", "best"], "unknown algorithm 'best'"),
         (EXAMPLE, ["--time-limit", "nan"], "time_limit_s: should be a finite number"),

@@ -23,7 +23,7 @@ def test_a_link_needs_range_and_a_shared_channel():
 @pytest.mark.parametrize("most_for_all_pairs", [0, 1000])
 def test_both_ways_of_finding_links_agree_with_plain_distances(monkeypatch, most_for_all_pairs):
     monkeypatch.setattr(geometry, "MOST_NODES_FOR_ALL_PAIRS", most_for_all_pairs)
-    monkeypatch.setattr(geometry, "SENDERS_PER_BATCH", 16)
+    monkeypatch.setattr(geometry, "LINKS_PER_BATCH", 16)
     rng = random.Random(1)
     nodes = [
         {

@@ -74,7 +74,8 @@ def test_the_replay_works_and_odd_names_stay_text(browser, tmp_path):
 def test_a_results_file_of_version_1_leads_with_its_saving(browser, tmp_path):
     with closing(sqlite3.connect(tmp_path / "results.sqlite")) as db:
         db.executescript(Path(__file__).with_name("results-v1.sql").read_text())
-        query = "SELECT sum(tx_energy_j) FROM results JOIN runs ON run = key WHERE algorithm = ? GROUP BY seed"
+        query = "SELECT sum(tx_energy_j) FROM results JOIN runs ON run = key "
+        query += "WHERE algorithm = ? GROUP BY seed"
         ours, theirs = (db.execute(query, (name,)).fetchall() for name in ("auto", "mcsp"))
     assert mrmc("report", tmp_path).returncode == 0
     browser.get((tmp_path / "report.html").as_uri())

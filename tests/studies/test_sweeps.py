@@ -52,7 +52,8 @@ def sweep(file, folder, *options):
 @pytest.fixture(scope="module")
 def left_alone(tmp_path_factory):
     folder = tmp_path_factory.mktemp("alone")
-    assert sweep(file := saved(folder / "sweep.toml", SWEEP), folder).returncode == 0
+    file = saved(folder / "sweep.toml", SWEEP)
+    assert sweep(file, folder).returncode == 0
     assert runs_in(folder) == 8
     return file, rows_in(folder)
 
@@ -67,7 +68,8 @@ def test_a_sweep_that_is_killed_and_resumed_gives_the_same_rows(left_alone, tmp_
     assert not psutil.wait_procs(family, 15)[1] or all(
         p.status() == "zombie" for p in family if p.is_running()
     )
-    assert (done := runs_in(tmp_path)) < 8
+    done = runs_in(tmp_path)
+    assert done < 8
     assert f"{8 - done} of 8 runs to do" in sweep(file, tmp_path).stderr
     assert rows_in(tmp_path) == expected
 

@@ -4,7 +4,7 @@ import logging
 import sys
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -56,11 +56,19 @@ def printable(name: str) -> str:
     return name if name.isprintable() else repr(name)
 
 
-def warn_of_unreachable(nodes: Sequence[str]) -> None:
+def warn_of_unreachable(nodes: Sequence[str], causes: Mapping[str, str]) -> None:
     from mrmc_plugin.validation import some_of
 
+    by_cause: dict[str, list[str]] = {}
+    for node in nodes:
+        by_cause.setdefault(causes.get(node, "no link was measured"), []).append(node)
+    lines = [f"\n  {cause}: {some_of(some)}" for cause, some in by_cause.items()]
+    if "links too weak" in by_cause:
+        lines.append(
+            "\n  To use weaker links, lower the minimum delivery or set a coverage target."
+        )
     if nodes:
-        log.warning("No scheme can reach %d of the nodes: %s.", len(nodes), some_of(nodes))
+        log.warning("No scheme can reach %d of the nodes.%s", len(nodes), "".join(lines))
 
 
 def warn_of_missed_target(algorithm: str, target: float | None, predicted: float | None) -> None:

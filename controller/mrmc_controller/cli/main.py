@@ -8,7 +8,17 @@ from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli import doctor, generate, operate, run, simulate, solve, sweep, testbed
+from mrmc_controller.cli import (
+    doctor,
+    generate,
+    networks,
+    operate,
+    run,
+    simulate,
+    solve,
+    sweep,
+    testbed,
+)
 from mrmc_controller.cli.console import NoticeHandler, complain
 from mrmc_controller.cli.interrupts import interruptible
 from mrmc_plugin.errors import InputError, MrmcError
@@ -26,7 +36,7 @@ for panel, commands in {
         simulate.simulate,
         doctor.doctor,
     ),
-    "Networks": (generate.generate,),
+    "Networks": (networks.convert, generate.generate),
     "Testbed": (
         testbed.serve,
         testbed.agent,

@@ -103,7 +103,7 @@ def _warn_about(result: "RunResult", target: float | None) -> None:
     if lines := result.scenario_output.splitlines()[-SCENARIO_LINES_SHOWN:]:
         shown = "".join(f"\n  {printable(line.expandtabs())}" for line in lines)
         log.info("The scenario's own output ended like this (--out keeps all of it):%s", shown)
-    warn_of_unreachable(result.unreachable)
+    warn_of_unreachable(result.unreachable, result.unreachable_because)
     for one in result.results:
         if any(part.plan and part.plan.target_met is False for part in one.by_source):
             warn_of_missed_target(one.algorithm, target, one.predicted_coverage)

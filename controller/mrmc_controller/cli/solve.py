@@ -6,13 +6,16 @@ from typing import Annotated
 
 import typer
 
+from mrmc_controller.cli import networks
 from mrmc_controller.cli.console import warn_of_missed_target, warn_of_unreachable
 from mrmc_controller.cli.options import JsonFlag
-from mrmc_plugin.errors import InputError
 
 
 def solve(
-    network_file: Annotated[Path, typer.Argument(metavar="NETWORK", help="A network file.")],
+    context: typer.Context,
+    network_file: Annotated[
+        Path, typer.Argument(metavar="NETWORK", help="A network in any known format.")
+    ],
     source: Annotated[str, typer.Option(metavar="ID", help="The node that broadcasts.")],
     algorithm: Annotated[
         str,
@@ -46,6 +49,9 @@ def solve(
         Path | None,
         typer.Option(metavar="FILE", help="Mend the scheme in this earlier output of --json."),
     ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the scheme: .json, .csv or .graphml.")
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the scheme: .pdf, .svg or .png.")
     ] = None,
@@ -53,23 +59,38 @@ def solve(
         bool, typer.Option("--explain", help="Show each iteration of bmmn, greedy2 or greedy3.")
     ] = False,
     as_json: JsonFlag = False,
+    range_m: networks.Range = None,
+    channels: networks.Channels = None,
+    radios: networks.Radios = None,
+    assignment: networks.Assignment = None,
+    links: networks.Links = None,
+    two_way: networks.TwoWay = False,
+    delivery_scale: networks.DeliveryScale = 1.0,
+    largest_island: networks.LargestIsland = False,
+    encoding: networks.Encoding = None,
 ) -> None:
     """Choose the channels on which each node relays."""
     import mrmc_plugin
-    from mrmc_controller import read_network
-    from mrmc_controller.cli.solution_summary import solution_text
-    from mrmc_controller.formats.schemes import read_scheme, solution_document
+    from mrmc_controller.formats.files import about
+    from mrmc_controller.formats.networks import read_description
+    from mrmc_plugin.model.unreachable import causes_of_unreachable
 
-    if plot:
-        from mrmc_controller.formats.networks import read_description
-        from mrmc_controller.report.maps import plot_format, plot_scheme
-
-        plot_format(plot)
-    network = read_network(network_file)
-    try:
+    description = read_description(network_file, networks.read_options(context))
+    with about(network_file):
+        network = mrmc_plugin.Network.from_description(description)
+    with about(f"{network_file}: --source"):
         network.number_of(source)
-    except InputError as error:
-        raise InputError(f"{network_file}: --source: {error}") from None
+
+    # These load the solver, which a file that is refused should not have to wait for.
+    from mrmc_controller.cli.solution_summary import solution_text
+    from mrmc_controller.formats import schemes
+
+    if out:
+        schemes.scheme_format(out)
+    if plot:
+        from mrmc_controller.report import maps
+
+        maps.plot_format(plot)
     solution = mrmc_plugin.solve(
         network,
         source,
@@ -77,19 +98,22 @@ def solve(
         time_limit_s=time_limit,
         work_limit=work_limit,
         seed=seed,
-        previous=read_scheme(previous) if previous else None,
+        previous=schemes.read_scheme(previous) if previous else None,
         min_delivery=min_delivery,
         coverage_target=coverage_target,
         epsilon=epsilon,
         prune=prune,
     )
-    warn_of_unreachable(solution.unreachable)
+    weakest = 0 if coverage_target else min_delivery
+    causes = (
+        causes_of_unreachable(description, network, source, weakest) if solution.unreachable else {}
+    )
+    warn_of_unreachable(solution.unreachable, causes)
     if solution.target_met is False:
         warn_of_missed_target(algorithm, coverage_target, solution.predicted_coverage)
+    document = schemes.solution_document(solution, causes, explain=explain)
+    print(json.dumps(document) if as_json else solution_text(solution, explain=explain))
+    if out:
+        schemes.write_scheme(out, network, solution.scheme, document, weakest)
     if plot:
-        weakest = 0 if coverage_target else min_delivery
-        plot_scheme(plot, read_description(network_file), network, solution.scheme, weakest)
-    if as_json:
-        print(json.dumps(solution_document(solution, explain=explain)))
-    else:
-        print(solution_text(solution, explain=explain))
+        maps.plot_scheme(plot, description, network, solution.scheme, weakest)

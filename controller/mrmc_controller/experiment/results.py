@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 from mrmc_controller.experiment.misses import Reason
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.table import Forward
+from mrmc_plugin.model.unreachable import Cause
 from mrmc_plugin.protocol.messages import BroadcastLog
 
 
@@ -123,6 +124,7 @@ class RunResult(BaseModel):
     radios: int
     sources: list[str]
     unreachable: list[str]
+    unreachable_because: dict[str, Cause]
     platform: str
     energy_is_estimate: bool
     mrmc_version: str

@@ -4,14 +4,12 @@ import time
 from collections.abc import Mapping
 from importlib.metadata import version
 
-import numpy as np
-
 from mrmc_controller.control.planner import PlanningFunction
 from mrmc_controller.experiment.contest import Contest, RunProgress
 from mrmc_controller.experiment.results import RunResult
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.experiment.venue import Venue, local_venue
-from mrmc_plugin.model.arrays import indices
+from mrmc_plugin.model.unreachable import Cause, causes_of_unreachable
 
 
 def run_experiment(
@@ -28,19 +26,29 @@ def run_experiment(
     contest.wall_time.total_s = time.perf_counter() - started_s
 
     survey, plan = contest.first_survey, experiment.plan
-    network = survey.network.with_min_delivery(0 if plan.coverage_target else plan.min_delivery)
-    reached = np.all([network.reached(network.number_of(one)) for one in venue.sources], axis=0)
+    description, weakest = (
+        venue.built or survey.described(),
+        0 if plan.coverage_target else plan.min_delivery,
+    )
+    # Only where ranges or listed links decide can a node be near, yet on no shared channel.
+    goes_by_layout = venue.experiment.radio.propagation in ("disk", "links")
+    layout = description if goes_by_layout else description.model_copy(update={"links": []})
+    heard = survey.network.with_min_delivery(0)
+    causes: dict[str, Cause] = {}
+    for source in venue.sources:
+        causes |= causes_of_unreachable(layout, heard, source, weakest)
     return RunResult(
         nodes=len(survey.nodes),
         radios=survey.radio_count,
         sources=venue.sources,
-        unreachable=list(network.names(indices(np.flatnonzero(~reached)))),
+        unreachable=list(causes),
+        unreachable_because=causes,
         platform=contest.platform,
         energy_is_estimate=contest.energy_is_estimate,
         mrmc_version=version("mrmc"),
         experiment=venue.experiment.model_dump(mode="json"),
         results=results,
-        network=venue.built or survey.described(),
+        network=description,
         wall_time=contest.wall_time,
         scenario_output=venue.printed[-1] if venue.printed else "",
     )

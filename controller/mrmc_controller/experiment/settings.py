@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo, model_validator
 
 from mrmc_controller.control.settings import LiveSettings, PlanSettings
 from mrmc_controller.control.simulator import DEFAULT_STALL_LIMIT_S
 from mrmc_controller.experiment.changes import Event, Mobility
+from mrmc_controller.formats.drafts import ReadOptions
 from mrmc_controller.formats.files import read_toml
 from mrmc_controller.formats.networks import read_description
 from mrmc_plugin.errors import InputError
@@ -22,23 +23,43 @@ from mrmc_plugin.validation import Settings
 # Where links lose frames, their ratios take many probes to learn, and are worth remembering.
 LOSSY_PROBES, LOSSY_LIVE_PROBES, LOSSY_MEMORY_S = 100, 5, 20.0
 
+PATH_KEYS = (
+    ("network", "file"),
+    ("network", "assignment"),
+    ("network", "links"),
+    ("mobility", "file"),
+    ("scenario", "file"),
+    ("simulator", "ns3"),
+)
+
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
-class NetworkSettings(RandomNetwork):
-    file: Path | None = None
+class GeneratedNetwork(RandomNetwork):
+    file: None = None
     seed: Seed | None = None
 
-    @model_validator(mode="after")
-    def _check_one_origin(self) -> Self:
-        if self.file is not None and (others := sorted(self.model_fields_set - {"file"})):
-            raise ValueError(f"{others[0]!r} is for a generated network, and cannot go with 'file'")
-        return self
+    def describe(self, default_seed: int) -> NetworkDescription:
+        return self.draw(default_seed if self.seed is None else self.seed)
+
+
+class NetworkFromFile(ReadOptions):
+    file: Path
 
     def describe(self, default_seed: int) -> NetworkDescription:
-        if self.file is not None:
-            return read_description(self.file)
-        return self.draw(default_seed if self.seed is None else self.seed)
+        seed = default_seed if self.seed is None else self.seed
+        return read_description(self.file, self.model_copy(update={"seed": seed}))
+
+
+def _kind_of_network(value: Any) -> str:
+    file = value.get("file") if isinstance(value, dict) else getattr(value, "file", None)
+    return "<generated>" if file is None else "<file>"
+
+
+NetworkSettings = Annotated[
+    Annotated[GeneratedNetwork, Tag("<generated>")] | Annotated[NetworkFromFile, Tag("<file>")],
+    Discriminator(_kind_of_network),
+]
 
 
 class DiscoverySettings(Settings):
@@ -86,7 +107,7 @@ class Experiment(Settings):
     broadcasts: int = Field(100, ge=1, le=1_000_000)
     interval_s: float = Field(1.0, ge=0.001, le=3600)
     seed: Seed = 1
-    network: NetworkSettings = NetworkSettings()
+    network: NetworkSettings = GeneratedNetwork()
     scenario: ScenarioSettings = ScenarioSettings()
     radio: RadioSettings = RadioSettings()
     energy: PowerProfile = PowerProfile()
@@ -154,14 +175,9 @@ def experiment_from(
 
 def with_paths_from(file: Path, data: dict[str, Any]) -> dict[str, Any]:
     """Takes the paths in an experiment's keys as relative to the file that they came from."""
-    for name, key in (
-        ("network", "file"),
-        ("mobility", "file"),
-        ("scenario", "file"),
-        ("simulator", "ns3"),
-    ):
+    for name, key in PATH_KEYS:
         if isinstance(table := data.get(name), dict) and isinstance(table.get(key), str):
-            table[key] = file.parent / table[key]
+            table[key] = file.parent / table[key].replace("\\", "/")  # as Windows writes them
     return data
 
 

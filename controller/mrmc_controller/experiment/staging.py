@@ -51,7 +51,7 @@ def _with_links_for(propagation: str, network: NetworkDescription) -> NetworkDes
     if (node := network.first_node_without("position")) is not None:
         raise InputError(f"node {node!r} has no position, which {propagation!r} needs{hint}")
     if propagation == "disk" and (node := network.first_node_without("range")) is not None:
-        raise InputError(f"node {node!r} has no range, which 'disk' needs{hint}")
+        raise InputError(f"node {node!r} has no range, which 'disk' needs: set network.range{hint}")
     if network.links is not None:
         log.warning("The listed links are not used, as %r goes by positions%s.", propagation, hint)
     return network.model_copy(update={"links": None})

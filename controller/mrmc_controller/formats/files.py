@@ -2,52 +2,92 @@
 
 import codecs
 import gzip
-import json
-import tomllib
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from mrmc_controller.formats.limits import MOST_BYTES
+from mrmc_controller.formats.syntax import parse_json, parse_toml
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.storage import replace_file
 
-GZIP_MAGIC = b"\x1f\x8b"
+GZIP_MAGIC, ZIP_MAGIC = b"\x1f\x8b", b"PK\x03\x04"
+# UTF-32's marks begin with UTF-16's, so they come first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
 
 
-def read_text(path: Path) -> str:
+@contextmanager
+def about(path: Path | str) -> Iterator[None]:
+    """Names the file in any complaint."""
     try:
-        data = path.read_bytes()
-        if data.startswith(GZIP_MAGIC):
-            data = gzip.decompress(data)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the compressed data is damaged: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text. Save the file as UTF-8") from None
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """With Unix line ends. `encoding` is for a file that does not mark its own."""
+    with about(path):
+        text = _decode(_read_bytes(path), encoding).lstrip("\ufeff").rstrip("\x1a")
+        if not text.strip():
+            return ""
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_json(path: Path) -> Any:
-    try:
-        return json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"{path}: {place}: not valid JSON: {error.msg}") from None
-    except RecursionError:
-        raise InputError(f"{path}: the JSON is nested too deeply") from None
+    text = read_text(path)
+    with about(path):
+        return parse_json(text)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    with about(path):
+        return parse_toml(text)
+
+
+def _read_bytes(path: Path) -> bytes:
     try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path}: the TOML is nested too deeply") from None
+        with path.open("rb") as file:
+            is_compressed = file.peek(2).startswith(GZIP_MAGIC)
+            data = (gzip.GzipFile(fileobj=file) if is_compressed else file).read(MOST_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"the compressed data is damaged: {error}") from None
+    except OSError as error:
+        raise InputError(error.strerror) from None
+    if len(data) > MOST_BYTES:
+        raise InputError(f"it holds more than {MOST_BYTES // 2**20} MiB, which is the limit")
+    if data.startswith(ZIP_MAGIC):
+        raise InputError("this is a workbook or a zip archive. Save it as CSV, or unpack it")
+    return data
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    # Every format starts with ASCII, in which UTF-16 leaves every other byte zero.
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0", 0, 2))
+    encoding = marked or encoding or unmarked or "utf-8"
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f"there is no encoding named {encoding!r}") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"line {line} is not {encoding.upper()} text, and a code page cannot be told from its "
+            "bytes. Save the file as UTF-8 or, for a network, pass --encoding (such as cp1252)"
+        ) from None
+    if "\0" in text:
+        raise InputError("this is not a text file")
+    return text
 
 
 def make_folder(path: Path) -> None:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-from mrmc_controller.formats.files import read_text
+from mrmc_controller.formats.files import about, read_text
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.ns3.scenario import Move, Vector
 
@@ -30,10 +30,12 @@ class Command(NamedTuple):
 
 
 def read_trace(path: Path) -> Trace:
-    return parse_trace(read_text(path), path)
+    text = read_text(path)
+    with about(path):
+        return parse_trace(text)
 
 
-def parse_trace(text: str, path: Path) -> Trace:
+def parse_trace(text: str) -> Trace:
     starts: dict[str, dict[int, float]] = defaultdict(dict)
     commands = defaultdict(list)
     for number, line in enumerate(text.splitlines(), start=1):
@@ -43,16 +45,16 @@ def parse_trace(text: str, path: Path) -> Trace:
         try:
             node, command = _parse_line(line)
         except ValueError as error:
-            raise InputError(f"{path}: line {number}: {error}") from None
+            raise InputError(f"line {number}: {error}") from None
         if command.speed_mps is None and command.time_s == 0:
             starts[node] |= command.coordinates
         else:
             commands[node].append(command)
     for node in (*starts, *commands):
         if not starts[node].keys() >= {0, 1}:
-            raise InputError(f"{path}: node {node} has no starting X_ and Y_")
+            raise InputError(f"node {node} has no starting X_ and Y_")
     if not starts:
-        raise InputError(f"{path}: there is no node in this trace")
+        raise InputError("there is no node in this trace")
     starts_m = {node: _replaced(STILL, start) for node, start in starts.items()}
     moves = [
         move for node, some in commands.items() for move in moves_of(node, starts_m[node], some)

@@ -1,25 +1,64 @@
-"""Network files."""
+"""Network files of every kind, recognised by their contents."""
 
+import logging
+import re
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from mrmc_controller.formats.files import read_json
+from mrmc_controller.formats import limits
+from mrmc_controller.formats.drafts import Draft, ReadOptions, completed, entries
+from mrmc_controller.formats.files import about, read_text
+from mrmc_controller.formats.importers import graphs, meshes, tables
+from mrmc_controller.formats.movements import parse_trace
+from mrmc_controller.formats.syntax import parse_json, parse_toml, parse_yaml
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Network
+from mrmc_plugin.validation import suggest
+
+MOST_RADIOS_WITHOUT_REMARK = 4
+
+log = logging.getLogger(__name__)
 
 
-def read_description(path: Path) -> NetworkDescription:
-    return NetworkDescription.parse(read_json(path), str(path))
+def read_network(path: str | PathLike[str], **options: Any) -> Network:
+    """Read a network in any format that mrmc knows. `options` are those of `mrmc convert`.
 
-
-def read_network(path: str | PathLike[str]) -> Network:
-    """Read a network file, plain or gzipped."""
-    description = read_description(Path(path))
-    try:
+    What had to be assumed is logged as warnings.
+    """
+    description = read_description(Path(path), ReadOptions.parse(options, "read_network"))
+    with about(Path(path)):
         return Network.from_description(description)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+
+
+def read_description(path: Path, options: ReadOptions | None = None) -> NetworkDescription:
+    options = options or ReadOptions()
+    draft = _read_draft(path, options)
+    if options.links:
+        listed = _read_draft(options.links, options)
+        if listed.links is None or draft.links:
+            raise InputError(
+                f"--links adds a file of links, as {options.links} must be, to one without any"
+            )
+        draft.links, draft.may_be_two_way = listed.links, listed.may_be_two_way
+        draft.places["links"] = [
+            f"{options.links}: {place}" for place in listed.places.get("links", ())
+        ]
+        draft.notes += listed.notes
+    assignment = _read_assignment(options.assignment, options) if options.assignment else None
+    if draft.may_be_two_way and not options.two_way:
+        draft.notes.append("Each row is taken as a one-way link. Otherwise, pass --two-way.")
+    if draft.measured_channels > MOST_RADIOS_WITHOUT_REMARK and not (assignment or options.radios):
+        draft.notes.append(
+            f"Every node is given a radio on all {draft.measured_channels} channels that were "
+            "measured. For fewer, pass --assignment, or --radios for a seeded draw."
+        )
+    with about(path):
+        description = completed(draft, options, assignment)
+    for note in draft.notes:
+        log.warning("%s: %s", path.name, note)
+    return description
 
 
 def network_json(description: NetworkDescription) -> str:
@@ -30,3 +69,71 @@ def network_json(description: NetworkDescription) -> str:
             lines = ",".join(f"\n    {row.model_dump_json(exclude_none=True)}" for row in rows)
             parts.append(f'"{key}": [{lines}\n  ]')
     return "{\n  " + ",\n  ".join(parts) + "\n}\n"
+
+
+def _read_draft(path: Path, options: ReadOptions) -> Draft:
+    text = read_text(path, options.encoding)
+    with about(path):
+        limits.check_text(text)
+        return _recognised(text)
+
+
+def _recognised(text: str) -> Draft:
+    head = text[:100_000].lstrip()
+    if not head:
+        raise InputError("the file is empty")
+    if head.startswith("<"):
+        return graphs.read_graphml(text.lstrip())
+    if re.match(r"\{.*\}\s*\n\W*datetime\b", head, re.IGNORECASE):
+        return tables.read_k7(text)
+    if re.match(r"\{|\[\s*[\[\]{\"\d](?!\s*(nodes|links))", head):
+        return _from_json(parse_json(text))
+    if re.search(r"(?m)^[ \t]*(\[\[\s*(nodes|links)\s*\]\]|(nodes|links)\s*=)", head):
+        return _own_format(parse_toml(text))
+    if re.search(r"(?m)^[ \t]*(nodes|links):\s*($|[\[#&])", head):
+        return _own_format(parse_yaml(text))
+    if "$node_(" in head:
+        starts_m = parse_trace(text).starts_m
+        nodes = [{"id": node, "position": list(start_m)} for node, start_m in starts_m.items()]
+        return Draft(
+            nodes, notes=["This is a movement trace, so its nodes stand where they start."]
+        )
+    if re.search(r'"nodes"\s*:', head):  # JSON behind a comment or a fence: let its parser say so
+        return _from_json(parse_json(text))
+    return tables.read_table(text)
+
+
+def _from_json(data: Any) -> Draft:
+    if isinstance(data, dict):
+        if data.get("type") in ("NetworkGraph", "NetworkCollection"):
+            return meshes.read_netjson(data)
+        if any("node_id" in node for node in entries(data, "nodes")[:1]):
+            return meshes.read_meshviewer(data)
+        if data.keys() & {"directed", "multigraph", "edges"}:
+            return graphs.read_node_link(data)
+    return _own_format(data)
+
+
+def _own_format(data: Any) -> Draft:
+    if not isinstance(data, dict):
+        raise InputError("it should be a table of keys and values, with 'nodes' among them")
+    rest = {key: value for key, value in data.items() if key not in ("nodes", "links", "$schema")}
+    if str(version := rest.pop("format_version", 1)) not in ("1", "1.0"):
+        raise InputError(f"format_version {version!r} is not known to this release of mrmc")
+    if rest:
+        key = next(iter(rest))
+        raise InputError(f"unknown key {key!r}; {suggest(key, NetworkDescription.model_fields)}")
+    links = None if data.get("links") is None else entries(data, "links")
+    return Draft(entries(data, "nodes"), links, is_own_format=True)
+
+
+def _read_assignment(path: Path, options: ReadOptions) -> dict[str, list[int]]:
+    draft = _read_draft(path, options)
+    with about(path):
+        if not all("channels" in node for node in draft.nodes):
+            raise InputError("an assignment is a table with the columns id and channels")
+        draft.nodes = [{"id": node.get("id"), "channels": node["channels"]} for node in draft.nodes]
+        return {
+            node.id: node.channels
+            for node in Draft(draft.nodes, None, draft.places).describe().nodes
+        }

@@ -1,25 +1,49 @@
-"""Schemes, as other programs read them."""
+"""Schemes, as other programs read them: JSON, CSV and GraphML."""
 
+import json
+from collections import Counter
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
-from mrmc_controller.formats.files import read_json
+from mrmc_controller.formats.files import read_json, write_text
+from mrmc_controller.formats.tables import csv_text
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import Channel
+from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
+from mrmc_plugin.model.unreachable import Cause
 from mrmc_plugin.solver.algorithms import Solution
 from mrmc_plugin.validation import explain
 
+SUFFIXES = (".json", ".csv", ".graphml")
+
 
 class SchemeFile(BaseModel, coerce_numbers_to_str=True):
-    """The part of a solution's document that a scheme is made from."""
+    """The part of a solution that a scheme is made from."""
 
     format_version: Literal[1] = 1
     source: str
     forward: dict[str, list[Channel]]
+
+
+class SolutionFile(SchemeFile):
+    """The keys with defaults are there only when they have something to say."""
+
+    algorithm: str
+    cost: float
+    lower_bound: float | None
+    optimal: bool
+    unreachable: list[str]
+    solve_seconds: float
+    unreachable_because: dict[str, Cause] = {}
+    predicted_coverage: float | None = None
+    target_met: bool | None = None
+    worst_served: list[dict[str, str | float]] = []
+    optimum_guess: float | None = None
+    iterations: list[dict[str, str | int | float | None]] = []
 
 
 def read_scheme(path: str | PathLike[str]) -> Scheme:
@@ -31,25 +55,62 @@ def read_scheme(path: str | PathLike[str]) -> Scheme:
     return Scheme(saved.source, saved.forward)
 
 
-def solution_document(solution: Solution, *, explain: bool = False) -> dict[str, object]:
-    document: dict[str, object] = {
-        "format_version": 1,
-        "source": solution.scheme.source,
-        "algorithm": solution.algorithm,
-        "forward": solution.scheme.forward,
-        "cost": solution.cost,
-        "lower_bound": solution.lower_bound,
-        "optimal": solution.optimal,
-        "unreachable": solution.unreachable,
-        "solve_seconds": solution.solve_seconds,
-    }
+def solution_document(
+    solution: Solution, causes: dict[str, Cause] | None = None, *, explain: bool = False
+) -> dict[str, Any]:
+    names = ["algorithm", "cost", "lower_bound", "optimal", "unreachable", "solve_seconds"]
+    fields = {"source": solution.scheme.source, "forward": solution.scheme.forward}
+    if causes:
+        fields["unreachable_because"] = causes
     if solution.predicted_coverage is not None:
-        document["predicted_coverage"] = solution.predicted_coverage
-        document["target_met"] = solution.target_met
-        document["worst_served"] = [
-            {"node": node, "predicted_coverage": chance} for node, chance in solution.worst_served
+        names += ["predicted_coverage", "target_met"]
+        fields["worst_served"] = [
+            {"node": node, "predicted_coverage": p} for node, p in solution.worst_served
         ]
     if explain:
-        document["optimum_guess"] = solution.optimum_guess
-        document["iterations"] = [iteration._asdict() for iteration in solution.iterations]
-    return document
+        names.append("optimum_guess")
+        fields["iterations"] = [iteration._asdict() for iteration in solution.iterations]
+    fields |= {name: getattr(solution, name) for name in names}
+    return SolutionFile(format_version=1, **fields).model_dump(exclude_unset=True)
+
+
+def scheme_format(path: Path) -> str:
+    if (suffix := Path(path.name.removesuffix(".gz")).suffix.lower()) not in SUFFIXES:
+        raise InputError(f"{path}: a scheme's name must end in .json, .csv or .graphml")
+    return suffix
+
+
+def write_scheme(
+    path: Path, network: Network, scheme: Scheme, document: dict[str, Any], min_delivery: float
+) -> None:
+    match scheme_format(path):
+        case ".json":
+            text = json.dumps(document, indent=1) + "\n"
+        case ".csv":
+            rows = (
+                {
+                    "source": scheme.source,
+                    "node": node,
+                    "channel": on,
+                    "frames": n,
+                    "cost": n * network.cost(node, on),
+                }
+                for (node, on), n in Counter(scheme.transmissions).items()
+            )
+            text = csv_text(rows, ["source", "node", "channel", "frames", "cost"])
+        case _:
+            text = _graphml(network, scheme, min_delivery)
+    write_text(path, text)
+
+
+def _graphml(network: Network, scheme: Scheme, min_delivery: float) -> str:
+    """The broadcast tree, with every node and its forward channels."""
+    import networkx as nx
+
+    from mrmc_plugin.model.graphs import broadcast_tree
+
+    tree = broadcast_tree(network, scheme, min_delivery=min_delivery)
+    tree.graph |= {"format_version": 1, "source": scheme.source}
+    for node in network.nodes:
+        tree.add_node(node, forward=";".join(map(str, scheme.forward.get(node, ()))))
+    return "\n".join(['<?xml version="1.0" encoding="utf-8"?>', *nx.generate_graphml(tree), ""])

@@ -59,7 +59,8 @@ def answer_of(study: Study) -> Answer | None:
         return None
     gaps = [gap for run in runs if (gap := above_optimum(run, algorithm)) is not None]
     network, scenario = (runs[0].settings[table] for table in ("network", "scenario"))
-    is_fixed = network["file"] or scenario["file"] or network["seed"] is not None
+    is_drawn = not network["file"] or network.get("radios")
+    is_fixed = scenario["file"] or not is_drawn or network["seed"] is not None
     return Answer(
         algorithm,
         estimate(savings),

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from dataclasses import dataclass, field
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from mrmc_controller.experiment.results import RunResult
-from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.experiment.settings import PATH_KEYS, Experiment
 from mrmc_controller.formats.networks import network_json
 from mrmc_plugin.errors import InputError
 
@@ -54,14 +53,13 @@ def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
     """
     settings = experiment.model_dump(mode="json", exclude={"algorithms"}, exclude_defaults=True)
     settings["live"] = settings.get("live", experiment.is_live)
-    for table in ("network", "mobility", "scenario"):
-        if file := settings.get(table, {}).get("file"):
-            settings[table]["file"] = _digest_of(Path(file))
+    for table, key in PATH_KEYS:
+        if (file := settings.get(table, {}).get(key)) and key != "ns3":
+            settings[table][key] = _digest_of(Path(file))
     text = json.dumps([settings, measured, salt], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-@cache
 def _digest_of(path: Path) -> str:
     try:
         with path.open("rb") as file:

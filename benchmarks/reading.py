@@ -1,0 +1,102 @@
+"""How reading grows with size, and how soon too much is refused: python -m benchmarks.reading"""
+
+import json
+import logging
+import random
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from benchmarks.startup import COMMAND_LIMIT_S, MRMC, median_s
+from benchmarks.tables import heading, row
+from mrmc_controller import read_network
+from mrmc_controller.formats import limits
+
+MEMORY_CAP_BYTES = 10**9
+NODE_TEMPLATES = {
+    "JSON": (
+        '{"nodes": [',
+        '{{"id": "{}", "channels": [1, 6], "position": [{}, {}], "range": 40}},',
+        '{"id": "last", "channels": [], "position": [0, 0], "range": 1}]}',
+    ),
+    "CSV": ("id,x,y,range,channels\n", "{},{},{},40,1;6\n", ""),
+    "YAML": ("nodes:\n", "- {{id: {}, channels: [1, 6], position: [{}, {}], range: 40}}\n", ""),
+    "TOML": ("", '[[nodes]]\nid = "{}"\nchannels = [1, 6]\nposition = [{}, {}]\nrange = 40\n', ""),
+    "GraphML": (
+        '<graphml><key id="p" attr.name="position"/>'
+        '<key id="r" attr.name="range"><default>40</default></key><graph>',
+        '<node id="{}"><data key="p">{},{}</data></node>',
+        "</graph></graphml>",
+    ),
+}
+
+
+def network_text(file_format: str, nodes: int, side_m: float | None = None) -> str:
+    rng, side = random.Random(1), int(side_m or (160 * nodes) ** 0.5)
+    start, node, end = NODE_TEMPLATES[file_format]
+    return (
+        start
+        + "".join(node.format(n, rng.randrange(side), rng.randrange(side)) for n in range(nodes))
+        + end
+    )
+
+
+def _alias_bomb() -> str:
+    levels = "".join(f"l{n + 1}: &l{n + 1} [{', '.join([f'*l{n}'] * 10)}]\n" for n in range(12))
+    return f"nodes: &l0 [1]\n{levels}"
+
+
+def _links_on_many_channels() -> str:
+    nodes = [{"id": str(n), "channels": list(range(1000))} for n in range(110)]
+    links = [{"source": u["id"], "target": v["id"]} for u in nodes for v in nodes if u is not v]
+    return json.dumps({"nodes": nodes, "links": links})
+
+
+OVERSIZED: dict[str, Callable[[], str]] = {
+    "bytes": lambda: " " * (limits.MOST_BYTES + 1),
+    **{
+        f"nodes in {name}": partial(network_text, name, limits.MOST_NODES + 1)
+        for name in NODE_TEMPLATES
+    },
+    "links in CSV": lambda: "source,target\n" + "a,b\n" * (limits.MOST_LISTED_LINKS + 1),
+    "links in JSON": lambda: '{"links": [' + '{"source": 1},' * (limits.MOST_LISTED_LINKS + 1),
+    "links by channel": _links_on_many_channels,
+    "links implied by ranges": partial(network_text, "CSV", 50_000, side_m=10),
+    "nesting in JSON": lambda: '{"nodes": ' + "[" * 10**6,
+    "nesting in YAML": lambda: "nodes: " + "[" * 10**6,
+    "nesting in TOML": lambda: "nodes = " + "[" * 10**6,
+    "dotted keys in TOML": lambda: "nodes = []\n" + "a." * 10**5 + "a = 1",
+    "nesting in GraphML": lambda: "<graphml>" + "<a>" * 10**6,
+    "aliases in YAML": _alias_bomb,
+}
+
+
+def refusal(file: Path) -> subprocess.CompletedProcess[str]:
+    command = ["prlimit", f"--as={MEMORY_CAP_BYTES}", str(MRMC), "solve", str(file), "--source=0"]
+    return subprocess.run(command, capture_output=True, text=True, timeout=COMMAND_LIMIT_S)
+
+
+def main() -> None:
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "network")
+        heading("Reading", "format", "10,000 nodes", "100,000 nodes", "ratio")
+        for name in NODE_TEMPLATES:
+            times_s = []
+            for nodes in (10_000, 100_000):
+                file.write_text(network_text(name, nodes))
+                times_s.append(median_s(partial(read_network, file), repeats=1))
+            row(name, *(f"{time_s:.2f} s" for time_s in times_s), f"{times_s[1] / times_s[0]:.1f}")
+        heading("Refusals, under a 1 GB cap", "past the limit on", "time", "status")
+        for name, make in OVERSIZED.items():
+            file.write_text(make())
+            started_s = time.perf_counter()
+            status = refusal(file).returncode
+            row(name, f"{time.perf_counter() - started_s:.1f} s", status)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""`mrmc convert`, and the options with which it and `solve` read a network."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from mrmc_controller.formats.drafts import ReadOptions
+
+log = logging.getLogger(__name__)
+
+
+def _option(*names: str, metavar: str | None = None, text: str) -> Any:
+    return typer.Option(
+        *names, metavar=metavar, help=text, rich_help_panel="What the file leaves out"
+    )
+
+
+Range = Annotated[float | None, _option("--range", metavar="METRES", text="For nodes without one.")]
+Channels = Annotated[
+    str | None, _option("--channels", metavar="1,6,11", text="For nodes without any.")
+]
+Radios = Annotated[
+    int | None, _option("--radios", metavar="N", text="Keep N channels a node, drawn by --seed.")
+]
+Assignment = Annotated[
+    Path | None, _option("--assignment", metavar="FILE", text="A table of id and channels.")
+]
+Links = Annotated[
+    Path | None, _option("--links", metavar="FILE", text="Links for a file of nodes.")
+]
+TwoWay = Annotated[bool, _option("--two-way", text="Each link also holds in reverse.")]
+DeliveryScale = Annotated[
+    float, _option("--delivery-scale", metavar="FACTOR", text="Multiplies delivery ratios.")
+]
+LargestIsland = Annotated[
+    bool, _option("--largest-island", text="Keep the largest connected part.")
+]
+Encoding = Annotated[
+    str | None, _option("--encoding", metavar="NAME", text="A code page, such as cp1252.")
+]
+
+
+def read_options(context: typer.Context) -> "ReadOptions":
+    """From the command's parameters of the same names."""
+    from mrmc_controller.formats.drafts import ReadOptions
+
+    given = {name.removesuffix("_m"): value for name, value in context.params.items()}
+    if given["channels"] is not None:
+        given["channels"] = given["channels"].replace(";", " ").replace(",", " ").split()
+    return ReadOptions.parse({name: given[name] for name in ReadOptions.model_fields}, "options")
+
+
+def convert(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A network in any known format.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="NETWORK.json", help="Write here, not to standard output."),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="For --radios.")] = 0,
+    range_m: Range = None,
+    channels: Channels = None,
+    radios: Radios = None,
+    assignment: Assignment = None,
+    links: Links = None,
+    two_way: TwoWay = False,
+    delivery_scale: DeliveryScale = 1.0,
+    largest_island: LargestIsland = False,
+    encoding: Encoding = None,
+) -> None:
+    """Turn another tool's network file into mrmc's own."""
+    from mrmc_controller.formats.files import about, write_text
+    from mrmc_controller.formats.networks import network_json, read_description
+    from mrmc_plugin.model.network import Network
+
+    description = read_description(file, read_options(context))
+    if description.links is None and description.first_node_without("range") is not None:
+        log.warning("There are neither links nor ranges, so solving it will need --range.")
+        log.info("%d nodes.", len(description.nodes))
+    else:
+        with about(file):
+            network = Network.from_description(description)
+        counts = len(network.nodes), len(network.radios), len(network.links.hearer)
+        log.info("%d nodes, %d radios and %d one-way links.", *counts)
+    if out is None:
+        print(network_json(description), end="")
+    else:
+        write_text(out, network_json(description))

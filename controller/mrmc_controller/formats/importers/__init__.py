@@ -1,0 +1,1 @@
+"""Readers of other tools' network files. Each gives a Draft."""

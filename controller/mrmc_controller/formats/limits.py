@@ -1,0 +1,39 @@
+"""How large an input may be. Each limit is checked before the work that it bounds."""
+
+from typing import Any
+
+from mrmc_plugin.errors import InputError
+
+MOST_BYTES = 200 * 2**20
+MOST_NODES, MOST_LISTED_LINKS = 500_000, 2_000_000
+MOST_NESTING = 32
+MOST_YAML_VALUES = 20_000_000  # with aliases expanded
+
+# How each format starts a node or a link. Counting these is far quicker than parsing.
+_NODE_MARKS = ('"id"', '"node_id"', "<node ", "id:", "id =", "id=", "set X_")
+_LINK_MARKS = ('"source"', "<edge ", "source:", "source =")
+
+
+def check_count(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(f"it holds more than {most:,} {what}, which is the limit")
+
+
+def check_text(text: str) -> None:
+    node_marks = [mark for mark in _NODE_MARKS if mark != "id=" or "<graphml" not in text[:4096]]
+    check_count(max(map(text.count, node_marks)), MOST_NODES, "nodes")
+    check_count(max(map(text.count, _LINK_MARKS)), MOST_LISTED_LINKS, "links")
+
+
+def too_deep() -> InputError:
+    return InputError(f"it is nested more than {MOST_NESTING} levels deep, which is the limit")
+
+
+def check_nesting(data: Any) -> None:
+    level = [data]
+    for _ in range(MOST_NESTING + 1):
+        containers = (one.values() if type(one) is dict else one for one in level)
+        level = [child for one in containers for child in one if type(child) in (dict, list)]
+        if not level:
+            return
+    raise too_deep()

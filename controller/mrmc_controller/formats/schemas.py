@@ -1,0 +1,44 @@
+"""JSON Schemas of mrmc's own files. `python -m mrmc_controller.formats.schemas DIR` writes them."""
+
+import json
+import sys
+from pathlib import Path
+
+from pydantic import BaseModel, Field
+
+from mrmc_controller.experiment.results import RunResult
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.formats.files import write_text
+from mrmc_controller.formats.schemes import SolutionFile
+from mrmc_controller.study.grid import Grid
+from mrmc_plugin.model.description import NetworkDescription
+from mrmc_plugin.testbed.settings import AgentSettings
+from mrmc_plugin.testbed.store import TableFile
+
+
+class Sweep(Experiment):
+    sweep: Grid | list[Grid] = Field([])
+
+
+MODELS: dict[str, type[BaseModel]] = {
+    "network": NetworkDescription,
+    "scheme": SolutionFile,
+    "experiment": Experiment,
+    "sweep": Sweep,
+    "run": RunResult,
+    "agent": AgentSettings,
+    "tables": TableFile,
+}
+
+
+def schema_text(name: str) -> str:
+    schema = MODELS[name].model_json_schema(mode="serialization" if name == "run" else "validation")
+    return (
+        json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}, indent=1)
+        + "\n"
+    )
+
+
+if __name__ == "__main__":
+    for name in MODELS:
+        write_text(Path(sys.argv[1], f"{name}.schema.json"), schema_text(name))

@@ -1,0 +1,75 @@
+"""Runs what the README and the manual show. Indented commands need root or a second machine."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+from support.commands import LIMIT_S
+from support.shared import ROOT
+
+from mrmc_controller.cli.main import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These two set up and run the tests. The demo's own command is run from tests/cli.
+SET_UP = ("make ", ". .venv")
+
+
+def blocks(language):
+    return [
+        pytest.param(code, id=f"{page.name}-{number}")
+        for page in PAGES
+        for number, code in enumerate(
+            re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
+        )
+        if not all(line.startswith(SET_UP) for line in code.splitlines())
+    ]
+
+
+def run_in_a_copy(command, folder):
+    for name in ("configs", "ns3_scripts"):
+        (folder / name).symlink_to(ROOT / name)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        env={**os.environ, "PATH": path},
+        capture_output=True,
+        text=True,
+        timeout=LIMIT_S,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("code", blocks("sh"))
+def test_the_commands_shown_work(code, tmp_path):
+    script = "\n".join(line for line in code.splitlines() if not line.startswith(SET_UP))
+    assert run_in_a_copy(["bash", "-e", "-c", script], tmp_path)
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_the_code_shown_works(code, tmp_path):
+    assert run_in_a_copy([sys.executable, "-c", code], tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "ns3_scripts" / "README.md"], ids=lambda page: page.name
+)
+def test_links_lead_somewhere_and_flags_exist(page):
+    text, commands = page.read_text(), typer.main.get_command(app).commands
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", linked.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+    for name, rest in re.findall(r"(?m)(?:^ +|`|/)mrmc ([a-z]+)([^`\n]*)", text):
+        known = {flag for one in commands[name].params for flag in (*one.opts, *one.secondary_opts)}
+        assert {
+            word for word in shlex.split(rest.partition(" -- ")[0]) if word.startswith("--")
+        } <= known

@@ -1,0 +1,121 @@
+"""The direction of imports, and what has been promised to users."""
+
+import ast
+import inspect
+import json
+import re
+
+import jsonschema
+import pytest
+import typer
+from pydantic import BaseModel
+from support.commands import mrmc_json
+from support.shared import ROOT
+
+import mrmc_controller
+import mrmc_plugin
+from mrmc_controller.cli.main import app
+from mrmc_controller.formats.files import read_json, read_toml
+from mrmc_controller.formats.schemas import MODELS, schema_text
+
+FOUNDATION = {"errors", "validation", "storage", "model"}
+MAY_IMPORT = {
+    "model": FOUNDATION,
+    "solver": FOUNDATION | {"solver"},
+    "protocol": FOUNDATION | {"protocol"},
+    "ns3": FOUNDATION | {"protocol", "ns3"},
+    "testbed": FOUNDATION | {"protocol", "testbed"},
+}
+# Network's other members work on node numbers and arrays, and are mrmc's own.
+PUBLIC_MEMBERS = {
+    "Network": {"from_dict", "channels", "cost", "hearers", "with_min_delivery"},
+    "Scheme": {"transmissions"},
+}
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_run_one_way(package):
+    names = {
+        name for path in (ROOT / "mrmc_plugin" / package).rglob("*.py") for name in imports_of(path)
+    }
+    assert {name.split(".")[1] for name in names if name.startswith("mrmc_plugin.")} <= MAY_IMPORT[
+        package
+    ]
+    assert not {name for name in names if name.split(".")[0] in ("mrmc_controller", "cppyy", "ns")}
+
+
+def call_form(function):
+    signature = inspect.signature(function)
+    bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
+    return str(signature.replace(parameters=bare, return_annotation=signature.empty))
+
+
+def surface_of(name, thing):
+    if inspect.ismodule(thing):
+        for member in sorted(thing.__all__):
+            yield from surface_of(f"{name}.{member}", getattr(thing, member))
+    elif inspect.isclass(thing):
+        is_made_by_users = thing.__name__ in ("Scheme", "Scenario", "Session")
+        yield name + (call_form(thing) if is_made_by_users else "")
+        is_model = issubclass(thing, BaseModel)
+        fields = thing.model_fields if is_model else getattr(thing, "__dataclass_fields__", ())
+        yield from (f"{name}.{field}" for field in fields)
+        own = {member for member in vars(thing) if not member.startswith(("_", "model_"))} - set(
+            fields
+        )
+        for member in sorted(PUBLIC_MEMBERS.get(thing.__name__, own)):
+            yield from surface_of(f"{name}.{member}", getattr(thing, member))
+    else:
+        yield name + (call_form(thing) if callable(thing) else "")
+
+
+def public_surface():
+    for package in (mrmc_plugin, mrmc_controller):
+        yield from surface_of(package.__name__, package)
+    for name, command in sorted(typer.main.get_command(app).commands.items()):
+        yield f"mrmc {name}"
+        flags = (flag for one in command.params for flag in (*one.opts, *one.secondary_opts))
+        yield from (f"mrmc {name} {flag}" for flag in flags if flag.startswith("-"))
+
+
+def test_the_public_surface_is_the_one_promised():
+    """Add lines to the file freely. Removing or changing one breaks users' programs."""
+    promised = (ROOT / "tests" / "public-surface.txt").read_text().splitlines()
+    assert list(public_surface()) == promised
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_published_schema_is_current(name):
+    assert (ROOT / "schemas" / f"{name}.schema.json").read_text() == schema_text(name)
+
+
+def test_our_own_files_meet_their_schemas():
+    configs = ROOT / "configs"
+    for name, documents in {
+        "network": map(read_json, configs.glob("*.json")),
+        "experiment": map(read_toml, configs.glob("*.toml")),
+        "sweep": map(read_toml, configs.glob("sweeps/*.toml")),
+        "agent": [read_toml(configs / "testbed" / "agent.toml")],
+        "scheme": [mrmc_json("solve", configs / "campus.json", "--source", "gate", "--explain")],
+        "run": [mrmc_json("run", configs / "trace.toml")],
+    }.items():
+        validator = jsonschema.Draft202012Validator(json.loads(schema_text(name)))
+        for document in documents:
+            validator.validate(document)
+        assert not validator.is_valid({"format_version": 2})
+
+
+def test_every_key_of_an_experiment_is_in_the_manual():
+    manual = " ".join(page.read_text() for page in (ROOT / "docs").glob("*.md")).replace("-", "_")
+    schema = json.loads(schema_text("sweep"))
+    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
+    assert {key for key in keys if not re.search(rf"[`._]{key}\b", manual)} == set()
