@@ -1,24 +1,47 @@
 """Delivery ratios from probe counts, allowing for their noise.
 
 A planner that trusts raw counts picks the links that were lucky. So each link's ratio is its
-posterior mean under a prior that is fitted to all the links together (empirical Bayes). Where every
-link is heard always or never, the prior learns that too, and the estimates are exactly 1 and 0.
+posterior mean under a prior that is fitted to similar links (empirical Bayes). Planners favour long
+links, which are worse than most, so "similar" goes by how the same two nodes fare on their other
+channels and in reverse. Where every link is heard always or never, the counts are taken as exact.
 """
 
 import numpy as np
 
-from mrmc_plugin.model.arrays import Floats
+from mrmc_plugin.model.arrays import Floats, Indices
 
 # Even in the arcsine, in which a ratio's noise is the same everywhere.
 GRID = np.sin(np.linspace(0, np.pi / 2, 121)) ** 2
+# The first class is for links with no others to go by.
+CLASS_EDGES = 0, 0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999
+FEWEST_LINKS_IN_CLASS = 20
 FITTING_ROUNDS = 200
 NEGLIGIBLE_DELIVERY = 0.005
 
 
-def estimate_deliveries(heard: Floats, sent: Floats) -> tuple[Floats, Floats]:
+def estimate_deliveries(
+    heard: Floats, sent: Floats, senders: Indices, hearers: Indices
+) -> tuple[Floats, Floats]:
     """Each link's expected delivery, and the number of frames that this is as good as."""
     if ((heard == 0) | (heard == sent)).all():
         return (heard > 0).astype(float), np.full(len(heard), np.inf)
+    pairs = np.minimum(senders, hearers).astype(np.int64) << 32 | np.maximum(senders, hearers)
+    _, pair_of = np.unique(pairs, return_inverse=True)
+    others_heard, others_sent = (
+        np.bincount(pair_of, counts)[pair_of] - counts for counts in (heard, sent)
+    )
+    others = np.divide(
+        others_heard, others_sent, out=np.full(len(sent), -1.0), where=others_sent > 1e-6
+    )
+    classes = np.digitize(others, CLASS_EDGES)
+    classes[np.bincount(classes)[classes] < FEWEST_LINKS_IN_CLASS] = 0
+    means, evidence = np.empty(len(sent)), np.empty(len(sent))
+    for alike in (classes == one for one in np.unique(classes)):
+        means[alike], evidence[alike] = _posterior(heard[alike], sent[alike])
+    return means, evidence
+
+
+def _posterior(heard: Floats, sent: Floats) -> tuple[Floats, Floats]:
     # Counts that were faded by age are rounded, so that few distinct ones remain.
     cases, case_of, links_in_case = np.unique(
         (heard.round(1) + 1j * (sent - heard).round(1)), return_inverse=True, return_counts=True

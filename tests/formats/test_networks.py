@@ -207,6 +207,7 @@ def test_degrees_become_metres(read):
         ("1 0 0\n2 3 4\n", "the columns are taken as id, x, y"),
         ("id,x,y\na,0,0\n", "they share channel 1"),
         ("id,x,y,rnage\na,0,0,5\n", "These columns are not used: 'rnage'"),
+        ("src,dst\nbarn,silo\nBarn,pump\n", "taken as different nodes: 'barn', 'Barn'"),
         (LINKS, "one-way link. Otherwise, pass --two-way"),
         (LINKED["netjson"], "1 links are tunnels or cables"),
         ("src,dst,pdr\na,b,0.01\n", "pass --delivery-scale"),
@@ -252,6 +253,9 @@ def test_options_supply_what_is_left_out(read, tmp_path):
         ('{"nodes": [{"id": "a", "id": "b"}]}', "the key 'id' is given twice"),
         ('{"format_version": 2, "nodes": []}', "format_version 2 is not known"),
         ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "XML entities are not accepted"),
+        (CSV + "Total,30.25,0.5,80,\n", "line 4: this looks like a row of totals"),
+        (CSV + "```\n", "line 4: x is empty"),
+        ("id,x,y\n", "it holds no node"),
         ("Dear diary\n", "this is no network that mrmc knows"),
         ("\n", "the file is empty"),
     ],
@@ -260,6 +264,11 @@ def test_a_fault_is_named_with_its_place(read, text, message):
     with pytest.raises(InputError) as error:
         read(text)
     assert message in str(error.value)
+
+
+def test_output_is_utf8_in_any_locale(tmp_path):
+    ascii_only = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": 0, "PYTHONUTF8": 0}
+    assert '"café"' in mrmc("convert", saved(tmp_path / "nodes.csv", CSV), **ascii_only).stdout
 
 
 def test_each_unreachable_node_has_its_cause(tmp_path):

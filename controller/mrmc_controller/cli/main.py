@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import sys
 from typing import Annotated
@@ -71,6 +72,8 @@ def main() -> None:
     # Importing Numba makes very many objects that live to the end. Do not keep scanning them.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # JSON is UTF-8, whatever the locale
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     handler = NoticeHandler()
     for package in ("mrmc_plugin", "mrmc_controller"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -105,7 +105,9 @@ class Surveyor:
         links = Links(
             starts_from_rows(senders[kept], len(radios)),
             radios.node[hearers[kept]],
-            *estimate_deliveries(self._heard, chances[kept]),
+            *estimate_deliveries(
+                self._heard, chances[kept], radios.node[senders[kept]], radios.node[hearers[kept]]
+            ),
         )
         network = Network(tuple(node.id for node in nodes), radios, links)
         self.latest = Survey(time_s, nodes, network, keys[kept])

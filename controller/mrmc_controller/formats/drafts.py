@@ -4,6 +4,8 @@ import difflib
 import math
 import random
 import re
+import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -106,6 +108,8 @@ def completed(
     draft: Draft, options: ReadOptions, assignment: Mapping[str, list[int]] | None
 ) -> NetworkDescription:
     """Apply the options, and note each thing that had to be assumed."""
+    if not draft.nodes:
+        raise InputError("it holds no node")
     if not draft.is_own_format:
         _project(draft)
     _supply_channels(draft, options)
@@ -115,6 +119,8 @@ def completed(
         with suppress(KeyError, TypeError, ValueError, OverflowError):  # reported just below
             link["delivery"] = min(round(float(link["delivery"]) * options.delivery_scale, 9), 1)
     network = draft.describe()
+    if not draft.is_own_format:
+        _note_look_alikes(network, draft.notes)
     if options.two_way and network.links:
         links = [link.model_dump() for link in network.links]
         network = Draft(list(map(dict, network.nodes)), links + both_ways(links)).describe()
@@ -138,6 +144,14 @@ def completed(
             f"No link delivers over {best:.2%}. If that is a fault of scale, pass --delivery-scale."
         )
     return _largest_island(network, draft.notes) if options.largest_island else network
+
+
+def _note_look_alikes(network: NetworkDescription, notes: list[str]) -> None:
+    spellings = defaultdict(list)
+    for node in network.nodes:
+        spellings[unicodedata.normalize("NFKC", node.id).casefold().strip(" .")].append(node.id)
+    if alike := [name for names in spellings.values() if len(names) > 1 for name in names]:
+        notes.append(f"These names look alike, but are taken as different nodes: {some_of(alike)}.")
 
 
 def _project(draft: Draft) -> None:

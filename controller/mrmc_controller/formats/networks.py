@@ -1,7 +1,10 @@
 """Network files of every kind, recognised by their contents."""
 
+import gc
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -32,6 +35,19 @@ def read_network(path: str | PathLike[str], **options: Any) -> Network:
         return Network.from_description(description)
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Reading makes millions of objects and no cycles. Scanning them makes it more than linear."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def read_description(path: Path, options: ReadOptions | None = None) -> NetworkDescription:
     options = options or ReadOptions()
     draft = _read_draft(path, options)
@@ -105,7 +121,7 @@ def _recognised(text: str) -> Draft:
 
 def _from_json(data: Any) -> Draft:
     if isinstance(data, dict):
-        if data.get("type") in ("NetworkGraph", "NetworkCollection"):
+        if "type" in data:
             return meshes.read_netjson(data)
         if any("node_id" in node for node in entries(data, "nodes")[:1]):
             return meshes.read_meshviewer(data)

@@ -81,7 +81,8 @@ def parse_yaml(text: str) -> Any:
                 anchors[event.anchor] = value, values - before
             opened[-1][1].append(value)
     except yaml.YAMLError as error:
-        raise InputError(f"not valid YAML: {' '.join(str(error).split())}{_hint(text)}") from None
+        cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        raise InputError(f"not valid YAML: {cause}{_hint(text)}") from None
     if len(documents := [one for one in opened[0][1] if one is not None]) != 1:
         raise InputError(f"it holds {len(documents)} YAML documents, and must hold one")
     return documents[0]

@@ -45,6 +45,7 @@ def write_report(results: Results, folder: Path) -> Path:
     loader = jinja2.FileSystemLoader(ASSETS)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     templates.filters["percent"] = lambda share, digits=1: f"{share:.{digits}%}"
+    templates.filters["joules"] = lambda j: f"{j * 1000:.1f} mJ" if j < 1 else f"{j:,.1f} J"
     page = templates.get_template("report.html").render(
         lead=lead, sections=sections, colours=COLOURS
     )

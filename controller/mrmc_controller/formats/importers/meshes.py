@@ -11,6 +11,8 @@ OLSR_COST_OF_A_PERFECT_LINK = 1024
 
 
 def read_netjson(data: dict[str, Any]) -> Draft:
+    if data["type"] not in ("NetworkGraph", "NetworkCollection"):
+        raise InputError(f"type: NetJSON must be a 'NetworkGraph', not {data['type']!r:.60}")
     if data["type"] == "NetworkCollection":
         graphs = [one for one in entries(data, "collection") if one.get("type") == "NetworkGraph"]
         if len(graphs) != 1:

@@ -112,7 +112,7 @@ def _nodes(table: Table) -> tuple[Draft, Sequence[str]]:
     for row in table.rows():
         node: Entry = {"id": row.name("id") if "id" in table.columns else str(len(nodes))}
         node |= {key: row.number(key) for key in numbers if key in row.cells}
-        if row.cells.keys() & set(axes):
+        if axes:
             node["position"] = [
                 row.number(axis) for axis in axes if axis != "z" or axis in row.cells
             ]
@@ -120,6 +120,8 @@ def _nodes(table: Table) -> tuple[Draft, Sequence[str]]:
             node["channels"] = row.channels("channels")
         nodes.append(node)
         places.append(f"line {row.line}")
+    if nodes and nodes[-1]["id"].casefold() in ("total", "totals", "sum"):
+        raise InputError(f"{places[-1]}: this looks like a row of totals. Delete it, or rename it")
     draft = Draft(nodes, places={"nodes": places})
     if "id" not in table.columns:
         draft.notes.append("There is no id column, so the nodes are numbered from 0.")
