@@ -8,8 +8,10 @@ WRONG_PYTHON := mrmc and the ns3 wheel need Python 3.11 to 3.13. Name one: make 
 demo: .venv/.installed
 	@$(BIN)/mrmc run --out results/demo
 
+# The testbed runs in real time, so its tests get the machine to themselves.
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal --ignore=tests/testbed
+	$(BIN)/pytest tests/testbed
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ import zmq
 from mrmc_plugin.errors import InputError, MrmcError, RunError
 from mrmc_plugin.protocol.codec import MAX_MESSAGE_BYTES, decode, encode
 from mrmc_plugin.protocol.messages import Alive, Hello, Message, Refusal, Stop, Welcome
-from mrmc_plugin.protocol.security import ClientKey
+from mrmc_plugin.protocol.security import ClientKey, is_local
 
 ALIVE_PERIOD_S = 0.1
 SEND_TIMEOUT_S = 10.0
@@ -38,7 +38,7 @@ class Connection:
             (zmq.SNDTIMEO, 0 if patient else round(SEND_TIMEOUT_S * 1000)),
             (zmq.MAXMSGSIZE, most_message_bytes),
             # So that a controller that vanishes without closing the connection is noticed too.
-            (zmq.HEARTBEAT_IVL, HEARTBEAT_MS if patient else 0),
+            (zmq.HEARTBEAT_IVL, 0 if is_local(address) else HEARTBEAT_MS),
             (zmq.HEARTBEAT_TIMEOUT, 3 * HEARTBEAT_MS),
         ):
             self.socket.setsockopt(option, int(value))

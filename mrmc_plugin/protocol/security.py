@@ -36,14 +36,14 @@ class ClientKey(Settings):
 
 
 def require_protection(address: str, *, has_key: bool, insecure: bool) -> None:
-    if not (has_key or insecure or _is_local(address)):
+    if not (has_key or insecure or is_local(address)):
         raise InputError(
             f"{address} is not on this machine's loopback. Use keys from 'mrmc keygen', "
             "or pass --insecure to go without"
         )
 
 
-def _is_local(address: str) -> bool:
+def is_local(address: str) -> bool:
     transport, found, place = address.partition("://")
     if not found or transport not in ("tcp", "ipc"):
         raise InputError(f"{address!r} is not an address such as {DEFAULT_ADDRESS}")

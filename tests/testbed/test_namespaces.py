@@ -200,5 +200,6 @@ def test_one_command_starts_it_and_removes_it(tmp_path):
         assert len(list(Path("/run/netns").glob(f"{name}-*"))) == 9
     finally:
         running.send_signal(signal.SIGINT)
-        finish(running)
+        done = finish(running)
+    assert (done.returncode, done.stderr) == (0, "Stopped.\n")
     assert mrmc("testbed", "--remove", "--name", name).stdout == "Removed 0 namespaces.\n"

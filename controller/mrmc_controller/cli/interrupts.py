@@ -1,5 +1,6 @@
 """Makes Ctrl-C and SIGTERM unwind the program and end in one message."""
 
+import logging
 import os
 import signal
 import sys
@@ -11,9 +12,20 @@ from mrmc_plugin.errors import RunError
 
 RETRY_AFTER_S = 0.05
 
+log = logging.getLogger(__name__)
+
 
 class _Interrupt(BaseException):
     """Unlike KeyboardInterrupt, this passes through Typer, and can stand for any signal."""
+
+
+@contextmanager
+def until_stopped() -> Iterator[None]:
+    """For a service, which has no other way to end: being stopped is no failure."""
+    try:
+        yield
+    except _Interrupt:
+        log.info("Stopped.")
 
 
 @contextmanager
@@ -38,8 +50,8 @@ def interruptible() -> Iterator[None]:
         signal.signal(number, interrupt)
     try:
         yield
-    except BaseException:
-        if not received:
+    except BaseException as error:
+        if not received or isinstance(error, SystemExit):
             raise
         signal.signal(received[0], signal.SIG_IGN)
         raise RunError(f"interrupted by {received[0].name}") from None

@@ -84,6 +84,9 @@ def main() -> None:
     except MrmcError as error:
         complain(str(error))
         sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)
+    except ModuleNotFoundError as error:
+        complain(f"this command needs {error.name}. Install mrmc with its dependencies")
+        sys.exit(EXIT_FAILED)
     except MemoryError:
         complain("out of memory")
         sys.exit(EXIT_FAILED)

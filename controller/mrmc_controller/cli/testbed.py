@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from mrmc_controller.cli.console import printable
+from mrmc_controller.cli.interrupts import until_stopped
 from mrmc_controller.cli.options import InsecureFlag, KeyFile, KeysFolder
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.protocol import DEFAULT_ADDRESS
@@ -19,6 +20,7 @@ MOST_MESSAGE_BYTES = 16 * 2**20
 log = logging.getLogger(__name__)
 
 
+@until_stopped()
 def agent(
     file: Annotated[
         Path | None, typer.Argument(metavar="[AGENT.toml]", help="This node's settings.")
@@ -49,6 +51,7 @@ def agent(
     Agent(settings, read_client_key(settings.key)).run()
 
 
+@until_stopped()
 def serve(
     file: Annotated[
         Path | None,
@@ -115,6 +118,7 @@ def keygen(
     print("\n".join(str(path) for path in made if path) or "All of these keys exist already.")
 
 
+@until_stopped()
 def emulate(
     network_file: Annotated[
         Path | None, typer.Argument(metavar="[NETWORK]", help="A network file.")

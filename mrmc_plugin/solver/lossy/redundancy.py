@@ -77,7 +77,8 @@ def _most_missed(network: Network, source: int, target: float, words: int, seed:
     """Per broadcast. A target that is out of reach is applied to the nodes that can be reached."""
     useful = network.with_min_delivery(WEAKEST_LINK_WORTH_REPEATING)
     trials = Trials(useful, source, words, (seed, SEARCH_STREAM))
-    everything = np.arange(len(network.radios) * MOST_COPIES, dtype=np.int32)
+    radios = _in_sending_order(useful, source, indices(np.arange(len(network.radios))))
+    everything = indices(np.add.outer(indices(radios) * MOST_COPIES, range(MOST_COPIES)).ravel())
     unavoidable = float(trials.misses(everything).sum() / trials.count)
     audience = len(network.nodes) - 1
     allowed = (1 - target) * audience
