@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import os
 import time
 from collections.abc import Callable, Sequence
 from ctypes import (
@@ -137,6 +138,15 @@ def load_plugin(library: Path) -> ctypes.CDLL:
         function = getattr(plugin, name)
         function.restype, function.argtypes = result, arguments
     return plugin
+
+
+def load_program(library: Path) -> ctypes.CDLL:
+    """ctypes would bind every symbol at once, and the wheel's config-store leaves GTK's unbound."""
+    libc = ctypes.CDLL(None)
+    libc.dlopen.restype, libc.dlerror.restype = ctypes.c_void_p, c_char_p
+    if not (handle := libc.dlopen(bytes(library), os.RTLD_LAZY)):
+        raise RunError(f"cannot load the scenario: {libc.dlerror().decode()}")
+    return ctypes.CDLL(str(library), handle=handle)
 
 
 class Simulation:

@@ -13,9 +13,9 @@ from typing import NoReturn
 
 from pydantic import BaseModel
 
-from mrmc_plugin.errors import InputError, MrmcError, RunError
+from mrmc_plugin.errors import InputError, MrmcError
 from mrmc_plugin.ns3.agent import SimulatorAgent
-from mrmc_plugin.ns3.bindings import ON_RUN, Simulation, load_plugin
+from mrmc_plugin.ns3.bindings import ON_RUN, Simulation, load_plugin, load_program
 from mrmc_plugin.ns3.builder import build_scenario
 from mrmc_plugin.ns3.labels import label_what_is_found
 from mrmc_plugin.ns3.roster import Roster
@@ -64,12 +64,7 @@ class _Host:
         self._serve(simulation, roster, partial(_start_script, scenario, simulation, roster))
 
     def _run_program(self, program: Program) -> None:
-        # Not ctypes' own loading, which binds every symbol at once: the wheel leaves GTK's unbound.
-        libc = ctypes.CDLL(None)
-        libc.dlopen.restype, libc.dlerror.restype = ctypes.c_void_p, ctypes.c_char_p
-        if not (handle := libc.dlopen(bytes(program.library), os.RTLD_LAZY)):
-            raise RunError(f"cannot load {program.source}: {libc.dlerror().decode()}")
-        library = ctypes.CDLL(str(program.library), handle=handle)
+        library = load_program(program.library)
         if not hasattr(library, "main"):
             raise InputError(f"{program.source} has no main function")
         self._set_attributes(by_path=False)
@@ -82,7 +77,7 @@ class _Host:
                 f"{program.source} returned {returned} without calling Simulator::Run, "
                 "which is where mrmc takes over"
             )
-        libc.exit(self._status)  # as its own main would, so that its files are closed
+        ctypes.CDLL(None).exit(self._status)  # as its own main would, so that its files are closed
 
     def _take_over(self) -> None:
         """Stands in for the program's Simulator::Run. Later code runs once this returns."""

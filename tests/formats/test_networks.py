@@ -13,7 +13,7 @@ from support.commands import mrmc, mrmc_json, saved
 from support.networks import in_a_row
 
 from mrmc_controller import read_network
-from mrmc_controller.formats.drafts import ReadOptions
+from mrmc_controller.formats.completion import ReadOptions
 from mrmc_controller.formats.networks import read_description
 from mrmc_plugin import InputError
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from mrmc_controller.formats.drafts import ReadOptions
+    from mrmc_controller.formats.completion import ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ Encoding = Annotated[
 
 def read_options(context: typer.Context) -> "ReadOptions":
     """From the command's parameters of the same names."""
-    from mrmc_controller.formats.drafts import ReadOptions
+    from mrmc_controller.formats.completion import ReadOptions
 
     given = {name.removesuffix("_m"): value for name, value in context.params.items()}
     if given["channels"] is not None:

@@ -3,31 +3,24 @@
 import copy
 import math
 import time
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from statistics import fmean
 from typing import NamedTuple
 
 from mrmc_controller.control.fleet import Fleet
 from mrmc_controller.control.planner import PlanningFunction
 from mrmc_controller.control.policies import Flooding, Planned, Policy, SelfPruning
 from mrmc_controller.control.survey import Survey, Surveyor
-from mrmc_controller.experiment.measurement import Measurement
-from mrmc_controller.experiment.misses import Reason
 from mrmc_controller.experiment.results import (
     AlgorithmResult,
-    NodeResult,
-    PlanSummary,
-    SourceResult,
     ThresholdResult,
     WallTime,
 )
 from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.experiment.summary import algorithm_result, first_plans
 from mrmc_controller.experiment.trial import Reporting, Trial
 from mrmc_controller.experiment.venue import Venue
 from mrmc_plugin.protocol import messages
-from mrmc_plugin.solver.lossy.prediction import Prediction, predict_coverage
 
 RunProgress = Callable[[str, str, float], None]  # the algorithm, its step, the share done
 
@@ -120,7 +113,9 @@ class Contest:
             planner = self._planners.get(algorithm, algorithm)
             policy = make_policy(fleet, self._experiment, self.sources, planner, threshold)
             policy.settle(discovery.survey)
-            plans = self._first_plans(policy, discovery.survey)
+            started_s = time.perf_counter()
+            plans = first_plans(policy, discovery.survey, self._experiment.seed)
+            self.wall_time.solver_s += time.perf_counter() - started_s
             reporting: Reporting = (
                 "only watched" if algorithm in ("flooding", "frozen") else "acted on"
             )
@@ -133,58 +128,10 @@ class Contest:
         self.wall_time.simulator_s += trial.simulator_wall_s
         if isinstance(policy, Planned):
             self.wall_time.solver_s += sum(one.solver_wall_s for one in policy.planners.values())
-        measured, summaries = (
-            trial.measurement,
-            {source: plan for source, (plan, _) in plans.items()},
+        discovery_energy_j = 0 if algorithm == "flooding" else discovery.energy_j
+        return algorithm_result(
+            algorithm, trial.measurement, plans, control, discovery_energy_j, threshold
         )
-        predictions = [prediction for _, prediction in plans.values()]
-        assert measured.first_log
-        return AlgorithmResult(
-            algorithm=algorithm,
-            **measured.figures().model_dump(),
-            predicted_coverage=fmean(one.coverage for one in predictions) if predictions else None,
-            rx_energy_j=measured.per_broadcast("rx_energy_j"),
-            idle_energy_j=measured.per_broadcast("idle_energy_j"),
-            discovery_energy_j=0 if algorithm == "flooding" else discovery.energy_j,
-            min_delivery=threshold,
-            misses=dict(sum(measured.misses.values(), Counter[Reason]()).most_common()),
-            worst_served=_worst_served(measured, predictions),
-            control=control,
-            plan=summaries.get(self.sources[0]),
-            by_source=[
-                SourceResult(source=s, plan=summaries.get(s), **measured.figures(s).model_dump())
-                for s in self.sources
-            ],
-            by_radio=measured.by_radio(),
-            broadcasts=measured.broadcasts,
-            first_broadcast=measured.first_log,
-        )
-
-    def _first_plans(
-        self, policy: Policy, survey: Survey
-    ) -> dict[str, tuple[PlanSummary, Prediction]]:
-        if not isinstance(policy, Planned):
-            return {}
-        plans, started_s = {}, time.perf_counter()
-        for source, planner in policy.planners.items():
-            solution = planner.current
-            assert solution
-            prediction = predict_coverage(
-                survey.network, solution.scheme, seed=self._experiment.seed
-            )
-            summary = PlanSummary(
-                forward={node: list(on) for node, on in solution.scheme.forward.items()},
-                tables={node: list(slots) for node, slots in policy.slots[source].items()},
-                transmissions=len(solution.scheme.transmissions),
-                cost_j=solution.cost,
-                lower_bound_j=solution.lower_bound,
-                optimal=solution.optimal,
-                predicted_coverage=prediction.coverage,
-                target_met=solution.target_met,
-            )
-            plans[source] = summary, prediction
-        self.wall_time.solver_s += time.perf_counter() - started_s
-        return plans
 
 
 def make_policy(
@@ -207,19 +154,3 @@ def make_policy(
 
 def _read_counters(fleet: Fleet) -> list[messages.Counters]:
     return fleet.ask_all(messages.ReadCounters(), messages.Counters)
-
-
-def _worst_served(measured: Measurement, predictions: list[Prediction]) -> list[NodeResult]:
-    def predicted(node: str) -> float | None:
-        chances = [one.by_node[node] for one in predictions if node in one.by_node]
-        return fmean(chances) if chances else None
-
-    return [
-        NodeResult(
-            node=node,
-            coverage=measured.coverage_of(node),
-            predicted_coverage=predicted(node),
-            misses=dict(measured.misses[node].most_common()),
-        )
-        for node in sorted(measured.misses, key=lambda node: -measured.misses[node].total())
-    ]

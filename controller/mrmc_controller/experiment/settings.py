@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo, 
 from mrmc_controller.control.settings import LiveSettings, PlanSettings
 from mrmc_controller.control.simulator import DEFAULT_STALL_LIMIT_S
 from mrmc_controller.experiment.changes import Event, Mobility
-from mrmc_controller.formats.drafts import ReadOptions
+from mrmc_controller.formats.completion import ReadOptions
 from mrmc_controller.formats.files import read_toml
 from mrmc_controller.formats.networks import read_description
 from mrmc_plugin.errors import InputError

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from mrmc_controller.formats import limits
-from mrmc_controller.formats.drafts import Draft, ReadOptions, completed, entries
+from mrmc_controller.formats.completion import ReadOptions, completed
+from mrmc_controller.formats.drafts import Draft, entries
 from mrmc_controller.formats.files import about, read_text
 from mrmc_controller.formats.importers import graphs, meshes, tables
 from mrmc_controller.formats.movements import parse_trace

@@ -6,10 +6,11 @@ import sys
 from pathlib import Path
 
 from mrmc_plugin.ns3 import process, reports
+from mrmc_plugin.ns3.bindings import load_program
 
 if __name__ == "__main__":
     _, library, mode, log, *sys.argv[1:] = sys.argv
-    meter = ctypes.CDLL(library)
+    meter = load_program(Path(library))
     meter.consumed_j.restype = ctypes.c_double
     build_scenario, read_counters, readings = process.build_scenario, reports.Reporter.counters, []
 
