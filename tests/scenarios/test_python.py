@@ -21,10 +21,10 @@ def output_of(script):
     ).stdout
 
 
-def pair(apart_m):
+def pair(apart_m, names="ab"):
     scenario = Scenario("log-distance")
-    scenario.add_node("a", position=(0, 0), channels=[1])
-    scenario.add_node("b", position=(apart_m, 0), channels=[1])
+    scenario.add_node(names[0], position=(0, 0), channels=[1])
+    scenario.add_node(names[1], position=(apart_m, 0), channels=[1])
     return scenario
 
 
@@ -79,6 +79,40 @@ def test_a_node_walks_out_of_range():
     scenario = pair(apart_m=10)
     scenario.move("b", at_s=1, to=(200, 0), speed_mps=20)  # past 51 m after 3.1 s
     assert coverage(scenario, broadcasts=10) == 0.4
+
+
+def test_a_trace_moves_the_nodes(tmp_path):
+    scenario = pair(apart_m=10, names="01")
+    scenario.follow_trace(
+        saved(
+            tmp_path / "away.tcl",
+            "$node_(0) set X_ 0\n$node_(0) set Y_ 0\n$node_(1) set X_ 10\n$node_(1) set Y_ 0\n"
+            '$ns_ at 1 "$node_(1) setdest 200 0 20"\n',
+        )
+    )
+    assert coverage(scenario, broadcasts=10) == 0.4
+
+
+def test_roaming_nodes_meet_now_and_then():
+    scenario = pair(apart_m=150)
+    scenario.random_waypoints(speed_mps=(10, 20))
+    assert 0 < coverage(scenario, broadcasts=40) < 1
+
+
+def test_a_radio_tunes_away():
+    scenario = pair(apart_m=10)
+    scenario.retune("b", at_s=2.5, from_channel=1, to_channel=6)
+    assert coverage(scenario, broadcasts=10) == 0.3
+
+
+def test_a_link_leads_one_way_and_numbers_name_nodes():
+    scenario = Scenario("links")
+    for node in range(3):
+        scenario.add_node(node, channels=[1])
+    scenario.add_link(0, 1)
+    scenario.add_link(2, 1)
+    scenario.fail(1, at_s=1.5)
+    assert coverage(scenario, broadcasts=4) == 0.25
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ class Scenario:
         self._mobility |= {"model": "random-waypoint", "speed_mps": speed_mps, "pause_s": pause_s}
 
     def follow_trace(self, file: str | PathLike[str]) -> None:
-        """Move the nodes by an ns-2 trace."""
+        """Move the nodes by an ns-2 trace, in which `$node_(7)` is the node named "7"."""
         self._mobility |= {"model": "trace", "file": Path(file)}
 
     def fail(self, node: str, *, at_s: float, until_s: float | None = None) -> None:
