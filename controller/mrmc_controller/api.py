@@ -87,9 +87,7 @@ class Session:
 
     def discover(self) -> Network:
         """Probe, and return the links that deliver anything. Costs are joules per frame."""
-        return self._surveyor.take(self._fleet, self._experiment.probes).network.with_min_delivery(
-            0
-        )
+        return self._surveyor.take(self._fleet, self._experiment.probes).heard
 
     def use(self, algorithm: str | Scheme | PlanningFunction) -> None:
         """Put a scheme in force, or what an algorithm makes of the last discovery."""

@@ -1,3 +1,4 @@
 """The messages between the controller and its agents. docs/protocol.md is the specification."""
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:7399"
+MOST_TESTBED_MESSAGE_BYTES = 16 * 2**20

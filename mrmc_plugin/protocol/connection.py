@@ -113,5 +113,5 @@ class Connection:
                 reply = answer(request)
             except MrmcError as error:
                 reply = Refusal(reason=str(error))
-            self.send(reply.model_copy(update={"request": request.request}))
+            self.send(reply.answering(request))
         return request if isinstance(request, Stop) else Stop()

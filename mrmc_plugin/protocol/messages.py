@@ -36,6 +36,9 @@ class Message(Record):
     request: NonNegativeInt = 0
     """Numbers a request, and is repeated in its reply. 0 in any other message."""
 
+    def answering(self, asked: "Message") -> "Message":
+        return self.model_copy(update={"request": asked.request})
+
     def speaks_for(self) -> Iterable[str]:
         """The nodes whose own state this reports. Only their host may send it."""
         return ()

@@ -14,7 +14,7 @@ from typing import NoReturn
 import zmq
 
 from mrmc_plugin.errors import InputError, MrmcError
-from mrmc_plugin.protocol import messages
+from mrmc_plugin.protocol import MOST_TESTBED_MESSAGE_BYTES, messages
 from mrmc_plugin.protocol.connection import Connection
 from mrmc_plugin.protocol.security import ClientKey, require_protection
 from mrmc_plugin.testbed import frames
@@ -27,7 +27,6 @@ from mrmc_plugin.testbed.store import TableStore
 TICK_S, HELLO_PERIOD_S = 0.1, 0.5
 PROBE_SPACING_S, MOST_PROBE_ROUNDS = 0.02, 10_000
 QUIET_POLL_S, LONGEST_WAIT_FOR_QUIET_S = 0.02, 5.0
-MOST_MESSAGE_BYTES = 16 * 2**20
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +46,9 @@ class Agent:
         self._forwarder = Forwarder(
             settings.node, self._radios, self._store, self._timers, self._deliver
         )
-        self._connection = Connection(settings.controller, key, MOST_MESSAGE_BYTES, patient=True)
+        self._connection = Connection(
+            settings.controller, key, MOST_TESTBED_MESSAGE_BYTES, patient=True
+        )
         self._is_welcome, self._next_hello_s, self._open_requests = False, 0.0, 0
 
     def run(self) -> NoReturn:
@@ -211,7 +212,7 @@ class Agent:
         self._timers.enter(delay_s + QUIET_POLL_S * until_quiet, 0, finish)
 
     def _reply(self, request: messages.Message, reply: messages.Message) -> None:
-        self._connection.send(reply.model_copy(update={"request": request.request}))
+        self._connection.send(reply.answering(request))
 
 
 def _probe(radio: Radio) -> None:

@@ -12,10 +12,9 @@ from mrmc_controller.cli.console import printable
 from mrmc_controller.cli.interrupts import until_stopped
 from mrmc_controller.cli.options import InsecureFlag, KeyFile, KeysFolder
 from mrmc_plugin.errors import InputError, RunError
-from mrmc_plugin.protocol import DEFAULT_ADDRESS
+from mrmc_plugin.protocol import DEFAULT_ADDRESS, MOST_TESTBED_MESSAGE_BYTES
 
 REPLY_TIMEOUT_S = 1.0
-MOST_MESSAGE_BYTES = 16 * 2**20
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +83,7 @@ def serve(
     settings = experiment_from(file)
     settings = settings.model_copy(update={"sources": [*settings.sources, *(source or ())]})
     load_solver(settings.algorithms[0])
-    endpoint = Endpoint(listen, keys, insecure, MOST_MESSAGE_BYTES)
+    endpoint = Endpoint(listen, keys, insecure, MOST_TESTBED_MESSAGE_BYTES)
     with closing(Fleet(REPLY_TIMEOUT_S, endpoint, forgiving=True)) as fleet:
         server = Server(fleet, settings, export)
         log.info("Listening on %s", fleet.address)

@@ -87,6 +87,10 @@ class Fleet:
             ):
                 return
 
+    def read_counters(self) -> list[messages.Counters]:
+        """What each agent has counted since it was last asked."""
+        return self.ask_all(messages.ReadCounters(), messages.Counters)
+
     def ask_all(
         self, request: Message, reply_type: type[Reply], progress: Progress | None = None
     ) -> list[Reply]:

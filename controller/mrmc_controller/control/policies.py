@@ -64,7 +64,7 @@ class Flooding(Policy):
         fleet.ask_all(messages.UseFlooding(backoff_s=backoff_s), messages.Done)
 
     def react(self, survey: Survey) -> Iterator[None]:
-        self.beliefs = dict.fromkeys(self.sources, Belief(survey.network.with_min_delivery(0)))
+        self.beliefs = dict.fromkeys(self.sources, Belief(survey.heard))
         return iter(())
 
 

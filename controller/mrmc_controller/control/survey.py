@@ -31,6 +31,11 @@ class Survey:
         return len(self.network.radios)
 
     @cached_property
+    def heard(self) -> Network:
+        """Only the links that deliver anything."""
+        return self.network.with_min_delivery(0)
+
+    @cached_property
     def down(self) -> set[str]:
         return {node.id for node in self.nodes if node.down}
 
@@ -48,7 +53,7 @@ class Survey:
     def described(self) -> NetworkDescription:
         """As a network file would hold it."""
         positions = {node.id: list(node.position_m) for node in self.nodes if node.position_m}
-        return self.network.with_min_delivery(0).described(positions)
+        return self.heard.described(positions)
 
 
 class Surveyor:

@@ -20,7 +20,6 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.experiment.summary import algorithm_result, first_plans
 from mrmc_controller.experiment.trial import Reporting, Trial
 from mrmc_controller.experiment.venue import Venue
-from mrmc_plugin.protocol import messages
 
 RunProgress = Callable[[str, str, float], None]  # the algorithm, its step, the share done
 
@@ -55,7 +54,7 @@ class Contest:
         if self._shares_discovery or (self._experiment.probes > 1 and algorithms == ["mcsp"]):
             with self._open_fleet() as fleet:
                 self._discovery = self._discover(fleet, self._experiment.probes, algorithms[0])
-                self.wall_time.simulator_s += _read_counters(fleet)[0].simulator_wall_s
+                self.wall_time.simulator_s += fleet.read_counters()[0].simulator_wall_s
         # Self-pruning goes last, as it has to match the coverage that a plan achieved.
         for algorithm in sorted(algorithms, key=lambda name: name == "mcsp"):
             if algorithm == "mcsp":
@@ -91,9 +90,9 @@ class Contest:
     def _discover(self, fleet: Fleet, probes: int, algorithm: str) -> Discovery:
         surveyor = Surveyor(self._experiment.memory_s)
         if fleet.is_real:  # its counters hold whatever went before
-            _read_counters(fleet)
+            fleet.read_counters()
         survey = surveyor.take(fleet, probes, partial(self._progress, algorithm, "probing"))
-        radios = (radio for report in _read_counters(fleet) for radio in report.radios)
+        radios = (radio for report in fleet.read_counters() for radio in report.radios)
         return Discovery(surveyor, survey, sum(radio.probe_energy_j for radio in radios))
 
     def _measure(self, algorithm: str, threshold: float | None) -> AlgorithmResult:
@@ -150,7 +149,3 @@ def make_policy(
     return Planned(
         fleet, sources, "auto" if algorithm == "frozen" else algorithm, plan, live, experiment.seed
     )
-
-
-def _read_counters(fleet: Fleet) -> list[messages.Counters]:
-    return fleet.ask_all(messages.ReadCounters(), messages.Counters)

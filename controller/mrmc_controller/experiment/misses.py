@@ -33,9 +33,9 @@ class Inquest:
         sent = {(frame.node, frame.channel) for frame in log.sent}
         down = set(log.down)
         for node in sorted(audience - holders):
-            if node in down or node in self._after.down or node not in self._now.numbers:
+            if node in down or node in self._after.down or node not in self._after.heard.numbers:
                 yield node, "node down"
-            elif self._source in down or not self._reachable[self._now.numbers[node]]:
+            elif self._source in down or not self._reachable[self._after.heard.numbers[node]]:
                 yield node, "unreachable"
             elif any(at == node and self._hears(at, by, on) for at, on, by in log.collided):
                 yield node, "collision"
@@ -45,7 +45,7 @@ class Inquest:
     def _fault_upstream(self, node: str, holders: set[str], sent: set[tuple[str, int]]) -> Reason:
         feeders = self._feeders_of(node)
         if not feeders:  # the plan did not provide for it
-            return "stale table" if self._plannable[self._now.numbers[node]] else "too weak"
+            return "stale table" if self._plannable[self._after.heard.numbers[node]] else "too weak"
         if tried := feeders & sent:
             return "too weak" if any(self._hears(node, *one) for one in tried) else "stale table"
         if self._belief.scheme and any(sender in holders for sender, _ in feeders):
@@ -70,21 +70,17 @@ class Inquest:
         return self._feeders[node]
 
     def _hears(self, node: str, sender: str, channel: int) -> bool:
-        now = self._now
+        now = self._after.heard
         has_radio = sender in now.numbers and channel in now.channels(sender)
         return has_radio and node in now.hearers(sender, channel)
 
     @cached_property
-    def _now(self) -> Network:
-        return self._after.network.with_min_delivery(0)
-
-    @cached_property
     def _reachable(self) -> Flags:
-        return self._reached_on(self._now)
+        return self._reached_on(self._after.heard)
 
     @cached_property
     def _plannable(self) -> Flags:
-        return self._reached_on(self._now.with_min_delivery(self._min_delivery))
+        return self._reached_on(self._after.heard.with_min_delivery(self._min_delivery))
 
     def _reached_on(self, network: Network) -> Flags:
         if self._source not in network.numbers:

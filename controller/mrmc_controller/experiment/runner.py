@@ -33,10 +33,9 @@ def run_experiment(
     # Only where ranges or listed links decide can a node be near, yet on no shared channel.
     goes_by_layout = venue.experiment.radio.propagation in ("disk", "links")
     layout = description if goes_by_layout else description.model_copy(update={"links": []})
-    heard = survey.network.with_min_delivery(0)
     causes: dict[str, Cause] = {}
     for source in venue.sources:
-        causes |= causes_of_unreachable(layout, heard, source, weakest)
+        causes |= causes_of_unreachable(layout, survey.heard, source, weakest)
     return RunResult(
         nodes=len(survey.nodes),
         radios=survey.radio_count,

@@ -138,7 +138,7 @@ class Trial:
         if resurvey:
             self._survey = self._surveyor.take(self._fleet, self._experiment.live_probes)
             self._reports += 1
-        reports = self._fleet.ask_all(messages.ReadCounters(), messages.Counters)
+        reports = self._fleet.read_counters()
         self.simulator_wall_s = sum(report.simulator_wall_s for report in reports)
         self.measurement.add_radios(reports)
         logs, inquests = merged_logs(reports), {}

@@ -12,6 +12,7 @@ from mrmc_controller.experiment.fitting import fitted
 from mrmc_controller.experiment.scripted import Scenario, applied, load_scenario
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.experiment.staging import make_scenario
+from mrmc_controller.formats.files import about
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.ns3 import scenario as staged
@@ -83,10 +84,8 @@ def simulation_of(
     else:
         origin = "the scenario" if world else experiment.network.file or "the random network"
         network = world or experiment.network.describe(experiment.seed)
-        try:
+        with about(file or origin):
             built = make_scenario(network, experiment)
-        except InputError as error:
-            raise InputError(f"{file or origin}: {error}") from None
     ns3 = find_ns3(experiment.simulator.ns3)
     attributes = experiment.simulator.attributes
     return experiment, staged.Simulated(

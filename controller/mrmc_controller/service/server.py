@@ -16,6 +16,7 @@ from mrmc_controller.formats.files import make_folder, write_text
 from mrmc_plugin.errors import InputError, MrmcError
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol import messages
+from mrmc_plugin.solver.names import PLANNERS
 from mrmc_plugin.testbed.store import TableFile, table_path
 
 PROBES = 10
@@ -30,7 +31,7 @@ class Server:
         self._fleet, self._settings, self._export_to = fleet, settings, export_to
         self._surveyor = Surveyor(settings.live.memory_s or 0)
         algorithm = settings.algorithms[0]
-        if algorithm in ("mcsp", "flooding", "frozen"):
+        if algorithm not in PLANNERS:
             raise InputError(
                 f"the first of 'algorithms' must make plans, and {algorithm!r} does not"
             )
@@ -48,9 +49,7 @@ class Server:
             self._fleet.listen(next_report_s - time.monotonic(), until=lambda: self._fleet.orders)
             while self._fleet.orders:
                 peer, order = self._fleet.orders.popleft()
-                self._fleet.send(
-                    peer, self._obey(order).model_copy(update={"request": order.request})
-                )
+                self._fleet.send(peer, self._obey(order).answering(order))
             if time.monotonic() >= next_report_s:
                 next_report_s = time.monotonic() + self._settings.live.report_period_s
                 try:
@@ -96,7 +95,7 @@ class Server:
 
     def _read_broadcasts(self) -> None:
         """A node that broadcasts gets a plan of its own."""
-        counters = self._fleet.ask_all(messages.ReadCounters(), messages.Counters)
+        counters = self._fleet.read_counters()
         finished = self._newest_key  # by now, though it may have been under way last time
         for key, part in merged_logs(counters).items():
             old = self._broadcasts.get(key)
