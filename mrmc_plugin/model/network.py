@@ -246,14 +246,16 @@ class Network:
     def reached(self, source: int, relays: Flags | None = None) -> Flags:
         """The nodes that a broadcast reaches when the radios in `relays`, or all, pass it on."""
         reached = np.zeros(len(self.nodes), dtype=bool)
-        frontier = indices([source])
+        frontier, last_place = indices([source]), np.empty(len(self.nodes), dtype=np.intp)
         while len(frontier):
             reached[frontier] = True
             sending = places_in(self.radios.start, frontier)
             if relays is not None:
                 sending = sending[relays[sending]]
             hearers = self.links.hearer[places_in(self.links.start, sending)]
-            frontier = np.unique(hearers[~reached[hearers]])
+            new = hearers[~reached[hearers]]
+            last_place[new] = places = np.arange(len(new))
+            frontier = new[last_place[new] == places]  # each once, and quicker than np.unique
         return reached
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrmc_plugin.model.arrays import Flags, indices, places_in
+from mrmc_plugin.model.arrays import Flags, Indices, indices, places_in, row_of_each
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.outcome import Deadline, Outcome
 from mrmc_plugin.solver.problem import MOST_NODES_WHEN_TINY, Problem
@@ -16,27 +16,26 @@ from mrmc_plugin.solver.search.weighting import LocalSearch
 # then replace two old ones, but two may not replace three.
 STICKINESS = 0.25
 WINDOW_SIZE = 12
-WORK_PER_REPAIR, WORK_PER_KEPT = 3_000_000, 30_000
-MOST_REGROWTHS = 8
+WORK_PER_REPAIR, WORK_PER_DEAR = 3_000_000, 30_000
+MOST_REGROWTHS, MOST_BARGAINS = 8, 32
 
 
 def replan(problem: Problem, kept: Flags, options: Options, deadline: Deadline) -> Outcome:
-    """Reconnect greedily, search around the repairs, and then briefly everywhere.
+    """Reconnect greedily, search around the repairs, and then look for costs that have changed.
 
-    The last is for costs that have changed, which break nothing.
+    Those break nothing, and show only as a transmission that is a bargain, or is dear.
     """
     sticky = problem._replace(cost=problem.cost * np.where(kept, 1 - STICKINESS, 1 + STICKINESS))
     bound = float(fair_shares(problem).sum())
     if problem.node_count <= MOST_NODES_WHEN_TINY:
         return Outcome(enumerated(sticky).chosen, bound)
     cover = _regrown(sticky, kept, deadline)
-    repairs = indices(np.flatnonzero(cover.chosen & ~kept))
-    centres = problem.hearers[places_in(problem.hearer_start, repairs)]
-    search = LocalSearch(sticky, cover, (options.seed,), WINDOW_SIZE, centres)
-    _run(search, len(repairs), WORK_PER_REPAIR, deadline)
-    search = LocalSearch(sticky, grown_cover(sticky, search.best), (options.seed,), WINDOW_SIZE)
-    _run(search, int(search.best.sum()), WORK_PER_KEPT, deadline)
-    return Outcome(search.best, bound)
+    best = _searched(sticky, cover, cover.chosen & ~kept, WORK_PER_REPAIR, options.seed, deadline)
+    best = _with_bargains(sticky, best, deadline)
+    if (dear := best & (problem.cost > problem.cost.min())).any():
+        cover = grown_cover(sticky, best)
+        best = _searched(sticky, cover, dear, WORK_PER_DEAR, options.seed, deadline)
+    return Outcome(best, bound)
 
 
 def _regrown(sticky: Problem, kept: Flags, deadline: Deadline) -> Cover:
@@ -50,7 +49,42 @@ def _regrown(sticky: Problem, kept: Flags, deadline: Deadline) -> Cover:
     return best
 
 
-def _run(search: LocalSearch, rounds: int, work: int, deadline: Deadline) -> None:
-    for _ in range(rounds):
+def _with_bargains(sticky: Problem, best: Flags, deadline: Deadline) -> Flags:
+    """Tries each one that saves, the greatest saving first. The scheme may have to regrow."""
+    rival, old = _replacements(sticky, best)
+    saving = np.bincount(rival, sticky.cost[old], len(best)) - sticky.cost
+    bargains = np.flatnonzero(saving > 0)
+    for bargain in bargains[np.argsort(-saving[bargains], kind="stable")][:MOST_BARGAINS]:
         if not deadline.passed:
-            search.run(work)
+            swapped = best.copy()
+            swapped[old[rival == bargain]], swapped[bargain] = False, True
+            best = min(best, grown_cover(sticky, swapped).chosen, key=sticky.cost_of)
+    return best
+
+
+def _replacements(problem: Problem, chosen: Flags) -> tuple[Indices, Indices]:
+    """Pairs of a rival and a chosen transmission, all of whose own hearers the rival serves."""
+    count, sent = len(chosen), row_of_each(problem.hearer_start)
+    is_chosen = chosen[sent]
+    is_served_once = np.bincount(problem.hearers[is_chosen], minlength=problem.node_count) == 1
+    server = np.zeros(problem.node_count, dtype=np.int64)
+    server[problem.hearers[is_chosen]] = sent[is_chosen]
+    links = is_served_once[problem.hearers] & ~is_chosen
+    pairs = sent[links].astype(np.int64) * count + server[problem.hearers[links]]
+    pairs, shared = np.unique(pairs, return_counts=True)
+    rival, old = np.divmod(pairs, count)
+    replaces = shared == np.bincount(server[is_served_once], minlength=count)[old]
+    return indices(rival[replaces]), indices(old[replaces])
+
+
+def _searched(
+    sticky: Problem, cover: Cover, around: Flags, work_each: int, seed: int, deadline: Deadline
+) -> Flags:
+    """The best scheme found in windows that open around those transmissions."""
+    radios = indices(np.flatnonzero(around))
+    centres = sticky.hearers[places_in(sticky.hearer_start, radios)]
+    search = LocalSearch(sticky, cover, (seed,), WINDOW_SIZE, centres)
+    for _ in radios:
+        if not deadline.passed:
+            search.run(work_each)
+    return search.best

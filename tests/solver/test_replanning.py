@@ -64,3 +64,20 @@ def test_one_dear_relay_among_hundreds_of_nodes_is_found():
         changed = [{**node, "cost": 1000} if node["id"] == dear else node for node in nodes]
         after = solve(Network.from_dict({"nodes": changed}), "0", previous=before.scheme)
         assert after.cost <= before.cost + 3
+
+
+def test_one_bargain_among_hundreds_of_nodes_is_found():
+    nodes = RandomNetwork(nodes=400, side=250).draw(seed=2)
+    graph = nx.DiGraph(
+        (node, hearer)
+        for node, _, _, hearers in Network.from_description(nodes).radio_links()
+        for hearer in hearers
+    )
+    graph.add_edges_from(
+        [*(("0", relay) for relay in "abch"), *zip("abchhh", "xyzxyz", strict=True)]
+    )
+    graph.nodes["h"]["cost"] = 1000
+    before = solve(graph, "0", work_limit=0.1).scheme
+    graph.nodes["h"]["cost"] = 1
+    after = solve(graph, "0", previous=before).scheme
+    assert [set(one.forward) & set("abch") for one in (before, after)] == [set("abc"), {"h"}]
