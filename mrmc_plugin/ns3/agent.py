@@ -81,7 +81,7 @@ class SimulatorAgent:
             case messages.ReadTopology():
                 return self._reporter.topology()
             case ReadCounters():
-                return self._reporter.counters().model_copy(
+                return self._reporter.counters(radios=request.radios).model_copy(
                     update={"world_digests": list(self._timeline.digests)}
                 )
             case messages.ReadTables():

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
-from mrmc_plugin.ns3.structs import Event, EventKind, LinkCount, PhyCounters, RadioFacts
+from mrmc_plugin.ns3.structs import Event, EventKind, LinkCount, RadioFacts
 from mrmc_plugin.protocol.counters import (
     AwakeSpan,
     BroadcastLog,
@@ -56,17 +56,14 @@ class Reporter:
             nodes.append(report)
         return Topology(nodes=nodes)
 
-    def counters(self) -> Counters:
+    def counters(self, *, radios: bool) -> Counters:
         events_of = defaultdict(list)
         for event in self._simulation.take_events():
             events_of[event.source, event.sequence].append(event)
-        by_radio = [
-            self._simulation.take_counters(radio)
-            for radio in range(len(self._directory.radio_names))
-        ]
+        numbers = range(len(self._directory.radio_names) if radios else 0)
         return Counters(
             simulator_wall_s=self._simulation.wall_s,
-            radios=[self._counters_of(radio, phy) for radio, phy in enumerate(by_radio)],
+            radios=[self._counters_of(radio) for radio in numbers],
             awake=[
                 AwakeSpan(node, channel, span.start_s, span.end_s)
                 for span in self._simulation.take_awake_spans()
@@ -105,7 +102,8 @@ class Reporter:
             other_traffic=facts.has_met_other_traffic,
         )
 
-    def _counters_of(self, radio: int, phy: PhyCounters) -> RadioCounters:
+    def _counters_of(self, radio: int) -> RadioCounters:
+        phy = self._simulation.take_counters(radio)
         return RadioCounters(
             *self._directory.radio_names[radio],
             self._simulation.radio(radio).tx_power_dbm,

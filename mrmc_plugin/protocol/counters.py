@@ -12,6 +12,8 @@ from mrmc_plugin.protocol.messages import Message, Record
 
 class ReadCounters(Message):
     type: Literal["read_counters"] = "read_counters"
+    radios: bool = True
+    """If not, an agent may keep its radios' counts for the next reading."""
 
 
 class RadioCounters(NamedTuple):

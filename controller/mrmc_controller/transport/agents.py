@@ -54,6 +54,7 @@ class AgentPool:
         self.has_ended = self.was_cut_short = False  # the scenario, and a broadcast by its end
         self.operator_requests: deque[tuple[Peer, Message]] = deque(maxlen=MOST_OPERATOR_REQUESTS)
         self.check_health: Callable[[], None] = lambda: None  # raises if an agent is known dead
+        self.chores: list[Callable[[], None]] = []  # done while a long request is under way
         self.traffic: Counter[type[Message]] = Counter()  # in bytes, either way
         self._silence_limit_s, self._forgiving = silence_limit_s, forgiving
         self._simulated_s = self._leases_renewed_s = 0.0
@@ -135,9 +136,9 @@ class AgentPool:
             if self.has_ended or not any(done.was_busy for done in replies):
                 return
 
-    def read_counters(self) -> list[Counters]:
+    def read_counters(self, *, radios: bool = True) -> list[Counters]:
         """What each agent has counted since it was last asked."""
-        return self.ask_all(ReadCounters(), Counters)
+        return self.ask_all(ReadCounters(radios=radios), Counters)
 
     def ask_all(
         self, request: Message, reply_type: type[Reply], progress: Progress | None = None
@@ -176,6 +177,9 @@ class AgentPool:
                 heard_s[peer] = time.monotonic()
             else:
                 self._drop(peer, "has gone")
+        while progress and self.chores:
+            self.chores.pop()()
+            heard_s = dict.fromkeys(heard_s, time.monotonic())
         replies: dict[Peer, Reply] = {}
         while heard_s:
             for peer, message in self._poll():

@@ -31,11 +31,10 @@ class Campaign:
         self,
         environment: Environment,
         table: Mapping[str, Algorithm],
-        pool: TrialPool,
         progress: RunProgress = lambda *_: None,
     ) -> None:
         self._environment, self._table, self._progress = environment, table, progress
-        self._pool, self._lock = pool, threading.Lock()
+        self._lock = threading.Lock()
         self._same_network = SameNetworkCheck()
         self._shares_discovery = bool(environment.built) and environment.experiment.probes > 1
         self._discovery: Future[Discovery] = Future()
@@ -53,13 +52,20 @@ class Campaign:
                 self._first_trial.result()
         return self._discovery.result(0).survey
 
-    def run(self) -> tuple[list[AlgorithmResult], SleepSaving | None]:
-        experiment, notes = self._environment.experiment, self._environment.notes
+    def run(self, trials_at_once: int) -> tuple[list[AlgorithmResult], SleepSaving | None]:
+        experiment = self._environment.experiment
         only_baselines = all(self._table[name].is_baseline for name in experiment.algorithms)
         if self._shares_discovery or (experiment.probes > 1 and only_baselines):
             progress = partial(self._progress, experiment.algorithms[0])
             discovery, self.wall_time = discover(self._environment, progress)
             self._discovery.set_result(discovery)
+        with TrialPool(self._environment, self._table, trials_at_once) as self._pool:
+            return self._run_trials(experiment)
+
+    def _run_trials(
+        self, experiment: Experiment
+    ) -> tuple[list[AlgorithmResult], SleepSaving | None]:
+        notes = self._environment.notes
         started, other = self._start_all(experiment), self._with_sleep_reversed(experiment)
         suffix = "-always-on" if experiment.sleep.enabled else "-asleep"
         others_started = self._start_all(other, suffix) if other else {}

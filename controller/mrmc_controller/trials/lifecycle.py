@@ -17,6 +17,7 @@ from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.trials.policy_choice import make_policy
 from mrmc_controller.trials.trial import Reporting, Trial
 from mrmc_controller.world.environment import Environment
+from mrmc_controller.world.first_run import load_solvers
 from mrmc_plugin.algorithms import Algorithm, RelayRule
 
 Progress = Callable[[str, float], None]  # a step, and the share of it that is done
@@ -63,6 +64,7 @@ def discover(environment: Environment, progress: Progress) -> tuple[Discovery, W
     """A discovery on its own, which trials can share."""
     experiment = environment.experiment
     with environment.open_agents("discovery") as agents:
+        _load_solvers_while_probing(agents, environment)
         found = _discover(agents, _link_monitor(environment), experiment.probes, progress)
         return found, WallTime(simulator_s=agents.read_counters()[0].simulator_wall_s)
 
@@ -83,6 +85,7 @@ def run_trial(
             _discover(agents, LinkMonitor(), 1, progress)  # tells each radio its frames' airtime
             monitor.links = shared.links.resumed_at(agents.now_s)
         else:
+            _load_solvers_while_probing(agents, environment)
             discovery = _discover(agents, monitor, experiment.probes, progress)
             hooks.on_discovery(discovery)
         progress("planning", 0)
@@ -120,6 +123,11 @@ def run_trial(
     )
     own = None if shared else discovery
     return TrialOutcome(result, own, platform, is_real, node_count, trial.world_digests, wall_time)
+
+
+def _load_solvers_while_probing(agents: AgentPool, environment: Environment) -> None:
+    if built := environment.built:
+        agents.chores.append(partial(load_solvers, environment.experiment, len(built.nodes)))
 
 
 def _link_monitor(environment: Environment) -> LinkMonitor:

@@ -8,7 +8,7 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.comparison import baselines_among, compare
 from mrmc_controller.metrics.results import RunResult
 from mrmc_controller.trials.campaign import Campaign, RunProgress
-from mrmc_controller.trials.pool import TrialPool, trials_at_once
+from mrmc_controller.trials.pool import trials_at_once
 from mrmc_controller.world.environment import Environment, local_environment
 from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
 from mrmc_plugin.model.unreachable import Cause, causes_of_unreachable
@@ -24,9 +24,8 @@ def run_experiment(
 ) -> RunResult:
     started_s = time.perf_counter()
     environment = environment or local_environment(experiment)
-    with TrialPool(environment, table, jobs or trials_at_once(environment, table)) as pool:
-        campaign = Campaign(environment, table, pool, progress)
-        results, sleep = campaign.run()
+    campaign = Campaign(environment, table, progress)
+    results, sleep = campaign.run(jobs or trials_at_once(environment, table))
     campaign.wall_time.total_s = time.perf_counter() - started_s
 
     survey, plan = campaign.first_survey, experiment.plan

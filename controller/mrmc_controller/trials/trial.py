@@ -134,7 +134,7 @@ class Trial:
             MOST_BROADCASTS_PER_READING, MOST_RECEPTIONS_PER_READING / len(self._survey.nodes)
         )
         if len(self._unread) > most_unread:
-            self._read_counters(resurvey=False)
+            self._read_counters(resurvey=False, radios=False)
         if (due_s := self._on_time_s(number, self._agents.now_s)) > self._agents.now_s + LATE_S:
             self._agenda.enterabs(
                 due_s - self._start_s, THEN_BROADCASTS, self._broadcast, (number, progress)
@@ -177,7 +177,7 @@ class Trial:
             return True
         if not self._survey.network.is_lossless:
             return True
-        self._read_counters(resurvey=False)
+        self._read_counters(resurvey=False, radios=False)
         return any(one.reachable_coverage < 1 for one in self.measurement.broadcasts)
 
     def _on_time_s(self, number: int, from_s: float) -> float:
@@ -226,7 +226,7 @@ class Trial:
             delay_s = self._experiment.live.control_delay_s
             self._agenda.enter(delay_s, CONTROL_FIRST, self._step, (reaction,))
 
-    def _read_counters(self, *, resurvey: bool) -> None:
+    def _read_counters(self, *, resurvey: bool, radios: bool = True) -> None:
         """Waits for the last frame first, so that no broadcast is cut short or meets a probe."""
         self._agents.settle()
         if self._agents.was_cut_short:
@@ -240,7 +240,7 @@ class Trial:
             self._changes_seen = self._agents.changes
             self._survey = self._link_monitor.follow(self._agents)
             self._reports += 1
-        latest = self._agents.read_counters()
+        latest = self._agents.read_counters(radios=radios)
         reports = reports or latest
         if self._agents.is_real and (clocks := ClockOffsets.of(self._agents)).offsets_s:
             reports, self.has_corrected_clocks = clocks.applied_to(reports), True
