@@ -68,6 +68,13 @@ def test_slips_in_an_experiment(tmp_path, keys, message):
         experiment_from(saved(tmp_path / "run.toml", f"[network]\n{keys}\n"))
 
 
+def test_a_broken_experiment_is_not_taken_for_a_table(tmp_path):
+    path = tmp_path / "experiment.txt"
+    path.write_text("seed = 1\n[network\n")
+    with pytest.raises(InputError, match=r"not valid TOML.*line 2"):
+        experiment_from(path)
+
+
 def test_a_sweep_over_a_range_that_has_no_effect_says_so(tmp_path):
     saved(tmp_path / "n.csv", "id,x,y,range\na,0,0,40\nb,30,0,40\n")
     keys = '[network]\nfile = "n.csv"\n[sweep]\nseeds = 1\nsimulate = false\n'

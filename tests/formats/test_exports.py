@@ -1,6 +1,7 @@
 """Other tools' maps and graphs, odd records and all."""
 
 import json
+import math
 from xml.etree import ElementTree
 
 import pytest
@@ -59,6 +60,20 @@ def test_the_lines_that_vis_prints(read):
         ),
     ]
     assert links_in(read("\n".join(map(json.dumps, records)))) == VIS_LINKS
+    assert links_in(read(json.dumps(records))) == VIS_LINKS
+
+
+def test_vis_s_algorithm_is_checked(read):
+    assert links_in(read(json.dumps(EXPORTS["vis"] | {"algorithm": 4.0}))) == VIS_LINKS
+    with pytest.raises(InputError, match="IV's metric"):
+        read(json.dumps(EXPORTS["vis"] | {"algorithm": 5}))
+
+
+@pytest.mark.parametrize("written", [float, str])
+def test_meshnet_lab_s_x_and_y_are_degrees(read, written):
+    nodes = [{"id": v, "x": written(50 + v / 1000), "y": written(12)} for v in (1, 2, 3)]
+    one, other, _ = read(json.dumps(EXPORTS["meshnet-lab"] | {"nodes": nodes})).nodes
+    assert math.dist(one.position, other.position) == pytest.approx(111, abs=1)
 
 
 @pytest.mark.parametrize(
@@ -66,6 +81,8 @@ def test_the_lines_that_vis_prints(read):
     [
         {"nodes": [{"id": v, "name": v.upper()} for v in "ab"]},
         {"nodes": [{"id": v} for v in "ab"], "links": [{"source": 0, "target": 1, "value": 3}]},
+        {"nodes": [{"id": v} for v in "ab"], "links": [{"source": "0", "target": 1.0}]},
+        {"nodes": [{"id": "a", "x": math.nan, "y": 1}, {"id": "b"}]},
         {"links": [{"source": {"id": "a", "x": 1}, "target": {"id": "b", "x": 2}}]},
         {"nodes": [{"id": "a", "x": None, "y": 1, "group": 1}, {"id": "b"}, {"id": "a"}]},
     ],
@@ -73,6 +90,13 @@ def test_the_lines_that_vis_prints(read):
 def test_node_link_json_as_d3_has_it(read, graph):
     plain = {"links": [{"source": "a", "target": "b"}]}
     assert links_in(read(json.dumps(plain | graph))) == BOTH_WAYS
+
+
+def test_places_that_count_from_1_are_not_shifted(read):
+    nodes = [{"name": f"n{number}"} for number in range(20)]
+    links = [{"source": place, "target": place + 1} for place in range(1, 20)]
+    with pytest.raises(InputError, match="there is no node '1'"):
+        read(json.dumps({"nodes": nodes, "links": links}))
 
 
 def test_our_own_format_stays_strict_and_one_way(read):
@@ -118,6 +142,13 @@ def test_a_link_that_is_down_is_left_out(read, caplog):
 def test_olsr_s_qualities_prevail_over_the_cost(read):
     qualities = {"cost": 2, "properties": {"link_quality": 1, "neighbor_link_quality": 0.5}}
     assert links_in(read(netjson(("a", "b", qualities)))) == BOTH_WAYS | {("a", "b", None): 0.5}
+
+
+@pytest.mark.parametrize("head", [{"type": " networkgraph"}, {"type": None, "protocol": "OLSR"}])
+def test_netjson_s_cost_holds_with_an_odd_type_and_no_qualities(read, head):
+    unknown = {"cost": 4, "properties": {"link_quality": None, "neighbor_link_quality": None}}
+    graph = json.loads(netjson(("a", "b", unknown))) | head
+    assert links_in(read(json.dumps(graph))) == dict.fromkeys(BOTH_WAYS, 0.5)
 
 
 def test_an_impossible_location_costs_only_that_position(read, caplog):

@@ -17,6 +17,8 @@ K7 = '{"node_count": 3}\ndatetime,src,dst,channel,pdr\n'
         ("1 2\n2 3\n", {}),
         ("1,2\n2,3", {}),
         ("1 2 {}\n2 3 {}\n", {}),
+        ("sep=;\n1;2;\n2;3;\n", {}),
+        ("1.0,2.0\n2.0,3.0\n", {"columns": ["source", "target"]}),
         ("# source target\n1 2\n2 3\n", {"range": 5}),
         ("#source,target\n1,2\n2,3\n", {}),
         ("# Links from here to there, and back\n# FromNodeId\tToNodeId\n1\t2\n2\t3\n", {}),
@@ -41,10 +43,28 @@ def test_a_third_column_of_shares_is_the_delivery_and_any_other_is_not(read, cap
     assert "not used: 'number 3'" in caplog.text
 
 
+@pytest.mark.parametrize("row", ["{},{},0.95,", "{},{},95%", "{}.0,{}.0,0.95", "{};{};0,95;;"])
+def test_deliveries_with_no_header_as_a_spreadsheet_saves_them(read, row):
+    pairs = ("1", "2"), ("1", "3"), ("2", "3")
+    text = "\n".join(row.format(*pair) for pair in pairs)
+    assert links_in(read(text)) == {(*pair, None): 0.95 for pair in pairs}
+
+
+@pytest.mark.parametrize("odd", ["n/a", "NaN", "", "-1", "95"])
+def test_one_odd_delivery_does_not_make_every_link_perfect(read, odd):
+    rows = [f"hub,n{number},0.5" for number in range(10)]
+    with pytest.raises(InputError, match="line 11: delivery"):
+        read("\n".join([*rows, f"n1,n2,{odd}"]))
+
+
 @pytest.mark.parametrize(
     ("text", "options"),
     [
         ("0 0\n3 4\n", {}),
+        (
+            "1.0 0.0\n4.0 4.0\n0.0 1.0\n" + "".join(f"{x}.0 0.0\n" for x in range(2, 30)),
+            {"range": 9},
+        ),
         ("1.5 1\n4.5 5\n", {}),
         ("a 1 1\nb 4 5\n", {}),
         ("1 2 0\n2 5 4\n", {"range": 9}),
@@ -63,6 +83,8 @@ def test_positions(read, text, options):
     [
         ("1 2\n2 3\n", {"range": 5}, "Pass --columns x,y or --columns source,target"),
         ("1 2 7\n2 3 5\n", {}, "may be positions or links"),
+        ("1.0 2.0\n2.0 3.0\n", {}, "may be positions or links"),
+        ("Links that we measured in May\n1,2\n2,3\n", {}, "any title must start with '# '"),
         ("here,there\n1,2\n2,3\n", {}, "--columns source=here,target=there"),
         ("here,there\na,b\nb,c\nc,a\n", {}, "--columns source=here,target=there"),
         ("one,other,channel,pdr\na,b,11,1\n", {}, "line 1: this table has neither"),

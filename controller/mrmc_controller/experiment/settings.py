@@ -199,8 +199,14 @@ def _holds_a_network(path: Path) -> bool:
     try:
         data = read_toml(path)
     except InputError:
-        return path.suffix != ".toml"
+        return path.suffix != ".toml" and not _starts_like_an_experiment(path)
     return isinstance(data.get("nodes"), list)
+
+
+def _starts_like_an_experiment(path: Path) -> bool:
+    keys = "|".join(Experiment.model_fields)
+    with path.open(errors="replace") as file:
+        return bool(re.search(rf"(?m)^(\[({keys})\]|({keys}) ?=)", file.read(2000)))
 
 
 def _fitted_to_network(

@@ -65,7 +65,7 @@ def _read(text: str, head: str, options: ReadOptions) -> RawNetwork:
         return graphml.read_graphml(text.lstrip(), options)
     if re.match(r"\{.*\}\s*\n\W*datetime\b", head, re.IGNORECASE):
         return k7.read_k7(text, options)
-    if re.match(r'\{\s*"primary"', head):
+    if re.match(r'\{\s*"(primary|router|secondary)"', head):
         return daemons.read_batman_records(_json_lines(text))
     if re.match(r"\{|\[\s*[\[\]{\"\d](?!\s*(nodes|links))", head):
         return _from_json(parse_json(text), options)
@@ -90,6 +90,8 @@ def _json_lines(text: str) -> list[dict[str, Any]]:
 
 
 def _from_json(data: Any, options: ReadOptions) -> RawNetwork:
+    if "router" in _first_keys(data):  # the lines of vis, gathered in a list
+        return daemons.read_batman_records(entries({"records": data}, "records"))
     if not isinstance(data, dict) or "format_version" in data:
         return _own_format(data)
     nodes, links = (_first_keys(data.get(key)) for key in ("nodes", "links"))
@@ -97,7 +99,7 @@ def _from_json(data: Any, options: ReadOptions) -> RawNetwork:
         return daemons.read_olsr(data)
     if "vis" in data:
         return daemons.read_batman_document(data)
-    if str(data.get("type")).startswith("Network"):
+    if meshes.is_netjson(data):
         return meshes.read_netjson(data, options)
     if "node_id" in nodes:
         return meshes.read_meshviewer(data, options)

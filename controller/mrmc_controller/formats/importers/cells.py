@@ -14,7 +14,7 @@ DELIMITERS = ("\t", ";", ",", "|", " ")
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _WHOLE = re.compile(r"(\d+)[.,]0+")
-_COMMENT = re.compile(r"[#%](\s|$)")
+_COMMENT = re.compile(r"[#%](\s|$)|sep=.\s*$")  # the latter is Excel's hint
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 
@@ -33,8 +33,7 @@ class Row:
     def name(self, column: str) -> str:
         if not (text := self.cells[column]):
             raise self.fault(f"{column} is empty")
-        whole = text[-1] == "0" and _WHOLE.fullmatch(text)  # 7.0 is a spreadsheet's 7
-        return intern(whole[1] if whole else text)
+        return intern(as_a_name(text))
 
     def number(self, column: str) -> float:
         try:
@@ -47,6 +46,12 @@ class Row:
             return channel_list(self.cells.get("channels", ""))
         except InputError as error:
             raise self.fault(f"channels {error}") from None
+
+
+def as_a_name(text: str) -> str:
+    """7.0 is a spreadsheet's 7."""
+    whole = text[-1:] == "0" and _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
 
 
 @lru_cache(maxsize=4096)
@@ -127,7 +132,7 @@ def records(
 ) -> Iterator[tuple[int, list[str]]]:
     """The number of each record's first line, and its cells. A comment has none."""
     lines = (match[0] for match in _LINE.finditer(text))
-    lines = ("\n" if line[0] in "#%" and _COMMENT.match(line) else line for line in lines)
+    lines = ("\n" if line[0] in "#%s" and _COMMENT.match(line) else line for line in lines)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")

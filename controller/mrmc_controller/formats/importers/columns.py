@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
 
-from mrmc_controller.formats.importers.cells import DELIMITERS, NUMBER, Table, records
+from mrmc_controller.formats.importers.cells import DELIMITERS, NUMBER, Table, as_a_name, records
+from mrmc_controller.formats.mending import MOST_SHARE_DROPPED
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import suggest
@@ -38,7 +39,8 @@ _RARER_ENDS = dict.fromkeys(
 )
 NO_TABLE = (
     "this is no network that mrmc knows. A table needs a header such as 'id,x,y' or "
-    "'source,target', or else --columns; docs/networks.md lists the formats"
+    "'source,target', or else --columns, and then any title must start with '# '. "
+    "docs/networks.md lists the formats"
 )
 
 
@@ -145,9 +147,10 @@ def _by_contents(text: str, has_range: bool) -> Table:
     edges = ["source", "target", "delivery" if has_ratios else "", ""][:width]
     may_be_edges = _may_be_edges(rows, is_all_that_fits=not may_be_points)
     if may_be_points and may_be_edges:
-        if has_range and width > 2 and not has_ratios:
+        has_decimals = any(as_a_name(end) != end for end in rows[0][:2])
+        if has_range and (has_decimals or (width > 2 and not has_ratios)):
             may_be_edges = False
-        elif has_range or not (width == 2 or has_ratios):
+        elif has_range or has_decimals or not (width == 2 or has_ratios):
             raise InputError(
                 "with no header, these rows may be positions or links. "
                 f"Pass --columns {','.join(points)} or --columns {_as_typed(edges)}"
@@ -163,7 +166,7 @@ def _by_contents(text: str, has_range: bool) -> Table:
 
 def _may_be_edges(rows: list[list[str]], *, is_all_that_fits: bool) -> bool:
     """In a graph, names come again, and a node is seldom linked to itself."""
-    names = {name for row in rows for name in row[:2]}
+    names = {as_a_name(name) for row in rows for name in row[:2]}
     if any(NUMBER.fullmatch(name) and not name.isdecimal() for name in names):
         return False
     if sum(row[0] == row[1] for row in rows) > len(rows) / 20 + is_all_that_fits:
@@ -187,12 +190,24 @@ def _splittings(text: str) -> Iterator[tuple[str, list[list[str]]]]:
         rows = (cells for _, cells in records(text, delimiter) if any(cells))
         first = next(rows, [])
         if len(first) > 1:
-            yield delimiter, [first, *islice(rows, HEAD_CHARACTERS)]
+            some = [first, *islice(rows, HEAD_CHARACTERS)]
+            width = max(place for row in some for place, cell in enumerate(row, start=1) if cell)
+            yield delimiter, [row[:width] for row in some]  # a separator may end each row
 
 
 def _are_ratios(cells: list[str]) -> bool:
-    values = [float(cell.replace(",", ".")) if NUMBER.fullmatch(cell) else -1 for cell in cells]
-    return min(values) >= 0 and 0 < max(values) <= 1
+    """An odd cell among them changes nothing here, so that it is refused with its line."""
+    numbers = (cell.replace(",", ".").removesuffix("%").strip() for cell in cells)
+    values = [
+        float(number) / (100 if cell.endswith("%") else 1)
+        for cell, number in zip(cells, numbers, strict=True)
+        if NUMBER.fullmatch(number)
+    ]
+    if 2 * len(values) < len(cells):
+        return False
+    fractions = sum(0 < value < 1 for value in values)
+    odd = sum(not 0 <= value <= 1 for value in values)
+    return max(values) > 0 and odd <= MOST_SHARE_DROPPED * fractions
 
 
 def _repeated(columns: Sequence[str]) -> str | None:

@@ -54,7 +54,7 @@ def _olsr_aliases(data: dict[str, Any]) -> dict[str, str]:
 
 def read_batman_document(data: dict[str, Any]) -> RawNetwork:
     """The output of `batadv-vis -f jsondoc`."""
-    if str(data.get("algorithm", BATMAN_IV)) != str(BATMAN_IV):
+    if str(data.get("algorithm", BATMAN_IV)).removesuffix(".0") != str(BATMAN_IV):
         raise InputError("algorithm: only B.A.T.M.A.N. IV's metric tells a delivery ratio")
     records: list[Entry] = []
     for node in entries(data, "vis"):

@@ -6,11 +6,12 @@ from contextlib import suppress
 from typing import Any
 
 from mrmc_controller.formats import limits
-from mrmc_controller.formats.importers.cells import channel_list
+from mrmc_controller.formats.importers.cells import as_a_name, channel_list
 from mrmc_controller.formats.importers.columns import COLUMN_NAMES, meaning_of
 from mrmc_controller.formats.importers.media import LinkFilter
 from mrmc_controller.formats.importers.meshes import ends_of
 from mrmc_controller.formats.mending import (
+    MOST_SHARE_DROPPED,
     BadRecords,
     counted,
     keep_the_best_links,
@@ -38,13 +39,7 @@ def read_node_link(data: dict[str, Any], options: ReadOptions) -> RawNetwork:
     nodes = entries(data, "nodes") if "nodes" in data else _nodes_at_the_ends(edges)
     if nodes and not any("id" in node for node in nodes):
         nodes = _with_ids(nodes)
-    names = {str(node.get("id")) for node in nodes}
-    ends = [edge.get(end) for edge in edges for end in ("source", "target")]
-    are_places = all(type(end) is int and 0 <= end < len(nodes) for end in ends)
-    if ends and are_places and names.isdisjoint(map(str, ends)):
-        for edge in edges:
-            edge.update({end: nodes[edge[end]].get("id") for end in ("source", "target")})
-        notes.append("Links are taken to name nodes by their place in the list, as d3 does.")
+    _take_ends_as_places(nodes, edges, notes)
     if "directed" not in data and edges:
         notes.append('Links are taken as two-way. If they are not, add "directed": true.')
     if any("source_tq" in edge for edge in edges):
@@ -64,8 +59,9 @@ def read_graph(
         kept: Entry = {}
         for key, value in entry.items():
             if (name := meaning_of(key, ATTRIBUTE_NAMES)) in wanted:
-                if kept.setdefault(name, value) != value:
+                if name in kept and kept[name] != value:
                     raise InputError(f"two attributes both mean {name!r}, and differ")
+                kept[name] = value
             elif key not in own:
                 unused[key] += 1
         return kept
@@ -134,11 +130,30 @@ def _with_ids(nodes: list[Entry]) -> list[Entry]:
     return [{"id": place} | node for place, node in enumerate(nodes)]
 
 
+def _take_ends_as_places(nodes: list[Entry], edges: list[Entry], notes: list[str]) -> None:
+    """As d3 has them, if no end is a node's id."""
+    ends = {node["id"] for node in _nodes_at_the_ends(edges)}
+    id_at = {str(place): node.get("id") for place, node in enumerate(nodes)}
+    ids = {as_a_name(str(name)) for name in id_at.values()}
+    counts_from_0 = "0" in ends or ends <= id_at.keys()
+    if ends and counts_from_0 and ends.isdisjoint(ids):
+        for edge in edges:
+            with suppress(InputError, KeyError):  # which is reported with the link
+                edge |= {end: id_at[name_in(edge, end)] for end in ("source", "target")}
+        notes.append("Links are taken to name nodes by their place in the list, as d3 does.")
+
+
 def _take_x_and_y_as_degrees(nodes: list[Entry], notes: list[str]) -> None:
     """As meshnet-lab's maps of real networks have them."""
-    placed = [node for node in nodes if {type(node.get(axis)) for axis in "xy"} <= {int, float}]
-    fitting = sum(abs(node["x"]) <= 90 and abs(node["y"]) <= 180 for node in placed)
-    if placed and fitting >= 0.9 * len(placed):
+    placed = [node for node in nodes if None not in (node.get("x"), node.get("y"))]
+    unfit = 0
+    for node in placed:
+        try:
+            number_in(node, "x", -90, 90)
+            number_in(node, "y", -180, 180)
+        except InputError:
+            unfit += 1
+    if 2 * unfit < len(placed) and unfit <= max(1, MOST_SHARE_DROPPED * len(placed)):
         for node in placed:
             node["lat"], node["lon"] = node.pop("x"), node.pop("y")
         notes.append("x and y are taken as latitude and longitude, as meshnet-lab writes them.")

@@ -21,12 +21,16 @@ OLSR_COST_OF_A_PERFECT_LINK = 1024
 OLSR_QUALITIES = ("link_quality", "neighbor_link_quality"), ("linkQuality", "neighborLinkQuality")
 
 
+def is_netjson(data: dict[str, Any]) -> bool:
+    return _type(data).startswith("network") or data.keys() >= {"protocol", "metric"}
+
+
 def read_netjson(data: dict[str, Any], options: ReadOptions) -> RawNetwork:
     data, notes = _one_graph(data), list[str]()
     nodes = named_nodes(map(_properties, entries(data, "nodes")), "id", notes)
     names = {alias: name for name, node in nodes.items() for alias in _aliases(node)}
     names |= {name: name for name in nodes}
-    is_etx = str(data.get("metric")).upper().startswith("ETX")
+    is_etx = str(data.get("metric")).strip().upper().startswith("ETX")
     radio, bad = LinkFilter(options.keep_types), BadRecords("links")
     measured: list[Entry] = []
     plain: list[Entry] = []
@@ -36,7 +40,8 @@ def read_netjson(data: dict[str, Any], options: ReadOptions) -> RawNetwork:
             with bad.at(f"links[{number}]: "):
                 source, target = ends_of(link, names)
                 aliased += not {name_in(link, "source"), name_in(link, "target")} <= nodes.keys()
-                if keys := next((two for two in OLSR_QUALITIES if link.keys() >= {*two}), None):
+                given = {key for key, value in link.items() if value not in (None, "")}
+                if keys := next((two for two in OLSR_QUALITIES if given >= {*two}), None):
                     back, there = (number_in(link, key, 0, 1) for key in keys)
                     measured.append({"source": source, "target": target, "delivery": there})
                     measured.append({"source": target, "target": source, "delivery": back})
@@ -98,12 +103,16 @@ def ends_of(link: Entry, names: Mapping[str, str]) -> tuple[str, str]:
     return names[source], names[target]
 
 
+def _type(data: dict[str, Any]) -> str:
+    return str(data.get("type") or "").strip().lower()
+
+
 def _one_graph(data: dict[str, Any]) -> dict[str, Any]:
-    if data["type"] == "NetworkGraph":
+    if _type(data) in ("networkgraph", ""):
         return data
-    if data["type"] != "NetworkCollection":
+    if _type(data) != "networkcollection":
         raise InputError(f"type: NetJSON must be a 'NetworkGraph', not {data['type']!r:.60}")
-    graphs = [one for one in entries(data, "collection") if one.get("type") == "NetworkGraph"]
+    graphs = [one for one in entries(data, "collection") if _type(one) == "networkgraph"]
     if len(graphs) != 1:
         raise InputError(f"this collection holds {len(graphs)} graphs. Save the one you want alone")
     return graphs[0]
