@@ -18,6 +18,7 @@ K7 = '{"node_count": 3}\ndatetime,src,dst,channel,pdr\n'
         ("1,2\n2,3", {}),
         ("1 2 {}\n2 3 {}\n", {}),
         ("sep=;\n1;2;\n2;3;\n", {}),
+        ("1.00e+00 2.00e+00\n2.00e+00 3.00e+00\n", {"columns": ["source", "target"]}),
         ("1.0,2.0\n2.0,3.0\n", {"columns": ["source", "target"]}),
         ("# source target\n1 2\n2 3\n", {"range": 5}),
         ("#source,target\n1,2\n2,3\n", {}),
@@ -83,6 +84,7 @@ def test_positions(read, text, options):
     [
         ("1 2\n2 3\n", {"range": 5}, "Pass --columns x,y or --columns source,target"),
         ("1 2 7\n2 3 5\n", {}, "may be positions or links"),
+        ("1.0e+00 2.0e+00\n2.0e+00 3.0e+00\n", {}, "may be positions or links"),
         ("1.0 2.0\n2.0 3.0\n", {}, "may be positions or links"),
         ("Links that we measured in May\n1,2\n2,3\n", {}, "any title must start with '# '"),
         ("here,there\n1,2\n2,3\n", {}, "--columns source=here,target=there"),
@@ -123,6 +125,7 @@ def test_a_link_that_was_measured_twice_gets_the_mean(read, caplog):
     ("text", "options", "note"),
     [
         ("src,dst,seq\na,b,1\na,b,500\na,b,1000\n", {}, "2 rows repeat a link, and no delivery"),
+        ("src,dst\n1,2\n2,NaN\n", {}, "missing values, but are taken as nodes: 'NaN'"),
         ("src,dst\na,b\nb,b\n", {}, "1 links lead from a node to itself"),
         (
             "src,dst,type\na,b,laser\nb,a,\n",

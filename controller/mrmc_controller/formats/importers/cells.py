@@ -14,6 +14,7 @@ DELIMITERS = ("\t", ";", ",", "|", " ")
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _WHOLE = re.compile(r"(\d+)[.,]0+")
+_SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+0\d", re.ASCII)
 _COMMENT = re.compile(r"[#%](\s|$)|sep=.\s*$")  # the latter is Excel's hint
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
@@ -49,7 +50,9 @@ class Row:
 
 
 def as_a_name(text: str) -> str:
-    """7.0 is a spreadsheet's 7."""
+    """7.0 is a spreadsheet's 7, and 7.000e+00 is NumPy's."""
+    if "+" in text and _SCIENTIFIC.fullmatch(text) and float(text).is_integer():
+        return str(int(float(text)))
     whole = text[-1:] == "0" and _WHOLE.fullmatch(text)
     return whole[1] if whole else text
 

@@ -1,5 +1,6 @@
 """Tables of nodes, of radios or of links."""
 
+import re
 from array import array
 from collections.abc import Sequence
 
@@ -14,6 +15,7 @@ from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import some_of
 
 BY_RADIO = {"cost": 1.0, "tx_power_dbm": None}  # with the value of an empty cell
+_NO_VALUE = re.compile(r"nan|inf|#?n/a|null|none|#[\w/]+[!?]", re.IGNORECASE)
 
 
 def read_table(text: str, options: ReadOptions) -> RawNetwork:
@@ -27,6 +29,8 @@ def read_table(text: str, options: ReadOptions) -> RawNetwork:
     raw, used = _links(table, options) if is_links else _nodes(table)
     if unused := table.ignored + [name for name in table.columns if name and name not in used]:
         raw.notes.append(f"These columns are not used: {some_of(unused)}.")
+    if odd := [node["id"] for node in raw.nodes if _NO_VALUE.fullmatch(node["id"])]:
+        raw.notes.append(f"These look like missing values, but are taken as nodes: {some_of(odd)}.")
     raw.notes += table.notes
     return raw
 
