@@ -74,12 +74,12 @@ def test_the_replay_works_and_odd_names_stay_text(browser, tmp_path):
 
 def test_the_replay_shows_who_is_awake(browser, tmp_path):
     saved(tmp_path / "row.json", in_a_row([1], [1, 2], [2]))
-    settings = (
-        'broadcasts = 3\nalgorithms = ["auto"]\nsleep.enabled = true\nnetwork.file = "row.json"'
-    )
+    settings = 'broadcasts = 3\nalgorithms = ["auto", "mcsp"]\nnetwork.file = "row.json"\n'
+    settings += "sleep = { enabled = true, backoffs_s = [0] }"
     assert mrmc("run", saved(tmp_path / "e.toml", settings), "--out", tmp_path).returncode == 0
     browser.get((tmp_path / "report.html").as_uri())
     assert "less in all than if always on" in text_of(browser, "body")
+    assert "J asleep," in text_of(browser, ".note")
     browser.find_element(By.CSS_SELECTOR, "input[type=range]").send_keys(Keys.HOME)
     assert text_of(browser, "output").endswith("0 of 2 nodes, 2 radios awake")
     assert browser.get_log("browser") == []

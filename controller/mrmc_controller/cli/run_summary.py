@@ -49,7 +49,8 @@ def _answer(run: RunResult, comparison: Comparison) -> str:
         "With probes and discovery counted, it spends "
         f"{more_or_less(comparison.saving_with_probes)}.",
     ]
-    in_all = more_or_less(1 - planned.total_energy_j / baseline.total_energy_j, 3)
+    total_saving = 1 - planned.total_energy_j / baseline.total_energy_j
+    in_all = more_or_less(total_saving, digits=3 if abs(total_saving) < 0.01 else 1)
     if comparison.measured_again:
         sending = more_or_less(1 - planned.tx_energy_j / baseline.tx_energy_j)
         lines.append(f"At its own target it covers {planned.coverage:.2%}, and spends {sending}.")
