@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from itertools import pairwise
 
 import pytest
 from support.commands import saved, simulate, survey_of
@@ -69,6 +70,14 @@ def test_no_broadcast_is_lost_to_a_change_of_tables(diamond):
     assert saving.tables_pushed == 2  # "a" still holds its table; "b" and "c" fall silent
     assert all(one.reachable_coverage == 1 for one in later)
     assert later[-1].transmissions == 2 < later[0].transmissions
+
+
+def test_a_broadcast_that_probes_held_back_waits_for_their_outcome(diamond):
+    events, live = [event(0.5, "a", "fail")], {"probes": 400}
+    sent = simulate(**diamond, broadcasts=15, events=events, live=live)["auto"].broadcasts
+    before, held = max(pairwise(sent), key=lambda pair: pair[1].time_s - pair[0].time_s)
+    assert held.time_s - before.time_s > 0.2
+    assert before.reachable_coverage < held.reachable_coverage == 1
 
 
 def test_a_plan_that_a_relay_never_acknowledged_is_not_used(diamond):

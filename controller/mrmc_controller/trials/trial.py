@@ -26,6 +26,7 @@ MOST_RECEPTIONS_PER_READING, MOST_BROADCASTS_PER_READING = 100_000, 1000
 CONTROL_FIRST, THEN_BROADCASTS = 0, 1
 HURRIED_SHARE_OF_GAP = 0.75
 LATE_S = 1e-6
+DELAYS_PER_REACTION = 2  # the tables, and then the switch
 PUSHES = (messages.InstallTables, messages.UsePlan, messages.UseRule, InstallListening)
 
 
@@ -213,9 +214,21 @@ class Trial:
         if self._agents.has_ended or self._now_s + needed_s + TIME_TO_DRAIN_S > self._ends_at_s:
             return
         self._read_counters(resurvey=True)
-        if self._follows and not self._is_reacting:
+        if not self._follows or self._is_reacting:
+            return
+        reaction, delay_s = self._policy.react(self._survey), self._experiment.live.control_delay_s
+        # A broadcast that was long held back would go by old links, just ahead of the new ones.
+        if self._held_back_s() > DELAYS_PER_REACTION * delay_s:
+            for _ in reaction:
+                self._wait(delay_s)
+        else:
             self._is_reacting = True
-            self._step(self._policy.react(self._survey))
+            self._step(reaction)
+
+    def _held_back_s(self) -> float:
+        """How long the next broadcast is overdue."""
+        due_s = (one.time for one in self._agenda.queue if one.priority == THEN_BROADCASTS)
+        return self._now_s - min(due_s, default=math.inf)
 
     def _step(self, reaction: Iterator[None]) -> None:
         try:
