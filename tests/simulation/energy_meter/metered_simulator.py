@@ -19,10 +19,11 @@ if __name__ == "__main__":
         meter.install_meters("receive" in mode, "idle" in mode)
         return built
 
-    def read_counters_and_meters(reporter):
-        counters = read_counters(reporter)
-        readings.append([meter.consumed_j(radio) for radio in range(len(counters.radios))])
-        Path(log).write_text(json.dumps(readings))
+    def read_counters_and_meters(reporter, *, radios):
+        counters = read_counters(reporter, radios=radios)
+        if radios:
+            readings.append([meter.consumed_j(radio) for radio in range(len(counters.radios))])
+            Path(log).write_text(json.dumps(readings))
         return counters
 
     process.build_scenario = build_with_meters
