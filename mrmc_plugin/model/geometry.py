@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.arrays import Floats, Indices, indices
 from mrmc_plugin.model.description import NetworkDescription
 
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
 MOST_IMPLIED_LINKS = 100_000_000  # each radio, times the nodes in its range
 # Up to this size, trying every pair takes less time than importing SciPy.
 MOST_NODES_FOR_ALL_PAIRS = 1200
-SENDERS_PER_COUNT, LINKS_PER_BATCH = 256, 1_000_000
+SENDERS_PER_COUNT, LINKS_PER_QUERY, LINKS_PER_BATCH = 256, 50_000, 1_000_000
 
 
 def places_and_ranges(description: NetworkDescription) -> tuple[Floats, Floats]:
@@ -66,17 +70,26 @@ def _in_a_tree(
         links[some] = radios[some] * near
         _check_total(total := total + links[some].sum())  # counted first, to refuse early
 
-    keys, filled = np.empty(int((links // radios).sum()), dtype=np.int64), 0
-    ends = np.flatnonzero(np.diff(np.cumsum(links[tree.indices]) // LINKS_PER_BATCH)) + 1
-    for batch in np.split(tree.indices, ends):
-        rows = tree.query_ball_point(positions_m[batch], reach_m[batch], return_sorted=False)
-        found = np.repeat(batch << 32, list(map(len, rows)))
-        found |= np.fromiter(chain.from_iterable(rows), np.int64, len(found))
-        keys[filled : (filled := filled + len(found))] = found
+    ends = np.flatnonzero(np.diff(np.cumsum(links[tree.indices]) // LINKS_PER_QUERY)) + 1
+    keys = np.concatenate([_near(tree, some, reach_m) for some in np.split(tree.indices, ends)])
     keys.sort()
     firsts = np.flatnonzero(np.diff(np.cumsum(links) // LINKS_PER_BATCH)) + 1
     for some in np.split(keys, np.searchsorted(keys, firsts << 32)):
         yield indices(some >> 32), indices(some & 0xFFFFFFFF)
+
+
+def _near(tree: "KDTree", senders: NDArray[np.intp], reach_m: Floats) -> NDArray[np.int64]:
+    """Each pair within reach as one number, with the sender in its upper half."""
+    from scipy.spatial import KDTree
+
+    positions_m, reach_m = tree.data[senders], reach_m[senders]
+    if len(np.unique(reach_m)) == 1:  # then two trees find them thrice as fast
+        pairs = KDTree(positions_m).sparse_distance_matrix(tree, reach_m[0], output_type="ndarray")
+        return np.asarray(senders[pairs["i"]] << 32 | pairs["j"])
+    rows = tree.query_ball_point(positions_m, reach_m, return_sorted=False)
+    keys = np.repeat(senders << 32, list(map(len, rows)))
+    keys |= np.fromiter(chain.from_iterable(rows), np.int64, len(keys))
+    return keys
 
 
 def _widened(ranges_m: Floats) -> Floats:
