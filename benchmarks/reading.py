@@ -47,13 +47,21 @@ def network_text(file_format: str, nodes: int, side_m: float | None = None) -> s
     )
 
 
-def link_table(rows: int, step: float) -> str:
-    """Each row starts `step` nodes further on."""
-    links = (
-        f"{int(n * step)},{int(n * step) + 1 + n % 10 * (step < 1)},0.{n % 997}\n"
-        for n in range(rows)
-    )
-    return "source,target,delivery\n" + "".join(links)
+def link_table(rows: int) -> str:
+    """Ten links from each node, on three channels, in no order."""
+    rng, nodes = random.Random(1), rows // 10
+    links = [
+        f"node-{n},node-{(n + ahead) % nodes},{rng.choice((1, 6, 11))},{rng.random():.6f}\n"
+        for n in range(nodes)
+        for ahead in range(1, 11)
+    ]
+    rng.shuffle(links)
+    return "source,target,channel,delivery\n" + "".join(links)
+
+
+def _links_among_too_many() -> str:
+    ends = range(0, limits.MOST_NODES + 1, 2)
+    return "source,target\n" + "".join(f"{n},{n + 1}\n" for n in ends)
 
 
 def _alias_bomb() -> str:
@@ -74,7 +82,7 @@ OVERSIZED: dict[str, Callable[[], str]] = {
         for name in NODE_TEMPLATES
     },
     "links in CSV": lambda: "source,target\n" + "a,b\n" * (limits.MOST_LISTED_LINKS + 1),
-    "nodes in a table of links": lambda: link_table(limits.MOST_NODES // 2 + 1, step=2),
+    "nodes in a table of links": _links_among_too_many,
     "links in JSON": lambda: '{"links": [' + '{"source": 1},' * (limits.MOST_LISTED_LINKS + 1),
     "links by channel": _links_on_many_channels,
     "links implied by ranges": partial(network_text, "CSV", 50_000, side_m=10),
@@ -105,7 +113,7 @@ def main() -> None:
             row(name, *(f"{time_s:.2f} s" for time_s in times_s), f"{times_s[1] / times_s[0]:.1f}")
         heading("A table of links, to a network", "links", "time", "memory")
         for rows in (limits.MOST_LISTED_LINKS // 10, limits.MOST_LISTED_LINKS):
-            file.write_text(link_table(rows, step=0.1))
+            file.write_text(link_table(rows))
             used = usage_of(sys.executable, "-c", READ, file)
             row(f"{rows:,}", f"{used.time_s:.1f} s", f"{used.largest_process_mb:.0f} MB")
         heading("Refusals, under a 1 GB cap", "past the limit on", "time", "status")

@@ -1,14 +1,22 @@
 """A network as a user writes it: the network file's format."""
 
-from collections.abc import Collection, Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    Tag,
+    WrapValidator,
+    model_validator,
+)
 
-from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import Settings
 
-MOST_LINKS_BY_CHANNEL = 10_000_000
+if TYPE_CHECKING:  # agents and the simulator do without NumPy
+    from mrmc_plugin.model.link_list import LinkList
 
 Channel = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 Cost = Annotated[float, Field(ge=0, le=1e15)]
@@ -31,6 +39,7 @@ def _split_text(value: object) -> object:
 
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_whole_number_as_name)]
 _ONE_OR_BY_CHANNEL = Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>")
+_KEYS_GIVEN: dict[frozenset[str], set[str]] = {}
 
 
 class NodeDescription(Settings):
@@ -63,6 +72,14 @@ class NodeDescription(Settings):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _share_the_set_of_keys(self) -> Self:
+        """A set of its own would be half of a node's memory."""
+        given = self.__pydantic_fields_set__
+        shared = _KEYS_GIVEN.setdefault(frozenset(given), given)
+        object.__setattr__(self, "__pydantic_fields_set__", shared)
+        return self
+
     def cost_on(self, channel: int) -> float:
         return self.cost[channel] if isinstance(self.cost, dict) else self.cost
 
@@ -84,35 +101,27 @@ class LinkDescription(Settings):
     channel: Channel | None = None
     delivery: Share = 1.0
 
-    @classmethod
-    def if_plain(cls, entry: dict[str, Any]) -> "Self | dict[str, Any]":
-        """The link, if its entry needs no conversion, and otherwise the entry.
 
-        For millions of links: validating each would take thrice the time and memory.
-        """
-        channel, delivery = entry.setdefault("channel", None), entry.setdefault("delivery", 1.0)
-        if not (
-            len(entry) == len(_LINK_KEYS)
-            and type(source := entry.get("source")) is type(target := entry.get("target")) is str
-            and source
-            and target
-            and (channel is None or (type(channel) is int and abs(channel) < 2**31))
-            and type(delivery) is float
-            and 0 <= delivery <= 1
-        ):
-            return entry
-        link = cls.__new__(cls)
-        values = {"source": source, "target": target, "channel": channel, "delivery": delivery}
-        link.__setstate__({"__dict__": values, **_LINK_STATE})
-        return link
+def _as_link_list(links: Any, validate: Callable[[Any], list[LinkDescription]]) -> "LinkList":
+    from mrmc_plugin.model.link_list import LinkList
+
+    if isinstance(links, LinkList):
+        if links.is_in_bounds():
+            return links
+        links = (link._asdict() for link in links)  # to word the error
+    return LinkList.of((k.source, k.target, k.channel, k.delivery) for k in validate(links))
 
 
-_LINK_KEYS = set(LinkDescription.model_fields)
-_LINK_STATE = {
-    "__pydantic_fields_set__": _LINK_KEYS,
-    "__pydantic_extra__": None,
-    "__pydantic_private__": None,
-}
+def _as_descriptions(links: "LinkList") -> list[LinkDescription]:
+    return [LinkDescription.model_construct(**link._asdict()) for link in links]
+
+
+if TYPE_CHECKING:
+    ListedLinks = LinkList
+else:
+    ListedLinks = Annotated[
+        list[LinkDescription], WrapValidator(_as_link_list), PlainSerializer(_as_descriptions)
+    ]
 
 
 class NetworkDescription(Settings):
@@ -120,7 +129,7 @@ class NetworkDescription(Settings):
 
     format_version: Literal[1] = 1
     nodes: list[NodeDescription] = Field(min_length=1)
-    links: list[LinkDescription] | None = None
+    links: ListedLinks | None = None
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:
@@ -129,50 +138,33 @@ class NetworkDescription(Settings):
             if node.id in channels_of:
                 raise ValueError(f"nodes[{place}]: node {node.id!r} is listed twice")
             channels_of[node.id] = _searchable(node.channels)
-        deliveries: dict[tuple[str, str, int | None], float] = {}
-        for place, link in enumerate(self.links or ()):
-            fault = _fault_of(link, channels_of)
-            key = link.source, link.target, link.channel
-            if deliveries.setdefault(key, link.delivery) != link.delivery:
-                fault = f"this link is listed before, with a delivery of {deliveries[key]}"
-            if fault:
-                raise ValueError(f"links[{place}]: {fault}")
+        if faults := self.links and list(_faults(self.links, channels_of)):
+            place, cause = min(faults, key=lambda fault: fault[0])
+            raise ValueError(f"links[{place}]: {cause}")
         return self
 
     def first_node_without(self, key: Literal["position", "range"]) -> str | None:
         return next((node.id for node in self.nodes if getattr(node, key) is None), None)
-
-    def deliveries(self) -> dict[tuple[str, int, str], float]:
-        """The listed links by (sender, channel, receiver). One that names its channel prevails."""
-        channels_of = {node.id: _searchable(node.channels) for node in self.nodes}
-        found: dict[tuple[str, int, str], float] = {}
-        tried = sum(
-            len(channels_of[link.source]) for link in self.links or () if link.channel is None
-        )
-        if tried > MOST_LINKS_BY_CHANNEL:
-            raise InputError(
-                f"the links imply over {MOST_LINKS_BY_CHANNEL:,} by channel, which is the limit"
-            )
-        for link in self.links or ():
-            if link.channel is not None:
-                found[link.source, link.channel, link.target] = link.delivery
-                continue
-            for channel in channels_of[link.source]:
-                if channel in channels_of[link.target]:
-                    found.setdefault((link.source, channel, link.target), link.delivery)
-        return found
 
 
 def _searchable(channels: list[int]) -> Collection[int]:
     return set(channels) if len(channels) > 8 else channels  # a set is large
 
 
-def _fault_of(link: LinkDescription, channels_of: Mapping[str, Collection[int]]) -> str | None:
-    for end in (link.source, link.target):
-        if end not in channels_of:
-            return f"there is no node {end!r}"
-        if link.channel is not None and link.channel not in channels_of[end]:
-            return f"node {end!r} has no channel {link.channel}"
-    if link.source == link.target:
-        return f"node {link.source!r} is linked to itself"
-    return None
+def _faults(
+    links: "LinkList", channels_of: Mapping[str, Collection[int]]
+) -> Iterator[tuple[int, str]]:
+    """The place and cause of the first fault of each kind."""
+    firsts = links.first_alike()
+    for place in (links.delivery != links.delivery[firsts]).nonzero()[0][:1]:
+        before = links[firsts[place]].delivery
+        yield place, f"this link is listed before, with a delivery of {before}"
+    for place, node, channel in links.ends():
+        if node not in channels_of:
+            yield place, f"there is no node {node!r}"
+            break
+        if channel is not None and channel not in channels_of[node]:
+            yield place, f"node {node!r} has no channel {channel}"
+            break
+    for place in links.is_loop.nonzero()[0][:1]:
+        yield place, f"node {links[place].source!r} is linked to itself"

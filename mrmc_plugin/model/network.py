@@ -18,11 +18,13 @@ from mrmc_plugin.model.arrays import (
     starts_from_rows,
     starts_from_sizes,
 )
-from mrmc_plugin.model.description import LinkDescription, NetworkDescription, NodeDescription
+from mrmc_plugin.model.description import NetworkDescription, NodeDescription
 from mrmc_plugin.model.geometry import pairs_in_range, places_and_ranges
+from mrmc_plugin.model.link_list import ANY_CHANNEL, LinkList
 from mrmc_plugin.validation import suggest, without_garbage_collection
 
 DEFAULT_MIN_DELIVERY = 0.9
+MOST_LINKS_BY_CHANNEL = 10_000_000
 
 Node = Any  # text when it comes from a file, and any hashable when it comes from NetworkX
 
@@ -183,12 +185,10 @@ class Network:
             )
             for node in self.nodes
         ]
-        links = [
-            LinkDescription(
-                source=str(u), target=str(v), channel=channel, delivery=min(1, delivery)
-            )
+        links = LinkList.of(
+            (str(u), str(v), channel, min(1, delivery))
             for u, v, channel, delivery in self.listed_links()
-        ]
+        )
         return NetworkDescription(nodes=nodes, links=links)
 
     def with_min_delivery(self, min_delivery: float) -> "Network":
@@ -260,14 +260,25 @@ class Network:
 
 
 def _listed_links(description: NetworkDescription, radios: Radios) -> Links:
+    """A link that names its channel prevails over one that does not."""
+    listed = description.links or LinkList.of([])
     number = {node.id: place for place, node in enumerate(description.nodes)}
-    deliveries = description.deliveries()
-    senders = indices([number[sender] for sender, _, _ in deliveries])
-    channels = indices([channel for _, channel, _ in deliveries])
-    hearers = indices([number[hearer] for _, _, hearer in deliveries])
-    return Links.from_unsorted(
-        len(radios), radios.find(senders, channels), hearers, np.array([*deliveries.values()])
-    )
+    node_of = indices([number.get(name, -1) for name in listed.names])
+    is_named = listed.rows["channel"] != ANY_CHANNEL
+    named, others = listed.rows[is_named], listed.rows[~is_named]
+    radio_counts = np.diff(radios.start)[senders := node_of[others["source"]]]
+    if radio_counts.sum() > MOST_LINKS_BY_CHANNEL:
+        raise InputError(
+            f"the links imply over {MOST_LINKS_BY_CHANNEL:,} by channel, which is the limit"
+        )
+    sending, others = places_in(radios.start, senders), np.repeat(others, radio_counts)
+    tuned = radios.shares_channel(sending, node_of[others["target"]])
+    sending = np.append(radios.find(node_of[named["source"]], named["channel"]), sending[tuned])
+    rows = np.append(named, others[tuned])
+    hearers = node_of[rows["target"]]
+    _, firsts = np.unique(sending.astype(np.int64) << 32 | hearers, return_index=True)
+    start = starts_from_rows(sending[firsts], len(radios))
+    return Links(start, hearers[firsts], rows["delivery"][firsts])
 
 
 def _links_in_range(description: NetworkDescription, radios: Radios) -> Links:

@@ -27,7 +27,10 @@ def build_scenario(
             plugin.mrmc_add_radio(number, medium_of[channel], node.tx_power_dbm_on(channel))
         show_life()
     numbers = {name: number for number, name in names.items()}
-    for (sender, channel, receiver), delivery in scenario.network.deliveries().items():
-        plugin.mrmc_add_link(medium_of[channel], numbers[sender], numbers[receiver], delivery)
+    if scenario.network.links:
+        from mrmc_plugin.model.network import Network  # NumPy would slow every start
+
+        for u, v, channel, delivery in Network.from_description(scenario.network).listed_links():
+            plugin.mrmc_add_link(medium_of[channel], numbers[u], numbers[v], delivery)
     channel_of = {medium: channel for channel, medium in medium_of.items()}
     return Labels(names, lambda radio: channel_of[radio.channel_object])

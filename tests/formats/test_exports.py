@@ -135,7 +135,7 @@ def test_many_odd_links_are_refused(read):
 
 
 def test_a_link_that_is_down_is_left_out(read, caplog):
-    assert read(netjson(("a", "b", {"properties": {"status": "down"}}))).links == []
+    assert list(read(netjson(("a", "b", {"properties": {"status": "down"}}))).links) == []
     assert "1 links are marked as down" in caplog.text
 
 
@@ -158,7 +158,7 @@ def test_an_impossible_location_costs_only_that_position(read, caplog):
 
 
 def test_a_link_of_another_type_is_named_and_can_be_kept(read, caplog):
-    assert read(meshviewer("other")).links == []
+    assert list(read(meshviewer("other")).links) == []
     assert "not known to be radio, and were left out: 'other' (1)" in caplog.text
     assert len(read(meshviewer("other"), keep_types=["other"]).links) == 2
 

@@ -14,7 +14,7 @@ from support.files import EXPORTS, links_in
 from support.networks import in_a_row
 
 from mrmc_controller import read_network
-from mrmc_plugin import InputError
+from mrmc_plugin import InputError, Network
 
 NODES = [
     {"id": "1", "channels": [1, 6, 11], "position": [0, 0.5], "range": 40},
@@ -212,7 +212,7 @@ def test_options_supply_what_is_left_out(read, tmp_path):
     assignment = saved(tmp_path / "radios.csv", "id,channels\na,1;6\nb,6\n")
     assert links_in(read(LINKS, assignment=assignment)) == {("b", "a", 6): 1}
     joined = read(assignment.read_text(), links=saved(tmp_path / "links.csv", "src,dst\na,b\n"))
-    assert joined.deliveries() == {("a", 6, "b"): 1}
+    assert list(Network.from_description(joined).listed_links()) == [("a", "b", 6, 1)]
     draws = [nodes_in(read(CSV, radios=1, seed=seed)) for seed in (0, 0, 1)]
     assert draws[0] == draws[1] != draws[2]
     assert [n.id for n in read("src,dst\nx,y\na,b\nb,c\n", largest_island=True).nodes] == list(

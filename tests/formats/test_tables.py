@@ -1,6 +1,9 @@
 """A table is read as what it is, or refused."""
 
 import math
+import random
+from collections import defaultdict
+from statistics import fmean
 
 import pytest
 from support.files import links_in
@@ -181,3 +184,17 @@ def test_a_missing_row_is_a_loss_only_where_senders_take_turns(
 def test_one_odd_row_of_a_trace_is_dropped(read, caplog, odd):
     assert links_in(read(f"{K7}t,1,0,11,1\n{odd}\n")) == {("1", "0", 11): 1}
     assert "dropped" in caplog.text
+
+
+def test_a_long_shuffled_table_is_read_whole_with_the_mean_of_repeated_links(read):
+    rng, measured = random.Random(1), defaultdict(list)
+    rows = [
+        (*rng.sample(range(150), 2), rng.choice([-1, 0, 11]), rng.randint(0, 8) / 8)
+        for _ in range(25_000)
+    ]
+    for source, target, channel, delivery in rows:
+        measured[f"n{source}", f"n{target}", channel].append(delivery)
+    text = "source,target,channel,delivery\n" + "".join("n{},n{},{},{}\n".format(*r) for r in rows)
+    assert links_in(read(text)) == {link: round(fmean(all_), 9) for link, all_ in measured.items()}
+    with pytest.raises(InputError, match="line 25002: delivery: should be less"):
+        read(text + "a,b,1,95\n")

@@ -11,6 +11,7 @@ from mrmc_plugin.model import geometry
 
 A, B = {"id": "a", "channels": [1, 2]}, {"id": "b", "channels": [1, 2, 3]}
 A_TO_B = {"source": "a", "target": "b"}
+B_TO_B = {"source": "b", "target": "b"}
 
 
 def test_a_link_needs_range_and_a_shared_channel():
@@ -21,16 +22,20 @@ def test_a_link_needs_range_and_a_shared_channel():
 
 
 @pytest.mark.parametrize("most_for_all_pairs", [0, 1000])
-def test_both_ways_of_finding_links_agree_with_plain_distances(monkeypatch, most_for_all_pairs):
+@pytest.mark.parametrize("ranges", [[5], [0, 3, 5]])
+def test_each_way_of_finding_links_agrees_with_plain_distances(
+    monkeypatch, most_for_all_pairs, ranges
+):
     monkeypatch.setattr(geometry, "MOST_NODES_FOR_ALL_PAIRS", most_for_all_pairs)
     monkeypatch.setattr(geometry, "LINKS_PER_BATCH", 16)
+    monkeypatch.setattr(geometry, "LINKS_PER_QUERY", 24)
     rng = random.Random(1)
     nodes = [
         {
             "id": str(i),
             "channels": rng.sample([-1, 0, 7], 2),
             "position": [rng.randint(0, 12) for _ in "xyz"],
-            "range": rng.choice([0, 3, 5]),
+            "range": rng.choice(ranges),
         }
         for i in range(70)
     ]
@@ -81,6 +86,8 @@ def test_costs_may_differ_by_channel():
         ([A, B], [{**A_TO_B, "channel": 3}], "links[0]: node 'a' has no channel 3"),
         ([A, B], [{**A_TO_B, "delivery": 95}], "links[0].delivery: should be less than or equal"),
         ([A, B], [A_TO_B, {**A_TO_B, "delivery": 0.5}], "links[1]: this link is listed before"),
+        ([A, B], [A_TO_B, B_TO_B, {**A_TO_B, "channel": 3}], "links[1]: node 'b' is linked to"),
+        ([A, B], [A_TO_B, {**A_TO_B, "channel": 3}, B_TO_B], "links[1]: node 'a' has no channel"),
         ([A], None, "node 'a' has no position"),
     ],
 )

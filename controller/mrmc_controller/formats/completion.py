@@ -4,14 +4,15 @@ import random
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
-from typing import Any
+
+import numpy as np
 
 from mrmc_controller.formats.geography import project
 from mrmc_controller.formats.options import ReadOptions
-from mrmc_controller.formats.raw import RawNetwork, both_ways
+from mrmc_controller.formats.raw import RawNetwork
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
+from mrmc_plugin.model.link_list import LinkList
 from mrmc_plugin.validation import some_of
 
 SUSPICIOUSLY_WEAK = 0.05
@@ -57,7 +58,7 @@ def completed(
 
 def doubt_of_scale(network: NetworkDescription) -> str | None:
     """What to say if every link is suspiciously weak."""
-    best = max((link.delivery for link in network.links or ()), default=0)
+    best = network.links.delivery.max() if network.links else 0
     if not 0 < best < SUSPICIOUSLY_WEAK:
         return None
     return f"No link delivers over {best:.2%}. If that is a fault of scale, pass --delivery-scale."
@@ -94,19 +95,20 @@ def _supply_ranges(raw: RawNetwork, options: ReadOptions) -> None:
 
 
 def _adjust_links(raw: RawNetwork, options: ReadOptions) -> None:
-    clipped = 0
-    for link in raw.links or () if options.delivery_scale != 1 else ():
-        with suppress(KeyError, TypeError, ValueError, OverflowError):  # reported with its place
-            scaled = round(float(link["delivery"]) * options.delivery_scale, 9)
-            link["delivery"], clipped = min(scaled, 1.0), clipped + (scaled > 1)
-    if clipped:
-        raw.notes.append(f"--delivery-scale takes {clipped} deliveries over 1. They are cut to 1.")
-    if options.delivery_scale != 1 and not any("delivery" in link for link in raw.links or ()):
-        raw.notes.append("--delivery-scale has no effect, as no link has a delivery.")
+    links = raw.links or LinkList.of([])
+    if options.delivery_scale != 1:
+        scaled = [round(one * options.delivery_scale, 9) for one in links.delivery.tolist()]
+        links.delivery[:] = np.minimum(scaled, 1)
+        if clipped := sum(one > 1 for one in scaled):
+            raw.notes.append(
+                f"--delivery-scale takes {clipped} deliveries over 1. They are cut to 1."
+            )
+        if np.isnan(links.delivery).all():
+            raw.notes.append("--delivery-scale has no effect, as no link has a delivery.")
     if options.two_way:
-        reverse = both_ways(raw.links or [])
-        raw.links = raw.links and raw.links + reverse
-        raw.notes += [] if reverse else ["--two-way has no effect, as no link lacks its reverse."]
+        raw.links = raw.links and links.both_ways()
+        if len(raw.links or ()) == len(links):
+            raw.notes.append("--two-way has no effect, as no link lacks its reverse.")
 
 
 def _supply_channels(raw: RawNetwork, options: ReadOptions) -> None:
@@ -117,14 +119,12 @@ def _supply_channels(raw: RawNetwork, options: ReadOptions) -> None:
         )
     if not lacking or (raw.is_own_format and not options.channels):
         return
-    used: dict[str, dict[Any, None]] = defaultdict(dict)
-    linked_by_any = set[str]()
-    for link in raw.links or () if not options.channels else ():
-        ends = str(link.get("source")), str(link.get("target"))
-        if isinstance(channel := link.get("channel"), int | str):
-            used[ends[0]][channel] = used[ends[1]][channel] = None
+    used, linked_by_any = defaultdict[str, list[int]](list), set[str]()
+    for _, name, channel in raw.links.ends() if raw.links and not options.channels else ():
+        if channel is None:
+            linked_by_any.add(name)
         else:
-            linked_by_any.update(ends)
+            used[name].append(channel)
     if 0 < len(lacking) < len(raw.nodes) and options.channels:
         raw.notes.append(f"--channels holds only for the {len(lacking)} nodes that have none.")
     for node in lacking:
@@ -160,13 +160,13 @@ def _with_channels(
                 for key, value in by_channel.items()
             }
         )
-    links = [
-        link.model_dump()
-        for link in network.links or ()
+    links = network.links and LinkList.of(
+        link
+        for link in network.links
         if link.channel is None
         or (link.channel in channels[link.source] and link.channel in channels[link.target])
-    ]
-    return RawNetwork(nodes, None if network.links is None else links).describe()
+    )
+    return RawNetwork(nodes, links).describe()
 
 
 def _largest_island(description: NetworkDescription, notes: list[str]) -> NetworkDescription:
@@ -183,6 +183,8 @@ def _largest_island(description: NetworkDescription, notes: list[str]) -> Networ
     )
     island = max(nx.connected_components(graph), key=len)
     notes.append(f"The largest island has {len(island)} of the {len(graph)} nodes.")
-    links = description.links and [k for k in description.links if {k.source, k.target} <= island]
+    links = description.links and LinkList.of(
+        k for k in description.links if {k.source, k.target} <= island
+    )
     nodes = [node for node in description.nodes if node.id in island]
     return description.model_copy(update={"nodes": nodes, "links": links})

@@ -1,10 +1,12 @@
 """Drops or mends the odd records in another tool's export, and says how many there were."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from statistics import fmean
 from typing import Any
+
+import numpy as np
 
 from mrmc_controller.formats.raw import Entry, RawNetwork
 from mrmc_plugin.errors import InputError
@@ -76,9 +78,8 @@ def named_nodes(listed: Iterable[Entry], key: str, notes: list[str]) -> dict[str
 
 
 def drop_self_links(raw: RawNetwork) -> None:
-    links = raw.links or []
-    if looped := [link["source"] for link in links if link["source"] == link["target"]]:
-        raw.keep_links([link["source"] != link["target"] for link in links])
+    if raw.links and (looped := [link.source for link in raw.links.where(raw.links.is_loop)]):
+        raw.keep_links(~raw.links.is_loop)
         raw.notes.append(
             f"{len(looped)} links lead from a node to itself, and were dropped: "
             f"{some_of(list(dict.fromkeys(looped)))}."
@@ -87,22 +88,17 @@ def drop_self_links(raw: RawNetwork) -> None:
 
 def merge_parallel_links(raw: RawNetwork, merge: Callable[[list[float]], float]) -> int:
     """One link for each sender, hearer and channel. Returns how many more were listed."""
-    firsts: dict[tuple[Any, ...], Entry] = {}
-    deliveries: dict[tuple[Any, ...], list[float]] = {}
-    is_first = []
-    for link in raw.links or ():
-        first = firsts.setdefault(
-            key := (link["source"], link["target"], link.get("channel")), link
-        )
-        is_first.append(first is link)
-        if first is not link:
-            deliveries.setdefault(key, [first.get("delivery", 1)]).append(link.get("delivery", 1))
-    for key, listed in deliveries.items():
-        if min(listed) < max(listed):
-            firsts[key]["delivery"] = merge(listed)
-    if deliveries:
+    if not raw.links:
+        return 0
+    firsts, delivery = raw.links.first_alike(), np.nan_to_num(raw.links.delivery, nan=1)
+    disputed = np.isin(firsts, firsts[delivery != delivery[firsts]])
+    by_first = defaultdict(list)
+    for first, value in zip(firsts[disputed].tolist(), delivery[disputed].tolist(), strict=True):
+        by_first[first].append(value)
+    raw.links.delivery[list(by_first)] = list(map(merge, by_first.values()))
+    if not (is_first := firsts == np.arange(len(firsts))).all():
         raw.keep_links(is_first)
-    return is_first.count(False)
+    return len(firsts) - len(raw.links)
 
 
 def keep_the_best_links(raw: RawNetwork) -> None:

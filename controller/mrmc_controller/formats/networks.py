@@ -12,7 +12,7 @@ from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import RawNetwork
 from mrmc_controller.formats.recognition import recognised
 from mrmc_plugin.errors import InputError
-from mrmc_plugin.model.description import NetworkDescription
+from mrmc_plugin.model.description import LinkDescription, NetworkDescription
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.validation import without_garbage_collection
 
@@ -76,7 +76,9 @@ def read_in_silence(path: Path, options: ReadOptions) -> Reading:
 def network_json(description: NetworkDescription) -> str:
     """The network file's text, with one node or link on each line."""
     parts = [f'"format_version": {description.format_version}']
-    for key, rows in (("nodes", description.nodes), ("links", description.links)):
+    links = description.links
+    described = None if links is None else (LinkDescription(**link._asdict()) for link in links)
+    for key, rows in (("nodes", description.nodes), ("links", described)):
         if rows is not None:
             lines = ",".join(f"\n    {row.model_dump_json(exclude_none=True)}" for row in rows)
             parts.append(f'"{key}": [{lines}\n  ]')

@@ -1,14 +1,24 @@
 """A network as a file gives it, before anything is supplied or checked."""
 
 import difflib
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import AfterValidator
 
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.arrays import Flags
 from mrmc_plugin.model.description import LinkDescription, NetworkDescription
+from mrmc_plugin.model.link_list import LinkList
+from mrmc_plugin.validation import Settings
+
+UNRATED = math.nan  # the delivery of a link that gives none
 
 Entry = dict[str, Any]
 
@@ -25,11 +35,11 @@ class Places(NamedTuple):
 class RawNetwork:
     """A network as a file gives it.
 
-    Entries have the keys of a network file, and `lat` and `lon`. Places say where each was.
+    Nodes have the keys of a network file, and `lat` and `lon`. Places say where each was.
     """
 
     nodes: list[Entry]
-    links: list[Entry] | None = None
+    links: LinkList | None = None
     places: dict[str, Places] = field(default_factory=dict)  # for "nodes" and "links"
     notes: list[str] = field(default_factory=list)
     is_own_format: bool = False
@@ -38,36 +48,63 @@ class RawNetwork:
     is_trace: bool = False
 
     def keep_nodes(self, is_kept: Sequence[bool]) -> None:
-        self.nodes = self._kept("nodes", self.nodes, is_kept)
+        self.nodes = list(compress(self.nodes, is_kept))
+        self._keep_places("nodes", is_kept)
 
-    def keep_links(self, is_kept: Sequence[bool]) -> None:
-        self.links = self._kept("links", self.links or [], is_kept)
+    def keep_links(self, is_kept: Flags) -> None:
+        self.links = self.links and self.links.where(is_kept)
+        self._keep_places("links", is_kept.tolist())
 
-    def _kept(self, key: str, listed: list[Entry], is_kept: Sequence[bool]) -> list[Entry]:
+    def _keep_places(self, key: str, is_kept: Sequence[bool]) -> None:
         if places := self.places.get(key):
             self.places[key] = places._replace(numbers=[*compress(places.numbers, is_kept)])
-        return list(compress(listed, is_kept))
 
     def describe(self) -> NetworkDescription:
-        """The checked network. It uses the entries up, so that each makes room for its result."""
-
-        def place(match: re.Match[str]) -> str:
-            before, numbers, after = self.places.get(match[1], Places("", ()))
-            if int(match[2]) >= len(numbers):
-                return match[0]
-            return f"{before}{numbers[int(match[2])]}{after}{': ' if match[3] else ''}"
-
-        links = None if self.links is None else map(LinkDescription.if_plain, _drained(self.links))
-        try:
-            return NetworkDescription.parse({"nodes": _drained(self.nodes), "links": links}, "")
-        except InputError as error:
-            message = re.sub(r"\b(nodes|links)\[(\d+)\](\.)?", place, str(error).removeprefix(": "))
-            hint = (
-                ". For percentages, pass --delivery-scale 0.01"
-                if "delivery: should be less" in message
-                else ""
+        """The checked network. It uses the nodes up, so that each makes room for its result."""
+        if self.links:
+            np.nan_to_num(self.links.delivery, copy=False, nan=1)
+        with _errors_at(self.places):
+            return NetworkDescription.parse(
+                {"nodes": _drained(self.nodes), "links": self.links}, ""
             )
-            raise InputError(message + hint) from None
+
+
+@contextmanager
+def _errors_at(places: Mapping[str, Places]) -> Iterator[None]:
+    """Rewords an error in nodes[n] or links[n] with its place in the file."""
+
+    def place(match: re.Match[str]) -> str:
+        before, numbers, after = places.get(match[1], Places("", ()))
+        if int(match[2]) >= len(numbers):
+            return match[0]
+        return f"{before}{numbers[int(match[2])]}{after}{': ' if match[3] else ''}"
+
+    try:
+        yield
+    except InputError as error:
+        message = re.sub(r"\b(nodes|links)\[(\d+)\](\.)?", place, str(error).removeprefix(": "))
+        if "delivery: should be less" in message:
+            message += ". For percentages, pass --delivery-scale 0.01"
+        raise InputError(message) from None
+
+
+class _UnscaledLink(LinkDescription):
+    delivery: float = UNRATED
+
+
+def _as_row(link: _UnscaledLink) -> tuple[str, str, int | None, float]:
+    return link.source, link.target, link.channel, link.delivery
+
+
+class _OwnLinks(Settings):
+    links: list[Annotated[_UnscaledLink, AfterValidator(_as_row)]]
+
+
+def checked_links(listed: list[Entry]) -> LinkList:
+    """The links of mrmc's own format, which may hold anything. It uses the entries up."""
+    with _errors_at({}):
+        rows: Any = _OwnLinks.parse({"links": _drained(listed)}, "").links
+    return LinkList.of(rows)
 
 
 def _drained(listed: list[Entry]) -> Iterator[Entry]:
@@ -92,21 +129,13 @@ def entries(data: Mapping[str, Any], key: str) -> list[Entry]:
     return found
 
 
-def nodes_of(links: Iterable[Entry]) -> list[Entry]:
+def link_list(links: Iterable[Entry]) -> LinkList:
+    """The links that an importer has put together."""
+    return LinkList.of(
+        (k["source"], k["target"], k.get("channel"), k.get("delivery", UNRATED)) for k in links
+    )
+
+
+def nodes_of(links: LinkList) -> list[Entry]:
     """Where only links are known: their ends, in order of appearance."""
-    ends = (link[end] for link in links for end in ("source", "target"))
-    return [{"id": node} for node in dict.fromkeys(ends)]
-
-
-def both_ways(links: Sequence[Entry]) -> list[Entry]:
-    """The reverse of each link whose reverse is not listed."""
-
-    def key(link: Entry, one: str, other: str) -> tuple[str, str, str]:
-        return str(link.get(one)), str(link.get(other)), str(link.get("channel"))
-
-    listed = {key(link, "source", "target") for link in links}
-    return [
-        {**link, "source": link.get("target"), "target": link.get("source")}
-        for link in links
-        if key(link, "target", "source") not in listed
-    ]
+    return [{"id": name} for name in links.names]

@@ -7,7 +7,7 @@ from typing import Any
 from mrmc_controller.formats.importers import daemons, graphml, graphs, k7, meshes, tables
 from mrmc_controller.formats.movements import parse_trace
 from mrmc_controller.formats.options import ReadOptions
-from mrmc_controller.formats.raw import RawNetwork, entries
+from mrmc_controller.formats.raw import RawNetwork, checked_links, entries
 from mrmc_controller.formats.syntax import parse_json, parse_toml, parse_yaml
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import LinkDescription, NetworkDescription, NodeDescription
@@ -130,5 +130,5 @@ def _own_format(data: Any) -> RawNetwork:
     if rest:
         key = next(iter(rest))
         raise InputError(f"unknown key {key!r}; {suggest(key, NetworkDescription.model_fields)}")
-    links = None if data.get("links") is None else entries(data, "links")
+    links = None if data.get("links") is None else checked_links(entries(data, "links"))
     return RawNetwork(entries(data, "nodes"), links, is_own_format=True)

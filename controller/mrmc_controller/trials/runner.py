@@ -11,6 +11,7 @@ from mrmc_controller.trials.campaign import Campaign, RunProgress
 from mrmc_controller.trials.pool import trials_at_once
 from mrmc_controller.world.environment import Environment, local_environment
 from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
+from mrmc_plugin.model.link_list import LinkList
 from mrmc_plugin.model.unreachable import Cause, causes_of_unreachable
 
 
@@ -33,7 +34,8 @@ def run_experiment(
     weakest = 0 if plan.coverage_target else plan.min_delivery or 0
     # Only where ranges or listed links decide can a node be near, yet on no shared channel.
     goes_by_layout = environment.experiment.radio.propagation in ("disk", "links")
-    layout = description if goes_by_layout else description.model_copy(update={"links": []})
+    unlinked = description.model_copy(update={"links": LinkList.of([])})
+    layout = description if goes_by_layout else unlinked
     causes: dict[str, Cause] = {}
     for source in environment.sources:
         causes |= causes_of_unreachable(

@@ -6,17 +6,19 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
-from sys import intern
+from io import StringIO
+from itertools import chain
 
 from mrmc_plugin.errors import InputError
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"\d{1,15}(\.\d*)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _WHOLE = re.compile(r"(\d+)[.,]0+")
 _SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+0\d", re.ASCII)
 _COMMENT = re.compile(r"[#%](\s|$)|sep=.\s*$")  # the latter is Excel's hint
-_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_SOME_LINES = re.compile(r".{1,65536}[^\n]*\n?", re.DOTALL)
 _PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 
 
@@ -34,11 +36,13 @@ class Row:
     def name(self, column: str) -> str:
         if not (text := self.cells[column]):
             raise self.fault(f"{column} is empty")
-        return intern(as_a_name(text))
+        return as_a_name(text)
 
     def number(self, column: str) -> float:
+        if _PLAIN.fullmatch(text := self.cells[column]) and "." in self.decimal_marks:
+            return float(text)
         try:
-            return _number(self.cells[column], self.decimal_marks)
+            return _number(text, self.decimal_marks)
         except InputError as error:
             raise self.fault(f"{column} {error}") from None
 
@@ -134,7 +138,9 @@ def records(
     text: str, delimiter: str, *, checks_quotes: bool = False
 ) -> Iterator[tuple[int, list[str]]]:
     """The number of each record's first line, and its cells. A comment has none."""
-    lines = (match[0] for match in _LINE.finditer(text))
+    lines: Iterator[str] = chain.from_iterable(
+        StringIO(some[0]) for some in _SOME_LINES.finditer(text)
+    )
     lines = ("\n" if line[0] in "#%s" and _COMMENT.match(line) else line for line in lines)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)

@@ -6,6 +6,7 @@ from mrmc_controller.formats.importers.media import RadioLink, on_own_channels
 from mrmc_controller.formats.mending import BadRecords, drop_self_links, name_in, number_in
 from mrmc_controller.formats.raw import Entry, RawNetwork, entries, nodes_of
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.link_list import LinkList
 
 BATMAN_IV, BEST_TQ = 4, 255
 UNTYPED_NOTE = "{} does not tell radio links from cables and tunnels, so all are taken as radio."
@@ -30,7 +31,7 @@ def read_olsr(data: dict[str, Any]) -> RawNetwork:
             repeated += (node, neighbour) in told
             heard[neighbour, node] = max(inward, heard.get((neighbour, node), 0))
             told[node, neighbour] = max(outward, told.get((node, neighbour), 0))
-    links = [{"source": u, "target": v, "delivery": q} for (u, v), q in (told | heard).items()]
+    links = LinkList.of((u, v, None, quality) for (u, v), quality in (told | heard).items())
     raw = RawNetwork(nodes_of(links), links, notes=[UNTYPED_NOTE.format("OLSR"), *bad.notes()])
     if section == "links":
         raw.notes.append("This holds one node's own links. For the whole network, save /topology.")

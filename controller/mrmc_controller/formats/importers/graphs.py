@@ -5,6 +5,8 @@ from collections import Counter
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from mrmc_controller.formats import limits
 from mrmc_controller.formats.importers.cells import as_a_name, channel_list
 from mrmc_controller.formats.importers.columns import COLUMN_NAMES, meaning_of
@@ -20,7 +22,7 @@ from mrmc_controller.formats.mending import (
     number_in,
 )
 from mrmc_controller.formats.options import ReadOptions
-from mrmc_controller.formats.raw import Entry, Places, RawNetwork, both_ways, entries
+from mrmc_controller.formats.raw import Entry, Places, RawNetwork, entries, link_list
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NodeDescription
 from mrmc_plugin.validation import some_of
@@ -73,7 +75,7 @@ def read_graph(
     names = {node["id"]: node["id"] for node in described}
     radio, bad = LinkFilter(options.keep_types), BadRecords("links")
     links: list[Entry] = []
-    two_way: list[Entry] = []
+    is_two_way: list[bool] = []
     numbers: list[int] = []
     for number, (edge, is_directed) in enumerate(edges):
         with bad.at(f"{edges_key}[{number}]: "):
@@ -81,17 +83,17 @@ def read_graph(
             if radio.passes(values.get("type"), values.get("status")):
                 found = _links(*ends_of(edge, names), values, options)
                 links += found
-                two_way += [] if is_directed else found
+                is_two_way += [not is_directed] * len(found)
                 numbers += [number] * len(found)
         limits.check_count(len(links), 2 * limits.MOST_LISTED_LINKS, "one-way links")
     is_geometric = not edges and all("position" in node or "lat" in node for node in described)
     raw = RawNetwork(described, None, {"links": Places(f"{edges_key}[", numbers, "]")}, notes)
     if not is_geometric:
-        raw.links = links + both_ways(two_way)
+        raw.links = link_list(links).both_ways(np.array(is_two_way, dtype=bool))
         keep_the_best_links(raw)
         _drop_impossible_positions(raw)
     notes += radio.notes() + bad.notes()
-    if unrated := sum("delivery" not in link for link in raw.links or ()):
+    if unrated := raw.links and np.isnan(raw.links.delivery).sum():
         notes.append(f"{unrated} one-way links have no delivery, and are taken as perfect.")
     if unused:
         notes.append(f"These attributes are not used: {counted(unused)}.")

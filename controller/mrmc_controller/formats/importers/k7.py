@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from statistics import median
+from sys import intern
 
 from mrmc_controller.formats import limits
 from mrmc_controller.formats.importers.cells import Row
@@ -10,6 +11,7 @@ from mrmc_controller.formats.mending import BadRecords, drop_self_links
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import RawNetwork, nodes_of
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.link_list import LinkList
 
 # A link that is often lost for a whole round is not this good in the others.
 BEST_RATIO_OF_A_FADING_LINK = 0.7
@@ -26,7 +28,7 @@ def read_k7(text: str, options: ReadOptions) -> RawNetwork:
     rows, bad = Counter[Link](), BadRecords("rows")
     for row in table.rows():
         with bad.at(""):
-            link = row.name("source"), _channel(row), row.name("target")
+            link = intern(row.name("source")), _channel(row), intern(row.name("target"))
             if not 0 <= (ratio := row.number("delivery")) <= max(1, 1 / options.delivery_scale):
                 raise row.fault(
                     f"{ratio} is no ratio (for percentages, pass --delivery-scale 0.01)"
@@ -40,10 +42,9 @@ def read_k7(text: str, options: ReadOptions) -> RawNetwork:
         notes.append(f"{unnamed} rows name no channel, and {fate}.")
     sums = {link: total for link, total in sums.items() if link[1] is not None or not measured}
     rounds = _rounds(sums, rows, options, notes)
-    links = [
-        {"source": u, "target": v, "channel": on, "delivery": round(total / rounds[u, on, v], 6)}
-        for (u, on, v), total in sums.items()
-    ]
+    links = LinkList.of(
+        (u, v, on, round(total / rounds[u, on, v], 6)) for (u, on, v), total in sums.items()
+    )
     nodes = nodes_of(links)
     limits.check_count(len(nodes) * len(measured), limits.MOST_RADIOS, "radios")
     raw = RawNetwork([node | {"channels": measured or [1]} for node in nodes], links, notes=notes)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mrmc_controller.formats.mending import counted, keep_the_best_links
 from mrmc_controller.formats.raw import Entry, RawNetwork
+from mrmc_plugin.model.link_list import LinkList
 
 # The first that matches decides, so "mesh-vpn" is a tunnel and "wireless LAN" a radio.
 _MEDIA = (
@@ -91,10 +92,7 @@ def on_own_channels(nodes: list[Entry], links: Sequence[RadioLink], notes: list[
         channels[node].add(channel)
     raw = RawNetwork(
         [node | {"channels": sorted(channels[node["id"]])} for node in nodes],
-        [
-            {"source": u[0], "target": v[0], "channel": channel_of[u], "delivery": delivery}
-            for u, v, delivery in links
-        ],
+        LinkList.of((u[0], v[0], channel_of[u], delivery) for u, v, delivery in links),
         notes=[
             *notes,
             "The map names no channels, so each group of linked radios is given one of its own.",

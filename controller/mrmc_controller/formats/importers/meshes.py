@@ -13,7 +13,7 @@ from mrmc_controller.formats.mending import (
     number_in,
 )
 from mrmc_controller.formats.options import ReadOptions
-from mrmc_controller.formats.raw import Entry, RawNetwork, both_ways, entries
+from mrmc_controller.formats.raw import Entry, RawNetwork, entries, link_list
 from mrmc_plugin.errors import InputError
 
 OLSR_COST_OF_A_PERFECT_LINK = 1024
@@ -63,7 +63,7 @@ def read_netjson(data: dict[str, Any], options: ReadOptions) -> RawNetwork:
         )
     listed = [{"id": name, **_location(node)} for name, node in nodes.items()]
     links = plain + measured
-    keep_the_best_links(raw := RawNetwork(listed, links + both_ways(links), notes=notes))
+    keep_the_best_links(raw := RawNetwork(listed, link_list(links).both_ways(), notes=notes))
     return raw
 
 

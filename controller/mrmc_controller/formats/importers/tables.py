@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from mrmc_controller.formats import limits
 from mrmc_controller.formats.importers.cells import Row, Table
@@ -10,8 +10,9 @@ from mrmc_controller.formats.importers.columns import table_of
 from mrmc_controller.formats.importers.media import LinkFilter
 from mrmc_controller.formats.mending import average_repeated_links
 from mrmc_controller.formats.options import ReadOptions
-from mrmc_controller.formats.raw import Entry, Places, RawNetwork, nodes_of
+from mrmc_controller.formats.raw import UNRATED, Entry, Places, RawNetwork, nodes_of
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.link_list import LinkList
 from mrmc_plugin.validation import some_of
 
 BY_RADIO = {"cost": 1.0, "tx_power_dbm": None}  # with the value of an empty cell
@@ -93,18 +94,25 @@ def _add_radios(node: Entry, more: Entry, row: Row) -> None:
 
 
 def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str]]:
-    links: list[Entry] = []
     lines, radio = array("i"), LinkFilter(options.keep_types)
     has_deliveries = "delivery" in table.columns
-    for row in table.rows():
-        if radio.passes(row.cells.get("type") or None, row.cells.get("status")):
-            source, target = row.name("source"), row.name("target")
-            rating = {"delivery": row.number("delivery")} if has_deliveries else {}
-            for on in row.channels() or (None,):
-                links.append({"source": source, "target": target, "channel": on} | rating)
-                lines.append(row.line)
-            if len(links) > limits.MOST_LISTED_LINKS:
-                raise limits.too_many(limits.MOST_LISTED_LINKS, "links")
+    is_filtered = "type" in table.columns or "status" in table.columns
+
+    def listed() -> Iterator[tuple[str, str, int | None, float]]:
+        for row in table.rows():
+            if not is_filtered or radio.passes(
+                row.cells.get("type") or None, row.cells.get("status")
+            ):
+                source, target = row.name("source"), row.name("target")
+                delivery = row.number("delivery") if has_deliveries else UNRATED
+                for channel in row.channels() or (None,):
+                    lines.append(row.line)
+                    yield source, target, channel, delivery
+                if len(lines) > limits.MOST_LISTED_LINKS:
+                    raise limits.too_many(limits.MOST_LISTED_LINKS, "links")
+
+    links = LinkList.of(listed())
+    limits.check_count(len(links.names), limits.MOST_NODES, "nodes")
     raw = RawNetwork(nodes_of(links), links, {"links": Places("line ", lines)}, radio.notes())
     average_repeated_links(raw, has_deliveries=has_deliveries)
     if links and not has_deliveries:

@@ -1,0 +1,120 @@
+"""The links that a file lists, as one array, since there may be millions."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrmc_plugin.model.arrays import Flags, Indices, indices
+
+ANY_CHANNEL = 2**35  # beyond the ten digits that a reader takes for a channel
+LINKS_PER_BATCH = 10_000
+
+_ROW = np.dtype([("source", "i4"), ("target", "i4"), ("channel", "i8"), ("delivery", "f8")])
+
+
+class Link(NamedTuple):
+    source: str
+    target: str
+    channel: int | None  # None for every channel that both ends have
+    delivery: float
+
+
+class End(NamedTuple):
+    """A node and channel that links use, and the place of the first to do so."""
+
+    place: int
+    node: str
+    channel: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class LinkList:
+    """Links in the order of their file. In `rows`, their ends are places in `names`."""
+
+    names: list[str]
+    rows: NDArray[Any]
+
+    @classmethod
+    def of(cls, links: Iterable[tuple[str, str, int | None, float]]) -> Self:
+        number = defaultdict[str, int](count().__next__)
+        rows = np.fromiter(
+            (
+                (number[source], number[target], ANY_CHANNEL if on is None else on, delivery)
+                for source, target, on, delivery in links
+            ),
+            _ROW,
+        )
+        return cls(list(number), rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, place: int) -> Link:
+        return self._named(*self.rows[place].item())
+
+    def __iter__(self) -> Iterator[Link]:
+        for first in range(0, len(self), LINKS_PER_BATCH):
+            yield from (
+                self._named(*r) for r in self.rows[first : first + LINKS_PER_BATCH].tolist()
+            )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LinkList) and list(self) == list(other)
+
+    def _named(self, source: int, target: int, channel: int, delivery: float) -> Link:
+        return Link(self.names[source], self.names[target], _channel_or_none(channel), delivery)
+
+    @property
+    def delivery(self) -> NDArray[np.float64]:
+        return self.rows["delivery"]
+
+    @property
+    def is_loop(self) -> Flags:
+        return np.asarray(self.rows["source"] == self.rows["target"])
+
+    def is_in_bounds(self) -> bool:
+        """Whether every delivery is a share, and every channel fits a radio."""
+        channel = self.rows["channel"]
+        fits = (channel == ANY_CHANNEL) | (channel == indices(channel))
+        return bool((fits & (self.delivery >= 0) & (self.delivery <= 1)).all())
+
+    def where(self, keep: Flags) -> "LinkList":
+        return LinkList(self.names, self.rows[keep])
+
+    def ends(self) -> list[End]:
+        """In order of appearance."""
+        keys = np.column_stack([self._key_of("source"), self._key_of("target")])
+        places, sides = np.divmod(np.sort(np.unique(keys, return_index=True)[1]), 2)
+        rows = self.rows[places]
+        nodes = np.where(sides, rows["target"], rows["source"])
+        listed = zip(places.tolist(), nodes.tolist(), rows["channel"].tolist(), strict=True)
+        return [End(place, self.names[node], _channel_or_none(on)) for place, node, on in listed]
+
+    def first_alike(self) -> Indices:
+        """For each link, the place of the first with its source, target and channel."""
+        senders = np.unique(self._key_of("source"), return_inverse=True)[1]
+        keys = senders << 32 | self.rows["target"]
+        _, firsts, group = np.unique(keys, return_index=True, return_inverse=True)
+        return indices(firsts[group])
+
+    def _key_of(self, end: Literal["source", "target"]) -> NDArray[np.int64]:
+        """That end and the channel, as one number."""
+        return np.asarray(self.rows[end].astype(np.int64) * 4 * ANY_CHANNEL + self.rows["channel"])
+
+    def both_ways(self, among: Flags | None = None) -> "LinkList":
+        """These links, and then the reverse of each whose reverse is not listed."""
+        chosen = self.rows if among is None else self.rows[among]
+        reverse = chosen.copy()
+        reverse["source"], reverse["target"] = chosen["target"], chosen["source"]
+        firsts = LinkList(self.names, np.append(chosen, reverse)).first_alike()
+        is_new = firsts[len(chosen) :] >= len(chosen)
+        return LinkList(self.names, np.append(self.rows, reverse[is_new]))
+
+
+def _channel_or_none(channel: int) -> int | None:
+    return None if channel == ANY_CHANNEL else channel
