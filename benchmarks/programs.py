@@ -15,7 +15,7 @@ from benchmarks.tables import heading, row
 from mrmc_controller import Figures, run
 from mrmc_plugin import MrmcError
 
-SEEDS = 101, 102, 103, 104, 105
+SEEDS = 106, 107, 108, 109, 110
 
 
 def cell(results: Sequence[Figures]) -> str:

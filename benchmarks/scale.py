@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +19,11 @@ from benchmarks.tables import heading, row
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 LIMIT_S = 3600
+RUN_AND_TELL_PEAK_KIB = f"""
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL, timeout={LIMIT_S})
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+"""
 PRINT_WALL_TIME = """
 import sys, mrmc_controller
 print(mrmc_controller.run(sys.argv[1]).wall_time.model_dump_json())
@@ -33,19 +37,15 @@ class Usage(NamedTuple):
 
 
 def usage_of(*command: object, **environment: str) -> Usage:
+    """Through a small go-between, as a child's peak memory starts at its parent's."""
     started_s = time.perf_counter()
-    with subprocess.Popen(
-        list(map(str, command)),
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
+    done = subprocess.run(
+        [sys.executable, "-c", RUN_AND_TELL_PEAK_KIB, *map(str, command)],
+        capture_output=True,
+        check=True,
         env=os.environ | environment,
-    ) as process:
-        (limit := threading.Timer(LIMIT_S, process.kill)).start()
-        output = process.stdout.read() if process.stdout else b""
-        _, status, used = os.wait4(process.pid, 0)
-        limit.cancel()
-    assert status == 0, f"{command} failed"
-    return Usage(time.perf_counter() - started_s, used.ru_maxrss * 1024 / 1e6, output)
+    )
+    return Usage(time.perf_counter() - started_s, int(done.stderr) * 1024 / 1e6, done.stdout)
 
 
 def experiment_file(folder: Path, nodes: int, more: str = "") -> Path:

@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
+from statistics import median
 
 import psutil
 
@@ -106,7 +107,8 @@ def memory() -> list[float]:
 def main() -> None:
     heading("A plan for 1,000 nodes on 50 connections", "case", "time", "bare round trips")
     for name, silent in (("all acknowledge", False), ("the others, with one silent", True)):
-        round_trip_s, push_s = push(with_a_silent_agent=silent)
+        pushes = [push(with_a_silent_agent=silent) for _ in range(5)]
+        round_trip_s, push_s = map(median, zip(*pushes, strict=True))
         row(name, f"{push_s * 1000:.0f} ms", f"{push_s / round_trip_s:.1f}")
     heading("An agent's memory", "frames relayed", "resident", "ratio to the start")
     sizes_mb = memory()
