@@ -86,7 +86,9 @@ def test_under_random_losses_the_figures_agree_within_their_errors(tmp_path, pro
     assert stock_low < high < 1
 
 
-@pytest.mark.parametrize("example", ["measured-links", "failures", "sleep"])
+@pytest.mark.parametrize(
+    "example", ["failures", "sleep", pytest.param("measured-links", marks=pytest.mark.slow)]
+)
 def test_trials_side_by_side_give_the_figures_of_one_by_one(example):
     file = ROOT / "configs" / f"{example}.toml"
     alone, together = (

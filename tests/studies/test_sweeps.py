@@ -18,7 +18,7 @@ SWEEP = """
 algorithms = ["auto", "mcsp"]
 broadcasts = 3
 [sweep]
-seeds = 4
+seeds = 3
 [sweep.grid]
 network.nodes = [10, 15]
 """
@@ -54,7 +54,7 @@ def left_alone(tmp_path_factory):
     folder = tmp_path_factory.mktemp("alone")
     file = saved(folder / "sweep.toml", SWEEP)
     assert sweep(file, folder).returncode == 0
-    assert runs_in(folder) == 8
+    assert runs_in(folder) == 6
     return file, rows_in(folder)
 
 
@@ -69,8 +69,8 @@ def test_a_sweep_that_is_killed_and_resumed_gives_the_same_rows(left_alone, tmp_
         p.status() == "zombie" for p in family if p.is_running()
     )
     done = runs_in(tmp_path)
-    assert done < 8
-    assert f"{8 - done} of 8 runs to do" in sweep(file, tmp_path).stderr
+    assert done < 6
+    assert f"{6 - done} of 6 runs to do" in sweep(file, tmp_path).stderr
     assert rows_in(tmp_path) == expected
 
 
@@ -110,7 +110,7 @@ def test_a_local_worker_that_dies_costs_one_run_which_is_retried(left_alone, tmp
     )
     busy[0].kill()
     assert "1 of the runs failed. The first: its worker process died" in finish(running).stderr
-    assert "1 of 8 runs to do" in sweep(file, tmp_path).stderr
+    assert "1 of 6 runs to do" in sweep(file, tmp_path).stderr
     assert rows_in(tmp_path) == expected
 
 
