@@ -1,4 +1,11 @@
+import gc
+import os
+
 from hypothesis import HealthCheck, settings
+
+# As the command sets them, for the runs that tests make in their own process.
+gc.set_threshold(100_000)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Seeded, and with no deadline: the first example may have to compile the solver.
 settings.register_profile(

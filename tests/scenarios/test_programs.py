@@ -30,13 +30,9 @@ def planned(scenario, **keys):
     return run(scenario=scenario, **{"algorithms": ["auto"], "broadcasts": 10, **keys})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "radios"),
-    [
-        pytest.param("adhoc-grid.cc", 25, marks=pytest.mark.slow),
-        pytest.param("manet.cc", 20, marks=pytest.mark.slow),
-        ("mesh.cc", 32),
-    ],
+    ("name", "radios"), [("adhoc-grid.cc", 25), ("manet.cc", 20), ("mesh.cc", 32)]
 )
 def test_the_examples_run_and_count_only_our_frames(name, radios, tmp_path):
     assert "mrmc" not in (SCRIPTS / name).read_text().lower()
@@ -109,7 +105,7 @@ def test_channels_that_do_not_overlap_draw_no_warning(caplog):
     assert "overlap" not in caplog.text
 
 
-@pytest.mark.parametrize("mode", ["plain", "twice"])
+@pytest.mark.parametrize("mode", ["plain", pytest.param("twice", marks=pytest.mark.slow)])
 def test_its_printing_is_kept_apart_and_its_last_code_runs(tmp_path, mode):
     arguments = "--stop=4", f"--mode={mode}", f"--report={tmp_path / 'report'}"
     done = mrmc("run", "--scenario", PROGRAM, "--json", "--out", tmp_path, "--", *arguments)

@@ -20,7 +20,8 @@ def measured(trouble, *arguments, algorithms=("auto",), broadcasts=50):
 
 
 @pytest.mark.parametrize(
-    ("trouble", "least_saving"), [("hidden", 0.25), ("beacons", 0.25), ("fast", 0)]
+    ("trouble", "least_saving"),
+    [("hidden", 0.25), pytest.param("beacons", 0.25, marks=pytest.mark.slow), ("fast", 0)],
 )
 def test_the_plan_covers_what_self_pruning_does_for_less(trouble, least_saving):
     done = measured(trouble, algorithms=["auto", "mcsp"])

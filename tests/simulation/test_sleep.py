@@ -77,6 +77,7 @@ def test_each_source_has_its_own_windows(algorithm):
     assert result.radio_on_s < 0.3
 
 
+@pytest.mark.slow
 def test_a_target_is_met_under_fading_with_confirmed_hops():
     result = asleep(
         network={"nodes": 15, "radius": 35},

@@ -87,7 +87,12 @@ def test_under_random_losses_the_figures_agree_within_their_errors(tmp_path, pro
 
 
 @pytest.mark.parametrize(
-    "example", ["failures", "sleep", pytest.param("measured-links", marks=pytest.mark.slow)]
+    "example",
+    [
+        "failures",
+        pytest.param("sleep", marks=pytest.mark.slow),
+        pytest.param("measured-links", marks=pytest.mark.slow),
+    ],
 )
 def test_trials_side_by_side_give_the_figures_of_one_by_one(example):
     file = ROOT / "configs" / f"{example}.toml"

@@ -102,6 +102,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(left_alone, tmp_
     assert rows_in(tmp_path) == expected
 
 
+@pytest.mark.slow
 def test_a_local_worker_that_dies_costs_one_run_which_is_retried(left_alone, tmp_path):
     file, expected = left_alone
     running = start("sweep", file, "--out", tmp_path, "--no-report", "--workers", 2)

@@ -58,7 +58,7 @@ def test_a_node_behind_one_that_is_cut_off_goes_on_relaying(tmp_path):
         assert lab.controller_log.read_text().count("The plan for 'a' leaves out 'd'") == 1
 
 
-@pytest.mark.parametrize("trouble", ["slow", "lossy"])
+@pytest.mark.parametrize("trouble", [pytest.param("slow", marks=pytest.mark.slow), "lossy"])
 def test_a_poor_control_link_loses_no_broadcast_and_still_steers(tmp_path, trouble):
     with Lab(DIAMOND, tmp_path, "", {}) as lab:
         [relay] = relays_of(lab) - {"s"}
@@ -124,6 +124,7 @@ def test_a_full_disk_holds_up_no_plan(tmp_path, release, request, monkeypatch):
         eventually(lambda: not nodes_of(lab)["c"].faults and lab.tables_of("c").exists())
 
 
+@pytest.mark.slow
 def test_a_short_soak(tmp_path):
     outcome = soak(tmp_path, fault_count=14, seed=2)
     assert outcome.failures == []
