@@ -96,6 +96,27 @@ def test_the_terminal_shows_one_table_and_what_stands_in_the_way(tmp_path):
         assert line in brief.stderr
 
 
+@pytest.mark.parametrize(("to", "comes_near"), [([10, 10], True), ([300, 10], False)])
+def test_a_target_that_was_missed_only_at_the_start_is_called_so(tmp_path, to, comes_near):
+    nodes = [
+        {"id": name, "channels": [1], "position": [x, 0], "range": 40}
+        for name, x in (("s", 0), ("a", 20), ("far", 200))
+    ]
+    saved(tmp_path / "line.json", {"nodes": nodes})
+    text = f"""
+        algorithms = ["auto"]
+        broadcasts = 40
+        network.file = "line.json"
+        plan.coverage_target = 0.99
+        mobility.model = "walks"
+        mobility.walks = [{{ node = "far", at_s = 0, to = {to}, speed_mps = 100 }}]
+    """
+    warnings = mrmc("run", saved(tmp_path / "run.toml", text)).stderr
+    assert "The coverage target of 0.99 is out of reach: auto expects 0.50" in warnings
+    overall = re.findall(r"That was at the start\. .* auto expected (\d\.\d+)", warnings)
+    assert float(overall[0]) > 0.6 if comes_near else not overall
+
+
 def test_solve_says_what_a_minimal_scheme_can_expect_on_lossy_links(tmp_path):
     done = mrmc("solve", links_file(tmp_path, ("sa", 0.9, 0.9), ("ab", 1, 1)), "--source", "s")
     [percent] = re.findall(r"it can expect a coverage of ([\d.]+)%", done.stderr)

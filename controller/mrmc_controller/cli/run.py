@@ -3,6 +3,7 @@
 import logging
 from contextlib import ExitStack
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -26,9 +27,10 @@ from mrmc_plugin.protocol import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from mrmc_controller.experiment.settings import Experiment
-    from mrmc_controller.metrics.results import RunResult
+    from mrmc_controller.metrics.results import AlgorithmResult, RunResult
 
 SCENARIO_LINES_SHOWN = 10
+NOTABLE_COVERAGE_CHANGE = 0.005
 
 log = logging.getLogger(__name__)
 
@@ -168,11 +170,21 @@ def _warn_about(result: "RunResult") -> None:
     else:
         warn_of_unreachable(result.unreachable, result.unreachable_because)
     for one in result.results:
-        for plan in (part.plan for part in one.by_source):
-            if plan and plan.target_met is False:
-                warn_of_missed_target(
-                    one.algorithm,
-                    plan.coverage_target,
-                    plan.predicted_coverage,
-                    plan.obstacles.items(),
-                )
+        _warn_of_missed_targets(one)
+
+
+def _warn_of_missed_targets(result: "AlgorithmResult") -> None:
+    plans = [part.plan for part in result.by_source if part.plan]
+    missed = [plan for plan in plans if plan.target_met is False]
+    for plan in missed:
+        warn_of_missed_target(
+            result.algorithm, plan.coverage_target, plan.predicted_coverage, plan.obstacles.items()
+        )
+    if missed and result.predicted_coverage is not None:
+        at_start = fmean(plan.predicted_coverage for plan in plans)
+        if abs(result.predicted_coverage - at_start) > NOTABLE_COVERAGE_CHANGE:
+            log.warning(
+                "That was at the start. Over the whole run, %s expected %.5f.",
+                result.algorithm,
+                result.predicted_coverage,
+            )
