@@ -49,6 +49,11 @@ def test_each_export(read, name, links, indent):
     assert links_in(read(json.dumps(EXPORTS[name], indent=indent))) == links
 
 
+def test_netjson_with_no_cost_at_all_is_a_plain_graph(read, caplog):
+    assert links_in(read(netjson(("a", "b", {})).replace(', "cost": 1', ""))) == BOTH_WAYS
+    assert "No link has a cost, so links are taken as perfect" in caplog.text
+
+
 def test_the_lines_that_vis_prints(read):
     records = [
         {"primary": "a"},
@@ -182,6 +187,19 @@ def test_yed_s_drawings_are_not_lost_in_silence(read, caplog):
         ("a hopglass", '{"version": 1, "batadv": {"nodes": [], "links": []}}'),
         ("a hopglass", '{"version": 2, "nodes": [{"nodeinfo": {"node_id": "a"}}]}'),
         ("Pajek", "*Vertices 2\n*Edges\n1 2\n"),
+        ("UCINET DL", "DL n=3\nformat = edgelist1\ndata:\n1 2\n"),
+        ("Matrix Market", "%%MatrixMarket matrix coordinate real general\n3 3 1\n1 2 0.5\n"),
+        ("DIMACS", "c a path\np edge 3 2\ne 1 2\ne 2 3\n"),
+        ("TSPLIB", "NAME: two\nNODE_COORD_SECTION\n1 0 0\n2 3 4\nEOF\n"),
+        ("an adjacency matrix", "0 1 1\n1 0 1\n1 1 0\n"),
+        ("an adjacency matrix", "1;0,9;0,2\n0,8;1;0,7\n0,3;0,6;1\n"),
+        pytest.param(
+            "an adjacency matrix",
+            "\n".join(" ".join(str(abs(u - v)) for v in range(40)) for u in range(40)),
+            id="distances",
+        ),
+        ("an adjacency matrix", ",x,y,z\nx,0,1,1\ny,1,0,\nz,1,,0\n"),
+        ("an adjacency matrix", "a b c\na 0 1 1\nb 1 0 0\nc 1 0 0\n"),
         ("Graphviz", "digraph g {\n a -> b\n}\n"),
     ],
 )

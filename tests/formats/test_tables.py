@@ -3,6 +3,7 @@
 import math
 import random
 from collections import defaultdict
+from itertools import permutations
 from statistics import fmean
 
 import pytest
@@ -41,6 +42,24 @@ def test_edge_lists(read, text, options):
     assert links_in(read(text, **options)) == CHAIN
 
 
+@pytest.mark.parametrize("options", [{}, {"columns": ["source", "target"]}])
+@pytest.mark.parametrize("above", ["", "# a clique\n\n"])
+def test_a_first_row_of_counts_is_no_link(read, caplog, options, above):
+    pairs = list(permutations("012", 2))
+    text = above + "4 6\n" + "\n".join(map(" ".join, pairs))
+    assert links_in(read(text, **options)) == {(*pair, None): 1 for pair in pairs}
+    assert f"Line {3 if above else 1} is taken as the numbers of nodes and links" in caplog.text
+    assert "1 of the 4 nodes have no link" in caplog.text
+
+
+def test_counts_that_may_be_a_link_are_told_from_it(read):
+    with pytest.raises(InputError, match="line 1: this may be a link, or the numbers"):
+        read("3 2\n1 2\n2 3\n")
+    assert ("3", "2", None) in links_in(read("3 2\n1 2\n2 3\n", columns=["source", "target"]))
+    assert links_in(read("3 2\n1 2 1.0\n2 3 1.0\n")) == CHAIN
+    assert ("3", "4", None) in links_in(read("3 4\n1 2\n2 3\n"))
+
+
 def test_a_third_column_of_shares_is_the_delivery_and_any_other_is_not(read, caplog):
     assert set(links_in(read("1 2 0.95\n1 3 0.95\n2 3 0.95\n")).values()) == {0.95}
     assert set(links_in(read("a b 7\na c 12\n")).values()) == {1}
@@ -71,6 +90,8 @@ def test_one_odd_delivery_does_not_make_every_link_perfect(read, odd):
         ),
         ("1.5 1\n4.5 5\n", {}),
         ("a 1 1\nb 4 5\n", {}),
+        ("0 0 0\n1 0 5\n2 7 0\n", {"range": 9}),  # square, with zeros on its diagonal
+        ("0 1 2 3\n1 4 6 3\n2 0 0 0\n3 9 9 9\n", {"range": 9}),  # its first row repeats the ids
         ("1 2 0\n2 5 4\n", {"range": 9}),
         ("1 2\n4 6\n2 4\n", {"columns": ["x", "y"]}),
         ("id,x,y,u,v\na,0,0,1,2\nb,3,4,2,1\n", {}),

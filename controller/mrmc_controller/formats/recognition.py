@@ -19,6 +19,7 @@ _TO_GRAPHML = "Save it as GraphML, as with networkx.write_graphml(networkx.{}(FI
 _BY_NETDIFF = "The netdiff package turns it into NetJSON"
 _MESHVIEWER = "Take the community's meshviewer.json"
 _AS_A_TABLE = "Save its points as a table with the columns id, lat and lon"
+_AS_AN_EDGE_LIST = "Save a row for each link, with the columns source and target"
 # A format's name, how its text goes, and a way forward.
 _NOT_READ = (
     ("CNML", r"\A<[^\0]{0,500}?<?cnml\b", _BY_NETDIFF),
@@ -26,6 +27,10 @@ _NOT_READ = (
     ("KML", r"\A<[^\0]{0,500}?<?kml\b", _AS_A_TABLE),
     ("GML", r"(?m)^graph\s{0,9}\[", _TO_GRAPHML.format("read_gml")),
     ("Pajek", r"(?mi)^\*vertices\b", _TO_GRAPHML.format("read_pajek")),
+    ("UCINET DL", r"(?i)\Adl[\s,]{1,9}n[rc]?\s{0,9}=", _AS_AN_EDGE_LIST),
+    ("Matrix Market", r"(?i)\A%%?MatrixMarket\b", _AS_AN_EDGE_LIST),
+    ("DIMACS", r"(?m)^p (edge|col|sp|ds) \d{1,9} \d", _AS_AN_EDGE_LIST),
+    ("TSPLIB", r"(?m)^NODE_COORD_SECTION\b", "Save the lines of that section alone"),
     (
         "Graphviz DOT",
         r"(?m)^(strict )?(di)?graph\b[^\n{]{0,80}\s?\{",

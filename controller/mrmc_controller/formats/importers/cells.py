@@ -21,6 +21,8 @@ _COMMENT = re.compile(r"[#%](\s|$)|sep=.\s*$")  # the latter is Excel's hint
 _SOME_LINES = re.compile(r".{1,65536}[^\n]*\n?", re.DOTALL)
 _PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 
+Record = tuple[int, list[str]]  # the number of its first line, and its cells
+
 
 @dataclass(slots=True)
 class Row:
@@ -134,10 +136,16 @@ class Table:
         return "".join(shown) or ("" if self.delimiter == ";" else ".")
 
 
-def records(
-    text: str, delimiter: str, *, checks_quotes: bool = False
-) -> Iterator[tuple[int, list[str]]]:
-    """The number of each record's first line, and its cells. A comment has none."""
+def splittings(text: str) -> Iterator[tuple[str, Iterator[Record]]]:
+    """Each delimiter that splits the first row, with the rows that it gives."""
+    for delimiter in DELIMITERS:
+        rows = (record for record in records(text, delimiter) if any(record[1]))
+        if (first := next(rows, None)) and len(first[1]) > 1:
+            yield delimiter, chain([first], rows)
+
+
+def records(text: str, delimiter: str, *, checks_quotes: bool = False) -> Iterator[Record]:
+    """Every record of the text. A comment has no cells."""
     lines: Iterator[str] = chain.from_iterable(
         StringIO(some[0]) for some in _SOME_LINES.finditer(text)
     )

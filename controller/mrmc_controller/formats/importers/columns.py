@@ -5,7 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
 
-from mrmc_controller.formats.importers.cells import DELIMITERS, NUMBER, Table, as_a_name, records
+from mrmc_controller.formats.importers.cells import (
+    DELIMITERS,
+    NUMBER,
+    Table,
+    as_a_name,
+    records,
+    splittings,
+)
 from mrmc_controller.formats.mending import MOST_SHARE_DROPPED
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_plugin.errors import InputError
@@ -109,7 +116,7 @@ def _under_a_comment(text: str, names: Mapping[str, str]) -> Table | None:
         words = re.findall(r"[^\s,;|]+", comment[1:]) if comment.startswith(("#", "%")) else []
         columns = [meaning_of(word, names) for word in words]
         if sum(map(bool, columns)) >= 2 and not _repeated(columns):
-            for delimiter, rows in _splittings(text):
+            for delimiter, rows in _first_rows(text):
                 if len(rows[0]) == len(words):
                     ignored = [word for word, name in zip(words, columns, strict=True) if not name]
                     return Table(columns, ignored, delimiter, line, text)
@@ -119,7 +126,7 @@ def _under_a_comment(text: str, names: Mapping[str, str]) -> Table | None:
 def _as_listed(text: str, columns: list[str]) -> Table:
     if repeated := _repeated(columns):
         raise InputError(f"--columns: two columns both mean {repeated!r}")
-    for delimiter, rows in _splittings(text):
+    for delimiter, rows in _first_rows(text):
         if len(rows[0]) == len(columns):
             if find_table(text) or _starts_with_a_header(rows):
                 raise InputError("there is a header, so pass --columns as source=NAME,target=NAME")
@@ -129,7 +136,7 @@ def _as_listed(text: str, columns: list[str]) -> Table:
 
 def _by_contents(text: str, has_range: bool) -> Table:
     """Positions or an edge list, where only one of them fits."""
-    delimiter, rows = next(_splittings(text), ("", [[]]))
+    delimiter, rows = next(_first_rows(text), ("", [[]]))
     width = len(rows[0])
     if not 2 <= width <= 4:
         raise InputError(NO_TABLE)
@@ -184,15 +191,12 @@ def _starts_with_a_header(rows: list[list[str]]) -> bool:
     return bool(rest) and not has_numbers and first.isdisjoint(rest)
 
 
-def _splittings(text: str) -> Iterator[tuple[str, list[list[str]]]]:
-    """Each delimiter that splits the first row, with the rows that it gives."""
-    for delimiter in DELIMITERS:
-        rows = (cells for _, cells in records(text, delimiter) if any(cells))
-        first = next(rows, [])
-        if len(first) > 1:
-            some = [first, *islice(rows, HEAD_CHARACTERS)]
-            width = max(place for row in some for place, cell in enumerate(row, start=1) if cell)
-            yield delimiter, [row[:width] for row in some]  # a separator may end each row
+def _first_rows(text: str) -> Iterator[tuple[str, list[list[str]]]]:
+    """Enough rows to judge by, for each delimiter that may be the table's."""
+    for delimiter, rows in splittings(text):
+        some = [cells for _, cells in islice(rows, 1 + HEAD_CHARACTERS)]
+        width = max(place for row in some for place, cell in enumerate(row, start=1) if cell)
+        yield delimiter, [row[:width] for row in some]  # a separator may end each row
 
 
 def _are_ratios(cells: list[str]) -> bool:

@@ -30,12 +30,14 @@ def read_netjson(data: dict[str, Any], options: ReadOptions) -> RawNetwork:
     nodes = named_nodes(map(_properties, entries(data, "nodes")), "id", notes)
     names = {alias: name for name, node in nodes.items() for alias in _aliases(node)}
     names |= {name: name for name in nodes}
-    is_etx = str(data.get("metric")).strip().upper().startswith("ETX")
+    listed_links = list(map(_properties, entries(data, "links")))
+    has_costs = any("cost" in link for link in listed_links)
+    is_etx = has_costs and str(data.get("metric")).strip().upper().startswith("ETX")
     radio, bad = LinkFilter(options.keep_types), BadRecords("links")
     measured: list[Entry] = []
     plain: list[Entry] = []
     costs, aliased = [], 0
-    for number, link in enumerate(map(_properties, entries(data, "links"))):
+    for number, link in enumerate(listed_links):
         if radio.passes(link.get("medium") or link.get("type"), link.get("status")):
             with bad.at(f"links[{number}]: "):
                 source, target = ends_of(link, names)
@@ -58,8 +60,9 @@ def read_netjson(data: dict[str, Any], options: ReadOptions) -> RawNetwork:
     if costs:
         notes.append(_deliveries_from_etx(plain, costs))
     elif plain:
+        cause = f"The metric {data.get('metric')!r} tells no delivery"
         notes.append(
-            f"The metric {data.get('metric')!r} tells no delivery, so links are taken as perfect."
+            f"{cause if has_costs else 'No link has a cost'}, so links are taken as perfect."
         )
     listed = [{"id": name, **_location(node)} for name, node in nodes.items()]
     links = plain + measured

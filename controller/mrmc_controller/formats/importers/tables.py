@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from mrmc_controller.formats import limits
 from mrmc_controller.formats.importers.cells import Row, Table
 from mrmc_controller.formats.importers.columns import table_of
+from mrmc_controller.formats.importers.layouts import refuse_matrix, without_counts
 from mrmc_controller.formats.importers.media import LinkFilter
 from mrmc_controller.formats.mending import average_repeated_links
 from mrmc_controller.formats.options import ReadOptions
@@ -20,6 +21,9 @@ _NO_VALUE = re.compile(r"nan|inf|#?n/a|null|none|#[\w/]+[!?]", re.IGNORECASE)
 
 
 def read_table(text: str, options: ReadOptions) -> RawNetwork:
+    if not options.columns:
+        refuse_matrix(text)
+    text, notes = without_counts(text, columns_are_given=bool(options.columns))
     table = table_of(text, options)
     if "target" in table.columns and "source" not in table.columns:  # as in "node,neighbour"
         is_placed = not {"x", "lat"}.isdisjoint(table.columns)
@@ -32,7 +36,7 @@ def read_table(text: str, options: ReadOptions) -> RawNetwork:
         raw.notes.append(f"These columns are not used: {some_of(unused)}.")
     if odd := [node["id"] for node in raw.nodes if _NO_VALUE.fullmatch(node["id"])]:
         raw.notes.append(f"These look like missing values, but are taken as nodes: {some_of(odd)}.")
-    raw.notes += table.notes
+    raw.notes += notes + table.notes
     return raw
 
 
