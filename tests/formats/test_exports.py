@@ -192,7 +192,7 @@ def test_yed_s_drawings_are_not_lost_in_silence(read, caplog):
         ("DIMACS", "c a path\np edge 3 2\ne 1 2\ne 2 3\n"),
         ("TSPLIB", "NAME: two\nNODE_COORD_SECTION\n1 0 0\n2 3 4\nEOF\n"),
         ("an adjacency matrix", "0 1 1\n1 0 1\n1 1 0\n"),
-        ("an adjacency matrix", "1;0,9;0,2\n0,8;1;0,7\n0,3;0,6;1\n"),
+        ("an adjacency matrix", "1;0,9;0,2;\n0,8;1;0,7;\n0,3;0,6;1;\n"),
         pytest.param(
             "an adjacency matrix",
             "\n".join(" ".join(str(abs(u - v)) for v in range(40)) for u in range(40)),

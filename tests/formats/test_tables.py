@@ -42,11 +42,17 @@ def test_edge_lists(read, text, options):
     assert links_in(read(text, **options)) == CHAIN
 
 
-@pytest.mark.parametrize("options", [{}, {"columns": ["source", "target"]}])
-@pytest.mark.parametrize("above", ["", "# a clique\n\n"])
-def test_a_first_row_of_counts_is_no_link(read, caplog, options, above):
+@pytest.mark.parametrize(
+    ("above", "row", "options"),
+    [
+        ("", "{} {}", {}),
+        ("# a clique\n\n", "{};{};", {}),
+        ("", "{}.0,{}.0", {"columns": ["source", "target"]}),
+    ],
+)
+def test_a_first_row_of_counts_is_no_link(read, caplog, above, row, options):
     pairs = list(permutations("012", 2))
-    text = above + "4 6\n" + "\n".join(map(" ".join, pairs))
+    text = above + "\n".join(row.format(*two) for two in [(4, 6), *pairs])
     assert links_in(read(text, **options)) == {(*pair, None): 1 for pair in pairs}
     assert f"Line {3 if above else 1} is taken as the numbers of nodes and links" in caplog.text
     assert "1 of the 4 nodes have no link" in caplog.text
@@ -111,6 +117,8 @@ def test_positions(read, text, options):
         ("1.0e+00 2.0e+00\n2.0e+00 3.0e+00\n", {}, "may be positions or links"),
         ("1.0 2.0\n2.0 3.0\n", {}, "may be positions or links"),
         ("Links that we measured in May\n1,2\n2,3\n", {}, "any title must start with '# '"),
+        ("Our links,\n1,2\n2,3\n", {}, "any title must start with '# '"),
+        (",here,there\n0,1,2\n1,2,3\n", {}, "--columns source=here,target=there"),
         ("here,there\n1,2\n2,3\n", {}, "--columns source=here,target=there"),
         ("here,there\na,b\nb,c\nc,a\n", {}, "--columns source=here,target=there"),
         ("one,other,channel,pdr\na,b,11,1\n", {}, "line 1: this table has neither"),

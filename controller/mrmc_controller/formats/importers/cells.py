@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from io import StringIO
-from itertools import chain
+from itertools import chain, islice
 
 from mrmc_plugin.errors import InputError
 
@@ -142,6 +142,14 @@ def splittings(text: str) -> Iterator[tuple[str, Iterator[Record]]]:
         rows = (record for record in records(text, delimiter) if any(record[1]))
         if (first := next(rows, None)) and len(first[1]) > 1:
             yield delimiter, chain([first], rows)
+
+
+def first_rows(rows: Iterator[Record], count: int) -> list[list[str]]:
+    """Their cells, without the empty ones that a separator at the end of each row leaves."""
+    some = [cells for _, cells in islice(rows, count)]
+    places = (place for row in some for place, cell in enumerate(row, start=1) if cell)
+    width = max(places, default=0)
+    return [row[:width] for row in some]
 
 
 def records(text: str, delimiter: str, *, checks_quotes: bool = False) -> Iterator[Record]:

@@ -10,6 +10,7 @@ from mrmc_controller.formats.importers.cells import (
     NUMBER,
     Table,
     as_a_name,
+    first_rows,
     records,
     splittings,
 )
@@ -116,7 +117,7 @@ def _under_a_comment(text: str, names: Mapping[str, str]) -> Table | None:
         words = re.findall(r"[^\s,;|]+", comment[1:]) if comment.startswith(("#", "%")) else []
         columns = [meaning_of(word, names) for word in words]
         if sum(map(bool, columns)) >= 2 and not _repeated(columns):
-            for delimiter, rows in _first_rows(text):
+            for delimiter, rows in _samples(text):
                 if len(rows[0]) == len(words):
                     ignored = [word for word, name in zip(words, columns, strict=True) if not name]
                     return Table(columns, ignored, delimiter, line, text)
@@ -126,7 +127,7 @@ def _under_a_comment(text: str, names: Mapping[str, str]) -> Table | None:
 def _as_listed(text: str, columns: list[str]) -> Table:
     if repeated := _repeated(columns):
         raise InputError(f"--columns: two columns both mean {repeated!r}")
-    for delimiter, rows in _first_rows(text):
+    for delimiter, rows in _samples(text):
         if len(rows[0]) == len(columns):
             if find_table(text) or _starts_with_a_header(rows):
                 raise InputError("there is a header, so pass --columns as source=NAME,target=NAME")
@@ -136,15 +137,17 @@ def _as_listed(text: str, columns: list[str]) -> Table:
 
 def _by_contents(text: str, has_range: bool) -> Table:
     """Positions or an edge list, where only one of them fits."""
-    delimiter, rows = next(_first_rows(text), ("", [[]]))
+    delimiter, rows = next(_samples(text), ("", [[]]))
     width = len(rows[0])
     if not 2 <= width <= 4:
         raise InputError(NO_TABLE)
     rows = [row for row in rows if len(row) == width]  # the others are refused with their lines
     if _starts_with_a_header(rows):
+        if len(headings := list(filter(None, rows[0]))) < 2:  # a title
+            raise InputError(NO_TABLE)
         raise InputError(
-            f"the columns {', '.join(rows[0])!r:.80} are not known. Say what they mean, as in "
-            f"--columns source={rows[0][0]:.20},target={rows[0][1]:.20}"
+            f"the columns {', '.join(headings)!r:.80} are not known. Say what they mean, as in "
+            f"--columns source={headings[0]:.20},target={headings[1]:.20}"
         )
     points = ["x", "y"] if width == 2 else ["id", "x", "y", "z"][:width]
     may_be_points = all(NUMBER.fullmatch(cell) for cell in rows[0][-2:]) and (
@@ -191,12 +194,10 @@ def _starts_with_a_header(rows: list[list[str]]) -> bool:
     return bool(rest) and not has_numbers and first.isdisjoint(rest)
 
 
-def _first_rows(text: str) -> Iterator[tuple[str, list[list[str]]]]:
+def _samples(text: str) -> Iterator[tuple[str, list[list[str]]]]:
     """Enough rows to judge by, for each delimiter that may be the table's."""
     for delimiter, rows in splittings(text):
-        some = [cells for _, cells in islice(rows, 1 + HEAD_CHARACTERS)]
-        width = max(place for row in some for place, cell in enumerate(row, start=1) if cell)
-        yield delimiter, [row[:width] for row in some]  # a separator may end each row
+        yield delimiter, first_rows(rows, 1 + HEAD_CHARACTERS)
 
 
 def _are_ratios(cells: list[str]) -> bool:

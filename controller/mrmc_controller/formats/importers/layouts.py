@@ -4,7 +4,13 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from mrmc_controller.formats.importers.cells import NUMBER, Record, splittings
+from mrmc_controller.formats.importers.cells import (
+    NUMBER,
+    Record,
+    as_a_name,
+    first_rows,
+    splittings,
+)
 from mrmc_plugin.errors import InputError
 
 FEWEST_NODES = 3  # with two, every layout looks like every other
@@ -14,7 +20,7 @@ _WHOLE = re.compile(r"\d{1,9}", re.ASCII)
 
 
 def refuse_matrix(text: str) -> None:
-    rows = [cells for _, cells in islice(_rows(text), MOST_ROWS_JUDGED)]
+    rows = first_rows(_rows(text), MOST_ROWS_JUDGED)
     if len(rows) >= FEWEST_NODES and (_is_bare_matrix(rows) or _is_labelled_matrix(rows)):
         raise InputError(
             "this is an adjacency matrix, which mrmc does not read. "
@@ -25,14 +31,15 @@ def refuse_matrix(text: str) -> None:
 def without_counts(text: str, *, columns_are_given: bool) -> tuple[str, list[str]]:
     """Comments out a first row that gives the numbers of nodes and links, and says so."""
     rows = _rows(text)
-    line, first = next(rows, (0, []))
+    line, cells = next(rows, (0, []))
+    first = [as_a_name(cell) for cell in cells if cell]
     if len(first) != 2 or not all(map(_WHOLE.fullmatch, first)):
         return text, []
     nodes, links = map(int, first)
     if nodes < FEWEST_NODES or not (linked := _ends_if_counted(rows, nodes, links)):
         return text, []
     _, second = next(islice(_rows(text), 1, None))
-    if links <= nodes and len(second) == len(first):  # both numbers may name nodes
+    if links <= nodes and sum(map(bool, second)) == len(first):  # both numbers may name nodes
         if columns_are_given:
             return text, []
         raise InputError(
@@ -54,7 +61,7 @@ def _ends_if_counted(rows: Iterator[Record], nodes: int, links: int) -> set[int]
     """Empty, unless there are that many links, with their ends numbered up to `nodes`."""
     ends, count = set(), 0
     for _, cells in islice(rows, links + 1):
-        for end in cells[:2]:
+        for end in map(as_a_name, cells[:2]):
             if not _WHOLE.fullmatch(end) or int(end) > nodes:
                 return set()
             ends.add(int(end))
