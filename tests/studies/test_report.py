@@ -5,7 +5,6 @@ import os
 import shutil
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 from statistics import fmean
 
 import pytest
@@ -15,6 +14,7 @@ from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.select import Select
 from support.commands import eventually, mrmc, saved
 from support.networks import in_a_row
+from support.shared import ROOT
 
 ODD_NAMES = ["=1+1", "<script>", "</script><img src=x onerror=alert(1)>", "$x^$"]
 QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"
@@ -87,7 +87,7 @@ def test_the_replay_shows_who_is_awake(browser, tmp_path):
 
 def test_a_results_file_of_version_1_leads_with_its_saving(browser, tmp_path):
     with closing(sqlite3.connect(tmp_path / "results.sqlite")) as db:
-        db.executescript(Path(__file__).with_name("results-v1.sql").read_text())
+        db.executescript((ROOT / "tests/released/results-0.1.sql").read_text())
         query = "SELECT sum(tx_energy_j) FROM results JOIN runs ON run = key "
         query += "WHERE algorithm = ? GROUP BY seed"
         ours, theirs = (db.execute(query, (name,)).fetchall() for name in ("auto", "mcsp"))

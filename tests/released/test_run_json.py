@@ -1,0 +1,63 @@
+"""What `mrmc run --json` printed in release 0.2, for the experiments beside this file.
+
+Never edit or regenerate those documents. A later release may only add to them.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+from support.commands import mrmc_json
+
+from mrmc_controller import RunResult
+
+FOLDER = Path(__file__).parent
+EXPERIMENTS = "lossless", "lossy", "asleep"
+# The keys of these tables are the names of nodes or of causes, which vary with the run.
+KEYED_BY_DATA = {"forward", "tables", "misses", "obstacles", "unreachable_because"}
+
+
+def released(name):
+    return json.loads((FOLDER / f"{name}-0.2.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def today():
+    return {name: mrmc_json("run", FOLDER / f"{name}.toml") for name in EXPERIMENTS}
+
+
+def typed_paths(value, path=""):
+    """Each place in a document, and each type other than null that stands there."""
+    yield path, None
+    if value is not None:
+        yield path, type(value).__name__
+    if isinstance(value, list):
+        for item in value:
+            yield from typed_paths(item, f"{path}[]")
+    elif isinstance(value, dict) and path.rpartition(".")[2] not in KEYED_BY_DATA:
+        for key, item in value.items():
+            yield from typed_paths(item, f"{path}.{key}")
+
+
+def test_every_released_key_is_still_there_with_its_type(today):
+    promised = set(typed_paths(list(map(released, EXPERIMENTS))))
+    assert ("[].comparison.saving_with_probes", "float") in promised
+    assert ("[].results[].targets[].coverage_target", "float") in promised
+    assert promised - set(typed_paths(list(today.values()))) == set()
+
+
+def test_a_lossless_run_keeps_its_plan_and_its_comparison(today):
+    then, now = released("lossless"), today["lossless"]
+    assert then["results"][0]["plan"].items() <= now["results"][0]["plan"].items()
+    kept = {key: now["comparison"][key] for key in then["comparison"]}
+    assert kept == pytest.approx(then["comparison"])
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_a_released_document_is_still_a_run_result(name):
+    document = released(name)
+    run = RunResult.model_validate(document | {"network": {"nodes": [{"id": "0", "channels": []}]}})
+    assert set(typed_paths(document)) <= set(typed_paths(run.model_dump(mode="json")))
+    assert [one.saving for one in run.comparisons] == [
+        one["saving"] for one in document["comparisons"]
+    ]
