@@ -1,15 +1,16 @@
-"""Any folder of ns-3 programs, with default settings.
+"""Any ns-3 program, or each one in a folder, with default settings.
 
-python -m benchmarks.programs FOLDER [SEED ...]
+python -m benchmarks.programs FILE_OR_FOLDER [SEED ...]
 """
 
 import logging
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import chdir
 from pathlib import Path
-from statistics import fmean, geometric_mean
+from statistics import fmean
 
 from benchmarks.tables import heading, row
 from mrmc_controller import Figures, run
@@ -23,36 +24,31 @@ def cell(results: Sequence[Figures]) -> str:
     return f"{fmean(one.coverage for one in results):.2%}, {1000 * energy_j:.2f} mJ"
 
 
-def measure(program: Path, seeds: list[int]) -> float | None:
-    """Print the program's row, and return its mean saving."""
+def measure(program: Path, seeds: list[int]) -> None:
+    """Print the program's row."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):  # programs write files
         runs = [run(scenario=program, algorithms=["auto", "mcsp"], seed=seed) for seed in seeds]
     autos, mcsps = zip(*(one.results for one in runs), strict=True)
     pairs = [one.comparison for one in runs if one.comparison]
     savings = [pair.saving for pair in pairs]
+    verdicts = Counter(one.comparison.verdict if one.comparison else "none" for one in runs)
     row(
         program.stem,
-        f"{fmean(one.predicted_coverage or 0 for one in autos):.2%}",
         *map(cell, (autos, mcsps)),
-        f"{100 * min(a.coverage - m.coverage for a, m in zip(autos, mcsps, strict=True)):+.2f}",
+        ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common()),
         f"{fmean(savings):.0%} ({min(savings):.0%} to {max(savings):.0%})" if pairs else "none",
-        f"{fmean(pair.saving_with_probes for pair in pairs):.0%}" if pairs else "none",
-        f"{len(pairs)} of {len(runs)}",
+        f"{fmean(pair.saving_with_control or 0 for pair in pairs):.0%}" if pairs else "none",
     )
-    return fmean(savings) if pairs else None
 
 
-def main(folder: Path, seeds: list[int]) -> None:
-    columns = "predicted", "auto", "mcsp", "least lead", "saving", "with probes", "compared"
-    heading(f"Programs in {folder.name}, seeds {seeds}", "program", *columns)
-    savings = []
-    for program in sorted(folder.absolute().glob("*.cc")):
+def main(place: Path, seeds: list[int]) -> None:
+    columns = "auto", "mcsp", "verdicts", "saving", "with control"
+    heading(f"{place.name}, seeds {seeds}", "program", *columns)
+    for program in sorted(place.absolute().glob("*.cc")) if place.is_dir() else [place.absolute()]:
         try:
-            savings.append(measure(program, seeds) or 0)
+            measure(program, seeds)
         except MrmcError as error:
             row(program.stem, str(error).splitlines()[0])
-    if savings and min(savings) > 0:
-        print(f"\nThe geometric mean of the savings is {geometric_mean(savings):.1%}.")
 
 
 if __name__ == "__main__":

@@ -7,8 +7,8 @@ import logging
 import sys
 from pathlib import Path
 
-from benchmarks.tables import heading, row
-from mrmc_controller import Figures, run
+from benchmarks.tables import SAVING_COLUMNS, figures_cell, heading, row, saving_cells
+from mrmc_controller import run
 
 LEIPZIG = {"file": "leipzig.meshviewer.json", "largest_island": True}
 NETWORKS: dict[str, dict[str, object]] = {
@@ -23,21 +23,15 @@ NETWORKS: dict[str, dict[str, object]] = {
 LINKS = {"propagation": "links"}
 
 
-def cell(figures: Figures) -> str:
-    return f"{figures.coverage:.2%}, {figures.tx_energy_j * 1000:.1f} mJ"
-
-
 def main(folder: Path, seed: int = 101) -> None:
     def located(network: dict[str, object]) -> dict[str, object]:
         return {**network, "file": folder / "samples" / str(network["file"])}
 
     algorithms = ["auto", "mcsp", "flooding"]
-    heading("Under links", "network", *algorithms, "saving at mcsp's coverage", "with probes")
+    heading("Under links", "network", *algorithms, *SAVING_COLUMNS)
     for name, network in NETWORKS.items():
         done = run(network=located(network), radio=LINKS, algorithms=algorithms, seed=seed)
-        pair = done.comparison
-        savings = (f"{pair.saving:.0%}", f"{pair.saving_with_probes:.0%}") if pair else ("none", "")
-        row(name, *map(cell, done.results), *savings)
+        row(name, *map(figures_cell, done.results), *saving_cells(done.comparison))
 
     heading("Leipzig's largest island at a target of 0.99", "seed", "auto", "confirmations")
     for own_seed in range(seed, seed + 5):
@@ -48,7 +42,7 @@ def main(folder: Path, seed: int = 101) -> None:
             algorithms=["auto"],
             seed=own_seed,
         ).results
-        row(own_seed, cell(auto), f"{auto.confirmations:.1f}")
+        row(own_seed, figures_cell(auto), f"{auto.confirmations:.1f}")
 
 
 if __name__ == "__main__":

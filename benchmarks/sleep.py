@@ -6,8 +6,7 @@ python -m benchmarks.sleep [FIRST_SEED] [BROADCASTS]
 import logging
 import sys
 from collections.abc import Sequence
-from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks.tables import heading, row
 from mrmc_controller import run
@@ -23,18 +22,29 @@ FADING = {
 }
 
 
+class Gains(NamedTuple):
+    """A sleeping plan's savings against a sleeping mcsp, and each one's from switching off."""
+
+    sleep: SleepSaving
+    awake: float
+    in_all: float
+    switching_off: float
+    baseline_switching_off: float
+
+
 def asleep(algorithms: Sequence[str] = ("auto",), **settings: Any) -> SleepSaving:
     sleep = run(algorithms=list(algorithms), sleep={"enabled": True}, **settings).sleep
     assert sleep
     return sleep
 
 
-def against_mcsp(**settings: Any) -> tuple[SleepSaving, float, float]:
-    """The plan's figures, and its energy as a share of mcsp's: awake, and in all."""
+def against_mcsp(**settings: Any) -> Gains:
     sleep = asleep(("auto", "mcsp"), **settings)
-    savings = sleep.comparison and sleep.comparison.awake_and_total_savings
-    assert savings, "the coverages differ"
-    return sleep, 1 - savings[0], 1 - savings[1]
+    pair = sleep.comparison
+    assert pair
+    assert pair.awake_and_total_savings
+    assert pair.switching_off_savings
+    return Gains(sleep, *pair.awake_and_total_savings, *pair.switching_off_savings)
 
 
 def span(values: Sequence[float], form: str) -> str:
@@ -43,27 +53,35 @@ def span(values: Sequence[float], form: str) -> str:
 
 def under_disk(seeds: range, broadcasts: int) -> None:
     columns = "coverage", "awake, over the limit", "total, below always on"
-    heading("Under disk", "nodes", *columns, "awake, of mcsp's", "total, of mcsp's")
+    heading("Under disk", "nodes", *columns)
     for network in SIZES:
         long = [asleep(network=network, seed=seed, broadcasts=broadcasts) for seed in seeds]
-        _, awake, total = zip(
-            *(against_mcsp(network=network, seed=s, broadcasts=BASELINE_BROADCASTS) for s in seeds),
-            strict=True,
-        )
         row(
             network["nodes"],
             f"{min(one.coverage for one in long):.4%}",
             span([one.awake_energy_j / one.limit_awake_energy_j for one in long], ".2f"),
             span([one.saving for one in long], ".1%"),
-            f"{fmean(awake):.0%} ({span(awake, '.0%')})",
-            span(total, ".0%"),
+        )
+    columns = "switching off, auto", "switching off, mcsp", "saved in all, with nothing off"
+    heading("Against a sleeping mcsp", "nodes", "saved awake", *columns)
+    for network in SIZES:
+        gains = [
+            against_mcsp(network=network, seed=seed, broadcasts=BASELINE_BROADCASTS)
+            for seed in seeds
+        ]
+        row(
+            network["nodes"],
+            span([one.awake for one in gains], ".0%"),
+            span([one.switching_off for one in gains], ".0%"),
+            span([one.baseline_switching_off for one in gains], ".0%"),
+            span([one.in_all for one in gains], ".1%"),
         )
 
 
 def under_losses(seeds: range) -> None:
-    heading("Fading, at a target of 0.999", "seed", "coverage", "compared at", "awake, of mcsp's")
+    heading("Fading, at a target of 0.999", "seed", "coverage", "mcsp's", "saved awake")
     for seed in seeds:
-        sleep, awake, _ = against_mcsp(**FADING, seed=seed, broadcasts=300)
+        sleep, awake, *_ = against_mcsp(**FADING, seed=seed, broadcasts=300)
         assert sleep.comparison
         at = sleep.comparison.baseline_coverage
         row(seed, f"{sleep.coverage:.3%}", f"{at:.2%}", f"{awake:.0%}")

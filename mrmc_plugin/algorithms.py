@@ -57,7 +57,8 @@ class RelayRule(Algorithm):
     """Each node decides alone, after a random back-off. With no code, it floods."""
 
     backoff_s: float = 0.2
-    only_prunes: bool = False  # more copies never add a channel, so a silent node may sleep at once
+    only_prunes: bool = False  # more copies never add a frame, so a silent node may sleep at once
+    chooses_channels_anew: bool = False  # with fewer hearers left, it may swap one for another
     request: str = "use_relay_rule"  # the message's type. Agents of release 0.1 lack this one
 
 
@@ -77,8 +78,12 @@ ALGORITHMS: Mapping[str, Algorithm] = {
             only_prunes=True,
             request="use_self_pruning",
         ),
-        RelayRule("smpr", "relaying.smpr:smpr", "S-MPR", 4, only_prunes=True),
-        RelayRule("ecds", "relaying.ecds:ecds", "E-CDS", 5, only_prunes=True),
+        RelayRule(
+            "smpr", "relaying.smpr:smpr", "S-MPR", 4, only_prunes=True, chooses_channels_anew=True
+        ),
+        RelayRule(
+            "ecds", "relaying.ecds:ecds", "E-CDS", 5, only_prunes=True, chooses_channels_anew=True
+        ),
         RelayRule("flooding", None, style=3, backoff_s=0.05, request="use_flooding"),
         PlanningAlgorithm("frozen", "solver.anytime:auto", is_anytime=True, replans=False),
     )

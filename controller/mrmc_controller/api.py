@@ -138,7 +138,7 @@ class Session:
             "never",
         )
         trial.run(lambda _: None)
-        return trial.measurement.figures()
+        return trial.readings.measurement.figures()
 
 
 def _always(scheme: Scheme) -> PlanningFunction:

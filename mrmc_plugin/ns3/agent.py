@@ -67,7 +67,7 @@ class SimulatorAgent:
             case messages.Wait():
                 yield from self._timeline.run_for(request.duration_s)
                 if request.until_quiet:
-                    yield from self._timeline.run_until_quiet()
+                    yield from self._timeline.run_until_quiet(request.quiet_limit_s)
             case messages.Probe() if not self._timeline.has_ended:
                 named = self._directory.radio_names if request.radios is None else request.radios
                 radios = [self._directory.radio(node, channel) for node, channel in named]

@@ -19,6 +19,7 @@ from mrmc_plugin.validation import some_of
 
 PLUGIN_SOURCE = Path(__file__).with_name("native") / "api.cc"
 HELD_ENTROPY_SOURCE = PLUGIN_SOURCE.with_name("held_entropy.cc")
+WRITE_LOG_SOURCE = PLUGIN_SOURCE.with_name("write_log.cc")
 HELD_SYMBOLS = (
     "time",
     "gettimeofday",
@@ -67,6 +68,11 @@ def _plugin(ns3: Ns3) -> _Target:
     return _Target(
         "the plugin", [PLUGIN_SOURCE], (*flags, *OWN_CALLS_STAY_INSIDE), ns3.plugin_libraries
     )
+
+
+def build_write_log(ns3: Ns3) -> Path:
+    """Return the library that, once preloaded, lists the files that a program writes."""
+    return _build(_Target("the log of written files", [WRITE_LOG_SOURCE], ["-ldl"], []), ns3)
 
 
 def build_program(source: Path, ns3: Ns3) -> Path:

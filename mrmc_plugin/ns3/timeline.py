@@ -1,6 +1,7 @@
 """Lets simulated time pass, across a program's own stops, and notes what its world looked like."""
 
 import hashlib
+import math
 from collections.abc import Callable, Iterator
 
 from mrmc_plugin.ns3.bindings import Simulation
@@ -37,7 +38,7 @@ class Timeline:
         self._checkpoint_s = simulation.now_s + FIRST_CHECKPOINT_S if is_foreign else float("inf")
 
     def run_for(self, duration_s: float) -> Passing:
-        """Or until the program ends."""
+        """Advance simulated time by `duration_s`, stopping early if the program ends."""
         start_s = self._simulation.now_s
         while self._checkpoint_s < start_s + duration_s:
             yield from self._run_until(self._checkpoint_s, start_s, duration_s)
@@ -47,8 +48,10 @@ class Timeline:
             self._checkpoint_s *= CHECKPOINT_GROWTH
         yield from self._run_until(start_s + duration_s, start_s, duration_s)
 
-    def run_until_quiet(self) -> Passing:
-        while not (self._simulation.is_quiet or self.has_ended):
+    def run_until_quiet(self, limit_s: float | None) -> Passing:
+        """Advance simulated time until none of our frames is under way, or by `limit_s` at most."""
+        end_s = math.inf if limit_s is None else self._simulation.now_s + limit_s
+        while not (self._simulation.is_quiet or self.has_ended or self._simulation.now_s >= end_s):
             yield from self.run_for(QUIET_POLL_S)
             self._show_life(None)
 

@@ -113,6 +113,9 @@ class Wait(Message):
     type: Literal["wait"] = "wait"
     duration_s: NonNegativeFloat = 0.0
     until_quiet: bool = False
+    """And then until none of our frames is under way."""
+    quiet_limit_s: NonNegativeFloat | None = None
+    """The longest that a simulator waits for that. A real agent has a limit of its own."""
 
 
 # Topology

@@ -32,9 +32,9 @@ def test_the_terminal_and_the_report_state_each_saving(row, tmp_path):
     text = f'algorithms = ["auto", "smpr", "ecds"]\nbroadcasts = 2\nnetwork.file = "{row["file"]}"'
     file = saved(tmp_path / "rfc.toml", text + "\nbaselines.all_interfaces = true")
     shown = mrmc("run", file, "--out", tmp_path).stdout
-    assert "40.0% less transmit energy than S-MPR (smpr)" in shown
-    assert "Against E-CDS (ecds), at 100.00%, it spends 40.0% less" in shown
-    assert "<td>E-CDS</td><td>40.0" in (tmp_path / "report.html").read_text()
+    assert shown.startswith("auto spends less: 40.0% less transmit energy than S-MPR (smpr)")
+    for text in (shown, (tmp_path / "report.html").read_text()):
+        assert "40.0% less transmit energy than E-CDS (ecds), at equal coverage" in text
 
 
 def test_a_rule_sees_the_copies_that_its_node_heard(row):

@@ -14,7 +14,14 @@ from mrmc_controller import RunResult
 FOLDER = Path(__file__).parent
 EXPERIMENTS = "lossless", "lossy", "asleep"
 # The keys of these tables are the names of nodes or of causes, which vary with the run.
-KEYED_BY_DATA = {"forward", "tables", "misses", "obstacles", "unreachable_because"}
+KEYED_BY_DATA = {
+    "forward",
+    "tables",
+    "misses",
+    "obstacles",
+    "unreachable_because",
+    "not_compared_because",
+}
 
 
 def released(name):
@@ -23,7 +30,8 @@ def released(name):
 
 @pytest.fixture(scope="module")
 def today():
-    return {name: mrmc_json("run", FOLDER / f"{name}.toml") for name in EXPERIMENTS}
+    documents = {name: mrmc_json("run", FOLDER / f"{name}.toml") for name in EXPERIMENTS}
+    return documents | {"alone": mrmc_json("run", FOLDER / "lossless.toml", "--algorithms=auto")}
 
 
 def typed_paths(value, path=""):

@@ -58,11 +58,10 @@ def test_a_least_delivery_that_the_user_set_rules(tmp_path):
         "links too weak",
         "behind another unreachable node",
     }
-    assert done.comparison is None
-    assert "Only 'auto', with plan.min_delivery unset" in done.no_comparison_because
+    assert done.comparison.verdict == "covers less"
 
 
-def test_a_plan_that_covers_more_is_measured_again_at_the_baseline_s_coverage(tmp_path):
+def test_a_plan_that_covers_more_is_compared_at_the_baseline_s_coverage(tmp_path):
     leaves = [(f"b{leaf}", 0.9, 0.9) for leaf in "cdefgh"]
     links_file(tmp_path, ("sa", 0.8, 0.8), ("ab", 0.9, 0.9), *leaves)
     text = 'algorithms = ["auto", "mcsp"]\n[network]\nfile = "links.json"\n'
@@ -70,17 +69,21 @@ def test_a_plan_that_covers_more_is_measured_again_at_the_baseline_s_coverage(tm
     experiment = saved(tmp_path / "run.toml", text)
     document = json.loads(mrmc("run", experiment, "--json", "--out", tmp_path).stdout)
     (auto, mcsp), pair = document["results"], document["comparison"]
-    assert auto["coverage"] > 0.99 > 0.8 > mcsp["coverage"] == pair["baseline_coverage"]
-    assert pair["coverage"] == pytest.approx(mcsp["coverage"], abs=0.005)
-    assert pair["tx_energy_j"] in [one["tx_energy_j"] for one in auto["targets"]]
+    assert (
+        auto["coverage"] > 0.99 > 0.8 > mcsp["coverage"] == pytest.approx(pair["baseline_coverage"])
+    )
+    assert pair["coverage"] == pytest.approx(mcsp["coverage"], abs=1e-5)
+    assert [one["coverage_target"] for one in auto["targets"]] == [0.5, 0.85, 0.96, 0.99]
+    assert auto["targets"][0]["tx_energy_j"] <= pair["tx_energy_j"] < auto["tx_energy_j"]
+    assert pair["saving_interval"][0] < pair["saving"] < pair["saving_interval"][1]
     assert pair["saving"] == pytest.approx(1 - pair["tx_energy_j"] / mcsp["tx_energy_j"])
     assert pair["probe_energy_j"] >= auto["discovery_energy_j"] / 100
     lowest, highest = mcsp["coverage_interval"]
     assert lowest < mcsp["coverage"] < highest < lowest + 0.25
     report = (tmp_path / "report.html").read_text()
     assert f"<b>{abs(pair['saving']):.1%}</b>" in report
-    assert all(words in report for words in ("auto, matched", "Why nodes were missed"))
-    assert "auto by target" in next((tmp_path / "figures").glob("*-energy.svg")).read_text()
+    assert all(words in report for words in ("auto, aimed at 85.00%", "Why nodes were missed"))
+    assert "compared here" in next((tmp_path / "figures").glob("*-curves.svg")).read_text()
 
 
 def test_the_terminal_shows_one_table_and_what_stands_in_the_way(tmp_path):

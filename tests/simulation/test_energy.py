@@ -10,7 +10,7 @@ import pytest
 from mrmc_controller import run
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.transport import simulator
-from mrmc_controller.trials.lifecycle import TrialHooks, TrialSpec, run_trial
+from mrmc_controller.trials.lifecycle import TrialSpec, run_trial
 from mrmc_controller.world.environment import local_environment
 from mrmc_plugin.algorithms import ALGORITHMS
 from mrmc_plugin.ns3.build import build_program
@@ -30,9 +30,7 @@ def metered(monkeypatch, tmp_path):
         experiment = {"algorithms": [algorithm], "broadcasts": BROADCASTS, **settings}
         environment = local_environment(Experiment.parse(experiment, "test"))
         spec = TrialSpec(algorithm, ALGORITHMS[algorithm], environment.experiment, 0.9)
-        result = run_trial(
-            environment, spec, None, TrialHooks(lambda *_: None, lambda _: None)
-        ).result
+        result = run_trial(environment, spec, [], lambda *_: None).result
         readings = np.array(json.loads(log.read_text()))
         start = readings[1 if "sleep" in settings else 0]  # after the clocks have been set
         return result, readings[0], (readings[-1] - start) / BROADCASTS

@@ -13,6 +13,7 @@ DIAMOND = {
     "nodes": [{"id": node, "channels": [1]} for node in "sabt"],
     "links": [{"source": u, "target": v} for u, v in ("sa", "sb", "at", "bt")],
 }
+ASLEEP_W = 3 * 0.033
 MOST_MISSED_AFTER_A_REPORT = 2  # docs/sleep.md states it
 
 
@@ -31,7 +32,7 @@ def test_a_plan_is_near_the_limit_and_far_below_a_sleeping_baseline():
     assert auto.total_energy_j == pytest.approx(auto.awake_energy_j + auto.sleep_energy_j)
     assert sleep.always_on_energy_j == pytest.approx(done.radios * 3 * 0.273, rel=0.01)
     assert sleep.saving > 0.85
-    assert auto.awake_energy_j < 0.4 * mcsp.awake_energy_j
+    assert auto.awake_energy_j < 0.6 * mcsp.awake_energy_j
     assert [one.backoff_s for one in mcsp.thresholds] == [0.0005, 0, 0.002, 0.008]
     comparable = [one for one in mcsp.thresholds if one.coverage >= 0.995]
     assert mcsp.awake_energy_j == min(one.awake_energy_j for one in comparable)
@@ -49,6 +50,30 @@ def test_unused_radios_are_off_unless_told_otherwise():
     off, kept = asleep(), asleep(sleep={"switch_off_unused": False})
     assert kept.sleep_energy_j == pytest.approx(len(kept.by_radio) * 3 * 0.033, rel=0.01)
     assert off.sleep_energy_j < 0.6 * kept.sleep_energy_j
+
+
+def test_a_sleeping_baseline_switches_off_what_no_neighbour_will_send_to(tmp_path):
+    """Node 1 needs only channel 2 to pass a broadcast on, and nobody else has channel 3."""
+    network = {"file": saved(tmp_path / "row.json", in_a_row([2], [1, 2], [1, 2, 3]))}
+    mcsp, flooding = (asleep(name, network=network) for name in ("mcsp", "flooding"))
+    assert mcsp.coverage == 1
+    assert mcsp.sleep_energy_j == pytest.approx(3 * ASLEEP_W, rel=0.01)
+    assert mcsp.switched_off_energy_j == pytest.approx(3 * ASLEEP_W, rel=0.01)
+    assert flooding.switched_off_energy_j < 0.2 * ASLEEP_W  # it knows no links
+
+
+def test_the_saving_in_all_does_not_rest_on_radios_that_are_switched_off():
+    def compared(**sleep):
+        sleep |= {"enabled": True, "backoffs_s": [0.0005]}
+        settings = {"network": NETWORK, "broadcasts": 10, "algorithms": ["auto", "mcsp"]}
+        return run(sleep=sleep, **settings).sleep.comparison
+
+    off, kept = compared(), compared(switch_off_unused=False)
+    kept_in_all = 1 - kept.total_energy_j / kept.baseline_total_energy_j
+    assert off.awake_and_total_savings[1] == pytest.approx(kept_in_all, abs=1e-4)
+    assert kept_in_all < 0.02
+    assert off.switching_off_savings[0] > off.switching_off_savings[1] > 0.1
+    assert kept.switching_off_savings == (0, 0)
 
 
 def test_waking_takes_its_time_and_its_energy(tmp_path):

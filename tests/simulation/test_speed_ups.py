@@ -109,7 +109,7 @@ def test_trials_go_one_by_one_on_one_core_and_for_a_user_s_planner(monkeypatch):
         experiment = Experiment.parse({"algorithms": list(table)[:3]}, "test", context=table)
         return trials_at_once(local_environment(experiment), table)
 
-    assert [at_once(1), at_once(8), at_once(8, with_own({"mine": print}))] == [1, 3, 1]
+    assert [at_once(1), at_once(2), at_once(8, with_own({"mine": print}))] == [1, 3, 1]
 
 
 def test_a_tiny_network_is_solved_without_compiling(tmp_path):

@@ -54,7 +54,7 @@ def test_the_replay_works_and_odd_names_stay_text(browser, tmp_path):
     assert all(name in text_of(browser, "body") for name in ODD_NAMES[1:])
     assert len(browser.find_elements(By.TAG_NAME, "script")) == 2
     images = browser.find_elements(By.TAG_NAME, "img")
-    assert [image.get_property("naturalWidth") > 0 for image in images] == [True] * 5
+    assert [image.get_property("naturalWidth") > 0 for image in images] == [True] * 6
     assert text_of(browser, "output").endswith("2 frames, 2 of 3 nodes")
     browser.find_elements(By.CSS_SELECTOR, ".channels input")[1].click()
     assert text_of(browser, "output").endswith("1 frames, 1 of 3 nodes")

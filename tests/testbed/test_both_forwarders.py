@@ -7,7 +7,7 @@ import pytest
 from support.testbeds import LoopbackTestbed
 
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.measurement import merged_logs
+from mrmc_controller.metrics.ledger import merged_logs
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.router import Endpoint
 from mrmc_controller.world.environment import local_environment

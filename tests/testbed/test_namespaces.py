@@ -19,7 +19,7 @@ from support.shared import ROOT
 from support.testbeds import Processes, await_plan, needs_namespaces, status_of
 
 from benchmarks.faults.namespaces import socket_in
-from mrmc_controller.metrics.measurement import merged_logs
+from mrmc_controller.metrics.ledger import merged_logs
 from mrmc_controller.service.emulation import EmulatedTestbed
 from mrmc_controller.transport import remote
 from mrmc_controller.transport.router import Endpoint

@@ -4,11 +4,14 @@ import logging
 import os
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mrmc_plugin.errors import RunError
+
+if TYPE_CHECKING:
+    from mrmc_controller.study.database import Results
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +59,7 @@ def sweep(
             for record in counted(records, len(missing)):
                 results.save(record)
                 errors += [record.error] if record.error else []
+        _print_headlines(results, [study.name for study in studies])
     if with_report:
         report(folder)
     if errors:
@@ -77,3 +81,18 @@ def report(
     path = place / FILE_NAME if place.is_dir() else place
     with open_results(path, create=False) as results:
         log.info("The report is in %s", write_report(results, out or path.parent))
+
+
+def _print_headlines(results: "Results", names: list[str]) -> None:
+    from mrmc_controller.cli.run_summary import print_sentences, print_table
+    from mrmc_controller.report.comparisons import comparisons_of
+    from mrmc_controller.report.headline import headlines_of
+    from mrmc_controller.report.verdicts import headline_sentences, points_table
+
+    for study in (one for one in results.studies() if one.name in names and one.runs):
+        for headline in headlines_of(study, comparisons_of(results, study)):
+            verdict, *rest = headline_sentences(headline)
+            print_sentences(f"{study.name}: " * (len(names) > 1) + verdict, style="bold")
+            print_sentences(*rest, "")
+            if headline.by_point:
+                print_table(points_table(headline))

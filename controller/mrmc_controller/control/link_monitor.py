@@ -25,6 +25,7 @@ class LinkMonitor:
     expects_change: bool = False
     screen: Callable[[list[NodeReport]], list[NodeReport]] = list  # sees each reading first
     links: LinkEstimator = field(init=False)
+    has_just_probed: bool = field(default=False, init=False)  # in the last call of `follow`
 
     def __post_init__(self) -> None:
         self.links = LinkEstimator(self.live.memory_s, self.live.horizon_s)
@@ -43,24 +44,43 @@ class LinkMonitor:
             agents.ask_all(Probe(rounds=probes - full, short=True), Done, progress)
         return self._after_probes(agents)
 
-    def follow(self, agents: AgentPool) -> Survey:
-        """Learn from the frames sent since the last survey, and probe where that leaves a doubt."""
+    def resume(self, agents: AgentPool, links: LinkEstimator) -> Survey:
+        """Go on from a discovery that was made elsewhere, and forget what has been counted here."""
+        agents.ask_all(ReadTopology(), Topology)
+        self.links = links.resumed_at(agents.now_s)
+        assert self.links.latest
+        return self.links.latest
+
+    def follow(self, agents: AgentPool, before_probes: Callable[[], None] | None = None) -> Survey:
+        """Learn from the frames sent since the last survey, and probe where that leaves a doubt.
+
+        `before_probes` is called only if there are any, and may let time pass.
+        """
         self._read(agents, probed=False)
-        assert self.links.reading
-        radios, by_rounds = self.links.reading.radios, defaultdict(list)
-        for radio, rounds in self._probes_due().items():
-            if radio in radios:
-                by_rounds[rounds].append(radio)
-        unmeasured = [radio for radio, report in radios.items() if not report.frame_airtime_s]
-        if not (by_rounds or unmeasured):
+        sweeps = self._is_sweep_due()
+        self.has_just_probed = bool(self._probes_due(sweeps) or self._unmeasured())
+        if not self.has_just_probed:
             return self.links.survey()
-        self._probe(agents, unmeasured, Probe(rounds=1))
+        if before_probes:
+            read_s = agents.now_s
+            before_probes()
+            if agents.now_s > read_s:
+                self._read(agents, probed=False)
+        by_rounds = defaultdict(list)
+        for radio, rounds in self._probes_due(sweeps).items():
+            by_rounds[rounds].append(radio)
+        self._probe(agents, self._unmeasured(), Probe(rounds=1))
         for rounds, some in by_rounds.items():
             self._probe(agents, some, Probe(rounds=rounds, short=True))
         return self._after_probes(agents)
 
-    def _probes_due(self) -> dict[int, int]:
-        """By radio id."""
+    def _unmeasured(self) -> list[int]:
+        """Return the ids of the radios that have yet to learn a full frame's airtime."""
+        assert self.links.reading
+        return [i for i, radio in self.links.reading.radios.items() if not radio.frame_airtime_s]
+
+    def _probes_due(self, sweeps: bool) -> dict[int, int]:
+        """Return how many short probes each radio should send, by its id."""
         links, reading = self.links, self.links.reading
         assert reading
         if self.live.probes:
@@ -78,9 +98,10 @@ class LinkMonitor:
                 once |= around_new
             else:
                 in_doubt |= around_new | links.history.with_few_frames(PROBES_FOR_A_DOUBT)
-        if self._is_sweep_due():
+        if sweeps:
             once |= reading.radios.keys()
-        return dict.fromkeys(sorted(once), 1) | dict.fromkeys(sorted(in_doubt), PROBES_FOR_A_DOUBT)
+        due = dict.fromkeys(sorted(once), 1) | dict.fromkeys(sorted(in_doubt), PROBES_FOR_A_DOUBT)
+        return {radio: rounds for radio, rounds in due.items() if radio in reading.radios}
 
     def _is_sweep_due(self) -> bool:
         """Only a probe finds a new link of a radio that never relays. Sweeps grow ever rarer."""

@@ -1,13 +1,14 @@
 """When sleeping nodes listen: by a plan's slots, or as a relay rule may need them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from mrmc_controller.control.rollout import Schedule, slots_per_cycle
 from mrmc_controller.links.survey import Survey
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.table import Duties, Forward, Listening, Window
+from mrmc_plugin.relaying.neighbourhood import Transmission
 from mrmc_plugin.solver.listening import frames_listened_for
 
 SPARE_CYCLES = 4  # a relay that gets the broadcast late sends it a cycle later
@@ -67,28 +68,44 @@ def _repeats_for(child: str, schedule: Schedule) -> list[Forward]:
 
 
 def listening_under_a_rule(
-    network: Network | None, survey: Survey, source: str, backoff_s: float, period_s: float
+    survey: Survey,
+    source: str,
+    may_send: Collection[Transmission] | None,
+    backoff_s: float,
+    period_s: float,
 ) -> dict[str, Listening]:
-    """On all radios, from when the shortest path could bring the broadcast.
+    """Return when each node listens: from when the shortest path could bring the broadcast.
 
-    With no `network`, nodes know no path, and listen from the start of the period.
+    It uses only the radios that send or hear one of the frames in `may_send`, and the others are
+    off. With none named, nodes know no links, and listen on all radios from the period's start.
     """
-    hops = _hops_from(source, network or survey.heard)
+    network = survey.heard
+    every_radio = {(node, on) for node in network.nodes for on in network.channels(node)}
+    sending = every_radio if may_send is None else every_radio.intersection(may_send)
+    hearing = {(hearer, on) for node, on in sending for hearer in network.hearers(node, on)}
+    hops = _hops_from(source, network, sending)
     airtime_s = min((r.frame_airtime_s for node in survey.nodes for r in node.radios), default=0)
     longest_s = DETOUR_FACTOR * (1 + max(hops.values())) * (backoff_s + 2 * survey.slot_s)
     end_s = min(longest_s, MOST_SHARE_UNDER_A_RULE * period_s)
     result = {}
-    for node in survey.network.nodes:
-        start_s = max(0, hops.get(node, math.inf) - 1) * airtime_s if network else 0
-        channels = survey.network.channels(node) if start_s < end_s else ()
-        result[node] = Listening(tuple(Window(on, start_s, end_s) for on in channels), period_s)
+    for node in network.nodes:
+        start_s = max(0, hops.get(node, math.inf) - 1) * airtime_s
+        windows = []
+        for channel in network.channels(node):
+            if may_send is None:
+                windows.append(Window(channel, 0, end_s))
+            elif (node, channel) in hearing and start_s < end_s:
+                windows.append(Window(channel, start_s, end_s))
+            elif (node, channel) in sending and start_s < end_s:  # asleep, and so quick to wake
+                windows.append(Window(channel, start_s, start_s))
+        result[node] = Listening(tuple(windows), period_s)
     return result
 
 
-def _hops_from(source: str, network: Network) -> dict[str, int]:
+def _hops_from(source: str, network: Network, sending: Iterable[Transmission]) -> dict[str, int]:
     heard_by: dict[str, list[str]] = {}
-    for node, _, _, hearers in network.radio_links():
-        heard_by.setdefault(node, []).extend(hearers)
+    for node, channel in sending:
+        heard_by.setdefault(node, []).extend(network.hearers(node, channel))
     hops, queue = {source: 0}, [source]
     for node in queue:
         for hearer in heard_by.get(node, ()):

@@ -74,7 +74,8 @@ class Planner:
         self.current = plan
 
     def update(self, trusted: Network, reply_cost: Floats, *, is_foreseen: bool = False) -> Plan:
-        """Against a turn that nobody foresaw, only flooding itself is as good as flooding."""
+        """Return the plan for the latest links, re-planning only if they have changed."""
+        # Against a turn that nobody foresaw, only flooding itself is as good as flooding.
         if self.target and is_foreseen:
             self.target.matches_flooding = False
         with self._timed():
@@ -86,23 +87,13 @@ class Planner:
                 self.current = self._follow(trusted, reply_cost, self.current)
         is_settled = self.current.is_minimal and not self._reports_with_saving
         # A user's function may go by more than the network, so it is always asked.
-        self._settled_on = (
-            trusted
-            if is_settled and self._algorithm.is_built_in and not self._follows_closely
-            else None
-        )
+        self._settled_on = trusted if is_settled and self._algorithm.is_built_in else None
         return self.current
-
-    @property
-    def _follows_closely(self) -> bool:
-        return bool(self.target and self.target.follows_closely)
 
     def _follow(self, trusted: Network, reply_cost: Floats, current: Plan) -> Plan:
         work_limit, self.is_fresh = self._live.work_limit, False
         fresh = self._solve(trusted, reply_cost, work_limit, current, mend=False)
-        must_change = self._follows_closely or not self._still_serves(
-            trusted, reply_cost, current, fresh
-        )
+        must_change = not self._still_serves(trusted, reply_cost, current, fresh)
         if must_change and (not self._algorithm.is_anytime or not fresh.is_minimal):
             self._reports_with_saving = 0
             return fresh
@@ -126,16 +117,16 @@ class Planner:
         if any((scheme.radios_in(trusted) < 0).any() for scheme in (current.scheme, radios)):
             return False
         if self.target and not (fresh.is_minimal and current.is_minimal):
-            ours, best = (
-                plan.prediction(trusted, reply_cost, self._seed).coverage
-                for plan in (current, fresh)
-            )
+            # A child that has moved out of reach would draw every repeat.
+            if len(Hops(trusted, reply_cost).links_of(hops)) < len(hops):
+                return False
             audience = len(trusted.nodes) - 1
             budget = fresh.budget or MissBudget(0, (1 - self.target.target) * audience)
-            least = min(best, 1 - budget.most_missed / audience)
-            least -= TOLERATED_EXCESS * budget.avoidable / audience + FINEST_MISS_RATE
-            # A child that has moved out of reach would draw every repeat.
-            return ours >= least and len(Hops(trusted, reply_cost).links_of(hops)) == len(hops)
+            ours = current.prediction(trusted, reply_cost, self._seed).coverage
+            ours += TOLERATED_EXCESS * budget.avoidable / audience + FINEST_MISS_RATE
+            if ours >= 1 - budget.most_missed / audience:
+                return True
+            return ours >= fresh.prediction(trusted, reply_cost, self._seed).coverage
         try:
             check_scheme(self._perfect_part(trusted) or trusted, current.scheme, min_delivery=0)
         except SchemeError:
@@ -175,7 +166,7 @@ class Planner:
             work_limit=work_limit if self._algorithm.is_anytime else None,
             seed=self._seed,
             min_delivery=plan.link_threshold if tops_up else 0,
-            coverage_target=plan.coverage_target if tops_up else None,
+            coverage_target=target.target if target and tops_up else None,
             epsilon=plan.epsilon,
             prune=plan.prune,
         )
@@ -188,9 +179,10 @@ class Planner:
 
     def _perfect_part(self, trusted: Network) -> Network | None:
         """The links that lose nothing, if a target asks for all nodes and they lead to all."""
-        if not self.target or self._follows_closely:
+        if not self.target:
             return None
-        if (1 - (self._plan.coverage_target or 1)) * (len(trusted.nodes) - 1) >= 1:
+        may_miss = (1 - self.target.target) * (len(trusted.nodes) - 1)
+        if may_miss >= 1 and not self.target.is_default:
             return None
         perfect, source = trusted.with_min_delivery(1), trusted.number_of(self._source)
         return perfect if (perfect.reached(source) == trusted.reached(source)).all() else None

@@ -5,12 +5,13 @@ drives it decides how long that takes.
 """
 
 import logging
+import random
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from mrmc_controller.control.coverage_targets import CoverageTarget
+from mrmc_controller.control.coverage_targets import CoverageTarget, FixedShare
 from mrmc_controller.control.listening import listening_under_a_rule, with_listening
 from mrmc_controller.control.planner import Plan, Planner
 from mrmc_controller.control.rollout import Rollout, Schedule, TableUpdate
@@ -21,9 +22,12 @@ from mrmc_controller.transport.agents import AgentPool
 from mrmc_plugin.algorithms import PlanningAlgorithm, RelayRule
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
+from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.rules import rule_request
 from mrmc_plugin.protocol.sleep import InstallListening
+from mrmc_plugin.relaying.neighbourhood import LinkTable
+from mrmc_plugin.relaying.silence import possible_transmissions
 from mrmc_plugin.solver.lossy.prediction import Prediction
 from mrmc_plugin.solver.slots import assign_slots
 
@@ -67,6 +71,10 @@ class Policy(ABC):
         for _ in self.react(survey):
             pass
 
+    @abstractmethod
+    def start_afresh(self, survey: Survey) -> None:
+        """Forget all that has been learnt, and set the nodes up as if for the first time."""
+
 
 class ByRule(Policy):
     """Nodes follow a relay rule. They are told the links that a plan would be made from."""
@@ -82,13 +90,19 @@ class ByRule(Policy):
     ) -> None:
         super().__init__(agents, sources, sleep_period_s)
         self._rule, self._backoff_s = rule, baselines.backoff_of(rule)
+        self._all_interfaces = baselines.all_interfaces
         self._request = partial(
             rule_request, rule, self._backoff_s, all_interfaces=baselines.all_interfaces
         )
         # A rule has no plan to keep steady, so a link that comes back serves it at once.
-        self._hysteresis = LinkHysteresis(min_delivery, 0, bridges=True)
+        self._new_hysteresis = partial(LinkHysteresis, min_delivery, 0, bridges=True)
+        self._hysteresis = self._new_hysteresis()
         if not rule.uses_links:
             agents.ask_all(self._request(()), messages.Done)
+
+    def start_afresh(self, survey: Survey) -> None:
+        self._hysteresis = self._new_hysteresis()
+        self.settle(survey)
 
     def react(self, survey: Survey) -> Iterator[None]:
         network = survey.heard
@@ -105,9 +119,13 @@ class ByRule(Policy):
 
     def _tell_when_to_listen(self, source: str, network: Network, survey: Survey) -> None:
         assert self._sleep_period_s
-        known = network if self._rule.uses_links else None
+        may_send = None
+        if self._rule.uses_links:
+            links = network.radio_links()
+            table = LinkTable(links, random.Random(0), all_interfaces=self._all_interfaces)
+            may_send = possible_transmissions(self._rule, table, source)
         by_node = listening_under_a_rule(
-            known, survey, source, self._backoff_s, self._sleep_period_s
+            survey, source, may_send, self._backoff_s, self._sleep_period_s
         )
         self._agents.ask_all(InstallListening(source=source, by_node=by_node), messages.Done)
 
@@ -115,8 +133,9 @@ class ByRule(Policy):
 class Planned(Policy):
     """Nodes follow tables, from a plan for each source.
 
-    `targets` replace those of the settings, and `widen` may add frames to each scheme. No plan is
-    made for a source that is `suspended`.
+    `share` of the reachable nodes replaces the settings' coverage target, and `threshold` their
+    least delivery of a good link. `widen` may add frames to each scheme. No plan is made for a
+    source that is `suspended`.
     """
 
     def __init__(
@@ -127,20 +146,26 @@ class Planned(Policy):
         plan: PlanSettings,
         live: LiveSettings,
         seed: int,
-        targets: Mapping[str, CoverageTarget] | None = None,
+        *,
+        share: float | None = None,
+        threshold: float | None = None,
         widen: Callable[[Network, Scheme], Scheme] = lambda _, scheme: scheme,
         sleep_period_s: float | None = None,
     ) -> None:
         super().__init__(agents, sources, sleep_period_s)
         self._algorithm, self._settings, self._live, self._seed = algorithm, plan, live, seed
-        self._targets, self._widen = targets or {}, widen
+        self._share = share
+        self._widen = widen
+        self.on_push: Callable[[Survey, Sequence[ForwardingTable]], None] = lambda *_: None
         self.suspended: Container[str] = ()
         self._target = plan.target_of(algorithm)
-        uses_all = self._target or plan.coverage_target or targets
-        weakest = 0 if uses_all else plan.link_threshold
-        self._hysteresis = LinkHysteresis(
-            weakest, live.hold_reports, bridges=plan.min_delivery is None
+        weakest = threshold
+        if weakest is None:
+            weakest = 0 if self._target or plan.coverage_target else plan.link_threshold
+        self._new_hysteresis = partial(
+            LinkHysteresis, weakest, live.hold_reports, bridges=plan.min_delivery is None
         )
+        self._hysteresis = self._new_hysteresis()
         self.planners: dict[str, Planner] = {}
         self.rollouts: dict[str, Rollout] = {}
         self.schedules: dict[str, Schedule] = {}
@@ -151,8 +176,10 @@ class Planned(Policy):
     def add_source(self, source: str, *, adopt: bool) -> None:
         """With `adopt`, a plan that the nodes already follow is kept for as long as it serves."""
         self.sources = list(dict.fromkeys([*self.sources, source]))
-        target = self._targets.get(source)
-        if self._target and not target:
+        target: CoverageTarget | None = None
+        if self._share:
+            target = FixedShare(self._share)
+        elif self._target:
             target = CoverageTarget(self._target, is_default=not self._settings.coverage_target)
         planner = Planner(source, self._algorithm, self._settings, self._live, self._seed, target)
         planner.prefers_less_listening = bool(self._sleep_period_s)
@@ -161,6 +188,15 @@ class Planned(Policy):
         self.schedules[source] = rollout.schedule if adopt and rollout.in_force else {}
         if schedule := self.schedules[source]:
             planner.adopt(_plan_behind(source, schedule))
+
+    def start_afresh(self, survey: Survey) -> None:
+        self._hysteresis = self._new_hysteresis()
+        self._seed += 1  # the search has its luck too
+        for source in self.sources:
+            self.add_source(source, adopt=False)
+        changes_before = len(self.changes)
+        self.settle(survey)
+        del self.changes[changes_before:]  # a first plan is no change of plan
 
     def note_coverage(self, source: str, coverage: float, state: RelayState) -> None:
         if state.prediction and (target := self.planners[source].target):
@@ -189,6 +225,7 @@ class Planned(Policy):
             return
         yield
         for source, update in list(updates.items()):
+            self.on_push(survey, update.tables)
             if silent := self.rollouts[source].push(update):
                 log.debug("%r keeps its old plan: no answer from %s.", source, silent)
                 del updates[source]

@@ -16,6 +16,9 @@ DEFAULT_COVERAGE_TARGET = 0.999
 class PlanSettings(Settings):
     min_delivery: Share | None = None
     coverage_target: float | None = Field(None, gt=0, le=1)
+    ladder_targets: list[Annotated[float, Field(gt=0, le=1)]] = Field(
+        [0.5, 0.85, 0.96, 0.99, DEFAULT_COVERAGE_TARGET], min_length=1
+    )
     work_limit: float = Field(2.0, gt=0, le=1e6)
     time_limit_s: float | None = Field(None, gt=0)
     epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)
@@ -36,9 +39,7 @@ class PlanSettings(Settings):
 
 class BaselineSettings(Settings):
     mcsp_backoff_s: float = Field(RELAY_RULES["mcsp"].backoff_s, ge=0, le=60)
-    mcsp_thresholds: list[Share] = Field(
-        [0.5, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.98], min_length=1
-    )
+    mcsp_thresholds: list[Share] = Field([0.5, 0.7, 0.8, 0.9, 0.95], min_length=1)
     flooding_backoff_s: float = Field(RELAY_RULES["flooding"].backoff_s, ge=0, le=60)
     backoff_s: dict[str, Annotated[float, Field(ge=0, le=60)]] = Field({})
     all_interfaces: bool = False

@@ -35,6 +35,8 @@ from mrmc_plugin.ns3.scenario import RadioSettings
 from mrmc_plugin.validation import Settings, suggest
 
 LOSSY_PROBES = 64  # where links lose frames, their ratios take many to learn
+DEFAULT_DEADLINE_S = 10.0
+BACKOFFS_PER_DEADLINE = 50
 
 PATH_KEYS = (
     ("network", "file"),
@@ -77,6 +79,7 @@ NetworkSettings = Annotated[
 
 class DiscoverySettings(Settings):
     probes: int | None = Field(None, ge=1, le=100_000)
+    broadcasts_per_set_up: int = Field(200, ge=1, le=1_000_000)
 
 
 class SimulatorSettings(Settings):
@@ -115,6 +118,7 @@ class Experiment(Settings):
     )
     broadcasts: int = Field(100, ge=1, le=1_000_000)
     interval_s: float = Field(1.0, ge=0.001, le=3600)
+    deadline_s: float | None = Field(None, gt=0, le=86_400)
     seed: Seed = 1
     network: NetworkSettings = GeneratedNetwork()
     scenario: ScenarioSettings = ScenarioSettings()
@@ -152,6 +156,13 @@ class Experiment(Settings):
     @property
     def duration_s(self) -> float:
         return self.broadcasts * self.interval_s
+
+    @property
+    def delivery_deadline_s(self) -> float:
+        """How long after its start a broadcast may still arrive, under every algorithm alike."""
+        rules = self.baselines
+        backoff_s = max(rules.mcsp_backoff_s, rules.flooding_backoff_s, *rules.backoff_s.values())
+        return self.deadline_s or max(DEFAULT_DEADLINE_S, BACKOFFS_PER_DEADLINE * backoff_s)
 
     @property
     def is_live(self) -> bool:

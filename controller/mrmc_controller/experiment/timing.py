@@ -2,7 +2,7 @@
 
 PHASE_STEP = 0.2166  # of the gap. No small multiple of it is a whole number
 TIME_TO_DRAIN_S = 1.5  # for the last broadcast, before a scenario ends
-MOST_BROADCASTS_UNREPORTED, MOST_WHILE_MATCHING = 10, 5
+USUAL_BROADCASTS_PER_REPORT = 10
 
 
 def drifted(time_s: float, gap_s: float) -> float:
@@ -16,14 +16,9 @@ def drifted(time_s: float, gap_s: float) -> float:
     return time_s + gap_s * (1 - abs(time_s / gap_s * PHASE_STEP % 2 - 1))
 
 
-def broadcasts_until_report(sent: int, total: int, *, matching: bool) -> int:
-    """How many broadcasts go before the next report.
+def broadcasts_until_report(sent: int) -> int:
+    """Return how many broadcasts go before the next report, in a network that stands still.
 
-    In a network that stands still: often at first, when there is most to learn.
-
-    A trial that must match a coverage also reports ever more often towards its end.
+    Reports come often at first, when there is most to learn.
     """
-    count = min(max(2, sent // 2), max(MOST_BROADCASTS_UNREPORTED, sent // 5))
-    if matching:
-        return max(1, min(count, max(MOST_WHILE_MATCHING, total // 20), (total - sent) // 2))
-    return count
+    return min(max(2, sent // 2), max(USUAL_BROADCASTS_PER_REPORT, sent // 5))

@@ -1,5 +1,7 @@
 """From the agents' counters to figures. No figure here comes from a plan."""
 
+import math
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from statistics import fmean
@@ -11,22 +13,37 @@ from mrmc_controller.metrics.misses import EXCUSED, MissClassifier, Reason
 from mrmc_controller.metrics.results import BroadcastResult, Figures, RadioResult
 from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog, Counters, RadioCounters
 
+LATENCY_PERCENTILE = 99
+
 
 class Measurement:
-    """Adds up readings of the counters, each taken when no broadcast was under way."""
+    """Adds up a trial's broadcasts and its radios' counters.
 
-    def __init__(self) -> None:
-        self._chances: Counter[str] = Counter()  # the broadcasts that each node should have had
+    A delivery counts only within `deadline_s` of its broadcast's start.
+    """
+
+    def __init__(self, deadline_s: float) -> None:
+        self.deadline_s = deadline_s
+        self.duration_s: float | None = None  # once set, radios' idling and sleep count no longer
         self.awake: list[AwakeSpan] = []
-        self._readings: dict[tuple[str, int], RadioCounters] = {}
         self.broadcasts: list[BroadcastResult] = []
         self.misses: dict[str, Counter[Reason]] = defaultdict(Counter)
         self.first_log: BroadcastLog | None = None
+        self._by_key: dict[tuple[str, int], BroadcastResult] = {}
+        self._chances: Counter[str] = Counter()  # the broadcasts that each node should have had
+        self._readings: dict[tuple[str, int], RadioCounters] = {}
+        self._delays_s: dict[str, array[float]] = defaultdict(lambda: array("d"))  # by source
         self._most_reachable = 0.0  # the largest share of the nodes that a broadcast could reach
 
     def add_radios(self, reports: Sequence[Counters]) -> None:
+        """Add one reading of the radios' counters."""
         self.awake += [span for report in reports for span in report.awake]
         for new in (radio for report in reports for radio in report.radios):
+            if self.duration_s is not None:
+                # These grow with time, which must be equal on every side, and not with frames.
+                new = new._replace(
+                    idle_energy_j=0, sleep_energy_j=0, other_traffic_energy_j=0, on_s=0
+                )
             if old := self._readings.get((new.node, new.channel)):
                 sums = {key: getattr(old, key) + getattr(new, key) for key in new._fields[3:]}
                 new = new._replace(**sums)
@@ -34,39 +51,48 @@ class Measurement:
 
     def add_broadcast(
         self, log: BroadcastLog, time_s: float, nodes: Sequence[str], classifier: MissClassifier
-    ) -> BroadcastResult:
-        """`nodes` are those that there were when it was sent."""
+    ) -> None:
+        """Measure a broadcast whose deadline has passed. `nodes` are those that there were then."""
         self.first_log = self.first_log or log
+        due_s = math.inf if log.started_s is None else log.started_s + self.deadline_s
+        in_time = [first for first in log.received if first.time_s <= due_s]
+        sent_in_time = [frame for frame in log.sent if frame.time_s <= due_s]
         audience = set(nodes) - {log.source}
         self._chances.update(audience)
-        reasons = dict(classifier.reasons(log, audience))
+        by_the_deadline = log.model_copy(update={"received": in_time, "sent": sent_in_time})
+        reasons = dict(classifier.reasons(by_the_deadline, audience))
         for node, reason in reasons.items():
             self.misses[node][reason] += 1
         received = len(audience) - len(reasons)
         reachable = len(audience) - sum(reason in EXCUSED for reason in reasons.values())
         self._most_reachable = max(self._most_reachable, reachable / len(audience))
-        last_s = max((first.time_s for first in log.received), default=None)
-        latency_s = None if last_s is None or log.started_s is None else last_s - log.started_s
-        result = BroadcastResult(
+        delays_s = _delays_s(by_the_deadline)
+        self._delays_s[log.source].extend(delays_s)
+        result = self._by_key[log.source, log.sequence] = BroadcastResult(
             time_s=time_s,
             source=log.source,
             coverage=received / len(audience),
             reachable_coverage=received / reachable if reachable else 1,
-            transmissions=len(log.sent),
-            forward_nodes=len({frame.node for frame in log.sent}),
-            tx_energy_j=sum(frame.energy_j for frame in (*log.sent, *log.confirmations)),
-            confirmations=len(log.confirmations),
-            dropped_frames=len(log.dropped),
-            longest_queued_s=log.longest_queued_s,
-            # Real nodes' clocks may be further apart than a broadcast takes.
-            latency_s=None if latency_s is None or latency_s < 0 else latency_s,
+            transmissions=0,
+            forward_nodes=len({frame.node for frame in sent_in_time}),
+            tx_energy_j=0,
+            latency_s=max(delays_s, default=None),
         )
         self.broadcasts.append(result)
-        return result
+        _charge(result, log, late_deliveries=len(log.received) - len(in_time))
+
+    def add_late(self, log: BroadcastLog) -> None:
+        """Charge a broadcast for what was reported after its deadline, if it is this trial's."""
+        if result := self._by_key.get((log.source, log.sequence)):
+            _charge(result, log, late_deliveries=len(log.received))
 
     def figures(self, source: str | None = None) -> Figures:
+        """Return the means over the broadcasts of one source, or of all."""
         some = [one for one in self.broadcasts if source in (None, one.source)]
         latencies_s = [one.latency_s for one in some if one.latency_s is not None]
+        delays_s = np.concatenate(
+            [own for name, own in self._delays_s.items() if source in (None, name)]
+        )
         return Figures(
             coverage=fmean(one.coverage for one in some),
             reachable_coverage=fmean(one.reachable_coverage for one in some),
@@ -75,6 +101,8 @@ class Measurement:
             forward_nodes=fmean(one.forward_nodes for one in some),
             tx_energy_j=fmean(one.tx_energy_j for one in some),
             latency_s=fmean(latencies_s) if latencies_s else None,
+            latency_p99_s=np.percentile(delays_s, LATENCY_PERCENTILE) if len(delays_s) else None,
+            late_deliveries=fmean(one.late_deliveries for one in some),
             confirmations=fmean(one.confirmations for one in some),
             dropped_frames=fmean(one.dropped_frames for one in some),
             longest_queued_s=max(one.longest_queued_s for one in some),
@@ -103,6 +131,11 @@ class Measurement:
         total: float = sum(getattr(radio, counter) for radio in self._readings.values())
         return total / len(self.broadcasts)
 
+    def resting_s(self) -> float:
+        """Return the time per broadcast for which radios were asleep or off, summed over them."""
+        radio_s = len(self._readings) * (self.duration_s or 0) / len(self.broadcasts)
+        return radio_s - self.per_broadcast("on_s")
+
     def by_radio(self) -> list[RadioResult]:
         count = len(self.broadcasts)
         return [
@@ -118,19 +151,19 @@ class Measurement:
         ]
 
 
-def merged_logs(reports: Sequence[Counters]) -> dict[tuple[str, int], BroadcastLog]:
-    """One log for each broadcast, from the parts that each agent kept."""
-    parts = defaultdict(list)
-    for log in (log for report in reports for log in report.broadcasts):
-        parts[log.source, log.sequence].append(log)
-    return {key: _merged(logs) for key, logs in parts.items()}
+def _delays_s(log: BroadcastLog) -> list[float]:
+    """Return the time from the broadcast's start to each first reception."""
+    if log.started_s is None:
+        return []
+    delays_s = (first.time_s - log.started_s for first in log.received)
+    # Real nodes' clocks may be further apart than a broadcast takes.
+    return [delay_s for delay_s in delays_s if delay_s >= 0]
 
 
-def _merged(logs: list[BroadcastLog]) -> BroadcastLog:
-    lists = ("sent", "confirmations", "received", "collided", "slept_through", "dropped", "down")
-    update: dict[str, object] = {
-        key: [row for log in logs for row in getattr(log, key)] for key in lists
-    }
-    update["started_s"] = next((log.started_s for log in logs if log.started_s is not None), None)
-    update["longest_queued_s"] = max(log.longest_queued_s for log in logs)
-    return logs[0].model_copy(update=update)
+def _charge(result: BroadcastResult, log: BroadcastLog, late_deliveries: int) -> None:
+    result.transmissions += len(log.sent)
+    result.confirmations += len(log.confirmations)
+    result.tx_energy_j += math.fsum(frame.energy_j for frame in (*log.sent, *log.confirmations))
+    result.dropped_frames += len(log.dropped)
+    result.longest_queued_s = max(result.longest_queued_s, log.longest_queued_s)
+    result.late_deliveries += late_deliveries

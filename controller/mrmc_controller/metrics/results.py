@@ -1,6 +1,7 @@
 """The figures of a run, as `mrmc run --json` prints them. docs/measurement.md defines each."""
 
-from typing import Any, Literal
+import math
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, Field, computed_field
 
@@ -26,6 +27,8 @@ class Figures(BaseModel):
     coverage_interval: tuple[float, float] | None = None
     dropped_frames: float = 0.0
     longest_queued_s: float = 0.0  # over all broadcasts
+    latency_p99_s: float | None = None  # over all first receptions
+    late_deliveries: float = 0.0
 
 
 class BroadcastResult(BaseModel):
@@ -40,6 +43,7 @@ class BroadcastResult(BaseModel):
     confirmations: int = 0
     dropped_frames: int = 0
     longest_queued_s: float = 0.0
+    late_deliveries: int = 0
 
 
 class RadioResult(BaseModel):
@@ -96,25 +100,66 @@ class ControlOverhead(BaseModel):
     plan_changes: list[PlanChangeResult] = []
 
 
-class FurtherTrial(Figures):
-    """The figures of a trial that is not an algorithm's main one."""
+class ControlCost(BaseModel):
+    """The transmit energy of control. Probes are measured, and the rest is an estimate."""
+
+    # Per broadcast
+    probes_j: float
+    reports_j: float
+    tables_j: float
+    # Once, before the first broadcast
+    discovery_j: float
+    first_reports_j: float
+    first_tables_j: float
+
+    @property
+    def running_j(self) -> float:
+        return self.probes_j + self.reports_j + self.tables_j
+
+    @property
+    def once_j(self) -> float:
+        return self.discovery_j + self.first_reports_j + self.first_tables_j
+
+
+class Block(NamedTuple):
+    """The means of some successive broadcasts of one trial."""
+
+    broadcasts: int
+    coverage: float
+    tx_energy_j: float
+
+
+class Rung(Figures):
+    """One algorithm's figures at one fixed setting of its ladder."""
 
     awake_energy_j: float | None = None
     total_energy_j: float | None = None
+    switched_off_energy_j: float = 0.0
+    duration_s: float | None = None
+    overload: str | None = None
+    control_cost: ControlCost | None = None
+    blocks: list[Block] = []
 
 
-class ThresholdResult(FurtherTrial):
-    """A relay rule's figures at one link threshold and back-off."""
+class ThresholdResult(Rung):
+    """A rung at one link threshold and, for a relay rule, one back-off."""
 
     min_delivery: float
     backoff_s: float | None = None
 
 
-class TargetResult(FurtherTrial):
-    """A further trial of a planning algorithm, steered to a coverage that the baseline had."""
+class TargetResult(Rung):
+    """A rung at which a plan aims at one share of the nodes that can be reached."""
 
     coverage_target: float
     probe_energy_j: float
+
+
+class SetUps(BaseModel):
+    """How many independent discoveries a trial was run from, one after another."""
+
+    count: int
+    broadcasts_each: int | None  # at most. None where a longer run would have no more of them
 
 
 class FirstDeath(BaseModel):
@@ -153,6 +198,11 @@ class AlgorithmResult(Figures):
     broadcasts: list[BroadcastResult]
     first_broadcast: BroadcastLog
     first_awake: list[AwakeSpan] = []
+    duration_s: float | None = None
+    overload: str | None = None
+    set_ups: SetUps | None = None  # none where discovery met no losses, and so took no luck
+    control_cost: ControlCost | None = None
+    switched_off_energy_j: float = 0.0
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -166,8 +216,11 @@ class AlgorithmResult(Figures):
         return self.awake_energy_j + self.sleep_energy_j
 
 
+Verdict = Literal["spends less", "spends more", "unclear", "covers less", "covers more"]
+
+
 class Comparison(BaseModel):
-    """A plan against a baseline at the same coverage. Energies are per broadcast."""
+    """A plan against a baseline. docs/comparison.md defines each key."""
 
     algorithm: str
     baseline: str
@@ -182,6 +235,14 @@ class Comparison(BaseModel):
     baseline_awake_energy_j: float | None = None
     total_energy_j: float | None = None
     baseline_total_energy_j: float | None = None
+    switched_off_energy_j: float = 0.0
+    baseline_switched_off_energy_j: float = 0.0
+    saving_interval: tuple[float, float] | None = None  # a document of release 0.2 has none
+    verdict: Verdict = "unclear"
+    broadcasts_to_settle: int | None = None
+    seeds_to_settle: int | None = None
+    control_cost: ControlCost | None = None
+    baseline_control_cost: ControlCost | None = None
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -194,13 +255,45 @@ class Comparison(BaseModel):
         theirs_j = self.baseline_tx_energy_j + self.baseline_probe_energy_j
         return 1 - (self.tx_energy_j + self.probe_energy_j) / theirs_j
 
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def saving_with_control(self) -> float | None:
+        if not (self.control_cost and self.baseline_control_cost):
+            return None
+        theirs_j = self.baseline_tx_energy_j + self.baseline_control_cost.running_j
+        return 1 - (self.tx_energy_j + self.control_cost.running_j) / theirs_j
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def break_even_broadcasts(self) -> int | None:
+        ours, theirs = self.control_cost, self.baseline_control_cost
+        if not (ours and theirs):
+            return None
+        gain_j = self.baseline_tx_energy_j + theirs.running_j - self.tx_energy_j - ours.running_j
+        return max(0, math.ceil((ours.once_j - theirs.once_j) / gain_j)) if gain_j > 0 else None
+
+    @property
+    def is_at_equal_coverage(self) -> bool:
+        return self.verdict not in ("covers less", "covers more")
+
     @property
     def awake_and_total_savings(self) -> tuple[float, float] | None:
+        """The savings awake and in all, the latter as if no radio had been switched off."""
         if not (self.baseline_awake_energy_j and self.baseline_total_energy_j):
             return None
+        ours_j = (self.total_energy_j or 0) + self.switched_off_energy_j
+        theirs_j = self.baseline_total_energy_j + self.baseline_switched_off_energy_j
+        return 1 - (self.awake_energy_j or 0) / self.baseline_awake_energy_j, 1 - ours_j / theirs_j
+
+    @property
+    def switching_off_savings(self) -> tuple[float, float] | None:
+        """The share of its own total that each side saves by switching unused radios off."""
+        if not (self.total_energy_j and self.baseline_total_energy_j):
+            return None
+        ours_j, theirs_j = self.switched_off_energy_j, self.baseline_switched_off_energy_j
         return (
-            1 - (self.awake_energy_j or 0) / self.baseline_awake_energy_j,
-            1 - (self.total_energy_j or 0) / self.baseline_total_energy_j,
+            ours_j / (ours_j + self.total_energy_j),
+            theirs_j / (theirs_j + self.baseline_total_energy_j),
         )
 
 
@@ -252,6 +345,7 @@ class RunResult(BaseModel):
     comparisons: list[Comparison] = []  # against each baseline
     not_compared_because: dict[str, str] = {}  # by baseline
     sleep: SleepSaving | None = None
+    deadline_s: float | None = None
     # Left out of the JSON, which stays small, and is the same for the same seed.
     wall_time: WallTime = Field(WallTime(), exclude=True)
     network: NetworkDescription = Field(exclude=True)

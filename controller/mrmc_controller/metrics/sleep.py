@@ -20,7 +20,8 @@ def sleep_saving(
     planned, without_sleep = first_planned(asleep), first_planned(always_on)
     assert planned
     assert without_sleep
-    against = [compare(asleep, one.algorithm) for one in baselines_among(asleep)[:1]]
+    target = experiment.plan.coverage_target
+    against = [compare(asleep, one.algorithm, target) for one in baselines_among(asleep)[:1]]
     limits = [_limit(survey, part.source, experiment) for part in planned.by_source]
     return SleepSaving(
         **planned.model_dump(include=set(SleepSaving.model_fields) - {"broadcasts"}),

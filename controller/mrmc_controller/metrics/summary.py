@@ -89,6 +89,8 @@ def algorithm_result(
         discovery_energy_j=0,
         sleep_energy_j=measured.per_broadcast("sleep_energy_j"),
         other_traffic_energy_j=measured.per_broadcast("other_traffic_energy_j"),
+        duration_s=measured.duration_s,
+        switched_off_energy_j=_switched_off_energy_j(measured, experiment),
         radio_on_s=measured.per_broadcast("on_s"),
         first_death=death,
         first_awake=measured.awake_for_first_broadcast(gap_s),
@@ -101,6 +103,14 @@ def algorithm_result(
         broadcasts=measured.broadcasts,
         first_broadcast=measured.first_log,
     )
+
+
+def _switched_off_energy_j(measured: Measurement, experiment: Experiment) -> float:
+    """Return what the radios that were off would have drawn, had they only been asleep."""
+    if not (experiment.sleep.enabled and experiment.sleep.switch_off_unused):
+        return 0.0
+    asleep_w = experiment.energy.supply_v * experiment.energy.sleep_current_a
+    return max(0.0, measured.resting_s() * asleep_w - measured.per_broadcast("sleep_energy_j"))
 
 
 def _worst_served(measured: Measurement, predictions: Sequence[Prediction]) -> list[NodeResult]:

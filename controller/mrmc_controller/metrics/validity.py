@@ -1,42 +1,90 @@
 """What may make a trial's figures wrong, or unfit to compare."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from statistics import median
 
-from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.metrics.misses import Reason
+from mrmc_controller.metrics.results import AlgorithmResult, Figures
 from mrmc_plugin.model.network import Network
 
 NOTABLE_QUEUEING_S = 0.1
+NOTABLE_COLLISION_SHARE = 0.005
+TOLERATED_SHARE = 0.01  # of frames that never left, or of a trial's time or broadcasts
 DIFFERENT_NETWORKS = (
     "the algorithms met different networks. The scenario draws on a source of chance that mrmc "
     "cannot hold fixed, or moves or retunes nodes by what happens on the air"
 )
 
 
-class SameNetworkCheck:
-    """Checks that every algorithm met the same network.
+def met_the_same_network(trials: Iterable[tuple[Network, Sequence[str]]]) -> bool:
+    """Return whether all trials discovered the same links, and saw their nodes move alike.
 
-    Starts of a simulation with the same seed must agree until the algorithms act.
-
-    So their first surveys must be the same, and their nodes' positions and channels throughout.
+    Each trial comes as its first survey's network, and the digests of its world over time. Starts
+    of a simulation with the same seed must agree on both.
     """
-
-    def __init__(self) -> None:
-        self._first: Network | None = None
-        self._digests: list[str] = []
-        self.holds = True
-
-    def add(self, discovered: Network, digests: list[str]) -> None:
-        self._first = self._first or discovered
-        self.holds &= discovered.equals(self._first)
-        self.holds &= all(one == other for one, other in zip(digests, self._digests, strict=False))
-        self._digests = max(self._digests, digests, key=len)
+    first: Network | None = None
+    longest: Sequence[str] = []
+    for discovered, digests in trials:
+        first = first or discovered
+        moved_alike = all(one == other for one, other in zip(digests, longest, strict=False))
+        if not (moved_alike and discovered.equals(first)):
+            return False
+        longest = max(longest, digests, key=len)
+    return True
 
 
-def notes_on(result: AlgorithmResult, meant: int, *, sleeps: bool) -> Iterator[str]:
-    """Warnings about a trial that was `meant` to send so many broadcasts."""
-    name, sent = result.algorithm, len(result.broadcasts)
+def overload_of(result: AlgorithmResult, experiment: Experiment, node_count: int) -> str | None:
+    """Return the sign that a trial could not carry its broadcasts at their rate, if it has one."""
+    sent = result.broadcasts
+    gap_s = experiment.interval_s / len(result.by_source)
+    behind_s = sent[-1].time_s - experiment.duration_s
+    if behind_s > TOLERATED_SHARE * experiment.duration_s:
+        return f"probes held its broadcasts back, and the last began {behind_s:.2g} s too late"
+    if (share := dropped_share(result)) > TOLERATED_SHARE:
+        return f"{share:.0%} of its frames died in a queue"
+    quarter = len(sent) // 4
+    if quarter > 1:
+        early_s = median(one.longest_queued_s for one in sent[:quarter])
+        late_s = median(one.longest_queued_s for one in sent[-quarter:])
+        if late_s > 2 * early_s + max(gap_s, TOLERATED_SHARE * experiment.duration_s):
+            return f"the wait in its queues grew from {early_s:.2g} s to {late_s:.2g} s"
+    collided = _missed_by_collisions(result.misses) / (len(sent) * (node_count - 1))
+    if (result.latency_s or 0) > gap_s and collided > NOTABLE_COLLISION_SHARE:
+        return f"its broadcasts overlap, and collisions took {collided:.1%} of the deliveries"
+    return None
+
+
+def _missed_by_collisions(misses: Mapping[Reason, int]) -> float:
+    """Return the misses from collisions, with their share of those behind a relay that missed."""
+    causes: tuple[Reason, ...] = "collision", "too weak", "stale table", "asleep", "node down"
+    first_hand = sum(misses.get(cause, 0) for cause in causes)
+    return misses.get("collision", 0) * (
+        1 + misses.get("relay never had it", 0) / (first_hand or 1)
+    )
+
+
+def dropped_share(figures: Figures) -> float:
+    """Return the share of the frames handed to the MAC that never left."""
+    handed = figures.transmissions + figures.confirmations + figures.dropped_frames
+    return figures.dropped_frames / handed if handed else 0.0
+
+
+def notes_on(result: AlgorithmResult, experiment: Experiment, source_count: int) -> Iterator[str]:
+    """Yield the warnings about one trial."""
+    name = result.algorithm
+    sent = len(result.broadcasts)
+    meant = experiment.broadcasts * source_count
     if sent < meant:
         yield f"The scenario ended early: {name} has figures for {sent} of {meant} broadcasts."
+    if result.overload:
+        rate = source_count / experiment.interval_s
+        yield f"{name} could not carry the load of {rate:.4g} a second: {result.overload}."
+    if result.late_deliveries:
+        yield (
+            f"Under {name}, {round(result.late_deliveries * sent)} deliveries came after the "
+            f"deadline_s of {experiment.delivery_deadline_s:g}, and count as missed."
+        )
     if result.dropped_frames:
         yield (
             f"Under {name}, {round(result.dropped_frames * sent)} frames were dropped in a MAC "
@@ -47,5 +95,5 @@ def notes_on(result: AlgorithmResult, meant: int, *, sleeps: bool) -> Iterator[s
             f"Under {name}, frames waited up to {result.longest_queued_s:.2f} s in a MAC queue. "
             "That is part of its latency."
         )
-    if not sleeps and (result.sleep_energy_j or "asleep" in result.misses):
+    if not experiment.sleep.enabled and (result.sleep_energy_j or "asleep" in result.misses):
         yield "The scenario puts radios to sleep. Plans do not know its schedule."

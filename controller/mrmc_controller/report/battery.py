@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mrmc_controller.metrics.results import AlgorithmResult, SleepSaving
 from mrmc_controller.report.tables import duration, millijoules, more_or_less
-from mrmc_plugin.algorithms import ALGORITHMS
+from mrmc_controller.report.verdicts import title_of
 
 
 def battery_sentences(sleep: SleepSaving | None, results: Sequence[AlgorithmResult]) -> list[str]:
@@ -29,10 +29,17 @@ def _sleep_sentences(sleep: SleepSaving) -> list[str]:
         f"{millijoules(sleep.limit_awake_energy_j)}.",
     ]
     pair = sleep.comparison
-    if pair and (savings := pair.awake_and_total_savings):
+    savings = pair and pair.awake_and_total_savings
+    if not (pair and savings):
+        return sentences
+    sentences.append(
+        f"Against {title_of(pair.baseline)} that sleeps too, it spends {more_or_less(savings[0])} "
+        f"awake, and {more_or_less(savings[1])} in all if no radio is switched off."
+    )
+    ours, theirs = pair.switching_off_savings or (0, 0)
+    if ours or theirs:
         sentences.append(
-            f"Against {ALGORITHMS.get(pair.baseline, pair.baseline)} that sleeps too, at "
-            f"{pair.coverage:.2%} against {pair.baseline_coverage:.2%}, it spends "
-            f"{more_or_less(savings[0])} awake, and {more_or_less(savings[1])} in all."
+            f"Switching unused radios off is a gain of its own: {ours:.1%} of the total for "
+            f"{pair.algorithm}, and {theirs:.1%} for {pair.baseline}."
         )
     return sentences

@@ -22,18 +22,12 @@ ENERGY_LABEL = "transmit energy per broadcast (mJ)"
 WIDEST_LINEAR_RATIO = 8
 
 
-def varied_keys(study: Study) -> list[str]:
-    """The keys of the grid that take more than one value."""
-    keys = study.runs[0].point if study.runs else {}
-    return [key for key in keys if len({str(run.point[key]) for run in study.runs}) > 1]
-
-
 def trends(study: Study) -> Figure | None:
     """Means against the values of a sweep's grid.
 
     Against the grid's first key. Any further keys give lines of their own.
     """
-    if not (keys := varied_keys(study)):
+    if not (keys := study.varied_keys):
         return None
     lines: dict[tuple[str, str], dict[Any, list[StoredRun]]] = defaultdict(
         lambda: defaultdict(list)
@@ -89,7 +83,10 @@ def energy_and_latency(study: Study, example: Details) -> Figure:
             latency.errorbar(took.mean * 1000, -place, xerr=_scaled(took.margin, 1000), **style)
     if len(study.runs) == 1:
         for algorithm, result in example.items():
-            _draw_trials(energy, algorithm, result, styles[algorithm])
+            ends = [100 * end for end in result.get("coverage_interval") or ()]
+            if ends:
+                colour = styles[algorithm]["color"]
+                energy.vlines(result["tx_energy_j"] * 1000, *ends, colour, linewidth=1)
     energy.set(xlabel=ENERGY_LABEL, ylabel="coverage (%)")
     latency.set(
         xlabel="time until the last node has it (ms)", ylim=(0.5 - len(study.algorithms), 0.5)
@@ -100,29 +97,6 @@ def energy_and_latency(study: Study, example: Details) -> Figure:
         _size_axis(ax, "x")
     figure.legend(loc="outside upper center", ncols=4)
     return figure
-
-
-def _draw_trials(ax: Any, algorithm: str, result: Mapping[str, Any], style: dict[str, Any]) -> None:
-    """One run's interval, and the curve through the algorithm's further trials."""
-    if interval := result.get("coverage_interval"):
-        ax.vlines(
-            result["tx_energy_j"] * 1000,
-            *(100 * end for end in interval),
-            style["color"],
-            linewidth=1,
-        )
-    trials, label = result["thresholds"], f"{algorithm} by link threshold"
-    if len({one.get("backoff_s") for one in trials}) > 1:
-        trials, label = (
-            sorted(trials, key=lambda one: one["tx_energy_j"]),
-            f"{algorithm} by setting",
-        )
-    if aimed := result.get("targets"):
-        trials = sorted([result, *aimed], key=lambda one: one["coverage"])
-        label = f"{algorithm} by target"
-    if trials:
-        points = ((one["tx_energy_j"] * 1000, one["coverage"] * 100) for one in trials)
-        ax.plot(*zip(*points, strict=True), label=label, **{**style, "marker": "."})
 
 
 def energy_per_node(example: Details) -> Figure:

@@ -4,7 +4,6 @@ import base64
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,20 +11,28 @@ import jinja2
 from matplotlib.figure import Figure
 
 from mrmc_controller.formats.files import make_folder, write_bytes, write_text
-from mrmc_controller.formats.tables import csv_text
-from mrmc_controller.metrics.results import AlgorithmResult, SleepSaving
+from mrmc_controller.metrics.results import AlgorithmResult, Comparison, SleepSaving
 from mrmc_controller.report import charts
 from mrmc_controller.report.battery import battery_sentences
+from mrmc_controller.report.comparisons import RunComparison, comparisons_of, measured_results
+from mrmc_controller.report.csv_files import write_csv_files
+from mrmc_controller.report.curve_chart import curves_with_bands
 from mrmc_controller.report.energy_chart import where_the_joules_go
+from mrmc_controller.report.headline import headlines_of
 from mrmc_controller.report.maps import places_of
-from mrmc_controller.report.statistics import Headline, headlines_of, over_seeds
+from mrmc_controller.report.statistics import above_optimum, over_seeds
 from mrmc_controller.report.style import COLOURS, FORMATS, house_style, rendered
 from mrmc_controller.report.tables import detail_tables, main_table
+from mrmc_controller.report.verdicts import headline_sentences, points_table
 from mrmc_controller.study.database import Results, StoredRun, Study
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 
 ASSETS = Path(__file__).with_name("assets")
+STORED_WITHOUT_BLOCKS = (
+    "An earlier release stored only the means of the further trials, so the interval of a single "
+    "run is approximate."
+)
 
 
 class Picture(NamedTuple):
@@ -36,13 +43,15 @@ class Picture(NamedTuple):
 
 
 def write_report(results: Results, folder: Path) -> Path:
+    """Write the page, its figures and its CSV files into a folder, and return the page's path."""
     studies = [study for study in results.studies() if study.runs]
     if not studies:
         raise InputError("the results file holds no run yet")
     make_folder(folder / "figures")
+    compared = {study.name: list(comparisons_of(results, study)) for study in studies}
     with house_style():
         sections = [
-            _section(results, study, slug, folder / "figures")
+            _section(results, study, compared[study.name], slug, folder / "figures")
             for study, slug in zip(studies, _slugs(studies), strict=True)
         ]
     answered = [section for section in sections if section["answer"]]
@@ -51,11 +60,11 @@ def write_report(results: Results, folder: Path) -> Path:
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     templates.filters["percent"] = lambda share, digits=1: f"{share:.{digits}%}"
     templates.filters["joules"] = lambda j: f"{j * 1000:.1f} mJ" if j < 1 else f"{j:,.1f} J"
+    templates.globals.update(sentences=headline_sentences, points=points_table)
     page = templates.get_template("report.html").render(
         lead=lead, sections=sections, colours=COLOURS
     )
-    write_text(folder / "results.csv", csv_text(_tidy_rows(studies)))
-    write_text(folder / "radios.csv", csv_text(_radio_rows(results, studies), ["study", "seed"]))
+    write_csv_files(results, studies, compared, folder)
     write_text(folder / "report.html", page)
     return folder / "report.html"
 
@@ -69,12 +78,16 @@ def _slugs(studies: list[Study]) -> list[str]:
     ]
 
 
-def _section(results: Results, study: Study, slug: str, folder: Path) -> dict[str, Any]:
+def _section(
+    results: Results, study: Study, compared: list[RunComparison], slug: str, folder: Path
+) -> dict[str, Any]:
     finished = study._replace(runs=[run for run in study.runs if run.figures])
     example = finished.runs[0] if finished.runs and finished.runs[0].measured else None
     details = _details(results, example) if example else {}
+    measured = measured_results(results, example) if example else []
+    pairs = [one.comparison for one in compared if one.comparison and one.run is example]
     pictures = []
-    for name, title, caption, figure in _figures(results, finished, details):
+    for name, title, caption, figure in _figures(results, finished, details, measured, pairs):
         if figure:
             files = {file_format: rendered(figure, file_format) for file_format in FORMATS}
             for file_format, data in files.items():
@@ -82,26 +95,25 @@ def _section(results: Results, study: Study, slug: str, folder: Path) -> dict[st
             pictures.append(
                 Picture(f"{slug}-{name}", title, caption, base64.b64encode(files["svg"]).decode())
             )
-    headlines, tables = headlines_of(finished, partial(_validated, results)), []
-    battery = []
-    answers = [one for one in headlines.values() if isinstance(one, Headline)]
+    headlines = headlines_of(study, compared)
+    answer = next((one for one in headlines if one.overall.pooled), None)
+    tables = []
     if example:
-        own = _validated(results, example)
-        tables = [main_table(own), *detail_tables(own, example.settings["interval_s"])]
-        battery = battery_sentences(_sleep_saving(details), own)
+        tables = [main_table(measured), *detail_tables(measured, example.settings["interval_s"])]
+    notes = [note for one in measured for note in one.notes]
+    if any(not rung.blocks for one in measured for rung in (*one.thresholds, *one.targets)):
+        notes.append(STORED_WITHOUT_BLOCKS)
     return {
         "study": study,
         "title": _title(results, study),
         "slug": slug,
         "measured": study.runs[0].measured,
-        "answer": answers[0] if answers else None,
-        "answers": answers,
-        "no_answer_because": {name: why for name, why in headlines.items() if isinstance(why, str)},
+        "headlines": headlines,
+        "answer": answer,
+        "above_optimum": answer and above_optimum(study.runs, answer.algorithm),
         "run_tables": tables,
-        "battery": battery,
-        "notes": list(
-            dict.fromkeys(note for one in details.values() for note in one.get("notes", ()))
-        ),
+        "battery": battery_sentences(_sleep_saving(details), measured),
+        "notes": list(dict.fromkeys(notes)),
         "table": list(_table(finished)),
         "pictures": pictures,
         "example": example,
@@ -126,17 +138,17 @@ def _details(results: Results, run: StoredRun) -> dict[str, dict[str, Any]]:
     return {algorithm: stored[algorithm] for algorithm in run.figures}
 
 
-def _validated(results: Results, run: StoredRun) -> list[AlgorithmResult]:
-    return [AlgorithmResult.model_validate(one) for one in _details(results, run).values()]
-
-
 def _sleep_saving(details: charts.Details) -> SleepSaving | None:
     stored = (one["sleep"] for one in details.values() if "sleep" in one)
     return next(map(SleepSaving.model_validate, stored), None)
 
 
 def _figures(
-    results: Results, study: Study, example: charts.Details
+    results: Results,
+    study: Study,
+    example: charts.Details,
+    measured: list[AlgorithmResult],
+    pairs: list[Comparison],
 ) -> Iterator[tuple[str, str, str, Figure | None]]:
     bars = "Bars are 95% intervals over seeds." if len({run.seed for run in study.runs}) > 1 else ""
     yield "trends", "Across the grid", bars, charts.trends(study)
@@ -152,23 +164,27 @@ def _figures(
     if len(study.runs) == 1:
         waits += "Bars are 95% intervals of this run's coverage."
     first = "In the first run." if len(study.runs) > 1 else ""
+    if pairs:
+        bands = "Each marker is one setting, and each curve the cheapest mix of them. "
+        bands += f"Bars and bands are 95% intervals. {first}"
+        yield "curves", "The comparison", bands, curves_with_bands(measured, pairs)
     yield (
         "energy",
         "Energy against coverage, and latency",
         waits,
         charts.energy_and_latency(study, example),
     )
-    own = [AlgorithmResult.model_validate(one) for one in example.values()]
-    yield "joules", "Where the joules go", first, where_the_joules_go(own, _sleep_saving(example))
+    joules = where_the_joules_go(measured, _sleep_saving(example))
+    yield "joules", "Where the joules go", first, joules
     yield "nodes", "Energy per node", first, charts.energy_per_node(example)
     yield "misses", "Why nodes were missed", "", charts.misses(missed, sent)
     yield "time-line", "Time line", first, charts.time_line(example)
 
 
 def _table(study: Study) -> Iterator[dict[str, Any]]:
-    keys, by_point = charts.varied_keys(study), defaultdict(list)
+    keys, by_point = study.varied_keys, defaultdict(list)
     for run in study.runs:
-        by_point[", ".join(f"{key} = {run.point[key]}" for key in keys)].append(run)
+        by_point[run.place_in_grid(keys)].append(run)
     names = ("coverage", "transmissions", "forward_nodes", "tx_energy_j", "latency_s", "plan_cost")
     for point, runs in by_point.items():
         for algorithm in (
@@ -215,35 +231,3 @@ def _replay(results: Results, run: StoredRun, details: charts.Details) -> dict[s
         "real": are_real,
         "broadcasts": broadcasts,
     }
-
-
-def _tidy_rows(studies: list[Study]) -> Iterator[dict[str, object]]:
-    grid_keys = dict.fromkeys(key for study in studies for key in study.runs[0].point)
-    for study in studies:
-        for run in study.runs:
-            about = {
-                "study": study.name,
-                **grid_keys,
-                **run.point,
-                "seed": run.seed,
-                "run": run.key,
-            }
-            about |= {"measured": run.measured, "source": " ".join(run.sources), "error": run.error}
-            for algorithm, figures in run.figures.items() or [("", {})]:
-                yield {**about, "algorithm": algorithm, **figures}
-
-
-def _radio_rows(results: Results, studies: list[Study]) -> Iterator[dict[str, object]]:
-    """Only the radios that sent anything."""
-    for study in studies:
-        for run in (run for run in study.runs if run.measured):
-            for algorithm, result in _details(results, run).items():
-                about = {
-                    "study": study.name,
-                    "seed": run.seed,
-                    "run": run.key,
-                    "algorithm": algorithm,
-                }
-                yield from (
-                    {**about, **radio} for radio in result["by_radio"] if radio["transmissions"]
-                )

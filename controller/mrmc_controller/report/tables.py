@@ -3,11 +3,20 @@
 from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
-from mrmc_controller.metrics.comparison import baselines_among
 from mrmc_controller.metrics.misses import Reason
-from mrmc_controller.metrics.results import AlgorithmResult, Figures, FurtherTrial
+from mrmc_controller.metrics.results import AlgorithmResult, Figures, Rung
+from mrmc_controller.metrics.rungs import ladder_of
 
 Results = Sequence[AlgorithmResult]
+
+CONTROL_PARTS = {
+    "probes_j": "probes, per broadcast",
+    "reports_j": "reports, per broadcast (estimate)",
+    "tables_j": "tables, per broadcast (estimate)",
+    "discovery_j": "discovery, once",
+    "first_reports_j": "first reports, once (estimate)",
+    "first_tables_j": "first tables, once (estimate)",
+}
 
 
 class Table(NamedTuple):
@@ -19,17 +28,10 @@ class Table(NamedTuple):
 
 
 def main_table(results: Results) -> Table:
-    """Each algorithm, and the plan as it was measured again at each baseline's coverage."""
-    rows, baselines = [], baselines_among(results)
-    for result in results:
-        rows.append(_main_row(result.algorithm, result))
-        for baseline in baselines:
-            if again := [one for one in result.targets if one.coverage_target == baseline.coverage]:
-                nearest = min(again, key=lambda one: abs(one.coverage - one.coverage_target))
-                whom = f" to {baseline.algorithm}" * (len(baselines) > 1)
-                rows.append(_main_row(f"{result.algorithm}, matched{whom}", nearest))
-    header = "algorithm", "coverage", "95% interval", "frames", "transmit", "latency"
-    return Table(f"Means of {len(results[0].broadcasts)} broadcasts", header, rows)
+    """Return the main figures of each algorithm."""
+    header = "algorithm", "coverage", "95% interval", "frames", "transmit", "latency", "p99"
+    rows = [_main_row(result.algorithm, result) for result in results]
+    return Table(f"Means of {counted(len(results[0].broadcasts), 'broadcast')}", header, rows)
 
 
 def detail_tables(results: Results, interval_s: float) -> list[Table]:
@@ -39,7 +41,7 @@ def detail_tables(results: Results, interval_s: float) -> list[Table]:
         _sleep(results),
         _predictions(results),
         _misses(results),
-        _curves(results),
+        _ladders(results),
         _control(results),
     )
     return [table for table in tables if table.rows]
@@ -53,6 +55,11 @@ def more_or_less(saving: float, digits: int = 1) -> str:
     return f"{abs(saving):.{digits}%} {'less' if saving >= 0 else 'more'}"
 
 
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, as "1 run" or "2 runs"."""
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
 def duration(time_s: float) -> str:
     """In the largest unit of which it is at least two."""
     units = ("days", 86_400), ("hours", 3600), ("minutes", 60), ("s", 1)
@@ -61,14 +68,15 @@ def duration(time_s: float) -> str:
 
 
 def _main_row(name: str, figures: Figures) -> list[str]:
-    interval, latency_s = figures.coverage_interval, figures.latency_s
+    interval = figures.coverage_interval
+    latencies_s = figures.latency_s, figures.latency_p99_s
     return [
         name,
         f"{figures.coverage:.2%}",
         f"{100 * interval[0]:.2f}-{100 * interval[1]:.2f}" if interval else "-",
         f"{figures.transmissions:.1f}",
         millijoules(figures.tx_energy_j),
-        "-" if latency_s is None else f"{latency_s * 1000:.0f} ms",
+        *("-" if one_s is None else f"{one_s * 1000:.0f} ms" for one_s in latencies_s),
     ]
 
 
@@ -128,15 +136,18 @@ def _misses(results: Results) -> Table:
     return Table("Why nodes were missed", ["reason", *(one.algorithm for one in results)], rows)
 
 
-def _curves(results: Results) -> Table:
-    trials: list[tuple[str, FurtherTrial]] = []
+def _ladders(results: Results) -> Table:
+    trials: list[tuple[str, Rung]] = []
     sleeps = any(result.sync_energy_j for result in results)
     for result in results:
-        name, reported = result.algorithm, (result.min_delivery, result.backoff_s)
+        name = result.algorithm
         trials += [(f"{name}, aimed at {one.coverage_target:.2%}", one) for one in result.targets]
+        if result.targets:
+            trials.append((f"{name}, at its own target (reported)", ladder_of(result)[0]))
         for one in result.thresholds:
-            waits = f", back-off {1000 * (one.backoff_s or 0):g} ms" * sleeps
-            mark = " (reported)" * ((one.min_delivery, one.backoff_s) == reported)
+            waits = f", back-off {1000 * (one.backoff_s or 0):g} ms" * (sleeps and not result.plan)
+            is_reported = (one.coverage, one.tx_energy_j) == (result.coverage, result.tx_energy_j)
+            mark = " (reported)" * is_reported
             trials.append((f"{name}, links of {one.min_delivery:g}{waits}{mark}", one))
     rows = [
         [name, f"{one.coverage:.3%}", f"{one.transmissions:.1f}", millijoules(one.tx_energy_j)]
@@ -144,21 +155,23 @@ def _curves(results: Results) -> Table:
         for name, one in trials
     ]
     header = ["trial", "coverage", "frames", "transmit"] + ["awake"] * sleeps
-    return Table("Further trials", header, rows)
+    return Table("Each setting that was tried", header, rows)
 
 
 def _control(results: Results) -> Table:
+    controlled = [one for one in results if one.discovery_energy_j or one.control.reports]
     rows = [
-        [
-            result.algorithm,
-            millijoules(control.probe_energy_j),
-            str(len(control.plan_changes)),
-            str(sum(change.tables_pushed for change in control.plan_changes)),
-            f"{control.report_bytes / 1000:,.0f} kB",
-            f"{control.push_bytes / 1000:,.0f} kB",
-        ]
-        for result in results
-        if (control := result.control).reports
+        [label, *(millijoules(getattr(one.control_cost, part)) for one in controlled)]
+        for part, label in CONTROL_PARTS.items()
+        if all(one.control_cost for one in controlled)
     ]
-    header = "algorithm", "probes/broadcast", "new plans", "tables", "reported", "pushed"
-    return Table("The cost of following the network", header, rows)
+    overheads = [one.control for one in controlled]
+    pushed = [sum(change.tables_pushed for change in one.plan_changes) for one in overheads]
+    rows += [
+        ["new plans", *(str(len(one.plan_changes)) for one in overheads)],
+        ["tables pushed", *map(str, pushed)],
+        ["reported over ZeroMQ", *(f"{one.report_bytes / 1000:,.0f} kB" for one in overheads)],
+        ["pushed over ZeroMQ", *(f"{one.push_bytes / 1000:,.0f} kB" for one in overheads)],
+    ]
+    header = ["control", *(one.algorithm for one in controlled)]
+    return Table("The cost of following the network", header, rows if controlled else [])

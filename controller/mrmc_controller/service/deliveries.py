@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Collection
 
-from mrmc_controller.metrics.measurement import merged_logs
+from mrmc_controller.metrics.ledger import merged_logs
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol.messages import Broadcast, Done, Started, Wait

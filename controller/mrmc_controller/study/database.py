@@ -66,6 +66,10 @@ class StoredRun(NamedTuple):
     settings: dict[str, Any]
     figures: dict[str, dict[str, Any]]  # by algorithm
 
+    def place_in_grid(self, keys: Sequence[str]) -> str:
+        """Return its values of those keys, as "network.nodes = 20"."""
+        return ", ".join(f"{key} = {self.point[key]}" for key in keys)
+
 
 class Study(NamedTuple):
     """The runs of one sweep that have been done."""
@@ -74,6 +78,12 @@ class Study(NamedTuple):
     algorithms: list[str]
     runs: list[StoredRun]
     planned_runs: int
+
+    @property
+    def varied_keys(self) -> list[str]:
+        """The keys of the grid that take more than one value."""
+        keys = self.runs[0].point if self.runs else {}
+        return [key for key in keys if len({str(run.point[key]) for run in self.runs}) > 1]
 
 
 class Results:

@@ -34,7 +34,7 @@ def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:
     missing = []
     for job in {job.key: job for job in jobs}.values():
         lacking = set(wanted[job.key]) - results.algorithms_done(job.key)
-        # A baseline is matched to the first plan's coverage, so it needs that plan.
+        # The first plan gets its ladder only beside a baseline, so it runs again with one.
         if any(ALGORITHMS[name].is_baseline for name in lacking):
             lacking.update([name for name in wanted[job.key] if name not in RELAY_RULES][:1])
         if lacking:

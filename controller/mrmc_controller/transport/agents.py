@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
 from mrmc_controller.transport.router import Arrival, Endpoint, Peer, RouterSocket
+from mrmc_controller.transport.watchdog import Watchdog
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.codec import ProtocolError, decode, encode
@@ -54,6 +55,7 @@ class AgentPool:
         self.has_ended = self.was_cut_short = False  # the scenario, and a broadcast by its end
         self.operator_requests: deque[tuple[Peer, Message]] = deque(maxlen=MOST_OPERATOR_REQUESTS)
         self.check_health: Callable[[], None] = lambda: None  # raises if an agent is known dead
+        self.watchdog: Watchdog | None = None  # of the one agent, if that is a child process
         self.chores: list[Callable[[], None]] = []  # done while a long request is under way
         self.traffic: Counter[type[Message]] = Counter()  # in bytes, either way
         self._silence_limit_s, self._forgiving = silence_limit_s, forgiving
@@ -129,10 +131,10 @@ class AgentPool:
             if self._is_silent(heard_s, limit_s := limit_s or self._silence_limit_s):
                 raise RunError(f"{name} has stalled: no word from it in {limit_s:g} s")
 
-    def settle(self) -> None:
+    def settle(self, limit_s: float | None = None) -> None:
         """Wait until no frame is under way. One agent's last frame may wake another."""
         for _ in range(MOST_ROUNDS_TO_SETTLE):
-            replies = self.ask_all(messages.Wait(until_quiet=True), Done)
+            replies = self.ask_all(messages.Wait(until_quiet=True, quiet_limit_s=limit_s), Done)
             if self.has_ended or not any(done.was_busy for done in replies):
                 return
 
@@ -249,10 +251,13 @@ class AgentPool:
             self.host_of.pop(node, None)
 
     def _is_silent(self, heard_s: float, limit_s: float) -> bool:
-        """What is waiting may be from the agent, so it gets longer while messages pour in."""
-        if self._router.has_waiting():
-            return time.monotonic() - heard_s > 3 * limit_s
-        self.check_health()
+        """Return whether an agent that was last heard at `heard_s` is past its limit."""
+        if self._router.has_waiting():  # perhaps from that agent, so it gets longer
+            limit_s *= 3
+        else:
+            self.check_health()
+        if self.watchdog:
+            return self.watchdog.has_stalled(heard_s, limit_s)
         return time.monotonic() - heard_s > limit_s
 
     def _poll(self, timeout_ms: int = POLL_MS) -> Iterator[tuple[Peer, Message]]:

@@ -6,6 +6,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.process import BaseProcess
 
 
@@ -19,7 +20,10 @@ def forked(work: Callable[[], object]) -> BaseProcess:
 
     def run() -> None:
         end_with_the_parent()
-        work()
+        # HiGHS and OpenMP keep a pool of workers for each thread that has called them. The workers
+        # do not survive a fork, so the forking thread would wait for them for ever.
+        with ThreadPoolExecutor(1) as fresh_thread:
+            fresh_thread.submit(work).result()
 
     child = multiprocessing.get_context("fork").Process(target=run, daemon=True)
     # The threads that Python warns of are those of the BLAS, which is ready for a fork.

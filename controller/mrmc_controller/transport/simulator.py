@@ -6,11 +6,14 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import IO
 
 from mrmc_controller.transport.agents import AgentPool
+from mrmc_controller.transport.watchdog import LOOK_PERIOD_S, Watchdog
+from mrmc_controller.transport.write_log import WriteLog
 from mrmc_plugin.errors import InputError, MrmcError, RunError
 from mrmc_plugin.ns3.hello import AGENT_NAME
 from mrmc_plugin.ns3.process import EXIT_BEFORE_LATER_RUN, Launch
@@ -29,16 +32,18 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def simulator_process(
-    launch: Launch, output: IO[bytes] | None
+    launch: Launch, output: IO[bytes] | None, write_log: WriteLog | None = None
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Starts the simulator, and kills it on leaving."""
+    variables = {"GLIBC_TUNABLES": QUICKER_MALLOC, **os.environ}
+    variables |= write_log.environment if write_log else {}
     with tempfile.TemporaryFile() as orders:  # nameless, so nothing is left however the run ends
         orders.write(launch.model_dump_json().encode())
         orders.seek(0)
         with subprocess.Popen(
             [*COMMAND, str(orders.fileno())],
-            pass_fds=[orders.fileno()],
-            env={"GLIBC_TUNABLES": QUICKER_MALLOC, **os.environ},
+            pass_fds=[orders.fileno(), *(write_log.descriptors if write_log else ())],
+            env=variables,
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
@@ -56,13 +61,14 @@ def simulator(
     stall_limit_s: float = DEFAULT_STALL_LIMIT_S,
     keep_output: Callable[[str], None] = lambda _: None,
     tell: Callable[[str], None] = lambda _: None,
+    write_log: WriteLog | None = None,
 ) -> Iterator[AgentPool]:
     """A pool whose one agent is a fresh simulation."""
     with ExitStack() as stack:
         agents = stack.enter_context(closing(AgentPool(stall_limit_s)))
         output = stack.enter_context(tempfile.TemporaryFile())
         launch = Launch(address=agents.address, simulated=simulated)
-        process = stack.enter_context(simulator_process(launch, output))
+        process = stack.enter_context(simulator_process(launch, output, write_log))
         program = simulated.world if isinstance(simulated.world, Program) else None
         name = f"the scenario {program.source}" if program else AGENT_NAME
 
@@ -72,6 +78,7 @@ def simulator(
                 raise RunError(f"{name} {fate_of(process)}{early}{_last_words(output)}")
 
         agents.check_health = check_running
+        agents.watchdog = Watchdog(process.pid)
         try:
             agents.await_agent(AGENT_NAME, stall_limit_s * (SETUP_STALL_FACTOR if program else 1))
         except InputError as error:
@@ -82,8 +89,7 @@ def simulator(
             raise
         yield agents
         agents.dismiss()
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(stall_limit_s)
+        _await_exit(process, stall_limit_s)
         if process.poll() == EXIT_BEFORE_LATER_RUN:
             tell("The scenario calls Simulator::Run again after the measurement, and ends there.")
         elif process.poll() and not program:
@@ -91,6 +97,15 @@ def simulator(
         elif program and process.poll() != 0:
             log.warning("After the measurement, %s %s.", name, fate_of(process))
         keep_output(_tail(output, MOST_OUTPUT_BYTES))
+
+
+def _await_exit(process: subprocess.Popen[bytes], stall_limit_s: float) -> None:
+    """Wait while it works: a user's program may have much to do after its Simulator::Run."""
+    watchdog = Watchdog(process.pid)
+    dismissed_s = time.monotonic()
+    while process.poll() is None and not watchdog.has_stalled(dismissed_s, stall_limit_s):
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(LOOK_PERIOD_S)
 
 
 def fate_of(process: subprocess.Popen[bytes]) -> str:

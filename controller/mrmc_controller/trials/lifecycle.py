@@ -1,21 +1,21 @@
 """One trial from start to finish: fresh agents, discovery, the first plan, and the figures."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from mrmc_controller.control.coverage_targets import CoverageTarget
 from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.control.policies import Planned
+from mrmc_controller.control.policies import Planned, Policy
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import LinkEstimator, Survey
-from mrmc_controller.metrics.results import AlgorithmResult, WallTime
+from mrmc_controller.metrics.control_cost import ControlMeter
+from mrmc_controller.metrics.results import AlgorithmResult, ControlCost, WallTime
 from mrmc_controller.metrics.summary import algorithm_result, first_plans
-from mrmc_controller.metrics.validity import notes_on
+from mrmc_controller.metrics.validity import notes_on, overload_of
 from mrmc_controller.transport import clocks
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.trials.policy_choice import make_policy
-from mrmc_controller.trials.trial import Reporting, Trial
+from mrmc_controller.trials.trial import Trial
 from mrmc_controller.world.environment import Environment
 from mrmc_controller.world.first_run import load_solvers
 from mrmc_plugin.algorithms import Algorithm, RelayRule
@@ -32,97 +32,137 @@ class Discovery(NamedTuple):
 
 
 class TrialSpec(NamedTuple):
-    """What to measure. A rule's `threshold` and a plan's `targets` replace the experiment's."""
+    """What to measure. A rung's link `threshold` or `coverage_target` replaces the experiment's."""
 
     name: str  # of its capture
     algorithm: Algorithm
     experiment: Experiment
     threshold: float | None = None
-    targets: Mapping[str, CoverageTarget] | None = None
-
-
-class TrialHooks(NamedTuple):
-    """What a trial tells of before it ends."""
-
-    progress: Progress
-    on_discovery: Callable[[Discovery], None]
+    coverage_target: float | None = None
 
 
 class TrialOutcome(NamedTuple):
     """A trial's figures, and what it learnt of its world."""
 
     result: AlgorithmResult
-    discovery: Discovery | None  # if it made its own
+    own_survey: Survey | None  # if it made its own discovery
     platform: str
     is_real: bool
     node_count: int
     world_digests: list[str]
     wall_time: WallTime
+    printed: str  # by a user's program
 
 
-def discover(environment: Environment, progress: Progress) -> tuple[Discovery, WallTime]:
-    """A discovery on its own, which trials can share."""
-    experiment = environment.experiment
+def discover(
+    environment: Environment, count_for: Callable[[Survey], int], progress: Progress
+) -> tuple[list[Discovery], WallTime]:
+    """Probe the links in a start of their own, as many times as the first survey calls for."""
+    probes = environment.experiment.probes
     with environment.open_agents("discovery") as agents:
         _load_solvers_while_probing(agents, environment)
-        found = _discover(agents, _link_monitor(environment), experiment.probes, progress)
+        found = [_discover(agents, _link_monitor(environment), probes, progress)]
+        for _ in range(count_for(found[0].survey) - 1):
+            found.append(_discover(agents, _link_monitor(environment), probes, progress))
         return found, WallTime(simulator_s=agents.read_counters()[0].simulator_wall_s)
 
 
 def run_trial(
-    environment: Environment, spec: TrialSpec, shared: Discovery | None, hooks: TrialHooks
+    environment: Environment, spec: TrialSpec, shared: Sequence[Discovery], progress: Progress
 ) -> TrialOutcome:
-    """In a simulation, it gets a fresh start of the scenario."""
-    name, algorithm, experiment, threshold, targets = spec
-    monitor, progress = _link_monitor(environment), hooks.progress
-    reporting: Reporting = "steered by" if targets else "acted on"
-    if not (algorithm.replans and algorithm.uses_links):
-        reporting = "only watched"
-    step = "broadcasting" if threshold is None else f"broadcasting, links of {threshold:g}"
+    """Measure one algorithm at one setting. In a simulation, the scenario starts afresh for it.
+
+    It sets the nodes up from each `shared` discovery in turn, or else makes one of its own.
+    """
+    name, algorithm, experiment, threshold, coverage_target = spec
+    monitor = _link_monitor(environment)
     with environment.open_agents(name) as agents:
         platform = ", ".join(sorted({hello.platform for hello in agents.hellos.values()}))
-        if discovery := shared:
+        if shared:
+            discovery = shared[0]
             _discover(agents, LinkMonitor(), 1, progress)  # tells each radio its frames' airtime
-            monitor.links = shared.links.resumed_at(agents.now_s)
+            monitor.resume(agents, discovery.links)
         else:
             _load_solvers_while_probing(agents, environment)
             discovery = _discover(agents, monitor, experiment.probes, progress)
-            hooks.on_discovery(discovery)
         progress("planning", 0)
-        policy = make_policy(agents, experiment, environment.sources, algorithm, threshold, targets)
+        sources = environment.sources
+        policy = make_policy(agents, experiment, sources, algorithm, threshold, coverage_target)
+        meter = _control_meter(spec, policy)
+        if algorithm.uses_links:
+            meter.note_report(discovery.survey)
         policy.settle(discovery.survey)
+        first_reports_j, first_tables_j = meter.take()
         plans = first_plans(policy, discovery.survey, experiment.plan.coverage_target)
+
+        def set_up_afresh(later: Discovery) -> Survey:
+            survey = monitor.resume(agents, later.links)
+            with meter.paused():  # the first set-up stands for them all
+                policy.start_afresh(survey)
+            return survey
+
         trial = Trial(
             agents,
             experiment,
             policy,
             monitor,
             discovery.survey,
-            reporting,
-            is_foreign=environment.built is None,
+            "acted on" if algorithm.replans and algorithm.uses_links else "only watched",
+            has_own_life=environment.built is None,
             ends_at_s=environment.ends_at_s,
+            on_report=meter.note_report,
+            later_set_ups=[
+                partial(set_up_afresh, one) for one in shared[1:] if algorithm.uses_links
+            ],
         )
-        control = trial.run(partial(progress, "matching coverage" if targets else step))
+        control = trial.run(partial(progress, "broadcasting"))
+        readings = trial.readings
         result = algorithm_result(
-            algorithm.name, experiment, trial.measurement, plans, trial.predictions, control
+            algorithm.name, experiment, readings.measurement, plans, readings.predictions, control
         )
         result.all_frames_counted = not agents.has_uncounted_copies
-        result.notes = agents.notes + [clocks.NOTE] * trial.has_corrected_clocks
-        is_real, node_count = agents.is_real, len(agents.known_nodes)
+        result.notes = agents.notes + [clocks.NOTE] * readings.has_corrected_clocks
+        is_real = agents.is_real
+        node_count = len(agents.known_nodes)
 
-    result.min_delivery = threshold
     result.discovery_energy_j = discovery.energy_j if algorithm.uses_links else 0
     result.sync_energy_j = trial.periods.energy_j if trial.periods else 0
-    if isinstance(algorithm, RelayRule):
-        result.backoff_s = experiment.baselines.backoff_of(algorithm)
-    meant = experiment.broadcasts * len(environment.sources)
-    result.notes += notes_on(result, meant, sleeps=experiment.sleep.enabled)
-    planners = policy.planners.values() if isinstance(policy, Planned) else ()
-    wall_time = WallTime(
-        simulator_s=trial.simulator_wall_s, solver_s=sum(one.solver_wall_s for one in planners)
+    reports_j, tables_j = meter.take()
+    result.control_cost = ControlCost(
+        probes_j=control.probe_energy_j,
+        reports_j=reports_j / len(result.broadcasts),
+        tables_j=tables_j / len(result.broadcasts),
+        discovery_j=result.discovery_energy_j,
+        first_reports_j=first_reports_j,
+        first_tables_j=first_tables_j,
     )
-    own = None if shared else discovery
-    return TrialOutcome(result, own, platform, is_real, node_count, trial.world_digests, wall_time)
+    if isinstance(algorithm, RelayRule):
+        result.min_delivery = threshold
+        result.backoff_s = experiment.baselines.backoff_of(algorithm)
+    result.overload = overload_of(result, experiment, node_count)
+    result.notes += notes_on(result, experiment, len(sources))
+    planners = policy.planners.values() if isinstance(policy, Planned) else ()
+    solver_s = sum(one.solver_wall_s for one in planners)
+    progress("done", 1)
+    return TrialOutcome(
+        result,
+        None if shared else discovery.survey,
+        platform,
+        is_real,
+        node_count,
+        readings.world_digests,
+        WallTime(simulator_s=readings.simulator_wall_s, solver_s=solver_s),
+        environment.printed.pop() if environment.printed else "",
+    )
+
+
+def _control_meter(spec: TrialSpec, policy: Policy) -> ControlMeter:
+    frame_bytes = spec.experiment.radio.frame_bytes
+    if not isinstance(policy, Planned):
+        return ControlMeter(frame_bytes, policy.sources[0], hello_threshold=spec.threshold)
+    meter = ControlMeter(frame_bytes, policy.sources[0], hello_threshold=None)
+    policy.on_push = meter.note_tables
+    return meter
 
 
 def _load_solvers_while_probing(agents: AgentPool, environment: Environment) -> None:

@@ -1,8 +1,7 @@
 """From an algorithm and an experiment's settings to the policy that keeps it in force."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from mrmc_controller.control.coverage_targets import CoverageTarget
 from mrmc_controller.control.policies import ByRule, Planned, Policy
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.transport.agents import AgentPool
@@ -15,11 +14,11 @@ def make_policy(
     sources: Sequence[str],
     algorithm: Algorithm,
     threshold: float | None = None,
-    targets: Mapping[str, CoverageTarget] | None = None,
+    coverage_target: float | None = None,
 ) -> Policy:
     """The policy that keeps an algorithm in force.
 
-    A rule's link `threshold` and a plan's `targets` replace those of the settings.
+    A rung's link `threshold` or `coverage_target` replaces that of the settings.
     """
     plan, period_s = experiment.plan, experiment.interval_s if experiment.sleep.enabled else None
     if isinstance(algorithm, RelayRule):
@@ -33,6 +32,7 @@ def make_policy(
         plan,
         experiment.live,
         experiment.seed,
-        targets,
+        share=coverage_target,
+        threshold=threshold,
         sleep_period_s=period_s,
     )

@@ -2,15 +2,16 @@
 
 import time
 from collections.abc import Mapping
+from functools import partial
 from importlib.metadata import version
 
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.comparison import baselines_among, compare
 from mrmc_controller.metrics.results import RunResult
-from mrmc_controller.trials.campaign import Campaign, RunProgress
+from mrmc_controller.trials.campaign import RunProgress, run_campaign
 from mrmc_controller.trials.pool import trials_at_once
 from mrmc_controller.world.environment import Environment, local_environment
-from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
+from mrmc_plugin.algorithms import ALGORITHMS, MAIN_BASELINE, Algorithm
 from mrmc_plugin.model.link_list import LinkList
 from mrmc_plugin.model.unreachable import Cause, causes_of_unreachable
 
@@ -23,13 +24,16 @@ def run_experiment(
     table: Mapping[str, Algorithm] = ALGORITHMS,
     jobs: int | None = None,
 ) -> RunResult:
+    """Measure every algorithm of an experiment, and compare the first plan with each baseline."""
     started_s = time.perf_counter()
     environment = environment or local_environment(experiment)
-    campaign = Campaign(environment, table, progress)
-    results, sleep = campaign.run(jobs or trials_at_once(environment, table))
+    at_once = jobs or trials_at_once(environment, table)
+    campaign = run_campaign(environment, table, at_once, progress)
+    results = campaign.results
+    last = campaign.outcomes[-1]
     campaign.wall_time.total_s = time.perf_counter() - started_s
 
-    survey, plan = campaign.first_survey, experiment.plan
+    survey, plan = campaign.survey, experiment.plan
     description = environment.built or survey.described()
     weakest = 0 if plan.coverage_target else plan.min_delivery or 0
     # Only where ranges or listed links decide can a node be near, yet on no shared channel.
@@ -41,16 +45,17 @@ def run_experiment(
         causes |= causes_of_unreachable(
             layout, survey.by_signal.with_min_delivery(0), source, weakest
         )
-    comparison = compare(results)
-    against = {one.algorithm: compare(results, one.algorithm) for one in baselines_among(results)}
+    compared = partial(compare, results, coverage_target=plan.coverage_target)
+    against = {one.algorithm: compared(one.algorithm) for one in baselines_among(results)}
+    comparison = against.get(MAIN_BASELINE.name) or compared(MAIN_BASELINE.name)
     return RunResult(
-        nodes=campaign.node_count,
+        nodes=max(one.node_count for one in campaign.outcomes),
         radios=survey.radio_count,
         sources=environment.sources,
         unreachable=list(causes),
         unreachable_because=causes,
-        platform=campaign.platform,
-        energy_is_estimate=campaign.energy_is_estimate,
+        platform=last.platform,
+        energy_is_estimate=last.is_real,
         mrmc_version=version("mrmc"),
         experiment=environment.experiment.model_dump(mode="json"),
         results=results,
@@ -58,8 +63,9 @@ def run_experiment(
         no_comparison_because=comparison if isinstance(comparison, str) else None,
         comparisons=[one for one in against.values() if not isinstance(one, str)],
         not_compared_because={name: why for name, why in against.items() if isinstance(why, str)},
-        sleep=sleep,
+        deadline_s=environment.experiment.delivery_deadline_s,
+        sleep=campaign.sleep,
         network=description,
         wall_time=campaign.wall_time,
-        scenario_output=environment.printed[-1] if environment.printed else "",
+        scenario_output=last.printed,
     )

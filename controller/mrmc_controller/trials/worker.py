@@ -1,67 +1,81 @@
-"""A process that runs trials for its parent, one at a time.
+"""A process that runs one trial for its parent.
 
 It is forked, and so starts at once with the world, the solver and the user's own functions.
 """
 
 import logging
+import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from functools import partial
 from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 from mrmc_controller.transport.children import forked
-from mrmc_controller.trials.lifecycle import (
-    Discovery,
-    TrialHooks,
-    TrialOutcome,
-    TrialSpec,
-    run_trial,
-)
+from mrmc_controller.transport.watchdog import Watchdog
+from mrmc_controller.trials.lifecycle import Discovery, Progress, TrialOutcome, TrialSpec, run_trial
 from mrmc_controller.world.environment import Environment
-from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.errors import MrmcError, RunError
+from mrmc_plugin.solver.options import OTHER_TIME_LIMIT_S
 
 PACKAGES = "mrmc_plugin", "mrmc_controller"
 
 
 class TrialWorker:
-    """The parent's end. A trial's own time limits bound each wait, and a death ends it."""
+    """The parent's end of a trial that is under way. Call `receive` whenever `pipe` is ready."""
 
-    def __init__(self, environment: Environment, table: Mapping[str, Algorithm]) -> None:
+    def __init__(
+        self,
+        environment: Environment,
+        spec: TrialSpec,
+        shared: Sequence[Discovery],
+        progress: Progress,
+    ) -> None:
         self._environment = environment
-        self._pipe, theirs = Pipe()
+        self._name = spec.name
+        self._progress = progress
+        self.pipe, theirs = Pipe(duplex=False)
         with theirs:
-            self._process = forked(partial(_serve, theirs, environment, table))
+            self._process = forked(partial(_work, theirs, environment, spec, shared))
+        assert self._process.pid
+        self._watchdog = Watchdog(self._process.pid)
+        self._heard_s = time.monotonic()
+        # Longer than its own waits, for its simulator and for a planner, which name their causes.
+        experiment = spec.experiment
+        planning_s = max(OTHER_TIME_LIMIT_S, experiment.plan.time_limit_s or 0)
+        self._stall_limit_s = planning_s + 4 * experiment.simulator.stall_limit_s
 
-    def run(self, spec: TrialSpec, shared: Discovery | None, hooks: TrialHooks) -> TrialOutcome:
-        handlers: dict[str, Callable[..., None]] = {
-            "progress": hooks.progress,
-            "discovery": hooks.on_discovery,
-            "log": self._log,
-            "printed": self._environment.printed.append,
-        }
+    def receive(self) -> TrialOutcome | None:
+        """Handle one message. Return the outcome if that was the last, and raise any failure."""
         try:
-            self._pipe.send((spec.name, spec.algorithm.name, spec[2:], shared))
-            while (message := self._pipe.recv())[0] in handlers:
-                handlers[message[0]](*message[1:])
+            kind, *content = self.pipe.recv()
         except (EOFError, OSError):
             raise RunError(
-                f"the process that ran {spec.name} has died. If memory ran out, "
+                f"the process that ran {self._name} has died. If memory ran out, "
                 "set simulator.jobs = 1"
             ) from None
-        outcome: TrialOutcome | Exception = message[1]
-        if isinstance(outcome, Exception):
-            raise outcome
-        return outcome
+        self._heard_s = time.monotonic()
+        if kind == "progress":
+            self._progress(*content)
+        elif kind == "log":
+            self._log(*content)
+        elif kind == "failure":
+            raise content[0]
+        else:
+            return TrialOutcome(*content)
+        return None
 
-    def kill(self) -> None:
-        """Its simulator ends with it."""
+    def require_life(self) -> None:
+        """Raise an error if the process has stalled."""
+        if self._watchdog.has_stalled(self._heard_s, self._stall_limit_s):
+            raise RunError(f"the process that ran {self._name} has stalled. Try simulator.jobs = 1")
+
+    def close(self) -> None:
+        """End the process. Its simulator ends with it."""
         self._process.kill()
-
-    def join(self) -> None:
         self._process.join()
+        self.pipe.close()
 
     def _log(self, record: logging.LogRecord) -> None:
         if record.levelno == logging.WARNING:  # other workers may bring the same
@@ -79,24 +93,18 @@ class _LogToParent(QueueHandler):
         self._tell("log", record)
 
 
-def _serve(pipe: Connection, environment: Environment, table: Mapping[str, Algorithm]) -> None:
+def _work(
+    pipe: Connection, environment: Environment, spec: TrialSpec, shared: Sequence[Discovery]
+) -> None:
     def tell(*message: Any) -> None:
         pipe.send(message)
 
     for log in map(logging.getLogger, PACKAGES):
-        log.handlers, log.propagate = [_LogToParent(tell)], False
-    hooks = TrialHooks(partial(tell, "progress"), partial(tell, "discovery"))
-    while True:
-        name, algorithm, rest, shared = pipe.recv()
-        outcome: TrialOutcome | Exception
-        try:
-            outcome = run_trial(
-                environment, TrialSpec(name, table[algorithm], *rest), shared, hooks
-            )
-        except MrmcError as error:
-            outcome = error
-        except Exception:  # it may not survive pickling
-            outcome = RuntimeError(traceback.format_exc())
-        if environment.printed:
-            tell("printed", environment.printed.pop())
-        tell("outcome", outcome)
+        log.handlers = [_LogToParent(tell)]
+        log.propagate = False
+    try:
+        tell("outcome", *run_trial(environment, spec, shared, partial(tell, "progress")))
+    except MrmcError as error:
+        tell("failure", error)
+    except Exception:  # it may not survive pickling
+        tell("failure", RuntimeError(traceback.format_exc()))

@@ -4,8 +4,9 @@ import logging
 import math
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 from urllib.parse import quote
@@ -14,6 +15,7 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.files import about
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.simulator import simulator
+from mrmc_controller.transport.write_log import WriteLog
 from mrmc_controller.world.first_run import compiling_solvers
 from mrmc_controller.world.notes import Notes
 from mrmc_controller.world.ns3_scenario import make_scenario
@@ -26,7 +28,13 @@ from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.sources import GOOD_DELIVERY, default_source, suggest_a_better_source
 from mrmc_plugin.ns3 import scenario as ns3_scenario
-from mrmc_plugin.ns3.build import SOURCE_SUFFIXES, build_plugin, build_program, is_plugin_built
+from mrmc_plugin.ns3.build import (
+    SOURCE_SUFFIXES,
+    build_plugin,
+    build_program,
+    build_write_log,
+    is_plugin_built,
+)
 from mrmc_plugin.ns3.own_rules import OwnRules
 from mrmc_plugin.ns3.toolchain import find_ns3
 from mrmc_plugin.protocol.messages import Done, Wait
@@ -41,8 +49,6 @@ class OpenAgents(Protocol):
 
 World = Scenario | NetworkDescription | None  # None: the one that the experiment names
 
-RADIOS_PER_STALL_LIMIT = 3000
-
 log = logging.getLogger(__name__)
 
 
@@ -53,11 +59,13 @@ class Environment:
     experiment: Experiment  # as fitted to the place
     sources: list[str]
     open_agents: OpenAgents
+    radio_count: int
     built: NetworkDescription | None = None  # if mrmc did, in which case it stands still at first
     printed: list[str] = field(default_factory=list)  # by a user's program, once for each run
     notes: Notes = field(default_factory=Notes)
     ends_at_s: float = math.inf
     is_local: bool = False  # so that several starts of it can run at once
+    writes_files: bool = False  # and so they had better not
 
 
 def local_environment(
@@ -73,17 +81,23 @@ def local_environment(
     experiment, simulated = simulation_of(experiment, world)
     simulated.own_rules = OwnRules.of(own_rules) if own_rules else None
     printed: list[str] = []
-    notes, stall_limit_s = Notes(), _stall_limit_s(experiment, simulated)
+    notes = Notes()
 
-    def open_agents(trial: str = "", /) -> AbstractContextManager[AgentPool]:
+    def open_agents(
+        trial: str = "", /, write_log: WriteLog | None = None
+    ) -> AbstractContextManager[AgentPool]:
         capture = (
             captures.absolute() / f"{quote(trial, safe='')}.pcap" if captures and trial else None
         )
         own = simulated.model_copy(update={"capture": capture})
-        return simulator(own, stall_limit_s, printed.append, notes.tell)
+        limit_s = experiment.simulator.stall_limit_s
+        return simulator(own, limit_s, printed.append, notes.tell, write_log)
 
     if isinstance(simulated.world, ns3_scenario.Program):
-        return replace(reported_environment(experiment, open_agents, printed, notes), is_local=True)
+        with closing(WriteLog(build_write_log(find_ns3(experiment.simulator.ns3)))) as write_log:
+            first_look = partial(open_agents, write_log=write_log)
+            found = reported_environment(experiment, open_agents, printed, notes, first_look)
+            return replace(found, is_local=True, writes_files=bool(write_log.paths()))
     nodes, spares = simulated.world.network.nodes, set(simulated.world.spare_radios)
     with_radios = [
         node.id for node in nodes if any((node.id, c) not in spares for c in node.channels)
@@ -94,42 +108,49 @@ def local_environment(
         for source in sources:
             suggest_a_better_source(network, source, GOOD_DELIVERY)
     return Environment(
-        experiment, sources, open_agents, simulated.world.network, notes=notes, is_local=True
+        experiment,
+        sources,
+        open_agents,
+        radio_count=sum(len(node.channels) for node in nodes),
+        built=simulated.world.network,
+        notes=notes,
+        is_local=True,
     )
 
 
-def _stall_limit_s(experiment: Experiment, simulated: ns3_scenario.Simulated) -> float:
-    """Some steps show no life, and take a time that grows with the network."""
-    settings, world = experiment.simulator, simulated.world
-    if "stall_limit_s" in settings.model_fields_set or isinstance(world, ns3_scenario.Program):
-        return settings.stall_limit_s
-    radios = sum(len(node.channels) for node in world.network.nodes)
-    return settings.stall_limit_s * max(1, radios / RADIOS_PER_STALL_LIMIT)
-
-
 def reported_environment(
-    experiment: Experiment, open_agents: OpenAgents, printed: list[str], notes: Notes
+    experiment: Experiment,
+    open_agents: OpenAgents,
+    printed: list[str],
+    notes: Notes,
+    open_first_look: OpenAgents | None = None,
 ) -> Environment:
-    """A place that is known only from what its agents report."""
+    """Return a place that is known only from what its agents report, after a first look at it."""
     _refuse_sleep(experiment)
 
     @contextmanager
-    def at_the_start(trial: str = "", /) -> Iterator[AgentPool]:
-        with open_agents(trial) as agents:
+    def at_the_start(trial: str = "", /, opened: OpenAgents = open_agents) -> Iterator[AgentPool]:
+        with opened(trial) as agents:
             agents.ask_all(Wait(), Done)  # a scenario may have taken a while to build its radios
             delay_s = experiment.scenario.start_s - (0 if agents.is_real else agents.now_s)
             agents.ask_all(Wait(duration_s=max(0, delay_s)), Done)
             notes.tell(*agents.notes)
             yield agents
 
-    with at_the_start() as agents:
+    with at_the_start(opened=open_first_look or open_agents) as agents:
         _require_rules(agents, experiment)
         suited, survey, ends_at_s = fit_to_scenario(experiment, agents)
     sources = sources_among(
         suited, survey.network.nodes, [node.id for node in survey.nodes if node.radios or node.down]
     )
     return Environment(
-        suited, sources, at_the_start, printed=printed, notes=notes, ends_at_s=ends_at_s
+        suited,
+        sources,
+        at_the_start,
+        survey.radio_count,
+        printed=printed,
+        notes=notes,
+        ends_at_s=ends_at_s,
     )
 
 

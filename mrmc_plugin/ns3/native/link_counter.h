@@ -4,6 +4,8 @@
 #include "api.h"
 #include "frame.h"
 
+#include "ns3/simulator.h"
+
 #include <unordered_map>
 #include <utility>
 
@@ -11,7 +13,11 @@ namespace mrmc {
 
 class LinkCounter {
   public:
-    void NoteSent(const FrameHeader& header) { Count(Link(header, header.senderRadio), header); }
+    void NoteSent(const FrameHeader& header, ns3::Time airtime) {
+        const ns3::Time longestFlight = ns3::MicroSeconds(30);
+        Count(Link(header, header.senderRadio), header);
+        m_onAirUntil[header.senderRadio] = ns3::Simulator::Now() + airtime + longestFlight;
+    }
 
     void NoteReceived(uint32_t radio, const FrameHeader& header, double signalDbm) {
         MrmcLinkCount& link = Link(header, radio);
@@ -26,10 +32,15 @@ class LinkCounter {
         ++(header.IsShort() ? link.shortCollided : link.fullCollided);
     }
 
+    // A frame that is still on the air would look lost, so its sender's counts wait for next time.
     std::vector<MrmcLinkCount> Take() {
         std::vector<MrmcLinkCount> counts;
         for (const auto& [key, link] : std::exchange(m_links, {})) {
-            counts.push_back(link);
+            if (ns3::Simulator::Now() < m_onAirUntil[link.sender]) {
+                m_links.emplace(key, link);
+            } else {
+                counts.push_back(link);
+            }
         }
         return counts;
     }
@@ -46,6 +57,7 @@ class LinkCounter {
     }
 
     std::unordered_map<uint64_t, MrmcLinkCount> m_links;
+    std::unordered_map<uint32_t, ns3::Time> m_onAirUntil; // by sending radio
 };
 
 } // namespace mrmc

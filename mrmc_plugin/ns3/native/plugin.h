@@ -63,7 +63,7 @@ class Plugin : private DeviceListener {
     void OnSent(const FrameHeader& header, const Departure& departure) override {
         Radio& radio = radios[header.senderRadio];
         if (IsEvidence(header)) {
-            links.NoteSent(header);
+            links.NoteSent(header, departure.airtime);
         }
         if (header.IsProbe()) {
             return;

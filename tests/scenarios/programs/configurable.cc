@@ -18,6 +18,12 @@ static void Chatter(Ptr<NetDevice> device) {
     Simulator::Schedule(MilliSeconds(17), &Chatter, device);
 }
 
+static void Compute() {
+    for (const auto start = std::clock(); std::clock() - start < 1.5 * CLOCKS_PER_SEC;) {
+    }
+    std::cout << "computed" << std::endl;
+}
+
 int main(int argc, char* argv[]) {
     std::string standard = "a", channels = "36", mode, report;
     bool spectrum = false;
@@ -83,6 +89,9 @@ int main(int argc, char* argv[]) {
         Simulator::Schedule(Seconds(2), [] { Simulator::Stop(); });
     } else if (mode == "return") {
         return 3;
+    } else if (mode == "slow") {
+        Simulator::Schedule(Seconds(1), &Compute);
+        std::atexit(&Compute);
     } else if (mode == "hang") {
         std::this_thread::sleep_for(std::chrono::minutes(5));
     }
@@ -92,8 +101,10 @@ int main(int argc, char* argv[]) {
     }
     Simulator::Run();
     std::cout << "after the run\n";
-    static std::ofstream file(report);
-    file << "written at exit";
+    if (!report.empty()) {
+        static std::ofstream file(report);
+        file << "written at exit";
+    }
     Simulator::Destroy();
     if (mode == "twice") {
         Simulator::Run();

@@ -1,0 +1,132 @@
+"""Prices reports and tables as if they crossed the mesh. docs/comparison.md states the model.
+
+They really travel over ZeroMQ, so these figures are estimates.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from mrmc_controller.links.survey import Survey
+from mrmc_plugin.model.arrays import Flags, Floats, row_of_each
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.table import ForwardingTable
+from mrmc_plugin.protocol.messages import RadioReport
+
+BYTES_PER_LINK = 4  # a node, a channel and a delivery ratio
+BYTES_PER_ENTRY = 4  # of a table: a frame to send, a child to await, or a window
+MOTION_BYTES = 12  # a position and a velocity
+SHORT_FRAME_BYTES = 16  # above the MAC, and enough for any message's header
+WEAKEST_ROUTE_DELIVERY = 0.05
+
+
+class ControlMeter:
+    """Adds up the transmit energy of one trial's control messages.
+
+    Under a plan, they travel between each node and a controller at the node `controller`. Under a
+    relay rule, whose links deliver at least `hello_threshold`, each node tells only its neighbours.
+    """
+
+    def __init__(self, frame_bytes: int, controller: str, hello_threshold: float | None) -> None:
+        self._frame_bytes = frame_bytes
+        self._controller = controller
+        self._hello_threshold = hello_threshold
+        self._reports_j = 0.0
+        self._tables_j = 0.0
+
+    def note_report(self, survey: Survey) -> None:
+        """Charge for one message from each node, which lists the links that it has just heard."""
+        listed = np.array([sum(map(_senders_heard, node.radios)) for node in survey.nodes], float)
+        motion_bytes = MOTION_BYTES if survey.is_foreseen else 0
+        if self._hello_threshold is None:
+            body_bytes = BYTES_PER_LINK * listed + motion_bytes
+            self._reports_j += self._routed_j(survey, np.arange(len(listed)), body_bytes)
+            return
+        network = survey.by_signal.with_min_delivery(self._hello_threshold)
+        usable = np.bincount(network.links.hearer, minlength=len(listed))
+        body_bytes = BYTES_PER_LINK * np.minimum(listed, usable) + motion_bytes
+        radios = _radios_to_all_neighbours(network)
+        frames = self._in_data_frames(survey, body_bytes[network.radios.node[radios]])
+        self._reports_j += float(network.radios.cost[radios] @ frames)
+
+    def note_tables(self, survey: Survey, tables: Sequence[ForwardingTable]) -> None:
+        """Charge for one message to each node whose table has changed."""
+        nodes = np.array([survey.network.numbers[table.node] for table in tables], dtype=int)
+        body_bytes = np.array([BYTES_PER_ENTRY * _entries(table) for table in tables], dtype=float)
+        self._tables_j += self._routed_j(survey, nodes, body_bytes)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Charge for nothing while the body runs."""
+        spent_j = self.take()
+        yield
+        self._reports_j, self._tables_j = spent_j
+
+    def take(self) -> tuple[float, float]:
+        """Return the joules of the reports and of the tables since the last call."""
+        spent_j = self._reports_j, self._tables_j
+        self._reports_j = self._tables_j = 0.0
+        return spent_j
+
+    def _routed_j(self, survey: Survey, nodes: np.ndarray, body_bytes: Floats) -> float:
+        acknowledgement = _short_share(survey)
+        frames = self._in_data_frames(survey, body_bytes) + acknowledgement
+        return float(_route_costs_j(survey.heard, self._controller)[nodes] @ frames)
+
+    def _in_data_frames(self, survey: Survey, body_bytes: Floats) -> Floats:
+        """Return what messages cost as a share of a data frame, which is linear in their bytes."""
+        short = _short_share(survey)
+        return short + (1 - short) * body_bytes / (self._frame_bytes - SHORT_FRAME_BYTES)
+
+
+def _senders_heard(radio: RadioReport) -> int:
+    by_probes = {sender for sender, count in radio.probes_heard.items() if count}
+    return len(by_probes | {sender for sender, one in radio.heard.items() if one.short or one.full})
+
+
+def _entries(table: ForwardingTable) -> int:
+    children = sum(len(repeat.children) for repeat in table.repeat)
+    listen = table.listen
+    windows = len(listen.windows + listen.replies + listen.repeats) if listen else 0
+    return len(table.duties.slots) + children + windows
+
+
+def _short_share(survey: Survey) -> float:
+    """Return a short frame's price as a share of a data frame's: 1 where radios send none."""
+    full_j = survey.network.radios.cost
+    return float(np.minimum(survey.reply_cost, full_j).sum() / (full_j.sum() or 1))
+
+
+def _route_costs_j(network: Network, controller: str) -> Floats:
+    """Return what a data frame costs on the cheapest route from the controller to each node.
+
+    Each hop is tried until it arrives. A node that no route leads to is charged nothing.
+    """
+    from scipy.sparse import csr_array  # only a plan needs these, and they are slow to import
+    from scipy.sparse.csgraph import dijkstra
+
+    network = network.with_min_delivery(WEAKEST_ROUTE_DELIVERY)
+    radios, links = network.radios, network.links
+    hop_j = radios.cost[row_of_each(links.start)] / links.delivery
+    # Dijkstra's search takes the cheapest of the links that join two nodes on several channels.
+    graph = csr_array((hop_j, links.hearer, links.start[radios.start]), [len(network.nodes)] * 2)
+    costs_j: Floats = dijkstra(graph, indices=network.numbers[controller])
+    return np.nan_to_num(costs_j, posinf=0)
+
+
+def _radios_to_all_neighbours(network: Network) -> Flags:
+    """Return a few radios of each node that together reach its neighbours, chosen greedily."""
+    radios = network.radios
+    chosen = np.zeros(len(radios), dtype=bool)
+    link_radio = row_of_each(network.links.start)
+    pairs = radios.node[link_radio].astype(np.int64) << 32 | network.links.hearer
+    while len(pairs):
+        new_hearers = np.bincount(link_radio, minlength=len(radios))
+        by_node_and_gain = np.lexsort((-new_hearers, radios.node))
+        best = by_node_and_gain[np.unique(radios.node, return_index=True)[1]]
+        chosen[best[new_hearers[best] > 0]] = True
+        is_left = ~np.isin(pairs, pairs[chosen[link_radio]])
+        link_radio = link_radio[is_left]
+        pairs = pairs[is_left]
+    return chosen

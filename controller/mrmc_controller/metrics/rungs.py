@@ -1,0 +1,107 @@
+"""Puts the trials of one algorithm's ladder into one result, and gets them out again."""
+
+from collections.abc import Sequence
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.metrics.results import (
+    AlgorithmResult,
+    Block,
+    Rung,
+    TargetResult,
+    ThresholdResult,
+)
+
+BLOCK_COUNT = 10
+# A sleeping rule's last few nodes would cost it a far longer back-off.
+COVERAGE_CONCEDED_ASLEEP = 0.005
+
+PlanSetting = tuple[float | None, float | None]  # a coverage target, or else a link threshold
+
+
+def with_plan_ladder(
+    trials: Sequence[AlgorithmResult], settings: Sequence[PlanSetting], experiment: Experiment
+) -> AlgorithmResult:
+    """Return the trial at the experiment's own settings, which is the first, with the others."""
+    own = trials[0]
+    for trial, (target, threshold) in zip(trials[1:], settings[1:], strict=True):
+        if target is not None:
+            probes_j = trial.control.probe_energy_j
+            rung = TargetResult(**_fields(trial), coverage_target=target, probe_energy_j=probes_j)
+            own.targets.append(rung)
+        elif threshold is not None:
+            own.thresholds.append(ThresholdResult(**_fields(trial), min_delivery=threshold))
+    if own.thresholds:
+        threshold = experiment.plan.link_threshold
+        own.thresholds.append(ThresholdResult(**_fields(own), min_delivery=threshold))
+    return own
+
+
+def with_rule_ladder(
+    trials: Sequence[AlgorithmResult], planned: AlgorithmResult | None, experiment: Experiment
+) -> AlgorithmResult:
+    """Return a rule's cheapest trial that covers what the plan does, or else the one nearest that.
+
+    The choice decides only which trial is shown in full. A comparison uses them all.
+    """
+    highest = max(one.coverage for one in trials)
+    wanted = planned.coverage if planned else highest
+    if experiment.sleep.enabled:
+        goal = min(highest, wanted - COVERAGE_CONCEDED_ASLEEP)
+        shown = min((one for one in trials if one.coverage >= goal), key=lambda r: r.awake_energy_j)
+    else:
+        goal = min(highest, wanted, experiment.plan.coverage_target or 1)
+        shown = min((one for one in trials if one.coverage >= goal), key=lambda r: r.tx_energy_j)
+    if len(trials) > 1:
+        shown.thresholds = [
+            ThresholdResult(**_fields(one), min_delivery=one.min_delivery, backoff_s=one.backoff_s)
+            for one in trials
+            if one.min_delivery is not None
+        ]
+    return shown
+
+
+def ladder_of(result: AlgorithmResult) -> list[Rung]:
+    """Return every rung that was measured of an algorithm, each with its blocks."""
+    own = Rung(**_fields(result))
+    rungs: list[Rung] = [*result.thresholds] or [own, *result.targets]
+    return [rung if rung.blocks else _with_noise_of(own, rung) for rung in rungs]
+
+
+def _fields(trial: AlgorithmResult) -> dict[str, Any]:
+    return trial.model_dump(include=set(Rung.model_fields)) | {"blocks": _blocks_of(trial)}
+
+
+def _blocks_of(trial: AlgorithmResult) -> list[Block]:
+    """Return the trial in equal spans of time, each with the same broadcasts from every source."""
+    source_count = len(trial.by_source)
+    rounds = np.arange(0, len(trial.broadcasts), source_count)
+    blocks = []
+    for starts in np.array_split(rounds, min(len(rounds), BLOCK_COUNT)):
+        some = trial.broadcasts[starts[0] : starts[-1] + source_count]
+        coverage = fmean(one.coverage for one in some)
+        blocks.append(Block(len(some), coverage, fmean(one.tx_energy_j for one in some)))
+    return blocks
+
+
+def _with_noise_of(own: Rung, stored: Rung) -> Rung:
+    """Give blocks to a rung of which release 0.1 or 0.2 stored only the means.
+
+    They vary about its means in the proportions in which those of the main trial do.
+    """
+
+    def scaled(value: float, own_mean: float, mean: float) -> float:
+        return mean * value / own_mean if own_mean else mean
+
+    blocks = [
+        Block(
+            block.broadcasts,
+            1 - scaled(1 - block.coverage, 1 - own.coverage, 1 - stored.coverage),
+            scaled(block.tx_energy_j, own.tx_energy_j, stored.tx_energy_j),
+        )
+        for block in own.blocks
+    ]
+    return stored.model_copy(update={"blocks": blocks})

@@ -1,0 +1,111 @@
+"""Each stored run's comparison with each baseline: the rows of comparisons.csv."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, compare, verdict_of
+from mrmc_controller.metrics.results import AlgorithmResult, Comparison, ControlCost
+from mrmc_controller.study.database import Results, StoredRun, Study
+from mrmc_plugin.algorithms import ALGORITHMS, MAIN_BASELINE, RELAY_RULES
+
+Outcome = Literal["won", "lost", "unclear"]
+
+COLUMNS = (
+    "coverage",
+    "baseline_coverage",
+    "tx_energy_j",
+    "baseline_tx_energy_j",
+    "saving",
+    "saving_with_control",
+    "break_even_broadcasts",
+)
+
+
+class RunComparison(NamedTuple):
+    """One run's plan against one baseline. A run with no comparison has the reason instead."""
+
+    run: StoredRun
+    algorithm: str
+    baseline: str
+    comparison: Comparison | None
+    not_compared_because: str | None = None
+
+    @property
+    def outcome(self) -> Outcome:
+        """Covering less is always a loss. Covering more is a win only if it also costs less."""
+        pair = self.comparison
+        if not (pair and pair.saving_interval):
+            return "unclear"
+        if pair.verdict in ("spends more", "covers less"):
+            return "lost"
+        return "won" if pair.verdict != "unclear" and pair.saving_interval[0] > 0 else "unclear"
+
+    def cells(self) -> dict[str, object]:
+        """Return its columns of comparisons.csv."""
+        pair = self.comparison
+        low, high = (pair and pair.saving_interval) or (None, None)
+        return {
+            "algorithm": self.algorithm,
+            "baseline": self.baseline,
+            "verdict": pair.verdict if pair else "unclear",
+            "outcome": self.outcome,
+            **{name: getattr(pair, name, None) for name in COLUMNS},
+            "saving_low": low,
+            "saving_high": high,
+            **control_cells(pair.control_cost if pair else None),
+            **control_cells(pair.baseline_control_cost if pair else None, prefix="baseline_"),
+            "not_compared_because": self.not_compared_because,
+        }
+
+
+def control_cells(cost: ControlCost | None, prefix: str = "") -> dict[str, float | None]:
+    """Return a column for each part of the cost of control."""
+    return {prefix + part: getattr(cost, part, None) for part in ControlCost.model_fields}
+
+
+def comparisons_of(results: Results, study: Study) -> Iterator[RunComparison]:
+    """Yield the first planner against each baseline, the main one first, for every run."""
+    algorithm = next((name for name in study.algorithms if name not in RELAY_RULES), None)
+    listed = [one for one in map(ALGORITHMS.get, study.algorithms) if one and one.is_baseline]
+    baselines = [one.name for one in sorted(listed, key=lambda one: one != MAIN_BASELINE)]
+    if not (algorithm and baselines):
+        return
+    for run in study.runs:
+        measured = measured_results(results, run)
+        for baseline in baselines:
+            found: Comparison | str
+            if not {algorithm, baseline} <= run.figures.keys():
+                found = run.error or f"the run lacks {algorithm} or {baseline}"
+            elif run.measured:
+                found = compare(measured, baseline, run.settings["plan"]["coverage_target"])
+            else:
+                found = _by_plans(run, algorithm, baseline)
+            if isinstance(found, str):
+                yield RunComparison(run, algorithm, baseline, None, found)
+            else:
+                yield RunComparison(run, algorithm, baseline, found)
+
+
+def measured_results(results: Results, run: StoredRun) -> list[AlgorithmResult]:
+    """Return all that a stored run measured. A run of the solver alone measured nothing."""
+    stored = results.details(run.key) if run.measured else {}
+    return [AlgorithmResult.model_validate(stored[name]) for name in run.figures if stored]
+
+
+def _by_plans(run: StoredRun, algorithm: str, baseline: str) -> Comparison | str:
+    """Compare the schemes of the solver alone. Costs stand for energies, and nothing varies."""
+    ours, theirs = run.figures[algorithm], run.figures[baseline]
+    if not theirs["plan_cost"]:
+        return f"{baseline} sends nothing"
+    saving = 1 - ours["plan_cost"] / theirs["plan_cost"]
+    gap = ours["coverage"] - theirs["coverage"]
+    return Comparison(
+        algorithm=algorithm,
+        baseline=baseline,
+        coverage=ours["coverage"],
+        baseline_coverage=theirs["coverage"],
+        tx_energy_j=ours["plan_cost"],
+        baseline_tx_energy_j=theirs["plan_cost"],
+        saving_interval=(saving, saving),
+        verdict=verdict_of((saving, saving), gap, NEGLIGIBLE_COVERAGE),
+    )

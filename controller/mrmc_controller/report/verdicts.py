@@ -1,0 +1,142 @@
+"""Comparisons in plain words. The terminal and the report both use them."""
+
+from mrmc_controller.metrics.results import Comparison, Verdict
+from mrmc_controller.report.headline import Headline, Tally
+from mrmc_controller.report.tables import Table, counted, millijoules, more_or_less
+from mrmc_plugin.algorithms import ALGORITHMS
+
+
+def title_of(algorithm: str) -> str:
+    """Return an algorithm's name for a sentence, such as "self-pruning (mcsp)"."""
+    return str(ALGORITHMS.get(algorithm, algorithm))
+
+
+def interval_words(interval: tuple[float, float]) -> str:
+    """Return the interval of a saving with no negative numbers, as "4.0% more to 9.0% less"."""
+    low, high = interval
+    if low >= 0:
+        return f"{low:.1%} to {more_or_less(high)}"
+    if high < 0:
+        return f"{-high:.1%} to {more_or_less(low)}"
+    return f"{more_or_less(low)} to {more_or_less(high)}"
+
+
+def verdict_sentence(pair: Comparison) -> str:
+    """Return what one run shows, and what would settle it if it is unclear."""
+    assert pair.saving_interval
+    amount = f"{more_or_less(pair.saving)} transmit energy"
+    interval = f"95% interval: {interval_words(pair.saving_interval)}"
+    baseline = title_of(pair.baseline)
+    if not pair.is_at_equal_coverage:
+        return (
+            f"{pair.algorithm} {pair.verdict} than {baseline}: {pair.coverage:.2%} against "
+            f"{pair.baseline_coverage:.2%}. They share no coverage, and at their nearest settings "
+            f"it spends {amount} ({interval})."
+        )
+    if pair.verdict != "unclear":
+        return (
+            f"{pair.algorithm} {pair.verdict}: {amount} than {baseline}, at equal coverage "
+            f"({interval})."
+        )
+    if pair.saving_interval == (0, 0):
+        return f"It is unclear which is better: {pair.algorithm} and {baseline} spent the same."
+    return (
+        f"It is unclear whether {pair.algorithm} spends less than {baseline}. It spent {amount} "
+        f"({interval}). {_what_would_settle(pair.broadcasts_to_settle, pair.seeds_to_settle)}"
+    )
+
+
+def supporting_sentences(pair: Comparison) -> list[str]:
+    """Return where the two sides were compared, and what control changes."""
+    sentences = [
+        f"The comparison is of {millijoules(pair.tx_energy_j)} at a coverage of "
+        f"{pair.coverage:.2%} with {millijoules(pair.baseline_tx_energy_j)} at "
+        f"{pair.baseline_coverage:.2%}."
+    ]
+    if pair.saving_with_control is None:
+        return sentences
+    repaid = "It never repays its control traffic."
+    if pair.break_even_broadcasts:
+        after = counted(pair.break_even_broadcasts, "broadcast")
+        repaid = f"That repays its extra cost of setting up after {after}."
+    elif pair.break_even_broadcasts == 0:
+        repaid = "It also costs no more to set up."
+    return [*sentences, f"{_with_control(pair.saving_with_control)} {repaid}"]
+
+
+def headline_sentences(headline: Headline) -> list[str]:
+    """Return what a study shows against one baseline, with the verdict first."""
+    runs = headline.overall.runs
+    pooled = headline.overall.pooled
+    baseline = title_of(headline.baseline)
+    if not pooled:
+        why = runs[0].not_compared_because
+        return [f"There is no saving to state against {baseline}: {why}."]
+    if len(runs) == 1 and runs[0].comparison and headline.is_measured:
+        return [verdict_sentence(runs[0].comparison), *supporting_sentences(runs[0].comparison)]
+
+    what = "transmit energy" if headline.is_measured else "planned cost"
+    amount = f"{more_or_less(pooled.saving)} {what} than {baseline}"
+    seeds = "independent networks" if headline.networks_differ else "seeds of the same network"
+    interval = "from one seed"
+    if pooled.interval and pooled.seeds > 1:
+        interval = f"95% interval: {interval_words(pooled.interval)}, over {pooled.seeds} {seeds}"
+    answer = f"{headline.algorithm} {pooled.verdict}: {amount} ({interval})."
+    if pooled.verdict == "unclear":
+        answer = (
+            f"It is unclear whether {headline.algorithm} spends less. It spent {amount} "
+            f"({interval}). {_what_would_settle(None, pooled.seeds_to_settle)}"
+        )
+    sentences = [answer, *_outcome_sentences(headline.overall)]
+    if pooled.saving_with_control is not None:
+        sentences.append(_with_control(pooled.saving_with_control))
+    return sentences
+
+
+def points_table(headline: Headline) -> Table:
+    """Return the saving at each point of a sweep's grid."""
+    rows = []
+    for point, tally in headline.by_point.items():
+        pooled = tally.pooled
+        rows.append(
+            [
+                point,
+                f"{pooled.saving:.1%}" if pooled else "-",
+                "{:.1%} to {:.1%}".format(*pooled.interval) if pooled and pooled.interval else "-",
+                *(str(tally.outcomes[one]) for one in ("won", "lost", "unclear")),
+            ]
+        )
+    title = f"The saving against {headline.baseline} at each point of the grid"
+    return Table(title, ("point", "saving", "95% interval", "won", "lost", "unclear"), rows)
+
+
+def _outcome_sentences(tally: Tally) -> list[str]:
+    outcomes = tally.outcomes
+    sentences = [
+        f"Of {counted(len(tally.runs), 'run')}, it won {outcomes['won']}, lost "
+        f"{outcomes['lost']}, and left {outcomes['unclear']} unclear."
+    ]
+    consequences: dict[Verdict, str] = {
+        "covers less": "and is credited with no saving there",
+        "covers more": "and is compared at the nearest settings there",
+    }
+    for verdict, consequence in consequences.items():
+        if count := sum(pair.verdict == verdict for pair in tally.comparisons):
+            sentences.append(f"It {verdict} in {counted(count, 'run')}, {consequence}.")
+    if reasons := [one.not_compared_because for one in tally.runs if not one.comparison]:
+        sentences.append(
+            f"Of the unclear ones, {len(reasons)} gave no saving to pool. The first: {reasons[0]}."
+        )
+    return sentences
+
+
+def _with_control(saving: float) -> str:
+    return f"With probes, reports and tables priced, it spends an estimated {more_or_less(saving)}."
+
+
+def _what_would_settle(broadcasts: int | None, seeds: int | None) -> str:
+    ways = [f"about {broadcasts:,} broadcasts"] if broadcasts else []
+    ways += [f"a sweep of about {seeds:,} seeds"] if seeds else []
+    if not ways:
+        return "The difference is too small for more measuring to show."
+    return f"{' or '.join(ways).capitalize()} would settle it."

@@ -1,0 +1,114 @@
+"""Lists the trials of a run: each algorithm at each fixed setting of its ladder.
+
+No trial depends on the outcome of another.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.links.survey import Survey
+from mrmc_controller.trials.lifecycle import TrialSpec
+from mrmc_plugin.algorithms import MAIN_BASELINE, Algorithm, RelayRule
+
+NOTABLE_COLLISION_SHARE = 0.01
+
+Ladders = dict[str, list[TrialSpec]]  # by algorithm
+
+
+def loses_frames(survey: Survey) -> bool:
+    """Return whether discovery found losses, so that a side can trade energy for coverage."""
+    arriving = survey.network.links.delivery.sum()
+    collide = arriving < (1 - NOTABLE_COLLISION_SHARE) * survey.clear_delivery.sum()
+    return bool(collide or not survey.by_signal.is_lossless)
+
+
+def ladders_of(
+    experiment: Experiment, table: Mapping[str, Algorithm], *, is_lossy: bool, suffix: str = ""
+) -> Ladders:
+    """Return each algorithm's trials. A plan's first is at the experiment's own settings.
+
+    Of the planners, only the first is compared with the baselines, and so only it has a ladder.
+    """
+    listed = [table[name] for name in experiment.algorithms]
+    planners = [one for one in listed if not isinstance(one, RelayRule)]
+    compared = planners[:1] if any(one.is_baseline for one in listed) else []
+    ladders = {}
+    for algorithm in listed:
+        own = TrialSpec(algorithm.name + suffix, algorithm, experiment)
+        if isinstance(algorithm, RelayRule):
+            ladders[algorithm.name] = list(_rungs_of_rule(own, is_lossy))
+        elif is_lossy and algorithm in compared:
+            ladders[algorithm.name] = [own, *_further_rungs_of_plan(own)]
+        else:
+            ladders[algorithm.name] = [own]
+    return ladders
+
+
+def with_sleep_reversed(
+    experiment: Experiment, table: Mapping[str, Algorithm]
+) -> Experiment | None:
+    """Return the experiment that a sleep saving needs besides: always on, or with sleep."""
+    sleep = experiment.sleep
+    listed = [table[name] for name in experiment.algorithms]
+    names = [one.name for one in listed if not isinstance(one, RelayRule)][:1]
+    if not (names and (sleep.enabled or sleep.preview_broadcasts)):
+        return None
+    update: dict[str, Any] = {"sleep": sleep.model_copy(update={"enabled": not sleep.enabled})}
+    if not sleep.enabled:
+        baselines = [one for one in listed if one.is_baseline]
+        names += [one.name for one in sorted(baselines, key=lambda a: a != MAIN_BASELINE)[:1]]
+        update["broadcasts"] = sleep.preview_broadcasts
+    return experiment.model_copy(update=update | {"algorithms": names})
+
+
+def _further_rungs_of_plan(own: TrialSpec) -> Iterator[TrialSpec]:
+    """Yield coverage targets, or link thresholds for a planner that aims at none.
+
+    The experiment's own setting stands in for the nearest rung.
+    """
+    plan = own.experiment.plan
+    if target := plan.target_of(own.algorithm):
+        for other in _all_but_nearest(plan.ladder_targets, target):
+            yield own._replace(name=f"{own.name}-{other:g}", coverage_target=other)
+    elif plan.min_delivery is None:
+        thresholds = own.experiment.baselines.mcsp_thresholds
+        for other in _all_but_nearest(thresholds, plan.link_threshold):
+            yield own._replace(name=f"{own.name}-{other:g}", threshold=other)
+
+
+def _all_but_nearest(shares: list[float], own: float) -> list[float]:
+    def nines(share: float) -> float:
+        return -math.log10(max(1 - share, 1e-9))
+
+    nearest = min(shares, key=lambda share: abs(nines(share) - nines(own)))
+    return [share for share in dict.fromkeys(shares) if share != nearest]
+
+
+def _rungs_of_rule(own: TrialSpec, is_lossy: bool) -> Iterator[TrialSpec]:
+    """Yield link thresholds where links are lossy, each with every back-off where radios sleep."""
+    experiment = own.experiment
+    baselines = experiment.baselines
+    rule = own.algorithm.name
+    thresholds: list[float | None] = [None]
+    if own.algorithm.uses_links:
+        listed = baselines.mcsp_thresholds if is_lossy else [experiment.plan.link_threshold]
+        thresholds = [*dict.fromkeys(listed)]
+    backoffs_s: list[float | None] = [None]
+    is_set = rule in baselines.backoff_s or f"{rule}_backoff_s" in baselines.model_fields_set
+    if experiment.sleep.enabled and not is_set:
+        backoffs_s = [*dict.fromkeys(experiment.sleep.backoffs_s)]
+
+    for threshold, backoff_s in itertools.product(thresholds, backoffs_s):
+        rung = own._replace(threshold=threshold)
+        if len(thresholds) > 1:
+            rung = rung._replace(name=f"{rung.name}-{threshold:g}")
+        if backoff_s is not None:
+            waiting = baselines.model_copy(update={"backoff_s": {rule: backoff_s}})
+            rung = rung._replace(
+                name=f"{rung.name}-{1000 * backoff_s:g}ms",
+                experiment=experiment.model_copy(update={"baselines": waiting}),
+            )
+        yield rung

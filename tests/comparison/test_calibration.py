@@ -1,0 +1,62 @@
+"""Intervals hold what they claim. `python -m benchmarks.calibration` is the full measurement."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support.results import plan, rule
+
+from benchmarks.calibration import median_width, share_holding_the_mean, share_of_false_verdicts
+from mrmc_controller import run
+from mrmc_controller.metrics.comparison import compare
+from mrmc_controller.metrics.results import SetUps
+
+AUDIENCE = 19
+LUCK_IN_FRAMES = 0.4  # of a set-up, as measured on networks of this size
+
+
+def drawn_run(seed, set_ups):
+    """Rungs that miss whole branches at a time, and keep a set-up's luck for 200 broadcasts."""
+    rng = np.random.default_rng(seed)
+    count = 200 * set_ups
+
+    def side(make, rungs):
+        luck = rng.normal(0, LUCK_IN_FRAMES, set_ups).repeat(200)
+        drawn = [
+            (
+                1 - rng.binomial(1, missed * AUDIENCE / 4, count) * rng.integers(1, 8, count) / 19,
+                frames + luck + rng.normal(0, 1, count),
+            )
+            for missed, frames in rungs
+        ]
+        return make(*drawn, set_ups=SetUps(count=set_ups, broadcasts_each=200))
+
+    results = [
+        side(plan, [(0.001, 10), (0.01, 8), (0.04, 6), (0.15, 4)]),
+        side(rule, [(0.004, 11), (0.01, 10), (0.02, 9), (0.1, 7)]),
+    ]
+    return SimpleNamespace(results=results, comparison=compare(results))
+
+
+def test_forty_seeds_of_a_model_network():
+    short, long = ([drawn_run(seed, set_ups) for seed in range(40)] for set_ups in (1, 4))
+    assert min(map(share_holding_the_mean, (short, long))) >= 0.9
+    assert median_width(short) < 0.4
+    assert median_width(long) / median_width(short) == pytest.approx(0.5, abs=0.1)
+    assert share_of_false_verdicts(short[:15], place=0) <= 0.1
+
+
+def test_a_few_seeds_of_a_fading_network_in_ns3():
+    settings = {
+        "algorithms": ["auto", "mcsp"],
+        "broadcasts": 60,
+        "network": {"nodes": 12, "channels": 2, "seed": 7},
+        "radio": {"propagation": "nakagami"},
+        "plan": {"work_limit": 0.02, "ladder_targets": [0.85, 0.999]},
+        "baselines": {"mcsp_thresholds": [0.6, 0.9]},
+    }
+    runs = [run(seed=seed, **settings) for seed in range(5)]
+    assert len({one.comparison.saving for one in runs}) == 5
+    assert share_holding_the_mean(runs) >= 0.8
+    assert 0.05 < median_width(runs) < 0.6
+    assert share_of_false_verdicts(runs, place=1) <= 0.1

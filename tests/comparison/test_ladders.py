@@ -1,0 +1,71 @@
+"""Which trials a run is made of."""
+
+import pytest
+from support.commands import saved
+
+from mrmc_controller import run
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.trials.ladders import ladders_of
+from mrmc_plugin.algorithms import ALGORITHMS
+
+THRESHOLDS = [0.5, 0.7, 0.8, 0.9, 0.95]
+
+
+def rungs(*, is_lossy=True, **settings):
+    ladders = ladders_of(Experiment.parse(settings, "test"), ALGORITHMS, is_lossy=is_lossy)
+    names = [spec.name for ladder in ladders.values() for spec in ladder]
+    assert len(set(names)) == len(names)  # each names a capture
+    return {
+        name: [spec.coverage_target or spec.threshold for spec in ladder]
+        for name, ladder in ladders.items()
+    }
+
+
+def test_the_compared_sides_get_equally_many_rungs():
+    assert rungs() == {
+        "auto": [None, 0.5, 0.85, 0.96, 0.99],
+        "bmmn": [None],
+        "mcsp": THRESHOLDS,
+        "flooding": [None],
+    }
+
+
+def test_one_rung_is_enough_where_nothing_is_lost():
+    assert {len(ladder) for ladder in rungs(is_lossy=False).values()} == {1}
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "plan", "expected"),
+    [
+        ("auto", {"coverage_target": 0.95}, [None, 0.5, 0.85, 0.99, 0.999]),
+        ("bmmn", {}, [None, 0.5, 0.7, 0.8, 0.95]),
+        ("auto", {"min_delivery": 0.8}, [None]),
+    ],
+)
+def test_a_plan_s_own_setting_takes_the_place_of_the_nearest_rung(algorithm, plan, expected):
+    assert rungs(algorithms=[algorithm, "mcsp"], plan=plan)[algorithm] == expected
+
+
+def test_a_sleeping_rule_tries_every_back_off_at_every_threshold():
+    assert rungs(sleep={"enabled": True})["mcsp"] == sorted(THRESHOLDS * 4)
+
+
+def test_a_long_run_is_set_up_afresh_and_pays_for_one_set_up(tmp_path):
+    links = [{"source": u, "target": v, "delivery": 0.8} for u in "sab" for v in "sab" if u != v]
+    network = {"nodes": [{"id": node, "channels": [1]} for node in "sab"], "links": links}
+    settings = {
+        "algorithms": ["bmmn", "mcsp"],
+        "broadcasts": 60,
+        "plan": {"min_delivery": 0.8},
+        "baselines": {"mcsp_thresholds": [0.8]},
+    }
+    file = saved(tmp_path / "triangle.json", network)
+    once, often = (
+        run(file, discovery={"probes": 8, "broadcasts_per_set_up": each}, **settings).results[1]
+        for each in (60, 10)
+    )
+    assert (once.set_ups.count, often.set_ups.count) == (1, 6)
+    assert once.broadcasts[:10] == often.broadcasts[:10]
+    assert once.broadcasts[10:] != often.broadcasts[10:]
+    assert [one.time_s for one in often.broadcasts] == pytest.approx(range(60))
+    assert often.control_cost.once_j == once.control_cost.once_j

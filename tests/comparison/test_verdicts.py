@@ -1,0 +1,110 @@
+"""The comparison as a function of trials' results."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+from support.results import FRAME_J, plan, rule, steady
+
+from mrmc_controller.metrics.comparison import compare
+from mrmc_controller.metrics.curves import Curve
+from mrmc_controller.metrics.results import ControlCost, SetUps
+from mrmc_controller.report.verdicts import verdict_sentence
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 50), st.integers(1, 30)), min_size=1, max_size=6), st.data()
+)
+def test_the_curve_is_the_cheapest_mix_that_a_linear_program_finds(rungs, data):
+    missed, energies = np.transpose(rungs) / [[100], [1]]
+    allowed = data.draw(st.floats(missed.min(), 0.6))
+    best = linprog(energies, [missed], [allowed], [np.ones(len(rungs))], [1])
+    found = Curve(missed[None], energies[None]).energy_at(np.array([allowed]))
+    assert found == pytest.approx([best.fun], rel=1e-4)
+
+
+def test_both_sides_mix_their_rungs_to_the_target_and_skip_a_dear_one():
+    ours = plan(steady(1, 12), steady(0.9, 6), steady(0.96, 20))
+    theirs = rule(steady(0.92, 10), steady(1, 18))
+    pair = compare([ours, theirs], coverage_target=0.95)
+    assert (pair.coverage, pair.baseline_coverage) == pytest.approx((0.95, 0.95))
+    assert (pair.tx_energy_j, pair.baseline_tx_energy_j) == pytest.approx(
+        (9 * FRAME_J, 13 * FRAME_J)
+    )
+    assert (pair.verdict, pair.measured_again) == ("spends less", True)
+
+
+def test_exchanging_the_sides_inverts_the_ratio():
+    first, second = [steady(1, 12), steady(0.9, 6)], [steady(0.99, 15), steady(0.8, 9)]
+    forth = compare([plan(*first), rule(*second)])
+    back = compare([plan(*second), rule(*first)])
+    assert 0.9 < forth.coverage == pytest.approx(back.coverage)
+    assert (1 - forth.saving) * (1 - back.saving) == pytest.approx(1)
+    assert (forth.verdict, back.verdict) == ("spends less", "spends more")
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "verdict"), [(0.998, 0.9998, "covers less"), (0.9998, 0.998, "covers more")]
+)
+def test_ten_times_the_misses_is_not_equal_coverage(ours, theirs, verdict):
+    pair = compare([plan(steady(ours, 5)), rule(steady(theirs, 10))])
+    assert (pair.verdict, pair.saving) == (verdict, pytest.approx(0.5))
+    assert "equal coverage" not in verdict_sentence(pair)
+
+
+def test_curves_that_do_not_meet_are_compared_at_their_nearest_rungs():
+    pair = compare([plan(steady(1, 20), steady(0.95, 8)), rule(steady(0.5, 2), steady(0.7, 4))])
+    assert (pair.coverage, pair.baseline_coverage, pair.saving) == pytest.approx((0.95, 0.7, -1))
+    assert pair.verdict == "covers more"
+
+
+@pytest.mark.parametrize(("missed_once", "verdict"), [(0.02, "spends less"), (1, "unclear")])
+def test_one_unlucky_broadcast_is_no_verdict_on_coverage(missed_once, verdict):
+    coverages = np.r_[np.ones(99), 1 - missed_once]
+    assert compare([plan((coverages, 5)), rule(steady(1, 10))]).verdict == verdict
+
+
+def test_an_unclear_verdict_names_a_number_of_broadcasts_that_settles_it():
+    def compared(broadcasts):
+        rng = np.random.default_rng(1)
+        noise = rng.normal(0, 2, (2, broadcasts))
+        ours, theirs = noise - noise.mean(axis=1, keepdims=True) + [[9.8], [10]]
+        return compare([plan((1, ours)), rule((1, theirs))])
+
+    unclear = compared(50)
+    assert unclear.verdict == "unclear"
+    assert f"About {unclear.broadcasts_to_settle:,} broadcasts or" in verdict_sentence(unclear)
+    assert compared(unclear.broadcasts_to_settle).verdict == "spends less"
+
+
+def test_where_no_further_set_up_is_possible_only_seeds_settle_it():
+    once = SetUps(count=1, broadcasts_each=None)
+    pair = compare([plan(steady(0.99, 9), set_ups=once), rule(steady(0.99, 10), set_ups=once)])
+    assert (pair.verdict, pair.broadcasts_to_settle) == ("unclear", None)
+    assert f"A sweep of about {pair.seeds_to_settle} seeds" in verdict_sentence(pair)
+
+
+def test_a_single_broadcast_shows_nothing():
+    pair = compare([plan(steady(1, 5, broadcasts=1)), rule(steady(1, 10, broadcasts=1))])
+    assert pair.verdict == "unclear"
+    assert pair.saving_interval[0] < 0 < pair.saving < pair.saving_interval[1]
+
+
+@pytest.mark.parametrize(("reports", "saving", "break_even"), [(2, 0.25, 10), (6, -1 / 12, None)])
+def test_running_control_is_in_the_saving_and_setting_up_is_repaid(reports, saving, break_even):
+    def cost(*frames):
+        return ControlCost(
+            **dict(zip(ControlCost.model_fields, np.multiply(frames, FRAME_J), strict=True))
+        )
+
+    ours = plan(steady(1, 5), control_cost=cost(1, reports, 1, 100, 24, 14.5))
+    theirs = rule(steady(1, 10), control_cost=cost(1, 1, 0, 100, 10, 0))
+    pair = compare([ours, theirs])
+    assert pair.saving_with_control == pytest.approx(saving)
+    assert pair.break_even_broadcasts == break_even
+
+
+def test_totals_over_different_times_are_not_compared():
+    pair = compare([plan(steady(1, 5), duration_s=2), rule(steady(1, 10), duration_s=8)])
+    assert (pair.saving, pair.total_energy_j) == (pytest.approx(0.5), None)

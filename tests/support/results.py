@@ -1,0 +1,47 @@
+"""Results of trials that never ran, for testing what is computed from them."""
+
+import json
+
+import numpy as np
+
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.metrics.results import AlgorithmResult, BroadcastResult
+from mrmc_controller.metrics.rungs import with_plan_ladder, with_rule_ladder
+from support.shared import ROOT
+
+AUTO, MCSP, _ = map(
+    AlgorithmResult.model_validate,
+    json.loads((ROOT / "tests/released/lossless-0.2.json").read_text())["results"],
+)
+FRAME_J = 0.001
+
+
+def trial(like, coverages, frames, **fields):
+    """A result with the coverage and the frames of each broadcast. One number stands for all."""
+    coverages, frames = np.broadcast_arrays(np.atleast_1d(coverages), frames)
+    broadcasts = [
+        BroadcastResult(
+            **dict(like.broadcasts[0]) | {"coverage": covered, "tx_energy_j": FRAME_J * sent}
+        )
+        for covered, sent in zip(coverages.tolist(), frames.tolist(), strict=True)
+    ]
+    means = {"coverage": coverages.mean(), "transmissions": frames.mean()}
+    means["tx_energy_j"] = FRAME_J * means["transmissions"]
+    return like.model_copy(
+        update={key: float(mean) for key, mean in means.items()}
+        | {"broadcasts": broadcasts, "targets": [], "thresholds": [], **fields}
+    )
+
+
+def plan(*rungs, **fields):
+    """A plan's result. Each rung is its broadcasts' coverages and frames, its own setting first."""
+    trials = [trial(AUTO, *rung, **fields) for rung in rungs]
+    return with_plan_ladder(trials, [(0.9, None)] * len(trials), Experiment())
+
+
+def rule(*rungs, **fields):
+    return with_rule_ladder([trial(MCSP, *rung, **fields) for rung in rungs], None, Experiment())
+
+
+def steady(coverage, frames, broadcasts=100):
+    return np.full(broadcasts, coverage), frames
