@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -173,6 +174,27 @@ def test_the_simulator_can_run_apart(tmp_path):
     assert '"nodes":15' in (done := finish(controller)).stdout
     together = mrmc_json("run", experiment)["results"][0]
     assert f'"transmissions":{together["transmissions"]}' in done.stdout
+
+
+def test_a_simulator_apart_may_be_silent_for_as_long_as_it_is_connected(tmp_path):
+    text = 'algorithms = ["flooding"]\nbroadcasts = 100000\nsimulator.stall_limit_s = 1'
+    controller = start("run", saved(tmp_path / "long.toml", text), "--listen", "tcp://127.0.0.1:*")
+    host = start("simulate", "--connect", controller.stderr.readline().split()[-1])
+
+    def broadcasting():
+        with suppress(psutil.NoSuchProcess):
+            return [one for one in psutil.Process(host.pid).children() if one.cpu_times().user > 2]
+
+    try:
+        [simulator] = eventually(broadcasting)
+        simulator.suspend()
+        with pytest.raises(subprocess.TimeoutExpired):
+            controller.wait(2.5)
+        simulator.kill()
+        assert "the simulator has stalled" in finish(controller, 15).stderr
+    finally:
+        controller.kill()
+        host.kill()
 
 
 def test_a_simulator_that_is_left_alone_ends(tmp_path):

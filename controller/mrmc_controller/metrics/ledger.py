@@ -16,20 +16,21 @@ BroadcastKey = tuple[str, int]  # a source and a sequence number
 FINISHED_AGE_FACTOR = 2
 
 
-@dataclass
-class OpenBroadcast:
-    """A broadcast whose deadline has yet to pass, and all that has been reported of it."""
+@dataclass(slots=True)
+class SentBroadcast:
+    """A broadcast that has been started, and how far it has got."""
 
-    log: BroadcastLog
+    source: str
     time_s: float  # since the trial's first broadcast
     state: RelayState
     nodes: Sequence[str]  # those that there were when it was sent
+    received: int = 0
     next_survey: Survey | None = None
 
     @property
     def coverage(self) -> float:
         """The share of the other nodes that have it so far."""
-        return len(self.log.received) / (len(self.nodes) - 1)
+        return self.received / (len(self.nodes) - 1)
 
 
 class Ledger:
@@ -44,8 +45,9 @@ class Ledger:
         self.slowest_s = 0.0  # the longest that any delivery has taken
         self._deadline_s = deadline_s
         self._min_delivery = min_delivery
-        self._open: dict[BroadcastKey, OpenBroadcast] = {}  # oldest first
-        self._unfinished: deque[OpenBroadcast] = deque()
+        self._open: dict[BroadcastKey, SentBroadcast] = {}  # oldest first
+        self._logs: dict[BroadcastKey, BroadcastLog] = {}  # of those that are open
+        self._unfinished: deque[SentBroadcast] = deque()
 
     @property
     def awaits_deliveries(self) -> bool:
@@ -57,8 +59,8 @@ class Ledger:
     ) -> None:
         """Start the account of a broadcast that has just been sent."""
         source, sequence = key
-        empty = BroadcastLog(source=source, sequence=sequence, sent=[], received=[])
-        self._open[key] = OpenBroadcast(empty, time_s, state, nodes)
+        self._logs[key] = BroadcastLog(source=source, sequence=sequence, sent=[], received=[])
+        self._open[key] = SentBroadcast(source, time_s, state, nodes)
         self._unfinished.append(self._open[key])
 
     def book(self, reports: Sequence[Counters]) -> None:
@@ -67,7 +69,8 @@ class Ledger:
             if key not in self._open:
                 self.measurement.add_late(part)
                 continue
-            log = self._open[key].log = _merged([self._open[key].log, part])
+            log = self._logs[key] = _merged([self._logs[key], part])
+            self._open[key].received = len(log.received)
             if part.received and log.started_s is not None:
                 last_s = max(first.time_s for first in part.received)
                 self.slowest_s = max(self.slowest_s, last_s - log.started_s)
@@ -79,7 +82,7 @@ class Ledger:
                 break
             one.next_survey = survey
 
-    def take_finished(self, now_s: float) -> Iterator[OpenBroadcast]:
+    def take_finished(self, now_s: float) -> Iterator[SentBroadcast]:
         """Yield each broadcast once, as soon as it has probably reached all that it will."""
         wait_s = min(self._deadline_s, FINISHED_AGE_FACTOR * self.slowest_s)
         while self._unfinished:
@@ -92,20 +95,23 @@ class Ledger:
         """Leave out the broadcast that a scenario's end cut short, and any that it may have."""
         for place, (key, one) in enumerate(reversed(list(self._open.items()))):
             if place == 0 or one.time_s + slowest_s >= ended_s:
-                del self._open[key]
+                del self._open[key], self._logs[key]
 
-    def close(self, now_s: float, latest: Survey) -> Iterator[OpenBroadcast]:
+    def close(self, now_s: float, latest: Survey) -> Iterator[SentBroadcast]:
         """Measure and yield the broadcasts whose deadlines have passed."""
         classifiers: dict[tuple[str, int, int], MissClassifier] = {}
-        due = [one for one in self._open.values() if one.time_s + self._deadline_s < now_s]
-        for one in due:
-            source = one.log.source
+        due = [key for key, one in self._open.items() if one.time_s + self._deadline_s < now_s]
+        for key in due:
+            one = self._open.pop(key)
             after = one.next_survey or latest
-            belief = source, id(one.state), id(after)
+            belief = one.source, id(one.state), id(after)
             if belief not in classifiers:
-                classifiers[belief] = MissClassifier(source, one.state, after, self._min_delivery)
-            self.measurement.add_broadcast(one.log, one.time_s, one.nodes, classifiers[belief])
-            yield self._open.pop((source, one.log.sequence))
+                classifiers[belief] = MissClassifier(
+                    one.source, one.state, after, self._min_delivery
+                )
+            log = self._logs.pop(key)
+            self.measurement.add_broadcast(log, one.time_s, one.nodes, classifiers[belief])
+            yield one
 
 
 def merged_logs(reports: Sequence[Counters]) -> dict[BroadcastKey, BroadcastLog]:

@@ -81,11 +81,11 @@ def headline_sentences(headline: Headline) -> list[str]:
     interval = "from one seed"
     if pooled.interval and pooled.seeds > 1:
         interval = f"95% interval: {interval_words(pooled.interval)}, over {pooled.seeds} {seeds}"
-    answer = f"{headline.algorithm} {pooled.verdict}: {amount} ({interval})."
+    answer = f"{headline.algorithm} {pooled.verdict}: {amount} in all runs together ({interval})."
     if pooled.verdict == "unclear":
         answer = (
-            f"It is unclear whether {headline.algorithm} spends less. It spent {amount} "
-            f"({interval}). {_what_would_settle(None, pooled.seeds_to_settle)}"
+            f"It is unclear whether {headline.algorithm} spends less. It spent {amount} in all "
+            f"runs together ({interval}). {_what_would_settle(None, pooled.seeds_to_settle)}"
         )
     sentences = [answer, *_outcome_sentences(headline.overall)]
     if pooled.saving_with_control is not None:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
 from mrmc_controller.transport.router import Arrival, Endpoint, Peer, RouterSocket
-from mrmc_controller.transport.watchdog import Watchdog
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.codec import ProtocolError, decode, encode
@@ -55,7 +54,8 @@ class AgentPool:
         self.has_ended = self.was_cut_short = False  # the scenario, and a broadcast by its end
         self.operator_requests: deque[tuple[Peer, Message]] = deque(maxlen=MOST_OPERATOR_REQUESTS)
         self.check_health: Callable[[], None] = lambda: None  # raises if an agent is known dead
-        self.watchdog: Watchdog | None = None  # of the one agent, if that is a child process
+        # Given when an agent was last heard and its limit. A simulator is judged more closely.
+        self.has_stalled: Callable[[float, float], bool] = _is_past_limit
         self.chores: list[Callable[[], None]] = []  # done while a long request is under way
         self.traffic: Counter[type[Message]] = Counter()  # in bytes, either way
         self._silence_limit_s, self._forgiving = silence_limit_s, forgiving
@@ -256,9 +256,7 @@ class AgentPool:
             limit_s *= 3
         else:
             self.check_health()
-        if self.watchdog:
-            return self.watchdog.has_stalled(heard_s, limit_s)
-        return time.monotonic() - heard_s > limit_s
+        return self.has_stalled(heard_s, limit_s)
 
     def _poll(self, timeout_ms: int = POLL_MS) -> Iterator[tuple[Peer, Message]]:
         self._renew_leases()
@@ -318,3 +316,7 @@ class AgentPool:
         self.host_of |= dict.fromkeys(hello.nodes, peer)
         self.known_nodes |= dict.fromkeys(hello.nodes)
         self.send(peer, messages.Welcome())
+
+
+def _is_past_limit(heard_s: float, limit_s: float) -> bool:
+    return time.monotonic() - heard_s > limit_s

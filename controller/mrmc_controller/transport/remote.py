@@ -1,12 +1,14 @@
 """A simulator or a testbed that runs apart from the controller, and connects by address."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.router import Endpoint
 from mrmc_controller.transport.simulator import fate_of, simulator_process
+from mrmc_controller.transport.watchdog import COMPUTING_LIMIT_FACTOR
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.ns3.hello import AGENT_NAME
 from mrmc_plugin.ns3.process import (
@@ -16,10 +18,27 @@ from mrmc_plugin.ns3.process import (
     EXIT_START_AGAIN,
     Launch,
 )
+from mrmc_plugin.protocol.messages import Alive
 
 JOIN_LIMIT_S = 120
 
 log = logging.getLogger(__name__)
+
+
+class _ConnectionWatch:
+    """Takes a silent simulator on another machine to be computing, while it stays connected."""
+
+    def __init__(self, agents: AgentPool) -> None:
+        self._agents = agents
+        self._connected_s = 0.0
+
+    def has_stalled(self, heard_s: float, limit_s: float) -> bool:
+        now_s = time.monotonic()
+        if now_s - max(heard_s, self._connected_s) <= limit_s:
+            return False
+        self._connected_s = now_s
+        is_connected = any(self._agents.send(peer, Alive()) for peer in self._agents.hellos)
+        return not is_connected or now_s - heard_s > COMPUTING_LIMIT_FACTOR * limit_s
 
 
 @contextmanager
@@ -28,6 +47,7 @@ def listening(
 ) -> Iterator[Callable[..., AbstractContextManager[AgentPool]]]:
     """Waits for `mrmc simulate`, and gives a way to open a fresh simulation there."""
     with closing(AgentPool(stall_limit_s, endpoint)) as agents:
+        agents.has_stalled = _ConnectionWatch(agents).has_stalled
         log.info("Waiting for: mrmc simulate --connect %s", agents.address)
 
         @contextmanager

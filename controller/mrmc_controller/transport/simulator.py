@@ -78,7 +78,7 @@ def simulator(
                 raise RunError(f"{name} {fate_of(process)}{early}{_last_words(output)}")
 
         agents.check_health = check_running
-        agents.watchdog = Watchdog(process.pid)
+        agents.has_stalled = Watchdog(process.pid).has_stalled
         try:
             agents.await_agent(AGENT_NAME, stall_limit_s * (SETUP_STALL_FACTOR if program else 1))
         except InputError as error:

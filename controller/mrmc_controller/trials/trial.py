@@ -207,11 +207,10 @@ class Trial:
     def _learn_from_finished_broadcasts(self) -> None:
         heard = self._survey.heard
         for one in self.readings.ledger.take_finished(self._now_s):
-            source = one.log.source
-            self._policy.note_coverage(source, one.coverage, one.state)
+            self._policy.note_coverage(one.source, one.coverage, one.state)
             if one.coverage < 1 and not self._has_missed_nodes:
-                reachable = heard.reached(heard.numbers[source]).sum() - 1
-                self._has_missed_nodes = len(one.log.received) < reachable
+                reachable = heard.reached(heard.numbers[one.source]).sum() - 1
+                self._has_missed_nodes = one.received < reachable
 
     def _on_time_s(self, number: int, from_s: float) -> float:
         """On the agents' clock: the first moment at which sleeping nodes expect that broadcast."""

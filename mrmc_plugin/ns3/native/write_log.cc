@@ -1,6 +1,9 @@
 // Preloaded into the simulator's process, to list the files that a user's program opens for
 // writing. Starts of a program that writes none can run side by side.
-#undef _FORTIFY_SOURCE // it would define these functions inline
+
+// These would define the functions below inline, or give two of them one name.
+#undef _FORTIFY_SOURCE
+#undef _FILE_OFFSET_BITS
 
 #include <cstdarg>
 #include <cstdio>
