@@ -16,10 +16,11 @@ from benchmarks.tables import heading, row
 from mrmc_controller.control.rollout import Rollout
 from mrmc_controller.links.survey import LinkEstimator
 from mrmc_controller.transport.agents import AgentPool
+from mrmc_plugin.forwarding.frames import Frame, FrameType
+from mrmc_plugin.forwarding.wire_format import pack
 from mrmc_plugin.model.table import Duties, Forward
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.connection import Connection
-from mrmc_plugin.testbed.frames import Frame, Kind, pack
 
 CONNECTIONS, NODES_EACH = 50, 20
 FRAMES, FRAMES_PER_BURST = 100_000, 40
@@ -92,8 +93,8 @@ def memory() -> list[float]:
         sizes_mb = [psutil.Process(agent.pid).memory_info().rss / 1e6]
         for first in range(0, FRAMES, FRAMES_PER_BURST):
             for sequence in range(first, first + FRAMES_PER_BURST):
-                frame = Frame(Kind.DATA, 1, "peer", "peer", sequence, payload=bytes(512))
-                ours.sendto(pack(frame, None), ("127.0.0.1", air_port))
+                frame = Frame(FrameType.DATA, 1, "peer", "peer", sequence, payload=bytes(512))
+                ours.sendto(pack(frame), ("127.0.0.1", air_port))
             for _ in range(FRAMES_PER_BURST):
                 ours.recv(2000)
             if (first + FRAMES_PER_BURST) % (FRAMES // 4) == 0:

@@ -15,7 +15,7 @@ LAYERS = {
         "validation storage findings",
         "algorithms model",
         "relaying",
-        "solver protocol",
+        "solver protocol forwarding",
         "ns3 testbed paper",
     ],
     "mrmc_controller": [
@@ -72,7 +72,7 @@ def test_no_modules_import_each_other_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
-@pytest.mark.parametrize("package", ["ns3", "testbed", "protocol", "relaying"])
+@pytest.mark.parametrize("package", ["ns3", "testbed", "protocol", "relaying", "forwarding"])
 def test_agents_load_neither_the_solver_nor_cppyy(package):
     own = (module for module in MODULES if module.startswith(f"mrmc_plugin.{package}."))
     names = {name for module in own for name in imports_of(module)}

@@ -1,9 +1,10 @@
 """The agent that hosts every node of a simulation. Simulated time passes only when asked."""
 
 from collections.abc import Callable, Generator
-from functools import cache, partial
+from functools import cache
 
 from mrmc_plugin.errors import InputError, MrmcError, RuleError
+from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
@@ -94,6 +95,8 @@ class SimulatorAgent:
                 pass
             case messages.UsePlan():
                 source = directory.node(request.source)
+                if request.slots_per_cycle * request.slot_s > LONGEST_CYCLE_NS / 1e9:
+                    raise InputError("the plan's cycle is too long")
                 self._plans[request.source] = request
                 simulation.use_plan(
                     source, request.version, request.slot_s, request.slots_per_cycle
@@ -141,16 +144,18 @@ class SimulatorAgent:
         )
 
     def _resolved(self, table: ForwardingTable) -> NativeTable:
-        node, radio = self._directory.node, partial(self._directory.radio, table.node)
-        forward = [ForwardRow(radio(channel), slot) for channel, slot in table.forward]
+        node = self._directory.node
+        for channel, _ in (*table.duties.slots, *(one[:2] for one in table.repeat)):
+            self._directory.radio(table.node, channel)  # refuses one that the node lacks
+        forward = [ForwardRow(channel, slot) for channel, slot in table.forward]
         awaits = [
-            AwaitRow(radio(channel), slot, node(child), most)
-            for channel, slot, children, most in table.repeat
+            AwaitRow(channel, slot, node(child), limit)
+            for channel, slot, children, limit in table.repeat
             for child in children
         ]
         confirm = None
         if own := table.confirm:
-            confirm = ConfirmRow(node(own.parent), radio(own.channel), own.slot, own.at_once)
+            confirm = ConfirmRow(node(own.parent), own.channel, own.slot, own.at_once)
         return NativeTable(
             node(table.node), node(table.source), table.version, forward, awaits, confirm
         )

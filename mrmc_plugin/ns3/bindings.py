@@ -1,4 +1,4 @@
-"""The functions of native/api.h."""
+"""The functions of native/api/api.h."""
 
 import ctypes
 import math
@@ -40,12 +40,12 @@ from mrmc_plugin.ns3.structs import (
 
 Vector = c_double * 3
 Xyz = tuple[float, float, float]
-Decide = Callable[[int, list[int]], list[int] | None]  # as MrmcDecide in native/api.h
+Decide = Callable[[int, list[int]], list[int] | None]  # as MrmcDecide in native/api/api.h
 UNDECIDED = -1
 _Row = TypeVar("_Row", bound=Structure)
 HAND_OVER = ctypes.CFUNCTYPE(None, c_int32)
 POWER_KEYS = "supply_v", "idle_current_a", "rx_current_a", "sleep_current_a", "amplifier_efficiency"
-_DECIDE = ctypes.CFUNCTYPE(c_int32, c_uint32, POINTER(c_uint32), c_uint32, POINTER(c_uint32))
+_DECIDE = ctypes.CFUNCTYPE(c_int32, c_uint32, POINTER(c_int32), c_uint32, POINTER(POINTER(c_int32)))
 
 # The result's type, then the arguments'.
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
@@ -55,7 +55,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "mrmc_set_path": (c_bool, c_char_p, c_char_p),
     "mrmc_begin_scenario": (None, c_int32, c_char_p, c_bool),
     "mrmc_add_node": (c_uint32, c_double, c_double, c_double, c_double, c_bool),
-    "mrmc_add_medium": (c_uint32,),
+    "mrmc_add_medium": (c_uint32, c_int32),
     "mrmc_add_radio": (None, c_uint32, c_uint32, c_double),
     "mrmc_add_link": (None, c_uint32, c_uint32, c_uint32, c_double),
     "mrmc_move": (None, c_double, c_uint32, Vector, Vector),
@@ -66,7 +66,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "mrmc_left_out": (c_char_p,),
     "mrmc_scenario_resends_our_frames": (c_bool,),
     "mrmc_scenario_seed": (c_uint64,),
-    "mrmc_open_capture": (c_bool, c_char_p),
+    "mrmc_open_capture": (c_bool, c_char_p, c_bool),
     "mrmc_close_capture": (c_bool,),
     "mrmc_radio": (None, c_uint32, POINTER(RadioFacts)),
     "mrmc_motion": (c_bool, c_uint32, Vector, Vector),
@@ -146,6 +146,7 @@ class Simulation:
         """The `power_keys` of `power` prevail over a scenario's own energy model."""
         self._plugin = plugin
         self._decide = _DECIDE()  # held here for as long as the plugin may call it
+        self._chosen: Any = None  # its latest answer, which the plugin reads
         self._failure: MrmcError | None = None  # of a relay rule
         self.wall_s = 0.0  # spent running ns-3
         settings = [PowerSetting(getattr(power, key), key in power_keys) for key in POWER_KEYS]
@@ -174,9 +175,9 @@ class Simulation:
         return int(self._plugin.mrmc_scenario_seed())
 
     @contextmanager
-    def capturing(self, path: Path | None) -> Iterator[None]:
+    def capturing(self, path: Path | None, *, is_as_on_the_air: bool) -> Iterator[None]:
         """Write every frame that is sent meanwhile to a pcap file."""
-        if path and not self._plugin.mrmc_open_capture(bytes(path)):
+        if path and not self._plugin.mrmc_open_capture(bytes(path), is_as_on_the_air):
             raise InputError(f"{path}: cannot write a capture there")
         yield
         if not self._plugin.mrmc_close_capture():
@@ -260,13 +261,14 @@ class Simulation:
     ) -> int:
         started_s = time.perf_counter()
         try:
-            radios = decide(node, copies[:length])
+            channels = decide(node, copies[:length])
         except MrmcError as error:  # it could not pass through ns-3
-            self._failure, radios = self._failure or error, []
-        for place, radio in enumerate(radios or ()):
-            chosen[place] = radio
+            self._failure = self._failure or error
+            channels = []
+        self._chosen, count = _counted(c_int32, channels or ())
+        chosen[0] = self._chosen
         self.wall_s -= time.perf_counter() - started_s
-        return UNDECIDED if radios is None else len(radios)
+        return UNDECIDED if channels is None else count
 
     def use_sleep(self, settings: SleepRow) -> None:
         self._plugin.mrmc_use_sleep(byref(settings))

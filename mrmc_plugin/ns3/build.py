@@ -17,7 +17,7 @@ from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.ns3.toolchain import Ns3, find_compiler
 from mrmc_plugin.validation import some_of
 
-PLUGIN_SOURCE = Path(__file__).with_name("native") / "api.cc"
+PLUGIN_SOURCE = Path(__file__).with_name("native") / "api" / "api.cc"
 HELD_ENTROPY_SOURCE = PLUGIN_SOURCE.with_name("held_entropy.cc")
 WRITE_LOG_SOURCE = PLUGIN_SOURCE.with_name("write_log.cc")
 HELD_SYMBOLS = (

@@ -3,20 +3,20 @@
 import ctypes
 from collections.abc import Callable
 
-from mrmc_plugin.ns3.labels import Labels
 from mrmc_plugin.ns3.scenario import Scenario
 from mrmc_plugin.ns3.structs import Propagation
 
 
 def build_scenario(
     plugin: ctypes.CDLL, scenario: Scenario, show_life: Callable[[], None]
-) -> Labels:
+) -> dict[int, str]:
+    """Create the nodes, radios and links in ns-3, and return each node's name by its id."""
     radio, nodes = scenario.radio, scenario.network.nodes
     propagation = Propagation[radio.propagation.upper().replace("-", "_")]
     mode = f"OfdmRate{radio.rate_mbps}Mbps".encode()
     plugin.mrmc_begin_scenario(propagation, mode, scenario.stock_channel)
     channels = sorted({channel for node in nodes for channel in node.channels})
-    medium_of = {channel: plugin.mrmc_add_medium() for channel in channels}
+    medium_of = {channel: plugin.mrmc_add_medium(channel) for channel in channels}
     names, moving = {}, {move.node for move in scenario.moves}
     for node in nodes:
         number = plugin.mrmc_add_node(
@@ -32,5 +32,4 @@ def build_scenario(
 
         for u, v, channel, delivery in Network.from_description(scenario.network).listed_links():
             plugin.mrmc_add_link(medium_of[channel], numbers[u], numbers[v], delivery)
-    channel_of = {medium: channel for channel, medium in medium_of.items()}
-    return Labels(names, lambda radio: channel_of[radio.channel_object])
+    return names

@@ -1,20 +1,21 @@
 """The names of a simulation's nodes and radios."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.ns3.bindings import Simulation
-from mrmc_plugin.ns3.labels import Labels
 
 
 class RadioDirectory:
     """Translates between the protocol's names and the simulation's numbers."""
 
-    def __init__(self, simulation: Simulation, labels: Labels) -> None:
-        self._simulation, self._labels = simulation, labels
-        self.node_names = dict(labels.nodes)
+    def __init__(self, simulation: Simulation, names: Mapping[int, str]) -> None:
+        """A node that is not in `names` goes by its ns-3 id."""
+        self._simulation = simulation
+        self.node_names = dict(names)
         self.radio_names: list[tuple[str, int]] = []
-        self._nodes = {name: number for number, name in labels.nodes.items()}
+        self._nodes = {name: number for number, name in names.items()}
         self._radios: dict[tuple[str, int], int] = {}
         self.radios_of: dict[str, list[int]] = defaultdict(list)
         self.refresh()
@@ -29,7 +30,7 @@ class RadioDirectory:
         for number in range(len(self.radio_names), self._simulation.radio_count):
             radio = self._simulation.radio(number)
             node = self.node_names.setdefault(radio.node, str(radio.node))
-            self.radio_names.append((node, self._labels.channel_of(radio)))
+            self.radio_names.append((node, radio.channel))
             self._nodes[node], self._radios[self.radio_names[-1]] = radio.node, number
             self.radios_of[node].append(number)
 

@@ -20,7 +20,6 @@ from mrmc_plugin.ns3.bindings import HAND_OVER, Simulation, load_plugin, load_pr
 from mrmc_plugin.ns3.builder import build_scenario
 from mrmc_plugin.ns3.directory import RadioDirectory
 from mrmc_plugin.ns3.hello import HelloBuilder
-from mrmc_plugin.ns3.labels import Labels, labels_as_found
 from mrmc_plugin.ns3.relay_rules import RelayRules
 from mrmc_plugin.ns3.scenario import Program, Scenario, Simulated
 from mrmc_plugin.ns3.structs import SimulatorCall
@@ -68,8 +67,8 @@ class _Host:
 
     def _run_scenario(self, scenario: Scenario) -> None:
         self._set_attributes(by_path=False)
-        labels = build_scenario(self._plugin, scenario, self._connection.show_life)
-        simulation, directory, timeline = self._attach(labels, is_foreign=False)
+        names = build_scenario(self._plugin, scenario, self._connection.show_life)
+        simulation, directory, timeline = self._attach(names, is_foreign=False)
         for node, channel in scenario.spare_radios:
             simulation.switch(0, directory.radio(node, channel), on=False)
         hello_builder = HelloBuilder(simulation, directory, self._simulated.platform, None)
@@ -122,7 +121,7 @@ class _Host:
         assert isinstance(program, Program)
         if program.ignore_stop:
             self._plugin.mrmc_ignore_scenario_stop()
-        simulation, directory, timeline = self._attach(labels_as_found(), is_foreign=True)
+        simulation, directory, timeline = self._attach({}, is_foreign=True)
         while not (
             directory.node_names
             or timeline.has_ended
@@ -157,14 +156,14 @@ class _Host:
             yield f"The scenario asks for {kind}. It runs on ns-3's default simulator."
 
     def _attach(
-        self, labels: Labels, *, is_foreign: bool
+        self, names: dict[int, str], *, is_foreign: bool
     ) -> tuple[Simulation, RadioDirectory, Timeline]:
         self._set_attributes(by_path=True)
         given = self._simulated
         simulation = Simulation(
             self._plugin, given.frame_bytes, given.energy, given.energy_keys, given.seed
         )
-        directory = RadioDirectory(simulation, labels)
+        directory = RadioDirectory(simulation, names)
         simulation.wall_s = time.perf_counter() - self._started_s
         self._timeline = Timeline(
             simulation, directory, self._connection.show_life, is_foreign=is_foreign
@@ -183,7 +182,8 @@ class _Host:
         agent = SimulatorAgent(
             self._connection, simulation, directory, timeline, hello_builder, rules, script
         )
-        with simulation.capturing(self._simulated.capture):
+        is_as_on_the_air = self._simulated.capture_format == "air"
+        with simulation.capturing(self._simulated.capture, is_as_on_the_air=is_as_on_the_air):
             stop = yield from agent.serve()
         self._status = EXIT_START_AGAIN if stop.again else EXIT_DONE
 

@@ -18,7 +18,7 @@ COPIES_REMEMBERED = 4096  # many nodes hear the same frame
 
 
 class RelayRules:
-    """Translates between the plugin's radio numbers and a rule's nodes and channels."""
+    """Translates between the plugin's node numbers and the names that a rule knows."""
 
     def __init__(
         self, simulation: Simulation, directory: RadioDirectory, simulated: Simulated
@@ -44,17 +44,17 @@ class RelayRules:
         self._directory.name_new_radios()  # a device may have retuned since time last stood still
         name = self._directory.node_names[node]
         if not decider.knows(name):
-            return self._directory.radios_of[name]
-        channels = decider.channels(name, list(self._copies(copies)))
-        return channels and [self._directory.radio(name, channel) for channel in channels]
+            return [self._directory.radio_names[one][1] for one in self._directory.radios_of[name]]
+        return decider.channels(name, list(self._copies(copies)))
 
     def _copies(self, packed: Sequence[int]) -> Iterator[Copy]:
-        """Each is packed as its length, the radio that sent it, and the radios of its history."""
+        """Yield the copies that are packed as MrmcDecide describes, in native/api/api.h."""
         end = 0
         while end < len(packed):
             start, end = end + 1, end + 1 + packed[end]
             yield self._copy(*packed[start:end])
 
-    def _named_copy(self, sender: int, *history: int) -> Copy:
-        names = self._directory.radio_names
-        return Copy(*names[sender], tuple(names[radio] for radio in history))
+    def _named_copy(self, sender: int, channel: int, *history: int) -> Copy:
+        names = self._directory.node_names
+        nodes = (names[node] for node in history[::2])
+        return Copy(names[sender], channel, tuple(zip(nodes, history[1::2], strict=True)))

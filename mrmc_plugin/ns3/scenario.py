@@ -11,6 +11,7 @@ from mrmc_plugin.ns3.own_rules import OwnRules
 from mrmc_plugin.validation import Settings
 
 Vector = tuple[float, float, float]
+CaptureFormat = Literal["summary", "air"]
 
 
 class RadioSettings(Settings):
@@ -77,4 +78,5 @@ class Simulated(BaseModel):
     """Those that the experiment set, which prevail over a program's own energy model."""
     attributes: dict[str, str]
     capture: Path | None = None
+    capture_format: CaptureFormat = "summary"
     own_rules: OwnRules | None = None

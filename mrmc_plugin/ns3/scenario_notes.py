@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
-from mrmc_plugin.ns3.labels import LABEL_STEP
 from mrmc_plugin.ns3.structs import RadioFacts, RadioState
 
 _BY_STATE = {
@@ -41,9 +40,9 @@ def scenario_notes(
 
 
 def _about_media(media: dict[int, RadioFacts]) -> Iterator[str]:
-    for label in media:
-        if label >= LABEL_STEP:
-            yield f"Channel {label % LABEL_STEP} is on several media. One is labelled {label}."
+    for label, radio in media.items():
+        if label != radio.channel_number:
+            yield f"Channel {radio.channel_number} is on several media. One is labelled {label}."
     for (label, one), (other_label, other) in itertools.combinations(media.items(), 2):
         apart_mhz = abs(one.frequency_mhz - other.frequency_mhz)
         is_apart = not apart_mhz and one.channel_object != other.channel_object

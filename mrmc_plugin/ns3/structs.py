@@ -1,4 +1,4 @@
-"""The enums and structs of native/api.h."""
+"""The enums and structs of native/api/api.h."""
 
 from collections.abc import Sequence
 from ctypes import Structure, c_bool, c_double, c_int32, c_uint32, c_uint64
@@ -51,6 +51,7 @@ class RadioFacts(Structure):
 
     _fields_ = (
         ("node", c_uint32),
+        ("channel", c_int32),
         ("channel_object", c_uint32),
         ("tuning", c_double),
         ("channel_number", c_uint32),
@@ -122,20 +123,20 @@ class Event(Structure):
 
 
 class ForwardRow(Structure):
-    _fields_ = (("radio", c_uint32), ("slot", c_uint32))
+    _fields_ = (("channel", c_int32), ("slot", c_uint32))
 
 
 class AwaitRow(Structure):
     _fields_ = (
-        ("radio", c_uint32),
+        ("channel", c_int32),
         ("slot", c_uint32),
         ("child", c_uint32),
-        ("most_repeats", c_uint32),
+        ("repeat_limit", c_uint32),
     )
 
 
 class ConfirmRow(Structure):
-    _fields_ = (("parent", c_uint32), ("radio", c_uint32), ("slot", c_uint32), ("at_once", c_bool))
+    _fields_ = (("parent", c_uint32), ("channel", c_int32), ("slot", c_uint32), ("at_once", c_bool))
 
 
 class SleepRow(Structure):

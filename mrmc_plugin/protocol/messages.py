@@ -70,6 +70,8 @@ class Hello(Message):
     """How long it follows its tables without a controller. None: for ever."""
     relay_rules: list[str] = []
     """Those that `use_relay_rule` may name."""
+    frame_version: int = 1
+    """The newest version of the frames on the air that it reads."""
 
 
 class Welcome(Message):
@@ -283,6 +285,16 @@ class UseRelayRule(UseRule):
     all_interfaces: bool = False
 
 
+class UseFrameVersions(Message):
+    """Lets a real agent send frames of version 2, except where an earlier agent may hear them."""
+
+    type: Literal["use_frame_versions"] = "use_frame_versions"
+    probes: Literal[1, 2]
+    """The version of its probes, by which an earlier agent finds out whom it hears."""
+    version_1_channels: list[Channel]
+    """Where its other frames must be of version 1."""
+
+
 class Broadcast(Message):
     """Start one broadcast."""
 
@@ -308,6 +320,7 @@ Forwarding = (
     | UseFlooding
     | UseSelfPruning
     | UseRelayRule
+    | UseFrameVersions
     | Broadcast
     | Started
 )

@@ -6,13 +6,14 @@ import platform
 from typing import NoReturn
 
 from mrmc_plugin.algorithms import RELAY_RULES
+from mrmc_plugin.forwarding.frames import Frame
 from mrmc_plugin.protocol.messages import Hello, Message
 from mrmc_plugin.protocol.security import ClientKey, require_protection
 from mrmc_plugin.testbed.applications import Applications
 from mrmc_plugin.testbed.control_link import ControlLink
-from mrmc_plugin.testbed.forwarder import Forwarder
-from mrmc_plugin.testbed.frames import Frame
+from mrmc_plugin.testbed.frame_versions import FrameVersions
 from mrmc_plugin.testbed.health import Health
+from mrmc_plugin.testbed.linux_node import LinuxNode
 from mrmc_plugin.testbed.loop import Loop
 from mrmc_plugin.testbed.radio import Host
 from mrmc_plugin.testbed.radio_set import RadioSet
@@ -39,11 +40,12 @@ class Agent:
         # First, as its port is what keeps a second agent from taking this node's tables.
         self._applications = Applications(settings, loop, health, self._broadcast)
         self._store = TableStore(settings.state_dir, settings.node, health)
-        host = Host(settings, shared.encode() if shared else None, loop, health, self._receive)
+        frame_key = shared.encode() if shared else None
+        host = Host(settings, frame_key, FrameVersions(), loop, health, self._receive)
         self._radios = RadioSet(host)
-        self._forwarder = Forwarder(host, self._radios.up, self._store, self._applications.deliver)
+        self._node = LinuxNode(host, self._radios.up, self._store, self._applications.deliver)
         self._link = ControlLink(settings, key, loop, self._hello, self._answer)
-        self._requests = Requests(host, self._radios, self._store, self._forwarder, self._link.send)
+        self._requests = Requests(host, self._radios, self._store, self._node, self._link.send)
 
     def run(self) -> NoReturn:
         self._radios.refresh()
@@ -54,11 +56,11 @@ class Agent:
         self._loop.run()
 
     def _broadcast(self, payload: bytes) -> float:
-        self._forwarder.originate(payload)
-        return self._forwarder.spacing_s(len(payload))
+        self._node.originate(payload)
+        return self._node.spacing_s(len(payload))
 
     def _receive(self, frame: Frame, airtime_s: float) -> None:
-        self._forwarder.receive(frame, airtime_s)
+        self._node.receive(frame, airtime_s)
 
     def _answer(self, request: Message) -> None:
         self._requests.answer(request)
@@ -69,9 +71,9 @@ class Agent:
         self._store.catch_up()
 
     def _follow_lease(self) -> None:
-        if self._forwarder.is_controlled == self._link.has_lease:
+        if self._node.has_lease == self._link.has_lease:
             return
-        self._forwarder.is_controlled = self._link.has_lease
+        self._node.follow_lease(has_lease=self._link.has_lease)
         if self._link.has_lease:
             log.info("The node follows its tables again.")
         else:
@@ -91,6 +93,7 @@ class Agent:
             nodes=[node],
             platform=f"{platform.system()} testbed",
             real_time=True,
+            frame_version=2,
             relay_rules=list(RELAY_RULES),
             notes=[*faults, *self._radios.assumptions],
             changes=self._radios.changes,

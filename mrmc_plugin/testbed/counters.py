@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from mrmc_plugin.forwarding.frames import Frame, FrameType
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import FramesHeard
-from mrmc_plugin.testbed.frames import Frame, Kind
 
 MOST_NEIGHBOURS, LATELY_S = 1024, 60
 
@@ -17,13 +17,13 @@ MOST_NEIGHBOURS, LATELY_S = 1024, 60
 class FrameCount:
     """One sender's frames since the last report. Probes are counted by their length too."""
 
-    probes: int = 0
+    probes: int = 0  # and confirmations, which an agent of release 0.1 takes for probes
     short: int = 0
     full: int = 0
     address: bytes = b""
 
     def count(self, frame: Frame) -> None:
-        self.probes += frame.kind == Kind.PROBE
+        self.probes += frame.type != FrameType.DATA
         self.short += frame.is_short
         self.full += not frame.is_short
 
@@ -84,13 +84,13 @@ class EnergyMeter:
         self._on_since_s = now_s if on else None
 
     def count_sent(self, frame: Frame, airtime_s: float, energy_j: float) -> None:
-        account = "data" if frame.source else "probe"
-        self._frames["sent"] += frame.kind == Kind.DATA
+        account = "probe" if frame.is_probe else "data"
+        self._frames["sent"] += frame.type == FrameType.DATA
         self._airtime_s[account] += airtime_s
         self._energy_j[account] += energy_j
 
     def count_received(self, frame: Frame, airtime_s: float) -> None:
-        self._frames["received"] += frame.kind == Kind.DATA
+        self._frames["received"] += frame.type == FrameType.DATA
         self._airtime_s["received"] += airtime_s
 
     def take(self, node: str, channel: int, tx_power_dbm: float) -> RadioCounters | None:

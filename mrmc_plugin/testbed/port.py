@@ -7,9 +7,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mrmc_plugin.testbed.discovery import RadioSetup
-from mrmc_plugin.testbed.frames import MOST_FRAME_BYTES
 from mrmc_plugin.testbed.health import Health, Place
-from mrmc_plugin.testbed.loop import Loop
+from mrmc_plugin.testbed.kernel_queue import KernelQueue
+from mrmc_plugin.testbed.loop import Action, Loop
+from mrmc_plugin.testbed.sealing import LONGEST_FRAME_BYTES
 from mrmc_plugin.testbed.sockets import (
     ETHER_TYPE,
     LOOPBACK,
@@ -31,7 +32,8 @@ class Outgoing(NamedTuple):
 
     data: bytes
     airtime_s: float
-    on_done: Callable[[bool], None]  # whether it left
+    on_done: Callable[[bool], None]  # whether the kernel took it
+    on_left: Action | None  # once it is out of the kernel too
 
 
 class Port:
@@ -54,9 +56,11 @@ class Port:
             self._socket = packet_socket(self._name, is_bridged=setup.is_bridged)
             self._destinations = [(self._name, ETHER_TYPE, 0, 0, BROADCAST)]
         self._binding = self._socket.getsockname()[:2]
+        self._kernel = KernelQueue(self._socket, loop)
         self._urgent: deque[Outgoing] = deque()
         self._ordinary: deque[Outgoing] = deque()
-        self._air_free_s, self._is_paused = 0.0, False
+        self._air_free_s = 0.0
+        self._is_paused = False
         self._refused_since_s: float | None = None
         self._overflows = 0
         loop.watch(self._socket, self.read)
@@ -88,7 +92,7 @@ class Port:
     def read(self, most: int = MOST_READS_AT_ONCE) -> None:
         for _ in range(most):
             try:
-                data, origin = self._socket.recvfrom(MOST_FRAME_BYTES + 1)
+                data, origin = self._socket.recvfrom(LONGEST_FRAME_BYTES + 1)
             except OSError:  # nothing more, or the interface is down
                 return
             self._take(data, origin[-1] if isinstance(origin[-1], bytes) else b"")
@@ -111,8 +115,7 @@ class Port:
         """False if the first frame must wait for room in the kernel."""
         now_s = time.monotonic()
         try:
-            for destination in self._destinations:
-                self._socket.sendto(queue[0].data, destination)
+            self._kernel.send(queue[0].data, self._destinations, queue[0].on_left)
         except OSError as error:
             self._refused_since_s = self._refused_since_s or now_s
             is_full = error.errno in (errno.EAGAIN, errno.ENOBUFS)

@@ -3,16 +3,19 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from mrmc_plugin.forwarding.fields import FrameError
+from mrmc_plugin.forwarding.frames import Frame, FrameType
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import RadioDetails, RadioReport
 from mrmc_plugin.testbed import bands
 from mrmc_plugin.testbed.counters import EnergyMeter, FrameCount, Neighbours
 from mrmc_plugin.testbed.discovery import RadioSetup
-from mrmc_plugin.testbed.frames import Frame, FrameError, Kind, pack, unpack
+from mrmc_plugin.testbed.frame_versions import FrameVersions
 from mrmc_plugin.testbed.health import Health
-from mrmc_plugin.testbed.loop import Loop
+from mrmc_plugin.testbed.loop import Action, Loop
 from mrmc_plugin.testbed.port import Outgoing, Port
 from mrmc_plugin.testbed.rate_meter import RateMeter
+from mrmc_plugin.testbed.sealing import sealed, unsealed
 from mrmc_plugin.testbed.settings import AgentSettings
 
 MOST_READS_BEFORE_A_REPORT = 4096
@@ -30,6 +33,7 @@ class Host(NamedTuple):
 
     settings: AgentSettings
     frame_key: bytes | None
+    frame_versions: FrameVersions
     loop: Loop
     health: Health
     receive: Callable[[Frame, float], None]
@@ -47,8 +51,10 @@ class Radio:
         self._strangers: set[bytes] = set()
         self._rate_meter: RateMeter | None = None
         self._sent, self._energy = FrameCount(), EnergyMeter(host.settings.energy)
-        self._short_probe = Frame(Kind.PROBE, setup.channel, host.settings.node)
-        self._full_probe = self._short_probe._replace(payload=bytes(host.settings.frame_bytes))
+        self._short_probe = Frame(FrameType.SHORT_PROBE, setup.channel, host.settings.node)
+        self._full_probe = self._short_probe._replace(
+            type=FrameType.FULL_PROBE, padded_bytes=host.settings.frame_bytes
+        )
 
     def follow(self, setup: RadioSetup) -> None:
         """Take up the setup that holds now. Raises OSError if its interface has just gone."""
@@ -80,10 +86,19 @@ class Radio:
     def airtime_s(self, frame_bytes: int) -> float:
         return bands.airtime_s(frame_bytes, self._rate_mbps, is_mesh=self.setup.mode == "mesh")
 
-    def send(self, frame: Frame, on_done: Callable[[Departure | None], None]) -> None:
-        """Probes and confirmations pass queued data. `on_done` gets None for a dropped frame."""
+    def send(
+        self,
+        frame: Frame,
+        on_done: Callable[[Departure | None], None],
+        on_left: Action | None = None,
+    ) -> None:
+        """Queue a frame. Probes and confirmations pass any data that is waiting.
+
+        `on_done` is told when the kernel takes the frame, or None if it is dropped. `on_left` is
+        called when it has also left the kernel.
+        """
         assert self.port
-        data = pack(frame._replace(channel=self.channel), self._host.frame_key)
+        data = self._bytes_of(frame)
         airtime_s = self.airtime_s(len(data))
 
         def count(has_left: bool) -> None:
@@ -95,7 +110,9 @@ class Radio:
 
         if self._rate_meter:
             self._rate_meter.expect_a_frame()
-        self.port.send(Outgoing(data, airtime_s, count), is_urgent=frame.kind == Kind.PROBE)
+        self.port.send(
+            Outgoing(data, airtime_s, count, on_left), is_urgent=frame.type != FrameType.DATA
+        )
 
     def probe(self, *, short: bool) -> None:
         if self.port:
@@ -112,10 +129,9 @@ class Radio:
             strangers = {tally.address for tally in heard.values()} - peers.keys()
             self.hears_strangers, self._strangers = bool(strangers & self._strangers), strangers
         # Without names, so that a longer one makes no radio dearer than its like.
-        full_s, short_s = (
-            self.airtime_s(len(pack(probe._replace(sender=""), self._host.frame_key)))
-            for probe in (self._full_probe, self._short_probe)
-        )
+        data = Frame(channel=self.channel, padded_bytes=self._host.settings.frame_bytes)
+        confirmation = Frame(FrameType.CONFIRMATION, self.channel, sequence=2**51)
+        full_s, short_s = (self.airtime_s(len(self._bytes_of(one))) for one in (data, confirmation))
         return RadioReport(
             channel=self.channel,
             tx_power_dbm=self.setup.tx_power_dbm,
@@ -144,14 +160,17 @@ class Radio:
     def _tx_w(self) -> float:
         return self._host.settings.energy.tx_w(self.setup.tx_power_dbm)
 
+    def _bytes_of(self, frame: Frame) -> bytes:
+        return sealed(frame, self._host.frame_versions.version_for(frame), self._host.frame_key)
+
     def _take(self, data: bytes, address: bytes) -> None:
         host, where = self._host, f"on channel {self.channel}"
         try:
-            frame = unpack(data, host.frame_key)
+            frame, needs_version_1 = unsealed(data, host.frame_key)
         except FrameError as error:
             host.health.drop("refused frame", f"Refused a frame {where}: {error}.")
             return
-        if frame.sender == host.settings.node:  # from another of its own radios
+        if not frame or frame.sender == host.settings.node:  # as from another of its own radios
             return
         if frame.channel != self.channel:
             host.health.drop(
@@ -161,9 +180,10 @@ class Radio:
             )
             return
         airtime_s = self.airtime_s(len(data))
+        host.frame_versions.note(frame, needs_version_1=needs_version_1)
         self.neighbours.count(frame, address)
         self._energy.count_received(frame, airtime_s)
-        if frame.source:
+        if not frame.is_probe:
             host.receive(frame, airtime_s)
 
 

@@ -4,8 +4,8 @@ import time
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
+from mrmc_plugin.forwarding.frames import Frame, FrameType
 from mrmc_plugin.protocol.counters import BroadcastLog, DroppedFrame, FirstReception, SentFrame
-from mrmc_plugin.testbed.frames import Frame
 from mrmc_plugin.testbed.radio import Departure
 
 BROADCASTS_LOGGED = 2048
@@ -34,13 +34,15 @@ class BroadcastRecorder:
         first = FirstReception(self._node, frame.channel, frame.sender, time.time())
         self._entry(frame).received.append(first)
 
-    def note_departure(self, frame: Frame, channel: int, departure: Departure | None) -> None:
+    def note_departure(self, frame: Frame, departure: Departure | None) -> None:
+        """Book a frame, with its energy, to its broadcast. One with no departure was dropped."""
+        channel = frame.channel
         entry = self._entry(frame)
         if departure is None:
             entry.dropped.append(DroppedFrame(self._node, channel))
         else:
             sent = SentFrame(self._node, channel, time.time(), *departure)
-            (entry.confirmations if frame.is_confirmation else entry.sent).append(sent)
+            (entry.sent if frame.type == FrameType.DATA else entry.confirmations).append(sent)
 
     def take(self) -> list[BroadcastLog]:
         entries, self._entries = self._entries, OrderedDict()

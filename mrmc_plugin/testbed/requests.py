@@ -7,13 +7,14 @@ from collections.abc import Callable
 from functools import partial
 
 from mrmc_plugin.errors import InputError
-from mrmc_plugin.protocol import DEFAULT_BACKOFF_S, messages
+from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
+from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.counters import Counters, ReadCounters
-from mrmc_plugin.testbed import frames
-from mrmc_plugin.testbed.forwarder import Forwarder
+from mrmc_plugin.testbed.linux_node import LinuxNode
 from mrmc_plugin.testbed.radio import Host
 from mrmc_plugin.testbed.radio_set import RadioSet
 from mrmc_plugin.testbed.store import TableStore
+from mrmc_plugin.testbed.version_1 import SLOT_LIMIT
 
 ALIVE_PERIOD_S = 0.25
 PROBE_SPACING_S, MOST_PROBE_ROUNDS = 0.02, 10_000
@@ -30,11 +31,15 @@ class Requests:
         host: Host,
         radios: RadioSet,
         store: TableStore,
-        forwarder: Forwarder,
+        relay: LinuxNode,
         send: Callable[[messages.Message], None],
     ) -> None:
-        self._host, self._node, self._radios = host, host.settings.node, radios
-        self._store, self._forwarder, self._send = store, forwarder, send
+        self._host = host
+        self._node = host.settings.node
+        self._radios = radios
+        self._store = store
+        self._relay = relay
+        self._send = send
         self._unanswered = 0
         host.loop.every(ALIVE_PERIOD_S, self._show_life)
 
@@ -64,40 +69,39 @@ class Requests:
                 return messages.Topology(nodes=[report])
             case ReadCounters():
                 counted = self._radios.take_counters()
-                return Counters(radios=counted, broadcasts=self._forwarder.recorder.take())
+                return Counters(radios=counted, broadcasts=self._relay.recorder.take())
             case messages.ReadTables():
                 plans = [self._store.plan] if self._store.plan else []
-                return messages.TablesHeld(tables=self._store.newest(), plans=plans)
+                return messages.TablesHeld(tables=self._store.tables.newest(), plans=plans)
             case messages.InstallTables():
                 return self._install(request)
             case messages.Broadcast(source=self._node, payload=payload):
-                filler = bytes(self._host.settings.frame_bytes)
-                return messages.Started(
-                    sequence=self._forwarder.originate(filler if payload is None else payload)
-                )
+                return messages.Started(sequence=self._relay.originate(payload))
+            case messages.UseFrameVersions():
+                self._host.frame_versions.permission = request
             case messages.UsePlan(source=self._node):
                 self._use_plan(request)
             case messages.UseRule():
-                self._forwarder.use_rule(request)
+                self._relay.use_rule(request)
                 self._store.use_plan(None)
             case _:
                 raise InputError(f"{type(request).__name__} is no request for node {self._node!r}")
         return messages.Done(now_s=time.time())
 
     def _use_plan(self, plan: messages.UsePlan) -> None:
-        cycle_us = plan.slots_per_cycle * plan.slot_s * 1e6
-        if plan.slots_per_cycle > frames.MOST_SLOTS or cycle_us > frames.LONGEST_CYCLE_US / 2:
+        cycle_ns = plan.slots_per_cycle * plan.slot_s * 1e9
+        if plan.slots_per_cycle > SLOT_LIMIT or cycle_ns > LONGEST_CYCLE_NS / 2:
             self._store.use_plan(None)  # the plan before it is out of date
             raise InputError("the plan's cycle is too long")
         self._store.use_plan(plan)
 
     def _install(self, request: messages.InstallTables) -> messages.TablesInstalled:
         for table in request.tables:
-            fits = all(slot < frames.MOST_SLOTS for _, slot in table.duties.slots)
+            fits = all(slot < SLOT_LIMIT for _, slot in table.duties.slots)
             if table.node != self._node or not fits:
                 raise InputError(f"a table for {table.node!r} does not fit this node")
         self._store.install(request.tables)
-        self._forwarder.use_rule(messages.UseFlooding(backoff_s=DEFAULT_BACKOFF_S))
+        self._relay.use_rule()
         receipts = [messages.TableReceipt(t.node, t.source, t.version) for t in request.tables]
         return messages.TablesInstalled(receipts=receipts)
 
@@ -116,12 +120,12 @@ class Requests:
         give_up_s = time.monotonic() + delay_s + LONGEST_WAIT_FOR_QUIET_S
 
         def finish() -> None:
-            is_busy = self._forwarder.waiting or self._radios.queued
+            is_busy = self._relay.forwarder.outbox.waiting or self._radios.queued
             if until_quiet and is_busy and time.monotonic() < give_up_s:
                 self._host.loop.after(QUIET_POLL_S, finish)
                 return
             self._unanswered -= 1
-            was_busy, self._forwarder.was_busy = self._forwarder.was_busy, False
+            was_busy, self._relay.was_busy = self._relay.was_busy, False
             self._send(messages.Done(now_s=time.time(), was_busy=was_busy).answering(request))
 
         self._unanswered += 1

@@ -6,11 +6,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from mrmc_plugin.forwarding.fields import LONGEST_NAME_BYTES
 from mrmc_plugin.model.description import Channel, PowerDbm
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol import DEFAULT_ADDRESS
 from mrmc_plugin.protocol.messages import MOST_PAYLOAD_BYTES
-from mrmc_plugin.testbed.frames import MOST_NAME_BYTES
 from mrmc_plugin.validation import Settings
 
 Port = Annotated[int, Field(ge=1, le=65535)]
@@ -18,8 +18,8 @@ Rate = Annotated[float, Field(gt=0)]
 
 
 def _fits_a_frame(name: str) -> str:
-    if not 0 < len(name.encode()) <= MOST_NAME_BYTES:
-        raise ValueError(f"a node's name takes 1 to {MOST_NAME_BYTES} bytes")
+    if not 0 < len(name.encode()) <= LONGEST_NAME_BYTES:
+        raise ValueError(f"a node's name takes 1 to {LONGEST_NAME_BYTES} bytes")
     return name
 
 

@@ -10,13 +10,12 @@ from urllib.parse import quote
 from pydantic import BaseModel, ValidationError
 
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.forwarding.tables import Tables
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol.messages import UsePlan
 from mrmc_plugin.storage import replace_file
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.validation import explain
-
-VERSIONS_KEPT = 3  # the one being pushed, the one in force, and one for frames still under way
 
 log = logging.getLogger(__name__)
 
@@ -54,48 +53,42 @@ class TableStore:
     """
 
     def __init__(self, folder: Path, node: str, health: Health) -> None:
-        self._path, self._health = table_path(folder, node), health
-        self._held, self._is_saved = TableFile(), True
+        self._path = table_path(folder, node)
+        self._health = health
+        self._is_saved = True
+        self.tables = Tables()
+        self.plan: UsePlan | None = None  # for the node's own broadcasts
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._held = read_tables(self._path)
+            stored = read_tables(self._path)
+            self.plan = stored.plan
+            for table in stored.tables:
+                self.tables.install(table)
         except OSError as error:
             self._note_failure(error)
         except InputError as error:
             self._set_aside(error)
 
-    @property
-    def plan(self) -> UsePlan | None:
-        return self._held.plan
-
-    def table_for(self, source: str, version: int) -> ForwardingTable | None:
-        """The newest that is no newer than the frame."""
-        fitting = (t for t in self._held.tables if t.source == source and t.version <= version)
-        return max(fitting, key=lambda table: table.version, default=None)
-
-    def newest(self) -> list[ForwardingTable]:
-        by_age = sorted(self._held.tables, key=lambda table: table.version)
-        return list({table.source: table for table in by_age}.values())
-
     def install(self, tables: Iterable[ForwardingTable]) -> None:
-        held = {(table.source, table.version): table for table in (*self._held.tables, *tables)}
-        kept = [
-            table
-            for (source, version), table in held.items()
-            if sum(other == source and newer > version for other, newer in held) < VERSIONS_KEPT
-        ]
-        self._save(TableFile(tables=kept, plan=self.plan))
+        """Add tables, and write the file."""
+        for table in tables:
+            self.tables.install(table)
+        self._save()
 
     def use_plan(self, plan: UsePlan | None) -> None:
-        self._save(TableFile(tables=self._held.tables, plan=plan))
+        """Set the plan for the node's own broadcasts, and write the file."""
+        self.plan = plan
+        self._save()
 
     def catch_up(self) -> None:
         """Try again, if the last change could not be written."""
         if not self._is_saved:
-            self._save(self._held)
+            self._save()
 
-    def _save(self, contents: TableFile) -> None:
-        self._held, data = contents, contents.model_dump_json(indent=1).encode()
+    def _save(self) -> None:
+        data = (
+            TableFile(tables=list(self.tables), plan=self.plan).model_dump_json(indent=1).encode()
+        )
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             try:

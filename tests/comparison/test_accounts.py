@@ -7,7 +7,8 @@ from support.networks import in_a_row
 from mrmc_controller import Session, run
 from mrmc_controller.trials import readings
 
-FRAME_J, SHORT_J = 756e-6 * 1.219, 96e-6 * 1.219
+FRAME_J = 756e-6 * 1.219
+SHORT_J = (756e-6 - 496 * 8 / 6e6) * 1.219  # a data frame less all but 16 of its bytes
 IDLE_W = 3 * 0.273
 CROWDED = {"interval_s": 0.01, "broadcasts": 60, "network": {"nodes": 30}}
 
@@ -91,7 +92,7 @@ def test_broadcasts_that_run_into_each_other_are_named_as_too_many(row):
 
 def test_control_is_priced_by_its_bytes_and_its_hops(row):
     algorithms = ["auto", "mcsp", "flooding"]
-    done = run(algorithms=algorithms, network=row, broadcasts=2, discovery={"probes": 2})
+    done = run(algorithms=algorithms, network=row, broadcasts=2)
     auto, mcsp, flooding = (one.control_cost for one in done.results)
 
     def message_j(entries):

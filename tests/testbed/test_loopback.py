@@ -10,10 +10,11 @@ from support.commands import eventually, mrmc, mrmc_json, saved
 from support.testbeds import BRISK, await_plan, free_ports
 
 from mrmc_controller.formats.keys import read_client_key
+from mrmc_plugin.forwarding.frames import Frame
 from mrmc_plugin.protocol import messages, operators
 from mrmc_plugin.protocol.codec import encode
 from mrmc_plugin.protocol.connection import Connection
-from mrmc_plugin.testbed.frames import Frame, Kind, pack
+from mrmc_plugin.testbed.sealing import sealed
 
 
 def assert_all_receive(kite, payload):
@@ -86,7 +87,7 @@ def test_an_experiment_runs_on_the_testbed(kite):
 
 def test_bad_frames_are_refused_and_logged_while_forwarding_goes_on(kite):
     kite.start_agents(extra='frame_key = "a secret of some length"')
-    forged = pack(Frame(Kind.DATA, 1, "s", "s", 1, payload=b"forged"), b"another key")
+    forged = sealed(Frame(channel=1, sender="s", source="s", payload=b"forged"), 2, b"another key")
     for data, reason in (
         (forged, "not sealed with our key"),
         (forged[:20], "cut short"),

@@ -1,10 +1,7 @@
 import subprocess
 import sys
-from contextlib import suppress
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from support.shared import ROOT
 
 from mrmc_controller.experiment.settings import experiment_from
@@ -12,55 +9,8 @@ from mrmc_controller.formats.agents import read_agent_settings
 from mrmc_plugin import InputError
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol.security import require_protection
-from mrmc_plugin.testbed.frames import Frame, FrameError, Kind, pack, unpack
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.store import TableStore
-
-KEY = b"sixteen byte key"
-names = st.text(min_size=1, max_size=16)
-channels = st.integers(-(2**31), 2**31 - 1)
-frames = st.builds(
-    Frame,
-    kind=st.sampled_from(Kind),
-    channel=channels,
-    sender=names,
-    source=names,
-    sequence=st.integers(0, 2**64 - 1),
-    version=st.integers(0, 2**32 - 1),
-    slot=st.integers(0, 65535),
-    slots_per_cycle=st.integers(1, 1000),
-    slot_us=st.integers(0, 60_000),
-    history=st.lists(st.tuples(names, channels), max_size=3).map(tuple),
-    payload=st.binary(max_size=900),
-)
-
-
-@given(frames, st.sampled_from([None, KEY]), st.integers(0, 20))
-def test_a_frame_survives_packing_and_padding(frame, key, padding):
-    assert unpack(pack(frame, key) + bytes(padding), key) == frame
-
-
-@given(frames, st.data())
-def test_no_change_to_a_sealed_frame_goes_unnoticed(frame, data):
-    packed = bytearray(pack(frame, KEY))
-    packed[data.draw(st.integers(0, len(packed) - 1))] ^= data.draw(st.integers(1, 255))
-    with pytest.raises(FrameError):
-        unpack(bytes(packed), KEY)
-
-
-@given(frames, st.integers(0, 120), st.binary(max_size=8))
-def test_a_damaged_frame_is_refused_or_can_be_relayed(frame, place, noise):
-    packed = pack(frame, None)
-    with suppress(FrameError):
-        read = unpack(packed[:place] + noise + packed[place + len(noise) :], None)
-        assert unpack(pack(read, None), None) == read
-
-
-def test_the_frame_layout_of_version_1():
-    frame = Frame(Kind.DATA, 6, "b", "a", 7, 3, 2, 4, 1000, (("a", 1),), b"hi")
-    layout = "6d72 01 01 00000006 0000000000000007 00000003 0002 0004 000003e8 0002"
-    layout += "0162 0161 6869 01 0161 00000001"
-    assert pack(frame, None) == bytes.fromhex(layout)
 
 
 def table(version):
@@ -72,7 +22,7 @@ def test_tables_survive_a_restart_and_old_versions_go(tmp_path):
     for version in (1, 2, 4, 7):
         store.install([table(version)])
     restarted = TableStore(tmp_path, "a/b", Health())
-    assert [restarted.table_for("s", v) for v in (1, 3, 6, 9)] == [
+    assert [restarted.tables.table_for("s", v) for v in (1, 3, 6, 9)] == [
         None,
         table(2),
         table(4),
@@ -87,7 +37,7 @@ def test_a_table_file_of_version_1_opens(tmp_path):
         ' "plan": {"source": "n", "version": 2, "slot_s": 0.003, "slots_per_cycle": 4}}'
     )
     store = TableStore(tmp_path, "n", Health())
-    assert (store.table_for("n", 2).forward, store.plan.slots_per_cycle) == (((6, 0),), 4)
+    assert (store.tables.table_for("n", 2).forward, store.plan.slots_per_cycle) == (((6, 0),), 4)
 
 
 def test_tables_that_cannot_be_written_hold_in_memory_and_leave_no_old_file(tmp_path, monkeypatch):
@@ -99,16 +49,16 @@ def test_tables_that_cannot_be_written_hold_in_memory_and_leave_no_old_file(tmp_
     with monkeypatch.context() as failing:
         failing.setattr("os.fsync", full_disk)
         store.install([table(2)])
-    assert (store.newest(), list(tmp_path.iterdir())) == ([table(2)], [])
+    assert (store.tables.newest(), list(tmp_path.iterdir())) == ([table(2)], [])
     assert "No space left" in health.faults[0]
     store.catch_up()
-    assert (TableStore(tmp_path, "a/b", health).newest(), health.faults) == ([table(2)], [])
+    assert (TableStore(tmp_path, "a/b", health).tables.newest(), health.faults) == ([table(2)], [])
 
 
 @pytest.mark.parametrize("text", ["", '{"tables": [', '{"format_version": 2}', "\0" * 100])
 def test_a_damaged_table_file_is_kept_aside(tmp_path, text, caplog):
     (tmp_path / "n.tables.json").write_text(text)
-    assert TableStore(tmp_path, "n", Health()).newest() == []
+    assert TableStore(tmp_path, "n", Health()).tables.newest() == []
     assert (tmp_path / "n.tables.json.damaged").read_text() == text
     assert "n.tables.json: " in caplog.text
 

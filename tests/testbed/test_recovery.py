@@ -11,7 +11,8 @@ from support.commands import eventually, mrmc, mrmc_json, saved
 from support.networks import drawn
 from support.testbeds import LoopbackTestbed, await_plan, free_ports, status_of
 
-from mrmc_plugin.testbed.frames import Frame, Kind, pack
+from mrmc_plugin.forwarding.frames import Frame
+from mrmc_plugin.testbed.sealing import sealed
 
 SO_RCVBUFFORCE = 33
 
@@ -112,7 +113,9 @@ def test_what_is_dropped_is_counted_at_its_place(tmp_path):
             pair.inject(pair.send_port["s"], bytes(1200))
         pair.inject(pair.send_port["s"], bytes(1201))
         pair.inject(pair.air_port["a", 1], b"noise")
-        pair.inject(pair.air_port["a", 1], pack(Frame(Kind.DATA, 6, "x", "x"), None))
+        pair.inject(
+            pair.air_port["a", 1], sealed(Frame(channel=6, sender="x", source="x"), 2, None)
+        )
         time.sleep(0.5)
         pair.inbox["a"].setblocking(False)
         arrived = sum(1 for _ in iter(lambda: _receive(pair.inbox["a"]), None))

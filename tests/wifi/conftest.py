@@ -15,7 +15,7 @@ from support.shared import ROOT
 from support.testbeds import Processes, await_plan, status_of
 from virtual.machine import Machine
 
-from mrmc_plugin.testbed.frames import unpack
+from mrmc_plugin.testbed.sealing import unsealed
 
 NODES = "abcd"
 OURS = bytes.fromhex("aaaa0300000088b5")  # LLC, with our EtherType
@@ -109,7 +109,7 @@ class Line(Processes):
         found = []
         for captured in (one for one in self.machine.take_air() if OURS in one):
             length, rate, mhz = RADIOTAP.unpack_from(captured)
-            frame = unpack(captured.partition(OURS)[2], None)
+            frame = unsealed(captured.partition(OURS)[2], None).frame
             found.append(OnAir(frame, mhz, rate / 2, len(captured) - length + CHECKSUM_BYTES))
         return found
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.forwarding import DISSECTOR
 
 FOLDERS = "configs", "ns3_scripts"
 IN_A_WHEEL, IN_A_CLONE = Path(__file__).parents[1] / "examples", Path(__file__).parents[3]
@@ -24,6 +25,7 @@ def examples(
         for file in sorted((home / name).rglob("*"))
         if file.is_file() and file.suffix != ".pyc"
     }
+    contents[folder / "configs" / "testbed" / DISSECTOR.name] = DISSECTOR.read_bytes()
     for path, data in contents.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == data):
             raise InputError(f"{path} differs from the example, and is kept. Name another folder")

@@ -23,6 +23,7 @@ from mrmc_controller.cli.options import (
     listed,
 )
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.forwarding import DISSECTOR
 from mrmc_plugin.protocol import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
@@ -59,6 +60,12 @@ def run(
     pcap: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Capture each trial's frames, for Wireshark.")
     ] = None,
+    pcap_format: Annotated[
+        str | None,
+        typer.Option(
+            metavar="air", help="Capture frames as they are on the air, and add a dissector."
+        ),
+    ] = None,
     details: Annotated[
         bool, typer.Option("--details", help="Show every table, as the report does.")
     ] = False,
@@ -93,7 +100,7 @@ def run(
     """Measure coverage and energy in an ns-3 simulation, or on a testbed."""
     from mrmc_controller.cli.progress import run_progress
     from mrmc_controller.cli.run_summary import print_summary
-    from mrmc_controller.formats.files import make_folder
+    from mrmc_controller.formats.files import make_folder, write_bytes
     from mrmc_controller.study.database import FILE_NAME, open_results
     from mrmc_controller.transport.remote import listening, testbed_of
     from mrmc_controller.transport.router import Endpoint
@@ -108,6 +115,10 @@ def run(
         raise InputError(
             "--pcap needs a simulation in this process's care, so not --listen or --agents"
         )
+    if pcap_format not in (None, "summary", "air"):
+        raise InputError(f"--pcap-format: choose 'air' or 'summary', not {pcap_format!r}")
+    if pcap_format and pcap is None:
+        raise InputError("--pcap-format needs --pcap DIR, the folder for the captures")
     reading = networks.given_read_options(context)
     dotted = {f"network.{key}": value for key, value in reading.items() if key != "seed"} | {
         "source": source,
@@ -121,6 +132,8 @@ def run(
     experiment = experiment_of(words, scenario, ns3, None if listen else DEMO, given)
     if pcap is not None:
         make_folder(pcap)
+    if pcap is not None and pcap_format == "air":
+        write_bytes(pcap / DISSECTOR.name, DISSECTOR.read_bytes())
     if out is not None:
         make_folder(out)
         with open_results(out / FILE_NAME, create=True):  # fails now, not after the run
@@ -135,7 +148,11 @@ def run(
             )
             environment = reported_environment(experiment, remote, [], Notes())
         else:
-            environment = local_environment(experiment, captures=pcap)
+            environment = local_environment(
+                experiment,
+                captures=pcap,
+                capture_format="air" if pcap_format == "air" else "summary",
+            )
         progress = stack.enter_context(run_progress(experiment.algorithms))
         result = run_experiment(experiment, progress, environment=environment)
     _warn_about(result)

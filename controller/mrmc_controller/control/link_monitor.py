@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
+from mrmc_controller.control.frame_versions import FrameVersionAdvisor
 from mrmc_controller.control.settings import LiveSettings
 from mrmc_controller.links.survey import LinkEstimator, Survey
 from mrmc_controller.transport.agents import AgentPool, Progress
@@ -30,6 +31,7 @@ class LinkMonitor:
     def __post_init__(self) -> None:
         self.links = LinkEstimator(self.live.memory_s, self.live.horizon_s)
         self._reports_to_sweep = self._reports_between_sweeps = 1
+        self._frame_versions = FrameVersionAdvisor()
 
     @property
     def latest(self) -> Survey | None:
@@ -156,3 +158,5 @@ class LinkMonitor:
             mobile=agents.is_mobile or self.expects_change,
             spread_s=longest_trip_s if agents.is_real else None,
         )
+        if agents.is_real:
+            self._frame_versions.advise(agents, reports, probed=probed)

@@ -8,7 +8,7 @@ from pathlib import Path
 class WriteLog:
     """The files that a child process, and its children, open for writing.
 
-    `library` is the compiled ns3/native/write_log.cc. Start the child with `environment` and
+    `library` is the compiled ns3/native/api/write_log.cc. Start the child with `environment` and
     `descriptors`, and close this afterwards.
     """
 

@@ -73,6 +73,7 @@ def local_environment(
     world: World = None,
     captures: Path | None = None,
     own_rules: Sequence[RelayRule] = (),
+    capture_format: ns3_scenario.CaptureFormat = "summary",
 ) -> Environment:
     """A simulation on this machine.
 
@@ -80,6 +81,7 @@ def local_environment(
     """
     experiment, simulated = simulation_of(experiment, world)
     simulated.own_rules = OwnRules.of(own_rules) if own_rules else None
+    simulated.capture_format = capture_format
     printed: list[str] = []
     notes = Notes()
 

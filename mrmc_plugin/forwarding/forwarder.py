@@ -1,0 +1,78 @@
+"""Starts and relays one node's broadcasts: by its table, or else by a relay rule or by flooding."""
+
+from collections.abc import Callable
+
+from mrmc_plugin.forwarding.confirmer import Confirmer
+from mrmc_plugin.forwarding.frames import Frame, FrameType
+from mrmc_plugin.forwarding.memory import DuplicateFilter
+from mrmc_plugin.forwarding.outbox import Outbox
+from mrmc_plugin.forwarding.platform import Platform
+from mrmc_plugin.forwarding.rule_relay import Rule, RuleRelay
+from mrmc_plugin.forwarding.tables import Tables
+from mrmc_plugin.model.table import ForwardingTable
+
+
+class Forwarder:
+    """The protocol at one node. It follows `tables`, and knows of the world only its platform."""
+
+    def __init__(self, node: str, platform: Platform) -> None:
+        self.tables = Tables()
+        self.outbox = Outbox(node, platform)
+        self._node = node
+        self._platform = platform
+        self._duplicates = DuplicateFilter()
+        self._confirmer = Confirmer(node, platform, self.outbox)
+        self._rule_relay = RuleRelay(node, platform, self.outbox)
+
+    def use_rule(self, rule: Rule) -> None:
+        """Set the rule for the broadcasts that no table covers."""
+        self._rule_relay.rule = rule
+
+    def originate(self, frame: Frame) -> None:
+        """Start a broadcast. The frame names this node as its source."""
+        table = self._table_for(frame)
+        if self.outbox.is_full:
+            self._platform.drop(frame)
+        elif table:
+            self._relay_by_table(frame, table, lambda slot: slot * frame.plan.slot_s)
+        else:
+            self._rule_relay.originate(frame)
+
+    def receive(self, frame: Frame, time_to_send_s: float) -> None:
+        """Take a data frame or a confirmation, which took that long from its slot's start."""
+        table = self._table_for(frame)
+        if table:
+            self._confirmer.overhear(frame, table)
+        if frame.type != FrameType.DATA:
+            return
+        is_first = frame.source != self._node and self._duplicates.is_new(frame)
+        if is_first:
+            self._platform.deliver(frame)
+            self._relay(frame, table, time_to_send_s)
+        else:  # a duplicate is neither delivered nor relayed
+            self._rule_relay.overhear(frame)
+        if table and not self.outbox.is_full:
+            self._confirmer.answer(frame, table, time_to_send_s, is_first=is_first)
+
+    def _table_for(self, frame: Frame) -> ForwardingTable | None:
+        """Return None too if the table names a radio that has gone, as others may be needed."""
+        table = self.tables.table_for(frame.source, frame.plan.version)
+        channels = self._platform.channels()
+        return table if table and all(one.channel in channels for one in table.forward) else None
+
+    def _relay(self, heard: Frame, table: ForwardingTable | None, time_to_send_s: float) -> None:
+        if self.outbox.is_full:
+            self._platform.drop(heard)
+        elif table:
+            self._relay_by_table(
+                heard, table, lambda slot: heard.until_slot_s(slot, time_to_send_s)
+            )
+        else:
+            self._rule_relay.begin(heard)
+
+    def _relay_by_table(
+        self, heard: Frame, table: ForwardingTable, until_slot_s: Callable[[int], float]
+    ) -> None:
+        for channel, slot in table.forward:
+            frame = heard._replace(channel=channel, slot=slot, history=(), awaited=())
+            self.outbox.send_after(until_slot_s(slot), frame, self._confirmer.on_left(frame, table))

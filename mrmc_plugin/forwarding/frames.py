@@ -1,0 +1,85 @@
+"""What a frame says. wire_format.py gives its bytes."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from mrmc_plugin.relaying.neighbourhood import Copy
+
+BroadcastKey = tuple[str, int]  # a source and a sequence number
+
+
+class FrameType(IntEnum):
+    """What a frame is for."""
+
+    DATA = 0
+    FULL_PROBE = 1
+    SHORT_PROBE = 2
+    CONFIRMATION = 3
+
+
+class PlanTiming(NamedTuple):
+    """The timing of one version of a plan. Frames carry it, so relays need no shared clock."""
+
+    version: int = 0  # 0: no plan, so the relay rule applies
+    slots_per_cycle: int = 1
+    slot_ns: int = 0
+
+    @property
+    def slot_s(self) -> float:
+        return self.slot_ns / 1e9
+
+    @property
+    def cycle_s(self) -> float:
+        return self.slots_per_cycle * self.slot_s
+
+
+class Age(NamedTuple):
+    """Where radios sleep: the time from the period's start to this frame's, and the hops so far."""
+
+    elapsed_ns: int
+    hops: int
+
+
+class Frame(NamedTuple):
+    """One frame on the air."""
+
+    type: FrameType = FrameType.DATA
+    channel: int = 0
+    sender: str = ""
+    source: str = ""
+    sequence: int = 0
+    plan: PlanTiming = PlanTiming()
+    slot: int = 0
+    payload: bytes = b""
+    history: tuple[tuple[str, int], ...] = ()  # under a relay rule: its last two forwarders' frames
+    awaited: tuple[str, ...] = ()  # in a repeat: the children that have yet to confirm
+    age: Age | None = None
+    passed_on: tuple[tuple[int, bytes], ...] = ()  # extensions that this release does not know
+    padded_bytes: int = 0  # if not 0, every relay keeps it at this length
+
+    @property
+    def broadcast(self) -> BroadcastKey:
+        return self.source, self.sequence
+
+    @property
+    def copy(self) -> Copy:
+        """The frame as a relay rule sees it."""
+        return Copy(self.sender, self.channel, self.history)
+
+    @property
+    def is_probe(self) -> bool:
+        return self.type in (FrameType.FULL_PROBE, FrameType.SHORT_PROBE)
+
+    @property
+    def is_short(self) -> bool:
+        return self.type in (FrameType.SHORT_PROBE, FrameType.CONFIRMATION)
+
+    @property
+    def datagram(self) -> bytes:
+        """What an application gets. A test frame, which is only padding, stands for zeros."""
+        return self.payload or bytes(self.padded_bytes)
+
+    def until_slot_s(self, slot: int, time_to_send_s: float) -> float:
+        """Return the time from this frame's arrival to a slot, in this cycle or else the next."""
+        slots_between = (slot - self.slot - 1) % self.plan.slots_per_cycle
+        return max(0, self.plan.slot_s - time_to_send_s) + slots_between * self.plan.slot_s

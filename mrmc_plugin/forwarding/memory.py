@@ -1,0 +1,60 @@
+"""What a node remembers of past broadcasts, within fixed bounds."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from mrmc_plugin.forwarding.frames import BroadcastKey, Frame
+from mrmc_plugin.forwarding.platform import Platform
+
+WORD_LIMIT = 8192
+COUNT_LIMIT = 2048
+AGE_LIMIT_S = 120  # twice the longest back-off
+
+Value = TypeVar("Value")
+
+
+class DuplicateFilter:
+    """Tells a broadcast's first copy from its duplicates. It keeps one bit for each broadcast."""
+
+    def __init__(self) -> None:
+        self._words: OrderedDict[tuple[str, int], int] = OrderedDict()  # oldest first
+
+    def is_new(self, frame: Frame) -> bool:
+        """Note the frame's broadcast, and return whether it had not been noted before."""
+        place, bit = divmod(frame.sequence, 64)
+        word = self._words.get((frame.source, place), 0)
+        self._words[frame.source, place] = word | 1 << bit
+        if len(self._words) > WORD_LIMIT:
+            self._words.popitem(last=False)
+        return not word >> bit & 1
+
+
+class RecentBroadcasts(Generic[Value]):
+    """A value for each recent broadcast. Adding one makes room by forgetting the oldest."""
+
+    def __init__(self, platform: Platform, new_value: Callable[[], Value]) -> None:
+        self._platform = platform
+        self._new_value = new_value
+        self._entries: OrderedDict[BroadcastKey, tuple[float, Value]] = OrderedDict()
+
+    def find(self, key: BroadcastKey) -> Value | None:
+        """Return the broadcast's value, if it is remembered."""
+        return self._entries[key][1] if key in self._entries else None
+
+    def find_or_add(self, key: BroadcastKey) -> Value:
+        """Return the broadcast's value, which is a new one if it was not remembered."""
+        if key not in self._entries:
+            now_s = self._platform.now_s()
+            while self._entries and self._has_no_room_for_the_oldest(now_s):
+                self._entries.popitem(last=False)
+            self._entries[key] = now_s, self._new_value()
+        return self._entries[key][1]
+
+    def forget(self, key: BroadcastKey) -> None:
+        """Drop the broadcast's value."""
+        self._entries.pop(key, None)
+
+    def _has_no_room_for_the_oldest(self, now_s: float) -> bool:
+        added_s, _ = next(iter(self._entries.values()))
+        return len(self._entries) >= COUNT_LIMIT or now_s - added_s > AGE_LIMIT_S

@@ -1,0 +1,39 @@
+"""All that a forwarder sees of the world. testbed/linux_node.py provides it on Linux."""
+
+from collections.abc import Callable, Collection
+from typing import Protocol
+
+from mrmc_plugin.forwarding.frames import Frame
+
+Action = Callable[[], object]
+
+
+class Platform(Protocol):
+    """One node's radios, timers, clock and source of chance."""
+
+    def channels(self) -> Collection[int]:
+        """Return the channels on which the node has a radio that works now."""
+
+    def send(self, frame: Frame, on_left: Action | None) -> None:
+        """Queue a frame on its channel, and call `on_left` as the frame goes on the air.
+
+        That never happens for a frame that is dropped.
+        """
+
+    def access_time_s(self, channel: int) -> float:
+        """Return how long an idle radio takes from `send` to the frame's first bit."""
+
+    def deliver(self, frame: Frame) -> None:
+        """Take a broadcast that is new to the node."""
+
+    def drop(self, frame: Frame) -> None:
+        """Take note of a broadcast that the node has no room to relay."""
+
+    def after(self, delay_s: float, action: Action) -> None:
+        """Call `action` once, after that long."""
+
+    def now_s(self) -> float:
+        """Return the node's own clock, which never goes back."""
+
+    def random(self) -> float:
+        """Return a number from 0 up to 1."""

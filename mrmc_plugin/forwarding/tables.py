@@ -1,0 +1,34 @@
+"""The forwarding tables that one node holds."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from mrmc_plugin.model.table import ForwardingTable
+
+VERSIONS_KEPT = 3  # the one being pushed, the one in force, and one for frames still under way
+
+
+class Tables:
+    """The latest few versions of a node's table for each source."""
+
+    def __init__(self) -> None:
+        self._by_source: dict[str, dict[int, ForwardingTable]] = defaultdict(dict)
+
+    def __iter__(self) -> Iterator[ForwardingTable]:
+        return (table for versions in self._by_source.values() for table in versions.values())
+
+    def install(self, table: ForwardingTable) -> None:
+        """Add a table, and drop its source's oldest if there are too many."""
+        versions = self._by_source[table.source]
+        versions[table.version] = table
+        if len(versions) > VERSIONS_KEPT:
+            del versions[min(versions)]
+
+    def table_for(self, source: str, version: int) -> ForwardingTable | None:
+        """Return the source's newest table that is no newer than `version`."""
+        versions = self._by_source.get(source, {})
+        return versions.get(max((one for one in versions if one <= version), default=0))
+
+    def newest(self) -> list[ForwardingTable]:
+        """Return the newest table for each source."""
+        return [versions[max(versions)] for versions in self._by_source.values()]

@@ -1,0 +1,237 @@
+// The plugin's only translation unit: each further one would parse ns-3's headers again.
+#include "api.h"
+
+#include "../channel/builder.h"
+#include "clock.h"
+#include "plugin.h"
+
+#include "ns3/config.h"
+#include "ns3/rng-seed-manager.h"
+
+#include <span>
+
+namespace {
+
+// Never freed: ns-3's objects call into them for as long as the process lives.
+mrmc::Builder* builder;
+mrmc::Plugin* plugin;
+
+template <typename Row> uint64_t Lend(std::vector<Row> rows, const Row** out) {
+    static std::vector<Row> lent;
+    lent = std::move(rows);
+    *out = lent.data();
+    return lent.size();
+}
+
+void Unpack(const ns3::Vector& vector, double* xyz) {
+    std::tie(xyz[0], xyz[1], xyz[2]) = std::tie(vector.x, vector.y, vector.z);
+}
+
+} // namespace
+
+void mrmc_init(uint64_t seed, MrmcHandOver handOver) {
+    ns3::RngSeedManager::SetRun(seed);
+    mrmc::Clock::handOver = handOver;
+    mrmc::Clock::Install();
+}
+
+const char* mrmc_simulator_kind() {
+    static std::string name;
+    return (name = mrmc::Clock::BoundName()).c_str();
+}
+
+bool mrmc_set_default(const char* attribute, const char* value) {
+    return ns3::Config::SetDefaultFailSafe(attribute, ns3::StringValue(value));
+}
+
+bool mrmc_set_path(const char* path, const char* value) {
+    return ns3::Config::SetFailSafe(path, ns3::StringValue(value));
+}
+
+void mrmc_begin_scenario(MrmcPropagation propagation, const char* wifiMode, bool usesStockChannel) {
+    builder = new mrmc::Builder(propagation, wifiMode, usesStockChannel);
+}
+
+uint32_t mrmc_add_node(double xM, double yM, double zM, double rangeM, bool moves) {
+    return builder->AddNode({xM, yM, zM}, rangeM, moves);
+}
+
+uint32_t mrmc_add_medium(int32_t channel) {
+    return builder->AddMedium(channel);
+}
+
+void mrmc_add_radio(uint32_t node, uint32_t medium, double txPowerDbm) {
+    builder->AddRadio(node, medium, txPowerDbm);
+}
+
+void mrmc_add_link(uint32_t medium, uint32_t sender, uint32_t receiver, double delivery) {
+    builder->AddLink(medium, sender, receiver, delivery);
+}
+
+void mrmc_move(double delayS, uint32_t node, const double* xyzM, const double* xyzMps) {
+    ns3::Simulator::Schedule(ns3::Seconds(delayS), &mrmc::Builder::Move, builder, node,
+                             ns3::Vector(xyzM[0], xyzM[1], xyzM[2]),
+                             ns3::Vector(xyzMps[0], xyzMps[1], xyzMps[2]));
+}
+
+void mrmc_switch(double delayS, uint32_t radio, bool on) {
+    ns3::Simulator::Schedule(ns3::Seconds(delayS), &mrmc::Device::Switch,
+                             plugin->radios[radio].device, on);
+}
+
+void mrmc_attach(uint32_t frameBytes, const MrmcPowerProfile* power, uint64_t seed) {
+    plugin = new mrmc::Plugin(frameBytes, *power, seed);
+    if (builder) {
+        plugin->radios.labels = builder->labels;
+    }
+}
+
+void mrmc_scan() {
+    plugin->radios.Scan();
+}
+
+uint32_t mrmc_radio_count() {
+    return plugin->radios.all.size();
+}
+
+const char* mrmc_left_out() {
+    return plugin->radios.leftOut.c_str();
+}
+
+bool mrmc_scenario_resends_our_frames() {
+    return plugin->context.scenarioResendsOurFrames;
+}
+
+uint64_t mrmc_scenario_seed() {
+    return uint64_t(ns3::RngSeedManager::GetSeed()) << 32 ^ ns3::RngSeedManager::GetRun();
+}
+
+bool mrmc_open_capture(const char* path, bool isAsOnTheAir) {
+    return plugin->context.capture.Open(path, isAsOnTheAir);
+}
+
+bool mrmc_close_capture() {
+    return plugin->context.capture.Close();
+}
+
+void mrmc_radio(uint32_t radio, MrmcRadio* out) {
+    *out = plugin->radios[radio].Describe();
+}
+
+bool mrmc_motion(uint32_t node, double* xyzM, double* xyzMps) {
+    const auto mobility = ns3::NodeList::GetNode(node)->GetObject<ns3::MobilityModel>();
+    if (mobility) {
+        Unpack(mobility->GetPosition(), xyzM);
+        Unpack(mobility->GetVelocity(), xyzMps);
+    }
+    return bool(mobility);
+}
+
+bool mrmc_can_move(uint32_t node) {
+    const auto mobility = ns3::NodeList::GetNode(node)->GetObject<ns3::MobilityModel>();
+    return mobility && !ns3::DynamicCast<ns3::ConstantPositionMobilityModel>(mobility);
+}
+
+void mrmc_take_counters(uint32_t radio, MrmcRadioCounters* out) {
+    *out = plugin->radios[radio].TakeCounters();
+}
+
+uint64_t mrmc_take_link_counts(const MrmcLinkCount** out) {
+    return Lend(plugin->links.Take(), out);
+}
+
+uint64_t mrmc_take_events(const MrmcEvent** out) {
+    plugin->Settle();
+    return Lend(plugin->log.Take(), out);
+}
+
+double mrmc_probe(const uint32_t* radios, uint32_t count, uint32_t rounds, bool isShort) {
+    mrmc::Prober::Senders senders;
+    for (uint32_t radio : std::span(radios, count)) {
+        senders.push_back(&plugin->radios[radio]);
+    }
+    const auto type = isShort ? mrmc::FrameType::SHORT_PROBE : mrmc::FrameType::FULL_PROBE;
+    return plugin->prober.Start(senders, rounds, type).GetSeconds();
+}
+
+void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
+                        const MrmcForward* forward, uint32_t forwardCount, const MrmcAwait* awaits,
+                        uint32_t awaitCount, const MrmcConfirm* confirmOrNull) {
+    mrmc::Table table;
+    for (const MrmcForward& one : std::span(forward, forwardCount)) {
+        table.forward.push_back({one.channel, one.slot});
+    }
+    for (const MrmcAwait& one : std::span(awaits, awaitCount)) {
+        const bool isSameFrame = !table.repeat.empty() &&
+                                 table.repeat.back().channel == one.channel &&
+                                 table.repeat.back().slot == one.slot;
+        if (!isSameFrame) {
+            table.repeat.push_back({one.channel, one.slot, {}, one.repeatLimit});
+        }
+        table.repeat.back().children.push_back(mrmc::NameOf(one.child));
+    }
+    if (const MrmcConfirm* one = confirmOrNull) {
+        table.confirm = {mrmc::NameOf(one->parent), one->channel, one->slot, one->atOnce};
+    }
+    plugin->Node(node).forwarder.tables.Install(mrmc::NameOf(source), version, std::move(table));
+}
+
+void mrmc_use_plan(uint32_t source, uint32_t version, double slotS, uint32_t slotsPerCycle) {
+    plugin->Node(source).plan = {version, slotsPerCycle, mrmc::DurationOf(ns3::Seconds(slotS))};
+}
+
+void mrmc_use_rule(double backoffS, MrmcDecide decide, bool onlyPrunes) {
+    plugin->UseRule({mrmc::DurationOf(ns3::Seconds(backoffS)), decide, onlyPrunes});
+}
+
+uint32_t mrmc_broadcast(uint32_t source) {
+    return plugin->Node(source).Broadcast(plugin->context.frameBytes);
+}
+
+void mrmc_use_sleep(const MrmcSleep* settings) {
+    constexpr double PERIODS_TRACED = 3;
+    plugin->sleep.Configure(*settings);
+    plugin->context.traceAwakeUntil =
+        ns3::Simulator::Now() + ns3::Seconds(PERIODS_TRACED * settings->periodS);
+}
+
+void mrmc_install_listening(uint32_t node, uint32_t source, uint32_t version,
+                            const MrmcWindow* windows, uint32_t count, double cycleS,
+                            uint32_t cycles) {
+    plugin->sleep.Install(node, source, version,
+                          {{windows, windows + count}, ns3::Seconds(cycleS), cycles});
+}
+
+double mrmc_period(uint32_t node) {
+    return plugin->sleep.Period(node).GetSeconds();
+}
+
+uint64_t mrmc_take_awake_spans(const MrmcAwakeSpan** out) {
+    return Lend(std::exchange(plugin->context.awakeSpans, {}), out);
+}
+
+double mrmc_now() {
+    return ns3::Simulator::Now().GetSeconds();
+}
+
+bool mrmc_run_until(double timeS, double wallBudgetS) {
+    return mrmc::Clock::Current().RunUntil(ns3::Seconds(timeS),
+                                           std::chrono::duration<double>(wallBudgetS));
+}
+
+bool mrmc_is_quiet() {
+    return plugin->Settle();
+}
+
+double mrmc_scenario_end() {
+    const auto stop = mrmc::Clock::Current().NextStop();
+    return stop ? stop->GetSeconds() : INFINITY;
+}
+
+bool mrmc_scenario_has_stopped() {
+    return mrmc::Clock::Current().scenarioHasStopped;
+}
+
+void mrmc_ignore_scenario_stop() {
+    mrmc::Clock::Current().ignoresStop = true;
+}

@@ -1,0 +1,215 @@
+// The C interface that bindings.py calls. The structs and signatures there mirror these.
+// Nodes are named by their ns-3 ids, and radios by their place in the order of mrmc_radio.
+#pragma once
+
+#include <cstdint>
+
+extern "C" {
+
+enum MrmcPropagation : int32_t { MRMC_DISK, MRMC_LOG_DISTANCE, MRMC_NAKAGAMI, MRMC_LINKS };
+
+struct MrmcSetting {
+    double value;
+    bool isSet; // by the experiment, so that it prevails over a scenario's own
+};
+
+struct MrmcPowerProfile {
+    MrmcSetting supplyV;
+    MrmcSetting idleCurrentA;
+    MrmcSetting rxCurrentA;
+    MrmcSetting sleepCurrentA;
+    MrmcSetting amplifierEfficiency;
+};
+
+// A radio that sleeps is on.
+enum MrmcRadioState : int32_t {
+    MRMC_ON,
+    MRMC_OFF,
+    MRMC_TUNED_AWAY,
+    MRMC_IP_DOWN,
+    MRMC_FLAT,
+    MRMC_FLAT_BUT_ON
+};
+
+struct MrmcRadio {
+    uint32_t node;
+    int32_t channel;        // as frames and reports name it
+    uint32_t channelObject; // radios share a medium when this and their tuning are the same
+    double tuning;
+    uint32_t channelNumber;
+    double frequencyMhz;
+    double widthMhz;
+    MrmcRadioState state;
+    double txPowerDbm;
+    double txSupplyW;
+    double frameAirtimeS; // of the last full frame sent; 0 before the first
+    double shortAirtimeS;
+    double longestAccessS;
+    bool hasMetOtherTraffic;
+    bool hasOwnEnergyModel;
+};
+
+struct MrmcRadioCounters {
+    uint64_t framesSent;
+    uint64_t framesReceived;
+    double txAirtimeS;
+    double txEnergyJ;
+    double probeEnergyJ;
+    double rxEnergyJ;
+    double idleEnergyJ;
+    double sleepEnergyJ;
+    double otherTrafficEnergyJ;
+    double onS;
+};
+
+struct MrmcLinkCount {
+    uint32_t sender;
+    uint32_t receiver; // the sender itself, for the numbers sent
+    uint32_t probes;   // of either length, and confirmations
+    uint32_t shortFrames;
+    uint32_t fullFrames;
+    uint32_t shortCollided;
+    uint32_t fullCollided;
+    double signalSumDbm;
+};
+
+enum MrmcEventKind : int32_t {
+    MRMC_STARTED,
+    MRMC_SENT,
+    MRMC_FIRST_RECEIVED,
+    MRMC_COLLIDED,
+    MRMC_DOWN,
+    MRMC_CONFIRMED,
+    MRMC_DROPPED,
+    MRMC_ASLEEP
+};
+
+struct MrmcEvent {
+    MrmcEventKind kind;
+    uint32_t source;
+    uint32_t sequence;
+    uint32_t radio;
+    uint32_t sender;
+    double timeS;
+    double airtimeS;
+    double queuedS;
+    double energyJ;
+};
+
+struct MrmcForward {
+    int32_t channel;
+    uint32_t slot;
+};
+
+// The frame on `channel` in `slot` is repeated until `child` confirms.
+struct MrmcAwait {
+    int32_t channel;
+    uint32_t slot;
+    uint32_t child;
+    uint32_t repeatLimit;
+};
+
+struct MrmcConfirm {
+    uint32_t parent;
+    int32_t channel;
+    uint32_t slot;
+    bool atOnce; // or else only when a repeat asks for it
+};
+
+struct MrmcSleep {
+    double periodS; // 0: radios do not sleep
+    double driftPpm;
+    double guardS; // negative: as drift and depth call for
+    double wakeS;
+    double wakeEnergyJ;
+    double powerUpS;
+    bool switchesOffUnused;
+};
+
+enum MrmcWindowKind : int32_t { MRMC_FOR_THE_BROADCAST, MRMC_FOR_REPLIES, MRMC_FOR_REPEATS };
+
+// Times count from the start of a period.
+struct MrmcWindow {
+    MrmcWindowKind kind;
+    uint32_t radio;
+    double startS;
+    double endS;
+};
+
+struct MrmcAwakeSpan {
+    uint32_t radio;
+    double startS;
+    double endS;
+};
+
+constexpr int32_t MRMC_UNDECIDED = -1; // ask again after the next copy
+
+// Points `chosen` at the channels on which `node` relays, and returns how many they are. Each copy
+// that it has heard is packed as a count of numbers, and then a node and a channel for its sender
+// and for each entry of its history.
+using MrmcDecide = int32_t (*)(uint32_t node, const int32_t* copies, uint32_t length,
+                               const int32_t** chosen);
+
+// Called in place of a scenario's Simulator::Run, and ahead of its Simulator::Destroy.
+enum MrmcSimulatorCall : int32_t { MRMC_RUN, MRMC_DESTROY };
+using MrmcHandOver = void (*)(MrmcSimulatorCall);
+
+// First of all
+void mrmc_init(uint64_t seed, MrmcHandOver handOver);
+const char* mrmc_simulator_kind(); // the one asked for last
+bool mrmc_set_default(const char* attribute, const char* value);
+bool mrmc_set_path(const char* path, const char* value);
+
+// Building a scenario
+void mrmc_begin_scenario(MrmcPropagation propagation, const char* wifiMode, bool usesStockChannel);
+uint32_t mrmc_add_node(double xM, double yM, double zM, double rangeM, bool moves);
+uint32_t mrmc_add_medium(int32_t channel);
+void mrmc_add_radio(uint32_t node, uint32_t medium, double txPowerDbm);
+void mrmc_add_link(uint32_t medium, uint32_t sender, uint32_t receiver, double delivery);
+
+// Changing the world, `delayS` from now
+void mrmc_move(double delayS, uint32_t node, const double* xyzM, const double* xyzMps);
+void mrmc_switch(double delayS, uint32_t radio, bool on);
+
+// Reading the simulation. A pointer that is returned is valid until the next such call.
+void mrmc_attach(uint32_t frameBytes, const MrmcPowerProfile* power, uint64_t seed);
+void mrmc_scan();
+uint32_t mrmc_radio_count();
+const char* mrmc_left_out(); // by the last scan, a line for each
+bool mrmc_scenario_resends_our_frames();
+uint64_t mrmc_scenario_seed(); // ns-3's seed and run, mixed
+bool mrmc_open_capture(const char* path, bool isAsOnTheAir);
+bool mrmc_close_capture();
+void mrmc_radio(uint32_t radio, MrmcRadio* out);
+bool mrmc_motion(uint32_t node, double* xyzM, double* xyzMps);
+bool mrmc_can_move(uint32_t node);
+void mrmc_take_counters(uint32_t radio, MrmcRadioCounters* out);
+uint64_t mrmc_take_link_counts(const MrmcLinkCount** out);
+uint64_t mrmc_take_events(const MrmcEvent** out);
+
+// Sending
+double mrmc_probe(const uint32_t* radios, uint32_t count, uint32_t rounds, bool isShort);
+void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
+                        const MrmcForward* forward, uint32_t forwardCount, const MrmcAwait* awaits,
+                        uint32_t awaitCount, const MrmcConfirm* confirmOrNull);
+// Version 0 ends the use of a plan.
+void mrmc_use_plan(uint32_t source, uint32_t version, double slotS, uint32_t slotsPerCycle);
+void mrmc_use_rule(double backoffS, MrmcDecide decide, bool onlyPrunes);
+uint32_t mrmc_broadcast(uint32_t source);
+
+// Sleep
+void mrmc_use_sleep(const MrmcSleep* settings);
+void mrmc_install_listening(uint32_t node, uint32_t source, uint32_t version,
+                            const MrmcWindow* windows, uint32_t count, double cycleS,
+                            uint32_t cycles);
+double mrmc_period(uint32_t node); // of the node's own clock, in true seconds
+uint64_t mrmc_take_awake_spans(const MrmcAwakeSpan** out); // of the first few periods
+
+// Time
+double mrmc_now();
+bool mrmc_run_until(double timeS, double wallBudgetS);
+bool mrmc_is_quiet();
+double mrmc_scenario_end(); // its next stop; infinite if it has named none
+bool mrmc_scenario_has_stopped();
+void mrmc_ignore_scenario_stop();
+}

@@ -1,0 +1,127 @@
+// Attaches to the radios of the running simulation, and routes what they report: frames to each
+// node's forwarder, and measurements to the counters and the log.
+#pragma once
+
+#include "../radio/link_counter.h"
+#include "../radio/prober.h"
+#include "../radio/simulated_node.h"
+#include "python_rule.h"
+
+namespace mrmc {
+
+class Plugin : private DeviceListener {
+  public:
+    Plugin(uint32_t frameBytes, const MrmcPowerProfile& power, uint64_t seed)
+        : context{frameBytes, power}, sleep(radios, duty, seed),
+          prober(radios, scheduler, duty, frameBytes, seed),
+          m_nodeContext{radios, scheduler, duty, sleep, log, std::mt19937_64(~seed)} {}
+
+    DeviceContext context;
+    Radios radios{context, *this};
+    DutyCycle duty{radios};
+    SleepSchedule sleep;
+    TxScheduler scheduler{duty, sleep};
+    LinkCounter links;
+    EventLog log;
+    Prober prober;
+
+    SimulatedNode& Node(uint32_t id) {
+        while (m_nodes.size() <= id) {
+            const uint32_t next = m_nodes.size();
+            m_nodes.emplace_back(next, m_nodeContext).forwarder.UseRule(m_rule.For(next));
+        }
+        return m_nodes[id];
+    }
+
+    void UseRule(const PythonRule& rule) {
+        m_rule = rule;
+        for (uint32_t id = 0; id < m_nodes.size(); ++id) {
+            m_nodes[id].forwarder.UseRule(rule.For(id));
+        }
+    }
+
+    // Logs the frames that have died in a queue. Returns whether none of ours is under way.
+    bool Settle() {
+        const ns3::Time timeToArrive = ns3::MilliSeconds(1);
+        bool isQuiet =
+            scheduler.IsEmpty() && ns3::Simulator::Now() >= context.ourLastBit + timeToArrive;
+        for (Device& device : radios.devices) {
+            for (const Frame& frame : device.queue.TakeDropped()) {
+                if (!frame.IsProbe()) {
+                    const uint32_t radio = radios.Find(device.node, frame.channel)->index;
+                    log.Note(MRMC_DROPPED, frame, radio, radio);
+                }
+            }
+            isQuiet &= device.queue.IsEmpty();
+        }
+        return isQuiet;
+    }
+
+  private:
+    void OnRetuned(Device& device) override { radios.Tune(device); }
+
+    void OnSwitchedOn(Device& device) override {
+        const auto isAnother = [&](uint32_t i) {
+            return radios[i].IsOn() && radios[i].device != &device;
+        };
+        if (std::ranges::none_of(radios.byNode[device.node], isAnother)) {
+            sleep.LoseTime(device.node);
+        }
+        duty.Review(*device.radio);
+    }
+
+    // While radios sleep, only probes find them all awake, and so only probes tell of a link.
+    bool IsEvidence(const Signal& signal) const {
+        return signal.frame->IsProbe() || !duty.IsEnabled();
+    }
+
+    // Books a frame that has left, with its energy, to its broadcast.
+    void OnSent(const Signal& signal, const Departure& departure) override {
+        const Frame& frame = *signal.frame;
+        Radio& radio = radios[signal.senderRadio];
+        if (IsEvidence(signal)) {
+            links.NoteSent(signal);
+        }
+        if (frame.IsProbe()) {
+            return;
+        }
+        const bool isData = frame.type == FrameType::DATA;
+        radio.counters.framesSent += isData;
+        radio.counters.txAirtimeS += departure.airtime.GetSeconds();
+        log.Note(isData ? MRMC_SENT : MRMC_CONFIRMED, frame, radio.index, radio.index, departure);
+    }
+
+    void OnReceived(uint32_t index, const Signal& signal, double signalDbm) override {
+        Radio& radio = radios[index];
+        if (IsEvidence(signal)) {
+            links.NoteReceived(index, signal, signalDbm);
+        }
+        if (!signal.frame->IsProbe()) {
+            radio.counters.framesReceived += signal.frame->type == FrameType::DATA;
+            Node(radio.node).Receive(radio, signal);
+        }
+    }
+
+    void OnSensed(uint32_t radio, const Signal& signal) override {
+        if (IsEvidence(signal)) {
+            links.NoteSensed(radio, signal);
+        }
+    }
+
+    void OnMissed(uint32_t radio, const Signal& signal, MrmcEventKind cause) override {
+        const Frame& frame = *signal.frame;
+        if (IsEvidence(signal)) {
+            links.NoteCollided(radio, signal);
+        }
+        if (frame.type == FrameType::DATA &&
+            !Node(radios[radio].node).forwarder.HasBroadcast(frame)) {
+            log.Note(cause, frame, radio, signal.senderRadio);
+        }
+    }
+
+    NodeContext m_nodeContext;
+    std::deque<SimulatedNode> m_nodes; // by ns-3 id
+    PythonRule m_rule;
+};
+
+} // namespace mrmc

@@ -1,0 +1,94 @@
+// What a radio draws. Each figure is the experiment's if it set one, or else that of the scenario's
+// own WifiRadioEnergyModel, or else the experiment's default.
+//
+// The model is only read. Asking its battery for the charge would update that, and move its timers.
+#pragma once
+
+#include "../api/api.h"
+#include "battery_guard.h"
+
+#include "ns3/energy-source.h"
+#include "ns3/wifi-phy.h"
+#include "ns3/wifi-radio-energy-model.h"
+#include "ns3/wifi-tx-current-model.h"
+
+#include <cmath>
+#include <utility>
+
+namespace mrmc {
+
+// Older releases declare WifiPhyState outside their namespace.
+namespace anywhere {
+using namespace ns3;
+using PhyState = WifiPhyState;
+} // namespace anywhere
+using anywhere::PhyState;
+
+class PowerSupply {
+  public:
+    PowerSupply(ns3::Ptr<ns3::WifiPhy> phy, const MrmcPowerProfile& profile)
+        : m_phy(phy), m_profile(profile) {}
+
+    bool HasOwnModel() const { return Model(); }
+
+    // A model may be installed at any time.
+    void Guard(const ns3::Time& ourLastBit) {
+        if (Model() && std::exchange(m_guarded, Model()) != Model()) {
+            Model()->m_source->AppendDeviceEnergyModel(
+                ns3::CreateObject<BatteryGuard>(*Model(), ourLastBit));
+        }
+    }
+
+    // ns-3 can declare a battery flat, and yet leave the PHY on.
+    bool IsFlat() const { return Model() && Model()->GetCurrentState() == PhyState::OFF; }
+
+    double TxW(double txPowerDbm) const {
+        if (!Model() || m_profile.amplifierEfficiency.isSet) {
+            const double radiatedW = std::pow(10, txPowerDbm / 10) / 1000;
+            return Watts(PhyState::IDLE) + radiatedW / m_profile.amplifierEfficiency.value;
+        }
+        const auto& byPower = Model()->m_txCurrentModel;
+        return Volts() * (byPower ? byPower->CalcTxCurrent(txPowerDbm) : Model()->GetTxCurrentA());
+    }
+
+    // In any state but TX.
+    double Watts(PhyState state) const {
+        using Own = ns3::WifiRadioEnergyModel;
+        switch (state) {
+        case PhyState::RX:
+            return Volts() * Amperes(m_profile.rxCurrentA, &Own::GetRxCurrentA);
+        case PhyState::SLEEP:
+            return Volts() * Amperes(m_profile.sleepCurrentA, &Own::GetSleepCurrentA);
+        case PhyState::CCA_BUSY:
+            return Volts() * Amperes(m_profile.idleCurrentA, &Own::GetCcaBusyCurrentA);
+        case PhyState::SWITCHING:
+            return Volts() * Amperes(m_profile.idleCurrentA, &Own::GetSwitchingCurrentA);
+        case PhyState::OFF:
+            return 0;
+        default:
+            return Volts() * Amperes(m_profile.idleCurrentA, &Own::GetIdleCurrentA);
+        }
+    }
+
+  private:
+    // ns-3 has no public way from a PHY to its energy model, nor from that to its battery.
+    const ns3::WifiRadioEnergyModel* Model() const {
+        const auto* model = PeekPointer(m_phy->m_wifiRadioEnergyModel);
+        return model && model->m_source ? model : nullptr;
+    }
+
+    double Volts() const {
+        const bool isOurs = m_profile.supplyV.isSet || !Model();
+        return isOurs ? m_profile.supplyV.value : Model()->m_source->GetSupplyVoltage();
+    }
+
+    double Amperes(const MrmcSetting& setting, auto ownCurrent) const {
+        return setting.isSet || !Model() ? setting.value : (Model()->*ownCurrent)();
+    }
+
+    ns3::Ptr<ns3::WifiPhy> m_phy;
+    const MrmcPowerProfile& m_profile;
+    const ns3::WifiRadioEnergyModel* m_guarded = nullptr;
+};
+
+} // namespace mrmc

@@ -1,0 +1,75 @@
+// What a frame says. wire_format.h gives its bytes, and forwarding/frames.py is its twin.
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace mrmc {
+
+using Duration = std::chrono::nanoseconds;
+using NodeName = std::string;
+using Channel = int32_t;
+using BroadcastKey = std::pair<NodeName, uint64_t>; // a source and a sequence number
+
+enum class FrameType : uint8_t { DATA, FULL_PROBE, SHORT_PROBE, CONFIRMATION };
+
+struct Transmission {
+    NodeName node;
+    Channel channel;
+};
+
+// The timing of one version of a plan. Frames carry it, so relays need no shared clock.
+struct PlanTiming {
+    uint32_t version = 0; // 0: no plan, so the relay rule applies
+    uint32_t slotsPerCycle = 1;
+    Duration slotLength{};
+
+    Duration Cycle() const { return slotsPerCycle * slotLength; }
+};
+
+// Where radios sleep: the time from the period's start to this frame's, and the hops so far.
+struct Age {
+    Duration elapsed{};
+    uint32_t hops = 0;
+};
+
+// One that this release does not know, and passes on unchanged.
+struct Extension {
+    uint8_t type;
+    std::string value;
+};
+
+struct Frame {
+    FrameType type = FrameType::DATA;
+    Channel channel = 0;
+    NodeName sender{};
+    NodeName source{};
+    uint64_t sequence = 0;
+    PlanTiming plan{};
+    uint32_t slot = 0;
+    std::string payload{};
+    std::vector<Transmission> history{}; // under a relay rule: those of its last two forwarders
+    std::vector<NodeName> awaited{};     // in a repeat: the children that have yet to confirm
+    std::optional<Age> age{};
+    std::vector<Extension> passedOn{};
+    uint32_t paddedBytes = 0; // if not 0, every relay keeps it at this length
+
+    BroadcastKey Broadcast() const { return {source, sequence}; }
+    bool IsProbe() const { return type == FrameType::FULL_PROBE || type == FrameType::SHORT_PROBE; }
+    bool IsShort() const {
+        return type == FrameType::SHORT_PROBE || type == FrameType::CONFIRMATION;
+    }
+
+    // The time from this frame's arrival to a slot. One that has passed comes again next cycle.
+    Duration UntilSlot(uint32_t own, Duration timeToSend) const {
+        const int64_t cycle = plan.slotsPerCycle;
+        const int64_t slotsBetween = (own + cycle - (int64_t(slot) + 1) % cycle) % cycle;
+        return std::max(plan.slotLength - timeToSend, Duration()) + slotsBetween * plan.slotLength;
+    }
+};
+
+} // namespace mrmc

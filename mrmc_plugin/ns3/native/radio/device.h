@@ -1,0 +1,282 @@
+// One Wi-Fi device of the running simulation: it sleeps, wakes and sends as it is told, and reports
+// what its PHY does. It takes no decision of the protocol.
+#pragma once
+
+#include "../energy/energy_meter.h"
+#include "device_context.h"
+#include "ip_state.h"
+#include "mac_queue.h"
+
+#include "ns3/wifi-phy-state-helper.h"
+
+#include <algorithm>
+#include <array>
+
+namespace mrmc {
+
+// About a confirmation's length, by which plans price one.
+constexpr uint32_t SHORT_FRAME_BYTES = 16;
+
+class Device {
+  public:
+    std::optional<uint32_t> radio; // none while its node has another device on the same medium
+
+    Device(ns3::Ptr<ns3::WifiNetDevice> device, DeviceContext& context, DeviceListener& listener)
+        : m_device(device), m_phy(device->GetPhy()), m_context(context), m_listener(listener) {
+        Connect(m_phy, "PhyTxBegin", &Device::OnTxBegin);
+        Connect(m_phy, "MonitorSnifferRx", &Device::OnDecoded);
+        Connect(m_phy, "PhyRxDrop", &Device::OnRxDrop);
+        Connect(m_phy->GetState(), "RxError", &Device::OnRxError);
+        meter.onTransmission = [this](ns3::Time airtime, double energyJ) {
+            return OnTransmission(airtime, energyJ);
+        };
+        meter.onSwitch = [this] { m_listener.OnRetuned(*this); };
+    }
+
+    Device(const Device&) = delete; // ns-3's callbacks hold its address
+
+    ns3::Ptr<ns3::WifiPhy> Phy() const { return m_phy; }
+
+    // The scenario may dispose of a device, or give it another PHY.
+    bool Exists() const { return m_device->GetNPhys() == 1 && m_device->GetPhy() == m_phy; }
+
+    MrmcRadioState State() {
+        return !Exists()         ? MRMC_OFF
+               : supply.IsFlat() ? (m_phy->IsStateOff() ? MRMC_FLAT : MRMC_FLAT_BUT_ON)
+               : m_phy->IsStateOff() && !IsPoweredDown() ? MRMC_OFF
+               : ip.WasSetDown()                         ? MRMC_IP_DOWN
+                                                         : MRMC_ON;
+    }
+
+    // For a failure, or a return.
+    void Switch(bool on) {
+        if (!on && State() != MRMC_OFF) {
+            Wake(ns3::Time(), 0);
+            m_phy->SetOffMode();
+        } else if (on && State() == MRMC_OFF) {
+            m_phy->ResumeFromOff();
+            m_listener.OnSwitchedOn(*this);
+        }
+    }
+
+    bool IsAwake() const { return m_rest == AWAKE; }
+    bool IsPoweredDown() const { return m_rest == POWERED_DOWN; }
+    ns3::Time UntilReady() const { return Max(m_readyAt - ns3::Simulator::Now(), ns3::Time()); }
+
+    // It draws its idle current at once, and can send and receive after `delay`.
+    void Wake(ns3::Time delay, double energyJ) {
+        if (!IsAwake()) {
+            std::exchange(m_rest, AWAKE) == ASLEEP ? m_phy->ResumeFromSleep()
+                                                   : m_phy->ResumeFromOff();
+            m_wokeAt = ns3::Simulator::Now();
+            m_readyAt = m_wokeAt + delay;
+            meter.AddWakeEnergy(energyJ);
+        }
+    }
+
+    void Rest(bool powersDown) {
+        if (!IsAwake()) {
+            return;
+        }
+        m_rest = powersDown ? POWERED_DOWN : ASLEEP;
+        powersDown ? m_phy->SetOffMode() : m_phy->SetSleepMode();
+        if (const ns3::Time now = ns3::Simulator::Now(); now < m_context.traceAwakeUntil) {
+            m_context.awakeSpans.push_back({*radio, m_wokeAt.GetSeconds(), now.GetSeconds()});
+        }
+    }
+
+    // While it sends or receives, or has a frame to send: when to ask again.
+    std::optional<ns3::Time> BusyFor() const {
+        const bool isActive = m_phy->IsStateTx() || m_phy->IsStateRx();
+        if (IsAwake() && isActive) {
+            return m_phy->GetDelayUntilIdle() + ns3::MicroSeconds(1);
+        }
+        const bool hasPreamble = m_phy->m_currentEvent || !m_phy->m_currentPreambleEvents.empty();
+        const bool isAboutTo = IsAwake() && (hasPreamble || !queue.IsEmpty());
+        return isAboutTo ? std::optional(queue.Difs()) : std::nullopt;
+    }
+
+    void Send(const Frame& frame, Action onLeft) { queue.Send(frame, std::move(onLeft)); }
+
+    // Never less than the time to send a probe, and known before any has been sent.
+    ns3::Time SafeSpacing(FrameType type) const {
+        constexpr uint32_t HEADER_BYTES = 64;
+        const ns3::Time longestPreamble = ns3::MicroSeconds(192);
+        const uint32_t bytes =
+            type == FrameType::SHORT_PROBE ? SHORT_FRAME_BYTES : m_context.frameBytes;
+        return queue.LongestAccess() + longestPreamble + TimeFor(bytes + HEADER_BYTES);
+    }
+
+    // Fills in how it would send now. An airtime that was measured at another rate is void.
+    void Describe(MrmcRadio& out) {
+        if (const ns3::Time fullTime = TimeFor(m_context.frameBytes);
+            std::exchange(m_measuredAt, fullTime) != fullTime) {
+            m_fullAirtime = ns3::Time();
+        }
+        const ns3::Time impliedShort =
+            m_fullAirtime - TimeFor(m_context.frameBytes - SHORT_FRAME_BYTES);
+        out.txPowerDbm = BroadcastPowerDbm(*m_phy);
+        out.txSupplyW = supply.TxW(out.txPowerDbm);
+        out.frameAirtimeS = m_fullAirtime.GetSeconds();
+        out.shortAirtimeS = Max(impliedShort, ns3::Time()).GetSeconds();
+        out.longestAccessS = queue.LongestAccess().GetSeconds();
+        out.hasMetOtherTraffic = m_hasMetOtherTraffic;
+        out.hasOwnEnergyModel = supply.HasOwnModel();
+    }
+
+  private:
+    struct Arrival {
+        Signal signal;
+        bool overlaps;
+    };
+
+    template <typename Handler>
+    void Connect(ns3::Ptr<ns3::Object> object, const char* trace, Handler handler) {
+        const bool connected =
+            object->TraceConnectWithoutContext(trace, ns3::MakeCallback(handler, this));
+        NS_ABORT_MSG_UNLESS(connected, "this ns-3 has no Wi-Fi trace source " << trace);
+    }
+
+    double BroadcastPowerDbm(const auto& phy) const {
+        const uint8_t level = m_device->GetRemoteStationManager()->GetDefaultTxPowerLevel();
+        if constexpr (requires { phy.GetPower(level); }) {
+            return phy.GetPower(level);
+        } else {
+            return phy.GetPowerDbm(level);
+        }
+    }
+
+    ns3::Time TimeFor(uint32_t bytes) const {
+        return ns3::Seconds(8.0 * bytes /
+                            BroadcastMode(m_device).GetDataRate(BroadcastWidthMhz(m_device)));
+    }
+
+    // Comes once for each MPDU, just before OnTransmission.
+    void OnTxBegin(ns3::Ptr<const ns3::Packet> packet, double txPowerW) {
+        const auto& ours =
+            m_leaving.emplace_back(packet, queue.NoteLeaving(packet->GetUid())).second;
+        if (m_context.capture.IsOpen()) {
+            m_context.capture.Write(ours ? ours->mpdu->GetProtocolDataUnit() : packet->Copy(),
+                                    ours ? &ours->frame : nullptr, m_phy->GetFrequency(), txPowerW);
+        }
+    }
+
+    // Returns the account of the radio's counters to which the meter books this energy.
+    EnergyMeter::Account OnTransmission(ns3::Time airtime, double energyJ) {
+        EnergyMeter::Account account = &MrmcRadioCounters::otherTrafficEnergyJ;
+        const ns3::Time now = ns3::Simulator::Now();
+        for (auto& [packet, ours] : std::exchange(m_leaving, {})) {
+            Signal signal{now, now + airtime};
+            if (ours && radio) {
+                signal.frame = std::make_shared<const Frame>(std::move(ours->frame));
+                signal.senderRadio = *radio;
+            }
+            m_context.air.Note(packet->GetUid(), signal);
+            Notice(packet);
+            if (signal.frame) {
+                account = signal.frame->IsProbe() ? &MrmcRadioCounters::probeEnergyJ
+                                                  : &MrmcRadioCounters::txEnergyJ;
+                OnOurFrameLeft(signal, {airtime, ours->queued, energyJ}, ours->onLeft);
+            } else if (OurPacketTag tag; !ours && packet->PeekPacketTag(tag)) {
+                m_context.scenarioResendsOurFrames = true;
+            }
+        }
+        return account;
+    }
+
+    void OnOurFrameLeft(const Signal& signal, const Departure& departure, const Action& onLeft) {
+        if (!signal.frame->IsShort()) {
+            m_fullAirtime = departure.airtime;
+            m_measuredAt = TimeFor(m_context.frameBytes);
+        }
+        m_context.ourLastBit = Max(m_context.ourLastBit, signal.end);
+        m_listener.OnSent(signal, departure);
+        if (onLeft) {
+            onLeft();
+        }
+    }
+
+    // Frames are taken from the PHY, since what a MAC passes up depends on its kind.
+    void OnDecoded(ns3::Ptr<const ns3::Packet> packet, uint16_t, ns3::WifiTxVector, ns3::MpduInfo,
+                   ns3::SignalNoiseDbm power, uint16_t) {
+        if (const Signal signal = Notice(packet).signal; signal.frame && IsListening()) {
+            meter.ClaimReception();
+            if (signal.start < m_readyAt) { // it was still waking
+                m_listener.OnMissed(*radio, signal, MRMC_ASLEEP);
+            } else {
+                m_listener.OnReceived(*radio, signal, power.signal);
+            }
+        }
+    }
+
+    void OnRxDrop(ns3::Ptr<const ns3::Packet> packet, ns3::WifiPhyRxfailureReason reason) {
+        constexpr std::array BUSY{ns3::RXING,
+                                  ns3::TXING,
+                                  ns3::BUSY_DECODING_PREAMBLE,
+                                  ns3::CHANNEL_SWITCHING,
+                                  ns3::RECEPTION_ABORTED_BY_TX,
+                                  ns3::PREAMBLE_DETECTION_PACKET_SWITCH};
+        const bool wasAsleep = reason == ns3::SLEEPING || IsPoweredDown();
+        OnLost(Notice(packet), wasAsleep ? MRMC_ASLEEP : MRMC_COLLIDED,
+               wasAsleep || std::ranges::count(BUSY, reason));
+    }
+
+    void OnRxError(ns3::Ptr<const ns3::Packet> packet, double) {
+        const Arrival arrival = Notice(packet);
+        if (arrival.signal.frame) {
+            meter.ClaimReception();
+        }
+        OnLost(arrival, MRMC_COLLIDED, false);
+    }
+
+    void OnLost(const Arrival& arrival, MrmcEventKind cause, bool isCertain) {
+        const auto& [signal, overlaps] = arrival;
+        // Of two that start together, the first fails before the second has been noticed.
+        const auto earlier = std::exchange(m_lastLossAlone, std::nullopt);
+        if (!IsListening()) {
+            return;
+        }
+        if (earlier && overlaps && Abs(signal.start - earlier->start) < m_phy->GetSlot()) {
+            m_listener.OnMissed(*radio, *earlier, MRMC_COLLIDED);
+        }
+        if (!signal.frame) {
+            return;
+        }
+        m_listener.OnSensed(*radio, signal);
+        if (isCertain || overlaps) {
+            m_listener.OnMissed(*radio, signal, cause);
+        } else {
+            m_lastLossAlone = signal;
+        }
+    }
+
+    bool IsListening() { return radio && State() == MRMC_ON; }
+
+    Arrival Notice(ns3::Ptr<const ns3::Packet> packet) {
+        const Signal signal = m_context.air.Of(packet->GetUid(), m_fullAirtime);
+        m_hasMetOtherTraffic |= !signal.frame;
+        return {signal, m_overlaps.Note(packet->GetUid(), signal)};
+    }
+
+    ns3::Ptr<ns3::WifiNetDevice> m_device;
+    ns3::Ptr<ns3::WifiPhy> m_phy;
+    DeviceContext& m_context;
+    DeviceListener& m_listener;
+    std::vector<std::pair<ns3::Ptr<const ns3::Packet>, std::optional<MacQueue::Leaving>>> m_leaving;
+    ns3::Time m_fullAirtime;
+    ns3::Time m_measuredAt; // the time for a full frame's payload, at the rate of the measurement
+    OverlapDetector m_overlaps;
+    std::optional<Signal> m_lastLossAlone;
+    bool m_hasMetOtherTraffic = false;
+    enum { AWAKE, ASLEEP, POWERED_DOWN } m_rest = AWAKE; // by our schedule, not a scenario's
+    ns3::Time m_wokeAt, m_readyAt;
+
+  public: // after the members that they are made from
+    const uint32_t node = m_device->GetNode()->GetId();
+    PowerSupply supply{m_phy, m_context.power};
+    EnergyMeter meter{m_phy, supply};
+    MacQueue queue{m_device};
+    IpState ip{m_device};
+};
+
+} // namespace mrmc

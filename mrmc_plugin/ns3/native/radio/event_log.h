@@ -1,0 +1,24 @@
+// What has happened to each broadcast, until the controller reads it.
+#pragma once
+
+#include "device_context.h"
+
+namespace mrmc {
+
+class EventLog {
+  public:
+    // `radio` is where it happened, and `sender` the radio whose frame it was.
+    void Note(MrmcEventKind kind, const Frame& frame, uint32_t radio, uint32_t sender,
+              const Departure& departure = {}) {
+        m_events.push_back({kind, IdOf(frame.source), uint32_t(frame.sequence), radio, sender,
+                            ns3::Simulator::Now().GetSeconds(), departure.airtime.GetSeconds(),
+                            departure.queued.GetSeconds(), departure.energyJ});
+    }
+
+    std::vector<MrmcEvent> Take() { return std::exchange(m_events, {}); }
+
+  private:
+    std::vector<MrmcEvent> m_events;
+};
+
+} // namespace mrmc

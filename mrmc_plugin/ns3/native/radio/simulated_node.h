@@ -1,0 +1,116 @@
+// One node of the simulation: its forwarder, and the platform that ns-3 gives that.
+// testbed/linux_node.py does the same on Linux.
+#pragma once
+
+#include "../energy/node_sleep.h"
+#include "../protocol/forwarder.h"
+#include "event_log.h"
+#include "tx_scheduler.h"
+
+#include <random>
+
+namespace mrmc {
+
+// What all nodes share.
+struct NodeContext {
+    Radios& radios;
+    TxScheduler& scheduler;
+    DutyCycle& duty;
+    SleepSchedule& sleep;
+    EventLog& log;
+    std::mt19937_64 random; // not ns-3's, whose streams belong to the scenario
+};
+
+class SimulatedNode : private Platform {
+  public:
+    PlanTiming plan; // of its own broadcasts
+
+    SimulatedNode(uint32_t id, NodeContext& context)
+        : m_id(id), m_context(context), m_sleep(id, context.radios, context.duty, context.sleep),
+          forwarder(NameOf(id), *this, m_sleep) {}
+
+    // Starts a broadcast once the simulation runs on, and returns its sequence number.
+    uint32_t Broadcast(uint32_t frameBytes) {
+        const Frame frame{
+            .source = NameOf(m_id), .sequence = m_nextSequence++, .paddedBytes = frameBytes};
+        After(Duration(), [=, this] { Originate(frame); });
+        return frame.sequence;
+    }
+
+    void Receive(const Radio& radio, const Signal& signal) {
+        m_arriving = {&radio, &signal};
+        forwarder.Receive(*signal.frame, AccessTimeOf(radio) + DurationOf(signal.Airtime()));
+    }
+
+  private:
+    void Originate(Frame frame) {
+        frame.plan = plan;
+        m_context.log.Note(MRMC_STARTED, frame, 0, 0);
+        const auto isOn = [this](uint32_t radio) { return m_context.radios[radio].IsOn(); };
+        for (const auto& [node, radios] : m_context.radios.byNode) {
+            if (!radios.empty() && std::ranges::none_of(radios, isOn)) {
+                m_context.log.Note(MRMC_DOWN, frame, radios.front(), 0);
+            }
+        }
+        forwarder.Originate(frame);
+    }
+
+    std::vector<Channel> Channels() const override {
+        std::vector<Channel> channels;
+        for (const uint32_t index : m_context.radios.byNode[m_id]) {
+            if (const Radio& radio = m_context.radios[index]; radio.IsOn()) {
+                channels.push_back(radio.facts.channel);
+            }
+        }
+        return channels;
+    }
+
+    bool HasRadio(Channel channel) const override {
+        const Radio* radio = m_context.radios.Find(m_id, channel);
+        return radio && radio->IsOn();
+    }
+
+    void Send(Frame frame, Action onLeft) override {
+        if (const Radio* radio = m_context.radios.Find(m_id, frame.channel)) {
+            m_context.scheduler.Send(*radio, std::move(frame), std::move(onLeft));
+        }
+    }
+
+    Duration AccessTime(Channel channel) const override {
+        return AccessTimeOf(*m_context.radios.Find(m_id, channel));
+    }
+
+    void Deliver(const Frame& frame) override {
+        const auto [radio, signal] = m_arriving;
+        m_context.log.Note(MRMC_FIRST_RECEIVED, frame, radio->index, signal->senderRadio);
+        m_context.sleep.Synchronise(m_id, frame, signal->Airtime());
+    }
+
+    void Drop(const Frame& frame) override {
+        const uint32_t radio = m_context.radios.byNode[m_id].front();
+        m_context.log.Note(MRMC_DROPPED, frame, radio, radio);
+    }
+
+    void After(Duration delay, Action action) override {
+        m_context.scheduler.After(TimeOf(delay), m_id, std::move(action));
+    }
+
+    Duration Now() const override { return DurationOf(ns3::Simulator::Now()); }
+
+    double Random() override { return std::uniform_real_distribution()(m_context.random); }
+
+    static Duration AccessTimeOf(const Radio& radio) {
+        return DurationOf(radio.device->queue.Difs());
+    }
+
+    uint32_t m_id;
+    NodeContext& m_context;
+    NodeSleep m_sleep;
+    uint32_t m_nextSequence = 0;
+    std::pair<const Radio*, const Signal*> m_arriving; // during Receive
+
+  public: // after the members that it is made from
+    Forwarder forwarder;
+};
+
+} // namespace mrmc

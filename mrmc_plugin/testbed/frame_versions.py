@@ -1,0 +1,43 @@
+"""Chooses the version in which each frame is sent, so that no neighbour misses it."""
+
+import time
+
+from mrmc_plugin.forwarding.frames import Frame
+from mrmc_plugin.protocol.messages import UseFrameVersions
+
+EARLIER_AGENTS_REMEMBERED = 1024
+REMEMBERED_FOR_S = 7 * 86_400.0  # an agent of release 0.1 is silent until it hears a broadcast
+
+
+class FrameVersions:
+    """Sends version 1 unless it is sure that version 2 will be understood.
+
+    Only the controller knows who hears this node, so that takes its `permission`, under a lease.
+    And only this node may know of a neighbour that cannot reach the controller.
+    """
+
+    def __init__(self) -> None:
+        self.permission: UseFrameVersions | None = None
+        self.has_lease = True
+        self._heard_s: dict[int, dict[str, float]] = {}  # of earlier agents, by channel and name
+
+    def note(self, frame: Frame, *, needs_version_1: bool) -> None:
+        """Remember whether the sender of a frame reads only version 1."""
+        heard_s = self._heard_s.setdefault(frame.channel, {})
+        heard_s.pop(frame.sender, None)
+        if needs_version_1:
+            heard_s[frame.sender] = time.monotonic()
+        if len(heard_s) > EARLIER_AGENTS_REMEMBERED:
+            del heard_s[next(iter(heard_s))]
+
+    def version_for(self, frame: Frame) -> int:
+        """Return 1 or 2."""
+        permission = self.permission
+        if not (permission and self.has_lease):
+            return 1
+        latest_s = next(reversed(self._heard_s.get(frame.channel, {}).values()), None)
+        if latest_s is not None and time.monotonic() - latest_s < REMEMBERED_FOR_S:
+            return 1
+        if frame.is_probe:
+            return permission.probes
+        return 1 if frame.channel in permission.version_1_channels else 2

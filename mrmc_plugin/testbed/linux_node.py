@@ -1,0 +1,148 @@
+"""One Linux node: its forwarder, and the platform that radios, sockets and timers give that.
+
+ns3/native/radio/simulated_node.h does the same in ns-3.
+"""
+
+import random
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+
+from mrmc_plugin.forwarding.forwarder import Forwarder
+from mrmc_plugin.forwarding.frames import Frame, PlanTiming
+from mrmc_plugin.forwarding.platform import Action
+from mrmc_plugin.forwarding.rule_relay import Rule
+from mrmc_plugin.forwarding.tables import Tables
+from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
+from mrmc_plugin.protocol import DEFAULT_BACKOFF_S
+from mrmc_plugin.protocol.messages import UseFlooding, UseRule
+from mrmc_plugin.protocol.rules import decider_for
+from mrmc_plugin.relaying.decisions import Decider
+from mrmc_plugin.relaying.neighbourhood import Copy
+from mrmc_plugin.testbed.radio import Host, Radio
+from mrmc_plugin.testbed.recorder import BroadcastRecorder
+from mrmc_plugin.testbed.store import TableStore
+
+# By then a broadcast has moved some hops on, and the next one may follow it.
+SLOTS_APART = 8
+FEWEST_FRAMES_APART = 3
+
+
+class LinuxNode:
+    """Starts and relays one node's broadcasts, and records them.
+
+    Without a lease it sets its tables and its relay rule aside, and floods.
+    """
+
+    def __init__(
+        self,
+        host: Host,
+        radios: Mapping[int, Radio],
+        store: TableStore,
+        deliver: Callable[[bytes], None],
+    ) -> None:
+        self._host = host
+        self._name = host.settings.node
+        self._radios = radios
+        self._store = store
+        self._deliver = deliver
+        self._sequence = random.getrandbits(52)  # so that a restart repeats no number
+        self._rule = Rule(DEFAULT_BACKOFF_S)
+        self.forwarder = Forwarder(self._name, self)
+        self.recorder = BroadcastRecorder(self._name)
+        self.was_busy = False
+        self.follow_lease(has_lease=True)
+
+    def follow_lease(self, *, has_lease: bool) -> None:
+        """Follow the controller's tables and rule, or else flood."""
+        self.has_lease = self._host.frame_versions.has_lease = has_lease
+        self.forwarder.tables = self._store.tables if has_lease else Tables()
+        self.forwarder.use_rule(self._rule if has_lease else Rule(self._rule.backoff_s))
+
+    def use_rule(self, request: UseRule | None = None) -> None:
+        """Set the rule for the broadcasts that no table covers. By default they are flooded."""
+        request = request or UseFlooding(backoff_s=DEFAULT_BACKOFF_S)
+        decider = decider_for(request, random.Random())
+        self._rule = Rule(request.backoff_s, partial(self._decide, decider) if decider else None)
+        self.follow_lease(has_lease=self.has_lease)
+
+    def originate(self, payload: bytes | None) -> int:
+        """Start a broadcast, and return its sequence number. With no payload it is a test frame."""
+        self._sequence += 1
+        frame = Frame(source=self._name, sequence=self._sequence, payload=payload or b"")
+        if payload is None:
+            frame = frame._replace(padded_bytes=self._host.settings.frame_bytes)
+        self.recorder.note_start(frame)
+        self.forwarder.originate(frame._replace(plan=self._timing(len(frame.datagram))))
+        return self._sequence
+
+    def spacing_s(self, payload_bytes: int) -> float:
+        """Return how long one of its own broadcasts needs the air around it."""
+        timing = self._timing(payload_bytes)
+        if timing.version:
+            return min(timing.slots_per_cycle, SLOTS_APART) * timing.slot_s
+        return max(
+            (
+                radio.airtime_s(payload_bytes) * max(FEWEST_FRAMES_APART, 1 + len(radio.neighbours))
+                for radio in self._radios.values()
+            ),
+            default=0,
+        )
+
+    def receive(self, frame: Frame, airtime_s: float) -> None:
+        """Pass a data frame or a confirmation to the forwarder."""
+        self.was_busy = True
+        self.forwarder.receive(frame, airtime_s)
+
+    def _timing(self, payload_bytes: int) -> PlanTiming:
+        """Return the plan in force. Its slots are made for probes, and stretch for more bytes."""
+        plan = self._store.plan
+        if not (plan and self.has_lease):
+            return PlanTiming()
+        settings = self._host.settings
+        airtime_s = max(0, plan.slot_s - settings.slot_guard_s)
+        stretched_s = plan.slot_s + airtime_s * max(0, payload_bytes / settings.frame_bytes - 1)
+        slot_ns = min(
+            1000 * round(stretched_s * 1e6), LONGEST_CYCLE_NS // 2 // plan.slots_per_cycle
+        )
+        return PlanTiming(plan.version, plan.slots_per_cycle, slot_ns)
+
+    def _decide(self, decider: Decider, copies: Sequence[Copy]) -> list[int] | None:
+        if not decider.knows(self._name):
+            return list(self._radios)
+        return decider.channels(self._name, copies)
+
+    # The forwarder's platform, which forwarding/platform.py documents.
+
+    def channels(self) -> Collection[int]:
+        return self._radios.keys()
+
+    def send(self, frame: Frame, on_left: Action | None) -> None:
+        self.was_busy = True
+        record = partial(self.recorder.note_departure, frame)
+        if radio := self._radios.get(frame.channel):
+            radio.send(frame, record, on_left)
+        else:
+            cause = f"There is no radio on channel {frame.channel} now."
+            self._host.health.drop("interface", cause)
+            record(None)
+
+    def access_time_s(self, channel: int) -> float:
+        return 0.0  # Linux does not tell, and each slot has a guard time instead
+
+    def deliver(self, frame: Frame) -> None:
+        self.recorder.note_reception(frame)
+        self._deliver(frame.datagram)
+
+    def drop(self, frame: Frame) -> None:
+        cause = "Too many frames are waiting, so broadcasts are not relayed."
+        self._host.health.drop("relay queue", cause)
+
+    def after(self, delay_s: float, action: Action) -> None:
+        self._host.loop.after(delay_s, action)
+
+    def now_s(self) -> float:
+        return time.monotonic()
+
+    def random(self) -> float:
+        return random.random()

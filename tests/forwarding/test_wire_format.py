@@ -1,0 +1,107 @@
+"""Frames as bytes, in both languages and both versions."""
+
+import random
+
+import pytest
+
+from benchmarks.forwarders.native import answers, fields_of, printed
+from benchmarks.fuzz import fuzz, random_frame
+from mrmc_plugin.forwarding.fields import FrameError
+from mrmc_plugin.forwarding.frames import Age, Frame, FrameType, PlanTiming
+from mrmc_plugin.forwarding.wire_format import pack, unpack
+from mrmc_plugin.testbed.sealing import sealed, unsealed
+
+KEY = b"sixteen byte key"
+DATA = Frame(FrameType.DATA, 6, "b", "a", 7, PlanTiming(3, 4, 1_000_000), 2, b"hi", (("a", 1),))
+
+
+def frames(count, seed):
+    rng = random.Random(seed)
+    return [random_frame(rng) for _ in range(count)]
+
+
+def written_natively(harness, some):
+    lines = answers(harness, [("write", *fields_of(frame)) for frame in some])
+    return [bytes.fromhex(line[1:]) for line in lines]
+
+
+def with_length(data):
+    return data[:4] + len(data).to_bytes(2) + data[6:]
+
+
+def test_what_python_writes_is_read_in_cpp_field_for_field(harness):
+    some = frames(1000, seed=1)
+    assert answers(harness, [("read", pack(frame)) for frame in some]) == list(map(printed, some))
+
+
+def test_what_cpp_writes_is_read_in_python_field_for_field(harness):
+    some = frames(1000, seed=2)
+    assert list(map(unpack, written_natively(harness, some))) == some
+
+
+def test_both_readers_survive_mutated_frames_and_agree_on_each(harness):
+    outcomes = fuzz(harness, 5000, random.Random(3))
+    assert min(outcomes["read"], outcomes["refused"]) > 500
+    assert outcomes["unknown"] > 0
+
+
+@pytest.mark.parametrize(
+    ("frame", "layout"),
+    [
+        (DATA, "6d72 02 00 001b 06 0162 0161 07 03 02 04 c0843d 0102 6869 0203 016101"),
+        (
+            Frame(channel=-1, sender="b", source="a", awaited=("c",), age=Age(258, 3)),
+            "6d72 02 00 0021 ffffffff0f 0162 0161 00 00 00 01 00 0407 000000000102 03 0302 0163",
+        ),
+        (Frame(FrameType.FULL_PROBE, 1, "b", padded_bytes=12), "6d72 02 01 000c 01 0162 000000"),
+        (
+            Frame(FrameType.CONFIRMATION, 1, "b", "a", 300, PlanTiming(3)),
+            "6d72 02 03 000e 01 0162 0161 ac02 03",
+        ),
+    ],
+)
+def test_the_layout_of_version_2(frame, layout):
+    assert pack(frame) == bytes.fromhex(layout)
+
+
+def test_the_layout_of_version_1():
+    layout = "6d72 01 01 00000006 0000000000000007 00000003 0002 0004 000003e8 0002"
+    layout = bytes.fromhex(layout + "0162 0161 6869 01 0161 00000001")
+    assert sealed(DATA, 1, None) == layout + b"\x02"
+    assert unsealed(layout + bytes(9), None) == (DATA._replace(awaited=("a",)), True)
+    assert unsealed(layout + b"\x02", None).needs_version_1 is False
+
+
+def test_unknown_extensions_are_skipped_or_passed_on_and_unknown_types_are_ignored(harness):
+    data = with_length(pack(DATA) + b"\x55\x03abc" + b"\x99\x02de")
+    later = data[:3] + b"\x09" + data[4:]
+    expected = DATA._replace(passed_on=((0x99, b"de"),))
+    assert [unpack(data), unpack(later)] == [expected, None]
+    assert answers(harness, [("read", data), ("read", later)]) == [printed(expected), "unknown"]
+
+
+def test_a_history_never_makes_a_padded_frame_longer(harness):
+    history = tuple((str(node), node) for node in range(200))
+    some = [DATA._replace(history=history, padded_bytes=size) for size in range(30, 600)]
+    written = written_natively(harness, some)
+    assert written == list(map(pack, some))
+    assert list(map(len, written)) == list(range(30, 600))
+    kept = unpack(written[-1]).history
+    assert kept == history[: len(kept)]
+    assert len(kept) > 120
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_no_change_to_a_sealed_frame_goes_unnoticed(version):
+    data = sealed(DATA, version, KEY)
+    assert unsealed(data + bytes(20), KEY).frame.payload == b"hi"
+    for place in range(len(data) - (version == 1)):  # its last byte is outside the seal
+        changed = bytearray(data)
+        changed[place] ^= 1
+        with pytest.raises(FrameError):
+            unsealed(bytes(changed), KEY)
+
+
+def test_a_frame_for_which_version_1_has_no_room_goes_in_version_2():
+    large = DATA._replace(payload=bytes(1400))
+    assert unsealed(sealed(large, 1, KEY), KEY).frame == large
