@@ -1,49 +1,54 @@
 """Wireshark's count of our frames, against ours."""
 
-import shutil
-import subprocess
 from collections import Counter
 
 import pytest
+from support.captures import fields_in, needs_tshark
 from support.commands import mrmc, mrmc_json, saved
 from support.shared import ROOT
 
 DATA, CONFIRMATION = "00", "03"
+FADING = '[network]\nnodes = 10\n[radio]\npropagation = "nakagami"'
 
-
-def kinds_in(capture):
-    command = [
-        "tshark",
-        "-n",
-        "-r",
-        capture,
-        "-Y",
-        "llc.type == 0x88b5",
-        "-T",
-        "fields",
-        "-e",
-        "data.data",
-    ]
-    payloads = subprocess.run(
-        command, capture_output=True, text=True, check=True, timeout=60
-    ).stdout
-    return Counter(payload[:2] for payload in payloads.split())
-
-
-@pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
-@pytest.mark.parametrize(
+worlds = pytest.mark.parametrize(
     "scenario", [[], ["--scenario", ROOT / "ns3_scripts" / "mesh.cc"]], ids=["drawn", "mesh"]
 )
-def test_tshark_counts_the_frames_that_we_report(tmp_path, scenario):
-    text = 'broadcasts = 10\nalgorithms = ["auto", "flooding"]\n'
-    text += "" if scenario else '[network]\nnodes = 10\n[radio]\npropagation = "nakagami"'
-    done = mrmc_json(
-        "run", saved(tmp_path / "run.toml", text), *scenario, "--pcap", tmp_path / "air"
-    )
-    for result in done["results"]:
-        counted = kinds_in(tmp_path / "air" / f"{result['algorithm']}.pcap")
+
+
+def captured_run(folder, scenario, *flags):
+    text = 'broadcasts = 10\nalgorithms = ["auto", "flooding"]\n' + ("" if scenario else FADING)
+    file = saved(folder / "run.toml", text)
+    return mrmc_json("run", file, *scenario, "--pcap", folder, *flags)
+
+
+@needs_tshark
+@worlds
+def test_a_capture_starts_each_frame_with_its_kind_as_released(tmp_path, scenario):
+    for result in captured_run(tmp_path, scenario)["results"]:
+        frames = fields_in(tmp_path / f"{result['algorithm']}.pcap", "data.data", dissector=None)
+        counted = Counter(payload[:2] for [payload] in frames)
         assert counted[DATA] == round(10 * result["transmissions"]) > 0
         assert counted[CONFIRMATION] == round(10 * result["confirmations"])
+
+
+@needs_tshark
+@worlds
+def test_the_dissector_names_every_frame_of_a_capture_of_the_air(tmp_path, scenario):
+    for result in captured_run(tmp_path, scenario, "--pcap-format", "air")["results"]:
+        frames = fields_in(
+            tmp_path / f"{result['algorithm']}.pcap",
+            *("mrmc.kind", "mrmc.source", "mrmc.sequence"),
+            dissector=tmp_path / "mrmc.lua",
+        )
+        counted = Counter(kind for kind, _, _ in frames)
+        assert counted.keys() <= {"data", "confirmation", "full probe", "short probe"}
+        assert counted["data"] == round(10 * result["transmissions"]) > 0
+        assert counted["confirmation"] == round(10 * result["confirmations"])
+        broadcasts = {
+            (source, int(number)) for kind, source, number in frames if "probe" not in kind
+        }
+        assert len(broadcasts) == 10
+        assert {source for source, _ in broadcasts} == {"0"}
 
 
 def test_a_capture_that_cannot_be_written_is_refused(tmp_path):

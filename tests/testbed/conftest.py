@@ -8,7 +8,7 @@ from support.networks import drawn
 from support.shared import ROOT
 from support.testbeds import LoopbackTestbed
 
-FIRST_RELEASE = "dc1075e"
+RELEASES = ["dc1075e", "bed4d92"]
 KITE = "s>ab a>sbz b>sa z>a"  # only "a" leads on to "z"
 
 
@@ -18,13 +18,24 @@ def kite(tmp_path):
         yield testbed
 
 
+@pytest.fixture(params=RELEASES)
+def earlier_release(request, tmp_path):
+    """The PYTHONPATH of each release in turn."""
+    return unpacked(request.param, tmp_path / "earlier")
+
+
 @pytest.fixture
 def first_release(tmp_path):
-    """Its PYTHONPATH, from this repository's history."""
-    command = ["git", "-C", ROOT, "archive", FIRST_RELEASE, "mrmc_plugin", "controller"]
+    """The PYTHONPATH of release 0.1."""
+    return unpacked(RELEASES[0], tmp_path / "first")
+
+
+def unpacked(commit, folder):
+    """Unpack a commit from this repository's history, and return its PYTHONPATH."""
+    command = ["git", "-C", ROOT, "archive", commit, "mrmc_plugin", "controller"]
     archive = subprocess.run(command, capture_output=True, timeout=60)
     if archive.returncode:
         pytest.skip("this clone lacks the history")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path / "first", filter="data")
-    return f"{tmp_path / 'first'}:{tmp_path / 'first' / 'controller'}"
+        files.extractall(folder, filter="data")
+    return f"{folder}:{folder / 'controller'}"

@@ -1,4 +1,4 @@
-"""Agents of the first release, from this repository's history, beside today's."""
+"""Agents of earlier releases, from this repository's history, beside today's."""
 
 import json
 import re
@@ -7,29 +7,29 @@ import time
 from contextlib import closing
 from socket import SOCK_STREAM
 
-import pytest
 from support.commands import eventually, mrmc, mrmc_json, saved
 from support.networks import drawn
 from support.testbeds import BRISK, LoopbackTestbed, await_plan, free_ports
 
 
-@pytest.mark.slow
-def test_both_kinds_follow_one_plan(first_release, tmp_path, monkeypatch):
+def test_both_kinds_relay_for_each_other_in_both_directions(earlier_release, tmp_path, monkeypatch):
     with closing(LoopbackTestbed(tmp_path, drawn("s>a a>sb b>az z>b"))) as line:
         line.start_agents("s", "b")
         with monkeypatch.context() as earlier:
-            earlier.setenv("PYTHONPATH", first_release)
+            earlier.setenv("PYTHONPATH", earlier_release)
             line.start_agents("a", "z")
-        line.start("serve", "serve", "--listen", line.address, "--source", "s")
-        await_plan(line.address, "s", 4)
-        for text in "abc":
-            sent = mrmc_json("send", text, "--source", "s", "--controller", line.address)
+        for source in "sz":  # by flooding, as there is no controller yet
+            line.inject(line.send_port[source], b"flooded")
+            others = line.inbox.keys() - {source}
+            assert [line.inbox[node].recv(2000) for node in others] == [b"flooded"] * 3
+
+        settings = saved(tmp_path / "serve.toml", BRISK)
+        line.start("serve", "serve", settings, "--listen", line.address, "--source=s", "--source=z")
+        for source in "sz":
+            await_plan(line.address, source, 4)
+            sent = mrmc_json("send", "planned", "--source", source, "--controller", line.address)
             assert (sent["coverage"], sent["frames"]) == (1, 3)
-        has_repeats = {
-            v: '"repeat"' in (tmp_path / "state" / f"{v}.tables.json").read_text() for v in "sa"
-        }
-        assert has_repeats == {"s": True, "a": False}  # so "a" really is of the first release
-        assert "Refused" not in line.log("a") + line.log("z") + line.log("serve")
+        assert not any("Refused" in line.log(name) for name in (*"sabz", "serve"))
 
 
 def test_keys_and_tables_of_the_first_release_work_and_its_agents_are_served_when_cut_off(
