@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.tables import heading, row
 from mrmc_plugin import Network, solve
-from mrmc_plugin.solver.lossy.fates import MOST_COPIES
+from mrmc_plugin.solver.lossy.fates import MAX_COPIES
 from mrmc_plugin.solver.lossy.reliability import Reliability
 
 SEEDS = range(1000, 1100)
@@ -61,7 +61,7 @@ def optimum_by_brute_force(network: Network, target: float, known: float) -> flo
     copies, most_missed = np.zeros(len(price), np.int32), (1 - target) * (len(network.nodes) - 1)
 
     def best_from(radio: int, cost: float, best: float) -> float:
-        copies[radio:] = np.clip((best - cost - 1e-9) // price[radio:], 0, MOST_COPIES)
+        copies[radio:] = np.clip((best - cost - 1e-9) // price[radio:], 0, MAX_COPIES)
         if cost >= best or reliability.missed(copies).sum() > most_missed:
             return best
         if radio == len(price):

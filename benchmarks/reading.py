@@ -60,7 +60,7 @@ def link_table(rows: int) -> str:
 
 
 def _links_among_too_many() -> str:
-    ends = range(0, limits.MOST_NODES + 1, 2)
+    ends = range(0, limits.MAX_NODES + 1, 2)
     return "source,target\n" + "".join(f"{n},{n + 1}\n" for n in ends)
 
 
@@ -76,14 +76,14 @@ def _links_on_many_channels() -> str:
 
 
 OVERSIZED: dict[str, Callable[[], str]] = {
-    "bytes": lambda: " " * (limits.MOST_BYTES + 1),
+    "bytes": lambda: " " * (limits.MAX_BYTES + 1),
     **{
-        f"nodes in {name}": partial(network_text, name, limits.MOST_NODES + 1)
+        f"nodes in {name}": partial(network_text, name, limits.MAX_NODES + 1)
         for name in NODE_TEMPLATES
     },
-    "links in CSV": lambda: "source,target\n" + "a,b\n" * (limits.MOST_LISTED_LINKS + 1),
+    "links in CSV": lambda: "source,target\n" + "a,b\n" * (limits.MAX_LISTED_LINKS + 1),
     "nodes in a table of links": _links_among_too_many,
-    "links in JSON": lambda: '{"links": [' + '{"source": 1},' * (limits.MOST_LISTED_LINKS + 1),
+    "links in JSON": lambda: '{"links": [' + '{"source": 1},' * (limits.MAX_LISTED_LINKS + 1),
     "links by channel": _links_on_many_channels,
     "links implied by ranges": partial(network_text, "CSV", 50_000, side_m=10),
     "nesting in JSON": lambda: '{"nodes": ' + "[" * 10**6,
@@ -112,7 +112,7 @@ def main() -> None:
                 times_s.append(median_s(partial(read_network, file), repeats=1))
             row(name, *(f"{time_s:.2f} s" for time_s in times_s), f"{times_s[1] / times_s[0]:.1f}")
         heading("A table of links, to a network", "links", "time", "memory")
-        for rows in (limits.MOST_LISTED_LINKS // 10, limits.MOST_LISTED_LINKS):
+        for rows in (limits.MAX_LISTED_LINKS // 10, limits.MAX_LISTED_LINKS):
             file.write_text(link_table(rows))
             used = usage_of(sys.executable, "-c", READ, file)
             row(f"{rows:,}", f"{used.time_s:.1f} s", f"{used.largest_process_mb:.0f} MB")

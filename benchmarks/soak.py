@@ -22,7 +22,7 @@ from mrmc_plugin import InputError, random_network
 from mrmc_plugin.testbed.store import read_tables
 
 PERIOD_S, LEASE_S = 0.5, 3.0
-MOST_AT_ONCE, CHECKED_FOR_S = 7, 0.25
+MAX_AT_ONCE, CHECKED_FOR_S = 7, 0.25
 LASTING_S = (0.05, 0.3, 0.3, 0.8, 0.8, 1.5, LEASE_S + 1)
 
 Repair = Callable[[], object]
@@ -106,11 +106,11 @@ def soak(folder: Path, fault_count: int, seed: int) -> Outcome:
     settings = f"[live]\nreport_period_s = {PERIOD_S}\n[testbed]\nreply_limit_s = 1"
     restarts_s: dict[str, list[float]] = defaultdict(list)
     with (
-        ThreadPoolExecutor(MOST_AT_ONCE) as hands,  # an agent ends with the thread that started it
+        ThreadPoolExecutor(MAX_AT_ONCE) as hands,  # an agent ends with the thread that started it
         Lab(network, folder, settings, {"flood_after_s": LEASE_S, "silence_limit_s": 2}) as lab,
     ):
         while (left := fault_count - outcome.faults.total()) > 0:
-            nodes = rng.sample(network.nodes, min(left, rng.randint(1, MOST_AT_ONCE)))
+            nodes = rng.sample(network.nodes, min(left, rng.randint(1, MAX_AT_ONCE)))
             faults: dict[str, Fault] = {node: rng.choice(OF_A_NODE) for node in nodes}
             if rng.random() < CONTROLLER_SHARE:
                 faults[nodes[0]] = kill_controller

@@ -100,7 +100,7 @@ def memory() -> list[float]:
             if (first + FRAMES_PER_BURST) % (FRAMES // 4) == 0:
                 sizes_mb.append(psutil.Process(agent.pid).memory_info().rss / 1e6)
         for _ in range(BURST):
-            ours.sendto(bytes(messages.MOST_PAYLOAD_BYTES), ("127.0.0.1", send_port))
+            ours.sendto(bytes(messages.MAX_PAYLOAD_BYTES), ("127.0.0.1", send_port))
             time.sleep(1e-5)
         return [*sizes_mb, psutil.Process(agent.pid).memory_info().rss / 1e6]
 

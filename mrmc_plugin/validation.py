@@ -11,8 +11,8 @@ from pydantic_core import ErrorDetails
 
 from mrmc_plugin.errors import InputError
 
-MOST_PROBLEMS_SHOWN = 5
-MOST_NAMES_SHOWN = 8
+MAX_PROBLEMS_SHOWN = 5
+MAX_NAMES_SHOWN = 8
 LONGEST_VALUE_SHOWN = 60
 SYNONYMS = {"radius": "range", "range": "radius", "target": "coverage_target", "pdr": "delivery"}
 
@@ -63,7 +63,7 @@ def explain(error: ValidationError) -> str:
     """Each problem's place and cause, in words."""
     problems = [
         _explain_problem(problem)
-        for problem in error.errors(include_url=False)[:MOST_PROBLEMS_SHOWN]
+        for problem in error.errors(include_url=False)[:MAX_PROBLEMS_SHOWN]
     ]
     if error.error_count() > len(problems):
         problems.append(f"and {error.error_count() - len(problems)} more")
@@ -77,10 +77,10 @@ def suggest(unknown: str, known: Iterable[str]) -> str:
         return f"did you mean {SYNONYMS[unknown]!r}?"
     if nearest := difflib.get_close_matches(unknown.strip().lower(), names, n=1):
         return f"did you mean {nearest[0]!r}?"
-    return f"choose from {some_of(names, most=2 * MOST_NAMES_SHOWN)}"
+    return f"choose from {some_of(names, most=2 * MAX_NAMES_SHOWN)}"
 
 
-def some_of(names: Sequence[str], most: int = MOST_NAMES_SHOWN) -> str:
+def some_of(names: Sequence[str], most: int = MAX_NAMES_SHOWN) -> str:
     """The first few names, and how many more there are."""
     shown = ", ".join(map(repr, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

@@ -15,10 +15,10 @@ from mrmc_plugin.model.arrays import Floats, Indices
 GRID = np.sin(np.linspace(0, np.pi / 2, 121)) ** 2
 # The first class is for links with no others to go by.
 CLASS_EDGES = 0, 0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999
-FEWEST_LINKS_IN_CLASS = 20
+MIN_LINKS_IN_CLASS = 20
 FITTING_ROUNDS = 200
 NEGLIGIBLE_DELIVERY = 0.005
-MOST_SIGNAL_CLASSES, FEWEST_LINKS_BY_SIGNAL, LEAST_SIGNAL_SPREAD_DB = 30, 40, 1.0
+MAX_SIGNAL_CLASSES, MIN_LINKS_BY_SIGNAL, MIN_SIGNAL_SPREAD_DB = 30, 40, 1.0
 
 
 def estimate_deliveries(
@@ -42,7 +42,7 @@ def estimate_deliveries(
     classes = np.digitize(others, CLASS_EDGES)
     if signal_dbm is not None:
         _class_by_signal(classes, signal_dbm)
-    classes[np.bincount(classes)[classes] < FEWEST_LINKS_IN_CLASS] = 0
+    classes[np.bincount(classes)[classes] < MIN_LINKS_IN_CLASS] = 0
     means, evidence = np.empty(len(sent)), np.empty(len(sent))
     for alike in (classes == one for one in np.unique(classes)):
         means[alike], evidence[alike] = _posterior(heard[alike], sent[alike])
@@ -53,8 +53,8 @@ def _class_by_signal(classes: np.ndarray, signal_dbm: Floats) -> None:
     """A few dozen strengths tell a link of 0.99 from one of 0.999, which counts cannot."""
     is_measured = np.isfinite(signal_dbm)
     measured_dbm = signal_dbm[is_measured]
-    count = min(MOST_SIGNAL_CLASSES, len(measured_dbm) // FEWEST_LINKS_BY_SIGNAL)
-    if count > 1 and np.ptp(measured_dbm) > LEAST_SIGNAL_SPREAD_DB:
+    count = min(MAX_SIGNAL_CLASSES, len(measured_dbm) // MIN_LINKS_BY_SIGNAL)
+    if count > 1 and np.ptp(measured_dbm) > MIN_SIGNAL_SPREAD_DB:
         edges = np.quantile(measured_dbm, np.arange(1, count) / count)
         classes[is_measured] = len(CLASS_EDGES) + 1 + np.digitize(measured_dbm, edges)
 

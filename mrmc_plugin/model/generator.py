@@ -13,10 +13,10 @@ from mrmc_plugin.model.network import Network
 from mrmc_plugin.validation import Settings, without_garbage_collection
 
 # A large random network nearly always has a few stragglers, so redrawing would never end.
-MOST_NODES_ALL_REACHED = 2000
+MAX_NODES_ALL_REACHED = 2000
 SHARE_REACHED_WHEN_LARGE = 0.99
-MOST_NODES_DRAWN = 100_000
-FEWEST_DRAWS, MOST_DRAWS = 3, 5000
+MAX_NODES_DRAWN = 100_000
+MIN_DRAWS, MAX_DRAWS = 3, 5000
 MIXED_RANGE_FACTORS = 0.75, 1.4
 
 
@@ -40,8 +40,8 @@ class RandomNetwork(Settings):
     def draw(self, seed: int) -> NetworkDescription:
         """Draw networks until node "0" reaches the others."""
         rng = random.Random(seed)
-        share = 1 if self.nodes <= MOST_NODES_ALL_REACHED else SHARE_REACHED_WHEN_LARGE
-        draws = min(MOST_DRAWS, max(FEWEST_DRAWS, MOST_NODES_DRAWN // self.nodes))
+        share = 1 if self.nodes <= MAX_NODES_ALL_REACHED else SHARE_REACHED_WHEN_LARGE
+        draws = min(MAX_DRAWS, max(MIN_DRAWS, MAX_NODES_DRAWN // self.nodes))
         for _ in range(draws):
             nodes = (self._draw_node(str(number), rng) for number in range(self.nodes))
             description = NetworkDescription.model_validate({"nodes": nodes})

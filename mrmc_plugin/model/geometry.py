@@ -14,9 +14,9 @@ from mrmc_plugin.model.description import NetworkDescription
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
-MOST_IMPLIED_LINKS = 100_000_000  # each radio, times the nodes in its range
+MAX_IMPLIED_LINKS = 100_000_000  # each radio, times the nodes in its range
 # Up to this size, trying every pair takes less time than importing SciPy.
-MOST_NODES_FOR_ALL_PAIRS = 1200
+MAX_NODES_FOR_ALL_PAIRS = 1200
 SENDERS_PER_COUNT, LINKS_PER_QUERY, LINKS_PER_BATCH = 256, 50_000, 1_000_000
 
 
@@ -37,7 +37,7 @@ def pairs_in_range(
 
     All the pairs of one sender are in one batch.
     """
-    find = _among_all_pairs if len(positions_m) <= MOST_NODES_FOR_ALL_PAIRS else _in_a_tree
+    find = _among_all_pairs if len(positions_m) <= MAX_NODES_FOR_ALL_PAIRS else _in_a_tree
     for senders, receivers in find(positions_m, ranges_m, np.maximum(radio_counts, 1)):
         apart_m = positions_m.take(senders, axis=0) - positions_m.take(receivers, axis=0)
         distances_m = np.sqrt(sum(along_m**2 for along_m in apart_m.T))
@@ -98,8 +98,8 @@ def _widened(ranges_m: Floats) -> Floats:
 
 
 def _check_total(links: float) -> None:
-    if links > MOST_IMPLIED_LINKS:
+    if links > MAX_IMPLIED_LINKS:
         raise InputError(
-            f"the ranges imply more than {MOST_IMPLIED_LINKS:,} links, which is the limit. "
+            f"the ranges imply more than {MAX_IMPLIED_LINKS:,} links, which is the limit. "
             "Are positions and ranges both in metres?"
         )

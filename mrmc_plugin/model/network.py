@@ -24,7 +24,7 @@ from mrmc_plugin.model.link_list import ANY_CHANNEL, LinkList
 from mrmc_plugin.validation import suggest, without_garbage_collection
 
 DEFAULT_MIN_DELIVERY = 0.9
-MOST_LINKS_BY_CHANNEL = 10_000_000
+MAX_LINKS_BY_CHANNEL = 10_000_000
 
 Node = Any  # text when it comes from a file, and any hashable when it comes from NetworkX
 
@@ -267,9 +267,9 @@ def _listed_links(description: NetworkDescription, radios: Radios) -> Links:
     is_named = listed.rows["channel"] != ANY_CHANNEL
     named, others = listed.rows[is_named], listed.rows[~is_named]
     radio_counts = np.diff(radios.start)[senders := node_of[others["source"]]]
-    if radio_counts.sum() > MOST_LINKS_BY_CHANNEL:
+    if radio_counts.sum() > MAX_LINKS_BY_CHANNEL:
         raise InputError(
-            f"the links imply over {MOST_LINKS_BY_CHANNEL:,} by channel, which is the limit"
+            f"the links imply over {MAX_LINKS_BY_CHANNEL:,} by channel, which is the limit"
         )
     sending, others = places_in(radios.start, senders), np.repeat(others, radio_counts)
     tuned = radios.shares_channel(sending, node_of[others["target"]])

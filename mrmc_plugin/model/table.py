@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFlo
 
 Version = Annotated[int, Field(ge=1, lt=2**32)]
 Slot = Annotated[int, Field(ge=0, lt=2**31)]
-MOST_REPEATS = 32
+MAX_REPEATS = 32
 
 
 class Forward(NamedTuple):
@@ -22,7 +22,7 @@ class Repeat(NamedTuple):
     channel: int
     slot: Slot
     children: tuple[str, ...]
-    most: Annotated[int, Field(ge=1, le=MOST_REPEATS)]
+    most: Annotated[int, Field(ge=1, le=MAX_REPEATS)]
 
 
 class Confirm(NamedTuple):

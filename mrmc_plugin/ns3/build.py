@@ -28,7 +28,7 @@ HELD_SYMBOLS = (
 )
 SOURCE_SUFFIXES = (".cc", ".cpp", ".cxx")
 COMPILE_TIMEOUT_S = 600
-MOST_COMPILER_LINES_SHOWN = 15
+MAX_COMPILER_LINES_SHOWN = 15
 FLAGS = ("-O1", "-fPIC", "-shared")
 OWN_CALLS_STAY_INSIDE = ("-fvisibility-inlines-hidden", "-fno-semantic-interposition")  # quicker
 # A module that is only named in a string must still load, and a missing symbol must fail here.
@@ -179,7 +179,7 @@ def _compile(command: list[str | Path], library: Path, what: str) -> None:
         if status != 0:
             lines = output.splitlines()
             lines = [line for line in lines if re.search("error|undefined ref", line)] or lines
-            shown = "\n".join(lines[:MOST_COMPILER_LINES_SHOWN])
+            shown = "\n".join(lines[:MAX_COMPILER_LINES_SHOWN])
             raise _CompileError(f"{command[0]} could not compile {what}:\n{shown}")
         unfinished.replace(library)
     finally:

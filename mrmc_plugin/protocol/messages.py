@@ -15,10 +15,10 @@ from pydantic import (
 from mrmc_plugin.model.description import Channel
 from mrmc_plugin.model.table import ForwardingTable, Version
 
-MOST_PAYLOAD_BYTES = 1200
+MAX_PAYLOAD_BYTES = 1200
 Count = Annotated[int, Field(ge=0, lt=2**32)]
 Origin = Literal["measured", "set", "assumed"]  # told by the kernel, by a file, or by neither
-Payload = Annotated[bytes, Field(max_length=MOST_PAYLOAD_BYTES)]
+Payload = Annotated[bytes, Field(max_length=MAX_PAYLOAD_BYTES)]
 
 
 class Record(BaseModel):

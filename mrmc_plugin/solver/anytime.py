@@ -15,7 +15,7 @@ import numpy as np
 from mrmc_plugin.model.arrays import Flags
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.outcome import Deadline, Outcome, is_proved
-from mrmc_plugin.solver.problem import MOST_NODES_WHEN_TINY, Problem
+from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY, Problem
 from mrmc_plugin.solver.proof.enumeration import enumerated
 from mrmc_plugin.solver.proof.pool import fair_shares
 from mrmc_plugin.solver.proof.tree import Prover
@@ -28,9 +28,9 @@ from mrmc_plugin.solver.search.weighting import LocalSearch
 WORK_PER_UNIT = 1_000_000_000
 FIRST_ROUND_WORK, LONGEST_ROUND_WORK = 250_000, 30_000_000
 PROVER_ROUND_WORK_PER_LINK = 25  # the prover cannot pause sooner
-MOST_LINKS_TO_REDUCE = 2_000_000
-MOST_LINKS_TO_PROVE = 20_000_000  # beyond this the prover takes gigabytes, and gains little
-MOST_NODES_IN_CACHE = 20_000
+MAX_LINKS_TO_REDUCE = 2_000_000
+MAX_LINKS_TO_PROVE = 20_000_000  # beyond this the prover takes gigabytes, and gains little
+MAX_NODES_IN_CACHE = 20_000
 SHARE_OF_TIME_TO_REDUCE = 0.25
 WINDOW_SIZE, LARGEST_WHOLE_WINDOW = 40, 400
 # With a gap of more frames than this a proof is unlikely, and the second core mostly searches.
@@ -39,17 +39,17 @@ ROUNDS_OF_HOPE, ROUNDS_PER_PROVER_ROUND = 40, 8
 
 
 def _solve(problem: Problem, options: Options, deadline: Deadline, *, must_prove: bool) -> Outcome:
-    if problem.node_count <= MOST_NODES_WHEN_TINY:
+    if problem.node_count <= MAX_NODES_WHEN_TINY:
         return enumerated(problem)
     core = problem._replace(radio=np.arange(len(problem.cost), dtype=np.int32))
-    if len(problem.hearers) <= MOST_LINKS_TO_REDUCE:
+    if len(problem.hearers) <= MAX_LINKS_TO_REDUCE:
         core = reduced(problem, Deadline(deadline.remaining_s * SHARE_OF_TIME_TO_REDUCE))
-    if problem.node_count > MOST_NODES_IN_CACHE and not deadline.passed:
+    if problem.node_count > MAX_NODES_IN_CACHE and not deadline.passed:
         core = localised(core)
     cover = grown_cover(core)
     best, bound = cover.chosen, 0.0
     work = (options.work_limit or math.inf) * WORK_PER_UNIT
-    is_beyond_proof = len(core.hearers) > MOST_LINKS_TO_PROVE and not must_prove
+    is_beyond_proof = len(core.hearers) > MAX_LINKS_TO_PROVE and not must_prove
     if core.cost_of(best) and (deadline.passed or is_beyond_proof):
         bound = float(fair_shares(core).sum())
         best = _searched_alone(core, cover, options.seed, work, deadline)

@@ -11,7 +11,7 @@ from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.model.table import Duties, Forward
 from mrmc_plugin.solver.slots import assign_slots
 
-MOST_NODES_JUDGED = 20_000  # summed over the schemes that are tried
+MAX_NODES_JUDGED = 20_000  # summed over the schemes that are tried
 
 
 def frames_listened_for(
@@ -56,7 +56,7 @@ def with_less_listening(network: Network, scheme: Scheme) -> Scheme:
     """
     source, chosen = network.number_of(scheme.source), scheme.radios_in(network).tolist()
     reachable, least = network.reached(source).sum(), _listening(network, scheme)
-    tries_left = MOST_NODES_JUDGED // len(network.nodes)
+    tries_left = MAX_NODES_JUDGED // len(network.nodes)
     for place in range(len(chosen)):
         for substitute in _substitutes(network, chosen, place, source):
             if (tries_left := tries_left - 1) < 0:

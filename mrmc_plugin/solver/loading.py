@@ -13,7 +13,7 @@ from mrmc_plugin.solver.lossy.redundancy import meet_target
 from mrmc_plugin.solver.lossy.reliability import Reliability
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.outcome import Deadline
-from mrmc_plugin.solver.problem import MOST_NODES_WHEN_TINY, Problem, make_problem, reached_by
+from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY, Problem, make_problem, reached_by
 from mrmc_plugin.solver.proof.tree import Prover
 from mrmc_plugin.solver.reductions import reduced
 from mrmc_plugin.solver.search.construction import grown_cover
@@ -23,12 +23,12 @@ from mrmc_plugin.solver.search.weighting import LocalSearch
 def load_solver(algorithm: Algorithm, node_count: float = math.inf) -> None:
     """The kernels that an algorithm needs on a network of that size."""
     if isinstance(algorithm, PlanningAlgorithm) and algorithm.is_built_in:
-        _solve_a_path(algorithm, is_tiny=node_count <= MOST_NODES_WHEN_TINY)
+        _solve_a_path(algorithm, is_tiny=node_count <= MAX_NODES_WHEN_TINY)
 
 
 def load_target_planner(node_count: float = math.inf) -> None:
     """The kernels that judge schemes on lossy links."""
-    _plan_for_a_pair(is_tiny=node_count <= MOST_NODES_WHEN_TINY)
+    _plan_for_a_pair(is_tiny=node_count <= MAX_NODES_WHEN_TINY)
 
 
 @cache
@@ -44,13 +44,13 @@ def _plan_for_a_pair(*, is_tiny: bool) -> None:
 
 def load_prover() -> None:
     """Half of what the solvers share. Another process can compile the other meanwhile."""
-    path = _path(MOST_NODES_WHEN_TINY)
+    path = _path(MAX_NODES_WHEN_TINY)
     Prover(path, np.ones(len(path.cost), dtype=bool)).run(1)
 
 
 def load_search() -> None:
     """The other half."""
-    path = reduced(_path(MOST_NODES_WHEN_TINY + 1), Deadline(math.inf))
+    path = reduced(_path(MAX_NODES_WHEN_TINY + 1), Deadline(math.inf))
     LocalSearch(path, grown_cover(path), (0,), 1).run(1)
     reached_by(path, np.ones(len(path.cost), dtype=bool))
 
@@ -59,7 +59,7 @@ def load_search() -> None:
 def _solve_a_path(algorithm: Algorithm, *, is_tiny: bool) -> None:
     if not is_tiny:
         load_search()
-    path = _path(MOST_NODES_WHEN_TINY + (not is_tiny))
+    path = _path(MAX_NODES_WHEN_TINY + (not is_tiny))
     algorithm.function(path, Options(epsilon=0.9), Deadline(math.inf))
 
 

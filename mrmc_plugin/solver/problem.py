@@ -16,7 +16,7 @@ from mrmc_plugin.model.arrays import (
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.compiled import interpreted, kernel, pasted
 
-MOST_NODES_WHEN_TINY = 10  # plain Python is then quicker than loading a kernel
+MAX_NODES_WHEN_TINY = 10  # plain Python is then quicker than loading a kernel
 
 
 class Problem(NamedTuple):
@@ -80,7 +80,7 @@ def make_problem(
     """A problem from its transmissions and their hearers."""
     owned_start = starts_from_rows(owner, node_count)
     heard_start = starts_from_rows(hearers, node_count)
-    transpose = interpreted(_transpose) if node_count <= MOST_NODES_WHEN_TINY else _transpose
+    transpose = interpreted(_transpose) if node_count <= MAX_NODES_WHEN_TINY else _transpose
     heard = transpose(hearer_start, hearers, heard_start)
     return Problem(
         source, cost, owner, owned_start, hearer_start, hearers, heard_start, heard, radio

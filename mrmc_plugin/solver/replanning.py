@@ -5,7 +5,7 @@ import numpy as np
 from mrmc_plugin.model.arrays import Flags, Indices, indices, places_in, row_of_each
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.outcome import Deadline, Outcome
-from mrmc_plugin.solver.problem import MOST_NODES_WHEN_TINY, Problem
+from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY, Problem
 from mrmc_plugin.solver.proof.enumeration import enumerated
 from mrmc_plugin.solver.proof.pool import fair_shares
 from mrmc_plugin.solver.search.construction import grown_cover
@@ -17,7 +17,7 @@ from mrmc_plugin.solver.search.weighting import LocalSearch
 STICKINESS = 0.25
 WINDOW_SIZE = 12
 WORK_PER_REPAIR, WORK_PER_DEAR = 3_000_000, 30_000
-MOST_REGROWTHS, MOST_BARGAINS = 8, 32
+MAX_REGROWTHS, MAX_BARGAINS = 8, 32
 
 
 def replan(problem: Problem, kept: Flags, options: Options, deadline: Deadline) -> Outcome:
@@ -27,7 +27,7 @@ def replan(problem: Problem, kept: Flags, options: Options, deadline: Deadline) 
     """
     sticky = problem._replace(cost=problem.cost * np.where(kept, 1 - STICKINESS, 1 + STICKINESS))
     bound = float(fair_shares(problem).sum())
-    if problem.node_count <= MOST_NODES_WHEN_TINY:
+    if problem.node_count <= MAX_NODES_WHEN_TINY:
         return Outcome(enumerated(sticky).chosen, bound)
     cover = _regrown(sticky, kept, deadline)
     best = _searched(sticky, cover, cover.chosen & ~kept, WORK_PER_REPAIR, options.seed, deadline)
@@ -42,7 +42,7 @@ def _regrown(sticky: Problem, kept: Flags, deadline: Deadline) -> Cover:
     """Also without the dearest that were kept: a long way round them is beyond a local search."""
     best = grown_cover(sticky, kept)
     octaves = np.frexp(sticky.cost)[1]
-    for octave in np.unique(octaves[kept])[:0:-1][:MOST_REGROWTHS]:
+    for octave in np.unique(octaves[kept])[:0:-1][:MAX_REGROWTHS]:
         if not deadline.passed:
             other = grown_cover(sticky, kept & (octaves < octave))
             best = min(best, other, key=lambda cover: sticky.cost_of(cover.chosen))
@@ -54,7 +54,7 @@ def _with_bargains(sticky: Problem, best: Flags, deadline: Deadline) -> Flags:
     rival, old = _replacements(sticky, best)
     saving = np.bincount(rival, sticky.cost[old], len(best)) - sticky.cost
     bargains = np.flatnonzero(saving > 0)
-    for bargain in bargains[np.argsort(-saving[bargains], kind="stable")][:MOST_BARGAINS]:
+    for bargain in bargains[np.argsort(-saving[bargains], kind="stable")][:MAX_BARGAINS]:
         if not deadline.passed:
             swapped = best.copy()
             swapped[old[rival == bargain]], swapped[bargain] = False, True

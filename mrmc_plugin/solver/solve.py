@@ -39,7 +39,7 @@ from mrmc_plugin.solver.outcome import (
     checked_bound,
     is_proved,
 )
-from mrmc_plugin.solver.problem import MOST_NODES_WHEN_TINY, problem_of
+from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY, problem_of
 from mrmc_plugin.solver.replanning import replan
 
 if TYPE_CHECKING:
@@ -215,7 +215,7 @@ def _for_target(
         budget = miss_budget(CoverageGoal(target), network, origin, options.seed)
         candidate = meet_target(network, origin, starts, budget, options.seed, work_limit, deadline)
         frames = candidate.radios
-        if algorithm.is_anytime and len(network.nodes) <= MOST_NODES_WHEN_TINY:
+        if algorithm.is_anytime and len(network.nodes) <= MAX_NODES_WHEN_TINY:
             work = options.work_limit or 1
             frames = cheapest_near(network, origin, frames, budget.most_missed, work, deadline)
         radios = indices(frames)

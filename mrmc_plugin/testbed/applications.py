@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
-from mrmc_plugin.protocol.messages import MOST_PAYLOAD_BYTES
+from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
 from mrmc_plugin.testbed import sockets
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.loop import Loop
 from mrmc_plugin.testbed.settings import AgentSettings
 
-MOST_READS_AT_ONCE = 1024
+MAX_READS_AT_ONCE = 1024
 
 
 class Applications:
@@ -59,9 +59,9 @@ class Applications:
     def _read(self) -> None:
         most = self._settings.queue_datagrams
         with suppress(OSError):
-            for _ in range(MOST_READS_AT_ONCE):
-                if len(payload := self._socket.recv(MOST_PAYLOAD_BYTES + 1)) > MOST_PAYLOAD_BYTES:
-                    cause = f"Refused a datagram of over {MOST_PAYLOAD_BYTES} bytes."
+            for _ in range(MAX_READS_AT_ONCE):
+                if len(payload := self._socket.recv(MAX_PAYLOAD_BYTES + 1)) > MAX_PAYLOAD_BYTES:
+                    cause = f"Refused a datagram of over {MAX_PAYLOAD_BYTES} bytes."
                     self._health.drop("send port", cause)
                 elif len(self._queue) >= most:
                     cause = f"{most} datagrams are waiting, so more are dropped."

@@ -9,7 +9,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from mrmc_plugin.errors import MrmcError
-from mrmc_plugin.protocol import MOST_TESTBED_MESSAGE_BYTES
+from mrmc_plugin.protocol import MAX_TESTBED_MESSAGE_BYTES
 from mrmc_plugin.protocol.addresses import is_host_name, is_ipv6
 from mrmc_plugin.protocol.codec import decode, encode
 from mrmc_plugin.protocol.connection import connected
@@ -42,7 +42,7 @@ class ConnectionAttempt:
             zmq.IPV6: as_ipv6,
             zmq.IMMEDIATE: True,
             zmq.SNDTIMEO: 0,
-            zmq.MAXMSGSIZE: MOST_TESTBED_MESSAGE_BYTES,
+            zmq.MAXMSGSIZE: MAX_TESTBED_MESSAGE_BYTES,
             zmq.CONNECT_TIMEOUT: limit_ms,
             zmq.HANDSHAKE_IVL: 3 * limit_ms,
             zmq.HEARTBEAT_IVL: limit_ms // HEARTBEATS_PER_LIMIT,

@@ -10,7 +10,7 @@ from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import FramesHeard
 
-MOST_NEIGHBOURS, LATELY_S = 1024, 60
+MAX_NEIGHBOURS, LATELY_S = 1024, 60
 
 
 @dataclass(slots=True)
@@ -49,7 +49,7 @@ class Neighbours:
     def count(self, frame: Frame, address: bytes) -> None:
         self._heard_s.pop(frame.sender, None)
         self._heard_s[frame.sender] = time.monotonic()
-        if len(self._heard_s) > MOST_NEIGHBOURS:
+        if len(self._heard_s) > MAX_NEIGHBOURS:
             del self._heard_s[oldest := next(iter(self._heard_s))]
             self._counts.pop(oldest, None)
         self._counts.setdefault(frame.sender, FrameCount(address=address)).count(frame)

@@ -18,7 +18,7 @@ Place = Literal[
     "other channel",
     "deliver port",
 ]
-DROPS_LOGGED_EVERY_S, MOST_CAUSES_REMEMBERED = 600, 256
+DROPS_LOGGED_EVERY_S, MAX_CAUSES_REMEMBERED = 600, 256
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Health:
         if count <= 0:
             return
         self.drops[place] += count
-        if len(self._logged_s) > MOST_CAUSES_REMEMBERED:
+        if len(self._logged_s) > MAX_CAUSES_REMEMBERED:
             self._logged_s.clear()
         if time.monotonic() - self._logged_s.get(cause, -float("inf")) > DROPS_LOGGED_EVERY_S:
             self._logged_s[cause] = time.monotonic()

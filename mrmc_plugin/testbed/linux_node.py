@@ -25,7 +25,7 @@ from mrmc_plugin.testbed.store import TableStore
 
 # By then a broadcast has moved some hops on, and the next one may follow it.
 SLOTS_APART = 8
-FEWEST_FRAMES_APART = 3
+MIN_FRAMES_APART = 3
 
 
 class LinuxNode:
@@ -83,7 +83,7 @@ class LinuxNode:
             return min(timing.slots_per_cycle, SLOTS_APART) * timing.slot_s
         return max(
             (
-                radio.airtime_s(payload_bytes) * max(FEWEST_FRAMES_APART, 1 + len(radio.neighbours))
+                radio.airtime_s(payload_bytes) * max(MIN_FRAMES_APART, 1 + len(radio.neighbours))
                 for radio in self._radios.values()
             ),
             default=0,

@@ -17,7 +17,7 @@ _ATTRIBUTE = struct.Struct("=HH")  # length, kind
 _REQUEST, _DUMP = 0x1, 0x300
 _ERROR, _DONE = 2, 3
 _KIND_BITS = 0x3FFF
-_MOST_DATAGRAM_BYTES = 2**16
+_MAX_DATAGRAM_BYTES = 2**16
 
 
 class Attributes(dict[int, bytes]):
@@ -67,7 +67,7 @@ def exchange(protocol: int, request: bytes) -> Iterator[bytes]:
         link.settimeout(TIME_LIMIT_S)
         link.send(request)
         while True:
-            yield link.recv(_MOST_DATAGRAM_BYTES)
+            yield link.recv(_MAX_DATAGRAM_BYTES)
 
 
 def _messages_in(datagram: bytes) -> Iterator[tuple[int, bytes]]:

@@ -19,10 +19,10 @@ from mrmc_plugin.testbed.sockets import (
     packet_socket,
 )
 
-MOST_QUEUED, MOST_READS_AT_ONCE = 1024, 64
+MAX_QUEUED, MAX_READS_AT_ONCE = 1024, 64
 # The kernel gets frames only as fast as the air takes them. Its own queue would drop the rest
 # unasked, and would hold probes back behind them.
-MOST_AHEAD_S = 0.01
+MAX_AHEAD_S = 0.01
 RETRY_S, LONGEST_REFUSAL_S = 0.002, 2.0
 BROADCAST = b"\xff" * 6
 
@@ -82,14 +82,14 @@ class Port:
             self._drop(queue.popleft(), "interface", f"{self._name} has gone, with frames queued.")
 
     def send(self, frame: Outgoing, *, is_urgent: bool) -> None:
-        if len(queue := self._urgent if is_urgent else self._ordinary) >= MOST_QUEUED:
+        if len(queue := self._urgent if is_urgent else self._ordinary) >= MAX_QUEUED:
             self._drop(frame, "radio queue", f"The queue of {self._name} is full.")
             return
         queue.append(frame)
         if not self._is_paused:
             self._send_queued()
 
-    def read(self, most: int = MOST_READS_AT_ONCE) -> None:
+    def read(self, most: int = MAX_READS_AT_ONCE) -> None:
         for _ in range(most):
             try:
                 data, origin = self._socket.recvfrom(LONGEST_FRAME_BYTES + 1)
@@ -105,7 +105,7 @@ class Port:
     def _send_queued(self) -> None:
         self._is_paused = True
         while queue := self._urgent or self._ordinary:
-            too_early_s = self._air_free_s - MOST_AHEAD_S - time.monotonic()
+            too_early_s = self._air_free_s - MAX_AHEAD_S - time.monotonic()
             if too_early_s > 0 or not self._hand_over(queue):
                 self._loop.after(too_early_s if too_early_s > 0 else RETRY_S, self._send_queued)
                 return

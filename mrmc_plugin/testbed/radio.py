@@ -18,7 +18,7 @@ from mrmc_plugin.testbed.rate_meter import RateMeter
 from mrmc_plugin.testbed.sealing import sealed, unsealed
 from mrmc_plugin.testbed.settings import AgentSettings
 
-MOST_READS_BEFORE_A_REPORT = 4096
+MAX_READS_BEFORE_A_REPORT = 4096
 
 
 class Departure(NamedTuple):
@@ -121,7 +121,7 @@ class Radio:
     def take_report(self, peers: Mapping[bytes, int | None] | None) -> RadioReport:
         """`peers` has the signal of each Wi-Fi station in range, if the kernel told."""
         if self.port:  # a frame that has arrived must not look lost
-            self.port.read(MOST_READS_BEFORE_A_REPORT)
+            self.port.read(MAX_READS_BEFORE_A_REPORT)
         sent, heard, self._sent = self._sent, self.neighbours.take_tallies(), FrameCount()
         was_interrupted, self._was_interrupted = self._was_interrupted, False
         if heard and peers is not None and self.setup.mode == "mesh":

@@ -17,7 +17,7 @@ from mrmc_plugin.testbed.store import TableStore
 from mrmc_plugin.testbed.version_1 import SLOT_LIMIT
 
 ALIVE_PERIOD_S = 0.25
-PROBE_SPACING_S, MOST_PROBE_ROUNDS = 0.02, 10_000
+PROBE_SPACING_S, MAX_PROBE_ROUNDS = 0.02, 10_000
 QUIET_POLL_S, LONGEST_WAIT_FOR_QUIET_S = 0.02, 5.0
 
 log = logging.getLogger(__name__)
@@ -107,8 +107,8 @@ class Requests:
 
     def _start_probes(self, request: messages.Probe) -> float:
         """Each at a random moment of its round. Returns how long they will take."""
-        if (rounds := request.rounds) > MOST_PROBE_ROUNDS:
-            raise InputError(f"a node sends at most {MOST_PROBE_ROUNDS} rounds of probes at once")
+        if (rounds := request.rounds) > MAX_PROBE_ROUNDS:
+            raise InputError(f"a node sends at most {MAX_PROBE_ROUNDS} rounds of probes at once")
         for channel, radio in self._radios.up.items():
             if request.radios is None or (self._node, channel) in request.radios:
                 for number in range(rounds):

@@ -10,7 +10,7 @@ from mrmc_plugin.forwarding.fields import LONGEST_NAME_BYTES
 from mrmc_plugin.model.description import Channel, PowerDbm
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol import DEFAULT_ADDRESS
-from mrmc_plugin.protocol.messages import MOST_PAYLOAD_BYTES
+from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
 from mrmc_plugin.validation import Settings
 
 Port = Annotated[int, Field(ge=1, le=65535)]
@@ -53,7 +53,7 @@ class AgentSettings(Settings):
     send_port: Port = 7400
     deliver_port: Port = 7401
     rate_mbps: Rate | None = None
-    frame_bytes: int = Field(512, ge=1, le=MOST_PAYLOAD_BYTES)
+    frame_bytes: int = Field(512, ge=1, le=MAX_PAYLOAD_BYTES)
     slot_guard_s: float = Field(0.002, ge=0, le=1)
     flood_after_s: float = Field(30.0, gt=0, allow_inf_nan=True)
     silence_limit_s: float = Field(10.0, ge=0.1, le=3600)

@@ -5,7 +5,7 @@ import struct
 from mrmc_plugin.forwarding.fields import FieldReader, FrameError, name
 from mrmc_plugin.forwarding.frames import Frame, FrameType, PlanTiming
 from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS, LONGEST_UNPADDED_BYTES
-from mrmc_plugin.protocol.messages import MOST_PAYLOAD_BYTES
+from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
 
 MAGIC_AND_VERSION = b"mr\x01"
 SLOT_LIMIT = 65_535
@@ -19,7 +19,7 @@ _CHANNEL = struct.Struct("!i")
 def fits(frame: Frame) -> bool:
     """Return whether version 1 has room for a frame's payload and slots."""
     has_few_slots = max(frame.slot, frame.plan.slots_per_cycle) <= SLOT_LIMIT
-    return has_few_slots and len(frame.datagram) <= MOST_PAYLOAD_BYTES
+    return has_few_slots and len(frame.datagram) <= MAX_PAYLOAD_BYTES
 
 
 def pack(frame: Frame) -> bytes:
@@ -53,7 +53,7 @@ def unpack(data: bytes) -> tuple[Frame, int]:
         (reader.name(), int(*_CHANNEL.unpack(reader.take(4)))) for _ in range(reader.big_endian(1))
     )
     is_timed_well = slots_per_cycle and slots_per_cycle * plan.slot_ns <= LONGEST_CYCLE_NS
-    if kind > DATA or length > MOST_PAYLOAD_BYTES or not is_timed_well:
+    if kind > DATA or length > MAX_PAYLOAD_BYTES or not is_timed_well:
         raise FrameError("a field is out of range")
 
     if kind == DATA:

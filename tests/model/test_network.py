@@ -26,7 +26,7 @@ def test_a_link_needs_range_and_a_shared_channel():
 def test_each_way_of_finding_links_agrees_with_plain_distances(
     monkeypatch, most_for_all_pairs, ranges
 ):
-    monkeypatch.setattr(geometry, "MOST_NODES_FOR_ALL_PAIRS", most_for_all_pairs)
+    monkeypatch.setattr(geometry, "MAX_NODES_FOR_ALL_PAIRS", most_for_all_pairs)
     monkeypatch.setattr(geometry, "LINKS_PER_BATCH", 16)
     monkeypatch.setattr(geometry, "LINKS_PER_QUERY", 24)
     rng = random.Random(1)

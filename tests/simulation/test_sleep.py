@@ -14,7 +14,7 @@ DIAMOND = {
     "links": [{"source": u, "target": v} for u, v in ("sa", "sb", "at", "bt")],
 }
 ASLEEP_W = 3 * 0.033
-MOST_MISSED_AFTER_A_REPORT = 2  # docs/sleep.md states it
+MAX_MISSED_AFTER_A_REPORT = 2  # docs/sleep.md states it
 
 
 def asleep(algorithm="auto", sleep=None, **settings):
@@ -132,7 +132,7 @@ def test_coverage_is_whole_again_soon_after_a_relay_dies(tmp_path):
     result = asleep(**world, events=[{"at_s": 5.2, "node": relay, "action": "fail"}])
     report_s = result.control.plan_changes[0].time_s
     short_s = [one.time_s for one in result.broadcasts if one.reachable_coverage < 1]
-    assert sum(time_s > report_s for time_s in short_s) <= MOST_MISSED_AFTER_A_REPORT
+    assert sum(time_s > report_s for time_s in short_s) <= MAX_MISSED_AFTER_A_REPORT
     assert result.broadcasts[-1].reachable_coverage == 1
 
 
@@ -146,7 +146,7 @@ def test_a_node_that_missed_ten_broadcasts_gets_the_next(tmp_path, algorithm):
     result = asleep(algorithm, {"drift_ppm": 1000}, network=network, events=events)
     whole = [one.coverage == 1 for one in result.broadcasts]
     assert whole[:13] == [True] * 3 + [False] * 10
-    assert all(whole[13 + MOST_MISSED_AFTER_A_REPORT * (algorithm == "mcsp") :])
+    assert all(whole[13 + MAX_MISSED_AFTER_A_REPORT * (algorithm == "mcsp") :])
 
 
 def test_a_period_with_no_time_to_sleep_is_refused():

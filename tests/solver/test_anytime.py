@@ -46,7 +46,7 @@ def test_the_prover_alone_finds_the_optimum_and_its_bounds_are_true(room_for_cut
     problem = problem_from(data)
     if len(problem.cost):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(pool, "MOST_CUTS", room_for_cuts)
+            patch.setattr(pool, "MAX_CUTS", room_for_cuts)
             cost, bounds = proved_alone(problem)
         assert cost == pytest.approx(brute_force_optimum(data))
         assert max(bounds) <= cost * (1 + 1e-9)
@@ -137,8 +137,8 @@ def test_no_time_at_all_still_gives_a_scheme_and_a_true_bound():
 @pytest.mark.parametrize("most_links_to_prove", [0, 10**9])
 def test_a_large_network_is_improved_window_by_window(monkeypatch, most_links_to_prove):
     solve(random_network(), "0")  # loading the kernels takes a proof, so it comes before the patch
-    monkeypatch.setattr(anytime, "MOST_LINKS_TO_PROVE", most_links_to_prove)
-    monkeypatch.setattr(anytime, "MOST_NODES_IN_CACHE", 1000)
+    monkeypatch.setattr(anytime, "MAX_LINKS_TO_PROVE", most_links_to_prove)
+    monkeypatch.setattr(anytime, "MAX_NODES_IN_CACHE", 1000)
     network = random_network(5000, 40, seed=1, side=890)
     improved = solve(network, "0", work_limit=0.5)
     assert (0.75 if most_links_to_prove else 0.4) * improved.cost < improved.lower_bound

@@ -100,16 +100,16 @@ def test_a_ratio_is_not_rounded(delivery):
 
 def test_a_scheme_of_very_many_frames_is_scored_on_trials_that_fit_in_memory():
     network = faded(1)
-    frames = np.repeat(np.arange(len(network.radios)), fates.MOST_COPIES)
-    rows = fates.MOST_COPIES * len(network.links.hearer)
-    assert words_for(network, frames) * rows <= fates.MOST_WORDS_KEPT / 2
+    frames = np.repeat(np.arange(len(network.radios)), fates.MAX_COPIES)
+    rows = fates.MAX_COPIES * len(network.links.hearer)
+    assert words_for(network, frames) * rows <= fates.MAX_WORDS_KEPT / 2
     assert words_for(network, frames[:9]) > words_for(network, frames)
 
 
 def test_fates_that_were_forgotten_are_drawn_alike_again(monkeypatch):
     network, frames = faded(1), frames_of([*range(0, 30, 2), *range(0, 30, 4)])
     roomy = MonteCarlo(network, 0, 8, (1,)).misses(frames)
-    monkeypatch.setattr(fates, "MOST_WORDS_KEPT", 40)
+    monkeypatch.setattr(fates, "MAX_WORDS_KEPT", 40)
     assert MonteCarlo(network, 0, 8, (1,)).misses(frames).tolist() == roomy.tolist()
     assert roomy.any()
 
@@ -182,7 +182,7 @@ def test_the_tabu_search_saves_frames_that_trimming_does_not(monkeypatch):
         return sum(plan.cost for plan in plans)
 
     searched = total_cost()
-    monkeypatch.setattr(redundancy, "MOST_STEPS_WITHOUT_GAIN", 0)
+    monkeypatch.setattr(redundancy, "MAX_STEPS_WITHOUT_GAIN", 0)
     assert searched <= 0.95 * total_cost()
 
 

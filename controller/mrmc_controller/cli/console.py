@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.console import Console
 
-QUIET_PERIOD_S, MOST_REPEATS, MOST_WARNINGS = 10, 1, 200
+QUIET_PERIOD_S, MAX_REPEATS, MAX_WARNINGS = 10, 1, 200
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ class NoticeHandler(logging.Handler):
         if time.monotonic() - self._since_s > QUIET_PERIOD_S:
             self._recent, self._since_s = Counter(), time.monotonic()
         if is_warning:
-            if self._recent[text] >= MOST_REPEATS or self._recent.total() >= MOST_WARNINGS:
+            if self._recent[text] >= MAX_REPEATS or self._recent.total() >= MAX_WARNINGS:
                 return
             self._recent[text] += 1
         print("warning: " * is_warning + text, file=sys.stderr, flush=True)

@@ -51,13 +51,11 @@ def send(
     """Broadcast on a testbed, and report who received it."""
     from mrmc_controller.cli.status_summary import outcome_of
     from mrmc_controller.service.client import ask_controller
-    from mrmc_plugin.protocol.messages import MOST_PAYLOAD_BYTES
+    from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
     from mrmc_plugin.protocol.operators import Delivery, ReadStatus, Send, Status
 
-    if len(payload := os.fsencode(text)) > MOST_PAYLOAD_BYTES:
-        raise InputError(
-            f"a broadcast holds at most {MOST_PAYLOAD_BYTES} bytes, not {len(payload)}"
-        )
+    if len(payload := os.fsencode(text)) > MAX_PAYLOAD_BYTES:
+        raise InputError(f"a broadcast holds at most {MAX_PAYLOAD_BYTES} bytes, not {len(payload)}")
     # A controller that is there gets far longer, as its agents may be slow to reach.
     ask_controller(ReadStatus(), Status, controller, key, insecure, timeout)
     order = Send(source=source, payload=payload)

@@ -13,7 +13,7 @@ from mrmc_controller.cli.console import printable
 from mrmc_controller.cli.interrupts import until_stopped
 from mrmc_controller.cli.options import InsecureFlag, KeyFile, KeysFolder
 from mrmc_plugin.errors import InputError, RunError
-from mrmc_plugin.protocol import DEFAULT_ADDRESS, MOST_TESTBED_MESSAGE_BYTES
+from mrmc_plugin.protocol import DEFAULT_ADDRESS, MAX_TESTBED_MESSAGE_BYTES
 
 if TYPE_CHECKING:
     from mrmc_plugin.model.table import ForwardingTable
@@ -85,7 +85,7 @@ def serve(
     if not dry_run:
         load_kernels()
     limit_s = settings.testbed.reply_limit_s
-    endpoint = Endpoint(listen, keys, insecure, MOST_TESTBED_MESSAGE_BYTES, limit_s)
+    endpoint = Endpoint(listen, keys, insecure, MAX_TESTBED_MESSAGE_BYTES, limit_s)
     with closing(AgentPool(limit_s, endpoint, forgiving=True)) as agents:
         server = Server(agents, settings, export)
         log.info("Listening on %s", agents.address)

@@ -3,7 +3,7 @@
 from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
 
 # Plans are made on estimates, so a share of the misses that the target allows stays in reserve.
-USUAL_MARGIN, MOST_MARGIN = 0.25, 0.85
+USUAL_MARGIN, MAX_MARGIN = 0.25, 0.85
 BROADCASTS_REMEMBERED = 200
 
 
@@ -24,7 +24,7 @@ class CoverageTarget:
     @property
     def goal(self) -> CoverageGoal:
         trust = self._allowed / self._missed if self._missed > self._allowed else 1
-        margin = min(MOST_MARGIN, 1 - (1 - USUAL_MARGIN) * trust)
+        margin = min(MAX_MARGIN, 1 - (1 - USUAL_MARGIN) * trust)
         return CoverageGoal(
             self.target, margin, matches_flooding=self.matches_flooding, is_default=self.is_default
         )

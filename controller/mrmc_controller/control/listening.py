@@ -12,7 +12,7 @@ from mrmc_plugin.relaying.neighbourhood import Transmission
 from mrmc_plugin.solver.listening import frames_listened_for
 
 SPARE_CYCLES = 4  # a relay that gets the broadcast late sends it a cycle later
-MOST_SHARE_OF_PERIOD, MOST_SHARE_UNDER_A_RULE = 0.5, 0.9
+MAX_SHARE_OF_PERIOD, MAX_SHARE_UNDER_A_RULE = 0.5, 0.9
 DETOUR_FACTOR = 3  # under a rule, a broadcast may take this many times the hops that it must
 
 
@@ -22,13 +22,13 @@ def with_listening(
     """The same duties, and windows for every node. A node with none has its radios off."""
     slot_s, access_s = survey.slot_s, survey.longest_access_s
     cycle_s = slots_per_cycle(schedule, survey) * slot_s
-    if cycle_s > MOST_SHARE_OF_PERIOD * period_s:
+    if cycle_s > MAX_SHARE_OF_PERIOD * period_s:
         raise InputError(
             f"a broadcast takes {cycle_s:.3g} s, which leaves radios no time to sleep in an "
             f"interval_s of {period_s:g}. Make it at least {2.1 * cycle_s:.2g}"
         )
     repeats = max((one.most for duties in schedule.values() for one in duties.repeat), default=0)
-    cycles = min(SPARE_CYCLES + 2 * repeats, int(MOST_SHARE_OF_PERIOD * period_s / cycle_s))
+    cycles = min(SPARE_CYCLES + 2 * repeats, int(MAX_SHARE_OF_PERIOD * period_s / cycle_s))
 
     def windows(frames: Iterable[Forward], length_s: float = access_s) -> tuple[Window, ...]:
         return tuple(Window(on, slot * slot_s, slot * slot_s + length_s) for on, slot in frames)
@@ -86,7 +86,7 @@ def listening_under_a_rule(
     hops = _hops_from(source, network, sending)
     airtime_s = min((r.frame_airtime_s for node in survey.nodes for r in node.radios), default=0)
     longest_s = DETOUR_FACTOR * (1 + max(hops.values())) * (backoff_s + 2 * survey.slot_s)
-    end_s = min(longest_s, MOST_SHARE_UNDER_A_RULE * period_s)
+    end_s = min(longest_s, MAX_SHARE_UNDER_A_RULE * period_s)
     result = {}
     for node in network.nodes:
         start_s = max(0, hops.get(node, math.inf) - 1) * airtime_s

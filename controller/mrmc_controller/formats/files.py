@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from mrmc_controller.formats.limits import MOST_BYTES
+from mrmc_controller.formats.limits import MAX_BYTES
 from mrmc_controller.formats.syntax import parse_json, parse_toml
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.storage import replace_file
@@ -61,13 +61,13 @@ def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             is_compressed = file.peek(2).startswith(GZIP_MAGIC)
-            data = (gzip.GzipFile(fileobj=file) if is_compressed else file).read(MOST_BYTES + 1)
+            data = (gzip.GzipFile(fileobj=file) if is_compressed else file).read(MAX_BYTES + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"the compressed data is damaged: {error}") from None
     except OSError as error:
         raise InputError(error.strerror) from None
-    if len(data) > MOST_BYTES:
-        raise InputError(f"it holds more than {MOST_BYTES // 2**20} MiB, which is the limit")
+    if len(data) > MAX_BYTES:
+        raise InputError(f"it holds more than {MAX_BYTES // 2**20} MiB, which is the limit")
     if data.startswith(ZIP_MAGIC):
         raise InputError("this is a workbook or a zip archive. Save it as CSV, or unpack it")
     return data

@@ -4,11 +4,11 @@ from typing import Any
 
 from mrmc_plugin.errors import InputError
 
-MOST_BYTES = 200 * 2**20
-MOST_NODES, MOST_LISTED_LINKS = 1_000_000, 2_000_000
-MOST_NESTING = 32
-MOST_RADIOS, MOST_RADIOS_IN_ROWS = 10_000_000, 256
-MOST_VALUES = 20_000_000  # with YAML's aliases and GraphML's defaults expanded
+MAX_BYTES = 200 * 2**20
+MAX_NODES, MAX_LISTED_LINKS = 1_000_000, 2_000_000
+MAX_NESTING = 32
+MAX_RADIOS, MAX_RADIOS_IN_ROWS = 10_000_000, 256
+MAX_VALUES = 20_000_000  # with YAML's aliases and GraphML's defaults expanded
 
 # How each format starts a node or a link. Counting these is far quicker than parsing.
 _NODE_MARKS = ('"id"', '"node_id"', "<node ", "id:", "id =", "id=", "set X_", '"primary"')
@@ -29,18 +29,18 @@ def too_many(most: int, what: str) -> InputError:
 def check_text(text: str) -> None:
     """Refuse a text with too many nodes or links, without parsing it."""
     node_marks = [mark for mark in _NODE_MARKS if mark != "id=" or "<graphml" not in text[:4096]]
-    check_count(links := max(map(text.count, _LINK_MARKS)), MOST_LISTED_LINKS, "links")
-    check_count(max(map(text.count, node_marks)) - links, MOST_NODES, "nodes")  # links may have ids
+    check_count(links := max(map(text.count, _LINK_MARKS)), MAX_LISTED_LINKS, "links")
+    check_count(max(map(text.count, node_marks)) - links, MAX_NODES, "nodes")  # links may have ids
 
 
 def too_deep() -> InputError:
     """The error for too much nesting."""
-    return InputError(f"it is nested more than {MOST_NESTING} levels deep, which is the limit")
+    return InputError(f"it is nested more than {MAX_NESTING} levels deep, which is the limit")
 
 
 def check_nesting(data: Any) -> None:
     level = [data]
-    for _ in range(MOST_NESTING + 1):
+    for _ in range(MAX_NESTING + 1):
         containers = (one.values() if type(one) is dict else one for one in level)
         level = [child for one in containers for child in one if type(child) in (dict, list)]
         if not level:

@@ -12,7 +12,7 @@ from mrmc_controller.formats.raw import Entry, RawNetwork
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import some_of
 
-MOST_SHARE_DROPPED = 0.1
+MAX_SHARE_DROPPED = 0.1
 
 
 class BadRecords:
@@ -35,7 +35,7 @@ class BadRecords:
         if not self._dropped:
             return []
         share = f"{self._dropped} of the {self._tried} {self._what}"
-        if self._dropped == self._tried or self._dropped > max(1, MOST_SHARE_DROPPED * self._tried):
+        if self._dropped == self._tried or self._dropped > max(1, MAX_SHARE_DROPPED * self._tried):
             raise InputError(f"{self._first_cause}. That makes {share} that cannot be used")
         return [f"{share} cannot be used, and were dropped. The first: {self._first_cause}."]
 

@@ -16,7 +16,7 @@ from mrmc_plugin.model.description import LinkDescription, NetworkDescription
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.validation import without_garbage_collection
 
-MOST_RADIOS_WITHOUT_REMARK = 4
+MAX_RADIOS_WITHOUT_REMARK = 4
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ def read_in_silence(path: Path, options: ReadOptions) -> Reading:
     assignment = _read_assignment(options.assignment, plain) if options.assignment else None
     if raw.may_be_two_way and not options.two_way:
         raw.notes.append("Each row is taken as a one-way link. Otherwise, pass --two-way.")
-    if raw.measured_channels > MOST_RADIOS_WITHOUT_REMARK and not (assignment or options.radios):
+    if raw.measured_channels > MAX_RADIOS_WITHOUT_REMARK and not (assignment or options.radios):
         raw.notes.append(
             f"Every node is given a radio on all {raw.measured_channels} channels that were "
             "measured. For fewer, pass --assignment, or --radios for a seeded draw."
@@ -90,7 +90,7 @@ def _read_raw(path: Path, options: ReadOptions) -> RawNetwork:
     with about(path):
         limits.check_text(text)
         raw = recognised(text, options)
-        limits.check_count(len(raw.nodes), limits.MOST_NODES, "nodes")
+        limits.check_count(len(raw.nodes), limits.MAX_NODES, "nodes")
         return raw
 
 

@@ -31,7 +31,7 @@ def parse_json(text: str) -> Any:
 def parse_toml(text: str) -> dict[str, Any]:
     # A key with very many dots takes the parser a time that grows with their square.
     for key in re.findall(r"(?m)^[ \t\[]*[A-Za-z_][\w.-]{64,}", text):
-        if key.count(".") > limits.MOST_NESTING:
+        if key.count(".") > limits.MAX_NESTING:
             raise limits.too_deep()
     try:
         data = tomllib.loads(text)
@@ -51,7 +51,7 @@ def parse_yaml(text: str) -> Any:
     import yaml
 
     if re.search(
-        rf"(?:[\[{{]\s*){{{limits.MOST_NESTING + 1}}}", text
+        rf"(?:[\[{{]\s*){{{limits.MAX_NESTING + 1}}}", text
     ):  # its scanner reads far ahead
         raise limits.too_deep()
     anchors: dict[str | None, tuple[Any, int]] = {}
@@ -63,7 +63,7 @@ def parse_yaml(text: str) -> Any:
             before, values = values, values + 1
             if isinstance(event, yaml.CollectionStartEvent):
                 opened.append((event, [], before))
-                if len(opened) > limits.MOST_NESTING + 1:
+                if len(opened) > limits.MAX_NESTING + 1:
                     raise limits.too_deep()
                 continue
             if isinstance(event, yaml.CollectionEndEvent):
@@ -77,7 +77,7 @@ def parse_yaml(text: str) -> Any:
                 if event.anchor not in anchors:
                     raise InputError(f"there is no YAML anchor {event.anchor!r}")
                 value, size = anchors[event.anchor]
-                limits.check_count(values := values + size, limits.MOST_VALUES, "values")
+                limits.check_count(values := values + size, limits.MAX_VALUES, "values")
             else:
                 continue
             if event.anchor:

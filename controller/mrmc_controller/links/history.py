@@ -14,7 +14,7 @@ FRAMES_REMEMBERED = 500  # on each link, so that a slow drift is followed too
 SURPRISING_CHANCE = 1e-5
 GOOD_DELIVERY, DEAD_DELIVERY = 0.3, 0.1
 LOST_LINK_WATCHED_S = 300.0
-MOST_FRAMES_IN_FLIGHT = 2
+MAX_FRAMES_IN_FLIGHT = 2
 
 
 class Estimates(NamedTuple):
@@ -135,7 +135,7 @@ class LinkHistory:
     ) -> FrameCounts:
         """A frame may be in one end's report and the other's next. Only those beyond are lost."""
         flowing = np.maximum(new.full_sent, new.full_heard) * counts_data
-        most = np.minimum(flowing, np.floor(skew * flowing) + MOST_FRAMES_IN_FLIGHT)
+        most = np.minimum(flowing, np.floor(skew * flowing) + MAX_FRAMES_IN_FLIGHT)
         unmatched = self._in_flight + new.full_sent - new.full_heard
         self._in_flight = unmatched.clip(-most, most)
         return new._replace(full_sent=new.full_heard + np.maximum(unmatched - most, 0))

@@ -11,7 +11,7 @@ from mrmc_plugin.model.arrays import Flags
 from mrmc_plugin.model.bridging import bridged, with_fallbacks
 from mrmc_plugin.model.network import Network
 
-MOST_DOUBLINGS = 3
+MAX_DOUBLINGS = 3
 REPORTS_REMEMBERED = 64
 
 
@@ -59,7 +59,7 @@ class LinkHysteresis:
         waiting = []
         for key, lapses in list(self._lapses.items()):
             lapses.good_reports += key in good_now
-            if lapses.good_reports <= self._hold_reports << min(lapses.count - 1, MOST_DOUBLINGS):
+            if lapses.good_reports <= self._hold_reports << min(lapses.count - 1, MAX_DOUBLINGS):
                 waiting.append(key)
             if self._report - lapses.last_failure > REPORTS_REMEMBERED:
                 del self._lapses[key]

@@ -22,7 +22,7 @@ WATCHED_LENGTH_RATIO = 1.5  # to the longest link that was ever heard
 # A link's own counts fade by e once its ends have moved this share of that longest link.
 FADING_SHARE_OF_REACH = 0.1
 # Of the curve's variance, the share that belongs to links and not to single frames.
-LEAST_PERSISTENCE, MOST_PERSISTENCE = 0.01, 0.8
+MIN_PERSISTENCE, MAX_PERSISTENCE = 0.01, 0.8
 TOLERATED_DOUBT = 0.2  # the summed variance of a radio's links, beyond which it probes
 LOOKS_AHEAD = np.linspace(0, 1, 3)  # as shares of the horizon
 
@@ -119,8 +119,8 @@ class MotionModel:
         """How many of a link's own frames the curve is as good as, by the method of moments."""
         frames, surplus, variance = self._own[:, self._own[0] > 1]
         scale = variance @ (frames - 1)
-        persistence = (surplus**2 - variance).sum() / scale if scale > 1 else MOST_PERSISTENCE
-        return float(1 / np.clip(persistence, LEAST_PERSISTENCE, MOST_PERSISTENCE) - 1)
+        persistence = (surplus**2 - variance).sum() / scale if scale > 1 else MAX_PERSISTENCE
+        return float(1 / np.clip(persistence, MIN_PERSISTENCE, MAX_PERSISTENCE) - 1)
 
     def _on_the_curve(self, reading: Reading, keys: LinkKeys, lengths_m: Floats) -> Floats:
         delivery = np.zeros_like(lengths_m)

@@ -17,9 +17,9 @@ from mrmc_plugin.model.network import Links, Network, Radios
 from mrmc_plugin.protocol.messages import NodeReport
 
 # Collisions come in bursts, so a frame that was lost to one says something of the next.
-MOST_EVIDENCE_AMID_COLLISIONS = 20
+MAX_EVIDENCE_AMID_COLLISIONS = 20
 # Of a full frame's cost, for a radio that has yet to measure a short one.
-LEAST_SHORT_SHARE = 0.02
+MIN_SHORT_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Survey:
             np.inf if r.short_airtime_s is None else r.short_airtime_s * r.tx_supply_w
             for r in radios
         ]
-        return np.maximum(cost, LEAST_SHORT_SHARE * self.network.radios.cost)
+        return np.maximum(cost, MIN_SHORT_SHARE * self.network.radios.cost)
 
     def described(self) -> NetworkDescription:
         """As a network file would hold it."""
@@ -179,7 +179,7 @@ class LinkEstimator:
         other_traffic = any(radio.other_traffic for radio in reading.radios.values())
         collisions = collision_rates(self.history.counts(keys), hearers, other_traffic)
         if collisions.any():
-            evidence = np.minimum(evidence, MOST_EVIDENCE_AMID_COLLISIONS)
+            evidence = np.minimum(evidence, MAX_EVIDENCE_AMID_COLLISIONS)
         links = Links(
             starts_from_rows(senders, len(radios)),
             radios.node[hearers],

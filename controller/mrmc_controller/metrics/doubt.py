@@ -7,7 +7,7 @@ from mrmc_controller.metrics.results import SetUps
 from mrmc_controller.metrics.rungs import BLOCK_COUNT
 
 ROUND_NUMBERS: list[int] = [digit * 10**power for power in range(6) for digit in (1, 2, 5)]
-FEWEST_SEEDS = 5  # with fewer, Student's t leaves almost anything unclear
+MIN_SEEDS = 5  # with fewer, Student's t leaves almost anything unclear
 # An interval that only just leaves out zero would do so in only half of the longer runs.
 HEADROOM = 1.4
 
@@ -37,7 +37,7 @@ class Doubt(NamedTuple):
     def seeds_to_settle(self, seeds: int) -> int | None:
         """Return the same for the seeds of a sweep, each of which brings new luck too."""
         margin = math.hypot(self.chance, self.luck)
-        more_seeds = (number for number in ROUND_NUMBERS if number >= max(seeds + 1, FEWEST_SEEDS))
+        more_seeds = (number for number in ROUND_NUMBERS if number >= max(seeds + 1, MIN_SEEDS))
         return next((n for n in more_seeds if self._shows(margin * math.sqrt(seeds / n))), None)
 
     def _shows(self, margin: float) -> bool:

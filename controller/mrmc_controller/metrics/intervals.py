@@ -8,7 +8,7 @@ from scipy.special import betaincinv, stdtrit
 from mrmc_plugin.model.arrays import Floats
 
 CONFIDENCE = 0.95
-MOST_BATCHES = 20
+MAX_BATCHES = 20
 
 
 def coverage_interval(coverages: Floats, ceiling: float, audience: int) -> tuple[float, float]:
@@ -26,7 +26,7 @@ def coverage_interval(coverages: Floats, ceiling: float, audience: int) -> tuple
     shares, tail = np.minimum(coverages / ceiling, 1), (1 - CONFIDENCE) / 2
     mean, trials = float(shares.mean()), float(len(shares))
     batches = np.array(
-        [one.mean() for one in np.array_split(shares, min(len(shares), MOST_BATCHES))]
+        [one.mean() for one in np.array_split(shares, min(len(shares), MAX_BATCHES))]
     )
     if len(batches) > 1 and batches.std() > 1e-12:
         # Few batches give a rough variance, which Student's t allows for.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from scipy.special import ndtri, stdtrit
 
 from mrmc_controller.metrics.comparison import verdict_of
-from mrmc_controller.metrics.doubt import FEWEST_SEEDS, Doubt
+from mrmc_controller.metrics.doubt import MIN_SEEDS, Doubt
 from mrmc_controller.metrics.intervals import CONFIDENCE
 from mrmc_controller.metrics.results import Comparison, Verdict
 from mrmc_controller.report.comparisons import Outcome, RunComparison
@@ -100,7 +100,7 @@ def _pooled(by_seed: Sequence[Sequence[Comparison]]) -> Pooled:
     if all(pair.saving_with_control is not None for pair in pairs):
         with_control = fmean(_saving(some, with_control=True) for some in by_seed)
     if margin is None:
-        return Pooled(saving, None, "unclear", with_control, *coverages, 1, FEWEST_SEEDS)
+        return Pooled(saving, None, "unclear", with_control, *coverages, 1, MIN_SEEDS)
     interval = saving - margin, saving + margin
     verdict = verdict_of(interval, gap=0, gap_margin=0)
     to_settle = None

@@ -14,7 +14,7 @@ from mrmc_plugin.model.graphs import broadcast_tree
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
 
-MOST_NODES_TO_LAY_OUT, MOST_NODES_NAMED, MOST_CHANNELS_IN_LEGEND = 3000, 40, 16
+MAX_NODES_TO_LAY_OUT, MAX_NODES_NAMED, MAX_CHANNELS_IN_LEGEND = 3000, 40, 16
 
 
 def places_of(network: NetworkDescription) -> tuple[dict[str, tuple[float, float]], bool]:
@@ -25,7 +25,7 @@ def places_of(network: NetworkDescription) -> tuple[dict[str, tuple[float, float
         (link.source, link.target) for link in network.links or () if link.delivery >= 0.5
     )
     graph.add_nodes_from(node.id for node in network.nodes)
-    is_small = len(graph) <= MOST_NODES_TO_LAY_OUT
+    is_small = len(graph) <= MAX_NODES_TO_LAY_OUT
     layout = nx.spring_layout(graph, seed=1) if is_small else nx.circular_layout(graph)
     return {
         node.id: (float(layout[node.id][0]), float(layout[node.id][1])) for node in network.nodes
@@ -57,7 +57,7 @@ def plot_scheme(
                 (places[u], places[v]) for u, v, on in tree.edges(data="channel") if on == channel
             ]
             style = {key: look(place)[key] for key in ("color", "linestyle")}
-            label = f"channel {channel}" if place < MOST_CHANNELS_IN_LEGEND else None
+            label = f"channel {channel}" if place < MAX_CHANNELS_IN_LEGEND else None
             ax.add_collection(LineCollection(arcs, linewidths=1, label=label, **style))
         for label, nodes, marker, fill, scale in (
             ("listens", tree.nodes - scheme.forward.keys(), "o", "white", 0.6),
@@ -78,7 +78,7 @@ def plot_scheme(
                     label=label,
                     zorder=3,
                 )
-        for node in places if len(places) <= MOST_NODES_NAMED else ():
+        for node in places if len(places) <= MAX_NODES_NAMED else ():
             ax.annotate(drawable(node), places[node], xytext=(5, 5), textcoords="offset points")
         ax.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
         if not are_real:

@@ -9,7 +9,7 @@ from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol.messages import Broadcast, Done, Started, Wait
 from mrmc_plugin.protocol.operators import Delivery
 
-BROADCASTS_REMEMBERED, MOST_ROUNDS_TO_FINISH = 4096, 20
+BROADCASTS_REMEMBERED, MAX_ROUNDS_TO_FINISH = 4096, 20
 
 
 class Deliveries:
@@ -54,7 +54,7 @@ class Deliveries:
         if not started:
             raise RunError(f"node {source!r} is not connected")
         delivery = None
-        for _ in range(MOST_ROUNDS_TO_FINISH):
+        for _ in range(MAX_ROUNDS_TO_FINISH):
             agents.ask_all(Wait(until_quiet=True), Done)
             self.read(unknown)
             before, delivery = delivery, self._by_broadcast.get((source, started.sequence))

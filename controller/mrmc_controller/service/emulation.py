@@ -15,7 +15,7 @@ from mrmc_plugin.model.network import Network
 
 MRMC = (sys.executable, "-P", "-m", "mrmc_controller")
 COMMAND_TIMEOUT_S, STOP_TIMEOUT_S = 120, 5
-MOST_NODES = 250
+MAX_NODES = 250
 DELIVERY_STEPS = 1000
 
 
@@ -26,8 +26,8 @@ class EmulatedTestbed:
     """
 
     def __init__(self, network: Network, name: str, folder: Path) -> None:
-        if len(network.nodes) > MOST_NODES:
-            raise InputError(f"an emulated testbed takes at most {MOST_NODES} nodes")
+        if len(network.nodes) > MAX_NODES:
+            raise InputError(f"an emulated testbed takes at most {MAX_NODES} nodes")
         self._network, self._name, self._folder = network, _checked_name(name), folder
         self.air = f"{name}-air"
         self.controller_address = (

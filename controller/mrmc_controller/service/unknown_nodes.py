@@ -27,7 +27,7 @@ from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.protocol.messages import NodeReport
 
 SUPPOSED_DELIVERY = 0.9  # of a link that is known only in the other direction
-TOLERATED_MISS_RATE, MOST_FRAMES_FOR_A_SILENT_NODE = 0.011, 3
+TOLERATED_MISS_RATE, MAX_FRAMES_FOR_A_SILENT_NODE = 0.011, 3
 
 
 @dataclass
@@ -136,7 +136,7 @@ class UnknownNodes:
         links, chosen = measured or links, list[RadioName]()
         miss_rate = math.prod(1 - links[radio] for radio in links if radio in sending)
         for radio in sorted(links.keys() - sending, key=lambda radio: (-links[radio], radio)):
-            if miss_rate > TOLERATED_MISS_RATE and len(chosen) < MOST_FRAMES_FOR_A_SILENT_NODE:
+            if miss_rate > TOLERATED_MISS_RATE and len(chosen) < MAX_FRAMES_FOR_A_SILENT_NODE:
                 chosen.append(radio)
                 miss_rate *= 1 - links[radio]
         return chosen

@@ -15,16 +15,16 @@ from mrmc_controller.study.records import run_key
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import Settings
 
-MOST_RUNS = 200_000
+MAX_RUNS = 200_000
 
 
 class Grid(Settings):
     """One [sweep] table."""
 
     name: str = Field("sweep", min_length=1, max_length=80)
-    seeds: (
-        Annotated[int, Field(ge=1, le=MOST_RUNS)] | Annotated[list[Seed], Field(min_length=1)]
-    ) = 10
+    seeds: Annotated[int, Field(ge=1, le=MAX_RUNS)] | Annotated[list[Seed], Field(min_length=1)] = (
+        10
+    )
     simulate: bool = True
     grid: dict[str, Any] = Field({})
 
@@ -80,10 +80,8 @@ def _points(grid: Grid, path: Path) -> Iterator[tuple[Point, int]]:
         if not isinstance(values, list) or not values:
             raise InputError(f"{path}: sweep.grid.{key} must be a list of the values to try")
     seeds = range(grid.seeds) if isinstance(grid.seeds, int) else dict.fromkeys(grid.seeds)
-    if (count := len(seeds) * math.prod(map(len, axes.values()))) > MOST_RUNS:
-        raise InputError(
-            f"{path}: {grid.name!r} has {count:,} runs, and the limit is {MOST_RUNS:,}"
-        )
+    if (count := len(seeds) * math.prod(map(len, axes.values()))) > MAX_RUNS:
+        raise InputError(f"{path}: {grid.name!r} has {count:,} runs, and the limit is {MAX_RUNS:,}")
     for seed in seeds:  # outermost, so that a sweep cut short has every point
         for values in itertools.product(*axes.values()):
             yield dict(zip(axes, values, strict=True)), seed

@@ -17,8 +17,8 @@ from mrmc_plugin.protocol.operators import OperatorRequest
 from mrmc_plugin.validation import some_of
 
 POLL_MS = 50
-MOST_ROUNDS_TO_SETTLE = 20
-MOST_OPERATOR_REQUESTS = 100
+MAX_ROUNDS_TO_SETTLE = 20
+MAX_OPERATOR_REQUESTS = 100
 RENEWAL_PERIOD_S = 0.5
 
 Reply = TypeVar("Reply", bound=Message)
@@ -52,7 +52,7 @@ class AgentPool:
         self.round_trips: dict[Peer, RoundTrip] = {}  # of the last request
         self.answer_at_once: Callable[[Message], Message | None] = lambda _order: None
         self.has_ended = self.was_cut_short = False  # the scenario, and a broadcast by its end
-        self.operator_requests: deque[tuple[Peer, Message]] = deque(maxlen=MOST_OPERATOR_REQUESTS)
+        self.operator_requests: deque[tuple[Peer, Message]] = deque(maxlen=MAX_OPERATOR_REQUESTS)
         self.check_health: Callable[[], None] = lambda: None  # raises if an agent is known dead
         # Given when an agent was last heard and its limit. A simulator is judged more closely.
         self.has_stalled: Callable[[float, float], bool] = _is_past_limit
@@ -133,7 +133,7 @@ class AgentPool:
 
     def settle(self, limit_s: float | None = None) -> None:
         """Wait until no frame is under way. One agent's last frame may wake another."""
-        for _ in range(MOST_ROUNDS_TO_SETTLE):
+        for _ in range(MAX_ROUNDS_TO_SETTLE):
             replies = self.ask_all(messages.Wait(until_quiet=True, quiet_limit_s=limit_s), Done)
             if self.has_ended or not any(done.was_busy for done in replies):
                 return

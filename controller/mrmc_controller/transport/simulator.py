@@ -25,7 +25,7 @@ COMMAND: Sequence[str] = (sys.executable, "-P", "-m", "mrmc_plugin.ns3.process")
 QUICKER_MALLOC = "glibc.malloc.hugetlb=1:glibc.malloc.tcache_count=4096"
 DEFAULT_STALL_LIMIT_S = 8.0
 SETUP_STALL_FACTOR = 4  # a user's program can show no life until it calls Run
-LAST_WORDS_BYTES, MOST_OUTPUT_BYTES = 2000, 2**24
+LAST_WORDS_BYTES, MAX_OUTPUT_BYTES = 2000, 2**24
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ def simulator(
             raise RunError(f"{name} {fate_of(process)}{_last_words(output)}")
         elif program and process.poll() != 0:
             log.warning("After the measurement, %s %s.", name, fate_of(process))
-        keep_output(_tail(output, MOST_OUTPUT_BYTES))
+        keep_output(_tail(output, MAX_OUTPUT_BYTES))
 
 
 def _await_exit(process: subprocess.Popen[bytes], stall_limit_s: float) -> None:

@@ -12,7 +12,7 @@ from mrmc_controller.transport.children import can_fork, forked
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.ns3.build import COMPILE_TIMEOUT_S
 from mrmc_plugin.solver.loading import load_prover, load_search, load_solver, load_target_planner
-from mrmc_plugin.solver.problem import MOST_NODES_WHEN_TINY
+from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY
 
 NICENESS = 5  # the C++ cannot be split, so it has a core to itself
 
@@ -45,7 +45,7 @@ def compiling_solvers(experiment: Experiment, node_count: float) -> Iterator[Non
     children: list[BaseProcess] = []
     plans = any(name in PLANNERS for name in experiment.algorithms)
     try:
-        if plans and node_count > MOST_NODES_WHEN_TINY and can_fork():
+        if plans and node_count > MAX_NODES_WHEN_TINY and can_fork():
             children.append(forked(compile_prover))
             children.append(forked(compile_the_rest))
         yield

@@ -11,7 +11,7 @@ from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.ns3.scenario import Move
 from mrmc_plugin.validation import some_of
 
-MOST_MOVES = 2_000_000
+MAX_MOVES = 2_000_000
 
 
 def with_movement(
@@ -64,6 +64,6 @@ def _random_waypoints(
             goal_m = rng.uniform(*field_m[0]), rng.uniform(*field_m[1]), here_m[2]
             moves += walk(time_s, node, here_m, goal_m, rng.uniform(*mobility.speed_mps))
             time_s, here_m = moves[-1].time_s + mobility.pause_s, goal_m
-            if len(moves) > MOST_MOVES:
-                raise InputError(f"the walk needs over {MOST_MOVES:,} moves: lower speed_mps")
+            if len(moves) > MAX_MOVES:
+                raise InputError(f"the walk needs over {MAX_MOVES:,} moves: lower speed_mps")
     return [move for move in moves if move.time_s <= duration_s]

@@ -15,7 +15,7 @@ from mrmc_plugin.protocol.messages import Done, Wait
 # Nothing says that its links are lossless. Where nodes move, what probes tell is soon out of date.
 MOBILE_PROBES = 8
 SPARE_ROUNDS = 6  # of probes, whose broadcasts have no time left to catch up
-MOST_SHARE_FOR_PROBING = 0.2
+MAX_SHARE_FOR_PROBING = 0.2
 TURN_SLACK_S = 0.0003  # what the prober adds to each radio's turn, at most
 SHORTEST_FITTED_INTERVAL_S = 0.1
 
@@ -45,7 +45,7 @@ def fit_to_scenario(experiment: Experiment, agents: AgentPool) -> TimeBudget:
 
     wanted = MOBILE_PROBES if agents.is_mobile else LOSSY_PROBES
     affordable = max(
-        1, int(min(wanted, MOST_SHARE_FOR_PROBING * (available_s - TIME_TO_DRAIN_S) / round_s))
+        1, int(min(wanted, MAX_SHARE_FOR_PROBING * (available_s - TIME_TO_DRAIN_S) / round_s))
     )
     probes = experiment.discovery.probes or affordable
     changes: dict[str, Any] = {
@@ -56,7 +56,7 @@ def fit_to_scenario(experiment: Experiment, agents: AgentPool) -> TimeBudget:
         live_probes = live.probes or 1
         period_s = live.report_period_s
         if "report_period_s" not in live.model_fields_set:
-            period_s = max(period_s, math.ceil(live_probes * round_s / MOST_SHARE_FOR_PROBING))
+            period_s = max(period_s, math.ceil(live_probes * round_s / MAX_SHARE_FOR_PROBING))
         changes["live"] = live.model_copy(update={"report_period_s": period_s})
         log.info("Following the network, with a report every %g s.", period_s)
     full_rounds = math.ceil(probes / PROBES_PER_FULL_PROBE)

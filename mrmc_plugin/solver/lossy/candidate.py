@@ -11,7 +11,7 @@ import numpy as np
 
 from mrmc_plugin.model.arrays import Floats, Indices, indices
 from mrmc_plugin.model.network import Network
-from mrmc_plugin.solver.lossy.fates import MOST_COPIES
+from mrmc_plugin.solver.lossy.fates import MAX_COPIES
 from mrmc_plugin.solver.lossy.monte_carlo import MonteCarlo
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 
@@ -19,7 +19,7 @@ SHORTLIST = 6
 RELAY_WEIGHT = 4  # in a first guess at a gain: a relay that is missed takes others with it
 FRAMES_PER_BATCHED_FRAME = 100
 # Beyond this many items, only a sample of them is considered for removal in one step.
-MOST_REMOVALS_TRIED = 40
+MAX_REMOVALS_TRIED = 40
 
 # What a scheme is made of. A radio's number stands for one frame that it always sends, and the
 # complement of a link's number, ~link, for confirming that link.
@@ -109,7 +109,7 @@ class Candidate:
         return best is not None
 
     def remove_least_missed(self, rng: np.random.Generator, spared: set[Item]) -> Item | None:
-        tried = rng.permutation(sorted(self._paid() - spared))[:MOST_REMOVALS_TRIED].tolist()
+        tried = rng.permutation(sorted(self._paid() - spared))[:MAX_REMOVALS_TRIED].tolist()
         return self._take({item: self._judged(self._without(item)) for item in tried}, min)
 
     def trim(self, most_missed: float, goes_on: Callable[[], bool]) -> None:
@@ -185,9 +185,9 @@ class Candidate:
 
     def _ranked(self, weights: Floats, barred: set[Item]) -> Indices:
         copies = np.bincount(indices(self.radios), minlength=len(self._price))
-        copies[[item for item in barred if item >= 0]] = MOST_COPIES
-        radios = np.flatnonzero(copies < MOST_COPIES)
-        gains = self.trials.first_hop_gains(indices(radios * MOST_COPIES + copies[radios]), weights)
+        copies[[item for item in barred if item >= 0]] = MAX_COPIES
+        radios = np.flatnonzero(copies < MAX_COPIES)
+        gains = self.trials.first_hop_gains(indices(radios * MAX_COPIES + copies[radios]), weights)
         order = np.argsort(
             -gains / np.maximum(self._price[radios], self._least_cost), kind="stable"
         )
@@ -230,6 +230,6 @@ def frames_of(radios: list[int]) -> Indices:
     frames = []
     for radio in radios:
         copies[radio] = copy = copies.get(radio, -1) + 1
-        if copy < MOST_COPIES:
-            frames.append(radio * MOST_COPIES + copy)
+        if copy < MAX_COPIES:
+            frames.append(radio * MAX_COPIES + copy)
     return indices(frames)

@@ -26,8 +26,8 @@ from mrmc_plugin.solver.solve import solve
 
 # The search starts from minimal schemes on links at least this good. Re-planning tries the first.
 START_DELIVERIES = 0.9, 0.6, 0.98
-START_SHARE_OF_WORK, MOST_START_WORK = 0.1, 0.05
-FAINT_COPIES, LEAST_FAINT_YIELD = 3, 0.02  # the yield is in nodes reached by one frame
+START_SHARE_OF_WORK, MAX_START_WORK = 0.1, 0.05
+FAINT_COPIES, MIN_FAINT_YIELD = 3, 0.02  # the yield is in nodes reached by one frame
 
 
 class ConfirmedScheme(NamedTuple):
@@ -103,7 +103,7 @@ def _starts(
     for least in START_DELIVERIES[: 1 if previous else None]:
         good = network.with_links(bridged(network, network.links.delivery >= least, [source]))
         if len(good.links.hearer) not in minimal:
-            work = min(MOST_START_WORK, START_SHARE_OF_WORK * work_limit)
+            work = min(MAX_START_WORK, START_SHARE_OF_WORK * work_limit)
             found = solve(good, network.nodes[source], seed=seed, work_limit=work, min_delivery=0)
             minimal[len(good.links.hearer)] = found.scheme.radios_in(network).tolist()
     if hops.is_useful.any():
@@ -130,7 +130,7 @@ def _through_faint_links(
     radio = row_of_each(links.start)
     leads_on = ~served[links.hearer] & reachable[network.radios.node[radio]]
     yields = np.bincount(radio, links.delivery * leads_on, len(network.radios))
-    chosen = yields >= LEAST_FAINT_YIELD
+    chosen = yields >= MIN_FAINT_YIELD
     chosen[radios] = True
     while (left_out := ~(reached := network.reached(source, chosen)) & reachable & ~served).any():
         onward = reached[network.radios.node[radio]] & ~reached[links.hearer]

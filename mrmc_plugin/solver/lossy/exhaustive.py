@@ -12,11 +12,11 @@ import numpy as np
 from mrmc_plugin.model.arrays import Indices, indices
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.lossy.candidate import in_sending_order
-from mrmc_plugin.solver.lossy.fates import MOST_COPIES
+from mrmc_plugin.solver.lossy.fates import MAX_COPIES
 from mrmc_plugin.solver.lossy.reliability import Reliability
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 
-MOST_SCHEMES_JUDGED = 30_000  # about half a second's worth
+MAX_SCHEMES_JUDGED = 30_000  # about half a second's worth
 NEAR = 1, 2  # the frames that may be added, before any number may
 ROUNDING = 1e-12  # in nodes missed
 
@@ -31,8 +31,8 @@ def cheapest_near(
 ) -> list[int]:
     """One radio for each frame. Of equally cheap schemes, it takes the one that misses least."""
     search = _Search(network, source, start, most_missed, deadline)
-    search.judgements_left = math.ceil(min(1, work_limit) * MOST_SCHEMES_JUDGED)
-    for most_added in (*NEAR, MOST_COPIES * len(network.radios)):
+    search.judgements_left = math.ceil(min(1, work_limit) * MAX_SCHEMES_JUDGED)
+    for most_added in (*NEAR, MAX_COPIES * len(network.radios)):
         while search.improves(search.best.copy(), 0, 0.0, most_added):
             pass
     frames: list[int] = np.repeat(np.arange(len(search.best)), search.best).tolist()
@@ -65,7 +65,7 @@ class _Search:
         """The first `depth` radios have their `copies`, at that `cost`."""
         rest = self._order[depth:]
         budget = self._best_cost * (1 + RELATIVE_TOLERANCE) - cost
-        affordable = np.minimum(budget, MOST_COPIES * self._price[rest]) / self._price[rest]
+        affordable = np.minimum(budget, MAX_COPIES * self._price[rest]) / self._price[rest]
         copies[rest] = np.minimum(self.best[rest] + to_add, affordable + RELATIVE_TOLERANCE)
         if self.judgements_left <= 0 or self._deadline.passed:
             return False

@@ -16,9 +16,9 @@ from mrmc_plugin.model.arrays import Flags, Floats, Indices
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.compiled import inlined, subroutine
 
-MOST_COPIES = 8
-CONFIRMED = MOST_COPIES  # in place of a first copy that stands for itself and all its repeats
-MOST_WORDS_KEPT = 24_000_000
+MAX_COPIES = 8
+CONFIRMED = MAX_COPIES  # in place of a first copy that stands for itself and all its repeats
+MAX_WORDS_KEPT = 24_000_000
 RARE = 0.02  # for losses or arrivals this rare, it is quicker to draw the gaps between them
 ALL_TRIALS = np.uint64(2**64 - 1)
 GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -50,7 +50,7 @@ def new_fates(
     network: Network, words: int, seed: tuple[int, ...], with_repeats: Floats | None
 ) -> Fates:
     delivery = network.links.delivery
-    row_count = 2 + min(len(delivery) * (CONFIRMED + 1), MOST_WORDS_KEPT // words)
+    row_count = 2 + min(len(delivery) * (CONFIRMED + 1), MAX_WORDS_KEPT // words)
     rows = np.empty((row_count, words), dtype=np.uint64)
     rows[CERTAIN] = ALL_TRIALS
     return Fates(

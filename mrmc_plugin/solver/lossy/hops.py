@@ -14,14 +14,14 @@ import numpy as np
 from mrmc_plugin.model.arrays import Floats, indices, row_of_each
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import ConfirmedHop
-from mrmc_plugin.model.table import MOST_REPEATS
+from mrmc_plugin.model.table import MAX_REPEATS
 from mrmc_plugin.solver.lossy.fates import evidence_of
 
 WEAKEST_ROUND_TRIP = 0.015
 # Repeats stop once failure is this unlikely: a child that has left should not draw them all.
-TOLERATED_FAILURE, FEWEST_REPEATS = 1e-7, 2
-LEAST_CHANCE_OF_A_REPEAT = 0.01
-ROUNDS = np.arange(MOST_REPEATS + 1)
+TOLERATED_FAILURE, MIN_REPEATS = 1e-7, 2
+MIN_CHANCE_OF_A_REPEAT = 0.01
+ROUNDS = np.arange(MAX_REPEATS + 1)
 
 
 class Hops:
@@ -115,11 +115,11 @@ class Hops:
     def _with_repeats(self) -> tuple[np.ndarray, Floats]:
         links = self.network.links
         failure, repeats = 1 - links.delivery, np.zeros(len(links.hearer), dtype=np.int64)
-        for repeat in range(1, MOST_REPEATS + 1):
+        for repeat in range(1, MAX_REPEATS + 1):
             # Each failure hints at a worse link than was thought.
             chance = links.delivery / (1 + repeat / self._evidence)
-            is_made = (failure > TOLERATED_FAILURE) & (chance > LEAST_CHANCE_OF_A_REPEAT)
-            is_made |= repeat <= FEWEST_REPEATS
+            is_made = (failure > TOLERATED_FAILURE) & (chance > MIN_CHANCE_OF_A_REPEAT)
+            is_made |= repeat <= MIN_REPEATS
             failure = failure * (1 - is_made * chance)
             repeats += is_made
         return repeats, 1 - failure

@@ -7,7 +7,7 @@ import numpy as np
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.lossy.candidate import in_sending_order
-from mrmc_plugin.solver.lossy.fates import MOST_COPIES
+from mrmc_plugin.solver.lossy.fates import MAX_COPIES
 from mrmc_plugin.solver.lossy.hops import Hops
 from mrmc_plugin.solver.lossy.monte_carlo import MonteCarlo
 from mrmc_plugin.solver.lossy.prediction import SEARCH_STREAM, search_words
@@ -50,8 +50,8 @@ def miss_budget(
     useful = network.with_min_delivery(WEAKEST_LINK_WORTH_REPEATING)
     useful_hops = Hops(useful, hops.reply_cost) if hops else None
     trials = MonteCarlo(useful, source, search_words(network), (seed, SEARCH_STREAM), useful_hops)
-    flooding = indices(in_sending_order(useful, source, range(len(network.radios)))) * MOST_COPIES
-    everything = indices(np.add.outer(flooding, range(MOST_COPIES)).ravel())
+    flooding = indices(in_sending_order(useful, source, range(len(network.radios)))) * MAX_COPIES
+    everything = indices(np.add.outer(flooding, range(MAX_COPIES)).ravel())
     confirmed = np.flatnonzero(useful_hops.is_useful) if useful_hops else ()
     missed = trials.misses(everything, confirmed) / trials.count
     unavoidable, audience = float(missed.sum()), len(network.nodes) - 1

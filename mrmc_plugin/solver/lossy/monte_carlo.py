@@ -1,6 +1,6 @@
 """Simulated broadcasts over independent lossy links, 64 to a machine word.
 
-A frame is one copy sent by one radio, numbered radio * MOST_COPIES + copy.
+A frame is one copy sent by one radio, numbered radio * MAX_COPIES + copy.
 
 This is Monte Carlo estimation of network reliability, with common random numbers. Invariant: bit t
 of a node's row is set only once trial t has reached it, so passes end when no row grows.
@@ -18,7 +18,7 @@ from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.compiled import as_int, inlined, kernel
 from mrmc_plugin.solver.lossy.fates import (
     ALL_TRIALS,
-    MOST_COPIES,
+    MAX_COPIES,
     NOT_DRAWN,
     Fates,
     Words,
@@ -118,7 +118,7 @@ def _spread(graph: _Graph, fates: Fates, frames: Indices, has: Words) -> tuple[C
     while not settled:
         settled = True
         for place, frame in enumerate(frames):
-            radio, copy = divmod(as_int(frame), MOST_COPIES)
+            radio, copy = divmod(as_int(frame), MAX_COPIES)
             if grew_at[graph.radio_node[radio]] <= sent_at[place]:
                 continue
             sender, sent_at[place], settled = as_int(graph.radio_node[radio]), clock, False
@@ -164,7 +164,7 @@ def _first_hop_gains(
 ) -> tuple[Floats, int]:
     gains, steps = np.zeros(len(frames)), 0
     for place, frame in enumerate(frames):
-        radio, copy = divmod(as_int(frame), MOST_COPIES)
+        radio, copy = divmod(as_int(frame), MAX_COPIES)
         for link in range(graph.link_start[radio], graph.link_start[radio + 1]):
             hearer = as_int(graph.hearer[link])
             if weights[hearer]:

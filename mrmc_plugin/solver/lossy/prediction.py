@@ -13,18 +13,18 @@ from mrmc_plugin.model.conversion import as_network
 from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
 from mrmc_plugin.solver.lossy.candidate import frames_of
-from mrmc_plugin.solver.lossy.fates import MOST_COPIES, MOST_WORDS_KEPT
+from mrmc_plugin.solver.lossy.fates import MAX_COPIES, MAX_WORDS_KEPT
 from mrmc_plugin.solver.lossy.hops import Hops
 from mrmc_plugin.solver.lossy.monte_carlo import MonteCarlo
 from mrmc_plugin.solver.lossy.reliability import Reliability
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
-from mrmc_plugin.solver.problem import MOST_NODES_WHEN_TINY
+from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY
 
 if TYPE_CHECKING:
     import networkx as nx
 
 # Words of 64 trials times links. A large network averages over more nodes, and needs fewer trials.
-SEARCH_BUDGET, FEWEST_WORDS, MOST_WORDS = 6_000_000, 2, 256
+SEARCH_BUDGET, MIN_WORDS, MAX_WORDS = 6_000_000, 2, 256
 SCORING_FACTOR = 8
 SEARCH_STREAM, CHECK_STREAM, PREDICTION_STREAM = range(3)
 
@@ -53,14 +53,14 @@ def meets_target(prediction: Prediction, target: float) -> bool:
 
 def search_words(network: Network) -> int:
     """How many words of 64 trials the search can afford on this network."""
-    return int(np.clip(SEARCH_BUDGET // (len(network.links.hearer) + 1), FEWEST_WORDS, MOST_WORDS))
+    return int(np.clip(SEARCH_BUDGET // (len(network.links.hearer) + 1), MIN_WORDS, MAX_WORDS))
 
 
 def words_for(network: Network, frames: ArrayLike) -> int:
     """How many score a scheme: more, but so few that the fates of its frames stay drawn."""
     rows = int(np.diff(network.links.start)[indices(frames)].sum())
     return max(
-        FEWEST_WORDS, min(SCORING_FACTOR * search_words(network), MOST_WORDS_KEPT // (2 * rows + 1))
+        MIN_WORDS, min(SCORING_FACTOR * search_words(network), MAX_WORDS_KEPT // (2 * rows + 1))
     )
 
 
@@ -88,11 +88,11 @@ def predict_with_hops(
     network = network.with_min_delivery(0)
     source, radios = network.number_of(scheme.source), scheme.radios_in(network)
     radios = radios[radios >= 0]
-    copies = indices(np.minimum(np.bincount(radios, minlength=len(network.radios)), MOST_COPIES))
+    copies = indices(np.minimum(np.bincount(radios, minlength=len(network.radios)), MAX_COPIES))
     is_certain = network.with_min_delivery(1).reached(source, copies > 0)
     if network.is_lossless:
         missed = np.ones(len(network.nodes))
-    elif len(network.nodes) <= MOST_NODES_WHEN_TINY and not confirmed:
+    elif len(network.nodes) <= MAX_NODES_WHEN_TINY and not confirmed:
         missed = Reliability(network, source).missed(copies)
     else:
         words = words_for(network, radios)

@@ -27,11 +27,11 @@ from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 # The search fits its own trials a little too well, so its last few finds are checked on fresh ones.
 # They must pass by enough for the final prediction, on others again, to agree.
 FINDS_CHECKED, CHECK_STANDARD_ERRORS = 2, 3
-FEWEST_NODES_IN_OUTAGE, TOLERATED_OUTAGE_SHARE, MOST_SHARE_FOR_INSURANCE = 5, 0.02, 0.1
+MIN_NODES_IN_OUTAGE, TOLERATED_OUTAGE_SHARE, MAX_SHARE_FOR_INSURANCE = 5, 0.02, 0.1
 HOPELESS_COST_RATIO = 1.5  # of a start that is still being topped up, to the best one so far
 TABU_STEPS = 3
 STEPS_BEFORE_SHAKE, FRAMES_SHAKEN_OUT = 25, 3
-STEPS_WITHOUT_GAIN_PER_ITEM, MOST_STEPS_WITHOUT_GAIN = 30, 1000
+STEPS_WITHOUT_GAIN_PER_ITEM, MAX_STEPS_WITHOUT_GAIN = 30, 1000
 SEARCH_SHARE_OF_TIME = 0.8
 TRIMMING_TO_SEARCH_WORK = 20  # it gains far more than the search, so it may take longer
 WORK_PER_UNIT = 1_500_000_000  # words of trials, about a second's worth
@@ -86,10 +86,10 @@ def meet_target(
 
 def _insure(candidate: Candidate, allowed_misses: float, deadline: Deadline) -> None:
     """Where much of the network hangs on a few links, it hangs on their estimates too."""
-    outage_nodes = max(FEWEST_NODES_IN_OUTAGE, len(candidate.trials.network.nodes) // 10)
+    outage_nodes = max(MIN_NODES_IN_OUTAGE, len(candidate.trials.network.nodes) // 10)
     if allowed_misses >= outage_nodes / 10:  # so low a target expects outages
         return
-    for _ in range(math.ceil(MOST_SHARE_FOR_INSURANCE * len(candidate.radios))):
+    for _ in range(math.ceil(MAX_SHARE_FOR_INSURANCE * len(candidate.radios))):
         if deadline.passed or not candidate.insure(
             outage_nodes, TOLERATED_OUTAGE_SHARE * allowed_misses
         ):
@@ -118,7 +118,7 @@ def _cheapen(
     end, idle_steps = candidate.trials.work + work, 0
     added: deque[Item] = deque(maxlen=1)
     removed: deque[Item] = deque(maxlen=TABU_STEPS)
-    patience = min(STEPS_WITHOUT_GAIN_PER_ITEM * len(candidate.items), MOST_STEPS_WITHOUT_GAIN)
+    patience = min(STEPS_WITHOUT_GAIN_PER_ITEM * len(candidate.items), MAX_STEPS_WITHOUT_GAIN)
     while candidate.trials.work < end and idle_steps < patience and not deadline.passed:
         idle_steps += 1
         if idle_steps % STEPS_BEFORE_SHAKE == 0:

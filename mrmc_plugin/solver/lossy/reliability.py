@@ -9,13 +9,13 @@ import numpy as np
 from mrmc_plugin.model.arrays import Floats, Indices, indices, row_of_each
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.compiled import kernel
-from mrmc_plugin.solver.lossy.fates import MOST_COPIES, evidence_of
+from mrmc_plugin.solver.lossy.fates import MAX_COPIES, evidence_of
 
 
 def link_failures(network: Network) -> Floats:
     """By link and number of copies sent: the chance that none arrives."""
-    doubt = 1 + np.arange(MOST_COPIES) / evidence_of(network)[:, np.newaxis]
-    failures = np.ones((len(doubt), MOST_COPIES + 1))
+    doubt = 1 + np.arange(MAX_COPIES) / evidence_of(network)[:, np.newaxis]
+    failures = np.ones((len(doubt), MAX_COPIES + 1))
     failures[:, 1:] = (1 - network.links.delivery[:, np.newaxis] / doubt).cumprod(axis=1)
     return failures
 

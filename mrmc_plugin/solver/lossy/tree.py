@@ -15,7 +15,7 @@ from mrmc_plugin.model.arrays import starts_from_rows
 from mrmc_plugin.solver.lossy.hops import Hops
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 
-MOST_PASSES, MOST_PARENTS_TRIED = 6, 8
+MAX_PASSES, MAX_PARENTS_TRIED = 6, 8
 NEW_RELAY_PENALTY = 3  # in growing the first tree, against a radio of the scheme given
 # In frames. A lossy link with no way back needs blind repeats, or help from other relays.
 UNCONFIRMED_LOSS_PRICE = 20
@@ -27,7 +27,7 @@ def confirmed_tree(
     """The tree's radios, and its confirmed links. It starts from the `preferred` radios."""
     tree = _Tree(hops, source)
     tree.grow(set(preferred))
-    for _ in range(MOST_PASSES):
+    for _ in range(MAX_PASSES):
         before = tree.cost
         for node in list(tree.feed):
             if not deadline.passed:
@@ -98,7 +98,7 @@ class _Tree:
         from_relays = [link for link in inward if self._radio[link] in self.children]
         return [
             link
-            for link in dict.fromkeys(from_relays[:MOST_PARENTS_TRIED] + inward[:2])
+            for link in dict.fromkeys(from_relays[:MAX_PARENTS_TRIED] + inward[:2])
             if self._radio[link] != barred and not self._is_below(self._sender(link), node)
         ]
 

@@ -10,7 +10,7 @@ from mrmc_plugin.solver.paper.arborescences import Stage
 from mrmc_plugin.solver.paper.steiner import steiner_tree
 
 EXACT, BOUNDED = "exact finish", "bounded finish"
-MOST_ORPHANS_FOR_A_TABLE = 18  # which takes 3 to that power steps
+MAX_ORPHANS_FOR_A_TABLE = 18  # which takes 3 to that power steps
 BRIEF_WORK, LONG_WORK = 0.02, 2.0
 
 
@@ -22,13 +22,13 @@ def finish(stage: Stage, seed: int) -> tuple[str, Flags]:
     """
     problem, count = stage.problem, len(stage.orphans)
     rest = problem._replace(cost=np.where(stage.bought, 0.0, problem.cost))
-    work_limit = BRIEF_WORK if count <= MOST_ORPHANS_FOR_A_TABLE else LONG_WORK
+    work_limit = BRIEF_WORK if count <= MAX_ORPHANS_FOR_A_TABLE else LONG_WORK
     while True:
         chosen, bound, *_ = exact(rest, Options(seed=seed, work_limit=work_limit), stage.deadline)
         if is_proved(cost := rest.cost_of(chosen), bound):
             return EXACT, chosen
         stage.deadline.enforce()
-        if count <= MOST_ORPHANS_FOR_A_TABLE:
+        if count <= MAX_ORPHANS_FOR_A_TABLE:
             return EXACT, steiner_tree(problem, stage.bought, stage.orphans, stage.deadline)
         if cost <= sum(1 / i for i in range(1, count + 1)) * (bound or 0):
             return BOUNDED, chosen

@@ -13,8 +13,8 @@ from mrmc_plugin.model.arrays import Floats, Indices
 from mrmc_plugin.solver.compiled import pasted, subroutine
 from mrmc_plugin.solver.problem import Problem
 
-MOST_CUTS = 20_000
-MOST_CUT_ENTRIES = 2_000_000
+MAX_CUTS = 20_000
+MAX_CUT_ENTRIES = 2_000_000
 
 _SIZE = np.dtype([("rows", np.int64), ("permanent", np.int64), ("work", np.int64)])
 
@@ -35,10 +35,10 @@ class CutPool(NamedTuple):
 def new_pool(problem: Problem) -> CutPool:
     rows = problem.node_count - 1
     pool = CutPool(
-        start=np.empty(rows + MOST_CUTS + 1, dtype=np.int32),
-        columns=np.empty(len(problem.heard) + MOST_CUT_ENTRIES, dtype=np.int32),
-        price=np.empty(rows + MOST_CUTS),
-        idle_rounds=np.zeros(rows + MOST_CUTS, dtype=np.int32),
+        start=np.empty(rows + MAX_CUTS + 1, dtype=np.int32),
+        columns=np.empty(len(problem.heard) + MAX_CUT_ENTRIES, dtype=np.int32),
+        price=np.empty(rows + MAX_CUTS),
+        idle_rounds=np.zeros(rows + MAX_CUTS, dtype=np.int32),
         size=np.array([(rows, rows, 0)], _SIZE),
     )
     pool.start[: rows + 1] = np.delete(problem.heard_start, problem.source)

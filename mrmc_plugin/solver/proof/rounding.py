@@ -8,7 +8,7 @@ import numpy as np
 from mrmc_plugin.model.arrays import Floats
 
 UNIT_TOLERANCE = 1e-6
-MOST_UNITS_IN_CHEAPEST = 10_000
+MAX_UNITS_IN_CHEAPEST = 10_000
 
 
 def cost_unit(costs: Floats) -> float:
@@ -17,12 +17,12 @@ def cost_unit(costs: Floats) -> float:
     if not len(positive):
         return 0.0
     parts = 1
-    while parts <= MOST_UNITS_IN_CHEAPEST:
+    while parts <= MAX_UNITS_IN_CHEAPEST:
         multiples = positive / positive[0] * parts
         uneven = np.abs(multiples - multiples.round()) > 1e-10
         if not uneven.any():
             return float(positive[0] / parts)
-        fraction = Fraction(multiples[uneven][0]).limit_denominator(MOST_UNITS_IN_CHEAPEST)
+        fraction = Fraction(multiples[uneven][0]).limit_denominator(MAX_UNITS_IN_CHEAPEST)
         if fraction.denominator == 1:
             break
         parts *= fraction.denominator

@@ -17,7 +17,7 @@ from mrmc_plugin.solver.proof.pool import CutPool, add_cut
 
 NEGLIGIBLE = 0.02
 VIOLATED_BELOW = 0.9
-MOST_LINKS_TO_TIGHTEN = 50_000  # tightening a cut searches the whole network
+MAX_LINKS_TO_TIGHTEN = 50_000  # tightening a cut searches the whole network
 
 _NODE = np.dtype(
     [
@@ -147,7 +147,7 @@ def _add_entering(problem: Problem, separator: Separator, pool: CutPool, member_
             ):
                 separator.counted[sent], separator.cut[count] = cursor.mark, sent
                 count += 1
-    if len(problem.hearers) <= MOST_LINKS_TO_TIGHTEN:
+    if len(problem.hearers) <= MAX_LINKS_TO_TIGHTEN:
         count = _tighten(problem, separator, count)
         pool.size[0].work += 2 * len(problem.hearers)
     return add_cut(pool, separator.cut[:count])

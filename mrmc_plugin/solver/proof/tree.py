@@ -27,8 +27,8 @@ from mrmc_plugin.solver.proof.relaxation import (
 from mrmc_plugin.solver.proof.rounding import UNIT_TOLERANCE, cost_unit, rounded_up
 from mrmc_plugin.solver.proof.separation import Separator, new_separator, separate
 
-MOST_IDLE_ROUNDS = 20
-FEWEST_STEPS, MOST_STEPS, MOST_WORK_PER_ROUND = 8, 40, 30_000_000
+MAX_IDLE_ROUNDS = 20
+MIN_STEPS, MAX_STEPS, MAX_WORK_PER_ROUND = 8, 40, 30_000_000
 # A node branches once this many rounds in a row have each closed less than this share of its gap.
 ROOT_PATIENCE, ROOT_GAIN = 10, 0.002
 NODE_PATIENCE, NODE_GAIN = 1, 0.1
@@ -130,7 +130,7 @@ def _explore(
     while not status.finished and pool.size[0].work < end:
         if status.rounds == 0:
             relaxation.status[0].stride = NODE_STRIDE if status.depth else ROOT_STRIDE
-            drop_idle_cuts(pool, MOST_IDLE_ROUNDS)
+            drop_idle_cuts(pool, MAX_IDLE_ROUNDS)
         status.rounds += 1
         if not _round(problem, tree, relaxation, separator, pool):
             _backtrack(problem, tree)
@@ -153,7 +153,7 @@ def _round(
     if open_part.rows == 0:
         return _judge_cover(problem, tree, relaxation, separator, pool)
 
-    steps = max(FEWEST_STEPS, min(MOST_STEPS, MOST_WORK_PER_ROUND // open_part.entries))
+    steps = max(MIN_STEPS, min(MAX_STEPS, MAX_WORK_PER_ROUND // open_part.entries))
     room, target = cutoff - status.fixed_cost, status.best_cost - status.fixed_cost
     bound = status.fixed_cost + ascend(problem, relaxation, pool, room, target, steps)
     if bound > cutoff:
@@ -162,7 +162,7 @@ def _round(
     status.stalls = 0 if bound - status.bound > gain * (cutoff - bound) else status.stalls + 1
     status.bound = max(status.bound, bound)
     _fix_by_reduced_cost(problem, tree, relaxation, cutoff - bound)
-    if status.depth > 0 or status.rounds * steps >= MOST_STEPS * 2:  # the average has settled
+    if status.depth > 0 or status.rounds * steps >= MAX_STEPS * 2:  # the average has settled
         separate(problem, separator, pool, relaxation.usage, steps * open_part.entries // 3)
     if status.stalls >= patience:
         _branch(problem, tree, _most_doubtful(problem, tree, relaxation))

@@ -32,7 +32,7 @@ from mrmc_plugin.solver.search.cover import (
 WINDOW_STEPS_PER_TRANSMISSION = 4, 60
 STEPS_PER_DETOUR = 25
 STEPS_BEFORE_RETURN = 2  # a transmission that was removed stays out this long
-MOST_STEPS_BEFORE_REMOVAL = 2  # and one that was added stays in for up to this long
+MAX_STEPS_BEFORE_REMOVAL = 2  # and one that was added stays in for up to this long
 LAST_RESORT, PINNED = 1e100, 1e200  # losses beyond any real one
 
 _STATUS = np.dtype(
@@ -195,7 +195,7 @@ def _best_to_remove(cover: Cover, search: SearchState) -> int:
     """The place in the window of the least missed transmission, and the oldest among equals."""
     status = search.status[0]
     best, least_loss, oldest = NONE, 2 * LAST_RESORT, 0
-    recent = status.step - _random_below(search, 1 + MOST_STEPS_BEFORE_REMOVAL)
+    recent = status.step - _random_below(search, 1 + MAX_STEPS_BEFORE_REMOVAL)
     for place in range(status.window_count):
         sent = np.uint32(search.window[place])
         # One comparison, nearly always true, is much faster than a branch on `pinned`.

@@ -14,7 +14,7 @@ from mrmc_controller.formats.importers.cells import (
     records,
     splittings,
 )
-from mrmc_controller.formats.mending import MOST_SHARE_DROPPED
+from mrmc_controller.formats.mending import MAX_SHARE_DROPPED
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import suggest
@@ -212,7 +212,7 @@ def _are_ratios(cells: list[str]) -> bool:
         return False
     fractions = sum(0 < value < 1 for value in values)
     odd = sum(not 0 <= value <= 1 for value in values)
-    return max(values) > 0 and odd <= MOST_SHARE_DROPPED * fractions
+    return max(values) > 0 and odd <= MAX_SHARE_DROPPED * fractions
 
 
 def _repeated(columns: Sequence[str]) -> str | None:

@@ -31,7 +31,7 @@ def read_graphml(text: str, options: ReadOptions) -> RawNetwork:
         relevant = (key for key in keys if key.get("for", "all") in (kind, "all"))
         defaults = {name_of(key.get("id")): key.findtext("{*}default") for key in relevant}
         values = _typed_values(defaults)
-        limits.check_count(len(values) * len(graph), limits.MOST_VALUES, "values")
+        limits.check_count(len(values) * len(graph), limits.MAX_VALUES, "values")
         for element in graph.iterfind(f"{{*}}{kind}"):
             given = {name_of(one.get("key")): one.text for one in element.iterfind("{*}data")}
             attributes = {name: element.attrib[name] for name in own if name in element.attrib}
@@ -70,7 +70,7 @@ def _parse_xml(text: str) -> ElementTree.Element:
             parser.feed(text[first : first + XML_CHUNK])
             for event, element in parser.read_events():
                 root = element if root is None else root
-                if (depth := depth + (1 if event == "start" else -1)) > limits.MOST_NESTING:
+                if (depth := depth + (1 if event == "start" else -1)) > limits.MAX_NESTING:
                     raise limits.too_deep()
         parser.close()
     except (ElementTree.ParseError, LookupError) as error:

@@ -13,7 +13,7 @@ from mrmc_controller.formats.importers.columns import COLUMN_NAMES, meaning_of
 from mrmc_controller.formats.importers.media import LinkFilter
 from mrmc_controller.formats.importers.meshes import ends_of
 from mrmc_controller.formats.mending import (
-    MOST_SHARE_DROPPED,
+    MAX_SHARE_DROPPED,
     BadRecords,
     counted,
     keep_the_best_links,
@@ -85,7 +85,7 @@ def read_graph(
                 links += found
                 is_two_way += [not is_directed] * len(found)
                 numbers += [number] * len(found)
-        limits.check_count(len(links), 2 * limits.MOST_LISTED_LINKS, "one-way links")
+        limits.check_count(len(links), 2 * limits.MAX_LISTED_LINKS, "one-way links")
     is_geometric = not edges and all("position" in node or "lat" in node for node in described)
     raw = RawNetwork(described, None, {"links": Places(f"{edges_key}[", numbers, "]")}, notes)
     if not is_geometric:
@@ -155,7 +155,7 @@ def _take_x_and_y_as_degrees(nodes: list[Entry], notes: list[str]) -> None:
             number_in(node, "y", -180, 180)
         except InputError:
             unfit += 1
-    if 2 * unfit < len(placed) and unfit <= max(1, MOST_SHARE_DROPPED * len(placed)):
+    if 2 * unfit < len(placed) and unfit <= max(1, MAX_SHARE_DROPPED * len(placed)):
         for node in placed:
             node["lat"], node["lon"] = node.pop("x"), node.pop("y")
         notes.append("x and y are taken as latitude and longitude, as meshnet-lab writes them.")

@@ -23,7 +23,7 @@ def read_k7(text: str, options: ReadOptions) -> RawNetwork:
     table = find_table(text)
     if not table or not {"source", "target", "delivery"} <= set(table.columns):
         raise InputError("line 2: a k7 trace needs the columns src, dst, channel and pdr")
-    limits.check_count(text.count("\n"), limits.MOST_LISTED_LINKS, "rows")
+    limits.check_count(text.count("\n"), limits.MAX_LISTED_LINKS, "rows")
     sums: dict[Link, float] = defaultdict(float)
     rows, bad = Counter[Link](), BadRecords("rows")
     for row in table.rows():
@@ -46,7 +46,7 @@ def read_k7(text: str, options: ReadOptions) -> RawNetwork:
         (u, v, on, round(total / rounds[u, on, v], 6)) for (u, on, v), total in sums.items()
     )
     nodes = nodes_of(links)
-    limits.check_count(len(nodes) * len(measured), limits.MOST_RADIOS, "radios")
+    limits.check_count(len(nodes) * len(measured), limits.MAX_RADIOS, "radios")
     raw = RawNetwork([node | {"channels": measured or [1]} for node in nodes], links, notes=notes)
     raw.measured_channels = len(measured)
     drop_self_links(raw)

@@ -13,15 +13,15 @@ from mrmc_controller.formats.importers.cells import (
 )
 from mrmc_plugin.errors import InputError
 
-FEWEST_NODES = 3  # with two, every layout looks like every other
-MOST_COLUMNS_WITHOUT_HEADER = 4
-MOST_ROWS_JUDGED = 30
+MIN_NODES = 3  # with two, every layout looks like every other
+MAX_COLUMNS_WITHOUT_HEADER = 4
+MAX_ROWS_JUDGED = 30
 _WHOLE = re.compile(r"\d{1,9}", re.ASCII)
 
 
 def refuse_matrix(text: str) -> None:
-    rows = first_rows(_rows(text), MOST_ROWS_JUDGED)
-    if len(rows) >= FEWEST_NODES and (_is_bare_matrix(rows) or _is_labelled_matrix(rows)):
+    rows = first_rows(_rows(text), MAX_ROWS_JUDGED)
+    if len(rows) >= MIN_NODES and (_is_bare_matrix(rows) or _is_labelled_matrix(rows)):
         raise InputError(
             "this is an adjacency matrix, which mrmc does not read. "
             "Save a row for each link, with the columns source, target and delivery"
@@ -36,7 +36,7 @@ def without_counts(text: str, *, columns_are_given: bool) -> tuple[str, list[str
     if len(first) != 2 or not all(map(_WHOLE.fullmatch, first)):
         return text, []
     nodes, links = map(int, first)
-    if nodes < FEWEST_NODES or not (linked := _ends_if_counted(rows, nodes, links)):
+    if nodes < MIN_NODES or not (linked := _ends_if_counted(rows, nodes, links)):
         return text, []
     _, second = next(islice(_rows(text), 1, None))
     if links <= nodes and sum(map(bool, second)) == len(first):  # both numbers may name nodes
@@ -76,7 +76,7 @@ def _is_bare_matrix(rows: list[list[str]]) -> bool:
     values = [[float(cell.replace(",", ".")) for cell in row] for row in corner]
     are_shares = all(0 <= value <= 1 for row in values for value in row)
     diagonal = {row[place] for place, row in enumerate(values)}
-    return diagonal in ({0}, {1}) and (are_shares or len(rows) > MOST_COLUMNS_WITHOUT_HEADER)
+    return diagonal in ({0}, {1}) and (are_shares or len(rows) > MAX_COLUMNS_WITHOUT_HEADER)
 
 
 def _is_labelled_matrix(rows: list[list[str]]) -> bool:
@@ -84,7 +84,7 @@ def _is_labelled_matrix(rows: list[list[str]]) -> bool:
     if len(header) < len(body[0]):  # R and pandas may leave out the corner's cell
         header = ["", *header]
     labels = [row[0] for row in body]
-    if len(labels) < FEWEST_NODES or NUMBER.fullmatch(header[0]):  # as in numbered positions
+    if len(labels) < MIN_NODES or NUMBER.fullmatch(header[0]):  # as in numbered positions
         return False
     return _is_square([header, *body]) and labels == header[1 : len(rows)]
 
@@ -92,4 +92,4 @@ def _is_labelled_matrix(rows: list[list[str]]) -> bool:
 def _is_square(rows: list[list[str]]) -> bool:
     """As far as the rows that are judged can show."""
     width = len(rows[0])
-    return len(rows) == min(width, MOST_ROWS_JUDGED) and all(len(row) == width for row in rows)
+    return len(rows) == min(width, MAX_ROWS_JUDGED) and all(len(row) == width for row in rows)

@@ -29,7 +29,7 @@ def read_table(text: str, options: ReadOptions) -> RawNetwork:
         is_placed = not {"x", "lat"}.isdisjoint(table.columns)
         table.columns = ["source" if c == "id" and not is_placed else c for c in table.columns]
     is_links = {"source", "target"} <= set(table.columns)
-    most, what = (limits.MOST_LISTED_LINKS, "links") if is_links else (limits.MOST_NODES, "nodes")
+    most, what = (limits.MAX_LISTED_LINKS, "links") if is_links else (limits.MAX_NODES, "nodes")
     limits.check_count(text.rstrip().count("\n") + 1 - table.header_line, most, what)
     raw, used = _links(table, options) if is_links else _nodes(table)
     if unused := table.ignored + [name for name in table.columns if name and name not in used]:
@@ -82,7 +82,7 @@ def _add_radios(node: Entry, more: Entry, row: Row) -> None:
     if more == node:
         return
     old, new = node.get("channels", []), more.get("channels", [])
-    limits.check_count(len(old) + len(new), limits.MOST_RADIOS_IN_ROWS, "rows for one node")
+    limits.check_count(len(old) + len(new), limits.MAX_RADIOS_IN_ROWS, "rows for one node")
     differing = [k for k in more if k not in (*BY_RADIO, "channels") and node.get(k) != more[k]]
     if differing or not new or not set(old).isdisjoint(new):
         cause = f"another {differing[0]}" if differing else "no new channel"
@@ -112,11 +112,11 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
                 for channel in row.channels() or (None,):
                     lines.append(row.line)
                     yield source, target, channel, delivery
-                if len(lines) > limits.MOST_LISTED_LINKS:
-                    raise limits.too_many(limits.MOST_LISTED_LINKS, "links")
+                if len(lines) > limits.MAX_LISTED_LINKS:
+                    raise limits.too_many(limits.MAX_LISTED_LINKS, "links")
 
     links = LinkList.of(listed())
-    limits.check_count(len(links.names), limits.MOST_NODES, "nodes")
+    limits.check_count(len(links.names), limits.MAX_NODES, "nodes")
     raw = RawNetwork(nodes_of(links), links, {"links": Places("line ", lines)}, radio.notes())
     average_repeated_links(raw, has_deliveries=has_deliveries)
     if links and not has_deliveries:

@@ -51,7 +51,7 @@ class ReachLists {
     }
 
   private:
-    static constexpr double SKIN_SHARE_OF_REACH = 0.2, LEAST_SKIN_M = 1;
+    static constexpr double SKIN_SHARE_OF_REACH = 0.2, MIN_SKIN_M = 1;
 
     struct Member {
         ns3::Ptr<ns3::YansWifiPhy> phy;
@@ -95,7 +95,7 @@ class ReachLists {
     }
 
     void FindNear(Member& sender, double reachM) {
-        const double skinM = m_odometer.anyMoves * SKIN_SHARE_OF_REACH * reachM + LEAST_SKIN_M;
+        const double skinM = m_odometer.anyMoves * SKIN_SHARE_OF_REACH * reachM + MIN_SKIN_M;
         const double movedM = m_odometer.Metres();
         if (m_places.empty() || movedM - m_placedAtM > skinM / 4) {
             Locate();

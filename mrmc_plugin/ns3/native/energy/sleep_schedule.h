@@ -147,7 +147,7 @@ class SleepSchedule {
         ns3::EventId timer;
     };
 
-    static constexpr uint32_t FIRST_SEARCH = 4, MOST_MISSES_BETWEEN_SEARCHES = 64;
+    static constexpr uint32_t FIRST_SEARCH = 4, MAX_MISSES_BETWEEN_SEARCHES = 64;
     static constexpr uint32_t CYCLES_ON_ALL_RADIOS = 2;
 
     static ns3::Time NextAt(ns3::Time first, ns3::Time every) {
@@ -224,7 +224,7 @@ class SleepSchedule {
             }
         }
         if (misses) {
-            const bool searches = misses % MOST_MISSES_BETWEEN_SEARCHES == 0 ||
+            const bool searches = misses % MAX_MISSES_BETWEEN_SEARCHES == 0 ||
                                   (misses >= FIRST_SEARCH && std::has_single_bit(misses));
             KeepAwake(node, {Need::BROADCAST, source, begins - (searches ? Period(node) : guard),
                              begins + Span(stream, CYCLES_ON_ALL_RADIOS) + guard});
