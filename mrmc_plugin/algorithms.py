@@ -19,7 +19,7 @@ class Algorithm:
     code: str | Callable[..., Any] | None
     title: str = ""  # in a sentence, if not the name
     style: int | None = None  # of its lines and markers, the same in every figure
-    # It keeps to a work limit, can mend a scheme, and plans for delivery where frames are lost.
+    # It keeps to a work limit, can adapt a scheme, and plans for delivery where frames are lost.
     is_anytime: bool = False
     replans: bool = True  # on each report of a run
 

@@ -1,4 +1,4 @@
-"""Mends a scheme after the network has changed, and leaves as much of it as it can."""
+"""Re-plans incrementally: adapts a scheme to a changed network, keeping as much as it can."""
 
 import numpy as np
 
@@ -16,21 +16,25 @@ from mrmc_plugin.solver.search.weighting import LocalSearch
 # then replace two old ones, but two may not replace three.
 STICKINESS = 0.25
 WINDOW_SIZE = 12
-WORK_PER_REPAIR, WORK_PER_DEAR = 3_000_000, 30_000
-MAX_REGROWTHS, MAX_BARGAINS = 8, 32
+WORK_PER_ADDITION = 3_000_000
+WORK_PER_DEAR = 30_000
+MAX_REGROWTHS = 8
+MAX_BARGAINS = 32
 
 
 def replan(problem: Problem, kept: Flags, options: Options, deadline: Deadline) -> Outcome:
-    """Reconnect greedily, search around the repairs, and then look for costs that have changed.
+    """Return a scheme for `problem` that stays close to the transmissions in `kept`.
 
-    Those break nothing, and show only as a transmission that is a bargain, or is dear.
+    It reconnects greedily, searches around the added transmissions, and then looks for costs that
+    have changed. A changed cost breaks nothing, and shows only as a transmission that is a bargain,
+    or is dear.
     """
     sticky = problem._replace(cost=problem.cost * np.where(kept, 1 - STICKINESS, 1 + STICKINESS))
     bound = float(fair_shares(problem).sum())
     if problem.node_count <= MAX_NODES_WHEN_TINY:
         return Outcome(enumerated(sticky).chosen, bound)
     cover = _regrown(sticky, kept, deadline)
-    best = _searched(sticky, cover, cover.chosen & ~kept, WORK_PER_REPAIR, options.seed, deadline)
+    best = _searched(sticky, cover, cover.chosen & ~kept, WORK_PER_ADDITION, options.seed, deadline)
     best = _with_bargains(sticky, best, deadline)
     if (dear := best & (problem.cost > problem.cost.min())).any():
         cover = grown_cover(sticky, best)

@@ -96,7 +96,7 @@ def solve(
 
     `auto` and `exact` stop at a proof, or at a limit. A `work_limit`, in units of about a second,
     gives the same answer for a seed on any machine. Given the `previous` scheme of a network that
-    has changed, `auto` mends it quickly and leaves as much of it as it can.
+    has changed, `auto` adapts it quickly and leaves as much of it as it can.
 
     With a `coverage_target`, every link counts at its delivery ratio, and the scheme gets the
     extra relays and repeats that bring the expected share of nodes reached up to the target.

@@ -56,12 +56,12 @@ def test_a_generated_network_solves(tmp_path):
     assert "cost 7, proved optimal" in mrmc("solve", file, "--source", 0).stdout
 
 
-def test_solve_mends_its_own_earlier_output(tmp_path):
+def test_solve_adapts_its_own_earlier_output(tmp_path):
     file = saved(tmp_path / "line.json", in_a_row([1], [1], [1], [1]))
     earlier = saved(tmp_path / "scheme.json", mrmc_json("solve", file, "--source", 0))
     saved(file, in_a_row([1], [1], [1, 2], [1, 2], [2]))
-    mended = mrmc_json("solve", file, "--source", 0, "--previous", earlier)
-    assert mended["forward"] == {"0": [1], "1": [1], "2": [1], "3": [2]}
+    adapted = mrmc_json("solve", file, "--source", 0, "--previous", earlier)
+    assert adapted["forward"] == {"0": [1], "1": [1], "2": [1], "3": [2]}
 
 
 def test_the_first_solve_says_that_it_is_compiling_and_can_be_interrupted(tmp_path):

@@ -25,14 +25,14 @@ def test_a_scheme_that_still_serves_is_left_alone_though_another_is_as_cheap():
 
 
 @given(small_networks(most_nodes=14), small_networks(most_nodes=14))
-def test_any_previous_scheme_can_be_mended(old, new):
+def test_any_previous_scheme_can_be_adapted(old, new):
     previous = solve(Network.from_dict(old), "0").scheme
-    mended = solve(Network.from_dict(new), "0", previous=previous)
-    assert reached(new, mended.scheme.transmissions) == reachable(new)
-    assert mended.lower_bound <= solve(Network.from_dict(new), "0").cost + 1e-12
+    adapted = solve(Network.from_dict(new), "0", previous=previous)
+    assert reached(new, adapted.scheme.transmissions) == reachable(new)
+    assert adapted.lower_bound <= solve(Network.from_dict(new), "0").cost + 1e-12
 
 
-def test_only_auto_mends():
+def test_only_auto_adapts_a_previous_scheme():
     with pytest.raises(InputError, match="only 'auto'"):
         solve(nx.path_graph(2), 0, "bmmn", previous=Scheme(0, {}))
 
@@ -45,9 +45,9 @@ def test_only_auto_mends():
 def test_a_relay_that_has_become_dear_is_gone_round(bystanders, arcs, cost):
     arcs = f"s>ab{bystanders} {arcs}"
     previous = solve(drawn(arcs, a=0.5), "s").scheme
-    mended = solve(drawn(arcs, a=1000), "s", previous=previous)
-    assert ("a" in previous.forward, "a" in mended.scheme.forward) == (True, False)
-    assert mended.cost <= cost
+    adapted = solve(drawn(arcs, a=1000), "s", previous=previous)
+    assert ("a" in previous.forward, "a" in adapted.scheme.forward) == (True, False)
+    assert adapted.cost <= cost
 
 
 @pytest.mark.parametrize("bystanders", ["", "ABCDEFGHIJKL"])

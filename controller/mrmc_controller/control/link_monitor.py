@@ -17,9 +17,10 @@ PROBES_FOR_A_DOUBT = 16
 
 @dataclass
 class LinkMonitor:
-    """Keeps the estimates of the links current, by reports and probes.
+    """Keeps the estimates of the links current, from the agents' reports and from probes.
 
-    `live` says how to follow the network. With `expects_change` it is swept now and then.
+    `live` says how to follow the network. With `expects_change`, there is a sweep now and then, in
+    which every radio probes.
     """
 
     live: LiveSettings = field(default_factory=LiveSettings)
@@ -38,29 +39,32 @@ class LinkMonitor:
         return self.links.latest
 
     def take(self, agents: AgentPool, probes: int, progress: Progress | None = None) -> Survey:
-        """Discovery: every radio sends this many probes."""
+        """Discover the links by having every radio send `probes` probes, and return the survey."""
         self._read(agents, probed=False)
-        full = math.ceil(probes / PROBES_PER_FULL_PROBE)
-        agents.ask_all(Probe(rounds=full), Done, None if probes > full else progress)
-        if probes > full:
-            agents.ask_all(Probe(rounds=probes - full, short=True), Done, progress)
-        return self._after_probes(agents)
+        full_probes = math.ceil(probes / PROBES_PER_FULL_PROBE)
+        agents.ask_all(Probe(rounds=full_probes), Done, None if probes > full_probes else progress)
+        if probes > full_probes:
+            agents.ask_all(Probe(rounds=probes - full_probes, short=True), Done, progress)
+        return self._survey_after_probes(agents)
 
     def resume(self, agents: AgentPool, links: LinkEstimator) -> Survey:
-        """Go on from a discovery that was made elsewhere, and forget what has been counted here."""
+        """Continue from a discovery that was made elsewhere, and return its survey.
+
+        What these agents have counted so far is read and discarded.
+        """
         agents.ask_all(ReadTopology(), Topology)
         self.links = links.resumed_at(agents.now_s)
         assert self.links.latest
         return self.links.latest
 
     def follow(self, agents: AgentPool, before_probes: Callable[[], None] | None = None) -> Survey:
-        """Learn from the frames sent since the last survey, and probe where that leaves a doubt.
+        """Return a new survey from the frames sent since the last, probing links in doubt.
 
-        `before_probes` is called only if there are any, and may let time pass.
+        `before_probes` is called only if probes are due, and may let time pass.
         """
         self._read(agents, probed=False)
         sweeps = self._is_sweep_due()
-        self.has_just_probed = bool(self._probes_due(sweeps) or self._unmeasured())
+        self.has_just_probed = bool(self._probes_due(sweeps) or self._radios_without_airtime())
         if not self.has_just_probed:
             return self.links.survey()
         if before_probes:
@@ -71,29 +75,29 @@ class LinkMonitor:
         by_rounds = defaultdict(list)
         for radio, rounds in self._probes_due(sweeps).items():
             by_rounds[rounds].append(radio)
-        self._probe(agents, self._unmeasured(), Probe(rounds=1))
+        self._probe(agents, self._radios_without_airtime(), Probe(rounds=1))
         for rounds, some in by_rounds.items():
             self._probe(agents, some, Probe(rounds=rounds, short=True))
-        return self._after_probes(agents)
+        return self._survey_after_probes(agents)
 
-    def _unmeasured(self) -> list[int]:
+    def _radios_without_airtime(self) -> list[int]:
         """Return the ids of the radios that have yet to learn a full frame's airtime."""
         assert self.links.reading
         return [i for i, radio in self.links.reading.radios.items() if not radio.frame_airtime_s]
 
     def _probes_due(self, sweeps: bool) -> dict[int, int]:
         """Return how many short probes each radio should send, by its id."""
-        links, reading = self.links, self.links.reading
+        links = self.links
+        reading = self.links.reading
         assert reading
         if self.live.probes:
             return dict.fromkeys(reading.radios, self.live.probes)
         if links.is_moving:
-            once, in_doubt = links.motion.in_doubt(reading), set[int]()
+            once = links.motion.in_doubt(reading)
+            in_doubt = set[int]()
         else:
-            once, in_doubt = (
-                links.history.with_lost_links(reading.time_s),
-                set(links.history.in_doubt),
-            )
+            once = links.history.with_lost_links(reading.time_s)
+            in_doubt = set(links.history.in_doubt)
             channels = {reading.radios[i].channel for i in links.new_radios if i in reading.radios}
             around_new = {i for i, radio in reading.radios.items() if radio.channel in channels}
             if links.latest and links.latest.by_signal.is_lossless:
@@ -106,7 +110,11 @@ class LinkMonitor:
         return {radio: rounds for radio, rounds in due.items() if radio in reading.radios}
 
     def _is_sweep_due(self) -> bool:
-        """Only a probe finds a new link of a radio that never relays. Sweeps grow ever rarer."""
+        """Count one report, and return whether every radio should now probe.
+
+        Only a probe finds a new link of a radio that never relays. Sweeps grow rarer, until they
+        are `sweep_period_s` apart.
+        """
         self._reports_to_sweep -= 1
         if not self.expects_change or self._reports_to_sweep > 0:
             return False
@@ -116,7 +124,9 @@ class LinkMonitor:
         return True
 
     def _probe(self, agents: AgentPool, radios: Collection[int], request: Probe) -> None:
-        names, by_host = list(self.links.radio_ids), defaultdict(list)
+        """Send `request` to the agents of the radios with these ids, skipping absent nodes."""
+        names = list(self.links.radio_ids)
+        by_host = defaultdict(list)
         for node, channel in (names[radio] for radio in radios):
             if node in agents.host_of:
                 by_host[agents.host_of[node]].append((node, channel))
@@ -125,7 +135,8 @@ class LinkMonitor:
             Done,
         )
 
-    def _after_probes(self, agents: AgentPool) -> Survey:
+    def _survey_after_probes(self, agents: AgentPool) -> Survey:
+        """Wait for the probes to leave, read what was heard, and return the new survey."""
         if not agents.is_real:  # real agents answer once their probes have left
             agents.ask_all(Wait(until_quiet=True), Done)
         self.links.new_radios.clear()
@@ -133,20 +144,31 @@ class LinkMonitor:
         self._read(agents, probed=True)
         return self.links.survey()
 
-    def _met_the_probes(self, report: NodeReport) -> bool:
-        """A node that came back meanwhile has no links yet. It must not pass for out of range."""
+    def _was_up_during_probes(self, report: NodeReport) -> bool:
+        """Return whether all of a node's radios have been up since the previous reading.
+
+        A node that came back meanwhile has no links yet, and must not be taken to be out of range.
+        """
         assert self.links.reading
-        before, ids = self.links.reading.radios, self.links.radio_ids
+        before = self.links.reading.radios
+        ids = self.links.radio_ids
         return all(
             ids.get((report.id, radio.channel)) in before and not radio.was_interrupted
             for radio in report.radios
         )
 
     def _read(self, agents: AgentPool, *, probed: bool) -> None:
+        """Collect every agent's report and pass the reports to the link estimator.
+
+        A known node without a report counts as down. Real agents are also told which frame versions
+        to send.
+        """
         replies = agents.ask_all(ReadTopology(), Topology)
         reports = {node.id: node for reply in replies for node in reply.nodes}
         if probed and agents.is_real:
-            reports = {node: one for node, one in reports.items() if self._met_the_probes(one)}
+            reports = {
+                node: one for node, one in reports.items() if self._was_up_during_probes(one)
+            }
         nodes = [
             reports.get(n) or NodeReport(id=n, radios=[], down=True) for n in agents.known_nodes
         ]

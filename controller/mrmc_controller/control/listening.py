@@ -1,4 +1,4 @@
-"""When sleeping nodes listen: by a plan's slots, or as a relay rule may need them."""
+"""Computes when sleeping nodes must listen, under a plan or under a relay rule."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -12,15 +12,22 @@ from mrmc_plugin.relaying.neighbourhood import Transmission
 from mrmc_plugin.solver.listening import frames_listened_for
 
 SPARE_CYCLES = 4  # a relay that gets the broadcast late sends it a cycle later
-MAX_SHARE_OF_PERIOD, MAX_SHARE_UNDER_A_RULE = 0.5, 0.9
+MAX_SHARE_OF_PERIOD = 0.5
+MAX_SHARE_UNDER_A_RULE = 0.9
 DETOUR_FACTOR = 3  # under a rule, a broadcast may take this many times the hops that it must
 
 
 def with_listening(
     schedule: Schedule, survey: Survey, source: str, period_s: float, *, is_certain: bool
 ) -> Schedule:
-    """The same duties, and windows for every node. A node with none has its radios off."""
-    slot_s, access_s = survey.slot_s, survey.longest_access_s
+    """Return the schedule with listening windows added for every node.
+
+    A node with no windows has its radios off. `is_certain` says that every frame of the plan can be
+    counted on to arrive. Raises `InputError` if a broadcast takes so much of `period_s` that radios
+    have no time to sleep.
+    """
+    slot_s = survey.slot_s
+    access_s = survey.longest_access_s
     cycle_s = slots_per_cycle(schedule, survey) * slot_s
     if cycle_s > MAX_SHARE_OF_PERIOD * period_s:
         raise InputError(
@@ -50,7 +57,10 @@ def with_listening(
 
 
 def _replies_to(parent: Duties, schedule: Schedule) -> list[Forward]:
-    """Each child's confirmation, and its own frames on that channel."""
+    """Return the frames that each confirming child of `parent` sends on its reply channel.
+
+    These are the child's confirmation and its own frames on that channel.
+    """
     children = (schedule[child] for repeat in parent.repeat for child in repeat.children)
     return [
         frame
@@ -62,6 +72,7 @@ def _replies_to(parent: Duties, schedule: Schedule) -> list[Forward]:
 
 
 def _repeats_for(child: str, schedule: Schedule) -> list[Forward]:
+    """Return the frames that the parent of `child` repeats until the child confirms."""
     confirm = schedule.get(child, Duties()).confirm
     repeats = schedule[confirm.parent].repeat if confirm else ()
     return [Forward(one.channel, one.slot) for one in repeats if child in one.children]
@@ -74,10 +85,12 @@ def listening_under_a_rule(
     backoff_s: float,
     period_s: float,
 ) -> dict[str, Listening]:
-    """Return when each node listens: from when the shortest path could bring the broadcast.
+    """Return when each node listens for a broadcast that is relayed by a rule.
 
-    It uses only the radios that send or hear one of the frames in `may_send`, and the others are
-    off. With none named, nodes know no links, and listen on all radios from the period's start.
+    A node listens from the moment at which the shortest path could bring the broadcast. It uses
+    only the radios that send or hear one of the frames in `may_send`, and its other radios are off.
+    If `may_send` is None, nodes know no links, and listen on all radios from the start of the
+    period.
     """
     network = survey.heard
     every_radio = {(node, on) for node in network.nodes for on in network.channels(node)}
@@ -103,10 +116,12 @@ def listening_under_a_rule(
 
 
 def _hops_from(source: str, network: Network, sending: Iterable[Transmission]) -> dict[str, int]:
+    """Return the fewest hops from `source` to each node that `sending` can reach."""
     heard_by: dict[str, list[str]] = {}
     for node, channel in sending:
         heard_by.setdefault(node, []).extend(network.hearers(node, channel))
-    hops, queue = {source: 0}, [source]
+    hops = {source: 0}
+    queue = [source]
     for node in queue:
         for hearer in heard_by.get(node, ()):
             if hearer not in hops:

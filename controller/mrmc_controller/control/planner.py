@@ -31,7 +31,10 @@ log = logging.getLogger(__name__)
 
 
 class Plan(NamedTuple):
-    """A scheme and its confirmed hops. Only a minimal scheme on good links has a lower bound."""
+    """A scheme, together with the hops on which the receiver confirms each broadcast.
+
+    Only a minimal scheme on good links has a `lower_bound`.
+    """
 
     scheme: Scheme
     hops: tuple[ConfirmedHop, ...] = ()
@@ -40,16 +43,19 @@ class Plan(NamedTuple):
     budget: MissBudget | None = None  # the misses for which it was made
 
     def cost(self, network: Network, reply_cost: Floats) -> float:
+        """Return the expected cost of one broadcast, including confirmations and repeats."""
         return expected_cost(network, ConfirmedScheme(self.scheme, self.hops), reply_cost)
 
     def prediction(self, network: Network, reply_cost: Floats, seed: int) -> Prediction:
+        """Predict how well a broadcast by this plan is delivered on `network`."""
         return predict_with_hops(network, self.scheme, self.hops, reply_cost, seed)
 
 
 class Planner:
-    """Keeps the plan of one source current.
+    """Keeps the plan of one source current as the links change.
 
-    A plan that stops working changes at once. Otherwise it yields only to a lasting saving.
+    A plan that stops working is changed at once. A plan that still works is replaced only for a
+    lasting saving.
     """
 
     def __init__(
@@ -61,16 +67,21 @@ class Planner:
         seed: int,
         target: CoverageTarget | None,
     ) -> None:
-        self._source, self._algorithm, self._seed = source, algorithm, seed
-        self._plan, self._live, self.target = plan, live, target
+        self._source = source
+        self._algorithm = algorithm
+        self._seed = seed
+        self._plan = plan
+        self._live = live
+        self.target = target
         self.current: Plan | None = None
-        self.is_fresh = True  # rather than mended from the one before
+        self.is_fresh = True  # solved from scratch, rather than kept or adapted
         self.prefers_less_listening = False
         self.solver_wall_s = 0.0
         self._reports_with_saving = 0
         self._settled_on: Network | None = None
 
     def adopt(self, plan: Plan) -> None:
+        """Make `plan` the current plan, without solving."""
         self.current = plan
 
     def update(self, trusted: Network, reply_cost: Floats, *, is_foreseen: bool = False) -> Plan:
@@ -84,51 +95,67 @@ class Planner:
             elif self._settled_on and trusted.equals(self._settled_on):
                 self.is_fresh = False
             else:
-                self.current = self._follow(trusted, reply_cost, self.current)
+                self.current = self._replan(trusted, reply_cost, self.current)
         is_settled = self.current.is_minimal and not self._reports_with_saving
         # A user's function may go by more than the network, so it is always asked.
         self._settled_on = trusted if is_settled and self._algorithm.is_built_in else None
         return self.current
 
-    def _follow(self, trusted: Network, reply_cost: Floats, current: Plan) -> Plan:
-        work_limit, self.is_fresh = self._live.work_limit, False
-        fresh = self._solve(trusted, reply_cost, work_limit, current, mend=False)
+    def _replan(self, trusted: Network, reply_cost: Floats, current: Plan) -> Plan:
+        """Return `current`, an adaptation of it, or a new plan, whichever suits the links.
+
+        A new plan replaces a working one only after it has been cheaper for more than
+        `hold_reports` reports in a row.
+        """
+        work_limit = self._live.work_limit
+        self.is_fresh = False
+        fresh = self._solve(trusted, reply_cost, work_limit, current, warm_start=False)
         must_change = not self._still_serves(trusted, reply_cost, current, fresh)
         if must_change and (not self._algorithm.is_anytime or not fresh.is_minimal):
             self._reports_with_saving = 0
             return fresh
         if must_change:
-            current = self._solve(trusted, reply_cost, work_limit, current, mend=True)
+            current = self._solve(trusted, reply_cost, work_limit, current, warm_start=True)
         cost, fresh_cost = (plan.cost(trusted, reply_cost) for plan in (current, fresh))
         saves = fresh_cost < (1 - self._live.min_saving) * cost
         # Once the losses are over, nothing is left to be redundant against.
         saves |= fresh.is_minimal and not current.is_minimal and fresh_cost < cost
         self._reports_with_saving = self._reports_with_saving + 1 if saves else 0
-        if self._reports_with_saving <= (0 if must_change else self._live.hold_reports):
+        hold_reports = 0 if must_change else self._live.hold_reports
+        if self._reports_with_saving <= hold_reports:
             return current
-        self._reports_with_saving, self.is_fresh = 0, True
+        self._reports_with_saving = 0
+        self.is_fresh = True
         return fresh
 
     def _still_serves(
         self, trusted: Network, reply_cost: Floats, current: Plan, fresh: Plan
     ) -> bool:
+        """Return whether `current` is still good enough on the `trusted` links.
+
+        All its radios must still exist. Where frames are lost, its predicted coverage must come
+        close to the goal, or to that of the `fresh` plan. Otherwise it must be a valid scheme for
+        these links.
+        """
         hops = current.hops
-        radios = Scheme(self._source, {hop.child: [hop.reply_channel] for hop in hops})
-        if any((scheme.radios_in(trusted) < 0).any() for scheme in (current.scheme, radios)):
+        replies = Scheme(self._source, {hop.child: [hop.reply_channel] for hop in hops})
+        if any((scheme.radios_in(trusted) < 0).any() for scheme in (current.scheme, replies)):
             return False
         if self.target and not (fresh.is_minimal and current.is_minimal):
             # A child that has moved out of reach would draw every repeat.
             if len(Hops(trusted, reply_cost).links_of(hops)) < len(hops):
                 return False
-            audience = len(trusted.nodes) - 1
-            budget = fresh.budget or MissBudget(0, (1 - self.target.target) * audience)
-            ours = current.prediction(trusted, reply_cost, self._seed).coverage
-            ours += TOLERATED_EXCESS * budget.avoidable / audience + FINEST_MISS_RATE
-            if ours >= 1 - budget.most_missed / audience:
+            receiver_count = len(trusted.nodes) - 1
+            budget = fresh.budget or MissBudget(0, (1 - self.target.target) * receiver_count)
+            coverage = current.prediction(trusted, reply_cost, self._seed).coverage
+            coverage += TOLERATED_EXCESS * budget.avoidable / receiver_count + FINEST_MISS_RATE
+            if coverage >= 1 - budget.most_missed / receiver_count:
                 return True
-            return ours >= fresh.prediction(trusted, reply_cost, self._seed).coverage
+            return coverage >= fresh.prediction(trusted, reply_cost, self._seed).coverage
         try:
-            check_scheme(self._perfect_part(trusted) or trusted, current.scheme, min_delivery=0)
+            check_scheme(
+                self._lossless_subnetwork(trusted) or trusted, current.scheme, min_delivery=0
+            )
         except SchemeError:
             return False
         return True
@@ -140,13 +167,19 @@ class Planner:
         work_limit: float,
         current: Plan | None = None,
         *,
-        mend: bool = False,
+        warm_start: bool = False,
     ) -> Plan:
-        """A plan for losses always builds on `current`. A minimal one does so only to `mend` it."""
+        """Run the planning algorithm on the `trusted` links, and return its plan.
+
+        `auto`'s plan for lossy links always builds on `current`. Any other plan does so only with
+        `warm_start`.
+        """
         if not self._algorithm.is_built_in:
             return self._checked(trusted, self._algorithm.function(trusted, self._source))
-        plan, target, perfect = self._plan, self.target, self._perfect_part(trusted)
-        if self._algorithm.is_anytime and target and not perfect:
+        plan = self._plan
+        target = self.target
+        lossless = self._lossless_subnetwork(trusted)
+        if self._algorithm.is_anytime and target and not lossless:
             previous = ConfirmedScheme(current.scheme, current.hops) if current else None
             deadline = Deadline(plan.time_limit_s or OTHER_TIME_LIMIT_S)
             found, budget = plan_delivery(
@@ -160,35 +193,47 @@ class Planner:
                 deadline,
             )
             return Plan(*found, is_minimal=False, budget=budget)
-        tops_up = target is not None and not perfect
+        adds_redundancy = target is not None and not lossless
         options = Options(
             time_limit_s=plan.time_limit_s,
             work_limit=work_limit if self._algorithm.is_anytime else None,
             seed=self._seed,
-            min_delivery=plan.link_threshold if tops_up else 0,
-            coverage_target=target.target if target and tops_up else None,
+            min_delivery=plan.link_threshold if adds_redundancy else 0,
+            coverage_target=target.target if target and adds_redundancy else None,
             epsilon=plan.epsilon,
             prune=plan.prune,
         )
-        mended = current.scheme if current and mend else None
-        solution = solve_by(self._algorithm, perfect or trusted, self._source, options, mended)
+        start_scheme = current.scheme if current and warm_start else None
+        solution = solve_by(
+            self._algorithm, lossless or trusted, self._source, options, start_scheme
+        )
         scheme = solution.scheme
-        if self.prefers_less_listening and self._algorithm.is_anytime and not (mended or tops_up):
-            scheme = with_less_listening(perfect or trusted, scheme)
-        return Plan(scheme, lower_bound=solution.lower_bound, is_minimal=not tops_up)
+        may_rearrange = self._algorithm.is_anytime and not (start_scheme or adds_redundancy)
+        if self.prefers_less_listening and may_rearrange:
+            scheme = with_less_listening(lossless or trusted, scheme)
+        return Plan(scheme, lower_bound=solution.lower_bound, is_minimal=not adds_redundancy)
 
-    def _perfect_part(self, trusted: Network) -> Network | None:
-        """The links that lose nothing, if a target asks for all nodes and they lead to all."""
+    def _lossless_subnetwork(self, trusted: Network) -> Network | None:
+        """Return the network of lossless links if the plan can use them alone, or else None.
+
+        It can if they lead to every reachable node, and the target either asks for all nodes or is
+        the default.
+        """
         if not self.target:
             return None
         may_miss = (1 - self.target.target) * (len(trusted.nodes) - 1)
         if may_miss >= 1 and not self.target.is_default:
             return None
-        perfect, source = trusted.with_min_delivery(1), trusted.number_of(self._source)
-        return perfect if (perfect.reached(source) == trusted.reached(source)).all() else None
+        lossless = trusted.with_min_delivery(1)
+        source = trusted.number_of(self._source)
+        return lossless if (lossless.reached(source) == trusted.reached(source)).all() else None
 
     def _checked(self, trusted: Network, scheme: object) -> Plan:
-        """A user's scheme may leave nodes out: the measurement will show it."""
+        """Validate what a user's planning function returned, and wrap it in a plan.
+
+        A user's scheme may leave nodes out. That draws only a warning, because the measurement will
+        show it.
+        """
         if not isinstance(scheme, Scheme) or scheme.source != self._source:
             raise InputError(
                 f"a planner must return a Scheme for {self._source!r}, not {scheme!r:.80}"
@@ -203,6 +248,7 @@ class Planner:
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
+        """Add the wall-clock time of the enclosed block to `solver_wall_s`."""
         started_s = time.perf_counter()
         yield
         self.solver_wall_s += time.perf_counter() - started_s

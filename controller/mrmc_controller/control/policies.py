@@ -1,4 +1,4 @@
-"""What the controller does about each survey, for each way of relaying.
+"""Policies that keep the nodes' relaying in step with each new survey of the links.
 
 A reaction is a generator that pauses wherever a message has to cross the control network. Whoever
 drives it decides how long that takes.
@@ -43,6 +43,8 @@ class RelayState(NamedTuple):
 
 
 class PlanChange(NamedTuple):
+    """A record of one new plan version coming into force for a source."""
+
     time_s: float
     source: str
     version: int
@@ -55,19 +57,22 @@ class Policy(ABC):
     def __init__(
         self, agents: AgentPool, sources: Sequence[str], sleep_period_s: float | None
     ) -> None:
-        """With `sleep_period_s`, nodes are told when to listen."""
-        self._agents, self.sources, self._sleep_period_s = agents, sources, sleep_period_s
+        """Set up a policy for `sources`. With `sleep_period_s`, nodes are told when to listen."""
+        self._agents = agents
+        self.sources = sources
+        self._sleep_period_s = sleep_period_s
         self.states: dict[str, RelayState] = {}
         self.changes: list[PlanChange] = []
 
     @abstractmethod
-    def react(self, survey: Survey) -> Iterator[None]: ...
+    def react(self, survey: Survey) -> Iterator[None]:
+        """Bring the nodes up to date with `survey`, yielding wherever a message is in transit."""
 
     def note_coverage(self, source: str, coverage: float, state: RelayState) -> None:  # noqa: B027
-        """Take note of what one broadcast was measured to reach."""
+        """Record the coverage that one broadcast was measured to reach."""
 
     def settle(self, survey: Survey) -> None:
-        """React with no delay."""
+        """Run the whole reaction to `survey` at once, with no control delay."""
         for _ in self.react(survey):
             pass
 
@@ -77,7 +82,10 @@ class Policy(ABC):
 
 
 class ByRule(Policy):
-    """Nodes follow a relay rule. They are told the links that a plan would be made from."""
+    """A policy under which nodes follow a relay rule.
+
+    If the rule uses links, the nodes are told the links that a plan would be made from.
+    """
 
     def __init__(
         self,
@@ -89,7 +97,8 @@ class ByRule(Policy):
         sleep_period_s: float | None = None,
     ) -> None:
         super().__init__(agents, sources, sleep_period_s)
-        self._rule, self._backoff_s = rule, baselines.backoff_of(rule)
+        self._rule = rule
+        self._backoff_s = baselines.backoff_of(rule)
         self._all_interfaces = baselines.all_interfaces
         self._request = partial(
             rule_request, rule, self._backoff_s, all_interfaces=baselines.all_interfaces
@@ -105,6 +114,7 @@ class ByRule(Policy):
         self.settle(survey)
 
     def react(self, survey: Survey) -> Iterator[None]:
+        """Send the nodes the trusted links, if those have changed, and say when to listen."""
         network = survey.heard
         if self._rule.uses_links:
             network = self._hysteresis.trusted(survey, self.sources)
@@ -114,10 +124,12 @@ class ByRule(Policy):
             yield
             self._agents.ask_all(self._request(network.radio_links()), messages.Done)
         self.states = dict.fromkeys(self.sources, RelayState(network))
-        for source in self.sources if self._sleep_period_s else ():
-            self._tell_when_to_listen(source, network, survey)
+        if self._sleep_period_s:
+            for source in self.sources:
+                self._tell_when_to_listen(source, network, survey)
 
     def _tell_when_to_listen(self, source: str, network: Network, survey: Survey) -> None:
+        """Compute and install each node's listening windows for the broadcasts of `source`."""
         assert self._sleep_period_s
         may_send = None
         if self._rule.uses_links:
@@ -131,11 +143,11 @@ class ByRule(Policy):
 
 
 class Planned(Policy):
-    """Nodes follow tables, from a plan for each source.
+    """A policy under which nodes follow forwarding tables, from one plan for each source.
 
-    `share` of the reachable nodes replaces the settings' coverage target, and `threshold` their
-    least delivery of a good link. `widen` may add frames to each scheme. No plan is made for a
-    source that is `suspended`.
+    `share` is a share of the reachable nodes, and replaces the settings' coverage target.
+    `threshold` replaces the settings' lowest delivery ratio of a good link. `widen` may add frames
+    to each scheme. No plan is made for a source that is in `suspended`.
     """
 
     def __init__(
@@ -153,7 +165,10 @@ class Planned(Policy):
         sleep_period_s: float | None = None,
     ) -> None:
         super().__init__(agents, sources, sleep_period_s)
-        self._algorithm, self._settings, self._live, self._seed = algorithm, plan, live, seed
+        self._algorithm = algorithm
+        self._settings = plan
+        self._live = live
+        self._seed = seed
         self._share = share
         self._widen = widen
         self.on_push: Callable[[Survey, Sequence[ForwardingTable]], None] = lambda *_: None
@@ -169,12 +184,15 @@ class Planned(Policy):
         self.planners: dict[str, Planner] = {}
         self.rollouts: dict[str, Rollout] = {}
         self.schedules: dict[str, Schedule] = {}
-        self._aims: dict[str, RelayState] = {}
+        self._planned_states: dict[str, RelayState] = {}
         for source in sources:
             self.add_source(source, adopt=False)
 
     def add_source(self, source: str, *, adopt: bool) -> None:
-        """With `adopt`, a plan that the nodes already follow is kept for as long as it serves."""
+        """Start planning for `source`, with a new planner.
+
+        With `adopt`, a plan that the nodes already follow is kept for as long as it serves.
+        """
         self.sources = list(dict.fromkeys([*self.sources, source]))
         target: CoverageTarget | None = None
         if self._share:
@@ -186,8 +204,9 @@ class Planned(Policy):
         self.planners[source] = planner
         rollout = self.rollouts[source] = Rollout(self._agents, source)
         self.schedules[source] = rollout.schedule if adopt and rollout.in_force else {}
-        if schedule := self.schedules[source]:
-            planner.adopt(_plan_behind(source, schedule))
+        schedule = self.schedules[source]
+        if schedule:
+            planner.adopt(_plan_from_schedule(source, schedule))
 
     def start_afresh(self, survey: Survey) -> None:
         self._hysteresis = self._new_hysteresis()
@@ -199,53 +218,65 @@ class Planned(Policy):
         del self.changes[changes_before:]  # a first plan is no change of plan
 
     def note_coverage(self, source: str, coverage: float, state: RelayState) -> None:
-        if state.prediction and (target := self.planners[source].target):
+        if not state.prediction:
+            return
+        target = self.planners[source].target
+        if target:
             target.note(coverage, state.prediction.coverage)
 
     def is_in_force(self, source: str) -> bool:
-        """Whether the nodes follow the latest plan for it."""
-        return self.states.get(source) is self._aims.get(source)
+        """Return whether the nodes follow the latest plan for `source`."""
+        return self.states.get(source) is self._planned_states.get(source)
 
     def prepare(self, survey: Survey) -> dict[str, TableUpdate]:
         """Plan for each source that is up, and return what would have to be sent."""
-        trusted, updates = self._hysteresis.trusted(survey, self.sources), {}
+        trusted = self._hysteresis.trusted(survey, self.sources)
+        updates = {}
         for source in self.sources:
             is_up = source in trusted.numbers and source not in survey.down
             if is_up and source not in self.suspended:
-                self._aims[source] = self._plan(source, survey, trusted)
-                if update := self.rollouts[source].prepare(survey, self.schedules[source]):
+                self._planned_states[source] = self._plan(source, survey, trusted)
+                update = self.rollouts[source].prepare(survey, self.schedules[source])
+                if update:
                     updates[source] = update
                 else:
-                    self.states[source] = self._aims[source]
+                    self.states[source] = self._planned_states[source]
         return updates
 
     def react(self, survey: Survey) -> Iterator[None]:
+        """Plan, push the changed tables, and then switch each source to its new version.
+
+        A source keeps its old plan if any relay fails to acknowledge its table.
+        """
         updates = self.prepare(survey)
         if not updates:
             return
         yield
         for source, update in list(updates.items()):
             self.on_push(survey, update.tables)
-            if silent := self.rollouts[source].push(update):
+            silent = self.rollouts[source].push(update)
+            if silent:
                 log.debug("%r keeps its old plan: no answer from %s.", source, silent)
                 del updates[source]
         yield
         for source, update in updates.items():
             if not self.rollouts[source].switch(update):
                 continue
-            self.states[source] = self._aims[source]
-            version, pushed = update.switch.version, len(update.tables)
+            self.states[source] = self._planned_states[source]
+            version = update.switch.version
+            pushed = len(update.tables)
             self.changes.append(PlanChange(self._agents.now_s, source, version, pushed))
 
     def _plan(self, source: str, survey: Survey, trusted: Network) -> RelayState:
-        planner, before = self.planners[source], self.planners[source].current
+        """Update the plan and the slot schedule of `source`, and return the resulting state."""
+        planner = self.planners[source]
+        before = planner.current
         plan = planner.update(trusted, survey.reply_cost, is_foreseen=survey.is_foreseen)
-        kept = (
-            {}
-            if planner.is_fresh
-            or (plan is not before and (self._sleep_period_s or not plan.is_minimal))
-            else self.schedules[source]
+        has_changed = plan is not before
+        needs_new_slots = planner.is_fresh or (
+            has_changed and (self._sleep_period_s or not plan.is_minimal)
         )
+        kept = {} if needs_new_slots else self.schedules[source]
         # A node that is down may come back at any moment, and send by the table that it holds.
         held = self.rollouts[source].schedule
         reserved = {entry for node in survey.down & held.keys() for entry in held[node].slots}
@@ -253,7 +284,8 @@ class Planned(Policy):
         self.schedules[source] = assign_slots(
             survey.by_signal, scheme, self._settings.link_threshold, kept, reserved, plan.hops
         )
-        if period_s := self._sleep_period_s:
+        period_s = self._sleep_period_s
+        if period_s:
             self.schedules[source] = with_listening(
                 self.schedules[source],
                 survey,
@@ -267,11 +299,12 @@ class Planned(Policy):
 
 
 def is_certain(plan: Plan, survey: Survey) -> bool:
-    """Whether each frame of the plan can be counted on to arrive."""
+    """Return whether every frame of the plan can be counted on to arrive."""
     return plan.is_minimal and survey.network.is_lossless and not survey.is_foreseen
 
 
-def _plan_behind(source: str, schedule: Schedule) -> Plan:
+def _plan_from_schedule(source: str, schedule: Schedule) -> Plan:
+    """Reconstruct a plan from the duties that the nodes already hold."""
     forward = {node: [on for on, _ in own.forward] for node, own in schedule.items() if own.forward}
     hops = tuple(
         ConfirmedHop(

@@ -1,4 +1,4 @@
-"""Puts plans into force: only the tables that changed, and without losing a broadcast."""
+"""Puts plans into force, sending only the tables that changed and losing no broadcast."""
 
 import math
 from collections import defaultdict
@@ -25,19 +25,28 @@ class TableUpdate:
 
 
 class Rollout:
-    """The tables that the nodes hold for one source, and the version that the source uses."""
+    """Tracks and updates the tables that the nodes hold for one source.
+
+    An update has three steps: `prepare` finds the tables that differ, `push` installs them, and
+    `switch` has the source use their version.
+    """
 
     def __init__(self, agents: AgentPool, source: str) -> None:
-        self._agents, self._source = agents, source
+        self._agents = agents
+        self._source = source
         self.held: dict[str, ForwardingTable] = {}  # as acknowledged
         self.in_force: messages.UsePlan | None = None
-        # They may hold a table that takes a channel from them, and that never came into force.
+        # Nodes that may hold a table that drops one of their channels and never came into force.
         self.cut_back: set[str] = set()
-        self._unfinished, self._next_version = True, 1
+        self._is_unfinished = True
+        self._next_version = 1
         self.take_stock(agents.ask_all(messages.ReadTables(), messages.TablesHeld))
 
     def take_stock(self, reports: Sequence[messages.TablesHeld]) -> None:
-        """Go on from what the nodes say that they hold. Those that are away said it earlier."""
+        """Update the record of tables and of the version in force from the nodes' reports.
+
+        For a node that is away, what it said earlier still stands.
+        """
         present = self._agents.host_of
         tables = [t for report in reports for t in report.tables if t.source == self._source]
         plans = [plan for report in reports for plan in report.plans if plan.source == self._source]
@@ -47,16 +56,17 @@ class Rollout:
             self.in_force = plans[0] if plans else None
         newest = max([one.version for one in tables] + [plan.version for plan in plans], default=0)
         self._next_version = max(self._next_version, newest + 1)
-        self._unfinished = not self.in_force or newest > self.in_force.version
-        if not self._unfinished:
+        self._is_unfinished = not self.in_force or newest > self.in_force.version
+        if not self._is_unfinished:
             self.cut_back &= self.held.keys() - present.keys()
 
     @property
     def schedule(self) -> Schedule:
+        """Return the acknowledged duties of each node that has anything to send."""
         return {node: table.duties for node, table in self.held.items() if table.duties.slots}
 
     def prepare(self, survey: Survey, schedule: Schedule) -> TableUpdate | None:
-        """What must be sent for `schedule` to hold, or None if it already does."""
+        """Return the update that puts `schedule` into force, or None if it already is."""
         # A version that never came into force is used again, so it cannot crowd out one that did.
         version = self._next_version
         # An empty table counts too: a node that has none floods.
@@ -67,8 +77,10 @@ class Rollout:
             if node not in survey.down
             and (node not in self.held or self.held[node].duties != duties)
         ]
-        has_room = self.in_force and self.in_force.slot_s * (1 + SLOT_TOLERANCE) >= survey.slot_s
-        if has_room and not tables and not self._unfinished:
+        slot_is_long_enough = (
+            self.in_force and self.in_force.slot_s * (1 + SLOT_TOLERANCE) >= survey.slot_s
+        )
+        if slot_is_long_enough and not tables and not self._is_unfinished:
             return None
         switch = messages.UsePlan(
             source=self._source,
@@ -80,12 +92,13 @@ class Rollout:
 
     def push(self, update: TableUpdate) -> list[str]:
         """Install the tables, and return the relays that did not acknowledge theirs."""
-        self._unfinished = True
+        self._is_unfinished = True
         by_host = defaultdict(list)
         for table in update.tables:
             if table.node in self._agents.host_of:
                 by_host[self._agents.host_of[table.node]].append(table)
-                if (held := self.held.get(table.node)) and _channels(held) - _channels(table):
+                held = self.held.get(table.node)
+                if held and _channels(held) - _channels(table):
                     self.cut_back.add(table.node)
         requests = {host: messages.InstallTables(tables=some) for host, some in by_host.items()}
         replies = self._agents.ask(requests, messages.TablesInstalled)
@@ -99,21 +112,28 @@ class Rollout:
         return silent
 
     def switch(self, update: TableUpdate) -> bool:
+        """Tell the source to use the update's version, and return whether the switch is done."""
         if self._agents.ask_host(self._source, update.switch, messages.Done):
-            self.in_force, self._unfinished = update.switch, False
+            self.in_force = update.switch
+            self._is_unfinished = False
             self.cut_back.clear()
         # The source may have switched even if its answer was lost.
         self._next_version = update.switch.version + 1
-        return not self._unfinished
+        return not self._is_unfinished
 
     def withdraw(self) -> None:
-        """Have the source send with no plan's version, on which every node floods."""
+        """Take the plan out of force, so that every node floods the source's broadcasts.
+
+        The source then sends its frames without a plan's version.
+        """
         order = messages.UseFlooding(backoff_s=DEFAULT_BACKOFF_S)
         if self.in_force and self._agents.ask_host(self._source, order, messages.Done):
-            self.in_force, self._unfinished = None, True
+            self.in_force = None
+            self._is_unfinished = True
 
 
 def slots_per_cycle(schedule: Schedule, survey: Survey) -> int:
+    """Return the number of slots in one cycle of the schedule, including spare slots."""
     slots = 1 + max((slot for duties in schedule.values() for _, slot in duties.slots), default=0)
     if any(duties.repeat for duties in schedule.values()):
         # Spare slots let the last confirmation arrive before the first repeat is due.

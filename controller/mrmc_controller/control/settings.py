@@ -1,4 +1,4 @@
-"""How the controller plans, and how it follows a changing network."""
+"""Settings for how the controller plans, and for how it follows a changing network."""
 
 from typing import Annotated
 
@@ -13,6 +13,10 @@ from mrmc_plugin.validation import Settings
 DEFAULT_COVERAGE_TARGET = 0.999
 
 
+# These classes have comments, because a docstring would become part of the published schemas.
+
+
+# What a plan aims at, and how much effort the solver may spend on it.
 class PlanSettings(Settings):
     min_delivery: Share | None = None
     coverage_target: float | None = Field(None, gt=0, le=1)
@@ -26,17 +30,22 @@ class PlanSettings(Settings):
 
     @property
     def link_threshold(self) -> float:
-        """The least delivery of a link that counts as good."""
+        """Return the lowest delivery ratio at which a link counts as good."""
         return DEFAULT_MIN_DELIVERY if self.min_delivery is None else self.min_delivery
 
     def target_of(self, algorithm: Algorithm) -> float | None:
-        """What it aims at where frames are lost. `auto` aims at delivery unless told otherwise."""
+        """Return the coverage that `algorithm` aims at on lossy links, or None if it has no aim.
+
+        `auto` has a default target, unless `min_delivery` is set. A user's own algorithm never has
+        a target.
+        """
         if not algorithm.is_built_in:
             return None
-        is_free = algorithm.is_anytime and self.min_delivery is None
-        return self.coverage_target or (DEFAULT_COVERAGE_TARGET if is_free else None)
+        has_default_target = algorithm.is_anytime and self.min_delivery is None
+        return self.coverage_target or (DEFAULT_COVERAGE_TARGET if has_default_target else None)
 
 
+# The backoffs, link thresholds and channel use of the relay rules that plans are compared with.
 class BaselineSettings(Settings):
     mcsp_backoff_s: float = Field(RELAY_RULES["mcsp"].backoff_s, ge=0, le=60)
     mcsp_thresholds: list[Share] = Field([0.5, 0.7, 0.8, 0.9, 0.95], min_length=1)
@@ -45,10 +54,12 @@ class BaselineSettings(Settings):
     all_interfaces: bool = False
 
     def backoff_of(self, rule: RelayRule) -> float:
+        """Return a rule's backoff in seconds: from `backoff_s`, its own key, or its default."""
         own_key_s: float = getattr(self, f"{rule.name}_backoff_s", rule.backoff_s)
         return self.backoff_s.get(rule.name, own_key_s)
 
 
+# The controller's limits when it serves real agents.
 class TestbedSettings(Settings):
     reply_limit_s: float = Field(5.0, ge=0.1, le=3600)
     heard_within_s: float = Field(30.0, gt=0)
@@ -56,6 +67,7 @@ class TestbedSettings(Settings):
     most_sources: int = Field(64, ge=1)
 
 
+# How the controller follows a changing network: reports, probes and re-planning.
 class LiveSettings(Settings):
     report_period_s: float = Field(1.0, ge=0.01, le=86_400)
     control_delay_s: float = Field(0.02, ge=0, le=86_400)
@@ -69,5 +81,8 @@ class LiveSettings(Settings):
 
     @property
     def horizon_s(self) -> float:
-        """How far to look ahead: a plan serves until the next one has been handed over."""
+        """Return how far ahead to predict movement, or 0 if `anticipate_motion` is off.
+
+        A plan has to serve until the next one has been handed over.
+        """
         return self.report_period_s + 2 * self.control_delay_s if self.anticipate_motion else 0

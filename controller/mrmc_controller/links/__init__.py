@@ -1,1 +1,1 @@
-"""What the controller knows of links: reports, their history, movement, and when to probe."""
+"""Estimates the links from the agents' reports, their history and the nodes' movement."""

@@ -1,4 +1,4 @@
-"""The counts of every link so far, and whether new counts agree with them."""
+"""Accumulates the frame counts of every link, and detects new counts that contradict them."""
 
 from typing import NamedTuple
 
@@ -12,13 +12,17 @@ from mrmc_plugin.model.estimation import estimate_deliveries
 
 FRAMES_REMEMBERED = 500  # on each link, so that a slow drift is followed too
 SURPRISING_CHANCE = 1e-5
-GOOD_DELIVERY, DEAD_DELIVERY = 0.3, 0.1
+GOOD_DELIVERY = 0.3
+DEAD_DELIVERY = 0.1
 LOST_LINK_WATCHED_S = 300.0
 MAX_FRAMES_IN_FLIGHT = 2
 
 
 class Estimates(NamedTuple):
-    """What links deliver, collisions aside, and the number of frames that this is as good as."""
+    """The estimated delivery ratio of each link, leaving collisions aside.
+
+    `evidence` is the number of frames that each estimate is as good as.
+    """
 
     keys: LinkKeys
     delivery: Floats
@@ -38,27 +42,33 @@ class LinkHistory:
         self._memory_s = memory_s
         self.keys: LinkKeys = np.zeros(0, dtype=np.int64)
         self._counts = np.zeros((len(FrameCounts._fields), 0))
-        self._counted_s, self._lost_s, self._in_flight, self._lost_in_a_row = np.zeros((4, 0))
+        self._counted_s = np.zeros(0)  # by link: when a frame was last sent on it
+        self._lost_s = np.zeros(0)  # by link: when it died, or minus infinity
+        self._in_flight = np.zeros(0)
+        self._lost_in_a_row = np.zeros(0)
         self._frames_sent = np.zeros(0)  # by radio, since it came up
         self._estimates = Estimates(self.keys, np.zeros(0), np.zeros(0))
         self.exponent = 1.0
         self.in_doubt: set[int] = set()  # radios, by id
 
     def counts(self, keys: LinkKeys) -> FrameCounts:
+        """Return the accumulated counts of the links `keys`, with zeros for unknown links."""
         return FrameCounts(*looked_up(self.keys, self._counts, keys))
 
-    def with_few_frames(self, fewest: int) -> set[int]:
-        return set(np.flatnonzero(self._frames_sent < fewest).tolist())
+    def with_few_frames(self, min_frames: int) -> set[int]:
+        """Return the ids of the radios that have sent under `min_frames` since they came up."""
+        return set(np.flatnonzero(self._frames_sent < min_frames).tolist())
 
     def with_lost_links(self, now_s: float) -> set[int]:
-        """The radios with a link that died lately, and may come back."""
+        """Return the ids of the radios with a link that died lately, and may come back."""
         senders, _ = ends_of(self.keys[now_s - self._lost_s < LOST_LINK_WATCHED_S])
         return set(senders.tolist())
 
     def add(self, reading: Reading, was_up: Flags, *, probed: bool, skew: float | None) -> None:
-        """Only radios that were up throughout count.
+        """Add a reading's counts, and put in doubt the senders whose links they contradict.
 
-        If reports have no common instant, `skew` is the share of the period by which they differ.
+        Only radios that were up throughout count, as `was_up` gives them by id. If the reports have
+        no common instant, `skew` is the share of the period by which they differ.
         """
         keys = np.union1d(self.keys, reading.keys)
         keys = keys[reading.joins_radios_up(keys)]
@@ -73,7 +83,8 @@ class LinkHistory:
         counted_s = looked_up(self.keys, self._counted_s, keys, reading.time_s)
         self._lost_s = looked_up(self.keys, self._lost_s, keys, -np.inf)
         self._lost_in_a_row = looked_up(self.keys, self._lost_in_a_row, keys) * is_counted
-        self._in_flight, self.keys = looked_up(self.keys, self._in_flight, keys) * is_counted, keys
+        self._in_flight = looked_up(self.keys, self._in_flight, keys) * is_counted
+        self.keys = keys
 
         new = FrameCounts(*np.array(reading.counts(keys)) * is_counted)
         if skew is not None:
@@ -97,7 +108,9 @@ class LinkHistory:
         self._frames_sent = (self._frames_sent + reading.frames_sent * was_up) * reading.is_up
 
     def estimate(self, reading: Reading, now_s: float) -> Estimates:
-        counts, (senders, hearers) = FrameCounts(*self._counts), ends_of(self.keys)
+        """Return each link's estimate from the counts so far, and note the links that died."""
+        counts = FrameCounts(*self._counts)
+        senders, hearers = ends_of(self.keys)
         self.exponent = length_exponent(counts)
         heard, sent = as_full_frames(counts, self.exponent)
         delivery, evidence = estimate_deliveries(
@@ -110,22 +123,26 @@ class LinkHistory:
         return self._estimates
 
     def shift_clock(self, by_s: float) -> None:
-        self._counted_s, self._lost_s = self._counted_s + by_s, self._lost_s + by_s
+        """Move every stored time forward by `by_s`."""
+        self._counted_s = self._counted_s + by_s
+        self._lost_s = self._lost_s + by_s
 
     def _weight_after(self, age_s: Floats) -> Floats:
+        """Return the weight that counts keep after `age_s`, which is 1 without `memory_s`."""
         if self._memory_s is None:
             return np.ones_like(age_s)
         return np.exp(-age_s / self._memory_s) if self._memory_s else np.zeros_like(age_s)
 
     def _surprises(self, new: FrameCounts) -> Flags:
-        """Links with far fewer or far more arrivals than their estimate allows."""
+        """Flag the links with far fewer or far more arrivals than their estimate allows."""
         known, delivery, evidence = self._estimates
         was_exact = len(known) and np.isinf(evidence).all()
         expected = looked_up(known, delivery, self.keys)
         slack = 1 / (1 + looked_up(known, evidence, self.keys, np.inf if was_exact else 0))
         lowest = expected * (1 - slack)
         highest = (lowest + slack) ** (1 / self.exponent)
-        heard, lost = new.heard, np.maximum(new.clear - new.heard, self._lost_in_a_row)
+        heard = new.heard
+        lost = np.maximum(new.clear - new.heard, self._lost_in_a_row)
         too_few = (lost > 0) & (betainc(lost, heard + 1, 1 - lowest) < SURPRISING_CHANCE)
         too_many = (heard > 0) & (betainc(heard, lost + 1, highest) < SURPRISING_CHANCE)
         return too_few | too_many  # type: ignore[no-any-return]
@@ -133,9 +150,13 @@ class LinkHistory:
     def _without_frames_in_flight(
         self, new: FrameCounts, skew: float, counts_data: Flags
     ) -> FrameCounts:
-        """A frame may be in one end's report and the other's next. Only those beyond are lost."""
+        """Return `new` without the sent frames that may yet be reported as heard.
+
+        A frame may be in one end's report and in the other end's next report. Only the frames
+        beyond that allowance count as lost.
+        """
         flowing = np.maximum(new.full_sent, new.full_heard) * counts_data
-        most = np.minimum(flowing, np.floor(skew * flowing) + MAX_FRAMES_IN_FLIGHT)
+        max_in_flight = np.minimum(flowing, np.floor(skew * flowing) + MAX_FRAMES_IN_FLIGHT)
         unmatched = self._in_flight + new.full_sent - new.full_heard
-        self._in_flight = unmatched.clip(-most, most)
-        return new._replace(full_sent=new.full_heard + np.maximum(unmatched - most, 0))
+        self._in_flight = unmatched.clip(-max_in_flight, max_in_flight)
+        return new._replace(full_sent=new.full_heard + np.maximum(unmatched - max_in_flight, 0))

@@ -1,4 +1,4 @@
-"""One round of topology reports, as arrays."""
+"""Holds one round of topology reports as arrays, indexed by radio id and by link key."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -18,17 +18,20 @@ _NOTHING = FramesHeard(0, 0)
 
 
 def link_keys(senders: Indices, hearers: Indices) -> LinkKeys:
-    """One number for each pair of radio ids."""
+    """Return one integer key for each pair of a sending and a hearing radio id."""
     return senders.astype(np.int64) << 32 | hearers
 
 
 def ends_of(keys: LinkKeys) -> tuple[Indices, Indices]:
-    """The ids of the sending radios, and of the hearing ones."""
+    """Return the ids of the links' sending radios, and the ids of their hearing radios."""
     return indices(keys >> 32), indices(keys & 0xFFFFFFFF)
 
 
 def looked_up(known: LinkKeys, values: Floats, keys: LinkKeys, missing: float = 0) -> Floats:
-    """The values, along their last axis, of `keys` among the sorted `known` ones."""
+    """Return the value of each of `keys`, or `missing` for a key that is not `known`.
+
+    `known` must be sorted, and the last axis of `values` runs along it.
+    """
     found = np.full((*values.shape[:-1], len(keys)), float(missing))
     if len(known):
         places = np.minimum(np.searchsorted(known, keys), len(known) - 1)
@@ -38,30 +41,34 @@ def looked_up(known: LinkKeys, values: Floats, keys: LinkKeys, missing: float = 
 
 
 class Reading:
-    """What the radios counted since the reading before. Arrays by radio go by id."""
+    """The frames that the radios counted since the previous reading.
+
+    Arrays with an entry for each radio are indexed by the radio's id.
+    """
 
     def __init__(
         self, time_s: float, nodes: Sequence[NodeReport], ids: dict[RadioName, int]
     ) -> None:
-        """New radios are added to `ids`."""
-        self.time_s, self.nodes = time_s, nodes
+        """Convert the nodes' reports to arrays, and add any new radios to `ids`."""
+        self.time_s = time_s
+        self.nodes = nodes
         self.radios: dict[int, RadioReport] = {}
         owners = {}
         for number, node in enumerate(nodes):
             for radio in sorted(node.radios, key=lambda radio: radio.channel):
                 radio_id = ids.setdefault((node.id, radio.channel), len(ids))
-                self.radios[radio_id], owners[radio_id] = radio, number
+                self.radios[radio_id] = radio
+                owners[radio_id] = number
         self.ids = indices(list(self.radios))  # by node, and then by channel
         self.node_of = np.full(len(ids), -1, dtype=np.int32)
         self.node_of[self.ids] = list(owners.values())
         self.is_up: Flags = self.node_of >= 0
 
         self._sent = np.zeros((3, len(ids)))
-        self._sent[:, self.ids] = np.transpose([_sent_by(r) for r in self.radios.values()]).reshape(
-            3, -1
-        )
+        sent = [_sent_by(radio) for radio in self.radios.values()]
+        self._sent[:, self.ids] = np.transpose(sent).reshape(3, -1)
         self.counts_by_length = np.zeros(len(ids), dtype=bool)  # or else it counts probes alone
-        self.counts_by_length[self.ids] = [_tells_lengths(r) for r in self.radios.values()]
+        self.counts_by_length[self.ids] = [_counts_by_length(r) for r in self.radios.values()]
         self.keys, self._arrived = self._arrivals(ids)
 
     @cached_property
@@ -73,20 +80,22 @@ class Reading:
         return self._by_radio(node.velocity_mps for node in self.nodes)
 
     def _by_radio(self, vectors: Iterable[tuple[float, float, float] | None]) -> Floats:
-        """Not a number where a node does not know, or a radio is down."""
+        """Return each radio's node's vector, or NaN if it is unknown or the radio is down."""
         return np.array([vector or (np.nan,) * 3 for vector in (*vectors, None)])[self.node_of]
 
     def joins_radios_up(self, keys: LinkKeys) -> Flags:
+        """Flag the links whose two radios are both up."""
         senders, hearers = ends_of(keys)
         return self.is_up[senders] & self.is_up[hearers]
 
     def counts(self, keys: LinkKeys) -> FrameCounts:
-        """On any links, whether or not anything was sensed there."""
+        """Return the frame counts of the links `keys`, even those on which nothing was sensed."""
         senders, hearers = ends_of(keys)
         short, full, probes = self._sent[:, senders]
         # A hearer that counts only probes takes them all for short, unless the sender is like it.
         is_mixed = self.counts_by_length[senders] & ~self.counts_by_length[hearers]
-        short, full = np.where(is_mixed, probes, short), np.where(is_mixed, 0, full)
+        short = np.where(is_mixed, probes, short)
+        full = np.where(is_mixed, 0, full)
         heard, full_heard, collided, full_collided, *signal = looked_up(
             self.keys, self._arrived, keys
         )
@@ -94,24 +103,29 @@ class Reading:
 
     @property
     def frames_sent(self) -> Floats:
+        """Return the number of frames, short or full, that each radio sent."""
         return self._sent[0] + self._sent[1]  # type: ignore[no-any-return]
 
     def _arrivals(self, ids: dict[RadioName, int]) -> tuple[LinkKeys, Floats]:
-        keys, rows = [], []
+        """Return the sorted keys of the links that were sensed, and what arrived on each.
+
+        The rows are the short and full frames heard, the short and full frames that collided, the
+        summed signal strength, and the number of frames in that sum.
+        """
+        keys = []
+        rows = []
         for hearer, radio in self.radios.items():
             for name in radio.probes_heard.keys() | radio.heard.keys():
                 sender = ids.get((name, radio.channel), hearer)
                 if sender == hearer or sender not in self.radios:
                     continue
                 probes = radio.probes_heard.get(name, 0)
-                if not _tells_lengths(self.radios[sender]):
+                if not _counts_by_length(self.radios[sender]):
                     one = FramesHeard(0, probes)
+                elif _counts_by_length(radio):
+                    one = radio.heard.get(name, _NOTHING)
                 else:
-                    one = (
-                        radio.heard.get(name, _NOTHING)
-                        if _tells_lengths(radio)
-                        else FramesHeard(probes, 0)
-                    )
+                    one = FramesHeard(probes, 0)
                 measured = 0 if one.signal_dbm is None else one.short + one.full
                 keys.append(sender << 32 | hearer)
                 rows.append((*one[:4], measured * (one.signal_dbm or 0), measured))
@@ -119,12 +133,13 @@ class Reading:
         return np.array(keys, dtype=np.int64)[order], np.array(rows, float).reshape(-1, 6)[order].T
 
 
-def _tells_lengths(radio: RadioReport) -> bool:
+def _counts_by_length(radio: RadioReport) -> bool:
+    """Return whether the radio counts short and full frames apart, or only probes."""
     return radio.short_airtime_s is not None
 
 
 def _sent_by(radio: RadioReport) -> tuple[int, int, int]:
-    """Short frames, full ones, and probes of either length."""
-    if _tells_lengths(radio):
+    """Return how many short frames, full frames and probes of either length a radio sent."""
+    if _counts_by_length(radio):
         return radio.short_sent, radio.full_sent, radio.probes_sent
     return 0, radio.probes_sent, radio.probes_sent

@@ -1,4 +1,4 @@
-"""The network as the agents' frames have measured it."""
+"""Turns the agents' reports into surveys, which describe the network as it was measured."""
 
 import copy
 from collections.abc import Sequence
@@ -43,19 +43,24 @@ class Survey:
 
     @cached_property
     def heard(self) -> Network:
-        """Only the links that deliver anything."""
+        """Return the network with only the links that deliver anything."""
         return self.network.with_min_delivery(0)
 
     @cached_property
     def by_signal(self) -> Network:
-        """The same links, as they would be without collisions. Link thresholds apply to this."""
-        network, links = self.network, self.network.links
+        """Return the network with the deliveries that its links would have without collisions.
+
+        Link thresholds apply to these deliveries.
+        """
+        network = self.network
+        links = self.network.links
         return Network(
             network.nodes, network.radios, Links(links.start, links.hearer, self.clear_delivery)
         )
 
     @cached_property
     def down(self) -> set[str]:
+        """Return the names of the nodes that are down."""
         return {node.id for node in self.nodes if node.down}
 
     @property
@@ -64,18 +69,18 @@ class Survey:
 
     @property
     def slot_s(self) -> float:
-        """Long enough for any radio to get the medium and send one frame."""
+        """Return a slot length in which any radio can get the medium and send one frame."""
         radios = (radio for node in self.nodes for radio in node.radios)
         return max((r.longest_access_s + r.frame_airtime_s for r in radios), default=1.0)
 
     @property
     def longest_access_s(self) -> float:
-        """The longest that a MAC waits on an idle medium."""
+        """Return the longest time that any radio's MAC waits on an idle medium."""
         return max((r.longest_access_s for node in self.nodes for r in node.radios), default=0)
 
     @cached_property
     def reply_cost(self) -> Floats:
-        """By radio: the joules of a confirmation. Infinite where its agent cannot confirm."""
+        """Return the joules of a confirmation by radio, infinite if its agent cannot confirm."""
         radios = (r for node in self.nodes for r in sorted(node.radios, key=lambda r: r.channel))
         cost = [
             np.inf if r.short_airtime_s is None else r.short_airtime_s * r.tx_supply_w
@@ -84,7 +89,7 @@ class Survey:
         return np.maximum(cost, MIN_SHORT_SHARE * self.network.radios.cost)
 
     def described(self) -> NetworkDescription:
-        """As a network file would hold it."""
+        """Return the heard links and the positions, as a network file would hold them."""
         positions = {node.id: list(node.position_m) for node in self.nodes if node.position_m}
         return self.heard.described(positions)
 
@@ -93,7 +98,8 @@ class LinkEstimator:
     """Turns successive readings into surveys. Among moving nodes it looks `horizon_s` ahead."""
 
     def __init__(self, memory_s: float | None = None, horizon_s: float = 0.0) -> None:
-        self.history, self.motion = LinkHistory(memory_s), MotionModel(horizon_s)
+        self.history = LinkHistory(memory_s)
+        self.motion = MotionModel(horizon_s)
         self.radio_ids: dict[RadioName, int] = {}
         self.reading: Reading | None = None
         self.latest: Survey | None = None
@@ -102,6 +108,7 @@ class LinkEstimator:
 
     @property
     def is_moving(self) -> bool:
+        """Return whether links are predicted from movement rather than from their history."""
         return self._follows_motion and self.motion.has_moved
 
     def absorb(
@@ -113,11 +120,13 @@ class LinkEstimator:
         mobile: bool = False,
         spread_s: float | None = None,
     ) -> None:
-        """`probed` readings hold what was sent in answer to a request for probes.
+        """Add one round of reports to the link history and, if `mobile`, to the motion model.
 
-        Real agents report at different moments, up to `spread_s` apart.
+        `probed` says that the reports hold what was sent in answer to a request for probes. Real
+        agents report at different moments, up to `spread_s` apart.
         """
-        before, reading = self.reading, Reading(time_s, nodes, self.radio_ids)
+        before = self.reading
+        reading = Reading(time_s, nodes, self.radio_ids)
         was_up = reading.is_up & probed
         if before:
             was_up = np.pad(before.is_up, (0, len(reading.is_up) - len(before.is_up)))
@@ -145,25 +154,28 @@ class LinkEstimator:
         self.reading = reading
 
     def survey(self) -> Survey:
+        """Estimate the links as of the last reading, and return the survey, kept as `latest`."""
         reading = self.reading
         assert reading, "nothing has been read"
         if self.is_moving:
             estimates = self.motion.estimate(reading)
         else:
             estimates = self.history.estimate(reading, reading.time_s)
-        self.latest = self._assembled(reading, estimates)
+        self.latest = self._build_survey(reading, estimates)
         return self.latest
 
     def resumed_at(self, time_s: float) -> "LinkEstimator":
-        """A copy that carries on under another clock, on which the last reading was at `time_s`."""
+        """Return a copy that runs on another clock, on which the last reading was at `time_s`."""
         resumed = copy.deepcopy(self)
         assert resumed.reading
         assert resumed.latest
         resumed.history.shift_clock(time_s - resumed.reading.time_s)
-        resumed.reading.time_s, resumed.latest = time_s, replace(resumed.latest, time_s=time_s)
+        resumed.reading.time_s = time_s
+        resumed.latest = replace(resumed.latest, time_s=time_s)
         return resumed
 
-    def _assembled(self, reading: Reading, estimates: Estimates) -> Survey:
+    def _build_survey(self, reading: Reading, estimates: Estimates) -> Survey:
+        """Build a survey from the radios' costs and the links' estimates and collision rates."""
         longest_s = max((r.frame_airtime_s for r in reading.radios.values()), default=0)
         radios = Radios(
             {r.channel: (r.frame_airtime_s or longest_s) * r.tx_supply_w for r in node.radios}
@@ -173,7 +185,8 @@ class LinkEstimator:
         number_of[reading.ids] = np.arange(len(reading.ids))
         senders, hearers = (number_of[ids] for ids in ends_of(estimates.keys))
         order = np.lexsort((hearers, senders))
-        keys, clear = estimates.keys[order], estimates.delivery[order]
+        keys = estimates.keys[order]
+        clear = estimates.delivery[order]
         evidence = estimates.evidence[order]
         hearers = hearers[order]
         other_traffic = any(radio.other_traffic for radio in reading.radios.values())

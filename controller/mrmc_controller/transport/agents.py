@@ -56,7 +56,7 @@ class AgentPool:
         self.check_health: Callable[[], None] = lambda: None  # raises if an agent is known dead
         # Given when an agent was last heard and its limit. A simulator is judged more closely.
         self.has_stalled: Callable[[float, float], bool] = _is_past_limit
-        self.chores: list[Callable[[], None]] = []  # done while a long request is under way
+        self.deferred_tasks: list[Callable[[], None]] = []  # each runs once, in a long request
         self.traffic: Counter[type[Message]] = Counter()  # in bytes, either way
         self._silence_limit_s, self._forgiving = silence_limit_s, forgiving
         self._simulated_s = self._leases_renewed_s = 0.0
@@ -179,8 +179,8 @@ class AgentPool:
                 heard_s[peer] = time.monotonic()
             else:
                 self._drop(peer, "has gone")
-        while progress and self.chores:
-            self.chores.pop()()
+        while progress and self.deferred_tasks:
+            self.deferred_tasks.pop()()
             heard_s = dict.fromkeys(heard_s, time.monotonic())
         replies: dict[Peer, Reply] = {}
         while heard_s:

@@ -167,7 +167,9 @@ def _control_meter(spec: TrialSpec, policy: Policy) -> ControlMeter:
 
 def _load_solvers_while_probing(agents: AgentPool, environment: Environment) -> None:
     if built := environment.built:
-        agents.chores.append(partial(load_solvers, environment.experiment, len(built.nodes)))
+        agents.deferred_tasks.append(
+            partial(load_solvers, environment.experiment, len(built.nodes))
+        )
 
 
 def _link_monitor(environment: Environment) -> LinkMonitor:
