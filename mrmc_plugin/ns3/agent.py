@@ -56,7 +56,7 @@ class SimulatorAgent:
                 reply = messages.Refusal(
                     reason=str(error), is_users_fault=isinstance(error, RuleError)
                 )
-            if self._timeline.is_foreign and isinstance(request, messages.Wait | ReadCounters):
+            if self._timeline.is_user_program and isinstance(request, messages.Wait | ReadCounters):
                 hello = self._hello_builder.hello([LEAKAGE_NOTE] * self._reporter.has_seen_leakage)
                 if hello != said:
                     self._connection.send(said := hello)

@@ -68,7 +68,7 @@ class _Host:
     def _run_scenario(self, scenario: Scenario) -> None:
         self._set_attributes(by_path=False)
         names = build_scenario(self._plugin, scenario, self._connection.show_life)
-        simulation, directory, timeline = self._attach(names, is_foreign=False)
+        simulation, directory, timeline = self._attach(names, is_user_program=False)
         for node, channel in scenario.spare_radios:
             simulation.switch(0, directory.radio(node, channel), on=False)
         hello_builder = HelloBuilder(simulation, directory, self._simulated.platform, None)
@@ -121,7 +121,7 @@ class _Host:
         assert isinstance(program, Program)
         if program.ignore_stop:
             self._plugin.mrmc_ignore_scenario_stop()
-        simulation, directory, timeline = self._attach({}, is_foreign=True)
+        simulation, directory, timeline = self._attach({}, is_user_program=True)
         while not (
             directory.node_names
             or timeline.has_ended
@@ -156,7 +156,7 @@ class _Host:
             yield f"The scenario asks for {kind}. It runs on ns-3's default simulator."
 
     def _attach(
-        self, names: dict[int, str], *, is_foreign: bool
+        self, names: dict[int, str], *, is_user_program: bool
     ) -> tuple[Simulation, RadioDirectory, Timeline]:
         self._set_attributes(by_path=True)
         given = self._simulated
@@ -166,7 +166,7 @@ class _Host:
         directory = RadioDirectory(simulation, names)
         simulation.wall_s = time.perf_counter() - self._started_s
         self._timeline = Timeline(
-            simulation, directory, self._connection.show_life, is_foreign=is_foreign
+            simulation, directory, self._connection.show_life, is_user_program=is_user_program
         )
         return simulation, directory, self._timeline
 

@@ -1,4 +1,4 @@
-"""Lets simulated time pass, across a program's own stops, and notes what its world looked like."""
+"""Advances simulated time, across a program's own stops, and keeps digests of its world."""
 
 import hashlib
 import math
@@ -10,7 +10,8 @@ from mrmc_plugin.ns3.structs import RadioState
 from mrmc_plugin.protocol.connection import ALIVE_PERIOD_S
 
 QUIET_POLL_S = 0.005
-FIRST_CHECKPOINT_S, CHECKPOINT_GROWTH = 0.9973, 1.5  # off the round times at which programs act
+FIRST_CHECKPOINT_S = 0.9973  # off the round times at which programs act
+CHECKPOINT_GROWTH = 1.5
 
 # It pauses where the program has stopped the simulator, and must get control back. The program may
 # then call Run again, or end.
@@ -20,7 +21,7 @@ Passing = Iterator[None]
 class Timeline:
     """Advances simulated time.
 
-    With `is_foreign`, the world is a user's program, which may change it at any time.
+    With `is_user_program`, the world is a user's program, which may change it at any time.
     """
 
     def __init__(
@@ -29,13 +30,18 @@ class Timeline:
         directory: RadioDirectory,
         show_life: Callable[[float | None], None],
         *,
-        is_foreign: bool,
+        is_user_program: bool,
     ) -> None:
-        self._simulation, self._directory, self._show_life = simulation, directory, show_life
-        self.is_foreign, self.has_ended = is_foreign, False
+        self._simulation = simulation
+        self._directory = directory
+        self._show_life = show_life
+        self.is_user_program = is_user_program
+        self.has_ended = False
         # At the same moments in every start, so that two starts can be compared.
-        self.digests = [self._digest()] if is_foreign else []
-        self._checkpoint_s = simulation.now_s + FIRST_CHECKPOINT_S if is_foreign else float("inf")
+        self.digests = [self._digest()] if is_user_program else []
+        self._checkpoint_s = (
+            simulation.now_s + FIRST_CHECKPOINT_S if is_user_program else float("inf")
+        )
 
     def run_for(self, duration_s: float) -> Passing:
         """Advance simulated time by `duration_s`, stopping early if the program ends."""
@@ -56,6 +62,10 @@ class Timeline:
             self._show_life(None)
 
     def _run_until(self, time_s: float, start_s: float, duration_s: float) -> Passing:
+        """Advance simulated time to `time_s`, yielding whenever the program stops the simulator.
+
+        Progress is reported as a share of the `duration_s` that began at `start_s`.
+        """
         simulation = self._simulation
         while not self.has_ended:
             if simulation.has_stopped:
@@ -66,12 +76,13 @@ class Timeline:
                 self._show_life(
                     min(1.0, (simulation.now_s - start_s) / duration_s) if duration_s else None
                 )
-        if self.is_foreign:
+        if self.is_user_program:
             self._directory.refresh()
 
     def _digest(self) -> str:
-        """Of the seed, the positions and the channels: what no algorithm should have changed."""
-        simulation, directory = self._simulation, self._directory
+        """Return a hash of the seed, positions and channels, which no algorithm should change."""
+        simulation = self._simulation
+        directory = self._directory
         places = [simulation.motion(node)[0] or () for node in directory.node_names]
         tuned = [
             name

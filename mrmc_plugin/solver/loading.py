@@ -21,18 +21,19 @@ from mrmc_plugin.solver.search.weighting import LocalSearch
 
 
 def load_solver(algorithm: Algorithm, node_count: float = math.inf) -> None:
-    """The kernels that an algorithm needs on a network of that size."""
+    """Compile the kernels that an algorithm needs on a network of `node_count` nodes."""
     if isinstance(algorithm, PlanningAlgorithm) and algorithm.is_built_in:
         _solve_a_path(algorithm, is_tiny=node_count <= MAX_NODES_WHEN_TINY)
 
 
 def load_target_planner(node_count: float = math.inf) -> None:
-    """The kernels that judge schemes on lossy links."""
+    """Compile the kernels that evaluate schemes on lossy links."""
     _plan_for_a_pair(is_tiny=node_count <= MAX_NODES_WHEN_TINY)
 
 
 @cache
 def _plan_for_a_pair(*, is_tiny: bool) -> None:
+    """Plan for two nodes on a lossy link, which compiles the kernels that this uses."""
     nodes = [{"id": name, "channels": [1]} for name in "ab"]
     pair = Network.from_dict(
         {"nodes": nodes, "links": [{"source": "a", "target": "b", "delivery": 0.5}]}
@@ -43,13 +44,17 @@ def _plan_for_a_pair(*, is_tiny: bool) -> None:
 
 
 def load_prover() -> None:
-    """Half of what the solvers share. Another process can compile the other meanwhile."""
+    """Compile the kernels that prove a scheme optimal.
+
+    They are half of what the solvers share. Another process can run `load_search`, the other half,
+    meanwhile.
+    """
     path = _path(MAX_NODES_WHEN_TINY)
     Prover(path, np.ones(len(path.cost), dtype=bool)).run(1)
 
 
 def load_search() -> None:
-    """The other half."""
+    """Compile the local-search kernels."""
     path = reduced(_path(MAX_NODES_WHEN_TINY + 1), Deadline(math.inf))
     LocalSearch(path, grown_cover(path), (0,), 1).run(1)
     reached_by(path, np.ones(len(path.cost), dtype=bool))
@@ -57,6 +62,7 @@ def load_search() -> None:
 
 @cache
 def _solve_a_path(algorithm: Algorithm, *, is_tiny: bool) -> None:
+    """Run an algorithm on a short path, which compiles the kernels that it uses."""
     if not is_tiny:
         load_search()
     path = _path(MAX_NODES_WHEN_TINY + (not is_tiny))
@@ -64,5 +70,7 @@ def _solve_a_path(algorithm: Algorithm, *, is_tiny: bool) -> None:
 
 
 def _path(node_count: int) -> Problem:
-    senders, starts = indices(range(node_count - 1)), indices(range(node_count))
+    """Return the problem of broadcasting along a line of `node_count` nodes."""
+    senders = indices(range(node_count - 1))
+    starts = indices(range(node_count))
     return make_problem(0, node_count, np.ones(len(senders)), senders, starts, senders + 1, senders)

@@ -1,4 +1,4 @@
-"""One node's agent: its radios, its applications and the controller, in a single loop."""
+"""Runs one node's agent, which serves its radios, applications and controller in one loop."""
 
 import logging
 import math
@@ -21,7 +21,9 @@ from mrmc_plugin.testbed.requests import Requests
 from mrmc_plugin.testbed.settings import AgentSettings
 from mrmc_plugin.testbed.store import TableStore
 
-LEASE_CHECK_S, SCAN_PERIOD_S, BEACON_PERIOD_S = 0.1, 0.5, 1.0
+LEASE_CHECK_S = 0.1
+SCAN_PERIOD_S = 0.5
+BEACON_PERIOD_S = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +37,8 @@ class Agent:
     def __init__(self, settings: AgentSettings, key: ClientKey | None) -> None:
         require_protection(settings.controller, has_key=key is not None, insecure=settings.insecure)
         shared = settings.frame_key or (key.frame_key if key else None)
-        loop, health = self._loop, self._health = Loop(), Health()
+        loop = self._loop = Loop()
+        health = self._health = Health()
         self._settings = settings
         # First, as its port is what keeps a second agent from taking this node's tables.
         self._applications = Applications(settings, loop, health, self._broadcast)
@@ -48,6 +51,7 @@ class Agent:
         self._requests = Requests(host, self._radios, self._store, self._node, self._link.send)
 
     def run(self) -> NoReturn:
+        """Open the radios, start the periodic tasks, and run the event loop for ever."""
         self._radios.refresh()
         log.info("Node %r is up on channels %s.", self._settings.node, sorted(self._radios.up))
         self._loop.every(LEASE_CHECK_S, self._follow_lease)
@@ -56,6 +60,7 @@ class Agent:
         self._loop.run()
 
     def _broadcast(self, payload: bytes) -> float:
+        """Start a broadcast, and return how many seconds the next one must wait."""
         self._node.originate(payload)
         return self._node.spacing_s(len(payload))
 
@@ -66,11 +71,13 @@ class Agent:
         self._requests.answer(request)
 
     def _scan(self) -> None:
+        """Look for changed interfaces, count dropped datagrams, and retry any failed save."""
         self._radios.refresh()
         self._applications.count_overflows()
         self._store.catch_up()
 
     def _follow_lease(self) -> None:
+        """Switch between the tables and flooding when the controller's lease ends or returns."""
         if self._node.has_lease == self._link.has_lease:
             return
         self._node.follow_lease(has_lease=self._link.has_lease)
@@ -80,13 +87,18 @@ class Agent:
             log.warning("No controller for %g s, so the node floods.", self._settings.flood_after_s)
 
     def _beacon(self) -> None:
-        """So that its neighbours tell their controller of a node that it cannot reach."""
+        """Send a short probe on each radio while the node is out of touch with its controller.
+
+        Its neighbours then tell their controller of a node that it cannot reach.
+        """
         if not (self._link.has_ever_joined and self._link.has_lease):
             for radio in self._radios.up.values():
                 radio.probe(short=True)
 
     def _hello(self) -> Hello:
-        node, flood_after_s = self._settings.node, self._settings.flood_after_s
+        """Return the message that introduces this node and its faults to the controller."""
+        node = self._settings.node
+        flood_after_s = self._settings.flood_after_s
         faults = [f"Node {node!r}: {fault}" for fault in self._health.faults]
         return Hello(
             agent=node,

@@ -1,14 +1,16 @@
 """Channel labels, default rates and airtimes of the 802.11 bands."""
 
 SIX_GHZ_LABELS = 6000  # added to that band's channel numbers, which repeat those of the others
-OFDM_PREAMBLE_S, DSSS_PREAMBLE_S = 20e-6, 192e-6
+OFDM_PREAMBLE_S = 20e-6
+DSSS_PREAMBLE_S = 192e-6
 DSSS_RATES_MBPS = (1, 2, 5.5, 11)
-MAC_BYTES, MESH_BYTES = 36, 8  # around a frame, and what 802.11s adds to that
+MAC_BYTES = 36  # around a frame
+MESH_BYTES = 8  # what 802.11s adds to that
 OFDM_BASIC_RATE_MBPS = 6.0
 
 
 def channel_number(frequency_mhz: int) -> int:
-    """As `iw` shows it.
+    """Return the channel number of a frequency, as `iw` shows it.
 
     >>> [channel_number(mhz) for mhz in (2412, 2484, 4920, 5180, 5935, 5955, 58320)]
     [1, 14, 184, 36, 2, 1, 1]
@@ -22,7 +24,9 @@ def channel_number(frequency_mhz: int) -> int:
 
 
 def channel_label(frequency_mhz: int) -> int:
-    """A name that no other frequency has. Outside 2.4, 5 and 6 GHz it is the frequency.
+    """Return a channel label that no other frequency has.
+
+    Outside the 2.4, 5 and 6 GHz bands, the label is the frequency itself.
 
     >>> [channel_label(mhz) for mhz in (2412, 5180, 5955, 58320)]
     [1, 36, 6001, 58320]
@@ -35,14 +39,14 @@ def channel_label(frequency_mhz: int) -> int:
 
 
 def default_rate_mbps(frequency_mhz: int | None, width_mhz: int = 20) -> float:
-    """Linux broadcasts at the band's lowest rate, unless it is given another."""
+    """Return the band's lowest rate, at which Linux broadcasts unless it is given another."""
     if frequency_mhz and frequency_mhz < 3000 and width_mhz == 20:
         return DSSS_RATES_MBPS[0]
     return OFDM_BASIC_RATE_MBPS * width_mhz / 20
 
 
 def airtime_s(frame_bytes: int, rate_mbps: float, *, is_mesh: bool) -> float:
-    """An estimate, which leaves out encryption and the padding of the last symbol.
+    """Estimate a frame's airtime, leaving out encryption and the padding of the last symbol.
 
     >>> round(1e6 * airtime_s(512, 1, is_mesh=False)), round(1e6 * airtime_s(512, 6, is_mesh=False))
     (4576, 751)

@@ -1,4 +1,4 @@
-"""An agent's link to its controller. It is made anew for as long as it fails."""
+"""Connects an agent to its controller, and reconnects whenever the connection fails."""
 
 import logging
 import time
@@ -20,7 +20,8 @@ from mrmc_plugin.testbed.settings import AgentSettings
 
 HELLO_PERIOD_S = REDIAL_S = 0.5
 HEARTBEATS_PER_LIMIT = 5
-UNREACHABLE, GONE = "Cannot reach the controller at {}.", "The controller has gone."
+UNREACHABLE = "Cannot reach the controller at {}."
+GONE = "The controller has gone."
 MISMATCH = "One side may have no key, or another controller's."
 FAILURES: dict[int, str] = {
     zmq.EVENT_CONNECT_RETRIED: UNREACHABLE,
@@ -37,7 +38,8 @@ class ConnectionAttempt:
     """One attempt to connect. ZeroMQ's own retries end for good at a refused handshake."""
 
     def __init__(self, settings: AgentSettings, key: ClientKey | None, *, as_ipv6: bool) -> None:
-        self._address, limit_ms = settings.controller, round(1000 * settings.silence_limit_s)
+        self._address = settings.controller
+        limit_ms = round(1000 * settings.silence_limit_s)
         options = {
             zmq.IPV6: as_ipv6,
             zmq.IMMEDIATE: True,
@@ -52,7 +54,7 @@ class ConnectionAttempt:
         self.socket, self.events = connected(self._address, key, options, events)
 
     def next_event(self) -> str | None:
-        """Why the attempt has failed, or None if its handshake has just succeeded."""
+        """Read one event. Return why the attempt failed, or None if its handshake succeeded."""
         failure = FAILURES.get(recv_monitor_message(self.events)["event"])
         return failure and failure.format(self._address)
 
@@ -73,10 +75,15 @@ class ControlLink:
         hello: Callable[[], Hello],
         answer: Callable[[Message], None],
     ) -> None:
-        self._settings, self._key, self._loop = settings, key, loop
-        self._hello, self._answer = hello, answer
+        self._settings = settings
+        self._key = key
+        self._loop = loop
+        self._hello = hello
+        self._answer = answer
         self._attempt: ConnectionAttempt | None = None
-        self._attempts, self._is_welcome, self.has_ever_joined = 0, False, False
+        self._attempts = 0
+        self._is_welcome = False
+        self.has_ever_joined = False
         self._said: Hello | None = None
         self._heard_s = self._leased_s = time.monotonic()
         self._logged: set[str] = set()  # since it last joined
@@ -85,15 +92,17 @@ class ControlLink:
 
     @property
     def has_lease(self) -> bool:
+        """Return whether the controller has renewed the lease within `flood_after_s`."""
         return time.monotonic() - self._leased_s < self._settings.flood_after_s
 
     def send(self, message: Message) -> None:
-        """The message is lost if the controller is away."""
+        """Send a message to the controller. The message is lost if the controller is away."""
         if self._attempt:
             with suppress(zmq.Again):
                 self._attempt.socket.send_multipart(encode(message))
 
     def _dial(self) -> None:
+        """Start a new attempt to connect."""
         # A name may stand for either kind of address. Looking it up would halt the loop.
         address = self._settings.controller
         as_ipv6 = is_ipv6(address) or (is_host_name(address) and self._attempts % 2 == 1)
@@ -102,24 +111,30 @@ class ControlLink:
         self._loop.watch(self._attempt.events, self._read_event)
 
     def _read_event(self) -> None:
+        """Greet the controller after a handshake, or schedule a new attempt after a failure."""
         assert self._attempt
-        if (failure := self._attempt.next_event()) is None:
+        failure = self._attempt.next_event()
+        if failure is None:
             self._greet()
             return
         self._loop.forget(self._attempt.socket)
         self._loop.forget(self._attempt.events)
         self._attempt.close()
-        self._attempt, self._attempts = None, self._attempts + 1
+        self._attempt = None
+        self._attempts += 1
         self._note_failure(f"{failure} Forwarding goes on.")
         self._loop.after(REDIAL_S, self._dial)
 
     def _greet(self) -> None:
+        """Send a hello if it has changed, has not been welcomed, or the controller is silent."""
         is_forgotten = time.monotonic() - self._heard_s > self._settings.silence_limit_s
-        if (hello := self._hello()) != self._said or not self._is_welcome or is_forgotten:
+        hello = self._hello()
+        if hello != self._said or not self._is_welcome or is_forgotten:
             self._said = hello
             self.send(hello)
 
     def _read(self) -> None:
+        """Receive one message from the controller, and act on it."""
         assert self._attempt
         try:
             message = decode(self._attempt.socket.recv_multipart(zmq.NOBLOCK))
@@ -142,6 +157,7 @@ class ControlLink:
                 self._answer(message)
 
     def _note_failure(self, cause: str) -> None:
+        """Mark the agent as not joined, and log the cause once until it joins again."""
         self._is_welcome = False
         if cause not in self._logged:
             self._logged.add(cause)

@@ -1,4 +1,4 @@
-"""What one radio has sent and heard, as the controller asks for it."""
+"""Counts what one radio has sent and heard, for the controller to read."""
 
 import time
 from collections import Counter
@@ -10,7 +10,8 @@ from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import FramesHeard
 
-MAX_NEIGHBOURS, LATELY_S = 1024, 60
+MAX_NEIGHBOURS = 1024
+RECENT_S = 60
 
 
 @dataclass(slots=True)
@@ -42,32 +43,37 @@ class Neighbours:
         self._heard_s: dict[str, float] = {}  # the longest silent first
 
     def __len__(self) -> int:
-        """How many have been heard lately."""
-        since_s = time.monotonic() - LATELY_S
+        """Return how many senders have been heard in the last `RECENT_S` seconds."""
+        since_s = time.monotonic() - RECENT_S
         return sum(heard_s > since_s for heard_s in self._heard_s.values())
 
     def count(self, frame: Frame, address: bytes) -> None:
+        """Count a frame from its sender, and forget the longest silent if there are too many."""
         self._heard_s.pop(frame.sender, None)
         self._heard_s[frame.sender] = time.monotonic()
         if len(self._heard_s) > MAX_NEIGHBOURS:
-            del self._heard_s[oldest := next(iter(self._heard_s))]
+            oldest = next(iter(self._heard_s))
+            del self._heard_s[oldest]
             self._counts.pop(oldest, None)
         self._counts.setdefault(frame.sender, FrameCount(address=address)).count(frame)
 
     def take_tallies(self) -> dict[str, FrameCount]:
-        counts, self._counts = self._counts, {}
+        """Return each sender's counts since the last call, and reset them."""
+        counts = self._counts
+        self._counts = {}
         return counts
 
     @property
     def silent_for_s(self) -> dict[str, float]:
+        """Return the time since each remembered sender was last heard."""
         now_s = time.monotonic()
         return {name: round(now_s - heard_s, 2) for name, heard_s in self._heard_s.items()}
 
 
 class EnergyMeter:
-    """Adds up a radio's energy.
+    """Estimates the energy that a radio uses.
 
-    An estimate. Each frame is priced at the power and rate that held when it left.
+    Each frame is priced at the power and rate that held when it left.
     """
 
     def __init__(self, profile: PowerProfile) -> None:
@@ -79,11 +85,13 @@ class EnergyMeter:
         self._on_since_s: float | None = None
 
     def switch(self, *, on: bool) -> None:
+        """Record that the radio is on or off from now, and add up its time on so far."""
         now_s = time.monotonic()
         self._on_s += 0 if self._on_since_s is None else now_s - self._on_since_s
         self._on_since_s = now_s if on else None
 
     def count_sent(self, frame: Frame, airtime_s: float, energy_j: float) -> None:
+        """Add a sent frame's airtime and energy to the totals for probes or for data."""
         account = "probe" if frame.is_probe else "data"
         self._frames["sent"] += frame.type == FrameType.DATA
         self._airtime_s[account] += airtime_s
@@ -94,19 +102,16 @@ class EnergyMeter:
         self._airtime_s["received"] += airtime_s
 
     def take(self, node: str, channel: int, tx_power_dbm: float) -> RadioCounters | None:
-        """None if the radio has been off since the last reading."""
+        """Return the counters and reset them, or return None if the radio was off throughout."""
         self.switch(on=self._on_since_s is not None)
-        on_s, frames, airtime_s, energy_j = (
-            self._on_s,
-            self._frames,
-            self._airtime_s,
-            self._energy_j,
-        )
-        self._on_s, self._frames = 0.0, Counter()
-        self._airtime_s, self._energy_j = (
-            dict.fromkeys(airtime_s, 0.0),
-            dict.fromkeys(energy_j, 0.0),
-        )
+        on_s = self._on_s
+        frames = self._frames
+        airtime_s = self._airtime_s
+        energy_j = self._energy_j
+        self._on_s = 0.0
+        self._frames = Counter()
+        self._airtime_s = dict.fromkeys(airtime_s, 0.0)
+        self._energy_j = dict.fromkeys(energy_j, 0.0)
         if not on_s:
             return None
         return RadioCounters(

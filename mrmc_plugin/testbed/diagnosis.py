@@ -1,4 +1,7 @@
-"""Tries each thing that a node's agent depends on. It sends no frame, and may run beside one."""
+"""Checks each thing that a node's agent depends on.
+
+It sends no frame, and may run beside an agent.
+"""
 
 import os
 import time
@@ -19,10 +22,12 @@ from mrmc_plugin.testbed.store import read_tables, table_path
 
 
 def check_node(settings: AgentSettings, key: ClientKey | None) -> Iterator[Finding]:
+    """Yield findings on the node's radios, socket buffers, stored tables and controller."""
     try:
         radios, faults = discover(settings, Kernel().interfaces())
     except OSError as error:
-        radios, faults = {}, [f"cannot read the interfaces: {error.strerror or error}"]
+        radios = {}
+        faults = [f"cannot read the interfaces: {error.strerror or error}"]
     for setup in radios.values():
         yield attempt("radio", partial(_describe, setup))
     yield from (Finding("radio", False, fault) for fault in faults)
@@ -32,6 +37,7 @@ def check_node(settings: AgentSettings, key: ClientKey | None) -> Iterator[Findi
 
 
 def _describe(setup: RadioSetup) -> str:
+    """Describe a radio, or raise InputError if its interface cannot be opened."""
     if setup.interface:
         try:
             sockets.packet_socket(setup.interface.name, is_bridged=setup.is_bridged).close()
@@ -41,6 +47,7 @@ def _describe(setup: RadioSetup) -> str:
 
 
 def _check_buffers() -> str:
+    """Check that a socket's receive buffer has room for a burst, or raise InputError."""
     with closing(sockets.local_port(0)) as opened:
         if not sockets.has_room_for_a_burst(opened):
             raise InputError(sockets.SMALL_BUFFER)
@@ -48,6 +55,7 @@ def _check_buffers() -> str:
 
 
 def _check_tables(settings: AgentSettings) -> str:
+    """Check that the stored tables can be read and written, or raise InputError."""
     path = table_path(settings.state_dir, settings.node)
     held = read_tables(path)
     folder = next(one for one in path.absolute().parents if one.exists())
@@ -59,6 +67,7 @@ def _check_tables(settings: AgentSettings) -> str:
 
 
 def _shake_hands(settings: AgentSettings, key: ClientKey | None) -> str:
+    """Time one handshake with the controller, or raise InputError if it fails."""
     require_protection(settings.controller, has_key=key is not None, insecure=settings.insecure)
     started_s = time.monotonic()
     with closing(

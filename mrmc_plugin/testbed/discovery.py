@@ -38,6 +38,7 @@ class RadioSetup(NamedTuple):
 
     @property
     def details(self) -> RadioDetails:
+        """Return the description of this radio that is reported to the controller."""
         return RadioDetails(
             interface=self.given.interface,
             mode=self.mode,
@@ -50,11 +51,12 @@ class RadioSetup(NamedTuple):
 
     @property
     def is_bridged(self) -> bool:
+        """Return whether the interface is a port of a bridge, or of a master that acts like one."""
         return self.interface is not None and self.interface.master_kind not in HARMLESS_MASTERS
 
     @property
     def has_uncounted_copies(self) -> bool:
-        """Whether the kernel passes our frames on."""
+        """Return whether the kernel forwards our frames by itself, where nothing counts them."""
         wifi = self.interface and self.interface.wifi
         return self.is_bridged or bool(wifi and wifi.floods)
 
@@ -68,11 +70,15 @@ class Discovery(NamedTuple):
 
 def discover(settings: AgentSettings, interfaces: Sequence[Interface]) -> Discovery:
     """Decide which of the kernel's interfaces are the node's radios."""
-    by_name, found = {one.name: one for one in interfaces}, Discovery({}, [])
-    listed = _unlisted(interfaces, found.faults) if settings.radios is None else settings.radios
+    by_name = {one.name: one for one in interfaces}
+    found = Discovery({}, [])
+    listed = (
+        _default_radios(interfaces, found.faults) if settings.radios is None else settings.radios
+    )
     for given in listed:
         interface = by_name.get(given.interface or "")
-        if why := given.interface and _why_unusable(given, interface):
+        why = given.interface and _why_unusable(given, interface)
+        if why:
             found.faults.append(f"{given.interface} {why}, and is left out until that changes.")
             continue
         setup = _setup(settings, given, interface, interfaces)
@@ -89,8 +95,12 @@ def discover(settings: AgentSettings, interfaces: Sequence[Interface]) -> Discov
     return found
 
 
-def _unlisted(interfaces: Sequence[Interface], faults: list[str]) -> list[RadioSettings]:
-    """One for each phy, as its interfaces share a channel. None that belongs to a WLAN."""
+def _default_radios(interfaces: Sequence[Interface], faults: list[str]) -> list[RadioSettings]:
+    """Choose the radios of an agent whose file lists none, adding to `faults` for those left out.
+
+    Each phy gives one radio, as its interfaces share a channel. An interface that belongs to a WLAN
+    is never chosen.
+    """
     by_phy: dict[int, list[tuple[bool, int, str]]] = {}
     for one in interfaces:
         if one.wifi and one.wifi.mode in PEER_MODES:
@@ -107,6 +117,7 @@ def _unlisted(interfaces: Sequence[Interface], faults: list[str]) -> list[RadioS
 
 
 def _why_unusable(given: RadioSettings, interface: Interface | None) -> str:
+    """Return why an interface cannot serve as a radio, or an empty string if it can."""
     if interface is None:
         return "does not exist"
     if not interface.is_up:
@@ -124,7 +135,9 @@ def _setup(
     interface: Interface | None,
     interfaces: Sequence[Interface],
 ) -> RadioSetup:
-    wifi, channel = interface.wifi if interface else None, given.channel
+    """Work out a radio's channel, power and rate from the kernel and the agent's file."""
+    wifi = interface.wifi if interface else None
+    channel = given.channel
     if wifi and wifi.frequency_mhz:
         # A file may keep a plain channel number in any band, as agents of release 0.1 go by that.
         others = (one.wifi.frequency_mhz for one in interfaces if one.wifi)
@@ -132,7 +145,8 @@ def _setup(
         if numbered_alike != {wifi.frequency_mhz}:
             channel = channel_label(wifi.frequency_mhz)
     assert channel is not None
-    told_dbm, rate_mbps = wifi.tx_power_dbm if wifi else None, given.rate_mbps or settings.rate_mbps
+    told_dbm = wifi.tx_power_dbm if wifi else None
+    rate_mbps = given.rate_mbps or settings.rate_mbps
     power: tuple[float, Origin] = DEFAULT_TX_POWER_DBM, "assumed"
     if told_dbm is not None:
         power = told_dbm, "measured"
@@ -154,16 +168,19 @@ def _setup(
 
 
 def _faults_of(setup: RadioSetup) -> Iterator[str]:
-    """Those with which the radio is still used."""
-    if not (interface := setup.interface):
+    """Yield the faults of a radio that do not keep it from being used."""
+    interface = setup.interface
+    if not interface:
         return
-    name, given = interface.name, setup.given
+    name = interface.name
+    given = setup.given
     if setup.is_bridged:
         yield (
             f"{name} is a port of the {interface.master_kind} {interface.master}, which passes our "
             f"frames on uncounted. Run: ip link set {name} nomaster"
         )
-    if not (wifi := interface.wifi):
+    wifi = interface.wifi
+    if not wifi:
         return
     if wifi.floods:
         yield (

@@ -31,7 +31,7 @@ class FrameVersions:
             del heard_s[next(iter(heard_s))]
 
     def version_for(self, frame: Frame) -> int:
-        """Return 1 or 2."""
+        """Return the version of the wire format, 1 or 2, in which to send this frame."""
         permission = self.permission
         if not (permission and self.has_lease):
             return 1

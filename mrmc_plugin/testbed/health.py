@@ -1,4 +1,4 @@
-"""What is wrong at a node, and what it has dropped. The log gets each cause once."""
+"""Tracks a node's faults and dropped frames, and logs each cause without repeating it."""
 
 import logging
 import time
@@ -18,7 +18,8 @@ Place = Literal[
     "other channel",
     "deliver port",
 ]
-DROPS_LOGGED_EVERY_S, MAX_CAUSES_REMEMBERED = 600, 256
+DROPS_LOGGED_EVERY_S = 600
+MAX_CAUSES_REMEMBERED = 256
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class Health:
         return [fault for some in self._faults.values() for fault in some]
 
     def set_faults(self, part: str, faults: Iterable[str]) -> None:
-        """All that this part now finds wrong."""
+        """Replace the faults that `part` of the agent reports, and log those that are new."""
         before = self._faults.get(part, [])
         self._faults[part] = list(faults)
         for fault in self._faults[part]:
@@ -44,11 +45,13 @@ class Health:
                 log.warning("%s", fault)
 
     def drop(self, place: Place, cause: str, count: int = 1) -> None:
+        """Count drops at `place`, and log their cause unless it was logged recently."""
         if count <= 0:
             return
         self.drops[place] += count
         if len(self._logged_s) > MAX_CAUSES_REMEMBERED:
             self._logged_s.clear()
-        if time.monotonic() - self._logged_s.get(cause, -float("inf")) > DROPS_LOGGED_EVERY_S:
+        since_logged_s = time.monotonic() - self._logged_s.get(cause, -float("inf"))
+        if since_logged_s > DROPS_LOGGED_EVERY_S:
             self._logged_s[cause] = time.monotonic()
             log.warning("%s", cause)

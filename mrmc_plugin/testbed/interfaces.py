@@ -1,4 +1,4 @@
-"""A node's network interfaces as they are now, from rtnetlink and nl80211."""
+"""Reads the current state of a node's network interfaces from rtnetlink and nl80211."""
 
 import struct
 from contextlib import suppress
@@ -67,11 +67,13 @@ class Kernel:
         self._names: dict[int, str] = {}
 
     def interfaces(self) -> list[Interface]:
+        """Return every network interface, with its Wi-Fi details if it has any."""
         answers = ask(ROUTE, _GET_LINK, bytes(_LINK.size), dump=True)
         links = [(_LINK.unpack_from(one), Attributes(one[_LINK.size :])) for one in answers]
         names = {index: told.text(_NAME) for (index, _), told in links}
         if names != self._names:  # a driver may have been loaded
-            self._nl80211, self._names = _family("nl80211"), names
+            self._nl80211 = _family("nl80211")
+            self._names = names
         wifi = {told.number(_INDEX): self._wifi(told) for told in self._ask(_GET_INTERFACE)}
         return [
             Interface(
@@ -88,7 +90,7 @@ class Kernel:
         ]
 
     def peers(self, ifindex: int) -> dict[bytes, int | None]:
-        """The signal in dBm of each station that the interface hears, by its address."""
+        """Return the signal in dBm of each station that the interface hears, by its address."""
         found = {}
         for told in self._ask(_GET_STATION, ifindex):
             info = told.nested(_STATION_INFO)
@@ -97,19 +99,24 @@ class Kernel:
         return found
 
     def _wifi(self, told: Attributes) -> Wifi:
-        mode, queue = _MODES.get(told.number(_TYPE), "other"), told.nested(_BROADCAST_QUEUE)
+        """Parse nl80211's attributes of one interface."""
+        mode = _MODES.get(told.number(_TYPE), "other")
+        queue = told.nested(_BROADCAST_QUEUE)
+        power_mbm = told.number(_POWER, signed=True) or 0  # hundredths of a dBm
+        # Some drivers say 0 dBm when they do not know, and others the least number there is.
+        is_power_known = 0 < abs(power_mbm) < 1e4
         return Wifi(
             told.number(_PHY) or 0,
             mode,
             told.number(_FREQUENCY),
-            # Some drivers say 0 dBm when they do not know, and others the least number there is.
-            power / 100 if 0 < abs(power := told.number(_POWER, signed=True) or 0) < 1e4 else None,
+            power_mbm / 100 if is_power_known else None,
             _NARROW_WIDTHS_MHZ.get(told.number(_WIDTH) or 0, 20),
             floods=mode == "mesh" and self._mesh_floods(told.number(_INDEX)),
             queue_drops=sum(queue.number(kind) or 0 for kind in (_QUEUE_DROPS, _QUEUE_OVERFLOWS)),
         )
 
     def _mesh_floods(self, ifindex: int | None) -> bool:
+        """Return whether an 802.11s interface forwards broadcasts by itself."""
         with suppress(OSError):  # it has just been deleted
             for told in self._ask(_GET_MESH_CONFIG, ifindex, dump=False):
                 config = told.nested(_MESH_CONFIG)
@@ -117,6 +124,7 @@ class Kernel:
         return False
 
     def _ask(self, command: int, ifindex: int | None = None, dump: bool = True) -> list[Attributes]:
+        """Send an nl80211 command and return its answers, or none if the kernel lacks nl80211."""
         if self._nl80211 is None:
             return []
         about = b"" if ifindex is None else packed({_INDEX: ifindex})
@@ -124,12 +132,16 @@ class Kernel:
 
 
 def _family(name: str) -> int | None:
-    """It lists them all, as asking for one by name would have the kernel load its module."""
+    """Return the number of a generic netlink family, or None if the kernel lacks it.
+
+    It lists them all, as asking for one by name would have the kernel load its module.
+    """
     families = _ask_family(_FAMILIES, _GET_FAMILY, b"", dump=True)
     return next((f.number(_FAMILY_ID) for f in families if f.text(_FAMILY_NAME) == name), None)
 
 
 def _ask_family(family: int, command: int, body: bytes, *, dump: bool) -> list[Attributes]:
+    """Send a command to a generic netlink family, and return each answer's attributes."""
     header = bytes([command, 1, 0, 0])
     return [
         Attributes(one[len(header) :]) for one in ask(GENERIC, family, header + body, dump=dump)

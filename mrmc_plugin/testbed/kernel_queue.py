@@ -15,6 +15,8 @@ LONGEST_WAIT_S = 5.0  # a driver may hold on to a frame that it has sent
 
 
 class _Awaited(NamedTuple):
+    """A frame in the kernel whose sender wants to know when it has left."""
+
     end_bytes: int  # among all the bytes that the socket has ever had in the kernel
     give_up_s: float
     on_left: Action
@@ -50,6 +52,7 @@ class KernelQueue:
             self._awaited.append(_Awaited(self._charged_bytes, give_up_s, on_left))
 
     def _poll(self) -> None:
+        """Call back for the frames that have left, and poll again if any remain."""
         if self._socket.fileno() < 0:  # the interface has gone, and its frames with it
             return
         gone_bytes = self._charged_bytes - self._held_bytes()
@@ -66,4 +69,5 @@ class KernelQueue:
         return frame.end_bytes <= gone_bytes or time.monotonic() > frame.give_up_s
 
     def _held_bytes(self) -> int:
+        """Return how many bytes the kernel now charges to the socket's send queue."""
         return int.from_bytes(fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)), sys.byteorder)

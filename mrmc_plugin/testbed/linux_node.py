@@ -1,4 +1,4 @@
-"""One Linux node: its forwarder, and the platform that radios, sockets and timers give that.
+"""Runs the forwarder on a Linux node, and gives it the node's radios, sockets and timers.
 
 ns3/native/radio/simulated_node.h does the same in ns-3.
 """
@@ -77,7 +77,7 @@ class LinuxNode:
         return self._sequence
 
     def spacing_s(self, payload_bytes: int) -> float:
-        """Return how long one of its own broadcasts needs the air around it."""
+        """Return how long to wait after one of the node's own broadcasts before the next."""
         timing = self._timing(payload_bytes)
         if timing.version:
             return min(timing.slots_per_cycle, SLOTS_APART) * timing.slot_s
@@ -95,7 +95,10 @@ class LinuxNode:
         self.forwarder.receive(frame, airtime_s)
 
     def _timing(self, payload_bytes: int) -> PlanTiming:
-        """Return the plan in force. Its slots are made for probes, and stretch for more bytes."""
+        """Return the timing of the plan in force, for a payload of this size.
+
+        The plan's slots are sized for probes, and are stretched for a longer payload.
+        """
         plan = self._store.plan
         if not (plan and self.has_lease):
             return PlanTiming()
@@ -108,6 +111,7 @@ class LinuxNode:
         return PlanTiming(plan.version, plan.slots_per_cycle, slot_ns)
 
     def _decide(self, decider: Decider, copies: Sequence[Copy]) -> list[int] | None:
+        """Return the channels on which the rule relays, or all if it does not know this node."""
         if not decider.knows(self._name):
             return list(self._radios)
         return decider.channels(self._name, copies)
@@ -118,6 +122,7 @@ class LinuxNode:
         return self._radios.keys()
 
     def send(self, frame: Frame, on_left: Action | None) -> None:
+        """Queue a frame on its channel's radio, or record a drop if there is no such radio."""
         self.was_busy = True
         record = partial(self.recorder.note_departure, frame)
         if radio := self._radios.get(frame.channel):

@@ -41,18 +41,22 @@ class Attributes(dict[int, bytes]):
 
 
 def packed(numbers: Mapping[int, int]) -> bytes:
-    """Attributes of 32 bits each."""
+    """Encode numbers, given by kind, as netlink attributes of 32 bits each."""
     return b"".join(struct.pack("=HHI", 8, kind, value) for kind, value in numbers.items())
 
 
 def ask(protocol: int, kind: int, body: bytes, *, dump: bool) -> list[bytes]:
-    """The bodies of the answers. Raises OSError if the kernel refuses, or is silent."""
+    """Send a request, and return the bodies of the answers.
+
+    Raises OSError if the kernel refuses, or is silent.
+    """
     request = _HEADER.pack(_HEADER.size + len(body), kind, _REQUEST | _DUMP * dump, 1, 0) + body
     answers: list[bytes] = []
     for datagram in exchange(protocol, request):
         for answer_kind, answer in _messages_in(datagram):
             if answer_kind in (_ERROR, _DONE):
-                if code := -int.from_bytes(answer[:4], sys.byteorder, signed=True):
+                code = -int.from_bytes(answer[:4], sys.byteorder, signed=True)
+                if code:
                     raise OSError(code, os.strerror(code))
                 return answers
             answers.append(answer)
@@ -62,7 +66,7 @@ def ask(protocol: int, kind: int, body: bytes, *, dump: bool) -> list[bytes]:
 
 
 def exchange(protocol: int, request: bytes) -> Iterator[bytes]:
-    """Sends a request, and yields the datagrams that follow it."""
+    """Send a request, and yield the datagrams that follow it."""
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, protocol) as link:
         link.settimeout(TIME_LIMIT_S)
         link.send(request)
@@ -71,6 +75,7 @@ def exchange(protocol: int, request: bytes) -> Iterator[bytes]:
 
 
 def _messages_in(datagram: bytes) -> Iterator[tuple[int, bytes]]:
+    """Yield the kind and the body of each netlink message in a datagram."""
     place = 0
     while place + _HEADER.size <= len(datagram):
         length, kind, *_ = _HEADER.unpack_from(datagram, place)

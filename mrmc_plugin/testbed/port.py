@@ -1,4 +1,4 @@
-"""The socket of one radio, and the queue in front of it."""
+"""Sends and receives on one radio's socket, and queues the frames that wait for it."""
 
 import errno
 import time
@@ -19,11 +19,13 @@ from mrmc_plugin.testbed.sockets import (
     packet_socket,
 )
 
-MAX_QUEUED, MAX_READS_AT_ONCE = 1024, 64
+MAX_QUEUED = 1024
+MAX_READS_AT_ONCE = 64
 # The kernel gets frames only as fast as the air takes them. Its own queue would drop the rest
 # unasked, and would hold probes back behind them.
 MAX_AHEAD_S = 0.01
-RETRY_S, LONGEST_REFUSAL_S = 0.002, 2.0
+RETRY_S = 0.002
+LONGEST_REFUSAL_S = 2.0
 BROADCAST = b"\xff" * 6
 
 
@@ -45,8 +47,10 @@ class Port:
     def __init__(
         self, setup: RadioSetup, loop: Loop, health: Health, take: Callable[[bytes, bytes], None]
     ) -> None:
-        """`take` is given each frame that arrives, and its sender's address."""
-        self._loop, self._health, self._take = loop, health, take
+        """Open the socket. `take` is given each frame that arrives, and its sender's address."""
+        self._loop = loop
+        self._health = health
+        self._take = take
         self._name = setup.given.interface or f"port {setup.given.loopback_port}"
         self._destinations: list[tuple[object, ...]]
         if setup.given.loopback_port is not None:
@@ -71,10 +75,14 @@ class Port:
 
     @property
     def is_bound(self) -> bool:
-        """False once its interface has been deleted, even if another has taken the name."""
+        """Return whether the socket is still bound to the interface that it was opened on.
+
+        That ends once the interface has been deleted, even if another has taken the name.
+        """
         return bool(self._socket.getsockname()[:2] == self._binding)
 
     def close(self) -> None:
+        """Close the socket, and count the frames that are still queued as dropped."""
         self.count_overflows()
         self._loop.forget(self._socket)
         self._socket.close()
@@ -82,7 +90,9 @@ class Port:
             self._drop(queue.popleft(), "interface", f"{self._name} has gone, with frames queued.")
 
     def send(self, frame: Outgoing, *, is_urgent: bool) -> None:
-        if len(queue := self._urgent if is_urgent else self._ordinary) >= MAX_QUEUED:
+        """Queue a frame, or drop it if the queue is full. Urgent frames go before all others."""
+        queue = self._urgent if is_urgent else self._ordinary
+        if len(queue) >= MAX_QUEUED:
             self._drop(frame, "radio queue", f"The queue of {self._name} is full.")
             return
         queue.append(frame)
@@ -90,6 +100,7 @@ class Port:
             self._send_queued()
 
     def read(self, most: int = MAX_READS_AT_ONCE) -> None:
+        """Pass on the frames that have arrived, up to `most` of them."""
         for _ in range(most):
             try:
                 data, origin = self._socket.recvfrom(LONGEST_FRAME_BYTES + 1)
@@ -98,11 +109,14 @@ class Port:
             self._take(data, origin[-1] if isinstance(origin[-1], bytes) else b"")
 
     def count_overflows(self) -> None:
-        before, self._overflows = self._overflows, overflows_of(self._socket)
+        """Count the frames that the receive buffer has dropped since the last call."""
+        before = self._overflows
+        self._overflows = overflows_of(self._socket)
         cause = f"Frames arrive on {self._name} faster than they can be read."
         self._health.drop("receive buffer", cause, self._overflows - before)
 
     def _send_queued(self) -> None:
+        """Hand queued frames to the kernel, no faster than the air can take them."""
         self._is_paused = True
         while queue := self._urgent or self._ordinary:
             too_early_s = self._air_free_s - MAX_AHEAD_S - time.monotonic()
@@ -112,7 +126,7 @@ class Port:
         self._is_paused = False
 
     def _hand_over(self, queue: deque[Outgoing]) -> bool:
-        """False if the first frame must wait for room in the kernel."""
+        """Send or drop the first frame, or return False if it must wait for room in the kernel."""
         now_s = time.monotonic()
         try:
             self._kernel.send(queue[0].data, self._destinations, queue[0].on_left)
@@ -124,7 +138,8 @@ class Port:
             cause = f"Cannot send on {self._name}: {error.strerror or error}."
             self._drop(queue.popleft(), "interface", cause)
         else:
-            frame, self._refused_since_s = queue.popleft(), None
+            frame = queue.popleft()
+            self._refused_since_s = None
             self._air_free_s = max(self._air_free_s, now_s) + frame.airtime_s
             frame.on_done(True)
         return True

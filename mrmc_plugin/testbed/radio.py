@@ -1,4 +1,4 @@
-"""A node's presence on one channel. It outlives the interfaces that serve it."""
+"""Represents a node's radio on one channel, which outlives the interfaces that serve it."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -43,23 +43,32 @@ class Radio:
     """One of a node's radios: it sends frames, and counts what it hears."""
 
     def __init__(self, setup: RadioSetup, host: Host) -> None:
-        self.channel, self.setup, self._host = setup.channel, setup, host
+        self.channel = setup.channel
+        self.setup = setup
+        self._host = host
         self.port: Port | None = None
         self.neighbours = Neighbours()
-        self.hears_strangers = False  # senders that are no peers of its mesh
+        self.hears_non_peers = False  # senders that are no peers of its mesh
         self._was_interrupted = True
-        self._strangers: set[bytes] = set()
+        self._non_peers: set[bytes] = set()
         self._rate_meter: RateMeter | None = None
-        self._sent, self._energy = FrameCount(), EnergyMeter(host.settings.energy)
+        self._sent = FrameCount()
+        self._energy = EnergyMeter(host.settings.energy)
         self._short_probe = Frame(FrameType.SHORT_PROBE, setup.channel, host.settings.node)
         self._full_probe = self._short_probe._replace(
             type=FrameType.FULL_PROBE, padded_bytes=host.settings.frame_bytes
         )
 
     def follow(self, setup: RadioSetup) -> None:
-        """Take up the setup that holds now. Raises OSError if its interface has just gone."""
-        before, self.setup, host = self.setup, setup, self._host
-        if self.port and self.port.is_bound and _wiring(before) == _wiring(setup):
+        """Apply the current setup, and reopen the socket if that is needed.
+
+        Raises OSError if the interface has just gone.
+        """
+        before = self.setup
+        self.setup = setup
+        host = self._host
+        has_same_sockets = _socket_settings(before) == _socket_settings(setup)
+        if self.port and self.port.is_bound and has_same_sockets:
             self.port.count_overflows()
             cause = f"The driver's queue of {setup.given.interface} drops broadcasts."
             host.health.drop("driver queue", cause, _queue_drops(setup) - _queue_drops(before))
@@ -72,6 +81,7 @@ class Radio:
             self._rate_meter = RateMeter(host.loop, setup.monitor, setup.interface.address)
 
     def close(self) -> None:
+        """Close the socket and stop counting idle energy. `follow` opens the radio again."""
         if self.port:
             self.port.close()
         self.port = self._rate_meter = None
@@ -79,6 +89,7 @@ class Radio:
 
     @property
     def details(self) -> RadioDetails:
+        """Return the radio's description, with its measured rate if there is one."""
         measured = {"rate_mbps": self._rate_mbps, "rate_origin": "measured"}
         is_measured = self._rate_meter and self._rate_meter.rate_mbps
         return self.setup.details.model_copy(update=measured if is_measured else {})
@@ -115,19 +126,27 @@ class Radio:
         )
 
     def probe(self, *, short: bool) -> None:
+        """Send one short or full-length probe, if the radio is open."""
         if self.port:
             self.send(self._short_probe if short else self._full_probe, lambda _: None)
 
     def take_report(self, peers: Mapping[bytes, int | None] | None) -> RadioReport:
-        """`peers` has the signal of each Wi-Fi station in range, if the kernel told."""
+        """Return what the radio has sent and heard since the last report, and reset the counts.
+
+        `peers` has the signal of each Wi-Fi station in range, if the kernel reported them.
+        """
         if self.port:  # a frame that has arrived must not look lost
             self.port.read(MAX_READS_BEFORE_A_REPORT)
-        sent, heard, self._sent = self._sent, self.neighbours.take_tallies(), FrameCount()
-        was_interrupted, self._was_interrupted = self._was_interrupted, False
+        sent = self._sent
+        heard = self.neighbours.take_tallies()
+        self._sent = FrameCount()
+        was_interrupted = self._was_interrupted
+        self._was_interrupted = False
         if heard and peers is not None and self.setup.mode == "mesh":
             # Twice running, as a peer may have left just before the kernel was asked.
-            strangers = {tally.address for tally in heard.values()} - peers.keys()
-            self.hears_strangers, self._strangers = bool(strangers & self._strangers), strangers
+            non_peers = {tally.address for tally in heard.values()} - peers.keys()
+            self.hears_non_peers = bool(non_peers & self._non_peers)
+            self._non_peers = non_peers
         # Without names, so that a longer one makes no radio dearer than its like.
         data = Frame(channel=self.channel, padded_bytes=self._host.settings.frame_bytes)
         confirmation = Frame(FrameType.CONFIRMATION, self.channel, sequence=2**51)
@@ -150,6 +169,7 @@ class Radio:
         )
 
     def take_counters(self) -> RadioCounters | None:
+        """Return and reset the energy counters, or return None if the radio was off throughout."""
         return self._energy.take(self._host.settings.node, self.channel, self.setup.tx_power_dbm)
 
     @property
@@ -164,7 +184,9 @@ class Radio:
         return sealed(frame, self._host.frame_versions.version_for(frame), self._host.frame_key)
 
     def _take(self, data: bytes, address: bytes) -> None:
-        host, where = self._host, f"on channel {self.channel}"
+        """Check and count a received frame, and pass it to the node unless it is a probe."""
+        host = self._host
+        where = f"on channel {self.channel}"
         try:
             frame, needs_version_1 = unsealed(data, host.frame_key)
         except FrameError as error:
@@ -187,8 +209,8 @@ class Radio:
             host.receive(frame, airtime_s)
 
 
-def _wiring(setup: RadioSetup) -> object:
-    """All that its sockets depend on."""
+def _socket_settings(setup: RadioSetup) -> object:
+    """Return the parts of a setup whose change means that the sockets must be reopened."""
     interface = setup.interface and (setup.interface.ifindex, setup.interface.address)
     return setup.given, interface, setup.is_bridged, setup.monitor
 

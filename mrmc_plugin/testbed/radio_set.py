@@ -20,14 +20,17 @@ class RadioSet:
     """
 
     def __init__(self, host: Host) -> None:
-        self._host, self._kernel = host, Kernel()
+        self._host = host
+        self._kernel = Kernel()
         self._all: dict[int, Radio] = {}
         self._details: dict[int, RadioDetails] = {}
         self.up: dict[int, Radio] = {}
         self.changes = 0
 
     def refresh(self) -> None:
-        settings, health = self._host.settings, self._host.health
+        """Read the interfaces again, and open, update or close radios to match them."""
+        settings = self._host.settings
+        health = self._host.health
         needs_kernel = settings.radios is None or any(one.interface for one in settings.radios)
         try:
             setups, faults = discover(settings, self._kernel.interfaces() if needs_kernel else [])
@@ -54,11 +57,14 @@ class RadioSet:
 
     @property
     def has_uncounted_copies(self) -> bool:
-        return any(r.setup.has_uncounted_copies or r.hears_strangers for r in self.up.values())
+        return any(r.setup.has_uncounted_copies or r.hears_non_peers for r in self.up.values())
 
     @property
     def assumptions(self) -> list[str]:
-        """On which the energy of its Wi-Fi radios rests, in words that other nodes share."""
+        """Return notes on the assumed rates and powers behind the Wi-Fi radios' energy.
+
+        The notes name no node, so that other nodes give the same words.
+        """
         wifi = [one for one in self._details.values() if one.frequency_mhz]
         return [
             *(
@@ -75,28 +81,35 @@ class RadioSet:
         ]
 
     def take_reports(self) -> list[RadioReport]:
+        """Refresh the radios, and take a link report from each one that is up."""
         self.refresh()
         return [radio.take_report(self._peers_of(radio)) for radio in self.up.values()]
 
     def take_counters(self) -> list[RadioCounters]:
+        """Take the energy counters of every radio that was on since the last reading."""
         return [counted for radio in self._all.values() if (counted := radio.take_counters())]
 
     def _peers_of(self, radio: Radio) -> dict[bytes, int | None] | None:
+        """Return the signals of a radio's Wi-Fi peers by address, or None if they are unknown."""
         with suppress(OSError):
-            if (interface := radio.setup.interface) and interface.wifi:
+            interface = radio.setup.interface
+            if interface and interface.wifi:
                 return self._kernel.peers(interface.ifindex)
         return None
 
     def _forwarding_nearby(self) -> Iterator[str]:
+        """Yield a fault for each radio that hears frames flooded by another node's mesh."""
         for radio in self.up.values():
-            if radio.hears_strangers and not radio.setup.has_uncounted_copies:
+            if radio.hears_non_peers and not radio.setup.has_uncounted_copies:
                 yield (
                     f"Another node's mesh floods our frames to {radio.setup.given.interface}, so "
                     "links, frames and energy are false. Set mesh_fwding=0 on every node."
                 )
 
     def _note_changes(self) -> None:
-        before, self._details = self._details, {on: radio.details for on, radio in self.up.items()}
+        """Count and log any change in the radios since the last call."""
+        before = self._details
+        self._details = {on: radio.details for on, radio in self.up.items()}
         self.changes += before != self._details
         for channel in before.keys() - self._details.keys():
             log.info("Channel %d: no radio.", channel)

@@ -8,7 +8,8 @@ from contextlib import suppress
 from mrmc_plugin.testbed.loop import Loop
 from mrmc_plugin.testbed.sockets import EVERY_TYPE
 
-LOOK_EVERY_S, LONGEST_LOOK_S = 5, 0.5
+LOOK_EVERY_S = 5
+LONGEST_LOOK_S = 0.5
 HEADERS_BYTES = 256
 
 _RADIOTAP = struct.Struct("<2xHI")  # its length, and the fields present
@@ -23,12 +24,15 @@ class RateMeter:
     """
 
     def __init__(self, loop: Loop, monitor: str, address: bytes) -> None:
-        self._loop, self._monitor, self._address = loop, monitor, address
+        self._loop = loop
+        self._monitor = monitor
+        self._address = address
         self._socket: socket.socket | None = None
         self._next_look_s = 0.0
         self.rate_mbps: float | None = None
 
     def expect_a_frame(self) -> None:
+        """Listen briefly for the frame about to be sent, unless the meter listened recently."""
         if time.monotonic() < self._next_look_s:
             return
         self._next_look_s = time.monotonic() + LOOK_EVERY_S
@@ -40,11 +44,12 @@ class RateMeter:
             self._socket.bind((self._monitor, EVERY_TYPE))
 
     def _read(self) -> None:
+        """Read captured frames, and stop listening at the first broadcast of our own."""
         with suppress(OSError):
             while self._socket:
-                if rate_mbps := broadcast_rate_mbps(
-                    self._socket.recv(HEADERS_BYTES), self._address
-                ):
+                captured = self._socket.recv(HEADERS_BYTES)
+                rate_mbps = broadcast_rate_mbps(captured, self._address)
+                if rate_mbps:
                     self.rate_mbps = rate_mbps
                     self._stop()
 
@@ -56,16 +61,22 @@ class RateMeter:
 
 
 def broadcast_rate_mbps(captured: bytes, sender: bytes) -> float | None:
-    """From its radiotap header, if this is a broadcast data frame of that sender."""
+    """Return the rate in a captured frame's radiotap header.
+
+    Return None unless the frame is a broadcast data frame from `sender` that has a rate.
+    """
     if len(captured) < _RADIOTAP.size:
         return None
     length, present = _RADIOTAP.unpack_from(captured)
     mac = captured[length:]
-    if not present & _RATE or mac[4:16] != b"\xff" * 6 + sender or mac[0] & _TYPE_BITS != _DATA:
+    is_senders_broadcast = mac[4:16] == b"\xff" * 6 + sender
+    if not present & _RATE or not is_senders_broadcast or mac[0] & _TYPE_BITS != _DATA:
         return None
-    place, word = _RADIOTAP.size, present
+    place = _RADIOTAP.size
+    word = present
     while word & _MORE_FIELDS:
-        place, word = place + 4, int.from_bytes(captured[place : place + 4], "little")
+        word = int.from_bytes(captured[place : place + 4], "little")
+        place += 4
     if present & _TIMESTAMP:
         place += -place % 8 + 8
     return captured[place + bool(present & _FLAGS)] / 2

@@ -1,4 +1,4 @@
-"""A node's part in its latest broadcasts, until the controller reads it."""
+"""Records a node's part in its latest broadcasts, until the controller reads it."""
 
 import time
 from collections import OrderedDict
@@ -13,6 +13,8 @@ BROADCASTS_LOGGED = 2048
 
 @dataclass(slots=True)
 class _Entry:
+    """What the node has sent, received and dropped of one broadcast."""
+
     started_s: float | None = None
     sent: list[SentFrame] = field(default_factory=list)
     confirmations: list[SentFrame] = field(default_factory=list)
@@ -35,7 +37,7 @@ class BroadcastRecorder:
         self._entry(frame).received.append(first)
 
     def note_departure(self, frame: Frame, departure: Departure | None) -> None:
-        """Book a frame, with its energy, to its broadcast. One with no departure was dropped."""
+        """Record a frame and its energy under its broadcast. No `departure` means a drop."""
         channel = frame.channel
         entry = self._entry(frame)
         if departure is None:
@@ -45,7 +47,9 @@ class BroadcastRecorder:
             (entry.sent if frame.type == FrameType.DATA else entry.confirmations).append(sent)
 
     def take(self) -> list[BroadcastLog]:
-        entries, self._entries = self._entries, OrderedDict()
+        """Return the logs of the recorded broadcasts, and forget them."""
+        entries = self._entries
+        self._entries = OrderedDict()
         return [
             BroadcastLog(
                 source=source,
@@ -60,6 +64,7 @@ class BroadcastRecorder:
         ]
 
     def _entry(self, frame: Frame) -> _Entry:
+        """Return the entry for a frame's broadcast. A new one may evict the oldest."""
         if frame.broadcast not in self._entries:
             if len(self._entries) >= BROADCASTS_LOGGED:
                 self._entries.popitem(last=False)

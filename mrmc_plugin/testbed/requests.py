@@ -1,4 +1,4 @@
-"""An agent's answers to the controller's requests."""
+"""Answers the controller's requests on behalf of a Linux node."""
 
 import logging
 import random
@@ -17,8 +17,10 @@ from mrmc_plugin.testbed.store import TableStore
 from mrmc_plugin.testbed.version_1 import SLOT_LIMIT
 
 ALIVE_PERIOD_S = 0.25
-PROBE_SPACING_S, MAX_PROBE_ROUNDS = 0.02, 10_000
-QUIET_POLL_S, LONGEST_WAIT_FOR_QUIET_S = 0.02, 5.0
+PROBE_SPACING_S = 0.02
+MAX_PROBE_ROUNDS = 10_000
+QUIET_POLL_S = 0.02
+LONGEST_WAIT_FOR_QUIET_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -41,9 +43,10 @@ class Requests:
         self._relay = relay
         self._send = send
         self._unanswered = 0
-        host.loop.every(ALIVE_PERIOD_S, self._show_life)
+        host.loop.every(ALIVE_PERIOD_S, self._send_alive)
 
     def answer(self, request: messages.Message) -> None:
+        """Carry out a request and reply, now or when it is done. Refuse one that is invalid."""
         try:
             if isinstance(request, messages.Probe):
                 self._answer_later(request, self._start_probes(request), until_quiet=False)
@@ -55,14 +58,17 @@ class Requests:
             log.warning("Refused a message: %s.", error)
             self._send(messages.Refusal(reason=str(error)).answering(request))
 
-    def _show_life(self) -> None:
+    def _send_alive(self) -> None:
+        """Tell the controller that the agent is alive, while any request awaits its reply."""
         if self._unanswered:
             self._send(messages.Alive())
 
     def _reply_to(self, request: messages.Message) -> messages.Message:
+        """Carry out a request that needs no waiting, and return its reply."""
         match request:
             case messages.ReadTopology():
-                radios, health = self._radios.take_reports(), self._host.health
+                radios = self._radios.take_reports()
+                health = self._host.health
                 report = messages.NodeReport(
                     id=self._node, radios=radios, faults=health.faults, drops=health.drops
                 )
@@ -89,6 +95,7 @@ class Requests:
         return messages.Done(now_s=time.time())
 
     def _use_plan(self, plan: messages.UsePlan) -> None:
+        """Store the plan for the node's own broadcasts, or refuse it if its cycle is too long."""
         cycle_ns = plan.slots_per_cycle * plan.slot_s * 1e9
         if plan.slots_per_cycle > SLOT_LIMIT or cycle_ns > LONGEST_CYCLE_NS / 2:
             self._store.use_plan(None)  # the plan before it is out of date
@@ -96,6 +103,7 @@ class Requests:
         self._store.use_plan(plan)
 
     def _install(self, request: messages.InstallTables) -> messages.TablesInstalled:
+        """Check and store forwarding tables, and return a receipt for each."""
         for table in request.tables:
             fits = all(slot < SLOT_LIMIT for _, slot in table.duties.slots)
             if table.node != self._node or not fits:
@@ -106,8 +114,9 @@ class Requests:
         return messages.TablesInstalled(receipts=receipts)
 
     def _start_probes(self, request: messages.Probe) -> float:
-        """Each at a random moment of its round. Returns how long they will take."""
-        if (rounds := request.rounds) > MAX_PROBE_ROUNDS:
+        """Schedule each probe at a random moment of its round, and return the seconds needed."""
+        rounds = request.rounds
+        if rounds > MAX_PROBE_ROUNDS:
             raise InputError(f"a node sends at most {MAX_PROBE_ROUNDS} rounds of probes at once")
         for channel, radio in self._radios.up.items():
             if request.radios is None or (self._node, channel) in request.radios:
@@ -117,6 +126,7 @@ class Requests:
         return (rounds + 2) * PROBE_SPACING_S
 
     def _answer_later(self, request: messages.Message, delay_s: float, until_quiet: bool) -> None:
+        """Reply after `delay_s`. With `until_quiet`, also wait a while for the queues to drain."""
         give_up_s = time.monotonic() + delay_s + LONGEST_WAIT_FOR_QUIET_S
 
         def finish() -> None:
@@ -125,7 +135,8 @@ class Requests:
                 self._host.loop.after(QUIET_POLL_S, finish)
                 return
             self._unanswered -= 1
-            was_busy, self._relay.was_busy = self._relay.was_busy, False
+            was_busy = self._relay.was_busy
+            self._relay.was_busy = False
             self._send(messages.Done(now_s=time.time(), was_busy=was_busy).answering(request))
 
         self._unanswered += 1

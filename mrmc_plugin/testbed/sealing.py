@@ -1,4 +1,7 @@
-"""What a Linux radio sends and receives: a frame in either version, and its seal."""
+"""Encodes and decodes a Linux radio's frames in either version, and authenticates them.
+
+A frame's seal is a truncated HMAC of its bytes, under the key that the nodes share.
+"""
 
 import hmac
 from typing import NamedTuple
@@ -55,4 +58,5 @@ def unsealed(data: bytes, key: bytes | None) -> Received:
 
 
 def _seal(data: bytes, key: bytes | None) -> bytes:
+    """Return the truncated HMAC-SHA256 of `data`, or no bytes if there is no key."""
     return hmac.digest(key, data, "sha256")[:SEAL_BYTES] if key else b""

@@ -1,4 +1,4 @@
-"""An agent's own file."""
+"""Defines the settings in an agent's configuration file."""
 
 import socket
 from pathlib import Path
@@ -18,6 +18,7 @@ Rate = Annotated[float, Field(gt=0)]
 
 
 def _fits_a_frame(name: str) -> str:
+    """Return a node's name, or raise ValueError if a frame cannot carry it."""
     if not 0 < len(name.encode()) <= LONGEST_NAME_BYTES:
         raise ValueError(f"a node's name takes 1 to {LONGEST_NAME_BYTES} bytes")
     return name
@@ -35,6 +36,7 @@ class RadioSettings(Settings):
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
+        """Require either an interface, or a loopback port with a channel."""
         if (self.interface is None) == (self.loopback_port is None):
             raise ValueError("give either 'interface' or 'loopback_port'")
         if self.interface is None and self.channel is None:
@@ -63,6 +65,7 @@ class AgentSettings(Settings):
 
     @model_validator(mode="after")
     def _check_channels(self) -> Self:
+        """Refuse two radios on the same channel."""
         channels = [radio.channel for radio in self.radios or () if radio.channel is not None]
         if len(set(channels)) < len(channels):
             raise ValueError("radios: two are on the same channel")

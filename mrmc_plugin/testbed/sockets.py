@@ -1,4 +1,4 @@
-"""Sockets with room for a burst, and the kernel's counts of what they had no room for."""
+"""Opens sockets with room for a burst, and reads the kernel's counts of their overflows."""
 
 import ctypes
 import socket
@@ -26,8 +26,8 @@ _ONLY_OURS = [(0x28, 0, 0, 0xFFFFF000), (0x15, 0, 1, ETHER_TYPE), (6, 0, 0, 0xFF
 
 
 def local_port(port: int) -> socket.socket:
-    """A UDP socket on loopback."""
-    opened = _roomy(socket.AF_INET)
+    """Open a UDP socket on a loopback port, or raise InputError."""
+    opened = _buffered_socket(socket.AF_INET)
     try:
         opened.bind((LOOPBACK, port))
     except OSError as error:
@@ -37,9 +37,9 @@ def local_port(port: int) -> socket.socket:
 
 
 def packet_socket(interface: str, *, is_bridged: bool) -> socket.socket:
-    """A raw socket for our frames. Raises OSError if the interface has gone."""
+    """Open a packet socket for our frames. Raises OSError if the interface has gone."""
     try:
-        opened = _roomy(socket.AF_PACKET)
+        opened = _buffered_socket(socket.AF_PACKET)
     except PermissionError:
         raise InputError(f"sending on {interface} needs root, or CAP_NET_RAW") from None
     try:
@@ -57,13 +57,13 @@ def has_room_for_a_burst(opened: socket.socket) -> bool:
 
 
 def overflows_of(opened: socket.socket) -> int:
-    """How many datagrams found its buffer full, since it was opened."""
+    """Return how many datagrams have found the socket's buffer full since it was opened."""
     count: int = _DROPS.unpack(opened.getsockopt(socket.SOL_SOCKET, _MEMORY_INFO, _DROPS.size))[0]
     return count
 
 
 def overflows_at(port: int) -> int:
-    """The same, for another process's UDP sockets."""
+    """Return how many datagrams were dropped by any process's UDP sockets on `port`."""
     rows: list[list[str]] = []
     for table in ("udp", "udp6"):
         with suppress(OSError):
@@ -71,7 +71,8 @@ def overflows_at(port: int) -> int:
     return sum(int(row[-1]) for row in rows if row[1].endswith(f":{port:04X}"))
 
 
-def _roomy(family: socket.AddressFamily) -> socket.socket:
+def _buffered_socket(family: socket.AddressFamily) -> socket.socket:
+    """Open a non-blocking datagram socket with a large receive buffer, as far as permitted."""
     opened = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
     try:
         opened.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, BUFFER_BYTES)
@@ -81,6 +82,7 @@ def _roomy(family: socket.AddressFamily) -> socket.socket:
 
 
 def _keep_only_ours(opened: socket.socket) -> None:
+    """Make the kernel pass this socket only incoming frames of our EtherType."""
     code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *one) for one in _ONLY_OURS))
     program = struct.pack("HP", len(_ONLY_OURS), ctypes.addressof(code))
     opened.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, program)

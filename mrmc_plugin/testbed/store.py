@@ -1,4 +1,4 @@
-"""A node's tables, which survive a restart."""
+"""Keeps a node's forwarding tables on disk, so that they survive a restart."""
 
 import logging
 from collections.abc import Iterable
@@ -33,7 +33,7 @@ def table_path(folder: Path, node: str) -> Path:
 
 
 def read_tables(path: Path) -> TableFile:
-    """No tables, if there is no such file."""
+    """Read a file of tables, or raise InputError. A missing file holds no tables."""
     try:
         return TableFile.model_validate_json(path.read_bytes())
     except FileNotFoundError:
@@ -47,9 +47,8 @@ def read_tables(path: Path) -> TableFile:
 class TableStore:
     """A node's tables, in memory and on disk.
 
-    A change is on the disk before it is acknowledged, unless the disk fails.
-
-    The tables then hold in memory alone, and the file is written as soon as it can be.
+    A change is on the disk before it is acknowledged. If the disk fails, the tables hold in memory
+    alone, and the file is written as soon as it can be.
     """
 
     def __init__(self, folder: Path, node: str, health: Health) -> None:
@@ -81,11 +80,12 @@ class TableStore:
         self._save()
 
     def catch_up(self) -> None:
-        """Try again, if the last change could not be written."""
+        """Write the file again, if the last change could not be written."""
         if not self._is_saved:
             self._save()
 
     def _save(self) -> None:
+        """Write the tables and the plan to the file, or report a fault if that fails."""
         data = (
             TableFile(tables=list(self.tables), plan=self.plan).model_dump_json(indent=1).encode()
         )
@@ -109,6 +109,7 @@ class TableStore:
         self._health.set_faults("disk", [fault])
 
     def _set_aside(self, error: InputError) -> None:
+        """Rename a file that cannot be read to *.damaged, and log why."""
         log.warning("%s. It is set aside as *.damaged, and the node floods for now.", error)
         with suppress(OSError):
             self._path.replace(self._path.with_name(f"{self._path.name}.damaged"))

@@ -1,4 +1,4 @@
-"""Frames as bytes in version 1, which is all that agents of releases 0.1 and 0.2 understand."""
+"""Encodes and decodes frames in version 1, the only one that releases 0.1 and 0.2 understand."""
 
 import struct
 

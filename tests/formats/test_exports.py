@@ -125,7 +125,7 @@ def test_our_own_format_stays_strict_and_one_way(read):
         (("a", "b", {"cost": None}), "1 of the 2 links cannot be used"),
     ],
 )
-def test_one_odd_link_of_a_map_is_dropped_or_mended(read, caplog, odd, note):
+def test_one_odd_link_of_a_map_is_dropped_or_corrected(read, caplog, odd, note):
     assert links_in(read(netjson(("a", "b", {}), odd))) == BOTH_WAYS
     assert note in caplog.text
 

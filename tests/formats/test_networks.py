@@ -291,7 +291,7 @@ def test_convert_round_trips_and_schemes_are_written_in_each_format(tmp_path):
     ]
 
 
-def test_an_experiment_as_windows_saves_it_reads_a_foreign_network(tmp_path):
+def test_an_experiment_as_windows_saves_it_reads_a_third_party_network(tmp_path):
     (tmp_path / "data").mkdir()
     saved(tmp_path / "data" / "motes.txt", "7 0 0\n8 3 4\n")
     text = "source = 7\r\nbroadcasts = 1\r\nalgorithms = ['flooding']\r\n"

@@ -12,7 +12,7 @@ from support.networks import reached, small_networks
 from benchmarks.hard_cases import excess_over_optimum
 from mrmc_plugin import InputError, Network, Scheme, from_networkx, predict_coverage, solve
 from mrmc_plugin.model.arrays import indices
-from mrmc_plugin.solver.lossy import fates, redundancy
+from mrmc_plugin.solver.lossy import loss_samples, redundancy
 from mrmc_plugin.solver.lossy.candidate import frames_of
 from mrmc_plugin.solver.lossy.exhaustive import cheapest_near
 from mrmc_plugin.solver.lossy.monte_carlo import MonteCarlo
@@ -81,7 +81,7 @@ def test_simulated_broadcasts_agree_with_exact_reliability(data, rng, least):
     assert (abs(missed - trials.count * exact) <= 5 * deviation + 2).all()
 
 
-def test_two_copies_never_share_their_fate():
+def test_two_copies_are_lost_independently():
     network, twice = from_networkx(lossy(("sa", 0.8))), frames_of([0, 0])
     missed = [MonteCarlo(network, 0, 16, (seed,)).misses(twice)[1] / 1024 for seed in range(6000)]
     assert max(missed) < 0.08
@@ -100,16 +100,16 @@ def test_a_ratio_is_not_rounded(delivery):
 
 def test_a_scheme_of_very_many_frames_is_scored_on_trials_that_fit_in_memory():
     network = faded(1)
-    frames = np.repeat(np.arange(len(network.radios)), fates.MAX_COPIES)
-    rows = fates.MAX_COPIES * len(network.links.hearer)
-    assert words_for(network, frames) * rows <= fates.MAX_WORDS_KEPT / 2
+    frames = np.repeat(np.arange(len(network.radios)), loss_samples.MAX_COPIES)
+    rows = loss_samples.MAX_COPIES * len(network.links.hearer)
+    assert words_for(network, frames) * rows <= loss_samples.MAX_WORDS_KEPT / 2
     assert words_for(network, frames[:9]) > words_for(network, frames)
 
 
-def test_fates_that_were_forgotten_are_drawn_alike_again(monkeypatch):
+def test_samples_that_were_evicted_are_drawn_alike_again(monkeypatch):
     network, frames = faded(1), frames_of([*range(0, 30, 2), *range(0, 30, 4)])
     roomy = MonteCarlo(network, 0, 8, (1,)).misses(frames)
-    monkeypatch.setattr(fates, "MAX_WORDS_KEPT", 40)
+    monkeypatch.setattr(loss_samples, "MAX_WORDS_KEPT", 40)
     assert MonteCarlo(network, 0, 8, (1,)).misses(frames).tolist() == roomy.tolist()
     assert roomy.any()
 

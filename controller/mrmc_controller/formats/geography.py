@@ -4,7 +4,7 @@ import math
 from statistics import fmean, median
 from typing import Any
 
-from mrmc_controller.formats.mending import number_in
+from mrmc_controller.formats.corrections import number_in
 from mrmc_controller.formats.raw import RawNetwork
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import some_of
@@ -60,9 +60,9 @@ def _degrees_by_number(raw: RawNetwork) -> dict[int, Degrees]:
         name, fault = next(iter(faults.items()))
         raise InputError(f"node {name!r}: {fault} is no latitude and longitude")
     if faults:
-        fate = "are left out" if raw.links is None else "have no position"
+        outcome = "are left out" if raw.links is None else "have no position"
         raw.notes.append(
-            f"{len(faults)} nodes have an impossible latitude or longitude, and {fate}: "
+            f"{len(faults)} nodes have an impossible latitude or longitude, and {outcome}: "
             f"{some_of(list(faults))}."
         )
         if raw.links is None:

@@ -77,6 +77,7 @@ def run_campaign(
 
 
 def _set_up_count(experiment: Experiment, can_set_up_again: bool, first: Survey) -> int:
+    """Return how many discoveries to run, given the survey from the first one."""
     if not (can_set_up_again and loses_frames(first)):
         return 1
     wanted = math.ceil(experiment.broadcasts / experiment.discovery.broadcasts_per_set_up)
@@ -116,7 +117,7 @@ def _check_worlds(
 
 
 class _ByAlgorithm:
-    """Turns the progress of single trials into that of their algorithms."""
+    """Turns the progress of single trials into the progress of their algorithms."""
 
     def __init__(self, specs: Sequence[TrialSpec], show: RunProgress) -> None:
         self._show = show

@@ -1,6 +1,7 @@
-"""Lists the trials of a run: each algorithm at each fixed setting of its ladder.
+"""Lists the trials of a run: each algorithm at each setting that it is compared at.
 
-No trial depends on the outcome of another.
+An algorithm's ladder is its fixed list of settings, and a rung is one of those settings. No trial
+depends on the outcome of another.
 """
 
 import itertools
@@ -50,7 +51,10 @@ def ladders_of(
 def with_sleep_reversed(
     experiment: Experiment, table: Mapping[str, Algorithm]
 ) -> Experiment | None:
-    """Return the experiment that a sleep saving needs besides: always on, or with sleep."""
+    """Return the experiment with sleep switched the other way, to measure what sleep saves.
+
+    Return None if there is no planner, or if neither sleep nor its preview is enabled.
+    """
     sleep = experiment.sleep
     listed = [table[name] for name in experiment.algorithms]
     names = [one.name for one in listed if not isinstance(one, RelayRule)][:1]
@@ -65,7 +69,7 @@ def with_sleep_reversed(
 
 
 def _further_rungs_of_plan(own: TrialSpec) -> Iterator[TrialSpec]:
-    """Yield coverage targets, or link thresholds for a planner that aims at none.
+    """Yield a planner's trials at other coverage targets, or link thresholds if it has no target.
 
     The experiment's own setting stands in for the nearest rung.
     """
@@ -80,6 +84,8 @@ def _further_rungs_of_plan(own: TrialSpec) -> Iterator[TrialSpec]:
 
 
 def _all_but_nearest(shares: list[float], own: float) -> list[float]:
+    """Return the distinct `shares` except the one nearest to `own`, by number of nines."""
+
     def nines(share: float) -> float:
         return -math.log10(max(1 - share, 1e-9))
 
@@ -88,7 +94,10 @@ def _all_but_nearest(shares: list[float], own: float) -> list[float]:
 
 
 def _rungs_of_rule(own: TrialSpec, is_lossy: bool) -> Iterator[TrialSpec]:
-    """Yield link thresholds where links are lossy, each with every back-off where radios sleep."""
+    """Yield a relay rule's trials, one for each pair of link threshold and back-off.
+
+    The threshold varies only where links are lossy, and the back-off only where radios sleep.
+    """
     experiment = own.experiment
     baselines = experiment.baselines
     rule = own.algorithm.name

@@ -1,4 +1,4 @@
-"""One trial from start to finish: fresh agents, discovery, the first plan, and the figures."""
+"""Runs one trial from start to finish: fresh agents, discovery, the first plan and results."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -32,7 +32,10 @@ class Discovery(NamedTuple):
 
 
 class TrialSpec(NamedTuple):
-    """What to measure. A rung's link `threshold` or `coverage_target` replaces the experiment's."""
+    """One algorithm and the settings at which to measure it.
+
+    A `threshold` for links or a `coverage_target`, if given, replaces the experiment's own.
+    """
 
     name: str  # of its capture
     algorithm: Algorithm
@@ -57,7 +60,11 @@ class TrialOutcome(NamedTuple):
 def discover(
     environment: Environment, count_for: Callable[[Survey], int], progress: Progress
 ) -> tuple[list[Discovery], WallTime]:
-    """Probe the links in a start of their own, as many times as the first survey calls for."""
+    """Probe the links before any trial, and return the discoveries and the wall time taken.
+
+    The agents are started for this alone. `count_for` is given the first survey, and returns how
+    many discoveries to make.
+    """
     probes = environment.experiment.probes
     with environment.open_agents("discovery") as agents:
         _load_solvers_while_probing(agents, environment)
@@ -108,7 +115,7 @@ def run_trial(
             monitor,
             discovery.survey,
             "acted on" if algorithm.replans and algorithm.uses_links else "only watched",
-            has_own_life=environment.built is None,
+            is_unscripted=environment.built is None,
             ends_at_s=environment.ends_at_s,
             on_report=meter.note_report,
             later_set_ups=[
@@ -157,6 +164,7 @@ def run_trial(
 
 
 def _control_meter(spec: TrialSpec, policy: Policy) -> ControlMeter:
+    """Return a meter for the energy that this policy's control traffic would take."""
     frame_bytes = spec.experiment.radio.frame_bytes
     if not isinstance(policy, Planned):
         return ControlMeter(frame_bytes, policy.sources[0], hello_threshold=spec.threshold)
@@ -166,6 +174,7 @@ def _control_meter(spec: TrialSpec, policy: Policy) -> ControlMeter:
 
 
 def _load_solvers_while_probing(agents: AgentPool, environment: Environment) -> None:
+    """Have the solver's kernels loaded while the controller waits for the agents."""
     if built := environment.built:
         agents.deferred_tasks.append(
             partial(load_solvers, environment.experiment, len(built.nodes))
@@ -180,6 +189,7 @@ def _link_monitor(environment: Environment) -> LinkMonitor:
 def _discover(
     agents: AgentPool, monitor: LinkMonitor, probes: int, progress: Progress
 ) -> Discovery:
+    """Probe the links once, and return the survey with the energy that the probes took."""
     if agents.is_real:  # its counters hold whatever went before
         agents.read_counters()
     survey = monitor.take(agents, probes, partial(progress, "probing"))

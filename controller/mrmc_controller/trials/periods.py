@@ -1,4 +1,4 @@
-"""The periods of sleeping nodes' broadcasts, which each source counts on its own clock."""
+"""Tracks the broadcast periods of sleeping nodes, which each source counts on its own clock."""
 
 import math
 from collections.abc import Sequence
@@ -30,18 +30,24 @@ class SourcePeriods:
         gap_s = experiment.interval_s / len(sources)
         for source in sources:
             self._first_s[source] = agents.now_s
-            if not (told := agents.ask_host(source, Synchronise(source=source), Period)):
+            period = agents.ask_host(source, Synchronise(source=source), Period)
+            if not period:
                 raise RunError(f"the source {source!r} has left")
-            self.period_s[source] = told.period_s
+            self.period_s[source] = period.period_s
             # The last stops half-way, so that the wake for the first broadcast is measured.
             agents.ask_all(Wait(duration_s=gap_s / 2 if source == sources[-1] else gap_s), Done)
         counters = agents.read_counters()
         self.energy_j = sum(radio.awake_energy_j for one in counters for radio in one.radios)
 
     def next_s(self, source: str, from_s: float) -> float:
-        """When its next period begins. A broadcast that is late must wait for that."""
-        first_s, period_s = self._first_s[source], self.period_s[source]
+        """Return when the source's next period begins, at or after `from_s`.
+
+        A broadcast that is late must wait until then.
+        """
+        first_s = self._first_s[source]
+        period_s = self.period_s[source]
         return first_s + math.ceil((from_s - first_s - TOLERANCE_S) / period_s) * period_s
 
     def close(self) -> None:
+        """Turn sleep off on every agent."""
         self._agents.ask_all(UseSleep(), Done)

@@ -1,4 +1,4 @@
-"""From an algorithm and an experiment's settings to the policy that keeps it in force."""
+"""Chooses the policy that keeps an algorithm in force under an experiment's settings."""
 
 from collections.abc import Sequence
 
@@ -16,11 +16,12 @@ def make_policy(
     threshold: float | None = None,
     coverage_target: float | None = None,
 ) -> Policy:
-    """The policy that keeps an algorithm in force.
+    """Return the policy that keeps an algorithm in force.
 
-    A rung's link `threshold` or `coverage_target` replaces that of the settings.
+    A `threshold` for links or a `coverage_target`, if given, replaces the experiment's own.
     """
-    plan, period_s = experiment.plan, experiment.interval_s if experiment.sleep.enabled else None
+    plan = experiment.plan
+    period_s = experiment.interval_s if experiment.sleep.enabled else None
     if isinstance(algorithm, RelayRule):
         least = plan.link_threshold if threshold is None else threshold
         return ByRule(agents, sources, algorithm, experiment.baselines, least, period_s)

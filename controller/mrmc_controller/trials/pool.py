@@ -65,7 +65,7 @@ def run_trials(
             ready = wait([worker.pipe for worker in running.values()], POLL_S)
             for place, worker in list(running.items()):
                 if worker.pipe not in ready:
-                    worker.require_life()
+                    worker.raise_if_stalled()
                 elif outcome := worker.receive():
                     outcomes[place] = outcome
                     running.pop(place).close()

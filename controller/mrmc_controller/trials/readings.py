@@ -43,7 +43,7 @@ class Readings:
     def note_broadcast(
         self, key: BroadcastKey, time_s: float, state: RelayState, survey: Survey
     ) -> None:
-        """Open the account of a broadcast that has just been sent."""
+        """Start recording a broadcast that has just been sent."""
         if len(self._nodes) != len(self._agents.known_nodes):  # the list of nodes only grows
             self._nodes = list(self._agents.known_nodes)
         self.ledger.open(key, time_s, state, self._nodes)
@@ -52,12 +52,14 @@ class Readings:
             self.read(survey, radios=False)
 
     def read(self, survey: Survey, *, radios: bool = True) -> None:
-        """Book what the agents have counted, and measure the broadcasts that are past due."""
+        """Record what the agents have counted, and measure the broadcasts past their deadline."""
         now_s = self._agents.now_s - self._start_s
         reports = self._agents.read_counters(radios=radios)
-        if self._agents.is_real and (clocks := ClockOffsets.of(self._agents)).offsets_s:
-            reports = clocks.applied_to(reports)
-            self.has_corrected_clocks = True
+        if self._agents.is_real:
+            clocks = ClockOffsets.of(self._agents)
+            if clocks.offsets_s:
+                reports = clocks.applied_to(reports)
+                self.has_corrected_clocks = True
         self.simulator_wall_s = sum(report.simulator_wall_s for report in reports)
         self.world_digests = [digest for report in reports for digest in report.world_digests]
         self._unread = 0
@@ -91,5 +93,6 @@ class Readings:
         self._close(math.inf, survey)
 
     def _close(self, now_s: float, survey: Survey) -> None:
+        """Measure the broadcasts that are past their deadline, and keep their predictions."""
         closed = self.ledger.close(now_s, survey)
         self.predictions += [one.state.prediction for one in closed if one.state.prediction]

@@ -33,7 +33,8 @@ def run_experiment(
     last = campaign.outcomes[-1]
     campaign.wall_time.total_s = time.perf_counter() - started_s
 
-    survey, plan = campaign.survey, experiment.plan
+    survey = campaign.survey
+    plan = experiment.plan
     description = environment.built or survey.described()
     weakest = 0 if plan.coverage_target else plan.min_delivery or 0
     # Only where ranges or listed links decide can a node be near, yet on no shared channel.

@@ -1,4 +1,4 @@
-"""One algorithm's trial."""
+"""Sends one algorithm's broadcasts on schedule, follows link changes, and measures the result."""
 
 import math
 import sched
@@ -18,7 +18,8 @@ from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.sleep import InstallListening
 
-CONTROL_FIRST, THEN_BROADCASTS = 0, 1
+CONTROL_FIRST = 0
+THEN_BROADCASTS = 1
 HURRIED_SHARE_OF_GAP = 0.75
 LATE_S = 1e-6
 DELAYS_PER_REACTION = 2  # the tables, and then the switch
@@ -31,7 +32,7 @@ Reporting = Literal["acted on", "only watched", "never"]
 class Trial:
     """Broadcasts on schedule under one policy, follows the network, and measures.
 
-    Times count from the first broadcast, on the agents' clock. `has_own_life` is for a world with
+    Times count from the first broadcast, on the agents' clock. `is_unscripted` is for a world with
     traffic and changes that mrmc did not script, and `ends_at_s` is when it stops, on that clock.
     Each of `later_set_ups` sets the nodes up afresh, for an equal share of the broadcasts.
     """
@@ -45,7 +46,7 @@ class Trial:
         survey: Survey,
         reporting: Reporting,
         *,
-        has_own_life: bool = False,
+        is_unscripted: bool = False,
         ends_at_s: float = math.inf,
         on_report: Callable[[Survey], None] = lambda _: None,
         later_set_ups: Sequence[Callable[[], Survey]] = (),
@@ -58,7 +59,7 @@ class Trial:
         self._on_report = on_report
         self._is_live = experiment.is_live and reporting != "never"
         self._follows = reporting == "acted on"
-        self._has_own_life = has_own_life
+        self._is_unscripted = is_unscripted
         self._ends_at_s = ends_at_s - agents.now_s
         self._changes_seen = agents.changes
 
@@ -87,7 +88,7 @@ class Trial:
         self.readings = Readings(agents, experiment, self._start_s)
 
     def run(self, progress: Callable[[float], None]) -> ControlOverhead:
-        """Send all the broadcasts, and return what following the network took."""
+        """Send all the broadcasts, and return the overhead of following the network's changes."""
         bytes_before = self._agents.traffic.copy()
         changes_before = len(self._policy.changes)
         self._agenda.enterabs(0, THEN_BROADCASTS, self._broadcast, (0, progress))
@@ -117,10 +118,12 @@ class Trial:
 
     @property
     def _now_s(self) -> float:
+        """Return the time since the first broadcast."""
         # The simulator rounds to nanoseconds, and may stop a hair short of the time asked for.
         return max(self._agents.now_s - self._start_s, self._waited_until_s)
 
     def _wait(self, duration_s: float) -> None:
+        """Let `duration_s` pass on the agents' clock."""
         if duration_s > 0:
             self._waited_until_s = self._now_s + duration_s
             self._agents.ask_all(messages.Wait(duration_s=duration_s), messages.Done)
@@ -129,7 +132,7 @@ class Trial:
         self.readings.end_totals(self._survey)
 
     def _finish(self) -> None:
-        """Give the last broadcasts their time, and close every account."""
+        """Wait for the last broadcasts to arrive, and measure all that are still open."""
         self.readings.await_last_frames(self._last_sent_s, self._survey)
         if self._is_live and not self._agents.has_ended:  # only to explain the last misses
             self._survey = self._link_monitor.follow(self._agents)
@@ -144,6 +147,7 @@ class Trial:
             )
 
     def _broadcast(self, number: int, progress: Callable[[float], None]) -> None:
+        """Send broadcast `number` and schedule the next, or defer it until sleeping nodes wake."""
         if self._agents.has_ended:
             return
         due_s = self._on_time_s(number, self._agents.now_s)
@@ -166,9 +170,10 @@ class Trial:
             self._schedule_next_broadcast(progress)
 
     def _schedule_next_broadcast(self, progress: Callable[[float], None]) -> None:
+        """Schedule the next broadcast, and any set-up or link report that is due before it."""
         sent = self._broadcasts_sent
         # Broadcasts that probing has held back catch up at twice the rate, and never bunch.
-        due_s = max(self._moment(sent * self._gap_s), self._now_s + self._gap_s / 2)
+        due_s = max(self._scheduled_s(sent * self._gap_s), self._now_s + self._gap_s / 2)
         if self.periods:
             due_s = self._on_time_s(sent, self._last_sent_s + 2 * LATE_S) - self._start_s
         self._agenda.enterabs(due_s, THEN_BROADCASTS, self._broadcast, (sent, progress))
@@ -179,10 +184,13 @@ class Trial:
         is_report_due = self._follows and not self._is_live and sent == self._report_after
         if is_report_due:
             self._report_after += broadcasts_until_report(sent - self._sent_at_set_up)
-        if is_report_due or self._has_own_life:
-            self._agenda.enterabs(half_way_s, CONTROL_FIRST, self._look, (is_report_due,))
+        if is_report_due or self._is_unscripted:
+            self._agenda.enterabs(
+                half_way_s, CONTROL_FIRST, self._report_if_needed, (is_report_due,)
+            )
 
     def _set_up_afresh(self) -> None:
+        """Set the nodes up again from the next discovery, and restart the schedule of reports."""
         self.readings.ledger.note_survey(self._survey)
         self.readings.read(self._survey, radios=False)
         self._learn_from_finished_broadcasts()  # so that the new planner does not
@@ -191,20 +199,25 @@ class Trial:
         self._sent_at_set_up = self._broadcasts_sent
         self._report_after = self._broadcasts_sent + broadcasts_until_report(0)
 
-    def _look(self, is_due: bool) -> None:
-        """Between two broadcasts: report if it is time, or if radios have changed."""
-        if self._agents.changes != self._changes_seen or (is_due and self._has_more_to_learn()):
+    def _report_if_needed(self, is_due: bool) -> None:
+        """Take a link report between two broadcasts, if one is due or radios have changed."""
+        radios_changed = self._agents.changes != self._changes_seen
+        if radios_changed or (is_due and self._has_more_to_learn()):
             self._report()
 
     def _has_more_to_learn(self) -> bool:
-        """Return false in a world of ours that stands still, while nothing has been lost."""
-        if self._has_own_life or not self._reports or not self._survey.network.is_lossless:
+        """Return whether another link report could show anything new.
+
+        It could not in a static world that mrmc built, for as long as nothing has been lost.
+        """
+        if self._is_unscripted or not self._reports or not self._survey.network.is_lossless:
             return True
         self.readings.read(self._survey, radios=False)
         self._learn_from_finished_broadcasts()
         return self._has_missed_nodes
 
     def _learn_from_finished_broadcasts(self) -> None:
+        """Tell the policy each finished broadcast's coverage, and note any avoidable miss."""
         heard = self._survey.heard
         for one in self.readings.ledger.take_finished(self._now_s):
             self._policy.note_coverage(one.source, one.coverage, one.state)
@@ -213,42 +226,53 @@ class Trial:
                 self._has_missed_nodes = one.received < reachable
 
     def _on_time_s(self, number: int, from_s: float) -> float:
-        """On the agents' clock: the first moment at which sleeping nodes expect that broadcast."""
+        """Return the first time from `from_s` at which sleeping nodes expect broadcast `number`.
+
+        Both times are on the agents' clock. If no node sleeps, the result is `from_s`.
+        """
         source = self._policy.sources[number % len(self._policy.sources)]
         return self.periods.next_s(source, from_s) if self.periods else from_s
 
-    def _moment(self, time_s: float) -> float:
+    def _scheduled_s(self, time_s: float) -> float:
+        """Convert a nominal time of the schedule to the time at which to act.
+
+        With sleep, it follows the first source's clock. In an unscripted world, it drifts.
+        """
         if self.periods:
             period_s = self.periods.period_s[self._policy.sources[0]]
             return time_s * period_s / self._experiment.interval_s
-        return drifted(time_s, self._gap_s) if self._has_own_life else time_s
+        return drifted(time_s, self._gap_s) if self._is_unscripted else time_s
 
     def _schedule_report(self, number: int) -> None:
+        """Schedule periodic link report `number`, or the first later one that is not overdue."""
         period_s = self._experiment.live.report_period_s
         lead_s = min(period_s, self._gap_s) / 2  # between two broadcasts, not on top of one
         # Reports that fell due while the last one was still probing are skipped.
-        while (due_s := self._moment(number * period_s - lead_s)) < self._now_s:
+        while (due_s := self._scheduled_s(number * period_s - lead_s)) < self._now_s:
             number += 1
         if due_s < self._experiment.duration_s and not self._agents.has_ended:
             self._agenda.enterabs(due_s, CONTROL_FIRST, self._periodic_report, (number,))
 
     def _periodic_report(self, number: int) -> None:
+        """Take a link report, and schedule the next one."""
         self._report()
         self._schedule_report(number + 1)
 
     def _has_time_to_report(self) -> bool:
         """Return whether probes would end before the totals do, and leave broadcasts their time."""
         needed_s = (self._total - self._broadcasts_sent) * self._gap_s * HURRIED_SHARE_OF_GAP
-        if self._agents.has_ended or self._now_s + needed_s + TIME_TO_DRAIN_S > self._ends_at_s:
+        would_overrun = self._now_s + needed_s + TIME_TO_DRAIN_S > self._ends_at_s
+        if self._agents.has_ended or would_overrun:
             return False
         return not 0 <= self._experiment.duration_s - self._now_s < self._longest_report_s
 
     def _report(self) -> None:
+        """Survey the links if there is time, and let the policy react if it acts on reports."""
         if not self._has_time_to_report():
             return
         started_s = self._now_s
         self._changes_seen = self._agents.changes
-        self._survey = self._link_monitor.follow(self._agents, self._clear_the_air)
+        self._survey = self._link_monitor.follow(self._agents, self._wait_until_quiet)
         self._reports += 1
         self._longest_report_s = max(self._longest_report_s, self._now_s - started_s)
         if self.periods and not self._follows and self._link_monitor.has_just_probed:
@@ -260,13 +284,14 @@ class Trial:
             self._on_report(self._survey)
             self._react()
 
-    def _clear_the_air(self) -> None:
+    def _wait_until_quiet(self) -> None:
         """Wait for the last frame, so that no probe meets a broadcast."""
         self._agents.settle(self._experiment.delivery_deadline_s)
         if self.periods and not self._follows:
             self.readings.read(self._survey)
 
     def _react(self) -> None:
+        """Have the policy react to the latest survey, unless a reaction is already under way."""
         if self._reaction:
             return
         reaction = self._policy.react(self._survey)
@@ -285,6 +310,7 @@ class Trial:
         return self._now_s - min(due_s, default=math.inf)
 
     def _step(self, reaction: Iterator[None]) -> None:
+        """Take one step of a reaction, and schedule the next after the control delay."""
         if reaction is not self._reaction:  # the nodes have been set up afresh meanwhile
             return
         try:

@@ -1,4 +1,4 @@
-"""A process that runs one trial for its parent.
+"""Runs one trial in a child process, and passes its progress and outcome to the parent.
 
 It is forked, and so starts at once with the world, the solver and the user's own functions.
 """
@@ -66,7 +66,7 @@ class TrialWorker:
             return TrialOutcome(*content)
         return None
 
-    def require_life(self) -> None:
+    def raise_if_stalled(self) -> None:
         """Raise an error if the process has stalled."""
         if self._watchdog.has_stalled(self._heard_s, self._stall_limit_s):
             raise RunError(f"the process that ran {self._name} has stalled. Try simulator.jobs = 1")
@@ -78,6 +78,7 @@ class TrialWorker:
         self.pipe.close()
 
     def _log(self, record: logging.LogRecord) -> None:
+        """Log a record from the child process in this one."""
         if record.levelno == logging.WARNING:  # other workers may bring the same
             self._environment.notes.tell(record.getMessage())
         else:
@@ -85,6 +86,8 @@ class TrialWorker:
 
 
 class _LogToParent(QueueHandler):
+    """A logging handler that sends each record to the parent process."""
+
     def __init__(self, tell: Callable[..., None]) -> None:
         logging.Handler.__init__(self)
         self._tell = tell
@@ -96,6 +99,8 @@ class _LogToParent(QueueHandler):
 def _work(
     pipe: Connection, environment: Environment, spec: TrialSpec, shared: Sequence[Discovery]
 ) -> None:
+    """Run a trial in the child, and send its progress, logs and outcome or failure down `pipe`."""
+
     def tell(*message: Any) -> None:
         pipe.send(message)
 

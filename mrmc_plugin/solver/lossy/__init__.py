@@ -1,1 +1,1 @@
-"""Schemes for links that lose frames: predicting their coverage, and buying enough of it."""
+"""Predicts the coverage of schemes on lossy links, and plans schemes that meet a target."""

@@ -1,4 +1,4 @@
-"""What `auto` plans on a measured network that loses frames."""
+"""Plans the broadcast for `auto` on a measured network that loses frames."""
 
 import math
 from collections.abc import Iterator
@@ -26,7 +26,8 @@ from mrmc_plugin.solver.solve import solve
 
 # The search starts from minimal schemes on links at least this good. Re-planning tries the first.
 START_DELIVERIES = 0.9, 0.6, 0.98
-START_SHARE_OF_WORK, MAX_START_WORK = 0.1, 0.05
+START_SHARE_OF_WORK = 0.1
+MAX_START_WORK = 0.05
 FAINT_COPIES, MIN_FAINT_YIELD = 3, 0.02  # the yield is in nodes reached by one frame
 
 
@@ -47,8 +48,12 @@ def plan_delivery(
     work_limit: float,
     deadline: Deadline,
 ) -> tuple[ConfirmedScheme, MissBudget]:
-    """Relays, blind repeats and confirmed hops, in the cheapest mix found that meets the goal."""
-    network, origin = network.with_min_delivery(0), network.number_of(source)
+    """Return the cheapest plan found that meets the goal, and the misses that the goal allows.
+
+    The plan mixes relays, blind repeats and confirmed hops.
+    """
+    origin = network.number_of(source)
+    network = network.with_min_delivery(0)
     hops = Hops(network, reply_cost)
     starts = list(_starts(hops, origin, previous, seed, work_limit, deadline))
     budget = miss_budget(goal, network, origin, seed, hops)
@@ -63,10 +68,11 @@ def plan_delivery(
 
 
 def load_kernels() -> None:
-    """Plans for a small network, so that no plan that is needed waits for the compiler."""
+    """Compile the kernels by planning for a small network, so that no real plan waits for that."""
     links = [{"source": u, "target": v, "delivery": 0.8} for u in "abcd" for v in "abcd" if u != v]
     nodes = [{"id": node, "channels": [1]} for node in "abcd"]
-    network, reply_cost = Network.from_dict({"nodes": nodes, "links": links}), np.full(4, 0.1)
+    network = Network.from_dict({"nodes": nodes, "links": links})
+    reply_cost = np.full(4, 0.1)
     plan, _ = plan_delivery(
         network, "a", CoverageGoal(0.999), reply_cost, None, 0, 0.01, Deadline(math.inf)
     )
@@ -74,9 +80,9 @@ def load_kernels() -> None:
 
 
 def expected_cost(network: Network, plan: ConfirmedScheme, reply_cost: Floats) -> float:
-    """A plan's mean cost.
+    """Return the mean cost of one broadcast, with its repeats and confirmations.
 
-    Of one broadcast that every relay gets, with its repeats and confirmations.
+    It assumes that every relay gets the broadcast.
     """
     network = network.with_min_delivery(0)
     radios = plan.scheme.radios_in(network)
@@ -95,6 +101,10 @@ def _starts(
     work_limit: float,
     deadline: Deadline,
 ) -> Iterator[list[Item]]:
+    """Yield the schemes from which the search starts.
+
+    They are the previous plan, trees of confirmed hops, and a minimal scheme on good links.
+    """
     network = hops.network
     if previous:
         kept = previous.scheme.radios_in(network)

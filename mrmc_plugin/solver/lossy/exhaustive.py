@@ -12,11 +12,11 @@ import numpy as np
 from mrmc_plugin.model.arrays import Indices, indices
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.lossy.candidate import in_sending_order
-from mrmc_plugin.solver.lossy.fates import MAX_COPIES
+from mrmc_plugin.solver.lossy.loss_samples import MAX_COPIES
 from mrmc_plugin.solver.lossy.reliability import Reliability
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 
-MAX_SCHEMES_JUDGED = 30_000  # about half a second's worth
+MAX_SCHEMES_EVALUATED = 30_000  # about half a second's worth
 NEAR = 1, 2  # the frames that may be added, before any number may
 ROUNDING = 1e-12  # in nodes missed
 
@@ -29,9 +29,13 @@ def cheapest_near(
     work_limit: float,
     deadline: Deadline,
 ) -> list[int]:
-    """One radio for each frame. Of equally cheap schemes, it takes the one that misses least."""
+    """Return the cheapest scheme found near `start` that misses at most `most_missed` nodes.
+
+    The result lists one radio for each frame. Of equally cheap schemes, it is the one that misses
+    least.
+    """
     search = _Search(network, source, start, most_missed, deadline)
-    search.judgements_left = math.ceil(min(1, work_limit) * MAX_SCHEMES_JUDGED)
+    search.evaluations_left = math.ceil(min(1, work_limit) * MAX_SCHEMES_EVALUATED)
     for most_added in (*NEAR, MAX_COPIES * len(network.radios)):
         while search.improves(search.best.copy(), 0, 0.0, most_added):
             pass
@@ -40,6 +44,8 @@ def cheapest_near(
 
 
 class _Search:
+    """A depth-first search over the number of copies that each radio sends."""
+
     def __init__(
         self,
         network: Network,
@@ -48,13 +54,14 @@ class _Search:
         most_missed: float,
         deadline: Deadline,
     ) -> None:
-        self._reliability, self._deadline = Reliability(network, source), deadline
+        self._reliability = Reliability(network, source)
+        self._deadline = deadline
         self._most_missed = most_missed + ROUNDING
         is_heard = np.diff(network.links.start) > 0
         useful = np.flatnonzero(is_heard & network.reached(source)[network.radios.node])
         self._order = indices(in_sending_order(network, source, useful.tolist()))
         self._price = np.maximum(network.radios.cost, 1e-300)
-        self.judgements_left = 1
+        self.evaluations_left = 1
         self.best = indices(np.bincount(indices(start), minlength=len(self._price)))
         self.best[np.setdiff1d(start, useful).astype(int)] = 0
         self._best_missed = self._missed(self.best)
@@ -62,30 +69,41 @@ class _Search:
         self._best_cost = float(self.best @ self._price) if is_enough else math.inf
 
     def improves(self, copies: Indices, depth: int, cost: float, to_add: int) -> bool:
-        """The first `depth` radios have their `copies`, at that `cost`."""
+        """Search one branch for a better scheme, and return whether one was adopted.
+
+        The first `depth` radios keep their `copies`, which cost `cost`. The others may send up to
+        `to_add` frames in all that the best scheme lacks.
+        """
         rest = self._order[depth:]
         budget = self._best_cost * (1 + RELATIVE_TOLERANCE) - cost
         affordable = np.minimum(budget, MAX_COPIES * self._price[rest]) / self._price[rest]
         copies[rest] = np.minimum(self.best[rest] + to_add, affordable + RELATIVE_TOLERANCE)
-        if self.judgements_left <= 0 or self._deadline.passed:
+        if self.evaluations_left <= 0 or self._deadline.passed:
             return False
-        if (missed := self._missed(copies)) > self._most_missed:
+        missed = self._missed(copies)
+        if missed > self._most_missed:
             return False
         if not copies[rest].any():
-            return self._is_taken(copies, cost, missed)
+            return self._adopt_if_better(copies, cost, missed)
         radio = rest[0]
         for count in range(copies[radio] + 1):
-            copies[radio], extra = count, max(0, count - self.best[radio])
+            copies[radio] = count
+            extra = max(0, count - self.best[radio])
             if self.improves(copies, depth + 1, cost + count * self._price[radio], to_add - extra):
                 return True
         return False
 
-    def _is_taken(self, copies: Indices, cost: float, missed: float) -> bool:
+    def _adopt_if_better(self, copies: Indices, cost: float, missed: float) -> bool:
+        """Adopt a scheme if it costs or misses less than the best, and return whether it does."""
         is_cheaper = cost < self._best_cost * (1 - RELATIVE_TOLERANCE)
-        if is_better := is_cheaper or missed < self._best_missed - ROUNDING:
-            self.best, self._best_cost, self._best_missed = copies, cost, missed
+        is_better = is_cheaper or missed < self._best_missed - ROUNDING
+        if is_better:
+            self.best = copies
+            self._best_cost = cost
+            self._best_missed = missed
         return is_better
 
     def _missed(self, copies: Indices) -> float:
-        self.judgements_left -= 1
+        """Return the exact mean number of nodes missed, and count that against the work limit."""
+        self.evaluations_left -= 1
         return float(self._reliability.missed(copies).sum())

@@ -1,4 +1,4 @@
-"""Confirmed hops: which links can be confirmed, what that makes of them, and what it costs.
+"""Works out which links can be confirmed hops, what they then deliver, and what that costs.
 
 A relay sends again while any child is unconfirmed. A round confirms a child if the frame gets
 there and the reply gets back. Other paths to the child, and other hearers of the repeats, are left
@@ -15,11 +15,12 @@ from mrmc_plugin.model.arrays import Floats, indices, row_of_each
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import ConfirmedHop
 from mrmc_plugin.model.table import MAX_REPEATS
-from mrmc_plugin.solver.lossy.fates import evidence_of
+from mrmc_plugin.solver.lossy.loss_samples import evidence_of
 
 WEAKEST_ROUND_TRIP = 0.015
 # Repeats stop once failure is this unlikely: a child that has left should not draw them all.
-TOLERATED_FAILURE, MIN_REPEATS = 1e-7, 2
+TOLERATED_FAILURE = 1e-7
+MIN_REPEATS = 2
 MIN_CHANCE_OF_A_REPEAT = 0.01
 ROUNDS = np.arange(MAX_REPEATS + 1)
 
@@ -32,7 +33,8 @@ class Hops:
     """
 
     def __init__(self, network: Network, reply_cost: Floats) -> None:
-        self.network, links = network, network.links
+        self.network = network
+        links = network.links
         self.radio = row_of_each(links.start)
         self.reply_cost = reply_cost
         self._evidence = evidence_of(network)
@@ -50,21 +52,24 @@ class Hops:
         self.radio_of: list[int] = self.radio.tolist()
         self.child_of: list[int] = links.hearer.tolist()
         self._reply_radio: list[int] = self.radio[self._reply].tolist()
-        self._cost_of_children = cache(self._cost_of_children_afresh)
+        self._cost_of_children = cache(self._uncached_cost_of_children)
 
     def cost(self, confirmed: Iterable[int], radios: Container[int]) -> float:
-        """What confirming these links adds to a broadcast in which `radios` send."""
+        """Return what confirming these links adds to the cost of a broadcast sent by `radios`."""
         by_radio = defaultdict(list)
         for link in confirmed:
             by_radio[self.radio_of[link]].append(link)
         return sum(self.cost_on_one_radio(links, radios) for links in by_radio.values())
 
     def cost_on_one_radio(self, confirmed: Iterable[int], radios: Container[int]) -> float:
+        """Return the added cost of confirming links that all start at the same radio."""
         children = frozenset([(link, self._reply_radio[link] in radios) for link in confirmed])
         return self._cost_of_children(children) if children else 0.0
 
     def named(self, link: int, radios: Container[int]) -> ConfirmedHop:
-        network, channel = self.network, self.network.radios.channel
+        """Describe a link as a confirmed hop, by node names and channels, given who sends."""
+        network = self.network
+        channel = self.network.radios.channel
         return ConfirmedHop(
             parent=network.nodes[self._parent[link]],
             channel=int(channel[self.radio[link]]),
@@ -75,8 +80,9 @@ class Hops:
         )
 
     def links_of(self, hops: Iterable[ConfirmedHop]) -> list[int]:
-        """The links of those hops that are still of use."""
-        network, found = self.network, []
+        """Return the links of those hops that still exist and are worth confirming."""
+        network = self.network
+        found = []
         for hop in hops:
             parent, child = (network.numbers.get(node, -1) for node in (hop.parent, hop.child))
             [radio] = network.radios.find(indices([parent]), indices([hop.channel]))
@@ -86,8 +92,11 @@ class Hops:
                 found += (row.start + np.flatnonzero(fitting)).tolist()
         return found
 
-    def _cost_of_children_afresh(self, children: frozenset[tuple[int, bool]]) -> float:
-        """Each child's link comes with whether its relaying is overheard, which saves a reply."""
+    def _uncached_cost_of_children(self, children: frozenset[tuple[int, bool]]) -> float:
+        """Compute the mean cost of the repeats and replies between one radio and its children.
+
+        Each child's link comes with whether its relaying is overheard, which saves a reply.
+        """
         links, overheard = (np.array(column) for column in zip(*sorted(children), strict=True))
         there = self.network.links.delivery[links]
         is_sent = self.most_repeats[links, np.newaxis] >= ROUNDS
@@ -101,8 +110,9 @@ class Hops:
         return float(price * repeats + replies @ self.reply_cost[self.radio[self._reply[links]]])
 
     def _best_replies(self) -> np.ndarray:
-        """For each link, the link back that delivers most for its price, or -1."""
-        links, count = self.network.links, len(self.network.nodes)
+        """Return for each link the reverse link that delivers most for its price, or -1."""
+        links = self.network.links
+        count = len(self.network.nodes)
         if not len(links.hearer):
             return np.zeros(0, dtype=np.int64)
         worth = links.delivery / np.maximum(self.reply_cost[self.radio], 1e-300)
@@ -113,8 +123,10 @@ class Hops:
         return np.where((pairs[best] == wanted) & (worth[best] > 0), best, -1)
 
     def _with_repeats(self) -> tuple[np.ndarray, Floats]:
+        """Return each link's limit on repeats, and its delivery probability with them."""
         links = self.network.links
-        failure, repeats = 1 - links.delivery, np.zeros(len(links.hearer), dtype=np.int64)
+        failure = 1 - links.delivery
+        repeats = np.zeros(len(links.hearer), dtype=np.int64)
         for repeat in range(1, MAX_REPEATS + 1):
             # Each failure hints at a worse link than was thought.
             chance = links.delivery / (1 + repeat / self._evidence)

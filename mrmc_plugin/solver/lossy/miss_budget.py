@@ -1,4 +1,4 @@
-"""From a coverage target to the number of nodes that a broadcast may miss."""
+"""Converts a coverage target to the number of nodes that a broadcast may miss."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,8 @@ import numpy as np
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.lossy.candidate import in_sending_order
-from mrmc_plugin.solver.lossy.fates import MAX_COPIES
 from mrmc_plugin.solver.lossy.hops import Hops
+from mrmc_plugin.solver.lossy.loss_samples import MAX_COPIES
 from mrmc_plugin.solver.lossy.monte_carlo import MonteCarlo
 from mrmc_plugin.solver.lossy.prediction import SEARCH_STREAM, search_words
 
@@ -43,7 +43,7 @@ class MissBudget(NamedTuple):
 def miss_budget(
     goal: CoverageGoal, network: Network, source: int, seed: int, hops: Hops | None = None
 ) -> MissBudget:
-    """The misses that a goal allows.
+    """Return how many nodes a broadcast may miss, on average, under a goal.
 
     A target that a user set never allows more than a lower one, even if it is out of reach.
     """
@@ -54,9 +54,11 @@ def miss_budget(
     everything = indices(np.add.outer(flooding, range(MAX_COPIES)).ravel())
     confirmed = np.flatnonzero(useful_hops.is_useful) if useful_hops else ()
     missed = trials.misses(everything, confirmed) / trials.count
-    unavoidable, audience = float(missed.sum()), len(network.nodes) - 1
+    unavoidable = float(missed.sum())
+    audience = len(network.nodes) - 1
     avoidable = (1 - goal.target) * audience - unavoidable
-    conceded, in_reach = SHARE_CONCEDED * float(missed[missed < 1].sum()), audience - unavoidable
+    conceded = SHARE_CONCEDED * float(missed[missed < 1].sum())
+    in_reach = audience - unavoidable
     if goal.is_relative or (goal.is_default and avoidable <= 0):
         avoidable = (1 - goal.target) * in_reach + conceded
     elif not goal.is_default:

@@ -1,4 +1,4 @@
-"""The coverage that a scheme can expect."""
+"""Predicts the coverage that a scheme can expect on lossy links."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from mrmc_plugin.model.conversion import as_network
 from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
 from mrmc_plugin.solver.lossy.candidate import frames_of
-from mrmc_plugin.solver.lossy.fates import MAX_COPIES, MAX_WORDS_KEPT
 from mrmc_plugin.solver.lossy.hops import Hops
+from mrmc_plugin.solver.lossy.loss_samples import MAX_COPIES, MAX_WORDS_KEPT
 from mrmc_plugin.solver.lossy.monte_carlo import MonteCarlo
 from mrmc_plugin.solver.lossy.reliability import Reliability
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     import networkx as nx
 
 # Words of 64 trials times links. A large network averages over more nodes, and needs fewer trials.
-SEARCH_BUDGET, MIN_WORDS, MAX_WORDS = 6_000_000, 2, 256
+SEARCH_BUDGET = 6_000_000
+MIN_WORDS = 2
+MAX_WORDS = 256
 SCORING_FACTOR = 8
 SEARCH_STREAM, CHECK_STREAM, PREDICTION_STREAM = range(3)
 
@@ -37,27 +39,36 @@ class Prediction:
 
     @cached_property
     def coverage(self) -> float:
+        """Return the expected share of the nodes, other than the source, that are reached."""
         return float(np.mean(list(self.by_node.values()))) if self.by_node else 1.0
 
     def worst_served(self, count: int = 5) -> list[tuple[Node, float]]:
+        """Return up to `count` nodes that may be missed, with their chances, the worst first."""
         at_risk = [(node, chance) for node, chance in self.by_node.items() if chance < 1]
         return sorted(at_risk, key=lambda pair: pair[1])[:count]
 
 
 def meets_target(prediction: Prediction, target: float) -> bool:
-    """A target of 1 allows no chance of a miss at all."""
+    """Return whether the predicted coverage meets `target`.
+
+    A target of 1 allows no chance of a miss at all.
+    """
     if target >= 1:
         return not prediction.worst_served(1)
     return prediction.coverage >= target - RELATIVE_TOLERANCE
 
 
 def search_words(network: Network) -> int:
-    """How many words of 64 trials the search can afford on this network."""
+    """Return how many words of 64 trials the search can afford on this network."""
     return int(np.clip(SEARCH_BUDGET // (len(network.links.hearer) + 1), MIN_WORDS, MAX_WORDS))
 
 
 def words_for(network: Network, frames: ArrayLike) -> int:
-    """How many score a scheme: more, but so few that the fates of its frames stay drawn."""
+    """Return how many words of 64 trials to use for scoring a scheme.
+
+    That is more than the search uses, but few enough that the samples for all of the scheme's
+    frames stay in memory.
+    """
     rows = int(np.diff(network.links.start)[indices(frames)].sum())
     return max(
         MIN_WORDS, min(SCORING_FACTOR * search_words(network), MAX_WORDS_KEPT // (2 * rows + 1))
@@ -65,7 +76,7 @@ def words_for(network: Network, frames: ArrayLike) -> int:
 
 
 def predict_coverage(network: "Network | nx.Graph", scheme: Scheme, *, seed: int = 0) -> Prediction:
-    """The coverage if each link loses frames independently.
+    """Predict a scheme's coverage, assuming that each link loses frames independently.
 
     It is exact on up to ten nodes, and otherwise comes from trials that no plan saw.
 
@@ -84,9 +95,10 @@ def predict_with_hops(
     reply_cost: Floats | None,
     seed: int,
 ) -> Prediction:
-    """The same, for a scheme in which some hops are confirmed."""
+    """Predict the coverage of a scheme in which some hops may be confirmed."""
     network = network.with_min_delivery(0)
-    source, radios = network.number_of(scheme.source), scheme.radios_in(network)
+    source = network.number_of(scheme.source)
+    radios = scheme.radios_in(network)
     radios = radios[radios >= 0]
     copies = indices(np.minimum(np.bincount(radios, minlength=len(network.radios)), MAX_COPIES))
     is_certain = network.with_min_delivery(1).reached(source, copies > 0)
@@ -96,9 +108,11 @@ def predict_with_hops(
         missed = Reliability(network, source).missed(copies)
     else:
         words = words_for(network, radios)
-        used, hops = network.with_links(np.repeat(copies > 0, np.diff(network.links.start))), None
+        used = network.with_links(np.repeat(copies > 0, np.diff(network.links.start)))
+        hops = None
         if confirmed and reply_cost is not None:  # replies go by other links
-            used, hops = network, Hops(network, reply_cost)
+            used = network
+            hops = Hops(network, reply_cost)
         trials = MonteCarlo(used, source, words, (seed, PREDICTION_STREAM), hops)
         counts = trials.misses(frames_of(radios.tolist()), hops.links_of(confirmed) if hops else [])
         # Trials that show no miss do not show that there is none: they stand for one in all.

@@ -1,4 +1,4 @@
-"""Buys extra relays, repeats and confirmations until the expected coverage meets a target.
+"""Adds relays, repeats and confirmations until the expected coverage meets a target.
 
 The method is a greedy top-up, and then a tabu search (Glover) that alternates between adding and
 removing. Invariant: each scheme that the search keeps meets the budget on its own trials.
@@ -26,12 +26,15 @@ from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 
 # The search fits its own trials a little too well, so its last few finds are checked on fresh ones.
 # They must pass by enough for the final prediction, on others again, to agree.
-FINDS_CHECKED, CHECK_STANDARD_ERRORS = 2, 3
+FINDS_CHECKED = 2
+CHECK_STANDARD_ERRORS = 3
 MIN_NODES_IN_OUTAGE, TOLERATED_OUTAGE_SHARE, MAX_SHARE_FOR_INSURANCE = 5, 0.02, 0.1
 HOPELESS_COST_RATIO = 1.5  # of a start that is still being topped up, to the best one so far
 TABU_STEPS = 3
-STEPS_BEFORE_SHAKE, FRAMES_SHAKEN_OUT = 25, 3
-STEPS_WITHOUT_GAIN_PER_ITEM, MAX_STEPS_WITHOUT_GAIN = 30, 1000
+STEPS_BEFORE_SHAKE = 25
+FRAMES_SHAKEN_OUT = 3
+STEPS_WITHOUT_GAIN_PER_ITEM = 30
+MAX_STEPS_WITHOUT_GAIN = 1000
 SEARCH_SHARE_OF_TIME = 0.8
 TRIMMING_TO_SEARCH_WORK = 20  # it gains far more than the search, so it may take longer
 WORK_PER_UNIT = 1_500_000_000  # words of trials, about a second's worth
@@ -47,7 +50,10 @@ def meet_target(
     deadline: Deadline,
     hops: Hops | None = None,
 ) -> Candidate:
-    """The cheapest scheme found from any of `starts`. With a work limit of 0, it only adds.
+    """Return the cheapest scheme found, from any of `starts`, that keeps to the miss budget.
+
+    With a work limit of 0, it only adds to a start. If no scheme found keeps to the budget, the
+    result is one that does not.
 
     Every link of `network` must deliver something.
     """
@@ -70,7 +76,7 @@ def meet_target(
                 candidate.trim(most_missed, may_trim)
             candidates.append(candidate)
     candidates.sort(key=lambda one: (not one.meets(most_missed), one.cost))
-    finds = _cheapen(candidates[0], most_missed, seed, work, searching)
+    finds = _tabu_search(candidates[0], most_missed, seed, work, searching)
 
     check_words = words_for(network, [item for item in finds[-1] if item >= 0])
     check = MonteCarlo(network, source, check_words, (seed, CHECK_STREAM), hops)
@@ -103,19 +109,26 @@ def _top_up(
     deadline: Deadline,
     most_cost: float = math.inf,
 ) -> bool:
+    """Add to a candidate until it meets the limit on misses, and return whether it does.
+
+    It gives up at the deadline, above `most_cost`, or when nothing more would help.
+    """
     while not candidate.meets(most_missed, standard_errors):
         if deadline.passed or candidate.cost > most_cost or not candidate.add_several():
             return False
     return True
 
 
-def _cheapen(
+def _tabu_search(
     candidate: Candidate, most_missed: float, seed: int, work: float, deadline: Deadline
 ) -> list[list[Item]]:
-    """Tabu search just below the best cost. Returns the best scheme at each cost reached."""
+    """Run a tabu search just below the best cost, and return the best scheme at each cost."""
     rng = np.random.default_rng(seed)
-    finds, best_cost, best_missed = [list(candidate.items)], candidate.cost, candidate.missed
-    end, idle_steps = candidate.trials.work + work, 0
+    finds = [list(candidate.items)]
+    best_cost = candidate.cost
+    best_missed = candidate.missed
+    end = candidate.trials.work + work
+    idle_steps = 0
     added: deque[Item] = deque(maxlen=1)
     removed: deque[Item] = deque(maxlen=TABU_STEPS)
     patience = min(STEPS_WITHOUT_GAIN_PER_ITEM * len(candidate.items), MAX_STEPS_WITHOUT_GAIN)
@@ -129,9 +142,12 @@ def _cheapen(
         is_cheaper = candidate.cost < best_cost * (1 - RELATIVE_TOLERANCE)
         if is_cheaper and candidate.meets(most_missed):
             finds.append(list(candidate.items))
-            best_cost, best_missed, idle_steps = candidate.cost, candidate.missed, 0
+            best_cost = candidate.cost
+            best_missed = candidate.missed
+            idle_steps = 0
         elif math.isclose(candidate.cost, best_cost) and candidate.missed < best_missed:
-            finds[-1], best_missed = list(candidate.items), candidate.missed
+            finds[-1] = list(candidate.items)
+            best_missed = candidate.missed
         elif is_cheaper and (item := candidate.add_best(set(removed))) is not None:
             added.append(item)
         elif is_cheaper:

@@ -1,4 +1,4 @@
-"""The exact chance that a broadcast misses each node of a tiny network.
+"""Computes the exact chance that a broadcast misses each node of a tiny network.
 
 The method is Buzacott's recursion over the sets of nodes. Invariant: when a set's turn comes, the
 chance is known that the source reaches all of it by links inside it.
@@ -9,11 +9,11 @@ import numpy as np
 from mrmc_plugin.model.arrays import Floats, Indices, indices, row_of_each
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.compiled import kernel
-from mrmc_plugin.solver.lossy.fates import MAX_COPIES, evidence_of
+from mrmc_plugin.solver.lossy.loss_samples import MAX_COPIES, evidence_of
 
 
 def link_failures(network: Network) -> Floats:
-    """By link and number of copies sent: the chance that none arrives."""
+    """Return the chance that no copy arrives, by link and by number of copies sent."""
     doubt = 1 + np.arange(MAX_COPIES) / evidence_of(network)[:, np.newaxis]
     failures = np.ones((len(doubt), MAX_COPIES + 1))
     failures[:, 1:] = (1 - network.links.delivery[:, np.newaxis] / doubt).cumprod(axis=1)
@@ -21,23 +21,25 @@ def link_failures(network: Network) -> Floats:
 
 
 class Reliability:
-    """Judges schemes on one network. Its time triples with each node."""
+    """Evaluates schemes exactly on one network. The time taken triples with each node."""
 
     def __init__(self, network: Network, source: int) -> None:
-        self._radio, self._failures = row_of_each(network.links.start), link_failures(network)
+        self._radio = row_of_each(network.links.start)
+        self._failures = link_failures(network)
         # The source goes last, so that the sets, which all hold it, need no bit for it.
         self._place = np.argsort(np.argsort(np.arange(len(network.nodes)) == source, kind="stable"))
         ends = network.radios.node[self._radio], network.links.hearer
         self._ends = indices(self._place[np.stack(ends)])
 
     def missed(self, copies: Indices) -> Floats:
-        """By node, when each radio sends so many `copies`."""
+        """Return each node's chance of being missed, given the `copies` that each radio sends."""
         count = len(self._place)
         return _missed(count, self._ends, self._radio, self._failures, copies)[self._place]
 
 
 @kernel
 def _missed(count: int, ends: Indices, radio: Indices, failures: Floats, copies: Indices) -> Floats:
+    """Return each node's chance of being missed, where the source is the last node."""
     fails = np.ones((count, count))  # to pass the broadcast from one node to another
     for link in range(len(radio)):
         fails[ends[0, link], ends[1, link]] *= failures[link, copies[radio[link]]]

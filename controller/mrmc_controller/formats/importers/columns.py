@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
 
+from mrmc_controller.formats.corrections import MAX_SHARE_DROPPED
 from mrmc_controller.formats.importers.cells import (
     DELIMITERS,
     NUMBER,
@@ -14,7 +15,6 @@ from mrmc_controller.formats.importers.cells import (
     records,
     splittings,
 )
-from mrmc_controller.formats.mending import MAX_SHARE_DROPPED
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import suggest

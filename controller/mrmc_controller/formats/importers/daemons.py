@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from mrmc_controller.formats.corrections import BadRecords, drop_self_links, name_in, number_in
 from mrmc_controller.formats.importers.media import RadioLink, on_own_channels
-from mrmc_controller.formats.mending import BadRecords, drop_self_links, name_in, number_in
 from mrmc_controller.formats.raw import Entry, RawNetwork, entries, nodes_of
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.link_list import LinkList

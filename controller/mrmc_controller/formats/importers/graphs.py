@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 
 from mrmc_controller.formats import limits
-from mrmc_controller.formats.importers.cells import as_a_name, channel_list
-from mrmc_controller.formats.importers.columns import COLUMN_NAMES, meaning_of
-from mrmc_controller.formats.importers.media import LinkFilter
-from mrmc_controller.formats.importers.meshes import ends_of
-from mrmc_controller.formats.mending import (
+from mrmc_controller.formats.corrections import (
     MAX_SHARE_DROPPED,
     BadRecords,
     counted,
@@ -21,6 +17,10 @@ from mrmc_controller.formats.mending import (
     named_nodes,
     number_in,
 )
+from mrmc_controller.formats.importers.cells import as_a_name, channel_list
+from mrmc_controller.formats.importers.columns import COLUMN_NAMES, meaning_of
+from mrmc_controller.formats.importers.media import LinkFilter
+from mrmc_controller.formats.importers.meshes import ends_of
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import Entry, Places, RawNetwork, entries, link_list
 from mrmc_plugin.errors import InputError

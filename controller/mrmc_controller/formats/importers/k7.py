@@ -5,9 +5,9 @@ from statistics import median
 from sys import intern
 
 from mrmc_controller.formats import limits
+from mrmc_controller.formats.corrections import BadRecords, drop_self_links
 from mrmc_controller.formats.importers.cells import Row
 from mrmc_controller.formats.importers.columns import find_table
-from mrmc_controller.formats.mending import BadRecords, drop_self_links
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import RawNetwork, nodes_of
 from mrmc_plugin.errors import InputError
@@ -38,8 +38,8 @@ def read_k7(text: str, options: ReadOptions) -> RawNetwork:
     notes = bad.notes()
     measured = sorted({channel for _, channel, _ in rows if channel is not None})
     if unnamed := sum(count for (_, channel, _), count in rows.items() if channel is None):
-        fate = "were left out" if measured else "are put on channel 1"
-        notes.append(f"{unnamed} rows name no channel, and {fate}.")
+        outcome = "were left out" if measured else "are put on channel 1"
+        notes.append(f"{unnamed} rows name no channel, and {outcome}.")
     sums = {link: total for link, total in sums.items() if link[1] is not None or not measured}
     rounds = _rounds(sums, rows, options, notes)
     links = LinkList.of(

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from mrmc_controller.formats.mending import counted, keep_the_best_links
+from mrmc_controller.formats.corrections import counted, keep_the_best_links
 from mrmc_controller.formats.raw import Entry, RawNetwork
 from mrmc_plugin.model.link_list import LinkList
 

@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from mrmc_controller.formats.importers.media import LinkFilter, RadioLink, on_own_channels
-from mrmc_controller.formats.mending import (
+from mrmc_controller.formats.corrections import (
     BadRecords,
     keep_the_best_links,
     name_in,
     named_nodes,
     number_in,
 )
+from mrmc_controller.formats.importers.media import LinkFilter, RadioLink, on_own_channels
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import Entry, RawNetwork, entries, link_list
 from mrmc_plugin.errors import InputError

@@ -5,11 +5,11 @@ from array import array
 from collections.abc import Iterator, Sequence
 
 from mrmc_controller.formats import limits
+from mrmc_controller.formats.corrections import average_repeated_links
 from mrmc_controller.formats.importers.cells import Row, Table
 from mrmc_controller.formats.importers.columns import table_of
 from mrmc_controller.formats.importers.layouts import refuse_matrix, without_counts
 from mrmc_controller.formats.importers.media import LinkFilter
-from mrmc_controller.formats.mending import average_repeated_links
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import UNRATED, Entry, Places, RawNetwork, nodes_of
 from mrmc_plugin.errors import InputError

@@ -1,4 +1,4 @@
-"""Drops or mends the odd records in another tool's export, and says how many there were."""
+"""Drops or corrects the odd records in another tool's export, and says how many there were."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator

@@ -1,4 +1,4 @@
-"""Whether each frame arrives on each link, in every trial: one random bit, 64 to a machine word.
+"""Samples whether each frame arrives on each link: one bit per trial, 64 to a machine word.
 
 A row of bits is drawn when it is first needed, from a stream that depends only on the seed, the
 link and the copy. So two schemes meet the same losses, and no two frames share theirs.
@@ -27,8 +27,8 @@ CERTAIN, NOT_DRAWN = 0, -1  # in place of a row
 Words = NDArray[np.uint64]
 
 
-class Fates(NamedTuple):
-    """The links' chances, and the rows of bits drawn so far."""
+class LossSamples(NamedTuple):
+    """The links' delivery probabilities, and the rows of random arrivals drawn so far."""
 
     seed: np.uint64
     delivery: Floats
@@ -41,19 +41,20 @@ class Fates(NamedTuple):
 
 
 def evidence_of(network: Network) -> Floats:
-    """How well each link's delivery is known. One that was not measured is taken as exact."""
+    """Return how well each link's delivery is known. An unmeasured link is taken as exact."""
     links = network.links
     return np.full(len(links.hearer), np.inf) if links.evidence is None else links.evidence
 
 
-def new_fates(
+def new_loss_samples(
     network: Network, words: int, seed: tuple[int, ...], with_repeats: Floats | None
-) -> Fates:
+) -> LossSamples:
+    """Allocate room for the samples of 64 * `words` trials, with no row drawn yet."""
     delivery = network.links.delivery
     row_count = 2 + min(len(delivery) * (CONFIRMED + 1), MAX_WORDS_KEPT // words)
     rows = np.empty((row_count, words), dtype=np.uint64)
     rows[CERTAIN] = ALL_TRIALS
-    return Fates(
+    return LossSamples(
         seed=np.random.SeedSequence(seed).generate_state(1, np.uint64)[0],
         delivery=delivery,
         evidence=evidence_of(network),
@@ -66,44 +67,54 @@ def new_fates(
 
 
 @inlined
-def chance_of(fates: Fates, link: int, copy: int) -> float:
-    """A copy is needed only where those before it failed, which hints at a worse link."""
-    if copy == 0 and fates.is_confirmed[link]:
-        return float(fates.with_repeats[link])
-    return float(fates.delivery[link] / (1 + copy / fates.evidence[link]))
+def chance_of(samples: LossSamples, link: int, copy: int) -> float:
+    """Return the probability that this copy of a frame arrives on the link.
+
+    A copy is needed only where those before it failed, which hints at a worse link.
+    """
+    if copy == 0 and samples.is_confirmed[link]:
+        return float(samples.with_repeats[link])
+    return float(samples.delivery[link] / (1 + copy / samples.evidence[link]))
 
 
 @inlined
-def row_drawn(fates: Fates, link: int, copy: int) -> int:
-    """Where a frame's fates on a link are, or NOT_DRAWN."""
-    if chance_of(fates, link, copy) >= 1:
+def row_drawn(samples: LossSamples, link: int, copy: int) -> int:
+    """Return the row that holds this copy's arrivals on the link, or NOT_DRAWN."""
+    if chance_of(samples, link, copy) >= 1:
         return CERTAIN
-    key = _key(fates, link, copy)
-    row: int = fates.row_of[key]
-    return row if row != CERTAIN and fates.drawn_for[row] == key else NOT_DRAWN
+    key = _key(samples, link, copy)
+    row: int = samples.row_of[key]
+    return row if row != CERTAIN and samples.drawn_for[row] == key else NOT_DRAWN
 
 
 @subroutine
-def draw_row(fates: Fates, link: int, copy: int) -> int:
-    key, chance = _key(fates, link, copy), chance_of(fates, link, copy)
-    row: int = fates.drawn_for[CERTAIN] % (len(fates.rows) - 1) + 1
-    fates.drawn_for[CERTAIN], fates.drawn_for[row], fates.row_of[key] = row, key, row
-    state = _mixed(fates.seed + np.uint64(key) * GOLDEN_STEP)
+def draw_row(samples: LossSamples, link: int, copy: int) -> int:
+    """Draw this copy's arrivals on the link in place of the oldest row, and return that row."""
+    key, chance = _key(samples, link, copy), chance_of(samples, link, copy)
+    row: int = samples.drawn_for[CERTAIN] % (len(samples.rows) - 1) + 1
+    samples.drawn_for[CERTAIN], samples.drawn_for[row], samples.row_of[key] = row, key, row
+    state = _mixed(samples.seed + np.uint64(key) * GOLDEN_STEP)
     if min(chance, 1 - chance) < RARE:
-        _draw_by_gaps(fates.rows[row], chance, state)
+        _draw_by_gaps(samples.rows[row], chance, state)
     else:
-        _draw_by_digits(fates.rows[row], chance, state)
+        _draw_by_digits(samples.rows[row], chance, state)
     return row
 
 
 @inlined
-def _key(fates: Fates, link: int, copy: int) -> int:
-    return link * (CONFIRMED + 1) + (CONFIRMED if copy == 0 and fates.is_confirmed[link] else copy)
+def _key(samples: LossSamples, link: int, copy: int) -> int:
+    """Return the number that identifies a link and copy, and selects their random stream."""
+    return link * (CONFIRMED + 1) + (
+        CONFIRMED if copy == 0 and samples.is_confirmed[link] else copy
+    )
 
 
 @inlined
 def _draw_by_digits(bits: Words, chance: float, state: np.uint64) -> None:
-    """Each binary digit of the chance settles half of the trials that are still open."""
+    """Set each of `bits` with probability `chance`, 64 trials at a time.
+
+    Each binary digit of the chance settles half of the trials that are still open.
+    """
     for word in range(len(bits)):
         digits, still_open, arrived = np.uint64(chance * 2.0**64), ALL_TRIALS, np.uint64(0)
         while still_open:
@@ -117,6 +128,7 @@ def _draw_by_digits(bits: Words, chance: float, state: np.uint64) -> None:
 
 @inlined
 def _draw_by_gaps(bits: Words, chance: float, state: np.uint64) -> None:
+    """Set each of `bits` with probability `chance`, by drawing the gaps between rare outcomes."""
     for word in range(len(bits)):
         bits[word] = ALL_TRIALS * np.uint64(chance > 0.5)
     trial, per_log = -1.0, 1 / math.log1p(-min(chance, 1 - chance))
@@ -130,7 +142,7 @@ def _draw_by_gaps(bits: Words, chance: float, state: np.uint64) -> None:
 
 @inlined
 def _mixed(state: np.uint64) -> np.uint64:
-    """The output function of SplitMix64 (Steele, Lea and Flood)."""
+    """Scramble `state` by the output function of SplitMix64 (Steele, Lea and Flood)."""
     state = (state ^ state >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ state >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return state ^ state >> np.uint64(31)
