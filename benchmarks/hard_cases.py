@@ -58,11 +58,11 @@ def small_lossy_network(seed: int) -> tuple[Network, float]:
 def optimum_by_brute_force(network: Network, target: float, known: float) -> float:
     """Every number of copies on every radio, unless all that is left could not meet the target."""
     reliability, price = Reliability(network, 0), network.radios.cost
-    copies, most_missed = np.zeros(len(price), np.int32), (1 - target) * (len(network.nodes) - 1)
+    copies, max_missed = np.zeros(len(price), np.int32), (1 - target) * (len(network.nodes) - 1)
 
     def best_from(radio: int, cost: float, best: float) -> float:
         copies[radio:] = np.clip((best - cost - 1e-9) // price[radio:], 0, MAX_COPIES)
-        if cost >= best or reliability.missed(copies).sum() > most_missed:
+        if cost >= best or reliability.missed(copies).sum() > max_missed:
             return best
         if radio == len(price):
             return cost

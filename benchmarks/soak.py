@@ -47,12 +47,12 @@ def freeze(lab: Lab, node: str) -> Repair:
 
 def hang_up(lab: Lab, node: str) -> Repair:
     lab.lines[node].hang_up()
-    return lab.lines[node].mend
+    return lab.lines[node].restore
 
 
 def cut(lab: Lab, node: str) -> Repair:
     lab.lines[node].lose(100)
-    return lab.lines[node].mend
+    return lab.lines[node].restore
 
 
 def fill_disk(lab: Lab, node: str) -> Repair:

@@ -41,7 +41,7 @@ class ControlLine:
         chain = f"chain in {{\ntype filter hook input priority 0\n{rules if percent else ''}}}"
         run_in(self._namespace, "nft -f -", f"flush ruleset\ntable ip line {{\n{chain}\n}}\n")
 
-    def mend(self) -> None:
+    def restore(self) -> None:
         self.round_trip_s, self._is_closed = 0.0, False
         self.lose(0)
 

@@ -39,7 +39,7 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
-def pasted(function: _Function) -> _Function:
+def source_inlined(function: _Function) -> _Function:
     """For a helper that is compiled only as part of its caller.
 
     An inner kernel can get a slice in no other way. And a helper that calls large kernels would

@@ -14,7 +14,7 @@ from mrmc_plugin.model.arrays import (
     starts_from_sizes,
 )
 from mrmc_plugin.model.network import Network
-from mrmc_plugin.solver.compiled import interpreted, kernel, pasted
+from mrmc_plugin.solver.compiled import interpreted, kernel, source_inlined
 
 MAX_NODES_WHEN_TINY = 10  # plain Python is then quicker than loading a kernel
 
@@ -87,12 +87,12 @@ def make_problem(
     )
 
 
-@pasted
+@source_inlined
 def hearers_of(problem: Problem, sent: int) -> Indices:
     return problem.hearers[problem.hearer_start[sent] : problem.hearer_start[sent + 1]]
 
 
-@pasted
+@source_inlined
 def heard_by(problem: Problem, node: int) -> Indices:
     """The transmissions that a node hears."""
     return problem.heard[problem.heard_start[node] : problem.heard_start[node + 1]]

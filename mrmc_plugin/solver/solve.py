@@ -217,7 +217,7 @@ def _for_target(
         frames = candidate.radios
         if algorithm.is_anytime and len(network.nodes) <= MAX_NODES_WHEN_TINY:
             work = options.work_limit or 1
-            frames = cheapest_near(network, origin, frames, budget.most_missed, work, deadline)
+            frames = cheapest_near(network, origin, frames, budget.max_missed, work, deadline)
         radios = indices(frames)
         solution = replace(
             first,

@@ -9,7 +9,8 @@ from support.commands import mrmc, saved, simulate
 
 from mrmc_controller import run
 
-FRAME_J, SHORT_J = 756e-6 * 1.219, 96e-6 * 1.219
+FRAME_J = 756e-6 * 1.219
+SHORT_J = 92e-6 * 1.219  # a confirmation of 13 or 14 bytes
 
 
 def links_file(folder, *links):
@@ -132,3 +133,11 @@ def test_following_walkers_costs_less_than_broadcasting_to_them():
     assert auto.coverage >= 0.998
     assert pair.tx_energy_j + pair.probe_energy_j < 0.014
     assert pair.saving_with_probes > 0.2
+
+
+@pytest.mark.parametrize(("frame_bytes", "is_warned"), [(32, True), (128, False)])
+def test_frames_too_short_for_a_rule_s_history_are_warned_of(frame_bytes, is_warned):
+    keys = {"network": {"nodes": 12}, "radio": {"frame_bytes": frame_bytes}, "broadcasts": 5}
+    results = simulate(algorithms=["mcsp", "flooding"], **keys)
+    assert any("no room for all the history" in note for note in results["mcsp"].notes) == is_warned
+    assert not results["flooding"].notes

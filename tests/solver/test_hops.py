@@ -55,7 +55,7 @@ def test_without_a_way_back_or_an_agent_that_confirms_frames_are_repeated_blind(
 
 def test_a_margin_keeps_some_of_the_allowed_misses_in_reserve():
     allowed = [
-        miss_budget(CoverageGoal(0.9, margin), lossy(("sa", 0.9)), 0, 0).most_missed
+        miss_budget(CoverageGoal(0.9, margin), lossy(("sa", 0.9)), 0, 0).max_missed
         for margin in (0, 0.25)
     ]
     assert allowed == pytest.approx([0.1, 0.075])

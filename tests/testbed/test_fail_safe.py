@@ -41,7 +41,7 @@ def test_nodes_that_are_cut_off_are_served_even_by_a_controller_that_never_met_t
         eventually(lambda: nodes_of(lab).get("b") and nodes_of(lab)["b"].is_heard)
         time.sleep(6 * PERIOD_S)  # long enough for a plan to yield to a cheaper one
         for line in lab.lines.values():
-            line.mend()
+            line.restore()
         lab.await_plan()
         eventually(lambda: relays_of(lab) == set("abc"))
         eventually(lambda: "follows its tables again" in lab.log_of("d").read_text())

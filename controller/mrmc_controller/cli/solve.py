@@ -56,7 +56,7 @@ def solve(
     ] = False,
     previous: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Mend the scheme in this earlier output of --json."),
+        typer.Option(metavar="FILE", help="Adapt the scheme in this earlier output of --json."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the scheme: .json, .csv or .graphml.")

@@ -149,7 +149,7 @@ class Planner:
             budget = fresh.budget or MissBudget(0, (1 - self.target.target) * receiver_count)
             coverage = current.prediction(trusted, reply_cost, self._seed).coverage
             coverage += TOLERATED_EXCESS * budget.avoidable / receiver_count + FINEST_MISS_RATE
-            if coverage >= 1 - budget.most_missed / receiver_count:
+            if coverage >= 1 - budget.max_missed / receiver_count:
                 return True
             return coverage >= fresh.prediction(trusted, reply_cost, self._seed).coverage
         try:

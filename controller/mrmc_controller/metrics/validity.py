@@ -6,10 +6,12 @@ from statistics import median
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.misses import Reason
 from mrmc_controller.metrics.results import AlgorithmResult, Figures
+from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.model.network import Network
 
 NOTABLE_QUEUEING_S = 0.1
 NOTABLE_COLLISION_SHARE = 0.005
+ROOM_FOR_HISTORY_BYTES = 128  # the fixed fields, and two forwarders of eight radios each
 TOLERATED_SHARE = 0.01  # of frames that never left, or of a trial's time or broadcasts
 DIFFERENT_NETWORKS = (
     "the algorithms met different networks. The scenario draws on a source of chance that mrmc "
@@ -68,6 +70,15 @@ def dropped_share(figures: Figures) -> float:
     """Return the share of the frames handed to the MAC that never left."""
     handed = figures.transmissions + figures.confirmations + figures.dropped_frames
     return figures.dropped_frames / handed if handed else 0.0
+
+
+def notes_on_frame_size(algorithm: Algorithm, frame_bytes: int) -> Iterator[str]:
+    """Yield a warning if simulated frames may be too short to give a relay rule a fair fight."""
+    if algorithm.is_baseline and frame_bytes < ROOM_FOR_HISTORY_BYTES:
+        yield (
+            f"Frames of {frame_bytes} bytes may have no room for all the history that "
+            f"{algorithm.name} reads, which would make it relay more."
+        )
 
 
 def notes_on(result: AlgorithmResult, experiment: Experiment, source_count: int) -> Iterator[str]:

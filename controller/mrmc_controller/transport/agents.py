@@ -264,7 +264,7 @@ class AgentPool:
             return
         arrival = self._router.receive()
         try:
-            if (size := sum(map(len, arrival.frames))) > self._endpoint.most_message_bytes:
+            if (size := sum(map(len, arrival.frames))) > self._endpoint.max_message_bytes:
                 raise ProtocolError(f"{size} bytes is too long")
             message = decode(arrival.frames)
             self._vet(arrival, message)

@@ -35,7 +35,7 @@ class Endpoint:
     address: str = "tcp://127.0.0.1:*"
     keys: Path | None = None
     insecure: bool = False
-    most_message_bytes: int = MAX_MESSAGE_BYTES
+    max_message_bytes: int = MAX_MESSAGE_BYTES
     silence_limit_s: float | None = None
 
 
@@ -70,7 +70,7 @@ class RouterSocket:
             limit_ms = round(1000 * endpoint.silence_limit_s)
             self._socket.setsockopt(zmq.HEARTBEAT_IVL, limit_ms)
             self._socket.setsockopt(zmq.HEARTBEAT_TIMEOUT, 2 * limit_ms)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, HARD_LIMIT_FACTOR * endpoint.most_message_bytes)
+        self._socket.setsockopt(zmq.MAXMSGSIZE, HARD_LIMIT_FACTOR * endpoint.max_message_bytes)
         self._events = self._socket.get_monitor_socket(_HANDSHAKE_FAILED | zmq.EVENT_DISCONNECTED)
         self._authenticator = ThreadAuthenticator(self._context) if secret else None
         if secret and self._authenticator:

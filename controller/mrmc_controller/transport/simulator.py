@@ -124,6 +124,6 @@ def _last_words(output: IO[bytes]) -> str:
     return f"\nIts last output was:\n{text}" if text else ""
 
 
-def _tail(output: IO[bytes], most_bytes: int) -> str:
+def _tail(output: IO[bytes], max_bytes: int) -> str:
     size = os.fstat(output.fileno()).st_size
-    return os.pread(output.fileno(), most_bytes, max(0, size - most_bytes)).decode(errors="replace")
+    return os.pread(output.fileno(), max_bytes, max(0, size - max_bytes)).decode(errors="replace")

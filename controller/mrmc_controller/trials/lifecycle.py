@@ -11,7 +11,7 @@ from mrmc_controller.links.survey import LinkEstimator, Survey
 from mrmc_controller.metrics.control_cost import ControlMeter
 from mrmc_controller.metrics.results import AlgorithmResult, ControlCost, WallTime
 from mrmc_controller.metrics.summary import algorithm_result, first_plans
-from mrmc_controller.metrics.validity import notes_on, overload_of
+from mrmc_controller.metrics.validity import notes_on, notes_on_frame_size, overload_of
 from mrmc_controller.transport import clocks
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.trials.policy_choice import make_policy
@@ -148,6 +148,8 @@ def run_trial(
         result.backoff_s = experiment.baselines.backoff_of(algorithm)
     result.overload = overload_of(result, experiment, node_count)
     result.notes += notes_on(result, experiment, len(sources))
+    if not is_real:
+        result.notes += notes_on_frame_size(algorithm, experiment.radio.frame_bytes)
     planners = policy.planners.values() if isinstance(policy, Planned) else ()
     solver_s = sum(one.solver_wall_s for one in planners)
     progress("done", 1)

@@ -57,13 +57,13 @@ class Candidate:
         """Return the links that are confirmed."""
         return [~item for item in self.items if item < 0]
 
-    def meets(self, most_missed: float, standard_errors: float = 0) -> bool:
+    def meets(self, max_missed: float, standard_errors: float = 0) -> bool:
         """Return whether the mean misses, plus so many standard errors, are within the limit."""
         missed = self.missed
         if standard_errors:
             self._misses(self.items)
             missed += standard_errors * self.trials.standard_error()
-        return missed <= most_missed * (1 + RELATIVE_TOLERANCE)
+        return missed <= max_missed * (1 + RELATIVE_TOLERANCE)
 
     def add_best(self, barred: set[Item] | None = None) -> Item | None:
         """Add and return the item that saves most misses for its cost, or None if none helps."""
@@ -128,7 +128,7 @@ class Candidate:
         tried = rng.permutation(sorted(self._costly_items() - spared))[:MAX_REMOVALS_TRIED].tolist()
         return self._take({item: self._evaluated(self._without(item)) for item in tried}, min)
 
-    def trim(self, most_missed: float, goes_on: Callable[[], bool]) -> None:
+    def trim(self, max_missed: float, goes_on: Callable[[], bool]) -> None:
         """Remove what the target does not need, starting with what does least for its cost."""
         worth = {
             item: self._worth(self._evaluated(self._without(item)))
@@ -138,7 +138,7 @@ class Candidate:
         for item in sorted(worth, key=worth.__getitem__):
             if item in self.items and goes_on():
                 option = self._evaluated(self._without(item))
-                if option.missed <= most_missed and option.cost < self.cost:
+                if option.missed <= max_missed and option.cost < self.cost:
                     self.items, self.missed, self.cost = option
 
     def _take(

@@ -25,19 +25,19 @@ def cheapest_near(
     network: Network,
     source: int,
     start: list[int],
-    most_missed: float,
+    max_missed: float,
     work_limit: float,
     deadline: Deadline,
 ) -> list[int]:
-    """Return the cheapest scheme found near `start` that misses at most `most_missed` nodes.
+    """Return the cheapest scheme found near `start` that misses at most `max_missed` nodes.
 
     The result lists one radio for each frame. Of equally cheap schemes, it is the one that misses
     least.
     """
-    search = _Search(network, source, start, most_missed, deadline)
+    search = _Search(network, source, start, max_missed, deadline)
     search.evaluations_left = math.ceil(min(1, work_limit) * MAX_SCHEMES_EVALUATED)
-    for most_added in (*NEAR, MAX_COPIES * len(network.radios)):
-        while search.improves(search.best.copy(), 0, 0.0, most_added):
+    for max_added in (*NEAR, MAX_COPIES * len(network.radios)):
+        while search.improves(search.best.copy(), 0, 0.0, max_added):
             pass
     frames: list[int] = np.repeat(np.arange(len(search.best)), search.best).tolist()
     return frames
@@ -51,12 +51,12 @@ class _Search:
         network: Network,
         source: int,
         start: list[int],
-        most_missed: float,
+        max_missed: float,
         deadline: Deadline,
     ) -> None:
         self._reliability = Reliability(network, source)
         self._deadline = deadline
-        self._most_missed = most_missed + ROUNDING
+        self._max_missed = max_missed + ROUNDING
         is_heard = np.diff(network.links.start) > 0
         useful = np.flatnonzero(is_heard & network.reached(source)[network.radios.node])
         self._order = indices(in_sending_order(network, source, useful.tolist()))
@@ -65,7 +65,7 @@ class _Search:
         self.best = indices(np.bincount(indices(start), minlength=len(self._price)))
         self.best[np.setdiff1d(start, useful).astype(int)] = 0
         self._best_missed = self._missed(self.best)
-        is_enough = self._best_missed <= self._most_missed
+        is_enough = self._best_missed <= self._max_missed
         self._best_cost = float(self.best @ self._price) if is_enough else math.inf
 
     def improves(self, copies: Indices, depth: int, cost: float, to_add: int) -> bool:
@@ -81,7 +81,7 @@ class _Search:
         if self.evaluations_left <= 0 or self._deadline.passed:
             return False
         missed = self._missed(copies)
-        if missed > self._most_missed:
+        if missed > self._max_missed:
             return False
         if not copies[rest].any():
             return self._adopt_if_better(copies, cost, missed)

@@ -36,7 +36,7 @@ class MissBudget(NamedTuple):
     avoidable: float
 
     @property
-    def most_missed(self) -> float:
+    def max_missed(self) -> float:
         return self.unavoidable + self.avoidable
 
 

@@ -59,7 +59,7 @@ def meet_target(
     """
     words = search_words(network)
     trials = MonteCarlo(network, source, words, (seed, SEARCH_STREAM), hops)
-    most_missed = budget.most_missed
+    max_missed = budget.max_missed
 
     searching = Deadline(deadline.remaining_s * SEARCH_SHARE_OF_TIME)
     work = math.inf if work_limit is None else work_limit * WORK_PER_UNIT
@@ -71,19 +71,19 @@ def meet_target(
     for start in starts:
         candidate = Candidate(trials, in_sending_order(network, source, start))
         hopeless = HOPELESS_COST_RATIO * min((one.cost for one in candidates), default=math.inf)
-        if _top_up(candidate, most_missed, 0, deadline, hopeless) or not candidates:
+        if _top_up(candidate, max_missed, 0, deadline, hopeless) or not candidates:
             if work_limit != 0:
-                candidate.trim(most_missed, may_trim)
+                candidate.trim(max_missed, may_trim)
             candidates.append(candidate)
-    candidates.sort(key=lambda one: (not one.meets(most_missed), one.cost))
-    finds = _tabu_search(candidates[0], most_missed, seed, work, searching)
+    candidates.sort(key=lambda one: (not one.meets(max_missed), one.cost))
+    finds = _tabu_search(candidates[0], max_missed, seed, work, searching)
 
     check_words = words_for(network, [item for item in finds[-1] if item >= 0])
     check = MonteCarlo(network, source, check_words, (seed, CHECK_STREAM), hops)
     checked = [
         Candidate(check, in_sending_order(network, source, find)) for find in finds[-FINDS_CHECKED:]
     ]
-    passed = [one for one in checked if _top_up(one, most_missed, CHECK_STANDARD_ERRORS, deadline)]
+    passed = [one for one in checked if _top_up(one, max_missed, CHECK_STANDARD_ERRORS, deadline)]
     best = min(passed or checked, key=lambda one: (one.cost, one.missed))
     if network.links.evidence is not None and not network.is_lossless:
         _insure(best, budget.avoidable, deadline)
@@ -104,23 +104,23 @@ def _insure(candidate: Candidate, allowed_misses: float, deadline: Deadline) -> 
 
 def _top_up(
     candidate: Candidate,
-    most_missed: float,
+    max_missed: float,
     standard_errors: float,
     deadline: Deadline,
-    most_cost: float = math.inf,
+    max_cost: float = math.inf,
 ) -> bool:
     """Add to a candidate until it meets the limit on misses, and return whether it does.
 
-    It gives up at the deadline, above `most_cost`, or when nothing more would help.
+    It gives up at the deadline, above `max_cost`, or when nothing more would help.
     """
-    while not candidate.meets(most_missed, standard_errors):
-        if deadline.passed or candidate.cost > most_cost or not candidate.add_several():
+    while not candidate.meets(max_missed, standard_errors):
+        if deadline.passed or candidate.cost > max_cost or not candidate.add_several():
             return False
     return True
 
 
 def _tabu_search(
-    candidate: Candidate, most_missed: float, seed: int, work: float, deadline: Deadline
+    candidate: Candidate, max_missed: float, seed: int, work: float, deadline: Deadline
 ) -> list[list[Item]]:
     """Run a tabu search just below the best cost, and return the best scheme at each cost."""
     rng = np.random.default_rng(seed)
@@ -140,7 +140,7 @@ def _tabu_search(
             removed.extend(best[place] for place in dropped)
             candidate = Candidate(candidate.trials, np.delete(indices(best), dropped).tolist())
         is_cheaper = candidate.cost < best_cost * (1 - RELATIVE_TOLERANCE)
-        if is_cheaper and candidate.meets(most_missed):
+        if is_cheaper and candidate.meets(max_missed):
             finds.append(list(candidate.items))
             best_cost = candidate.cost
             best_missed = candidate.missed

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrmc_plugin.model.arrays import Floats, Indices
-from mrmc_plugin.solver.compiled import pasted, subroutine
+from mrmc_plugin.solver.compiled import source_inlined, subroutine
 from mrmc_plugin.solver.problem import Problem
 
 MAX_CUTS = 20_000
@@ -54,7 +54,7 @@ def fair_shares(problem: Problem) -> Floats:
     return np.minimum.reduceat(shares[problem.heard], firsts)
 
 
-@pasted
+@source_inlined
 def columns_of(pool: CutPool, row: int) -> Indices:
     return pool.columns[pool.start[row] : pool.start[row + 1]]
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrmc_plugin.model.arrays import Floats, Indices
-from mrmc_plugin.solver.compiled import inlined, pasted, subroutine
+from mrmc_plugin.solver.compiled import inlined, source_inlined, subroutine
 from mrmc_plugin.solver.problem import Problem, heard_by, hearers_of
 from mrmc_plugin.solver.proof.pool import CutPool, add_cut
 
@@ -132,7 +132,7 @@ def _grow_starved_set(
         entering -= nodes[newest].mass
 
 
-@pasted
+@source_inlined
 def _add_entering(problem: Problem, separator: Separator, pool: CutPool, member_count: int) -> bool:
     nodes, cursor = separator.nodes, separator.cursor[0]
     inside = cursor.mark

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrmc_plugin.model.arrays import Flags, Indices
-from mrmc_plugin.solver.compiled import inlined, inner_kernel, pasted
+from mrmc_plugin.solver.compiled import inlined, inner_kernel, source_inlined
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 from mrmc_plugin.solver.problem import Problem, hearers_of
 from mrmc_plugin.solver.proof.pool import CutPool, drop_idle_cuts, new_pool
@@ -136,7 +136,7 @@ def _explore(
             _backtrack(problem, tree)
 
 
-@pasted
+@source_inlined
 def _round(
     problem: Problem, tree: BranchTree, relaxation: Relaxation, separator: Separator, pool: CutPool
 ) -> bool:
@@ -187,7 +187,7 @@ def _copy_fixed_to_usage(tree: BranchTree, relaxation: Relaxation) -> None:
             relaxation.usage[sent] = tree.state[sent] == IN
 
 
-@pasted
+@source_inlined
 def _judge_cover(
     problem: Problem, tree: BranchTree, relaxation: Relaxation, separator: Separator, pool: CutPool
 ) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrmc_plugin.model.arrays import Flags, Floats, Indices
-from mrmc_plugin.solver.compiled import inlined, pasted, subroutine
+from mrmc_plugin.solver.compiled import inlined, source_inlined, subroutine
 from mrmc_plugin.solver.problem import Problem, heard_by, hearers_of
 
 NONE = -1
@@ -77,7 +77,7 @@ def can_add(problem: Problem, cover: Cover, sent: int) -> bool:
     return bool(cover.nodes[owner].cover_count > 0 or owner == problem.source)
 
 
-@pasted
+@source_inlined
 def coverers_of(problem: Problem, cover: Cover, node: int) -> Indices:
     """The chosen transmissions that a node hears."""
     first = problem.heard_start[node]

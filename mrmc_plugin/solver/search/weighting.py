@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrmc_plugin.model.arrays import Flags, Indices
-from mrmc_plugin.solver.compiled import as_int, inlined, inner_kernel, pasted
+from mrmc_plugin.solver.compiled import as_int, inlined, inner_kernel, source_inlined
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 from mrmc_plugin.solver.problem import Problem, heard_by, hearers_of
 from mrmc_plugin.solver.search.cover import (
@@ -135,7 +135,7 @@ def _improve(problem: Problem, cover: Cover, search: SearchState, work: int) -> 
             shift_scores(problem, cover, node, 1)
 
 
-@pasted
+@source_inlined
 def _go_below_best(problem: Problem, cover: Cover, search: SearchState) -> None:
     tally, status = cover.tally[0], search.status[0]
     while True:
@@ -228,7 +228,7 @@ def _record_best(cover: Cover, search: SearchState) -> None:
     status.journal_count, status.best_cost = 0, cover.tally[0].cost
 
 
-@pasted
+@source_inlined
 def _return_to_best(problem: Problem, cover: Cover, search: SearchState) -> None:
     journal = search.journal[: search.status[0].journal_count]
     waiting = True
@@ -246,7 +246,7 @@ def _return_to_best(problem: Problem, cover: Cover, search: SearchState) -> None
     _record_best(cover, search)
 
 
-@pasted
+@source_inlined
 def _open_window(problem: Problem, cover: Cover, search: SearchState) -> None:
     """Take the chosen transmissions nearest to a random centre, by shared hearers."""
     status, tally = search.status[0], cover.tally[0]

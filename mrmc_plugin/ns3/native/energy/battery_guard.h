@@ -30,7 +30,7 @@ class BatteryGuard : public anywhere::Consumer {
 
     void HandleEnergyChanged() override {
         if (m_model.m_nPendingChangeState > 0) {
-            ns3::Simulator::ScheduleNow(&BatteryGuard::MendTimers, this,
+            ns3::Simulator::ScheduleNow(&BatteryGuard::ResetTimers, this,
                                         m_model.m_switchToOffEvent);
         }
     }
@@ -42,7 +42,7 @@ class BatteryGuard : public anywhere::Consumer {
     void HandleEnergyRecharged() override {}
 
   private:
-    void MendTimers(ns3::EventId timer) {
+    void ResetTimers(ns3::EventId timer) {
         const bool isOurDoing = ns3::Simulator::Now() <= m_ourLastBit + ns3::MicroSeconds(100);
         if (!isOurDoing) {
             return;
