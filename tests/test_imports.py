@@ -76,6 +76,7 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_agents_load_neither_the_solver_nor_cppyy(package):
     own = (module for module in MODULES if module.startswith(f"mrmc_plugin.{package}."))
     names = {name for module in own for name in imports_of(module)}
+    assert names
     assert not {name for name in names if name.startswith(("mrmc_plugin.solver", "cppyy", "ns."))}
 
 

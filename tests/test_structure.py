@@ -74,14 +74,15 @@ def test_the_published_schema_is_current(name):
 def test_our_own_files_meet_their_schemas():
     configs = ROOT / "configs"
     for name, documents in {
-        "network": map(read_json, configs.glob("*.json")),
-        "experiment": map(read_toml, configs.glob("*.toml")),
-        "sweep": map(read_toml, configs.glob("sweeps/*.toml")),
+        "network": [read_json(file) for file in configs.glob("*.json")],
+        "experiment": [read_toml(file) for file in configs.glob("*.toml")],
+        "sweep": [read_toml(file) for file in configs.glob("sweeps/*.toml")],
         "agent": [read_toml(configs / "testbed" / "agent.toml")],
         "scheme": [mrmc_json("solve", configs / "campus.json", "--source", "gate", "--explain")],
         "run": [mrmc_json("run", configs / "trace.toml")],
     }.items():
         validator = jsonschema.Draft202012Validator(json.loads(schema_text(name)))
+        assert documents, name
         for document in documents:
             validator.validate(document)
         assert not validator.is_valid({"format_version": 2})

@@ -68,4 +68,4 @@ def test_a_long_run_is_set_up_afresh_and_pays_for_one_set_up(tmp_path):
     assert once.broadcasts[:10] == often.broadcasts[:10]
     assert once.broadcasts[10:] != often.broadcasts[10:]
     assert [one.time_s for one in often.broadcasts] == pytest.approx(range(60))
-    assert often.control_cost.once_j == once.control_cost.once_j
+    assert often.control_cost.once_j == once.control_cost.once_j > 0

@@ -5,7 +5,7 @@ import time
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support.networks import small_networks
 
@@ -40,13 +40,13 @@ def test_both_methods_pay_just_what_the_rest_needs(network, rng):
     problem, share = problem_from(network), rng.uniform(0.1, 0.4)
     bought = np.array([rng.random() < share for _ in problem.cost], dtype=bool)
     stage = Stage(problem, bought, Deadline(60))
-    if 0 < len(stage.orphans) <= 11:
-        rest = problem._replace(cost=problem.cost * ~bought)
-        least = rest.cost_of(exact(rest, Options(), Deadline(60)).chosen)
-        by_table = steiner_tree(problem, bought, stage.orphans, Deadline(60))
-        for chosen in (by_table, finish.finish(stage, 0)[1]):
-            assert reached_by(problem, bought | chosen).all()
-            assert rest.cost_of(chosen) == pytest.approx(least)
+    assume(0 < len(stage.orphans) <= 11)
+    rest = problem._replace(cost=problem.cost * ~bought)
+    least = rest.cost_of(exact(rest, Options(), Deadline(60)).chosen)
+    by_table = steiner_tree(problem, bought, stage.orphans, Deadline(60))
+    for chosen in (by_table, finish.finish(stage, 0)[1]):
+        assert reached_by(problem, bought | chosen).all()
+        assert rest.cost_of(chosen) == pytest.approx(least)
 
 
 def test_a_grid_that_branch_and_cut_cannot_finish():

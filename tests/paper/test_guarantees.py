@@ -116,7 +116,7 @@ def test_step_4_does_not_stop_at_q_orphans():
     problem = problem_from(from_networkx(graph))
     stage = Stage.first(problem, Deadline(60))
     stage.orphans = np.setdiff1d(stage.orphans, np.arange(1001)).astype(np.int32)  # the leaves
-    assert pytest.approx(17.6) == (200 + 4 * 2.8) / 12  # what stopping at Q = 10 would give
+    # Stopping at Q = 10 would give (200 + 4 * 2.8) / 12 = 17.6.
     assert stage.greedy_large(fewest_orphans=10, below=1.35).quotient == pytest.approx(1)
 
 

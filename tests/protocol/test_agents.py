@@ -167,7 +167,7 @@ def test_a_node_can_have_only_one_host(agents, add_agent):
     add_agent("first", ["a"], recording_agent([]))
     with closing(Connection(agents.address)) as rival:
         rival.send(messages.Hello(agent="second", nodes=["a"], platform="test"))
-        with pytest.raises(RunError):
+        with pytest.raises(RunError, match="second has stalled"):
             agents.await_agent("second")
         assert rival.receive(5).reason == "node 'a' is already hosted by 'first'"
 
@@ -192,6 +192,10 @@ def test_another_version_is_named():
 @given(place=st.integers(0, 90), noise=st.binary(max_size=4))
 def test_a_damaged_message_is_refused_or_still_valid(place, noise):
     header, body = encode(messages.UsePlan(source="a", version=3, slot_s=0.5, slots_per_cycle=1))
+    for sound, damaged in ((b'"version":3', b'"version":0'), (b'"slot_s":0.5', b'"slot_s":0.0')):
+        with pytest.raises(ProtocolError, match="malformed message"):
+            decode([header, body.replace(sound, damaged)])
+    assert decode([header, body]).version == 3
     with suppress(ProtocolError):
         message = decode([header, body[:place] + noise + body[place + 1 :]])
         assert message.version >= 1

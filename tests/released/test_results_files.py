@@ -21,7 +21,8 @@ def test_they_open_and_draw_and_stay_as_they_were(release, runs, tmp_path):
     with (tmp_path / "comparisons.csv").open() as table:
         rows = list(csv.DictReader(table))
     assert len(rows) == runs
-    assert all(float(row["saving_low"]) <= float(row["saving_high"]) for row in rows)
+    for row in rows:
+        assert float(row["saving_low"]) <= float(row["saving"]) <= float(row["saving_high"])
     assert list((tmp_path / "figures").glob("*-curves.svg"))
     is_approximate = "stored only the means" in (tmp_path / "report.html").read_text()
     assert is_approximate == (release == "0.2")

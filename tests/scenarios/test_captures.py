@@ -34,7 +34,9 @@ def test_a_capture_starts_each_frame_with_its_kind_as_released(tmp_path, scenari
 @needs_tshark
 @worlds
 def test_the_dissector_names_every_frame_of_a_capture_of_the_air(tmp_path, scenario):
-    for result in captured_run(tmp_path, scenario, "--pcap-format", "air")["results"]:
+    auto, flooding = captured_run(tmp_path, scenario, "--pcap-format", "air")["results"]
+    assert auto["confirmations"] > flooding["confirmations"] == 0
+    for result in (auto, flooding):
         frames = fields_in(
             tmp_path / f"{result['algorithm']}.pcap",
             *("mrmc.kind", "mrmc.source", "mrmc.sequence"),

@@ -125,6 +125,7 @@ def test_a_key_of_the_experiment_prevails_over_the_program_s_model():
     [own], [ours] = (
         run(**keys, energy=energy).results for energy in ({}, {"sleep_current_a": 0.005})
     )
+    assert own.sleep_energy_j > 0
     assert ours.sleep_energy_j == pytest.approx(10 * own.sleep_energy_j)
     assert ours.tx_energy_j == own.tx_energy_j
     assert says(ours, "except for the experiment's energy.sleep_current_a")

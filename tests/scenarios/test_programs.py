@@ -54,6 +54,7 @@ def test_the_examples_run_and_count_only_our_frames(name, radios, tmp_path):
 
 def test_background_traffic_adds_nothing_to_the_energy():
     [quiet], [busy] = (planned(program(f"mode={mode}")).results for mode in ("plain", "chatter"))
+    assert busy.other_traffic_energy_j > quiet.other_traffic_energy_j == 0
     in_frames = busy.transmissions + busy.confirmations * SHORT_FRAME_SHARE
     assert busy.tx_energy_j / in_frames == pytest.approx(quiet.tx_energy_j / 4)
     assert busy.rx_energy_j / in_frames <= quiet.rx_energy_j / 4 * 1.1
@@ -119,7 +120,8 @@ def test_its_printing_is_kept_apart_and_its_last_code_runs(tmp_path, mode):
         == (mode == "twice")
     )
     assert (tmp_path / "scenario.log").read_text() == "setting up\nafter the run\n"
-    assert mode == "twice" or (tmp_path / "report").read_text() == "written at exit"
+    # A program that is ended at its second Run never destroys, and so never flushes, its stream.
+    assert (tmp_path / "report").read_text() == {"plain": "written at exit", "twice": ""}[mode]
 
 
 def test_a_program_that_computes_in_silence_is_left_to_finish():

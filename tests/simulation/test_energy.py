@@ -71,8 +71,10 @@ def test_the_total_of_sleeping_radios_agrees_with_ns3(metered, algorithm):
 
 
 def test_frames_of_ours_that_fail_are_not_other_traffic(metered):
-    result, *_ = metered("transmit", "flooding", baselines={"flooding_backoff_s": 0.002})
-    assert result.other_traffic_energy_j == 0
+    staggered, *_ = metered("transmit", "flooding", baselines={"flooding_backoff_s": 0.002})
+    at_once, *_ = metered("transmit", "flooding", baselines={"flooding_backoff_s": 0})
+    assert "collision" in at_once.misses
+    assert staggered.other_traffic_energy_j == at_once.other_traffic_energy_j == 0
 
 
 def test_the_saving_with_probes_counts_them_and_discovery_for_both():

@@ -129,9 +129,11 @@ def test_coverage_is_whole_again_soon_after_a_relay_dies(tmp_path):
         "radio": {"propagation": "links"},
     }
     relay = next(node for node in asleep(**world).plan.forward if node != "s")
-    result = asleep(**world, events=[{"at_s": 5.2, "node": relay, "action": "fail"}])
+    # It dies between a report and the broadcast at 6 s, so that this broadcast falls short.
+    result = asleep(**world, events=[{"at_s": 5.9, "node": relay, "action": "fail"}])
     report_s = result.control.plan_changes[0].time_s
     short_s = [one.time_s for one in result.broadcasts if one.reachable_coverage < 1]
+    assert 5.9 < min(short_s) < report_s
     assert sum(time_s > report_s for time_s in short_s) <= MAX_MISSED_AFTER_A_REPORT
     assert result.broadcasts[-1].reachable_coverage == 1
 

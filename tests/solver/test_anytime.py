@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support.networks import brute_force_optimum, small_networks
 from support.shared import benchmarks
@@ -44,12 +44,12 @@ def proved_alone(problem):
 @given(data=small_networks(most_nodes=8))
 def test_the_prover_alone_finds_the_optimum_and_its_bounds_are_true(room_for_cuts, data):
     problem = problem_from(data)
-    if len(problem.cost):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(pool, "MAX_CUTS", room_for_cuts)
-            cost, bounds = proved_alone(problem)
-        assert cost == pytest.approx(brute_force_optimum(data))
-        assert max(bounds) <= cost * (1 + 1e-9)
+    assume(len(problem.cost))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pool, "MAX_CUTS", room_for_cuts)
+        cost, bounds = proved_alone(problem)
+    assert cost == pytest.approx(brute_force_optimum(data))
+    assert max(bounds) <= cost * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -64,12 +64,12 @@ def test_the_prover_agrees_with_an_integer_program_where_it_must_branch(seed):
 @given(small_networks(most_nodes=14))
 def test_reducing_and_renumbering_keep_the_optimum(data):
     problem = problem_from(data)
-    if len(problem.cost):
-        core = localised(reduced(problem, Deadline(60)))
-        assert proved_alone(core)[0] == pytest.approx(proved_alone(problem)[0])
-        assert reached_by(
-            problem, np.isin(range(len(problem.cost)), core.radio[grown_cover(core).chosen])
-        ).all()
+    assume(len(problem.cost))
+    core = localised(reduced(problem, Deadline(60)))
+    assert proved_alone(core)[0] == pytest.approx(proved_alone(problem)[0])
+    assert reached_by(
+        problem, np.isin(range(len(problem.cost)), core.radio[grown_cover(core).chosen])
+    ).all()
 
 
 @given(small_networks(most_nodes=16), st.randoms(use_true_random=True))

@@ -5,7 +5,7 @@ import itertools
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support.networks import small_networks
 
@@ -97,10 +97,12 @@ def test_each_confirmation_has_a_free_slot_after_its_parent_s(data, rng):
     links = {tuple(link.values()): link for link in data["links"] + back}
     lossy_links = [{**link, "delivery": rng.uniform(0.3, 1)} for link in links.values()]
     network = Network.from_dict({**data, "links": lossy_links})
-    if len(network.nodes) < 2:
-        return
+    assume(len(network.nodes) > 1)
     plan, _, _ = planned(network, 0.999, source="0")
+    assume(plan.hops)  # Hypothesis fails the test if too few plans have any
     duties = assign_slots(network, plan.scheme, 0.9, hops=plan.hops)
+    confirming = {(own.confirm.parent, node) for node, own in duties.items() if own.confirm}
+    assert confirming == {(hop.parent, hop.child) for hop in plan.hops}
     sent = [(entry, node) for node, own in duties.items() for entry in own.slots]
     for hop in plan.hops:
         confirm = duties[hop.child].confirm

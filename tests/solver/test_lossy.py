@@ -5,7 +5,7 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support.networks import reached, small_networks
 
@@ -62,10 +62,10 @@ def faded(seed):
 @given(small_networks(most_nodes=5, most_channels=1), st.randoms(use_true_random=True))
 def test_predictions_agree_with_exact_enumeration(data, rng):
     data = with_losses(data, rng)
-    if len(data["nodes"]) > 1:
-        solution = solve(Network.from_dict(data), "0", coverage_target=0.9, work_limit=0.01)
-        expected = exact_coverage(data, solution.scheme)
-        assert solution.predicted_coverage == pytest.approx(expected, abs=1e-12)
+    assume(len(data["nodes"]) > 1)
+    solution = solve(Network.from_dict(data), "0", coverage_target=0.9, work_limit=0.01)
+    expected = exact_coverage(data, solution.scheme)
+    assert solution.predicted_coverage == pytest.approx(expected, abs=1e-12)
 
 
 @settings(max_examples=60)

@@ -10,7 +10,9 @@ from mrmc_plugin.model.generator import RandomNetwork
 def test_a_failed_forwarder_changes_few_tables():
     nodes = RandomNetwork(nodes=1000, side=400).draw(seed=2).model_dump(exclude_none=True)["nodes"]
     before = solve(Network.from_dict({"nodes": nodes}), "0", work_limit=0.3)
-    for failed in list(before.scheme.forward)[1::8]:
+    relays = list(before.scheme.forward)[1::8]
+    assert len(relays) >= 5
+    for failed in relays:
         rest = Network.from_dict({"nodes": [node for node in nodes if node["id"] != failed]})
         after = solve(rest, "0", previous=before.scheme)
         old, new = before.scheme.forward, after.scheme.forward
@@ -60,7 +62,9 @@ def test_a_relay_that_has_become_cheap_is_taken_up(bystanders):
 def test_one_dear_relay_among_hundreds_of_nodes_is_found():
     nodes = RandomNetwork(nodes=400, side=250).draw(seed=2).model_dump(exclude_none=True)["nodes"]
     before = solve(Network.from_dict({"nodes": nodes}), "0", work_limit=0.1)
-    for dear in list(before.scheme.forward)[1::6]:
+    relays = list(before.scheme.forward)[1::6]
+    assert len(relays) >= 3
+    for dear in relays:
         changed = [{**node, "cost": 1000} if node["id"] == dear else node for node in nodes]
         after = solve(Network.from_dict({"nodes": changed}), "0", previous=before.scheme)
         assert after.cost <= before.cost + 3

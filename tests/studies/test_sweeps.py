@@ -45,6 +45,12 @@ def runs_in(folder):
     return 0
 
 
+def assert_all_end(processes):
+    assert processes
+    _, left = psutil.wait_procs(processes, 15)
+    assert [one for one in left if one.is_running() and one.status() != psutil.STATUS_ZOMBIE] == []
+
+
 def sweep(file, folder, *options):
     return mrmc("sweep", file, "--out", folder, "--no-report", *options)
 
@@ -65,9 +71,7 @@ def test_a_sweep_that_is_killed_and_resumed_gives_the_same_rows(left_alone, tmp_
     family = psutil.Process(first.pid).children(recursive=True)
     first.kill()
     first.wait()
-    assert not psutil.wait_procs(family, 15)[1] or all(
-        p.status() == "zombie" for p in family if p.is_running()
-    )
+    assert_all_end(family)
     done = runs_in(tmp_path)
     assert done < 6
     assert f"{6 - done} of 6 runs to do" in sweep(file, tmp_path).stderr
@@ -118,8 +122,10 @@ def test_a_local_worker_that_dies_costs_one_run_which_is_retried(left_alone, tmp
 def test_ctrl_c_ends_a_sweep_and_its_workers(left_alone, tmp_path):
     running = start("sweep", left_alone[0], "--out", tmp_path)
     eventually(lambda: runs_in(tmp_path))
+    family = psutil.Process(running.pid).children(recursive=True)
     running.send_signal(signal.SIGINT)
     assert finish(running, 15).stderr.endswith("error: interrupted by SIGINT\n")
+    assert_all_end(family)
 
 
 @pytest.mark.slow

@@ -71,8 +71,13 @@ def test_a_poor_control_link_loses_no_broadcast_and_still_steers(tmp_path, troub
         assert lab.traffic.misses(0) == {}
         lab.kill_agent(relay)
         eventually(lambda: not lab.traffic.misses(time.monotonic() - 0.5, but=[relay]))
-        eventually(lambda: relays_of(lab) >= {"a", "b"} - {relay})
-        eventually(lambda: nodes_of(lab)["z"].up)  # a lost report may make it unknown for a while
+        [spare] = {"a", "b"} - {relay}
+        eventually(lambda: spare in relays_of(lab))
+        assert "the node floods" not in lab.log_of(spare).read_text()
+        if trouble == "slow":
+            assert nodes_of(lab)["z"].up
+        else:  # a lost report may make it unknown for a while
+            eventually(lambda: nodes_of(lab)["z"].up)
 
 
 def test_without_a_controller_a_dead_relay_is_flooded_around_when_the_lease_lapses(tmp_path):
