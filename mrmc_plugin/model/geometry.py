@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 MAX_IMPLIED_LINKS = 100_000_000  # each radio, times the nodes in its range
 # Up to this size, trying every pair takes less time than importing SciPy.
 MAX_NODES_FOR_ALL_PAIRS = 1200
+SENDERS_IN_CACHE = 32
 SENDERS_PER_COUNT, LINKS_PER_QUERY, LINKS_PER_BATCH = 256, 50_000, 1_000_000
 
 
@@ -48,10 +49,12 @@ def pairs_in_range(
 def _among_all_pairs(
     positions_m: Floats, ranges_m: Floats, radios: Floats
 ) -> Iterator[tuple[Indices, Indices]]:
-    near = (
-        np.linalg.norm(positions_m[:, np.newaxis] - positions_m, axis=2)
-        <= _widened(ranges_m)[:, np.newaxis]
-    )
+    reach_m = _widened(ranges_m)[:, np.newaxis]
+    near = np.empty((len(positions_m),) * 2, dtype=bool)
+    for first in range(0, len(near), SENDERS_IN_CACHE):
+        some = slice(first, first + SENDERS_IN_CACHE)
+        squares_m2 = sum((along_m[some, np.newaxis] - along_m) ** 2 for along_m in positions_m.T)
+        near[some] = np.sqrt(squares_m2) <= reach_m[some]
     _check_total(near.sum(axis=1) @ radios)
     senders, receivers = np.nonzero(near)
     yield indices(senders), indices(receivers)

@@ -87,7 +87,7 @@ class Reporter:
                 decoded = count.short_frames + count.full_frames
                 signal_dbm = round(count.signal_sum_dbm / decoded, 1) if decoded else None
                 heard[sender] = FramesHeard(*frames, signal_dbm)
-        return RadioReport(
+        return RadioReport.model_construct(  # the controller validates it, and links are many
             channel=channel,
             tx_power_dbm=facts.tx_power_dbm,
             tx_supply_w=facts.tx_supply_w,

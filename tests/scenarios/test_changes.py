@@ -11,7 +11,7 @@ import pytest
 from mrmc_controller import run
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.transport.simulator import simulator
+from mrmc_controller.transport.simulator import Simulator
 from mrmc_controller.world.environment import local_environment, simulation_of
 from mrmc_plugin import InputError
 from mrmc_plugin.protocol import messages
@@ -193,7 +193,7 @@ def test_a_program_prints_the_same_with_mrmc_as_without(what):
     command = [sys.executable, "-c", alone, simulated.world.library, what]
     expected = subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
     printed = []
-    with simulator(simulated, keep_output=printed.append) as agents:
+    with Simulator(simulated).opened(printed.append) as agents:
         for _ in range(10):
             agents.ask_all(messages.Wait(duration_s=0.7), messages.Done)
             agents.ask_all(messages.ReadTopology(), messages.Topology)

@@ -98,13 +98,9 @@ def run(
     missing_rows: networks.MissingRows = None,
 ) -> None:
     """Measure coverage and energy in an ns-3 simulation, or on a testbed."""
-    from mrmc_controller.cli.progress import run_progress
-    from mrmc_controller.cli.run_summary import print_summary
     from mrmc_controller.formats.files import make_folder, write_bytes
-    from mrmc_controller.study.database import FILE_NAME, open_results
     from mrmc_controller.transport.remote import listening, testbed_of
     from mrmc_controller.transport.router import Endpoint
-    from mrmc_controller.trials.runner import run_experiment
     from mrmc_controller.world.environment import local_environment, reported_environment
     from mrmc_controller.world.notes import Notes
 
@@ -135,9 +131,7 @@ def run(
     if pcap is not None and pcap_format == "air":
         write_bytes(pcap / DISSECTOR.name, DISSECTOR.read_bytes())
     if out is not None:
-        make_folder(out)
-        with open_results(out / FILE_NAME, create=True):  # fails now, not after the run
-            pass
+        _prepare(out)
     with ExitStack() as stack:
         if listen:
             limit_s = experiment.simulator.stall_limit_s
@@ -152,7 +146,13 @@ def run(
                 experiment,
                 captures=pcap,
                 capture_format="air" if pcap_format == "air" else "summary",
+                head_start=stack.enter_context(ExitStack()),
             )
+        # These take a second to import, in which the simulator builds its world.
+        from mrmc_controller.cli.progress import run_progress
+        from mrmc_controller.cli.run_summary import print_summary
+        from mrmc_controller.trials.runner import run_experiment
+
         progress = stack.enter_context(run_progress(experiment.algorithms))
         result = run_experiment(experiment, progress, environment=environment)
     _warn_about(result)
@@ -162,6 +162,16 @@ def run(
         print_summary(result, details=details)
     if out is not None:
         _keep(out, experiment, result, repeatable=not listen)
+
+
+def _prepare(out: Path) -> None:
+    """Make the folder and its results file, so that they fail before the run if at all."""
+    from mrmc_controller.formats.files import make_folder
+    from mrmc_controller.study.database import FILE_NAME, open_results
+
+    make_folder(out)
+    with open_results(out / FILE_NAME, create=True):
+        pass
 
 
 def _keep(out: Path, experiment: "Experiment", result: "RunResult", *, repeatable: bool) -> None:

@@ -55,48 +55,77 @@ def simulator_process(
                 process.kill()
 
 
-@contextmanager
-def simulator(
-    simulated: Simulated,
-    stall_limit_s: float = DEFAULT_STALL_LIMIT_S,
-    keep_output: Callable[[str], None] = lambda _: None,
-    tell: Callable[[str], None] = lambda _: None,
-    write_log: WriteLog | None = None,
-) -> Iterator[AgentPool]:
-    """A pool whose one agent is a fresh simulation."""
-    with ExitStack() as stack:
-        agents = stack.enter_context(closing(AgentPool(stall_limit_s)))
-        output = stack.enter_context(tempfile.TemporaryFile())
-        launch = Launch(address=agents.address, simulated=simulated)
-        process = stack.enter_context(simulator_process(launch, output, write_log))
-        program = simulated.world if isinstance(simulated.world, Program) else None
-        name = f"the scenario {program.source}" if program else AGENT_NAME
+class Simulator:
+    """A fresh simulation. Its process starts at once, and builds its world until it is needed."""
 
-        def check_running() -> None:
-            if process.poll() is not None:
-                early = " before calling Simulator::Run" if program and not agents.hellos else ""
-                raise RunError(f"{name} {fate_of(process)}{early}{_last_words(output)}")
+    def __init__(
+        self,
+        simulated: Simulated,
+        stall_limit_s: float = DEFAULT_STALL_LIMIT_S,
+        write_log: WriteLog | None = None,
+    ) -> None:
+        self._stall_limit_s = stall_limit_s
+        self._program = simulated.world if isinstance(simulated.world, Program) else None
+        self._name = f"the scenario {self._program.source}" if self._program else AGENT_NAME
+        with ExitStack() as stack:
+            self._agents = stack.enter_context(closing(AgentPool(stall_limit_s)))
+            self._output = stack.enter_context(tempfile.TemporaryFile())
+            launch = Launch(address=self._agents.address, simulated=simulated)
+            self._process = stack.enter_context(simulator_process(launch, self._output, write_log))
+            self._resources = stack.pop_all()
 
-        agents.check_health = check_running
-        agents.has_stalled = Watchdog(process.pid).has_stalled
+    def close(self) -> None:
+        """End the process, whether or not it was used."""
+        self._resources.close()
+
+    @contextmanager
+    def opened(
+        self,
+        keep_output: Callable[[str], None] = lambda _: None,
+        tell: Callable[[str], None] = lambda _: None,
+    ) -> Iterator[AgentPool]:
+        """Yield a pool whose one agent is the simulation, and end the simulation afterwards."""
+        with self._resources:
+            self._await_hello()
+            yield self._agents
+            self._dismiss(tell)
+            keep_output(_tail(self._output, MAX_OUTPUT_BYTES))
+
+    def _await_hello(self) -> None:
+        self._agents.check_health = self._check_running
+        self._agents.has_stalled = Watchdog(self._process.pid).has_stalled
+        limit_s = self._stall_limit_s * (SETUP_STALL_FACTOR if self._program else 1)
         try:
-            agents.await_agent(AGENT_NAME, stall_limit_s * (SETUP_STALL_FACTOR if program else 1))
+            self._agents.await_agent(AGENT_NAME, limit_s)
         except InputError as error:
-            raise InputError(f"{error}{_last_words(output)}") from None
+            raise InputError(f"{error}{_last_words(self._output)}") from None
         except MrmcError as error:
-            if program and process.poll() is None:
-                raise RunError(f"{name} has not called Simulator::Run: {error}") from None
+            if self._program and self._process.poll() is None:
+                raise RunError(f"{self._name} has not called Simulator::Run: {error}") from None
             raise
-        yield agents
-        agents.dismiss()
-        _await_exit(process, stall_limit_s)
-        if process.poll() == EXIT_BEFORE_LATER_RUN:
-            tell("The scenario calls Simulator::Run again after the measurement, and ends there.")
-        elif process.poll() and not program:
-            raise RunError(f"{name} {fate_of(process)}{_last_words(output)}")
-        elif program and process.poll() != 0:
-            log.warning("After the measurement, %s %s.", name, fate_of(process))
-        keep_output(_tail(output, MAX_OUTPUT_BYTES))
+
+    def _check_running(self) -> None:
+        if self._process.poll() is not None:
+            is_early = self._program and not self._agents.hellos
+            when = " before calling Simulator::Run" if is_early else ""
+            raise RunError(f"{self._fate()}{when}{_last_words(self._output)}")
+
+    def _dismiss(self, tell: Callable[[str], None]) -> None:
+        self._agents.dismiss()
+        _await_exit(self._process, self._stall_limit_s)
+        status = self._process.poll()
+        if status == EXIT_BEFORE_LATER_RUN:
+            tell(
+                "The scenario calls Simulator::Run again after the measurement, and ends there. "
+                "Output that it has not flushed is lost."
+            )
+        elif status and not self._program:
+            raise RunError(f"{self._fate()}{_last_words(self._output)}")
+        elif self._program and status != 0:
+            log.warning("After the measurement, %s.", self._fate())
+
+    def _fate(self) -> str:
+        return f"{self._name} {fate_of(self._process)}"
 
 
 def _await_exit(process: subprocess.Popen[bytes], stall_limit_s: float) -> None:

@@ -52,6 +52,7 @@ def run_trials(
     """Run every trial, and return the outcomes in the same order. The first failure ends all."""
     if min(at_once, len(specs)) == 1:
         return [run_trial(environment, spec, shared, partial(progress, spec)) for spec in specs]
+    environment.head_start.close()  # a worker cannot use its parent's simulation
     node_count = len(environment.built.nodes) if environment.built else environment.radio_count
     load_solvers(environment.experiment, node_count)  # once, and not in each worker
     waiting = deque(enumerate(specs))

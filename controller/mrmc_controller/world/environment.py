@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -14,13 +14,11 @@ from urllib.parse import quote
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.files import about
 from mrmc_controller.transport.agents import AgentPool
-from mrmc_controller.transport.simulator import simulator
+from mrmc_controller.transport.simulator import Simulator
 from mrmc_controller.transport.write_log import WriteLog
-from mrmc_controller.world.first_run import compiling_solvers
 from mrmc_controller.world.notes import Notes
 from mrmc_controller.world.ns3_scenario import make_scenario
 from mrmc_controller.world.python_scenario import Scenario, applied, load_scenario
-from mrmc_controller.world.time_budget import fit_to_scenario
 from mrmc_plugin.algorithms import RELAY_RULES, RelayRule
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
@@ -66,6 +64,8 @@ class Environment:
     ends_at_s: float = math.inf
     is_local: bool = False  # so that several starts of it can run at once
     writes_files: bool = False  # and so they had better not
+    # Closing it ends a simulation that was started early, and is not needed after all.
+    head_start: ExitStack = field(default_factory=ExitStack)
 
 
 def local_environment(
@@ -74,16 +74,20 @@ def local_environment(
     captures: Path | None = None,
     own_rules: Sequence[RelayRule] = (),
     capture_format: ns3_scenario.CaptureFormat = "summary",
+    head_start: ExitStack | None = None,
 ) -> Environment:
-    """A simulation on this machine.
+    """Return a simulation on this machine.
 
-    With `captures`, each named trial leaves a pcap file in that folder.
+    With `captures`, each named trial leaves a pcap file in that folder. With `head_start`, the first
+    simulation builds its world while the caller goes on, and ends with that stack at the latest.
     """
     experiment, simulated = simulation_of(experiment, world)
     simulated.own_rules = OwnRules.of(own_rules) if own_rules else None
     simulated.capture_format = capture_format
     printed: list[str] = []
     notes = Notes()
+    limit_s = experiment.simulator.stall_limit_s
+    started: list[Simulator] = []
 
     def open_agents(
         trial: str = "", /, write_log: WriteLog | None = None
@@ -92,8 +96,8 @@ def local_environment(
             captures.absolute() / f"{quote(trial, safe='')}.pcap" if captures and trial else None
         )
         own = simulated.model_copy(update={"capture": capture})
-        limit_s = experiment.simulator.stall_limit_s
-        return simulator(own, limit_s, printed.append, notes.tell, write_log)
+        simulator = started.pop() if started else Simulator(own, limit_s, write_log)
+        return simulator.opened(printed.append, notes.tell)
 
     if isinstance(simulated.world, ns3_scenario.Program):
         with closing(WriteLog(build_write_log(find_ns3(experiment.simulator.ns3)))) as write_log:
@@ -109,6 +113,9 @@ def local_environment(
         network = Network.from_description(simulated.world.network)
         for source in sources:
             suggest_a_better_source(network, source, GOOD_DELIVERY)
+    if head_start and not captures:
+        started.append(head_start.enter_context(closing(Simulator(simulated, limit_s))))
+        head_start.callback(started.clear)
     return Environment(
         experiment,
         sources,
@@ -117,6 +124,7 @@ def local_environment(
         built=simulated.world.network,
         notes=notes,
         is_local=True,
+        head_start=head_start or ExitStack(),
     )
 
 
@@ -128,6 +136,8 @@ def reported_environment(
     open_first_look: OpenAgents | None = None,
 ) -> Environment:
     """Return a place that is known only from what its agents report, after a first look at it."""
+    from mrmc_controller.world.time_budget import fit_to_scenario  # SciPy would delay a head start
+
     _refuse_sleep(experiment)
 
     @contextmanager
@@ -191,12 +201,15 @@ def simulation_of(
             built = make_scenario(network, experiment)
     ns3 = find_ns3(experiment.simulator.ns3)
     node_count = len(built.network.nodes) if isinstance(built, ns3_scenario.Scenario) else math.inf
-    with nullcontext() if is_plugin_built(ns3) else compiling_solvers(experiment, node_count):
-        plugin = build_plugin(ns3)
+    if not is_plugin_built(ns3):
+        from mrmc_controller.world.first_run import compiling_solvers  # Numba is slow to import
+
+        with compiling_solvers(experiment, node_count):
+            build_plugin(ns3)
     attributes, power_keys = experiment.simulator.attributes, set(PowerProfile.model_fields)
     return experiment, ns3_scenario.Simulated(
         world=built,
-        plugin=plugin,
+        plugin=build_plugin(ns3),
         platform=f"ns-{ns3.version}",
         seed=experiment.seed,
         frame_bytes=experiment.radio.frame_bytes,

@@ -68,7 +68,8 @@ class Builder {
         if (!m_usesStockChannel) {
             const auto phy = ns3::DynamicCast<ns3::WifiNetDevice>(device)->GetPhy();
             m_reach.at(medium).Add(ns3::DynamicCast<ns3::YansWifiPhy>(phy), MobilityOf(node));
-            phy->SetReceiveOkCallback({}); // the MAC would only pass our frames up to nobody
+            phy->SetReceiveOkCallback({});      // the MAC would only pass our frames up to nobody
+            phy->m_phyRxPayloadBeginTrace = {}; // by which the MAC awaits replies to unicast frames
         }
     }
 
