@@ -168,7 +168,7 @@ class ScriptedNode : public Platform {
 
     Duration AccessTime(Channel) const override { return m_access; }
     void Deliver(const Frame& frame) override { Tell("deliver", frame); }
-    void Drop(const Frame& frame) override { Tell("drop", frame); }
+    void NoteOverload(const Frame& frame) override { Tell("drop", frame); }
     void After(Duration delay, Action action) override { m_timers.emplace(m_now + delay, action); }
     Duration Now() const override { return m_now; }
     double Random() override { return m_random; }

@@ -22,19 +22,20 @@ class Confirmer:
         self._confirmed = RecentBroadcasts(platform, set[str])  # the children known to have each
 
     def overhear(self, frame: Frame, table: ForwardingTable) -> None:
-        """Note that a child has the broadcast, which any frame of it shows."""
+        """Count any frame of this broadcast from a child as that child's confirmation."""
         if any(frame.sender in repeat.children for repeat in table.repeat):
             self._confirmed.find_or_add(frame.broadcast).add(frame.sender)
 
     def answer(
-        self, heard: Frame, table: ForwardingTable, time_to_send_s: float, *, is_first: bool
+        self, heard: Frame, table: ForwardingTable, since_slot_start_s: float, *, is_first: bool
     ) -> None:
         """Confirm a data frame to this node's parent, if the table or the frame asks for that."""
         confirm = table.confirm
         if not confirm:
             return
         is_asked = heard.sender == confirm.parent and self._node in heard.awaited
-        if confirm.at_once if is_first else is_asked:
+        must_confirm = confirm.at_once if is_first else is_asked
+        if must_confirm:
             reply = Frame(
                 FrameType.CONFIRMATION,
                 confirm.channel,
@@ -42,7 +43,7 @@ class Confirmer:
                 sequence=heard.sequence,
                 plan=PlanTiming(heard.plan.version),
             )
-            self._outbox.send_after(heard.until_slot_s(confirm.slot, time_to_send_s), reply)
+            self._outbox.send_after(heard.until_slot_s(confirm.slot, since_slot_start_s), reply)
 
     def on_left(self, frame: Frame, table: ForwardingTable) -> Action | None:
         """Return what to do once a planned frame has left, if any child must confirm it."""

@@ -32,14 +32,14 @@ class Forwarder:
         """Start a broadcast. The frame names this node as its source."""
         table = self._table_for(frame)
         if self.outbox.is_full:
-            self._platform.drop(frame)
+            self._platform.note_overload(frame)
         elif table:
             self._relay_by_table(frame, table, lambda slot: slot * frame.plan.slot_s)
         else:
             self._rule_relay.originate(frame)
 
-    def receive(self, frame: Frame, time_to_send_s: float) -> None:
-        """Take a data frame or a confirmation, which took that long from its slot's start."""
+    def receive(self, frame: Frame, since_slot_start_s: float) -> None:
+        """Take a data frame or a confirmation, which ended that long after its slot began."""
         table = self._table_for(frame)
         if table:
             self._confirmer.overhear(frame, table)
@@ -48,24 +48,26 @@ class Forwarder:
         is_first = frame.source != self._node and self._duplicates.is_new(frame)
         if is_first:
             self._platform.deliver(frame)
-            self._relay(frame, table, time_to_send_s)
+            self._relay(frame, table, since_slot_start_s)
         else:  # a duplicate is neither delivered nor relayed
             self._rule_relay.overhear(frame)
         if table and not self.outbox.is_full:
-            self._confirmer.answer(frame, table, time_to_send_s, is_first=is_first)
+            self._confirmer.answer(frame, table, since_slot_start_s, is_first=is_first)
 
     def _table_for(self, frame: Frame) -> ForwardingTable | None:
-        """Return None too if the table names a radio that has gone, as others may be needed."""
+        """Return the frame's table, if any. One that names a radio which has gone is ignored."""
         table = self.tables.table_for(frame.source, frame.plan.version)
         channels = self._platform.channels()
         return table if table and all(one.channel in channels for one in table.forward) else None
 
-    def _relay(self, heard: Frame, table: ForwardingTable | None, time_to_send_s: float) -> None:
+    def _relay(
+        self, heard: Frame, table: ForwardingTable | None, since_slot_start_s: float
+    ) -> None:
         if self.outbox.is_full:
-            self._platform.drop(heard)
+            self._platform.note_overload(heard)
         elif table:
             self._relay_by_table(
-                heard, table, lambda slot: heard.until_slot_s(slot, time_to_send_s)
+                heard, table, lambda slot: heard.until_slot_s(slot, since_slot_start_s)
             )
         else:
             self._rule_relay.begin(heard)

@@ -79,7 +79,7 @@ class Frame(NamedTuple):
         """What an application gets. A test frame, which is only padding, stands for zeros."""
         return self.payload or bytes(self.padded_bytes)
 
-    def until_slot_s(self, slot: int, time_to_send_s: float) -> float:
+    def until_slot_s(self, slot: int, since_slot_start_s: float) -> float:
         """Return the time from this frame's arrival to a slot, in this cycle or else the next."""
         slots_between = (slot - self.slot - 1) % self.plan.slots_per_cycle
-        return max(0, self.plan.slot_s - time_to_send_s) + slots_between * self.plan.slot_s
+        return max(0, self.plan.slot_s - since_slot_start_s) + slots_between * self.plan.slot_s

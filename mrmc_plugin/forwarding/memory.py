@@ -46,7 +46,7 @@ class RecentBroadcasts(Generic[Value]):
         """Return the broadcast's value, which is a new one if it was not remembered."""
         if key not in self._entries:
             now_s = self._platform.now_s()
-            while self._entries and self._has_no_room_for_the_oldest(now_s):
+            while self._entries and self._must_forget_oldest(now_s):
                 self._entries.popitem(last=False)
             self._entries[key] = now_s, self._new_value()
         return self._entries[key][1]
@@ -55,6 +55,6 @@ class RecentBroadcasts(Generic[Value]):
         """Drop the broadcast's value."""
         self._entries.pop(key, None)
 
-    def _has_no_room_for_the_oldest(self, now_s: float) -> bool:
+    def _must_forget_oldest(self, now_s: float) -> bool:
         added_s, _ = next(iter(self._entries.values()))
         return len(self._entries) >= COUNT_LIMIT or now_s - added_s > AGE_LIMIT_S

@@ -15,18 +15,18 @@ class Platform(Protocol):
         """Return the channels on which the node has a radio that works now."""
 
     def send(self, frame: Frame, on_left: Action | None) -> None:
-        """Queue a frame on its channel, and call `on_left` as the frame goes on the air.
+        """Queue a frame on its channel, and call `on_left` once the frame has left.
 
-        That never happens for a frame that is dropped.
+        On Linux that is when the driver is done with it. A frame that is dropped never leaves.
         """
 
     def access_time_s(self, channel: int) -> float:
-        """Return how long an idle radio takes from `send` to the frame's first bit."""
+        """Return how long an idle radio takes from `send` to the frame's first bit, or 0."""
 
     def deliver(self, frame: Frame) -> None:
         """Take a broadcast that is new to the node."""
 
-    def drop(self, frame: Frame) -> None:
+    def note_overload(self, frame: Frame) -> None:
         """Take note of a broadcast that the node has no room to relay."""
 
     def after(self, delay_s: float, action: Action) -> None:

@@ -144,7 +144,7 @@ class Reporter:
             sequence=events[0].sequence,
             started_s=next((event.time_s for event in by_kind[EventKind.STARTED]), None),
             sent=frames(EventKind.SENT),
-            confirmations=frames(EventKind.CONFIRMED),
+            confirmations=frames(EventKind.CONFIRMATION_SENT),
             received=[
                 FirstReception(v, on, u, e.time_s) for v, on, u, e in rows(EventKind.FIRST_RECEIVED)
             ],

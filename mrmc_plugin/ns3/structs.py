@@ -19,7 +19,7 @@ class EventKind(IntEnum):
     FIRST_RECEIVED = 2
     COLLIDED = 3
     DOWN = 4
-    CONFIRMED = 5
+    CONFIRMATION_SENT = 5
     DROPPED = 6
     ASLEEP = 7
 

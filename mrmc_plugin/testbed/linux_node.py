@@ -139,7 +139,7 @@ class LinuxNode:
         self.recorder.note_reception(frame)
         self._deliver(frame.datagram)
 
-    def drop(self, frame: Frame) -> None:
+    def note_overload(self, frame: Frame) -> None:
         cause = "Too many frames are waiting, so broadcasts are not relayed."
         self._host.health.drop("relay queue", cause)
 

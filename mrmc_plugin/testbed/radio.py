@@ -22,7 +22,7 @@ MAX_READS_BEFORE_A_REPORT = 4096
 
 
 class Departure(NamedTuple):
-    """The airtime and energy of a frame that has left. Both are estimates."""
+    """The airtime and energy of a frame that the kernel has accepted. Both are estimates."""
 
     airtime_s: float
     energy_j: float
@@ -112,12 +112,12 @@ class Radio:
         data = self._bytes_of(frame)
         airtime_s = self.airtime_s(len(data))
 
-        def count(has_left: bool) -> None:
+        def count(was_accepted: bool) -> None:
             departure = Departure(airtime_s, airtime_s * self._tx_w)
-            if has_left:
+            if was_accepted:
                 self._sent.count(frame)
                 self._energy.count_sent(frame, *departure)
-            on_done(departure if has_left else None)
+            on_done(departure if was_accepted else None)
 
         if self._rate_meter:
             self._rate_meter.expect_a_frame()

@@ -91,7 +91,7 @@ class ScriptedNode:
     def deliver(self, frame):
         self._tell("deliver", frame)
 
-    def drop(self, frame):
+    def note_overload(self, frame):
         self._tell("drop", frame)
 
     def after(self, delay_s, action):

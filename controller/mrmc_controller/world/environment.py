@@ -78,8 +78,8 @@ def local_environment(
 ) -> Environment:
     """Return a simulation on this machine.
 
-    With `captures`, each named trial leaves a pcap file in that folder. With `head_start`, the first
-    simulation builds its world while the caller goes on, and ends with that stack at the latest.
+    With `captures`, each named trial leaves a pcap file in that folder. With `head_start`, the
+    first simulation builds its world while the caller goes on. It ends with that stack.
     """
     experiment, simulated = simulation_of(experiment, world)
     simulated.own_rules = OwnRules.of(own_rules) if own_rules else None

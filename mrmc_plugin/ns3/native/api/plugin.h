@@ -88,7 +88,8 @@ class Plugin : private DeviceListener {
         const bool isData = frame.type == FrameType::DATA;
         radio.counters.framesSent += isData;
         radio.counters.txAirtimeS += departure.airtime.GetSeconds();
-        log.Note(isData ? MRMC_SENT : MRMC_CONFIRMED, frame, radio.index, radio.index, departure);
+        log.Note(isData ? MRMC_SENT : MRMC_CONFIRMATION_SENT, frame, radio.index, radio.index,
+                 departure);
     }
 
     void OnReceived(uint32_t index, const Signal& signal, double signalDbm) override {

@@ -30,7 +30,7 @@ class EnergyMeter : public ns3::WifiPhyListener {
     // Books the time until now, and sends what follows to `counters`.
     void BookTo(MrmcRadioCounters* counters) {
         Book();
-        Assign(&MrmcRadioCounters::otherTrafficEnergyJ);
+        BookReception(&MrmcRadioCounters::otherTrafficEnergyJ);
         m_counters = counters;
     }
 
@@ -43,12 +43,13 @@ class EnergyMeter : public ns3::WifiPhyListener {
     // Call this as a reception ends, or just after, if the frame was ours.
     void ClaimReception() {
         Book();
-        Assign(&MrmcRadioCounters::rxEnergyJ);
+        BookReception(&MrmcRadioCounters::rxEnergyJ);
     }
 
     void NotifyTxStart(ns3::Time duration, double txPowerDbm) override {
         Enter(PhyState::TX, duration);
         m_txW = m_supply.TxW(txPowerDbm);
+        // This only logs the frame and picks its account. Book adds the joules later.
         m_account = onTransmission(duration, m_txW * duration.GetSeconds());
     }
 
@@ -67,7 +68,7 @@ class EnergyMeter : public ns3::WifiPhyListener {
 
     void NotifyRxStart(ns3::Time) override {
         Enter(PhyState::RX);
-        Assign(&MrmcRadioCounters::otherTrafficEnergyJ);
+        BookReception(&MrmcRadioCounters::otherTrafficEnergyJ);
     }
 
     void NotifyRxEndOk() override { Enter(PhyState::IDLE); }
@@ -76,7 +77,7 @@ class EnergyMeter : public ns3::WifiPhyListener {
     void NotifyOff() override { Enter(PhyState::OFF); }
     void NotifyOn() override { Enter(PhyState::IDLE); }
 
-    // One or the other, by release.
+    // The signature depends on ns-3's release.
     void NotifyRxEndError() { Enter(PhyState::IDLE); }
     void NotifyRxEndError(const ns3::WifiTxVector&) { Enter(PhyState::IDLE); }
 
@@ -99,12 +100,14 @@ class EnergyMeter : public ns3::WifiPhyListener {
                                              : &MrmcRadioCounters::idleEnergyJ;
     }
 
-    void Assign(Account account) {
+    // Adds the latest reception's joules to an account, now that it is known whose frame it was.
+    void BookReception(Account account) {
         if (const double energyJ = std::exchange(m_receptionJ, 0); m_counters) {
             m_counters->*account += energyJ;
         }
     }
 
+    // Adds the joules since the last booking to the account of the PHY's state.
     void Book() {
         const ns3::Time now = ns3::Simulator::Now();
         const ns3::Time since = std::exchange(m_bookedUntil, now);
@@ -116,8 +119,12 @@ class EnergyMeter : public ns3::WifiPhyListener {
         const double watts = m_state == PhyState::TX ? m_txW : m_supply.Watts(m_state);
         const bool isResting = m_state == PhyState::SLEEP || m_state == PhyState::OFF;
         m_counters->onS += isResting ? 0 : (now - since).GetSeconds();
-        (m_state == PhyState::RX ? m_receptionJ : m_counters->*m_account) +=
-            watts * inState.GetSeconds();
+        const double energyJ = watts * inState.GetSeconds();
+        if (m_state == PhyState::RX) {
+            m_receptionJ += energyJ;
+        } else {
+            m_counters->*m_account += energyJ;
+        }
         m_counters->idleEnergyJ +=
             m_supply.Watts(PhyState::IDLE) * (now - since - inState).GetSeconds();
     }

@@ -17,7 +17,7 @@ class Confirmer {
         : m_node(std::move(node)), m_platform(platform), m_outbox(outbox), m_sleep(sleep),
           m_confirmed(platform) {}
 
-    // Notes that a child has the broadcast, which any frame of it shows.
+    // Counts any frame of this broadcast from a child as that child's confirmation.
     void Overhear(const Frame& frame, const Table& table) {
         const auto hasChild = [&](const Repeat& repeat) {
             return std::ranges::count(repeat.children, frame.sender) > 0;
@@ -31,7 +31,7 @@ class Confirmer {
     }
 
     // Confirms a data frame to this node's parent, if the table or the frame asks for that.
-    void Answer(const Frame& heard, const Table& table, Duration timeToSend, bool isFirst) {
+    void Answer(const Frame& heard, const Table& table, Duration sinceSlotStart, bool isFirst) {
         if (isFirst && AwaitsAnyone(heard, table)) {
             m_sleep.WakeForConfirmations(heard);
         }
@@ -50,7 +50,7 @@ class Confirmer {
                               .source = heard.source,
                               .sequence = heard.sequence,
                               .plan = {heard.plan.version}};
-            const Duration byFrame = heard.UntilSlot(confirm.slot, timeToSend);
+            const Duration byFrame = heard.UntilSlot(confirm.slot, sinceSlotStart);
             m_outbox.SendAfter(m_sleep.UntilSlot(heard, confirm.slot).value_or(byFrame), reply);
         }
     }
@@ -59,7 +59,7 @@ class Confirmer {
     Action OnLeft(const Frame& frame, const Table& table) {
         for (const Repeat& repeat : table.repeat) {
             if (repeat.channel == frame.channel && repeat.slot == frame.slot) {
-                return [this, frame, repeat] { ScheduleRepeat(frame, repeat, repeat.limit); };
+                return [this, frame, repeat] { ScheduleRepeat(frame, repeat, repeat.most); };
             }
         }
         return {};

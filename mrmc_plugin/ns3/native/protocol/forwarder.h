@@ -29,7 +29,7 @@ class Forwarder {
     void Originate(const Frame& frame) {
         const Duration timeToWake = m_sleep.BeginPeriod();
         if (m_outbox.IsFull()) {
-            m_platform.Drop(frame);
+            m_platform.NoteOverload(frame);
         } else if (const Table* table = TableFor(frame)) {
             RelayByTable(frame, *table,
                          [&](uint32_t slot) { return timeToWake + slot * frame.plan.slotLength; });
@@ -38,9 +38,8 @@ class Forwarder {
         }
     }
 
-    // Takes a data frame or a confirmation, which took `timeToSend` from its slot's start to its
-    // end.
-    void Receive(const Frame& frame, Duration timeToSend) {
+    // Takes a data frame or a confirmation, which ended that long after its slot began.
+    void Receive(const Frame& frame, Duration sinceSlotStart) {
         const Table* table = TableFor(frame);
         if (table) {
             m_confirmer.Overhear(frame, *table);
@@ -51,29 +50,30 @@ class Forwarder {
         const bool isFirst = frame.source != m_node && m_duplicates.IsNew(frame);
         if (isFirst) {
             m_platform.Deliver(frame);
-            Relay(frame, table, timeToSend);
+            Relay(frame, table, sinceSlotStart);
         } else { // a duplicate is neither delivered nor relayed
             m_ruleRelay.Overhear(frame);
         }
         if (table && !m_outbox.IsFull()) {
-            m_confirmer.Answer(frame, *table, timeToSend, isFirst);
+            m_confirmer.Answer(frame, *table, sinceSlotStart, isFirst);
         }
     }
 
   private:
-    // Null too if the table names a radio that has gone, as the others may then be needed.
+    // The frame's table, if any. One that names a radio which has gone is ignored.
     const Table* TableFor(const Frame& frame) const {
         const Table* table = tables.For(frame.source, frame.plan.version);
         const auto works = [this](const Forward& one) { return m_platform.HasRadio(one.channel); };
         return table && std::ranges::all_of(table->forward, works) ? table : nullptr;
     }
 
-    void Relay(const Frame& heard, const Table* table, Duration timeToSend) {
+    void Relay(const Frame& heard, const Table* table, Duration sinceSlotStart) {
         if (m_outbox.IsFull()) {
-            m_platform.Drop(heard);
+            m_platform.NoteOverload(heard);
         } else if (table) {
             RelayByTable(heard, *table, [&](uint32_t slot) {
-                return m_sleep.UntilSlot(heard, slot).value_or(heard.UntilSlot(slot, timeToSend));
+                return m_sleep.UntilSlot(heard, slot)
+                    .value_or(heard.UntilSlot(slot, sinceSlotStart));
             });
         } else {
             m_ruleRelay.Begin(heard);

@@ -65,10 +65,11 @@ struct Frame {
     }
 
     // The time from this frame's arrival to a slot. One that has passed comes again next cycle.
-    Duration UntilSlot(uint32_t own, Duration timeToSend) const {
+    Duration UntilSlot(uint32_t own, Duration sinceSlotStart) const {
         const int64_t cycle = plan.slotsPerCycle;
         const int64_t slotsBetween = (own + cycle - (int64_t(slot) + 1) % cycle) % cycle;
-        return std::max(plan.slotLength - timeToSend, Duration()) + slotsBetween * plan.slotLength;
+        return std::max(plan.slotLength - sinceSlotStart, Duration()) +
+               slotsBetween * plan.slotLength;
     }
 };
 

@@ -29,7 +29,7 @@ class Platform {
     virtual void Deliver(const Frame& frame) = 0;
 
     // Is told of a broadcast that the node has no room to relay.
-    virtual void Drop(const Frame& frame) = 0;
+    virtual void NoteOverload(const Frame& frame) = 0;
 
     // Calls `action` once, after that long.
     virtual void After(Duration delay, Action action) = 0;

@@ -13,12 +13,12 @@ struct Forward {
     uint32_t slot;
 };
 
-// Send that frame again each cycle until all `children` have confirmed, at most `limit` times.
+// Send that frame again each cycle until all `children` have confirmed, at most `most` times.
 struct Repeat {
     Channel channel;
     uint32_t slot;
     std::vector<NodeName> children;
-    uint32_t limit;
+    uint32_t most;
 };
 
 // Tell `parent` that the broadcast has arrived: `atOnce`, or else only when a repeat asks.

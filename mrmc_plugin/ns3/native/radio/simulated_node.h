@@ -86,7 +86,7 @@ class SimulatedNode : private Platform {
         m_context.sleep.Synchronise(m_id, frame, signal->Airtime());
     }
 
-    void Drop(const Frame& frame) override {
+    void NoteOverload(const Frame& frame) override {
         const uint32_t radio = m_context.radios.byNode[m_id].front();
         m_context.log.Note(MRMC_DROPPED, frame, radio, radio);
     }
