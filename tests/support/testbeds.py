@@ -1,10 +1,11 @@
 """Real agents and controllers as processes, on loopback."""
 
+import itertools
 import os
 import shutil
 import socket
 import subprocess
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import pytest
 
@@ -16,6 +17,11 @@ from support.commands import MRMC, eventually, saved
 PERIOD_S = 0.3
 BRISK = f"[live]\nreport_period_s = {PERIOD_S}\n[testbed]\nreply_limit_s = 1"
 
+PORTS_PER_WORKER = 2000
+# These lie below the kernel's ephemeral ports, which start at 32,768.
+FIRST_PORT = 20_000 + PORTS_PER_WORKER * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+_own_ports = itertools.cycle(range(FIRST_PORT, FIRST_PORT + PORTS_PER_WORKER))
+
 needs_namespaces = pytest.mark.skipif(
     os.geteuid() != 0 or not (shutil.which("ip") and shutil.which("nft")),
     reason="network namespaces need root, iproute2 and nftables",
@@ -23,11 +29,16 @@ needs_namespaces = pytest.mark.skipif(
 
 
 def free_ports(count, kind=socket.SOCK_DGRAM):
-    with ExitStack() as stack:
-        sockets = [stack.enter_context(socket.socket(type=kind)) for _ in range(count)]
-        for one in sockets:
-            one.bind(("127.0.0.1", 0))
-        return [one.getsockname()[1] for one in sockets]
+    """Return ports that are free now, and that neither the kernel nor another worker hands out."""
+    free = (port for port in itertools.islice(_own_ports, PORTS_PER_WORKER) if _is_free(port, kind))
+    return [next(free) for _ in range(count)]
+
+
+def _is_free(port, kind):
+    with socket.socket(type=kind) as probe, suppress(OSError):
+        probe.bind(("127.0.0.1", port))
+        return True
+    return False
 
 
 class Processes:
