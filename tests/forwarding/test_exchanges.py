@@ -187,7 +187,7 @@ def test_the_script_notices_a_broken_duplicate_check_or_timer_in_python(monkeypa
     [
         ("memory.h", "word->second |= BitOf(frame);", ""),
         ("confirmer.h", " - m_platform.AccessTime(sent.channel)", ""),
-        ("frames.h", "slotLength - timeToSend", "slotLength"),
+        ("frames.h", "slotLength - sinceSlotStart", "slotLength"),
         ("rule_relay.h", "m_platform.Random()", "0.5"),
     ],
 )

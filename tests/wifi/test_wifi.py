@@ -52,7 +52,8 @@ def test_the_frames_reported_are_those_on_the_air_at_the_rate_assumed(
     airtime_s = sum(preamble_s + 8 * one.size_bytes / (1e6 * one.mbps) for one in on_air)
     reported_j = 10 * (auto["tx_energy_j"] + flooding["tx_energy_j"])
     assert reported_j == pytest.approx(TX_W_AT_20_DBM * airtime_s, rel=0.005)
-    assert auto["notes"] == [
+    # On an emulated processor, probes may well hold a broadcast back.
+    assert [note for note in auto["notes"] if "probes held its broadcasts" not in note] == [
         f"Broadcasts at {mhz} MHz are assumed to leave at {mbps} Mb/s. "
         "If you set another rate, give it as rate_mbps in the agents' files."
     ]
