@@ -8,9 +8,8 @@ from mrmc_controller.control.policies import RelayState
 from mrmc_controller.links.survey import Survey
 from mrmc_controller.metrics.measurement import Measurement
 from mrmc_controller.metrics.misses import MissClassifier
+from mrmc_plugin.forwarding.frames import BroadcastKey
 from mrmc_plugin.protocol.counters import BroadcastLog, Counters
-
-BroadcastKey = tuple[str, int]  # a source and a sequence number
 
 # A broadcast has probably finished once it is this many times older than the slowest took.
 FINISHED_AGE_FACTOR = 2

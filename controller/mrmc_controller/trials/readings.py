@@ -6,9 +6,10 @@ from mrmc_controller.control.policies import RelayState
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.experiment.timing import TIME_TO_DRAIN_S
 from mrmc_controller.links.survey import Survey
-from mrmc_controller.metrics.ledger import BroadcastKey, Ledger
+from mrmc_controller.metrics.ledger import Ledger
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.clocks import ClockOffsets
+from mrmc_plugin.forwarding.frames import BroadcastKey
 from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.solver.lossy.prediction import Prediction
 

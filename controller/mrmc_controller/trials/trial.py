@@ -192,7 +192,6 @@ class Trial:
     def _set_up_afresh(self) -> None:
         """Set the nodes up again from the next discovery, and restart the schedule of reports."""
         self.readings.ledger.note_survey(self._survey)
-        self.readings.read(self._survey, radios=False)
         self._learn_from_finished_broadcasts()  # so that the new planner does not
         self._reaction = None
         self._survey = self._set_up_after[self._broadcasts_sent]()
@@ -212,12 +211,12 @@ class Trial:
         """
         if self._is_unscripted or not self._reports or not self._survey.network.is_lossless:
             return True
-        self.readings.read(self._survey, radios=False)
         self._learn_from_finished_broadcasts()
         return self._has_missed_nodes
 
     def _learn_from_finished_broadcasts(self) -> None:
-        """Tell the policy each finished broadcast's coverage, and note any avoidable miss."""
+        """Read the logs, tell the policy each finished broadcast's coverage, and note any miss."""
+        self.readings.read(self._survey, radios=False)
         heard = self._survey.heard
         for one in self.readings.ledger.take_finished(self._now_s):
             self._policy.note_coverage(one.source, one.coverage, one.state)
@@ -278,7 +277,6 @@ class Trial:
         if self.periods and not self._follows and self._link_monitor.has_just_probed:
             self._agents.read_counters()  # it need not pay for the radios that these probes woke
         self.readings.ledger.note_survey(self._survey)
-        self.readings.read(self._survey, radios=False)
         self._learn_from_finished_broadcasts()
         if self._follows:
             self._on_report(self._survey)
