@@ -19,7 +19,7 @@ from mrmc_plugin.testbed.sealing import sealed, unsealed
 
 BATCH = 50_000
 NAMES = "a", "17", "gateway", "Zürich", "東京", "📡", "n" * 64
-TELLING_BYTES = 0, 1, 2, 3, 4, 0x40, 0x41, 0x7F, 0x80, 0xC0, 0xE0, 0xED, 0xF4, 0xFF
+TELLING_BYTES = 0, 1, 2, 3, 4, 5, 6, 0x40, 0x41, 0x7F, 0x80, 0xC0, 0xE0, 0xED, 0xF4, 0xFF
 
 
 def random_frame(rng: random.Random) -> Frame:
@@ -35,10 +35,16 @@ def random_frame(rng: random.Random) -> Frame:
     if not frame.is_probe:
         frame = frame._replace(source=rng.choice(NAMES), sequence=number(64))
         frame = frame._replace(plan=PlanTiming(number()))
+    if frame.is_about_repair:
+        frame = frame._replace(late_ms=number())
+    if frame.type == FrameType.REQUEST:
+        frame = frame._replace(missing=number(64), helper=rng.choice(NAMES))
     if frame.type == FrameType.DATA:
         frame = frame._replace(
             plan=PlanTiming(number(), 1 + rng.getrandbits(10), rng.getrandbits(25)),
             slot=number(),
+            due_ms=rng.choice([0, number()]),
+            late_ms=rng.choice([0, number()]),
             payload=rng.randbytes(rng.choice([0, 0, 3, 130])),
             history=tuple((rng.choice(NAMES), channel()) for _ in range(rng.choice([0, 1, 3]))),
             awaited=tuple(rng.sample(NAMES, rng.choice([0, 0, 2]))),

@@ -22,6 +22,7 @@ class Algorithm:
     # It keeps to a work limit, can adapt a scheme, and plans for delivery where frames are lost.
     is_anytime: bool = False
     replans: bool = True  # on each report of a run
+    repairs: bool = False  # in a run, its nodes ask for what they miss
 
     def __str__(self) -> str:
         return f"{self.title} ({self.name})" if self.title else self.name
@@ -65,7 +66,7 @@ class RelayRule(Algorithm):
 ALGORITHMS: Mapping[str, Algorithm] = {
     algorithm.name: algorithm
     for algorithm in (
-        PlanningAlgorithm("auto", "solver.anytime:auto", style=0, is_anytime=True),
+        PlanningAlgorithm("auto", "solver.anytime:auto", style=0, is_anytime=True, repairs=True),
         PlanningAlgorithm("exact", "solver.anytime:exact", style=0, legend_if_proved="optimum"),
         PlanningAlgorithm("bmmn", "solver.paper.bmmn:bmmn", style=1),
         PlanningAlgorithm("greedy2", "solver.paper.greedy:greedy2"),

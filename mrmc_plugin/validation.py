@@ -34,7 +34,7 @@ class Settings(BaseModel):
                     raise ValueError(f"unknown key {key!r}; {suggest(str(key), fields)}")
                 # Python would take true for the number 1, in a list as well.
                 for item in value if type(value) is list else (value,):
-                    if type(item) is bool and fields[key].annotation is not bool:
+                    if type(item) is bool and fields[key].annotation not in (bool, bool | None):
                         raise ValueError(f"{key} cannot be {str(item).lower()}")
         return data
 

@@ -64,6 +64,10 @@ Frame ReadFields(Words& in) {
     }
     frame.passedOn = in.List([&] { return Extension{uint8_t(in.Next()), in.Bytes()}; });
     frame.paddedBytes = in.Next();
+    frame.dueMs = in.Next();
+    frame.lateMs = in.Next();
+    frame.missing = in.Next<uint64_t>();
+    frame.helper = in.Bytes();
     return frame;
 }
 
@@ -87,7 +91,22 @@ void PrintFields(const Frame& frame) {
     for (const Extension& extension : frame.passedOn) {
         Print(int(extension.type), Hex(extension.value));
     }
-    Print(frame.paddedBytes);
+    Print(frame.paddedBytes, frame.dueMs, frame.lateMs, frame.missing, Hex(frame.helper));
+}
+
+std::optional<Repair> ReadRepair(Words& in) {
+    if (!in.Next()) {
+        return std::nullopt;
+    }
+    const auto time = [&] { return Duration(in.Next()); };
+    return Repair{
+        in.List([&] { return Helper{in.Bytes(), in.Next<Channel>(), in.Next<uint32_t>()}; }),
+        time(),
+        time(),
+        time(),
+        in.Channels(),
+        in.Next<uint32_t>(),
+        time()};
 }
 
 Table ReadTable(Words& in) {
@@ -100,19 +119,24 @@ Table ReadTable(Words& in) {
     if (in.Next()) {
         table.confirm = {in.Bytes(), in.Next<Channel>(), in.Next<uint32_t>(), bool(in.Next())};
     }
+    table.repair = ReadRepair(in);
     return table;
 }
 
-// The twin of ScriptedNode in tests/forwarding/test_exchanges.py.
+// The twin of PythonNode in tests/support/scripted.py.
 class ScriptedNode : public Platform {
   public:
     explicit ScriptedNode(Words& in)
-        : m_forwarder(in.Bytes(), *this, m_sleep), m_access(in.Next()), m_queued(in.Next()),
-          m_random(in.Next<double>()) {}
+        : m_now(in.Next()), m_forwarder(in.Bytes(), *this, m_sleep), m_access(in.Next()),
+          m_queued(in.Next()), m_random(in.Next<double>()) {}
 
     void Obey(const std::string& command, Words& in) {
         if (command == "until") {
             RunUntil(Duration(in.Next()));
+            Print("next", m_timers.empty() ? "" : std::to_string(m_timers.begin()->first.count()));
+            std::cout << std::endl;
+        } else if (command == "jitter") {
+            m_forwarder.startJitter = Duration(in.Next());
         } else if (command == "channels") {
             m_channels = in.Channels();
         } else if (command == "table") {
@@ -122,7 +146,9 @@ class ScriptedNode : public Platform {
         } else if (command == "rule") {
             UseRule(in);
         } else if (command == "originate") {
-            m_forwarder.Originate(Unpack(in.Bytes()).value());
+            const Frame frame = Unpack(in.Bytes()).value();
+            m_forwarder.Originate(frame,
+                                  in.Next() ? std::optional(Duration(in.Next())) : std::nullopt);
         } else if (command == "receive") {
             const Frame frame = Unpack(in.Bytes()).value();
             m_forwarder.Receive(frame, Duration(in.Next()));
@@ -137,6 +163,9 @@ class ScriptedNode : public Platform {
             rule.decide = [=](const auto& copies) {
                 return answers[std::min(copies.size(), answers.size() - 1)];
             };
+        }
+        if (const auto repair = ReadRepair(in)) {
+            rule.repair["s"] = *repair;
         }
         m_forwarder.UseRule(rule);
     }
@@ -173,9 +202,10 @@ class ScriptedNode : public Platform {
     Duration Now() const override { return m_now; }
     double Random() override { return m_random; }
 
+    Duration m_now;
     Sleep m_sleep;
     Forwarder m_forwarder;
-    Duration m_access, m_queued, m_now{};
+    Duration m_access, m_queued;
     double m_random;
     std::vector<Channel> m_channels;
     std::multimap<Duration, Action> m_timers;

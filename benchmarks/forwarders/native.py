@@ -24,11 +24,16 @@ def build_harness(folder: Path, flags: Sequence[str] = (), protocol: Path = PROT
 
 def answers(harness: Path, commands: Iterable[tuple[object, ...]]) -> list[str]:
     """Return the lines that the harness prints for these commands."""
-    text = "".join(f"{' '.join(_words(command))}\n" for command in commands)
+    text = "".join(map(command_line, commands))
     done = subprocess.run([harness], input=text, capture_output=True, text=True, timeout=LIMIT_S)
     if done.returncode:
         raise RuntimeError(f"the harness failed:\n{done.stderr}")
     return [line.strip() for line in done.stdout.splitlines()]
+
+
+def command_line(command: tuple[object, ...]) -> str:
+    """Return a command as the harness reads it."""
+    return f"{' '.join(_words(command))}\n"
 
 
 def fields_of(frame: Frame) -> tuple[object, ...]:
@@ -37,7 +42,8 @@ def fields_of(frame: Frame) -> tuple[object, ...]:
     history = [(node.encode(), channel) for node, channel in frame.history]
     awaited = [child.encode() for child in frame.awaited]
     lists = history, awaited, [frame.age] if frame.age else [], list(frame.passed_on)
-    return *head, frame.plan, frame.slot, frame.payload, *lists, frame.padded_bytes
+    repair = frame.due_ms, frame.late_ms, frame.missing, frame.helper.encode()
+    return *head, frame.plan, frame.slot, frame.payload, *lists, frame.padded_bytes, *repair
 
 
 def printed(frame: Frame) -> str:

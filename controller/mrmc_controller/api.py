@@ -8,7 +8,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.control.planner import PlanningFunction
+from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.control.policies import Policy
 from mrmc_controller.experiment.settings import Experiment, experiment_from
 from mrmc_controller.metrics.results import Figures, RunResult

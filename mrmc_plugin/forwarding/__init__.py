@@ -1,4 +1,4 @@
-"""The protocol on the air, apart from any radio. Each file has a twin in ns3/native/protocol."""
+"""The protocol on the air, apart from any radio. Each file has a twin under ns3/native/protocol."""
 
 from pathlib import Path
 

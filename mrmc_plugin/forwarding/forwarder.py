@@ -3,13 +3,15 @@
 from collections.abc import Callable
 
 from mrmc_plugin.forwarding.confirmer import Confirmer
-from mrmc_plugin.forwarding.frames import Frame, FrameType
+from mrmc_plugin.forwarding.frames import Frame, FrameType, whole_ms
 from mrmc_plugin.forwarding.memory import DuplicateFilter
 from mrmc_plugin.forwarding.outbox import Outbox
 from mrmc_plugin.forwarding.platform import Platform
+from mrmc_plugin.forwarding.repair.pace import Pace
+from mrmc_plugin.forwarding.repair.repairer import Repairer
 from mrmc_plugin.forwarding.rule_relay import Rule, RuleRelay
 from mrmc_plugin.forwarding.tables import Tables
-from mrmc_plugin.model.table import ForwardingTable
+from mrmc_plugin.model.table import ForwardingTable, Repair
 
 
 class Forwarder:
@@ -17,38 +19,57 @@ class Forwarder:
 
     def __init__(self, node: str, platform: Platform) -> None:
         self.tables = Tables()
+        self.start_jitter_s = 0.0  # the longest random delay of its own planned broadcasts
         self.outbox = Outbox(node, platform)
         self._node = node
         self._platform = platform
         self._duplicates = DuplicateFilter()
         self._confirmer = Confirmer(node, platform, self.outbox)
         self._rule_relay = RuleRelay(node, platform, self.outbox)
+        self._pace = Pace()
+        self.repairer = Repairer(node, platform, self.outbox, self._duplicates)
 
     def use_rule(self, rule: Rule) -> None:
         """Set the rule for the broadcasts that no table covers."""
         self._rule_relay.rule = rule
 
-    def originate(self, frame: Frame) -> None:
-        """Start a broadcast. The frame names this node as its source."""
+    def originate(self, frame: Frame, declared_s: float | None = None) -> int:
+        """Start a broadcast, and return the `due_ms` that it carries.
+
+        The frame names this node as its source. Its sender may have declared that the next one is
+        due in `declared_s` or, by 0, that none is.
+        """
+        self._pace.note_broadcast(self._platform.now_s())
+        if repair := self._repair_for(frame):
+            due_s = self._pace.longest_gap_s() if declared_s is None else declared_s
+            frame = frame._replace(due_ms=whole_ms(due_s) if due_s else 0)
+            self.repairer.take_broadcast(frame, repair)
         table = self._table_for(frame)
         if self.outbox.is_full:
             self._platform.note_overload(frame)
         elif table:
-            self._relay_by_table(frame, table, lambda slot: slot * frame.plan.slot_s)
+            start_s = self.start_jitter_s * self._platform.random()
+            self._relay_by_table(frame, table, lambda slot: start_s + slot * frame.plan.slot_s)
         else:
             self._rule_relay.originate(frame)
+        return frame.due_ms
 
     def receive(self, frame: Frame, since_slot_start_s: float) -> None:
-        """Take a data frame or a confirmation, which ended that long after its slot began."""
+        """Take any frame but a probe, which ended that long after its slot began."""
         table = self._table_for(frame)
-        if table:
+        if table and not frame.is_about_repair:
             self._confirmer.overhear(frame, table)
-        if frame.type != FrameType.DATA:
+        repair = self._repair_for(frame)
+        if repair and frame.is_about_repair:
+            self.repairer.take_short_frame(frame, repair)
+        if frame.type != FrameType.DATA or self.repairer.predates_node(frame):
             return
         is_first = frame.source != self._node and self._duplicates.is_new(frame)
         if is_first:
             self._platform.deliver(frame)
             self._relay(frame, table, since_slot_start_s)
+            if repair:
+                self.repairer.take_broadcast(frame, repair)
         else:  # a duplicate is neither delivered nor relayed
             self._rule_relay.overhear(frame)
         if table and not self.outbox.is_full:
@@ -59,6 +80,11 @@ class Forwarder:
         table = self.tables.table_for(frame.source, frame.plan.version)
         channels = self._platform.channels()
         return table if table and all(one.channel in channels for one in table.forward) else None
+
+    def _repair_for(self, frame: Frame) -> Repair | None:
+        if frame.plan.version:
+            return self.tables.repair_for(frame.source)
+        return self._rule_relay.rule.repair.get(frame.source)
 
     def _relay(
         self, heard: Frame, table: ForwardingTable | None, since_slot_start_s: float

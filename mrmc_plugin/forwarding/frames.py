@@ -7,6 +7,9 @@ from mrmc_plugin.relaying.neighbourhood import Copy
 
 BroadcastKey = tuple[str, int]  # a source and a sequence number
 
+REQUEST_BITS = 64
+LONGEST_MS = 2**32 - 1
+
 
 class FrameType(IntEnum):
     """What a frame is for."""
@@ -15,6 +18,9 @@ class FrameType(IntEnum):
     FULL_PROBE = 1
     SHORT_PROBE = 2
     CONFIRMATION = 3
+    REQUEST = 4
+    ANNOUNCEMENT = 5
+    PAUSE = 6  # the source has sent nothing since this broadcast, although the next was due
 
 
 class PlanTiming(NamedTuple):
@@ -52,10 +58,14 @@ class Frame(NamedTuple):
     slot: int = 0
     payload: bytes = b""
     history: tuple[tuple[str, int], ...] = ()  # under a relay rule: its last two forwarders' frames
-    awaited: tuple[str, ...] = ()  # in a repeat: the children that have yet to confirm
+    awaited: tuple[str, ...] = ()  # the children that have yet to confirm, or the node that asked
     age: Age | None = None
     passed_on: tuple[tuple[int, bytes], ...] = ()  # extensions that this release does not know
     padded_bytes: int = 0  # if not 0, every relay keeps it at this length
+    due_ms: int = 0  # if not 0: from the broadcast's start until the source's next is due
+    late_ms: int = 0  # in a frame that serves repair: since the broadcast's start
+    missing: int = 0  # in a request: bit i stands for the broadcast `sequence` + 1 - i
+    helper: str = ""  # in a request: the node that is to answer
 
     @property
     def broadcast(self) -> BroadcastKey:
@@ -72,7 +82,23 @@ class Frame(NamedTuple):
 
     @property
     def is_short(self) -> bool:
-        return self.type in (FrameType.SHORT_PROBE, FrameType.CONFIRMATION)
+        return self.type not in (FrameType.DATA, FrameType.FULL_PROBE)
+
+    @property
+    def is_about_repair(self) -> bool:
+        """Whether it is a request, an announcement or a pause notice."""
+        return self.type >= FrameType.REQUEST
+
+    @property
+    def is_reply(self) -> bool:
+        """Whether it is a broadcast that is sent again on request."""
+        return self.type == FrameType.DATA and bool(self.late_ms and self.awaited)
+
+    @property
+    def wanted(self) -> list[int]:
+        """The sequence numbers that a request names, the oldest first."""
+        bits = reversed(range(min(self.missing.bit_length(), self.sequence + 2)))
+        return [self.sequence + 1 - bit for bit in bits if self.missing >> bit & 1]
 
     @property
     def datagram(self) -> bytes:
@@ -83,3 +109,8 @@ class Frame(NamedTuple):
         """Return the time from this frame's arrival to a slot, in this cycle or else the next."""
         slots_between = (slot - self.slot - 1) % self.plan.slots_per_cycle
         return max(0, self.plan.slot_s - since_slot_start_s) + slots_between * self.plan.slot_s
+
+
+def whole_ms(time_s: float) -> int:
+    """Return a time in the whole milliseconds of a frame's field, in which 0 stands for none."""
+    return min(max(1, int(1000 * time_s + 0.5)), LONGEST_MS)

@@ -29,11 +29,17 @@ class DuplicateFilter:
             self._words.popitem(last=False)
         return not word >> bit & 1
 
+    def has_seen(self, source: str, sequence: int) -> bool:
+        """Return whether a broadcast has been noted."""
+        place, bit = divmod(sequence, 64)
+        return bool(self._words.get((source, place), 0) >> bit & 1)
+
 
 class RecentBroadcasts(Generic[Value]):
     """A value for each recent broadcast. Adding one makes room by forgetting the oldest."""
 
     def __init__(self, platform: Platform, new_value: Callable[[], Value]) -> None:
+        self.age_limit_s: float = AGE_LIMIT_S
         self._platform = platform
         self._new_value = new_value
         self._entries: OrderedDict[BroadcastKey, tuple[float, Value]] = OrderedDict()
@@ -57,4 +63,4 @@ class RecentBroadcasts(Generic[Value]):
 
     def _must_forget_oldest(self, now_s: float) -> bool:
         added_s, _ = next(iter(self._entries.values()))
-        return len(self._entries) >= COUNT_LIMIT or now_s - added_s > AGE_LIMIT_S
+        return len(self._entries) >= COUNT_LIMIT or now_s - added_s > self.age_limit_s

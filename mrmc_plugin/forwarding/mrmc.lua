@@ -5,9 +5,11 @@
 local mrmc = Proto("mrmc", "mrmc broadcast")
 
 local ETHER_TYPE = 0x88b5
-local DATA, FULL_PROBE, SHORT_PROBE, CONFIRMATION = 0, 1, 2, 3
-local KINDS = { [0] = "data", "full probe", "short probe", "confirmation" }
-local PADDING, PAYLOAD, HISTORY, AWAITED, AGE = 0, 1, 2, 3, 4
+local DATA, FULL_PROBE, SHORT_PROBE, CONFIRMATION, REQUEST, PAUSE = 0, 1, 2, 3, 4, 6
+local KINDS = {
+    [0] = "data", "full probe", "short probe", "confirmation", "request", "announcement", "pause notice",
+}
+local PADDING, PAYLOAD, HISTORY, AWAITED, AGE, LATE, DUE = 0, 1, 2, 3, 4, 5, 6
 
 local fields = {
     version = ProtoField.uint8("mrmc.version", "Version"),
@@ -23,9 +25,13 @@ local fields = {
     slot_ns = ProtoField.uint64("mrmc.slot_ns", "Length of a slot (ns)"),
     payload = ProtoField.bytes("mrmc.payload", "Payload"),
     history = ProtoField.string("mrmc.history", "Earlier transmission"),
-    awaited = ProtoField.string("mrmc.awaited", "Child awaited"),
+    awaited = ProtoField.string("mrmc.awaited", "Node awaited or answered"),
     age_ns = ProtoField.uint64("mrmc.age_ns", "Age (ns)"),
     hops = ProtoField.uint32("mrmc.hops", "Hops"),
+    late_ms = ProtoField.uint32("mrmc.late_ms", "Time since the broadcast began (ms)"),
+    due_ms = ProtoField.uint32("mrmc.due_ms", "Next broadcast due after (ms)"),
+    missing = ProtoField.uint64("mrmc.missing", "Broadcasts missing", base.HEX),
+    helper = ProtoField.string("mrmc.helper", "Helper"),
     extension = ProtoField.uint8("mrmc.extension", "Unknown extension"),
 }
 mrmc.fields = fields
@@ -104,6 +110,10 @@ local function show_extension(tree, type, value)
     elseif type == AGE then
         tree:add(fields.age_ns, reader:take(6))
         show(tree, "hops", reader:number())
+    elseif type == LATE then
+        show(tree, "late_ms", reader:number())
+    elseif type == DUE then
+        show(tree, "due_ms", reader:number())
     else
         show(tree, "extension", type, value)
     end
@@ -117,7 +127,7 @@ local function show_version_2(bytes, tree)
     reader:take(2)
     show(tree, "channel", reader:channel())
     local sender = show(tree, "sender", reader:name())
-    if type ~= DATA and type ~= CONFIRMATION then
+    if type == FULL_PROBE or type == SHORT_PROBE or type > PAUSE then
         return type, sender
     end
     local source = show(tree, "source", reader:name())
@@ -127,6 +137,12 @@ local function show_version_2(bytes, tree)
         show(tree, "slot", reader:number())
         show(tree, "slots_per_cycle", reader:number())
         show(tree, "slot_ns", reader:long_number())
+    elseif type >= REQUEST then
+        show(tree, "late_ms", reader:number())
+    end
+    if type == REQUEST then
+        show(tree, "missing", reader:long_number())
+        show(tree, "helper", reader:name())
     end
     while not reader:is_at_end() do
         local extension = reader:fixed(1)
@@ -141,13 +157,27 @@ local function show_version_2(bytes, tree)
     return type, sender, source, sequence
 end
 
+-- The frame of version 2 that follows a short probe of version 1, with or without a seal between.
+local function trailer_of(bytes, place)
+    for _, start in ipairs({ place + 1, place + 17 }) do
+        if bytes:len() > start + 3 and bytes:raw(start - 1, 4) == "\2mr\2" then
+            return bytes(start):tvb()
+        end
+    end
+end
+
 local function show_version_1(bytes, tree)
     local reader = Reader.new(bytes())
     reader:take(30)
     local payload_bytes = bytes(28, 2):uint()
-    tree:add(fields.channel, bytes(4, 4))
-    local sender = show(tree, "sender", reader:name())
+    local sender, sender_bytes = reader:name()
     local source, source_bytes = reader:name()
+    local trailer = source == "" and payload_bytes == 0 and trailer_of(bytes, reader.place + 1)
+    if trailer then
+        return show_version_2(trailer, tree)
+    end
+    tree:add(fields.channel, bytes(4, 4))
+    show(tree, "sender", sender, sender_bytes)
     if source == "" then
         return payload_bytes > 0 and FULL_PROBE or SHORT_PROBE, sender
     end

@@ -1,6 +1,6 @@
 """Relays the broadcasts that no table covers: by a relay rule, or by flooding."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from mrmc_plugin.forwarding.frames import Frame
 from mrmc_plugin.forwarding.memory import RecentBroadcasts
 from mrmc_plugin.forwarding.outbox import Outbox
 from mrmc_plugin.forwarding.platform import Platform
+from mrmc_plugin.model.table import Repair
 from mrmc_plugin.relaying.neighbourhood import Copy
 
 COPY_LIMIT = 64
@@ -22,6 +23,7 @@ class Rule(NamedTuple):
 
     backoff_s: float = 0.0  # the longest
     decide: Callable[[Sequence[Copy]], Sequence[int] | None] | None = None
+    repair: Mapping[str, Repair] = {}  # by source
 
 
 @dataclass(slots=True)

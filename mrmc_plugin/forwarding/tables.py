@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from mrmc_plugin.model.table import ForwardingTable
+from mrmc_plugin.model.table import ForwardingTable, Repair
 
 VERSIONS_KEPT = 3  # the one being pushed, the one in force, and one for frames still under way
 
@@ -28,6 +28,11 @@ class Tables:
         """Return the source's newest table that is no newer than `version`."""
         versions = self._by_source.get(source, {})
         return versions.get(max((one for one in versions if one <= version), default=0))
+
+    def repair_for(self, source: str) -> Repair | None:
+        """Return how to repair a source's broadcasts. The newest table knows the links best."""
+        versions = self._by_source.get(source)
+        return versions[max(versions)].repair if versions else None
 
     def newest(self) -> list[ForwardingTable]:
         """Return the newest table for each source."""

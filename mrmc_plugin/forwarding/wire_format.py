@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from enum import IntEnum
 
 from mrmc_plugin.forwarding.fields import FieldReader, FrameError, channel, name, number
-from mrmc_plugin.forwarding.frames import Age, Frame, FrameType, PlanTiming
+from mrmc_plugin.forwarding.frames import REQUEST_BITS, Age, Frame, FrameType, PlanTiming
 
 MAGIC = b"mr"
 VERSION = 2
@@ -22,6 +22,8 @@ class ExtensionType(IntEnum):
     HISTORY = 2
     AWAITED = 3
     AGE = 4
+    LATE = 5
+    DUE = 6
     FIRST_PASSED_ON = 128
 
 
@@ -36,6 +38,14 @@ def pack(frame: Frame) -> bytes:
         body += name(frame.source) + number(frame.sequence) + number(frame.plan.version)
     if frame.type == FrameType.DATA:
         body += number(frame.slot) + number(frame.plan.slots_per_cycle) + number(frame.plan.slot_ns)
+    if frame.is_about_repair:
+        body += number(frame.late_ms)
+    elif frame.late_ms:
+        body += _extension(ExtensionType.LATE, number(frame.late_ms))
+    if frame.type == FrameType.REQUEST:
+        body += number(frame.missing) + name(frame.helper)
+    if frame.due_ms:
+        body += _extension(ExtensionType.DUE, number(frame.due_ms))
     if frame.payload:
         body += _extension(ExtensionType.PAYLOAD, frame.payload)
     if frame.age:
@@ -76,11 +86,15 @@ def unpack(data: bytes) -> Frame | None:
     reader = FieldReader(prefix.take(max(0, length - PREFIX_BYTES)))
     label = reader.channel()
     sender = reader.name()
-    if frame_type > FrameType.CONFIRMATION:
+    if frame_type > FrameType.PAUSE:
         return None
     frame = Frame(FrameType(frame_type), label, sender)
     if not frame.is_probe:
         frame = _with_broadcast(frame, reader)
+    if frame.is_about_repair:
+        frame = frame._replace(late_ms=reader.number())
+    if frame.type == FrameType.REQUEST:
+        frame = frame._replace(missing=reader.number(bits=REQUEST_BITS), helper=reader.name())
     while not reader.is_at_end:
         extension_type = reader.big_endian(1)
         if extension_type == ExtensionType.PADDING:
@@ -132,6 +146,10 @@ def _with_extension(frame: Frame, extension_type: int, value: bytes) -> Frame:
         return frame._replace(awaited=tuple(awaited))
     if extension_type == ExtensionType.AGE:
         return frame._replace(age=Age(reader.big_endian(AGE_BYTES), hops=reader.number()))
+    if extension_type == ExtensionType.LATE:
+        return frame._replace(late_ms=reader.number())
+    if extension_type == ExtensionType.DUE:
+        return frame._replace(due_ms=reader.number())
     if extension_type >= ExtensionType.FIRST_PASSED_ON:
         return frame._replace(passed_on=(*frame.passed_on, (extension_type, value)))
     return frame

@@ -75,23 +75,27 @@ def length_exponent(counts: FrameCounts) -> float:
     return float(next((k for k in EXPONENTS if fulls @ ratio**k <= heard), EXPONENTS[-1]))
 
 
-def as_full_frames(counts: FrameCounts, exponent: float) -> tuple[Floats, Floats]:
-    """The frames heard and the frames sent, had all been full ones and none collided."""
-    worth = counts.short_clear / exponent
+def as_full_frames(
+    counts: FrameCounts, exponent: float, dispersion: float = 1
+) -> tuple[Floats, Floats]:
+    """Return the frames heard and the frames sent, had all been full ones and none collided.
+
+    Short frames are mostly probes in quick succession, of which `dispersion` are as good as one.
+    """
+    worth = np.maximum(counts.short_clear / dispersion, counts.short_clear.clip(max=1)) / exponent
     ratio = _ratio(counts.short_heard, counts.short_clear, 0)
     return counts.full_heard + worth * ratio**exponent, counts.full_clear + worth
 
 
-def collision_rates(counts: FrameCounts, hearers: Indices, other_traffic: bool) -> Floats:
+def collision_rates(counts: FrameCounts, hearers: Indices) -> Floats:
     """By link: the share of data frames, strong enough in themselves, that an overlap destroys."""
     decodable = _ratio(counts.heard, counts.clear, 0)
     lost = decodable * (counts.short_collided + counts.full_collided)
     exposed = (counts.full_heard + decodable * counts.full_collided) + SHORT_EXPOSURE * (
         counts.short_heard + decodable * counts.short_collided
     )
-    # Traffic that has not hit a frame yet still may.
-    overall = (lost.sum() + other_traffic) / (exposed.sum() + 1)
-    if overall < NEGLIGIBLE_COLLISION_RATE and not other_traffic:
+    overall = lost.sum() / (exposed.sum() + 1)
+    if overall < NEGLIGIBLE_COLLISION_RATE:
         return np.zeros(len(hearers))
     lost_at, exposed_at = (np.bincount(hearers, one).astype(float) for one in (lost, exposed))
     at_hearer = _leaning(lost_at, exposed_at, overall)

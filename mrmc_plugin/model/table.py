@@ -7,6 +7,13 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFlo
 Version = Annotated[int, Field(ge=1, lt=2**32)]
 Slot = Annotated[int, Field(ge=0, lt=2**31)]
 MAX_REPEATS = 32
+MAX_HELPERS = 8
+MAX_TRIES = 128  # of one helper, for one broadcast
+FIRST_BACKOFF = 3  # times `retry_s` at most, so that nodes do not all ask at once
+SLOW_REQUESTS = 5  # after the quick ones, at ever longer pauses
+MAX_ANNOUNCEMENTS = 12
+LONGEST_REPAIR_S = 120.0
+RepairTime = Annotated[float, Field(ge=0, le=LONGEST_REPAIR_S)]
 
 
 class Forward(NamedTuple):
@@ -55,6 +62,29 @@ class Listening(NamedTuple):
     repeats: tuple[Window, ...] = ()  # in case its own confirmation was lost
 
 
+class Helper(NamedTuple):
+    """A neighbour to ask for a missed broadcast on `channel`, in up to `tries` quick turns."""
+
+    node: Annotated[str, Field(min_length=1)]
+    channel: int
+    tries: Annotated[int, Field(ge=1, le=MAX_TRIES)] = 1
+
+
+class Repair(NamedTuple):
+    """How a node asks for the broadcasts that it has missed, and tells of those that it has.
+
+    A node with no helpers asks for nothing, but still answers.
+    """
+
+    helpers: Annotated[tuple[Helper, ...], Field(max_length=MAX_HELPERS)]
+    wait_s: RepairTime  # before it asks, so that the relays on which it depends are repaired first
+    retry_s: Annotated[RepairTime, Field(ge=1e-4)]  # the time for a request and its reply
+    deadline_s: RepairTime  # since a broadcast's start, after which it is not repaired
+    announce_on: tuple[int, ...] = ()
+    announcements: Annotated[int, Field(ge=1, le=MAX_ANNOUNCEMENTS)] = 1
+    patience_s: RepairTime = 0.0  # for which it waits for the next broadcast, before it announces
+
+
 class Duties(NamedTuple):
     """All that one node does for one broadcast."""
 
@@ -62,6 +92,7 @@ class Duties(NamedTuple):
     repeat: tuple[Repeat, ...] = ()
     confirm: Confirm | None = None
     listen: Listening | None = None
+    repair: Repair | None = None
 
     @property
     def slots(self) -> list[Forward]:
@@ -85,7 +116,8 @@ class ForwardingTable(BaseModel):
     repeat: tuple[Repeat, ...] = ()
     confirm: Confirm | None = None
     listen: Listening | None = Field(default=None, exclude_if=lambda listen: listen is None)
+    repair: Repair | None = Field(default=None, exclude_if=lambda repair: repair is None)
 
     @property
     def duties(self) -> Duties:
-        return Duties(self.forward, self.repeat, self.confirm, self.listen)
+        return Duties(self.forward, self.repeat, self.confirm, self.listen, self.repair)

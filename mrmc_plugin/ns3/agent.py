@@ -12,7 +12,7 @@ from mrmc_plugin.ns3.hello import HelloBuilder
 from mrmc_plugin.ns3.relay_rules import RelayRules
 from mrmc_plugin.ns3.reports import Reporter
 from mrmc_plugin.ns3.sleep import install_listening, use_sleep
-from mrmc_plugin.ns3.structs import AwaitRow, ConfirmRow, ForwardRow, NativeTable
+from mrmc_plugin.ns3.tables import native_table
 from mrmc_plugin.ns3.timeline import Passing, Timeline
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.connection import Connection
@@ -68,7 +68,9 @@ class SimulatorAgent:
             case messages.Wait():
                 yield from self._timeline.run_for(request.duration_s)
                 if request.until_quiet:
-                    yield from self._timeline.run_until_quiet(request.quiet_limit_s)
+                    yield from self._timeline.run_until_quiet(
+                        request.quiet_limit_s, with_repairs=request.with_repairs
+                    )
             case messages.Probe() if not self._timeline.has_ended:
                 named = self._directory.radio_names if request.radios is None else request.radios
                 radios = [self._directory.radio(node, channel) for node, channel in named]
@@ -99,15 +101,19 @@ class SimulatorAgent:
                     raise InputError("the plan's cycle is too long")
                 self._plans[request.source] = request
                 simulation.use_plan(
-                    source, request.version, request.slot_s, request.slots_per_cycle
+                    source,
+                    request.version,
+                    request.slot_s,
+                    request.slots_per_cycle,
+                    request.jitter_s,
                 )
             case messages.UseRule():
                 self._rules.use(request)
                 while self._plans:
-                    simulation.use_plan(directory.node(self._plans.popitem()[0]), 0, 0, 1)
+                    simulation.use_plan(directory.node(self._plans.popitem()[0]), 0, 0, 1, 0)
             case messages.Broadcast():
                 self._before_broadcast()
-                sequence = simulation.broadcast(directory.node(request.source))
+                sequence = simulation.broadcast(directory.node(request.source), request.next_in_s)
                 return messages.Started(sequence=sequence)
             case UseSleep():
                 use_sleep(simulation, request)
@@ -130,7 +136,7 @@ class SimulatorAgent:
         directory = self._directory
         tables = [table for table in request.tables if not directory.is_down(table.node)]
         # Every name is resolved first, so that a refusal leaves no table installed.
-        for resolved in [self._resolved(table) for table in tables]:
+        for resolved in [native_table(table, directory) for table in tables]:
             self._simulation.install_table(resolved)
         for one in tables:
             if one.listen:
@@ -141,21 +147,4 @@ class SimulatorAgent:
         self._held |= {(table.node, table.source): table for table in tables}
         return messages.TablesInstalled(
             receipts=[messages.TableReceipt(t.node, t.source, t.version) for t in tables]
-        )
-
-    def _resolved(self, table: ForwardingTable) -> NativeTable:
-        node = self._directory.node
-        for channel, _ in (*table.duties.slots, *(one[:2] for one in table.repeat)):
-            self._directory.radio(table.node, channel)  # refuses one that the node lacks
-        forward = [ForwardRow(channel, slot) for channel, slot in table.forward]
-        awaits = [
-            AwaitRow(channel, slot, node(child), limit)
-            for channel, slot, children, limit in table.repeat
-            for child in children
-        ]
-        confirm = None
-        if own := table.confirm:
-            confirm = ConfirmRow(node(own.parent), own.channel, own.slot, own.at_once)
-        return NativeTable(
-            node(table.node), node(table.source), table.version, forward, awaits, confirm
         )

@@ -34,6 +34,7 @@ from mrmc_plugin.ns3.structs import (
     PhyCounters,
     PowerSetting,
     RadioFacts,
+    RepairRow,
     SleepRow,
     WindowRow,
 )
@@ -85,9 +86,11 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
         POINTER(AwaitRow),
         c_uint32,
         POINTER(ConfirmRow),
+        POINTER(RepairRow),
     ),
-    "mrmc_use_plan": (None, c_uint32, c_uint32, c_double, c_uint32),
+    "mrmc_use_plan": (None, c_uint32, c_uint32, c_double, c_uint32, c_double),
     "mrmc_use_rule": (None, c_double, _DECIDE, c_bool),
+    "mrmc_add_repair_to_rule": (None, c_uint32, c_uint32, POINTER(RepairRow)),
     "mrmc_use_sleep": (None, POINTER(SleepRow)),
     "mrmc_install_listening": (
         None,
@@ -99,10 +102,11 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     ),
     "mrmc_period": (c_double, c_uint32),
     "mrmc_take_awake_spans": (c_uint64, POINTER(POINTER(AwakeRow))),
-    "mrmc_broadcast": (c_uint32, c_uint32),
+    "mrmc_broadcast": (c_uint32, c_uint32, c_double),
     "mrmc_now": (c_double,),
     "mrmc_run_until": (c_bool, c_double, c_double),
     "mrmc_is_quiet": (c_bool,),
+    "mrmc_may_repair": (c_bool,),
     "mrmc_scenario_end": (c_double,),
     "mrmc_scenario_has_stopped": (c_bool,),
     "mrmc_ignore_scenario_stop": (None,),
@@ -193,6 +197,11 @@ class Simulation:
         return bool(self._plugin.mrmc_is_quiet())
 
     @property
+    def may_repair(self) -> bool:
+        """Whether any node may yet send a request or an announcement."""
+        return bool(self._plugin.mrmc_may_repair())
+
+    @property
     def end_s(self) -> float | None:
         """When the scenario has said that it will stop next."""
         end_s: float = self._plugin.mrmc_scenario_end()
@@ -245,16 +254,21 @@ class Simulation:
     def install_table(self, table: NativeTable) -> None:
         rows = *_counted(ForwardRow, table.forward), *_counted(AwaitRow, table.awaits)
         self._plugin.mrmc_install_table(
-            table.node, table.source, table.version, *rows, table.confirm
+            table.node, table.source, table.version, *rows, table.confirm, table.repair
         )
 
-    def use_plan(self, source: int, version: int, slot_s: float, slots_per_cycle: int) -> None:
-        self._plugin.mrmc_use_plan(source, version, slot_s, slots_per_cycle)
+    def use_plan(
+        self, source: int, version: int, slot_s: float, slots_per_cycle: int, jitter_s: float
+    ) -> None:
+        self._plugin.mrmc_use_plan(source, version, slot_s, slots_per_cycle, jitter_s)
 
     def use_rule(self, backoff_s: float, decide: Decide | None, *, only_prunes: bool) -> None:
         """For the frames that no table covers. With no `decide`, nodes flood."""
         self._decide = _DECIDE(partial(self._decide_natively, decide)) if decide else _DECIDE()
         self._plugin.mrmc_use_rule(backoff_s, self._decide, only_prunes)
+
+    def add_repair_to_rule(self, node: int, source: int, repair: RepairRow) -> None:
+        self._plugin.mrmc_add_repair_to_rule(node, source, repair)
 
     def _decide_natively(
         self, decide: Decide, node: int, copies: Any, length: int, chosen: Any
@@ -292,9 +306,9 @@ class Simulation:
     def take_awake_spans(self) -> Sequence[AwakeRow]:
         return _copy_rows(self._plugin.mrmc_take_awake_spans, AwakeRow)
 
-    def broadcast(self, source: int) -> int:
+    def broadcast(self, source: int, next_in_s: float | None = None) -> int:
         """Start one, and return its sequence number."""
-        return int(self._plugin.mrmc_broadcast(source))
+        return int(self._plugin.mrmc_broadcast(source, -1 if next_in_s is None else next_in_s))
 
     def move(
         self, delay_s: float, node: int, position_m: Sequence[float], velocity_mps: Sequence[float]

@@ -8,6 +8,7 @@ from mrmc_plugin.algorithms import RELAY_RULES
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
 from mrmc_plugin.ns3.scenario import Simulated
+from mrmc_plugin.ns3.tables import native_repair
 from mrmc_plugin.protocol import DEFAULT_BACKOFF_S
 from mrmc_plugin.protocol.messages import UseRule
 from mrmc_plugin.protocol.rules import decider_for
@@ -39,6 +40,10 @@ class RelayRules:
         self._simulation.use_rule(
             request.backoff_s, decide, only_prunes=bool(decider and decider.rule.only_prunes)
         )
+        directory = self._directory
+        for node, source, repair in request.repair:
+            row = native_repair(repair, directory)
+            self._simulation.add_repair_to_rule(directory.node(node), directory.node(source), row)
 
     def _decide(self, decider: Decider, node: int, copies: Sequence[int]) -> list[int] | None:
         self._directory.name_new_radios()  # a device may have retuned since time last stood still

@@ -12,11 +12,17 @@ from mrmc_plugin.protocol.counters import (
     Collision,
     Counters,
     DroppedFrame,
+    DueTime,
     FirstReception,
     RadioCounters,
     SentFrame,
 )
 from mrmc_plugin.protocol.messages import FramesHeard, NodeReport, RadioReport, Topology
+
+DUE_TIMES: dict[EventKind, DueTime] = {
+    EventKind.DUE_DECLARED: "declared",
+    EventKind.DUE_ESTIMATED: "estimated",
+}
 
 
 class Reporter:
@@ -27,6 +33,7 @@ class Reporter:
     ) -> None:
         self._simulation, self._directory, self._show_life = simulation, directory, show_life
         self.has_seen_leakage = False  # a frame decoded on another channel than its own
+        self._retunes: dict[int, int] = {}  # by radio, at the last report
 
     def topology(self) -> Topology:
         names = self._directory.radio_names
@@ -42,7 +49,11 @@ class Reporter:
             self._show_life()
             if (facts := self._simulation.radio(radio)).is_on:
                 sent = counts[radio].pop(node, LinkCount())
-                radios_of[node].append(self._radio_report(channel, facts, sent, counts[radio]))
+                has_retuned = facts.retunes != self._retunes.get(radio, 0)
+                self._retunes[radio] = facts.retunes
+                radios_of[node].append(
+                    self._radio_report(channel, facts, sent, counts[radio], has_retuned)
+                )
         nodes = []
         for number, name in self._directory.node_names.items():
             position_m, velocity_mps = self._simulation.motion(number)
@@ -52,6 +63,7 @@ class Reporter:
                 velocity_mps=velocity_mps,
                 radios=radios_of[name],
                 down=self._directory.is_down(name),
+                can_repair=True,
             )
             nodes.append(report)
         return Topology(nodes=nodes)
@@ -73,7 +85,12 @@ class Reporter:
         )
 
     def _radio_report(
-        self, channel: int, facts: RadioFacts, sent: LinkCount, arrived: dict[str, LinkCount]
+        self,
+        channel: int,
+        facts: RadioFacts,
+        sent: LinkCount,
+        arrived: dict[str, LinkCount],
+        has_retuned: bool,
     ) -> RadioReport:
         heard = {}
         for sender, count in arrived.items():
@@ -100,6 +117,7 @@ class Reporter:
             full_sent=sent.full_frames,
             heard=heard,
             other_traffic=facts.has_met_other_traffic,
+            was_interrupted=has_retuned,
         )
 
     def _counters_of(self, radio: int) -> RadioCounters:
@@ -145,6 +163,10 @@ class Reporter:
             started_s=next((event.time_s for event in by_kind[EventKind.STARTED]), None),
             sent=frames(EventKind.SENT),
             confirmations=frames(EventKind.CONFIRMATION_SENT),
+            requests=frames(EventKind.REQUEST_SENT),
+            announcements=frames(EventKind.ANNOUNCEMENT_SENT),
+            replies=len(by_kind[EventKind.REPLIED]),
+            due_time=next((name for kind, name in DUE_TIMES.items() if by_kind[kind]), None),
             received=[
                 FirstReception(v, on, u, e.time_s) for v, on, u, e in rows(EventKind.FIRST_RECEIVED)
             ],

@@ -1,7 +1,7 @@
 """The enums and structs of native/api/api.h."""
 
 from collections.abc import Sequence
-from ctypes import Structure, c_bool, c_double, c_int32, c_uint32, c_uint64
+from ctypes import POINTER, Structure, c_bool, c_double, c_int32, c_uint32, c_uint64
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -22,6 +22,11 @@ class EventKind(IntEnum):
     CONFIRMATION_SENT = 5
     DROPPED = 6
     ASLEEP = 7
+    REQUEST_SENT = 8
+    ANNOUNCEMENT_SENT = 9
+    REPLIED = 10
+    DUE_DECLARED = 11
+    DUE_ESTIMATED = 12
 
 
 class WindowKind(IntEnum):
@@ -63,6 +68,7 @@ class RadioFacts(Structure):
         ("frame_airtime_s", c_double),
         ("short_airtime_s", c_double),
         ("longest_access_s", c_double),
+        ("retunes", c_uint32),
         ("has_met_other_traffic", c_bool),
         ("has_own_energy_model", c_bool),
     )
@@ -139,6 +145,24 @@ class ConfirmRow(Structure):
     _fields_ = (("parent", c_uint32), ("channel", c_int32), ("slot", c_uint32), ("at_once", c_bool))
 
 
+class HelperRow(Structure):
+    _fields_ = (("node", c_uint32), ("channel", c_int32), ("tries", c_uint32))
+
+
+class RepairRow(Structure):
+    _fields_ = (
+        ("helpers", POINTER(HelperRow)),
+        ("helper_count", c_uint32),
+        ("wait_s", c_double),
+        ("retry_s", c_double),
+        ("deadline_s", c_double),
+        ("announce_on", POINTER(c_int32)),
+        ("channel_count", c_uint32),
+        ("announcements", c_uint32),
+        ("patience_s", c_double),
+    )
+
+
 class SleepRow(Structure):
     _fields_ = (
         ("period_s", c_double),
@@ -168,3 +192,4 @@ class NativeTable(NamedTuple):
     forward: Sequence[ForwardRow]
     awaits: Sequence[AwaitRow]
     confirm: ConfirmRow | None
+    repair: RepairRow | None

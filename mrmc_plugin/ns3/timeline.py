@@ -10,6 +10,7 @@ from mrmc_plugin.ns3.structs import RadioState
 from mrmc_plugin.protocol.connection import ALIVE_PERIOD_S
 
 QUIET_POLL_S = 0.005
+REPAIR_POLL_S = 0.05
 FIRST_CHECKPOINT_S = 0.9973  # off the round times at which programs act
 CHECKPOINT_GROWTH = 1.5
 
@@ -54,11 +55,20 @@ class Timeline:
             self._checkpoint_s *= CHECKPOINT_GROWTH
         yield from self._run_until(start_s + duration_s, start_s, duration_s)
 
-    def run_until_quiet(self, limit_s: float | None) -> Passing:
-        """Advance simulated time until none of our frames is under way, or by `limit_s` at most."""
-        end_s = math.inf if limit_s is None else self._simulation.now_s + limit_s
-        while not (self._simulation.is_quiet or self.has_ended or self._simulation.now_s >= end_s):
-            yield from self.run_for(QUIET_POLL_S)
+    def run_until_quiet(self, limit_s: float | None, *, with_repairs: bool) -> Passing:
+        """Advance simulated time until none of our frames is under way, or by `limit_s` at most.
+
+        `with_repairs` also waits for every request and announcement that a node may yet send.
+        """
+        simulation = self._simulation
+        end_s = math.inf if limit_s is None else simulation.now_s + limit_s
+        while not self.has_ended and simulation.now_s < end_s:
+            if not simulation.is_quiet:
+                yield from self.run_for(QUIET_POLL_S)
+            elif with_repairs and simulation.may_repair:
+                yield from self.run_for(REPAIR_POLL_S)
+            else:
+                return
             self._show_life(None)
 
     def _run_until(self, time_s: float, start_s: float, duration_s: float) -> Passing:

@@ -5,9 +5,14 @@ from typing import Literal, NamedTuple
 
 from pydantic import (
     NonNegativeFloat,
+    NonNegativeInt,
 )
 
 from mrmc_plugin.protocol.messages import Message, Record
+
+DueTime = Literal["declared", "estimated"]
+# The lists of a broadcast's log that hold frames which were sent.
+SENT_LISTS = "sent", "confirmations", "requests", "announcements"
 
 
 class ReadCounters(Message):
@@ -83,11 +88,23 @@ class BroadcastLog(Record):
     sent: list[SentFrame]
     received: list[FirstReception]
     confirmations: list[SentFrame] = []
+    requests: list[SentFrame] = []
+    announcements: list[SentFrame] = []
+    """And pause notices."""
+    replies: NonNegativeInt = 0
+    """How many of the frames in `sent` answered a request."""
+    due_time: DueTime | None = None
+    """How its source knew when the next broadcast was due, if its frames said that."""
     collided: list[Collision] = []
     slept_through: list[Collision] = []
     dropped: list[DroppedFrame] = []
     longest_queued_s: NonNegativeFloat = 0.0
     down: list[str] = []
+
+    @property
+    def frames(self) -> list[SentFrame]:
+        """All that were sent for it, of any length."""
+        return [frame for name in SENT_LISTS for frame in getattr(self, name)]
 
 
 class Counters(Message):
@@ -106,8 +123,7 @@ class Counters(Message):
         yield from (radio.node for radio in self.radios)
         for log in self.broadcasts:
             lists = (
-                log.sent,
-                log.confirmations,
+                log.frames,
                 log.received,
                 log.collided,
                 log.slept_through,

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from mrmc_plugin.model.description import Channel
-from mrmc_plugin.model.table import ForwardingTable, Version
+from mrmc_plugin.model.table import ForwardingTable, Repair, Version
 
 MAX_PAYLOAD_BYTES = 1200
 Count = Annotated[int, Field(ge=0, lt=2**32)]
@@ -118,6 +118,8 @@ class Wait(Message):
     """And then until none of our frames is under way."""
     quiet_limit_s: NonNegativeFloat | None = None
     """The longest that a simulator waits for that. A real agent has a limit of its own."""
+    with_repairs: bool = False
+    """And until no node means to ask for a broadcast, or to announce one."""
 
 
 # Topology
@@ -198,6 +200,7 @@ class NodeReport(Record):
     faults: list[str] = []
     drops: dict[str, NonNegativeInt] = {}
     """By place, since its agent started."""
+    can_repair: bool = False
 
 
 class Topology(Message):
@@ -240,6 +243,8 @@ class UsePlan(Message):
     version: Version
     slot_s: PositiveFloat
     slots_per_cycle: int = Field(ge=1, lt=2**31)
+    jitter_s: float = Field(default=0.0, ge=0, le=60, exclude_if=lambda jitter_s: not jitter_s)
+    """Each broadcast starts after a random delay of up to this."""
 
 
 class ReadTables(Message):
@@ -263,10 +268,19 @@ class KnownTransmission(NamedTuple):
     hearers: list[str]
 
 
+class RepairOrder(NamedTuple):
+    """How one node repairs one source's broadcasts under a relay rule."""
+
+    node: str
+    source: str
+    repair: Repair
+
+
 class UseRule(Message):
     """Any request to relay by a rule, in place of tables."""
 
     backoff_s: NonNegativeFloat
+    repair: list[RepairOrder] = []
 
 
 class UseFlooding(UseRule):
@@ -301,6 +315,8 @@ class Broadcast(Message):
     type: Literal["broadcast"] = "broadcast"
     source: str
     payload: Payload | None = None
+    next_in_s: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    """Declares when the source's next broadcast is due or, by 0, that none is."""
 
 
 class Started(Message):

@@ -33,6 +33,8 @@ class Delivery(Message):
     missed: list[str]
     frames: int
     confirmations: int = 0
+    requests: int = 0
+    announcements: int = 0
     unknown: list[str] = []
     """Those of `missed` whose agents did not answer. They may have it, and may have relayed it."""
     all_frames_counted: bool = True

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from mrmc_plugin.algorithms import RELAY_RULES, RelayRule
 from mrmc_plugin.errors import InputError
-from mrmc_plugin.protocol.messages import Hello, UseRelayRule, UseRule
+from mrmc_plugin.protocol.messages import Hello, RepairOrder, UseRelayRule, UseRule
 from mrmc_plugin.relaying.decisions import Decider
 from mrmc_plugin.relaying.neighbourhood import LinkTable, RadioLinks
 
@@ -13,11 +13,18 @@ _REQUESTS = {kind.model_fields["type"].default: kind for kind in UseRule.__subcl
 
 
 def rule_request(
-    rule: RelayRule, backoff_s: float, links: Iterable[RadioLinks], *, all_interfaces: bool
+    rule: RelayRule,
+    backoff_s: float,
+    links: Iterable[RadioLinks],
+    repair: Iterable[RepairOrder] = (),
+    *,
+    all_interfaces: bool,
 ) -> UseRule:
     """The request that puts a rule in force. Each type takes the fields that it has."""
     fields = {"rule": rule.name, "transmissions": list(links), "all_interfaces": all_interfaces}
-    return _REQUESTS[rule.request].model_validate({"backoff_s": backoff_s, **fields})
+    return _REQUESTS[rule.request].model_validate(
+        {"backoff_s": backoff_s, "repair": list(repair), **fields}
+    )
 
 
 def can_follow(hello: Hello, rule: RelayRule) -> bool:

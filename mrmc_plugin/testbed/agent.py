@@ -61,7 +61,7 @@ class Agent:
 
     def _broadcast(self, payload: bytes) -> float:
         """Start a broadcast, and return how many seconds the next one must wait."""
-        self._node.originate(payload)
+        self._node.originate(payload, self._settings.send_period_s)
         return self._node.spacing_s(len(payload))
 
     def _receive(self, frame: Frame, airtime_s: float) -> None:

@@ -63,17 +63,25 @@ class LinuxNode:
         """Set the rule for the broadcasts that no table covers. By default they are flooded."""
         request = request or UseFlooding(backoff_s=DEFAULT_BACKOFF_S)
         decider = decider_for(request, random.Random())
-        self._rule = Rule(request.backoff_s, partial(self._decide, decider) if decider else None)
+        decide = partial(self._decide, decider) if decider else None
+        repair = {one.source: one.repair for one in request.repair if one.node == self._name}
+        self._rule = Rule(request.backoff_s, decide, repair)
         self.follow_lease(has_lease=self.has_lease)
 
-    def originate(self, payload: bytes | None) -> int:
-        """Start a broadcast, and return its sequence number. With no payload it is a test frame."""
+    def originate(self, payload: bytes | None, next_in_s: float | None) -> int:
+        """Start a broadcast, and return its sequence number. With no payload it is a test frame.
+
+        Its sender may declare when the next one is due.
+        """
         self._sequence += 1
         frame = Frame(source=self._name, sequence=self._sequence, payload=payload or b"")
         if payload is None:
             frame = frame._replace(padded_bytes=self._host.settings.frame_bytes)
         self.recorder.note_start(frame)
-        self.forwarder.originate(frame._replace(plan=self._timing(len(frame.datagram))))
+        frame = frame._replace(plan=self._timing(len(frame.datagram)))
+        self.forwarder.start_jitter_s = self._store.plan.jitter_s if self._store.plan else 0
+        if self.forwarder.originate(frame, next_in_s):
+            self.recorder.note_due_time(frame, "estimated" if next_in_s is None else "declared")
         return self._sequence
 
     def spacing_s(self, payload_bytes: int) -> float:
@@ -90,7 +98,7 @@ class LinuxNode:
         )
 
     def receive(self, frame: Frame, airtime_s: float) -> None:
-        """Pass a data frame or a confirmation to the forwarder."""
+        """Pass any frame but a probe to the forwarder."""
         self.was_busy = True
         self.forwarder.receive(frame, airtime_s)
 

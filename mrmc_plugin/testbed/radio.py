@@ -103,7 +103,7 @@ class Radio:
         on_done: Callable[[Departure | None], None],
         on_left: Action | None = None,
     ) -> None:
-        """Queue a frame. Probes and confirmations pass any data that is waiting.
+        """Queue a frame. Probes and short frames pass any data that is waiting.
 
         `on_done` is told when the kernel takes the frame, or None if it is dropped. `on_left` is
         called when it has also left the kernel.

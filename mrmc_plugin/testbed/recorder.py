@@ -5,7 +5,13 @@ from collections import OrderedDict
 from dataclasses import dataclass, field
 
 from mrmc_plugin.forwarding.frames import Frame, FrameType
-from mrmc_plugin.protocol.counters import BroadcastLog, DroppedFrame, FirstReception, SentFrame
+from mrmc_plugin.protocol.counters import (
+    BroadcastLog,
+    DroppedFrame,
+    DueTime,
+    FirstReception,
+    SentFrame,
+)
 from mrmc_plugin.testbed.radio import Departure
 
 BROADCASTS_LOGGED = 2048
@@ -18,8 +24,21 @@ class _Entry:
     started_s: float | None = None
     sent: list[SentFrame] = field(default_factory=list)
     confirmations: list[SentFrame] = field(default_factory=list)
+    requests: list[SentFrame] = field(default_factory=list)
+    announcements: list[SentFrame] = field(default_factory=list)
+    replies: int = 0
+    due_time: DueTime | None = None
     received: list[FirstReception] = field(default_factory=list)
     dropped: list[DroppedFrame] = field(default_factory=list)
+
+    def frames_like(self, frame: Frame) -> list[SentFrame]:
+        """Return the list in which a frame of this type is logged."""
+        lists = {
+            FrameType.DATA: self.sent,
+            FrameType.CONFIRMATION: self.confirmations,
+            FrameType.REQUEST: self.requests,
+        }
+        return lists.get(frame.type, self.announcements)
 
 
 class BroadcastRecorder:
@@ -31,6 +50,9 @@ class BroadcastRecorder:
 
     def note_start(self, frame: Frame) -> None:
         self._entry(frame).started_s = time.time()
+
+    def note_due_time(self, frame: Frame, due_time: DueTime) -> None:
+        self._entry(frame).due_time = due_time
 
     def note_reception(self, frame: Frame) -> None:
         first = FirstReception(self._node, frame.channel, frame.sender, time.time())
@@ -44,7 +66,8 @@ class BroadcastRecorder:
             entry.dropped.append(DroppedFrame(self._node, channel))
         else:
             sent = SentFrame(self._node, channel, time.time(), *departure)
-            (entry.sent if frame.type == FrameType.DATA else entry.confirmations).append(sent)
+            entry.frames_like(frame).append(sent)
+            entry.replies += frame.is_reply
 
     def take(self) -> list[BroadcastLog]:
         """Return the logs of the recorded broadcasts, and forget them."""
@@ -57,6 +80,10 @@ class BroadcastRecorder:
                 started_s=one.started_s,
                 sent=one.sent,
                 confirmations=one.confirmations,
+                requests=one.requests,
+                announcements=one.announcements,
+                replies=one.replies,
+                due_time=one.due_time,
                 received=one.received,
                 dropped=one.dropped,
             )

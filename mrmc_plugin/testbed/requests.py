@@ -70,7 +70,11 @@ class Requests:
                 radios = self._radios.take_reports()
                 health = self._host.health
                 report = messages.NodeReport(
-                    id=self._node, radios=radios, faults=health.faults, drops=health.drops
+                    id=self._node,
+                    radios=radios,
+                    faults=health.faults,
+                    drops=health.drops,
+                    can_repair=True,
                 )
                 return messages.Topology(nodes=[report])
             case ReadCounters():
@@ -82,7 +86,7 @@ class Requests:
             case messages.InstallTables():
                 return self._install(request)
             case messages.Broadcast(source=self._node, payload=payload):
-                return messages.Started(sequence=self._relay.originate(payload))
+                return messages.Started(sequence=self._relay.originate(payload, request.next_in_s))
             case messages.UseFrameVersions():
                 self._host.frame_versions.permission = request
             case messages.UsePlan(source=self._node):
@@ -128,9 +132,12 @@ class Requests:
     def _answer_later(self, request: messages.Message, delay_s: float, until_quiet: bool) -> None:
         """Reply after `delay_s`. With `until_quiet`, also wait a while for the queues to drain."""
         give_up_s = time.monotonic() + delay_s + LONGEST_WAIT_FOR_QUIET_S
+        with_repairs = isinstance(request, messages.Wait) and request.with_repairs
 
         def finish() -> None:
-            is_busy = self._relay.forwarder.outbox.waiting or self._radios.queued
+            forwarder = self._relay.forwarder
+            may_repair = with_repairs and forwarder.repairer.is_waiting
+            is_busy = forwarder.outbox.waiting or self._radios.queued or may_repair
             if until_quiet and is_busy and time.monotonic() < give_up_s:
                 self._host.loop.after(QUIET_POLL_S, finish)
                 return

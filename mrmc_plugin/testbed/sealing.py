@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from mrmc_plugin.forwarding import wire_format
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import Frame
+from mrmc_plugin.forwarding.frames import Frame, FrameType
 from mrmc_plugin.testbed import version_1
 
 LONGEST_FRAME_BYTES = 1500
@@ -27,13 +27,21 @@ class Received(NamedTuple):
 def sealed(frame: Frame, version: int, key: bytes | None) -> bytes:
     """Return a frame's bytes, with a seal if there is a key.
 
-    A frame for which version 1 has no room goes in version 2 all the same.
+    A frame for which version 1 has no room goes in version 2 all the same. Version 1 also lacks
+    the fields of repair, so a frame that has any is followed by a trailer: the same frame in
+    version 2, without its payload.
     """
-    if version == 1 and version_1.fits(frame):
-        data = version_1.pack(frame)
-        return data + _seal(data, key) + READS_VERSION_2
-    data = wire_format.pack(frame)
-    return data + _seal(data, key)
+    if version == 2 or not version_1.fits(frame):
+        data = wire_format.pack(frame)
+        return data + _seal(data, key)
+    # To an earlier agent, a short frame that it does not know is a probe.
+    probe = Frame(FrameType.SHORT_PROBE, frame.channel, frame.sender)
+    data = version_1.pack(probe if frame.is_about_repair else frame)
+    data += _seal(data, key) + READS_VERSION_2
+    if not (frame.due_ms or frame.late_ms):
+        return data
+    trailer = sealed(frame._replace(payload=b"", padded_bytes=0, history=()), 2, key)
+    return data + trailer if len(data + trailer) <= LONGEST_FRAME_BYTES else data
 
 
 def unsealed(data: bytes, key: bytes | None) -> Received:
@@ -43,18 +51,36 @@ def unsealed(data: bytes, key: bytes | None) -> Received:
     """
     if len(data) > LONGEST_FRAME_BYTES:
         raise FrameError("too long")
-    frame: Frame | None
-    is_version_1 = data.startswith(version_1.MAGIC_AND_VERSION)
-    if is_version_1:
-        frame, length = version_1.unpack(data)
-    else:
-        frame = wire_format.unpack(data)
-        length = wire_format.length_of(data)
+    if not data.startswith(version_1.MAGIC_AND_VERSION):
+        return Received(_in_version_2(data, key), needs_version_1=False)
+    frame, length = version_1.unpack(data)
+    rest = _after_seal(data, length, key)
+    if rest.startswith(READS_VERSION_2 + wire_format.MAGIC):
+        frame = _with_trailer(frame, _in_version_2(rest[len(READS_VERSION_2) :], key))
+    return Received(frame, needs_version_1=not rest.startswith(READS_VERSION_2))
+
+
+def _in_version_2(data: bytes, key: bytes | None) -> Frame | None:
+    frame = wire_format.unpack(data)
+    _after_seal(data, wire_format.length_of(data), key)
+    return frame
+
+
+def _with_trailer(frame: Frame, trailer: Frame | None) -> Frame:
+    """Return a frame of version 1 with what its trailer adds, if the two belong together."""
+    if trailer and trailer.is_about_repair and frame.is_probe:
+        return trailer
+    if trailer and trailer.broadcast == frame.broadcast:
+        return frame._replace(due_ms=trailer.due_ms, late_ms=trailer.late_ms)
+    return frame
+
+
+def _after_seal(data: bytes, length: int, key: bytes | None) -> bytes:
+    """Check the seal of the first `length` bytes, and return the bytes that follow it."""
     seal = _seal(data[:length], key)
-    end = length + len(seal)
-    if not hmac.compare_digest(data[length:end], seal):
+    if not hmac.compare_digest(data[length : length + len(seal)], seal):
         raise FrameError("not sealed with our key")
-    return Received(frame, is_version_1 and not data.startswith(READS_VERSION_2, end))
+    return data[length + len(seal) :]
 
 
 def _seal(data: bytes, key: bytes | None) -> bytes:

@@ -58,6 +58,18 @@ def test_both_readers_survive_mutated_frames_and_agree_on_each(harness):
             Frame(FrameType.CONFIRMATION, 1, "b", "a", 300, PlanTiming(3)),
             "6d72 02 03 000e 01 0162 0161 ac02 03",
         ),
+        (
+            Frame(FrameType.REQUEST, 1, "b", "a", 7, late_ms=9, missing=5, helper="c"),
+            "6d72 02 04 0011 01 0162 0161 07 00 09 05 0163",
+        ),
+        (
+            Frame(FrameType.PAUSE, 1, "b", "a", 7, late_ms=9),
+            "6d72 02 06 000e 01 0162 0161 07 00 09",
+        ),
+        (
+            Frame(channel=1, sender="b", source="a", late_ms=9, due_ms=300),
+            "6d72 02 00 0017 01 0162 0161 00 00 00 01 00 050109 0602ac02",
+        ),
     ],
 )
 def test_the_layout_of_version_2(frame, layout):
@@ -100,6 +112,23 @@ def test_no_change_to_a_sealed_frame_goes_unnoticed(version):
         changed[place] ^= 1
         with pytest.raises(FrameError):
             unsealed(bytes(changed), KEY)
+
+
+@pytest.mark.parametrize("key", [None, KEY])
+def test_in_version_1_the_fields_of_repair_follow_where_an_earlier_agent_ignores_them(key):
+    request = Frame(FrameType.REQUEST, 6, "b", "a", 7, late_ms=9, missing=5, helper="c")
+    timed = DATA._replace(history=(), due_ms=1000, late_ms=9)
+    probe = Frame(FrameType.SHORT_PROBE, 6, "b")
+    for frame, as_before in ((request, probe), (timed, DATA._replace(history=()))):
+        assert sealed(frame, 1, key).startswith(sealed(as_before, 1, key))
+        assert unsealed(sealed(frame, 1, key), key) == (frame, False)
+
+
+def test_a_trailer_is_sealed_too():
+    data = bytearray(sealed(DATA._replace(due_ms=1000), 1, KEY))
+    data[-17] ^= 1
+    with pytest.raises(FrameError):
+        unsealed(bytes(data), KEY)
 
 
 def test_a_frame_for_which_version_1_has_no_room_goes_in_version_2():

@@ -198,6 +198,9 @@ def _warn_about(result: "RunResult") -> None:
         warn_of_unreachable(result.unreachable, result.unreachable_because)
     for one in result.results:
         _warn_of_missed_targets(one)
+        if one.plan and one.plan.prediction_doubt:
+            doubt = one.plan.prediction_doubt
+            log.info("Do not rely on the coverage that %s predicted: %s.", one.algorithm, doubt)
 
 
 def _warn_of_missed_targets(result: "AlgorithmResult") -> None:

@@ -40,7 +40,8 @@ def status_lines(status: Status) -> Iterator[str]:
 
 def outcome_of(delivery: Delivery) -> str:
     """Who received a broadcast, in words."""
-    confirmed = f" and {delivery.confirmations} confirmations" if delivery.confirmations else ""
+    short_frames = delivery.model_dump(include={"confirmations", "requests"})
+    confirmed = "".join(f" and {count} {kind}" for kind, count in short_frames.items() if count)
     text = (
         f"{printable(delivery.source)} reached {len(delivery.received)} of "
         f"{len(delivery.received) + len(delivery.missed)} nodes "

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from mrmc_controller.control.frame_versions import FrameVersionAdvisor
 from mrmc_controller.control.settings import LiveSettings
+from mrmc_controller.links.bursts import MIN_PROBES
 from mrmc_controller.links.survey import LinkEstimator, Survey
 from mrmc_controller.transport.agents import AgentPool, Progress
 from mrmc_plugin.protocol.messages import Done, NodeReport, Probe, ReadTopology, Topology, Wait
@@ -42,10 +43,20 @@ class LinkMonitor:
         """Discover the links by having every radio send `probes` probes, and return the survey."""
         self._read(agents, probed=False)
         full_probes = math.ceil(probes / PROBES_PER_FULL_PROBE)
-        agents.ask_all(Probe(rounds=full_probes), Done, None if probes > full_probes else progress)
-        if probes > full_probes:
-            agents.ask_all(Probe(rounds=probes - full_probes, short=True), Done, progress)
-        return self._survey_after_probes(agents)
+        short_probes = probes - full_probes
+        agents.ask_all(Probe(rounds=full_probes), Done, None if short_probes else progress)
+        if short_probes >= 2 * MIN_PROBES:  # two halves show whether losses come in bursts
+            agents.ask_all(
+                Probe(rounds=short_probes // 2, short=True),
+                Done,
+                progress and (lambda done: progress(done / 2)),
+            )
+            self._read_after_probes(agents)
+            short_probes -= short_probes // 2
+        if short_probes:
+            agents.ask_all(Probe(rounds=short_probes, short=True), Done)
+        self._read_after_probes(agents)
+        return self.links.survey()
 
     def resume(self, agents: AgentPool, links: LinkEstimator) -> Survey:
         """Continue from a discovery that was made elsewhere, and return its survey.
@@ -78,7 +89,8 @@ class LinkMonitor:
         self._probe(agents, self._radios_without_airtime(), Probe(rounds=1))
         for rounds, some in by_rounds.items():
             self._probe(agents, some, Probe(rounds=rounds, short=True))
-        return self._survey_after_probes(agents)
+        self._read_after_probes(agents)
+        return self.links.survey()
 
     def _radios_without_airtime(self) -> list[int]:
         """Return the ids of the radios that have yet to learn a full frame's airtime."""
@@ -135,14 +147,13 @@ class LinkMonitor:
             Done,
         )
 
-    def _survey_after_probes(self, agents: AgentPool) -> Survey:
-        """Wait for the probes to leave, read what was heard, and return the new survey."""
+    def _read_after_probes(self, agents: AgentPool) -> None:
+        """Wait for the probes to leave, and read what was heard."""
         if not agents.is_real:  # real agents answer once their probes have left
             agents.ask_all(Wait(until_quiet=True), Done)
         self.links.new_radios.clear()
         self.links.history.in_doubt.clear()
         self._read(agents, probed=True)
-        return self.links.survey()
 
     def _was_up_during_probes(self, report: NodeReport) -> bool:
         """Return whether all of a node's radios have been up since the previous reading.

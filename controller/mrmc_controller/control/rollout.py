@@ -65,7 +65,7 @@ class Rollout:
         """Return the acknowledged duties of each node that has anything to send."""
         return {node: table.duties for node, table in self.held.items() if table.duties.slots}
 
-    def prepare(self, survey: Survey, schedule: Schedule) -> TableUpdate | None:
+    def prepare(self, survey: Survey, schedule: Schedule, jitter_s: float) -> TableUpdate | None:
         """Return the update that puts `schedule` into force, or None if it already is."""
         # A version that never came into force is used again, so it cannot crowd out one that did.
         version = self._next_version
@@ -77,16 +77,19 @@ class Rollout:
             if node not in survey.down
             and (node not in self.held or self.held[node].duties != duties)
         ]
-        slot_is_long_enough = (
-            self.in_force and self.in_force.slot_s * (1 + SLOT_TOLERANCE) >= survey.slot_s
+        is_timed_well = (
+            self.in_force
+            and self.in_force.slot_s * (1 + SLOT_TOLERANCE) >= survey.slot_s
+            and bool(self.in_force.jitter_s) == bool(jitter_s)
         )
-        if slot_is_long_enough and not tables and not self._is_unfinished:
+        if is_timed_well and not tables and not self._is_unfinished:
             return None
         switch = messages.UsePlan(
             source=self._source,
             version=version,
             slot_s=survey.slot_s,
             slots_per_cycle=slots_per_cycle(schedule, survey),
+            jitter_s=jitter_s,
         )
         return TableUpdate(tables, switch)
 

@@ -7,6 +7,7 @@ from pydantic import Field
 from mrmc_plugin.algorithms import RELAY_RULES, Algorithm, RelayRule
 from mrmc_plugin.model.description import Share
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY
+from mrmc_plugin.model.table import LONGEST_REPAIR_S
 from mrmc_plugin.solver.options import DEFAULT_EPSILON
 from mrmc_plugin.validation import Settings
 
@@ -27,6 +28,8 @@ class PlanSettings(Settings):
     time_limit_s: float | None = Field(None, gt=0)
     epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)
     prune: bool = True
+    repair: bool = True
+    repair_deadline_s: float | None = Field(None, gt=0, le=LONGEST_REPAIR_S)
 
     @property
     def link_threshold(self) -> float:
@@ -52,6 +55,7 @@ class BaselineSettings(Settings):
     flooding_backoff_s: float = Field(RELAY_RULES["flooding"].backoff_s, ge=0, le=60)
     backoff_s: dict[str, Annotated[float, Field(ge=0, le=60)]] = Field({})
     all_interfaces: bool = False
+    repair: bool = False
 
     def backoff_of(self, rule: RelayRule) -> float:
         """Return a rule's backoff in seconds: from `backoff_s`, its own key, or its default."""

@@ -31,6 +31,7 @@ from mrmc_plugin.algorithms import (
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.generator import RandomNetwork
+from mrmc_plugin.model.table import LONGEST_REPAIR_S
 from mrmc_plugin.ns3.scenario import RadioSettings
 from mrmc_plugin.validation import Settings, suggest
 
@@ -82,6 +83,16 @@ class DiscoverySettings(Settings):
     broadcasts_per_set_up: int = Field(200, ge=1, le=1_000_000)
 
 
+class TrafficSettings(Settings):
+    arrivals: Literal["periodic", "random"] = "periodic"
+    declare_due: bool | None = None
+
+    @property
+    def is_declared(self) -> bool:
+        """Whether each broadcast is sent with the time at which the next is due."""
+        return self.arrivals == "periodic" if self.declare_due is None else self.declare_due
+
+
 class SimulatorSettings(Settings):
     stall_limit_s: float = Field(DEFAULT_STALL_LIMIT_S, gt=0)
     ns3: Path | None = None
@@ -122,6 +133,7 @@ class Experiment(Settings):
     seed: Seed = 1
     network: NetworkSettings = GeneratedNetwork()
     scenario: ScenarioSettings = ScenarioSettings()
+    traffic: TrafficSettings = TrafficSettings()
     radio: RadioSettings = RadioSettings()
     energy: EnergySettings = EnergySettings()
     sleep: SleepSettings = SleepSettings()
@@ -151,6 +163,10 @@ class Experiment(Settings):
             raise ValueError("give either 'source' or 'sources'")
         if self.mobility and self.radio.propagation == "links":
             raise ValueError("mobility needs a propagation that goes by positions, not 'links'")
+        if self.sleep.enabled and self.traffic.arrivals == "random":
+            raise ValueError("radios can sleep only between periodic broadcasts, not random ones")
+        if self.sleep.enabled and self.baselines.repair:
+            raise ValueError("baselines.repair: a sleeping radio cannot hear a request")
         return self
 
     @property
@@ -163,6 +179,11 @@ class Experiment(Settings):
         rules = self.baselines
         backoff_s = max(rules.mcsp_backoff_s, rules.flooding_backoff_s, *rules.backoff_s.values())
         return self.deadline_s or max(DEFAULT_DEADLINE_S, BACKOFFS_PER_DEADLINE * backoff_s)
+
+    @property
+    def repair_deadline_s(self) -> float:
+        """How long after its start a broadcast may still be repaired."""
+        return self.plan.repair_deadline_s or min(self.delivery_deadline_s, LONGEST_REPAIR_S)
 
     @property
     def is_live(self) -> bool:

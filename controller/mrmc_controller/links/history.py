@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc
 
+from mrmc_controller.links.bursts import Bursts
 from mrmc_controller.links.reading import LinkKeys, Reading, ends_of, looked_up
 from mrmc_plugin.model.arrays import Flags, Floats
 from mrmc_plugin.model.calibration import FrameCounts, as_full_frames, length_exponent
@@ -49,6 +50,7 @@ class LinkHistory:
         self._frames_sent = np.zeros(0)  # by radio, since it came up
         self._estimates = Estimates(self.keys, np.zeros(0), np.zeros(0))
         self.exponent = 1.0
+        self.bursts = Bursts()
         self.in_doubt: set[int] = set()  # radios, by id
 
     def counts(self, keys: LinkKeys) -> FrameCounts:
@@ -70,6 +72,7 @@ class LinkHistory:
         Only radios that were up throughout count, as `was_up` gives them by id. If the reports have
         no common instant, `skew` is the share of the period by which they differ.
         """
+        is_discovery = probed and not len(self._estimates.keys)
         keys = np.union1d(self.keys, reading.keys)
         keys = keys[reading.joins_radios_up(keys)]
         senders, hearers = ends_of(keys)
@@ -93,6 +96,8 @@ class LinkHistory:
             # A real link may die while each report has too few frames to show it.
             self._lost_in_a_row = (self._lost_in_a_row + new.clear) * (new.heard == 0)
         surprising = self._surprises(new)
+        if is_discovery:
+            self.bursts.add(FrameCounts(*old), new)
         revived = (new.heard > 0) & (FrameCounts(*old).heard == 0) & (old[0] + old[3] > 0)
         doubted = surprising | revived & (is_new | np.isfinite(self._lost_s))
         # A radio that has just sent many probes has answered the question.
@@ -112,7 +117,7 @@ class LinkHistory:
         counts = FrameCounts(*self._counts)
         senders, hearers = ends_of(self.keys)
         self.exponent = length_exponent(counts)
-        heard, sent = as_full_frames(counts, self.exponent)
+        heard, sent = as_full_frames(counts, self.exponent, self.bursts.dispersion)
         delivery, evidence = estimate_deliveries(
             heard, sent, reading.node_of[senders], reading.node_of[hearers], counts.mean_signal_dbm
         )
@@ -143,6 +148,8 @@ class LinkHistory:
         highest = (lowest + slack) ** (1 / self.exponent)
         heard = new.heard
         lost = np.maximum(new.clear - new.heard, self._lost_in_a_row)
+        batch = np.clip(new.short_clear, 1, self.bursts.dispersion)
+        heard, lost = heard / batch, lost / batch
         too_few = (lost > 0) & (betainc(lost, heard + 1, 1 - lowest) < SURPRISING_CHANCE)
         too_many = (heard > 0) & (betainc(heard, lost + 1, highest) < SURPRISING_CHANCE)
         return too_few | too_many  # type: ignore[no-any-return]

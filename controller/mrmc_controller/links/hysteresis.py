@@ -28,8 +28,8 @@ class LinkHysteresis:
     """Chooses the links to rely on, and keeps a flapping link out.
 
     A link that failed unforeseen must stay good for `hold_reports` reports, and each relapse
-    doubles that. Such a link is still used where nothing else leads to a node, and with `bridges`
-    so are links below `min_delivery`.
+    doubles that. A radio that keeps leaving its channel is kept out too. Such links are still used
+    where nothing else leads to a node, and with `bridges` so are links below `min_delivery`.
 
     `min_delivery` applies to a link's delivery without collisions, because leaving a link out does
     not cure its collisions.
@@ -51,7 +51,9 @@ class LinkHysteresis:
         network = survey.by_signal
         origins = [network.numbers[source] for source in sources if source in network.numbers]
         good = (network.links.delivery >= self._min_delivery) & (network.links.delivery > 0)
-        steady = with_fallbacks(network, good & ~self._held_down(survey, good), [good], origins)
+        is_restless = np.isin(ends_of(survey.link_keys), survey.restless_radios).any(axis=0)
+        is_doubtful = is_restless | self._held_down(survey, good)
+        steady = with_fallbacks(network, good & ~is_doubtful, [good], origins)
         return survey.network.with_links(
             bridged(network, steady, origins) if self._bridges else steady
         )

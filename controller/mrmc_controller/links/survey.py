@@ -10,11 +10,13 @@ import numpy as np
 from mrmc_controller.links.history import Estimates, LinkHistory
 from mrmc_controller.links.motion import MotionModel, has_all_positions
 from mrmc_controller.links.reading import LinkKeys, RadioName, Reading, ends_of
+from mrmc_controller.links.restless import RestlessRadios
 from mrmc_plugin.model.arrays import Floats, Indices, starts_from_rows
 from mrmc_plugin.model.calibration import collision_rates
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Links, Network, Radios
 from mrmc_plugin.protocol.messages import NodeReport
+from mrmc_plugin.solver.lean.helpers import Conditions
 
 # Collisions come in bursts, so a frame that was lost to one says something of the next.
 MAX_EVIDENCE_AMID_COLLISIONS = 20
@@ -36,6 +38,9 @@ class Survey:
     link_keys: LinkKeys
     radio_ids: Indices
     is_foreseen: bool  # from the nodes' movement
+    may_change: bool = False
+    persistence: float = 0.0  # the chance that a frame shares the fate of the last on its link
+    restless_radios: Sequence[int] = ()  # by id
 
     @property
     def radio_count(self) -> int:
@@ -78,9 +83,23 @@ class Survey:
         """Return the longest time that any radio's MAC waits on an idle medium."""
         return max((r.longest_access_s for node in self.nodes for r in node.radios), default=0)
 
+    @property
+    def can_repair(self) -> bool:
+        """Whether the agent of every node that is up takes part in repair."""
+        return all(node.can_repair for node in self.nodes if not node.down)
+
+    @property
+    def may_lose_frames(self) -> bool:
+        """Whether any loss has been measured, or the network may change."""
+        return self.may_change or not self.network.is_lossless
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.short_cost, self.persistence)
+
     @cached_property
-    def reply_cost(self) -> Floats:
-        """Return the joules of a confirmation by radio, infinite if its agent cannot confirm."""
+    def short_cost(self) -> Floats:
+        """Return the joules of a short frame by radio, infinite if its agent sends none."""
         radios = (r for node in self.nodes for r in sorted(node.radios, key=lambda r: r.channel))
         cost = [
             np.inf if r.short_airtime_s is None else r.short_airtime_s * r.tx_supply_w
@@ -105,6 +124,8 @@ class LinkEstimator:
         self.latest: Survey | None = None
         self.new_radios: set[int] = set()  # they have yet to hear their channel's probes
         self._follows_motion = True
+        self._may_change = False
+        self._restless = RestlessRadios()
 
     @property
     def is_moving(self) -> bool:
@@ -132,7 +153,10 @@ class LinkEstimator:
             was_up = np.pad(before.is_up, (0, len(reading.is_up) - len(before.is_up)))
         was_up[[i for i, radio in reading.radios.items() if radio.was_interrupted]] = False
         self.new_radios |= set(np.flatnonzero(reading.is_up & ~was_up).tolist())
-        if before:  # a change of power changes every link of the radio
+        self._may_change = mobile
+        if before:
+            self._restless.note(reading, was_up)
+            # A change of power changes every link of the radio.
             lasting = before.radios.keys() & reading.radios.keys()
             self.history.in_doubt |= {
                 i
@@ -189,8 +213,7 @@ class LinkEstimator:
         clear = estimates.delivery[order]
         evidence = estimates.evidence[order]
         hearers = hearers[order]
-        other_traffic = any(radio.other_traffic for radio in reading.radios.values())
-        collisions = collision_rates(self.history.counts(keys), hearers, other_traffic)
+        collisions = collision_rates(self.history.counts(keys), hearers)
         if collisions.any():
             evidence = np.minimum(evidence, MAX_EVIDENCE_AMID_COLLISIONS)
         links = Links(
@@ -201,5 +224,14 @@ class LinkEstimator:
         )
         network = Network(tuple(node.id for node in reading.nodes), radios, links)
         return Survey(
-            reading.time_s, reading.nodes, network, clear, keys, reading.ids, self.is_moving
+            reading.time_s,
+            reading.nodes,
+            network,
+            clear,
+            keys,
+            reading.ids,
+            self.is_moving,
+            self._may_change,
+            self.history.bursts.persistence,
+            self._restless.on_probation(reading.time_s),
         )

@@ -15,7 +15,9 @@ from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol.messages import RadioReport
 
 BYTES_PER_LINK = 4  # a node, a channel and a delivery ratio
-BYTES_PER_ENTRY = 4  # of a table: a frame to send, a child to await, or a window
+BYTES_PER_ENTRY = (
+    4  # of a table: a frame to send, a child, a window, a helper, or the times of repair
+)
 MOTION_BYTES = 12  # a position and a velocity
 SHORT_FRAME_BYTES = 16  # above the MAC, and enough for any message's header
 WEAKEST_ROUTE_DELIVERY = 0.05
@@ -89,13 +91,14 @@ def _entries(table: ForwardingTable) -> int:
     children = sum(len(repeat.children) for repeat in table.repeat)
     listen = table.listen
     windows = len(listen.windows + listen.replies + listen.repeats) if listen else 0
-    return len(table.duties.slots) + children + windows
+    repair = 1 + len(table.repair.helpers) if table.repair else 0
+    return len(table.duties.slots) + children + windows + repair
 
 
 def _short_share(survey: Survey) -> float:
     """Return a short frame's price as a share of a data frame's: 1 where radios send none."""
     full_j = survey.network.radios.cost
-    return float(np.minimum(survey.reply_cost, full_j).sum() / (full_j.sum() or 1))
+    return float(np.minimum(survey.short_cost, full_j).sum() / (full_j.sum() or 1))
 
 
 def _route_costs_j(network: Network, controller: str) -> Floats:

@@ -9,7 +9,7 @@ from mrmc_controller.links.survey import Survey
 from mrmc_controller.metrics.measurement import Measurement
 from mrmc_controller.metrics.misses import MissClassifier
 from mrmc_plugin.forwarding.frames import BroadcastKey
-from mrmc_plugin.protocol.counters import BroadcastLog, Counters
+from mrmc_plugin.protocol.counters import SENT_LISTS, BroadcastLog, Counters
 
 # A broadcast has probably finished once it is this many times older than the slowest took.
 FINISHED_AGE_FACTOR = 2
@@ -24,6 +24,7 @@ class SentBroadcast:
     state: RelayState
     nodes: Sequence[str]  # those that there were when it was sent
     received: int = 0
+    was_repaired: bool = False
     next_survey: Survey | None = None
 
     @property
@@ -70,6 +71,7 @@ class Ledger:
                 continue
             log = self._logs[key] = _merged([self._logs[key], part])
             self._open[key].received = len(log.received)
+            self._open[key].was_repaired = bool(log.replies)
             if part.received and log.started_s is not None:
                 last_s = max(first.time_s for first in part.received)
                 self.slowest_s = max(self.slowest_s, last_s - log.started_s)
@@ -122,10 +124,12 @@ def merged_logs(reports: Sequence[Counters]) -> dict[BroadcastKey, BroadcastLog]
 
 
 def _merged(logs: list[BroadcastLog]) -> BroadcastLog:
-    lists = ("sent", "confirmations", "received", "collided", "slept_through", "dropped", "down")
+    lists = (*SENT_LISTS, "received", "collided", "slept_through", "dropped", "down")
     update: dict[str, object] = {
         key: [row for log in logs for row in getattr(log, key)] for key in lists
     }
     update["started_s"] = next((log.started_s for log in logs if log.started_s is not None), None)
+    update["due_time"] = next((log.due_time for log in logs if log.due_time), None)
+    update["replies"] = sum(log.replies for log in logs)
     update["longest_queued_s"] = max(log.longest_queued_s for log in logs)
     return logs[0].model_copy(update=update)

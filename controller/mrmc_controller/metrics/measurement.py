@@ -11,7 +11,7 @@ import numpy as np
 from mrmc_controller.metrics.intervals import coverage_interval
 from mrmc_controller.metrics.misses import EXCUSED, MissClassifier, Reason
 from mrmc_controller.metrics.results import BroadcastResult, Figures, RadioResult
-from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog, Counters, RadioCounters
+from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog, Counters, DueTime, RadioCounters
 
 LATENCY_PERCENTILE = 99
 
@@ -29,6 +29,7 @@ class Measurement:
         self.broadcasts: list[BroadcastResult] = []
         self.misses: dict[str, Counter[Reason]] = defaultdict(Counter)
         self.first_log: BroadcastLog | None = None
+        self._due_times: Counter[DueTime | None] = Counter()
         self._by_key: dict[tuple[str, int], BroadcastResult] = {}
         self._chances: Counter[str] = Counter()  # the broadcasts that each node should have had
         self._readings: dict[tuple[str, int], RadioCounters] = {}
@@ -54,6 +55,7 @@ class Measurement:
     ) -> None:
         """Measure a broadcast whose deadline has passed. `nodes` are those that there were then."""
         self.first_log = self.first_log or log
+        self._due_times[log.due_time] += 1
         due_s = math.inf if log.started_s is None else log.started_s + self.deadline_s
         in_time = [first for first in log.received if first.time_s <= due_s]
         sent_in_time = [frame for frame in log.sent if frame.time_s <= due_s]
@@ -104,11 +106,21 @@ class Measurement:
             latency_p99_s=np.percentile(delays_s, LATENCY_PERCENTILE) if len(delays_s) else None,
             late_deliveries=fmean(one.late_deliveries for one in some),
             confirmations=fmean(one.confirmations for one in some),
+            requests=fmean(one.requests for one in some),
+            announcements=fmean(one.announcements for one in some),
+            replies=fmean(one.replies for one in some),
             dropped_frames=fmean(one.dropped_frames for one in some),
             longest_queued_s=max(one.longest_queued_s for one in some),
             coverage_interval=coverage_interval(
                 np.array([one.coverage for one in some]), self._most_reachable, len(self._chances)
             ),
+        )
+
+    @property
+    def due_times(self) -> DueTime | None:
+        """How most broadcasts knew when the next was due. The last never does."""
+        return max(
+            self._due_times, key=lambda kind: (self._due_times[kind], bool(kind)), default=None
         )
 
     def coverage_of(self, node: str) -> float:
@@ -163,7 +175,10 @@ def _delays_s(log: BroadcastLog) -> list[float]:
 def _charge(result: BroadcastResult, log: BroadcastLog, late_deliveries: int) -> None:
     result.transmissions += len(log.sent)
     result.confirmations += len(log.confirmations)
-    result.tx_energy_j += math.fsum(frame.energy_j for frame in (*log.sent, *log.confirmations))
+    result.tx_energy_j += math.fsum(frame.energy_j for frame in log.frames)
+    result.requests += len(log.requests)
+    result.announcements += len(log.announcements)
+    result.replies += log.replies
     result.dropped_frames += len(log.dropped)
     result.longest_queued_s = max(result.longest_queued_s, log.longest_queued_s)
     result.late_deliveries += late_deliveries

@@ -10,7 +10,7 @@ from mrmc_controller.metrics.obstacles import Obstacle
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.table import Forward
 from mrmc_plugin.model.unreachable import Cause
-from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog
+from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog, DueTime
 
 
 class Figures(BaseModel):
@@ -29,6 +29,9 @@ class Figures(BaseModel):
     longest_queued_s: float = 0.0  # over all broadcasts
     latency_p99_s: float | None = None  # over all first receptions
     late_deliveries: float = 0.0
+    requests: float = 0.0
+    announcements: float = 0.0
+    replies: float = 0.0  # they are among the transmissions
 
 
 class BroadcastResult(BaseModel):
@@ -44,6 +47,9 @@ class BroadcastResult(BaseModel):
     dropped_frames: int = 0
     longest_queued_s: float = 0.0
     late_deliveries: int = 0
+    requests: int = 0
+    announcements: int = 0
+    replies: int = 0
 
 
 class RadioResult(BaseModel):
@@ -76,6 +82,8 @@ class PlanSummary(BaseModel):
     coverage_target: float | None = None
     obstacles: dict[Obstacle, list[str]] = {}
     confirmed_hops: list[tuple[str, int, str]] = []  # parent, channel, child
+    counts_on_repair: bool = False
+    prediction_doubt: str | None = None  # why predicted_coverage is not to be trusted
 
 
 class SourceResult(Figures):
@@ -203,6 +211,7 @@ class AlgorithmResult(Figures):
     set_ups: SetUps | None = None  # none where discovery met no losses, and so took no luck
     control_cost: ControlCost | None = None
     switched_off_energy_j: float = 0.0
+    due_times: DueTime | None = None  # none if most broadcasts did not say when the next was due
 
     @computed_field  # type: ignore[prop-decorator]
     @property

@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean
 
-from mrmc_controller.control.policies import Planned, Policy
+from mrmc_controller.control.planned import Planned
+from mrmc_controller.control.policies import Policy
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import Survey
 from mrmc_controller.metrics.measurement import Measurement
 from mrmc_controller.metrics.misses import Reason
 from mrmc_controller.metrics.obstacles import obstacles_to
+from mrmc_controller.metrics.prediction_doubts import doubt_of_prediction
 from mrmc_controller.metrics.results import (
     AlgorithmResult,
     ControlOverhead,
@@ -22,11 +24,8 @@ from mrmc_plugin.solver.lossy.prediction import Prediction, meets_target
 from mrmc_plugin.solver.outcome import checked_bound, is_proved
 
 
-def first_plans(policy: Policy, survey: Survey, target: float | None) -> dict[str, PlanSummary]:
-    """The plans that a trial begins with.
-
-    By source. A baseline has none. `target` is the one that the user set.
-    """
+def first_plans(policy: Policy, survey: Survey, experiment: Experiment) -> dict[str, PlanSummary]:
+    """Return the plan with which each source begins a trial. A baseline has none."""
     if not isinstance(policy, Planned):
         return {}
     plans = {}
@@ -35,10 +34,10 @@ def first_plans(policy: Policy, survey: Survey, target: float | None) -> dict[st
         assert planner.current
         assert prediction
         plan, aim = planner.current, None
-        if planner.target and (target or not plan.is_minimal):
-            aim = planner.target.target
+        if planner.maker.goal and (experiment.plan.coverage_target or not plan.is_minimal):
+            aim = planner.maker.goal.target
         is_met = None if aim is None else meets_target(prediction, aim)
-        cost_j = plan.cost(survey.network, survey.reply_cost)
+        cost_j = plan.forecast(survey.network, survey.conditions, planner.maker.seed).cost
         plans[source] = PlanSummary(
             forward={node: list(on) for node, on in plan.scheme.forward.items()},
             tables={
@@ -55,6 +54,8 @@ def first_plans(policy: Policy, survey: Survey, target: float | None) -> dict[st
             coverage_target=aim,
             obstacles=obstacles_to(aim, prediction, survey) if aim and not is_met else {},
             confirmed_hops=[(hop.parent, hop.channel, hop.child) for hop in plan.hops],
+            counts_on_repair=plan.counts_on_repair,
+            prediction_doubt=doubt_of_prediction(plan, survey, experiment, len(policy.sources)),
         )
     return plans
 
@@ -97,6 +98,7 @@ def algorithm_result(
         misses=dict(sum(measured.misses.values(), Counter[Reason]()).most_common()),
         worst_served=_worst_served(measured, predictions),
         control=control,
+        due_times=measured.due_times,
         plan=by_source[0].plan,
         by_source=by_source,
         by_radio=measured.by_radio(),

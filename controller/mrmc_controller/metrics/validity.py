@@ -68,7 +68,8 @@ def _missed_by_collisions(misses: Mapping[Reason, int]) -> float:
 
 def dropped_share(figures: Figures) -> float:
     """Return the share of the frames handed to the MAC that never left."""
-    handed = figures.transmissions + figures.confirmations + figures.dropped_frames
+    short_frames = figures.confirmations + figures.requests + figures.announcements
+    handed = figures.transmissions + short_frames + figures.dropped_frames
     return figures.dropped_frames / handed if handed else 0.0
 
 

@@ -10,6 +10,16 @@ from mrmc_controller.study.database import Results, StoredRun, Study
 
 Rows = Iterator[dict[str, object]]
 
+FURTHER_FIGURES = {
+    "latency_p99_s",
+    "duration_s",
+    "overload",
+    "requests",
+    "announcements",
+    "replies",
+    "due_times",
+}
+
 
 def write_csv_files(
     results: Results,
@@ -46,7 +56,7 @@ def _result_rows(results: Results, studies: Sequence[Study], grid_keys: Mapping[
             about = _about(study, run, grid_keys)
             about |= {"source": " ".join(run.sources), "error": run.error}
             further = {
-                one.algorithm: one.model_dump(include={"latency_p99_s", "duration_s", "overload"})
+                one.algorithm: one.model_dump(include=FURTHER_FIGURES)
                 | control_cells(one.control_cost)
                 for one in measured_results(results, run)
             }

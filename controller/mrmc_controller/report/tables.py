@@ -40,6 +40,7 @@ def detail_tables(results: Results, interval_s: float) -> list[Table]:
         _energy(results, interval_s),
         _sleep(results),
         _predictions(results),
+        _repair(results),
         _misses(results),
         _ladders(results),
         _control(results),
@@ -76,7 +77,7 @@ def _main_row(name: str, figures: Figures) -> list[str]:
         f"{100 * interval[0]:.2f}-{100 * interval[1]:.2f}" if interval else "-",
         f"{figures.transmissions:.1f}",
         millijoules(figures.tx_energy_j),
-        *("-" if one_s is None else f"{one_s * 1000:.0f} ms" for one_s in latencies_s),
+        *map(_milliseconds, latencies_s),
     ]
 
 
@@ -114,7 +115,8 @@ def _predictions(results: Results) -> Table:
     rows = [
         [
             one.algorithm,
-            f"{one.predicted_coverage:.3%}",
+            f"{one.predicted_coverage:.3%}"
+            + " (in doubt)" * bool(one.plan and one.plan.prediction_doubt),
             f"{one.coverage:.3%}",
             f"{one.complete:.1%}",
             f"{one.confirmations:.1f}",
@@ -125,6 +127,26 @@ def _predictions(results: Results) -> Table:
     ]
     header = "algorithm", "predicted", "measured", "complete", "confirmations", "worst served"
     return Table("Predicted and measured coverage", header, rows)
+
+
+def _repair(results: Results) -> Table:
+    """Return what repair cost each algorithm that sent any frame for it, and what it delayed."""
+    rows = [
+        [
+            one.algorithm,
+            *(f"{count:.2f}" for count in (one.requests, one.announcements, one.replies)),
+            one.due_times or "none",
+            _milliseconds(one.latency_p99_s),
+        ]
+        for one in results
+        if one.requests or one.announcements
+    ]
+    header = "algorithm", "requests", "announcements", "replies", "due times", "p99 latency"
+    return Table("Repair, per broadcast", header, rows)
+
+
+def _milliseconds(time_s: float | None) -> str:
+    return "-" if time_s is None else f"{time_s * 1000:.0f} ms"
 
 
 def _misses(results: Results) -> Table:

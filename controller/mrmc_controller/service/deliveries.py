@@ -39,6 +39,8 @@ class Deliveries:
                 unknown=[node for node in missed if node not in agents.host_of],
                 frames=len(part.sent) + (old.frames if old else 0),
                 confirmations=len(part.confirmations) + (old.confirmations if old else 0),
+                requests=len(part.requests) + (old.requests if old else 0),
+                announcements=len(part.announcements) + (old.announcements if old else 0),
                 all_frames_counted=not agents.has_uncounted_copies,
             )
             if part.started_s is not None:
@@ -55,10 +57,16 @@ class Deliveries:
             raise RunError(f"node {source!r} is not connected")
         delivery = None
         for _ in range(MAX_ROUNDS_TO_FINISH):
-            agents.ask_all(Wait(until_quiet=True), Done)
+            may_be_repaired = bool(delivery and set(delivery.missed) - set(delivery.unknown))
+            agents.ask_all(Wait(until_quiet=True, with_repairs=may_be_repaired), Done)
             self.read(unknown)
             before, delivery = delivery, self._by_broadcast.get((source, started.sequence))
-            if delivery == before:
+            if (
+                delivery
+                and before
+                and delivery.received == before.received
+                and delivery.frames == before.frames
+            ):
                 break
         if not delivery:
             raise RunError(f"node {source!r} left before reporting")

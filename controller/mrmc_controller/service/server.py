@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.control.policies import Planned
+from mrmc_controller.control.planned import Planned
 from mrmc_controller.control.rollout import Rollout, TableUpdate
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.files import make_folder, write_text
@@ -46,7 +46,16 @@ class Server:
         self._unknown, self._deliveries = UnknownNodes(settings.testbed), Deliveries(agents)
         self._link_monitor = LinkMonitor(settings.live, expects_change=True, screen=self._screened)
         plan, live, widen = settings.plan, settings.live, self._unknown.widened
-        self._policy = Planned(agents, [], algorithm, plan, live, settings.seed, widen=widen)
+        self._policy = Planned(
+            agents,
+            [],
+            algorithm,
+            plan,
+            live,
+            settings.seed,
+            settings.repair_deadline_s,
+            widen=widen,
+        )
         self._sources = dict.fromkeys([*settings.sources, *filter(None, [settings.source])])
         self._joins_seen = self._changes_seen = 0
         self._leases_s: dict[str, float] = {}  # by node

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from mrmc_controller.control.policies import Planned, RelayState, is_certain
+from mrmc_controller.control.planned import Planned, is_certain
+from mrmc_controller.control.policies import RelayState
 from mrmc_controller.control.rollout import Rollout
 from mrmc_controller.links.reading import RadioName
 from mrmc_controller.links.survey import Survey

@@ -131,10 +131,11 @@ class AgentPool:
             if self._is_silent(heard_s, limit_s := limit_s or self._silence_limit_s):
                 raise RunError(f"{name} has stalled: no word from it in {limit_s:g} s")
 
-    def settle(self, limit_s: float | None = None) -> None:
+    def settle(self, limit_s: float | None = None, *, with_repairs: bool = False) -> None:
         """Wait until no frame is under way. One agent's last frame may wake another."""
+        wait = messages.Wait(until_quiet=True, quiet_limit_s=limit_s, with_repairs=with_repairs)
         for _ in range(MAX_ROUNDS_TO_SETTLE):
-            replies = self.ask_all(messages.Wait(until_quiet=True, quiet_limit_s=limit_s), Done)
+            replies = self.ask_all(wait, Done)
             if self.has_ended or not any(done.was_busy for done in replies):
                 return
 

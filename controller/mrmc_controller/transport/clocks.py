@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from typing import Self, TypeVar
 
 from mrmc_controller.transport.agents import AgentPool
-from mrmc_plugin.protocol.counters import BroadcastLog, Counters, FirstReception, SentFrame
+from mrmc_plugin.protocol.counters import (
+    SENT_LISTS,
+    BroadcastLog,
+    Counters,
+    FirstReception,
+    SentFrame,
+)
 from mrmc_plugin.protocol.messages import Done, Wait
 
 READINGS = 3
@@ -49,8 +55,7 @@ class ClockOffsets:
 
     def _log(self, log: BroadcastLog) -> BroadcastLog:
         update: dict[str, object] = {
-            rows: list(map(self._row, getattr(log, rows)))
-            for rows in ("sent", "confirmations", "received")
+            rows: list(map(self._row, getattr(log, rows))) for rows in (*SENT_LISTS, "received")
         }
         if log.started_s is not None:
             update["started_s"] = log.started_s - self.offsets_s.get(log.source, 0)

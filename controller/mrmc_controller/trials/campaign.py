@@ -47,12 +47,12 @@ def run_campaign(
         count_for = partial(_set_up_count, experiment, can_set_up_again)
         show = partial(progress, experiment.algorithms[0])
         discoveries, wall_time = discover(environment, count_for, show)
-    is_lossy = bool(discoveries and loses_frames(discoveries[0].survey))
+    first = discoveries[0].survey if discoveries else None
 
-    ladders = ladders_of(experiment, table, is_lossy=is_lossy)
+    ladders = ladders_of(experiment, table, first)
     other = with_sleep_reversed(experiment, table)
     suffix = "-always-on" if experiment.sleep.enabled else "-asleep"
-    other_ladders = ladders_of(other, table, is_lossy=is_lossy, suffix=suffix) if other else {}
+    other_ladders = ladders_of(other, table, first, suffix) if other else {}
     specs = [spec for ladder in (*ladders.values(), *other_ladders.values()) for spec in ladder]
     shared = discoveries if environment.built else []
     outcomes = run_trials(environment, specs, shared, at_once, _ByAlgorithm(specs, progress))
@@ -60,7 +60,7 @@ def run_campaign(
     wall_time.solver_s += sum(one.wall_time.solver_s for one in outcomes)
 
     broadcasts_each = experiment.discovery.broadcasts_per_set_up if can_set_up_again else None
-    for outcome in outcomes if is_lossy else ():
+    for outcome in outcomes if first and loses_frames(first) else ():
         outcome.result.set_ups = SetUps(count=len(discoveries), broadcasts_each=broadcasts_each)
 
     survey = shared[0].survey if shared else outcomes[0].own_survey

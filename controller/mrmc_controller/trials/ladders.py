@@ -27,12 +27,15 @@ def loses_frames(survey: Survey) -> bool:
 
 
 def ladders_of(
-    experiment: Experiment, table: Mapping[str, Algorithm], *, is_lossy: bool, suffix: str = ""
+    experiment: Experiment, table: Mapping[str, Algorithm], survey: Survey | None, suffix: str = ""
 ) -> Ladders:
     """Return each algorithm's trials. A plan's first is at the experiment's own settings.
 
     Of the planners, only the first is compared with the baselines, and so only it has a ladder.
+    It has one beside other traffic too, which may cost a baseline coverage that no probe showed.
     """
+    is_lossy = bool(survey and loses_frames(survey))
+    may_lose = is_lossy or bool(survey and survey.has_other_traffic)
     listed = [table[name] for name in experiment.algorithms]
     planners = [one for one in listed if not isinstance(one, RelayRule)]
     compared = planners[:1] if any(one.is_baseline for one in listed) else []
@@ -41,7 +44,7 @@ def ladders_of(
         own = TrialSpec(algorithm.name + suffix, algorithm, experiment)
         if isinstance(algorithm, RelayRule):
             ladders[algorithm.name] = list(_rungs_of_rule(own, is_lossy))
-        elif is_lossy and algorithm in compared:
+        elif may_lose and algorithm in compared:
             ladders[algorithm.name] = [own, *_further_rungs_of_plan(own)]
         else:
             ladders[algorithm.name] = [own]

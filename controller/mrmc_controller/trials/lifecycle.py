@@ -5,7 +5,8 @@ from functools import partial
 from typing import NamedTuple
 
 from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.control.policies import Planned, Policy
+from mrmc_controller.control.planned import Planned
+from mrmc_controller.control.policies import Policy
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import LinkEstimator, Survey
 from mrmc_controller.metrics.control_cost import ControlMeter
@@ -100,7 +101,7 @@ def run_trial(
             meter.note_report(discovery.survey)
         policy.settle(discovery.survey)
         first_reports_j, first_tables_j = meter.take()
-        plans = first_plans(policy, discovery.survey, experiment.plan.coverage_target)
+        plans = first_plans(policy, discovery.survey, experiment)
 
         def set_up_afresh(later: Discovery) -> Survey:
             survey = monitor.resume(agents, later.links)

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
-from mrmc_controller.control.policies import ByRule, Planned, Policy
+from mrmc_controller.control.by_rule import ByRule
+from mrmc_controller.control.planned import Planned
+from mrmc_controller.control.policies import Policy
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_plugin.algorithms import Algorithm, PlanningAlgorithm, RelayRule
@@ -24,7 +26,8 @@ def make_policy(
     period_s = experiment.interval_s if experiment.sleep.enabled else None
     if isinstance(algorithm, RelayRule):
         least = plan.link_threshold if threshold is None else threshold
-        return ByRule(agents, sources, algorithm, experiment.baselines, least, period_s)
+        deadline_s = experiment.repair_deadline_s if experiment.baselines.repair else None
+        return ByRule(agents, sources, algorithm, experiment.baselines, least, period_s, deadline_s)
     assert isinstance(algorithm, PlanningAlgorithm)
     return Planned(
         agents,
@@ -33,6 +36,7 @@ def make_policy(
         plan,
         experiment.live,
         experiment.seed,
+        experiment.repair_deadline_s,
         share=coverage_target,
         threshold=threshold,
         sleep_period_s=period_s,

@@ -79,7 +79,7 @@ class Readings:
         """Wait until nothing more can arrive in time. `last_sent_s` is on the agents' clock."""
         agents = self._agents
         deadline_s = last_sent_s + self._deadline_s
-        agents.settle(max(0, deadline_s - agents.now_s))
+        agents.settle(max(0, deadline_s - agents.now_s), with_repairs=True)
         self.read(survey)
         # A real agent cannot know of a frame that a driver or a sleeping radio still holds.
         while agents.is_real and self.ledger.awaits_deliveries and agents.now_s < deadline_s:

@@ -8,7 +8,12 @@ from typing import Literal
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.policies import Policy, RelayState
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.experiment.timing import TIME_TO_DRAIN_S, broadcasts_until_report, drifted
+from mrmc_controller.experiment.timing import (
+    TIME_TO_DRAIN_S,
+    broadcasts_until_report,
+    drifted,
+    random_times_s,
+)
 from mrmc_controller.links.survey import Survey
 from mrmc_controller.metrics.results import ControlOverhead, PlanChangeResult
 from mrmc_controller.transport.agents import AgentPool
@@ -65,6 +70,9 @@ class Trial:
 
         self._gap_s = experiment.interval_s / len(policy.sources)
         self._total = experiment.broadcasts * len(policy.sources)
+        self._random_s: list[float] = []
+        if experiment.traffic.arrivals == "random":
+            self._random_s = random_times_s(self._total, experiment.duration_s, experiment.seed)
         self._broadcasts_sent = 0
         self._last_sent_s = 0.0  # on the agents' clock
         rounds_each = experiment.broadcasts / (1 + len(later_set_ups))
@@ -157,7 +165,8 @@ class Trial:
             )
             return
         source = self._policy.sources[number % len(self._policy.sources)]
-        started = self._agents.ask_host(source, messages.Broadcast(source=source), messages.Started)
+        order = messages.Broadcast(source=source, next_in_s=self._declared_s(number))
+        started = self._agents.ask_host(source, order, messages.Started)
         is_down = source in self._survey.down
         if not started or not (is_down or source in self._policy.states):
             raise RunError(f"the source {source!r} has left, or never got its plan")
@@ -169,11 +178,30 @@ class Trial:
         if self._broadcasts_sent < self._total:
             self._schedule_next_broadcast(progress)
 
+    def _declared_s(self, number: int) -> float | None:
+        """Return what a broadcast's sender declares: the time to its next one, or 0 for none."""
+        if not self._experiment.traffic.is_declared:
+            return None
+        following = number + len(self._policy.sources)
+        if following >= self._total:
+            return 0.0
+        return max(self._due_s(following, number) - self._now_s, LATE_S)
+
+    def _due_s(self, number: int, after: int) -> float:
+        """Return when broadcast `number` goes, if broadcast `after` is going now."""
+        if self._random_s:
+            time_s = self._random_s[number]
+            gap_s = time_s - self._random_s[after]
+        else:
+            time_s = self._scheduled_s(number * self._gap_s)
+            gap_s = (number - after) * self._gap_s
+        # Broadcasts that probing has held back catch up at twice the rate, and never bunch.
+        return max(time_s, self._now_s + gap_s / 2)
+
     def _schedule_next_broadcast(self, progress: Callable[[float], None]) -> None:
         """Schedule the next broadcast, and any set-up or link report that is due before it."""
         sent = self._broadcasts_sent
-        # Broadcasts that probing has held back catch up at twice the rate, and never bunch.
-        due_s = max(self._scheduled_s(sent * self._gap_s), self._now_s + self._gap_s / 2)
+        due_s = self._due_s(sent, after=sent - 1)
         if self.periods:
             due_s = self._on_time_s(sent, self._last_sent_s + 2 * LATE_S) - self._start_s
         self._agenda.enterabs(due_s, THEN_BROADCASTS, self._broadcast, (sent, progress))
@@ -192,7 +220,6 @@ class Trial:
     def _set_up_afresh(self) -> None:
         """Set the nodes up again from the next discovery, and restart the schedule of reports."""
         self.readings.ledger.note_survey(self._survey)
-        self._learn_from_finished_broadcasts()  # so that the new planner does not
         self._reaction = None
         self._survey = self._set_up_after[self._broadcasts_sent]()
         self._sent_at_set_up = self._broadcasts_sent
@@ -215,11 +242,11 @@ class Trial:
         return self._has_missed_nodes
 
     def _learn_from_finished_broadcasts(self) -> None:
-        """Read the logs, tell the policy each finished broadcast's coverage, and note any miss."""
+        """Read the logs, and note whether a finished broadcast missed a node or needed repair."""
         self.readings.read(self._survey, radios=False)
         heard = self._survey.heard
         for one in self.readings.ledger.take_finished(self._now_s):
-            self._policy.note_coverage(one.source, one.coverage, one.state)
+            self._has_missed_nodes |= one.was_repaired
             if one.coverage < 1 and not self._has_missed_nodes:
                 reachable = heard.reached(heard.numbers[one.source]).sum() - 1
                 self._has_missed_nodes = one.received < reachable
@@ -277,7 +304,6 @@ class Trial:
         if self.periods and not self._follows and self._link_monitor.has_just_probed:
             self._agents.read_counters()  # it need not pay for the radios that these probes woke
         self.readings.ledger.note_survey(self._survey)
-        self._learn_from_finished_broadcasts()
         if self._follows:
             self._on_report(self._survey)
             self._react()

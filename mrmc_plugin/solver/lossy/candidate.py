@@ -97,29 +97,6 @@ class Candidate:
         self.items, self.missed, self.cost = self._evaluated(self.items + added)
         return bool(added)
 
-    def insure(self, outage_nodes: int, tolerated: float) -> bool:
-        """If outages miss more than is tolerated, add an item that at least halves that."""
-
-        def outages_with(items: list[Item]) -> float:
-            self._misses(items)
-            return self.trials.keep_outages(outage_nodes)
-
-        if (before := outages_with(self.items)) <= tolerated:
-            return False
-        everyone = np.ones(len(self.trials.network.nodes))
-        shortlist = self._ranked(everyone, set())[: 2 * SHORTLIST].tolist()
-        shortlist += self._worth_confirming(self.trials.count_misses(), set())
-        options = {item: outages_with(self._with(item)) for item in shortlist}
-        halving = {
-            item: self._evaluated(self._with(item))
-            for item, left in options.items()
-            if left <= before / 2
-        }
-        best = min(halving, key=lambda item: (halving[item].cost, options[item]), default=None)
-        if best is not None:
-            self.items, self.missed, self.cost = halving[best]
-        return best is not None
-
     def remove_least_missed(self, rng: np.random.Generator, spared: set[Item]) -> Item | None:
         """Remove and return the item, of a random sample, that does least for its cost.
 

@@ -1,24 +1,19 @@
-"""Plans the broadcast for `auto` on a measured network that loses frames."""
+"""Plans for delivery where nodes cannot repair, so that every loss is paid for in advance."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from mrmc_plugin.model.arrays import Floats, indices, row_of_each
+from mrmc_plugin.model.arrays import Floats, indices
 from mrmc_plugin.model.bridging import bridged
 from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
 from mrmc_plugin.solver.lossy.candidate import Item
 from mrmc_plugin.solver.lossy.hops import Hops
 from mrmc_plugin.solver.lossy.miss_budget import (
-    WEAKEST_LINK_WORTH_REPEATING,
     CoverageGoal,
     MissBudget,
     miss_budget,
 )
-from mrmc_plugin.solver.lossy.prediction import predict_with_hops
 from mrmc_plugin.solver.lossy.redundancy import meet_target
 from mrmc_plugin.solver.lossy.tree import confirmed_tree
 from mrmc_plugin.solver.outcome import Deadline
@@ -28,7 +23,6 @@ from mrmc_plugin.solver.solve import solve
 START_DELIVERIES = 0.9, 0.6, 0.98
 START_SHARE_OF_WORK = 0.1
 MAX_START_WORK = 0.05
-FAINT_COPIES, MIN_FAINT_YIELD = 3, 0.02  # the yield is in nodes reached by one frame
 
 
 class ConfirmedScheme(NamedTuple):
@@ -58,25 +52,11 @@ def plan_delivery(
     starts = list(_starts(hops, origin, previous, seed, work_limit, deadline))
     budget = miss_budget(goal, network, origin, seed, hops)
     candidate = meet_target(network, origin, starts, budget, seed, work_limit, deadline, hops)
-    radios = candidate.radios + _through_faint_links(
-        network, origin, goal, candidate.radios, candidate.missed
-    )
+    radios = candidate.radios
     return ConfirmedScheme(
         Scheme.from_radios(network, source, indices(radios)),
         tuple(hops.named(link, set(radios)) for link in sorted(candidate.confirmed)),
     ), budget
-
-
-def load_kernels() -> None:
-    """Compile the kernels by planning for a small network, so that no real plan waits for that."""
-    links = [{"source": u, "target": v, "delivery": 0.8} for u in "abcd" for v in "abcd" if u != v]
-    nodes = [{"id": node, "channels": [1]} for node in "abcd"]
-    network = Network.from_dict({"nodes": nodes, "links": links})
-    reply_cost = np.full(4, 0.1)
-    plan, _ = plan_delivery(
-        network, "a", CoverageGoal(0.999), reply_cost, None, 0, 0.01, Deadline(math.inf)
-    )
-    predict_with_hops(network, plan.scheme, (), None, 0)
 
 
 def expected_cost(network: Network, plan: ConfirmedScheme, reply_cost: Floats) -> float:
@@ -122,30 +102,3 @@ def _starts(
             yield [*radios, *(~link for link in confirmed)]
     if not (previous and hops.is_useful.any()):
         yield next(iter(minimal.values()))
-
-
-def _through_faint_links(
-    network: Network, source: int, goal: CoverageGoal, radios: list[int], missed: float
-) -> list[int]:
-    """Frames for the nodes that only faint links lead to.
-
-    No number of frames would meet a target there. So each such node gets a few on its best link,
-    and on every radio that stands a fair chance of reaching one: more than flooding would send.
-    """
-    links, audience = network.links, len(network.nodes) - 1
-    served = network.with_min_delivery(WEAKEST_LINK_WORTH_REPEATING).reached(source)
-    reachable = network.reached(source)
-    if goal.is_relative or missed <= (1 - goal.target) * audience or (served == reachable).all():
-        return []
-    radio = row_of_each(links.start)
-    leads_on = ~served[links.hearer] & reachable[network.radios.node[radio]]
-    yields = np.bincount(radio, links.delivery * leads_on, len(network.radios))
-    chosen = yields >= MIN_FAINT_YIELD
-    chosen[radios] = True
-    while (left_out := ~(reached := network.reached(source, chosen)) & reachable & ~served).any():
-        onward = reached[network.radios.node[radio]] & ~reached[links.hearer]
-        chosen[radio[np.argmax(links.delivery * onward * (1 + left_out[links.hearer]))]] = True
-    copies = np.bincount(indices(radios), minlength=len(chosen))
-    wanted = np.where(yields > 0, FAINT_COPIES, 1) * chosen
-    extra: list[int] = np.repeat(np.arange(len(chosen)), np.maximum(wanted - copies, 0)).tolist()
-    return extra

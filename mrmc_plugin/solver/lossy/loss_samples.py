@@ -93,7 +93,7 @@ def draw_row(samples: LossSamples, link: int, copy: int) -> int:
     key, chance = _key(samples, link, copy), chance_of(samples, link, copy)
     row: int = samples.drawn_for[CERTAIN] % (len(samples.rows) - 1) + 1
     samples.drawn_for[CERTAIN], samples.drawn_for[row], samples.row_of[key] = row, key, row
-    state = _mixed(samples.seed + np.uint64(key) * GOLDEN_STEP)
+    state = mixed(samples.seed + np.uint64(key) * GOLDEN_STEP)
     if min(chance, 1 - chance) < RARE:
         _draw_by_gaps(samples.rows[row], chance, state)
     else:
@@ -119,7 +119,7 @@ def _draw_by_digits(bits: Words, chance: float, state: np.uint64) -> None:
         digits, still_open, arrived = np.uint64(chance * 2.0**64), ALL_TRIALS, np.uint64(0)
         while still_open:
             state += GOLDEN_STEP
-            settled = still_open & _mixed(state)
+            settled = still_open & mixed(state)
             arrived |= settled * (digits >> np.uint64(63))
             still_open ^= settled
             digits <<= np.uint64(1)
@@ -134,14 +134,14 @@ def _draw_by_gaps(bits: Words, chance: float, state: np.uint64) -> None:
     trial, per_log = -1.0, 1 / math.log1p(-min(chance, 1 - chance))
     while True:
         state += GOLDEN_STEP
-        trial += 1 + np.floor(math.log((_mixed(state) + 0.5) / 2.0**64) * per_log)
+        trial += 1 + np.floor(math.log((mixed(state) + 0.5) / 2.0**64) * per_log)
         if not trial < 64 * len(bits):  # it is infinite where nothing ever arrives
             return
         bits[int(trial) // 64] ^= np.uint64(1) << np.uint64(int(trial) % 64)
 
 
 @inlined
-def _mixed(state: np.uint64) -> np.uint64:
+def mixed(state: np.uint64) -> np.uint64:
     """Scramble `state` by the output function of SplitMix64 (Steele, Lea and Flood)."""
     state = (state ^ state >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ state >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)

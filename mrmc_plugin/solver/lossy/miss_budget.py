@@ -25,7 +25,6 @@ class CoverageGoal(NamedTuple):
     target: float
     margin: float = 0.0  # the share of the avoidable misses that is kept in reserve
     is_relative: bool = False  # to the most that any scheme could reach
-    matches_flooding: bool = False  # where that would reach more than the target
     is_default: bool = False  # and so, where it is out of reach, applied to those in reach
 
 
@@ -63,8 +62,4 @@ def miss_budget(
         avoidable = (1 - goal.target) * in_reach + conceded
     elif not goal.is_default:
         avoidable = max(avoidable, FINEST_MISS_RATE / 2 * in_reach + conceded)
-    avoidable *= 1 - goal.margin
-    if goal.matches_flooding:
-        by_flooding = trials.misses(indices(flooding)).sum() / trials.count - unavoidable
-        avoidable = min(avoidable, max(by_flooding / 2, FINEST_MISS_RATE * in_reach))
-    return MissBudget(unavoidable, avoidable)
+    return MissBudget(unavoidable, avoidable * (1 - goal.margin))

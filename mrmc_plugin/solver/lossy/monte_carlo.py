@@ -82,27 +82,10 @@ class MonteCarlo:
         self.work += WORK_PER_CALL + WORK_PER_HOP * len(links)
         return missed
 
-    def count_misses(self) -> Counts:
-        """Return each node's misses after the last call of `misses` or `keep_outages`."""
-        counts: Counts = np.bitwise_count(~self._has).sum(axis=1, dtype=np.int64)
-        return counts
-
     def standard_error(self) -> float:
         """Return the standard error of the mean nodes missed in the last call of `misses`."""
         per_word = np.bitwise_count(~self._has).sum(axis=0) / 64
         return float(per_word.std() / np.sqrt(len(per_word)))
-
-    def keep_outages(self, fewest_nodes: int) -> float:
-        """Forget the last call's other misses, and return the mean that outages account for.
-
-        An outage is a trial that misses `fewest_nodes` more than the best trial does.
-        """
-        missed = np.zeros(self.count, dtype=np.int32)
-        for row in self._has:
-            missed += np.unpackbits((~row).view(np.uint8))
-        missed -= missed.min()
-        self._has |= np.packbits(missed < fewest_nodes).view(np.uint64)
-        return float(missed[missed >= fewest_nodes].sum() / self.count)
 
     def first_hop_gains(self, frames: Indices, weights: Floats) -> Floats:
         """Return the weight of the nodes that each further frame would newly reach in one hop.

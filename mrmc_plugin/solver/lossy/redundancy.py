@@ -28,7 +28,6 @@ from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 # They must pass by enough for the final prediction, on others again, to agree.
 FINDS_CHECKED = 2
 CHECK_STANDARD_ERRORS = 3
-MIN_NODES_IN_OUTAGE, TOLERATED_OUTAGE_SHARE, MAX_SHARE_FOR_INSURANCE = 5, 0.02, 0.1
 HOPELESS_COST_RATIO = 1.5  # of a start that is still being topped up, to the best one so far
 TABU_STEPS = 3
 STEPS_BEFORE_SHAKE = 25
@@ -84,22 +83,7 @@ def meet_target(
         Candidate(check, in_sending_order(network, source, find)) for find in finds[-FINDS_CHECKED:]
     ]
     passed = [one for one in checked if _top_up(one, max_missed, CHECK_STANDARD_ERRORS, deadline)]
-    best = min(passed or checked, key=lambda one: (one.cost, one.missed))
-    if network.links.evidence is not None and not network.is_lossless:
-        _insure(best, budget.avoidable, deadline)
-    return best
-
-
-def _insure(candidate: Candidate, allowed_misses: float, deadline: Deadline) -> None:
-    """Where much of the network hangs on a few links, it hangs on their estimates too."""
-    outage_nodes = max(MIN_NODES_IN_OUTAGE, len(candidate.trials.network.nodes) // 10)
-    if allowed_misses >= outage_nodes / 10:  # so low a target expects outages
-        return
-    for _ in range(math.ceil(MAX_SHARE_FOR_INSURANCE * len(candidate.radios))):
-        if deadline.passed or not candidate.insure(
-            outage_nodes, TOLERATED_OUTAGE_SHARE * allowed_misses
-        ):
-            return
+    return min(passed or checked, key=lambda one: (one.cost, one.missed))
 
 
 def _top_up(

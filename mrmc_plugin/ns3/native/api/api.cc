@@ -27,6 +27,23 @@ void Unpack(const ns3::Vector& vector, double* xyz) {
     std::tie(xyz[0], xyz[1], xyz[2]) = std::tie(vector.x, vector.y, vector.z);
 }
 
+mrmc::Duration InSeconds(double timeS) {
+    return mrmc::DurationOf(ns3::Seconds(timeS));
+}
+
+mrmc::Repair RepairOf(const MrmcRepair& given) {
+    mrmc::Repair repair{.wait = InSeconds(given.waitS),
+                        .retry = InSeconds(given.retryS),
+                        .deadline = InSeconds(given.deadlineS),
+                        .announceOn = {given.announceOn, given.announceOn + given.channelCount},
+                        .announcements = given.announcements,
+                        .patience = InSeconds(given.patienceS)};
+    for (const MrmcHelper& one : std::span(given.helpers, given.helperCount)) {
+        repair.helpers.push_back({mrmc::NameOf(one.node), one.channel, one.tries});
+    }
+    return repair;
+}
+
 } // namespace
 
 void mrmc_init(uint64_t seed, MrmcHandOver handOver) {
@@ -156,7 +173,8 @@ double mrmc_probe(const uint32_t* radios, uint32_t count, uint32_t rounds, bool 
 
 void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
                         const MrmcForward* forward, uint32_t forwardCount, const MrmcAwait* awaits,
-                        uint32_t awaitCount, const MrmcConfirm* confirmOrNull) {
+                        uint32_t awaitCount, const MrmcConfirm* confirmOrNull,
+                        const MrmcRepair* repairOrNull) {
     mrmc::Table table;
     for (const MrmcForward& one : std::span(forward, forwardCount)) {
         table.forward.push_back({one.channel, one.slot});
@@ -173,19 +191,29 @@ void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
     if (const MrmcConfirm* one = confirmOrNull) {
         table.confirm = {mrmc::NameOf(one->parent), one->channel, one->slot, one->atOnce};
     }
+    if (repairOrNull) {
+        table.repair = RepairOf(*repairOrNull);
+    }
     plugin->Node(node).forwarder.tables.Install(mrmc::NameOf(source), version, std::move(table));
 }
 
-void mrmc_use_plan(uint32_t source, uint32_t version, double slotS, uint32_t slotsPerCycle) {
-    plugin->Node(source).plan = {version, slotsPerCycle, mrmc::DurationOf(ns3::Seconds(slotS))};
+void mrmc_use_plan(uint32_t source, uint32_t version, double slotS, uint32_t slotsPerCycle,
+                   double jitterS) {
+    plugin->Node(source).forwarder.startJitter = InSeconds(jitterS);
+    plugin->Node(source).plan = {version, slotsPerCycle, InSeconds(slotS)};
 }
 
 void mrmc_use_rule(double backoffS, MrmcDecide decide, bool onlyPrunes) {
-    plugin->UseRule({mrmc::DurationOf(ns3::Seconds(backoffS)), decide, onlyPrunes});
+    plugin->UseRule({InSeconds(backoffS), decide, onlyPrunes});
 }
 
-uint32_t mrmc_broadcast(uint32_t source) {
-    return plugin->Node(source).Broadcast(plugin->context.frameBytes);
+void mrmc_add_repair_to_rule(uint32_t node, uint32_t source, const MrmcRepair* repair) {
+    plugin->Node(node).forwarder.AddRepairToRule(mrmc::NameOf(source), RepairOf(*repair));
+}
+
+uint32_t mrmc_broadcast(uint32_t source, double nextInS) {
+    const auto declared = nextInS < 0 ? std::nullopt : std::optional(InSeconds(nextInS));
+    return plugin->Node(source).Broadcast(plugin->context.frameBytes, declared);
 }
 
 void mrmc_use_sleep(const MrmcSleep* settings) {
@@ -221,6 +249,10 @@ bool mrmc_run_until(double timeS, double wallBudgetS) {
 
 bool mrmc_is_quiet() {
     return plugin->Settle();
+}
+
+bool mrmc_may_repair() {
+    return plugin->MayRepair();
 }
 
 double mrmc_scenario_end() {

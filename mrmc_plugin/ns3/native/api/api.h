@@ -45,6 +45,7 @@ struct MrmcRadio {
     double frameAirtimeS; // of the last full frame sent; 0 before the first
     double shortAirtimeS;
     double longestAccessS;
+    uint32_t retunes; // of its device, so far
     bool hasMetOtherTraffic;
     bool hasOwnEnergyModel;
 };
@@ -81,7 +82,12 @@ enum MrmcEventKind : int32_t {
     MRMC_DOWN,
     MRMC_CONFIRMATION_SENT,
     MRMC_DROPPED,
-    MRMC_ASLEEP
+    MRMC_ASLEEP,
+    MRMC_REQUEST_SENT,
+    MRMC_ANNOUNCEMENT_SENT, // or a pause notice
+    MRMC_REPLIED,           // follows the reply's MRMC_SENT
+    MRMC_DUE_DECLARED,
+    MRMC_DUE_ESTIMATED
 };
 
 struct MrmcEvent {
@@ -114,6 +120,25 @@ struct MrmcConfirm {
     int32_t channel;
     uint32_t slot;
     bool atOnce; // or else only when a repeat asks for it
+};
+
+struct MrmcHelper {
+    uint32_t node;
+    int32_t channel;
+    uint32_t tries;
+};
+
+// As Repair in model/table.py.
+struct MrmcRepair {
+    const MrmcHelper* helpers;
+    uint32_t helperCount;
+    double waitS;
+    double retryS;
+    double deadlineS;
+    const int32_t* announceOn;
+    uint32_t channelCount;
+    uint32_t announcements;
+    double patienceS;
 };
 
 struct MrmcSleep {
@@ -191,11 +216,15 @@ uint64_t mrmc_take_events(const MrmcEvent** out);
 double mrmc_probe(const uint32_t* radios, uint32_t count, uint32_t rounds, bool isShort);
 void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
                         const MrmcForward* forward, uint32_t forwardCount, const MrmcAwait* awaits,
-                        uint32_t awaitCount, const MrmcConfirm* confirmOrNull);
+                        uint32_t awaitCount, const MrmcConfirm* confirmOrNull,
+                        const MrmcRepair* repairOrNull);
 // Version 0 ends the use of a plan.
-void mrmc_use_plan(uint32_t source, uint32_t version, double slotS, uint32_t slotsPerCycle);
+void mrmc_use_plan(uint32_t source, uint32_t version, double slotS, uint32_t slotsPerCycle,
+                   double jitterS);
 void mrmc_use_rule(double backoffS, MrmcDecide decide, bool onlyPrunes);
-uint32_t mrmc_broadcast(uint32_t source);
+void mrmc_add_repair_to_rule(uint32_t node, uint32_t source, const MrmcRepair* repair);
+// `nextInS` is negative where the sender declares nothing.
+uint32_t mrmc_broadcast(uint32_t source, double nextInS);
 
 // Sleep
 void mrmc_use_sleep(const MrmcSleep* settings);
@@ -209,6 +238,7 @@ uint64_t mrmc_take_awake_spans(const MrmcAwakeSpan** out); // of the first few p
 double mrmc_now();
 bool mrmc_run_until(double timeS, double wallBudgetS);
 bool mrmc_is_quiet();
+bool mrmc_may_repair();
 double mrmc_scenario_end(); // its next stop; infinite if it has named none
 bool mrmc_scenario_has_stopped();
 void mrmc_ignore_scenario_stop();

@@ -54,11 +54,19 @@ class Plugin : private DeviceListener {
             }
             isQuiet &= device.queue.IsEmpty();
         }
-        return isQuiet;
+        return isQuiet &&
+               std::ranges::none_of(m_nodes, &Forwarder::IsRelaying, &SimulatedNode::forwarder);
+    }
+
+    bool MayRepair() const {
+        return std::ranges::any_of(m_nodes, &Forwarder::MayRepair, &SimulatedNode::forwarder);
     }
 
   private:
-    void OnRetuned(Device& device) override { radios.Tune(device); }
+    void OnRetuned(Device& device) override {
+        ++device.retunes;
+        radios.Tune(device);
+    }
 
     void OnSwitchedOn(Device& device) override {
         const auto isAnother = [&](uint32_t i) {
@@ -88,8 +96,23 @@ class Plugin : private DeviceListener {
         const bool isData = frame.type == FrameType::DATA;
         radio.counters.framesSent += isData;
         radio.counters.txAirtimeS += departure.airtime.GetSeconds();
-        log.Note(isData ? MRMC_SENT : MRMC_CONFIRMATION_SENT, frame, radio.index, radio.index,
-                 departure);
+        log.Note(EventOfSending(frame), frame, radio.index, radio.index, departure);
+        if (frame.IsReply()) {
+            log.Note(MRMC_REPLIED, frame, radio.index, radio.index);
+        }
+    }
+
+    static MrmcEventKind EventOfSending(const Frame& frame) {
+        switch (frame.type) {
+        case FrameType::DATA:
+            return MRMC_SENT;
+        case FrameType::CONFIRMATION:
+            return MRMC_CONFIRMATION_SENT;
+        case FrameType::REQUEST:
+            return MRMC_REQUEST_SENT;
+        default:
+            return MRMC_ANNOUNCEMENT_SENT;
+        }
     }
 
     void OnReceived(uint32_t index, const Signal& signal, double signalDbm) override {

@@ -15,7 +15,18 @@ using NodeName = std::string;
 using Channel = int32_t;
 using BroadcastKey = std::pair<NodeName, uint64_t>; // a source and a sequence number
 
-enum class FrameType : uint8_t { DATA, FULL_PROBE, SHORT_PROBE, CONFIRMATION };
+constexpr unsigned REQUEST_BITS = 64;
+
+// PAUSE says that the source has sent nothing since this broadcast, although the next was due.
+enum class FrameType : uint8_t {
+    DATA,
+    FULL_PROBE,
+    SHORT_PROBE,
+    CONFIRMATION,
+    REQUEST,
+    ANNOUNCEMENT,
+    PAUSE
+};
 
 struct Transmission {
     NodeName node;
@@ -53,15 +64,34 @@ struct Frame {
     uint32_t slot = 0;
     std::string payload{};
     std::vector<Transmission> history{}; // under a relay rule: those of its last two forwarders
-    std::vector<NodeName> awaited{};     // in a repeat: the children that have yet to confirm
+    std::vector<NodeName> awaited{};     // the children yet to confirm, or the node that asked
     std::optional<Age> age{};
     std::vector<Extension> passedOn{};
     uint32_t paddedBytes = 0; // if not 0, every relay keeps it at this length
+    uint32_t dueMs = 0;       // if not 0: from the broadcast's start until the source's next is due
+    uint32_t lateMs = 0;      // in a frame that serves repair: since the broadcast's start
+    uint64_t missing = 0;     // in a request: bit i stands for the broadcast `sequence` + 1 - i
+    NodeName helper{};        // in a request: the node that is to answer
 
     BroadcastKey Broadcast() const { return {source, sequence}; }
     bool IsProbe() const { return type == FrameType::FULL_PROBE || type == FrameType::SHORT_PROBE; }
-    bool IsShort() const {
-        return type == FrameType::SHORT_PROBE || type == FrameType::CONFIRMATION;
+    bool IsShort() const { return type != FrameType::DATA && type != FrameType::FULL_PROBE; }
+
+    // Whether it is a request, an announcement or a pause notice.
+    bool IsAboutRepair() const { return type >= FrameType::REQUEST; }
+
+    // Whether it is a broadcast that is sent again on request.
+    bool IsReply() const { return type == FrameType::DATA && lateMs && !awaited.empty(); }
+
+    // The sequence numbers that a request names, the oldest first.
+    std::vector<uint64_t> Wanted() const {
+        std::vector<uint64_t> wanted;
+        for (unsigned bit = REQUEST_BITS; bit--;) {
+            if (missing >> bit & 1 && bit <= sequence + 1) {
+                wanted.push_back(sequence + 1 - bit);
+            }
+        }
+        return wanted;
     }
 
     // The time from this frame's arrival to a slot. One that has passed comes again next cycle.
@@ -72,5 +102,10 @@ struct Frame {
                slotsBetween * plan.slotLength;
     }
 };
+
+// A time in the whole milliseconds of a frame's field, in which 0 stands for none.
+inline uint32_t WholeMs(Duration time) {
+    return std::clamp<int64_t>((time.count() + 500'000) / 1'000'000, 1, UINT32_MAX);
+}
 
 } // namespace mrmc

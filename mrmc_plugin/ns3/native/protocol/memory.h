@@ -13,9 +13,9 @@ class DuplicateFilter {
   public:
     // Notes the frame's broadcast, and returns whether it had not been noted before.
     bool IsNew(const Frame& frame) {
-        const auto [word, isNewWord] = m_words.try_emplace(WordOf(frame));
-        const bool isNew = !(word->second & BitOf(frame));
-        word->second |= BitOf(frame);
+        const auto [word, isNewWord] = m_words.try_emplace({frame.source, frame.sequence / 64});
+        const bool isNew = !(word->second & BitOf(frame.sequence));
+        word->second |= BitOf(frame.sequence);
         if (isNewWord) {
             m_oldestFirst.push_back(word);
         }
@@ -26,15 +26,14 @@ class DuplicateFilter {
         return isNew;
     }
 
-    bool HasSeen(const Frame& frame) const {
-        const auto word = m_words.find(WordOf(frame));
-        return word != m_words.end() && word->second & BitOf(frame);
+    bool HasSeen(const NodeName& source, uint64_t sequence) const {
+        const auto word = m_words.find({source, sequence / 64});
+        return word != m_words.end() && word->second & BitOf(sequence);
     }
 
   private:
     static constexpr size_t WORD_LIMIT = 8192;
-    static BroadcastKey WordOf(const Frame& frame) { return {frame.source, frame.sequence / 64}; }
-    static uint64_t BitOf(const Frame& frame) { return uint64_t(1) << frame.sequence % 64; }
+    static uint64_t BitOf(uint64_t sequence) { return uint64_t(1) << sequence % 64; }
 
     std::map<BroadcastKey, uint64_t> m_words;
     std::list<decltype(m_words)::iterator> m_oldestFirst;
@@ -43,6 +42,8 @@ class DuplicateFilter {
 // A value for each recent broadcast. Adding one makes room by forgetting the oldest.
 template <typename Value> class RecentBroadcasts {
   public:
+    Duration ageLimit = std::chrono::seconds(120); // twice the longest back-off
+
     explicit RecentBroadcasts(const Platform& platform) : m_platform(platform) {}
 
     Value* Find(const BroadcastKey& key) {
@@ -56,7 +57,7 @@ template <typename Value> class RecentBroadcasts {
         }
         const Duration now = m_platform.Now();
         while (!m_oldestFirst.empty() && (m_oldestFirst.size() >= COUNT_LIMIT ||
-                                          now - m_oldestFirst.front().added > AGE_LIMIT)) {
+                                          now - m_oldestFirst.front().added > ageLimit)) {
             Forget(m_oldestFirst.front().key);
         }
         m_entries[key] = m_oldestFirst.insert(m_oldestFirst.end(), {key, now, Value()});
@@ -71,7 +72,6 @@ template <typename Value> class RecentBroadcasts {
 
   private:
     static constexpr size_t COUNT_LIMIT = 2048;
-    static constexpr Duration AGE_LIMIT = std::chrono::seconds(120); // twice the longest back-off
 
     struct Entry {
         BroadcastKey key;

@@ -14,6 +14,8 @@ class Outbox {
     // Whether so many timers are waiting that the node should take on nothing more.
     bool IsFull() const { return m_waiting >= TIMER_LIMIT; }
 
+    bool IsEmpty() const { return m_waiting == 0; }
+
     void After(Duration delay, Action action) {
         ++m_waiting;
         m_platform.After(delay, [this, action = std::move(action)] {

@@ -4,6 +4,7 @@
 
 #include "memory.h"
 #include "outbox.h"
+#include "tables.h"
 
 #include <cmath>
 
@@ -21,6 +22,7 @@ struct Rule {
     Duration backoff{};                                       // the longest
     std::function<Choice(const std::vector<Copy>&)> decide{}; // with none, the node floods
     bool onlyPrunes = false;                                  // more copies never add a frame
+    std::map<NodeName, Repair> repair{};                      // by source
 };
 
 class RuleRelay {

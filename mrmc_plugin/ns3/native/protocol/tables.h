@@ -29,10 +29,28 @@ struct Confirm {
     bool atOnce;
 };
 
+// A neighbour to ask for a missed broadcast on `channel`, in up to `tries` quick turns.
+struct Helper {
+    NodeName node;
+    Channel channel;
+    uint32_t tries;
+};
+
+// How a node asks for the broadcasts that it has missed, and tells of those that it has.
+// model/table.py explains each field.
+struct Repair {
+    std::vector<Helper> helpers{};
+    Duration wait, retry, deadline;
+    std::vector<Channel> announceOn;
+    uint32_t announcements;
+    Duration patience;
+};
+
 struct Table {
     std::vector<Forward> forward;
     std::vector<Repeat> repeat;
     std::optional<Confirm> confirm;
+    std::optional<Repair> repair;
 };
 
 class Tables {
@@ -53,6 +71,12 @@ class Tables {
         }
         const auto newer = versions->second.upper_bound(version);
         return newer == versions->second.begin() ? nullptr : &std::prev(newer)->second;
+    }
+
+    // How to repair a source's broadcasts, or null. The newest table knows the links best.
+    const Repair* RepairFor(const NodeName& source) const {
+        const Table* newest = For(source, UINT32_MAX);
+        return newest && newest->repair ? &*newest->repair : nullptr;
     }
 
   private:

@@ -13,7 +13,16 @@ constexpr size_t LONGEST_UNPADDED_BYTES = 1484; // with a seal, that fills an Et
 constexpr size_t AGE_BYTES = 6;                 // fixed, so that it can be stamped in place
 constexpr Duration LONGEST_CYCLE = std::chrono::seconds(60);
 
-enum ExtensionType : uint8_t { PADDING, PAYLOAD, HISTORY, AWAITED, AGE, FIRST_PASSED_ON = 128 };
+enum ExtensionType : uint8_t {
+    PADDING,
+    PAYLOAD,
+    HISTORY,
+    AWAITED,
+    AGE,
+    LATE,
+    DUE,
+    FIRST_PASSED_ON = 128
+};
 
 inline std::string ExtensionBytes(uint8_t type, const std::string& value) {
     return char(type) + Number(value.size()) + value;
@@ -41,6 +50,17 @@ inline std::string PackWithoutPadding(const Frame& frame) {
     if (frame.type == FrameType::DATA) {
         body += Number(frame.slot) + Number(frame.plan.slotsPerCycle);
         body += Number(frame.plan.slotLength.count());
+    }
+    if (frame.IsAboutRepair()) {
+        body += Number(frame.lateMs);
+    } else if (frame.lateMs) {
+        body += ExtensionBytes(LATE, Number(frame.lateMs));
+    }
+    if (frame.type == FrameType::REQUEST) {
+        body += Number(frame.missing) + Name(frame.helper);
+    }
+    if (frame.dueMs) {
+        body += ExtensionBytes(DUE, Number(frame.dueMs));
     }
     if (!frame.payload.empty()) {
         body += ExtensionBytes(PAYLOAD, frame.payload);
@@ -88,6 +108,10 @@ inline void ReadExtension(Frame& frame, uint8_t type, std::string_view value) {
         }
     } else if (type == AGE) {
         frame.age = Age{Duration(reader.BigEndian(AGE_BYTES)), uint32_t(reader.Number())};
+    } else if (type == LATE) {
+        frame.lateMs = reader.Number();
+    } else if (type == DUE) {
+        frame.dueMs = reader.Number();
     } else if (type >= FIRST_PASSED_ON) {
         frame.passedOn.push_back({type, std::string(value)});
     }
@@ -104,7 +128,7 @@ inline std::optional<Frame> Unpack(std::string_view bytes) {
     const size_t length = prefix.BigEndian(2);
     FieldReader reader(prefix.Take(std::max(length, PREFIX_BYTES) - PREFIX_BYTES));
     Frame frame{type, Channel(reader.Number()), reader.Name()};
-    if (type > FrameType::CONFIRMATION) {
+    if (type > FrameType::PAUSE) {
         return std::nullopt;
     }
     if (!frame.IsProbe()) {
@@ -121,6 +145,13 @@ inline std::optional<Frame> Unpack(std::string_view bytes) {
             throw FrameError("the cycle is empty or too long");
         }
         frame.plan.slotLength = Duration(slotNs);
+    }
+    if (frame.IsAboutRepair()) {
+        frame.lateMs = reader.Number();
+    }
+    if (type == FrameType::REQUEST) {
+        frame.missing = reader.Number(REQUEST_BITS);
+        frame.helper = reader.Name();
     }
     while (!reader.IsAtEnd()) {
         const uint8_t extension = reader.BigEndian(1);

@@ -20,6 +20,7 @@ constexpr uint32_t SHORT_FRAME_BYTES = 16;
 class Device {
   public:
     std::optional<uint32_t> radio; // none while its node has another device on the same medium
+    uint32_t retunes = 0;
 
     Device(ns3::Ptr<ns3::WifiNetDevice> device, DeviceContext& context, DeviceListener& listener)
         : m_device(device), m_phy(device->GetPhy()), m_context(context), m_listener(listener) {
@@ -120,6 +121,7 @@ class Device {
         out.frameAirtimeS = m_fullAirtime.GetSeconds();
         out.shortAirtimeS = Max(impliedShort, ns3::Time()).GetSeconds();
         out.longestAccessS = queue.LongestAccess().GetSeconds();
+        out.retunes = retunes;
         out.hasMetOtherTraffic = m_hasMetOtherTraffic;
         out.hasOwnEnergyModel = supply.HasOwnModel();
     }

@@ -30,10 +30,10 @@ class SimulatedNode : private Platform {
           forwarder(NameOf(id), *this, m_sleep) {}
 
     // Starts a broadcast once the simulation runs on, and returns its sequence number.
-    uint32_t Broadcast(uint32_t frameBytes) {
+    uint32_t Broadcast(uint32_t frameBytes, std::optional<Duration> declared) {
         const Frame frame{
             .source = NameOf(m_id), .sequence = m_nextSequence++, .paddedBytes = frameBytes};
-        After(Duration(), [=, this] { Originate(frame); });
+        m_context.scheduler.After(ns3::Time(), m_id, [=, this] { Originate(frame, declared); });
         return frame.sequence;
     }
 
@@ -43,7 +43,7 @@ class SimulatedNode : private Platform {
     }
 
   private:
-    void Originate(Frame frame) {
+    void Originate(Frame frame, std::optional<Duration> declared) {
         frame.plan = plan;
         m_context.log.Note(MRMC_STARTED, frame, 0, 0);
         const auto isOn = [this](uint32_t radio) { return m_context.radios[radio].IsOn(); };
@@ -52,7 +52,9 @@ class SimulatedNode : private Platform {
                 m_context.log.Note(MRMC_DOWN, frame, radios.front(), 0);
             }
         }
-        forwarder.Originate(frame);
+        if (forwarder.Originate(frame, declared)) {
+            m_context.log.Note(declared ? MRMC_DUE_DECLARED : MRMC_DUE_ESTIMATED, frame, 0, 0);
+        }
     }
 
     std::vector<Channel> Channels() const override {
@@ -92,7 +94,7 @@ class SimulatedNode : private Platform {
     }
 
     void After(Duration delay, Action action) override {
-        m_context.scheduler.After(TimeOf(delay), m_id, std::move(action));
+        TxScheduler::StartTimer(TimeOf(delay), m_id, std::move(action));
     }
 
     Duration Now() const override { return DurationOf(ns3::Simulator::Now()); }

@@ -11,6 +11,15 @@ class TxScheduler {
     TxScheduler(DutyCycle& duty, SleepSchedule& sleep) : m_duty(duty), m_sleep(sleep) {}
 
     void After(ns3::Time delay, uint32_t node, Action action) {
+        ++m_waiting;
+        StartTimer(delay, node, [this, action = std::move(action)] {
+            --m_waiting;
+            action();
+        });
+    }
+
+    // For a forwarder, which knows best whether its timers mean to send anything.
+    static void StartTimer(ns3::Time delay, uint32_t node, Action action) {
         ++Clock::ownTimers;
         ns3::Simulator::ScheduleWithContext(node, delay, &TxScheduler::Fire, std::move(action));
     }
@@ -34,7 +43,7 @@ class TxScheduler {
         After(delay, radio.node, [=, this, &radio] { Send(radio, frame, onLeft); });
     }
 
-    bool IsEmpty() const { return Clock::ownTimers == 0; }
+    bool IsEmpty() const { return m_waiting == 0; }
 
   private:
     static void Fire(const Action& action) {
@@ -44,6 +53,7 @@ class TxScheduler {
 
     DutyCycle& m_duty;
     SleepSchedule& m_sleep;
+    size_t m_waiting = 0;
 };
 
 } // namespace mrmc

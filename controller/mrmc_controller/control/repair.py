@@ -1,0 +1,88 @@
+"""Gives each node its instructions for repair, and keeps those that are still good."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mrmc_controller.links.survey import Survey
+from mrmc_plugin.model.arrays import indices
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.table import Repair
+from mrmc_plugin.solver.lean.helpers import Helpers
+from mrmc_plugin.solver.lean.instructions import RepairTiming, repair_instructions
+from mrmc_plugin.solver.lean.search import LeanScheme
+
+SLOTS_PER_RETRY = 4  # a request and its reply, each of which may find the air busy
+MIN_RETRY_S = 0.001
+RETRIES_OF_SPREAD = 3  # for which other traffic may hold a broadcast back
+# A new table costs energy too. So a node keeps instructions that are this near to the new ones.
+TOLERATED_FACTOR = 2
+TOLERATED_PRICE_FACTOR = 1.3
+
+
+def instructions_for(
+    survey: Survey,
+    network: Network,
+    plan: LeanScheme,
+    deadline_s: float,
+    held: Mapping[str, Repair | None],
+    *,
+    cycle_s: float = 0.0,
+    backoff_s: float = 0.0,
+    announces: bool = True,
+) -> dict[str, Repair]:
+    """Return the instructions of each node that can repair, with helpers from `network`.
+
+    A plan's relays send within `cycle_s`, and a relay rule's after up to `backoff_s` each.
+    """
+    can_repair = np.array([node.can_repair for node in survey.nodes])
+    senders = np.repeat(network.radios.node, np.diff(network.links.start))
+    network = network.with_links(can_repair[senders] & can_repair[network.links.hearer])
+    helpers = Helpers(network, network.numbers[plan.scheme.source], survey.conditions)
+    retry_s = round(max(MIN_RETRY_S, SLOTS_PER_RETRY * survey.slot_s), 4)
+    spread_s = cycle_s + RETRIES_OF_SPREAD * retry_s
+    timing = RepairTiming(retry_s, spread_s, deadline_s, backoff_s, announces)
+    fresh = repair_instructions(helpers, plan, timing)
+    instructions = {}
+    for node in (report.id for report in survey.nodes if report.can_repair):
+        old = held.get(node)
+        new = fresh[node]
+        instructions[node] = old if old and _is_still_good(old, new, node, helpers) else new
+    return instructions
+
+
+def _is_still_good(old: Repair, new: Repair, node: str, helpers: Helpers) -> bool:
+    """Return whether a node's times are about right, and half of its helpers are still good."""
+    if old == new:
+        return True
+    if (old.announce_on, old.deadline_s) != (new.announce_on, new.deadline_s):
+        return False
+    if bool(old.helpers) != bool(new.helpers):
+        return False
+    pairs = (
+        (old.wait_s, new.wait_s),
+        (old.retry_s, new.retry_s),
+        (old.patience_s, new.patience_s),
+        (old.announcements, new.announcements),
+        (sum(one.tries for one in old.helpers), sum(one.tries for one in new.helpers)),
+    )
+    if any(max(pair) > TOLERATED_FACTOR * min(pair) for pair in pairs):
+        return False
+    if not old.helpers:
+        return True
+    old_prices, new_prices = (np.sort(_prices(one, node, helpers)) for one in (old, new))
+    half = (min(len(old_prices), len(new_prices)) + 1) // 2
+    return bool((old_prices[:half] <= TOLERATED_PRICE_FACTOR * new_prices[:half]).all())
+
+
+def _prices(repair: Repair, node: str, helpers: Helpers) -> list[float]:
+    """Return what a repair by each of the node's helpers now costs."""
+    network = helpers.network
+    senders = indices([network.numbers.get(one.node, -1) for one in repair.helpers])
+    radios = network.radios.find(senders, indices([one.channel for one in repair.helpers]))
+    prices = []
+    for radio in radios.tolist():
+        row = network.links.of(radio) if radio >= 0 else slice(0, 0)
+        to_node = network.links.hearer[row] == network.numbers[node]
+        prices.append(float(helpers.price[row][to_node].min(initial=np.inf)))
+    return prices

@@ -1,0 +1,69 @@
+"""What a node knows of one source's broadcasts: the newest, the next, and those that it lacks."""
+
+from dataclasses import dataclass, field
+
+MISS_LIMIT = 1024
+# A source that restarts numbers its broadcasts from a new random start.
+RESTART_DISTANCE = 2**20
+
+
+@dataclass(slots=True)
+class Miss:
+    """A broadcast that the node lacks. Times are on the node's own clock."""
+
+    began_s: float
+    ask_s: float
+    requests: int = 0
+    also_lacking: set[str] = field(default_factory=set)  # the helpers that have asked for it too
+
+
+class Stream:
+    """One source's broadcasts, from the first that the node has heard of.
+
+    `misses` goes by sequence number. An entry just past `newest` is a broadcast that is expected,
+    and may never be sent.
+    """
+
+    def __init__(self) -> None:
+        self.newest: int | None = None
+        self._oldest = 0  # that the node has heard of
+        self.began_s = 0.0  # of the newest
+        self.due_s: float | None = None  # of the next
+        self.is_paused = False  # the source has said that it sent nothing when the next was due
+        self.version = 0  # of the plan
+        self.misses: dict[int, Miss] = {}
+
+    def advance(self, sequence: int, began_s: float) -> dict[int, float]:
+        """Take note that a broadcast exists.
+
+        Return each one of which that is news, with about the time at which it began.
+        """
+        if self.newest is None or abs(sequence - self.newest) > RESTART_DISTANCE:
+            if self.newest is not None and began_s < self.began_s:
+                return {}  # a late frame from before the restart
+            self.misses.clear()
+            self._oldest = sequence
+            self.newest = sequence - 1
+            self.began_s = began_s
+        if sequence <= self.newest:
+            earlier = range(max(sequence, self.newest - MISS_LIMIT + 1), self._oldest)
+            self._oldest = min(sequence, self._oldest)
+            return dict.fromkeys(earlier, began_s)
+        gap_s = (began_s - self.began_s) / (sequence - self.newest)
+        first = max(self.newest, sequence - MISS_LIMIT) + 1
+        news = {one: began_s - (sequence - one) * gap_s for one in range(first, sequence + 1)}
+        self.misses = {
+            one: miss for one, miss in self.misses.items() if one > sequence - MISS_LIMIT
+        }
+        self.newest = sequence
+        self.began_s = began_s
+        self.due_s = None
+        self.is_paused = False
+        return news
+
+    def pause(self) -> None:
+        """Expect no broadcast after the newest."""
+        assert self.newest is not None
+        self.misses.pop(self.newest + 1, None)
+        self.due_s = None
+        self.is_paused = True

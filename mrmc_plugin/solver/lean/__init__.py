@@ -1,0 +1,1 @@
+"""Lean plans, whose losses are repaired on demand. docs/repair.md describes the method."""

@@ -1,0 +1,126 @@
+"""Chooses the neighbours that each node asks for a broadcast that it has missed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices, row_of_each, starts_from_rows
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.table import MAX_TRIES
+from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
+
+HELPER_COUNT = 5
+WEAKEST_ROUND_TRIP = 0.005
+DEAREST_HELPER = 3  # against the best one that is nearer the source
+# A neighbour that is no nearer the source than the node is may well have missed the same frame.
+SIDEWAYS_CHANCE = 0.5
+SAME_NEIGHBOUR_PENALTY = 2  # on a further channel
+ONE_WAY_PENALTY = 3  # such a link needs blind repeats
+TOLERATED_FAILURE = 0.002  # of the quick requests
+
+
+class Conditions(NamedTuple):
+    """What has been measured of a network besides its links."""
+
+    short_cost: Floats  # of a short frame, by radio
+    # The chance that a frame shares the fate of the last one on its link, as it does in a burst.
+    persistence: float = 0.0
+
+
+class Helpers:
+    """Each node's helpers for one source. They depend on the links alone, and not on the relays.
+
+    `chosen` lists the links on which replies come, by asking node and then best first, and `start`
+    gives each node's part of it. `back` and the other arrays go by link.
+    """
+
+    def __init__(self, network: Network, source: int, conditions: Conditions) -> None:
+        self.network = network = network.with_min_delivery(0)
+        self.source = source
+        self.conditions = conditions
+        links = network.links
+        self.radio = row_of_each(links.start)
+        self.sender = network.radios.node[self.radio]
+        self.back = _reverse_links(network, self.radio)
+        self.round_trip = links.delivery * np.where(self.back >= 0, links.delivery[self.back], 0)
+
+        is_two_way = self.round_trip >= WEAKEST_ROUND_TRIP
+        reply_cost = network.radios.cost[self.radio] / links.delivery
+        request_cost = conditions.short_cost[self.radio[self.back]] / self.round_trip.clip(1e-9)
+        self.hop_cost: Floats = np.where(
+            is_two_way,
+            reply_cost + (1 - links.delivery) * request_cost,
+            ONE_WAY_PENALTY * reply_cost,
+        )
+        self.distance, _ = self.cheapest_paths(np.ones(len(self.radio), dtype=bool))
+
+        theirs = self.distance[self.sender]
+        own = self.distance[links.hearer] * (1 - RELATIVE_TOLERANCE)
+        self._is_upstream = theirs < own
+        is_served_through_node = theirs >= own + self.hop_cost[self.back] * (1 - RELATIVE_TOLERANCE)
+        price = reply_cost + request_cost / np.where(self._is_upstream, 1, SIDEWAYS_CHANCE)
+        # Of one repair over each link. It is infinite where the link is of no use for that.
+        self.price: Floats = np.where(is_two_way & ~is_served_through_node, price, np.inf)
+        self.chosen = self._best_links()
+        self.start = starts_from_rows(links.hearer[self.chosen], len(network.nodes))
+        self.tries = self._tries()
+
+    def cheapest_paths(self, usable: Flags) -> tuple[Floats, Indices]:
+        """Return each node's cost from the source over these links, and its parent or -1."""
+        from scipy.sparse import csr_array  # they are slow to import
+        from scipy.sparse.csgraph import dijkstra
+
+        count = len(self.network.nodes)
+        start = starts_from_rows(self.sender[usable], count)
+        rows = self.hop_cost[usable], self.network.links.hearer[usable], start
+        graph = csr_array(rows, shape=(count, count))
+        distance, parent = dijkstra(graph, indices=self.source, return_predecessors=True)
+        return distance, indices(np.maximum(parent, -1))
+
+    def _best_links(self) -> Indices:
+        """Return each node's cheapest few links, of which one leads from nearer the source."""
+        hearer = self.network.links.hearer
+        links = np.flatnonzero(np.isfinite(self.price))
+        links = links[np.lexsort((self.distance[self.sender[links]], self.price[links]))]
+        pairs = hearer[links].astype(np.int64) << 32 | self.sender[links]
+        price = self.price[links] * np.where(_is_first(pairs), 1, SAME_NEIGHBOUR_PENALTY)
+
+        is_lifeline = self._is_upstream[links]
+        is_lifeline[is_lifeline] = _is_first(hearer[links[is_lifeline]])
+        dearest = np.full(len(self.network.nodes), np.inf)
+        dearest[hearer[links[is_lifeline]]] = DEAREST_HELPER * price[is_lifeline]
+        order = np.lexsort((price, ~is_lifeline, hearer[links]))
+        asker = hearer[links[order]]
+        rank = np.arange(len(order)) - np.searchsorted(asker, asker)
+        kept = order[(rank < HELPER_COUNT) & (price[order] <= dearest[asker])]
+        return indices(links[kept[np.lexsort((price[kept], hearer[links[kept]]))]])
+
+    def _tries(self) -> Indices:
+        """Return how often each chosen helper is asked in quick succession.
+
+        Only those nearer the source are asked again, and less so where losses come in bursts.
+        """
+        asker = self.network.links.hearer[self.chosen]
+        is_upstream = self._is_upstream[self.chosen]
+        log_failure = np.log1p(-self.round_trip[self.chosen].clip(max=1 - 1e-9)) * is_upstream
+        per_turn = np.bincount(asker, log_failure)[asker].clip(max=-1e-9)
+        turns = np.ceil(np.log(TOLERATED_FAILURE) / per_turn * (1 - self.conditions.persistence))
+        most = MAX_TRIES // np.bincount(asker)[asker]
+        return indices(np.where(is_upstream, turns.clip(1, most), 1))
+
+
+def _reverse_links(network: Network, radio: Indices) -> Indices:
+    """Return for each link the one that leads back on the same channel, or -1."""
+    radios = network.radios
+    hearer = network.links.hearer
+    keys = radio.astype(np.int64) << 32 | hearer
+    wanted = radios.find(hearer, radios.channel[radio]).astype(np.int64) << 32 | radios.node[radio]
+    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return indices(np.where(keys[places] == wanted, places, -1))
+
+
+def _is_first(keys: np.ndarray) -> Flags:
+    """Flag the first occurrence of each key."""
+    flags = np.zeros(len(keys), dtype=bool)
+    flags[np.unique(keys, return_index=True)[1]] = True
+    return flags
