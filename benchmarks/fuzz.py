@@ -13,13 +13,13 @@ from pathlib import Path
 from benchmarks.forwarders.native import SANITIZERS, answers, build_harness, printed
 from benchmarks.tables import heading, row
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import Age, Frame, FrameType, PlanTiming
+from mrmc_plugin.forwarding.frames import Age, Frame, FrameType, Opening, PlanTiming
 from mrmc_plugin.forwarding.wire_format import pack, unpack
 from mrmc_plugin.testbed.sealing import sealed, unsealed
 
 BATCH = 50_000
 NAMES = "a", "17", "gateway", "Zürich", "東京", "📡", "n" * 64
-TELLING_BYTES = 0, 1, 2, 3, 4, 5, 6, 0x40, 0x41, 0x7F, 0x80, 0xC0, 0xE0, 0xED, 0xF4, 0xFF
+TELLING_BYTES = 0, 1, 2, 3, 4, 5, 6, 7, 0x40, 0x41, 0x7F, 0x80, 0xC0, 0xE0, 0xED, 0xF4, 0xFF
 
 
 def random_frame(rng: random.Random) -> Frame:
@@ -43,6 +43,7 @@ def random_frame(rng: random.Random) -> Frame:
         frame = frame._replace(
             plan=PlanTiming(number(), 1 + rng.getrandbits(10), rng.getrandbits(25)),
             slot=number(),
+            opening=rng.choice([None, Opening(number(), number())]),
             due_ms=rng.choice([0, number()]),
             late_ms=rng.choice([0, number()]),
             payload=rng.randbytes(rng.choice([0, 0, 3, 130])),

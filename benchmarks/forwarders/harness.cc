@@ -68,6 +68,9 @@ Frame ReadFields(Words& in) {
     frame.lateMs = in.Next();
     frame.missing = in.Next<uint64_t>();
     frame.helper = in.Bytes();
+    if (in.Next()) {
+        frame.opening = Opening{in.Next<uint32_t>(), in.Next<uint32_t>()};
+    }
     return frame;
 }
 
@@ -92,6 +95,7 @@ void PrintFields(const Frame& frame) {
         Print(int(extension.type), Hex(extension.value));
     }
     Print(frame.paddedBytes, frame.dueMs, frame.lateMs, frame.missing, Hex(frame.helper));
+    frame.opening ? Print(1, frame.opening->broadcasts, frame.opening->elapsedMs) : Print(0);
 }
 
 std::optional<Repair> ReadRepair(Words& in) {

@@ -42,8 +42,18 @@ def fields_of(frame: Frame) -> tuple[object, ...]:
     history = [(node.encode(), channel) for node, channel in frame.history]
     awaited = [child.encode() for child in frame.awaited]
     lists = history, awaited, [frame.age] if frame.age else [], list(frame.passed_on)
+    opening = [frame.opening] if frame.opening else []
     repair = frame.due_ms, frame.late_ms, frame.missing, frame.helper.encode()
-    return *head, frame.plan, frame.slot, frame.payload, *lists, frame.padded_bytes, *repair
+    return (
+        *head,
+        frame.plan,
+        frame.slot,
+        frame.payload,
+        *lists,
+        frame.padded_bytes,
+        *repair,
+        opening,
+    )
 
 
 def printed(frame: Frame) -> str:

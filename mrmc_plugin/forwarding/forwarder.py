@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from mrmc_plugin.forwarding.confirmer import Confirmer
-from mrmc_plugin.forwarding.frames import Frame, FrameType, whole_ms
+from mrmc_plugin.forwarding.frames import Frame, FrameType
 from mrmc_plugin.forwarding.memory import DuplicateFilter
 from mrmc_plugin.forwarding.outbox import Outbox
 from mrmc_plugin.forwarding.platform import Platform
@@ -39,10 +39,8 @@ class Forwarder:
         The frame names this node as its source. Its sender may have declared that the next one is
         due in `declared_s` or, by 0, that none is.
         """
-        self._pace.note_broadcast(self._platform.now_s())
         if repair := self._repair_for(frame):
-            due_s = self._pace.longest_gap_s() if declared_s is None else declared_s
-            frame = frame._replace(due_ms=whole_ms(due_s) if due_s else 0)
+            frame = self._pace.stamped(frame, self._platform.now_s(), declared_s, repair)
             self.repairer.take_broadcast(frame, repair)
         table = self._table_for(frame)
         if self.outbox.is_full:

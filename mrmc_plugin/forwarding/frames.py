@@ -46,6 +46,13 @@ class Age(NamedTuple):
     hops: int
 
 
+class Opening(NamedTuple):
+    """Early in a source's stream: how many broadcasts went before, and how long ago the first."""
+
+    broadcasts: int
+    elapsed_ms: int
+
+
 class Frame(NamedTuple):
     """One frame on the air."""
 
@@ -66,6 +73,7 @@ class Frame(NamedTuple):
     late_ms: int = 0  # in a frame that serves repair: since the broadcast's start
     missing: int = 0  # in a request: bit i stands for the broadcast `sequence` + 1 - i
     helper: str = ""  # in a request: the node that is to answer
+    opening: Opening | None = None
 
     @property
     def broadcast(self) -> BroadcastKey:

@@ -9,7 +9,7 @@ local DATA, FULL_PROBE, SHORT_PROBE, CONFIRMATION, REQUEST, PAUSE = 0, 1, 2, 3, 
 local KINDS = {
     [0] = "data", "full probe", "short probe", "confirmation", "request", "announcement", "pause notice",
 }
-local PADDING, PAYLOAD, HISTORY, AWAITED, AGE, LATE, DUE = 0, 1, 2, 3, 4, 5, 6
+local PADDING, PAYLOAD, HISTORY, AWAITED, AGE, LATE, DUE, OPENING = 0, 1, 2, 3, 4, 5, 6, 7
 
 local fields = {
     version = ProtoField.uint8("mrmc.version", "Version"),
@@ -30,6 +30,8 @@ local fields = {
     hops = ProtoField.uint32("mrmc.hops", "Hops"),
     late_ms = ProtoField.uint32("mrmc.late_ms", "Time since the broadcast began (ms)"),
     due_ms = ProtoField.uint32("mrmc.due_ms", "Next broadcast due after (ms)"),
+    earlier = ProtoField.uint32("mrmc.earlier", "Broadcasts before this one"),
+    first_ms = ProtoField.uint32("mrmc.first_ms", "Time since the first broadcast (ms)"),
     missing = ProtoField.uint64("mrmc.missing", "Broadcasts missing", base.HEX),
     helper = ProtoField.string("mrmc.helper", "Helper"),
     extension = ProtoField.uint8("mrmc.extension", "Unknown extension"),
@@ -114,6 +116,9 @@ local function show_extension(tree, type, value)
         show(tree, "late_ms", reader:number())
     elseif type == DUE then
         show(tree, "due_ms", reader:number())
+    elseif type == OPENING then
+        show(tree, "earlier", reader:number())
+        show(tree, "first_ms", reader:number())
     else
         show(tree, "extension", type, value)
     end

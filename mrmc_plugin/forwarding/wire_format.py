@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from enum import IntEnum
 
 from mrmc_plugin.forwarding.fields import FieldReader, FrameError, channel, name, number
-from mrmc_plugin.forwarding.frames import REQUEST_BITS, Age, Frame, FrameType, PlanTiming
+from mrmc_plugin.forwarding.frames import REQUEST_BITS, Age, Frame, FrameType, Opening, PlanTiming
 
 MAGIC = b"mr"
 VERSION = 2
@@ -24,6 +24,7 @@ class ExtensionType(IntEnum):
     AGE = 4
     LATE = 5
     DUE = 6
+    OPENING = 7
     FIRST_PASSED_ON = 128
 
 
@@ -46,6 +47,8 @@ def pack(frame: Frame) -> bytes:
         body += number(frame.missing) + name(frame.helper)
     if frame.due_ms:
         body += _extension(ExtensionType.DUE, number(frame.due_ms))
+    if frame.opening:
+        body += _extension(ExtensionType.OPENING, b"".join(map(number, frame.opening)))
     if frame.payload:
         body += _extension(ExtensionType.PAYLOAD, frame.payload)
     if frame.age:
@@ -150,6 +153,8 @@ def _with_extension(frame: Frame, extension_type: int, value: bytes) -> Frame:
         return frame._replace(late_ms=reader.number())
     if extension_type == ExtensionType.DUE:
         return frame._replace(due_ms=reader.number())
+    if extension_type == ExtensionType.OPENING:
+        return frame._replace(opening=Opening(reader.number(), reader.number()))
     if extension_type >= ExtensionType.FIRST_PASSED_ON:
         return frame._replace(passed_on=(*frame.passed_on, (extension_type, value)))
     return frame

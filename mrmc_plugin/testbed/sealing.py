@@ -38,7 +38,7 @@ def sealed(frame: Frame, version: int, key: bytes | None) -> bytes:
     probe = Frame(FrameType.SHORT_PROBE, frame.channel, frame.sender)
     data = version_1.pack(probe if frame.is_about_repair else frame)
     data += _seal(data, key) + READS_VERSION_2
-    if not (frame.due_ms or frame.late_ms):
+    if not (frame.due_ms or frame.late_ms or frame.opening):
         return data
     trailer = sealed(frame._replace(payload=b"", padded_bytes=0, history=()), 2, key)
     return data + trailer if len(data + trailer) <= LONGEST_FRAME_BYTES else data
@@ -71,7 +71,9 @@ def _with_trailer(frame: Frame, trailer: Frame | None) -> Frame:
     if trailer and trailer.is_about_repair and frame.is_probe:
         return trailer
     if trailer and trailer.broadcast == frame.broadcast:
-        return frame._replace(due_ms=trailer.due_ms, late_ms=trailer.late_ms)
+        return frame._replace(
+            due_ms=trailer.due_ms, late_ms=trailer.late_ms, opening=trailer.opening
+        )
     return frame
 
 

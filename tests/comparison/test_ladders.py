@@ -2,6 +2,7 @@
 
 import pytest
 from support.commands import saved
+from support.reports import after, pair
 
 from mrmc_controller import run
 from mrmc_controller.experiment.settings import Experiment
@@ -11,8 +12,9 @@ from mrmc_plugin.algorithms import ALGORITHMS
 THRESHOLDS = [0.5, 0.7, 0.8, 0.9, 0.95]
 
 
-def rungs(*, is_lossy=True, **settings):
-    ladders = ladders_of(Experiment.parse(settings, "test"), ALGORITHMS, is_lossy=is_lossy)
+def rungs(*, is_lossy=True, other_traffic=False, **settings):
+    _, survey = after(pair((50, 0), (40 if is_lossy else 50, 0), other_traffic=other_traffic))
+    ladders = ladders_of(Experiment.parse(settings, "test"), ALGORITHMS, survey)
     names = [spec.name for ladder in ladders.values() for spec in ladder]
     assert len(set(names)) == len(names)  # each names a capture
     return {
@@ -32,6 +34,11 @@ def test_the_compared_sides_get_equally_many_rungs():
 
 def test_one_rung_is_enough_where_nothing_is_lost():
     assert {len(ladder) for ladder in rungs(is_lossy=False).values()} == {1}
+
+
+def test_beside_other_traffic_the_plan_can_come_down_to_a_baseline_that_loses_frames():
+    ladders = rungs(is_lossy=False, other_traffic=True)
+    assert (len(ladders["auto"]), len(ladders["mcsp"])) == (5, 1)
 
 
 @pytest.mark.parametrize(

@@ -206,8 +206,8 @@ def test_a_restarted_source_costs_no_more_than_one_that_dies(air):
 
 def test_frames_that_come_100_ms_late_cost_a_few_requests_once(air):
     air.delay_ms = 100
-    air.broadcast(5)
-    at_the_change = len(air.sent) - 5 * len(RELAYS)
+    air.broadcast(10)
+    at_the_change = len(air.sent) - 10 * len(RELAYS)
     air.sent.clear()
     air.broadcast(20, is_last=True)
     assert not air.extra_frames()
@@ -216,7 +216,7 @@ def test_frames_that_come_100_ms_late_cost_a_few_requests_once(air):
 
 def test_with_frames_100_ms_late_one_loss_draws_at_most_a_reply_for_each_request(air):
     air.delay_ms = 100
-    air.broadcast(5)
+    air.broadcast(10)
     air.sent.clear()
     air.cut = {"b", "z"}
     air.broadcast(1)
@@ -224,4 +224,4 @@ def test_with_frames_100_ms_late_one_loss_draws_at_most_a_reply_for_each_request
     air.broadcast(5, is_last=True)
     extra = air.extra_frames()
     assert 1 <= extra[FrameType.DATA, "b"] <= extra[FrameType.REQUEST, "z"] <= 2 * MOST_REQUESTS
-    assert air.received("z") == [*range(1, 15)]
+    assert air.received("z") == [*range(1, 20)]

@@ -2,39 +2,14 @@
 
 import numpy as np
 import pytest
+from support.reports import RADIO, after, pair
 
+from mrmc_controller.links.bursts import Bursts
 from mrmc_controller.links.survey import LinkEstimator
 from mrmc_controller.metrics.intervals import coverage_interval
 from mrmc_plugin.model.calibration import FrameCounts, length_exponent
 from mrmc_plugin.model.estimation import estimate_deliveries
 from mrmc_plugin.protocol.messages import NodeReport
-
-RADIO = {
-    "channel": 1,
-    "tx_power_dbm": 16,
-    "tx_supply_w": 1,
-    "frame_airtime_s": 1e-3,
-    "longest_access_s": 0,
-    "probes_sent": 0,
-    "probes_heard": {},
-}
-
-
-def pair(sent, heard, **hearer):
-    """Node "a" has sent (short, full) frames, and "b" reports what became of them."""
-    new = {**RADIO, "short_airtime_s": 1e-4}
-    return [
-        NodeReport(id="a", radios=[{**new, "short_sent": sent[0], "full_sent": sent[1]}]),
-        NodeReport(id="b", radios=[{**new, "heard": {"a": heard}, **hearer}]),
-    ]
-
-
-def after(*readings, **how):
-    links = LinkEstimator()
-    for number, nodes in enumerate(readings):
-        links.absorb(number, nodes, **(how if number else {}))
-        survey = links.survey()
-    return links, survey
 
 
 def test_a_collision_is_no_weak_signal():
@@ -45,10 +20,36 @@ def test_a_collision_is_no_weak_signal():
         assert delivery == pytest.approx([0.8], abs=0.01)
 
 
-def test_traffic_that_has_not_hit_a_frame_yet_is_allowed_for():
-    assert after(pair((0, 50), (0, 50)))[1].network.is_lossless
-    [delivery] = after(pair((0, 50), (0, 50), other_traffic=True))[1].network.links.delivery
-    assert 0.97 < delivery < 1
+def test_collisions_are_measured_and_never_assumed():
+    assert after(pair((0, 50), (0, 50), other_traffic=True))[1].network.is_lossless
+    [delivery] = after(pair((0, 50), (0, 49, 0, 1), other_traffic=True))[1].network.links.delivery
+    assert delivery == pytest.approx(0.98, abs=0.001)
+
+
+@pytest.mark.parametrize("persistence", [0, 0.5, 0.8])
+def test_two_halves_of_a_discovery_show_whether_losses_come_in_bursts(persistence):
+    rng = np.random.default_rng(1)
+    arrived = rng.random((64, 400)) < 0.6
+    for probe in range(1, 64):
+        arrived[probe] = np.where(rng.random(400) < persistence, arrived[probe - 1], arrived[probe])
+    none = np.zeros(400)
+    bursts = Bursts()
+    bursts.add(
+        *(FrameCounts(none + 32, half.sum(axis=0), *[none] * 6) for half in np.split(arrived, 2))
+    )
+    assert bursts.persistence == pytest.approx(persistence, abs=0.06)
+
+
+def test_a_radio_that_keeps_leaving_its_channel_is_on_probation_for_longer():
+    def report(time_s, **hopping):
+        radios = [RADIO, RADIO | {"channel": 2} | hopping]
+        links.absorb(time_s, [NodeReport(id="a", radios=radios)])
+        return links.survey().restless_radios
+
+    links = LinkEstimator()
+    assert report(0) == []
+    assert [report(1, was_interrupted=True), report(2)] == [[1], []]
+    assert [report(3, was_interrupted=True), report(50), report(70)] == [[1], [1], []]
 
 
 @pytest.mark.parametrize(("exponent", "top"), [(1, 1), (1, 0.02), (10, 1)])
@@ -106,7 +107,7 @@ def test_an_agent_that_counts_only_probes_is_understood_both_ways():
     new |= {"short_sent": 7, "full_sent": 20}
     _, survey = after([NodeReport(id="old", radios=[old]), NodeReport(id="new", radios=[new])])
     assert survey.network.links.delivery.tolist() == [1, 1]
-    assert np.isinf(survey.reply_cost).tolist() == [True, False]
+    assert np.isinf(survey.short_cost).tolist() == [True, False]
 
 
 @pytest.mark.parametrize("branch", [1, 20])

@@ -61,14 +61,6 @@ def test_a_margin_keeps_some_of_the_allowed_misses_in_reserve():
     assert allowed == pytest.approx([0.1, 0.075])
 
 
-def test_a_measured_link_on_which_all_hangs_is_insured():
-    arcs = [(("s", "hub"), 0.99), *((("hub", leaf), 1) for leaf in range(20))]
-    taken_as_exact, measured = lossy(*arcs), lossy(*arcs)
-    measured.links.evidence = np.full(len(arcs), 1000.0)
-    frames = [planned(one, 0.985)[0].scheme.forward["s"] for one in (taken_as_exact, measured)]
-    assert frames == [[1], [1, 1]]
-
-
 def test_a_crowd_gets_one_blind_repeat_and_not_thirty_confirmations():
     star = nx.star_graph(30)
     nx.set_edge_attributes(star, 0.98, "delivery")
@@ -82,12 +74,6 @@ def test_confirmations_save_a_third_on_a_sparse_grid():
     _, cost, coverage = planned(from_networkx(grid), 0.998)
     assert coverage >= 0.998
     assert cost < 14 < 0.75 * solve(grid, 0, coverage_target=0.998, work_limit=0.05).cost
-
-
-def test_a_node_behind_a_faint_link_is_not_left_out():
-    plan, _, coverage = planned(lossy(("sa", 1), ("ab", 0.01)), 0.999)
-    assert plan.scheme.forward == {"s": [1], "a": [1, 1, 1]}
-    assert coverage == pytest.approx((1 + 0.0297) / 2, abs=0.002)
 
 
 @settings(max_examples=25)

@@ -1,5 +1,6 @@
 """Gives each node its instructions for repair, and keeps those that are still good."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -16,7 +17,7 @@ SLOTS_PER_RETRY = 4  # a request and its reply, each of which may find the air b
 MIN_RETRY_S = 0.001
 RETRIES_OF_SPREAD = 3  # for which other traffic may hold a broadcast back
 # A new table costs energy too. So a node keeps instructions that are this near to the new ones.
-TOLERATED_FACTOR = 2
+TOLERATED_FACTOR = 3
 TOLERATED_PRICE_FACTOR = 1.3
 
 
@@ -52,7 +53,7 @@ def instructions_for(
 
 
 def _is_still_good(old: Repair, new: Repair, node: str, helpers: Helpers) -> bool:
-    """Return whether a node's times are about right, and half of its helpers are still good."""
+    """Return whether a node's times are about right, and a third of its helpers are still good."""
     if old == new:
         return True
     if (old.announce_on, old.deadline_s) != (new.announce_on, new.deadline_s):
@@ -71,8 +72,8 @@ def _is_still_good(old: Repair, new: Repair, node: str, helpers: Helpers) -> boo
     if not old.helpers:
         return True
     old_prices, new_prices = (np.sort(_prices(one, node, helpers)) for one in (old, new))
-    half = (min(len(old_prices), len(new_prices)) + 1) // 2
-    return bool((old_prices[:half] <= TOLERATED_PRICE_FACTOR * new_prices[:half]).all())
+    third = math.ceil(min(len(old_prices), len(new_prices)) / 3)
+    return bool((old_prices[:third] <= TOLERATED_PRICE_FACTOR * new_prices[:third]).all())
 
 
 def _prices(repair: Repair, node: str, helpers: Helpers) -> list[float]:

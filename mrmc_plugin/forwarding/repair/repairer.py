@@ -47,12 +47,18 @@ class Repairer:
 
     def take_broadcast(self, frame: Frame, repair: Repair) -> None:
         """Take the node's own broadcast, or the first copy of another's."""
-        followed = stream, requester, announcer = self._follow(frame.source, repair)
+        stream, requester, announcer = self._follow(frame.source, repair)
         began_s = self._began_s(frame)
         is_next = stream.newest == frame.sequence - 1
         was_expected = is_next and stream.due_s and began_s <= stream.due_s + repair.wait_s
         self._responder.keep(frame, began_s, repair)
-        self._learn_of(frame, followed, repair.wait_s)
+        stream.version = frame.plan.version
+        if frame.opening and frame.opening.broadcasts <= frame.sequence:
+            first_s = began_s - frame.opening.elapsed_ms / 1000
+            self._learn_of(
+                frame.source, frame.sequence - frame.opening.broadcasts, first_s, repair.wait_s
+            )
+        self._learn_of(frame.source, frame.sequence, began_s, repair.wait_s)
         stream.misses.pop(frame.sequence, None)
         if frame.sequence == stream.newest:
             if not was_expected:
@@ -65,11 +71,12 @@ class Repairer:
 
     def take_short_frame(self, frame: Frame, repair: Repair) -> None:
         """Take a request, an announcement or a pause notice."""
-        followed = stream, requester, _ = self._follow(frame.source, repair)
+        stream, requester, _ = self._follow(frame.source, repair)
         if frame.source != self._node:
             # A neighbour that announces a broadcast has it, so there is nothing to wait for.
             wait_s = 0 if frame.type == FrameType.ANNOUNCEMENT else repair.wait_s
-            self._learn_of(frame, followed, wait_s)
+            stream.version = frame.plan.version
+            self._learn_of(frame.source, frame.sequence, self._began_s(frame), wait_s)
         if frame.type == FrameType.PAUSE and frame.sequence == stream.newest:
             stream.pause()
         elif frame.type == FrameType.REQUEST and frame.helper == self._node:
@@ -90,15 +97,14 @@ class Repairer:
         followed.requester.repair = followed.announcer.repair = repair
         return followed
 
-    def _learn_of(self, frame: Frame, followed: _Followed, wait_s: float) -> None:
-        """Want each broadcast that this frame shows the node to lack."""
-        if self.predates_node(frame):
+    def _learn_of(self, source: str, sequence: int, began_s: float, wait_s: float) -> None:
+        """Take note that a broadcast exists, and want each one that this shows the node to lack."""
+        if began_s + ROUNDING_S < self._started_s:
             return
-        followed.stream.version = frame.plan.version
-        news = followed.stream.advance(frame.sequence, self._began_s(frame))
-        for sequence, began_s in news.items():
-            if frame.source != self._node and not self._duplicates.has_seen(frame.source, sequence):
-                followed.requester.want(sequence, began_s, wait_s)
+        stream, requester, _ = self._followed[source]
+        for one, its_start_s in stream.advance(sequence, began_s).items():
+            if source != self._node and not self._duplicates.has_seen(source, one):
+                requester.want(one, its_start_s, wait_s)
 
     def _tell_of_pause(self, request: Frame, stream: Stream) -> None:
         """Answer a request for the next broadcast, if the node knows that there has been none."""

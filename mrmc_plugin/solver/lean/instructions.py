@@ -70,13 +70,17 @@ class _Tree:
         links = network.links
         count = len(network.nodes)
         self._helpers = helpers
-        self._asks = [node not in plan.unrepaired for node in network.nodes]
+        self._asks = np.diff(helpers.start) > 0
+        self._asks[[network.numbers[node] for node in plan.unrepaired & network.numbers.keys()]] = (
+            False
+        )
         copies = copies_of(plan.scheme, network)[helpers.radio]
         is_planned = copies > 0
         distance, parent = helpers.cheapest_paths(is_planned)
         self._parent: list[int] = parent.tolist()
         self._top_down: list[int] = np.argsort(distance, kind="stable").tolist()
         self._relays = set(helpers.sender[is_planned].tolist())
+        self._announcers = set(helpers.sender[is_planned & self._asks[links.hearer]].tolist())
 
         log_loss = np.log1p(-links.delivery.clip(max=1 - 1e-9))
         from_parent = is_planned & (helpers.sender == parent[links.hearer])
@@ -125,7 +129,7 @@ class _Tree:
             counts[parent] = max(counts[parent], min(1 + further, MAX_ANNOUNCEMENTS))
             if self._log_deaf[node] > math.log(DEAFEST_FOR_PATIENCE):
                 impatient.add(parent)
-        return {relay: (counts[relay], relay not in impatient) for relay in self._relays}
+        return {relay: (counts[relay], relay not in impatient) for relay in self._announcers}
 
     def _likely_retries(self, relay: int) -> float:
         """Return how many requests after its first a relay is unlikely to need more than."""

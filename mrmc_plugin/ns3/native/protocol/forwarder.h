@@ -40,10 +40,8 @@ class Forwarder {
     // Starts a broadcast, and returns the `dueMs` that it carries. The frame names this node as its
     // source. Its sender may have declared when the next one is due or, by 0, that none is.
     uint32_t Originate(Frame frame, std::optional<Duration> declared) {
-        m_pace.NoteBroadcast(m_platform.Now());
         if (const Repair* repair = RepairFor(frame)) {
-            const Duration due = declared ? *declared : m_pace.LongestGap().value_or(Duration());
-            frame.dueMs = due.count() ? WholeMs(due) : 0;
+            m_pace.Stamp(frame, m_platform.Now(), declared, *repair);
             m_repairer.TakeBroadcast(frame, *repair);
         }
         const Duration timeToWake = m_sleep.BeginPeriod();

@@ -54,6 +54,12 @@ struct Extension {
     std::string value;
 };
 
+// Early in a source's stream: how many broadcasts went before, and how long ago the first.
+struct Opening {
+    uint32_t broadcasts;
+    uint32_t elapsedMs;
+};
+
 struct Frame {
     FrameType type = FrameType::DATA;
     Channel channel = 0;
@@ -72,6 +78,7 @@ struct Frame {
     uint32_t lateMs = 0;      // in a frame that serves repair: since the broadcast's start
     uint64_t missing = 0;     // in a request: bit i stands for the broadcast `sequence` + 1 - i
     NodeName helper{};        // in a request: the node that is to answer
+    std::optional<Opening> opening{};
 
     BroadcastKey Broadcast() const { return {source, sequence}; }
     bool IsProbe() const { return type == FrameType::FULL_PROBE || type == FrameType::SHORT_PROBE; }

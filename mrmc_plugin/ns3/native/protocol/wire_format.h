@@ -21,6 +21,7 @@ enum ExtensionType : uint8_t {
     AGE,
     LATE,
     DUE,
+    OPENING,
     FIRST_PASSED_ON = 128
 };
 
@@ -61,6 +62,10 @@ inline std::string PackWithoutPadding(const Frame& frame) {
     }
     if (frame.dueMs) {
         body += ExtensionBytes(DUE, Number(frame.dueMs));
+    }
+    if (frame.opening) {
+        body += ExtensionBytes(OPENING, Number(frame.opening->broadcasts) +
+                                            Number(frame.opening->elapsedMs));
     }
     if (!frame.payload.empty()) {
         body += ExtensionBytes(PAYLOAD, frame.payload);
@@ -112,6 +117,8 @@ inline void ReadExtension(Frame& frame, uint8_t type, std::string_view value) {
         frame.lateMs = reader.Number();
     } else if (type == DUE) {
         frame.dueMs = reader.Number();
+    } else if (type == OPENING) {
+        frame.opening = Opening{uint32_t(reader.Number()), uint32_t(reader.Number())};
     } else if (type >= FIRST_PASSED_ON) {
         frame.passedOn.push_back({type, std::string(value)});
     }

@@ -1,33 +1,31 @@
-// Estimates when a source's next broadcast is due, from the gaps between its last few.
+// Writes into a source's frames when its next broadcast is due, and when its first went.
 // forwarding/repair/pace.py is its twin.
 #pragma once
 
-#include "../frames.h"
+#include "../tables.h"
 
 namespace mrmc {
 
+// The times of one node's own broadcasts, since it has had instructions for their repair.
 class Pace {
   public:
-    void NoteBroadcast(Duration now) {
-        if (m_last) {
-            m_gaps.push_back(now - *m_last);
+    // Records a broadcast that starts now, and writes those times into its frame.
+    void Stamp(Frame& frame, Duration now, std::optional<Duration> declared, const Repair& repair) {
+        if (m_first) {
+            m_gaps.push_back(now - m_last);
+            const auto [sequence, first] = *m_first;
+            if (now - first < repair.deadline) {
+                frame.opening = Opening{uint32_t(frame.sequence - sequence), WholeMs(now - first)};
+            }
+        } else {
+            m_first = {frame.sequence, now};
         }
         if (m_gaps.size() > GAPS_KEPT) {
             m_gaps.erase(m_gaps.begin());
         }
         m_last = now;
-    }
-
-    // The longest that the next gap is likely to be, or none if gaps are irregular.
-    std::optional<Duration> LongestGap() const {
-        if (m_gaps.size() < MIN_GAPS) {
-            return std::nullopt;
-        }
-        const auto [shortest, longest] = std::ranges::minmax(m_gaps);
-        if (longest > MAX_GAP_RATIO * shortest) {
-            return std::nullopt;
-        }
-        return std::chrono::round<Duration>((1 + TOLERANCE) * longest) + (longest - shortest) / 2;
+        const Duration due = declared ? *declared : LongestGap();
+        frame.dueMs = due.count() ? WholeMs(due) : 0;
     }
 
   private:
@@ -36,7 +34,20 @@ class Pace {
     static constexpr int MAX_GAP_RATIO = 2; // of the longest to the shortest, in a periodic stream
     static constexpr double TOLERANCE = 0.05;
 
-    std::optional<Duration> m_last;
+    // The longest that the next gap is likely to be, or 0 if gaps are irregular.
+    Duration LongestGap() const {
+        if (m_gaps.size() < MIN_GAPS) {
+            return {};
+        }
+        const auto [shortest, longest] = std::ranges::minmax(m_gaps);
+        if (longest > MAX_GAP_RATIO * shortest) {
+            return {};
+        }
+        return std::chrono::round<Duration>((1 + TOLERANCE) * longest) + (longest - shortest) / 2;
+    }
+
+    std::optional<std::pair<uint64_t, Duration>> m_first; // its sequence number and time
+    Duration m_last{};
     std::vector<Duration> m_gaps;
 };
 

@@ -33,7 +33,12 @@ class Repairer {
         const bool isNext = stream.newest == sequence - 1;
         const bool wasExpected = isNext && stream.due && began <= *stream.due + repair.wait;
         m_responder.Keep(frame, began, repair);
-        LearnOf(frame, followed, repair.wait);
+        stream.version = frame.plan.version;
+        if (frame.opening && frame.opening->broadcasts <= sequence) {
+            const Duration first = began - std::chrono::milliseconds(frame.opening->elapsedMs);
+            LearnOf(frame.source, sequence - frame.opening->broadcasts, first, repair.wait);
+        }
+        LearnOf(frame.source, sequence, began, repair.wait);
         stream.misses.erase(sequence);
         if (sequence == stream.newest) {
             if (!wasExpected) {
@@ -53,8 +58,9 @@ class Repairer {
         Followed& followed = Follow(frame.source, repair);
         if (frame.source != m_node) {
             // A neighbour that announces a broadcast has it, so there is nothing to wait for.
-            LearnOf(frame, followed,
-                    frame.type == FrameType::ANNOUNCEMENT ? Duration() : repair.wait);
+            const Duration wait = frame.type == FrameType::ANNOUNCEMENT ? Duration() : repair.wait;
+            followed.stream.version = frame.plan.version;
+            LearnOf(frame.source, frame.sequence, Began(frame), wait);
         }
         if (frame.type == FrameType::PAUSE && int64_t(frame.sequence) == followed.stream.newest) {
             followed.stream.Pause();
@@ -89,16 +95,15 @@ class Repairer {
         return followed;
     }
 
-    // Wants each broadcast that this frame shows the node to lack.
-    void LearnOf(const Frame& frame, Followed& followed, Duration wait) {
-        if (PredatesNode(frame)) {
+    // Takes note that a broadcast exists, and wants each one that this shows the node to lack.
+    void LearnOf(const NodeName& source, int64_t sequence, Duration began, Duration wait) {
+        if (began + ROUNDING < m_started) {
             return;
         }
-        followed.stream.version = frame.plan.version;
-        for (const auto& [sequence, began] :
-             followed.stream.Advance(frame.sequence, Began(frame))) {
-            if (frame.source != m_node && !m_duplicates.HasSeen(frame.source, sequence)) {
-                followed.requester.Want(sequence, began, wait);
+        Followed& followed = m_followed.at(source);
+        for (const auto& [one, itsStart] : followed.stream.Advance(sequence, began)) {
+            if (source != m_node && !m_duplicates.HasSeen(source, one)) {
+                followed.requester.Want(one, itsStart, wait);
             }
         }
     }

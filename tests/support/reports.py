@@ -1,0 +1,31 @@
+"""Reports of agents that never ran, for testing what is estimated from them."""
+
+from mrmc_controller.links.survey import LinkEstimator
+from mrmc_plugin.protocol.messages import NodeReport
+
+RADIO = {
+    "channel": 1,
+    "tx_power_dbm": 16,
+    "tx_supply_w": 1,
+    "frame_airtime_s": 1e-3,
+    "longest_access_s": 0,
+    "probes_sent": 0,
+    "probes_heard": {},
+}
+
+
+def pair(sent, heard, **hearer):
+    """Node "a" has sent (short, full) frames, and "b" reports what became of them."""
+    new = {**RADIO, "short_airtime_s": 1e-4}
+    return [
+        NodeReport(id="a", radios=[{**new, "short_sent": sent[0], "full_sent": sent[1]}]),
+        NodeReport(id="b", radios=[{**new, "heard": {"a": heard}, **hearer}]),
+    ]
+
+
+def after(*readings, **how):
+    links = LinkEstimator()
+    for number, nodes in enumerate(readings):
+        links.absorb(number, nodes, **(how if number else {}))
+        survey = links.survey()
+    return links, survey
