@@ -33,7 +33,7 @@ def main(folder: Path, seed: int = 101) -> None:
         done = run(network=located(network), radio=LINKS, algorithms=algorithms, seed=seed)
         row(name, *map(figures_cell, done.results), *saving_cells(done.comparison))
 
-    heading("Leipzig's largest island at a target of 0.99", "seed", "auto", "confirmations")
+    heading("Leipzig's largest island at a target of 0.99", "seed", "auto", "requests")
     for own_seed in range(seed, seed + 5):
         [auto] = run(
             network=located(LEIPZIG),
@@ -42,7 +42,7 @@ def main(folder: Path, seed: int = 101) -> None:
             algorithms=["auto"],
             seed=own_seed,
         ).results
-        row(own_seed, figures_cell(auto), f"{auto.confirmations:.1f}")
+        row(own_seed, figures_cell(auto), f"{auto.requests:.1f}")
 
 
 if __name__ == "__main__":

@@ -101,9 +101,10 @@ def test_control_is_priced_by_its_bytes_and_its_hops(row):
     def routed_j(entries):
         return sum(hops * (message_j(count) + SHORT_J) for hops, count in enumerate(entries))
 
-    neighbours, frames_to_send = (1, 2, 2, 1), (1, 1, 1, 0)
+    neighbours = 1, 2, 2, 1
+    entries = 2, 3, 3, 2  # the times of repair, a helper and a frame to send
     assert auto.first_reports_j == pytest.approx(routed_j(neighbours), rel=1e-3)
-    assert auto.first_tables_j == pytest.approx(routed_j(frames_to_send), rel=1e-3)
+    assert auto.first_tables_j == pytest.approx(routed_j(entries), rel=1e-3)
     assert mcsp.first_reports_j == pytest.approx(sum(map(message_j, neighbours)), rel=1e-3)
     assert (mcsp.first_tables_j, flooding.once_j, auto.running_j) == (0, 0, 0)
 

@@ -31,7 +31,9 @@ def released(name):
 @pytest.fixture(scope="module")
 def today():
     documents = {name: mrmc_json("run", FOLDER / f"{name}.toml") for name in EXPERIMENTS}
-    return documents | {"alone": mrmc_json("run", FOLDER / "lossless.toml", "--algorithms=auto")}
+    documents["alone"] = mrmc_json("run", FOLDER / "lossless.toml", "--algorithms=auto")
+    documents["confirmed"] = mrmc_json("run", FOLDER / "lossy.toml", "--set=plan.repair=false")
+    return documents
 
 
 def typed_paths(value, path=""):

@@ -7,7 +7,7 @@ from support.captures import fields_in, needs_tshark
 from support.commands import mrmc, mrmc_json, saved
 from support.shared import ROOT
 
-DATA, CONFIRMATION = "00", "03"
+DATA, REQUEST = "00", "04"
 FADING = '[network]\nnodes = 10\n[radio]\npropagation = "nakagami"'
 
 worlds = pytest.mark.parametrize(
@@ -16,7 +16,8 @@ worlds = pytest.mark.parametrize(
 
 
 def captured_run(folder, scenario, *flags):
-    text = 'broadcasts = 10\nalgorithms = ["auto", "flooding"]\n' + ("" if scenario else FADING)
+    text = 'broadcasts = 10\nalgorithms = ["auto", "flooding"]\ntraffic.declare_due = false\n'
+    text += "" if scenario else FADING
     file = saved(folder / "run.toml", text)
     return mrmc_json("run", file, *scenario, "--pcap", folder, *flags)
 
@@ -28,14 +29,15 @@ def test_a_capture_starts_each_frame_with_its_kind_as_released(tmp_path, scenari
         frames = fields_in(tmp_path / f"{result['algorithm']}.pcap", "data.data", dissector=None)
         counted = Counter(payload[:2] for [payload] in frames)
         assert counted[DATA] == round(10 * result["transmissions"]) > 0
-        assert counted[CONFIRMATION] == round(10 * result["confirmations"])
+        assert counted[REQUEST] == round(10 * result["requests"])
 
 
 @needs_tshark
 @worlds
 def test_the_dissector_names_every_frame_of_a_capture_of_the_air(tmp_path, scenario):
     auto, flooding = captured_run(tmp_path, scenario, "--pcap-format", "air")["results"]
-    assert auto["confirmations"] > flooding["confirmations"] == 0
+    assert flooding["requests"] == 0
+    assert auto["requests"] or auto["announcements"]
     for result in (auto, flooding):
         frames = fields_in(
             tmp_path / f"{result['algorithm']}.pcap",
@@ -43,9 +45,11 @@ def test_the_dissector_names_every_frame_of_a_capture_of_the_air(tmp_path, scena
             dissector=tmp_path / "mrmc.lua",
         )
         counted = Counter(kind for kind, _, _ in frames)
-        assert counted.keys() <= {"data", "confirmation", "full probe", "short probe"}
+        told = counted.pop("announcement", 0) + counted.pop("pause notice", 0)
+        assert counted.keys() <= {"data", "request", "full probe", "short probe"}
         assert counted["data"] == round(10 * result["transmissions"]) > 0
-        assert counted["confirmation"] == round(10 * result["confirmations"])
+        assert counted["request"] == round(10 * result["requests"])
+        assert told == round(10 * result["announcements"])
         broadcasts = {
             (source, int(number)) for kind, source, number in frames if "probe" not in kind
         }

@@ -43,19 +43,23 @@ def test_broadcasts_do_not_keep_step_with_beacons():
     assert tenths == set(range(10))
 
 
-def test_redundancy_comes_with_hidden_traffic_and_is_learnt_from_the_broadcasts():
+def test_hidden_traffic_that_no_probe_met_is_repaired():
     [auto] = measured("hidden", "--from=5", broadcasts=80).results
     early, late = auto.broadcasts[:4], auto.broadcasts[40:]
     assert auto.plan.optimal
-    assert [one.confirmations for one in early] == [0] * 4
-    assert fmean(one.confirmations for one in late) > 2
+    assert [one.replies for one in early] == [0] * 4
+    assert fmean(one.replies for one in late) > 0.1
     assert fmean(one.coverage for one in late) > 0.995
     assert auto.control.probe_energy_j < auto.tx_energy_j / 20
 
 
 def test_redundancy_goes_where_it_is_no_longer_needed():
     keys = {"algorithms": ["auto"], "broadcasts": 400, "interval_s": 0.2}
-    done = run(scenario=troubled("hidden", "--until=2"), plan={"coverage_target": 0.98}, **keys)
+    done = run(
+        scenario=troubled("hidden", "--until=2"),
+        plan={"coverage_target": 0.98, "repair": False},
+        **keys,
+    )
     early, late = done.results[0].broadcasts[:10], done.results[0].broadcasts[-10:]
     assert sum(one.confirmations for one in early) > 0
     assert [(one.coverage, one.transmissions, one.confirmations) for one in late] == [

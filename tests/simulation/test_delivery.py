@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import pytest
 from support.commands import mrmc, saved, simulate
+from support.networks import links_file, on_links
 
 from mrmc_controller import run
 
@@ -13,27 +14,12 @@ FRAME_J = 756e-6 * 1.219
 SHORT_J = 92e-6 * 1.219  # a confirmation of 13 or 14 bytes
 
 
-def links_file(folder, *links):
-    """Each link is (ends, there, back)."""
-    names = dict.fromkeys("".join(ends for ends, *_ in links))
-    arcs = [arc for (u, v), there, back in links for arc in ((u, v, there), (v, u, back))]
-    data = {
-        "nodes": [{"id": name, "channels": [1]} for name in names],
-        "links": [{"source": u, "target": v, "delivery": p} for u, v, p in arcs if p],
-    }
-    return saved(folder / "links.json", data)
-
-
-def on_links(folder, *links):
-    return {"network": {"file": links_file(folder, *links)}, "radio": {"propagation": "links"}}
-
-
 def a_weak_line(folder):
     return on_links(folder, *(("".join(ends), 0.7, 0.9) for ends in pairwise("sabcd")))
 
 
 def test_confirmed_hops_deliver_and_cost_what_was_predicted(tmp_path):
-    keys = {"broadcasts": 500, "discovery": {"probes": 1000}}
+    keys = {"broadcasts": 500, "discovery": {"probes": 1000}, "plan": {"repair": False}}
     auto = simulate(algorithms=["auto"], **keys, **a_weak_line(tmp_path))["auto"]
     assert auto.coverage == 1
     assert auto.plan.confirmed_hops == [(u, 1, v) for u, v in pairwise("sabcd")]
@@ -93,7 +79,7 @@ def test_the_terminal_shows_one_table_and_what_stands_in_the_way(tmp_path):
     text += '[radio]\npropagation = "links"\n[discovery]\nprobes = 500'
     experiment = saved(tmp_path / "run.toml", text)
     brief, full = mrmc("run", experiment), mrmc("run", experiment, "--details")
-    assert [done.stdout.count(":\n") for done in (brief, full)] == [1, 5]
+    assert [done.stdout.count(":\n") for done in (brief, full)] == [1, 6]
     assert "There is no saving to state: it takes both" in brief.stdout
     assert "The coverage target of 0.999 is out of reach" in brief.stderr
     for line in ("only weak links: 'b'", "served badly: 'c'", "no path of links: 'x'"):

@@ -38,12 +38,12 @@ def diamond(tmp_path):
     return {**FAST, "network": network, "radio": {"propagation": "links"}}
 
 
-def test_coverage_is_whole_again_within_two_periods_of_a_death():
+def test_repair_covers_for_a_dead_relay_until_the_plan_goes_round_it():
     dead = a_forwarder()
     result = simulate(**FAST, broadcasts=60, events=[event(2.02, dead, "fail")])["auto"]
-    harmed = [one.time_s for one in result.broadcasts if one.reachable_coverage < 1]
-    assert harmed
-    assert 2.02 < min(harmed) <= max(harmed) < 4.02
+    repaired = [one.time_s for one in result.broadcasts if one.replies]
+    assert result.reachable_coverage == 1
+    assert 2.02 < min(repaired) <= max(repaired) < 4.02
     assert [one.misses for one in result.worst_served if one.node == dead] == [{"node down": 39}]
     [change] = result.control.plan_changes
     assert change.tables_pushed <= 10
@@ -104,7 +104,8 @@ def test_a_retuned_radio_is_followed(tmp_path):
     network = {"file": saved(tmp_path / "line.json", in_a_row([1], [1, 2], [1]))}
     events = [event(1.02, "2", "retune", from_channel=1, to_channel=2)]
     result = simulate(**FAST, broadcasts=40, network=network, events=events)["auto"]
-    assert result.misses == {"stale table": 9}
+    assert result.coverage == 1
+    assert sum(one.replies for one in result.broadcasts) == 9  # those before the next report
     assert [radio.receptions > 0 for radio in result.by_radio if radio.node == "2"] == [True, True]
 
 

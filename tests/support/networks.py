@@ -5,6 +5,7 @@ import itertools
 from hypothesis import strategies as st
 
 from mrmc_plugin import Network
+from support.commands import saved
 
 
 def drawn(arcs, **costs):
@@ -27,6 +28,21 @@ def in_a_row(*channels, spacing=30, reach=40):
             for i, own in enumerate(channels)
         ]
     }
+
+
+def links_file(folder, *links):
+    """Each link is (ends, there, back)."""
+    names = dict.fromkeys("".join(ends for ends, *_ in links))
+    arcs = [arc for (u, v), there, back in links for arc in ((u, v, there), (v, u, back))]
+    data = {
+        "nodes": [{"id": name, "channels": [1]} for name in names],
+        "links": [{"source": u, "target": v, "delivery": p} for u, v, p in arcs if p],
+    }
+    return saved(folder / "links.json", data)
+
+
+def on_links(folder, *links):
+    return {"network": {"file": links_file(folder, *links)}, "radio": {"propagation": "links"}}
 
 
 @st.composite

@@ -65,7 +65,9 @@ class Rollout:
         """Return the acknowledged duties of each node that has anything to send."""
         return {node: table.duties for node, table in self.held.items() if table.duties.slots}
 
-    def prepare(self, survey: Survey, schedule: Schedule, jitter_s: float) -> TableUpdate | None:
+    def prepare(
+        self, survey: Survey, schedule: Schedule, jitter_s: float = 0.0
+    ) -> TableUpdate | None:
         """Return the update that puts `schedule` into force, or None if it already is."""
         # A version that never came into force is used again, so it cannot crowd out one that did.
         version = self._next_version

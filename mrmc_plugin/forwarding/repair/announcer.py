@@ -32,7 +32,8 @@ class Announcer:
         repair = self.repair
         if not repair.announce_on:
             return
-        is_busy = began_s - self._began_s < repair.deadline_s
+        is_next_near = 0 < frame.due_ms / 1000 < repair.patience_s
+        is_busy = is_next_near or began_s - self._began_s < repair.deadline_s
         self._announcement = Frame(
             FrameType.ANNOUNCEMENT,
             source=frame.source,
@@ -42,6 +43,11 @@ class Announcer:
         self._began_s = began_s
         self._sent = 0
         self._set_alarm(frame.plan.cycle_s + repair.wait_s + is_busy * repair.patience_s)
+
+    def note_expected(self) -> None:
+        """Drop an announcement that was waiting for the next broadcast, which has come on time."""
+        if self.repair.patience_s and not self._sent:
+            self.alarm.stop()
 
     def _announce(self) -> None:
         repair = self.repair

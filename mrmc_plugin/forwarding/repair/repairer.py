@@ -61,7 +61,9 @@ class Repairer:
         self._learn_of(frame.source, frame.sequence, began_s, repair.wait_s)
         stream.misses.pop(frame.sequence, None)
         if frame.sequence == stream.newest:
-            if not was_expected:
+            if was_expected:
+                announcer.note_expected()
+            else:
                 announcer.take(frame, began_s)
             if frame.due_ms:
                 stream.due_s = began_s + frame.due_ms / 1000

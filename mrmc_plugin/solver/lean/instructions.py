@@ -84,7 +84,10 @@ class _Tree:
 
         log_loss = np.log1p(-links.delivery.clip(max=1 - 1e-9))
         from_parent = is_planned & (helpers.sender == parent[links.hearer])
-        self._log_deaf = np.bincount(links.hearer, log_loss * copies, count).tolist()
+        # A relay cannot count on the frames of those that come after it.
+        is_in_time = distance[helpers.sender] < distance[links.hearer]
+        is_in_time |= ~np.isin(links.hearer, helpers.sender[is_planned])
+        self._log_deaf = np.bincount(links.hearer, log_loss * copies * is_in_time, count).tolist()
         self._log_deaf_to_parent = np.bincount(links.hearer, log_loss * from_parent, count).tolist()
         best_round_trip = np.zeros(count)
         np.maximum.at(

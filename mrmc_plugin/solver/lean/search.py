@@ -25,8 +25,11 @@ from mrmc_plugin.solver.solve import solve
 START_DELIVERIES = 0.8, 0.95, 0.65, 0.5  # re-planning tries only the first
 START_SHARE_OF_WORK = 0.2
 # In frames: the most that is spent in advance on one delivery that repair would not bring about.
-# The higher prices are for a user's target that the first does not meet.
-MISS_PRICES = 30, 1000, 30_000
+# Each further price is tried while the target is not met, but the last only for a user's target.
+MISS_PRICES = 30, 200, 30_000
+# Where fewer of the nodes than this may be missed, relays always repair. A small error in one
+# estimate could otherwise cost a whole branch.
+MIN_SHARE_TO_RISK_BRANCHES = 0.25
 SHORTLIST = 3
 MIN_GAIN = 0.01  # in frames. Less is likely to be the luck of the trials
 NODE_TRIALS = 25_000  # a large network averages over more nodes, and needs fewer trials
@@ -76,14 +79,16 @@ def plan_lean(
     best = min(map(search.improved, sorted(starts, key=search.value)), key=search.value)
 
     audience = len(network.nodes) - 1
-    for price in () if goal.is_default or goal.is_relative else MISS_PRICES[1:]:
-        if best.missed > (1 - goal.target) * audience * (1 - goal.margin):
+    is_users = not (goal.is_default or goal.is_relative)
+    unreachable = 0 if is_users else np.isinf(helpers.distance).sum()
+    for price in MISS_PRICES[1 : None if is_users else -1]:
+        if best.missed - unreachable > (1 - goal.target) * audience * (1 - goal.margin):
             search.restart(price)
             best = search.improved(best)
-    if goal.is_default or goal.is_relative:
-        avoidable = (1 - goal.target) * (audience - best.missed)
-    else:
+    if is_users:
         avoidable = max(0, (1 - goal.target) * audience - best.missed)
+    else:
+        avoidable = (1 - goal.target) * (audience - best.missed)
     budget = MissBudget(best.missed, avoidable * (1 - goal.margin))
     if not goal.is_default:
         best = search.trimmed(best, budget.max_missed)
@@ -143,6 +148,7 @@ class _Search:
         self._deadline = deadline
         self._frame_cost = float(self._network.radios.cost.sum()) / (len(self._network.radios) or 1)
         self._max_missed = 0.0
+        self._risks_branches = False
         self.restart(MISS_PRICES[0])
 
     def restart(self, miss_price: float, share_of_work: float = 1) -> None:
@@ -151,12 +157,10 @@ class _Search:
         self._end_of_work = self._trials.work + share_of_work * self._work
 
     def candidate(self, copies: Indices, may_ask: Flags | None = None) -> _Candidate:
-        """Evaluate a plan in which, by default, every node may ask.
-
-        A relay always may, or else a small error in one estimate could cost a whole branch.
-        """
+        """Evaluate a plan in which, by default, every node may ask."""
         may_ask = np.ones(len(self._network.nodes), bool) if may_ask is None else may_ask.copy()
-        may_ask[self._network.radios.node[copies > 0]] = True
+        if not self._risks_branches:
+            may_ask[self._network.radios.node[copies > 0]] = True
         return _Candidate(copies, may_ask, self._trials.outlook(copies, may_ask))
 
     def value(self, candidate: _Candidate) -> float:
@@ -181,6 +185,7 @@ class _Search:
 
     def trimmed(self, best: _Candidate, max_missed: float) -> _Candidate:
         """Give up the frames and repairs that do least for their cost, down to `max_missed`."""
+        self._risks_branches = max_missed >= MIN_SHARE_TO_RISK_BRANCHES * (len(best.may_ask) - 1)
         self.restart(MISS_PRICES[-1], TRIMMING_TO_SEARCH_WORK)
         while self._may_go_on:
             slack = max_missed - best.missed

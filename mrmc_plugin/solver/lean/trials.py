@@ -147,7 +147,8 @@ def _askers(world: _World, copies: Indices, may_ask: Flags) -> tuple[Indices, Fl
                     hearer = as_int(world.hearer[link])
                     if deaf[hearer] == 1:
                         reached.append(hearer)
-                    deaf[hearer] *= min(1 - world.delivery[link], 1 - 1e-9)
+                    if not is_relay[hearer]:  # or else it comes earlier, and gains nothing here
+                        deaf[hearer] *= min(1 - world.delivery[link], 1 - 1e-9)
     askers = np.zeros(len(may_ask), np.int32)
     count = 0
     for relays in (True, False):

@@ -23,7 +23,9 @@ class Announcer {
         if (m_repair.announceOn.empty()) {
             return;
         }
-        const bool isBusy = m_began && began - *m_began < m_repair.deadline;
+        const bool isNextNear =
+            frame.dueMs && std::chrono::milliseconds(frame.dueMs) < m_repair.patience;
+        const bool isBusy = isNextNear || (m_began && began - *m_began < m_repair.deadline);
         m_announcement = {.type = FrameType::ANNOUNCEMENT,
                           .source = frame.source,
                           .sequence = frame.sequence,
@@ -31,6 +33,13 @@ class Announcer {
         m_began = began;
         m_sent = 0;
         SetAlarm(frame.plan.Cycle() + m_repair.wait + isBusy * m_repair.patience);
+    }
+
+    // Drops an announcement that was waiting for the next broadcast, which has come on time.
+    void NoteExpected() {
+        if (m_repair.patience.count() && !m_sent) {
+            alarm.Stop();
+        }
     }
 
   private:

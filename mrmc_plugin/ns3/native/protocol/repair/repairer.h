@@ -41,7 +41,9 @@ class Repairer {
         LearnOf(frame.source, sequence, began, repair.wait);
         stream.misses.erase(sequence);
         if (sequence == stream.newest) {
-            if (!wasExpected) {
+            if (wasExpected) {
+                followed.announcer.NoteExpected();
+            } else {
                 followed.announcer.Take(frame, began);
             }
             if (frame.dueMs) {

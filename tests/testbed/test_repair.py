@@ -1,0 +1,60 @@
+"""Real agents repair their losses, in network namespaces."""
+
+import json
+from contextlib import closing
+
+from support.commands import eventually, mrmc_json, saved
+from support.networks import drawn
+from support.testbeds import BRISK, LoopbackTestbed, await_plan, needs_namespaces
+
+from benchmarks.bursts import measure, sparse_network
+from benchmarks.faults.lab import Lab
+
+
+@needs_namespaces
+def test_losses_in_bursts_are_repaired_and_nothing_comes_twice(tmp_path):
+    with Lab(sparse_network(), tmp_path, "", {}) as lab:
+        found = measure(lab, duration_s=8, seed=1, warm_up_s=2)
+    assert found.coverage >= 0.99
+    assert found.duplicates == 0
+
+
+def test_a_single_message_is_repaired_even_in_frames_of_version_1(tmp_path):
+    """With no controller, agents speak version 1. Here "a" does not relay, so "z" must ask."""
+    repair = {"helpers": [], "wait_s": 0.05, "retry_s": 0.02, "deadline_s": 10}
+    parts = {
+        "s": {"forward": [[1, 0]], "repair": repair},
+        "a": {"forward": [], "repair": repair | {"announce_on": [1], "announcements": 3}},
+        "z": {"forward": [], "repair": repair | {"helpers": [["a", 1, 3]]}},
+    }
+    plan = {"source": "s", "version": 1, "slot_s": 0.003, "slots_per_cycle": 1}
+    (tmp_path / "state").mkdir()
+    for node, part in parts.items():
+        stored = {"tables": [{"node": node, "source": "s", "version": 1, **part}]}
+        stored |= {"plan": plan} if node == "s" else {}
+        (tmp_path / "state" / f"{node}.tables.json").write_text(json.dumps(stored))
+    with closing(LoopbackTestbed(tmp_path, drawn("s>a a>sz z>a"))) as line:
+        line.start_agents(extra="flood_after_s = inf")
+        line.inject(line.send_port["s"], b"only once")
+        assert line.inbox["z"].recv(2000) == b"only once"
+
+
+def test_an_earlier_agent_is_given_no_part_in_repair_and_refuses_no_frame_of_it(
+    earlier_release, kite, monkeypatch
+):
+    kite.start_agents("s", "a", "z", extra="send_period_s = 0.1")
+    with monkeypatch.context() as earlier:
+        earlier.setenv("PYTHONPATH", earlier_release)
+        kite.start_agents("b")
+    settings = saved(kite.folder / "serve.toml", BRISK)
+    kite.start("serve", "serve", settings, "--listen", kite.address, "--source=s")
+    status = await_plan(kite.address, "s", 4)
+    assert [node.id for node in status.nodes if node.tables[0].repair] == ["a", "s", "z"]
+
+    def last_broadcast():
+        return mrmc_json("status", "--controller", kite.address)["last_broadcast"] or {}
+
+    kite.inject(kite.send_port["s"], b"the next never comes")
+    assert [kite.inbox[node].recv(2000) for node in "abz"] == [b"the next never comes"] * 3
+    eventually(lambda: last_broadcast().get("requests"))
+    assert "Refused" not in kite.log("b")
