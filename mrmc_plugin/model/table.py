@@ -10,7 +10,7 @@ MAX_REPEATS = 32
 MAX_HELPERS = 8
 MAX_TRIES = 128  # of one helper, for one broadcast
 FIRST_BACKOFF = 3  # times `retry_s` at most, so that nodes do not all ask at once
-SLOW_REQUESTS = 5  # after the quick ones, at ever longer pauses
+SLOW_REQUESTS = 6  # after the quick ones, at ever longer pauses
 MAX_ANNOUNCEMENTS = 12
 LONGEST_REPAIR_S = 120.0
 RepairTime = Annotated[float, Field(ge=0, le=LONGEST_REPAIR_S)]

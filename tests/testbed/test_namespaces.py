@@ -177,16 +177,19 @@ def test_links_lose_their_share_of_frames(tmp_path):
         assert 0.5 < np.mean([not lab.broadcast(os.urandom(8), 0.05) for _ in range(150)]) < 0.87
 
 
-def test_confirmations_meet_a_target_and_the_bridges_count_what_was_reported(tmp_path):
+@pytest.mark.parametrize(("repair", "kind"), [("true", "requests"), ("false", "confirmations")])
+def test_a_target_is_met_and_the_bridges_count_what_was_reported(tmp_path, repair, kind):
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(2, 5))
     nx.set_edge_attributes(grid, 0.9, "delivery")
     with closing(Lab(tmp_path, from_networkx(nx.relabel_nodes(grid, str)))) as lab:
         lab.open()
         text = 'algorithms = ["auto"]\nbroadcasts = 200\ninterval_s = 0.05\n'
-        experiment = saved(tmp_path / "run.toml", text + "[plan]\ncoverage_target = 0.99")
+        experiment = saved(
+            tmp_path / "run.toml", f"{text}[plan]\ncoverage_target = 0.99\nrepair = {repair}"
+        )
         [auto] = mrmc_json("run", experiment, "--agents", 10, "--listen", lab.address)["results"]
         assert auto["coverage"] >= 0.99
-        assert auto["confirmations"] > 1
+        assert auto[kind] > 0.2
 
         # The nodes keep that plan. Nothing probes now, so the bridges see only broadcasts.
         with (
@@ -197,9 +200,9 @@ def test_confirmations_meet_a_target_and_the_bridges_count_what_was_reported(tmp
             before = Counter(lab.testbed.frames_sent())
             for _ in range(50):
                 lab.broadcast(os.urandom(16), 0.1)
-            agents.settle()
+            agents.settle(with_repairs=True)
             logs = merged_logs(agents.read_counters()).values()
-        reported = Counter(frame[:2] for log in logs for frame in (*log.sent, *log.confirmations))
+        reported = Counter(frame[:2] for log in logs for frame in log.frames)
         assert Counter(lab.testbed.frames_sent()) - before == reported
         assert sum(len(log.sent) for log in logs) < 50 * 9  # blind repeats would take 10 or more
 

@@ -10,7 +10,7 @@ from mrmc_plugin.forwarding.repair.stream import Miss, Stream
 from mrmc_plugin.model.table import FIRST_BACKOFF, SLOW_REQUESTS, Helper, Repair
 
 HOLD_OFF = 2  # times `retry_s`, after a neighbour's request whose reply may serve this node too
-PAUSE_GROWTH = 4  # from one slow request to the next, so that they outlast a fade
+PAUSE_GROWTH = 3  # from one slow request to the next, so that they outlast a fade
 
 
 class Requester:

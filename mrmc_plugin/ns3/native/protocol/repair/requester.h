@@ -66,8 +66,8 @@ class Requester {
         3; // the longest. Those that missed must not all ask at once
     static constexpr int HOLD_OFF =
         2; // after a neighbour's request, whose reply may serve this node
-    static constexpr int PAUSE_GROWTH = 4; // from one slow request to the next, to outlast a fade
-    static constexpr int SLOW_REQUESTS = 5;
+    static constexpr int PAUSE_GROWTH = 3; // from one slow request to the next, to outlast a fade
+    static constexpr int SLOW_REQUESTS = 6;
 
     void Ask() {
         const Duration now = m_platform.Now();
