@@ -111,7 +111,8 @@ def test_a_relay_rule_repairs_only_if_it_is_told_to(weak_line):
 
 
 def test_the_terminal_shows_what_repair_cost_and_why_to_doubt_a_prediction(tmp_path):
-    text = 'algorithms = ["auto"]\nbroadcasts = 5\nnetwork.nodes = 15\ntraffic.declare_due = false\n[mobility]'
+    text = 'algorithms = ["auto"]\nbroadcasts = 5\nnetwork.nodes = 15\n'
+    text += "traffic.declare_due = false\n[mobility]"
     done = mrmc("run", saved(tmp_path / "run.toml", text), "--details")
     assert "Repair, per broadcast" in done.stdout
     assert "the coverage that auto predicted: nodes move" in done.stderr

@@ -197,15 +197,17 @@ def _warn_about(result: "RunResult") -> None:
     else:
         warn_of_unreachable(result.unreachable, result.unreachable_because)
     for one in result.results:
-        _warn_of_missed_targets(one)
+        _warn_of_missed_targets(one, is_users=bool(result.experiment["plan"]["coverage_target"]))
         if one.plan and one.plan.prediction_doubt:
             doubt = one.plan.prediction_doubt
             log.info("Do not rely on the coverage that %s predicted: %s.", one.algorithm, doubt)
 
 
-def _warn_of_missed_targets(result: "AlgorithmResult") -> None:
+def _warn_of_missed_targets(result: "AlgorithmResult", *, is_users: bool) -> None:
     plans = [part.plan for part in result.by_source if part.plan]
     missed = [plan for plan in plans if plan.target_met is False]
+    if not is_users:  # a lean plan's prediction is too rough for a shortfall that no node shows
+        missed = [plan for plan in missed if plan.obstacles or not plan.counts_on_repair]
     for plan in missed:
         warn_of_missed_target(
             result.algorithm, plan.coverage_target, plan.predicted_coverage, plan.obstacles.items()

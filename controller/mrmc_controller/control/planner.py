@@ -14,6 +14,8 @@ from mrmc_plugin.solver.lossy.miss_budget import FINEST_MISS_RATE, MissBudget
 
 # Estimates wander, so a plan may miss this share more than a new one could before it must go.
 TOLERATED_EXCESS = 1 / 3
+# The rare misses that repair leaves are hard to predict, and no target of the user's is at stake.
+TOLERATED_MISS_RATE_BY_DEFAULT = 0.002
 
 
 class Planner:
@@ -61,18 +63,21 @@ class Planner:
     ) -> Plan:
         """Return `current`, an adaptation of it, or a new plan, whichever suits the links."""
         fresh = make(current)
-        must_change = not self._still_serves(trusted, conditions, current, fresh)
+        ours = self._forecast(current, trusted, conditions)
+        theirs = self._forecast(fresh, trusted, conditions)
+        must_change = not (
+            self._fits(current, fresh, trusted, conditions)
+            and self._keeps_up(current, fresh, ours, theirs)
+        )
         if must_change and (not self.maker.algorithm.is_anytime or not fresh.is_minimal):
             self._reports_with_saving = 0
             return fresh
         if must_change:
             current = make(current, stays_close=True)
-        cost, fresh_cost = (
-            self._forecast(one, trusted, conditions).cost for one in (current, fresh)
-        )
-        saves = fresh_cost < (1 - self._live.min_saving) * cost
+            ours = self._forecast(current, trusted, conditions)
+        saves = theirs.cost < (1 - self._live.min_saving) * ours.cost
         # Once the losses are over, nothing is left to be redundant against.
-        saves |= fresh.is_minimal and not current.is_minimal and fresh_cost < cost
+        saves |= fresh.is_minimal and not current.is_minimal and theirs.cost < ours.cost
         self._reports_with_saving = self._reports_with_saving + 1 if saves else 0
         if self._reports_with_saving <= (0 if must_change else self._live.hold_reports):
             return current
@@ -80,32 +85,31 @@ class Planner:
         self.is_fresh = True
         return fresh
 
-    def _still_serves(
-        self, trusted: Network, conditions: Conditions, current: Plan, fresh: Plan
-    ) -> bool:
-        """Return whether `current` is still good enough on the `trusted` links.
-
-        All its radios must still exist. On lossless links it must be a valid scheme. Where frames
-        are lost, it must keep its coverage and its cost, unless the `fresh` plan does no better.
-        """
-        goal = self.maker.goal
+    def _fits(self, current: Plan, fresh: Plan, trusted: Network, conditions: Conditions) -> bool:
+        """Return whether the radios of `current` exist and, if nothing is lost, reach everyone."""
         hops = current.hops
         replies = Scheme(self.maker.source, {hop.child: [hop.reply_channel] for hop in hops})
         if any((scheme.radios_in(trusted) < 0).any() for scheme in (current.scheme, replies)):
             return False
-        if not goal or (fresh.is_minimal and current.is_minimal):
+        if fresh.is_minimal and current.is_minimal:
             return _is_valid(current.scheme, self.maker.lossless_part(trusted) or trusted)
         # A child that has moved out of reach would draw every repeat.
-        if hops and len(Hops(trusted, conditions.short_cost).links_of(hops)) < len(hops):
-            return False
+        return not hops or len(Hops(trusted, conditions.short_cost).links_of(hops)) == len(hops)
 
-        ours, theirs = (self._forecast(one, trusted, conditions) for one in (current, fresh))
-        audience = len(trusted.nodes) - 1
+    def _keeps_up(self, current: Plan, fresh: Plan, ours: Forecast, theirs: Forecast) -> bool:
+        """Return whether `current` has kept its coverage and cost, or `fresh` does no better."""
+        goal = self.maker.goal
+        if not goal or (fresh.is_minimal and current.is_minimal):
+            return True
+        audience = len(ours.prediction.by_node) or 1
         budget = fresh.budget or MissBudget(0, (1 - goal.target) * audience)
         slack = TOLERATED_EXCESS * budget.avoidable / audience + FINEST_MISS_RATE
+        if goal.is_default and current.counts_on_repair:
+            slack = TOLERATED_MISS_RATE_BY_DEFAULT
         needed = min(1 - budget.max_missed / audience, theirs.prediction.coverage)
-        fair_cost = max(self._promised_cost, theirs.cost)
-        is_too_dear = (1 - self._live.min_saving) * ours.cost > fair_cost
+        is_too_dear = (1 - self._live.min_saving) * ours.cost > max(
+            self._promised_cost, theirs.cost
+        )
         return ours.prediction.coverage + slack >= needed and not is_too_dear
 
     def _forecast(self, plan: Plan, trusted: Network, conditions: Conditions) -> Forecast:

@@ -53,7 +53,10 @@ def instructions_for(
 
 
 def _is_still_good(old: Repair, new: Repair, node: str, helpers: Helpers) -> bool:
-    """Return whether a node's times are about right, and a third of its helpers are still good."""
+    """Return whether a node's times are about right, and enough of its helpers are still good.
+
+    A third of them will do, or all where losses come in long bursts.
+    """
     if old == new:
         return True
     if (old.announce_on, old.deadline_s) != (new.announce_on, new.deadline_s):
@@ -72,8 +75,10 @@ def _is_still_good(old: Repair, new: Repair, node: str, helpers: Helpers) -> boo
     if not old.helpers:
         return True
     old_prices, new_prices = (np.sort(_prices(one, node, helpers)) for one in (old, new))
-    third = math.ceil(min(len(old_prices), len(new_prices)) / 3)
-    return bool((old_prices[:third] <= TOLERATED_PRICE_FACTOR * new_prices[:third]).all())
+    needed = math.ceil(max(1 / 3, helpers.conditions.persistence) * len(new_prices))
+    if len(old_prices) < needed:
+        return False
+    return bool((old_prices[:needed] <= TOLERATED_PRICE_FACTOR * new_prices[:needed]).all())
 
 
 def _prices(repair: Repair, node: str, helpers: Helpers) -> list[float]:

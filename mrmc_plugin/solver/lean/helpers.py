@@ -6,14 +6,17 @@ import numpy as np
 
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices, row_of_each, starts_from_rows
 from mrmc_plugin.model.network import Network
-from mrmc_plugin.model.table import MAX_TRIES
+from mrmc_plugin.model.table import MAX_HELPERS, MAX_TRIES
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 
-HELPER_COUNT = 5
+HELPER_COUNT = 5  # and up to MAX_HELPERS in bursts, where today's best links may all fade together
 WEAKEST_ROUND_TRIP = 0.005
 DEAREST_HELPER = 3  # against the best one that is nearer the source
 # A neighbour that is no nearer the source than the node is may well have missed the same frame.
 SIDEWAYS_CHANCE = 0.5
+# In long bursts, one that is usually served through the node may have got it some other way.
+BACKWARDS_CHANCE = 0.2
+MIN_LINKS_FOR_ANOTHER_WAY = 4
 SAME_NEIGHBOUR_PENALTY = 2  # on a further channel
 ONE_WAY_PENALTY = 3  # such a link needs blind repeats
 TOLERATED_FAILURE = 0.002  # of the quick requests
@@ -58,12 +61,25 @@ class Helpers:
         own = self.distance[links.hearer] * (1 - RELATIVE_TOLERANCE)
         self._is_upstream = theirs < own
         is_served_through_node = theirs >= own + self.hop_cost[self.back] * (1 - RELATIVE_TOLERANCE)
-        price = reply_cost + request_cost / np.where(self._is_upstream, 1, SIDEWAYS_CHANCE)
+        has_another_way = (
+            np.bincount(links.hearer, minlength=len(network.nodes))[self.sender]
+            >= MIN_LINKS_FOR_ANOTHER_WAY
+        )
+        chance = np.select(
+            [~is_two_way, self._is_upstream, ~is_served_through_node, has_another_way],
+            [0, 1, SIDEWAYS_CHANCE, BACKWARDS_CHANCE * conditions.persistence],
+        )
         # Of one repair over each link. It is infinite where the link is of no use for that.
-        self.price: Floats = np.where(is_two_way & ~is_served_through_node, price, np.inf)
+        self.price: Floats = np.where(chance, reply_cost + request_cost / chance.clip(1e-9), np.inf)
         self.chosen = self._best_links()
         self.start = starts_from_rows(links.hearer[self.chosen], len(network.nodes))
         self.tries = self._tries()
+
+    @property
+    def can_all_ask(self) -> bool:
+        """Whether every node that the source can reach has a helper."""
+        has_none = np.isfinite(self.distance) & (np.diff(self.start) == 0)
+        return bool(has_none.sum() == 1)  # the source itself
 
     def cheapest_paths(self, usable: Flags) -> tuple[Floats, Indices]:
         """Return each node's cost from the source over these links, and its parent or -1."""
@@ -80,6 +96,8 @@ class Helpers:
     def _best_links(self) -> Indices:
         """Return each node's cheapest few links, of which one leads from nearer the source."""
         hearer = self.network.links.hearer
+        persistence = self.conditions.persistence
+        count = round(HELPER_COUNT + persistence * (MAX_HELPERS - HELPER_COUNT))
         links = np.flatnonzero(np.isfinite(self.price))
         links = links[np.lexsort((self.distance[self.sender[links]], self.price[links]))]
         pairs = hearer[links].astype(np.int64) << 32 | self.sender[links]
@@ -88,11 +106,13 @@ class Helpers:
         is_lifeline = self._is_upstream[links]
         is_lifeline[is_lifeline] = _is_first(hearer[links[is_lifeline]])
         dearest = np.full(len(self.network.nodes), np.inf)
-        dearest[hearer[links[is_lifeline]]] = DEAREST_HELPER * price[is_lifeline]
+        dearest[hearer[links[is_lifeline]]] = (
+            DEAREST_HELPER * price[is_lifeline] / max(1 - persistence, 0.01)
+        )
         order = np.lexsort((price, ~is_lifeline, hearer[links]))
         asker = hearer[links[order]]
         rank = np.arange(len(order)) - np.searchsorted(asker, asker)
-        kept = order[(rank < HELPER_COUNT) & (price[order] <= dearest[asker])]
+        kept = order[(rank < count) & (price[order] <= dearest[asker])]
         return indices(links[kept[np.lexsort((price[kept], hearer[links[kept]]))]])
 
     def _tries(self) -> Indices:

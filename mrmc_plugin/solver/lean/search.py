@@ -25,8 +25,9 @@ from mrmc_plugin.solver.solve import solve
 START_DELIVERIES = 0.8, 0.95, 0.65, 0.5  # re-planning tries only the first
 START_SHARE_OF_WORK = 0.2
 # In frames: the most that is spent in advance on one delivery that repair would not bring about.
-# Each further price is tried while the target is not met, but the last only for a user's target.
-MISS_PRICES = 30, 200, 30_000
+MISS_PRICE = 30
+RAISED_MISS_PRICE = 200  # for a target that is still not met, if a user set it or nodes cannot ask
+HIGHEST_MISS_PRICE = 30_000  # for a user's target
 # Where fewer of the nodes than this may be missed, relays always repair. A small error in one
 # estimate could otherwise cost a whole branch.
 MIN_SHARE_TO_RISK_BRANCHES = 0.25
@@ -80,11 +81,14 @@ def plan_lean(
 
     audience = len(network.nodes) - 1
     is_users = not (goal.is_default or goal.is_relative)
-    unreachable = 0 if is_users else np.isinf(helpers.distance).sum()
-    for price in MISS_PRICES[1 : None if is_users else -1]:
-        if best.missed - unreachable > (1 - goal.target) * audience * (1 - goal.margin):
-            search.restart(price)
-            best = search.improved(best)
+    allowed = (1 - goal.target) * audience * (1 - goal.margin)
+    if not is_users:
+        allowed += np.isinf(helpers.distance).sum()
+    if best.missed > allowed and (is_users or not helpers.can_all_ask):
+        best = search.improved(best, RAISED_MISS_PRICE)
+    if best.missed > allowed and is_users:
+        best = search.improved(best, HIGHEST_MISS_PRICE)
+
     if is_users:
         avoidable = max(0, (1 - goal.target) * audience - best.missed)
     else:
@@ -149,9 +153,9 @@ class _Search:
         self._frame_cost = float(self._network.radios.cost.sum()) / (len(self._network.radios) or 1)
         self._max_missed = 0.0
         self._risks_branches = False
-        self.restart(MISS_PRICES[0])
+        self._restart(MISS_PRICE)
 
-    def restart(self, miss_price: float, share_of_work: float = 1) -> None:
+    def _restart(self, miss_price: float, share_of_work: float = 1) -> None:
         """Go on with another price of a miss, in frames, and with a new allowance of work."""
         self._miss_price = miss_price * self._frame_cost
         self._end_of_work = self._trials.work + share_of_work * self._work
@@ -168,8 +172,10 @@ class _Search:
         excess = max(0, candidate.missed - self._max_missed)
         return candidate.outlook.cost + self._miss_price * excess
 
-    def improved(self, best: _Candidate) -> _Candidate:
+    def improved(self, best: _Candidate, new_miss_price: float | None = None) -> _Candidate:
         """Add, remove and swap single frames for as long as that gains anything."""
+        if new_miss_price:
+            self._restart(new_miss_price)
         start = None
         while best is not start and self._may_go_on:
             start = best
@@ -186,7 +192,7 @@ class _Search:
     def trimmed(self, best: _Candidate, max_missed: float) -> _Candidate:
         """Give up the frames and repairs that do least for their cost, down to `max_missed`."""
         self._risks_branches = max_missed >= MIN_SHARE_TO_RISK_BRANCHES * (len(best.may_ask) - 1)
-        self.restart(MISS_PRICES[-1], TRIMMING_TO_SEARCH_WORK)
+        self._restart(HIGHEST_MISS_PRICE, TRIMMING_TO_SEARCH_WORK)
         while self._may_go_on:
             slack = max_missed - best.missed
             askers = (best.outlook.asked > 0) & (best.outlook.asked <= slack)
@@ -203,8 +209,7 @@ class _Search:
                     if self._yield(best, option, max_missed) >= least:
                         best = option
         self._max_missed = max_missed
-        self.restart(MISS_PRICES[-1])
-        return self.improved(best)
+        return self.improved(best, HIGHEST_MISS_PRICE)
 
     @property
     def _may_go_on(self) -> bool:
