@@ -11,6 +11,9 @@ MAX_HELPERS = 8
 MAX_TRIES = 128  # of one helper, for one broadcast
 FIRST_BACKOFF = 3  # times `retry_s` at most, so that nodes do not all ask at once
 SLOW_REQUESTS = 6  # after the quick ones, at ever longer pauses
+MEAN_PAUSE = 1.5  # times `retry_s`, between two quick requests
+PAUSE_GROWTH = 3  # from one slow request to the next, so that they outlast a fade
+LONGEST_WAIT = 1 / 3  # of the deadline
 MAX_ANNOUNCEMENTS = 12
 LONGEST_REPAIR_S = 120.0
 RepairTime = Annotated[float, Field(ge=0, le=LONGEST_REPAIR_S)]

@@ -7,7 +7,9 @@ from collections.abc import Callable
 from functools import partial
 
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.forwarding.fields import LONGEST_NAME_BYTES
 from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
+from mrmc_plugin.model.table import Repair
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.counters import Counters, ReadCounters
 from mrmc_plugin.testbed.linux_node import LinuxNode
@@ -92,6 +94,8 @@ class Requests:
             case messages.UsePlan(source=self._node):
                 self._use_plan(request)
             case messages.UseRule():
+                if not all(_can_name_helpers(order.repair) for order in request.repair):
+                    raise InputError("a helper's name does not fit a frame")
                 self._relay.use_rule(request)
                 self._store.use_plan(None)
             case _:
@@ -110,7 +114,7 @@ class Requests:
         """Check and store forwarding tables, and return a receipt for each."""
         for table in request.tables:
             fits = all(slot < SLOT_LIMIT for _, slot in table.duties.slots)
-            if table.node != self._node or not fits:
+            if table.node != self._node or not (fits and _can_name_helpers(table.repair)):
                 raise InputError(f"a table for {table.node!r} does not fit this node")
         self._store.install(request.tables)
         self._relay.use_rule()
@@ -148,3 +152,8 @@ class Requests:
 
         self._unanswered += 1
         self._host.loop.after(delay_s + QUIET_POLL_S * until_quiet, finish)
+
+
+def _can_name_helpers(repair: Repair | None) -> bool:
+    helpers = repair.helpers if repair else ()
+    return all(len(helper.node.encode()) <= LONGEST_NAME_BYTES for helper in helpers)

@@ -41,7 +41,10 @@ def sealed(frame: Frame, version: int, key: bytes | None) -> bytes:
     if not (frame.due_ms or frame.late_ms or frame.opening):
         return data
     trailer = sealed(frame._replace(payload=b"", padded_bytes=0, history=()), 2, key)
-    return data + trailer if len(data + trailer) <= LONGEST_FRAME_BYTES else data
+    if len(data + trailer) <= LONGEST_FRAME_BYTES:
+        return data + trailer
+    # Without its lateness, a repair could reach a restarted node for the second time.
+    return sealed(frame, 2, key) if frame.late_ms else data
 
 
 def unsealed(data: bytes, key: bytes | None) -> Received:

@@ -124,6 +124,11 @@ def test_in_version_1_the_fields_of_repair_follow_where_an_earlier_agent_ignores
         assert unsealed(sealed(frame, 1, key), key) == (frame, False)
 
 
+def test_a_repair_keeps_its_lateness_where_there_is_no_room_for_a_trailer():
+    reply = DATA._replace(sender="b" * 64, source="a" * 64, payload=bytes(1200), late_ms=5000)
+    assert unsealed(sealed(reply, 1, KEY), KEY).frame.late_ms == 5000
+
+
 def test_a_trailer_is_sealed_too():
     data = bytearray(sealed(DATA._replace(due_ms=1000), 1, KEY))
     data[-17] ^= 1

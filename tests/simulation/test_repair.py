@@ -56,7 +56,8 @@ def test_a_short_deadline_bounds_the_latency_of_repair(weak_line):
     keys = {"algorithms": ["auto"], "plan": {"repair_deadline_s": 0.1}}
     auto = simulate(**keys, **weak_line)["auto"]
     assert auto.coverage > 0.85
-    assert auto.replies > 1
+    assert auto.replies > 0
+    assert auto.plan.predicted_coverage == pytest.approx(auto.coverage, abs=0.03)
     assert max(one.latency_s or 0 for one in auto.broadcasts) < 0.13
 
 

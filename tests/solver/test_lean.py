@@ -7,7 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.networks import small_networks
 
+from mrmc_controller.control.planner import Planner
+from mrmc_controller.control.plans import Plan, PlanMaker
+from mrmc_controller.control.settings import LiveSettings, PlanSettings
 from mrmc_plugin import Network, Scheme, from_networkx, predict_coverage
+from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.model.table import ForwardingTable, Helper
 from mrmc_plugin.solver.lean.helpers import Conditions, Helpers
 from mrmc_plugin.solver.lean.instructions import RepairTiming, repair_instructions
@@ -83,7 +87,30 @@ def test_a_node_asks_the_best_link_first_and_never_one_that_it_serves_itself():
     instructions = instructed(network, planned(network)[0])
     assert [one.node for one in instructions["c"].helpers] == ["b", "a"]
     assert instructions["z"].helpers == (Helper("c", 1, 1),)
-    assert instructions["s"].helpers == ()
+
+
+def test_a_source_has_no_helpers_even_where_a_neighbour_is_better_served_by_two_hops():
+    network = two_way(("sa", 0.95), ("ab", 0.95), ("sb", 0.3))
+    assert instructed(network, planned(network)[0])["s"].helpers == ()
+    assert Helpers(network, 0, conditions(network)).can_all_ask
+
+
+def test_where_the_deadline_leaves_no_time_for_repair_losses_are_paid_for_in_advance():
+    network = two_way(("sa", 0.7))
+    hurried = conditions(network)._replace(deadline_retries=1)
+    plan, _ = plan_lean(network, "s", DEFAULT, hurried, None, 0, 0.1, Deadline(60))
+    assert len(plan.scheme.forward["s"]) >= 3
+    bare = outlook_of(network, LeanScheme(Scheme("s", {"s": [1]})), hurried, seed=0)
+    assert bare.missed.sum() == pytest.approx(0.3, abs=0.03)
+
+
+def test_a_lean_plan_that_was_taken_over_is_replaced_when_a_node_cannot_repair():
+    network = two_way(("sa", 0.9), ("ab", 0.9))
+    maker = PlanMaker("s", PLANNERS["auto"], PlanSettings(), DEFAULT, seed=0)
+    planner = Planner(maker, LiveSettings())
+    planner.current = Plan(Scheme("s", {"s": [1], "a": [1]}), counts_on_repair=True)
+    assert planner.update(network, conditions(network), counts_on_repair=False).hops
+    assert not planner.update(network, conditions(network), counts_on_repair=True).hops
 
 
 @pytest.mark.parametrize("deadline_s", [10, 0.03])

@@ -8,7 +8,7 @@ from mrmc_controller.control.listening import with_listening
 from mrmc_controller.control.planner import Planner
 from mrmc_controller.control.plans import Plan, PlanMaker
 from mrmc_controller.control.policies import PlanChange, Policy, RelayState
-from mrmc_controller.control.repair import instructions_for
+from mrmc_controller.control.repair import instructions_for, retry_time_s
 from mrmc_controller.control.rollout import Rollout, Schedule, TableUpdate, slots_per_cycle
 from mrmc_controller.control.settings import LiveSettings, PlanSettings
 from mrmc_controller.links.hysteresis import LinkHysteresis
@@ -18,6 +18,7 @@ from mrmc_plugin.algorithms import PlanningAlgorithm
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
 from mrmc_plugin.model.table import Duties, ForwardingTable
+from mrmc_plugin.solver.lean.helpers import Conditions
 from mrmc_plugin.solver.lean.search import LeanScheme
 from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
 from mrmc_plugin.solver.slots import assign_slots
@@ -113,6 +114,11 @@ class Planned(Policy):
         self.settle(survey)
         del self.changes[changes_before:]  # a first plan is no change of plan
 
+    def conditions(self, survey: Survey) -> Conditions:
+        """Return what plans must allow for: the survey's conditions, and the repairs' deadline."""
+        retries = self._repair_deadline_s / retry_time_s(survey)
+        return survey.conditions._replace(deadline_retries=retries)
+
     def is_in_force(self, source: str) -> bool:
         """Return whether the nodes follow the latest plan for `source`."""
         return self.states.get(source) is self._planned_states.get(source)
@@ -173,7 +179,7 @@ class Planned(Policy):
         before = planner.current
         # An agent of an earlier release asks for nothing, so its losses are paid for in advance.
         counts_on_repair = self._repairs and survey.can_repair
-        plan = planner.update(trusted, survey.conditions, counts_on_repair=counts_on_repair)
+        plan = planner.update(trusted, self.conditions(survey), counts_on_repair=counts_on_repair)
         has_changed = plan is not before
         needs_new_slots = planner.is_fresh or (
             has_changed and (self._sleep_period_s or not plan.is_minimal)
@@ -197,7 +203,7 @@ class Planned(Policy):
             )
         if self._repairs:
             self._add_repair(LeanScheme(scheme, plan.unrepaired), survey, trusted)
-        forecast = plan.forecast(survey.network, survey.conditions, self._seed)
+        forecast = plan.forecast(survey.network, self.conditions(survey), self._seed)
         return RelayState(trusted, scheme, forecast.prediction)
 
     def _add_repair(self, plan: LeanScheme, survey: Survey, trusted: Network) -> None:

@@ -41,9 +41,12 @@ class Planner:
         make = partial(self.maker.make, trusted, conditions, counts_on_repair=counts_on_repair)
         before = self.current
         self.is_fresh = before is None
+        if before and before.is_minimal and before.counts_on_repair != counts_on_repair:
+            before = before._replace(counts_on_repair=counts_on_repair)
+            self._settled_on = None
         if before is None:
             plan = make(self.maker.settings.work_limit)
-        elif before.counts_on_repair != counts_on_repair and not before.is_minimal:
+        elif before.counts_on_repair != counts_on_repair:
             plan = make(self._live.work_limit, before)
         elif self._settled_on and trusted.equals(self._settled_on):
             plan = before

@@ -21,6 +21,11 @@ TOLERATED_FACTOR = 3
 TOLERATED_PRICE_FACTOR = 1.3
 
 
+def retry_time_s(survey: Survey) -> float:
+    """Return the time to allow for a request and its reply."""
+    return round(max(MIN_RETRY_S, SLOTS_PER_RETRY * survey.slot_s), 4)
+
+
 def instructions_for(
     survey: Survey,
     network: Network,
@@ -40,7 +45,7 @@ def instructions_for(
     senders = np.repeat(network.radios.node, np.diff(network.links.start))
     network = network.with_links(can_repair[senders] & can_repair[network.links.hearer])
     helpers = Helpers(network, network.numbers[plan.scheme.source], survey.conditions)
-    retry_s = round(max(MIN_RETRY_S, SLOTS_PER_RETRY * survey.slot_s), 4)
+    retry_s = retry_time_s(survey)
     spread_s = cycle_s + RETRIES_OF_SPREAD * retry_s
     timing = RepairTiming(retry_s, spread_s, deadline_s, backoff_s, announces)
     fresh = repair_instructions(helpers, plan, timing)

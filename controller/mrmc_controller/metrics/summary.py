@@ -37,7 +37,7 @@ def first_plans(policy: Policy, survey: Survey, experiment: Experiment) -> dict[
         if planner.maker.goal and (experiment.plan.coverage_target or not plan.is_minimal):
             aim = planner.maker.goal.target
         is_met = None if aim is None else meets_target(prediction, aim)
-        cost_j = plan.forecast(survey.network, survey.conditions, planner.maker.seed).cost
+        cost_j = plan.forecast(survey.network, policy.conditions(survey), planner.maker.seed).cost
         plans[source] = PlanSummary(
             forward={node: list(on) for node, on in plan.scheme.forward.items()},
             tables={

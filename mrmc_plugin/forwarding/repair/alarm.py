@@ -4,6 +4,8 @@ from functools import partial
 
 from mrmc_plugin.forwarding.platform import Action, Platform
 
+LONGEST_TIMER_S = 60  # so that the timers which no longer count cannot pile up
+
 
 class Alarm:
     """Calls `action` at the time that was set last. Putting that off starts no further timer."""
@@ -22,9 +24,10 @@ class Alarm:
         """Ring at that time of the node's clock, or at once if it has passed."""
         self._rings_s = time_s
         if self._timer_s is None or time_s < self._timer_s:
-            self._timer_s = time_s
-            delay_s = max(0, time_s - self._platform.now_s())
-            self._platform.after(delay_s, partial(self._on_timer, time_s))
+            now_s = self._platform.now_s()
+            self._timer_s = min(time_s, now_s + LONGEST_TIMER_S)
+            delay_s = max(0, self._timer_s - now_s)
+            self._platform.after(delay_s, partial(self._on_timer, self._timer_s))
 
     def stop(self) -> None:
         """Do not ring."""

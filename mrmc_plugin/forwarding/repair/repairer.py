@@ -68,7 +68,7 @@ class Repairer:
             if frame.due_ms:
                 stream.due_s = began_s + frame.due_ms / 1000
                 until_due_s = max(0, stream.due_s - self._platform.now_s())
-                requester.want(frame.sequence + 1, stream.due_s, until_due_s + repair.wait_s)
+                requester.want({frame.sequence + 1: stream.due_s}, until_due_s + repair.wait_s)
         requester.schedule()
 
     def take_short_frame(self, frame: Frame, repair: Repair) -> None:
@@ -104,9 +104,10 @@ class Repairer:
         if began_s + ROUNDING_S < self._started_s:
             return
         stream, requester, _ = self._followed[source]
-        for one, its_start_s in stream.advance(sequence, began_s).items():
-            if source != self._node and not self._duplicates.has_seen(source, one):
-                requester.want(one, its_start_s, wait_s)
+        news = stream.advance(sequence, began_s)
+        if source != self._node:
+            has_seen = self._duplicates.has_seen
+            requester.want({one: news[one] for one in news if not has_seen(source, one)}, wait_s)
 
     def _tell_of_pause(self, request: Frame, stream: Stream) -> None:
         """Answer a request for the next broadcast, if the node knows that there has been none."""
@@ -114,8 +115,14 @@ class Repairer:
         is_asked = stream.newest == request.sequence and request.sequence + 1 in request.wanted
         if knows and is_asked and self._responder.may_reply():
             stream.pause()
-            late_ms = whole_ms(self._platform.now_s() - stream.began_s)
-            notice = request._replace(type=FrameType.PAUSE, late_ms=late_ms, missing=0, helper="")
+            notice = Frame(
+                FrameType.PAUSE,
+                request.channel,
+                source=request.source,
+                sequence=request.sequence,
+                plan=request.plan,
+                late_ms=whole_ms(self._platform.now_s() - stream.began_s),
+            )
             self._outbox.send(notice)
 
     def _began_s(self, frame: Frame) -> float:

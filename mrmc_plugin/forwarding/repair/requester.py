@@ -1,16 +1,16 @@
 """Asks a node's helpers, one at a time, for the broadcasts of one source that it lacks."""
 
 import math
+from collections.abc import Mapping
 
 from mrmc_plugin.forwarding.frames import REQUEST_BITS, Frame, FrameType, PlanTiming, whole_ms
 from mrmc_plugin.forwarding.outbox import Outbox
 from mrmc_plugin.forwarding.platform import Platform
 from mrmc_plugin.forwarding.repair.alarm import Alarm
 from mrmc_plugin.forwarding.repair.stream import Miss, Stream
-from mrmc_plugin.model.table import FIRST_BACKOFF, SLOW_REQUESTS, Helper, Repair
+from mrmc_plugin.model.table import FIRST_BACKOFF, PAUSE_GROWTH, SLOW_REQUESTS, Helper, Repair
 
 HOLD_OFF = 2  # times `retry_s`, after a neighbour's request whose reply may serve this node too
-PAUSE_GROWTH = 3  # from one slow request to the next, so that they outlast a fade
 
 
 class Requester:
@@ -27,15 +27,15 @@ class Requester:
         self._outbox = outbox
         self._asked_s = -math.inf
 
-    def want(self, sequence: int, began_s: float, wait_s: float) -> None:
-        """Ask for a broadcast after `wait_s` and a back-off, unless it has come by then."""
-        if not self.repair.helpers:
+    def want(self, began_s: Mapping[int, float], wait_s: float) -> None:
+        """Ask for these broadcasts after `wait_s` and a back-off, unless they have come by then."""
+        if not (self.repair.helpers and began_s):
             return
         ask_s = self._platform.now_s() + wait_s + FIRST_BACKOFF * self._jitter_s()
-        earlier = self._stream.misses.get(sequence)
-        self._stream.misses[sequence] = Miss(
-            began_s, min(ask_s, earlier.ask_s) if earlier else ask_s
-        )
+        misses = self._stream.misses
+        for sequence, its_start_s in began_s.items():
+            earlier = misses.get(sequence)
+            misses[sequence] = Miss(its_start_s, min(ask_s, earlier.ask_s) if earlier else ask_s)
 
     def hold_back(self, request: Frame) -> None:
         """Put off asking for what a neighbour has just asked for."""
@@ -45,7 +45,7 @@ class Requester:
             if miss := self._stream.misses.get(sequence):
                 miss.ask_s = max(miss.ask_s, until_s)
                 if is_helper:
-                    miss.also_lacking.add(request.sender)
+                    miss.helpers_requests[request.sender] += 1
 
     def schedule(self) -> None:
         """Set the alarm for the next request. Two are never closer together than `retry_s`."""
@@ -112,7 +112,7 @@ def _in_asking_order(helpers: tuple[Helper, ...]) -> list[Helper]:
 
 
 def _next_helper(miss: Miss, order: list[Helper]) -> Helper:
-    """Return whom to ask. A quick request is skipped if its helper lacks the broadcast too."""
-    while miss.requests < len(order) and order[miss.requests].node in miss.also_lacking:
+    """Return whom to ask. A quick request is skipped if its helper keeps asking too."""
+    while miss.requests < len(order) and miss.helpers_requests[order[miss.requests].node] > 1:
         miss.requests += 1
     return order[miss.requests % len(order)]

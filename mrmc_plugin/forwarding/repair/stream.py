@@ -1,5 +1,6 @@
 """What a node knows of one source's broadcasts: the newest, the next, and those that it lacks."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 MISS_LIMIT = 1024
@@ -14,7 +15,7 @@ class Miss:
     began_s: float
     ask_s: float
     requests: int = 0
-    also_lacking: set[str] = field(default_factory=set)  # the helpers that have asked for it too
+    helpers_requests: Counter[str] = field(default_factory=Counter)  # overheard, for the same one
 
 
 class Stream:

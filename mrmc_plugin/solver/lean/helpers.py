@@ -1,5 +1,6 @@
 """Chooses the neighbours that each node asks for a broadcast that it has missed."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +24,12 @@ TOLERATED_FAILURE = 0.002  # of the quick requests
 
 
 class Conditions(NamedTuple):
-    """What has been measured of a network besides its links."""
+    """What a plan must allow for, besides the network's links."""
 
     short_cost: Floats  # of a short frame, by radio
     # The chance that a frame shares the fate of the last one on its link, as it does in a burst.
     persistence: float = 0.0
+    deadline_retries: float = math.inf  # the deadline for a repair, in the times that one takes
 
 
 class Helpers:
@@ -49,7 +51,8 @@ class Helpers:
 
         is_two_way = self.round_trip >= WEAKEST_ROUND_TRIP
         reply_cost = network.radios.cost[self.radio] / links.delivery
-        request_cost = conditions.short_cost[self.radio[self.back]] / self.round_trip.clip(1e-9)
+        self.short_cost = np.minimum(conditions.short_cost, network.radios.cost)
+        request_cost = self.short_cost[self.radio[self.back]] / self.round_trip.clip(1e-9)
         self.hop_cost: Floats = np.where(
             is_two_way,
             reply_cost + (1 - links.delivery) * request_cost,
@@ -66,7 +69,12 @@ class Helpers:
             >= MIN_LINKS_FOR_ANOTHER_WAY
         )
         chance = np.select(
-            [~is_two_way, self._is_upstream, ~is_served_through_node, has_another_way],
+            [
+                ~is_two_way | (links.hearer == source),
+                self._is_upstream,
+                ~is_served_through_node,
+                has_another_way,
+            ],
             [0, 1, SIDEWAYS_CHANCE, BACKWARDS_CHANCE * conditions.persistence],
         )
         # Of one repair over each link. It is infinite where the link is of no use for that.

@@ -7,13 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmc_plugin.model.network import Node
-from mrmc_plugin.model.table import FIRST_BACKOFF, MAX_ANNOUNCEMENTS, Helper, Repair
+from mrmc_plugin.model.table import (
+    FIRST_BACKOFF,
+    LONGEST_WAIT,
+    MAX_ANNOUNCEMENTS,
+    MEAN_PAUSE,
+    Helper,
+    Repair,
+)
 from mrmc_plugin.solver.lean.helpers import Helpers
 from mrmc_plugin.solver.lean.search import LeanScheme, copies_of
 
 LIKELY_FAILURE = 0.05  # a node waits until a relay above it is this unlikely to be still asking
-MEAN_PAUSE = 1.5  # between two quick requests, in `retry_s`
-LONGEST_WAIT = 1 / 3  # of the deadline
 PATIENCE = 1 / 2  # of the deadline. A relay that must announce several times has half as much
 TOLERATED_UNAWARE = 0.02  # nodes for each hop, that never learn of a single broadcast
 # Later broadcasts would take too long to show a gap to a node that misses more of them than this.

@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
-from mrmc_plugin.model.table import MAX_ANNOUNCEMENTS, SLOW_REQUESTS
+from mrmc_plugin.model.table import (
+    FIRST_BACKOFF,
+    LONGEST_WAIT,
+    MAX_ANNOUNCEMENTS,
+    MAX_TRIES,
+    MEAN_PAUSE,
+    PAUSE_GROWTH,
+    SLOW_REQUESTS,
+)
 from mrmc_plugin.solver.compiled import as_int, inlined, kernel, subroutine
 from mrmc_plugin.solver.lean.helpers import Helpers
 from mrmc_plugin.solver.lossy.loss_samples import GOLDEN_STEP, MAX_COPIES, mixed
@@ -31,6 +39,8 @@ class _World(NamedTuple):
 
     source: int
     persistence: float
+    quick_limit: int  # of the requests that the deadline leaves time for
+    slow_limit: int
     radio_start: Indices
     frame_cost: Floats
     short_cost: Floats
@@ -70,9 +80,10 @@ class RepairTrials:
         self._world = _World(
             helpers.source,
             float(helpers.conditions.persistence),
+            *_requests_in_time(helpers.conditions.deadline_retries),
             network.radios.start,
             network.radios.cost,
-            np.minimum(helpers.conditions.short_cost, network.radios.cost),
+            helpers.short_cost,
             network.links.start,
             helpers.radio,
             helpers.sender,
@@ -89,6 +100,13 @@ class RepairTrials:
         cost, missed, asked, work = _simulate(self._world, copies, may_ask, self._seed, self.count)
         self.work += work + WORK_PER_CALL
         return Outlook(cost / self.count, missed / self.count, asked / self.count)
+
+
+def _requests_in_time(deadline_retries: float) -> tuple[int, int]:
+    """Return how many quick and slow requests fit between a node's wait and the deadline."""
+    pauses = ((1 - LONGEST_WAIT) * deadline_retries - FIRST_BACKOFF) / MEAN_PAUSE
+    slow_pauses = np.cumsum(PAUSE_GROWTH ** np.arange(1, 1 + SLOW_REQUESTS))
+    return int(np.clip(1 + pauses, 0, MAX_TRIES)), int((slow_pauses < pauses).sum())
 
 
 @kernel
@@ -115,12 +133,13 @@ def _simulate(
             if has[node] or _draw(trial.seed, as_int(node), as_int(-1)) < unaware[node]:
                 continue
             asked[node] += 1
-            for request in range(world.turn_start[node + 1] - world.turn_start[node]):
+            quick = world.turn_start[node + 1] - world.turn_start[node]
+            for request in range(min(quick, world.quick_limit)):
                 if not has[node]:
                     _ask(world, trial, as_int(node), as_int(request), as_int(0))
             lacking[left] = node
             left += not has[node]
-        for moment in range(1, 1 + SLOW_REQUESTS):
+        for moment in range(1, 1 + world.slow_limit):
             for node in lacking[:left]:
                 if not has[node]:
                     _ask(world, trial, as_int(node), moment - 1, moment)

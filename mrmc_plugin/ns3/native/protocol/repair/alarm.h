@@ -19,15 +19,19 @@ class Alarm {
     void Set(Duration time) {
         m_rings = time;
         if (!m_timer || time < *m_timer) {
-            m_timer = time;
-            const Duration delay = std::max(Duration(), time - m_platform.Now());
-            m_platform.After(delay, [=, this] { OnTimer(time); });
+            const Duration now = m_platform.Now();
+            const Duration timer = std::min(time, now + LONGEST_TIMER);
+            m_timer = timer;
+            m_platform.After(std::max(Duration(), timer - now), [=, this] { OnTimer(timer); });
         }
     }
 
     void Stop() { m_rings.reset(); }
 
   private:
+    // So that the timers which no longer count cannot pile up.
+    static constexpr Duration LONGEST_TIMER = std::chrono::seconds(60);
+
     void OnTimer(Duration timer) {
         if (timer != m_timer) {
             return;

@@ -49,7 +49,7 @@ class Repairer {
             if (frame.dueMs) {
                 stream.due = began + std::chrono::milliseconds(frame.dueMs);
                 const Duration untilDue = std::max(Duration(), *stream.due - m_platform.Now());
-                followed.requester.Want(sequence + 1, *stream.due, untilDue + repair.wait);
+                followed.requester.Want({{sequence + 1, *stream.due}}, untilDue + repair.wait);
             }
         }
         followed.requester.Schedule();
@@ -103,10 +103,11 @@ class Repairer {
             return;
         }
         Followed& followed = m_followed.at(source);
-        for (const auto& [one, itsStart] : followed.stream.Advance(sequence, began)) {
-            if (source != m_node && !m_duplicates.HasSeen(source, one)) {
-                followed.requester.Want(one, itsStart, wait);
-            }
+        Starts news = followed.stream.Advance(sequence, began);
+        if (source != m_node) {
+            std::erase_if(news,
+                          [&](const auto& one) { return m_duplicates.HasSeen(source, one.first); });
+            followed.requester.Want(news, wait);
         }
     }
 

@@ -20,16 +20,19 @@ class Requester {
         : alarm(platform, [this] { Ask(); }), m_source(std::move(source)), m_stream(stream),
           m_repair(repair), m_platform(platform), m_outbox(outbox) {}
 
-    // Asks for a broadcast after `wait` and a back-off, unless it has come by then.
-    void Want(int64_t sequence, Duration began, Duration wait) {
-        if (m_repair.helpers.empty()) {
+    // Asks for these broadcasts after `wait` and a back-off, unless they have come by then.
+    void Want(const Starts& starts, Duration wait) {
+        if (m_repair.helpers.empty() || starts.empty()) {
             return;
         }
-        Duration ask = m_platform.Now() + wait + Jitter(m_platform, FIRST_BACKOFF * m_repair.retry);
-        if (const auto earlier = m_stream.misses.find(sequence); earlier != m_stream.misses.end()) {
-            ask = std::min(ask, earlier->second.ask);
+        const Duration ask =
+            m_platform.Now() + wait + Jitter(m_platform, FIRST_BACKOFF * m_repair.retry);
+        for (const auto& [sequence, began] : starts) {
+            const auto earlier = m_stream.misses.find(sequence);
+            const bool isNew = earlier == m_stream.misses.end();
+            const Miss miss{began, isNew ? ask : std::min(ask, earlier->second.ask)};
+            m_stream.misses[sequence] = miss;
         }
-        m_stream.misses[sequence] = {began, ask};
     }
 
     // Puts off asking for what a neighbour has just asked for.
@@ -41,7 +44,7 @@ class Requester {
             if (const auto miss = m_stream.misses.find(sequence); miss != m_stream.misses.end()) {
                 miss->second.ask = std::max(miss->second.ask, until);
                 if (isHelper) {
-                    miss->second.alsoLacking.insert(request.sender);
+                    ++miss->second.helpersRequests[request.sender];
                 }
             }
         }
@@ -138,10 +141,10 @@ class Requester {
         }
     }
 
-    // Whom to ask. A quick request is skipped if its helper lacks the broadcast too.
+    // Whom to ask. A quick request is skipped if its helper keeps asking too.
     static const Helper& NextHelper(Miss& miss, const std::vector<Helper>& order) {
         while (miss.requests < order.size() &&
-               miss.alsoLacking.contains(order[miss.requests].node)) {
+               miss.helpersRequests[order[miss.requests].node] > 1) {
             ++miss.requests;
         }
         return order[miss.requests % order.size()];

@@ -5,16 +5,18 @@
 #include "../frames.h"
 
 #include <map>
-#include <set>
 
 namespace mrmc {
+
+// Sequence numbers, each with the time at which its broadcast began.
+using Starts = std::vector<std::pair<int64_t, Duration>>;
 
 // A broadcast that the node lacks. Times are on the node's own clock.
 struct Miss {
     Duration began;
     Duration ask;
     uint32_t requests = 0;
-    std::set<NodeName> alsoLacking{}; // the helpers that have asked for it too
+    std::map<NodeName, uint32_t> helpersRequests{}; // overheard, for the same one
 };
 
 // One source's broadcasts, from the first that the node has heard of.
@@ -34,7 +36,7 @@ struct Stream {
 
     // Takes note that a broadcast exists. Returns each one of which that is news, with about the
     // time at which it began.
-    std::vector<std::pair<int64_t, Duration>> Advance(int64_t sequence, Duration itBegan) {
+    Starts Advance(int64_t sequence, Duration itBegan) {
         if (!newest || std::abs(sequence - *newest) > RESTART_DISTANCE) {
             if (newest && itBegan < began) {
                 return {}; // a late frame from before the restart
@@ -44,7 +46,7 @@ struct Stream {
             newest = sequence - 1;
             began = itBegan;
         }
-        std::vector<std::pair<int64_t, Duration>> news;
+        Starts news;
         if (sequence <= *newest) {
             for (int64_t one = std::max(sequence, *newest - MISS_LIMIT + 1); one < oldest; ++one) {
                 news.emplace_back(one, itBegan);
