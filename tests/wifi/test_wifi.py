@@ -44,10 +44,11 @@ def test_the_frames_reported_are_those_on_the_air_at_the_rate_assumed(
     line.record(f"{kind}-{mhz}", "b")
     done = measured(line, "auto", "flooding")
     auto, flooding = done["results"]
-    assert (auto["coverage"], auto["transmissions"]) == (1, 3)
+    assert (auto["coverage"], round(auto["transmissions"] - auto["replies"], 6)) == (1, 3)
     assert (flooding["coverage"], flooding["transmissions"]) == (1, 4)
     on_air = [one for one in line.air() if one.frame.source]  # all but probes
-    frames = sum(one["transmissions"] + one["confirmations"] for one in (auto, flooding))
+    kinds = "transmissions", "requests", "announcements"
+    frames = sum(one[kind] for one in (auto, flooding) for kind in kinds)
     assert [(one.mhz, one.mbps) for one in on_air] == [(mhz, mbps)] * round(10 * frames)
     airtime_s = sum(preamble_s + 8 * one.size_bytes / (1e6 * one.mbps) for one in on_air)
     reported_j = 10 * (auto["tx_energy_j"] + flooding["tx_energy_j"])
