@@ -4,7 +4,7 @@ UV := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --
 WRONG_PYTHON := mrmc and the ns3 wheel need Python 3.11 to 3.13. Name one: make PYTHON=python3.12
 
 TESTS := not slow
-WIFI_PACKAGES := busybox-static cpio e2fsprogs iproute2 iw kmod qemu-system-x86 systemd wireless-regdb
+WIFI_PACKAGES := busybox-static cpio e2fsprogs iperf iproute2 iputils-ping iw kmod qemu-system-x86 systemd wireless-regdb
 
 .PHONY: demo test test-all test-wifi lint format
 

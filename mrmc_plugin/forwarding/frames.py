@@ -7,6 +7,7 @@ from mrmc_plugin.relaying.neighbourhood import Copy
 
 BroadcastKey = tuple[str, int]  # a source and a sequence number
 
+ETHERNET_MARK = 128, b""  # an extension that relays pass on: the payload is an Ethernet frame
 REQUEST_BITS = 64
 LONGEST_MS = 2**32 - 1
 
@@ -67,7 +68,7 @@ class Frame(NamedTuple):
     history: tuple[tuple[str, int], ...] = ()  # under a relay rule: its last two forwarders' frames
     awaited: tuple[str, ...] = ()  # the children that have yet to confirm, or the node that asked
     age: Age | None = None
-    passed_on: tuple[tuple[int, bytes], ...] = ()  # extensions that this release does not know
+    passed_on: tuple[tuple[int, bytes], ...] = ()  # extensions that a relay need not know
     padded_bytes: int = 0  # if not 0, every relay keeps it at this length
     due_ms: int = 0  # if not 0: from the broadcast's start until the source's next is due
     late_ms: int = 0  # in a frame that serves repair: since the broadcast's start
@@ -101,6 +102,10 @@ class Frame(NamedTuple):
     def is_reply(self) -> bool:
         """Whether it is a broadcast that is sent again on request."""
         return self.type == FrameType.DATA and bool(self.late_ms and self.awaited)
+
+    @property
+    def carries_ethernet(self) -> bool:
+        return ETHERNET_MARK in self.passed_on
 
     @property
     def wanted(self) -> list[int]:

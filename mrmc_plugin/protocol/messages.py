@@ -72,6 +72,8 @@ class Hello(Message):
     """Those that `use_relay_rule` may name."""
     frame_version: int = 1
     """The newest version of the frames on the air that it reads."""
+    has_tap: bool = False
+    """It carries Ethernet frames, which only agents of that version 2 can relay."""
 
 
 class Welcome(Message):

@@ -18,8 +18,10 @@ from mrmc_plugin.testbed.loop import Loop
 from mrmc_plugin.testbed.radio import Host
 from mrmc_plugin.testbed.radio_set import RadioSet
 from mrmc_plugin.testbed.requests import Requests
+from mrmc_plugin.testbed.send_queue import Packet, SendQueue
 from mrmc_plugin.testbed.settings import AgentSettings
 from mrmc_plugin.testbed.store import TableStore
+from mrmc_plugin.testbed.tap import Tap
 
 LEASE_CHECK_S = 0.1
 SCAN_PERIOD_S = 0.5
@@ -40,13 +42,15 @@ class Agent:
         loop = self._loop = Loop()
         health = self._health = Health()
         self._settings = settings
+        queue = SendQueue(settings.queue_datagrams, loop, health, self._broadcast)
         # First, as its port is what keeps a second agent from taking this node's tables.
-        self._applications = Applications(settings, loop, health, self._broadcast)
+        self._applications = Applications(settings, loop, health, queue)
+        self._tap = Tap(settings.tap, settings.node, loop, health, queue) if settings.tap else None
         self._store = TableStore(settings.state_dir, settings.node, health)
         frame_key = shared.encode() if shared else None
         host = Host(settings, frame_key, FrameVersions(), loop, health, self._receive)
         self._radios = RadioSet(host)
-        self._node = LinuxNode(host, self._radios.up, self._store, self._applications.deliver)
+        self._node = LinuxNode(host, self._radios.up, self._store, self._deliver)
         self._link = ControlLink(settings, key, loop, self._hello, self._answer)
         self._requests = Requests(host, self._radios, self._store, self._node, self._link.send)
 
@@ -59,10 +63,18 @@ class Agent:
         self._loop.every(BEACON_PERIOD_S, self._beacon)
         self._loop.run()
 
-    def _broadcast(self, payload: bytes) -> float:
+    def _broadcast(self, packet: Packet) -> float:
         """Start a broadcast, and return how many seconds the next one must wait."""
-        self._node.originate(payload, self._settings.send_period_s)
-        return self._node.spacing_s(len(payload))
+        next_in_s = None if packet.is_ethernet else self._settings.send_period_s
+        self._node.originate(packet.data, next_in_s, is_ethernet=packet.is_ethernet)
+        return self._node.spacing_s(len(packet.data))
+
+    def _deliver(self, frame: Frame) -> None:
+        """Pass a broadcast to the deliver port or, if the node has one, to its TAP interface."""
+        if not frame.carries_ethernet:
+            self._applications.deliver(frame.datagram)
+        elif self._tap:
+            self._tap.deliver(frame.payload)
 
     def _receive(self, frame: Frame, airtime_s: float) -> None:
         self._node.receive(frame, airtime_s)
@@ -106,6 +118,7 @@ class Agent:
             platform=f"{platform.system()} testbed",
             real_time=True,
             frame_version=2,
+            has_tap=bool(self._tap),
             relay_rules=list(RELAY_RULES),
             notes=[*faults, *self._radios.assumptions],
             changes=self._radios.changes,

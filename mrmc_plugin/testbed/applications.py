@@ -1,38 +1,26 @@
 """Serves the two UDP ports by which a node's applications broadcast and receive."""
 
-from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 
 from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
 from mrmc_plugin.testbed import sockets
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.loop import Loop
+from mrmc_plugin.testbed.send_queue import Packet, SendQueue
 from mrmc_plugin.testbed.settings import AgentSettings
 
 MAX_READS_AT_ONCE = 1024
 
 
 class Applications:
-    """The UDP ports through which local programs send and receive broadcasts.
-
-    A burst of datagrams is queued here. `broadcast` sends one of them, and returns how many seconds
-    the next must wait.
-    """
+    """The UDP ports through which local programs send and receive broadcasts."""
 
     def __init__(
-        self,
-        settings: AgentSettings,
-        loop: Loop,
-        health: Health,
-        broadcast: Callable[[bytes], float],
+        self, settings: AgentSettings, loop: Loop, health: Health, queue: SendQueue
     ) -> None:
         self._settings = settings
-        self._loop = loop
         self._health = health
-        self._broadcast = broadcast
-        self._is_paused = False
-        self._queue: deque[bytes] = deque()
+        self._queue = queue
         self._socket = sockets.local_port(settings.send_port)
         self._overflows = 0, sockets.overflows_at(settings.deliver_port)
         loop.watch(self._socket, self._read)
@@ -62,24 +50,12 @@ class Applications:
         )
 
     def _read(self) -> None:
-        """Queue the datagrams that applications have sent, and start sending them."""
-        most = self._settings.queue_datagrams
+        """Queue the datagrams that applications have sent."""
         with suppress(OSError):
             for _ in range(MAX_READS_AT_ONCE):
                 payload = self._socket.recv(MAX_PAYLOAD_BYTES + 1)
                 if len(payload) > MAX_PAYLOAD_BYTES:
                     cause = f"Refused a datagram of over {MAX_PAYLOAD_BYTES} bytes."
                     self._health.drop("send port", cause)
-                elif len(self._queue) >= most:
-                    cause = f"{most} datagrams are waiting, so more are dropped."
-                    self._health.drop("send queue", cause)
                 else:
-                    self._queue.append(payload)
-        if not self._is_paused:
-            self._send_next()
-
-    def _send_next(self) -> None:
-        """Broadcast the oldest queued datagram, and schedule the next."""
-        self._is_paused = bool(self._queue)
-        if self._queue:
-            self._loop.after(self._broadcast(self._queue.popleft()), self._send_next)
+                    self._queue.put(Packet(payload))

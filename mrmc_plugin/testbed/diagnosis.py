@@ -19,6 +19,7 @@ from mrmc_plugin.testbed.discovery import RadioSetup, discover
 from mrmc_plugin.testbed.interfaces import Kernel
 from mrmc_plugin.testbed.settings import AgentSettings
 from mrmc_plugin.testbed.store import read_tables, table_path
+from mrmc_plugin.testbed.tap_device import CLONE_DEVICE
 
 
 def check_node(settings: AgentSettings, key: ClientKey | None) -> Iterator[Finding]:
@@ -32,6 +33,8 @@ def check_node(settings: AgentSettings, key: ClientKey | None) -> Iterator[Findi
         yield attempt("radio", partial(_describe, setup))
     yield from (Finding("radio", False, fault) for fault in faults)
     yield attempt("buffers", _check_buffers)
+    if settings.tap:
+        yield attempt("tap", _check_tap)
     yield attempt("tables", lambda: _check_tables(settings))
     yield attempt("controller", lambda: _shake_hands(settings, key))
 
@@ -52,6 +55,13 @@ def _check_buffers() -> str:
         if not sockets.has_room_for_a_burst(opened):
             raise InputError(sockets.SMALL_BUFFER)
     return "there is room for a burst"
+
+
+def _check_tap() -> str:
+    """Check that the device which makes TAP interfaces can be opened, or raise InputError."""
+    if not os.access(CLONE_DEVICE, os.R_OK | os.W_OK):
+        raise InputError(f"cannot open {CLONE_DEVICE}. Load the tun module, and allow access to it")
+    return f"{CLONE_DEVICE} can be opened"
 
 
 def _check_tables(settings: AgentSettings) -> str:

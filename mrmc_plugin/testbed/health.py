@@ -17,6 +17,7 @@ Place = Literal[
     "refused frame",
     "other channel",
     "deliver port",
+    "tap",
 ]
 DROPS_LOGGED_EVERY_S = 600
 MAX_CAUSES_REMEMBERED = 256

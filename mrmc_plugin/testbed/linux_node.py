@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 from mrmc_plugin.forwarding.forwarder import Forwarder
-from mrmc_plugin.forwarding.frames import Frame, PlanTiming
+from mrmc_plugin.forwarding.frames import ETHERNET_MARK, Frame, PlanTiming
 from mrmc_plugin.forwarding.platform import Action
 from mrmc_plugin.forwarding.rule_relay import Rule
 from mrmc_plugin.forwarding.tables import Tables
@@ -39,7 +39,7 @@ class LinuxNode:
         host: Host,
         radios: Mapping[int, Radio],
         store: TableStore,
-        deliver: Callable[[bytes], None],
+        deliver: Callable[[Frame], None],
     ) -> None:
         self._host = host
         self._name = host.settings.node
@@ -68,7 +68,9 @@ class LinuxNode:
         self._rule = Rule(request.backoff_s, decide, repair)
         self.follow_lease(has_lease=self.has_lease)
 
-    def originate(self, payload: bytes | None, next_in_s: float | None) -> int:
+    def originate(
+        self, payload: bytes | None, next_in_s: float | None, *, is_ethernet: bool = False
+    ) -> int:
         """Start a broadcast, and return its sequence number. With no payload it is a test frame.
 
         Its sender may declare when the next one is due.
@@ -77,6 +79,8 @@ class LinuxNode:
         frame = Frame(source=self._name, sequence=self._sequence, payload=payload or b"")
         if payload is None:
             frame = frame._replace(padded_bytes=self._host.settings.frame_bytes)
+        if is_ethernet:
+            frame = frame._replace(passed_on=(ETHERNET_MARK,))
         self.recorder.note_start(frame)
         frame = frame._replace(plan=self._timing(len(frame.datagram)))
         self.forwarder.start_jitter_s = self._store.plan.jitter_s if self._store.plan else 0
@@ -145,7 +149,7 @@ class LinuxNode:
 
     def deliver(self, frame: Frame) -> None:
         self.recorder.note_reception(frame)
-        self._deliver(frame.datagram)
+        self._deliver(frame)
 
     def note_overload(self, frame: Frame) -> None:
         cause = "Too many frames are waiting, so broadcasts are not relayed."

@@ -5,12 +5,13 @@ import sched
 import socket
 import time
 from collections.abc import Callable
+from io import FileIO
 from typing import NoReturn
 
 import zmq
 
 Action = Callable[[], object]
-Readable = socket.socket | zmq.Socket[bytes]
+Readable = socket.socket | FileIO | zmq.Socket[bytes]
 
 
 class Loop:
@@ -55,4 +56,4 @@ class Loop:
 
 def _key(readable: Readable) -> object:
     """Return what the poller calls a socket: its descriptor, or the ZeroMQ socket itself."""
-    return readable.fileno() if isinstance(readable, socket.socket) else readable
+    return readable.fileno() if isinstance(readable, socket.socket | FileIO) else readable

@@ -54,6 +54,7 @@ class AgentSettings(Settings):
     state_dir: Path = Field(default_factory=lambda: Path.home() / ".local" / "state" / "mrmc")
     send_port: Port = 7400
     deliver_port: Port = 7401
+    tap: str | None = Field(None, pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,14}$")
     send_period_s: float | None = Field(None, gt=0, le=1e6)
     rate_mbps: Rate | None = None
     frame_bytes: int = Field(512, ge=1, le=MAX_PAYLOAD_BYTES)

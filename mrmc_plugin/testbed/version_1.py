@@ -18,6 +18,8 @@ _CHANNEL = struct.Struct("!i")
 
 def fits(frame: Frame) -> bool:
     """Return whether version 1 has room for a frame's payload and slots."""
+    if frame.carries_ethernet:  # an earlier agent would take it for a datagram
+        return False
     has_few_slots = max(frame.slot, frame.plan.slots_per_cycle) <= SLOT_LIMIT
     return has_few_slots and len(frame.datagram) <= MAX_PAYLOAD_BYTES
 

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
@@ -191,6 +192,7 @@ class Server:
         warnings = [
             *(f"Node {node.id!r}: {fault}" for node in survey.nodes for fault in node.faults),
             *(f"Node {node!r} is unknown. Plans go on serving it." for node in self._unknown.names),
+            *self._warnings_of_earlier_agents(),
             *(f"The broadcasts of {v!r} flood: {why}." for v, why in self._flooding.items()),
             *(
                 f"The plan for {source!r} leaves out {node!r}: {why}."
@@ -207,6 +209,15 @@ class Server:
             log.warning("%s", warning)
         self._warned = set(warnings)
         self._policy.changes.clear()
+
+    def _warnings_of_earlier_agents(self) -> Iterator[str]:
+        hellos = self._agents.hellos.values()
+        if any(hello.has_tap for hello in hellos):
+            for hello in (one for one in hellos if one.frame_version < 2):
+                yield (
+                    f"Agent {hello.agent!r} is of an earlier release, and cannot relay the frames "
+                    "of TAP interfaces. The nodes behind it may miss them until it is upgraded."
+                )
 
     def _serve_operators(self) -> None:
         while self._agents.operator_requests:
