@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from support.commands import eventually, mrmc, saved
+from support.multicast import FIND, GROUP, OFFER, answers
 from support.networks import drawn
 from support.shared import ROOT
 from support.testbeds import BRISK, Processes, await_plan, needs_namespaces, status_of
@@ -30,22 +31,6 @@ pytestmark = [needs_namespaces, needs_programs]
 MANUAL = (ROOT / "docs" / "tap.md").read_text()
 [KEY] = re.findall(r"```toml\n(.*?)\n```", MANUAL, re.DOTALL)
 PING, ADDRESSES = re.findall(r"```console\n(.*?)\n```", MANUAL, re.DOTALL)
-GROUP = "239.1.2.3"
-OFFER = """
-import socket, time, zeroconf
-service = zeroconf.ServiceInfo(
-    "_http._tcp.local.", "far._http._tcp.local.", 8080, addresses=[socket.inet_aton("10.77.0.4")]
-)
-zeroconf.Zeroconf(["10.77.0.4"]).register_service(service)
-time.sleep(60)
-"""
-FIND = """
-import zeroconf
-found = zeroconf.Zeroconf(["10.77.0.1"]).get_service_info(
-    "_http._tcp.local.", "far._http._tcp.local.", timeout=30_000
-)
-print(*found.parsed_addresses(), found.port)
-"""
 
 
 class Line(EmulatedTestbed):
@@ -95,11 +80,6 @@ def line(tmp_path):
     with closing(Line(tmp_path)) as line:
         line.open()
         yield line
-
-
-def answers(output):
-    """Count the replies to a ping, by their sender and their number."""
-    return Counter(re.findall(r"bytes from (\S+): icmp_seq=(\d+)", output))
 
 
 def test_ping_zeroconf_and_iperf_cross_three_hops_by_flooding_and_then_by_a_plan(line, tmp_path):

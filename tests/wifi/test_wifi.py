@@ -6,6 +6,7 @@ import time
 
 import pytest
 from support.commands import eventually, mrmc, mrmc_json, saved
+from support.multicast import FIND, GROUP, OFFER, answers
 from support.shared import ROOT
 from support.testbeds import await_plan
 
@@ -204,3 +205,32 @@ def test_the_shipped_agent_unit_and_files_work_under_systemd(line):
         assert json.loads(line.machine.shell("cat /var/lib/mrmc/library.tables.json"))["plan"]
     finally:
         print(line.machine.shell("systemctl stop mrmc-agent; journalctl -u mrmc-agent --no-pager"))
+
+
+def test_unmodified_programs_multicast_through_tap_interfaces(line):
+    def on(node, command):
+        return line.machine.shell(f"nsenter --net=/run/netns/{node} {command}")
+
+    def python(program):
+        return f"/opt/mrmc/bin/python -c {shlex.quote(program)}"
+
+    line.mesh(5180)
+    line.start_agents(tap="mrmc0")
+    line.serve()
+    line.await_whole()
+    for number, node in enumerate("abcd", start=1):
+        on(node, f"ip address add 10.77.0.{number}/24 dev mrmc0")
+        on(node, "ip route add 224.0.0.0/4 dev mrmc0")
+    replies = answers(on("a", "ping -6 -c 5 ff02::1%mrmc0"))
+    assert len({sender for sender, _ in replies}) == 4
+    assert set(replies.values()) == {1}
+
+    on("d", f"{python(OFFER)} > /dev/null 2>&1 &")
+    assert on("a", python(FIND)).split() == ["10.77.0.4", "8080"]
+
+    on("d", f"timeout 60 iperf -s -u -B {GROUP} -l 1000 -y C > /run/iperf.csv 2>&1 &")
+    eventually(lambda: GROUP in on("d", "ip maddress show dev mrmc0"))
+    on("a", f"iperf -c {GROUP} -u -l 1000 -b 40k -t 4 -T 1")
+    *_, lost, total, _, out_of_order = eventually(lambda: on("d", "cat /run/iperf.csv")).split(",")
+    assert (int(lost), int(out_of_order)) == (0, 0)
+    assert int(total) >= 20

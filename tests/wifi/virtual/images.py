@@ -10,9 +10,10 @@ from pathlib import Path
 from support.shared import ROOT
 
 # The kernel cannot call modprobe in there, so the ciphers that mac80211 may ask for are listed too.
-MODULES = "virtio_pci virtio_blk virtio_console 9pnet_virtio 9p crc32c_generic ext4 bridge"
+MODULES = "virtio_pci virtio_blk virtio_console 9pnet_virtio 9p crc32c_generic ext4 bridge tun"
 MODULES += " ccm gcm cmac ctr sha512_generic drbg mac80211_hwsim"
 AGENT_NEEDS = "annotated_* click lazy_loader *pydantic* pyzmq* shellingham typer typing_* zmq"
+PROGRAMS_NEED = "ifaddr zeroconf"
 UNUSED = "site-packages", "test", "config-*", "idlelib", "tkinter", "*.opt-?.pyc", "*.nb[ic]"
 
 
@@ -64,7 +65,9 @@ def make_disk(folder):
         shutil.copy(library, prefix / "lib")
     shutil.copy(sys.executable, prefix / "lib" / "interpreter")
     installed = Path(sysconfig.get_path("purelib"))
-    needed = [path for name in AGENT_NEEDS.split() for path in installed.glob(name)]
+    needed = [
+        path for name in f"{AGENT_NEEDS} {PROGRAMS_NEED}".split() for path in installed.glob(name)
+    ]
     packages.mkdir()
     ours = ROOT / "mrmc_plugin", ROOT / "controller" / "mrmc_controller", Path(__file__).parent
     for path in (*needed, *ours):
