@@ -22,7 +22,7 @@ LIKELY_FAILURE = 0.05  # a node waits until a relay above it is this unlikely to
 PATIENCE = 1 / 2  # of the deadline. A relay that must announce several times has half as much
 TOLERATED_UNAWARE = 0.02  # nodes for each hop, that never learn of a single broadcast
 # Later broadcasts would take too long to show a gap to a node that misses more of them than this.
-DEAFEST_FOR_PATIENCE = 0.5
+DEAFEST_FOR_PATIENCE = 0.8
 
 
 class RepairTiming(NamedTuple):
