@@ -55,8 +55,9 @@ def test_the_examples_run_and_count_only_our_frames(name, radios, tmp_path):
 def test_background_traffic_adds_nothing_to_the_energy():
     [quiet], [busy] = (planned(program(f"mode={mode}")).results for mode in ("plain", "chatter"))
     assert busy.other_traffic_energy_j > quiet.other_traffic_energy_j == 0
-    in_frames = busy.transmissions + busy.confirmations * SHORT_FRAME_SHARE
-    assert busy.tx_energy_j / in_frames == pytest.approx(quiet.tx_energy_j / 4)
+    in_frames = busy.transmissions + (busy.requests + busy.announcements) * SHORT_FRAME_SHARE
+    # A request is a few bytes longer than the shortest frame.
+    assert busy.tx_energy_j / in_frames == pytest.approx(quiet.tx_energy_j / 4, rel=1e-3)
     assert busy.rx_energy_j / in_frames <= quiet.rx_energy_j / 4 * 1.1
 
 
