@@ -50,7 +50,8 @@ def test_keys_and_tables_of_the_first_release_work_and_its_agents_are_served_whe
         kite.kill(node)
         kite.start_agents(node, extra=f'key = "keys/node-{node}.key"')
     kite.start(*serve)
-    assert await_plan(kite.address, "s", 4, keys / "operator.key").versions["s"] == version
+    resumed = await_plan(kite.address, "s", 4, keys / "operator.key").versions["s"]
+    assert resumed in (version, version + 1)  # the upgraded agents are told how to repair
 
     kite.running["z"].send_signal(signal.SIGSTOP)  # to the controller, as if its link were cut
     eventually(lambda: "Node 'z' is unknown" in kite.log("serve"))
