@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import networkx as nx
@@ -71,6 +71,21 @@ class Lab(Processes):
         for file in (self.folder / "state").glob("*.tables.json"):
             assert TableFile.model_validate_json(file.read_bytes()).tables
 
+    @contextmanager
+    def counted(self):
+        """Give a list that ends up with the agents' logs, which the bridges must bear out."""
+        logs = []
+        count = len(self.testbed.namespaces)
+        with remote.testbed_of(count, Endpoint(self.address), 10) as opened, opened() as agents:
+            agents.settle(with_repairs=True)
+            agents.read_counters()
+            before = Counter(self.testbed.frames_sent())
+            yield logs
+            agents.settle(with_repairs=True)
+            logs += merged_logs(agents.read_counters()).values()
+        reported = Counter(frame[:2] for log in logs for frame in log.frames)
+        assert Counter(self.testbed.frames_sent()) - before == reported
+
     def relays(self):
         status = eventually(lambda: status_of(self.address))
         return {
@@ -104,13 +119,15 @@ def test_every_broadcast_arrives_and_the_bridges_count_just_the_plan(lab):
     planned = Counter(
         (file.tables[-1].node, on) for file in files for on, _ in file.tables[-1].forward
     )
-    before, rng = Counter(lab.testbed.frames_sent()), random.Random(1)
-    for _ in range(200):
-        assert not lab.broadcast(rng.randbytes(rng.randint(8, 1200)), patience_s=5)
-    time.sleep(0.2)
-    assert Counter(lab.testbed.frames_sent()) - before == {
-        radio: 200 * n for radio, n in planned.items()
-    }
+    rng = random.Random(1)
+    with lab.counted() as logs:
+        for _ in range(200):
+            assert not lab.broadcast(rng.randbytes(rng.randint(8, 1200)), patience_s=5)
+    # Whenever this process is late, the nodes take a broadcast to be overdue, and ask for it.
+    beyond_the_plan = Counter(frame[:2] for log in logs for frame in log.sent)
+    beyond_the_plan.subtract({radio: 200 * frames for radio, frames in planned.items()})
+    assert min(beyond_the_plan.values()) >= 0
+    assert beyond_the_plan.total() == sum(log.replies for log in logs) < 20
     assert len({channel for _, channel in planned}) > 1
     assert planned.total() < 10
 
@@ -192,18 +209,9 @@ def test_a_target_is_met_and_the_bridges_count_what_was_reported(tmp_path, repai
         assert auto[kind] > 0.2
 
         # The nodes keep that plan. Nothing probes now, so the bridges see only broadcasts.
-        with (
-            remote.testbed_of(10, Endpoint(lab.address), 10) as open_agents,
-            open_agents() as agents,
-        ):
-            agents.read_counters()
-            before = Counter(lab.testbed.frames_sent())
+        with lab.counted() as logs:
             for _ in range(50):
                 lab.broadcast(os.urandom(16), 0.1)
-            agents.settle(with_repairs=True)
-            logs = merged_logs(agents.read_counters()).values()
-        reported = Counter(frame[:2] for log in logs for frame in log.frames)
-        assert Counter(lab.testbed.frames_sent()) - before == reported
         assert sum(len(log.sent) for log in logs) < 50 * 9  # blind repeats would take 10 or more
 
 
