@@ -93,7 +93,7 @@ class ByRule(Policy):
                     LeanScheme(scheme),
                     self._repair_deadline_s,
                     backoff_s=self._backoff_s,
-                    announces=survey.may_lose_frames or len(self.sources) > 1,
+                    source_count=len(self.sources),
                     held={},
                 )
                 for node, repair in instructions.items():

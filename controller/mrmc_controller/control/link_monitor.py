@@ -46,15 +46,13 @@ class LinkMonitor:
         short_probes = probes - full_probes
         agents.ask_all(Probe(rounds=full_probes), Done, None if short_probes else progress)
         if short_probes >= 2 * MIN_PROBES:  # two halves show whether losses come in bursts
-            agents.ask_all(
-                Probe(rounds=short_probes // 2, short=True),
-                Done,
-                progress and (lambda done: progress(done / 2)),
-            )
+            first_half = Probe(rounds=short_probes // 2, short=True)
+            agents.ask_all(first_half, Done, progress and (lambda done: progress(done / 2)))
             self._read_after_probes(agents)
-            short_probes -= short_probes // 2
-        if short_probes:
-            agents.ask_all(Probe(rounds=short_probes, short=True), Done)
+            second_half = Probe(rounds=short_probes - first_half.rounds, short=True)
+            agents.ask_all(second_half, Done, progress and (lambda done: progress((1 + done) / 2)))
+        elif short_probes:
+            agents.ask_all(Probe(rounds=short_probes, short=True), Done, progress)
         self._read_after_probes(agents)
         return self.links.survey()
 

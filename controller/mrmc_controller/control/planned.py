@@ -217,7 +217,7 @@ class Planned(Policy):
             self._repair_deadline_s,
             held={node: table.repair for node, table in self.rollouts[source].held.items()},
             cycle_s=slots_per_cycle(schedule, survey) * survey.slot_s + self._jitter_s(survey),
-            announces=survey.may_lose_frames or len(self.sources) > 1,
+            source_count=len(self.sources),
         )
         self.schedules[source] = dict(schedule) | {
             node: schedule.get(node, Duties())._replace(repair=repair)

@@ -35,7 +35,7 @@ def instructions_for(
     *,
     cycle_s: float = 0.0,
     backoff_s: float = 0.0,
-    announces: bool = True,
+    source_count: int = 1,
 ) -> dict[str, Repair]:
     """Return the instructions of each node that can repair, with helpers from `network`.
 
@@ -47,6 +47,7 @@ def instructions_for(
     helpers = Helpers(network, network.numbers[plan.scheme.source], survey.conditions)
     retry_s = retry_time_s(survey)
     spread_s = cycle_s + RETRIES_OF_SPREAD * retry_s
+    announces = survey.may_lose_frames or source_count > 1  # or else their broadcasts may collide
     timing = RepairTiming(retry_s, spread_s, deadline_s, backoff_s, announces)
     fresh = repair_instructions(helpers, plan, timing)
     instructions = {}

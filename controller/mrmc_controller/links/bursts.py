@@ -35,7 +35,7 @@ class Bursts:
 
     @property
     def dispersion(self) -> float:
-        """It is 1 unless chance could not explain the excess."""
+        """The observed variance over the binomial one, or 1 if chance explains the excess."""
         noise = SIGNIFICANT_STANDARD_ERRORS * np.sqrt(2 * self._links)
         return self._chi_squared / self._links if self._chi_squared > self._links + noise else 1.0
 

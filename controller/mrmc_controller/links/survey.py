@@ -95,6 +95,7 @@ class Survey:
 
     @property
     def conditions(self) -> Conditions:
+        """Return what a plan must allow for, besides the links: short frames, and bursts."""
         return Conditions(self.short_cost, self.persistence)
 
     @cached_property

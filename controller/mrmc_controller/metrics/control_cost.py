@@ -11,13 +11,13 @@ import numpy as np
 from mrmc_controller.links.survey import Survey
 from mrmc_plugin.model.arrays import Flags, Floats, row_of_each
 from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.paths import cheapest_paths
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol.messages import RadioReport
 
 BYTES_PER_LINK = 4  # a node, a channel and a delivery ratio
-BYTES_PER_ENTRY = (
-    4  # of a table: a frame to send, a child, a window, a helper, or the times of repair
-)
+# An entry of a table is a frame to send, a child, a window, a helper, or the times of repair.
+BYTES_PER_ENTRY = 4
 MOTION_BYTES = 12  # a position and a velocity
 SHORT_FRAME_BYTES = 16  # above the MAC, and enough for any message's header
 WEAKEST_ROUTE_DELIVERY = 0.05
@@ -106,15 +106,9 @@ def _route_costs_j(network: Network, controller: str) -> Floats:
 
     Each hop is tried until it arrives. A node that no route leads to is charged nothing.
     """
-    from scipy.sparse import csr_array  # only a plan needs these, and they are slow to import
-    from scipy.sparse.csgraph import dijkstra
-
     network = network.with_min_delivery(WEAKEST_ROUTE_DELIVERY)
-    radios, links = network.radios, network.links
-    hop_j = radios.cost[row_of_each(links.start)] / links.delivery
-    # Dijkstra's search takes the cheapest of the links that join two nodes on several channels.
-    graph = csr_array((hop_j, links.hearer, links.start[radios.start]), [len(network.nodes)] * 2)
-    costs_j: Floats = dijkstra(graph, indices=network.numbers[controller])
+    hop_j = network.radios.cost[row_of_each(network.links.start)] / network.links.delivery
+    costs_j, _ = cheapest_paths(network, hop_j, network.numbers[controller])
     return np.nan_to_num(costs_j, posinf=0)
 
 

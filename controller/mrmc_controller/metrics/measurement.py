@@ -118,7 +118,7 @@ class Measurement:
 
     @property
     def due_times(self) -> DueTime | None:
-        """How most broadcasts knew when the next was due. The last never does."""
+        """Whether most broadcasts carried a declared due time, an estimated one, or none."""
         return max(
             self._due_times, key=lambda kind: (self._due_times[kind], bool(kind)), default=None
         )

@@ -61,12 +61,9 @@ class Deliveries:
             agents.ask_all(Wait(until_quiet=True, with_repairs=may_be_repaired), Done)
             self.read(unknown)
             before, delivery = delivery, self._by_broadcast.get((source, started.sequence))
-            if (
-                delivery
-                and before
-                and delivery.received == before.received
-                and delivery.frames == before.frames
-            ):
+            if not delivery:
+                break
+            if before and (delivery.received, delivery.frames) == (before.received, before.frames):
                 break
         if not delivery:
             raise RunError(f"node {source!r} left before reporting")

@@ -85,7 +85,7 @@ class Trial:
         self._report_after = broadcasts_until_report(0)
         self._longest_report_s = 0.0
         self._reaction: Iterator[None] | None = None  # while one is under way
-        self._has_missed_nodes = False
+        self._has_lost_frames = False
 
         self._agenda = sched.scheduler(lambda: self._now_s, self._wait)
         self.periods = (
@@ -238,18 +238,18 @@ class Trial:
         """
         if self._is_unscripted or not self._reports or not self._survey.network.is_lossless:
             return True
-        self._learn_from_finished_broadcasts()
-        return self._has_missed_nodes
+        self._look_for_lost_frames()
+        return self._has_lost_frames
 
-    def _learn_from_finished_broadcasts(self) -> None:
+    def _look_for_lost_frames(self) -> None:
         """Read the logs, and note whether a finished broadcast missed a node or needed repair."""
         self.readings.read(self._survey, radios=False)
         heard = self._survey.heard
         for one in self.readings.ledger.take_finished(self._now_s):
-            self._has_missed_nodes |= one.was_repaired
-            if one.coverage < 1 and not self._has_missed_nodes:
+            self._has_lost_frames |= one.was_repaired
+            if one.coverage < 1 and not self._has_lost_frames:
                 reachable = heard.reached(heard.numbers[one.source]).sum() - 1
-                self._has_missed_nodes = one.received < reachable
+                self._has_lost_frames = one.received < reachable
 
     def _on_time_s(self, number: int, from_s: float) -> float:
         """Return the first time from `from_s` at which sleeping nodes expect broadcast `number`.

@@ -11,8 +11,13 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.transport.children import can_fork, forked
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.ns3.build import COMPILE_TIMEOUT_S
-from mrmc_plugin.solver.lean.search import load_kernels
-from mrmc_plugin.solver.loading import load_prover, load_search, load_solver, load_target_planner
+from mrmc_plugin.solver.loading import (
+    load_lean_planner,
+    load_prover,
+    load_search,
+    load_solver,
+    load_target_planner,
+)
 from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY
 
 NICENESS = 5  # the C++ cannot be split, so it has a core to itself
@@ -24,7 +29,7 @@ def load_solvers(experiment: Experiment, node_count: float) -> None:
     for planner in planners:
         load_solver(planner, node_count)
     if any(planner.repairs for planner in planners):
-        load_kernels()
+        load_lean_planner()
     is_ideal = experiment.radio.propagation == "disk" and not experiment.scenario.file
     if planners and (experiment.is_live or not is_ideal):
         load_target_planner(node_count)

@@ -43,7 +43,7 @@ class Repairer:
 
     def predates_node(self, frame: Frame) -> bool:
         """Return whether a broadcast began before the node did, which may then have had it."""
-        return self._began_s(frame) + ROUNDING_S < self._started_s
+        return self._is_before_start(self._began_s(frame))
 
     def take_broadcast(self, frame: Frame, repair: Repair) -> None:
         """Take the node's own broadcast, or the first copy of another's."""
@@ -101,7 +101,7 @@ class Repairer:
 
     def _learn_of(self, source: str, sequence: int, began_s: float, wait_s: float) -> None:
         """Take note that a broadcast exists, and want each one that this shows the node to lack."""
-        if began_s + ROUNDING_S < self._started_s:
+        if self._is_before_start(began_s):
             return
         stream, requester, _ = self._followed[source]
         news = stream.advance(sequence, began_s)
@@ -124,6 +124,9 @@ class Repairer:
                 late_ms=whole_ms(self._platform.now_s() - stream.began_s),
             )
             self._outbox.send(notice)
+
+    def _is_before_start(self, time_s: float) -> bool:
+        return time_s + ROUNDING_S < self._started_s
 
     def _began_s(self, frame: Frame) -> float:
         return self._platform.now_s() - frame.late_ms / 1000

@@ -7,6 +7,7 @@ import numpy as np
 
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices, row_of_each, starts_from_rows
 from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.paths import cheapest_paths
 from mrmc_plugin.model.table import MAX_HELPERS, MAX_TRIES
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 
@@ -58,7 +59,7 @@ class Helpers:
             reply_cost + (1 - links.delivery) * request_cost,
             ONE_WAY_PENALTY * reply_cost,
         )
-        self.distance, _ = self.cheapest_paths(np.ones(len(self.radio), dtype=bool))
+        self.distance, _ = cheapest_paths(network, self.hop_cost, source)
 
         theirs = self.distance[self.sender]
         own = self.distance[links.hearer] * (1 - RELATIVE_TOLERANCE)
@@ -88,18 +89,6 @@ class Helpers:
         """Whether every node that the source can reach has a helper."""
         has_none = np.isfinite(self.distance) & (np.diff(self.start) == 0)
         return bool(has_none.sum() == 1)  # the source itself
-
-    def cheapest_paths(self, usable: Flags) -> tuple[Floats, Indices]:
-        """Return each node's cost from the source over these links, and its parent or -1."""
-        from scipy.sparse import csr_array  # they are slow to import
-        from scipy.sparse.csgraph import dijkstra
-
-        count = len(self.network.nodes)
-        start = starts_from_rows(self.sender[usable], count)
-        rows = self.hop_cost[usable], self.network.links.hearer[usable], start
-        graph = csr_array(rows, shape=(count, count))
-        distance, parent = dijkstra(graph, indices=self.source, return_predecessors=True)
-        return distance, indices(np.maximum(parent, -1))
 
     def _best_links(self) -> Indices:
         """Return each node's cheapest few links, of which one leads from nearer the source."""

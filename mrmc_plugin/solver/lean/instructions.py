@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmc_plugin.model.network import Node
+from mrmc_plugin.model.paths import cheapest_paths
 from mrmc_plugin.model.table import (
     FIRST_BACKOFF,
     LONGEST_WAIT,
@@ -81,7 +82,8 @@ class _Tree:
         )
         copies = copies_of(plan.scheme, network)[helpers.radio]
         is_planned = copies > 0
-        distance, parent = helpers.cheapest_paths(is_planned)
+        planned_cost = np.where(is_planned, helpers.hop_cost, np.inf)
+        distance, parent = cheapest_paths(network, planned_cost, helpers.source)
         self._parent: list[int] = parent.tolist()
         self._top_down: list[int] = np.argsort(distance, kind="stable").tolist()
         self._relays = set(helpers.sender[is_planned].tolist())

@@ -4,14 +4,12 @@ It starts from minimal schemes on links of several qualities. A local search the
 and adds frames, so that a frame is paid for in advance only where that is cheaper than repair.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mrmc_plugin.model.arrays import Flags, Indices, indices
-from mrmc_plugin.model.bridging import bridged
 from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.solver.lean.helpers import Conditions, Helpers
@@ -20,11 +18,11 @@ from mrmc_plugin.solver.lossy.loss_samples import MAX_COPIES
 from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal, MissBudget
 from mrmc_plugin.solver.lossy.prediction import PREDICTION_STREAM, SEARCH_STREAM
 from mrmc_plugin.solver.outcome import Deadline
-from mrmc_plugin.solver.solve import solve
+from mrmc_plugin.solver.starts import minimal_schemes
 
 START_DELIVERIES = 0.8, 0.95, 0.65, 0.5  # re-planning tries only the first
 START_SHARE_OF_WORK = 0.2
-# In frames: the most that is spent in advance on one delivery that repair would not bring about.
+# Some misses cannot be repaired. The search adds up to this many frames to prevent one of them.
 MISS_PRICE = 30
 RAISED_MISS_PRICE = 200  # for a target that is still not met, if a user set it or nodes cannot ask
 HIGHEST_MISS_PRICE = 30_000  # for a user's target
@@ -128,17 +126,10 @@ def _starts(
     network = helpers.network
     if previous:
         yield copies_of(previous, network)
-    link_counts = set()
-    for least in START_DELIVERIES[: 1 if previous else None]:
-        good = network.with_links(
-            bridged(network, network.links.delivery >= least, [helpers.source])
-        )
-        if len(good.links.hearer) not in link_counts:
-            link_counts.add(len(good.links.hearer))
-            work = START_SHARE_OF_WORK * work_limit
-            source = network.nodes[helpers.source]
-            found = solve(good, source, seed=seed, work_limit=work, min_delivery=0)
-            yield copies_of(found.scheme, network)
+    qualities = START_DELIVERIES[: 1 if previous else None]
+    work = START_SHARE_OF_WORK * work_limit
+    for scheme in minimal_schemes(network, helpers.source, qualities, seed, work):
+        yield copies_of(scheme, network)
 
 
 class _Search:
@@ -252,12 +243,3 @@ class _Search:
         if after.missed > max_missed or saved < MIN_GAIN * self._frame_cost:
             return 0.0
         return saved / max(after.missed - before.missed, MIN_GAIN)
-
-
-def load_kernels() -> None:
-    """Compile the kernels by planning for two nodes, so that no real plan waits for that."""
-    links = [{"source": u, "target": v, "delivery": 0.8} for u, v in ("ab", "ba")]
-    nodes = [{"id": node, "channels": [1]} for node in "ab"]
-    pair = Network.from_dict({"nodes": nodes, "links": links})
-    goal = CoverageGoal(0.9)
-    plan_lean(pair, "a", goal, Conditions(np.full(2, 0.1)), None, 0, 0.01, Deadline(math.inf))

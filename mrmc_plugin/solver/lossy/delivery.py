@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mrmc_plugin.model.arrays import Floats, indices
-from mrmc_plugin.model.bridging import bridged
 from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
 from mrmc_plugin.solver.lossy.candidate import Item
@@ -17,7 +16,7 @@ from mrmc_plugin.solver.lossy.miss_budget import (
 from mrmc_plugin.solver.lossy.redundancy import meet_target
 from mrmc_plugin.solver.lossy.tree import confirmed_tree
 from mrmc_plugin.solver.outcome import Deadline
-from mrmc_plugin.solver.solve import solve
+from mrmc_plugin.solver.starts import minimal_schemes
 
 # The search starts from minimal schemes on links at least this good. Re-planning tries the first.
 START_DELIVERIES = 0.9, 0.6, 0.98
@@ -89,16 +88,13 @@ def _starts(
     if previous:
         kept = previous.scheme.radios_in(network)
         yield [*kept[kept >= 0].tolist(), *(~link for link in hops.links_of(previous.hops))]
-    minimal: dict[int, list[int]] = {}  # by the number of links that it could use
-    for least in START_DELIVERIES[: 1 if previous else None]:
-        good = network.with_links(bridged(network, network.links.delivery >= least, [source]))
-        if len(good.links.hearer) not in minimal:
-            work = min(MAX_START_WORK, START_SHARE_OF_WORK * work_limit)
-            found = solve(good, network.nodes[source], seed=seed, work_limit=work, min_delivery=0)
-            minimal[len(good.links.hearer)] = found.scheme.radios_in(network).tolist()
+    qualities = START_DELIVERIES[: 1 if previous else None]
+    work = min(MAX_START_WORK, START_SHARE_OF_WORK * work_limit)
+    schemes = minimal_schemes(network, source, qualities, seed, work)
+    minimal = [scheme.radios_in(network).tolist() for scheme in schemes]
     if hops.is_useful.any():
-        for preferred in minimal.values():
+        for preferred in minimal:
             radios, confirmed = confirmed_tree(hops, source, preferred, deadline)
             yield [*radios, *(~link for link in confirmed)]
     if not (previous and hops.is_useful.any()):
-        yield next(iter(minimal.values()))
+        yield minimal[0]

@@ -22,7 +22,7 @@ class Repairer {
     }
 
     // Whether a broadcast began before the node did, which may then have had it.
-    bool PredatesNode(const Frame& frame) const { return Began(frame) + ROUNDING < m_started; }
+    bool PredatesNode(const Frame& frame) const { return IsBeforeStart(Began(frame)); }
 
     // Takes the node's own broadcast, or the first copy of another's.
     void TakeBroadcast(const Frame& frame, const Repair& repair) {
@@ -99,7 +99,7 @@ class Repairer {
 
     // Takes note that a broadcast exists, and wants each one that this shows the node to lack.
     void LearnOf(const NodeName& source, int64_t sequence, Duration began, Duration wait) {
-        if (began + ROUNDING < m_started) {
+        if (IsBeforeStart(began)) {
             return;
         }
         Followed& followed = m_followed.at(source);
@@ -125,6 +125,8 @@ class Repairer {
                            .lateMs = WholeMs(m_platform.Now() - stream.began)});
         }
     }
+
+    bool IsBeforeStart(Duration time) const { return time + ROUNDING < m_started; }
 
     Duration Began(const Frame& frame) const {
         return m_platform.Now() - std::chrono::milliseconds(frame.lateMs);
