@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 
-def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
-    """Write a file whole or not at all."""
+def replace_file(path: Path, data: bytes, mode: int = 0o666, *, is_durable: bool = True) -> None:
+    """Write a file whole or not at all. If it `is_durable`, wait until the disk has it."""
     unfinished = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with os.fdopen(
@@ -13,7 +13,8 @@ def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
         ) as file:
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
+            if is_durable:
+                os.fsync(file.fileno())
         unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)

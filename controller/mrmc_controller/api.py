@@ -14,7 +14,8 @@ from mrmc_controller.experiment.settings import Experiment, experiment_from
 from mrmc_controller.metrics.results import Figures, RunResult
 from mrmc_controller.trials.policy_choice import make_policy
 from mrmc_controller.trials.runner import run_experiment
-from mrmc_controller.trials.trial import Trial
+from mrmc_controller.trials.scheduled_trial import ScheduledTrial
+from mrmc_controller.trials.trial import TrialSetting
 from mrmc_controller.world.environment import Environment, local_environment
 from mrmc_controller.world.python_scenario import Scenario
 from mrmc_plugin.algorithms import (
@@ -129,7 +130,7 @@ class Session:
             raise InputError("there is nothing to broadcast by yet: call use() first")
         count = Experiment.parse({"broadcasts": count}, "broadcast").broadcasts
         experiment = self._experiment.model_copy(update={"broadcasts": count})
-        trial = Trial(
+        setting = TrialSetting(
             self._agents,
             experiment,
             self._policy,
@@ -137,6 +138,7 @@ class Session:
             self._link_monitor.latest,
             "never",
         )
+        trial = ScheduledTrial(setting)
         trial.run(lambda _: None)
         return trial.readings.measurement.figures()
 

@@ -9,6 +9,7 @@ from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
 from mrmc_plugin.ns3.hello import HelloBuilder
+from mrmc_plugin.ns3.program_traffic import program_traffic
 from mrmc_plugin.ns3.relay_rules import RelayRules
 from mrmc_plugin.ns3.reports import Reporter
 from mrmc_plugin.ns3.sleep import install_listening, use_sleep
@@ -17,6 +18,7 @@ from mrmc_plugin.ns3.timeline import Passing, Timeline
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.connection import Connection
 from mrmc_plugin.protocol.counters import ReadCounters
+from mrmc_plugin.protocol.programs import Carry
 from mrmc_plugin.protocol.sleep import InstallListening, Period, Synchronise, UseSleep
 
 LEAKAGE_NOTE = (
@@ -84,9 +86,12 @@ class SimulatorAgent:
             case messages.ReadTopology():
                 return self._reporter.topology()
             case ReadCounters():
-                return self._reporter.counters(radios=request.radios).model_copy(
-                    update={"world_digests": list(self._timeline.digests)}
-                )
+                is_program = self._timeline.is_user_program
+                further = {
+                    "world_digests": list(self._timeline.digests),
+                    "program": program_traffic(simulation, directory) if is_program else None,
+                }
+                return self._reporter.counters(radios=request.radios).model_copy(update=further)
             case messages.ReadTables():
                 return messages.TablesHeld(
                     tables=list(self._held.values()), plans=list(self._plans.values())
@@ -115,6 +120,10 @@ class SimulatorAgent:
                 self._before_broadcast()
                 sequence = simulation.broadcast(directory.node(request.source), request.next_in_s)
                 return messages.Started(sequence=sequence)
+            case Carry():
+                if not self._timeline.is_user_program:
+                    raise InputError("only a C++ scenario has datagrams of its own to carry")
+                simulation.carry(request.ports, request.frame_bytes, relays=request.relays)
             case UseSleep():
                 use_sleep(simulation, request)
             case InstallListening():

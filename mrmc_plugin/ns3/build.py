@@ -64,7 +64,8 @@ def is_plugin_built(ns3: Ns3) -> bool:
 
 def _plugin(ns3: Ns3) -> _Target:
     # The plugin reads a few of ns-3's private members, to which there is no public way.
-    flags = f"-std={ns3.plugin_standard}", "-fno-access-control"
+    flags = [f"-std={ns3.plugin_standard}", "-fno-access-control"]
+    flags += ["-DMRMC_HAS_INTERNET"] * ns3.has_internet
     return _Target(
         "the plugin", [PLUGIN_SOURCE], (*flags, *OWN_CALLS_STAY_INSIDE), ns3.plugin_libraries
     )

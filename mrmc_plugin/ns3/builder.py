@@ -1,14 +1,15 @@
-"""Builds a scenario in ns-3."""
+"""Builds a scenario in ns-3, and sets ns-3's attributes."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
+from mrmc_plugin.errors import InputError
 from mrmc_plugin.ns3.scenario import Scenario
 from mrmc_plugin.ns3.structs import Propagation
 
 
 def build_scenario(
-    plugin: ctypes.CDLL, scenario: Scenario, show_life: Callable[[], None]
+    plugin: ctypes.CDLL, scenario: Scenario, show_life: Callable[[], None] = lambda: None
 ) -> dict[int, str]:
     """Create the nodes, radios and links in ns-3, and return each node's name by its id."""
     radio, nodes = scenario.radio, scenario.network.nodes
@@ -33,3 +34,11 @@ def build_scenario(
         for u, v, channel, delivery in Network.from_description(scenario.network).listed_links():
             plugin.mrmc_add_link(medium_of[channel], numbers[u], numbers[v], delivery)
     return names
+
+
+def set_attributes(plugin: ctypes.CDLL, attributes: Mapping[str, str], *, by_path: bool) -> None:
+    """Set the defaults, before any object is made, or the attributes by path, after all are."""
+    setter = plugin.mrmc_set_path if by_path else plugin.mrmc_set_default
+    for name, value in attributes.items():
+        if name.startswith("/") == by_path and not setter(name.encode(), value.encode()):
+            raise InputError(f"ns-3 has no attribute {name} that can be set to {value!r}")

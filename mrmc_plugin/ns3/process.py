@@ -16,10 +16,11 @@ from pydantic import BaseModel
 
 from mrmc_plugin.errors import InputError, MrmcError
 from mrmc_plugin.ns3.agent import SimulatorAgent
-from mrmc_plugin.ns3.bindings import HAND_OVER, Simulation, load_plugin, load_program
-from mrmc_plugin.ns3.builder import build_scenario
+from mrmc_plugin.ns3.bindings import Simulation
+from mrmc_plugin.ns3.builder import build_scenario, set_attributes
 from mrmc_plugin.ns3.directory import RadioDirectory
 from mrmc_plugin.ns3.hello import HelloBuilder
+from mrmc_plugin.ns3.library import HAND_OVER, load_plugin, load_program
 from mrmc_plugin.ns3.relay_rules import RelayRules
 from mrmc_plugin.ns3.scenario import Program, Scenario, Simulated
 from mrmc_plugin.ns3.structs import SimulatorCall
@@ -188,11 +189,7 @@ class _Host:
         self._status = EXIT_START_AGAIN if stop.again else EXIT_DONE
 
     def _set_attributes(self, *, by_path: bool) -> None:
-        """Defaults must be set before any object is made, and paths after all are."""
-        setter = self._plugin.mrmc_set_path if by_path else self._plugin.mrmc_set_default
-        for name, value in self._simulated.attributes.items():
-            if name.startswith("/") == by_path and not setter(name.encode(), value.encode()):
-                raise InputError(f"ns-3 has no attribute {name} that can be set to {value!r}")
+        set_attributes(self._plugin, self._simulated.attributes, by_path=by_path)
 
     @contextmanager
     def _reporting_errors(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """The enums and structs of native/api/api.h."""
 
 from collections.abc import Sequence
-from ctypes import POINTER, Structure, c_bool, c_double, c_int32, c_uint32, c_uint64
+from ctypes import POINTER, Structure, c_bool, c_double, c_int32, c_uint32, c_uint64, c_void_p
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -125,6 +125,36 @@ class Event(Structure):
         ("airtime_s", c_double),
         ("queued_s", c_double),
         ("energy_j", c_double),
+    )
+
+
+class SenderRow(Structure):
+    _fields_ = (
+        ("node", c_uint32),
+        ("port", c_uint32),
+        ("first_s", c_double),
+        ("last_s", c_double),
+        ("datagrams", c_uint32),
+        ("most_frames", c_uint32),
+        ("longest_part_bytes", c_uint32),
+    )
+
+
+class OwnFlowsRow(Structure):
+    _fields_ = (
+        ("sent", c_uint64),
+        ("received", c_uint64),
+        ("delay_sum_s", c_double),
+        ("last_sent_s", c_double),
+    )
+
+
+class ArrivalRow(Structure):
+    _fields_ = (
+        ("radio", c_uint32),
+        ("time_s", c_double),
+        ("frame", c_void_p),
+        ("length", c_uint32),
     )
 
 

@@ -65,7 +65,17 @@ class Ns3:
 
     @property
     def plugin_libraries(self) -> list[Path]:
-        return [self.library_dir / f"{self.prefix}{name}{self.suffix}" for name in PLUGIN_MODULES]
+        return [
+            self._library(name) for name in (*PLUGIN_MODULES, *["internet"] * self.has_internet)
+        ]
+
+    @property
+    def has_internet(self) -> bool:
+        """Whether it was built with the module that holds IP and UDP."""
+        return self._library("internet").exists()
+
+    def _library(self, module: str) -> Path:
+        return self.library_dir / f"{self.prefix}{module}{self.suffix}"
 
     @property
     def all_libraries(self) -> list[Path]:

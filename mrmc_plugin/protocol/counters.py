@@ -3,12 +3,10 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from pydantic import (
-    NonNegativeFloat,
-    NonNegativeInt,
-)
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from mrmc_plugin.protocol.messages import Message, Record
+from mrmc_plugin.protocol.programs import ProgramTraffic
 
 DueTime = Literal["declared", "estimated"]
 # The lists of a broadcast's log that hold frames which were sent.
@@ -118,6 +116,8 @@ class Counters(Message):
     """Where radios sleep, in the first few periods."""
     world_digests: list[str] = []
     """Of a scenario's nodes and channels at fixed moments, since it started."""
+    program: ProgramTraffic | None = Field(default=None, exclude_if=lambda traffic: not traffic)
+    """What a user's own program has sent."""
 
     def speaks_for(self) -> Iterable[str]:
         yield from (radio.node for radio in self.radios)

@@ -8,9 +8,7 @@ import numpy as np
 from mrmc_plugin.algorithms import Algorithm, PlanningAlgorithm
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.network import Network
-from mrmc_plugin.solver.lean.helpers import Conditions
-from mrmc_plugin.solver.lean.search import plan_lean
-from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal, MissBudget
+from mrmc_plugin.solver.lossy.miss_budget import MissBudget
 from mrmc_plugin.solver.lossy.redundancy import meet_target
 from mrmc_plugin.solver.lossy.reliability import Reliability
 from mrmc_plugin.solver.options import Options
@@ -31,16 +29,6 @@ def load_solver(algorithm: Algorithm, node_count: float = math.inf) -> None:
 def load_target_planner(node_count: float = math.inf) -> None:
     """Compile the kernels that evaluate schemes on lossy links."""
     _plan_for_a_pair(is_tiny=node_count <= MAX_NODES_WHEN_TINY)
-
-
-@cache
-def load_lean_planner() -> None:
-    """Compile the kernels that evaluate a plan together with its repairs."""
-    links = [{"source": u, "target": v, "delivery": 0.8} for u, v in ("ab", "ba")]
-    nodes = [{"id": node, "channels": [1]} for node in "ab"]
-    pair = Network.from_dict({"nodes": nodes, "links": links})
-    goal = CoverageGoal(0.9)
-    plan_lean(pair, "a", goal, Conditions(np.full(2, 0.1)), None, 0, 0.01, Deadline(math.inf))
 
 
 @cache

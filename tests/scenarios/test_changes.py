@@ -186,7 +186,7 @@ def test_a_simulator_that_escapes_is_named():
 def test_a_program_prints_the_same_with_mrmc_as_without(what):
     _, simulated = simulation_of(Experiment.parse({"scenario": changing(what)}, "test"))
     alone = (
-        "import ctypes, pathlib, sys; from mrmc_plugin.ns3.bindings import load_program; "
+        "import ctypes, pathlib, sys; from mrmc_plugin.ns3.library import load_program; "
         "words = (ctypes.c_char_p * 3)(b'alone', sys.argv[2].encode()); "
         "ctypes.CDLL(None).exit(load_program(pathlib.Path(sys.argv[1])).main(2, words))"
     )

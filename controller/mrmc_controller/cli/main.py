@@ -13,6 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from mrmc_controller.cli import (
     doctor,
+    emulate,
     examples,
     generate,
     networks,
@@ -71,7 +72,7 @@ for panel, commands in {
 }.items():
     for command in commands:
         app.command(cls=_Command, rich_help_panel=panel)(command)
-app.command("testbed", cls=_Command, rich_help_panel="Testbed")(testbed.emulate)
+app.command("testbed", cls=_Command, rich_help_panel="Testbed")(emulate.emulate)
 
 
 def _print_version(asked: bool) -> None:

@@ -44,6 +44,10 @@ def run(
     context: typer.Context,
     words: ExperimentWords = None,
     scenario: ScenarioFile = None,
+    carry: Annotated[
+        list[int] | None,
+        typer.Option(metavar="PORT", help="Relay the scenario's own UDP broadcasts to this port."),
+    ] = None,
     ns3: Ns3Folder = None,
     listen: Annotated[
         str | None,
@@ -121,6 +125,7 @@ def run(
         "algorithms": None if algorithms is None else listed(algorithms),
         "broadcasts": broadcasts,
         "seed": seed,
+        "scenario.carry": carry or None,
         "plan.coverage_target": coverage_target,
         "radio.propagation": propagation,
     }
@@ -190,7 +195,11 @@ def _keep(out: Path, experiment: "Experiment", result: "RunResult", *, repeatabl
 def _warn_about(result: "RunResult") -> None:
     if lines := result.scenario_output.splitlines()[-SCENARIO_LINES_SHOWN:]:
         shown = "".join(f"\n  {printable(line.expandtabs())}" for line in lines)
-        log.info("The scenario's own output ended like this (--out keeps all of it):%s", shown)
+        is_carried = result.experiment["scenario"]["carry"]
+        under = f" under {result.results[0].algorithm}" if is_carried else ""
+        log.info(
+            "The scenario's own output%s ended like this (--out keeps all of it):%s", under, shown
+        )
     most_reachable = 1 - len(result.unreachable) / max(1, result.nodes - 1)
     if any(one.coverage > most_reachable + 1e-9 for one in result.results):
         log.info("At the start, %d of the nodes were out of reach.", len(result.unreachable))

@@ -6,7 +6,13 @@ from rich import box
 from mrmc_controller.cli.console import console, printable
 from mrmc_controller.metrics.results import Comparison, RunResult
 from mrmc_controller.report.battery import battery_sentences
-from mrmc_controller.report.tables import Table, detail_tables, main_table, more_or_less
+from mrmc_controller.report.tables import (
+    Table,
+    detail_tables,
+    main_table,
+    more_or_less,
+    own_flows_table,
+)
 from mrmc_controller.report.verdicts import supporting_sentences, verdict_sentence
 
 
@@ -24,9 +30,12 @@ def print_summary(run: RunResult, *, details: bool = False) -> None:
         print_sentences(
             "Energy is an estimate, from the frames counted, their rate and a power profile."
         )
-    more = detail_tables(run.results, run.experiment["interval_s"]) if details else []
+    more = [own_flows_table(run.results)]
+    if details:
+        more = detail_tables(run.results, run.experiment["interval_s"])
     for table in (main_table(run.results), *more):
-        print_table(table)
+        if table.rows:
+            print_table(table)
     print_sentences(*battery_sentences(run.sleep, run.results))
 
 

@@ -1,9 +1,8 @@
-"""The commands that run on a testbed's machines: `agent`, `serve`, `keygen` and `testbed`."""
+"""The commands that run on a testbed's machines: `agent`, `serve` and `keygen`."""
 
 import logging
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +11,6 @@ import typer
 from mrmc_controller.cli.console import printable
 from mrmc_controller.cli.interrupts import until_stopped
 from mrmc_controller.cli.options import InsecureFlag, KeyFile, KeysFolder
-from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.protocol import DEFAULT_ADDRESS, MAX_TESTBED_MESSAGE_BYTES
 
 if TYPE_CHECKING:
@@ -75,7 +73,8 @@ def serve(
     from mrmc_controller.transport.agents import AgentPool
     from mrmc_controller.transport.router import Endpoint
     from mrmc_plugin.algorithms import PLANNERS
-    from mrmc_plugin.solver.loading import load_lean_planner, load_solver, load_target_planner
+    from mrmc_plugin.solver.lean.loading import load_lean_planner
+    from mrmc_plugin.solver.loading import load_solver, load_target_planner
 
     settings = experiment_from(file)
     settings = settings.model_copy(update={"sources": [*settings.sources, *(source or ())]})
@@ -124,45 +123,3 @@ def keygen(
     made = [make_key(folder, role) for role in ["operator", *["simulator"] * simulator]]
     made += [make_key(folder, "agent", name) for name in node or ()]
     print("\n".join(str(path) for path in made if path) or "All of these keys exist already.")
-
-
-@until_stopped()
-def emulate(
-    network_file: Annotated[
-        Path | None, typer.Argument(metavar="[NETWORK]", help="A network file.")
-    ] = None,
-    name: Annotated[str, typer.Option(help="Its namespaces are NAME-0, NAME-1, ...")] = "mrmc",
-    folder: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="For its files and logs. /run/NAME by default."),
-    ] = None,
-    remove: Annotated[
-        bool, typer.Option("--remove", help="Clear what a killed one has left.")
-    ] = False,
-) -> None:
-    """Emulate a testbed in network namespaces, until it is stopped. Needs root."""
-    from mrmc_controller import read_network
-    from mrmc_controller.formats.files import make_folder
-    from mrmc_controller.service.emulation import EmulatedTestbed, remove_testbed
-
-    if remove:
-        print(f"Removed {remove_testbed(name)} namespaces.")
-        return
-    if network_file is None:
-        raise InputError("name a network file, or --remove")
-    with ExitStack() as stack:
-        place = folder or Path("/run", name)
-        emulated = stack.enter_context(
-            closing(EmulatedTestbed(read_network(network_file), name, place))
-        )
-        make_folder(place)
-        emulated.start()
-        for node, namespace in emulated.namespaces.items():
-            print(f"{namespace}  {printable(node)}")
-        print(
-            f"Ready. Ctrl-C removes it. Next: mrmc serve --listen {emulated.controller_address}",
-            flush=True,
-        )
-        while any(one.poll() is None for one in emulated.agents.values()):
-            time.sleep(1)
-        raise RunError(f"every agent has ended. Their logs are in {place}")

@@ -64,7 +64,7 @@ class ByRule(Policy):
         network = survey.heard
         if self._rule.uses_links:
             network = self._hysteresis.trusted(survey, self.sources)
-            told = self.states.get(self.sources[0])
+            told = self.states.get(self.sources[-1])  # the latest to be added
             if told and network.equals(told.network, by_delivery=False):
                 return
             yield

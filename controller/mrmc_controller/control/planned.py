@@ -82,14 +82,14 @@ class Planned(Policy):
         self.schedules: dict[str, Schedule] = {}
         self._planned_states: dict[str, RelayState] = {}
         for source in sources:
-            self.add_source(source, adopt=False)
+            self.add_source(source)
 
-    def add_source(self, source: str, *, adopt: bool) -> None:
+    def add_source(self, source: str, *, adopt: bool = False) -> None:
         """Start planning for `source`, with a new planner.
 
         With `adopt`, a plan that the nodes already follow is kept for as long as it serves.
         """
-        self.sources = list(dict.fromkeys([*self.sources, source]))
+        super().add_source(source)
         maker = PlanMaker(
             source,
             self._algorithm,
@@ -109,7 +109,7 @@ class Planned(Policy):
         self._hysteresis = self._new_hysteresis()
         self._seed += 1  # the search has its luck too
         for source in self.sources:
-            self.add_source(source, adopt=False)
+            self.add_source(source)
         changes_before = len(self.changes)
         self.settle(survey)
         del self.changes[changes_before:]  # a first plan is no change of plan

@@ -45,6 +45,10 @@ class Policy(ABC):
         self.states: dict[str, RelayState] = {}
         self.changes: list[PlanChange] = []
 
+    def add_source(self, source: str) -> None:
+        """Serve a further source, from the next reaction on."""
+        self.sources = list(dict.fromkeys([*self.sources, source]))
+
     @abstractmethod
     def react(self, survey: Survey) -> Iterator[None]:
         """Bring the nodes up to date with `survey`, yielding wherever a message is in transit."""

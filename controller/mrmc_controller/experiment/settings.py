@@ -33,6 +33,7 @@ from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.generator import RandomNetwork
 from mrmc_plugin.model.table import LONGEST_REPAIR_S
 from mrmc_plugin.ns3.scenario import RadioSettings
+from mrmc_plugin.protocol.programs import UdpPort
 from mrmc_plugin.validation import Settings, suggest
 
 LOSSY_PROBES = 64  # where links lose frames, their ratios take many to learn
@@ -106,6 +107,7 @@ class ScenarioSettings(Settings):
     arguments: list[str] = Field([])
     start_s: float = Field(0.0, ge=0, le=1e9)
     ignore_stop: bool = False
+    carry: list[UdpPort] = Field([])
 
     @model_validator(mode="after")
     def _check_file(self) -> Self:

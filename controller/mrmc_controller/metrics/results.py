@@ -177,6 +177,18 @@ class FirstDeath(BaseModel):
     after_s: float
 
 
+class OwnFlows(BaseModel):
+    """A program's own unicast packets until `until_s`: beside an algorithm, and without mrmc."""
+
+    until_s: float
+    packets: int
+    delivery: float
+    delay_s: float | None
+    packets_alone: int = 0
+    delivery_alone: float | None = None
+    delay_alone_s: float | None = None
+
+
 class AlgorithmResult(Figures):
     """All that one algorithm's trial measured."""
 
@@ -212,6 +224,7 @@ class AlgorithmResult(Figures):
     control_cost: ControlCost | None = None
     switched_off_energy_j: float = 0.0
     due_times: DueTime | None = None  # none if most broadcasts did not say when the next was due
+    own_flows: OwnFlows | None = None
 
     @computed_field  # type: ignore[prop-decorator]
     @property

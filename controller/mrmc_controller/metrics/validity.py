@@ -87,7 +87,7 @@ def notes_on(result: AlgorithmResult, experiment: Experiment, source_count: int)
     name = result.algorithm
     sent = len(result.broadcasts)
     meant = experiment.broadcasts * source_count
-    if sent < meant:
+    if sent < meant and not experiment.scenario.carry:
         yield f"The scenario ended early: {name} has figures for {sent} of {meant} broadcasts."
     if result.overload:
         rate = source_count / experiment.interval_s

@@ -37,6 +37,7 @@ def main_table(results: Results) -> Table:
 def detail_tables(results: Results, interval_s: float) -> list[Table]:
     """The further tables of a run that have anything to show."""
     tables = (
+        own_flows_table(results),
         _energy(results, interval_s),
         _sleep(results),
         _predictions(results),
@@ -46,6 +47,25 @@ def detail_tables(results: Results, interval_s: float) -> list[Table]:
         _control(results),
     )
     return [table for table in tables if table.rows]
+
+
+def own_flows_table(results: Results) -> Table:
+    """Return how a program's own unicast traffic fared beside each algorithm, and without mrmc."""
+    rows = [
+        [
+            one.algorithm,
+            f"{flows.delivery:.1%} of {flows.packets:,}",
+            _milliseconds(flows.delay_s, digits=1),
+            f"{flows.delivery_alone:.1%} of {flows.packets_alone:,}"
+            if flows.packets_alone
+            else "-",
+            _milliseconds(flows.delay_alone_s, digits=1),
+        ]
+        for one in results
+        if (flows := one.own_flows)
+    ]
+    header = "algorithm", "delivery", "delay", "delivery alone", "delay alone"
+    return Table("The scenario's own unicast packets", header, rows)
 
 
 def millijoules(energy_j: float) -> str:
@@ -145,8 +165,8 @@ def _repair(results: Results) -> Table:
     return Table("Repair, per broadcast", header, rows)
 
 
-def _milliseconds(time_s: float | None) -> str:
-    return "-" if time_s is None else f"{time_s * 1000:.0f} ms"
+def _milliseconds(time_s: float | None, digits: int = 0) -> str:
+    return "-" if time_s is None else f"{time_s * 1000:.{digits}f} ms"
 
 
 def _misses(results: Results) -> Table:

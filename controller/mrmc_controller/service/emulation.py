@@ -25,10 +25,14 @@ class EmulatedTestbed:
     Node i lives in the namespace NAME-i, and the bridges in NAME-air.
     """
 
-    def __init__(self, network: Network, name: str, folder: Path) -> None:
+    def __init__(self, network: Network, name: str, folder: Path, tap: str | None = None) -> None:
+        """With `tap`, each agent makes an interface of that name."""
         if len(network.nodes) > MAX_NODES:
             raise InputError(f"an emulated testbed takes at most {MAX_NODES} nodes")
-        self._network, self._name, self._folder = network, _checked_name(name), folder
+        self._network = network
+        self._name = _checked_name(name)
+        self._folder = folder
+        self._tap = tap
         self.air = f"{name}-air"
         self.controller_address = (
             f"ipc://{folder.absolute()}/controller"  # a file crosses namespaces
@@ -50,10 +54,15 @@ class EmulatedTestbed:
         if _namespaces_of(self._name):
             raise InputError(f"a testbed named {self._name!r} exists. Remove it with --remove")
         self._is_built = True
-        self._build()
-        self.set_links(self._network)
+        self._make_namespaces()
+        self._open_air()
         for node in self.namespaces:
             self.start_agent(node)
+
+    def check_health(self) -> None:
+        """Raise RunError if the testbed is of no more use."""
+        if all(agent.poll() is not None for agent in self.agents.values()):
+            raise RunError(f"every agent has ended. Their logs are in {self._folder}")
 
     def close(self) -> None:
         for agent in self.agents.values():
@@ -65,7 +74,17 @@ class EmulatedTestbed:
 
     def agent_settings(self, node: str) -> dict[str, object]:
         """The keys of its file, but for its radios."""
-        return {"node": node, "state_dir": "state", "controller": self.controller_address}
+        tap = {"tap": self._tap} if self._tap else {}
+        return {"node": node, "state_dir": "state", "controller": self.controller_address, **tap}
+
+    def radio_settings(self, node: str, channel: int) -> dict[str, object]:
+        """Return the keys of one of its radios."""
+        return {"interface": self.interface_of(node, channel), "channel": channel}
+
+    @staticmethod
+    def command_in(namespace: str, *words: str) -> list[str]:
+        """Return a command that runs in a namespace, and ends if this process is killed."""
+        return ["ip", "netns", "exec", namespace, "setpriv", "--pdeathsig", "KILL", *words]
 
     def log_of(self, node: str) -> Path:
         return self._folder / f"{self.namespaces[node]}.log"
@@ -73,26 +92,14 @@ class EmulatedTestbed:
     def start_agent(self, node: str) -> None:
         namespace, channels = self.namespaces[node], self._network.channels(node)
         keys = self.agent_settings(node) | ({} if channels else {"radios": []})
-        lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
+        lines = _toml_lines(keys)
         for channel in channels:
-            interface = self.interface_of(node, channel)
-            lines += ["[[radios]]", f'interface = "{interface}"', f"channel = {channel}"]
-        write_text(file := self.log_of(node).with_suffix(".toml"), "\n".join(lines) + "\n")
-        # setpriv ends the agent if this process is killed outright.
-        command = [
-            "ip",
-            "netns",
-            "exec",
-            namespace,
-            "setpriv",
-            "--pdeathsig",
-            "KILL",
-            *MRMC,
-            "agent",
-        ]
+            lines += ["[[radios]]", *_toml_lines(self.radio_settings(node, channel))]
+        file = self.log_of(node).with_suffix(".toml")
+        write_text(file, "\n".join(lines) + "\n")
         with self.log_of(node).open("ab") as output:
             self.agents[node] = subprocess.Popen(
-                [*command, str(file)],
+                self.command_in(namespace, *MRMC, "agent", str(file)),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -120,11 +127,11 @@ class EmulatedTestbed:
         ]
         chain = "\n".join(["type filter hook forward priority 0; policy drop;", *rules])
         script = f"flush ruleset\ntable bridge air {{\nchain forward {{\n{chain}\n}}\n}}\n"
-        _run(["ip", "netns", "exec", self.air, "nft", "-f", "-"], script)
+        run_command(["ip", "netns", "exec", self.air, "nft", "-f", "-"], script)
 
     def frames_sent(self) -> Mapping[tuple[str, int], int]:
         """By radio, from the counters of the bridges' ports."""
-        links = json.loads(_run(["ip", "-n", self.air, "-j", "-s", "link"]))
+        links = json.loads(run_command(["ip", "-n", self.air, "-j", "-s", "link"]))
         arrived = {link["ifname"]: link["stats64"]["rx"]["packets"] for link in links}
         return {radio: arrived[port] for radio, port in self.ports.items()}
 
@@ -137,26 +144,36 @@ class EmulatedTestbed:
         for node, channel in radios:
             port, interface = self.ports[node, channel], self.interface_of(node, channel)
             scripts[self.air] += (
-                f"link add {port} master {self._bridges[channel]} "
+                f"link add {port} {self._attachment(channel)} "
                 f"type veth peer {interface} netns {self.namespaces[node]}\n{_set_up(port)}"
             )
             scripts[self.namespaces[node]] += _set_up(interface)
         for namespace, script in scripts.items():
-            _run(["ip", "-n", namespace, "-batch", "-"], script)
+            run_command(["ip", "-n", namespace, "-batch", "-"], script)
 
-    def _build(self) -> None:
-        _run(
-            ["ip", "-batch", "-"],
-            "".join(f"netns add {n}\n" for n in (self.air, *self.namespaces.values())),
-        )
+    def _attachment(self, channel: int) -> str:
+        """Return the words by which `ip link` joins a port to its channel."""
+        return f"master {self._bridges[channel]}"
+
+    def _make_namespaces(self) -> None:
+        names = self.air, *self.namespaces.values()
+        run_command(["ip", "-batch", "-"], "".join(f"netns add {name}\n" for name in names))
+        for namespace in self.namespaces.values():
+            run_command(["ip", "-n", namespace, "link", "set", "lo", "up"])
+
+    def _open_air(self) -> None:
+        """Make each channel's bridge, join the radios to them, and say who hears whom."""
         bridges = (
             f"link add {name} type bridge mcast_snooping 0\n{_set_up(name)}"
             for name in self._bridges.values()
         )
-        _run(["ip", "-n", self.air, "-batch", "-"], "".join(bridges))
-        for namespace in self.namespaces.values():
-            _run(["ip", "-n", namespace, "link", "set", "lo", "up"])
+        run_command(["ip", "-n", self.air, "-batch", "-"], "".join(bridges))
         self.plug_in(self.ports)
+        self.set_links(self._network)
+
+
+def _toml_lines(keys: Mapping[str, object]) -> list[str]:
+    return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
 
 
 def _set_up(interface: str) -> str:
@@ -167,12 +184,14 @@ def _set_up(interface: str) -> str:
 def remove_testbed(name: str) -> int:
     """Delete a testbed's namespaces, and return how many there were."""
     namespaces = _namespaces_of(_checked_name(name))
-    _run(["ip", "-batch", "-"], "".join(f"netns delete {one}\n" for one in namespaces))
+    run_command(["ip", "-batch", "-"], "".join(f"netns delete {one}\n" for one in namespaces))
     return len(namespaces)
 
 
 def _namespaces_of(name: str) -> list[str]:
-    existing = [one["name"] for one in json.loads(_run(["ip", "-j", "netns", "list"]) or "[]")]
+    existing = [
+        one["name"] for one in json.loads(run_command(["ip", "-j", "netns", "list"]) or "[]")
+    ]
     return [one for one in existing if re.fullmatch(rf"{name}-(air|\d+)", one)]
 
 
@@ -182,7 +201,8 @@ def _checked_name(name: str) -> str:
     return name
 
 
-def _run(command: list[str], script: str = "") -> str:
+def run_command(command: list[str], script: str = "") -> str:
+    """Run a command with `script` as its input, and return its output or raise RunError."""
     try:
         done = subprocess.run(
             command, input=script, capture_output=True, text=True, timeout=COMMAND_TIMEOUT_S

@@ -15,6 +15,7 @@ from mrmc_controller.metrics.sleep import sleep_saving
 from mrmc_controller.metrics.validity import DIFFERENT_NETWORKS, met_the_same_network
 from mrmc_controller.trials.ladders import Ladders, ladders_of, loses_frames, with_sleep_reversed
 from mrmc_controller.trials.lifecycle import Discovery, TrialOutcome, TrialSpec, discover
+from mrmc_controller.trials.own_flows import add_own_flows_alone
 from mrmc_controller.trials.pool import run_trials
 from mrmc_controller.world.environment import Environment
 from mrmc_plugin.algorithms import Algorithm, RelayRule
@@ -68,6 +69,7 @@ def run_campaign(
     measured = (one.result for one in outcomes)
     results = _one_result_each(experiment, ladders, measured)
     _check_worlds(environment, results, outcomes)
+    add_own_flows_alone(environment, results)
     sleep = None
     if other:
         others = _one_result_each(other, other_ladders, measured)

@@ -15,8 +15,12 @@ from mrmc_controller.metrics.summary import algorithm_result, first_plans
 from mrmc_controller.metrics.validity import notes_on, notes_on_frame_size, overload_of
 from mrmc_controller.transport import clocks
 from mrmc_controller.transport.agents import AgentPool
+from mrmc_controller.trials.carrying_trial import CarryingTrial
+from mrmc_controller.trials.own_flows import own_flows_of
 from mrmc_controller.trials.policy_choice import make_policy
-from mrmc_controller.trials.trial import Trial
+from mrmc_controller.trials.scheduled_trial import ScheduledTrial
+from mrmc_controller.trials.trial import Trial, TrialSetting
+from mrmc_controller.world.carrying import read_traffic
 from mrmc_controller.world.environment import Environment
 from mrmc_controller.world.first_run import load_solvers
 from mrmc_plugin.algorithms import Algorithm, RelayRule
@@ -67,7 +71,7 @@ def discover(
     many discoveries to make.
     """
     probes = environment.experiment.probes
-    with environment.open_agents("discovery") as agents:
+    with (environment.open_aside or environment.open_agents)("discovery") as agents:
         _load_solvers_while_probing(agents, environment)
         found = [_discover(agents, _link_monitor(environment), probes, progress)]
         for _ in range(count_for(found[0].survey) - 1):
@@ -109,20 +113,28 @@ def run_trial(
                 policy.start_afresh(survey)
             return survey
 
-        trial = Trial(
+        is_acted_on = algorithm.replans and algorithm.uses_links
+        setting = TrialSetting(
             agents,
             experiment,
             policy,
             monitor,
             discovery.survey,
-            "acted on" if algorithm.replans and algorithm.uses_links else "only watched",
-            is_unscripted=environment.built is None,
-            ends_at_s=environment.ends_at_s,
-            on_report=meter.note_report,
-            later_set_ups=[
-                partial(set_up_afresh, one) for one in shared[1:] if algorithm.uses_links
-            ],
+            "acted on" if is_acted_on else "only watched",
+            meter.note_report,
         )
+        trial: Trial
+        if environment.carried:
+            trial = CarryingTrial(setting, environment.carried)
+        else:
+            trial = ScheduledTrial(
+                setting,
+                is_unscripted=environment.built is None,
+                ends_at_s=environment.ends_at_s,
+                later_set_ups=[
+                    partial(set_up_afresh, one) for one in shared[1:] if algorithm.uses_links
+                ],
+            )
         control = trial.run(partial(progress, "broadcasting"))
         readings = trial.readings
         result = algorithm_result(
@@ -130,6 +142,10 @@ def run_trial(
         )
         result.all_frames_counted = not agents.has_uncounted_copies
         result.notes = agents.notes + [clocks.NOTE] * readings.has_corrected_clocks
+        if environment.open_alone and (traffic := read_traffic(agents)):
+            result.own_flows = own_flows_of(traffic.unicast)
+            if isinstance(trial, CarryingTrial):
+                result.notes += trial.notes(result, traffic)
         is_real = agents.is_real
         node_count = len(agents.known_nodes)
 
@@ -149,7 +165,7 @@ def run_trial(
         result.backoff_s = experiment.baselines.backoff_of(algorithm)
     result.overload = overload_of(result, experiment, node_count)
     result.notes += notes_on(result, experiment, len(sources))
-    if not is_real:
+    if not (is_real or environment.carried):
         result.notes += notes_on_frame_size(algorithm, experiment.radio.frame_bytes)
     planners = policy.planners.values() if isinstance(policy, Planned) else ()
     solver_s = sum(one.solver_wall_s for one in planners)

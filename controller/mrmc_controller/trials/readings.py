@@ -1,6 +1,7 @@
 """Reads the agents' counters during a trial. A reading takes no time, and holds nothing back."""
 
 import math
+from collections.abc import Callable
 
 from mrmc_controller.control.policies import RelayState
 from mrmc_controller.experiment.settings import Experiment
@@ -10,6 +11,7 @@ from mrmc_controller.metrics.ledger import Ledger
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.clocks import ClockOffsets
 from mrmc_plugin.forwarding.frames import BroadcastKey
+from mrmc_plugin.protocol.counters import BroadcastLog
 from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.solver.lossy.prediction import Prediction
 
@@ -35,19 +37,24 @@ class Readings:
         self.world_digests: list[str] = []
         self.simulator_wall_s = 0.0
         self.has_corrected_clocks = False
+        self.on_start: Callable[[BroadcastLog], None] = lambda _: None  # before it is booked
         self._nodes: list[str] = []
         self._unread = 0
         if agents.is_real:  # time has passed there while the first plan was made
             agents.read_counters()
         self._totals_began_s = agents.now_s
 
-    def note_broadcast(
-        self, key: BroadcastKey, time_s: float, state: RelayState, survey: Survey
-    ) -> None:
-        """Start recording a broadcast that has just been sent."""
+    def open(self, key: BroadcastKey, time_s: float, state: RelayState) -> None:
+        """Start recording a broadcast."""
         if len(self._nodes) != len(self._agents.known_nodes):  # the list of nodes only grows
             self._nodes = list(self._agents.known_nodes)
         self.ledger.open(key, time_s, state, self._nodes)
+
+    def note_broadcast(
+        self, key: BroadcastKey, time_s: float, state: RelayState, survey: Survey
+    ) -> None:
+        """Start recording a broadcast that has just been sent, and read if much is unread."""
+        self.open(key, time_s, state)
         self._unread += 1
         if self._unread > min(BROADCASTS_PER_READING, RECEPTIONS_PER_READING / len(self._nodes)):
             self.read(survey, radios=False)
@@ -65,6 +72,10 @@ class Readings:
         self.world_digests = [digest for report in reports for digest in report.world_digests]
         self._unread = 0
         self.measurement.add_radios(reports)
+        logs = (log for report in reports for log in report.broadcasts)
+        for log in sorted(logs, key=lambda log: log.started_s or 0):
+            if log.started_s is not None:
+                self.on_start(log)
         self.ledger.book(reports)
         if not self._agents.was_cut_short:
             self._close(now_s, survey)

@@ -16,6 +16,7 @@ from mrmc_controller.formats.files import about
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.simulator import Simulator
 from mrmc_controller.transport.write_log import WriteLog
+from mrmc_controller.world.carrying import Carried
 from mrmc_controller.world.notes import Notes
 from mrmc_controller.world.ns3_scenario import make_scenario
 from mrmc_controller.world.python_scenario import Scenario, applied, load_scenario
@@ -36,6 +37,7 @@ from mrmc_plugin.ns3.build import (
 from mrmc_plugin.ns3.own_rules import OwnRules
 from mrmc_plugin.ns3.toolchain import find_ns3
 from mrmc_plugin.protocol.messages import Done, Wait
+from mrmc_plugin.protocol.programs import Carry
 from mrmc_plugin.protocol.rules import can_follow
 from mrmc_plugin.validation import some_of, suggest
 
@@ -44,6 +46,8 @@ class OpenAgents(Protocol):
     def __call__(self, trial: str = "", /) -> AbstractContextManager[AgentPool]:
         """In a simulation, a fresh start. The trial's name is that of its capture."""
 
+
+NOTHING_TO_CARRY = "--carry needs a C++ scenario. On real nodes, give the agents a 'tap' instead"
 
 World = Scenario | NetworkDescription | None  # None: the one that the experiment names
 
@@ -64,6 +68,10 @@ class Environment:
     ends_at_s: float = math.inf
     is_local: bool = False  # so that several starts of it can run at once
     writes_files: bool = False  # and so they had better not
+    carried: Carried | None = None
+    # For a user's program: a start that leaves its files alone, and one with no frame of ours too.
+    open_aside: OpenAgents | None = None
+    open_alone: OpenAgents | None = None
     # Closing it ends a simulation that was started early, and is not needed after all.
     head_start: ExitStack = field(default_factory=ExitStack)
 
@@ -89,21 +97,31 @@ def local_environment(
     limit_s = experiment.simulator.stall_limit_s
     started: list[Simulator] = []
 
-    def open_agents(
-        trial: str = "", /, write_log: WriteLog | None = None
-    ) -> AbstractContextManager[AgentPool]:
-        capture = (
-            captures.absolute() / f"{quote(trial, safe='')}.pcap" if captures and trial else None
-        )
-        own = simulated.model_copy(update={"capture": capture})
-        simulator = started.pop() if started else Simulator(own, limit_s, write_log)
+    written: set[str] = set()  # by a user's program
+
+    def simulated_for(trial: str) -> ns3_scenario.Simulated:
+        name = f"{quote(trial, safe='')}.pcap"
+        capture = captures.absolute() / name if captures and trial else None
+        return simulated.model_copy(update={"capture": capture})
+
+    def open_agents(trial: str = "", /) -> AbstractContextManager[AgentPool]:
+        simulator = started.pop() if started else Simulator(simulated_for(trial), limit_s)
         return simulator.opened(printed.append, notes.tell)
 
+    @contextmanager
+    def open_aside(trial: str = "", /) -> Iterator[AgentPool]:
+        own = simulated_for(trial)
+        library = build_write_log(find_ns3(experiment.simulator.ns3))
+        with closing(WriteLog(library, spared=own.capture)) as write_log:
+            with Simulator(own, limit_s, write_log).opened() as agents:
+                yield agents
+            written.update(write_log.paths())
+
     if isinstance(simulated.world, ns3_scenario.Program):
-        with closing(WriteLog(build_write_log(find_ns3(experiment.simulator.ns3)))) as write_log:
-            first_look = partial(open_agents, write_log=write_log)
-            found = reported_environment(experiment, open_agents, printed, notes, first_look)
-            return replace(found, is_local=True, writes_files=bool(write_log.paths()))
+        found = reported_environment(experiment, open_agents, printed, notes, open_aside)
+        return replace(found, is_local=True, writes_files=bool(written))
+    if experiment.scenario.carry:
+        raise InputError(NOTHING_TO_CARRY)
     nodes, spares = simulated.world.network.nodes, set(simulated.world.spare_radios)
     with_radios = [
         node.id for node in nodes if any((node.id, c) not in spares for c in node.channels)
@@ -133,37 +151,60 @@ def reported_environment(
     open_agents: OpenAgents,
     printed: list[str],
     notes: Notes,
-    open_first_look: OpenAgents | None = None,
+    open_aside: OpenAgents | None = None,
 ) -> Environment:
     """Return a place that is known only from what its agents report, after a first look at it."""
     from mrmc_controller.world.time_budget import fit_to_scenario  # SciPy would delay a head start
 
     _refuse_sleep(experiment)
+    open_aside = open_aside or open_agents
+    ports = experiment.scenario.carry
 
     @contextmanager
-    def at_the_start(trial: str = "", /, opened: OpenAgents = open_agents) -> Iterator[AgentPool]:
+    def at_the_start(
+        opened: OpenAgents, start_s: float, carry: Carry | None, trial: str = "", /
+    ) -> Iterator[AgentPool]:
         with opened(trial) as agents:
             agents.ask_all(Wait(), Done)  # a scenario may have taken a while to build its radios
-            delay_s = experiment.scenario.start_s - (0 if agents.is_real else agents.now_s)
+            delay_s = start_s - (0 if agents.is_real else agents.now_s)
             agents.ask_all(Wait(duration_s=max(0, delay_s)), Done)
+            if carry and agents.is_real:
+                raise InputError(NOTHING_TO_CARRY)
+            if carry:
+                agents.ask_all(carry, Done)
             notes.tell(*agents.notes)
             yield agents
 
-    with at_the_start(opened=open_first_look or open_agents) as agents:
+    unheard = Carry(ports=ports, relays=False) if ports else None
+    with at_the_start(open_aside, experiment.scenario.start_s, unheard) as agents:
         _require_rules(agents, experiment)
-        suited, survey, ends_at_s = fit_to_scenario(experiment, agents)
-    sources = sources_among(
-        suited, survey.network.nodes, [node.id for node in survey.nodes if node.radios or node.down]
-    )
+        is_real = agents.is_real
+        suited, survey, ends_at_s, carried = fit_to_scenario(experiment, agents)
+    if carried:
+        _warn_of_unused_keys(experiment)
+        sources = carried.sources
+    else:
+        with_radios = [node.id for node in survey.nodes if node.radios or node.down]
+        sources = sources_among(suited, survey.network.nodes, with_radios)
+    start_s = suited.scenario.start_s
+    carry = Carry(ports=ports, frame_bytes=suited.radio.frame_bytes) if ports else None
     return Environment(
         suited,
         sources,
-        at_the_start,
+        partial(at_the_start, open_agents, start_s, carry),
         survey.radio_count,
         printed=printed,
         notes=notes,
         ends_at_s=ends_at_s,
+        carried=carried,
+        open_aside=partial(at_the_start, open_aside, start_s, carry),
+        open_alone=None if is_real else partial(at_the_start, open_aside, start_s, None),
     )
+
+
+def _warn_of_unused_keys(experiment: Experiment) -> None:
+    for key in sorted(experiment.model_fields_set & {"source", "sources", "interval_s", "traffic"}):
+        log.warning("The scenario's own datagrams are carried, so %r is not used.", key)
 
 
 def _refuse_sleep(experiment: Experiment) -> None:

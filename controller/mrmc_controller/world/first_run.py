@@ -11,8 +11,8 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.transport.children import can_fork, forked
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.ns3.build import COMPILE_TIMEOUT_S
+from mrmc_plugin.solver.lean.loading import load_lean_planner
 from mrmc_plugin.solver.loading import (
-    load_lean_planner,
     load_prover,
     load_search,
     load_solver,

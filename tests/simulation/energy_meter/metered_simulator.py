@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from mrmc_plugin.ns3 import process, reports
-from mrmc_plugin.ns3.bindings import load_program
+from mrmc_plugin.ns3.library import load_program
 
 if __name__ == "__main__":
     _, library, mode, log, *sys.argv[1:] = sys.argv

@@ -2,6 +2,7 @@
 #include "api.h"
 
 #include "../channel/builder.h"
+#include "../radio/bridged_radio.h"
 #include "clock.h"
 #include "plugin.h"
 
@@ -15,6 +16,8 @@ namespace {
 // Never freed: ns-3's objects call into them for as long as the process lives.
 mrmc::Builder* builder;
 mrmc::Plugin* plugin;
+auto& bridged = *new std::deque<mrmc::BridgedRadio>;
+auto& arrivals = *new std::deque<mrmc::BridgedRadio::Arrival>;
 
 template <typename Row> uint64_t Lend(std::vector<Row> rows, const Row** out) {
     static std::vector<Row> lent;
@@ -105,6 +108,7 @@ void mrmc_attach(uint32_t frameBytes, const MrmcPowerProfile* power, uint64_t se
 
 void mrmc_scan() {
     plugin->radios.Scan();
+    plugin->stacks.Scan();
 }
 
 uint32_t mrmc_radio_count() {
@@ -216,6 +220,56 @@ uint32_t mrmc_broadcast(uint32_t source, double nextInS) {
     return plugin->Node(source).Broadcast(plugin->context.frameBytes, declared);
 }
 
+void mrmc_carry(const uint16_t* ports, uint32_t count, bool relays, uint32_t frameBytes) {
+    plugin->context.frameBytes = frameBytes ? frameBytes : plugin->context.frameBytes;
+    plugin->carriage.Begin({ports, ports + count});
+    plugin->carriage.broadcast = nullptr;
+    if (relays) {
+        plugin->carriage.broadcast = [](uint32_t source, const mrmc::CarriedPacket& packet) {
+            plugin->Node(source).Carry(packet);
+        };
+    }
+}
+
+uint64_t mrmc_senders(const MrmcSender** out) {
+    return Lend(plugin->carriage.Senders(), out);
+}
+
+void mrmc_own_flows(MrmcOwnFlows* out) {
+    *out = plugin->stacks.OwnFlowTotals();
+}
+
+void mrmc_bridge(const MrmcPowerProfile* power) {
+    for (auto node = ns3::NodeList::Begin(); node != ns3::NodeList::End(); ++node) {
+        for (uint32_t i = 0; i < (*node)->GetNDevices(); ++i) {
+            const auto device = ns3::DynamicCast<ns3::WifiNetDevice>((*node)->GetDevice(i));
+            bridged.emplace_back(bridged.size(), device, *power, arrivals);
+        }
+    }
+}
+
+void mrmc_bridged_address(uint32_t radio, uint8_t* address) {
+    bridged.at(radio).Address().CopyTo(address);
+}
+
+void mrmc_bridged_send(uint32_t radio, const uint8_t* frame, uint32_t length) {
+    bridged.at(radio).Send(frame, length);
+}
+
+uint64_t mrmc_take_arrivals(const MrmcArrival** out) {
+    static std::deque<mrmc::BridgedRadio::Arrival> lent;
+    lent = std::exchange(arrivals, {});
+    std::vector<MrmcArrival> rows;
+    for (const auto& [radio, time, frame] : lent) {
+        rows.push_back({radio, time.GetSeconds(), frame.data(), uint32_t(frame.size())});
+    }
+    return Lend(std::move(rows), out);
+}
+
+void mrmc_bridged_counters(uint32_t radio, MrmcRadioCounters* out) {
+    *out = bridged.at(radio).Counters();
+}
+
 void mrmc_use_sleep(const MrmcSleep* settings) {
     constexpr double PERIODS_TRACED = 3;
     plugin->sleep.Configure(*settings);
@@ -245,6 +299,11 @@ double mrmc_now() {
 bool mrmc_run_until(double timeS, double wallBudgetS) {
     return mrmc::Clock::Current().RunUntil(ns3::Seconds(timeS),
                                            std::chrono::duration<double>(wallBudgetS));
+}
+
+double mrmc_next_event() {
+    const auto next = mrmc::Clock::Current().NextEvent();
+    return next ? next->GetSeconds() : INFINITY;
 }
 
 bool mrmc_is_quiet() {

@@ -102,6 +102,33 @@ struct MrmcEvent {
     double energyJ;
 };
 
+// The broadcast datagrams that a program has sent from one node to one UDP port.
+struct MrmcSender {
+    uint32_t node;
+    uint32_t port;
+    double firstS;
+    double lastS;
+    uint32_t datagrams;
+    uint32_t mostFrames;       // that one of them takes
+    uint32_t longestPartBytes; // in one frame
+};
+
+// A program's unicast packets.
+struct MrmcOwnFlows {
+    uint64_t sent;
+    uint64_t received;
+    double delaySumS;
+    double lastSentS;
+};
+
+// An Ethernet frame that a bridged radio has received.
+struct MrmcArrival {
+    uint32_t radio;
+    double timeS;
+    const char* frame;
+    uint32_t length;
+};
+
 struct MrmcForward {
     int32_t channel;
     uint32_t slot;
@@ -226,6 +253,20 @@ void mrmc_add_repair_to_rule(uint32_t node, uint32_t source, const MrmcRepair* r
 // `nextInS` is negative where the sender declares nothing.
 uint32_t mrmc_broadcast(uint32_t source, double nextInS);
 
+// A program's own traffic. Without `relays`, its datagrams to these ports go nowhere. Unless
+// `frameBytes` is 0, it replaces that of mrmc_attach.
+void mrmc_carry(const uint16_t* ports, uint32_t count, bool relays, uint32_t frameBytes);
+uint64_t mrmc_senders(const MrmcSender** out);
+void mrmc_own_flows(MrmcOwnFlows* out);
+
+// In place of mrmc_attach: a built scenario's radios serve real interfaces, in the order of
+// mrmc_add_radio.
+void mrmc_bridge(const MrmcPowerProfile* power);
+void mrmc_bridged_address(uint32_t radio, uint8_t* address);
+void mrmc_bridged_send(uint32_t radio, const uint8_t* frame, uint32_t length);
+uint64_t mrmc_take_arrivals(const MrmcArrival** out);
+void mrmc_bridged_counters(uint32_t radio, MrmcRadioCounters* out);
+
 // Sleep
 void mrmc_use_sleep(const MrmcSleep* settings);
 void mrmc_install_listening(uint32_t node, uint32_t source, uint32_t version,
@@ -237,6 +278,7 @@ uint64_t mrmc_take_awake_spans(const MrmcAwakeSpan** out); // of the first few p
 // Time
 double mrmc_now();
 bool mrmc_run_until(double timeS, double wallBudgetS);
+double mrmc_next_event(); // its time; infinite if there is none
 bool mrmc_is_quiet();
 bool mrmc_may_repair();
 double mrmc_scenario_end(); // its next stop; infinite if it has named none

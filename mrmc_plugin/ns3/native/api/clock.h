@@ -6,6 +6,7 @@
 
 #include "ns3/default-simulator-impl.h"
 #include "ns3/global-value.h"
+#include "ns3/scheduler.h"
 #include "ns3/simulator.h"
 #include "ns3/string.h"
 
@@ -50,6 +51,11 @@ class Clock : public ns3::DefaultSimulatorImpl {
     std::optional<ns3::Time> NextStop() const {
         const auto next = m_stops.lower_bound(Now());
         return next == m_stops.end() || ignoresStop ? std::nullopt : std::optional(*next);
+    }
+
+    std::optional<ns3::Time> NextEvent() const {
+        return m_events->IsEmpty() ? std::nullopt
+                                   : std::optional(ns3::TimeStep(m_events->PeekNext().key.m_ts));
     }
 
     // Returns false if it paused early. Pausing changes no event's time or order.

@@ -2,6 +2,7 @@
 // node's forwarder, and measurements to the counters and the log.
 #pragma once
 
+#include "../ip/stacks.h"
 #include "../radio/link_counter.h"
 #include "../radio/prober.h"
 #include "../radio/simulated_node.h"
@@ -13,8 +14,8 @@ class Plugin : private DeviceListener {
   public:
     Plugin(uint32_t frameBytes, const MrmcPowerProfile& power, uint64_t seed)
         : context{frameBytes, power}, sleep(radios, duty, seed),
-          prober(radios, scheduler, duty, frameBytes, seed),
-          m_nodeContext{radios, scheduler, duty, sleep, log, std::mt19937_64(~seed)} {}
+          prober(radios, scheduler, duty, context.frameBytes, seed),
+          m_nodeContext{radios, scheduler, duty, sleep, log, carriage, std::mt19937_64(~seed)} {}
 
     DeviceContext context;
     Radios radios{context, *this};
@@ -22,7 +23,9 @@ class Plugin : private DeviceListener {
     SleepSchedule sleep;
     TxScheduler scheduler{duty, sleep};
     LinkCounter links;
-    EventLog log;
+    Carriage carriage;
+    IpStacks stacks{carriage, radios};
+    EventLog log{carriage};
     Prober prober;
 
     SimulatedNode& Node(uint32_t id) {

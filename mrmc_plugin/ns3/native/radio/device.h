@@ -3,8 +3,8 @@
 #pragma once
 
 #include "../energy/energy_meter.h"
+#include "../ip/interface_state.h"
 #include "device_context.h"
-#include "ip_state.h"
 #include "mac_queue.h"
 
 #include "ns3/wifi-phy-state-helper.h"
@@ -37,6 +37,7 @@ class Device {
     Device(const Device&) = delete; // ns-3's callbacks hold its address
 
     ns3::Ptr<ns3::WifiPhy> Phy() const { return m_phy; }
+    ns3::Ptr<ns3::WifiNetDevice> NetDevice() const { return m_device; }
 
     // The scenario may dispose of a device, or give it another PHY.
     bool Exists() const { return m_device->GetNPhys() == 1 && m_device->GetPhy() == m_phy; }
@@ -187,7 +188,7 @@ class Device {
     }
 
     void OnOurFrameLeft(const Signal& signal, const Departure& departure, const Action& onLeft) {
-        if (!signal.frame->IsShort()) {
+        if (signal.frame->paddedBytes == m_context.frameBytes) {
             m_fullAirtime = departure.airtime;
             m_measuredAt = TimeFor(m_context.frameBytes);
         }
@@ -278,7 +279,7 @@ class Device {
     PowerSupply supply{m_phy, m_context.power};
     EnergyMeter meter{m_phy, supply};
     MacQueue queue{m_device};
-    IpState ip{m_device};
+    InterfaceState ip{m_device};
 };
 
 } // namespace mrmc

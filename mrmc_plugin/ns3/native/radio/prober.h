@@ -13,7 +13,7 @@ class Prober {
   public:
     using Senders = std::vector<const Radio*>;
 
-    Prober(Radios& radios, TxScheduler& scheduler, DutyCycle& duty, uint32_t frameBytes,
+    Prober(Radios& radios, TxScheduler& scheduler, DutyCycle& duty, const uint32_t& frameBytes,
            uint64_t seed)
         : m_radios(radios), m_scheduler(scheduler), m_duty(duty), m_frameBytes(frameBytes),
           m_random(seed) {}
@@ -80,7 +80,7 @@ class Prober {
     Radios& m_radios;
     TxScheduler& m_scheduler;
     DutyCycle& m_duty;
-    uint32_t m_frameBytes;
+    const uint32_t& m_frameBytes;
     std::mt19937_64 m_random; // not ns-3's, whose streams belong to the scenario
 };
 

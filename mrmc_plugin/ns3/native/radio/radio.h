@@ -61,6 +61,14 @@ class Radios {
         return nullptr;
     }
 
+    // Whether an IP interface on this device sends through one of the radios.
+    bool Serves(ns3::Ptr<ns3::NetDevice> device) const {
+        const auto own = byNode.find(device->GetNode()->GetId());
+        return own != byNode.end() && std::ranges::any_of(own->second, [&](uint32_t radio) {
+                   return SendsThrough(device, all[radio].device->NetDevice());
+               });
+    }
+
     // Attaches to new devices, and notices the changes of which no PHY tells.
     void Scan() {
         leftOut.clear();

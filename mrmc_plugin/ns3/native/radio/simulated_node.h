@@ -18,6 +18,7 @@ struct NodeContext {
     DutyCycle& duty;
     SleepSchedule& sleep;
     EventLog& log;
+    Carriage& carriage;
     std::mt19937_64 random; // not ns-3's, whose streams belong to the scenario
 };
 
@@ -33,8 +34,27 @@ class SimulatedNode : private Platform {
     uint32_t Broadcast(uint32_t frameBytes, std::optional<Duration> declared) {
         const Frame frame{
             .source = NameOf(m_id), .sequence = m_nextSequence++, .paddedBytes = frameBytes};
-        m_context.scheduler.After(ns3::Time(), m_id, [=, this] { Originate(frame, declared); });
+        m_context.scheduler.After(ns3::Time(), m_id, [=, this] {
+            NoteStart(frame);
+            Originate(frame, declared);
+        });
         return frame.sequence;
+    }
+
+    // Broadcasts a program's packet. Under a plan, the frames of a burst go some slots apart, or
+    // else each would collide with a relay's copy of the one before.
+    void Carry(const CarriedPacket& packet) {
+        constexpr uint32_t SLOTS_APART = 8;
+        const ns3::Time longestWait = ns3::MilliSeconds(100); // so that no backlog can grow
+        const ns3::Time now = ns3::Simulator::Now();
+        const auto frames = m_context.carriage.FramesOf(packet, {NameOf(m_id), m_nextSequence});
+        m_nextSequence += frames.size();
+        NoteStart(frames.front());
+        m_nextTurn = std::clamp(m_nextTurn, now, now + longestWait);
+        for (const Frame& frame : frames) {
+            m_context.scheduler.After(m_nextTurn - now, m_id, [=, this] { Originate(frame, {}); });
+            m_nextTurn += TimeOf(std::min(plan.slotsPerCycle, SLOTS_APART) * plan.slotLength);
+        }
     }
 
     void Receive(const Radio& radio, const Signal& signal) {
@@ -43,8 +63,7 @@ class SimulatedNode : private Platform {
     }
 
   private:
-    void Originate(Frame frame, std::optional<Duration> declared) {
-        frame.plan = plan;
+    void NoteStart(const Frame& frame) {
         m_context.log.Note(MRMC_STARTED, frame, 0, 0);
         const auto isOn = [this](uint32_t radio) { return m_context.radios[radio].IsOn(); };
         for (const auto& [node, radios] : m_context.radios.byNode) {
@@ -52,6 +71,10 @@ class SimulatedNode : private Platform {
                 m_context.log.Note(MRMC_DOWN, frame, radios.front(), 0);
             }
         }
+    }
+
+    void Originate(Frame frame, std::optional<Duration> declared) {
+        frame.plan = plan;
         if (forwarder.Originate(frame, declared)) {
             m_context.log.Note(declared ? MRMC_DUE_DECLARED : MRMC_DUE_ESTIMATED, frame, 0, 0);
         }
@@ -83,6 +106,13 @@ class SimulatedNode : private Platform {
     }
 
     void Deliver(const Frame& frame) override {
+        if (Carriage::Holds(frame)) {
+            const Action handOver = m_context.carriage.Assemble(m_id, frame);
+            if (!handOver) {
+                return;
+            }
+            m_context.scheduler.After(ns3::Time(), m_id, handOver); // once the PHY has finished
+        }
         const auto [radio, signal] = m_arriving;
         m_context.log.Note(MRMC_FIRST_RECEIVED, frame, radio->index, signal->senderRadio);
         m_context.sleep.Synchronise(m_id, frame, signal->Airtime());
@@ -109,6 +139,7 @@ class SimulatedNode : private Platform {
     NodeContext& m_context;
     NodeSleep m_sleep;
     uint32_t m_nextSequence = 0;
+    ns3::Time m_nextTurn;                              // of a carried frame
     std::pair<const Radio*, const Signal*> m_arriving; // during Receive
 
   public: // after the members that it is made from

@@ -26,6 +26,12 @@ inline bool IsMeshInterface(ns3::Ptr<ns3::WifiNetDevice> device) {
     return IsA(device->GetMac(), "ns3::MeshWifiInterfaceMac");
 }
 
+// Whether the device of one of a node's IP interfaces is this radio, or the mesh point above it.
+inline bool SendsThrough(ns3::Ptr<ns3::NetDevice> device, ns3::Ptr<ns3::WifiNetDevice> radio) {
+    return device == radio || (device->GetInstanceTypeId().GetName() == "ns3::MeshPointDevice" &&
+                               IsMeshInterface(radio));
+}
+
 inline ns3::WifiMode BroadcastMode(ns3::Ptr<ns3::WifiNetDevice> device) {
     return device->GetRemoteStationManager()->GetNonUnicastMode();
 }
