@@ -1,5 +1,7 @@
 """Which trials a run is made of."""
 
+from dataclasses import replace
+
 import pytest
 from support.commands import saved
 from support.reports import after, pair
@@ -76,3 +78,18 @@ def test_a_long_run_is_set_up_afresh_and_pays_for_one_set_up(tmp_path):
     assert once.broadcasts[10:] != often.broadcasts[10:]
     assert [one.time_s for one in often.broadcasts] == pytest.approx(range(60))
     assert often.control_cost.once_j == once.control_cost.once_j > 0
+
+
+def test_a_moving_network_that_is_in_pieces_is_also_tried_without_repair():
+    def repairs(survey):
+        ladder = ladders_of(Experiment(), ALGORITHMS, survey)["auto"]
+        return [(spec.coverage_target, spec.experiment.plan.repair) for spec in ladder[5:]]
+
+    _, whole = after(pair((50, 0), (40, 0), other_traffic=True))
+    _, apart = after(pair((0, 0), (0, 0), other_traffic=True))
+    assert repairs(apart) == repairs(replace(whole, is_foreseen=True)) == []
+    assert repairs(replace(apart, is_foreseen=True)) == [
+        (0.85, False),
+        (0.96, False),
+        (0.99, False),
+    ]

@@ -161,6 +161,7 @@ class TargetResult(Rung):
 
     coverage_target: float
     probe_energy_j: float
+    counts_on_repair: bool = False
 
 
 class SetUps(BaseModel):

@@ -29,8 +29,12 @@ def with_plan_ladder(
     own = trials[0]
     for trial, (target, threshold) in zip(trials[1:], settings[1:], strict=True):
         if target is not None:
-            probes_j = trial.control.probe_energy_j
-            rung = TargetResult(**_fields(trial), coverage_target=target, probe_energy_j=probes_j)
+            rung = TargetResult(
+                **_fields(trial),
+                coverage_target=target,
+                probe_energy_j=trial.control.probe_energy_j,
+                counts_on_repair=bool(trial.plan and trial.plan.counts_on_repair),
+            )
             own.targets.append(rung)
         elif threshold is not None:
             own.thresholds.append(ThresholdResult(**_fields(trial), min_delivery=threshold))

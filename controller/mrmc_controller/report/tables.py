@@ -183,7 +183,10 @@ def _ladders(results: Results) -> Table:
     sleeps = any(result.sync_energy_j for result in results)
     for result in results:
         name = result.algorithm
-        trials += [(f"{name}, aimed at {one.coverage_target:.2%}", one) for one in result.targets]
+        repairs = bool(result.plan and result.plan.counts_on_repair)
+        for rung in result.targets:
+            without = " without repair" * (repairs and not rung.counts_on_repair)
+            trials.append((f"{name}, aimed at {rung.coverage_target:.2%}{without}", rung))
         if result.targets:
             trials.append((f"{name}, at its own target (reported)", ladder_of(result)[0]))
         for one in result.thresholds:

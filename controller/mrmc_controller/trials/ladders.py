@@ -46,6 +46,8 @@ def ladders_of(
             ladders[algorithm.name] = list(_rungs_of_rule(own, is_lossy))
         elif may_lose and algorithm in compared:
             ladders[algorithm.name] = [own, *_further_rungs_of_plan(own)]
+            if survey and _falls_apart(survey):
+                ladders[algorithm.name] += _rungs_without_repair(own)
         else:
             ladders[algorithm.name] = [own]
     return ladders
@@ -84,6 +86,26 @@ def _further_rungs_of_plan(own: TrialSpec) -> Iterator[TrialSpec]:
         thresholds = own.experiment.baselines.mcsp_thresholds
         for other in _all_but_nearest(thresholds, plan.link_threshold):
             yield own._replace(name=f"{own.name}-{other:g}", threshold=other)
+
+
+def _falls_apart(survey: Survey) -> bool:
+    """Return whether nodes move, and some cannot reach the others."""
+    return survey.is_foreseen and not survey.heard.reached(0).all()
+
+
+def _rungs_without_repair(own: TrialSpec) -> Iterator[TrialSpec]:
+    """Yield trials at the ladder's inner targets, in which a plan pays for losses in advance.
+
+    Repair brings nodes up to date when they rejoin, whatever the target. That is dear, and no
+    baseline does it, so only these trials show what the baseline's coverage need cost.
+    """
+    plan = own.experiment.plan
+    if own.algorithm.repairs and plan.repair and plan.target_of(own.algorithm):
+        in_advance = plan.model_copy(update={"repair": False})
+        experiment = own.experiment.model_copy(update={"plan": in_advance})
+        for target in sorted(set(plan.ladder_targets))[1:-1]:
+            name = f"{own.name}-{target:g}-without-repair"
+            yield own._replace(name=name, experiment=experiment, coverage_target=target)
 
 
 def _all_but_nearest(shares: list[float], own: float) -> list[float]:

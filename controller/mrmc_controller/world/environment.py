@@ -165,12 +165,14 @@ def reported_environment(
         opened: OpenAgents, start_s: float, carry: Carry | None, trial: str = "", /
     ) -> Iterator[AgentPool]:
         with opened(trial) as agents:
-            agents.ask_all(Wait(), Done)  # a scenario may have taken a while to build its radios
-            delay_s = start_s - (0 if agents.is_real else agents.now_s)
-            agents.ask_all(Wait(duration_s=max(0, delay_s)), Done)
             if carry and agents.is_real:
                 raise InputError(NOTHING_TO_CARRY)
             if carry:
+                agents.ask_all(carry, Done)
+            agents.ask_all(Wait(), Done)  # a scenario may have taken a while to build its radios
+            delay_s = start_s - (0 if agents.is_real else agents.now_s)
+            agents.ask_all(Wait(duration_s=max(0, delay_s)), Done)
+            if carry and delay_s > 0:  # again, so that the senders count from here
                 agents.ask_all(carry, Done)
             notes.tell(*agents.notes)
             yield agents

@@ -1,0 +1,94 @@
+"""Real agents and programs whose frames cross ns-3's Wi-Fi, set up as the manual says."""
+
+import os
+import re
+import signal
+import subprocess
+import time
+from contextlib import contextmanager
+
+import pytest
+from support.commands import eventually, finish, mrmc, mrmc_json, saved, start
+from support.shared import ROOT
+from support.testbeds import needs_namespaces
+
+from mrmc_plugin.ns3.air_figures import AirFigures
+
+pytestmark = needs_namespaces
+
+MANUAL = (ROOT / "docs" / "testbed.md").read_text()
+[(NETWORK, FLAGS)] = re.findall(r"(?m)^    mrmc testbed (\S+) (--air .*)$", MANUAL)
+[PING] = re.findall(r"(?m)^    (ip netns exec mrmc-0 ping .*)$", MANUAL)
+NAME = f"mrmcair{os.getpid()}"
+AGENTS = 8
+
+
+@contextmanager
+def running(folder, *flags):
+    """Give the testbed's process, and a list that ends up with what it printed."""
+    testbed = start("testbed", ROOT / NETWORK, *flags, "--name", NAME, "--folder", folder)
+    ended = []
+    try:
+        assert any(line.startswith("Ready") for line in iter(testbed.stdout.readline, ""))
+        logs = list(folder.glob("*.log"))
+        eventually(lambda: sum("is up" in log.read_text() for log in logs) == AGENTS)
+        yield testbed, ended
+    finally:
+        testbed.send_signal(signal.SIGINT)
+        ended.append(finish(testbed))
+
+
+def figures_in(folder):
+    time.sleep(1.1)
+    return AirFigures.model_validate_json((folder / "air.json").read_bytes())
+
+
+@pytest.mark.parametrize("seconds", [5, pytest.param(60, marks=pytest.mark.slow)])
+def test_agents_send_what_a_simulated_run_does_and_ns3_charges_them_for_it(tmp_path, seconds):
+    keys = "--algorithms", "auto", "--broadcasts", 20 * seconds, "--set", "interval_s=0.05"
+    [simulated] = mrmc_json("run", ROOT / NETWORK, *keys)["results"]
+    with running(tmp_path, "--air", "ns3") as (_, ended):
+        address = f"ipc://{tmp_path}/controller"
+        source = "--source", simulated["by_source"][0]["source"]
+        [real] = mrmc_json("run", "--agents", AGENTS, "--listen", address, *keys, *source)[
+            "results"
+        ]
+        air = figures_in(tmp_path)
+    assert real["coverage"] == simulated["coverage"] == 1
+    assert real["transmissions"] == pytest.approx(simulated["transmissions"], rel=0.1)
+    sent_j = sum(radio.tx_energy_j for radio in air.radios)
+    estimated_j = 20 * seconds * (real["tx_energy_j"] + real["control"]["probe_energy_j"])
+    assert sent_j == pytest.approx(estimated_j + real["discovery_energy_j"], rel=0.15)
+    assert all(radio.rx_energy_j > 0 < radio.idle_energy_j for radio in air.radios)
+    assert "J on sending" in ended[0].stdout
+
+
+def test_a_program_crosses_the_air_and_a_lag_is_told_of(tmp_path):
+    ping = PING.replace("mrmc-0", f"{NAME}-0").split()
+
+    def answering():
+        done = subprocess.run(ping, capture_output=True, text=True, timeout=30)
+        return set(re.findall(r"bytes from (\S+)", done.stdout))
+
+    with running(tmp_path, *FLAGS.split()) as (testbed, ended):
+        eventually(lambda: len(answering()) == AGENTS)
+        [air] = subprocess.check_output(["ip", "netns", "pids", f"{NAME}-air"]).split()
+        os.kill(int(air), signal.SIGSTOP)
+        answering()
+        os.kill(int(air), signal.SIGCONT)
+        figures = figures_in(tmp_path)
+        assert testbed.poll() is None
+    assert figures.late_frames
+    assert figures.longest_lag_s > 1
+    assert "behind the clock" in ended[0].stderr
+    assert "receptions came late" in ended[0].stdout
+
+
+def test_what_ns3_cannot_stand_in_for_is_refused(tmp_path):
+    failing = saved(tmp_path / "run.toml", '[[events]]\nat_s = 1\nnode = "1"\naction = "fail"')
+    for arguments, cause in (
+        ((failing, "--air", "ns3"), "[[events]]"),
+        ((failing, "--air", "x"), "'x'"),
+    ):
+        done = mrmc("testbed", *arguments, "--name", NAME, "--folder", tmp_path)
+        assert (done.returncode, cause in done.stderr) == (2, True), done.stderr
