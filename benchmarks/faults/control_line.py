@@ -18,6 +18,7 @@ class ControlLine:
     def __init__(self, namespace: str, controller: Path) -> None:
         self._namespace, self._controller = namespace, controller
         self.round_trip_s, self._is_closed = 0.0, False
+        self.bytes_carried = 0  # either way
         self._connections: list[socket.socket] = []
         self._listener = socket_in(namespace, socket.SOCK_STREAM, PORT)
         self._listener.listen()
@@ -64,6 +65,7 @@ class ControlLine:
         threading.Thread(target=_deliver, args=(under_way, destination), daemon=True).start()
         with suppress(OSError):
             while data := origin.recv(2**16):
+                self.bytes_carried += len(data)
                 under_way.put((time.monotonic() + self.round_trip_s / 2, data))
         under_way.put((0, b""))
 

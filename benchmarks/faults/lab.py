@@ -37,11 +37,18 @@ class Lab(EmulatedTestbed):
     """Its first node is the source. Entering it starts all, and waits for a plan."""
 
     def __init__(
-        self, network: Network, folder: Path, serve_file: str, agent_keys: Mapping[str, object]
+        self,
+        network: Network,
+        folder: Path,
+        serve_file: str,
+        agent_keys: Mapping[str, object],
+        *,
+        has_traffic: bool = True,
     ) -> None:
         super().__init__(network, f"mrmclab{os.getpid()}", folder)
         self.network, self.folder, self.source = network, folder, network.nodes[0]
         self._agent_keys, self._cleanup = agent_keys, ExitStack()
+        self._has_traffic = has_traffic
         self._controller: subprocess.Popen[bytes] | None = None
         self.controller_log = folder / "serve.log"
         (folder / "serve.toml").write_text(serve_file)
@@ -61,8 +68,9 @@ class Lab(EmulatedTestbed):
                 self.lines[node] = ControlLine(namespace, self.folder / "controller")
                 cleanup.callback(self.lines[node].close)
             self.await_plan(limit_s=180)  # the solver may have to be compiled
-            self.traffic = Traffic(self.namespaces, self.source)
-            cleanup.callback(self.traffic.close)
+            if self._has_traffic:
+                self.traffic = Traffic(self.namespaces, self.source)
+                cleanup.callback(self.traffic.close)
             self._cleanup = cleanup.pop_all()
         return self
 

@@ -1,6 +1,10 @@
 """The numbers and names of which a frame is made."""
 
+from functools import lru_cache
+
 LONGEST_NAME_BYTES = 64
+
+_BYTES = [bytes([value]) for value in range(0x80)]
 
 
 class FrameError(ValueError):
@@ -13,11 +17,14 @@ def number(value: int) -> bytes:
     >>> number(5).hex(), number(300).hex()
     ('05', 'ac02')
     """
+    if value < 0x80:
+        return _BYTES[value]
     digits = []
     while value >= 0x80:
         digits.append(value & 0x7F | 0x80)
         value >>= 7
-    return bytes([*digits, value])
+    digits.append(value)
+    return bytes(digits)
 
 
 def channel(label: int) -> bytes:
@@ -25,6 +32,7 @@ def channel(label: int) -> bytes:
     return number(label % 2**32)
 
 
+@lru_cache(1024)
 def name(text: str) -> bytes:
     """Return a name as one byte of length, and then its UTF-8."""
     encoded = text.encode()
@@ -53,17 +61,27 @@ class FieldReader:
         """Return an unsigned integer of a fixed length."""
         return int.from_bytes(self.take(byte_count))
 
+    def byte(self) -> int:
+        """Return the next byte."""
+        try:
+            value = self._data[self.place]
+        except IndexError:
+            raise FrameError("cut short") from None
+        self.place += 1
+        return value
+
     def number(self, bits: int = 32) -> int:
         """Return a number of at most so many bits."""
-        value = 0
-        for shift in range(0, bits, 7):
-            [byte] = self.take(1)
+        value = shift = 0
+        for byte in self._data[self.place : self.place + (bits + 6) // 7]:
+            self.place += 1
             value |= (byte & 0x7F) << shift
-            if value >> bits:
-                break
-            if byte < 0x80:
+            if byte < 0x80 and not value >> bits:
                 return value
-        raise FrameError("a number is too large")
+            if byte < 0x80:
+                raise FrameError("a number is too large")
+            shift += 7
+        raise FrameError("cut short" if shift < bits else "a number is too large")
 
     def channel(self) -> int:
         """Return a channel, which may be negative."""
@@ -71,7 +89,7 @@ class FieldReader:
 
     def name(self, *, may_be_empty: bool = False) -> str:
         """Return a node's name."""
-        encoded = self.take(self.big_endian(1))
+        encoded = self.take(self.byte())
         if len(encoded) > LONGEST_NAME_BYTES or not (encoded or may_be_empty):
             raise FrameError("a name is empty or too long")
         try:

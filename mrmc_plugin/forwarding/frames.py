@@ -24,6 +24,11 @@ class FrameType(IntEnum):
     PAUSE = 6  # the source has sent nothing since this broadcast, although the next was due
 
 
+PROBES = frozenset({FrameType.FULL_PROBE, FrameType.SHORT_PROBE})
+FULL_FRAMES = frozenset({FrameType.DATA, FrameType.FULL_PROBE})
+ABOUT_REPAIR = frozenset({FrameType.REQUEST, FrameType.ANNOUNCEMENT, FrameType.PAUSE})
+
+
 class PlanTiming(NamedTuple):
     """The timing of one version of a plan. Frames carry it, so relays need no shared clock."""
 
@@ -87,16 +92,16 @@ class Frame(NamedTuple):
 
     @property
     def is_probe(self) -> bool:
-        return self.type in (FrameType.FULL_PROBE, FrameType.SHORT_PROBE)
+        return self.type in PROBES
 
     @property
     def is_short(self) -> bool:
-        return self.type not in (FrameType.DATA, FrameType.FULL_PROBE)
+        return self.type not in FULL_FRAMES
 
     @property
     def is_about_repair(self) -> bool:
         """Whether it is a request, an announcement or a pause notice."""
-        return self.type >= FrameType.REQUEST
+        return self.type in ABOUT_REPAIR
 
     @property
     def is_reply(self) -> bool:

@@ -2,9 +2,19 @@
 
 from collections.abc import Iterable
 from enum import IntEnum
+from typing import Any
 
 from mrmc_plugin.forwarding.fields import FieldReader, FrameError, channel, name, number
-from mrmc_plugin.forwarding.frames import REQUEST_BITS, Age, Frame, FrameType, Opening, PlanTiming
+from mrmc_plugin.forwarding.frames import (
+    ABOUT_REPAIR,
+    PROBES,
+    REQUEST_BITS,
+    Age,
+    Frame,
+    FrameType,
+    Opening,
+    PlanTiming,
+)
 
 MAGIC = b"mr"
 VERSION = 2
@@ -12,6 +22,10 @@ PREFIX_BYTES = 6  # those, the type and the length
 LONGEST_UNPADDED_BYTES = 1484  # with a seal, that fills an Ethernet frame
 AGE_BYTES = 6  # fixed, so that it can be stamped in place
 LONGEST_CYCLE_NS = 60 * 10**9
+TYPE_AT = 3
+
+_MAGIC_AND_VERSION = MAGIC + bytes([VERSION])
+_TYPES = {int(one): one for one in FrameType}
 
 
 class ExtensionType(IntEnum):
@@ -57,11 +71,8 @@ def pack(frame: Frame) -> bytes:
     for extension_type, value in frame.passed_on:
         body += _extension(extension_type, value)
 
-    # A shorter list only makes a node more cautious, so the lists get what room is left.
-    limit = frame.padded_bytes - 1 if frame.padded_bytes else LONGEST_UNPADDED_BYTES
-    history = (name(node) + channel(label) for node, label in frame.history)
-    body += _list(ExtensionType.AWAITED, map(name, frame.awaited), limit - PREFIX_BYTES - len(body))
-    body += _list(ExtensionType.HISTORY, history, limit - PREFIX_BYTES - len(body))
+    if frame.awaited or frame.history:
+        body = _with_lists(frame, body)
     if frame.padded_bytes:
         body += bytes(max(1, frame.padded_bytes - PREFIX_BYTES - len(body)))
     length = PREFIX_BYTES + len(body)
@@ -78,36 +89,54 @@ def unpack(data: bytes) -> Frame | None:
 
     Raises FrameError if they hold no valid frame.
     """
-    prefix = FieldReader(data)
-    if prefix.take(len(MAGIC)) != MAGIC:
-        raise FrameError("not an mrmc frame")
-    version = prefix.big_endian(1)
-    if version != VERSION:
-        raise FrameError(f"frame version {version} is not supported")
-    frame_type = prefix.big_endian(1)
-    length = prefix.big_endian(2)
-    reader = FieldReader(prefix.take(max(0, length - PREFIX_BYTES)))
+    reader = FieldReader(_up_to_the_end(data))
+    reader.place = PREFIX_BYTES
     label = reader.channel()
     sender = reader.name()
-    if frame_type > FrameType.PAUSE:
+    frame_type = _TYPES.get(data[TYPE_AT])
+    if frame_type is None:
         return None
-    frame = Frame(FrameType(frame_type), label, sender)
-    if not frame.is_probe:
-        frame = _with_broadcast(frame, reader)
-    if frame.is_about_repair:
-        frame = frame._replace(late_ms=reader.number())
-    if frame.type == FrameType.REQUEST:
-        frame = frame._replace(missing=reader.number(bits=REQUEST_BITS), helper=reader.name())
+    fields: dict[str, Any] = {}
+    if frame_type not in PROBES:
+        fields = {"source": reader.name(), "sequence": reader.number(64)}
+        _read_plan(fields, frame_type, reader)
+    if frame_type in ABOUT_REPAIR:
+        fields["late_ms"] = reader.number()
+        if frame_type == FrameType.REQUEST:
+            fields["missing"] = reader.number(REQUEST_BITS)
+            fields["helper"] = reader.name()
     while not reader.is_at_end:
-        extension_type = reader.big_endian(1)
+        extension_type = reader.byte()
         if extension_type == ExtensionType.PADDING:
-            return frame._replace(padded_bytes=length)
-        frame = _with_extension(frame, extension_type, reader.take(reader.number()))
-    return frame
+            fields["padded_bytes"] = length_of(data)
+            break
+        _read_extension(fields, extension_type, reader.take(reader.number()))
+    return Frame(frame_type, label, sender, **fields)
+
+
+def _up_to_the_end(data: bytes) -> bytes:
+    """Check a frame's prefix, and return its bytes without any that follow it."""
+    if not data.startswith(_MAGIC_AND_VERSION):
+        prefix = FieldReader(data)
+        if prefix.take(len(MAGIC)) != MAGIC:
+            raise FrameError("not an mrmc frame")
+        raise FrameError(f"frame version {prefix.byte()} is not supported")
+    length = length_of(data)
+    if not PREFIX_BYTES < length <= len(data):
+        raise FrameError("cut short")
+    return data[:length]
 
 
 def _extension(extension_type: int, value: bytes) -> bytes:
     return bytes([extension_type]) + number(len(value)) + value
+
+
+def _with_lists(frame: Frame, body: bytes) -> bytes:
+    """Add the lists in what room is left. A shorter list only makes a node more cautious."""
+    limit = frame.padded_bytes - 1 if frame.padded_bytes else LONGEST_UNPADDED_BYTES
+    history = (name(node) + channel(label) for node, label in frame.history)
+    body += _list(ExtensionType.AWAITED, map(name, frame.awaited), limit - PREFIX_BYTES - len(body))
+    return body + _list(ExtensionType.HISTORY, history, limit - PREFIX_BYTES - len(body))
 
 
 def _list(extension_type: int, entries: Iterable[bytes], room_bytes: int) -> bytes:
@@ -120,41 +149,37 @@ def _list(extension_type: int, entries: Iterable[bytes], room_bytes: int) -> byt
     return _extension(extension_type, value) if value else b""
 
 
-def _with_broadcast(frame: Frame, reader: FieldReader) -> Frame:
-    source = reader.name()
-    sequence = reader.number(bits=64)
+def _read_plan(fields: dict[str, Any], frame_type: FrameType, reader: FieldReader) -> None:
     version = reader.number()
-    if frame.type != FrameType.DATA:
-        return frame._replace(source=source, sequence=sequence, plan=PlanTiming(version))
-    slot = reader.number()
-    plan = PlanTiming(version, slots_per_cycle=reader.number(), slot_ns=reader.number(bits=64))
-    if not plan.slots_per_cycle or plan.slots_per_cycle * plan.slot_ns > LONGEST_CYCLE_NS:
+    if frame_type != FrameType.DATA:
+        fields["plan"] = PlanTiming(version)
+        return
+    fields["slot"] = reader.number()
+    slots_per_cycle = reader.number()
+    slot_ns = reader.number(64)
+    if not slots_per_cycle or slots_per_cycle * slot_ns > LONGEST_CYCLE_NS:
         raise FrameError("the cycle is empty or too long")
-    return frame._replace(source=source, sequence=sequence, plan=plan, slot=slot)
+    fields["plan"] = PlanTiming(version, slots_per_cycle, slot_ns)
 
 
-def _with_extension(frame: Frame, extension_type: int, value: bytes) -> Frame:
-    reader = FieldReader(value)
+def _read_extension(fields: dict[str, Any], extension_type: int, value: bytes) -> None:
     if extension_type == ExtensionType.PAYLOAD:
-        return frame._replace(payload=value)
-    if extension_type == ExtensionType.HISTORY:
-        history = list(frame.history)
-        while not reader.is_at_end:
-            history.append((reader.name(), reader.channel()))
-        return frame._replace(history=tuple(history))
-    if extension_type == ExtensionType.AWAITED:
-        awaited = list(frame.awaited)
-        while not reader.is_at_end:
-            awaited.append(reader.name())
-        return frame._replace(awaited=tuple(awaited))
-    if extension_type == ExtensionType.AGE:
-        return frame._replace(age=Age(reader.big_endian(AGE_BYTES), hops=reader.number()))
-    if extension_type == ExtensionType.LATE:
-        return frame._replace(late_ms=reader.number())
+        fields["payload"] = value
+        return
+    reader = FieldReader(value)
     if extension_type == ExtensionType.DUE:
-        return frame._replace(due_ms=reader.number())
-    if extension_type == ExtensionType.OPENING:
-        return frame._replace(opening=Opening(reader.number(), reader.number()))
-    if extension_type >= ExtensionType.FIRST_PASSED_ON:
-        return frame._replace(passed_on=(*frame.passed_on, (extension_type, value)))
-    return frame
+        fields["due_ms"] = reader.number()
+    elif extension_type == ExtensionType.OPENING:
+        fields["opening"] = Opening(reader.number(), reader.number())
+    elif extension_type == ExtensionType.LATE:
+        fields["late_ms"] = reader.number()
+    elif extension_type == ExtensionType.HISTORY:
+        while not reader.is_at_end:
+            fields["history"] = *fields.get("history", ()), (reader.name(), reader.channel())
+    elif extension_type == ExtensionType.AWAITED:
+        while not reader.is_at_end:
+            fields["awaited"] = *fields.get("awaited", ()), reader.name()
+    elif extension_type == ExtensionType.AGE:
+        fields["age"] = Age(reader.big_endian(AGE_BYTES), hops=reader.number())
+    elif extension_type >= ExtensionType.FIRST_PASSED_ON:
+        fields["passed_on"] = *fields.get("passed_on", ()), (extension_type, value)

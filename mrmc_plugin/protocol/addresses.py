@@ -1,5 +1,6 @@
 """What a ZeroMQ address, such as tcp://[::1]:7399, says of its host."""
 
+import re
 import socket
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
@@ -14,11 +15,19 @@ def host_of(address: str) -> IPv4Address | IPv6Address | str | None:
         raise InputError(f"{address!r} is not an address such as {DEFAULT_ADDRESS}")
     if transport == "ipc":
         return None
-    host = place.rpartition(":")[0].strip("[]")
+    host, _ = host_and_port(re.sub(r":\*$", ":0", place), repr(address))  # either is any free port
     try:
         return ip_address(host)
     except ValueError:
         return host
+
+
+def host_and_port(place: str, origin: str) -> tuple[str, int]:
+    """Split HOST:PORT, or raise InputError. ZeroMQ would read :99999 as some other port."""
+    host, _, port = place.rpartition(":")
+    if not (host and re.fullmatch("[0-9]{1,5}", port) and int(port) <= 65535):
+        raise InputError(f"{origin}: write HOST:PORT, with a port from 1 to 65535, not {place!r}")
+    return host.strip("[]"), int(port)
 
 
 def is_local(address: str) -> bool:

@@ -17,6 +17,8 @@ class ReadCounters(Message):
     type: Literal["read_counters"] = "read_counters"
     radios: bool = True
     """If not, an agent may keep its radios' counts for the next reading."""
+    only: list[tuple[str, NonNegativeInt]] | None = Field(default=None, max_length=64)
+    """Asks a real agent for summaries, and for the logs of just these broadcasts."""
 
 
 class RadioCounters(NamedTuple):
@@ -105,6 +107,18 @@ class BroadcastLog(Record):
         return [frame for name in SENT_LISTS for frame in getattr(self, name)]
 
 
+class SourceSummary(NamedTuple):
+    """One node's part in one source's broadcasts."""
+
+    source: str
+    started: NonNegativeInt
+    received: NonNegativeInt
+    data_frames: NonNegativeInt
+    short_frames: NonNegativeInt
+    requests: NonNegativeInt  # they are among the short frames
+    newest: NonNegativeInt | None  # the sequence number of the last that it started
+
+
 class Counters(Message):
     """Frames and energy since the last reading."""
 
@@ -118,6 +132,10 @@ class Counters(Message):
     """Of a scenario's nodes and channels at fixed moments, since it started."""
     program: ProgramTraffic | None = Field(default=None, exclude_if=lambda traffic: not traffic)
     """What a user's own program has sent."""
+
+    summaries: list[SourceSummary] = Field(default=[], exclude_if=lambda some: not some)
+    has_news: bool | None = Field(default=None, exclude_if=lambda news: news is None)
+    """With summaries: whether the node has heard a probe or dropped a frame since its report."""
 
     def speaks_for(self) -> Iterable[str]:
         yield from (radio.node for radio in self.radios)

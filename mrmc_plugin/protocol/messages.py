@@ -119,7 +119,7 @@ class Wait(Message):
     until_quiet: bool = False
     """And then until none of our frames is under way."""
     quiet_limit_s: NonNegativeFloat | None = None
-    """The longest that a simulator waits for that. A real agent has a limit of its own."""
+    """The longest that it waits for that. A real agent has a limit of its own too."""
     with_repairs: bool = False
     """And until no node means to ask for a broadcast, or to announce one."""
 
@@ -188,6 +188,10 @@ class RadioReport(Record):
     """Whether it has ever met a frame that was not mrmc's."""
     silent_for_s: dict[str, NonNegativeFloat] = {}
     """From a real agent: how long ago it last heard each sender that it remembers."""
+    probed_ago_s: NonNegativeFloat | None = Field(default=None, exclude_if=lambda ago: ago is None)
+    """From a real agent that has probed lately: how long ago it sent its last probe."""
+    probe_heard_ago_s: dict[str, NonNegativeFloat] = Field({}, exclude_if=lambda some: not some)
+    """And how long ago it heard the last probe of each sender that has probed lately."""
     details: RadioDetails | None = None
     was_interrupted: bool = False
     """It has been off since its last report, so its counts do not match its neighbours'."""

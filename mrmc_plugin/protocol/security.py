@@ -38,7 +38,7 @@ class ClientKey(Settings):
 
 def require_protection(address: str, *, has_key: bool, insecure: bool) -> None:
     """Refuse to go beyond loopback without keys, unless told to."""
-    if not (has_key or insecure or is_local(address)):
+    if not (is_local(address) or has_key or insecure):  # the first also checks the address
         raise InputError(
             f"{address} is not on this machine's loopback. Use keys from 'mrmc keygen', "
             "or pass --insecure to go without"

@@ -20,7 +20,7 @@ from mrmc_plugin.testbed.radio_set import RadioSet
 from mrmc_plugin.testbed.requests import Requests
 from mrmc_plugin.testbed.send_queue import Packet, SendQueue
 from mrmc_plugin.testbed.settings import AgentSettings
-from mrmc_plugin.testbed.store import TableStore
+from mrmc_plugin.testbed.store import TableStore, claim_tables
 from mrmc_plugin.testbed.tap import Tap
 
 LEASE_CHECK_S = 0.1
@@ -43,7 +43,7 @@ class Agent:
         health = self._health = Health()
         self._settings = settings
         queue = SendQueue(settings.queue_datagrams, loop, health, self._broadcast)
-        # First, as its port is what keeps a second agent from taking this node's tables.
+        self._claim = claim_tables(settings.state_dir, settings.node)
         self._applications = Applications(settings, loop, health, queue)
         self._tap = Tap(settings.tap, settings.node, loop, health, queue) if settings.tap else None
         self._store = TableStore(settings.state_dir, settings.node, health)

@@ -1,7 +1,9 @@
 """Serves the two UDP ports by which a node's applications broadcast and receive."""
 
+import socket
 from contextlib import suppress
 
+from mrmc_plugin.errors import InputError
 from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
 from mrmc_plugin.testbed import sockets
 from mrmc_plugin.testbed.health import Health
@@ -21,9 +23,10 @@ class Applications:
         self._settings = settings
         self._health = health
         self._queue = queue
-        self._socket = sockets.local_port(settings.send_port)
+        self._socket = self._open_send_port()
         self._overflows = 0, sockets.overflows_at(settings.deliver_port)
-        loop.watch(self._socket, self._read)
+        if self._socket.getsockname()[1] == settings.send_port:
+            loop.watch(self._socket, self._read)
         if not sockets.has_room_for_a_burst(self._socket):
             health.set_faults("buffers", [sockets.SMALL_BUFFER])
 
@@ -48,6 +51,20 @@ class Applications:
             f"The application on port {self._settings.deliver_port} does not keep up.",
             theirs - theirs_before,
         )
+
+    def _open_send_port(self) -> socket.socket:
+        """Open it, or else a socket that only delivers, if another program has the default port."""
+        try:
+            return sockets.local_port(self._settings.send_port)
+        except InputError as error:
+            if "send_port" in self._settings.model_fields_set:
+                raise
+            fault = (
+                f"The agent {error}. It relays, but takes no datagrams from applications. DDS and "
+                "ROS 2 use ports 7400 and 7401, so set another send_port and deliver_port."
+            )
+            self._health.set_faults("send port", [fault])
+            return sockets.local_port(0)
 
     def _read(self) -> None:
         """Queue the datagrams that applications have sent."""

@@ -100,6 +100,7 @@ class ControlLink:
         if self._attempt:
             with suppress(zmq.Again):
                 self._attempt.socket.send_multipart(encode(message))
+            self._loop.look_again(self._attempt.socket)
 
     def _dial(self) -> None:
         """Start a new attempt to connect."""

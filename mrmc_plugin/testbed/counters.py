@@ -41,6 +41,7 @@ class Neighbours:
     def __init__(self) -> None:
         self._counts: dict[str, FrameCount] = {}
         self._heard_s: dict[str, float] = {}  # the longest silent first
+        self.probe_heard_s: dict[str, float] = {}
 
     def __len__(self) -> int:
         """Return how many senders have been heard in the last `RECENT_S` seconds."""
@@ -55,7 +56,12 @@ class Neighbours:
             oldest = next(iter(self._heard_s))
             del self._heard_s[oldest]
             self._counts.pop(oldest, None)
-        self._counts.setdefault(frame.sender, FrameCount(address=address)).count(frame)
+            self.probe_heard_s.pop(oldest, None)
+        if frame.is_probe:
+            self.probe_heard_s[frame.sender] = time.monotonic()
+        if frame.sender not in self._counts:
+            self._counts[frame.sender] = FrameCount(address=address)
+        self._counts[frame.sender].count(frame)
 
     def take_tallies(self) -> dict[str, FrameCount]:
         """Return each sender's counts since the last call, and reset them."""

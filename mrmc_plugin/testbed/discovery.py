@@ -50,6 +50,11 @@ class RadioSetup(NamedTuple):
         )
 
     @property
+    def has_air(self) -> bool:
+        """Whether frames take airtime. They do not on a cable whose rate nobody has given."""
+        return bool(self.interface and self.interface.wifi) or self.rate_origin == "set"
+
+    @property
     def is_bridged(self) -> bool:
         """Return whether the interface is a port of a bridge, or of a master that acts like one."""
         return self.interface is not None and self.interface.master_kind not in HARMLESS_MASTERS

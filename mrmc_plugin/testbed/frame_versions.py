@@ -21,6 +21,11 @@ class FrameVersions:
         self.has_lease = True
         self._heard_s: dict[int, dict[str, float]] = {}  # of earlier agents, by channel and name
 
+    @property
+    def are_all_current(self) -> bool:
+        """Whether the controller has said that it knows of no agent of an earlier release."""
+        return bool(self.permission and self.permission.probes == 2)
+
     def note(self, frame: Frame, *, needs_version_1: bool) -> None:
         """Remember whether the sender of a frame reads only version 1."""
         heard_s = self._heard_s.setdefault(frame.channel, {})

@@ -26,6 +26,8 @@ from mrmc_plugin.testbed.store import TableStore
 # By then a broadcast has moved some hops on, and the next one may follow it.
 SLOTS_APART = 8
 MIN_FRAMES_APART = 3
+HEADER_BYTES = 32
+MEAN_ACCESS_S = 0.0001
 
 
 class LinuxNode:
@@ -89,17 +91,22 @@ class LinuxNode:
         return self._sequence
 
     def spacing_s(self, payload_bytes: int) -> float:
-        """Return how long to wait after one of the node's own broadcasts before the next."""
-        timing = self._timing(payload_bytes)
-        if timing.version:
-            return min(timing.slots_per_cycle, SLOTS_APART) * timing.slot_s
-        return max(
-            (
-                radio.airtime_s(payload_bytes) * max(MIN_FRAMES_APART, 1 + len(radio.neighbours))
-                for radio in self._radios.values()
-            ),
-            default=0,
-        )
+        """Return how long to wait after one of the node's own broadcasts before the next.
+
+        That is the airtime of the frames that would be in its way, and no guard time.
+        """
+        plan = self._store.plan if self.has_lease else None
+        # An agent of an earlier release could not keep up, even where there is no air to wait for.
+        is_unhurried = not self._host.frame_versions.are_all_current
+        spacing_s = 0.0
+        for radio in self._radios.values():
+            if radio.setup.has_air or is_unhurried:
+                frames = max(MIN_FRAMES_APART, 1 + len(radio.neighbours))
+                if plan:
+                    frames = min(plan.slots_per_cycle, SLOTS_APART)
+                frame_s = radio.airtime_s(payload_bytes + HEADER_BYTES) + MEAN_ACCESS_S
+                spacing_s = max(spacing_s, frames * frame_s)
+        return spacing_s
 
     def receive(self, frame: Frame, airtime_s: float) -> None:
         """Pass any frame but a probe to the forwarder."""

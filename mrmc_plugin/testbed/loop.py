@@ -1,11 +1,13 @@
 """Runs the agent's event loop: timers, and sockets that come and go, in one thread."""
 
-import math
-import sched
+import itertools
+import select
 import socket
-import time
 from collections.abc import Callable
+from functools import partial
+from heapq import heappop, heappush
 from io import FileIO
+from time import monotonic
 from typing import NoReturn
 
 import zmq
@@ -15,16 +17,21 @@ Readable = socket.socket | FileIO | zmq.Socket[bytes]
 
 
 class Loop:
-    """Runs timers, and handlers for sockets, in one thread."""
+    """Runs timers, and handlers for sockets, in one thread.
+
+    In each turn it runs the timers that were due, and then reads each socket that is ready. So
+    neither can starve the other, as long as a handler does a bounded amount of work.
+    """
 
     def __init__(self) -> None:
-        self._timers = sched.scheduler(time.monotonic, lambda _: None)
-        self._poller = zmq.Poller()
-        self._readers: dict[object, Action] = {}
+        self._timers: list[tuple[float, int, Action]] = []
+        self._order = itertools.count()
+        self._poller = select.poll()
+        self._readers: dict[int, Action] = {}
 
     def after(self, delay_s: float, action: Action) -> None:
         """Call `action` once, after `delay_s`."""
-        self._timers.enter(delay_s, 0, action)
+        heappush(self._timers, (monotonic() + delay_s, next(self._order), action))
 
     def every(self, period_s: float, action: Action) -> None:
         """Call `action` repeatedly, waiting `period_s` before each call."""
@@ -37,23 +44,35 @@ class Loop:
 
     def watch(self, readable: Readable, read: Action) -> None:
         """Call `read` whenever the socket has something to read."""
-        self._readers[_key(readable)] = read
-        self._poller.register(_key(readable), zmq.POLLIN)
+        if isinstance(readable, zmq.Socket):
+            read = partial(self._read_message, readable, read)
+            self.after(0, read)
+        self._readers[readable.fileno()] = read
+        self._poller.register(readable.fileno(), select.POLLIN)
+
+    def look_again(self, sent_on: zmq.Socket[bytes]) -> None:
+        """Call this after sending on a ZeroMQ socket, which may use up its sign of a message."""
+        self.after(0, self._readers[sent_on.fileno()])
 
     def forget(self, readable: Readable) -> None:
         """Stop watching a socket. Call this before closing it."""
-        del self._readers[_key(readable)]
-        self._poller.unregister(_key(readable))
+        del self._readers[readable.fileno()]
+        self._poller.unregister(readable.fileno())
 
     def run(self) -> NoReturn:
         """Run timers and socket handlers for ever."""
+        timers = self._timers
         while True:
-            until_timer_s = self._timers.run(blocking=False) or 0
-            for key, _ in self._poller.poll(math.ceil(1000 * until_timer_s)):
-                if read := self._readers.get(key):  # an earlier reader may have closed it
+            now_s = monotonic()
+            while timers and timers[0][0] <= now_s:
+                heappop(timers)[2]()
+            timeout_ms = max(0, 1000 * (timers[0][0] - monotonic())) if timers else None
+            for descriptor, _ in self._poller.poll(timeout_ms):
+                if read := self._readers.get(descriptor):  # an earlier reader may have closed it
                     read()
 
-
-def _key(readable: Readable) -> object:
-    """Return what the poller calls a socket: its descriptor, or the ZeroMQ socket itself."""
-    return readable.fileno() if isinstance(readable, socket.socket | FileIO) else readable
+    def _read_message(self, readable: zmq.Socket[bytes], read: Action) -> None:
+        """Read one message, and come back for more. ZeroMQ's descriptor signals only a change."""
+        if not readable.closed and int(readable.get(zmq.EVENTS)) & zmq.POLLIN:
+            read()
+            self.after(0, partial(self._read_message, readable, read))

@@ -3,6 +3,7 @@
 pyroute2 does this too, but adds 17 MB to an agent of 40.
 """
 
+import errno
 import os
 import socket
 import struct
@@ -11,10 +12,12 @@ from collections.abc import Iterator, Mapping
 
 ROUTE, GENERIC = 0, 16  # protocols
 TIME_LIMIT_S = 2
+MAX_TRIES = 5
 
 _HEADER = struct.Struct("=IHHII")  # length, kind, flags, sequence, port
 _ATTRIBUTE = struct.Struct("=HH")  # length, kind
 _REQUEST, _DUMP = 0x1, 0x300
+_DUMP_INTERRUPTED = 0x10
 _ERROR, _DONE = 2, 3
 _KIND_BITS = 0x3FFF
 _MAX_DATAGRAM_BYTES = 2**16
@@ -51,9 +54,20 @@ def ask(protocol: int, kind: int, body: bytes, *, dump: bool) -> list[bytes]:
     Raises OSError if the kernel refuses, or is silent.
     """
     request = _HEADER.pack(_HEADER.size + len(body), kind, _REQUEST | _DUMP * dump, 1, 0) + body
+    for _ in range(MAX_TRIES):
+        answers = _answers_to(protocol, request, dump=dump)
+        if answers is not None:
+            return answers
+    raise OSError(errno.EINTR, "the kernel's list keeps changing")
+
+
+def _answers_to(protocol: int, request: bytes, *, dump: bool) -> list[bytes] | None:
+    """Return the answers' bodies, or None if what they list changed while the kernel wrote them."""
     answers: list[bytes] = []
     for datagram in exchange(protocol, request):
-        for answer_kind, answer in _messages_in(datagram):
+        for answer_kind, flags, answer in _messages_in(datagram):
+            if flags & _DUMP_INTERRUPTED:
+                return None
             if answer_kind in (_ERROR, _DONE):
                 code = -int.from_bytes(answer[:4], sys.byteorder, signed=True)
                 if code:
@@ -74,12 +88,12 @@ def exchange(protocol: int, request: bytes) -> Iterator[bytes]:
             yield link.recv(_MAX_DATAGRAM_BYTES)
 
 
-def _messages_in(datagram: bytes) -> Iterator[tuple[int, bytes]]:
-    """Yield the kind and the body of each netlink message in a datagram."""
+def _messages_in(datagram: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """Yield the kind, the flags and the body of each netlink message in a datagram."""
     place = 0
     while place + _HEADER.size <= len(datagram):
-        length, kind, *_ = _HEADER.unpack_from(datagram, place)
-        yield kind, datagram[place + _HEADER.size : place + length]
+        length, kind, flags, *_ = _HEADER.unpack_from(datagram, place)
+        yield kind, flags, datagram[place + _HEADER.size : place + length]
         place += _aligned(max(length, _HEADER.size))
 
 

@@ -10,7 +10,7 @@ from mrmc_plugin.testbed.discovery import RadioSetup
 from mrmc_plugin.testbed.health import Health, Place
 from mrmc_plugin.testbed.kernel_queue import KernelQueue
 from mrmc_plugin.testbed.loop import Action, Loop
-from mrmc_plugin.testbed.sealing import LONGEST_FRAME_BYTES
+from mrmc_plugin.testbed.sealing import LONGEST_FRAME_BYTES, holds_data
 from mrmc_plugin.testbed.sockets import (
     ETHER_TYPE,
     LOOPBACK,
@@ -20,7 +20,9 @@ from mrmc_plugin.testbed.sockets import (
 )
 
 MAX_QUEUED = 1024
-MAX_READS_AT_ONCE = 64
+MAX_ARRIVED = 4096
+MAX_READS_AT_ONCE = 1024
+MAX_TAKEN_AT_ONCE = 64
 # The kernel gets frames only as fast as the air takes them. Its own queue would drop the rest
 # unasked, and would hold probes back behind them.
 MAX_AHEAD_S = 0.01
@@ -52,6 +54,7 @@ class Port:
         self._health = health
         self._take = take
         self._name = setup.given.interface or f"port {setup.given.loopback_port}"
+        self._too_fast = f"Frames arrive on {self._name} faster than they can be read."
         self._destinations: list[tuple[object, ...]]
         if setup.given.loopback_port is not None:
             self._socket = local_port(setup.given.loopback_port)
@@ -63,6 +66,8 @@ class Port:
         self._kernel = KernelQueue(self._socket, loop)
         self._urgent: deque[Outgoing] = deque()
         self._ordinary: deque[Outgoing] = deque()
+        self._arrived: deque[tuple[bytes, bytes]] = deque()  # data, with its senders' addresses
+        self._has_backlog = False
         self._air_free_s = 0.0
         self._is_paused = False
         self._refused_since_s: float | None = None
@@ -71,7 +76,7 @@ class Port:
 
     @property
     def queued(self) -> int:
-        return len(self._urgent) + len(self._ordinary)
+        return len(self._urgent) + len(self._ordinary) + len(self._arrived)
 
     @property
     def is_bound(self) -> bool:
@@ -86,34 +91,55 @@ class Port:
         self.count_overflows()
         self._loop.forget(self._socket)
         self._socket.close()
+        self._arrived.clear()
         while queue := self._urgent or self._ordinary:
             self._drop(queue.popleft(), "interface", f"{self._name} has gone, with frames queued.")
 
     def send(self, frame: Outgoing, *, is_urgent: bool) -> None:
-        """Queue a frame, or drop it if the queue is full. Urgent frames go before all others."""
+        """Queue a frame, in place of the oldest if need be. Urgent frames go before all others."""
         queue = self._urgent if is_urgent else self._ordinary
         if len(queue) >= MAX_QUEUED:
-            self._drop(frame, "radio queue", f"The queue of {self._name} is full.")
-            return
+            self._drop(queue.popleft(), "radio queue", f"The queue of {self._name} is full.")
         queue.append(frame)
         if not self._is_paused:
             self._send_queued()
 
-    def read(self, most: int = MAX_READS_AT_ONCE) -> None:
-        """Pass on the frames that have arrived, up to `most` of them."""
-        for _ in range(most):
-            try:
+    def read(self, most: int = MAX_TAKEN_AT_ONCE) -> None:
+        """Pass on the short frames and probes that have arrived, and `most` of the data frames.
+
+        The rest wait here and not in the kernel, which would drop the newest, probes among them.
+        """
+        arrived = self._arrived
+        try:
+            for _ in range(MAX_READS_AT_ONCE):
                 data, origin = self._socket.recvfrom(LONGEST_FRAME_BYTES + 1)
-            except OSError:  # nothing more, or the interface is down
-                return
-            self._take(data, origin[-1] if isinstance(origin[-1], bytes) else b"")
+                address = origin[-1] if isinstance(origin[-1], bytes) else b""
+                if self._has_backlog and not holds_data(data):
+                    self._take(data, address)
+                else:
+                    arrived.append((data, address))
+        except OSError:  # nothing more, or the interface is down
+            pass
+        while len(arrived) > MAX_ARRIVED:
+            arrived.popleft()
+            self._health.drop("receive buffer", self._too_fast)
+        for _ in range(min(len(arrived), most)):
+            self._take(*arrived.popleft())
+        if arrived and not self._has_backlog:
+            self._has_backlog = True
+            self._loop.after(0, self._work_off_backlog)
+
+    def _work_off_backlog(self) -> None:
+        self.read()
+        self._has_backlog = bool(self._arrived)
+        if self._has_backlog:
+            self._loop.after(0, self._work_off_backlog)
 
     def count_overflows(self) -> None:
         """Count the frames that the receive buffer has dropped since the last call."""
         before = self._overflows
         self._overflows = overflows_of(self._socket)
-        cause = f"Frames arrive on {self._name} faster than they can be read."
-        self._health.drop("receive buffer", cause, self._overflows - before)
+        self._health.drop("receive buffer", self._too_fast, self._overflows - before)
 
     def _send_queued(self) -> None:
         """Hand queued frames to the kernel, no faster than the air can take them."""

@@ -1,5 +1,8 @@
 """Represents a node's radio on one channel, which outlives the interfaces that serve it."""
 
+import math
+import time
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -53,6 +56,8 @@ class Radio:
         self._non_peers: set[bytes] = set()
         self._rate_meter: RateMeter | None = None
         self._sent = FrameCount()
+        self._probed_s = -math.inf
+        self._reports_s = deque([-math.inf], maxlen=2)  # the times of the last two
         self._energy = EnergyMeter(host.settings.energy)
         self._short_probe = Frame(FrameType.SHORT_PROBE, setup.channel, host.settings.node)
         self._full_probe = self._short_probe._replace(
@@ -121,14 +126,20 @@ class Radio:
 
         if self._rate_meter:
             self._rate_meter.expect_a_frame()
+        busy_s = airtime_s if self.setup.has_air else 0
         self.port.send(
-            Outgoing(data, airtime_s, count, on_left), is_urgent=frame.type != FrameType.DATA
+            Outgoing(data, busy_s, count, on_left), is_urgent=frame.type != FrameType.DATA
         )
 
     def probe(self, *, short: bool) -> None:
         """Send one short or full-length probe, if the radio is open."""
         if self.port:
-            self.send(self._short_probe if short else self._full_probe, lambda _: None)
+            self.send(self._short_probe if short else self._full_probe, self._note_probe)
+
+    @property
+    def has_heard_a_probe(self) -> bool:
+        """Whether it has since its last report."""
+        return max(self.neighbours.probe_heard_s.values(), default=-math.inf) > self._reports_s[-1]
 
     def take_report(self, peers: Mapping[bytes, int | None] | None) -> RadioReport:
         """Return what the radio has sent and heard since the last report, and reset the counts.
@@ -151,6 +162,11 @@ class Radio:
         data = Frame(channel=self.channel, padded_bytes=self._host.settings.frame_bytes)
         confirmation = Frame(FrameType.CONFIRMATION, self.channel, sequence=2**51)
         full_s, short_s = (self.airtime_s(len(self._bytes_of(one))) for one in (data, confirmation))
+        # A late probe misses the report that follows it, so each is in two.
+        now_s = time.monotonic()
+        lately_s = self._reports_s[0]
+        self._reports_s.append(now_s)
+        probes_heard_s = self.neighbours.probe_heard_s.items()
         return RadioReport(
             channel=self.channel,
             tx_power_dbm=self.setup.tx_power_dbm,
@@ -164,6 +180,8 @@ class Radio:
             full_sent=sent.full,
             heard={sender: tally.as_heard(peers or {}) for sender, tally in heard.items()},
             silent_for_s=self.neighbours.silent_for_s,
+            probed_ago_s=round(now_s - self._probed_s, 3) if self._probed_s > lately_s else None,
+            probe_heard_ago_s={v: round(now_s - t, 3) for v, t in probes_heard_s if t > lately_s},
             details=self.details,
             was_interrupted=was_interrupted,
         )
@@ -179,6 +197,9 @@ class Radio:
     @property
     def _tx_w(self) -> float:
         return self._host.settings.energy.tx_w(self.setup.tx_power_dbm)
+
+    def _note_probe(self, _departure: Departure | None) -> None:
+        self._probed_s = time.monotonic()
 
     def _bytes_of(self, frame: Frame) -> bytes:
         return sealed(frame, self._host.frame_versions.version_for(frame), self._host.frame_key)

@@ -1,44 +1,37 @@
-"""Records a node's part in its latest broadcasts, until the controller reads it."""
+"""Records a node's part in broadcasts until the controller reads it: in sums, and in detail."""
 
-import time
-from collections import OrderedDict
-from dataclasses import dataclass, field
+from collections import defaultdict, deque
+from collections.abc import Collection, Iterable
+from dataclasses import astuple, dataclass
+from time import time
+from typing import Any
 
-from mrmc_plugin.forwarding.frames import Frame, FrameType
-from mrmc_plugin.protocol.counters import (
-    BroadcastLog,
-    DroppedFrame,
-    DueTime,
-    FirstReception,
-    SentFrame,
-)
+from mrmc_plugin.forwarding.frames import BroadcastKey, Frame, FrameType
+from mrmc_plugin.protocol.counters import BroadcastLog, DueTime, SourceSummary
 from mrmc_plugin.testbed.radio import Departure
 
-BROADCASTS_LOGGED = 2048
+EVENTS_KEPT = 16_384
+SOURCES_SUMMED = 1024
+LISTS = {
+    FrameType.DATA: "sent",
+    FrameType.CONFIRMATION: "confirmations",
+    FrameType.REQUEST: "requests",
+    FrameType.ANNOUNCEMENT: "announcements",
+    FrameType.PAUSE: "announcements",
+}
+
+# A broadcast, the field of its log, and what goes there. Most are never read, so they stay plain.
+Event = tuple[BroadcastKey, str, Any]
 
 
 @dataclass(slots=True)
-class _Entry:
-    """What the node has sent, received and dropped of one broadcast."""
-
-    started_s: float | None = None
-    sent: list[SentFrame] = field(default_factory=list)
-    confirmations: list[SentFrame] = field(default_factory=list)
-    requests: list[SentFrame] = field(default_factory=list)
-    announcements: list[SentFrame] = field(default_factory=list)
-    replies: int = 0
-    due_time: DueTime | None = None
-    received: list[FirstReception] = field(default_factory=list)
-    dropped: list[DroppedFrame] = field(default_factory=list)
-
-    def frames_like(self, frame: Frame) -> list[SentFrame]:
-        """Return the list in which a frame of this type is logged."""
-        lists = {
-            FrameType.DATA: self.sent,
-            FrameType.CONFIRMATION: self.confirmations,
-            FrameType.REQUEST: self.requests,
-        }
-        return lists.get(frame.type, self.announcements)
+class _Sums:
+    started: int = 0
+    received: int = 0
+    data_frames: int = 0
+    short_frames: int = 0
+    requests: int = 0
+    newest: int | None = None
 
 
 class BroadcastRecorder:
@@ -46,54 +39,76 @@ class BroadcastRecorder:
 
     def __init__(self, node: str) -> None:
         self._node = node
-        self._entries: OrderedDict[tuple[str, int], _Entry] = OrderedDict()
+        self._events: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self._sums: dict[str, _Sums] = defaultdict(_Sums)
+        # Of the broadcasts that were last asked for, which a busy stream must not crowd out.
+        self._watched: dict[BroadcastKey, list[Event]] = {}
 
     def note_start(self, frame: Frame) -> None:
-        self._entry(frame).started_s = time.time()
+        sums = self._note(frame, "started_s", time())
+        sums.started += 1
+        sums.newest = frame.sequence
 
     def note_due_time(self, frame: Frame, due_time: DueTime) -> None:
-        self._entry(frame).due_time = due_time
+        self._note(frame, "due_time", due_time)
 
     def note_reception(self, frame: Frame) -> None:
-        first = FirstReception(self._node, frame.channel, frame.sender, time.time())
-        self._entry(frame).received.append(first)
+        first = self._node, frame.channel, frame.sender, time()
+        self._note(frame, "received", first).received += 1
 
     def note_departure(self, frame: Frame, departure: Departure | None) -> None:
         """Record a frame and its energy under its broadcast. No `departure` means a drop."""
-        channel = frame.channel
-        entry = self._entry(frame)
         if departure is None:
-            entry.dropped.append(DroppedFrame(self._node, channel))
+            self._note(frame, "dropped", (self._node, frame.channel))
+            return
+        field = LISTS[frame.type]
+        sums = self._note(frame, field, (self._node, frame.channel, time(), *departure))
+        if field == "sent":
+            sums.data_frames += 1
         else:
-            sent = SentFrame(self._node, channel, time.time(), *departure)
-            entry.frames_like(frame).append(sent)
-            entry.replies += frame.is_reply
+            sums.short_frames += 1
+            sums.requests += field == "requests"
+        if frame.late_ms and frame.is_reply:
+            self._note(frame, "replies", 1)
 
-    def take(self) -> list[BroadcastLog]:
-        """Return the logs of the recorded broadcasts, and forget them."""
-        entries = self._entries
-        self._entries = OrderedDict()
-        return [
-            BroadcastLog(
-                source=source,
-                sequence=sequence,
-                started_s=one.started_s,
-                sent=one.sent,
-                confirmations=one.confirmations,
-                requests=one.requests,
-                announcements=one.announcements,
-                replies=one.replies,
-                due_time=one.due_time,
-                received=one.received,
-                dropped=one.dropped,
-            )
-            for (source, sequence), one in entries.items()
-        ]
+    def take_logs(self, only: Collection[BroadcastKey] | None = None) -> list[BroadcastLog]:
+        """Return and forget what has been recorded of these broadcasts, or else of all."""
+        taken = [event for events in self._watched.values() for event in events]
+        if only is None:
+            taken += self._events
+            self._events.clear()
+        elif new := set(only) - self._watched.keys():
+            taken += [event for event in self._events if event[0] in new]
+            others = (event for event in self._events if event[0] not in new)
+            self._events = deque(others, EVENTS_KEPT)
+        self._watched = {key: [] for key in only or ()}
+        return _logs_of(taken)
 
-    def _entry(self, frame: Frame) -> _Entry:
-        """Return the entry for a frame's broadcast. A new one may evict the oldest."""
-        if frame.broadcast not in self._entries:
-            if len(self._entries) >= BROADCASTS_LOGGED:
-                self._entries.popitem(last=False)
-            self._entries[frame.broadcast] = _Entry()
-        return self._entries[frame.broadcast]
+    def take_summaries(self) -> list[SourceSummary]:
+        """Return and reset the sums for each source."""
+        summaries = [SourceSummary(source, *astuple(sums)) for source, sums in self._sums.items()]
+        self._sums.clear()
+        return summaries
+
+    def _note(self, frame: Frame, field: str, value: object) -> _Sums:
+        """Keep an event, and return the sums for its source."""
+        key = frame.source, frame.sequence
+        self._watched.get(key, self._events).append((key, field, value))
+        if len(self._sums) > SOURCES_SUMMED:
+            self._sums.clear()
+        return self._sums[frame.source]
+
+
+def _logs_of(events: Iterable[Event]) -> list[BroadcastLog]:
+    logs: dict[BroadcastKey, dict[str, Any]] = defaultdict(lambda: {"sent": [], "received": []})
+    for key, field, value in events:
+        if isinstance(value, tuple):
+            logs[key].setdefault(field, []).append(value)
+        elif field == "replies":
+            logs[key][field] = logs[key].get(field, 0) + value
+        else:
+            logs[key][field] = value
+    return [
+        BroadcastLog(source=source, sequence=sequence, **fields)
+        for (source, sequence), fields in logs.items()
+    ]

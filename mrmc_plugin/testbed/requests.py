@@ -1,6 +1,7 @@
 """Answers the controller's requests on behalf of a Linux node."""
 
 import logging
+import math
 import random
 import time
 from collections.abc import Callable
@@ -45,6 +46,7 @@ class Requests:
         self._relay = relay
         self._send = send
         self._unanswered = 0
+        self._drops_reported = 0
         host.loop.every(ALIVE_PERIOD_S, self._send_alive)
 
     def answer(self, request: messages.Message) -> None:
@@ -71,6 +73,7 @@ class Requests:
             case messages.ReadTopology():
                 radios = self._radios.take_reports()
                 health = self._host.health
+                self._drops_reported = health.drops.total()
                 report = messages.NodeReport(
                     id=self._node,
                     radios=radios,
@@ -80,8 +83,7 @@ class Requests:
                 )
                 return messages.Topology(nodes=[report])
             case ReadCounters():
-                counted = self._radios.take_counters()
-                return Counters(radios=counted, broadcasts=self._relay.recorder.take())
+                return self._counters(request)
             case messages.ReadTables():
                 plans = [self._store.plan] if self._store.plan else []
                 return messages.TablesHeld(tables=self._store.tables.newest(), plans=plans)
@@ -101,6 +103,18 @@ class Requests:
             case _:
                 raise InputError(f"{type(request).__name__} is no request for node {self._node!r}")
         return messages.Done(now_s=time.time())
+
+    def _counters(self, request: ReadCounters) -> Counters:
+        """Return the log of every broadcast, or else summaries and the logs that were asked for."""
+        recorder = self._relay.recorder
+        radios = self._radios.take_counters() if request.radios else []
+        logs = recorder.take_logs(request.only)
+        summaries = recorder.take_summaries()
+        if request.only is None:
+            return Counters(radios=radios, broadcasts=logs)
+        has_dropped = self._host.health.drops.total() != self._drops_reported
+        has_news = has_dropped or any(one.has_heard_a_probe for one in self._radios.up.values())
+        return Counters(radios=radios, broadcasts=logs, summaries=summaries, has_news=has_news)
 
     def _use_plan(self, plan: messages.UsePlan) -> None:
         """Store the plan for the node's own broadcasts, or refuse it if its cycle is too long."""
@@ -135,12 +149,13 @@ class Requests:
 
     def _answer_later(self, request: messages.Message, delay_s: float, until_quiet: bool) -> None:
         """Reply after `delay_s`. With `until_quiet`, also wait a while for the queues to drain."""
-        give_up_s = time.monotonic() + delay_s + LONGEST_WAIT_FOR_QUIET_S
-        with_repairs = isinstance(request, messages.Wait) and request.with_repairs
+        wait = request if isinstance(request, messages.Wait) else messages.Wait()
+        limit_s = min(LONGEST_WAIT_FOR_QUIET_S, wait.quiet_limit_s or math.inf)
+        give_up_s = time.monotonic() + delay_s + limit_s
 
         def finish() -> None:
             forwarder = self._relay.forwarder
-            may_repair = with_repairs and forwarder.repairer.is_waiting
+            may_repair = wait.with_repairs and forwarder.repairer.is_waiting
             is_busy = forwarder.outbox.waiting or self._radios.queued or may_repair
             if until_quiet and is_busy and time.monotonic() < give_up_s:
                 self._host.loop.after(QUIET_POLL_S, finish)

@@ -16,6 +16,11 @@ SEAL_BYTES = 16
 # It ends a frame of version 1 whose sender also reads version 2. Earlier agents ignore it.
 READS_VERSION_2 = b"\x02"
 
+_DATA_PREFIXES = (
+    version_1.MAGIC_AND_VERSION + bytes([version_1.DATA]),
+    wire_format.MAGIC + bytes([wire_format.VERSION, FrameType.DATA]),
+)
+
 
 class Received(NamedTuple):
     """A frame as it arrived."""
@@ -61,6 +66,11 @@ def unsealed(data: bytes, key: bytes | None) -> Received:
     if rest.startswith(READS_VERSION_2 + wire_format.MAGIC):
         frame = _with_trailer(frame, _in_version_2(rest[len(READS_VERSION_2) :], key))
     return Received(frame, needs_version_1=not rest.startswith(READS_VERSION_2))
+
+
+def holds_data(data: bytes) -> bool:
+    """Return whether these bytes say that they are a data frame, without reading the rest."""
+    return data.startswith(_DATA_PREFIXES)
 
 
 def _in_version_2(data: bytes, key: bytes | None) -> Frame | None:

@@ -1,11 +1,15 @@
-"""Queues what a node's programs want broadcast, and starts one broadcast after another."""
+"""Queues what a node's programs want broadcast, and starts broadcasts as fast as the air allows."""
 
 from collections import deque
 from collections.abc import Callable
+from time import monotonic
 from typing import NamedTuple
 
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.loop import Loop
+
+MAX_STARTS_AT_ONCE = 64
+TIMER_STEP_S = 0.001  # the loop may be this late, and the spacing must not grow by it
 
 
 class Packet(NamedTuple):
@@ -26,23 +30,32 @@ class SendQueue:
         self._health = health
         self._broadcast = broadcast
         self._packets: deque[Packet] = deque()
-        self._is_paused = False
+        self._next_turn_s = 0.0
+        self._has_timer = False
 
     def put(self, packet: Packet) -> None:
-        """Broadcast a packet in its turn, or drop it if the queue is full."""
+        """Broadcast a packet in its turn. If the queue is full, the oldest makes room."""
         if len(self._packets) >= self._limit:
-            cause = f"{self._limit} datagrams are waiting, so more are dropped."
+            self._packets.popleft()
+            cause = f"{self._limit} datagrams are waiting, so the oldest are dropped."
             self._health.drop("send queue", cause)
-            return
         self._packets.append(packet)
-        if not self._is_paused:
-            self._send_next()
+        if not self._has_timer:
+            self._has_timer = True
+            self._loop.after(0, self._send_due)
 
     def drop_ethernet_frames(self) -> None:
         """Forget the waiting frames of the TAP interface."""
         self._packets = deque(one for one in self._packets if not one.is_ethernet)
 
-    def _send_next(self) -> None:
-        self._is_paused = bool(self._packets)
-        if self._packets:
-            self._loop.after(self._broadcast(self._packets.popleft()), self._send_next)
+    def _send_due(self) -> None:
+        now_s = monotonic()
+        turn_s = max(self._next_turn_s, now_s - TIMER_STEP_S)
+        for _ in range(min(len(self._packets), MAX_STARTS_AT_ONCE)):
+            if turn_s > now_s:
+                break
+            turn_s += self._broadcast(self._packets.popleft())
+        self._next_turn_s = turn_s
+        self._has_timer = bool(self._packets)
+        if self._has_timer:
+            self._loop.after(turn_s - now_s, self._send_due)

@@ -66,8 +66,13 @@ class AgentSettings(Settings):
     radios: list[RadioSettings] | None = None
 
     @model_validator(mode="after")
-    def _check_channels(self) -> Self:
-        """Refuse two radios on the same channel."""
+    def _check_combinations(self) -> Self:
+        """Refuse two radios on the same channel, and one port for sending and delivering."""
+        if self.send_port == self.deliver_port:
+            raise ValueError(
+                f"send_port and deliver_port are both {self.send_port}, so every datagram that is "
+                "delivered would be broadcast again, for ever"
+            )
         channels = [radio.channel for radio in self.radios or () if radio.channel is not None]
         if len(set(channels)) < len(channels):
             raise ValueError("radios: two are on the same channel")

@@ -1,6 +1,8 @@
 """Keeps a node's forwarding tables on disk, so that they survive a restart."""
 
+import hashlib
 import logging
+import socket
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -30,6 +32,21 @@ class TableFile(BaseModel):
 
 def table_path(folder: Path, node: str) -> Path:
     return folder / f"{quote(node, safe='')}.tables.json"
+
+
+def claim_tables(folder: Path, node: str) -> socket.socket:
+    """Return a socket that keeps a second agent from this node's tables, for as long as it is open.
+
+    Its name is abstract, so it needs no disk and cannot outlive the process.
+    """
+    path = table_path(folder, node)
+    claim = socket.socket(socket.AF_UNIX)
+    try:
+        claim.bind(b"\0mrmc-" + hashlib.sha256(bytes(path.resolve())).digest())
+    except OSError:
+        claim.close()
+        raise InputError(f"another agent of node {node!r} is running, with {path}") from None
+    return claim
 
 
 def read_tables(path: Path) -> TableFile:

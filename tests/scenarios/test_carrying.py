@@ -101,7 +101,7 @@ def test_a_port_that_nobody_sends_to_is_named_with_those_that_are_used():
 
 
 def test_only_a_program_has_datagrams_to_carry():
-    with pytest.raises(InputError, match="needs a C.. scenario"):
+    with pytest.raises(InputError, match=r"needs a C\+\+ scenario"):
         run(scenario={"carry": [9000]})
 
 

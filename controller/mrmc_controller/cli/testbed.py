@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,9 +66,13 @@ def serve(
     export: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write each node's tables here.")
     ] = None,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve figures for Prometheus.")
+    ] = None,
 ) -> None:
     """Run a testbed's controller, until it is stopped."""
     from mrmc_controller.experiment.settings import experiment_from
+    from mrmc_controller.service.metrics import Metrics
     from mrmc_controller.service.server import Server
     from mrmc_controller.transport.agents import AgentPool
     from mrmc_controller.transport.router import Endpoint
@@ -85,8 +89,10 @@ def serve(
         load_target_planner()
     limit_s = settings.testbed.reply_limit_s
     endpoint = Endpoint(listen, keys, insecure, MAX_TESTBED_MESSAGE_BYTES, limit_s)
-    with closing(AgentPool(limit_s, endpoint, forgiving=True)) as agents:
-        server = Server(agents, settings, export)
+    with ExitStack() as stack:
+        agents = stack.enter_context(closing(AgentPool(limit_s, endpoint, forgiving=True)))
+        served = stack.enter_context(closing(Metrics(metrics))) if metrics is not None else None
+        server = Server(agents, settings, export, served)
         log.info("Listening on %s", agents.address)
         if not dry_run:
             server.serve()

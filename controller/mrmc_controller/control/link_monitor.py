@@ -90,6 +90,12 @@ class LinkMonitor:
         self._read_after_probes(agents)
         return self.links.survey()
 
+    def skip_report(self) -> bool:
+        """Return whether this report may be left out, as no sweep is due. If so, count it."""
+        may_skip = self._reports_to_sweep > 1
+        self._reports_to_sweep -= may_skip
+        return may_skip
+
     def _radios_without_airtime(self) -> list[int]:
         """Return the ids of the radios that have yet to learn a full frame's airtime."""
         assert self.links.reading
@@ -149,6 +155,8 @@ class LinkMonitor:
         """Wait for the probes to leave, and read what was heard."""
         if not agents.is_real:  # real agents answer once their probes have left
             agents.ask_all(Wait(until_quiet=True), Done)
+        elif delay_s := self.links.delays.longest_s:
+            agents.ask_all(Wait(duration_s=2 * delay_s), Done)  # the estimate may still be short
         self.links.new_radios.clear()
         self.links.history.in_doubt.clear()
         self._read(agents, probed=True)

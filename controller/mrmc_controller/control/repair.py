@@ -23,7 +23,7 @@ TOLERATED_PRICE_FACTOR = 1.3
 
 def retry_time_s(survey: Survey) -> float:
     """Return the time to allow for a request and its reply."""
-    return round(max(MIN_RETRY_S, SLOTS_PER_RETRY * survey.slot_s), 4)
+    return round(max(MIN_RETRY_S, SLOTS_PER_RETRY * survey.slot_s) + 2 * survey.delay_s, 4)
 
 
 def instructions_for(

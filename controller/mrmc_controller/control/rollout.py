@@ -11,7 +11,10 @@ from mrmc_plugin.model.table import Duties, ForwardingTable
 from mrmc_plugin.protocol import DEFAULT_BACKOFF_S, messages
 
 SLOT_TOLERANCE = 0.01
+LEAST_OF_CYCLE = 0.9  # that late frames call for
 DEFERRAL_S = 0.01  # for which a few frames of other traffic may hold one of ours back
+
+DELAYS_PER_CONFIRMATION = 2.5  # there and back, and a margin for the estimate
 
 Schedule = Mapping[str, Duties]  # by node; one that is missing is silent
 
@@ -79,9 +82,13 @@ class Rollout:
             if node not in survey.down
             and (node not in self.held or self.held[node].duties != duties)
         ]
+        cycle_slots = slots_per_cycle(schedule, survey)
         is_timed_well = (
             self.in_force
             and self.in_force.slot_s * (1 + SLOT_TOLERANCE) >= survey.slot_s
+            and (
+                not survey.delay_s or self.in_force.slots_per_cycle >= LEAST_OF_CYCLE * cycle_slots
+            )
             and bool(self.in_force.jitter_s) == bool(jitter_s)
         )
         if is_timed_well and not tables and not self._is_unfinished:
@@ -90,7 +97,7 @@ class Rollout:
             source=self._source,
             version=version,
             slot_s=survey.slot_s,
-            slots_per_cycle=slots_per_cycle(schedule, survey),
+            slots_per_cycle=cycle_slots,
             jitter_s=jitter_s,
         )
         return TableUpdate(tables, switch)
@@ -143,6 +150,7 @@ def slots_per_cycle(schedule: Schedule, survey: Survey) -> int:
     if any(duties.repeat for duties in schedule.values()):
         # Spare slots let the last confirmation arrive before the first repeat is due.
         slots += math.ceil(DEFERRAL_S / survey.slot_s) if survey.has_other_traffic else 1
+        slots += math.ceil(DELAYS_PER_CONFIRMATION * survey.delay_s / survey.slot_s)
     return slots
 
 

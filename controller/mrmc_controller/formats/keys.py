@@ -32,11 +32,18 @@ def read_client_key(path: Path | None) -> ClientKey | None:
     return ClientKey.parse(read_json(path), str(path)) if path else None
 
 
-def read_grants(folder: Path) -> dict[str, Grant]:
-    grants = (
-        Grant.parse(read_json(path), str(path)) for path in (folder / "allowed").glob("*.json")
-    )
-    return {grant.public: grant for grant in grants}
+def read_grants(folder: Path) -> tuple[dict[str, Grant], list[str]]:
+    """Return the grants by public key, and what is wrong with each file that cannot be read."""
+    grants = {}
+    faults = []
+    for path in sorted((folder / "allowed").glob("*.json")):
+        try:
+            grant = Grant.parse(read_json(path), str(path))
+        except InputError as error:
+            faults.append(str(error))
+        else:
+            grants[grant.public] = grant
+    return grants, faults
 
 
 def make_key(folder: Path, role: str, node: str | None = None) -> Path | None:

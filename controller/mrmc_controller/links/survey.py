@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mrmc_controller.links.delay import LinkDelays
 from mrmc_controller.links.history import Estimates, LinkHistory
 from mrmc_controller.links.motion import MotionModel, has_all_positions
 from mrmc_controller.links.reading import LinkKeys, RadioName, Reading, ends_of
@@ -41,6 +42,7 @@ class Survey:
     may_change: bool = False
     persistence: float = 0.0  # the chance that a frame shares the fate of the last on its link
     restless_radios: Sequence[int] = ()  # by id
+    delay_s: float = 0.0  # by which frames arrive late on the slowest link
 
     @property
     def radio_count(self) -> int:
@@ -127,6 +129,7 @@ class LinkEstimator:
         self._follows_motion = True
         self._may_change = False
         self._restless = RestlessRadios()
+        self.delays = LinkDelays()
 
     @property
     def is_moving(self) -> bool:
@@ -166,7 +169,9 @@ class LinkEstimator:
             }
         skew = None
         if before and spread_s is not None:
-            skew = min(1, spread_s / max(time_s - before.time_s, 1e-9))
+            self.delays.note(nodes, spread_s)
+            apart_s = spread_s + self.delays.longest_s
+            skew = min(1, apart_s / max(time_s - before.time_s, 1e-9))
         self.history.add(
             reading,
             was_up,
@@ -235,4 +240,5 @@ class LinkEstimator:
             self._may_change,
             self.history.bursts.persistence,
             self._restless.on_probation(reading.time_s),
+            self.delays.longest_s,
         )

@@ -1,15 +1,21 @@
 """Who received a testbed's latest broadcasts, put together from the agents' logs."""
 
 from collections import OrderedDict
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 
 from mrmc_controller.metrics.ledger import merged_logs
+from mrmc_controller.service.traffic import Traffic
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_plugin.errors import RunError
+from mrmc_plugin.forwarding.frames import BroadcastKey
+from mrmc_plugin.protocol.counters import BroadcastLog, Counters, ReadCounters
 from mrmc_plugin.protocol.messages import Broadcast, Done, Started, Wait
 from mrmc_plugin.protocol.operators import Delivery
 
-BROADCASTS_REMEMBERED, MAX_ROUNDS_TO_FINISH = 4096, 20
+BROADCASTS_REMEMBERED = 4096
+BROADCASTS_THAT_AGENTS_REMEMBER = 2000
+MAX_ROUNDS_TO_FINISH = 20
+LONGEST_WAIT_S = 0.25  # for quiet, in each round
 
 
 class Deliveries:
@@ -23,11 +29,30 @@ class Deliveries:
         self._by_broadcast: OrderedDict[tuple[str, int], Delivery] = OrderedDict()
         self._newest: tuple[str, int] | None = None
         self.last: Delivery | None = None
+        self.on_traffic: Callable[[Traffic], None] = lambda _: None  # sees every reading
         self.sources: dict[str, None] = {}  # each node that has broadcast
 
-    def read(self, unknown: Collection[str]) -> None:
+    def read(self, unknown: Collection[str], *, radios: bool) -> None:
+        """Read summaries, and the log of the broadcast that was the newest at the last reading."""
+        finished = self._newest
+        traffic = self._read(finished, unknown, radios=radios)
+        self.last = self._by_broadcast.get(finished or ("", 0), self.last)
+        is_remembered = traffic.started.total() <= BROADCASTS_THAT_AGENTS_REMEMBER
+        self._newest = traffic.newest[-1] if traffic.newest and is_remembered else None
+
+    def _read(self, key: BroadcastKey | None, unknown: Collection[str], *, radios: bool) -> Traffic:
         agents = self._agents
-        logs, finished = merged_logs(agents.read_counters()), self._newest
+        request = ReadCounters(radios=radios, only=[key] if key else [])
+        replies = agents.ask_each(dict.fromkeys(agents.hellos, request), Counters)
+        present = (peer for peer in replies if peer in agents.hellos)
+        traffic = Traffic({agents.hellos[peer].agent: replies[peer] for peer in present})
+        self.sources |= dict.fromkeys(source for source, _ in traffic.newest)
+        self.on_traffic(traffic)
+        self._add(merged_logs(list(replies.values())), unknown)
+        return traffic
+
+    def _add(self, logs: Mapping[BroadcastKey, BroadcastLog], unknown: Collection[str]) -> None:
+        agents = self._agents
         for key, part in logs.items():
             old = self._by_broadcast.get(key)
             received = {*(old.received if old else ()), *(first.node for first in part.received)}
@@ -43,9 +68,6 @@ class Deliveries:
                 announcements=len(part.announcements) + (old.announcements if old else 0),
                 all_frames_counted=not agents.has_uncounted_copies,
             )
-            if part.started_s is not None:
-                self._newest, self.sources[part.source] = key, None
-        self.last = self._by_broadcast.get(finished or ("", 0), self.last)
         while len(self._by_broadcast) > BROADCASTS_REMEMBERED:
             self._by_broadcast.popitem(last=False)
 
@@ -58,8 +80,10 @@ class Deliveries:
         delivery = None
         for _ in range(MAX_ROUNDS_TO_FINISH):
             may_be_repaired = bool(delivery and set(delivery.missed) - set(delivery.unknown))
-            agents.ask_all(Wait(until_quiet=True, with_repairs=may_be_repaired), Done)
-            self.read(unknown)
+            limit_s = None if may_be_repaired else LONGEST_WAIT_S
+            wait = Wait(until_quiet=True, with_repairs=may_be_repaired, quiet_limit_s=limit_s)
+            agents.ask_all(wait, Done)
+            self._read((source, started.sequence), unknown, radios=False)
             before, delivery = delivery, self._by_broadcast.get((source, started.sequence))
             if not delivery:
                 break
@@ -68,4 +92,5 @@ class Deliveries:
         if not delivery:
             raise RunError(f"node {source!r} left before reporting")
         self.last = delivery
+        self._newest = None
         return delivery

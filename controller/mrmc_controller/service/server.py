@@ -13,7 +13,9 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.files import make_folder, write_text
 from mrmc_controller.links.survey import Survey
 from mrmc_controller.service.deliveries import Deliveries
+from mrmc_controller.service.metrics import Metrics
 from mrmc_controller.service.status import left_out, node_statuses, unneeded_radios
+from mrmc_controller.service.traffic import Traffic
 from mrmc_controller.service.unknown_nodes import UnknownNodes
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_plugin.algorithms import PLANNERS
@@ -33,7 +35,11 @@ class Server:
     """The controller of a testbed, which runs until it is stopped."""
 
     def __init__(
-        self, agents: AgentPool, settings: Experiment, export_to: Path | None = None
+        self,
+        agents: AgentPool,
+        settings: Experiment,
+        export_to: Path | None = None,
+        metrics: Metrics | None = None,
     ) -> None:
         self._agents, self._settings, self._export_to = agents, settings, export_to
         algorithm = PLANNERS.get(name := settings.algorithms[0])
@@ -65,6 +71,9 @@ class Server:
         self._left_out: dict[str, dict[str, str]] = {}
         self._unneeded: list[tuple[str, int]] = []
         self._warned: set[str] = set()
+        self._metrics = metrics
+        self._calm_periods = 0
+        self._deliveries.on_traffic = self._note_traffic
         agents.answer_at_once = self._answer_at_once
 
     def serve(self) -> NoReturn:
@@ -73,9 +82,12 @@ class Server:
         agents.listen(TIME_TO_JOIN_S)
         while True:
             next_report_s = time.monotonic() + self._settings.live.report_period_s
-            self._changes_seen = self._changes
             if agents.hellos:
-                self._follow()
+                self._tend()
+            else:
+                self._changes_seen = self._changes
+            if self._metrics:
+                self._metrics.show_nodes(self._node_statuses())
             self._serve_operators()
             while self._changes == self._changes_seen and time.monotonic() < next_report_s:
                 agents.listen(
@@ -101,8 +113,35 @@ class Server:
         """An agent that comes, goes or tells of a change brings the next report forward."""
         return self._agents.joins + self._agents.departures
 
+    def _tend(self) -> None:
+        """Read the counters and then, unless all has been well for a while, the links."""
+        changes_before = self._changes_seen
+        self._changes_seen = self._changes
+        self._deliveries.read(self._unknown.names, radios=bool(self._metrics))
+        is_calm = self._changes == changes_before and self._is_all_well()
+        self._calm_periods = self._calm_periods + 1 if is_calm else 0
+        # A cheaper plan must show in several reports before it is taken.
+        has_settled = self._calm_periods > self._settings.live.hold_reports + 1
+        if not (has_settled and self._link_monitor.skip_report()):
+            self._follow()
+
+    def _note_traffic(self, traffic: Traffic) -> None:
+        if traffic.has_news:
+            self._calm_periods = -1
+        if self._metrics:
+            self._metrics.add_traffic(
+                traffic, len({*self._agents.known_nodes, *self._unknown.names})
+            )
+
+    def _is_all_well(self) -> bool:
+        """Return whether every node is known, and served by the latest plan of every source."""
+        policy = self._policy
+        troubles = self._unknown.names, self._flooding, self._left_out, self._agents.refusals
+        sources = self._sources | self._deliveries.sources
+        are_planned = all(one in policy.states and policy.is_in_force(one) for one in sources)
+        return are_planned and not (any(troubles) or self._link_monitor.has_just_probed)
+
     def _follow(self) -> None:
-        self._deliveries.read(self._unknown.names)
         self._retry_refusals()
         self._take_stock()
         survey, policy = self._survey(), self._policy
@@ -236,15 +275,18 @@ class Server:
             return None
         rollouts = self._policy.rollouts if self._link_monitor.latest else {}
         return operators.Status(
-            nodes=list(
-                node_statuses(self._agents, self._link_monitor.latest, self._unknown, rollouts)
-            ),
+            nodes=self._node_statuses(),
             versions={v: one.in_force.version for v, one in rollouts.items() if one.in_force},
             last_broadcast=self._deliveries.last,
             left_out=self._left_out,
             flooding=self._flooding,
             unneeded_radios=self._unneeded,
         )
+
+    def _node_statuses(self) -> list[operators.NodeStatus]:
+        survey = self._link_monitor.latest
+        rollouts = self._policy.rollouts if survey else {}
+        return list(node_statuses(self._agents, survey, self._unknown, rollouts))
 
     def _export(self, pending: dict[str, TableUpdate]) -> None:
         """Each node's file, in the form that its agent keeps."""

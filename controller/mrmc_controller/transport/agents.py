@@ -278,6 +278,9 @@ class AgentPool:
 
     def _vet(self, arrival: Arrival, message: Message) -> None:
         peer, _, grant = arrival
+        hosted = set(self.hellos[peer].nodes) if grant and peer in self.hellos else set()
+        if grant and grant.role != "simulator" and hosted - set(grant.nodes):
+            self._drop(peer, "has lost its key's grant")
         if isinstance(message, OperatorRequest):
             if grant and grant.role != "operator":
                 raise ProtocolError("this key is not an operator's")

@@ -3,6 +3,7 @@
 import errno
 import logging
 import socket
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,7 @@ from mrmc_plugin.protocol.security import Grant, require_protection
 
 # ZeroMQ cuts off, without a word, a peer that goes past this many times the limit.
 HARD_LIMIT_FACTOR = 2
+GRANTS_HOLD_S = 2.0  # so that a key which is removed also loses the connection that it has
 _HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 
 Peer = bytes
@@ -57,7 +59,9 @@ class RouterSocket:
         _require_free(endpoint.address)
         secret = read_controller_key(endpoint.keys).secret if endpoint.keys else None
         self._keys = endpoint.keys
-        self._grants = read_grants(self._keys) if self._keys else {}
+        self._grants: dict[str, Grant] = {}
+        self._faults: list[str] = []
+        self._read_grants()
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.setsockopt(zmq.LINGER, FAREWELL_MS)
@@ -94,10 +98,7 @@ class RouterSocket:
 
     def callback(self, _domain: str, public: bytes) -> bool:
         """pyzmq asks this about each key. The folder is read again, so keys can come and go."""
-        try:
-            self._grants = read_grants(self._keys) if self._keys else {}
-        except InputError as error:
-            log.warning("%s", error)
+        self._read_grants()
         if public.decode() not in self._grants:
             log.warning("Refused a connection with an unknown key.")
         return public.decode() in self._grants
@@ -114,6 +115,8 @@ class RouterSocket:
         peer, *frames = self._socket.recv_multipart(copy=False)
         grant = None
         if self._keys:
+            if time.monotonic() > self._grants_read_s + GRANTS_HOLD_S:
+                self._read_grants()
             public = str(frames[0].get("User-Id"))
             grant = self._grants.get(public) or Grant(public=public, role="agent")  # revoked
         return Arrival(peer.bytes, [frame.bytes for frame in frames], grant)
@@ -125,6 +128,16 @@ class RouterSocket:
         except zmq.ZMQError:
             return False
         return True
+
+    def _read_grants(self) -> None:
+        """Read the folder again. A file that cannot be read grants nothing, and spoils no other."""
+        self._grants_read_s = time.monotonic()
+        if self._keys:
+            self._grants, faults = read_grants(self._keys)
+            for fault in faults:
+                if fault not in self._faults:
+                    log.warning("%s. Its key is refused until that is mended.", fault)
+            self._faults = faults
 
 
 def _require_free(address: str) -> None:

@@ -1,0 +1,102 @@
+"""Serves a testbed's figures to Prometheus. docs/testbed.md lists them."""
+
+import time
+from collections import deque
+from collections.abc import Iterable
+from functools import partial
+
+import prometheus_client
+
+from mrmc_controller.service.traffic import Traffic
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.protocol.addresses import host_and_port
+from mrmc_plugin.protocol.operators import NodeStatus
+
+COVERAGE_WINDOW_S = 60
+ENERGY_USES = {
+    "transmit": "tx_energy_j",
+    "probes": "probe_energy_j",
+    "receive": "rx_energy_j",
+    "idle": "idle_energy_j",
+}
+
+
+class Metrics:
+    """The figures, which another thread serves at HOST:PORT until `close`."""
+
+    def __init__(self, address: str) -> None:
+        host, port = host_and_port(address, "--metrics")
+        prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
+        registry = prometheus_client.CollectorRegistry()
+        counter = partial(prometheus_client.Counter, namespace="mrmc", registry=registry)
+        gauge = partial(prometheus_client.Gauge, namespace="mrmc", registry=registry)
+        self._broadcasts = counter("broadcasts", "Broadcasts started.", ["source"])
+        self._deliveries = counter("deliveries", "Broadcasts received.", ["source", "node"])
+        self._frames = counter("frames", "Frames sent for broadcasts.", ["node", "kind"])
+        self._energy = counter("energy_joules", "Estimated energy spent.", ["node", "use"])
+        self._drops = counter("drops", "Frames and datagrams dropped.", ["node", "place"])
+        self._coverage = gauge("coverage_ratio", "Share delivered in the last minute.", ["source"])
+        self._table_age = gauge("table_age_seconds", "Age of a table.", ["node", "source"])
+        self._node_up = gauge("node_up", "Whether a node's agent answers.", ["node"])
+        self._nodes_up = gauge("nodes_up", "Nodes whose agents answer.")
+        self._recent: dict[str, deque[tuple[float, int, int]]] = {}  # times, chances, deliveries
+        self._versions: dict[tuple[str, str], int] = {}
+        self._drops_seen: dict[tuple[str, str], int] = {}
+        try:
+            self._server, _ = prometheus_client.start_http_server(port, host, registry)
+        except (OSError, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"--metrics: cannot listen on {address}: {cause}") from None
+
+    def close(self) -> None:
+        self._server.shutdown()
+        self._server.server_close()
+
+    def add_traffic(self, traffic: Traffic, node_count: int) -> None:
+        """Add one reading of the agents' counters."""
+        for node, summaries in traffic.summaries.items():
+            for one in summaries:
+                self._frames.labels(node, "data").inc(one.data_frames)
+                self._frames.labels(node, "short").inc(one.short_frames)
+                if node != one.source:
+                    self._deliveries.labels(one.source, node).inc(one.received)
+            for radio in traffic.reports[node].radios:
+                for use, field in ENERGY_USES.items():
+                    self._energy.labels(node, use).inc(max(0, getattr(radio, field)))
+        for source in traffic.started.keys() | self._recent.keys():
+            started = traffic.started[source]
+            self._broadcasts.labels(source).inc(started)
+            self._update_coverage(
+                source, started * (node_count - 1), traffic.received[source].total()
+            )
+
+    def show_nodes(self, nodes: Iterable[NodeStatus]) -> None:
+        """Take the latest state of every node."""
+        up_count = 0
+        for node in nodes:
+            up_count += node.up
+            self._node_up.labels(node.id).set(node.up)
+            for table in node.tables:
+                if self._versions.get((node.id, table.source)) != table.version:
+                    self._versions[node.id, table.source] = table.version
+                    age_s = partial(_time_since_s, time.monotonic())
+                    self._table_age.labels(node.id, table.source).set_function(age_s)
+            for place, count in node.drops.items():
+                before = self._drops_seen.get((node.id, place), 0)
+                self._drops_seen[node.id, place] = count
+                has_restarted = count < before
+                self._drops.labels(node.id, place).inc(count if has_restarted else count - before)
+        self._nodes_up.set(up_count)
+
+    def _update_coverage(self, source: str, chances: int, deliveries: int) -> None:
+        now_s = time.monotonic()
+        recent = self._recent.setdefault(source, deque())
+        recent.append((now_s, chances, deliveries))
+        while recent[0][0] < now_s - COVERAGE_WINDOW_S:
+            recent.popleft()
+        _, chances, deliveries = map(sum, zip(*recent, strict=True))
+        self._coverage.labels(source).set(min(1, deliveries / chances) if chances else float("nan"))
+
+
+def _time_since_s(then_s: float) -> float:
+    return time.monotonic() - then_s
