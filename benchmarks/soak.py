@@ -1,4 +1,4 @@
-"""Seeded faults among 12 agents, with broadcasts flowing. It needs root.
+"""Seeded faults among 12 agents, with datagrams and TAP frames flowing. It needs root.
 
 python -m benchmarks.soak [FAULTS [SEED]]
 """
@@ -22,6 +22,7 @@ from mrmc_plugin import InputError, random_network
 from mrmc_plugin.testbed.store import read_tables
 
 PERIOD_S, LEASE_S = 0.5, 3.0
+AGENT_KEYS = {"flood_after_s": LEASE_S, "silence_limit_s": 2, "tap": "mrmc0"}
 MAX_AT_ONCE, CHECKED_FOR_S = 7, 0.25
 LASTING_S = (0.05, 0.3, 0.3, 0.8, 0.8, 1.5, LEASE_S + 1)
 
@@ -107,7 +108,7 @@ def soak(folder: Path, fault_count: int, seed: int) -> Outcome:
     restarts_s: dict[str, list[float]] = defaultdict(list)
     with (
         ThreadPoolExecutor(MAX_AT_ONCE) as hands,  # an agent ends with the thread that started it
-        Lab(network, folder, settings, {"flood_after_s": LEASE_S, "silence_limit_s": 2}) as lab,
+        Lab(network, folder, settings, AGENT_KEYS) as lab,
     ):
         while (left := fault_count - outcome.faults.total()) > 0:
             nodes = rng.sample(network.nodes, min(left, rng.randint(1, MAX_AT_ONCE)))

@@ -10,7 +10,7 @@ from typing import Self, TypeVar
 
 from benchmarks.faults.control_line import PORT, ControlLine
 from benchmarks.faults.namespaces import run_in
-from benchmarks.faults.traffic import Traffic
+from benchmarks.faults.traffic import TAP_SUBNET, Traffic
 from mrmc_controller.service.client import ask_controller
 from mrmc_controller.service.emulation import MRMC, EmulatedTestbed
 from mrmc_plugin import Network, RunError
@@ -69,7 +69,9 @@ class Lab(EmulatedTestbed):
                 cleanup.callback(self.lines[node].close)
             self.await_plan(limit_s=180)  # the solver may have to be compiled
             if self._has_traffic:
-                self.traffic = Traffic(self.namespaces, self.source)
+                self.traffic = Traffic(
+                    self.namespaces, self.source, has_tap="tap" in self._agent_keys
+                )
                 cleanup.callback(self.traffic.close)
             self._cleanup = cleanup.pop_all()
         return self
@@ -80,6 +82,19 @@ class Lab(EmulatedTestbed):
     def agent_settings(self, node: str) -> dict[str, object]:
         own = {"state_dir": str(self.disk_of(node)), "controller": f"tcp://127.0.0.1:{PORT}"}
         return {"node": node, **own, **self._agent_keys}
+
+    def _make_namespaces(self) -> None:
+        """Make any TAP interfaces too, so that their addresses outlast the agents."""
+        super()._make_namespaces()
+        tap = self._agent_keys.get("tap")
+        for number, namespace in enumerate(self.namespaces.values() if tap else (), start=1):
+            script = (
+                f"tuntap add {tap} mode tap\n"
+                f"link set {tap} mtu 1280 addrgenmode none\n"
+                f"link set {tap} up\n"
+                f"address add {TAP_SUBNET}.{number}/24 broadcast + dev {tap}\n"
+            )
+            run_in(namespace, "ip -batch -", script)
 
     def disk_of(self, node: str) -> Path:
         return self.folder / f"{self.namespaces[node]}.disk"

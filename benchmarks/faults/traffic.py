@@ -1,5 +1,6 @@
 """Applications on every node: one broadcasts steadily, and the others note what arrives."""
 
+import itertools
 import selectors
 import socket
 import threading
@@ -10,18 +11,22 @@ from collections.abc import Collection, Mapping
 from benchmarks.faults.namespaces import socket_in
 
 SEND_PORT, DELIVER_PORT = 7400, 7401
+TAP_SUBNET = "10.77.0"
 INTERVAL_S, LONGEST_LATENCY_S = 0.05, 2.0
 
 
 class Traffic:
-    """Times are on the monotonic clock."""
+    """Times are on the monotonic clock. With `has_tap`, every other broadcast goes that way."""
 
-    def __init__(self, namespaces: Mapping[str, str], source: str) -> None:
+    def __init__(self, namespaces: Mapping[str, str], source: str, *, has_tap: bool) -> None:
         self._source, self._is_over = source, False
         self._sockets = {
-            node: socket_in(namespace, socket.SOCK_DGRAM, DELIVER_PORT)
+            node: socket_in(namespace, socket.SOCK_DGRAM, DELIVER_PORT, host="")
             for node, namespace in namespaces.items()
         }
+        self._sockets[source].setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+        ways = [("127.0.0.1", SEND_PORT)] + [(f"{TAP_SUBNET}.255", DELIVER_PORT)] * has_tap
+        self._destinations = itertools.cycle(ways)
         self.sent_s: list[float] = []
         self.arrivals_s: dict[tuple[str, int], list[float]] = defaultdict(list)  # by broadcast too
         self._thread = threading.Thread(target=self._run)
@@ -60,4 +65,4 @@ class Traffic:
                 if (now_s := time.monotonic()) >= due_s:
                     due_s, payload = now_s + INTERVAL_S, b"%d" % len(self.sent_s)
                     self.sent_s.append(now_s)
-                    self._sockets[self._source].sendto(payload, ("127.0.0.1", SEND_PORT))
+                    self._sockets[self._source].sendto(payload, next(self._destinations))

@@ -31,8 +31,7 @@ class Confirmer:
     ) -> None:
         """Confirm a data frame to this node's parent, if the table or the frame asks for that."""
         confirm = table.confirm
-        if not confirm:
-            return
+        assert confirm
         is_asked = heard.sender == confirm.parent and self._node in heard.awaited
         must_confirm = confirm.at_once if is_first else is_asked
         if must_confirm:

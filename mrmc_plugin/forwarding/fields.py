@@ -1,10 +1,15 @@
 """The numbers and names of which a frame is made."""
 
+import re
 from functools import lru_cache
 
 LONGEST_NAME_BYTES = 64
 
-_BYTES = [bytes([value]) for value in range(0x80)]
+# Patterns that find a field's end. They do not check its value.
+NUMBER = rb"[\x80-\xff]{0,9}[\x00-\x7f]"
+NAME = b"(?:%b)" % b"|".join(rb"\x%02x.{%d}" % (n, n) for n in range(1, 1 + LONGEST_NAME_BYTES))
+
+_BYTES = [bytes([value]) for value in range(256)]
 
 
 class FrameError(ValueError):
@@ -19,12 +24,24 @@ def number(value: int) -> bytes:
     """
     if value < 0x80:
         return _BYTES[value]
-    digits = []
-    while value >= 0x80:
-        digits.append(value & 0x7F | 0x80)
-        value >>= 7
-    digits.append(value)
-    return bytes(digits)
+    return _BYTES[value & 0x7F | 0x80] + _higher_digits(value >> 7)
+
+
+# Successive sequence numbers differ only in their first byte.
+_higher_digits = lru_cache(1024)(number)
+
+
+def number_in(digits: bytes) -> int:
+    """Return the number of at most 64 bits that these bytes hold."""
+    value = digits[0] & 0x7F | _higher_value(digits[1:])
+    if value >> 64:
+        raise FrameError("a number is too large")
+    return value
+
+
+@lru_cache(1024)
+def _higher_value(digits: bytes) -> int:
+    return sum((digit & 0x7F) << 7 * place for place, digit in enumerate(digits, start=1))
 
 
 def channel(label: int) -> bytes:
@@ -32,7 +49,6 @@ def channel(label: int) -> bytes:
     return number(label % 2**32)
 
 
-@lru_cache(1024)
 def name(text: str) -> bytes:
     """Return a name as one byte of length, and then its UTF-8."""
     encoded = text.encode()
@@ -42,9 +58,9 @@ def name(text: str) -> bytes:
 class FieldReader:
     """Takes fields from the front of some bytes, and raises FrameError where they are not valid."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, place: int = 0) -> None:
         self._data = data
-        self.place = 0
+        self.place = place
 
     @property
     def is_at_end(self) -> bool:
@@ -56,6 +72,14 @@ class FieldReader:
         if self.place > len(self._data):
             raise FrameError("cut short")
         return self._data[self.place - count : self.place]
+
+    def groups(self, pattern: re.Pattern[bytes]) -> tuple[bytes, ...]:
+        """Return the groups of a pattern that must match the next bytes."""
+        found = pattern.match(self._data, self.place)
+        if not found:
+            raise FrameError("cut short, or a field is too long")
+        self.place = found.end()
+        return found.groups()
 
     def big_endian(self, byte_count: int) -> int:
         """Return an unsigned integer of a fixed length."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from mrmc_plugin.forwarding.confirmer import Confirmer
-from mrmc_plugin.forwarding.frames import Frame, FrameType
+from mrmc_plugin.forwarding.frames import Frame
 from mrmc_plugin.forwarding.memory import DuplicateFilter
 from mrmc_plugin.forwarding.outbox import Outbox
 from mrmc_plugin.forwarding.platform import Platform
@@ -54,30 +54,33 @@ class Forwarder:
 
     def receive(self, frame: Frame, since_slot_start_s: float) -> None:
         """Take any frame but a probe, which ended that long after its slot began."""
+        if frame.is_about_repair:
+            if repair := self._repair_for(frame):
+                self.repairer.take_short_frame(frame, repair)
+            return
         table = self._table_for(frame)
-        if table and not frame.is_about_repair:
+        if table and table.repeat:
             self._confirmer.overhear(frame, table)
-        repair = self._repair_for(frame)
-        if repair and frame.is_about_repair:
-            self.repairer.take_short_frame(frame, repair)
-        if frame.type != FrameType.DATA or self.repairer.predates_node(frame):
+        if frame.is_short or (frame.late_ms and self.repairer.predates_node(frame)):
             return
         is_first = frame.source != self._node and self._duplicates.is_new(frame)
         if is_first:
             self._platform.deliver(frame)
             self._relay(frame, table, since_slot_start_s)
-            if repair:
+            if repair := self._repair_for(frame):
                 self.repairer.take_broadcast(frame, repair)
         else:  # a duplicate is neither delivered nor relayed
             self._rule_relay.overhear(frame)
-        if table and not self.outbox.is_full:
+        if table and table.confirm and not self.outbox.is_full:
             self._confirmer.answer(frame, table, since_slot_start_s, is_first=is_first)
 
     def _table_for(self, frame: Frame) -> ForwardingTable | None:
         """Return the frame's table, if any. One that names a radio which has gone is ignored."""
         table = self.tables.table_for(frame.source, frame.plan.version)
-        channels = self._platform.channels()
-        return table if table and all(one.channel in channels for one in table.forward) else None
+        for channel, _ in table.forward if table else ():
+            if channel not in self._platform.channels():
+                return None
+        return table
 
     def _repair_for(self, frame: Frame) -> Repair | None:
         if frame.plan.version:
@@ -100,5 +103,5 @@ class Forwarder:
         self, heard: Frame, table: ForwardingTable, until_slot_s: Callable[[int], float]
     ) -> None:
         for channel, slot in table.forward:
-            frame = heard._replace(channel=channel, slot=slot, history=(), awaited=())
+            frame = heard.relayed(self._node, channel, slot)
             self.outbox.send_after(until_slot_s(slot), frame, self._confirmer.on_left(frame, table))

@@ -123,6 +123,12 @@ class Frame(NamedTuple):
         """What an application gets. A test frame, which is only padding, stands for zeros."""
         return self.payload or bytes(self.padded_bytes)
 
+    def relayed(self, sender: str, channel: int, slot: int) -> "Frame":
+        """Return the frame that a node sends on by its table. It has neither of the lists."""
+        # By position, as `_replace` would take four times as long.
+        changed = self.type, channel, sender, *self[3:6], slot, self.payload, (), ()
+        return Frame._make(changed + self[len(changed) :])
+
     def until_slot_s(self, slot: int, since_slot_start_s: float) -> float:
         """Return the time from this frame's arrival to a slot, in this cycle or else the next."""
         slots_between = (slot - self.slot - 1) % self.plan.slots_per_cycle

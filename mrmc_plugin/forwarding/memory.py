@@ -50,17 +50,16 @@ class RecentBroadcasts(Generic[Value]):
 
     def find_or_add(self, key: BroadcastKey) -> Value:
         """Return the broadcast's value, which is a new one if it was not remembered."""
-        if key not in self._entries:
+        entries = self._entries
+        if key not in entries:
             now_s = self._platform.now_s()
-            while self._entries and self._must_forget_oldest(now_s):
-                self._entries.popitem(last=False)
-            self._entries[key] = now_s, self._new_value()
-        return self._entries[key][1]
+            if len(entries) >= COUNT_LIMIT:
+                entries.popitem(last=False)
+            while entries and now_s - next(iter(entries.values()))[0] > self.age_limit_s:
+                entries.popitem(last=False)
+            entries[key] = now_s, self._new_value()
+        return entries[key][1]
 
     def forget(self, key: BroadcastKey) -> None:
         """Drop the broadcast's value."""
         self._entries.pop(key, None)
-
-    def _must_forget_oldest(self, now_s: float) -> bool:
-        added_s, _ = next(iter(self._entries.values()))
-        return len(self._entries) >= COUNT_LIMIT or now_s - added_s > self.age_limit_s

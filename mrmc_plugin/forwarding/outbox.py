@@ -33,7 +33,9 @@ class Outbox:
 
     def send(self, frame: Frame, on_left: Action | None = None) -> None:
         """Queue a frame on its channel now."""
-        self._platform.send(frame._replace(sender=self._node), on_left)
+        if frame.sender != self._node:
+            frame = frame._replace(sender=self._node)
+        self._platform.send(frame, on_left)
 
     def send_after(self, delay_s: float, frame: Frame, on_left: Action | None = None) -> None:
         """Queue a frame on its channel after that long."""

@@ -1,6 +1,5 @@
 """The forwarding tables that one node holds."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 from mrmc_plugin.model.table import ForwardingTable, Repair
@@ -12,22 +11,26 @@ class Tables:
     """The latest few versions of a node's table for each source."""
 
     def __init__(self) -> None:
-        self._by_source: dict[str, dict[int, ForwardingTable]] = defaultdict(dict)
+        self._by_source: dict[str, dict[int, ForwardingTable]] = {}  # each with the newest first
 
     def __iter__(self) -> Iterator[ForwardingTable]:
-        return (table for versions in self._by_source.values() for table in versions.values())
+        return (
+            table for versions in self._by_source.values() for table in reversed(versions.values())
+        )
 
     def install(self, table: ForwardingTable) -> None:
         """Add a table, and drop its source's oldest if there are too many."""
-        versions = self._by_source[table.source]
-        versions[table.version] = table
-        if len(versions) > VERSIONS_KEPT:
-            del versions[min(versions)]
+        versions = self._by_source.get(table.source, {}) | {table.version: table}
+        kept = sorted(versions, reverse=True)[:VERSIONS_KEPT]
+        self._by_source[table.source] = {version: versions[version] for version in kept}
 
     def table_for(self, source: str, version: int) -> ForwardingTable | None:
         """Return the source's newest table that is no newer than `version`."""
         versions = self._by_source.get(source, {})
-        return versions.get(max((one for one in versions if one <= version), default=0))
+        for held in versions:
+            if held <= version:
+                return versions[held]
+        return None
 
     def repair_for(self, source: str) -> Repair | None:
         """Return how to repair a source's broadcasts. The newest table knows the links best."""

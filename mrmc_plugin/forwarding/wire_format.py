@@ -1,10 +1,20 @@
 """Frames as bytes, in version 2. docs/protocol.md defines them."""
 
+import re
 from collections.abc import Iterable
-from enum import IntEnum
+from functools import lru_cache
 from typing import Any
 
-from mrmc_plugin.forwarding.fields import FieldReader, FrameError, channel, name, number
+from mrmc_plugin.forwarding.fields import (
+    NAME,
+    NUMBER,
+    FieldReader,
+    FrameError,
+    channel,
+    name,
+    number,
+    number_in,
+)
 from mrmc_plugin.forwarding.frames import (
     ABOUT_REPAIR,
     PROBES,
@@ -23,23 +33,26 @@ LONGEST_UNPADDED_BYTES = 1484  # with a seal, that fills an Ethernet frame
 AGE_BYTES = 6  # fixed, so that it can be stamped in place
 LONGEST_CYCLE_NS = 60 * 10**9
 TYPE_AT = 3
+STREAMS_REMEMBERED = 1024
 
 _MAGIC_AND_VERSION = MAGIC + bytes([VERSION])
+_STARTS = [_MAGIC_AND_VERSION + bytes([one]) for one in FrameType]
 _TYPES = {int(one): one for one in FrameType}
+_DATA = FrameType.DATA
+_ORIGIN = b"(%b%b%b)" % (NUMBER, NAME, NAME)
+_SHORT_FIELDS = re.compile(b"%b(%b)(%b)" % (_ORIGIN, NUMBER, NUMBER), re.DOTALL)
+_DATA_FIELDS = re.compile(b"%b(%b)(%b)" % (_ORIGIN, NUMBER, 4 * NUMBER), re.DOTALL)
 
-
-class ExtensionType(IntEnum):
-    """What an extension holds. A relay passes on those from FIRST_PASSED_ON, known or not."""
-
-    PADDING = 0
-    PAYLOAD = 1
-    HISTORY = 2
-    AWAITED = 3
-    AGE = 4
-    LATE = 5
-    DUE = 6
-    OPENING = 7
-    FIRST_PASSED_ON = 128
+# The types of extension. A relay passes on those from FIRST_PASSED_ON, known or not.
+PADDING = 0
+PAYLOAD = 1
+HISTORY = 2
+AWAITED = 3
+AGE = 4
+LATE = 5
+DUE = 6
+OPENING = 7
+FIRST_PASSED_ON = 128
 
 
 def pack(frame: Frame) -> bytes:
@@ -48,26 +61,27 @@ def pack(frame: Frame) -> bytes:
     >>> pack(Frame(FrameType.SHORT_PROBE, channel=6, sender="a")).hex(" ")
     '6d 72 02 02 00 09 06 01 61'
     """
-    body = channel(frame.channel) + name(frame.sender)
-    if not frame.is_probe:
-        body += name(frame.source) + number(frame.sequence) + number(frame.plan.version)
-    if frame.type == FrameType.DATA:
-        body += number(frame.slot) + number(frame.plan.slots_per_cycle) + number(frame.plan.slot_ns)
-    if frame.is_about_repair:
+    if frame.type in PROBES:
+        body = channel(frame.channel) + name(frame.sender)
+    else:
+        body = _origin_bytes(frame.channel, frame.sender, frame.source) + number(frame.sequence)
+        is_data = frame.type is _DATA
+        body += _plan_bytes(frame.plan, frame.slot) if is_data else number(frame.plan.version)
+    if frame.type in ABOUT_REPAIR:
         body += number(frame.late_ms)
+        if frame.type == FrameType.REQUEST:
+            body += number(frame.missing) + name(frame.helper)
     elif frame.late_ms:
-        body += _extension(ExtensionType.LATE, number(frame.late_ms))
-    if frame.type == FrameType.REQUEST:
-        body += number(frame.missing) + name(frame.helper)
+        body += _extension(LATE, number(frame.late_ms))
     if frame.due_ms:
-        body += _extension(ExtensionType.DUE, number(frame.due_ms))
+        body += _extension(DUE, number(frame.due_ms))
     if frame.opening:
-        body += _extension(ExtensionType.OPENING, b"".join(map(number, frame.opening)))
+        body += _extension(OPENING, b"".join(map(number, frame.opening)))
     if frame.payload:
-        body += _extension(ExtensionType.PAYLOAD, frame.payload)
+        body += _extension(PAYLOAD, frame.payload)
     if frame.age:
         elapsed = frame.age.elapsed_ns.to_bytes(AGE_BYTES)
-        body += _extension(ExtensionType.AGE, elapsed + number(frame.age.hops))
+        body += _extension(AGE, elapsed + number(frame.age.hops))
     for extension_type, value in frame.passed_on:
         body += _extension(extension_type, value)
 
@@ -76,7 +90,7 @@ def pack(frame: Frame) -> bytes:
     if frame.padded_bytes:
         body += bytes(max(1, frame.padded_bytes - PREFIX_BYTES - len(body)))
     length = PREFIX_BYTES + len(body)
-    return MAGIC + bytes([VERSION, frame.type]) + length.to_bytes(2) + body
+    return _STARTS[frame.type] + length.to_bytes(2) + body
 
 
 def length_of(data: bytes) -> int:
@@ -89,25 +103,29 @@ def unpack(data: bytes) -> Frame | None:
 
     Raises FrameError if they hold no valid frame.
     """
-    reader = FieldReader(_up_to_the_end(data))
-    reader.place = PREFIX_BYTES
-    label = reader.channel()
-    sender = reader.name()
+    data = _up_to_the_end(data)
     frame_type = _TYPES.get(data[TYPE_AT])
-    if frame_type is None:
-        return None
-    fields: dict[str, Any] = {}
-    if frame_type not in PROBES:
-        fields = {"source": reader.name(), "sequence": reader.number(64)}
-        _read_plan(fields, frame_type, reader)
+    reader = FieldReader(data, PREFIX_BYTES)
+    if frame_type is None or frame_type in PROBES:
+        label = reader.channel()
+        sender = reader.name()
+        if frame_type is None:
+            return None
+        fields: dict[str, Any] = {}
+    else:
+        is_data = frame_type is _DATA
+        origin, sequence, plan = reader.groups(_DATA_FIELDS if is_data else _SHORT_FIELDS)
+        label, sender, source = _origin_in(origin)
+        timing, slot = _plan_in(plan)
+        fields = {"source": source, "sequence": number_in(sequence), "plan": timing, "slot": slot}
     if frame_type in ABOUT_REPAIR:
         fields["late_ms"] = reader.number()
         if frame_type == FrameType.REQUEST:
             fields["missing"] = reader.number(REQUEST_BITS)
             fields["helper"] = reader.name()
-    while not reader.is_at_end:
+    while reader.place < len(data):
         extension_type = reader.byte()
-        if extension_type == ExtensionType.PADDING:
+        if extension_type == PADDING:
             fields["padded_bytes"] = length_of(data)
             break
         _read_extension(fields, extension_type, reader.take(reader.number()))
@@ -128,15 +146,20 @@ def _up_to_the_end(data: bytes) -> bytes:
 
 
 def _extension(extension_type: int, value: bytes) -> bytes:
-    return bytes([extension_type]) + number(len(value)) + value
+    return _extension_start(extension_type, len(value)) + value
+
+
+@lru_cache(STREAMS_REMEMBERED)
+def _extension_start(extension_type: int, length: int) -> bytes:
+    return bytes([extension_type]) + number(length)
 
 
 def _with_lists(frame: Frame, body: bytes) -> bytes:
     """Add the lists in what room is left. A shorter list only makes a node more cautious."""
     limit = frame.padded_bytes - 1 if frame.padded_bytes else LONGEST_UNPADDED_BYTES
     history = (name(node) + channel(label) for node, label in frame.history)
-    body += _list(ExtensionType.AWAITED, map(name, frame.awaited), limit - PREFIX_BYTES - len(body))
-    return body + _list(ExtensionType.HISTORY, history, limit - PREFIX_BYTES - len(body))
+    body += _list(AWAITED, map(name, frame.awaited), limit - PREFIX_BYTES - len(body))
+    return body + _list(HISTORY, history, limit - PREFIX_BYTES - len(body))
 
 
 def _list(extension_type: int, entries: Iterable[bytes], room_bytes: int) -> bytes:
@@ -149,37 +172,58 @@ def _list(extension_type: int, entries: Iterable[bytes], room_bytes: int) -> byt
     return _extension(extension_type, value) if value else b""
 
 
-def _read_plan(fields: dict[str, Any], frame_type: FrameType, reader: FieldReader) -> None:
+# Frame after frame has the same bytes before and after its sequence number, so those are
+# converted once.
+
+
+@lru_cache(STREAMS_REMEMBERED)
+def _origin_in(data: bytes) -> tuple[int, str, str]:
+    reader = FieldReader(data)
+    return reader.channel(), reader.name(), reader.name()
+
+
+@lru_cache(STREAMS_REMEMBERED)
+def _origin_bytes(label: int, sender: str, source: str) -> bytes:
+    return channel(label) + name(sender) + name(source)
+
+
+@lru_cache(STREAMS_REMEMBERED)
+def _plan_in(data: bytes) -> tuple[PlanTiming, int]:
+    """Return a plan and a slot. A short frame has only the plan's version."""
+    reader = FieldReader(data)
     version = reader.number()
-    if frame_type != FrameType.DATA:
-        fields["plan"] = PlanTiming(version)
-        return
-    fields["slot"] = reader.number()
-    slots_per_cycle = reader.number()
-    slot_ns = reader.number(64)
-    if not slots_per_cycle or slots_per_cycle * slot_ns > LONGEST_CYCLE_NS:
+    if reader.is_at_end:
+        return PlanTiming(version), 0
+    slot = reader.number()
+    plan = PlanTiming(version, slots_per_cycle=reader.number(), slot_ns=reader.number(bits=64))
+    if not plan.slots_per_cycle or plan.slots_per_cycle * plan.slot_ns > LONGEST_CYCLE_NS:
         raise FrameError("the cycle is empty or too long")
-    fields["plan"] = PlanTiming(version, slots_per_cycle, slot_ns)
+    return plan, slot
+
+
+@lru_cache(STREAMS_REMEMBERED)
+def _plan_bytes(plan: PlanTiming, slot: int) -> bytes:
+    return b"".join(map(number, (plan.version, slot, plan.slots_per_cycle, plan.slot_ns)))
 
 
 def _read_extension(fields: dict[str, Any], extension_type: int, value: bytes) -> None:
-    if extension_type == ExtensionType.PAYLOAD:
+    if extension_type == PAYLOAD:
         fields["payload"] = value
         return
     reader = FieldReader(value)
-    if extension_type == ExtensionType.DUE:
+    if extension_type == DUE:
         fields["due_ms"] = reader.number()
-    elif extension_type == ExtensionType.OPENING:
+    elif extension_type == OPENING:
         fields["opening"] = Opening(reader.number(), reader.number())
-    elif extension_type == ExtensionType.LATE:
+    elif extension_type == LATE:
         fields["late_ms"] = reader.number()
-    elif extension_type == ExtensionType.HISTORY:
+    elif extension_type == HISTORY:
         while not reader.is_at_end:
             fields["history"] = *fields.get("history", ()), (reader.name(), reader.channel())
-    elif extension_type == ExtensionType.AWAITED:
+    elif extension_type == AWAITED:
         while not reader.is_at_end:
             fields["awaited"] = *fields.get("awaited", ()), reader.name()
-    elif extension_type == ExtensionType.AGE:
+    elif extension_type == AGE:
         fields["age"] = Age(reader.big_endian(AGE_BYTES), hops=reader.number())
-    elif extension_type >= ExtensionType.FIRST_PASSED_ON:
+    elif extension_type >= FIRST_PASSED_ON:
         fields["passed_on"] = *fields.get("passed_on", ()), (extension_type, value)

@@ -1,5 +1,6 @@
 """Runs one node's agent, which serves its radios, applications and controller in one loop."""
 
+import gc
 import logging
 import math
 import platform
@@ -26,6 +27,7 @@ from mrmc_plugin.testbed.tap import Tap
 LEASE_CHECK_S = 0.1
 SCAN_PERIOD_S = 0.5
 BEACON_PERIOD_S = 1.0
+ALLOCATIONS_PER_COLLECTION = 20_000
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +63,9 @@ class Agent:
         self._loop.every(LEASE_CHECK_S, self._follow_lease)
         self._loop.every(SCAN_PERIOD_S, self._scan)
         self._loop.every(BEACON_PERIOD_S, self._beacon)
+        # Frames leave no cycles behind, and the collector would search the caches again and again.
+        gc.freeze()
+        gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
         self._loop.run()
 
     def _broadcast(self, packet: Packet) -> float:

@@ -1,11 +1,10 @@
 """Counts what one radio has sent and heard, for the controller to read."""
 
 import time
-from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from mrmc_plugin.forwarding.frames import Frame, FrameType
+from mrmc_plugin.forwarding.frames import FULL_FRAMES, PROBES, Frame, FrameType
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import FramesHeard
@@ -16,17 +15,23 @@ RECENT_S = 60
 
 @dataclass(slots=True)
 class FrameCount:
-    """One sender's frames since the last report. Probes are counted by their length too."""
+    """One sender's frames since the last report."""
 
-    probes: int = 0  # and confirmations, which an agent of release 0.1 takes for probes
-    short: int = 0
-    full: int = 0
     address: bytes = b""
+    by_type: list[int] = field(default_factory=lambda: [0] * len(FrameType))
 
-    def count(self, frame: Frame) -> None:
-        self.probes += frame.type != FrameType.DATA
-        self.short += frame.is_short
-        self.full += not frame.is_short
+    @property
+    def probes(self) -> int:
+        """All but the data frames. An agent of release 0.1 takes each of them for a probe."""
+        return sum(self.by_type) - self.by_type[FrameType.DATA]
+
+    @property
+    def full(self) -> int:
+        return sum(self.by_type[one] for one in FULL_FRAMES)
+
+    @property
+    def short(self) -> int:
+        return sum(self.by_type) - self.full
 
     def as_heard(self, signals_dbm: Mapping[bytes, int | None]) -> FramesHeard:
         return FramesHeard(self.short, self.full, signal_dbm=signals_dbm.get(self.address))
@@ -40,7 +45,7 @@ class Neighbours:
 
     def __init__(self) -> None:
         self._counts: dict[str, FrameCount] = {}
-        self._heard_s: dict[str, float] = {}  # the longest silent first
+        self._heard_s: dict[str, float] = {}
         self.probe_heard_s: dict[str, float] = {}
 
     def __len__(self) -> int:
@@ -50,18 +55,20 @@ class Neighbours:
 
     def count(self, frame: Frame, address: bytes) -> None:
         """Count a frame from its sender, and forget the longest silent if there are too many."""
-        self._heard_s.pop(frame.sender, None)
-        self._heard_s[frame.sender] = time.monotonic()
+        sender = frame.sender
+        self._heard_s[sender] = time.monotonic()
+        if frame.type in PROBES:
+            self.probe_heard_s[sender] = self._heard_s[sender]
+        if sender not in self._counts:
+            self._counts[sender] = FrameCount(address)
+            self._make_room()
+        self._counts[sender].by_type[frame.type] += 1
+
+    def _make_room(self) -> None:
         if len(self._heard_s) > MAX_NEIGHBOURS:
-            oldest = next(iter(self._heard_s))
-            del self._heard_s[oldest]
-            self._counts.pop(oldest, None)
-            self.probe_heard_s.pop(oldest, None)
-        if frame.is_probe:
-            self.probe_heard_s[frame.sender] = time.monotonic()
-        if frame.sender not in self._counts:
-            self._counts[frame.sender] = FrameCount(address=address)
-        self._counts[frame.sender].count(frame)
+            oldest = min(self._heard_s, key=self._heard_s.__getitem__)
+            for by_sender in (self._heard_s, self._counts, self.probe_heard_s):
+                by_sender.pop(oldest, None)
 
     def take_tallies(self) -> dict[str, FrameCount]:
         """Return each sender's counts since the last call, and reset them."""
@@ -76,6 +83,15 @@ class Neighbours:
         return {name: round(now_s - heard_s, 2) for name, heard_s in self._heard_s.items()}
 
 
+@dataclass(slots=True)
+class _Totals:
+    """Some frames, by their types."""
+
+    frames: list[int] = field(default_factory=lambda: [0] * len(FrameType))
+    airtime_s: list[float] = field(default_factory=lambda: [0.0] * len(FrameType))
+    energy_j: list[float] = field(default_factory=lambda: [0.0] * len(FrameType))
+
+
 class EnergyMeter:
     """Estimates the energy that a radio uses.
 
@@ -84,9 +100,8 @@ class EnergyMeter:
 
     def __init__(self, profile: PowerProfile) -> None:
         self._profile = profile
-        self._frames: Counter[str] = Counter()
-        self._airtime_s = dict.fromkeys(("data", "probe", "received"), 0.0)
-        self._energy_j = dict.fromkeys(("data", "probe"), 0.0)
+        self._sent = _Totals()
+        self._received = _Totals()
         self._on_s = 0.0
         self._on_since_s: float | None = None
 
@@ -97,39 +112,38 @@ class EnergyMeter:
         self._on_since_s = now_s if on else None
 
     def count_sent(self, frame: Frame, airtime_s: float, energy_j: float) -> None:
-        """Add a sent frame's airtime and energy to the totals for probes or for data."""
-        account = "probe" if frame.is_probe else "data"
-        self._frames["sent"] += frame.type == FrameType.DATA
-        self._airtime_s[account] += airtime_s
-        self._energy_j[account] += energy_j
+        """Add a sent frame's airtime and energy to the totals."""
+        self._sent.frames[frame.type] += 1
+        self._sent.airtime_s[frame.type] += airtime_s
+        self._sent.energy_j[frame.type] += energy_j
 
     def count_received(self, frame: Frame, airtime_s: float) -> None:
-        self._frames["received"] += frame.type == FrameType.DATA
-        self._airtime_s["received"] += airtime_s
+        self._received.frames[frame.type] += 1
+        self._received.airtime_s[frame.type] += airtime_s
 
     def take(self, node: str, channel: int, tx_power_dbm: float) -> RadioCounters | None:
         """Return the counters and reset them, or return None if the radio was off throughout."""
         self.switch(on=self._on_since_s is not None)
         on_s = self._on_s
-        frames = self._frames
-        airtime_s = self._airtime_s
-        energy_j = self._energy_j
+        sent = self._sent
+        received = self._received
         self._on_s = 0.0
-        self._frames = Counter()
-        self._airtime_s = dict.fromkeys(airtime_s, 0.0)
-        self._energy_j = dict.fromkeys(energy_j, 0.0)
+        self._sent = _Totals()
+        self._received = _Totals()
         if not on_s:
             return None
+        others = set(FrameType) - PROBES
+        busy_s = sum(sent.airtime_s) + sum(received.airtime_s)
         return RadioCounters(
             node,
             channel,
             tx_power_dbm,
-            frames["sent"],
-            frames["received"],
-            airtime_s["data"],
-            tx_energy_j=energy_j["data"],
-            probe_energy_j=energy_j["probe"],
-            rx_energy_j=self._profile.rx_w * airtime_s["received"],
-            idle_energy_j=self._profile.idle_w * max(0, on_s - sum(airtime_s.values())),
+            sent.frames[FrameType.DATA],
+            received.frames[FrameType.DATA],
+            sum(sent.airtime_s[one] for one in others),
+            tx_energy_j=sum(sent.energy_j[one] for one in others),
+            probe_energy_j=sum(sent.energy_j[one] for one in PROBES),
+            rx_energy_j=self._profile.rx_w * sum(received.airtime_s),
+            idle_energy_j=self._profile.idle_w * max(0, on_s - busy_s),
             on_s=on_s,
         )

@@ -28,6 +28,8 @@ class FrameVersions:
 
     def note(self, frame: Frame, *, needs_version_1: bool) -> None:
         """Remember whether the sender of a frame reads only version 1."""
+        if not (needs_version_1 or self._heard_s):
+            return
         heard_s = self._heard_s.setdefault(frame.channel, {})
         heard_s.pop(frame.sender, None)
         if needs_version_1:

@@ -165,8 +165,5 @@ class LinuxNode:
     def after(self, delay_s: float, action: Action) -> None:
         self._host.loop.after(delay_s, action)
 
-    def now_s(self) -> float:
-        return time.monotonic()
-
-    def random(self) -> float:
-        return random.random()
+    now_s = staticmethod(time.monotonic)
+    random = staticmethod(random.random)

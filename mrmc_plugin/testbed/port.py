@@ -55,6 +55,7 @@ class Port:
         self._take = take
         self._name = setup.given.interface or f"port {setup.given.loopback_port}"
         self._too_fast = f"Frames arrive on {self._name} faster than they can be read."
+        self._is_wifi = bool(setup.interface and setup.interface.wifi)
         self._destinations: list[tuple[object, ...]]
         if setup.given.loopback_port is not None:
             self._socket = local_port(setup.given.loopback_port)
@@ -112,8 +113,10 @@ class Port:
         arrived = self._arrived
         try:
             for _ in range(MAX_READS_AT_ONCE):
-                data, origin = self._socket.recvfrom(LONGEST_FRAME_BYTES + 1)
-                address = origin[-1] if isinstance(origin[-1], bytes) else b""
+                if self._is_wifi:  # only there is the sender's address of use, and it costs a call
+                    data, (*_, address) = self._socket.recvfrom(LONGEST_FRAME_BYTES + 1)
+                else:
+                    data, address = self._socket.recv(LONGEST_FRAME_BYTES + 1), b""
                 if self._has_backlog and not holds_data(data):
                     self._take(data, address)
                 else:

@@ -4,10 +4,11 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import NamedTuple
 
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import Frame, FrameType
+from mrmc_plugin.forwarding.frames import PROBES, Frame, FrameType
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import RadioDetails, RadioReport
 from mrmc_plugin.testbed import bands
@@ -49,6 +50,10 @@ class Radio:
         self.channel = setup.channel
         self.setup = setup
         self._host = host
+        self._has_air = setup.has_air
+        self._departure_of = cache(
+            self._estimate_departure
+        )  # by length, until the setup is read again
         self.port: Port | None = None
         self.neighbours = Neighbours()
         self.hears_non_peers = False  # senders that are no peers of its mesh
@@ -71,6 +76,8 @@ class Radio:
         """
         before = self.setup
         self.setup = setup
+        self._has_air = setup.has_air
+        self._departure_of.cache_clear()
         host = self._host
         has_same_sockets = _socket_settings(before) == _socket_settings(setup)
         if self.port and self.port.is_bound and has_same_sockets:
@@ -100,7 +107,7 @@ class Radio:
         return self.setup.details.model_copy(update=measured if is_measured else {})
 
     def airtime_s(self, frame_bytes: int) -> float:
-        return bands.airtime_s(frame_bytes, self._rate_mbps, is_mesh=self.setup.mode == "mesh")
+        return self._departure_of(frame_bytes).airtime_s
 
     def send(
         self,
@@ -115,18 +122,17 @@ class Radio:
         """
         assert self.port
         data = self._bytes_of(frame)
-        airtime_s = self.airtime_s(len(data))
+        departure = self._departure_of(len(data))
 
         def count(was_accepted: bool) -> None:
-            departure = Departure(airtime_s, airtime_s * self._tx_w)
             if was_accepted:
-                self._sent.count(frame)
+                self._sent.by_type[frame.type] += 1
                 self._energy.count_sent(frame, *departure)
             on_done(departure if was_accepted else None)
 
         if self._rate_meter:
             self._rate_meter.expect_a_frame()
-        busy_s = airtime_s if self.setup.has_air else 0
+        busy_s = departure.airtime_s if self._has_air else 0
         self.port.send(
             Outgoing(data, busy_s, count, on_left), is_urgent=frame.type != FrameType.DATA
         )
@@ -198,6 +204,10 @@ class Radio:
     def _tx_w(self) -> float:
         return self._host.settings.energy.tx_w(self.setup.tx_power_dbm)
 
+    def _estimate_departure(self, frame_bytes: int) -> Departure:
+        airtime_s = bands.airtime_s(frame_bytes, self._rate_mbps, is_mesh=self.setup.mode == "mesh")
+        return Departure(airtime_s, airtime_s * self._tx_w)
+
     def _note_probe(self, _departure: Departure | None) -> None:
         self._probed_s = time.monotonic()
 
@@ -207,26 +217,28 @@ class Radio:
     def _take(self, data: bytes, address: bytes) -> None:
         """Check and count a received frame, and pass it to the node unless it is a probe."""
         host = self._host
-        where = f"on channel {self.channel}"
         try:
             frame, needs_version_1 = unsealed(data, host.frame_key)
         except FrameError as error:
-            host.health.drop("refused frame", f"Refused a frame {where}: {error}.")
+            host.health.drop(
+                "refused frame", f"Refused a frame on channel {self.channel}: {error}."
+            )
             return
         if not frame or frame.sender == host.settings.node:  # as from another of its own radios
             return
         if frame.channel != self.channel:
             host.health.drop(
                 "other channel",
-                f"Frames of {frame.sender!r} for channel {frame.channel} arrive {where}, and are "
-                "dropped. They leak from a channel nearby, or its agent has the channel wrong.",
+                f"Frames of {frame.sender!r} for channel {frame.channel} arrive on channel "
+                f"{self.channel}, and are dropped. They leak from a channel nearby, or its agent "
+                "has the channel wrong.",
             )
             return
-        airtime_s = self.airtime_s(len(data))
+        airtime_s, _ = self._departure_of(len(data))
         host.frame_versions.note(frame, needs_version_1=needs_version_1)
         self.neighbours.count(frame, address)
         self._energy.count_received(frame, airtime_s)
-        if not frame.is_probe:
+        if frame.type not in PROBES:
             host.receive(frame, airtime_s)
 
 

@@ -38,7 +38,7 @@ def sealed(frame: Frame, version: int, key: bytes | None) -> bytes:
     """
     if version == 2 or not version_1.fits(frame):
         data = wire_format.pack(frame)
-        return data + _seal(data, key)
+        return data + _seal(data, key) if key else data
     # To an earlier agent, a short frame that it does not know is a probe.
     probe = Frame(FrameType.SHORT_PROBE, frame.channel, frame.sender)
     data = version_1.pack(probe if frame.is_about_repair else frame)
@@ -60,7 +60,7 @@ def unsealed(data: bytes, key: bytes | None) -> Received:
     if len(data) > LONGEST_FRAME_BYTES:
         raise FrameError("too long")
     if not data.startswith(version_1.MAGIC_AND_VERSION):
-        return Received(_in_version_2(data, key), needs_version_1=False)
+        return Received(_in_version_2(data, key), False)
     frame, length = version_1.unpack(data)
     rest = _after_seal(data, length, key)
     if rest.startswith(READS_VERSION_2 + wire_format.MAGIC):
@@ -75,7 +75,8 @@ def holds_data(data: bytes) -> bool:
 
 def _in_version_2(data: bytes, key: bytes | None) -> Frame | None:
     frame = wire_format.unpack(data)
-    _after_seal(data, wire_format.length_of(data), key)
+    if key:
+        _after_seal(data, wire_format.length_of(data), key)
     return frame
 
 

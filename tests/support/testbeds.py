@@ -3,9 +3,10 @@
 import itertools
 import os
 import shutil
+import signal
 import socket
 import subprocess
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import pytest
 
@@ -85,15 +86,16 @@ class LoopbackTestbed(Processes):
         text += f"send_port = {self.send_port[node]}\n"
         text += f"deliver_port = {self.inbox[node].getsockname()[1]}\n"
         for channel in self.network.channels(node):
-            heard = [
-                self.air_port[hearer, channel] for hearer in self.network.hearers(node, channel)
-            ]
+            heard = self.heard_on_ports(node, channel)
             text += (
                 f"[[radios]]\nchannel = {channel}\nloopback_port = {self.air_port[node, channel]}\n"
             )
             text += f"heard_on_ports = {heard}\n"
         (self.folder / f"{node}.log").unlink(missing_ok=True)
         self.start(node, "agent", saved(self.folder / f"{node}.toml", text))
+
+    def heard_on_ports(self, node, channel):
+        return [self.air_port[hearer, channel] for hearer in self.network.hearers(node, channel)]
 
     def start_agents(self, *nodes, extra=""):
         for node in nodes or self.network.nodes:
@@ -108,6 +110,15 @@ class LoopbackTestbed(Processes):
         super().close()
         for inbox in self.inbox.values():
             inbox.close()
+
+
+@contextmanager
+def stopped(process):
+    process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        process.send_signal(signal.SIGCONT)
 
 
 def status_of(address, key=None):

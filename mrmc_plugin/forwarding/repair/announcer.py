@@ -20,7 +20,7 @@ class Announcer:
         self.alarm = Alarm(platform, self._announce)
         self._platform = platform
         self._outbox = outbox
-        self._announcement = Frame()
+        self._newest = Frame()
         self._began_s = -math.inf
         self._sent = 0
 
@@ -34,12 +34,7 @@ class Announcer:
             return
         is_next_near = 0 < frame.due_ms / 1000 < repair.patience_s
         is_busy = is_next_near or began_s - self._began_s < repair.deadline_s
-        self._announcement = Frame(
-            FrameType.ANNOUNCEMENT,
-            source=frame.source,
-            sequence=frame.sequence,
-            plan=PlanTiming(frame.plan.version),
-        )
+        self._newest = frame
         self._began_s = began_s
         self._sent = 0
         self._set_alarm(frame.plan.cycle_s + repair.wait_s + is_busy * repair.patience_s)
@@ -56,8 +51,15 @@ class Announcer:
             return
         for channel in repair.announce_on:
             if channel in self._platform.channels():
-                frame = self._announcement._replace(channel=channel, late_ms=whole_ms(age_s))
-                self._outbox.send(frame)
+                announcement = Frame(
+                    FrameType.ANNOUNCEMENT,
+                    channel,
+                    source=self._newest.source,
+                    sequence=self._newest.sequence,
+                    plan=PlanTiming(self._newest.plan.version),
+                    late_ms=whole_ms(age_s),
+                )
+                self._outbox.send(announcement)
         pause_s = min(
             FIRST_PAUSE * repair.retry_s * 2**self._sent, repair.deadline_s / PAUSES_PER_DEADLINE
         )

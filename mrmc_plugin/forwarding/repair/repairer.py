@@ -58,7 +58,10 @@ class Repairer:
             self._learn_of(
                 frame.source, frame.sequence - frame.opening.broadcasts, first_s, repair.wait_s
             )
-        self._learn_of(frame.source, frame.sequence, began_s, repair.wait_s)
+        if is_next:  # so it shows no gap
+            stream.advance(frame.sequence, began_s)
+        else:
+            self._learn_of(frame.source, frame.sequence, began_s, repair.wait_s)
         stream.misses.pop(frame.sequence, None)
         if frame.sequence == stream.newest:
             if was_expected:

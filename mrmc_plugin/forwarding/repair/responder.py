@@ -11,11 +11,12 @@ from mrmc_plugin.model.table import Repair
 
 REPLIES_PER_S = 200
 REPLY_BURST = 64
+NO_FRAME = Frame()
 
 
 @dataclass(slots=True)
 class _Kept:
-    frame: Frame = field(default_factory=Frame)
+    frame: Frame = NO_FRAME
     began_s: float = 0.0
     replied_s: dict[int, float] = field(default_factory=dict)  # by channel
 

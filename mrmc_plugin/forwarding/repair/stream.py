@@ -50,12 +50,14 @@ class Stream:
             earlier = range(max(sequence, self.newest - MISS_LIMIT + 1), self._oldest)
             self._oldest = min(sequence, self._oldest)
             return dict.fromkeys(earlier, began_s)
-        gap_s = (began_s - self.began_s) / (sequence - self.newest)
-        first = max(self.newest, sequence - MISS_LIMIT) + 1
-        news = {one: began_s - (sequence - one) * gap_s for one in range(first, sequence + 1)}
-        self.misses = {
-            one: miss for one, miss in self.misses.items() if one > sequence - MISS_LIMIT
-        }
+        news = {sequence: began_s}
+        if sequence > self.newest + 1:
+            gap_s = (began_s - self.began_s) / (sequence - self.newest)
+            gap = range(max(self.newest, sequence - MISS_LIMIT) + 1, sequence)
+            news |= {one: began_s - (sequence - one) * gap_s for one in gap}
+        if self.misses and min(self.misses) <= sequence - MISS_LIMIT:
+            kept = (one for one in self.misses if one > sequence - MISS_LIMIT)
+            self.misses = {one: self.misses[one] for one in kept}
         self.newest = sequence
         self.began_s = began_s
         self.due_s = None

@@ -1,0 +1,182 @@
+"""Late frames, many datagrams, too many, and what all that costs in control traffic."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import time
+import urllib.request
+from contextlib import closing, suppress
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+from support.commands import eventually, mrmc, mrmc_json, saved
+from support.late_air import LateTestbed
+from support.networks import drawn
+from support.shared import ROOT
+from support.testbeds import (
+    BRISK,
+    LoopbackTestbed,
+    await_plan,
+    free_ports,
+    needs_namespaces,
+    status_of,
+    stopped,
+)
+
+from benchmarks.faults.lab import Lab
+from benchmarks.faults.namespaces import socket_in
+from benchmarks.flooder import BUFFER_BYTES, FORCE_RECEIVE_BUFFER
+from mrmc_plugin.forwarding.frames import Frame, FrameType
+from mrmc_plugin.testbed.sealing import sealed
+
+LINE = drawn("s>a a>sb b>az z>b")
+
+
+def waiting_at(inbox, patience_s):
+    inbox.settimeout(patience_s)
+    datagrams = []
+    with suppress(TimeoutError):
+        while True:
+            datagrams.append(inbox.recv(2000))
+    return datagrams
+
+
+@pytest.mark.parametrize("repair", ["true", "false"])
+def test_timers_follow_frames_that_come_late(tmp_path, repair):
+    with closing(LateTestbed(tmp_path, LINE, delay_s=0.1, loss=0.1)) as line:
+        line.start_agents()
+        settings = saved(tmp_path / "serve.toml", f"[plan]\nrepair = {repair}")
+        line.start("serve", "serve", settings, "--listen", line.address, "--source", "s")
+        await_plan(line.address, "s", 4)
+        time.sleep(1.5)  # for the report that has the whole delay
+        before = line.data_frames.copy()
+        for number in range(150):
+            line.inject(line.send_port["s"], b"%d" % number)
+            time.sleep(0.04)
+        arrived = waiting_at(line.inbox["z"], 2) + waiting_at(line.inbox["b"], 0.01)
+        arrived += waiting_at(line.inbox["a"], 0.01)
+        sent = line.data_frames - before
+        tables = [node.tables[0] for node in status_of(line.address).nodes]
+    print(len(arrived) / 450, sent)
+    assert len(arrived) >= 0.96 * 3 * 150
+    assert sent["a"] + sent["b"] <= 3.5 * 150  # they need 2.2, and far more with hasty timers
+    assert all(0.17 < table.repair.retry_s < 0.6 for table in tables if repair == "true")
+
+
+def test_an_overloaded_source_drops_its_oldest_datagrams_and_goes_on_answering(tmp_path):
+    with closing(LoopbackTestbed(tmp_path, drawn("s>a a>s"))) as pair:
+        pair.start_agents(extra="queue_datagrams = 50\nrate_mbps = 1\nflood_after_s = 2")
+        settings = saved(tmp_path / "serve.toml", BRISK)
+        pair.start("serve", "serve", settings, "--listen", pair.address, "--source", "s")
+        await_plan(pair.address, "s", 2)
+        eventually(lambda: pair.log("s").count("floods") == pair.log("s").count("tables again"))
+        logged = pair.log("s").count("floods"), pair.log("serve")
+        arrived = []
+        for number in range(3000):
+            pair.inject(pair.send_port["s"], b"%200d" % number)
+            if number % 30 == 0:
+                time.sleep(0.03)
+                arrived += waiting_at(pair.inbox["a"], 0.0001)
+        numbers = [int(one) for one in arrived + waiting_at(pair.inbox["a"], 0.5)]
+        eventually(lambda: drops_at(pair, "s") == {"send queue": 3000 - len(numbers)}, 10)
+        assert logged == (pair.log("s").count("floods"), pair.log("serve"))
+    assert len(numbers) < 2000
+    assert numbers[-50:] == list(range(2950, 3000))
+
+
+def drops_at(testbed, node):
+    return next(one.drops for one in status_of(testbed.address).nodes if one.id == node)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root has room for a burst")
+def test_a_relay_that_cannot_keep_up_drops_its_oldest_data_and_no_probe(tmp_path):
+    with closing(LoopbackTestbed(tmp_path, drawn("a>"))) as alone:
+        alone.inbox["a"].setsockopt(socket.SOL_SOCKET, FORCE_RECEIVE_BUFFER, 4 * BUFFER_BYTES)
+        alone.start_agents()
+        alone.start("serve", "serve", saved(tmp_path / "s.toml", BRISK), "--listen", alone.address)
+        eventually(lambda: (status := status_of(alone.address)) and status.nodes)
+        data = [
+            Frame(channel=1, sender="x", source="x", sequence=n, payload=b"%d" % n)
+            for n in range(8000)
+        ]
+        frames = [sealed(frame, 2, None) for frame in data]
+        frames.insert(2000, sealed(Frame(FrameType.SHORT_PROBE, 1, "prober"), 2, None))
+        with stopped(alone.running["a"]), socket.socket(type=socket.SOCK_DGRAM) as sender:
+            for frame in frames:
+                sender.sendto(frame, ("127.0.0.1", alone.air_port["a", 1]))
+        numbers = [int(one) for one in waiting_at(alone.inbox["a"], 1)]
+        eventually(lambda: drops_at(alone, "a").get("receive buffer") == 8000 - len(numbers), 10)
+        assert "prober" in [node.id for node in status_of(alone.address).nodes]
+    assert len(numbers) < 8000
+    assert numbers[-4000:] == list(range(4000, 8000))
+
+
+@needs_namespaces
+def test_control_traffic_does_not_grow_with_the_data_and_is_little_while_all_is_well(tmp_path):
+    period_s = 0.25
+
+    def bytes_per_period(datagrams_per_period):
+        before = sum(line.bytes_carried for line in lab.lines.values())
+        started_s = time.monotonic()
+        for _ in range(80):
+            for _ in range(datagrams_per_period // 10):
+                sender.sendto(bytes(200), ("127.0.0.1", 7400))
+            time.sleep(period_s / 10)
+        periods = (time.monotonic() - started_s) / period_s
+        return (sum(line.bytes_carried for line in lab.lines.values()) - before) / periods
+
+    settings = f"[live]\nreport_period_s = {period_s}\nsweep_period_s = 1000"
+    with (
+        Lab(LINE, tmp_path, settings, {}, has_traffic=False) as lab,
+        socket_in(lab.namespaces["s"], socket.SOCK_DGRAM, 0) as sender,
+    ):
+        eventually(lambda: bytes_per_period(0) < 4 * 300, 30)  # a topology alone is 600 a node
+        assert bytes_per_period(250) < 0.15 * 250 * 200  # logs took four times the data
+        sent = mrmc_json("send", "x", "--source", "s", "--controller", lab.controller_address)
+    assert (sent["received"], sent["frames"]) == (["a", "b", "z"], 3)
+
+
+def test_metrics_follow_the_testbed_and_pass_promtool(kite):
+    [port] = free_ports(1, socket.SOCK_STREAM)
+
+    def scraped():
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        return direct.open(f"http://127.0.0.1:{port}/metrics", timeout=10).read().decode()
+
+    def value(name, **labels):
+        samples = (
+            one for family in text_string_to_metric_families(scraped()) for one in family.samples
+        )
+        return sum(
+            s.value for s in samples if s.name == name and s.labels.items() >= labels.items()
+        )
+
+    settings = saved(kite.folder / "serve.toml", BRISK)
+    flags = "--listen", kite.address, "--source", "s", "--metrics", f"127.0.0.1:{port}"
+    kite.start("serve", "serve", settings, *flags)
+    kite.start_agents()
+    await_plan(kite.address, "s", 4)
+    for payload in (b"one", b"two", bytes(1201)):
+        kite.inject(kite.send_port["s"], payload)
+    eventually(lambda: value("mrmc_deliveries_total", source="s") == 6)
+    eventually(lambda: value("mrmc_drops_total", node="s", place="send port") == 1)
+    assert value("mrmc_broadcasts_total") == 2
+    assert value("mrmc_coverage_ratio", source="s") == 1
+    assert value("mrmc_frames_total", kind="data") == 4
+    assert 0 < value("mrmc_energy_joules_total", use="transmit") < 0.01
+    assert 0 < value("mrmc_table_age_seconds", node="z") < value("mrmc_table_age_seconds", node="z")
+    assert value("mrmc_nodes_up") == 4
+    kite.kill("z")
+    eventually(lambda: (value("mrmc_nodes_up"), value("mrmc_node_up", node="z")) == (3, 0))
+    kite.inject(kite.send_port["s"], b"three")
+    eventually(lambda: value("mrmc_coverage_ratio") == pytest.approx(8 / 9))
+
+    names = set(re.findall(r"(?m)^# TYPE (\S+)", scraped()))
+    assert names == set(re.findall(r"`(mrmc_\w+)`", (ROOT / "docs" / "testbed.md").read_text()))
+    taken = mrmc("serve", "--listen", f"{kite.address}2", "--metrics", f"127.0.0.1:{port}")
+    assert (taken.returncode, "cannot listen on 127.0.0.1" in taken.stderr) == (2, True)
+    if not shutil.which("promtool"):
+        pytest.skip("promtool is not installed")
+    subprocess.run(["promtool", "check", "metrics"], input=scraped(), text=True, check=True)
