@@ -100,8 +100,9 @@ def test_ping_zeroconf_and_iperf_cross_three_hops_by_flooding_and_then_by_a_plan
     with line.running("d", "iperf", "-s", "-u", "-B", GROUP, "-l", "1000", "-y", "C") as server:
         eventually(lambda: GROUP in line.run("d", "ip maddress show dev mrmc0"))
         line.run("a", f"iperf -c {GROUP} -u -l 1000 -b 200k -t 2 -T 1")
-        *_, lost, total, _, out_of_order = eventually(server.stdout.readline).split(",")
-    assert (int(lost), int(out_of_order)) == (0, 0)  # it counts a duplicate as out of order
+        *_, received_bytes, _, _, lost, total, _, _ = eventually(server.stdout.readline).split(",")
+    # A duplicate would add its bytes. A datagram that a repair has overtaken does not.
+    assert (int(lost), int(received_bytes)) == (0, 1000 * int(total))
     assert int(total) >= 50
 
 
