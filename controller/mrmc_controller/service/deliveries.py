@@ -1,5 +1,6 @@
 """Who received a testbed's latest broadcasts, put together from the agents' logs."""
 
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Mapping
 
@@ -14,6 +15,8 @@ from mrmc_plugin.protocol.operators import Delivery
 
 BROADCASTS_REMEMBERED = 4096
 BROADCASTS_THAT_AGENTS_REMEMBER = 2000
+FEW_BROADCASTS = 20
+LOOK_PERIOD_S = 10
 MAX_ROUNDS_TO_FINISH = 20
 LONGEST_WAIT_S = 0.25  # for quiet, in each round
 
@@ -28,6 +31,7 @@ class Deliveries:
         self._agents = agents
         self._by_broadcast: OrderedDict[tuple[str, int], Delivery] = OrderedDict()
         self._newest: tuple[str, int] | None = None
+        self._next_look_s = 0.0
         self.last: Delivery | None = None
         self.on_traffic: Callable[[Traffic], None] = lambda _: None  # sees every reading
         self.sources: dict[str, None] = {}  # each node that has broadcast
@@ -37,8 +41,13 @@ class Deliveries:
         finished = self._newest
         traffic = self._read(finished, unknown, radios=radios)
         self.last = self._by_broadcast.get(finished or ("", 0), self.last)
-        is_remembered = traffic.started.total() <= BROADCASTS_THAT_AGENTS_REMEMBER
-        self._newest = traffic.newest[-1] if traffic.newest and is_remembered else None
+        started = traffic.started.total()
+        # In a busy stream, each reading need not pay for the log of one more broadcast.
+        is_worth_a_look = started <= FEW_BROADCASTS or time.monotonic() >= self._next_look_s
+        self._newest = None
+        if traffic.newest and is_worth_a_look and started <= BROADCASTS_THAT_AGENTS_REMEMBER:
+            self._newest = traffic.newest[-1]
+            self._next_look_s = time.monotonic() + LOOK_PERIOD_S
 
     def _read(self, key: BroadcastKey | None, unknown: Collection[str], *, radios: bool) -> Traffic:
         agents = self._agents
