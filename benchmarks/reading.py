@@ -92,6 +92,11 @@ OVERSIZED: dict[str, Callable[[], str]] = {
     "dotted keys in TOML": lambda: "nodes = []\n" + "a." * 10**5 + "a = 1",
     "nesting in GraphML": lambda: "<graphml>" + "<a>" * 10**6,
     "aliases in YAML": _alias_bomb,
+    "empty nodes in JSON": lambda: '{"nodes":[' + "{}," * 60_000_000 + "{}]}",
+    "cells in one row": lambda: "id,x,y\n" + "12," * 60_000_000,
+    "words in one row": lambda: "id x y\n" + "12 " * 60_000_000,
+    "empty rows": lambda: "id,x,y\n" + ",,\n" * 60_000_000,
+    "empty rows above a table": lambda: ",\n" * 30_000_000 + "id,x,y\n",
 }
 
 

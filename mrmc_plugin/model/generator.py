@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.energy import DEFAULT_TX_POWER_DBM
+from mrmc_plugin.model.geometry import check_implied_links
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.validation import Settings, without_garbage_collection
 
@@ -17,6 +18,7 @@ MAX_NODES_ALL_REACHED = 2000
 SHARE_REACHED_WHEN_LARGE = 0.99
 MAX_NODES_DRAWN = 100_000
 MIN_DRAWS, MAX_DRAWS = 3, 5000
+SURE_SHARE_OF_EXPECTED = 0.9  # of the links of a large network
 MIXED_RANGE_FACTORS = 0.75, 1.4
 
 
@@ -39,6 +41,7 @@ class RandomNetwork(Settings):
     @without_garbage_collection()
     def draw(self, seed: int) -> NetworkDescription:
         """Draw networks until node "0" reaches the others."""
+        check_implied_links(SURE_SHARE_OF_EXPECTED * self._expected_links())
         rng = random.Random(seed)
         share = 1 if self.nodes <= MAX_NODES_ALL_REACHED else SHARE_REACHED_WHEN_LARGE
         draws = min(MAX_DRAWS, max(MIN_DRAWS, MAX_NODES_DRAWN // self.nodes))
@@ -52,11 +55,22 @@ class RandomNetwork(Settings):
             f"({self.radius:g} m), or lower the side ({self.side:g} m) or the channels"
         )
 
+    def _expected_links(self) -> float:
+        """Return the radios times the nodes in their range, to be expected of a draw."""
+        reach = min(self.radius / self.side, 1)
+        share_in_range = math.pi * reach**2 - 8 / 3 * reach**3 + reach**4 / 2  # in a unit square
+        mean_radios = (1 + self._most_radios) / 2
+        return self.nodes * mean_radios * (1 + self.nodes * share_in_range)
+
+    @property
+    def _most_radios(self) -> int:
+        return self.radios or min(5, self.channels)
+
     def _draw_node(self, name: str, rng: random.Random) -> dict[str, Any]:
         # The order of these draws fixes which network a seed stands for.
         factor = rng.uniform(*MIXED_RANGE_FACTORS) if self.mixed_power else 1.0
         position = [round(rng.uniform(0, self.side), 3) for _ in "xy"]
-        radio_count = rng.randint(1, self.radios or min(5, self.channels))
+        radio_count = rng.randint(1, self._most_radios)
         node = {
             "id": name,
             "channels": sorted(rng.sample(range(1, self.channels + 1), radio_count)),

@@ -55,7 +55,7 @@ def _among_all_pairs(
         some = slice(first, first + SENDERS_IN_CACHE)
         squares_m2 = sum((along_m[some, np.newaxis] - along_m) ** 2 for along_m in positions_m.T)
         near[some] = np.sqrt(squares_m2) <= reach_m[some]
-    _check_total(near.sum(axis=1) @ radios)
+    check_implied_links(near.sum(axis=1) @ radios)
     senders, receivers = np.nonzero(near)
     yield indices(senders), indices(receivers)
 
@@ -71,7 +71,7 @@ def _in_a_tree(
     for some in np.array_split(tree.indices, 1 + len(links) // SENDERS_PER_COUNT):
         near = tree.query_ball_point(positions_m[some], reach_m[some], return_length=True)
         links[some] = radios[some] * near
-        _check_total(total := total + links[some].sum())  # counted first, to refuse early
+        check_implied_links(total := total + links[some].sum())  # counted first, to refuse early
 
     ends = np.flatnonzero(np.diff(np.cumsum(links[tree.indices]) // LINKS_PER_QUERY)) + 1
     keys = np.concatenate([_near(tree, some, reach_m) for some in np.split(tree.indices, ends)])
@@ -100,7 +100,8 @@ def _widened(ranges_m: Floats) -> Floats:
     return ranges_m * (1 + 1e-9)
 
 
-def _check_total(links: float) -> None:
+def check_implied_links(links: float) -> None:
+    """Refuse more links than the limit, counted as radios times the nodes in their range."""
     if links > MAX_IMPLIED_LINKS:
         raise InputError(
             f"the ranges imply more than {MAX_IMPLIED_LINKS:,} links, which is the limit. "

@@ -1,6 +1,7 @@
 import pytest
 from support.commands import saved
 
+from mrmc_controller import run
 from mrmc_controller.formats.movements import read_trace
 from mrmc_plugin import InputError
 
@@ -44,3 +45,20 @@ def test_a_bad_trace_is_explained(tmp_path, text, message):
 def test_a_comment_after_a_command_and_a_third_dimension(tmp_path, command, goal_m):
     text = f'{START}$ns_ at 1 "$node_(0) {command}'
     assert read_trace(saved(tmp_path / "trace", text)).moves[-1].position_m == goal_m
+
+
+def vehicle(number, x_m, at_s, goal_x_m=None):
+    place = f"$node_({number}) set X_ {x_m}\n$node_({number}) set Y_ 0\n"
+    return place + f'$ns_ at {at_s} "$node_({number}) setdest {goal_x_m or x_m} 0 0.00"\n'
+
+
+def test_a_node_that_only_waits_before_it_walks_is_there_from_the_start(tmp_path):
+    text = vehicle(0, 0, 0) + vehicle(1, 40, 5, goal_x_m=50)
+    assert read_trace(saved(tmp_path / "trace", text)).entries_s == {}
+
+
+def test_a_vehicle_relays_only_once_it_has_entered(tmp_path):
+    trace = saved(tmp_path / "trace", vehicle(0, 0, 0) + vehicle(1, 80, 0) + vehicle(2, 40, 5))
+    keys = {"network": {"range": 45}, "algorithms": ["flooding"], "broadcasts": 10}
+    [result] = run(trace, interval_s=1, **keys).results
+    assert result.transmissions == (5 * 1 + 5 * 3) / 10

@@ -40,7 +40,7 @@ class NoticeHandler(logging.Handler):
             if self._recent[text] >= MAX_REPEATS or self._recent.total() >= MAX_WARNINGS:
                 return
             self._recent[text] += 1
-        print("warning: " * is_warning + text, file=sys.stderr, flush=True)
+        print("warning: " * is_warning + _defused(text), file=sys.stderr, flush=True)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -51,7 +51,12 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 def complain(message: str) -> None:
     """Print an error."""
-    print(f"error: {message}", file=sys.stderr)
+    print(f"error: {_defused(message)}", file=sys.stderr)
+
+
+def _defused(message: str) -> str:
+    """Spell out the characters that would act on a terminal, as a message may quote a file."""
+    return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in message)
 
 
 def printable(name: str) -> str:

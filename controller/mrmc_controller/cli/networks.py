@@ -54,6 +54,10 @@ KeepTypes = Annotated[
 MissingRows = Annotated[
     str | None, _option("--missing-rows", metavar="WORD", text="In a k7 trace: lost or unmeasured.")
 ]
+Sensitivity = Annotated[
+    float | None,
+    _option("--sensitivity", metavar="DBM", text="The weakest signal that is a link: -82."),
+]
 
 
 def given_read_options(context: typer.Context) -> dict[str, Any]:
@@ -99,6 +103,7 @@ def convert(
     columns: Columns = None,
     keep_types: KeepTypes = None,
     missing_rows: MissingRows = None,
+    sensitivity: Sensitivity = None,
 ) -> None:
     """Turn another tool's network file into mrmc's own."""
     from mrmc_controller.formats.files import about, write_text

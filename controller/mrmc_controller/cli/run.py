@@ -100,6 +100,7 @@ def run(
     columns: networks.Columns = None,
     keep_types: networks.KeepTypes = None,
     missing_rows: networks.MissingRows = None,
+    sensitivity: networks.Sensitivity = None,
 ) -> None:
     """Measure coverage and energy in an ns-3 simulation, or on a testbed."""
     from mrmc_controller.formats.files import make_folder, write_bytes

@@ -81,6 +81,7 @@ def solve(
     columns: networks.Columns = None,
     keep_types: networks.KeepTypes = None,
     missing_rows: networks.MissingRows = None,
+    sensitivity: networks.Sensitivity = None,
 ) -> None:
     """Choose the channels on which each node relays."""
     import mrmc_plugin

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mrmc_controller.formats.geography import project
+from mrmc_controller.formats.geography import notice_degrees, project
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import RawNetwork
 from mrmc_plugin.errors import InputError
@@ -24,6 +24,9 @@ def completed(
     """Apply the options, and note each thing that had to be assumed."""
     if not raw.nodes:
         raise InputError("it holds no node")
+    are_axes_named = any(word.partition("=")[0] == "x" for word in options.columns or ())
+    if not (raw.is_own_format or raw.is_trace or are_axes_named):
+        notice_degrees(raw, options.range)
     if not raw.is_own_format:
         project(raw)
     _supply_channels(raw, options)

@@ -86,6 +86,13 @@ def drop_self_links(raw: RawNetwork) -> None:
         )
 
 
+def drop_dead_links(raw: RawNetwork) -> None:
+    """Leave out the links that deliver nothing."""
+    if raw.links and (is_dead := raw.links.delivery == 0).any():
+        raw.keep_links(~is_dead)
+        raw.notes.append(f"{is_dead.sum()} one-way links are too weak, and were left out.")
+
+
 def merge_parallel_links(raw: RawNetwork, merge: Callable[[list[float]], float]) -> int:
     """One link for each sender, hearer and channel. Returns how many more were listed."""
     if not raw.links:

@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from mrmc_controller.formats.limits import MAX_BYTES
+from mrmc_controller.formats.limits import MAX_BYTES, check_punctuation
 from mrmc_controller.formats.syntax import parse_json, parse_toml
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.storage import replace_file
 
+LONGEST_TURN_S = 600
 GZIP_MAGIC, ZIP_MAGIC = b"\x1f\x8b", b"PK\x03\x04"
 # UTF-32's marks begin with UTF-16's, so they come first.
 _BYTE_ORDER_MARKS = (
@@ -42,7 +43,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         text = _decode(_read_bytes(path), encoding).lstrip("\ufeff").rstrip("\x1a")
         if not text.strip():
             return ""
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        check_punctuation(text)
+    return text
 
 
 def read_json(path: Path) -> Any:
@@ -98,6 +101,22 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot make this folder: {error.strerror}") from None
+
+
+@contextmanager
+def taking_turns_in(folder: Path) -> Iterator[None]:
+    """Wait for other processes that write a set of files there, so that the newest set stays."""
+    import filelock
+
+    make_folder(folder)
+    try:
+        held = filelock.FileLock(folder / ".lock").acquire(LONGEST_TURN_S)
+    except filelock.Timeout:
+        raise InputError(f"{folder}: another process has been writing here for too long") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write: {error.strerror}") from None
+    with held:
+        yield
 
 
 def write_text(path: Path, text: str, mode: int = 0o666) -> None:

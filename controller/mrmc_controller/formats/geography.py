@@ -5,18 +5,21 @@ from statistics import fmean, median
 from typing import Any
 
 from mrmc_controller.formats.corrections import number_in
-from mrmc_controller.formats.raw import RawNetwork
+from mrmc_controller.formats.files import about
+from mrmc_controller.formats.raw import Entry, RawNetwork
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import some_of
 
 EARTH_RADIUS_M = 6_371_000
 FARTHEST_DEGREES = 2  # from the median, for a node to bear on the projection
+WIDEST_DEGREES = 5  # of a network whose x and y are taken for degrees
 
 Degrees = tuple[float, float]
 
 
 def project(raw: RawNetwork) -> None:
     """Metres east and north of the middle, which is good to about 1% over 100 km."""
+    heights_m = {node["id"]: _height_m(node) for node in raw.nodes if "z" in node}
     if not (places := _degrees_by_number(raw)):
         return
     set_places = [place for place in places.values() if place != (0, 0)] or [(0.0, 0.0)]
@@ -32,8 +35,15 @@ def project(raw: RawNetwork) -> None:
     for number, (lat, lon) in places.items():
         east = math.radians(_turn(first_lon, lon)) * math.cos(math.radians(middle_lat))
         north = math.radians(lat - middle_lat)
-        raw.nodes[number]["position"] = [round(EARTH_RADIUS_M * one, 2) for one in (east, north)]
+        node = raw.nodes[number]
+        node["position"] = [round(EARTH_RADIUS_M * one, 2) for one in (east, north)]
+        if node["id"] in heights_m:
+            node["position"].append(heights_m[node["id"]])
     raw.notes.append("Latitude and longitude were projected to metres.")
+    if 0 < len(heights_m) < len(places):
+        raw.notes.append(
+            f"Only {len(heights_m)} nodes have a height. The others are taken as at 0."
+        )
     for is_unset, where in (
         (True, "at 0, 0, which often means unset"),
         (False, "far from the rest"),
@@ -43,6 +53,43 @@ def project(raw: RawNetwork) -> None:
             raw.notes.append(
                 f"{len(names)} nodes lie {where}, and their distances are rough: {some_of(names)}."
             )
+
+
+def notice_degrees(raw: RawNetwork, range_m: float | None) -> None:
+    """Take positions as longitude and latitude where they make no sense as metres.
+
+    They are then given finely, and huddle far from the origin, well within any node's range.
+    """
+    placed = [node for node in raw.nodes if "position" in node]
+    try:
+        xs, ys = ([float(node["position"][axis]) for node in placed] for axis in (0, 1))
+        span = max(max(xs) - min(xs), max(ys) - min(ys))
+        least_range_m = min(float(node.get("range", range_m or math.inf)) for node in placed)
+    except (ValueError, TypeError, LookupError, OverflowError):  # which is reported with the node
+        return
+    huddle = 0 < span <= min(WIDEST_DEGREES, math.hypot(xs[0], ys[0]) / 5, least_range_m / 2)
+    if not huddle or all(round(value, 2) == value for value in (*xs, *ys)):
+        return
+    # GIS tools put the longitude first.
+    for lats, lons, order in (
+        (ys, xs, "longitude and latitude"),
+        (xs, ys, "latitude and longitude"),
+    ):
+        if max(map(abs, lats)) <= 90 and max(map(abs, lons)) <= 180:
+            for node, lat, lon in zip(placed, lats, lons, strict=True):
+                node |= dict(
+                    zip(("lat", "lon", "z"), (lat, lon, *node.pop("position")[2:]), strict=False)
+                )
+            raw.notes.append(
+                f"x and y look like degrees, and are taken as {order}. Otherwise, name a table's "
+                "columns, as in --columns x=NAME,y=NAME or lat=NAME,lon=NAME."
+            )
+            return
+
+
+def _height_m(node: Entry) -> float:
+    with about(f"node {node['id']!r}"):
+        return number_in({"z": node.pop("z")}, "z", -EARTH_RADIUS_M, 1e9)
 
 
 def _degrees_by_number(raw: RawNetwork) -> dict[int, Degrees]:

@@ -9,6 +9,9 @@ MAX_NODES, MAX_LISTED_LINKS = 1_000_000, 2_000_000
 MAX_NESTING = 32
 MAX_RADIOS, MAX_RADIOS_IN_ROWS = 10_000_000, 256
 MAX_VALUES = 20_000_000  # with YAML's aliases and GraphML's defaults expanded
+MAX_BRACKETS, MAX_SEPARATORS = 10_000_000, 40_000_000
+MAX_ROW_CHARACTERS = 1_000_000
+MAX_SIMULATED_NODES = 200_000  # each takes about 0.1 MB
 
 # How each format starts a node or a link. Counting these is far quicker than parsing.
 _NODE_MARKS = ('"id"', '"node_id"', "<node ", "id:", "id =", "id=", "set X_", '"primary"')
@@ -24,6 +27,17 @@ def check_count(count: int, most: int, what: str) -> None:
 def too_many(most: int, what: str) -> InputError:
     """The error for more than `most` of something."""
     return InputError(f"it holds more than {most:,} {what}, which is the limit")
+
+
+def check_simulated_nodes(count: int) -> None:
+    """Refuse a network that is too large to simulate."""
+    check_count(count, MAX_SIMULATED_NODES, "nodes to simulate")
+
+
+def check_punctuation(text: str) -> None:
+    """Refuse a text of any format that parsing would blow up into too many objects."""
+    check_count(text.count("{") + text.count("["), MAX_BRACKETS, "lists and tables")
+    check_count(max(map(text.count, ",;|\n<")), MAX_SEPARATORS, "lines or separators")
 
 
 def check_text(text: str) -> None:

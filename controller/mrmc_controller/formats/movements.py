@@ -1,4 +1,4 @@
-"""ns-2 movement traces, as CMU's setdest and BonnMotion write them."""
+"""ns-2 movement traces, as CMU's setdest, BonnMotion and SUMO write them."""
 
 import math
 import re
@@ -21,8 +21,11 @@ STILL = (0.0, 0.0, 0.0)
 
 
 class Trace(NamedTuple):
+    """Where nodes start, how they move, and when those that are absent at first enter."""
+
     starts_m: dict[str, Vector]
     moves: list[Move]
+    entries_s: dict[str, float]
 
 
 class Command(NamedTuple):
@@ -41,7 +44,8 @@ def read_trace(path: Path) -> Trace:
 
 def parse_trace(text: str) -> Trace:
     starts: dict[str, dict[int, float]] = defaultdict(dict)
-    commands = defaultdict(list)
+    commands: dict[str, list[Command]] = defaultdict(list)
+    placed_late = set()  # after some node's first move
     for number, line in enumerate(text.splitlines(), start=1):
         line = line.partition("#")[0].strip().removesuffix(";").rstrip()
         if not line or "god_" in line:  # ns-2's own table of hop counts
@@ -52,6 +56,8 @@ def parse_trace(text: str) -> Trace:
             raise InputError(f"line {number}: {error}") from None
         if command.speed_mps is None and command.time_s == 0:
             starts[node] |= command.coordinates
+            if commands:
+                placed_late.add(node)
         else:
             commands[node].append(command)
     for node in (*starts, *commands):
@@ -63,7 +69,18 @@ def parse_trace(text: str) -> Trace:
     moves = [
         move for node, some in commands.items() for move in moves_of(node, starts_m[node], some)
     ]
-    return Trace(starts_m, moves)
+    first_s = min((some[0].time_s for some in commands.values()), default=0)
+    entries_s = {
+        node: first.time_s
+        for node, (first, *_) in commands.items()
+        if node in placed_late and first.time_s > first_s and _is_an_entry(first, starts_m[node])
+    }
+    return Trace(starts_m, moves, entries_s)
+
+
+def _is_an_entry(first: Command, start_m: Vector) -> bool:
+    """SUMO places a vehicle when it enters the road, and at once sends it to that very place."""
+    return first.speed_mps is not None and _replaced(start_m, first.coordinates) == start_m
 
 
 def _parse_line(line: str) -> tuple[str, Command]:

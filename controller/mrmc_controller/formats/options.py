@@ -26,3 +26,4 @@ class ReadOptions(Settings):
     columns: list[str] | None = Field(None, min_length=1)
     keep_types: list[str] = Field([])
     missing_rows: Literal["lost", "unmeasured"] | None = None
+    sensitivity: float | None = Field(None, ge=-200, lt=0)  # in dBm

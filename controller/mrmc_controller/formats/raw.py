@@ -35,7 +35,8 @@ class Places(NamedTuple):
 class RawNetwork:
     """A network as a file gives it.
 
-    Nodes have the keys of a network file, and `lat` and `lon`. Places say where each was.
+    Nodes have the keys of a network file, or `lat`, `lon` and a height `z` for a position.
+    Places say where each was.
     """
 
     nodes: list[Entry]

@@ -4,14 +4,23 @@ import difflib
 import re
 from typing import Any
 
-from mrmc_controller.formats.importers import daemons, graphml, graphs, k7, meshes, tables
-from mrmc_controller.formats.movements import parse_trace
+from mrmc_controller.formats.importers import (
+    daemons,
+    emane,
+    graphml,
+    graphs,
+    k7,
+    meshes,
+    records,
+    tables,
+)
+from mrmc_controller.formats.movements import Trace, parse_trace
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import RawNetwork, checked_links, entries
 from mrmc_controller.formats.syntax import parse_json, parse_toml, parse_yaml
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import LinkDescription, NetworkDescription, NodeDescription
-from mrmc_plugin.validation import suggest
+from mrmc_plugin.validation import some_of, suggest
 
 _TOML_NETWORK = re.compile(r"(?m)^[ \t]*(\[\[\s*(nodes|links)\s*\]\]|(nodes|links)\s*=)")
 
@@ -72,6 +81,8 @@ def _read(text: str, head: str, options: ReadOptions) -> RawNetwork:
         return k7.read_k7(text, options)
     if re.match(r'\{\s*"(primary|router|secondary)"', head):
         return daemons.read_batman_records(_json_lines(text))
+    if re.match(r"\{.*\}[ \t]*\n\s*\{", head):
+        return records.read_records(_json_lines(text), options)
     if re.match(r"\{|\[\s*[\[\]{\"\d](?!\s*(nodes|links))", head):
         return _from_json(parse_json(text), options)
     if _TOML_NETWORK.search(head):
@@ -79,14 +90,24 @@ def _read(text: str, head: str, options: ReadOptions) -> RawNetwork:
     if re.search(r"(?m)^[ \t]*(nodes|links):\s*($|[\[#&])", head):
         return _own_format(parse_yaml(text))
     if "$node_(" in head:
-        starts_m = parse_trace(text).starts_m
-        nodes = [{"id": node, "position": list(start_m)} for node, start_m in starts_m.items()]
-        note = "This is a movement trace. The network is that of its start."
-        return RawNetwork(nodes, notes=[note], is_trace=True)
+        return _start_of(parse_trace(text))
+    if emane.EVENT.search(head):
+        return emane.read_event_log(text, options)
     if re.search(r'"(nodes|topology|vis)"\s*:', head):  # behind a comment or a fence
         return _from_json(parse_json(text), options)
     _name_if_known(head)  # or its lines might pass for a table's
     return tables.read_table(text, options)
+
+
+def _start_of(trace: Trace) -> RawNetwork:
+    nodes = [{"id": node, "position": list(start_m)} for node, start_m in trace.starts_m.items()]
+    notes = ["This is a movement trace. The network is that of its start."]
+    if late := list(trace.entries_s):
+        notes.append(
+            f"{len(late)} vehicles enter later: {some_of(late)}. Here they stand where they enter. "
+            "A run of the trace keeps their radios off until then, and on after their last record."
+        )
+    return RawNetwork(nodes, notes=notes, is_trace=True)
 
 
 def _json_lines(text: str) -> list[dict[str, Any]]:
@@ -97,6 +118,8 @@ def _json_lines(text: str) -> list[dict[str, Any]]:
 def _from_json(data: Any, options: ReadOptions) -> RawNetwork:
     if "router" in _first_keys(data):  # the lines of vis, gathered in a list
         return daemons.read_batman_records(entries({"records": data}, "records"))
+    if _first_keys(data):
+        return records.read_records(entries({"records": data}, "records"), options)
     if not isinstance(data, dict) or "format_version" in data:
         return _own_format(data)
     nodes, links = (_first_keys(data.get(key)) for key in ("nodes", "links"))

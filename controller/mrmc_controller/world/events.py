@@ -1,6 +1,6 @@
 """Turns failures and retuning into radios that the simulator switches on and off."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mrmc_controller.experiment.dynamics import Event
 from mrmc_plugin.errors import InputError
@@ -10,13 +10,21 @@ from mrmc_plugin.validation import suggest
 
 
 def with_events(
-    network: NetworkDescription, events: Sequence[Event]
+    network: NetworkDescription, events: Sequence[Event], entries_s: Mapping[str, float]
 ) -> tuple[NetworkDescription, list[Switch], list[tuple[str, int]]]:
-    """The network with a spare radio for each new channel, the switches, and those spares."""
+    """Return the network with a radio for each new channel, the switches, and the spare radios.
+
+    A spare radio starts switched off, as do all of a node that has a time in `entries_s`.
+    """
     nodes = {node.id: node for node in network.nodes}
     tuned = {node.id: set(node.channels) for node in network.nodes}
-    down: set[str] = set()
-    switches, spares = [], []
+    down = set(entries_s)
+    switches = []
+    spares = [(name, channel) for name in entries_s for channel in nodes[name].channels]
+    events = [
+        *events,
+        *(Event(at_s=s, node=name, action="return") for name, s in entries_s.items()),
+    ]
     for place, event in sorted(enumerate(events), key=lambda pair: pair[1].at_s):
         name, old, new = event.node, event.from_channel, event.to_channel
         if name not in nodes:

@@ -16,13 +16,16 @@ MAX_MOVES = 2_000_000
 
 def with_movement(
     network: NetworkDescription, mobility: Mobility, duration_s: float, seed: int
-) -> tuple[NetworkDescription, list[Move]]:
-    """The network and its nodes' moves. A trace also sets where they start."""
+) -> tuple[NetworkDescription, list[Move], dict[str, float]]:
+    """Return the network, its nodes' moves, and the times at which late nodes enter.
+
+    A trace also sets where they start.
+    """
     if mobility.walks:
-        return network, _walks(network, mobility.walks)
+        return network, _walks(network, mobility.walks), {}
     if mobility.file is None:
-        return network, _random_waypoints(network, mobility, duration_s, seed)
-    starts_m, moves = read_trace(mobility.file)
+        return network, _random_waypoints(network, mobility, duration_s, seed), {}
+    starts_m, moves, entries_s = read_trace(mobility.file)
     if unknown := sorted(starts_m.keys() - {node.id for node in network.nodes}, key=int):
         raise InputError(f"{mobility.file} moves nodes that the network lacks: {some_of(unknown)}")
     nodes = [
@@ -31,7 +34,8 @@ def with_movement(
         else node
         for node in network.nodes
     ]
-    return network.model_copy(update={"nodes": nodes}), [m for m in moves if m.time_s <= duration_s]
+    moves = [move for move in moves if move.time_s <= duration_s]
+    return network.model_copy(update={"nodes": nodes}), moves, entries_s
 
 
 def _walks(network: NetworkDescription, walks: Sequence[Walk]) -> list[Move]:

@@ -23,15 +23,18 @@ log = logging.getLogger(__name__)
 def make_scenario(network: NetworkDescription, experiment: Experiment) -> Scenario:
     """What the simulator must build for this network and experiment."""
     moves: list[Move] = []
+    entries_s: dict[str, float] = {}
     if experiment.mobility:
         duration_s = SPARE_DURATION_FACTOR * experiment.duration_s
-        network, moves = with_movement(network, experiment.mobility, duration_s, experiment.seed)
+        network, moves, entries_s = with_movement(
+            network, experiment.mobility, duration_s, experiment.seed
+        )
     if late := [event for event in experiment.events if event.at_s >= experiment.duration_s]:
         log.warning(
             "The run ends at %g s, before %d of the events.", experiment.duration_s, len(late)
         )
     network, switches, spares = with_events(
-        _with_powers(network, experiment.radio), experiment.events
+        _with_powers(network, experiment.radio), experiment.events, entries_s
     )
     return Scenario(
         network=_with_links_for(experiment.radio.propagation, network),

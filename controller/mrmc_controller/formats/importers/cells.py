@@ -9,16 +9,18 @@ from functools import lru_cache
 from io import StringIO
 from itertools import chain, islice
 
+from mrmc_controller.formats import limits
 from mrmc_plugin.errors import InputError
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _PLAIN = re.compile(r"\d{1,15}(\.\d*)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?%?", re.ASCII)
 _WHOLE = re.compile(r"(\d+)[.,]0+")
 _SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+0\d", re.ASCII)
 _COMMENT = re.compile(r"[#%](\s|$)|sep=.\s*$")  # the latter is Excel's hint
-_SOME_LINES = re.compile(r".{1,65536}[^\n]*\n?", re.DOTALL)
+_SOME_LINES = re.compile(r".{1,65536}([^\n]*)\n?", re.DOTALL)
 _PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 
 Record = tuple[int, list[str]]  # the number of its first line, and its cells
@@ -140,8 +142,17 @@ def splittings(text: str) -> Iterator[tuple[str, Iterator[Record]]]:
     """Each delimiter that splits the first row, with the rows that it gives."""
     for delimiter in DELIMITERS:
         rows = (record for record in records(text, delimiter) if any(record[1]))
-        if (first := next(rows, None)) and len(first[1]) > 1:
-            yield delimiter, chain([first], rows)
+        line, cells = next(rows, (0, []))
+        if len(cells) > 1 and not (delimiter == "," and _commas_are_decimal(",".join(cells))):
+            yield delimiter, chain([(line, cells)], rows)
+
+
+def _commas_are_decimal(row: str) -> bool:
+    """Whether spaces part the row, as in "a 0,5 2,25". In "Node 1,2" they do not."""
+    words = row.split()
+    if not all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word):
+        return False
+    return len(words) > 2 or (len(words) == 2 and all(map(NUMBER.fullmatch, words)))
 
 
 def first_rows(rows: Iterator[Record], count: int) -> list[list[str]]:
@@ -154,9 +165,7 @@ def first_rows(rows: Iterator[Record], count: int) -> list[list[str]]:
 
 def records(text: str, delimiter: str, *, checks_quotes: bool = False) -> Iterator[Record]:
     """Every record of the text. A comment has no cells."""
-    lines: Iterator[str] = chain.from_iterable(
-        StringIO(some[0]) for some in _SOME_LINES.finditer(text)
-    )
+    lines: Iterator[str] = chain.from_iterable(map(_lines_in, _SOME_LINES.finditer(text)))
     lines = ("\n" if line[0] in "#%s" and _COMMENT.match(line) else line for line in lines)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
@@ -170,6 +179,11 @@ def records(text: str, delimiter: str, *, checks_quotes: bool = False) -> Iterat
             first = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {first}: {error}. A quote may be left open") from None
+
+
+def _lines_in(some: re.Match[str]) -> StringIO:
+    limits.check_count(len(some[1]), limits.MAX_ROW_CHARACTERS, "characters in one row")
+    return StringIO(some[0])
 
 
 def _holds_rows(cells: list[str], delimiter: str) -> bool:

@@ -15,6 +15,7 @@ from mrmc_controller.formats.importers.cells import (
     records,
     splittings,
 )
+from mrmc_controller.formats.importers.qualities import MEASURES
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import suggest
@@ -36,13 +37,50 @@ _SPELLINGS = {
     "delivery": "delivery deliveryratio pdr prr",
     "type": "type linktype medium",
     "status": "status",
+    "etx": "etx",
+    "rssi": "rssi",
+    "path_loss": "pathloss",
 }
 COLUMN_NAMES = {spelling: name for name, all_ in _SPELLINGS.items() for spelling in all_.split()}
+# These count only where no column has that meaning by one of the names above.
+_LOOSE_SPELLINGS = {
+    "id": r"(mote|node|sensor|station|device|router|host|vehicle|ap)(no|nr|num|number|id|name)?"
+    r"|no|nr|number|mac",
+    "z": r"(alt|altitude|elevation|height)m?",
+    "status": r"(link)?(state|status)",
+    "etx": r"(link|mean|avg)?etx(mean|avg|cost)?",
+    "rssi": r"(mean|avg|median)?(rssi?|signal(strength|level)?|rxpower)(mean|avg|median)?(dbm)?",
+    "path_loss": r"(pathloss|attenuation)(db)?|lossdb",
+}
 # These count only in a table that would otherwise have no links and no positions.
 _RARER_ENDS = dict.fromkeys(
-    ("u", "node1", "nodea", "transmitter", "srcid", "sourceid", "fromnode", "fromnodeid"), "source"
+    (
+        "u",
+        "tx",
+        "txnode",
+        "node1",
+        "nodea",
+        "transmitter",
+        "srcid",
+        "sourceid",
+        "fromnode",
+        "fromnodeid",
+    ),
+    "source",
 ) | dict.fromkeys(
-    ("v", "node2", "nodeb", "neighbor", "neighbour", "dstid", "targetid", "tonode", "tonodeid"),
+    (
+        "v",
+        "rx",
+        "rxnode",
+        "node2",
+        "nodeb",
+        "neighbor",
+        "neighbour",
+        "dstid",
+        "targetid",
+        "tonode",
+        "tonodeid",
+    ),
     "target",
 )
 NO_TABLE = (
@@ -107,8 +145,24 @@ def _headed(text: str, head: str, delimiter: str, names: Mapping[str, str]) -> I
         columns = [meaning_of(cell, names) for cell in cells]
         known = sum(map(bool, columns))
         if known >= 2 and (delimiter != " " or 2 * known > len(cells)):
-            ignored = [cell for cell, name in zip(cells, columns, strict=True) if cell and not name]
-            yield Table(columns, ignored, delimiter, line, text)
+            yield _under_headings(cells, columns, delimiter, line, text)
+
+
+def _under_headings(
+    headings: list[str], columns: list[str], delimiter: str, line: int, text: str
+) -> Table:
+    """Return the table, in which a loosely named column fills a meaning that no other has."""
+    is_placed = not {"x", "lat"}.isdisjoint(columns)
+    of_links = ["status"] if "delivery" in columns else ["status", *MEASURES]
+    notes = []
+    for name in ["id", "z"] if is_placed else of_links:
+        for place, heading in enumerate(headings):
+            is_free = name not in columns and not columns[place]
+            if is_free and re.fullmatch(_LOOSE_SPELLINGS[name], _bare(heading)):
+                columns[place] = name
+                notes.append(f"The column {heading!r} is taken as {name}.")
+    ignored = [one for one, name in zip(headings, columns, strict=True) if one and not name]
+    return Table(columns, ignored, delimiter, line, text, notes)
 
 
 def _under_a_comment(text: str, names: Mapping[str, str]) -> Table | None:
@@ -119,8 +173,7 @@ def _under_a_comment(text: str, names: Mapping[str, str]) -> Table | None:
         if sum(map(bool, columns)) >= 2 and not _repeated(columns):
             for delimiter, rows in _samples(text):
                 if len(rows[0]) == len(words):
-                    ignored = [word for word, name in zip(words, columns, strict=True) if not name]
-                    return Table(columns, ignored, delimiter, line, text)
+                    return _under_headings(words, columns, delimiter, line, text)
     return None
 
 

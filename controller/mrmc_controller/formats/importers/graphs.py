@@ -12,6 +12,7 @@ from mrmc_controller.formats.corrections import (
     MAX_SHARE_DROPPED,
     BadRecords,
     counted,
+    drop_dead_links,
     keep_the_best_links,
     name_in,
     named_nodes,
@@ -21,6 +22,7 @@ from mrmc_controller.formats.importers.cells import as_a_name, channel_list
 from mrmc_controller.formats.importers.columns import COLUMN_NAMES, meaning_of
 from mrmc_controller.formats.importers.media import LinkFilter
 from mrmc_controller.formats.importers.meshes import ends_of
+from mrmc_controller.formats.importers.qualities import MEASURES, best_measure
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import Entry, Places, RawNetwork, entries, link_list
 from mrmc_plugin.errors import InputError
@@ -28,7 +30,7 @@ from mrmc_plugin.model.description import NodeDescription
 from mrmc_plugin.validation import some_of
 
 NODE_KEYS = {"channels", "cost", "range", "position", "tx_power_dbm", "lat", "lon", "x", "y", "z"}
-LINK_KEYS = {"channels", "delivery", "type", "status", "source_tq", "target_tq"}
+LINK_KEYS = {"channels", "delivery", "type", "status", "source_tq", "target_tq", *MEASURES}
 ATTRIBUTE_NAMES = COLUMN_NAMES | {"pos": "position", "position": "position"}
 ATTRIBUTE_NAMES |= {"sourcetq": "source_tq", "targettq": "target_tq"}
 
@@ -77,10 +79,17 @@ def read_graph(
     links: list[Entry] = []
     is_two_way: list[bool] = []
     numbers: list[int] = []
+    measure_notes: dict[str, None] = {}
     for number, (edge, is_directed) in enumerate(edges):
         with bad.at(f"{edges_key}[{number}]: "):
             values = known(edge, LINK_KEYS, "source", "target", "key")
             if radio.passes(values.get("type"), values.get("status")):
+                if "source_tq" not in values and (measure := best_measure(values, options)):
+                    value = number_in(values, measure.name, -1e9, 1e9)
+                    values["delivery"] = measure.delivery_of(value)
+                    del values[measure.name]
+                    measure_notes[measure.note] = None
+                unused.update(values.keys() & MEASURES)
                 found = _links(*ends_of(edge, names), values, options)
                 links += found
                 is_two_way += [not is_directed] * len(found)
@@ -92,6 +101,9 @@ def read_graph(
         raw.links = link_list(links).both_ways(np.array(is_two_way, dtype=bool))
         keep_the_best_links(raw)
         _drop_impossible_positions(raw)
+    if measure_notes:
+        notes += measure_notes
+        drop_dead_links(raw)
     notes += radio.notes() + bad.notes()
     if unrated := raw.links and np.isnan(raw.links.delivery).sum():
         notes.append(f"{unrated} one-way links have no delivery, and are taken as perfect.")
@@ -162,7 +174,8 @@ def _take_x_and_y_as_degrees(nodes: list[Entry], notes: list[str]) -> None:
 
 
 def _node(node: Entry) -> Entry:
-    if axes := [node.pop(axis) for axis in "xyz" if axis in node]:
+    is_in_degrees = "lat" in node and "x" not in node  # and then `z` is its height
+    if not is_in_degrees and (axes := [node.pop(axis) for axis in "xyz" if axis in node]):
         node.setdefault("position", axes)
     if isinstance(node.get("position"), str):
         node["position"] = re.findall(r"[^\s,;()\[\]]+", node["position"])

@@ -17,7 +17,14 @@ _MEDIA = (
     ("wired", r"wired|cable|ethernet|fib(er|re)|\b(eth|lan|wan|en[ops])(\d\w*)?\b"),
     ("other", r"\bother\b"),
 )
-_DOWN = {"down", "offline", "inactive", "disabled", "dead", "lost", "planned", "false", "0"}
+_UP = re.compile(
+    r"up|on|online|active|enabled|alive|working|operational|running|connected|ok|true|yes|1(\.0)?|"
+)
+_DOWN = re.compile(
+    r"down|off|offline|inactive|disabled|dead|lost|broken|failed|disconnected|false|no|0(\.0)?"
+    r"|planned|projected|proposed|potential|reserved|building|(under|in) construction"
+    r"|dropped|removed|deleted|retired|abandoned|cancell?ed|decommissioned|not .+"
+)
 
 Radio = tuple[str, str]  # a node, and the address of one of its interfaces
 
@@ -40,12 +47,21 @@ class LinkFilter:
     def __init__(self, keep_types: Collection[str], *, only_radio: bool = False) -> None:
         self._wanted, self._only_radio = {kind.casefold() for kind in keep_types}, only_radio
         self._types: dict[str, Counter[str]] = defaultdict(Counter)  # by what was done with them
-        self._down = self._untyped = 0
+        self._down, self._odd_statuses = Counter[str](), Counter[str]()
+        self._untyped = 0
 
     def passes(self, kind: object, status: object = None) -> bool:
-        if status is not None and str(status).strip().casefold() in _DOWN:
-            self._down += 1
+        """Whether a link of this type and status is a working radio link."""
+        word = "" if status is None else str(status).strip().casefold()
+        if _DOWN.fullmatch(word):
+            self._down[str(status)] += 1
             return False
+        if not _UP.fullmatch(word):
+            medium = "asked for" if word in self._wanted else _medium_of(word)
+            if medium is None:
+                self._odd_statuses[str(status)] += 1
+            elif medium == "wired" or not isinstance(kind, str):
+                kind = str(status)  # some maps keep the type in the status
         if not isinstance(kind, str) and not self._only_radio:
             self._untyped += 1
             return True
@@ -73,7 +89,15 @@ class LinkFilter:
         if self._untyped and self.saw_types:
             notes.append(f"{self._untyped} links have no type, and are taken as radio links.")
         if self._down:
-            notes.append(f"{self._down} links are marked as down, and were left out.")
+            notes.append(
+                f"{self._down.total()} links are marked as down, and were left out: "
+                f"{counted(self._down)}."
+            )
+        if odd := self._odd_statuses:
+            notes.append(
+                f"{odd.total()} links have a status that mrmc does not know, and are taken as "
+                f"working: {counted(odd)}."
+            )
         if unseen := self._wanted - {kind.casefold() for kind in self._types["asked for"]}:
             notes.append(f"--keep-types has no effect: no link is of the type {min(unseen)!r}.")
         return notes

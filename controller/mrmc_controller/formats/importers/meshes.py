@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from ipaddress import ip_network
 from typing import Any
 
 from mrmc_controller.formats.corrections import (
@@ -15,10 +16,18 @@ from mrmc_controller.formats.importers.media import LinkFilter, RadioLink, on_ow
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import Entry, RawNetwork, entries, link_list
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.validation import some_of
 
 OLSR_COST_OF_A_PERFECT_LINK = 1024
 # What the source hears of the target, and the target of the source, as OLSR measures them.
-OLSR_QUALITIES = ("link_quality", "neighbor_link_quality"), ("linkQuality", "neighborLinkQuality")
+OLSR_QUALITIES = (
+    ("link_quality", "neighbor_link_quality"),
+    ("linkQuality", "neighborLinkQuality"),
+    ("lq", "nlq"),
+    ("LQ", "NLQ"),
+)
+# What OLSRv2 writes as the type of a node, and of a link to it.
+OLSR2_ROUTERS, OLSR2_SUBNETS = ("local", "node"), ("lan", "attached")
 
 
 def is_netjson(data: dict[str, Any]) -> bool:
@@ -28,6 +37,15 @@ def is_netjson(data: dict[str, Any]) -> bool:
 def read_netjson(data: dict[str, Any], options: ReadOptions) -> RawNetwork:
     data, notes = _one_graph(data), list[str]()
     nodes = named_nodes(map(_properties, entries(data, "nodes")), "id", notes)
+    subnets = {name for name, node in nodes.items() if _is_a_subnet(name, node)}
+    if subnets == nodes.keys():  # routers that are named with their prefixes
+        subnets.clear()
+    if subnets:
+        nodes = {name: node for name, node in nodes.items() if name not in subnets}
+        notes.append(
+            f"{len(subnets)} entries are subnets that routers announce, and were left out with "
+            f"their links: {some_of(sorted(subnets))}."
+        )
     names = {alias: name for name, node in nodes.items() for alias in _aliases(node)}
     names |= {name: name for name in nodes}
     listed_links = list(map(_properties, entries(data, "links")))
@@ -38,7 +56,10 @@ def read_netjson(data: dict[str, Any], options: ReadOptions) -> RawNetwork:
     plain: list[Entry] = []
     costs, aliased = [], 0
     for number, link in enumerate(listed_links):
-        if radio.passes(link.get("medium") or link.get("type"), link.get("status")):
+        if not subnets.isdisjoint(str(link.get(end)) for end in ("source", "target")):
+            continue
+        kind = link.get("medium") or link.get("type")
+        if radio.passes(None if kind in OLSR2_ROUTERS else kind, link.get("status")):
             with bad.at(f"links[{number}]: "):
                 source, target = ends_of(link, names)
                 aliased += not {name_in(link, "source"), name_in(link, "target")} <= nodes.keys()
@@ -126,6 +147,16 @@ def _deliveries_from_etx(links: list[Entry], costs: list[float]) -> str:
     for link, cost in zip(links, costs, strict=True):
         link["delivery"] = round(min(1.0, math.sqrt(unit / cost)), 6)
     return f"ETX covers both directions, so each is taken to deliver sqrt({unit}/cost)."
+
+
+def _is_a_subnet(name: str, node: Entry) -> bool:
+    if str(node.get("type")).lower() in OLSR2_SUBNETS and "/" in name:
+        return True
+    try:
+        subnet = ip_network(name.removeprefix("id_"))  # which refuses a host's address in a prefix
+    except ValueError:
+        return False
+    return subnet.num_addresses > 1
 
 
 def _aliases(node: Entry) -> list[str]:

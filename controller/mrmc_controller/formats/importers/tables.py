@@ -5,11 +5,12 @@ from array import array
 from collections.abc import Iterator, Sequence
 
 from mrmc_controller.formats import limits
-from mrmc_controller.formats.corrections import average_repeated_links
+from mrmc_controller.formats.corrections import average_repeated_links, drop_dead_links
 from mrmc_controller.formats.importers.cells import Row, Table
-from mrmc_controller.formats.importers.columns import table_of
+from mrmc_controller.formats.importers.columns import LINES_BEFORE_HEADER, table_of
 from mrmc_controller.formats.importers.layouts import refuse_matrix, without_counts
 from mrmc_controller.formats.importers.media import LinkFilter
+from mrmc_controller.formats.importers.qualities import Measure, best_measure
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import UNRATED, Entry, Places, RawNetwork, nodes_of
 from mrmc_plugin.errors import InputError
@@ -17,10 +18,13 @@ from mrmc_plugin.model.link_list import LinkList
 from mrmc_plugin.validation import some_of
 
 BY_RADIO = {"cost": 1.0, "tx_power_dbm": None}  # with the value of an empty cell
+_NO_SIGNAL = re.compile(r"[+-]?inf(inite|inity)?", re.IGNORECASE)
 _NO_VALUE = re.compile(r"nan|inf|#?n/a|null|none|#[\w/]+[!?]", re.IGNORECASE)
 
 
 def read_table(text: str, options: ReadOptions) -> RawNetwork:
+    lines = text.rstrip().count("\n")
+    limits.check_count(lines - LINES_BEFORE_HEADER, limits.MAX_LISTED_LINKS, "rows")
     if not options.columns:
         refuse_matrix(text)
     text, notes = without_counts(text, columns_are_given=bool(options.columns))
@@ -30,7 +34,7 @@ def read_table(text: str, options: ReadOptions) -> RawNetwork:
         table.columns = ["source" if c == "id" and not is_placed else c for c in table.columns]
     is_links = {"source", "target"} <= set(table.columns)
     most, what = (limits.MAX_LISTED_LINKS, "links") if is_links else (limits.MAX_NODES, "nodes")
-    limits.check_count(text.rstrip().count("\n") + 1 - table.header_line, most, what)
+    limits.check_count(lines + 1 - table.header_line, most, what)
     raw, used = _links(table, options) if is_links else _nodes(table)
     if unused := table.ignored + [name for name in table.columns if name and name not in used]:
         raw.notes.append(f"These columns are not used: {some_of(unused)}.")
@@ -42,7 +46,8 @@ def read_table(text: str, options: ReadOptions) -> RawNetwork:
 
 def _nodes(table: Table) -> tuple[RawNetwork, Sequence[str]]:
     columns, header = table.columns, f"line {table.header_line}"
-    axes = [axis for axis in "xyz" if axis in columns]
+    is_in_degrees = "lat" in columns and {"x", "y"}.isdisjoint(columns)
+    axes = [] if is_in_degrees else [axis for axis in "xyz" if axis in columns]
     if axes and axes[:2] != ["x", "y"]:
         raise InputError(f"{header}: a position needs both an x and a y column")
     if not (axes or "lat" in columns) and ("id" not in columns or "delivery" in columns):
@@ -50,7 +55,7 @@ def _nodes(table: Table) -> tuple[RawNetwork, Sequence[str]]:
             f"{header}: this table has neither the ends of links, nor nodes with ids or positions. "
             "Say which columns they are, as in --columns source=NAME,target=NAME"
         )
-    numbers = ["range", *BY_RADIO, *([] if axes else ["lat", "lon"])]
+    numbers = ["range", *BY_RADIO, *([] if axes else ["lat", "lon", "z"])]
     nodes: dict[str, Entry] = {}
     lines, repeats = array("i"), 0
     for row in table.rows():
@@ -71,7 +76,8 @@ def _nodes(table: Table) -> tuple[RawNetwork, Sequence[str]]:
     if repeats:
         raw.notes.append(f"{repeats} rows name a node again, and only add their channels to it.")
     if "id" not in columns:
-        raw.notes.append("There is no id column, so the nodes are numbered from 0.")
+        hint = " If a column names them, pass --columns id=NAME." if table.ignored else ""
+        raw.notes.append(f"There is no id column, so the nodes are numbered from 0.{hint}")
     if bare := [name for name, node in nodes.items() if node.get("channels") == []]:
         raw.notes.append(f"These nodes have no channel, and so no radio: {some_of(bare)}.")
     return raw, ["id", "channels", *axes, *numbers]
@@ -99,7 +105,8 @@ def _add_radios(node: Entry, more: Entry, row: Row) -> None:
 
 def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str]]:
     lines, radio = array("i"), LinkFilter(options.keep_types)
-    has_deliveries = "delivery" in table.columns
+    measure = best_measure(table.columns, options)
+    has_deliveries = bool(measure) or "delivery" in table.columns
     is_filtered = "type" in table.columns or "status" in table.columns
 
     def listed() -> Iterator[tuple[str, str, int | None, float]]:
@@ -108,7 +115,7 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
                 row.cells.get("type") or None, row.cells.get("status")
             ):
                 source, target = row.name("source"), row.name("target")
-                delivery = row.number("delivery") if has_deliveries else UNRATED
+                delivery = _delivery(row, measure) if has_deliveries else UNRATED
                 for channel in row.channels() or (None,):
                     lines.append(row.line)
                     yield source, target, channel, delivery
@@ -121,5 +128,21 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
     average_repeated_links(raw, has_deliveries=has_deliveries)
     if links and not has_deliveries:
         raw.notes.append(f"No delivery is given, so all {len(raw.links or ())} links are perfect.")
+    if measure:
+        raw.notes.append(measure.note)
+        drop_dead_links(raw)
     raw.may_be_two_way = True
-    return raw, ["source", "target", "delivery", "channels", "type", "status"]
+    quality = measure.name if measure else "delivery"
+    return raw, ["source", "target", quality, "channels", "type", "status"]
+
+
+def _delivery(row: Row, measure: Measure | None) -> float:
+    if measure is None:
+        return row.number("delivery")
+    if _NO_SIGNAL.fullmatch(row.cells[measure.name]):
+        return 0
+    value = row.number(measure.name)
+    try:
+        return measure.delivery_of(value)
+    except InputError as error:
+        raise row.fault(str(error)) from None
