@@ -4,7 +4,10 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -12,7 +15,11 @@ import pytest
 from support.commands import eventually, finish, mrmc, saved, start
 from support.testbeds import free_ports
 
+from mrmc_controller import run
+from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.report.statistics import estimate
+from mrmc_controller.study.database import open_results
+from mrmc_controller.study.storage import save_run
 
 SWEEP = """
 algorithms = ["auto", "mcsp"]
@@ -78,9 +85,9 @@ def test_a_sweep_that_is_killed_and_resumed_gives_the_same_rows(left_alone, tmp_
     assert rows_in(tmp_path) == expected
 
 
-@pytest.mark.slow
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(left_alone, tmp_path):
-    file, expected = left_alone
+@pytest.fixture
+def cluster(left_alone, tmp_path):
+    """A Dask scheduler, its two workers, and a sweep on them that has finished a run."""
     port = free_ports(1, socket.SOCK_STREAM)[0]
     address, dask = f"tcp://127.0.0.1:{port}", Path(sys.executable).with_name("dask")
     local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -95,15 +102,55 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(left_alone, tmp_
             stack.callback(process.kill)
             return process
 
-        launch("scheduler", "--port", str(port))
+        scheduler = launch("scheduler", "--port", str(port))
         workers = [launch("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        running = start("sweep", file, "--out", tmp_path, "--no-report", "--scheduler", address)
+        running = start(
+            "sweep", left_alone[0], "--out", tmp_path, "--no-report", "--scheduler", address
+        )
         stack.callback(running.kill)
         eventually(lambda: runs_in(tmp_path) and psutil.Process(workers[0].pid).children(), 120)
-        workers[0].kill()  # in the middle of a simulation
-        done = finish(running)
+        yield scheduler, workers, running
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(left_alone, cluster, tmp_path):
+    _, workers, running = cluster
+    workers[0].kill()  # in the middle of a simulation
+    done = finish(running)
     assert done.returncode == 0, done.stderr
+    assert rows_in(tmp_path) == left_alone[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP])
+def test_a_sweep_that_loses_its_scheduler_says_so_and_resumes(left_alone, cluster, tmp_path, fate):
+    file, expected = left_alone
+    scheduler, _, running = cluster
+    scheduler.send_signal(fate)
+    done = finish(running, 120)
+    assert done.returncode == 1
+    assert "was lost" in done.stderr.splitlines()[-1]
+    assert "Traceback" not in done.stderr
+    assert 0 < (kept := runs_in(tmp_path)) < 6
+    assert f"{6 - kept} of 6 runs to do" in sweep(file, tmp_path).stderr
     assert rows_in(tmp_path) == expected
+
+
+def test_runs_that_end_together_all_stay_in_a_new_results_file(tmp_path):
+    result = run(network={"nodes": 5}, algorithms=["flooding"], broadcasts=1)
+    experiments = [Experiment(seed=seed) for seed in range(6)]
+    together = threading.Barrier(len(experiments), timeout=60)
+
+    def keep(path, experiment):
+        together.wait()
+        with open_results(path, create=True) as results:
+            save_run(results, experiment, result, repeatable=True)
+
+    with ThreadPoolExecutor(len(experiments)) as threads:
+        for path in (tmp_path / f"{number}.sqlite" for number in range(20)):
+            list(threads.map(partial(keep, path), experiments))
+            with open_results(path, create=False) as results:
+                assert [len(study.runs) for study in results.studies()] == [len(experiments)]
 
 
 @pytest.mark.slow

@@ -75,12 +75,14 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML report, its figures as PDF, SVG and PNG, and tidy CSV."""
+    from mrmc_controller.formats.files import taking_turns_in
     from mrmc_controller.report.page import write_report
     from mrmc_controller.study.database import FILE_NAME, open_results
 
     path = place / FILE_NAME if place.is_dir() else place
-    with open_results(path, create=False) as results:
-        log.info("The report is in %s", write_report(results, out or path.parent))
+    folder = out or path.parent
+    with open_results(path, create=False) as results, taking_turns_in(folder):
+        log.info("The report is in %s", write_report(results, folder))
 
 
 def _print_headlines(results: "Results", names: list[str]) -> None:

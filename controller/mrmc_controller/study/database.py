@@ -40,6 +40,10 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+# One query, since another run may make the tables between two.
+_IDENTITY = """
+SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
+FROM pragma_application_id, pragma_user_version"""
 
 Point = Mapping[str, Any]  # the values of a grid's keys
 
@@ -92,9 +96,19 @@ class Results:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._db = connection
 
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Keep other writers out, and store all that is done within, or none of it."""
+        if self._db.in_transaction:
+            yield
+            return
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+
     def declare(self, studies: Sequence[StudyPlan]) -> None:
         """Say which runs these studies consist of, and put them first. No run is ever deleted."""
-        with self._db:
+        with self.transaction():
             [(first,)] = self._db.execute("SELECT min(position) FROM studies")
             known = [
                 name for (name,) in self._db.execute("SELECT name FROM studies ORDER BY position")
@@ -137,7 +151,7 @@ class Results:
             json.dumps(settings),
             record.network,
         )
-        with self._db:
+        with self.transaction():
             if record.error and self.algorithms_done(record.key):  # keep what did finish earlier
                 self._db.execute(
                     "UPDATE runs SET error = ? WHERE key = ?", (record.error, record.key)
@@ -199,10 +213,8 @@ def open_results(path: Path, *, create: bool) -> Iterator[Results]:
         raise InputError(f"{path}: there is no such results file")
     try:
         with closing(sqlite3.connect(path, timeout=LOCK_TIMEOUT_S)) as db:
-            [(application,)], [(version,)] = map(
-                db.execute, ("PRAGMA application_id", "PRAGMA user_version")
-            )
-            if create and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            [(application, version, table_count)] = db.execute(_IDENTITY)
+            if create and not table_count:
                 db.executescript(_SCHEMA)
             elif application != APPLICATION_ID:
                 raise InputError(f"{path}: this is not a results file of mrmc")

@@ -18,9 +18,11 @@ def save_run(results: Results, experiment: Experiment, run: RunResult, *, repeat
     """
     key = run_key(experiment, measured=True, salt="" if repeatable else uuid.uuid4().hex)
     name = "run " + run_key(experiment.model_copy(update={"seed": 0}), measured=True)[:6]
-    results.save(record_of(key, run))
-    keys = dict.fromkeys([*results.runs_of(name), key])
-    results.declare([StudyPlan(name, experiment.algorithms, [(one, {}) for one in keys])])
+    record = record_of(key, run)
+    with results.transaction():  # or a run that ends at the same time would drop out of the study
+        results.save(record)
+        keys = dict.fromkeys([*results.runs_of(name), key])
+        results.declare([StudyPlan(name, experiment.algorithms, [(one, {}) for one in keys])])
 
 
 def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:

@@ -2,9 +2,17 @@
 
 import multiprocessing
 import time
-from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import suppress
+from typing import Any
 
 from mrmc_controller.study.grid import Job
 from mrmc_controller.study.jobs import do_job, failure
@@ -12,7 +20,9 @@ from mrmc_controller.study.records import Record
 from mrmc_controller.transport.children import end_with_the_parent
 from mrmc_plugin.errors import RunError
 
-CONNECT_TIMEOUT_S, LONGEST_WITHOUT_WORKERS_S, POLL_S = 15, 120, 1
+CONNECT_TIMEOUT_S, REPLY_TIMEOUT_S, CLOSE_TIMEOUT_S = 15, 60, 2
+LONGEST_WITHOUT_WORKERS_S = 120
+POLL_S, DASK_POLL_S = 1, 0.2
 
 
 def run_locally(jobs: Sequence[Job], worker_count: int) -> Generator[Record, None, None]:
@@ -56,20 +66,33 @@ def run_on_dask(jobs: Sequence[Job], scheduler: str) -> Generator[Record, None, 
         client = distributed.Client(scheduler, timeout=CONNECT_TIMEOUT_S)
     except (OSError, ValueError) as error:
         raise RunError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
-    with client:
-        running = {client.submit(do_job, job, pure=False): job for job in jobs}
-        staffed_s = time.monotonic()
-        while running:
-            with suppress(TimeoutError):
-                distributed.wait(list(running), POLL_S, FIRST_COMPLETED)
-            for future in [future for future in running if future.done()]:
-                job = running.pop(future)
-                try:
-                    record = future.result(CONNECT_TIMEOUT_S * 4)
-                except Exception as error:
-                    record = failure(job, f"Dask could not run it: {error!r}")
-                yield record
-            if client.status == "running" and client.nthreads():
-                staffed_s = time.monotonic()
-            elif time.monotonic() - staffed_s > LONGEST_WITHOUT_WORKERS_S:
-                raise RunError(f"{scheduler} has had no worker for {LONGEST_WITHOUT_WORKERS_S} s")
+    try:
+        yield from _records_from(client, jobs, scheduler)
+    except (OSError, CancelledError) as error:
+        raise RunError(
+            f"the Dask scheduler at {scheduler} was lost ({type(error).__name__}). The finished "
+            "runs are kept, and the same command does the rest"
+        ) from None
+    finally:
+        with suppress(OSError):
+            client.close(CLOSE_TIMEOUT_S)
+
+
+def _records_from(client: Any, jobs: Sequence[Job], scheduler: str) -> Iterator[Record]:
+    """Yield each job's record. Raises OSError or CancelledError if the scheduler is lost."""
+    running = {client.submit(do_job, job, pure=False): job for job in jobs}
+    staffed_s = time.monotonic()
+    while running:
+        for future in [future for future in running if future.done()]:
+            job = running.pop(future)
+            if future.status == "error":
+                yield failure(job, f"Dask could not run it: {future.exception(REPLY_TIMEOUT_S)!r}")
+            else:
+                yield future.result(REPLY_TIMEOUT_S)
+        if client.status != "running":
+            raise ConnectionError
+        if client.nthreads(callback_timeout=REPLY_TIMEOUT_S):
+            staffed_s = time.monotonic()
+        elif time.monotonic() - staffed_s > LONGEST_WITHOUT_WORKERS_S:
+            raise RunError(f"{scheduler} has had no worker for {LONGEST_WITHOUT_WORKERS_S} s")
+        time.sleep(DASK_POLL_S)
