@@ -73,8 +73,9 @@ class Simulation:
         return list(self._plugin.mrmc_left_out().decode().splitlines())
 
     @property
-    def resends_our_frames(self) -> bool:
-        return bool(self._plugin.mrmc_scenario_resends_our_frames())
+    def has_aborted(self) -> bool:
+        """Whether ns-3 has given up on a user's program. Its figures can still be read."""
+        return bool(self._plugin.mrmc_has_aborted())
 
     @property
     def scenario_seed(self) -> int:

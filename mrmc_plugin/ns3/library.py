@@ -61,7 +61,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "mrmc_scan": (None,),
     "mrmc_radio_count": (c_uint32,),
     "mrmc_left_out": (c_char_p,),
-    "mrmc_scenario_resends_our_frames": (c_bool,),
+    "mrmc_has_aborted": (c_bool,),
     "mrmc_scenario_seed": (c_uint64,),
     "mrmc_open_capture": (c_bool, c_char_p, c_bool),
     "mrmc_close_capture": (c_bool,),

@@ -32,6 +32,7 @@ from mrmc_plugin.protocol.security import ClientKey
 EXIT_DONE, EXIT_FAILED, EXIT_BAD_INPUT = 0, 1, 2
 EXIT_START_AGAIN = 75
 EXIT_BEFORE_LATER_RUN = 76  # done, and the program was ended as it called Run once more
+EXIT_AFTER_ABORT = 77  # done, and ns-3 had aborted
 ALLOCATIONS_PER_COLLECTION = 100_000  # reports are many small objects, with no cycles
 OUR_SIMULATOR = "mrmc::Clock"
 STEP_WHILE_WAITING_FOR_RADIOS_S, LONGEST_WAIT_FOR_RADIOS_S = 0.1, 120
@@ -187,6 +188,8 @@ class _Host:
         with simulation.capturing(self._simulated.capture, is_as_on_the_air=is_as_on_the_air):
             stop = yield from agent.serve()
         self._status = EXIT_START_AGAIN if stop.again else EXIT_DONE
+        if simulation.has_aborted:  # so the program cannot go on
+            self._exit(EXIT_START_AGAIN if stop.again else EXIT_AFTER_ABORT)
 
     def _set_attributes(self, *, by_path: bool) -> None:
         set_attributes(self._plugin, self._simulated.attributes, by_path=by_path)

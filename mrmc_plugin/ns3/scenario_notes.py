@@ -35,8 +35,8 @@ def scenario_notes(
     yield from _about_energy(
         [radio for radio in radios if radio.state != RadioState.TUNED_AWAY], energy_keys
     )
-    if simulation.resends_our_frames:
-        yield "The scenario itself passes mrmc's frames on. Those copies count as its own traffic."
+    if simulation.has_aborted:
+        yield f"ns-3 aborted at {simulation.now_s:.1f} s. The figures are those until then."
 
 
 def _about_media(media: dict[int, RadioFacts]) -> Iterator[str]:

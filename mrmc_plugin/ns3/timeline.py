@@ -82,6 +82,8 @@ class Timeline:
                 yield
             elif simulation.run_until(time_s, ALIVE_PERIOD_S):
                 break
+            elif simulation.has_aborted:
+                self.has_ended = True
             else:
                 self._show_life(
                     min(1.0, (simulation.now_s - start_s) / duration_s) if duration_s else None

@@ -22,7 +22,7 @@ AFTER_THE_CHANGE_S = 6.5  # it comes at 5 s, and the next report may be a second
 
 
 def changing(what):
-    return {"file": PROGRAM, "arguments": [what]}
+    return {"file": PROGRAM, "arguments": what.split()}
 
 
 @cache
@@ -94,6 +94,49 @@ def test_a_flat_battery_is_a_node_that_is_down():
     assert 5 < auto.misses["node down"] < 13
     assert says(auto, "Batteries run flat. Their")  # and not early, with the radio left on
     assert says(auto, "Radios without one go by the experiment's")
+
+
+@pytest.mark.parametrize("radios", [1, 3])
+def test_a_battery_may_run_flat_in_the_middle_of_our_frames(radios):
+    keys = {"algorithms": ["flooding"], "interval_s": 0.02, "broadcasts": 500}
+    [flooding] = run(scenario=changing(f"drains {radios}"), **keys).results
+    assert [flooding.broadcasts[n].coverage for n in (0, 499)] == [1, 0]
+    assert not says(flooding, "aborted")
+
+
+def test_a_harvester_lets_a_radio_use_more_than_its_battery_holds():
+    [auto] = measured("harvests 0.9").results
+    assert (len(auto.broadcasts), auto.coverage) == (15, 1)
+
+
+def test_a_radio_that_a_harvester_has_recharged_is_up_again():
+    [flooding] = run(
+        scenario=changing("harvests 0.3"), algorithms=["flooding"], broadcasts=30
+    ).results
+    coverages = [one.coverage for one in flooding.broadcasts]
+    assert 1 in coverages[coverages.index(0) :]
+
+
+def test_what_was_measured_before_an_abort_is_kept_with_its_cause(caplog):
+    [auto] = measured("aborts").results
+    assert (len(auto.broadcasts), auto.coverage) == (8, 1)
+    assert says(auto, "ns-3 aborted at 8.0 s")
+    assert "the model cannot go on" in caplog.text
+
+
+def test_a_radio_goes_down_with_its_own_interface_and_not_with_a_cable():
+    [auto] = measured("cable").results
+    assert {one.coverage for one in later(auto, -1, 9.5)} == {1}
+    assert {one.coverage for one in later(auto, 10)} == {0}
+
+
+@pytest.mark.parametrize("stop_s", [60, 9000])
+def test_a_program_s_file_gains_the_row_of_one_start(tmp_path, monkeypatch, stop_s):
+    monkeypatch.chdir(tmp_path)
+    last = measured(f"writes {stop_s}", "auto", "flooding").results[-1]
+    [row] = (tmp_path / "rows.txt").read_text().split()
+    assert (row == "60") == (stop_s == 60) != says(last, "gained the output of that one start")
+    assert says(last, "before the scenario's own traffic began at 50 s")
 
 
 def test_sleep_is_billed_as_sleep_and_named_as_a_reason():
@@ -171,10 +214,8 @@ def test_what_was_measured_before_an_early_end_is_kept():
     assert done.comparison
 
 
-def test_a_program_that_passes_our_frames_on_is_named_and_does_not_help():
-    [auto] = measured("resends").results
-    assert auto.plan.forward.keys() == {"0", "1"}
-    assert says(auto, "passes mrmc's frames on")
+def test_a_program_s_callbacks_get_its_own_frames_alone():
+    assert measured("listens").scenario_output == "heard 2"  # one frame, at two callbacks
 
 
 def test_a_simulator_that_escapes_is_named():

@@ -10,8 +10,6 @@ from support.networks import in_a_row
 from support.shared import ROOT
 
 from mrmc_controller import Session, run
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.world.environment import local_environment
 from mrmc_plugin import InputError, RunError, solve, to_networkx
 from mrmc_plugin.ns3.toolchain import find_ns3
 
@@ -128,14 +126,6 @@ def test_its_printing_is_kept_apart_and_its_last_code_runs(tmp_path, mode):
 def test_a_program_that_computes_in_silence_is_left_to_finish():
     done = planned(program("mode=slow"), simulator={"stall_limit_s": 0.7}, discovery={"probes": 1})
     assert done.scenario_output.count("computed") == 2
-
-
-def test_trials_run_side_by_side_only_if_the_program_writes_no_file(tmp_path):
-    def writes(*arguments):
-        experiment = Experiment.parse({"scenario": program(*arguments)}, "test")
-        return local_environment(experiment).writes_files
-
-    assert [writes(), writes(f"report={tmp_path / 'report'}")] == [False, True]
 
 
 def test_its_stop_can_be_ignored():

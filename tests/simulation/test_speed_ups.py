@@ -1,6 +1,7 @@
 """What makes a run quicker changes none of its figures."""
 
 import os
+import random
 
 import pytest
 from support.commands import mrmc, saved
@@ -26,9 +27,12 @@ def street(nodes, spacing_m):
     }
 
 
-def on_both_channels(**settings):
+def on_both_channels(attributes=(), **settings):
     settings = {"algorithms": ["auto", "flooding"], "broadcasts": 6} | settings
-    return (run(**settings, simulator={"stock_channel": stock}).results for stock in (False, True))
+    simulators = (
+        {"stock_channel": stock, "attributes": dict(attributes)} for stock in (False, True)
+    )
+    return (run(**settings, simulator=simulator).results for simulator in simulators)
 
 
 @pytest.mark.parametrize("mobility", [None, RUSHING], ids=["still", "moving"])
@@ -48,6 +52,27 @@ def test_under_log_distance_too_where_frames_are_sensed_far_beyond_reception(tmp
     )
     assert ours == stock
     assert ours[1].transmissions > 10
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_and_for_any_gains_powers_and_sensitivity(tmp_path, seed):
+    rng, network = random.Random(seed), street(25, 6)
+    for node in network["nodes"]:
+        node["tx_power_dbm"] = rng.uniform(10, 22)
+    attributes = {
+        "ns3::WifiPhy::TxGain": rng.uniform(0, 6) * (-1) ** seed,
+        "ns3::WifiPhy::RxGain": rng.uniform(-6, 6),
+        "ns3::WifiPhy::RxSensitivity": rng.uniform(-86, -76),  # so that it decides who hears
+    }
+    ours, stock = on_both_channels(
+        attributes,
+        algorithms=["flooding"],
+        network={"file": saved(tmp_path / "street.json", network)},
+        radio={"propagation": "log-distance"},
+        discovery={"probes": 1},
+    )
+    assert ours == stock
+    assert ours[0].transmissions > 10
 
 
 def test_a_node_that_leaps_is_heard_in_its_new_place(tmp_path):

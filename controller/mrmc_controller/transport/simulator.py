@@ -16,7 +16,7 @@ from mrmc_controller.transport.watchdog import LOOK_PERIOD_S, Watchdog
 from mrmc_controller.transport.write_log import WriteLog
 from mrmc_plugin.errors import InputError, MrmcError, RunError
 from mrmc_plugin.ns3.hello import AGENT_NAME
-from mrmc_plugin.ns3.process import EXIT_BEFORE_LATER_RUN, Launch
+from mrmc_plugin.ns3.process import EXIT_AFTER_ABORT, EXIT_BEFORE_LATER_RUN, Launch
 from mrmc_plugin.ns3.scenario import Program, Simulated
 
 # -P keeps a file in the user's folder from shadowing a module.
@@ -119,6 +119,8 @@ class Simulator:
                 "The scenario calls Simulator::Run again after the measurement, and ends there. "
                 "Output that it has not flushed is lost."
             )
+        elif status == EXIT_AFTER_ABORT:
+            log.warning("ns-3 aborted in %s.%s", self._name, _last_words(self._output))
         elif status and not self._program:
             raise RunError(f"{self._fate()}{_last_words(self._output)}")
         elif self._program and status != 0:

@@ -55,6 +55,8 @@ def run_campaign(
     suffix = "-always-on" if experiment.sleep.enabled else "-asleep"
     other_ladders = ladders_of(other, table, first, suffix) if other else {}
     specs = [spec for ladder in (*ladders.values(), *other_ladders.values()) for spec in ladder]
+    kept = 0 if environment.carried else -1
+    specs[kept] = specs[kept]._replace(keeps_output=True)
     shared = discoveries if environment.built else []
     outcomes = run_trials(environment, specs, shared, at_once, _ByAlgorithm(specs, progress))
     wall_time.simulator_s += sum(one.wall_time.simulator_s for one in outcomes)

@@ -18,6 +18,7 @@ from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.trials.carrying_trial import CarryingTrial
 from mrmc_controller.trials.own_flows import own_flows_of
 from mrmc_controller.trials.policy_choice import make_policy
+from mrmc_controller.trials.running_on import run_on
 from mrmc_controller.trials.scheduled_trial import ScheduledTrial
 from mrmc_controller.trials.trial import Trial, TrialSetting
 from mrmc_controller.world.carrying import read_traffic
@@ -47,6 +48,7 @@ class TrialSpec(NamedTuple):
     experiment: Experiment
     threshold: float | None = None
     coverage_target: float | None = None
+    keeps_output: bool = False  # of a user's program: what it prints, and its files
 
 
 class TrialOutcome(NamedTuple):
@@ -86,9 +88,10 @@ def run_trial(
 
     It sets the nodes up from each `shared` discovery in turn, or else makes one of its own.
     """
-    name, algorithm, experiment, threshold, coverage_target = spec
+    name, algorithm, experiment, threshold, coverage_target, keeps_output = spec
     monitor = _link_monitor(environment)
-    with environment.open_agents(name) as agents:
+    open_aside = None if keeps_output else environment.open_aside
+    with (open_aside or environment.open_agents)(name) as agents:
         platform = ", ".join(sorted({hello.platform for hello in agents.hellos.values()}))
         if shared:
             discovery = shared[0]
@@ -148,6 +151,13 @@ def run_trial(
                 result.notes += trial.notes(result, traffic)
         is_real = agents.is_real
         node_count = len(agents.known_nodes)
+        if keeps_output and environment.open_alone:
+            result.notes += run_on(
+                agents,
+                environment.ends_at_s,
+                environment.written_files,
+                was_heard=result.other_traffic_energy_j > 0,
+            )
 
     result.discovery_energy_j = discovery.energy_j if algorithm.uses_links else 0
     result.sync_energy_j = trial.periods.energy_j if trial.periods else 0

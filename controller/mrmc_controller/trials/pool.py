@@ -25,7 +25,7 @@ TrialProgress = Callable[[TrialSpec, str, float], None]  # the trial, its step, 
 def trials_at_once(environment: Environment, table: Mapping[str, Algorithm]) -> int:
     """Return how many trials may run side by side.
 
-    Unless told otherwise, that is one where a user's own program or planner might write to files.
+    Unless told otherwise, that is one where a user's own planner might write to files.
     """
     experiment = environment.experiment
     if not environment.is_local or not can_fork():
@@ -35,7 +35,7 @@ def trials_at_once(environment: Environment, table: Mapping[str, Algorithm]) -> 
     listed = [table[name] for name in experiment.algorithms]
     has_own_planner = any(not (one.is_built_in or isinstance(one, RelayRule)) for one in listed)
     cores = len(os.sched_getaffinity(0))
-    if has_own_planner or environment.writes_files or cores == 1:
+    if has_own_planner or cores == 1:
         return 1
     memory_bytes = USABLE_SHARE_OF_MEMORY * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     fit = int(memory_bytes / (BYTES_PER_TRIAL + BYTES_PER_RADIO * environment.radio_count))

@@ -68,5 +68,5 @@ def run_experiment(
         sleep=campaign.sleep,
         network=description,
         wall_time=campaign.wall_time,
-        scenario_output=(campaign.outcomes[0] if environment.carried else last).printed,
+        scenario_output="".join(one.printed for one in campaign.outcomes),
     )

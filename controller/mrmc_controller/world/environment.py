@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Protocol
 from urllib.parse import quote
 
-from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.experiment.settings import Experiment, GeneratedNetwork
 from mrmc_controller.formats.files import about
+from mrmc_controller.formats.limits import check_simulated_nodes
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.simulator import Simulator
 from mrmc_controller.transport.write_log import WriteLog
@@ -67,7 +68,7 @@ class Environment:
     notes: Notes = field(default_factory=Notes)
     ends_at_s: float = math.inf
     is_local: bool = False  # so that several starts of it can run at once
-    writes_files: bool = False  # and so they had better not
+    written_files: frozenset[str] = frozenset()  # by a user's program
     carried: Carried | None = None
     # For a user's program: a start that leaves its files alone, and one with no frame of ours too.
     open_aside: OpenAgents | None = None
@@ -119,7 +120,7 @@ def local_environment(
 
     if isinstance(simulated.world, ns3_scenario.Program):
         found = reported_environment(experiment, open_agents, printed, notes, open_aside)
-        return replace(found, is_local=True, writes_files=bool(written))
+        return replace(found, is_local=True, written_files=frozenset(written))
     if experiment.scenario.carry:
         raise InputError(NOTHING_TO_CARRY)
     nodes, spares = simulated.world.network.nodes, set(simulated.world.spare_radios)
@@ -239,8 +240,12 @@ def simulation_of(
         built = _program(experiment)
     else:
         origin = "the scenario" if world else experiment.network.file or "the random network"
+        if world is None and isinstance(experiment.network, GeneratedNetwork):
+            with about("network.nodes"):
+                check_simulated_nodes(experiment.network.nodes)
         network = world or experiment.network.describe(experiment.seed)
         with about(file or origin):
+            check_simulated_nodes(len(network.nodes))
             built = make_scenario(network, experiment)
     ns3 = find_ns3(experiment.simulator.ns3)
     node_count = len(built.network.nodes) if isinstance(built, ns3_scenario.Scenario) else math.inf

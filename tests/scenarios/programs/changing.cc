@@ -1,14 +1,18 @@
 // Three nodes in a row, 40 m apart, so that only adjacent ones hear each other. Then `what`
 // happens.
+#include "ns3/basic-energy-harvester-helper.h"
 #include "ns3/basic-energy-source-helper.h"
 #include "ns3/core-module.h"
 #include "ns3/internet-stack-helper.h"
 #include "ns3/ipv4-address-helper.h"
 #include "ns3/ipv4.h"
+#include "ns3/ipv6-address-helper.h"
+#include "ns3/ipv6.h"
 #include "ns3/mobility-helper.h"
 #include "ns3/multi-model-spectrum-channel.h"
 #include "ns3/propagation-delay-model.h"
 #include "ns3/propagation-loss-model.h"
+#include "ns3/simple-net-device-helper.h"
 #include "ns3/spectrum-wifi-helper.h"
 #include "ns3/wifi-net-device.h"
 #include "ns3/wifi-radio-energy-model-helper.h"
@@ -20,7 +24,8 @@
 
 using namespace ns3;
 
-static std::string what;
+static std::string what, setting;
+static int heard = 0;
 static NodeContainer nodes;
 static NetDeviceContainer radios;
 static Ptr<YansWifiChannel> air;
@@ -85,6 +90,27 @@ static void InstallBatteries(NetDeviceContainer some, double chargeJ) {
     for (auto radio = some.Begin(); radio != some.End(); ++radio) {
         meters.Add(model.Install(*radio, battery.Install((*radio)->GetNode()).Get(0)));
     }
+}
+
+// With ns-3's own currents, and a battery for all of the middle node's `radioCount` radios.
+static energy::EnergySourceContainer InstallSharedBattery(uint32_t radioCount, double chargeJ) {
+    NetDeviceContainer own(radios.Get(1));
+    while (own.GetN() < radioCount) {
+        YansWifiPhyHelper phy;
+        phy.SetChannel(YansWifiChannelHelper::Default().Create());
+        WifiMacHelper mac;
+        mac.SetType("ns3::AdhocWifiMac");
+        WifiHelper wifi;
+        wifi.SetStandard(WIFI_STANDARD_80211a);
+        own.Add(wifi.Install(phy, mac, nodes).Get(1));
+    }
+    BasicEnergySourceHelper helper;
+    helper.Set("BasicEnergySourceInitialEnergyJ", DoubleValue(chargeJ));
+    const auto batteries = helper.Install(nodes.Get(1));
+    for (auto radio = own.Begin(); radio != own.End(); ++radio) {
+        WifiRadioEnergyModelHelper().Install(*radio, batteries.Get(0));
+    }
+    return batteries;
 }
 
 static void Talk(uint32_t radio, uint32_t frames = 1) {
@@ -169,6 +195,25 @@ static void ScheduleChanges() {
         At(10, [] { nodes.Get(1)->GetObject<Ipv4>()->SetUp(1); });
     } else if (what == "flat") {
         InstallBatteries(radios.Get(1), 0.08);
+    } else if (what == "drains") {
+        InstallSharedBattery(std::stoi(setting), 7.5 * std::stoi(setting));
+    } else if (what == "harvests") {
+        BasicEnergyHarvesterHelper panel;
+        panel.Set("HarvestablePower",
+                  StringValue("ns3::ConstantRandomVariable[Constant=" + setting + "]"));
+        panel.Install(InstallSharedBattery(1, 10));
+    } else if (what == "aborts") {
+        At(8, [] { NS_FATAL_ERROR("the model cannot go on"); });
+    } else if (what == "cable") {
+        const auto cable = SimpleNetDeviceHelper().Install(nodes.Get(1));
+        InternetStackHelper().Install(nodes);
+        Ipv4AddressHelper("10.1.0.0", "255.255.0.0").Assign(cable);
+        Ipv6AddressHelper().Assign(radios);
+        At(5, [] { nodes.Get(1)->GetObject<Ipv4>()->SetDown(1); });
+        At(10, [] { nodes.Get(1)->GetObject<Ipv6>()->SetDown(1); });
+    } else if (what == "writes") {
+        At(50, [] { Talk(0); });
+        Simulator::Stop(Seconds(std::stod(setting)));
     } else if (what == "sleep") {
         SleepHalfOfEachSecond(2);
     } else if (what == "metered" || what == "watched") {
@@ -186,18 +231,17 @@ static void ScheduleChanges() {
         Place(2, CreateObject<UniformRandomVariable>()->GetValue(45, 85));
     } else if (what == "surprise") {
         At(8, [] { Simulator::Stop(); });
-    } else if (what == "resends") {
-        nodes.Get(1)->RegisterProtocolHandler(
-            Node::ProtocolHandler([](Ptr<NetDevice> device, Ptr<const Packet> packet, uint16_t type,
-                                     const Address&, const Address&, NetDevice::PacketType) {
-                device->Send(packet->Copy(), device->GetBroadcast(), type);
-            }),
-            0, radios.Get(1));
+    } else if (what == "listens") {
+        const auto hear = [](auto...) -> bool { return ++heard; };
+        radios.Get(1)->SetReceiveCallback(hear);
+        radios.Get(1)->SetPromiscReceiveCallback(hear);
+        At(5, [] { Talk(0); });
     }
 }
 
 int main(int argc, char* argv[]) {
     what = argv[1];
+    setting = argc > 2 ? argv[2] : "";
     SetDefaults();
     air = YansWifiChannelHelper::Default().Create();
     for (int node = 0; node < 3; ++node) {
@@ -224,6 +268,10 @@ int main(int argc, char* argv[]) {
             totalJ += meters.Get(radio)->GetTotalEnergyConsumption();
         }
         std::cout << totalJ;
+    } else if (what == "listens") {
+        std::cout << "heard " << heard;
+    } else if (what == "writes") {
+        std::ofstream("rows.txt", std::ios::app) << Now().GetSeconds() << "\n";
     }
     Simulator::Destroy();
 }

@@ -3,6 +3,7 @@
 
 #include "../channel/builder.h"
 #include "../radio/bridged_radio.h"
+#include "abort_trap.h"
 #include "clock.h"
 #include "plugin.h"
 
@@ -119,8 +120,8 @@ const char* mrmc_left_out() {
     return plugin->radios.leftOut.c_str();
 }
 
-bool mrmc_scenario_resends_our_frames() {
-    return plugin->context.scenarioResendsOurFrames;
+bool mrmc_has_aborted() {
+    return mrmc::AbortTrap::hasCaught;
 }
 
 uint64_t mrmc_scenario_seed() {
@@ -297,8 +298,12 @@ double mrmc_now() {
 }
 
 bool mrmc_run_until(double timeS, double wallBudgetS) {
-    return mrmc::Clock::Current().RunUntil(ns3::Seconds(timeS),
-                                           std::chrono::duration<double>(wallBudgetS));
+    const auto run = [=] {
+        return mrmc::Clock::Current().RunUntil(ns3::Seconds(timeS),
+                                               std::chrono::duration<double>(wallBudgetS));
+    };
+    // In a world of our own, an abort is our fault. Before a broadcast, there is nothing to keep.
+    return builder ? run() : mrmc::AbortTrap::Run(run, plugin->context.hasBroadcast);
 }
 
 double mrmc_next_event() {

@@ -228,7 +228,8 @@ void mrmc_attach(uint32_t frameBytes, const MrmcPowerProfile* power, uint64_t se
 void mrmc_scan();
 uint32_t mrmc_radio_count();
 const char* mrmc_left_out(); // by the last scan, a line for each
-bool mrmc_scenario_resends_our_frames();
+// If so, the figures can still be read, and the simulation must not run again.
+bool mrmc_has_aborted();
 uint64_t mrmc_scenario_seed(); // ns-3's seed and run, mixed
 bool mrmc_open_capture(const char* path, bool isAsOnTheAir);
 bool mrmc_close_capture();

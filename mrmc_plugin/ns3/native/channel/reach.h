@@ -88,7 +88,7 @@ class ReachLists {
             }
             sender.validUntilM = HUGE_VAL;
         } else {
-            const double sentDbm = 10 * std::log10(powerW) + 30 + sender.phy->GetTxGain();
+            const double sentDbm = 10 * std::log10(powerW) + 30; // with the antenna's gain
             FindNear(sender, ReachM(*m_channel->m_loss, sender.mobility, sentDbm - WeakestDbm()));
         }
         std::ranges::sort(sender.inReach);

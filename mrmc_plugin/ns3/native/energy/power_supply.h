@@ -1,7 +1,7 @@
 // What a radio draws. Each figure is the experiment's if it set one, or else that of the scenario's
 // own WifiRadioEnergyModel, or else the experiment's default.
 //
-// The model is only read. Asking its battery for the charge would update that, and move its timers.
+// The battery is never asked for its charge here, as that would update it and move its timers.
 #pragma once
 
 #include "../api/api.h"
@@ -34,13 +34,17 @@ class PowerSupply {
     // A model may be installed at any time.
     void Guard(const ns3::Time& ourLastBit) {
         if (Model() && std::exchange(m_guarded, Model()) != Model()) {
-            Model()->m_source->AppendDeviceEnergyModel(
-                ns3::CreateObject<BatteryGuard>(*Model(), ourLastBit));
+            const auto battery = Model()->m_source;
+            m_guard = ns3::CreateObject<BatteryGuard>(*Model(), ourLastBit);
+            battery->AppendDeviceEnergyModel(m_guard);
         }
     }
 
     // ns-3 can declare a battery flat, and yet leave the PHY on.
-    bool IsFlat() const { return Model() && Model()->GetCurrentState() == PhyState::OFF; }
+    bool IsFlat() const {
+        const bool isRecharged = m_guard && m_guard->isRecharged;
+        return Model() && Model()->GetCurrentState() == PhyState::OFF && !isRecharged;
+    }
 
     double TxW(double txPowerDbm) const {
         if (!Model() || m_profile.amplifierEfficiency.isSet) {
@@ -72,8 +76,8 @@ class PowerSupply {
 
   private:
     // ns-3 has no public way from a PHY to its energy model, nor from that to its battery.
-    const ns3::WifiRadioEnergyModel* Model() const {
-        const auto* model = PeekPointer(m_phy->m_wifiRadioEnergyModel);
+    ns3::WifiRadioEnergyModel* Model() const {
+        auto* model = PeekPointer(m_phy->m_wifiRadioEnergyModel);
         return model && model->m_source ? model : nullptr;
     }
 
@@ -89,6 +93,7 @@ class PowerSupply {
     ns3::Ptr<ns3::WifiPhy> m_phy;
     const MrmcPowerProfile& m_profile;
     const ns3::WifiRadioEnergyModel* m_guarded = nullptr;
+    ns3::Ptr<BatteryGuard> m_guard;
 };
 
 } // namespace mrmc

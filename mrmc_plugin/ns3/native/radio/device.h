@@ -8,6 +8,7 @@
 #include "mac_queue.h"
 
 #include "ns3/wifi-phy-state-helper.h"
+#include "ns3/wifi-psdu.h"
 
 #include <algorithm>
 #include <array>
@@ -28,6 +29,7 @@ class Device {
         Connect(m_phy, "MonitorSnifferRx", &Device::OnDecoded);
         Connect(m_phy, "PhyRxDrop", &Device::OnRxDrop);
         Connect(m_phy->GetState(), "RxError", &Device::OnRxError);
+        KeepOurFramesFrom(m_phy->GetState()->m_rxOkCallback);
         meter.onTransmission = [this](ns3::Time airtime, double energyJ) {
             return OnTransmission(airtime, energyJ);
         };
@@ -140,6 +142,16 @@ class Device {
         NS_ABORT_MSG_UNLESS(connected, "this ns-3 has no Wi-Fi trace source " << trace);
     }
 
+    // They end at the PHY, or a program's own receive callbacks would get them.
+    template <typename... Facts>
+    void KeepOurFramesFrom(ns3::Callback<void, ns3::Ptr<const ns3::WifiPsdu>, Facts...>& toMac) {
+        toMac = {[this, passOn = toMac](ns3::Ptr<const ns3::WifiPsdu> psdu, Facts... facts) {
+            if (!m_context.air.IsOurs(psdu->GetPayload(0)->GetUid())) {
+                passOn(psdu, facts...);
+            }
+        }};
+    }
+
     double BroadcastPowerDbm(const auto& phy) const {
         const uint8_t level = m_device->GetRemoteStationManager()->GetDefaultTxPowerLevel();
         if constexpr (requires { phy.GetPower(level); }) {
@@ -180,8 +192,6 @@ class Device {
                 account = signal.frame->IsProbe() ? &MrmcRadioCounters::probeEnergyJ
                                                   : &MrmcRadioCounters::txEnergyJ;
                 OnOurFrameLeft(signal, {airtime, ours->queued, energyJ}, ours->onLeft);
-            } else if (OurPacketTag tag; !ours && packet->PeekPacketTag(tag)) {
-                m_context.scenarioResendsOurFrames = true;
             }
         }
         return account;
@@ -193,6 +203,7 @@ class Device {
             m_measuredAt = TimeFor(m_context.frameBytes);
         }
         m_context.ourLastBit = Max(m_context.ourLastBit, signal.end);
+        m_context.hasBroadcast |= !signal.frame->IsProbe();
         m_listener.OnSent(signal, departure);
         if (onLeft) {
             onLeft();

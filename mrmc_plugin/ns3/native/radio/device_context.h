@@ -34,7 +34,7 @@ struct DeviceContext {
     AirLog air;
     Capture capture;
     ns3::Time ourLastBit = ns3::Seconds(-1); // when the latest of our frames ends
-    bool scenarioResendsOurFrames = false;
+    bool hasBroadcast = false;               // a frame other than a probe has left
     ns3::Time traceAwakeUntil{};
     std::vector<MrmcAwakeSpan> awakeSpans{};
 };

@@ -73,28 +73,11 @@ class FrameHeader : public ns3::Header {
     std::string m_bytes;
 };
 
-// For measurement alone: it shows when a user's program passes one of our packets on.
-class OurPacketTag : public ns3::Tag {
-  public:
-    static ns3::TypeId GetTypeId() {
-        static ns3::TypeId id =
-            ns3::TypeId("mrmc::OurPacketTag").SetParent<ns3::Tag>().AddConstructor<OurPacketTag>();
-        return id;
-    }
-
-    ns3::TypeId GetInstanceTypeId() const override { return GetTypeId(); }
-    uint32_t GetSerializedSize() const override { return 0; }
-    void Serialize(ns3::TagBuffer) const override {}
-    void Deserialize(ns3::TagBuffer) override {}
-    void Print(std::ostream&) const override {}
-};
-
 inline ns3::Ptr<ns3::Packet> PacketOf(const Frame& frame) {
     const FrameHeader header(frame);
     const uint32_t headerBytes = header.GetSerializedSize();
     auto packet = ns3::Create<ns3::Packet>(std::max(frame.paddedBytes, headerBytes) - headerBytes);
     packet->AddHeader(header);
-    packet->AddPacketTag(OurPacketTag());
     return packet;
 }
 

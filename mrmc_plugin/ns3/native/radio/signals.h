@@ -33,6 +33,11 @@ class AirLog {
         m_signals[packetUid] = std::move(signal);
     }
 
+    bool IsOurs(uint64_t packetUid) const {
+        const auto found = m_signals.find(packetUid);
+        return found != m_signals.end() && found->second.frame;
+    }
+
     // A packet from a device that we do not watch is taken to begin now.
     Signal Of(uint64_t packetUid, ns3::Time likelyAirtime) const {
         if (const auto found = m_signals.find(packetUid); found != m_signals.end()) {
