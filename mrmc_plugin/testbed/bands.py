@@ -7,6 +7,8 @@ DSSS_RATES_MBPS = (1, 2, 5.5, 11)
 MAC_BYTES = 36  # around a frame
 MESH_BYTES = 8  # what 802.11s adds to that
 OFDM_BASIC_RATE_MBPS = 6.0
+RATE_ELEMENTS = (1, 50)  # a beacon's Supported Rates, and its Extended Supported Rates
+IS_BASIC, FASTEST_RATE = 0x80, 108  # in half Mb/s. Higher values name features.
 
 
 def channel_number(frequency_mhz: int) -> int:
@@ -39,10 +41,26 @@ def channel_label(frequency_mhz: int) -> int:
 
 
 def default_rate_mbps(frequency_mhz: int | None, width_mhz: int = 20) -> float:
-    """Return the band's lowest rate, at which Linux broadcasts unless it is given another."""
+    """Return the band's lowest rate, which is the lowest basic rate by default."""
     if frequency_mhz and frequency_mhz < 3000 and width_mhz == 20:
         return DSSS_RATES_MBPS[0]
     return OFDM_BASIC_RATE_MBPS * width_mhz / 20
+
+
+def lowest_basic_rate_mbps(elements: bytes) -> float | None:
+    """Return the rate at which Linux broadcasts by default, from the elements of a beacon.
+
+    >>> lowest_basic_rate_mbps(bytes.fromhex("00 01 82  01 03 02 04 98  32 02 8c ff"))
+    6.0
+    """
+    rates = bytearray()
+    while len(elements) >= 2:
+        kind, end = elements[0], 2 + elements[1]
+        if kind in RATE_ELEMENTS:
+            rates += elements[2:end]
+        elements = elements[end:]
+    basic = [rate - IS_BASIC for rate in rates if IS_BASIC < rate <= IS_BASIC + FASTEST_RATE]
+    return min(basic) / 2 if basic else None
 
 
 def airtime_s(frame_bytes: int, rate_mbps: float, *, is_mesh: bool) -> float:

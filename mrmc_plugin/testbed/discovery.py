@@ -157,9 +157,10 @@ def _setup(
         power = told_dbm, "measured"
     elif given.tx_power_dbm is not None:
         power = given.tx_power_dbm, "set"
-    usual_mbps = default_rate_mbps(
-        *(wifi.frequency_mhz, wifi.broadcast_width_mhz) if wifi else (0,)
-    )
+    usual_mbps = default_rate_mbps(None)
+    if wifi:
+        of_the_band_mbps = default_rate_mbps(wifi.frequency_mhz, wifi.broadcast_width_mhz)
+        usual_mbps = wifi.basic_rate_mbps or of_the_band_mbps
     rate: tuple[float, Origin] = (rate_mbps, "set") if rate_mbps else (usual_mbps, "assumed")
     monitors = (
         one.name

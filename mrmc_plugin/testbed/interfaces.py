@@ -4,6 +4,7 @@ import struct
 from contextlib import suppress
 from typing import Literal, NamedTuple
 
+from mrmc_plugin.testbed.bands import lowest_basic_rate_mbps
 from mrmc_plugin.testbed.netlink import GENERIC, ROUTE, Attributes, ask, packed
 
 Mode = Literal["mesh", "IBSS", "OCB", "access point", "station", "monitor", "other"]
@@ -15,9 +16,10 @@ _UP, _CARRIER = 0x1, 0x10000
 # From linux/genetlink.h.
 _FAMILIES, _GET_FAMILY, _FAMILY_ID, _FAMILY_NAME = 16, 3, 1, 2
 # From linux/nl80211.h.
-_GET_INTERFACE, _GET_STATION, _GET_MESH_CONFIG = 5, 17, 28
+_GET_INTERFACE, _GET_STATION, _GET_MESH_CONFIG, _GET_SCAN = 5, 17, 28, 32
 _PHY, _INDEX, _TYPE, _MAC, _FREQUENCY, _POWER, _WIDTH = 1, 3, 5, 6, 38, 98, 159
 _MESH_CONFIG, _MESH_TTL, _MESH_FORWARDING = 35, 6, 19
+_BSS, _BSS_ELEMENTS, _BSS_STATUS, _IBSS_JOINED = 47, 6, 9, 2
 _STATION_INFO, _SIGNAL, _MEAN_SIGNAL = 21, 7, 13
 _BROADCAST_QUEUE, _QUEUE_DROPS, _QUEUE_OVERFLOWS = 265, 4, 6
 _NARROW_WIDTHS_MHZ = {6: 5, 7: 10}
@@ -41,6 +43,7 @@ class Wifi(NamedTuple):
     broadcast_width_mhz: int = 20
     floods: bool = False  # an 802.11s mesh that passes broadcasts on by itself
     queue_drops: int = 0  # of broadcasts, ours or not, since it was made
+    basic_rate_mbps: float | None = None  # the lowest. Only an IBSS tells it.
 
 
 class Interface(NamedTuple):
@@ -113,7 +116,16 @@ class Kernel:
             _NARROW_WIDTHS_MHZ.get(told.number(_WIDTH) or 0, 20),
             floods=mode == "mesh" and self._mesh_floods(told.number(_INDEX)),
             queue_drops=sum(queue.number(kind) or 0 for kind in (_QUEUE_DROPS, _QUEUE_OVERFLOWS)),
+            basic_rate_mbps=self._basic_rate_mbps(told.number(_INDEX)) if mode == "IBSS" else None,
         )
+
+    def _basic_rate_mbps(self, ifindex: int | None) -> float | None:
+        """Return the lowest basic rate of the IBSS that an interface is in. It starts no scan."""
+        with suppress(OSError):  # it has just been deleted
+            for bss in (told.nested(_BSS) for told in self._ask(_GET_SCAN, ifindex)):
+                if bss.number(_BSS_STATUS) == _IBSS_JOINED:
+                    return lowest_basic_rate_mbps(bss.get(_BSS_ELEMENTS, b""))
+        return None
 
     def _mesh_floods(self, ifindex: int | None) -> bool:
         """Return whether an 802.11s interface forwards broadcasts by itself."""

@@ -69,7 +69,8 @@ class RadioSet:
         return [
             *(
                 f"Broadcasts at {one.frequency_mhz} MHz are assumed to leave at {one.rate_mbps:g} "
-                "Mb/s. If you set another rate, give it as rate_mbps in the agents' files."
+                "Mb/s. If you set a multicast rate, or a mesh's basic rates, give the rate as "
+                "rate_mbps in the agents' files."
                 for one in wifi
                 if one.rate_origin == "assumed"
             ),

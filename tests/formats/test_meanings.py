@@ -63,6 +63,7 @@ def test_a_graph_may_give_another_measure_too(read):
     ("text", "complaint"),
     [
         ("src,dst,rssi\na,b,55\n", "line 2: rssi 55 is no level in dBm"),
+        ("a 0,5 2,25\nb 10,5 2,25\nc 1,5 2,n/a\n", "line 3: y '2,n/a' is not a finite number"),
         ("src,dst,etx\na,b,0.5\n", "line 2: etx 0.5 is below 1"),
         ("0 nem:1 pathloss nem:2,90\n0 nem:2 pathloss 1\n", "line 2: '1' is not a path loss"),
         ('[{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": "far", "y": 0}]', "record 2: x 'far'"),

@@ -59,7 +59,6 @@ def test_timers_follow_frames_that_come_late(tmp_path, repair):
         arrived += waiting_at(line.inbox["a"], 0.01)
         sent = line.data_frames - before
         tables = [node.tables[0] for node in status_of(line.address).nodes]
-    print(len(arrived) / 450, sent)
     assert len(arrived) >= 0.96 * 3 * 150
     assert sent["a"] + sent["b"] <= 3.5 * 150  # they need 2.2, and far more with hasty timers
     assert all(0.17 < table.repair.retry_s < 0.6 for table in tables if repair == "true")

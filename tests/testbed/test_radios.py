@@ -47,10 +47,11 @@ def found_in(kernel_in):
         ("mesh-2412", 1, "mesh0, mesh, 2412 MHz, 1 Mb/s (assumed), 20 dBm (measured)"),
         ("mesh-5180", 36, "mesh0, mesh, 5180 MHz, 6 Mb/s (assumed), 20 dBm (measured)"),
         ("ibss-2412", 1, "adhoc0, IBSS, 2412 MHz, 1 Mb/s (assumed), 20 dBm (measured)"),
+        ("ibss-with-basic-rates", 1, "adhoc0, IBSS, 2412 MHz, 6 Mb/s (assumed), 20 dBm (measured)"),
         ("ibss-5180", 36, "adhoc0, IBSS, 5180 MHz, 6 Mb/s (assumed), 20 dBm (measured)"),
     ],
 )
-def test_a_radio_is_found_with_its_band_s_rate(found_in, situation, channel, details):
+def test_a_radio_is_found_with_its_lowest_basic_rate(found_in, situation, channel, details):
     radios, faults = found_in(situation)
     assert ({on: str(one.details) for on, one in radios.items()}, faults) == (
         {channel: details},

@@ -57,8 +57,18 @@ def test_the_frames_reported_are_those_on_the_air_at_the_rate_assumed(
     # On an emulated processor, probes may well hold a broadcast back.
     assert [note for note in auto["notes"] if "probes held its broadcasts" not in note] == [
         f"Broadcasts at {mhz} MHz are assumed to leave at {mbps} Mb/s. "
-        "If you set another rate, give it as rate_mbps in the agents' files."
+        "If you set a multicast rate, or a mesh's basic rates, give the rate as rate_mbps in the "
+        "agents' files."
     ]
+
+
+def test_an_ibss_broadcasts_at_its_lowest_basic_rate(line):
+    line.ibss(2412, "basic-rates 6,12,24")
+    settled(line)
+    line.record("ibss-with-basic-rates", "b")
+    line.serve()
+    line.await_whole()
+    assert {one.mbps for one in line.air()} == {line.node("b").radios[0].details.rate_mbps} == {6}
 
 
 def test_a_mesh_that_floods_by_itself_is_named_and_voids_the_saving(line):

@@ -130,8 +130,13 @@ class Trial(ABC):
         if self.periods:
             self.periods.close()
         if not self.readings.measurement.broadcasts:
+            cause = (
+                "before any broadcast had arrived, as when its own traffic fills the air"
+                if self._broadcasts_sent
+                else "too early for any broadcast"
+            )
             raise RunError(
-                f"the scenario stopped at {self._agents.now_s:g} s, too early for any broadcast. "
+                f"the scenario stopped at {self._agents.now_s:g} s, {cause}. "
                 "Set scenario.ignore_stop = true to run on"
             )
 

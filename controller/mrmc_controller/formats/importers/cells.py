@@ -13,6 +13,7 @@ from mrmc_controller.formats import limits
 from mrmc_plugin.errors import InputError
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
+ROWS_JUDGED_FOR_COMMAS = 10
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _PLAIN = re.compile(r"\d{1,15}(\.\d*)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
@@ -142,15 +143,16 @@ def splittings(text: str) -> Iterator[tuple[str, Iterator[Record]]]:
     """Each delimiter that splits the first row, with the rows that it gives."""
     for delimiter in DELIMITERS:
         rows = (record for record in records(text, delimiter) if any(record[1]))
-        line, cells = next(rows, (0, []))
-        if len(cells) > 1 and not (delimiter == "," and _commas_are_decimal(",".join(cells))):
-            yield delimiter, chain([(line, cells)], rows)
+        first = list(islice(rows, ROWS_JUDGED_FOR_COMMAS if delimiter == "," else 1))
+        decimal = sum(delimiter == "," and _has_decimal_commas(cells) for _, cells in first)
+        if first and len(first[0][1]) > 1 and 2 * decimal < len(first):
+            yield delimiter, chain(first, rows)
 
 
-def _commas_are_decimal(row: str) -> bool:
-    """Whether spaces part the row, as in "a 0,5 2,25". In "Node 1,2" they do not."""
-    words = row.split()
-    if not all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word):
+def _has_decimal_commas(cells: list[str]) -> bool:
+    """Whether spaces part a row that was split at commas, as in "a 0,5 2,25" but not "Node 1,2"."""
+    words = ",".join(cells).split()
+    if len(cells) < 2 or not all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word):
         return False
     return len(words) > 2 or (len(words) == 2 and all(map(NUMBER.fullmatch, words)))
 

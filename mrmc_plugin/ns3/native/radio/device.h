@@ -145,6 +145,9 @@ class Device {
     // They end at the PHY, or a program's own receive callbacks would get them.
     template <typename... Facts>
     void KeepOurFramesFrom(ns3::Callback<void, ns3::Ptr<const ns3::WifiPsdu>, Facts...>& toMac) {
+        if (toMac.IsNull()) { // as in a world that mrmc has built
+            return;
+        }
         toMac = {[this, passOn = toMac](ns3::Ptr<const ns3::WifiPsdu> psdu, Facts... facts) {
             if (!m_context.air.IsOurs(psdu->GetPayload(0)->GetUid())) {
                 passOn(psdu, facts...);
