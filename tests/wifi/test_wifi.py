@@ -10,6 +10,8 @@ from support.multicast import FIND, GROUP, OFFER, answers
 from support.shared import ROOT
 from support.testbeds import await_plan
 
+from mrmc_plugin.forwarding.frames import FrameType
+
 TX_W_AT_20_DBM = 0.819 + 1
 
 
@@ -48,6 +50,8 @@ def test_the_frames_reported_are_those_on_the_air_at_the_rate_assumed(
     assert (auto["coverage"], round(auto["transmissions"] - auto["replies"], 6)) == (1, 3)
     assert (flooding["coverage"], flooding["transmissions"]) == (1, 4)
     on_air = [one for one in line.air() if one.frame.source]  # all but probes
+    first = next(one.frame.sequence for one in on_air if one.frame.type == FrameType.DATA)
+    on_air = [one for one in on_air if one.frame.sequence >= first]  # and none about the warm-up
     kinds = "transmissions", "requests", "announcements"
     frames = sum(one[kind] for one in (auto, flooding) for kind in kinds)
     assert [(one.mhz, one.mbps) for one in on_air] == [(mhz, mbps)] * round(10 * frames)
