@@ -24,14 +24,6 @@ class Link(NamedTuple):
     delivery: float
 
 
-class End(NamedTuple):
-    """A node and channel that links use, and the place of the first to do so."""
-
-    place: int
-    node: str
-    channel: int | None
-
-
 @dataclass(frozen=True, eq=False)
 class LinkList:
     """Links in the order of their file. In `rows`, their ends are places in `names`."""
@@ -86,14 +78,15 @@ class LinkList:
     def where(self, keep: Flags) -> "LinkList":
         return LinkList(self.names, self.rows[keep])
 
-    def ends(self) -> list[End]:
-        """In order of appearance."""
+    def ends(self) -> Iterator[tuple[int, str, int | None]]:
+        """Yield each node and channel that links use, after the place of the first to do so."""
         keys = np.column_stack([self._key_of("source"), self._key_of("target")])
         places, sides = np.divmod(np.sort(np.unique(keys, return_index=True)[1]), 2)
         rows = self.rows[places]
         nodes = np.where(sides, rows["target"], rows["source"])
-        listed = zip(places.tolist(), nodes.tolist(), rows["channel"].tolist(), strict=True)
-        return [End(place, self.names[node], _channel_or_none(on)) for place, node, on in listed]
+        names = map(self.names.__getitem__, nodes.tolist())
+        channels = map(_channel_or_none, rows["channel"].tolist())
+        return zip(places.tolist(), names, channels, strict=True)
 
     def first_alike(self) -> Indices:
         """For each link, the place of the first with its source, target and channel."""

@@ -33,6 +33,7 @@ FLAGS = ("-O1", "-fPIC", "-shared")
 OWN_CALLS_STAY_INSIDE = ("-fvisibility-inlines-hidden", "-fno-semantic-interposition")  # quicker
 # A module that is only named in a string must still load, and a missing symbol must fail here.
 LINK_FLAGS = ("-Wl,--no-as-needed", "-Wl,-z,defs")
+OTHER_RELEASE_HINT = "If it was written for another release of ns-3, name that one with --ns3 DIR."
 _LOCAL_INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"\0]+)"', re.MULTILINE)
 _MAIN = re.compile(rb"^\s*(?:(?:int|auto)\s+)?main\s*\(", re.MULTILINE)
 
@@ -97,7 +98,8 @@ def build_program(source: Path, ns3: Ns3) -> Path:
                 raise
         return _build(targets[1], ns3)
     except _CompileError as error:
-        raise InputError(str(error)) from None
+        lacks_a_name = re.search("not declared|undeclared|no member named", str(error))
+        raise InputError(f"{error}\n{OTHER_RELEASE_HINT}" if lacks_a_name else str(error)) from None
 
 
 def sources_in(folder: Path) -> list[Path]:

@@ -170,6 +170,7 @@ def test_a_compile_error_names_its_line_and_a_changed_header_is_noticed(tmp_path
     assert done.returncode == 2
     assert "could not compile mine.cc" in done.stderr
     assert "mine.cc:2:" in done.stderr
+    assert "another release of ns-3" in done.stderr  # as a name is missing
 
 
 @needs_debian_ns3

@@ -115,7 +115,10 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
                 row.cells.get("type") or None, row.cells.get("status")
             ):
                 source, target = row.name("source"), row.name("target")
-                delivery = _delivery(row, measure) if has_deliveries else UNRATED
+                if measure:
+                    delivery = _delivery_by(measure, row)
+                else:
+                    delivery = row.number("delivery") if has_deliveries else UNRATED
                 for channel in row.channels() or (None,):
                     lines.append(row.line)
                     yield source, target, channel, delivery
@@ -136,9 +139,7 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
     return raw, ["source", "target", quality, "channels", "type", "status"]
 
 
-def _delivery(row: Row, measure: Measure | None) -> float:
-    if measure is None:
-        return row.number("delivery")
+def _delivery_by(measure: Measure, row: Row) -> float:
     if _NO_SIGNAL.fullmatch(row.cells[measure.name]):
         return 0
     value = row.number(measure.name)
