@@ -39,12 +39,13 @@ def main(*seeds: int) -> None:
     for name, network in NETWORKS.items():
         for seed in seeds or (301, 302, 303):
             rate = flooding_capacity(network, seed) / 2
-            keys = {
-                "algorithms": ["auto", "mcsp"],
-                "broadcasts": BROADCASTS,
-                "interval_s": 1 / rate,
-            }
-            results = run(network=network, seed=seed, **keys).results
+            results = run(
+                network=network,
+                seed=seed,
+                algorithms=["auto", "mcsp"],
+                broadcasts=BROADCASTS,
+                interval_s=1 / rate,
+            ).results
             cells = (f"{one.coverage:.2%}, {1e3 * one.tx_energy_j:.1f} mJ" for one in results)
             row(name, seed, f"{rate:.0f}", *cells)
 
