@@ -46,6 +46,7 @@ def test_forty_seeds_of_a_model_network():
     assert share_of_false_verdicts(short[:15], place=0) <= 0.1
 
 
+@pytest.mark.slow
 def test_a_few_seeds_of_a_fading_network_in_ns3():
     settings = {
         "algorithms": ["auto", "mcsp"],

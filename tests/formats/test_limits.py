@@ -14,6 +14,7 @@ SLOW = (
     "nodes in a table of links",
     "empty rows",
     "cells in one row",
+    "empty rows above a table",
 )
 
 

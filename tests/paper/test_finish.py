@@ -49,6 +49,7 @@ def test_both_methods_pay_just_what_the_rest_needs(network, rng):
         assert rest.cost_of(chosen) == pytest.approx(least)
 
 
+@pytest.mark.slow
 def test_a_grid_that_branch_and_cut_cannot_finish():
     last = solve(nx.grid_2d_graph(17, 17), (0, 0), "bmmn", time_limit_s=120).iterations[-1]
     assert (last.step, last.orphans_before, last.cost) == ("exact finish", 15, 20)

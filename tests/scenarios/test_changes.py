@@ -96,7 +96,7 @@ def test_a_flat_battery_is_a_node_that_is_down():
     assert says(auto, "Radios without one go by the experiment's")
 
 
-@pytest.mark.parametrize("radios", [1, 3])
+@pytest.mark.parametrize("radios", [pytest.param(1, marks=pytest.mark.slow), 3])
 def test_a_battery_may_run_flat_in_the_middle_of_our_frames(radios):
     keys = {"algorithms": ["flooding"], "interval_s": 0.02, "broadcasts": 500}
     [flooding] = run(scenario=changing(f"drains {radios}"), **keys).results
@@ -121,7 +121,7 @@ def test_what_was_measured_before_an_abort_is_kept_with_its_cause(caplog):
     [auto] = measured("aborts").results
     assert (len(auto.broadcasts), auto.coverage) == (8, 1)
     assert says(auto, "ns-3 aborted at 8.0 s")
-    assert "the model cannot go on" in caplog.text
+    assert "Colour does not exist" in caplog.text
 
 
 def test_a_radio_goes_down_with_its_own_interface_and_not_with_a_cable():

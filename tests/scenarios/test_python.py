@@ -176,6 +176,7 @@ def test_the_simulator_can_run_apart(tmp_path):
     assert f'"transmissions":{together["transmissions"]}' in done.stdout
 
 
+@pytest.mark.slow
 def test_a_simulator_apart_may_be_silent_for_as_long_as_it_is_connected(tmp_path):
     text = 'algorithms = ["flooding"]\nbroadcasts = 100000\nsimulator.stall_limit_s = 1'
     controller = start("run", saved(tmp_path / "long.toml", text), "--listen", "tcp://127.0.0.1:*")

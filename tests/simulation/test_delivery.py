@@ -113,6 +113,7 @@ def test_solve_says_what_a_minimal_scheme_can_expect_on_lossy_links(tmp_path):
     assert float(percent) == pytest.approx(90, abs=0.5)
 
 
+@pytest.mark.slow
 def test_following_walkers_costs_less_than_broadcasting_to_them():
     done = run(algorithms=["auto", "mcsp"], mobility={}, broadcasts=60)
     auto, pair = done.results[0], done.comparison

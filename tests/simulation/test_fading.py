@@ -35,6 +35,7 @@ def test_nakagami_links_follow_the_gamma_law():
     assert [found["0", node, 1] for node in "123"] == pytest.approx(expected, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_target_is_met_under_fading_and_self_pruning_is_matched_to_it():
     fading = {"broadcasts": 200, "network": {"nodes": 20}, "radio": {"propagation": "nakagami"}}
     plan, tried = (

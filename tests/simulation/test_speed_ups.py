@@ -86,7 +86,8 @@ def test_a_node_that_leaps_is_heard_in_its_new_place(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("propagation", "mobility"), [("links", None), ("nakagami", None), ("nakagami", {})]
+    ("propagation", "mobility"),
+    [("links", None), ("nakagami", None), pytest.param("nakagami", {}, marks=pytest.mark.slow)],
 )
 def test_under_random_losses_the_figures_agree_within_their_errors(tmp_path, propagation, mobility):
     network = street(40, 30)

@@ -43,7 +43,7 @@ def waiting_at(inbox, patience_s):
     return datagrams
 
 
-@pytest.mark.parametrize("repair", ["true", "false"])
+@pytest.mark.parametrize("repair", ["true", pytest.param("false", marks=pytest.mark.slow)])
 def test_timers_follow_frames_that_come_late(tmp_path, repair):
     with closing(LateTestbed(tmp_path, LINE, delay_s=0.1, loss=0.1)) as line:
         line.start_agents()

@@ -203,7 +203,7 @@ static void ScheduleChanges() {
                   StringValue("ns3::ConstantRandomVariable[Constant=" + setting + "]"));
         panel.Install(InstallSharedBattery(1, 10));
     } else if (what == "aborts") {
-        At(8, [] { NS_FATAL_ERROR("the model cannot go on"); });
+        At(8, [] { Phy(0)->SetAttribute("Colour", StringValue("red")); });
     } else if (what == "cable") {
         const auto cable = SimpleNetDeviceHelper().Install(nodes.Get(1));
         InternetStackHelper().Install(nodes);

@@ -5,7 +5,11 @@
 #pragma once
 
 #include <csetjmp>
+#include <dlfcn.h>
 #include <exception>
+#include <execinfo.h>
+#include <span>
+#include <string_view>
 
 namespace mrmc {
 
@@ -31,9 +35,26 @@ class AbortTrap {
         return work();
     }
 
+    // An uncaught exception, or an abort in the program's code or ours, is no limit of ns-3's.
+    static bool IsCalledByNs3() {
+        constexpr int MOST_FRAMES = 8;
+        void* frames[MOST_FRAMES];
+        bool isPastRuntime = false;
+        for (void* frame : std::span(frames, backtrace(frames, MOST_FRAMES))) {
+            Dl_info place{};
+            const std::string_view path = dladdr(frame, &place) ? place.dli_fname : "";
+            const std::string_view library = path.substr(path.rfind('/') + 1);
+            if (library.starts_with("libstdc++") || library.starts_with("libc++")) {
+                isPastRuntime = true;
+            } else if (isPastRuntime) {
+                return library.starts_with("libns3") && !std::current_exception();
+            }
+        }
+        return false;
+    }
+
     static void OnTerminate() {
-        // The usual handler names an uncaught exception, which is a fault and no limit of ns-3.
-        if (!s_isWanted || !*s_isWanted || std::current_exception()) {
+        if (!s_isWanted || !*s_isWanted || !IsCalledByNs3()) {
             s_usualHandler();
         }
         hasCaught = true;
