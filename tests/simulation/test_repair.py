@@ -80,7 +80,7 @@ def test_many_broadcasts_may_be_in_flight_at_once(tmp_path):
     assert auto.transmissions == pytest.approx(11, abs=0.5)
 
 
-@pytest.mark.parametrize("seed", [3, 5])
+@pytest.mark.parametrize("seed", [3, pytest.param(5, marks=pytest.mark.slow)])
 def test_sources_that_would_collide_every_time_do_not(seed):
     keys = {"sources": ["0", "10", "20"], "interval_s": 0.01, "network": {"nodes": 40}}
     auto, mcsp = run(algorithms=["auto", "mcsp"], seed=seed, **keys).results

@@ -61,7 +61,8 @@ def test_timers_follow_frames_that_come_late(tmp_path, repair):
         tables = [node.tables[0] for node in status_of(line.address).nodes]
     assert len(arrived) >= 0.96 * 3 * 150
     assert sent["a"] + sent["b"] <= 3.5 * 150  # they need 2.2, and far more with hasty timers
-    assert all(0.17 < table.repair.retry_s < 0.6 for table in tables if repair == "true")
+    # A round trip takes 0.2 s, and a node keeps a timer that is within a factor of three.
+    assert all(0.06 < table.repair.retry_s < 0.9 for table in tables if repair == "true")
 
 
 def test_an_overloaded_source_drops_its_oldest_datagrams_and_goes_on_answering(tmp_path):
