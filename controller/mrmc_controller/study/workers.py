@@ -1,5 +1,6 @@
 """Where jobs run: in processes on this machine, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import time
 from collections.abc import Generator, Iterator, Sequence
@@ -68,10 +69,12 @@ def run_on_dask(jobs: Sequence[Job], scheduler: str) -> Generator[Record, None, 
         raise RunError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
     try:
         yield from _records_from(client, jobs, scheduler)
-    except (OSError, CancelledError) as error:
+    except (OSError, CancelledError):
+        # Dask would add a traceback when its attempt to connect again is ended.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         raise RunError(
-            f"the Dask scheduler at {scheduler} was lost ({type(error).__name__}). The finished "
-            "runs are kept, and the same command does the rest"
+            f"the Dask scheduler at {scheduler} was lost. The finished runs are kept, and the same "
+            "command does the rest"
         ) from None
     finally:
         with suppress(OSError):
