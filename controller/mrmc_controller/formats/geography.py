@@ -58,7 +58,8 @@ def project(raw: RawNetwork) -> None:
 def notice_degrees(raw: RawNetwork, range_m: float | None) -> None:
     """Take positions as longitude and latitude where they make no sense as metres.
 
-    They are then given finely, and huddle far from the origin, well within any node's range.
+    That is where they have over two decimals, and all lie close together: far from the origin,
+    and well within any node's range.
     """
     placed = [node for node in raw.nodes if "position" in node]
     try:

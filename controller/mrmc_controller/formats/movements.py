@@ -79,7 +79,7 @@ def parse_trace(text: str) -> Trace:
 
 
 def _is_an_entry(first: Command, start_m: Vector) -> bool:
-    """SUMO places a vehicle when it enters the road, and at once sends it to that very place."""
+    """Whether a node's first order sends it to where it starts, as SUMO's does on entering."""
     return first.speed_mps is not None and _replaced(start_m, first.coordinates) == start_m
 
 

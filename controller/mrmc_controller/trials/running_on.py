@@ -41,7 +41,8 @@ def run_on(
 def _await_traffic(agents: AgentPool, limit_s: float, was_heard: bool) -> float | None:
     """Return when the program begins to send, unless it already has or never does.
 
-    A routing protocol's hellos are no sign of it. Where there are some, a unicast packet is.
+    If its radios have been heard already, as with a routing protocol's hellos, only a unicast
+    packet counts as a beginning.
     """
     step_started_s = None
     while True:

@@ -1,6 +1,5 @@
 """Maps of community networks: NetJSON NetworkGraph and Freifunk's meshviewer."""
 
-import math
 from collections.abc import Mapping
 from ipaddress import ip_network
 from typing import Any
@@ -13,6 +12,7 @@ from mrmc_controller.formats.corrections import (
     number_in,
 )
 from mrmc_controller.formats.importers.media import LinkFilter, RadioLink, on_own_channels
+from mrmc_controller.formats.importers.qualities import delivery_by_etx
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import Entry, RawNetwork, entries, link_list
 from mrmc_plugin.errors import InputError
@@ -145,7 +145,7 @@ def _one_graph(data: dict[str, Any]) -> dict[str, Any]:
 def _deliveries_from_etx(links: list[Entry], costs: list[float]) -> str:
     unit = OLSR_COST_OF_A_PERFECT_LINK if min(costs) >= OLSR_COST_OF_A_PERFECT_LINK else 1
     for link, cost in zip(links, costs, strict=True):
-        link["delivery"] = round(min(1.0, math.sqrt(unit / cost)), 6)
+        link["delivery"] = delivery_by_etx(max(1.0, cost / unit))
     return f"ETX covers both directions, so each is taken to deliver sqrt({unit}/cost)."
 
 

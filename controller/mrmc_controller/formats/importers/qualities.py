@@ -33,7 +33,7 @@ def measure_named(name: str, options: ReadOptions) -> Measure:
     """Return one of MEASURES, for the receivers that the options describe."""
     if name == "etx":
         note = "ETX covers both directions, so each is taken to deliver sqrt(1/ETX)."
-        return Measure(name, _delivery_by_etx, note)
+        return Measure(name, delivery_by_etx, note)
     least_dbm = DEFAULT_SENSITIVITY_DBM if options.sensitivity is None else options.sensitivity
     rule = (
         f"A link is taken as perfect where {least_dbm:g} dBm or more arrives, and as absent "
@@ -55,7 +55,8 @@ def measure_named(name: str, options: ReadOptions) -> Measure:
     )
 
 
-def _delivery_by_etx(etx: float) -> float:
+def delivery_by_etx(etx: float) -> float:
+    """Return the delivery ratio of each direction of a link, taking the two to be alike."""
     if etx < 1:
         raise InputError(f"etx {etx:g} is below 1, which is that of a perfect link")
     return round(math.sqrt(1 / etx), 6)
