@@ -16,6 +16,7 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+from benchmarks.faults.forking import ForkingLab
 from benchmarks.faults.lab import Lab, eventually
 from benchmarks.tables import heading, row
 from mrmc_plugin import InputError, random_network
@@ -23,7 +24,8 @@ from mrmc_plugin.testbed.store import read_tables
 
 PERIOD_S, LEASE_S = 0.5, 3.0
 AGENT_KEYS = {"flood_after_s": LEASE_S, "silence_limit_s": 2, "tap": "mrmc0"}
-MAX_AT_ONCE, CHECKED_FOR_S = 7, 0.25
+NODE_COUNT = 12
+CHECKED_FOR_S = 0.25
 LASTING_S = (0.05, 0.3, 0.3, 0.8, 0.8, 1.5, LEASE_S + 1)
 
 Repair = Callable[[], object]
@@ -103,15 +105,15 @@ class Outcome:
 
 def soak(folder: Path, fault_count: int, seed: int) -> Outcome:
     rng, outcome = random.Random(seed), Outcome()
-    network = random_network(12, 45, seed=seed, channels=3)
+    network = random_network(NODE_COUNT, 45, seed=seed, channels=3)
     settings = f"[live]\nreport_period_s = {PERIOD_S}\n[testbed]\nreply_limit_s = 1"
     restarts_s: dict[str, list[float]] = defaultdict(list)
     with (
-        ThreadPoolExecutor(MAX_AT_ONCE) as hands,  # an agent ends with the thread that started it
-        Lab(network, folder, settings, AGENT_KEYS) as lab,
+        ThreadPoolExecutor(NODE_COUNT) as hands,
+        ForkingLab(network, folder, settings, AGENT_KEYS) as lab,
     ):
         while (left := fault_count - outcome.faults.total()) > 0:
-            nodes = rng.sample(network.nodes, min(left, rng.randint(1, MAX_AT_ONCE)))
+            nodes = rng.sample(network.nodes, min(left, rng.randint(1, NODE_COUNT)))
             faults: dict[str, Fault] = {node: rng.choice(OF_A_NODE) for node in nodes}
             if rng.random() < CONTROLLER_SHARE:
                 faults[nodes[0]] = kill_controller
@@ -122,7 +124,9 @@ def soak(folder: Path, fault_count: int, seed: int) -> Outcome:
             time.sleep(rng.choice(LASTING_S))
             list(hands.map(lambda repair: repair(), repairs))
             story = ", ".join(f"{fault.__name__} {node}" for node, fault in faults.items())
-            outcome.failures += [f"after {story}: {one}" for one in _check(lab, outcome)]
+            failures = [f"after {story}: {one}" for one in _check(lab, outcome)]
+            outcome.failures += failures
+            _log_round(lab, outcome, failures)
         try:
             lab.await_plan(limit_s=10)
         except TimeoutError:
@@ -146,8 +150,6 @@ def _check(lab: Lab, outcome: Outcome) -> list[str]:
     outcome.recoveries_s.append(max(misses, default=repaired_s) - repaired_s)
     if outcome.recoveries_s[-1] > 2 * PERIOD_S:
         failures.append(f"{misses[max(misses)]} still missed broadcasts")
-    with lab.controller_log.open("a") as log:  # to find a failure in it
-        print(f"-- The soak's round {len(outcome.recoveries_s)} ends: {failures}", file=log)
     if not lab.status():
         failures.append("the controller does not answer")
     for node, agent in lab.agents.items():
@@ -158,6 +160,14 @@ def _check(lab: Lab, outcome: Outcome) -> list[str]:
         except InputError as error:
             failures.append(str(error))
     return failures
+
+
+def _log_round(lab: Lab, outcome: Outcome, failures: list[str]) -> None:
+    """Mark the end of a round in every log, so that what led to a failure can be found."""
+    mark = f"-- Round {len(outcome.recoveries_s)} ends, after {outcome.faults.total()} faults"
+    for path in (lab.controller_log, *map(lab.log_of, lab.agents)):
+        with path.open("a") as log:
+            print(mark, *failures, sep=". FAILED ", file=log)
 
 
 def main(fault_count: int = 1000, seed: int = 1) -> None:

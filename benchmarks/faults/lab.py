@@ -136,10 +136,10 @@ class Lab(EmulatedTestbed):
 
     def restart_agent(self, node: str) -> None:
         """Returns once it is up."""
-        starts = self.log_of(node).read_text().count("is up on")
         self.kill_agent(node)
+        earlier_bytes = self.log_of(node).stat().st_size
         self.start_agent(node)
-        eventually(lambda: self.log_of(node).read_text().count("is up on") > starts)
+        eventually(lambda: b"is up on" in self.log_of(node).read_bytes()[earlier_bytes:])
 
     def fill_disk(self, node: str) -> None:
         with suppress(FileNotFoundError):  # so that deleting its tables makes no room

@@ -9,15 +9,20 @@ from pathlib import Path
 CLONE_NEWNET = 0x40000000
 
 
+def enter(namespace: str) -> None:
+    """Move the calling thread into a namespace."""
+    with Path("/run/netns", namespace).open() as handle:
+        if ctypes.CDLL(None).setns(handle.fileno(), CLONE_NEWNET):
+            raise OSError(f"cannot enter {namespace}")
+
+
 def socket_in(
     namespace: str, kind: socket.SocketKind, port: int, host: str = "127.0.0.1"
 ) -> socket.socket:
     """Return a socket that is bound inside a namespace, where it stays."""
 
     def make() -> socket.socket:
-        with Path("/run/netns", namespace).open() as handle:
-            if ctypes.CDLL(None).setns(handle.fileno(), CLONE_NEWNET):
-                raise OSError(f"cannot enter {namespace}")
+        enter(namespace)
         made = socket.socket(type=kind)
         made.bind((host, port))
         return made

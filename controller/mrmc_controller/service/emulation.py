@@ -89,17 +89,23 @@ class EmulatedTestbed:
     def log_of(self, node: str) -> Path:
         return self._folder / f"{self.namespaces[node]}.log"
 
-    def start_agent(self, node: str) -> None:
-        namespace, channels = self.namespaces[node], self._network.channels(node)
+    def write_agent_file(self, node: str) -> Path:
+        """Write the settings of a node's agent, and return the file's path."""
+        channels = self._network.channels(node)
         keys = self.agent_settings(node) | ({} if channels else {"radios": []})
         lines = _toml_lines(keys)
         for channel in channels:
             lines += ["[[radios]]", *_toml_lines(self.radio_settings(node, channel))]
         file = self.log_of(node).with_suffix(".toml")
         write_text(file, "\n".join(lines) + "\n")
+        return file
+
+    def start_agent(self, node: str) -> None:
+        """Start a node's agent in its namespace."""
+        file = self.write_agent_file(node)
         with self.log_of(node).open("ab") as output:
             self.agents[node] = subprocess.Popen(
-                self.command_in(namespace, *MRMC, "agent", str(file)),
+                self.command_in(self.namespaces[node], *MRMC, "agent", str(file)),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
