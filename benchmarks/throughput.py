@@ -127,6 +127,13 @@ class Flooders(EmulatedTestbed):
             self.agents[node] = subprocess.Popen(command, stdout=log, stderr=log)
 
 
+class Unaggregated(EmulatedTestbed):
+    """A testbed whose agents send each datagram in a frame of its own."""
+
+    def agent_settings(self, node: str) -> dict[str, object]:
+        return super().agent_settings(node) | {"aggregate": False}
+
+
 @contextmanager
 def loaded(testbed: EmulatedTestbed) -> Iterator[Load]:
     """Start a testbed, and give its load once every node is up."""
@@ -137,9 +144,10 @@ def loaded(testbed: EmulatedTestbed) -> Iterator[Load]:
 
 
 @contextmanager
-def planned(folder: Path) -> Iterator[tuple[Load, EmulatedTestbed]]:
-    """Give the load on agents with default settings, once their plan is in force."""
-    testbed = EmulatedTestbed(LINE, f"mrmcline{os.getpid()}", folder)
+def planned(kind: type[EmulatedTestbed], folder: Path) -> Iterator[Load]:
+    """Give the load on a testbed of agents, once their plan is in force."""
+    folder.mkdir()
+    testbed = kind(LINE, f"mrmcline{os.getpid()}", folder)
     address = testbed.controller_address
 
     def is_in_force() -> bool:
@@ -155,7 +163,7 @@ def planned(folder: Path) -> Iterator[tuple[Load, EmulatedTestbed]]:
     ):
         try:
             eventually(is_in_force, limit_s=180)
-            yield load, testbed
+            yield load
         finally:
             controller.kill()
 
@@ -165,14 +173,20 @@ def compare(folder: Path) -> None:
     steps = {}
     with loaded(Flooders(LINE, f"mrmcflood{os.getpid()}", folder)) as load:
         steps["a bare Python flooder"] = load.step(STEADY_RATE), load.fastest()
-    with planned(folder) as (load, _):
+    with planned(EmulatedTestbed, folder / "default") as load:
         steps["mrmc, by its plan"] = load.step(STEADY_RATE), load.fastest()
+    with planned(Unaggregated, folder / "unaggregated") as load:
+        steps["the same, without aggregation"] = load.step(STEADY_RATE), load.fastest()
     columns = "datagrams a second", "CPU for each, at that rate", f"and at {STEADY_RATE} a second"
-    heading("A line of four", "relay", *columns)
-    figures = [(top.rate, top.relay_cpu_s, steady.relay_cpu_s) for steady, top in steps.values()]
-    for name, (rate, *times_s) in zip(steps, figures, strict=True):
-        row(name, f"{rate:,.0f}", *(f"{1e6 * time_s:.0f} µs" for time_s in times_s))
-    row("ratio", *(f"{ours / theirs:.2f}" for theirs, ours in zip(*figures, strict=True)))
+    heading("A line of four, with ratios to the flooder", "relay", *columns)
+    flooder_steady, flooder_top = next(iter(steps.values()))
+    for name, (steady, top) in steps.items():
+        rate = f"{top.rate:,.0f} ({top.rate / flooder_top.rate:.2f})"
+        row(name, rate, _cpu_time(top, flooder_top), _cpu_time(steady, flooder_steady))
+
+
+def _cpu_time(step: Step, flooder: Step) -> str:
+    return f"{1e6 * step.relay_cpu_s:.0f} µs ({step.relay_cpu_s / flooder.relay_cpu_s:.2f})"
 
 
 def endure(folder: Path, minutes: int) -> None:

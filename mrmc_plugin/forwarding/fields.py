@@ -1,6 +1,5 @@
 """The numbers and names of which a frame is made."""
 
-import re
 from functools import lru_cache
 
 LONGEST_NAME_BYTES = 64
@@ -72,14 +71,6 @@ class FieldReader:
         if self.place > len(self._data):
             raise FrameError("cut short")
         return self._data[self.place - count : self.place]
-
-    def groups(self, pattern: re.Pattern[bytes]) -> tuple[bytes, ...]:
-        """Return the groups of a pattern that must match the next bytes."""
-        found = pattern.match(self._data, self.place)
-        if not found:
-            raise FrameError("cut short, or a field is too long")
-        self.place = found.end()
-        return found.groups()
 
     def big_endian(self, byte_count: int) -> int:
         """Return an unsigned integer of a fixed length."""

@@ -54,14 +54,15 @@ class Forwarder:
 
     def receive(self, frame: Frame, since_slot_start_s: float) -> None:
         """Take any frame but a probe, which ended that long after its slot began."""
-        if frame.is_about_repair:
+        is_short = frame.is_short
+        if is_short and frame.is_about_repair:
             if repair := self._repair_for(frame):
                 self.repairer.take_short_frame(frame, repair)
             return
         table = self._table_for(frame)
         if table and table.repeat:
             self._confirmer.overhear(frame, table)
-        if frame.is_short or (frame.late_ms and self.repairer.predates_node(frame)):
+        if is_short or (frame.late_ms and self.repairer.predates_node(frame)):
             return
         is_first = frame.source != self._node and self._duplicates.is_new(frame)
         if is_first:

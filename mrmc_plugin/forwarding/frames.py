@@ -1,13 +1,16 @@
 """What a frame says. wire_format.py gives its bytes."""
 
+from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from mrmc_plugin.relaying.neighbourhood import Copy
 
 BroadcastKey = tuple[str, int]  # a source and a sequence number
 
 ETHERNET_MARK = 128, b""  # an extension that relays pass on: the payload is an Ethernet frame
+AGGREGATE = 130  # another such extension: the payload is several packets, of these lengths
 REQUEST_BITS = 64
 LONGEST_MS = 2**32 - 1
 
@@ -24,6 +27,7 @@ class FrameType(IntEnum):
     PAUSE = 6  # the source has sent nothing since this broadcast, although the next was due
 
 
+DATA = FrameType.DATA  # as looking up a member is slow
 PROBES = frozenset({FrameType.FULL_PROBE, FrameType.SHORT_PROBE})
 FULL_FRAMES = frozenset({FrameType.DATA, FrameType.FULL_PROBE})
 ABOUT_REPAIR = frozenset({FrameType.REQUEST, FrameType.ANNOUNCEMENT, FrameType.PAUSE})
@@ -113,6 +117,11 @@ class Frame(NamedTuple):
         return ETHERNET_MARK in self.passed_on
 
     @property
+    def carries_one_datagram(self) -> bool:
+        """Whether it is neither an aggregate nor an Ethernet frame."""
+        return all(kind not in (AGGREGATE, ETHERNET_MARK[0]) for kind, _ in self.passed_on)
+
+    @property
     def wanted(self) -> list[int]:
         """The sequence numbers that a request names, the oldest first."""
         bits = reversed(range(min(self.missing.bit_length(), self.sequence + 2)))
@@ -127,12 +136,17 @@ class Frame(NamedTuple):
         """Return the frame that a node sends on by its table. It has neither of the lists."""
         # By position, as `_replace` would take four times as long.
         changed = self.type, channel, sender, *self[3:6], slot, self.payload, (), ()
-        return Frame._make(changed + self[len(changed) :])
+        return frame_of(changed + self[10:])
 
     def until_slot_s(self, slot: int, since_slot_start_s: float) -> float:
         """Return the time from this frame's arrival to a slot, in this cycle or else the next."""
         slots_between = (slot - self.slot - 1) % self.plan.slots_per_cycle
-        return max(0, self.plan.slot_s - since_slot_start_s) + slots_between * self.plan.slot_s
+        slot_s = self.plan.slot_s
+        return max(0, slot_s - since_slot_start_s) + slots_between * slot_s
+
+
+# Makes a frame from all its fields in order, in a third of the time that `Frame(...)` takes.
+frame_of: Callable[[tuple[Any, ...]], Frame] = partial(tuple.__new__, Frame)
 
 
 def whole_ms(time_s: float) -> int:

@@ -23,11 +23,14 @@ class DuplicateFilter:
     def is_new(self, frame: Frame) -> bool:
         """Note the frame's broadcast, and return whether it had not been noted before."""
         place, bit = divmod(frame.sequence, 64)
-        word = self._words.get((frame.source, place), 0)
-        self._words[frame.source, place] = word | 1 << bit
-        if len(self._words) > WORD_LIMIT:
+        key = frame.source, place
+        word = self._words.get(key, 0)
+        if word >> bit & 1:
+            return False
+        self._words[key] = word | 1 << bit
+        if not word and len(self._words) > WORD_LIMIT:
             self._words.popitem(last=False)
-        return not word >> bit & 1
+        return True
 
     def has_seen(self, source: str, sequence: int) -> bool:
         """Return whether a broadcast has been noted."""

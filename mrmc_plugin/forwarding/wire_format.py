@@ -17,6 +17,7 @@ from mrmc_plugin.forwarding.fields import (
 )
 from mrmc_plugin.forwarding.frames import (
     ABOUT_REPAIR,
+    DATA,
     PROBES,
     REQUEST_BITS,
     Age,
@@ -24,6 +25,7 @@ from mrmc_plugin.forwarding.frames import (
     FrameType,
     Opening,
     PlanTiming,
+    frame_of,
 )
 
 MAGIC = b"mr"
@@ -38,10 +40,13 @@ STREAMS_REMEMBERED = 1024
 _MAGIC_AND_VERSION = MAGIC + bytes([VERSION])
 _STARTS = [_MAGIC_AND_VERSION + bytes([one]) for one in FrameType]
 _TYPES = {int(one): one for one in FrameType}
-_DATA = FrameType.DATA
-_ORIGIN = b"(%b%b%b)" % (NUMBER, NAME, NAME)
-_SHORT_FIELDS = re.compile(b"%b(%b)(%b)" % (_ORIGIN, NUMBER, NUMBER), re.DOTALL)
-_DATA_FIELDS = re.compile(b"%b(%b)(%b)" % (_ORIGIN, NUMBER, 4 * NUMBER), re.DOTALL)
+# A data frame, up to its payload: its length; its channel, sender and source; its sequence number;
+# its plan, with any due time; and the payload's length.
+_UP_TO_PAYLOAD = re.compile(
+    rb"mr\x02\x00(..)(%b)(%b)(%b(?:\x06(?:\x01.|\x02..|\x03...))?)\x01([\x80-\xff]?[\x00-\x7f])"
+    % (NUMBER + NAME + NAME, NUMBER, 4 * NUMBER),
+    re.DOTALL,
+)
 
 # The types of extension. A relay passes on those from FIRST_PASSED_ON, known or not.
 PADDING = 0
@@ -65,7 +70,7 @@ def pack(frame: Frame) -> bytes:
         body = channel(frame.channel) + name(frame.sender)
     else:
         body = _origin_bytes(frame.channel, frame.sender, frame.source) + number(frame.sequence)
-        is_data = frame.type is _DATA
+        is_data = frame.type is DATA
         body += _plan_bytes(frame.plan, frame.slot) if is_data else number(frame.plan.version)
     if frame.type in ABOUT_REPAIR:
         body += number(frame.late_ms)
@@ -89,8 +94,7 @@ def pack(frame: Frame) -> bytes:
         body = _with_lists(frame, body)
     if frame.padded_bytes:
         body += bytes(max(1, frame.padded_bytes - PREFIX_BYTES - len(body)))
-    length = PREFIX_BYTES + len(body)
-    return _STARTS[frame.type] + length.to_bytes(2) + body
+    return _with_prefix(frame.type, body)
 
 
 def length_of(data: bytes) -> int:
@@ -103,21 +107,55 @@ def unpack(data: bytes) -> Frame | None:
 
     Raises FrameError if they hold no valid frame.
     """
+    found = _UP_TO_PAYLOAD.match(data)
+    if not found:
+        return _read(data)
+    # A stream's frames differ only in their sequence numbers and payloads. The rest is read once.
+    length, origin, sequence, plan, payload_length = found.groups()
+    frame_end = int.from_bytes(length)
+    payload_start = found.end()
+    payload_end = payload_start + number_in(payload_length)
+    is_whole = payload_end <= frame_end <= min(len(data), LONGEST_UNPADDED_BYTES)
+    shared = is_whole and _shared_fields(origin, plan, data[payload_end:frame_end])
+    if not shared:
+        return _read(data)
+    first, middle, last = shared
+    payload = data[payload_start:payload_end]
+    return frame_of((*first, number_in(sequence), *middle, payload, *last))
+
+
+@lru_cache(STREAMS_REMEMBERED)
+def _shared_fields(origin: bytes, plan: bytes, ending: bytes) -> tuple[tuple[Any, ...], ...] | None:
+    """Return the fields before the sequence number, before the payload, and after it.
+
+    Return None if the bytes after the payload hold padding or another payload.
+    """
+    stand_in = bytes(len(ending))  # too long to be a payload that `ending` holds
+    body = origin + number(0) + plan + _extension(PAYLOAD, stand_in) + ending
+    frame = _read(_with_prefix(DATA, body))
+    assert frame
+    if frame.padded_bytes or frame.payload != stand_in:
+        return None
+    return frame[:4], frame[5:7], frame[8:]
+
+
+def _read(data: bytes) -> Frame | None:
+    """Read any frame, field by field."""
     data = _up_to_the_end(data)
     frame_type = _TYPES.get(data[TYPE_AT])
     reader = FieldReader(data, PREFIX_BYTES)
-    if frame_type is None or frame_type in PROBES:
-        label = reader.channel()
-        sender = reader.name()
-        if frame_type is None:
-            return None
-        fields: dict[str, Any] = {}
-    else:
-        is_data = frame_type is _DATA
-        origin, sequence, plan = reader.groups(_DATA_FIELDS if is_data else _SHORT_FIELDS)
-        label, sender, source = _origin_in(origin)
-        timing, slot = _plan_in(plan)
-        fields = {"source": source, "sequence": number_in(sequence), "plan": timing, "slot": slot}
+    label = reader.channel()
+    sender = reader.name()
+    if frame_type is None:
+        return None
+    fields: dict[str, Any] = {}
+    if frame_type not in PROBES:
+        fields["source"] = reader.name()
+        fields["sequence"] = reader.number(bits=64)
+        fields["plan"] = PlanTiming(reader.number())
+    if frame_type is DATA:
+        fields["slot"] = reader.number()
+        fields["plan"] = _read_timing(reader, fields["plan"].version)
     if frame_type in ABOUT_REPAIR:
         fields["late_ms"] = reader.number()
         if frame_type == FrameType.REQUEST:
@@ -130,6 +168,17 @@ def unpack(data: bytes) -> Frame | None:
             break
         _read_extension(fields, extension_type, reader.take(reader.number()))
     return Frame(frame_type, label, sender, **fields)
+
+
+def _read_timing(reader: FieldReader, version: int) -> PlanTiming:
+    plan = PlanTiming(version, slots_per_cycle=reader.number(), slot_ns=reader.number(bits=64))
+    if not plan.slots_per_cycle or plan.slots_per_cycle * plan.slot_ns > LONGEST_CYCLE_NS:
+        raise FrameError("the cycle is empty or too long")
+    return plan
+
+
+def _with_prefix(frame_type: FrameType, body: bytes) -> bytes:
+    return _STARTS[frame_type] + (PREFIX_BYTES + len(body)).to_bytes(2) + body
 
 
 def _up_to_the_end(data: bytes) -> bytes:
@@ -177,28 +226,8 @@ def _list(extension_type: int, entries: Iterable[bytes], room_bytes: int) -> byt
 
 
 @lru_cache(STREAMS_REMEMBERED)
-def _origin_in(data: bytes) -> tuple[int, str, str]:
-    reader = FieldReader(data)
-    return reader.channel(), reader.name(), reader.name()
-
-
-@lru_cache(STREAMS_REMEMBERED)
 def _origin_bytes(label: int, sender: str, source: str) -> bytes:
     return channel(label) + name(sender) + name(source)
-
-
-@lru_cache(STREAMS_REMEMBERED)
-def _plan_in(data: bytes) -> tuple[PlanTiming, int]:
-    """Return a plan and a slot. A short frame has only the plan's version."""
-    reader = FieldReader(data)
-    version = reader.number()
-    if reader.is_at_end:
-        return PlanTiming(version), 0
-    slot = reader.number()
-    plan = PlanTiming(version, slots_per_cycle=reader.number(), slot_ns=reader.number(bits=64))
-    if not plan.slots_per_cycle or plan.slots_per_cycle * plan.slot_ns > LONGEST_CYCLE_NS:
-        raise FrameError("the cycle is empty or too long")
-    return plan, slot
 
 
 @lru_cache(STREAMS_REMEMBERED)

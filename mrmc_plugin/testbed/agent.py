@@ -19,7 +19,7 @@ from mrmc_plugin.testbed.loop import Loop
 from mrmc_plugin.testbed.radio import Host
 from mrmc_plugin.testbed.radio_set import RadioSet
 from mrmc_plugin.testbed.requests import Requests
-from mrmc_plugin.testbed.send_queue import Packet, SendQueue
+from mrmc_plugin.testbed.send_queue import SendQueue
 from mrmc_plugin.testbed.settings import AgentSettings
 from mrmc_plugin.testbed.store import TableStore, claim_tables
 from mrmc_plugin.testbed.tap import Tap
@@ -44,13 +44,16 @@ class Agent:
         loop = self._loop = Loop()
         health = self._health = Health()
         self._settings = settings
-        queue = SendQueue(settings.queue_datagrams, loop, health, self._broadcast)
+        self._frame_versions = FrameVersions()
+        queue = SendQueue(
+            settings.queue_datagrams, loop, health, self._broadcast, self._may_aggregate
+        )
         self._claim = claim_tables(settings.state_dir, settings.node)
         self._applications = Applications(settings, loop, health, queue)
         self._tap = Tap(settings.tap, settings.node, loop, health, queue) if settings.tap else None
         self._store = TableStore(settings.state_dir, settings.node, health)
         frame_key = shared.encode() if shared else None
-        host = Host(settings, frame_key, FrameVersions(), loop, health, self._receive)
+        host = Host(settings, frame_key, self._frame_versions, loop, health, self._receive)
         self._radios = RadioSet(host)
         self._node = LinuxNode(host, self._radios.up, self._store, self._deliver)
         self._link = ControlLink(settings, key, loop, self._hello, self._answer)
@@ -68,18 +71,22 @@ class Agent:
         gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
         self._loop.run()
 
-    def _broadcast(self, packet: Packet) -> float:
-        """Start a broadcast, and return how many seconds the next one must wait."""
-        next_in_s = None if packet.is_ethernet else self._settings.send_period_s
-        self._node.originate(packet.data, next_in_s, is_ethernet=packet.is_ethernet)
-        return self._node.spacing_s(len(packet.data))
+    def _broadcast(self, packets: list[bytes], is_ethernet: bool) -> float:
+        """Start a broadcast of some packets, and return how many seconds the next one must wait."""
+        next_in_s = None if is_ethernet else self._settings.send_period_s
+        self._node.originate(packets, next_in_s, is_ethernet=is_ethernet)
+        return self._node.spacing_s(sum(map(len, packets)))
 
-    def _deliver(self, frame: Frame) -> None:
-        """Pass a broadcast to the deliver port or, if the node has one, to its TAP interface."""
-        if not frame.carries_ethernet:
-            self._applications.deliver(frame.datagram)
+    def _may_aggregate(self) -> bool:
+        """Return whether packets may share a frame, which an earlier agent could not read."""
+        return self._settings.aggregate and self._frame_versions.may_all_be_version_2
+
+    def _deliver(self, packet: bytes, is_ethernet: bool) -> None:
+        """Pass a packet to the deliver port or, if the node has one, to its TAP interface."""
+        if not is_ethernet:
+            self._applications.deliver(packet)
         elif self._tap:
-            self._tap.deliver(frame.payload)
+            self._tap.deliver(packet)
 
     def _receive(self, frame: Frame, airtime_s: float) -> None:
         self._node.receive(frame, airtime_s)

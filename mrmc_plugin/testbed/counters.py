@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from mrmc_plugin.forwarding.frames import FULL_FRAMES, PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.frames import DATA, FULL_FRAMES, PROBES, Frame, FrameType
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import FramesHeard
@@ -85,11 +85,15 @@ class Neighbours:
 
 @dataclass(slots=True)
 class _Totals:
-    """Some frames, by their types."""
+    """What a radio has sent and received since its counters were last taken."""
 
-    frames: list[int] = field(default_factory=lambda: [0] * len(FrameType))
-    airtime_s: list[float] = field(default_factory=lambda: [0.0] * len(FrameType))
-    energy_j: list[float] = field(default_factory=lambda: [0.0] * len(FrameType))
+    data_frames_sent: int = 0
+    data_frames_received: int = 0
+    tx_airtime_s: float = 0.0
+    tx_energy_j: float = 0.0
+    probe_airtime_s: float = 0.0
+    probe_energy_j: float = 0.0
+    rx_airtime_s: float = 0.0
 
 
 class EnergyMeter:
@@ -100,8 +104,7 @@ class EnergyMeter:
 
     def __init__(self, profile: PowerProfile) -> None:
         self._profile = profile
-        self._sent = _Totals()
-        self._received = _Totals()
+        self._totals = _Totals()
         self._on_s = 0.0
         self._on_since_s: float | None = None
 
@@ -113,37 +116,40 @@ class EnergyMeter:
 
     def count_sent(self, frame: Frame, airtime_s: float, energy_j: float) -> None:
         """Add a sent frame's airtime and energy to the totals."""
-        self._sent.frames[frame.type] += 1
-        self._sent.airtime_s[frame.type] += airtime_s
-        self._sent.energy_j[frame.type] += energy_j
+        totals = self._totals
+        if frame.type in PROBES:
+            totals.probe_airtime_s += airtime_s
+            totals.probe_energy_j += energy_j
+        else:
+            totals.data_frames_sent += frame.type is DATA
+            totals.tx_airtime_s += airtime_s
+            totals.tx_energy_j += energy_j
 
     def count_received(self, frame: Frame, airtime_s: float) -> None:
-        self._received.frames[frame.type] += 1
-        self._received.airtime_s[frame.type] += airtime_s
+        """Add a received frame's airtime to the totals."""
+        self._totals.data_frames_received += frame.type is DATA
+        self._totals.rx_airtime_s += airtime_s
 
     def take(self, node: str, channel: int, tx_power_dbm: float) -> RadioCounters | None:
         """Return the counters and reset them, or return None if the radio was off throughout."""
         self.switch(on=self._on_since_s is not None)
         on_s = self._on_s
-        sent = self._sent
-        received = self._received
+        totals = self._totals
         self._on_s = 0.0
-        self._sent = _Totals()
-        self._received = _Totals()
+        self._totals = _Totals()
         if not on_s:
             return None
-        others = set(FrameType) - PROBES
-        busy_s = sum(sent.airtime_s) + sum(received.airtime_s)
+        busy_s = totals.tx_airtime_s + totals.probe_airtime_s + totals.rx_airtime_s
         return RadioCounters(
             node,
             channel,
             tx_power_dbm,
-            sent.frames[FrameType.DATA],
-            received.frames[FrameType.DATA],
-            sum(sent.airtime_s[one] for one in others),
-            tx_energy_j=sum(sent.energy_j[one] for one in others),
-            probe_energy_j=sum(sent.energy_j[one] for one in PROBES),
-            rx_energy_j=self._profile.rx_w * sum(received.airtime_s),
+            totals.data_frames_sent,
+            totals.data_frames_received,
+            totals.tx_airtime_s,
+            totals.tx_energy_j,
+            totals.probe_energy_j,
+            rx_energy_j=self._profile.rx_w * totals.rx_airtime_s,
             idle_energy_j=self._profile.idle_w * max(0, on_s - busy_s),
             on_s=on_s,
         )

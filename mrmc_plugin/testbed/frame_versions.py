@@ -26,6 +26,11 @@ class FrameVersions:
         """Whether the controller has said that it knows of no agent of an earlier release."""
         return bool(self.permission and self.permission.probes == 2)
 
+    @property
+    def may_all_be_version_2(self) -> bool:
+        """Whether that still holds, and the node has itself heard no such agent."""
+        return self.are_all_current and self.has_lease and not any(self._heard_s.values())
+
     def note(self, frame: Frame, *, needs_version_1: bool) -> None:
         """Remember whether the sender of a frame reads only version 1."""
         if not (needs_version_1 or self._heard_s):
@@ -42,8 +47,8 @@ class FrameVersions:
         permission = self.permission
         if not (permission and self.has_lease):
             return 1
-        latest_s = next(reversed(self._heard_s.get(frame.channel, {}).values()), None)
-        if latest_s is not None and time.monotonic() - latest_s < REMEMBERED_FOR_S:
+        heard_s = self._heard_s.get(frame.channel)
+        if heard_s and time.monotonic() - next(reversed(heard_s.values())) < REMEMBERED_FOR_S:
             return 1
         if frame.is_probe:
             return permission.probes

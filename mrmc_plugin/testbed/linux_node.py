@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
+from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.forwarder import Forwarder
 from mrmc_plugin.forwarding.frames import ETHERNET_MARK, Frame, PlanTiming
 from mrmc_plugin.forwarding.platform import Action
@@ -19,6 +20,7 @@ from mrmc_plugin.protocol.messages import UseFlooding, UseRule
 from mrmc_plugin.protocol.rules import decider_for
 from mrmc_plugin.relaying.decisions import Decider
 from mrmc_plugin.relaying.neighbourhood import Copy
+from mrmc_plugin.testbed.aggregation import extension_for, packets_in
 from mrmc_plugin.testbed.radio import Host, Radio
 from mrmc_plugin.testbed.recorder import BroadcastRecorder
 from mrmc_plugin.testbed.store import TableStore
@@ -41,7 +43,7 @@ class LinuxNode:
         host: Host,
         radios: Mapping[int, Radio],
         store: TableStore,
-        deliver: Callable[[Frame], None],
+        deliver: Callable[[bytes, bool], None],
     ) -> None:
         self._host = host
         self._name = host.settings.node
@@ -71,20 +73,27 @@ class LinuxNode:
         self.follow_lease(has_lease=self.has_lease)
 
     def originate(
-        self, payload: bytes | None, next_in_s: float | None, *, is_ethernet: bool = False
+        self, packets: Sequence[bytes], next_in_s: float | None, *, is_ethernet: bool = False
     ) -> int:
-        """Start a broadcast, and return its sequence number. With no payload it is a test frame.
+        """Start a broadcast, and return its sequence number. With no packets it is a test frame.
 
         Its sender may declare when the next one is due.
         """
         self._sequence += 1
-        frame = Frame(source=self._name, sequence=self._sequence, payload=payload or b"")
-        if payload is None:
-            frame = frame._replace(padded_bytes=self._host.settings.frame_bytes)
-        if is_ethernet:
-            frame = frame._replace(passed_on=(ETHERNET_MARK,))
-        self.recorder.note_start(frame)
-        frame = frame._replace(plan=self._timing(len(frame.datagram)))
+        payload = b"".join(packets)
+        padded_bytes = 0 if packets else self._host.settings.frame_bytes
+        extensions = [ETHERNET_MARK] if is_ethernet else []
+        if len(packets) > 1:
+            extensions.append(extension_for(packets))
+        frame = Frame(
+            source=self._name,
+            sequence=self._sequence,
+            plan=self._timing(len(payload) or padded_bytes),
+            payload=payload,
+            passed_on=tuple(extensions),
+            padded_bytes=padded_bytes,
+        )
+        self.recorder.note_start(frame, len(packets) or 1)
         self.forwarder.start_jitter_s = self._store.plan.jitter_s if self._store.plan else 0
         if self.forwarder.originate(frame, next_in_s):
             self.recorder.note_due_time(frame, "estimated" if next_in_s is None else "declared")
@@ -155,8 +164,16 @@ class LinuxNode:
         return 0.0  # Linux does not tell, and each slot has a guard time instead
 
     def deliver(self, frame: Frame) -> None:
-        self.recorder.note_reception(frame)
-        self._deliver(frame)
+        """Pass on each packet of a broadcast."""
+        try:
+            packets = packets_in(frame)
+        except FrameError as error:
+            self._host.health.drop("refused frame", f"Refused an aggregate: {error}.")
+            return
+        self.recorder.note_reception(frame, len(packets))
+        is_ethernet = frame.carries_ethernet
+        for packet in packets:
+            self._deliver(packet, is_ethernet)
 
     def note_overload(self, frame: Frame) -> None:
         cause = "Too many frames are waiting, so broadcasts are not relayed."

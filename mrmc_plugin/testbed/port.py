@@ -4,7 +4,7 @@ import errno
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from mrmc_plugin.testbed.discovery import RadioSetup
 from mrmc_plugin.testbed.health import Health, Place
@@ -31,7 +31,8 @@ LONGEST_REFUSAL_S = 2.0
 BROADCAST = b"\xff" * 6
 
 
-class Outgoing(NamedTuple):
+@dataclass(slots=True)
+class Outgoing:
     """A frame that waits to be sent."""
 
     data: bytes

@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.frames import DATA, PROBES, Frame, FrameType
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import RadioDetails, RadioReport
 from mrmc_plugin.testbed import bands
@@ -51,9 +51,7 @@ class Radio:
         self.setup = setup
         self._host = host
         self._has_air = setup.has_air
-        self._departure_of = cache(
-            self._estimate_departure
-        )  # by length, until the setup is read again
+        self._departure_of = cache(self._estimate_departure)  # until the setup is read again
         self.port: Port | None = None
         self.neighbours = Neighbours()
         self.hears_non_peers = False  # senders that are no peers of its mesh
@@ -133,9 +131,7 @@ class Radio:
         if self._rate_meter:
             self._rate_meter.expect_a_frame()
         busy_s = departure.airtime_s if self._has_air else 0
-        self.port.send(
-            Outgoing(data, busy_s, count, on_left), is_urgent=frame.type != FrameType.DATA
-        )
+        self.port.send(Outgoing(data, busy_s, count, on_left), is_urgent=frame.type is not DATA)
 
     def probe(self, *, short: bool) -> None:
         """Send one short or full-length probe, if the radio is open."""

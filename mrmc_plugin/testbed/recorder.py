@@ -44,17 +44,17 @@ class BroadcastRecorder:
         # Of the broadcasts that were last asked for, which a busy stream must not crowd out.
         self._watched: dict[BroadcastKey, list[Event]] = {}
 
-    def note_start(self, frame: Frame) -> None:
+    def note_start(self, frame: Frame, packet_count: int) -> None:
         sums = self._note(frame, "started_s", time())
-        sums.started += 1
+        sums.started += packet_count
         sums.newest = frame.sequence
 
     def note_due_time(self, frame: Frame, due_time: DueTime) -> None:
         self._note(frame, "due_time", due_time)
 
-    def note_reception(self, frame: Frame) -> None:
+    def note_reception(self, frame: Frame, packet_count: int) -> None:
         first = self._node, frame.channel, frame.sender, time()
-        self._note(frame, "received", first).received += 1
+        self._note(frame, "received", first).received += packet_count
 
     def note_departure(self, frame: Frame, departure: Departure | None) -> None:
         """Record a frame and its energy under its broadcast. No `departure` means a drop."""

@@ -90,7 +90,8 @@ class Requests:
             case messages.InstallTables():
                 return self._install(request)
             case messages.Broadcast(source=self._node, payload=payload):
-                return messages.Started(sequence=self._relay.originate(payload, request.next_in_s))
+                packets = [] if payload is None else [payload]
+                return messages.Started(sequence=self._relay.originate(packets, request.next_in_s))
             case messages.UseFrameVersions():
                 self._host.frame_versions.permission = request
             case messages.UsePlan(source=self._node):

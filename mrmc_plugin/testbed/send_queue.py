@@ -5,6 +5,8 @@ from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
+from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
+from mrmc_plugin.testbed.aggregation import LENGTH_BYTES, MAX_PACKETS
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.loop import Loop
 
@@ -20,15 +22,25 @@ class Packet(NamedTuple):
 
 
 class SendQueue:
-    """Holds a burst of packets. `broadcast` sends one, and returns how long the next must wait."""
+    """Holds a burst of packets, and passes them to `broadcast` in their turn.
+
+    `broadcast` is given packets of one kind to send in one frame, and whether they are Ethernet
+    frames. It returns how long the next must wait. No packet is held back to fill a frame.
+    """
 
     def __init__(
-        self, limit: int, loop: Loop, health: Health, broadcast: Callable[[Packet], float]
+        self,
+        limit: int,
+        loop: Loop,
+        health: Health,
+        broadcast: Callable[[list[bytes], bool], float],
+        may_aggregate: Callable[[], bool],
     ) -> None:
         self._limit = limit
         self._loop = loop
         self._health = health
         self._broadcast = broadcast
+        self._may_aggregate = may_aggregate
         self._packets: deque[Packet] = deque()
         self._next_turn_s = 0.0
         self._has_timer = False
@@ -51,11 +63,26 @@ class SendQueue:
     def _send_due(self) -> None:
         now_s = monotonic()
         turn_s = max(self._next_turn_s, now_s - TIMER_STEP_S)
-        for _ in range(min(len(self._packets), MAX_STARTS_AT_ONCE)):
-            if turn_s > now_s:
+        for _ in range(MAX_STARTS_AT_ONCE):
+            if turn_s > now_s or not self._packets:
                 break
-            turn_s += self._broadcast(self._packets.popleft())
+            first = self._packets.popleft()
+            turn_s += self._broadcast([first.data, *self._joining(first)], first.is_ethernet)
         self._next_turn_s = turn_s
         self._has_timer = bool(self._packets)
         if self._has_timer:
             self._loop.after(turn_s - now_s, self._send_due)
+
+    def _joining(self, first: Packet) -> list[bytes]:
+        """Take the waiting packets that can share a frame with `first`."""
+        waiting = self._packets
+        joining: list[bytes] = []
+        if not (waiting and self._may_aggregate()):
+            return joining
+        room_bytes = MAX_PAYLOAD_BYTES - len(first.data)
+        for _ in range(min(len(waiting), MAX_PACKETS - 1)):
+            room_bytes -= LENGTH_BYTES + len(waiting[0].data)
+            if room_bytes < 0 or waiting[0].is_ethernet != first.is_ethernet:
+                break
+            joining.append(waiting.popleft().data)
+        return joining

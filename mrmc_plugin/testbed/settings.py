@@ -62,6 +62,7 @@ class AgentSettings(Settings):
     flood_after_s: float = Field(30.0, gt=0, allow_inf_nan=True)
     silence_limit_s: float = Field(10.0, ge=0.1, le=3600)
     queue_datagrams: int = Field(4096, ge=1, le=1_000_000)
+    aggregate: bool = True
     energy: PowerProfile = PowerProfile()
     radios: list[RadioSettings] | None = None
 

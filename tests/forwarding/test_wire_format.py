@@ -7,8 +7,9 @@ import pytest
 from benchmarks.forwarders.native import answers, fields_of, printed
 from benchmarks.fuzz import fuzz, random_frame
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import Age, Frame, FrameType, PlanTiming
+from mrmc_plugin.forwarding.frames import AGGREGATE, Age, Frame, FrameType, PlanTiming
 from mrmc_plugin.forwarding.wire_format import pack, unpack
+from mrmc_plugin.testbed.aggregation import extension_for, packets_in
 from mrmc_plugin.testbed.sealing import sealed, unsealed
 
 KEY = b"sixteen byte key"
@@ -139,3 +140,14 @@ def test_a_trailer_is_sealed_too():
 def test_a_frame_for_which_version_1_has_no_room_goes_in_version_2():
     large = DATA._replace(payload=bytes(1400))
     assert unsealed(sealed(large, 1, KEY), KEY).frame == large
+
+
+def test_an_aggregate_is_never_sent_as_one_datagram_of_version_1():
+    frame = DATA._replace(payload=b"onetwo", passed_on=(extension_for([b"one", b"two"]),))
+    assert packets_in(unsealed(sealed(frame, 1, KEY), KEY).frame) == [b"one", b"two"]
+
+
+@pytest.mark.parametrize("lengths", [b"\x03", b"\x80", bytes(64)])
+def test_an_aggregate_with_bad_lengths_is_refused(lengths):
+    with pytest.raises(FrameError):
+        packets_in(DATA._replace(payload=b"hi", passed_on=((AGGREGATE, lengths),)))

@@ -180,3 +180,20 @@ def test_metrics_follow_the_testbed_and_pass_promtool(kite):
     if not shutil.which("promtool"):
         pytest.skip("promtool is not installed")
     subprocess.run(["promtool", "check", "metrics"], input=scraped(), text=True, check=True)
+
+
+@pytest.mark.parametrize(
+    ("aggregate", "most_frames", "least_frames"), [("true", 24, 18), ("false", 200, 200)]
+)
+def test_a_burst_shares_frames_and_arrives_whole(tmp_path, aggregate, most_frames, least_frames):
+    burst = [bytes([number]) * (number % 3 * 100) for number in range(100)]
+    with closing(LateTestbed(tmp_path, drawn("s>a a>sz z>a"), delay_s=0, loss=0)) as line:
+        line.start_agents(extra=f"aggregate = {aggregate}")
+        settings = saved(tmp_path / "serve.toml", BRISK)
+        line.start("serve", "serve", settings, "--listen", line.address, "--source", "s")
+        await_plan(line.address, "s", 3)
+        with stopped(line.running["s"]):
+            for datagram in burst:
+                line.inject(line.send_port["s"], datagram)
+        assert waiting_at(line.inbox["z"], 1) == burst
+        assert least_frames <= line.data_frames.total() <= most_frames

@@ -93,12 +93,12 @@ class Repairer:
 
     def _follow(self, source: str, repair: Repair) -> _Followed:
         """Return the node's state for a source, under its latest instructions."""
-        if source not in self._followed:
+        followed = self._followed.get(source)
+        if not followed:
             stream = Stream()
             requester = Requester(source, stream, repair, self._platform, self._outbox)
             announcer = Announcer(repair, self._platform, self._outbox)
-            self._followed[source] = _Followed(stream, requester, announcer)
-        followed = self._followed[source]
+            followed = self._followed[source] = _Followed(stream, requester, announcer)
         followed.requester.repair = followed.announcer.repair = repair
         return followed
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from operator import attrgetter
 
 from mrmc_plugin.forwarding.frames import REQUEST_BITS, Frame, FrameType, PlanTiming, whole_ms
 from mrmc_plugin.forwarding.outbox import Outbox
@@ -11,6 +12,8 @@ from mrmc_plugin.forwarding.repair.stream import Miss, Stream
 from mrmc_plugin.model.table import FIRST_BACKOFF, PAUSE_GROWTH, SLOW_REQUESTS, Helper, Repair
 
 HOLD_OFF = 2  # times `retry_s`, after a neighbour's request whose reply may serve this node too
+
+_ASK_S = attrgetter("ask_s")
 
 
 class Requester:
@@ -50,7 +53,7 @@ class Requester:
     def schedule(self) -> None:
         """Set the alarm for the next request. Two are never closer together than `retry_s`."""
         if misses := self._stream.misses.values():
-            first_s = min(miss.ask_s for miss in misses)
+            first_s = min(map(_ASK_S, misses))
             self.alarm.set(max(first_s, self._asked_s + self.repair.retry_s))
         else:
             self.alarm.stop()

@@ -1,7 +1,8 @@
 """What a node knows of one source's broadcasts: the newest, the next, and those that it lacks."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 
 MISS_LIMIT = 1024
 # A source that restarts numbers its broadcasts from a new random start.
@@ -15,7 +16,8 @@ class Miss:
     began_s: float
     ask_s: float
     requests: int = 0
-    helpers_requests: Counter[str] = field(default_factory=Counter)  # overheard, for the same one
+    # Overheard, for the same one.
+    helpers_requests: dict[str, int] = field(default_factory=partial(defaultdict, int))
 
 
 class Stream:
