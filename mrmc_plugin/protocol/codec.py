@@ -10,6 +10,7 @@ from mrmc_plugin.protocol.counters import Counters, ReadCounters
 from mrmc_plugin.protocol.messages import Control, Forwarding, Message
 from mrmc_plugin.protocol.operators import WithOperator
 from mrmc_plugin.protocol.programs import Carry
+from mrmc_plugin.protocol.rates import Rates
 from mrmc_plugin.protocol.sleep import Sleep
 from mrmc_plugin.validation import explain
 
@@ -20,7 +21,7 @@ _NAME = b"mrmc/"
 _HEADER = _NAME + str(PROTOCOL_VERSION).encode()
 _MESSAGES: TypeAdapter[Message] = TypeAdapter(
     Annotated[
-        Control | Forwarding | ReadCounters | Counters | Sleep | Carry | WithOperator,
+        Control | Forwarding | Rates | ReadCounters | Counters | Sleep | Carry | WithOperator,
         Field(discriminator="type"),
     ]
 )

@@ -74,6 +74,8 @@ class Hello(Message):
     """The newest version of the frames on the air that it reads."""
     has_tap: bool = False
     """It carries Ethernet frames, which only agents of that version 2 can relay."""
+    takes_rates: bool = False
+    """It answers `use_rates`."""
 
 
 class Welcome(Message):
@@ -192,6 +194,8 @@ class RadioReport(Record):
     """From a real agent that has probed lately: how long ago it sent its last probe."""
     probe_heard_ago_s: dict[str, NonNegativeFloat] = Field({}, exclude_if=lambda some: not some)
     """And how long ago it heard the last probe of each sender that has probed lately."""
+    rate_mbps: PositiveFloat | None = None
+    """Of its frames. None from an agent of an earlier release."""
     details: RadioDetails | None = None
     was_interrupted: bool = False
     """It has been off since its last report, so its counts do not match its neighbours'."""

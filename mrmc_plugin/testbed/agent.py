@@ -61,7 +61,7 @@ class Agent:
 
     def run(self) -> NoReturn:
         """Open the radios, start the periodic tasks, and run the event loop for ever."""
-        self._radios.refresh()
+        self._radios.use_rates(self._store.rates_mbps)
         log.info("Node %r is up on channels %s.", self._settings.node, sorted(self._radios.up))
         self._loop.every(LEASE_CHECK_S, self._follow_lease)
         self._loop.every(SCAN_PERIOD_S, self._scan)
@@ -105,6 +105,8 @@ class Agent:
         if self._node.has_lease == self._link.has_lease:
             return
         self._node.follow_lease(has_lease=self._link.has_lease)
+        # A flood must reach as far as it can.
+        self._radios.use_rates(self._store.rates_mbps if self._link.has_lease else {})
         if self._link.has_lease:
             log.info("The node follows its tables again.")
         else:
@@ -130,6 +132,7 @@ class Agent:
             platform=f"{platform.system()} testbed",
             real_time=True,
             frame_version=2,
+            takes_rates=True,
             has_tap=bool(self._tap),
             relay_rules=list(RELAY_RULES),
             notes=[*faults, *self._radios.assumptions],

@@ -1,11 +1,12 @@
-"""Reads the current state of a node's network interfaces from rtnetlink and nl80211."""
+"""Reads a node's network interfaces from rtnetlink and nl80211, and sets their broadcast rates."""
 
+import errno
 import struct
 from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from mrmc_plugin.testbed.bands import lowest_basic_rate_mbps
-from mrmc_plugin.testbed.netlink import GENERIC, ROUTE, Attributes, ask, packed
+from mrmc_plugin.testbed.netlink import GENERIC, ROUTE, Attributes, ask, command, packed
 
 Mode = Literal["mesh", "IBSS", "OCB", "access point", "station", "monitor", "other"]
 
@@ -18,6 +19,7 @@ _FAMILIES, _GET_FAMILY, _FAMILY_ID, _FAMILY_NAME = 16, 3, 1, 2
 # From linux/nl80211.h.
 _GET_INTERFACE, _GET_STATION, _GET_MESH_CONFIG, _GET_SCAN = 5, 17, 28, 32
 _PHY, _INDEX, _TYPE, _MAC, _FREQUENCY, _POWER, _WIDTH = 1, 3, 5, 6, 38, 98, 159
+_SET_MULTICAST_RATE, _MULTICAST_RATE = 92, 107
 _MESH_CONFIG, _MESH_TTL, _MESH_FORWARDING = 35, 6, 19
 _BSS, _BSS_ELEMENTS, _BSS_STATUS, _IBSS_JOINED = 47, 6, 9, 2
 _STATION_INFO, _SIGNAL, _MEAN_SIGNAL = 21, 7, 13
@@ -101,6 +103,13 @@ class Kernel:
             found[told.get(_MAC, b"")] = info.number(kind, signed=True) or None
         return found
 
+    def set_broadcast_rate(self, ifindex: int, rate_mbps: float) -> None:
+        """Set the rate of all of an interface's broadcasts. That needs CAP_NET_ADMIN."""
+        if self._nl80211 is None:
+            raise OSError(errno.EOPNOTSUPP, "the kernel lacks nl80211")
+        body = packed({_INDEX: ifindex, _MULTICAST_RATE: round(10 * rate_mbps)})
+        command(GENERIC, self._nl80211, _header(_SET_MULTICAST_RATE) + body)
+
     def _wifi(self, told: Attributes) -> Wifi:
         """Parse nl80211's attributes of one interface."""
         mode = _MODES.get(told.number(_TYPE), "other")
@@ -135,12 +144,12 @@ class Kernel:
                 return bool(config.number(_MESH_FORWARDING)) and config.number(_MESH_TTL) != 1
         return False
 
-    def _ask(self, command: int, ifindex: int | None = None, dump: bool = True) -> list[Attributes]:
+    def _ask(self, number: int, ifindex: int | None = None, dump: bool = True) -> list[Attributes]:
         """Send an nl80211 command and return its answers, or none if the kernel lacks nl80211."""
         if self._nl80211 is None:
             return []
         about = b"" if ifindex is None else packed({_INDEX: ifindex})
-        return _ask_family(self._nl80211, command, about, dump=dump)
+        return _ask_family(self._nl80211, number, about, dump=dump)
 
 
 def _family(name: str) -> int | None:
@@ -152,9 +161,12 @@ def _family(name: str) -> int | None:
     return next((f.number(_FAMILY_ID) for f in families if f.text(_FAMILY_NAME) == name), None)
 
 
-def _ask_family(family: int, command: int, body: bytes, *, dump: bool) -> list[Attributes]:
+def _ask_family(family: int, number: int, body: bytes, *, dump: bool) -> list[Attributes]:
     """Send a command to a generic netlink family, and return each answer's attributes."""
-    header = bytes([command, 1, 0, 0])
-    return [
-        Attributes(one[len(header) :]) for one in ask(GENERIC, family, header + body, dump=dump)
-    ]
+    header = _header(number)
+    answers = ask(GENERIC, family, header + body, dump=dump)
+    return [Attributes(one[len(header) :]) for one in answers]
+
+
+def _header(command_number: int) -> bytes:
+    return bytes([command_number, 1, 0, 0])

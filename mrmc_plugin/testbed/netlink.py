@@ -1,4 +1,4 @@
-"""Asks the kernel over netlink, and reads its answers. It never asks for a change.
+"""Asks the kernel over netlink, and reads its answers.
 
 pyroute2 does this too, but adds 17 MB to an agent of 40.
 """
@@ -16,7 +16,7 @@ MAX_TRIES = 5
 
 _HEADER = struct.Struct("=IHHII")  # length, kind, flags, sequence, port
 _ATTRIBUTE = struct.Struct("=HH")  # length, kind
-_REQUEST, _DUMP = 0x1, 0x300
+_REQUEST, _ACKNOWLEDGE, _DUMP = 0x1, 0x4, 0x300
 _DUMP_INTERRUPTED = 0x10
 _ERROR, _DONE = 2, 3
 _KIND_BITS = 0x3FFF
@@ -59,6 +59,12 @@ def ask(protocol: int, kind: int, body: bytes, *, dump: bool) -> list[bytes]:
         if answers is not None:
             return answers
     raise OSError(errno.EINTR, "the kernel's list keeps changing")
+
+
+def command(protocol: int, kind: int, body: bytes) -> None:
+    """Have the kernel change something. Raises OSError if it refuses, or is silent."""
+    header = _HEADER.pack(_HEADER.size + len(body), kind, _REQUEST | _ACKNOWLEDGE, 1, 0)
+    _answers_to(protocol, header + body, dump=False)
 
 
 def _answers_to(protocol: int, request: bytes, *, dump: bool) -> list[bytes] | None:

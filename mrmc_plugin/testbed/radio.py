@@ -76,6 +76,8 @@ class Radio:
         self.setup = setup
         self._has_air = setup.has_air
         self._departure_of.cache_clear()
+        if self._rate_meter and setup.rate_mbps != before.rate_mbps:
+            self._rate_meter.forget()
         host = self._host
         has_same_sockets = _socket_settings(before) == _socket_settings(setup)
         if self.port and self.port.is_bound and has_same_sockets:
@@ -184,6 +186,7 @@ class Radio:
             silent_for_s=self.neighbours.silent_for_s,
             probed_ago_s=round(now_s - self._probed_s, 3) if self._probed_s > lately_s else None,
             probe_heard_ago_s={v: round(now_s - t, 3) for v, t in probes_heard_s if t > lately_s},
+            rate_mbps=self._rate_mbps,
             details=self.details,
             was_interrupted=was_interrupted,
         )

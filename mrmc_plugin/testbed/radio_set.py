@@ -1,7 +1,7 @@
 """Keeps a node's radios in step with its interfaces, which come, go and retune."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from mrmc_plugin.protocol.counters import RadioCounters
@@ -9,6 +9,7 @@ from mrmc_plugin.protocol.messages import RadioDetails, RadioReport
 from mrmc_plugin.testbed.discovery import discover
 from mrmc_plugin.testbed.interfaces import Kernel
 from mrmc_plugin.testbed.radio import Host, Radio
+from mrmc_plugin.testbed.rate_setter import RateSetter
 
 log = logging.getLogger(__name__)
 
@@ -22,10 +23,17 @@ class RadioSet:
     def __init__(self, host: Host) -> None:
         self._host = host
         self._kernel = Kernel()
+        self._rate_setter = RateSetter(self._kernel)
         self._all: dict[int, Radio] = {}
         self._details: dict[int, RadioDetails] = {}
         self.up: dict[int, Radio] = {}
         self.changes = 0
+        self.advises_on_rates = True  # where it cannot set one itself
+
+    def use_rates(self, rates_mbps: Mapping[int, float]) -> None:
+        """Have the radios on these channels send at these rates, and the others at their own."""
+        self._rate_setter.wanted = rates_mbps
+        self.refresh()
 
     def refresh(self) -> None:
         """Read the interfaces again, and open, update or close radios to match them."""
@@ -40,7 +48,10 @@ class RadioSet:
         health.set_faults("kernel", [])
         for channel in self.up.keys() - setups.keys():
             self.up.pop(channel).close()
-        for channel, setup in setups.items():
+        for channel, found in setups.items():
+            setup, advice = self._rate_setter.apply(found)
+            if advice and self.advises_on_rates:
+                faults.append(advice)
             radio = self.up[channel] = self._all.get(channel) or Radio(setup, self._host)
             self._all[channel] = radio
             try:

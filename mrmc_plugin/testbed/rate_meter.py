@@ -31,6 +31,12 @@ class RateMeter:
         self._next_look_s = 0.0
         self.rate_mbps: float | None = None
 
+    def forget(self) -> None:
+        """Drop the rate that was read, and read it anew from the next frame."""
+        self._stop()
+        self.rate_mbps = None
+        self._next_look_s = 0.0
+
     def expect_a_frame(self) -> None:
         """Listen briefly for the frame about to be sent, unless the meter listened recently."""
         if time.monotonic() < self._next_look_s:

@@ -13,6 +13,7 @@ from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
 from mrmc_plugin.model.table import Repair
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.counters import Counters, ReadCounters
+from mrmc_plugin.protocol.rates import RadioRate, RatesInUse, UseRates
 from mrmc_plugin.testbed.linux_node import LinuxNode
 from mrmc_plugin.testbed.radio import Host
 from mrmc_plugin.testbed.radio_set import RadioSet
@@ -92,6 +93,8 @@ class Requests:
             case messages.Broadcast(source=self._node, payload=payload):
                 packets = [] if payload is None else [payload]
                 return messages.Started(sequence=self._relay.originate(packets, request.next_in_s))
+            case UseRates():
+                return self._use_rates(request)
             case messages.UseFrameVersions():
                 self._host.frame_versions.permission = request
             case messages.UsePlan(source=self._node):
@@ -116,6 +119,16 @@ class Requests:
         has_dropped = self._host.health.drops.total() != self._drops_reported
         has_news = has_dropped or any(one.has_heard_a_probe for one in self._radios.up.values())
         return Counters(radios=radios, broadcasts=logs, summaries=summaries, has_news=has_news)
+
+    def _use_rates(self, request: UseRates) -> RatesInUse:
+        """Store the radios' rates and set them, and return those that are then in use."""
+        if any(radio.node != self._node for radio in request.radios):
+            raise InputError("a rate is for the radio of another node")
+        self._store.use_rates({radio.channel: radio.rate_mbps for radio in request.radios})
+        self._radios.advises_on_rates = not request.is_for_probes
+        self._radios.use_rates(self._store.rates_mbps)
+        up = self._radios.up.items()
+        return RatesInUse(radios=[RadioRate(self._node, on, r.details.rate_mbps) for on, r in up])
 
     def _use_plan(self, plan: messages.UsePlan) -> None:
         """Store the plan for the node's own broadcasts, or refuse it if its cycle is too long."""

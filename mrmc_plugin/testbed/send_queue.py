@@ -1,5 +1,6 @@
 """Queues what a node's programs want broadcast, and starts broadcasts as fast as the air allows."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from time import monotonic
@@ -11,6 +12,9 @@ from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.loop import Loop
 
 MAX_STARTS_AT_ONCE = 64
+# Packets share frames only under load: when so many are waiting, or have come within this time.
+BUSY_PACKETS = 32
+BUSY_WINDOW_S = 0.05
 TIMER_STEP_S = 0.001  # the loop may be this late, and the spacing must not grow by it
 
 
@@ -42,6 +46,7 @@ class SendQueue:
         self._broadcast = broadcast
         self._may_aggregate = may_aggregate
         self._packets: deque[Packet] = deque()
+        self._arrivals_s = deque([-math.inf], maxlen=BUSY_PACKETS)
         self._next_turn_s = 0.0
         self._has_timer = False
 
@@ -52,6 +57,7 @@ class SendQueue:
             cause = f"{self._limit} datagrams are waiting, so the oldest are dropped."
             self._health.drop("send queue", cause)
         self._packets.append(packet)
+        self._arrivals_s.append(monotonic())
         if not self._has_timer:
             self._has_timer = True
             self._loop.after(0, self._send_due)
@@ -77,7 +83,8 @@ class SendQueue:
         """Take the waiting packets that can share a frame with `first`."""
         waiting = self._packets
         joining: list[bytes] = []
-        if not (waiting and self._may_aggregate()):
+        is_busy = len(waiting) >= BUSY_PACKETS or monotonic() - self._arrivals_s[0] < BUSY_WINDOW_S
+        if not (waiting and is_busy and self._may_aggregate()):
             return joining
         room_bytes = MAX_PAYLOAD_BYTES - len(first.data)
         for _ in range(min(len(waiting), MAX_PACKETS - 1)):

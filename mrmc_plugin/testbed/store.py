@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import quote
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.forwarding.tables import Tables
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol.messages import UsePlan
+from mrmc_plugin.protocol.rates import RateMbps
 from mrmc_plugin.storage import replace_file
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.validation import explain
@@ -28,6 +29,7 @@ class TableFile(BaseModel):
     format_version: Literal[1] = 1
     tables: list[ForwardingTable] = []
     plan: UsePlan | None = None  # for the node's own broadcasts
+    rates_mbps: dict[int, RateMbps] = Field({}, exclude_if=lambda rates: not rates)  # by channel
 
 
 def table_path(folder: Path, node: str) -> Path:
@@ -74,10 +76,12 @@ class TableStore:
         self._is_saved = True
         self.tables = Tables()
         self.plan: UsePlan | None = None  # for the node's own broadcasts
+        self.rates_mbps: dict[int, float] = {}  # by channel, as the tables were planned for
         try:
             folder.mkdir(parents=True, exist_ok=True)
             stored = read_tables(self._path)
             self.plan = stored.plan
+            self.rates_mbps = stored.rates_mbps
             for table in stored.tables:
                 self.tables.install(table)
         except OSError as error:
@@ -96,6 +100,11 @@ class TableStore:
         self.plan = plan
         self._save()
 
+    def use_rates(self, rates_mbps: dict[int, float]) -> None:
+        """Set the radios' rates by channel, and write the file."""
+        self.rates_mbps = rates_mbps
+        self._save()
+
     def catch_up(self) -> None:
         """Write the file again, if the last change could not be written."""
         if not self._is_saved:
@@ -103,9 +112,8 @@ class TableStore:
 
     def _save(self) -> None:
         """Write the tables and the plan to the file, or report a fault if that fails."""
-        data = (
-            TableFile(tables=list(self.tables), plan=self.plan).model_dump_json(indent=1).encode()
-        )
+        contents = TableFile(tables=list(self.tables), plan=self.plan, rates_mbps=self.rates_mbps)
+        data = contents.model_dump_json(indent=1).encode()
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             try:

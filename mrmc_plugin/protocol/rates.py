@@ -1,0 +1,39 @@
+"""The messages that set the rate at which each radio sends our frames."""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from mrmc_plugin.model.description import Channel
+from mrmc_plugin.protocol.messages import Message
+
+RateMbps = Annotated[float, Field(gt=0, le=1e6)]
+
+
+class RadioRate(NamedTuple):
+    node: str
+    channel: Channel
+    rate_mbps: RateMbps
+
+
+class UseRates(Message):
+    """Have each of these radios send at its rate, for every source. Others go back to their own."""
+
+    type: Literal["use_rates"] = "use_rates"
+    radios: list[RadioRate]
+    is_for_probes: bool = False
+    """The rates are only being tried, so nobody is asked to set them by hand."""
+
+
+class RatesInUse(Message):
+    """The rate of each radio that is up. One that could not take its new rate has its last one."""
+
+    type: Literal["rates_in_use"] = "rates_in_use"
+    radios: list[RadioRate]
+
+    def speaks_for(self) -> Iterable[str]:
+        return (radio.node for radio in self.radios)
+
+
+Rates = UseRates | RatesInUse
