@@ -23,6 +23,7 @@ class Algorithm:
     is_anytime: bool = False
     replans: bool = True  # on each report of a run
     repairs: bool = False  # in a run, its nodes ask for what they miss
+    chooses_rates: bool = False  # one for each radio. The others are measured at single rates
 
     def __str__(self) -> str:
         return f"{self.title} ({self.name})" if self.title else self.name
@@ -66,8 +67,17 @@ class RelayRule(Algorithm):
 ALGORITHMS: Mapping[str, Algorithm] = {
     algorithm.name: algorithm
     for algorithm in (
-        PlanningAlgorithm("auto", "solver.anytime:auto", style=0, is_anytime=True, repairs=True),
-        PlanningAlgorithm("exact", "solver.anytime:exact", style=0, legend_if_proved="optimum"),
+        PlanningAlgorithm(
+            "auto",
+            "solver.anytime:auto",
+            style=0,
+            is_anytime=True,
+            repairs=True,
+            chooses_rates=True,
+        ),
+        PlanningAlgorithm(
+            "exact", "solver.anytime:exact", style=0, legend_if_proved="optimum", chooses_rates=True
+        ),
         PlanningAlgorithm("bmmn", "solver.paper.bmmn:bmmn", style=1),
         PlanningAlgorithm("greedy2", "solver.paper.greedy:greedy2"),
         PlanningAlgorithm("greedy3", "solver.paper.greedy:greedy3"),
@@ -86,7 +96,9 @@ ALGORITHMS: Mapping[str, Algorithm] = {
             "ecds", "relaying.ecds:ecds", "E-CDS", 5, only_prunes=True, chooses_channels_anew=True
         ),
         RelayRule("flooding", None, style=3, backoff_s=0.05, request="use_flooding"),
-        PlanningAlgorithm("frozen", "solver.anytime:auto", is_anytime=True, replans=False),
+        PlanningAlgorithm(
+            "frozen", "solver.anytime:auto", is_anytime=True, replans=False, chooses_rates=True
+        ),
     )
 }
 DEFAULT_ALGORITHM = ALGORITHMS["auto"]

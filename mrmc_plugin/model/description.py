@@ -22,6 +22,8 @@ Channel = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 Cost = Annotated[float, Field(ge=0, le=1e15)]
 Share = Annotated[float, Field(ge=0, le=1)]
 PowerDbm = Annotated[float, Field(ge=-100, le=100)]
+RateMbps = Annotated[float, Field(gt=0, le=1e6)]
+SignalDbm = Annotated[float, Field(lt=0)]
 Metres = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 
@@ -100,6 +102,13 @@ class LinkDescription(Settings):
     target: Name
     channel: Channel | None = None
     delivery: Share = 1.0
+    rate_mbps: RateMbps | None = Field(None, exclude_if=lambda rate: rate is None)
+    signal_dbm: SignalDbm | None = Field(None, exclude_if=lambda signal: signal is None)
+
+    def as_row(self) -> tuple[str, str, int | None, float, float | None, float | None]:
+        """Return the link as a LinkList takes it."""
+        ends = self.source, self.target
+        return *ends, self.channel, self.delivery, self.rate_mbps, self.signal_dbm
 
 
 def _as_link_list(links: Any, validate: Callable[[Any], list[LinkDescription]]) -> "LinkList":
@@ -109,7 +118,7 @@ def _as_link_list(links: Any, validate: Callable[[Any], list[LinkDescription]]) 
         if links.is_in_bounds():
             return links
         links = (link._asdict() for link in links)  # to word the error
-    return LinkList.of((k.source, k.target, k.channel, k.delivery) for k in validate(links))
+    return LinkList.of(link.as_row() for link in validate(links))
 
 
 def _as_descriptions(links: "LinkList") -> list[LinkDescription]:

@@ -1,5 +1,6 @@
 """The links that a file lists, as one array, since there may be millions."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,7 +15,17 @@ from mrmc_plugin.model.arrays import Flags, Indices, indices
 ANY_CHANNEL = 2**35  # beyond the ten digits that a reader takes for a channel
 LINKS_PER_BATCH = 10_000
 
-_ROW = np.dtype([("source", "i4"), ("target", "i4"), ("channel", "i8"), ("delivery", "f8")])
+_ROW = np.dtype(
+    [
+        ("source", "i4"),
+        ("target", "i4"),
+        ("channel", "i8"),
+        ("delivery", "f8"),
+        ("rate_mbps", "f4"),  # these two are not a number where they are not given
+        ("signal_dbm", "f4"),
+    ]
+)
+_NOT_GIVEN = None, None
 
 
 class Link(NamedTuple):
@@ -22,6 +33,12 @@ class Link(NamedTuple):
     target: str
     channel: int | None  # None for every channel that both ends have
     delivery: float
+    rate_mbps: float | None = None  # at which it delivers that
+    signal_dbm: float | None = None
+
+
+PlainLink = tuple[str, str, int | None, float]
+RatedLink = tuple[str, str, int | None, float, float | None, float | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +49,15 @@ class LinkList:
     rows: NDArray[Any]
 
     @classmethod
-    def of(cls, links: Iterable[tuple[str, str, int | None, float]]) -> Self:
+    def of(cls, links: Iterable[PlainLink | RatedLink]) -> Self:
+        """List links that are given as the fields of Link, with or without the last two."""
         number = defaultdict[str, int](count().__next__)
-        rows = np.fromiter(
-            (
-                (number[source], number[target], ANY_CHANNEL if on is None else on, delivery)
-                for source, target, on, delivery in links
-            ),
-            _ROW,
-        )
+
+        def row_of(link: PlainLink | RatedLink) -> tuple[Any, ...]:
+            channel = ANY_CHANNEL if link[2] is None else link[2]
+            return number[link[0]], number[link[1]], channel, link[3], *(link[4:] or _NOT_GIVEN)
+
+        rows = np.fromiter(map(row_of, links), _ROW)
         return cls(list(number), rows)
 
     def __len__(self) -> int:
@@ -58,8 +75,20 @@ class LinkList:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, LinkList) and list(self) == list(other)
 
-    def _named(self, source: int, target: int, channel: int, delivery: float) -> Link:
-        return Link(self.names[source], self.names[target], _channel_or_none(channel), delivery)
+    def _named(self, source: int, target: int, channel: int, delivery: float, *rest: float) -> Link:
+        ends = self.names[source], self.names[target]
+        given = (None if math.isnan(value) else round(value, 3) for value in rest)
+        return Link(*ends, _channel_or_none(channel), delivery, *given)
+
+    @property
+    def rates_mbps(self) -> list[float]:
+        """The rates that links are listed at, in rising order."""
+        rates = self.rows["rate_mbps"]
+        return [round(rate, 3) for rate in np.unique(rates[~np.isnan(rates)]).tolist()]
+
+    @property
+    def has_signals(self) -> bool:
+        return not np.isnan(self.rows["signal_dbm"]).all()
 
     @property
     def delivery(self) -> NDArray[np.float64]:
@@ -70,13 +99,21 @@ class LinkList:
         return np.asarray(self.rows["source"] == self.rows["target"])
 
     def is_in_bounds(self) -> bool:
-        """Whether every delivery is a share, and every channel fits a radio."""
+        """Whether every delivery is a share, and every channel and rate fits a radio."""
         channel = self.rows["channel"]
         fits = (channel == ANY_CHANNEL) | (channel == indices(channel))
+        fits &= ~(self.rows["rate_mbps"] <= 0)
         return bool((fits & (self.delivery >= 0) & (self.delivery <= 1)).all())
 
     def where(self, keep: Flags) -> "LinkList":
         return LinkList(self.names, self.rows[keep])
+
+    def slowest_first(self) -> "LinkList":
+        """Return the links in the order of their rates, after those that state none."""
+        if not self.rates_mbps:
+            return self
+        order = np.argsort(np.nan_to_num(self.rows["rate_mbps"]), kind="stable")
+        return LinkList(self.names, self.rows[order])
 
     def ends(self) -> Iterator[tuple[int, str, int | None]]:
         """Yield each node and channel that links use, after the place of the first to do so."""
@@ -88,10 +125,13 @@ class LinkList:
         channels = map(_channel_or_none, rows["channel"].tolist())
         return zip(places.tolist(), names, channels, strict=True)
 
-    def first_alike(self) -> Indices:
-        """For each link, the place of the first with its source, target and channel."""
+    def first_alike(self, *, by_rate: bool = True) -> Indices:
+        """For each link, the place of the first with its source, target, channel and rate."""
         senders = np.unique(self._key_of("source"), return_inverse=True)[1]
         keys = senders << 32 | self.rows["target"]
+        if by_rate and self.rates_mbps:
+            rates = np.unique(self.rows["rate_mbps"], return_inverse=True)[1]
+            keys = np.unique(keys, return_inverse=True)[1] << 32 | rates
         _, firsts, group = np.unique(keys, return_index=True, return_inverse=True)
         return indices(firsts[group])
 

@@ -1,5 +1,6 @@
 """The network of the paper's Section III, on compact arrays."""
 
+import copy
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
@@ -47,6 +48,12 @@ class Radios:
 
     def __len__(self) -> int:
         return len(self.node)
+
+    def with_costs(self, cost: Floats) -> Self:
+        """Return the same radios at other costs."""
+        radios = copy.copy(self)
+        radios.cost = cost
+        return radios
 
     def find(self, nodes: Indices, channels: Indices) -> Indices:
         """The radio of each (node, channel), or -1 where the node lacks the channel."""
@@ -260,8 +267,8 @@ class Network:
 
 
 def _listed_links(description: NetworkDescription, radios: Radios) -> Links:
-    """A link that names its channel prevails over one that does not."""
-    listed = description.links or LinkList.of([])
+    """A link that names its channel prevails over one that does not, and then the slowest."""
+    listed = (description.links or LinkList.of([])).slowest_first()
     number = {node.id: place for place, node in enumerate(description.nodes)}
     node_of = indices([number.get(name, -1) for name in listed.names])
     is_named = listed.rows["channel"] != ANY_CHANNEL

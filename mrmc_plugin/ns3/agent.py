@@ -19,6 +19,7 @@ from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.connection import Connection
 from mrmc_plugin.protocol.counters import ReadCounters
 from mrmc_plugin.protocol.programs import Carry
+from mrmc_plugin.protocol.rates import RadioRate, RatesInUse, UseRates
 from mrmc_plugin.protocol.sleep import InstallListening, Period, Synchronise, UseSleep
 
 LEAKAGE_NOTE = (
@@ -98,6 +99,8 @@ class SimulatorAgent:
                 )
             case messages.InstallTables():
                 return self._install(request)
+            case UseRates():
+                return self._use_rates(request)
             case messages.Wait() | messages.Probe():
                 pass
             case messages.UsePlan():
@@ -140,6 +143,18 @@ class SimulatorAgent:
             has_ended=has_ended,
             was_busy=has_ended and not simulation.is_quiet,
         )
+
+    def _use_rates(self, request: UseRates) -> RatesInUse:
+        """Set every radio's rate, and return those that are then in use."""
+        directory = self._directory
+        listed = {directory.radio(node, on): rate_mbps for node, on, rate_mbps in request.radios}
+        in_use = []
+        for radio, (node, channel) in enumerate(directory.radio_names):
+            self._simulation.use_rate(radio, listed.get(radio, request.others_mbps))
+            facts = self._simulation.radio(radio)
+            if facts.is_on:
+                in_use.append(RadioRate(node, channel, facts.rate_mbps))
+        return RatesInUse(radios=in_use)
 
     def _install(self, request: messages.InstallTables) -> messages.TablesInstalled:
         directory = self._directory

@@ -150,6 +150,10 @@ class Simulation:
     def take_events(self) -> Sequence[Event]:
         return copy_rows(self._plugin.mrmc_take_events, Event)
 
+    def use_rate(self, radio: int, rate_mbps: float | None) -> None:
+        """Send our frames at this rate if the radio has it or, given None, at its own."""
+        self._plugin.mrmc_use_rate(radio, rate_mbps or 0)
+
     def probe(self, radios: Sequence[int], rounds: int, short: bool) -> float:
         """Start the probes, and return how many seconds they will take."""
         return float(self._plugin.mrmc_probe(*counted(c_uint32, radios), rounds, short))

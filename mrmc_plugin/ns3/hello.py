@@ -54,5 +54,6 @@ class HelloBuilder:
             ends_at_s=simulation.end_s,
             notes=list(self._notes),
             changes=self._changes,
+            takes_rates=True,
             relay_rules=list(RELAY_RULES),
         )

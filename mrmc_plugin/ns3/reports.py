@@ -117,6 +117,7 @@ class Reporter:
             full_sent=sent.full_frames,
             heard=heard,
             other_traffic=facts.has_met_other_traffic,
+            rate_mbps=facts.rate_mbps,
             was_interrupted=has_retuned,
         )
 

@@ -65,6 +65,7 @@ class RadioFacts(Structure):
         ("state", c_int32),
         ("tx_power_dbm", c_double),
         ("tx_supply_w", c_double),
+        ("rate_mbps", c_double),
         ("frame_airtime_s", c_double),
         ("short_airtime_s", c_double),
         ("longest_access_s", c_double),

@@ -200,6 +200,16 @@ class RadioReport(Record):
     was_interrupted: bool = False
     """It has been off since its last report, so its counts do not match its neighbours'."""
 
+    @property
+    def told_rate_mbps(self) -> float | None:
+        """The rate of its frames, which an agent of release 0.2 gives only in its details."""
+        return self.rate_mbps or (self.details.rate_mbps if self.details else None)
+
+    @property
+    def setting(self) -> tuple[int, float, float | None]:
+        """Its channel, power and rate, which decide how far its frames reach."""
+        return self.channel, self.tx_power_dbm, self.told_rate_mbps
+
 
 class NodeReport(Record):
     id: str

@@ -1,14 +1,10 @@
 """The messages that set the rate at which each radio sends our frames."""
 
 from collections.abc import Iterable
-from typing import Annotated, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
-from pydantic import Field
-
-from mrmc_plugin.model.description import Channel
+from mrmc_plugin.model.description import Channel, RateMbps
 from mrmc_plugin.protocol.messages import Message
-
-RateMbps = Annotated[float, Field(gt=0, le=1e6)]
 
 
 class RadioRate(NamedTuple):
@@ -18,10 +14,12 @@ class RadioRate(NamedTuple):
 
 
 class UseRates(Message):
-    """Have each of these radios send at its rate, for every source. Others go back to their own."""
+    """Have each of these radios send at its rate, for every source."""
 
     type: Literal["use_rates"] = "use_rates"
-    radios: list[RadioRate]
+    radios: list[RadioRate] = []
+    others_mbps: RateMbps | None = None
+    """The rate of the radios that are not listed. Without it, each goes back to its own."""
     is_for_probes: bool = False
     """The rates are only being tried, so nobody is asked to set them by hand."""
 

@@ -1,11 +1,8 @@
-"""Channel labels, default rates and airtimes of the 802.11 bands."""
+"""Channel labels and default rates of the 802.11 bands."""
+
+from mrmc_plugin.model.airtime import DSSS_RATES_MBPS
 
 SIX_GHZ_LABELS = 6000  # added to that band's channel numbers, which repeat those of the others
-OFDM_PREAMBLE_S = 20e-6
-DSSS_PREAMBLE_S = 192e-6
-DSSS_RATES_MBPS = (1, 2, 5.5, 11)
-MAC_BYTES = 36  # around a frame
-MESH_BYTES = 8  # what 802.11s adds to that
 OFDM_BASIC_RATE_MBPS = 6.0
 RATE_ELEMENTS = (1, 50)  # a beacon's Supported Rates, and its Extended Supported Rates
 IS_BASIC, FASTEST_RATE = 0x80, 108  # in half Mb/s. Higher values name features.
@@ -61,13 +58,3 @@ def lowest_basic_rate_mbps(elements: bytes) -> float | None:
         elements = elements[end:]
     basic = [rate - IS_BASIC for rate in rates if IS_BASIC < rate <= IS_BASIC + FASTEST_RATE]
     return min(basic) / 2 if basic else None
-
-
-def airtime_s(frame_bytes: int, rate_mbps: float, *, is_mesh: bool) -> float:
-    """Estimate a frame's airtime, leaving out encryption and the padding of the last symbol.
-
-    >>> round(1e6 * airtime_s(512, 1, is_mesh=False)), round(1e6 * airtime_s(512, 6, is_mesh=False))
-    (4576, 751)
-    """
-    preamble_s = DSSS_PREAMBLE_S if rate_mbps in DSSS_RATES_MBPS else OFDM_PREAMBLE_S
-    return preamble_s + 8 * (frame_bytes + MAC_BYTES + MESH_BYTES * is_mesh) / (rate_mbps * 1e6)

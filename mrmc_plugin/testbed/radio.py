@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import DATA, PROBES, Frame, FrameType
+from mrmc_plugin.model import airtime
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import RadioDetails, RadioReport
-from mrmc_plugin.testbed import bands
 from mrmc_plugin.testbed.counters import EnergyMeter, FrameCount, Neighbours
 from mrmc_plugin.testbed.discovery import RadioSetup
 from mrmc_plugin.testbed.frame_versions import FrameVersions
@@ -204,7 +204,9 @@ class Radio:
         return self._host.settings.energy.tx_w(self.setup.tx_power_dbm)
 
     def _estimate_departure(self, frame_bytes: int) -> Departure:
-        airtime_s = bands.airtime_s(frame_bytes, self._rate_mbps, is_mesh=self.setup.mode == "mesh")
+        airtime_s = airtime.airtime_s(
+            frame_bytes, self._rate_mbps, is_mesh=self.setup.mode == "mesh"
+        )
         return Departure(airtime_s, airtime_s * self._tx_w)
 
     def _note_probe(self, _departure: Departure | None) -> None:

@@ -124,7 +124,10 @@ class Requests:
         """Store the radios' rates and set them, and return those that are then in use."""
         if any(radio.node != self._node for radio in request.radios):
             raise InputError("a rate is for the radio of another node")
-        self._store.use_rates({radio.channel: radio.rate_mbps for radio in request.radios})
+        rates_mbps = {radio.channel: radio.rate_mbps for radio in request.radios}
+        if request.others_mbps:
+            rates_mbps = dict.fromkeys(self._radios.up, request.others_mbps) | rates_mbps
+        self._store.use_rates(rates_mbps)
         self._radios.advises_on_rates = not request.is_for_probes
         self._radios.use_rates(self._store.rates_mbps)
         up = self._radios.up.items()

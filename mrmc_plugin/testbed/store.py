@@ -13,9 +13,9 @@ from pydantic import BaseModel, Field, ValidationError
 
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.forwarding.tables import Tables
+from mrmc_plugin.model.description import RateMbps
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol.messages import UsePlan
-from mrmc_plugin.protocol.rates import RateMbps
 from mrmc_plugin.storage import replace_file
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.validation import explain

@@ -6,6 +6,7 @@ from rich import box
 from mrmc_controller.cli.console import console, printable
 from mrmc_controller.metrics.results import Comparison, RunResult
 from mrmc_controller.report.battery import battery_sentences
+from mrmc_controller.report.rates import rate_sentences, rates_table
 from mrmc_controller.report.tables import (
     Table,
     detail_tables,
@@ -25,6 +26,7 @@ def print_summary(run: RunResult, *, details: bool = False) -> None:
     print_sentences(verdict, style="bold")
     for pair in run.comparisons[:1]:
         print_sentences(*supporting_sentences(pair), *_in_all(run, pair))
+    print_sentences(*rate_sentences(run.results, run.comparison))
     print_sentences(*others, "", f"{run.nodes} nodes, {run.radios} radios on {run.platform}.")
     if run.energy_is_estimate:
         print_sentences(
@@ -33,7 +35,7 @@ def print_summary(run: RunResult, *, details: bool = False) -> None:
     more = [own_flows_table(run.results)]
     if details:
         more = detail_tables(run.results, run.experiment["interval_s"])
-    for table in (main_table(run.results), *more):
+    for table in (main_table(run.results), rates_table(run.results), *more):
         if table.rows:
             print_table(table)
     print_sentences(*battery_sentences(run.sleep, run.results))

@@ -1,5 +1,6 @@
 """Reads the agents' reports, and has radios probe only as often and as widely as is called for."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from mrmc_controller.control.frame_versions import FrameVersionAdvisor
 from mrmc_controller.control.settings import LiveSettings
 from mrmc_controller.links.bursts import MIN_PROBES
+from mrmc_controller.links.reading import Reading
 from mrmc_controller.links.survey import LinkEstimator, Survey
 from mrmc_controller.transport.agents import AgentPool, Progress
 from mrmc_plugin.protocol.messages import Done, NodeReport, Probe, ReadTopology, Topology, Wait
@@ -42,7 +44,7 @@ class LinkMonitor:
     def take(self, agents: AgentPool, probes: int, progress: Progress | None = None) -> Survey:
         """Discover the links by having every radio send `probes` probes, and return the survey."""
         self._read(agents, probed=False)
-        full_probes = math.ceil(probes / PROBES_PER_FULL_PROBE)
+        full_probes = self._full_probes_among(probes)
         short_probes = probes - full_probes
         agents.ask_all(Probe(rounds=full_probes), Done, None if short_probes else progress)
         if short_probes >= 2 * MIN_PROBES:  # two halves show whether losses come in bursts
@@ -55,6 +57,21 @@ class LinkMonitor:
             agents.ask_all(Probe(rounds=short_probes, short=True), Done, progress)
         self._read_after_probes(agents)
         return self.links.survey()
+
+    def forget_links(self) -> None:
+        """Drop all that has been learnt of the links. The radios keep their ids."""
+        before = self.links
+        self.links = LinkEstimator(self.live.memory_s, self.live.horizon_s)
+        self.links.radio_ids = dict(before.radio_ids)
+        self.links.delays = copy.deepcopy(before.delays)
+
+    def probe_all(self, agents: AgentPool, rounds: int) -> Reading:
+        """Have every radio send full probes, and return what was heard of just those."""
+        self._read(agents, probed=False)
+        agents.ask_all(Probe(rounds=rounds), Done)
+        self._read_after_probes(agents)
+        assert self.links.reading
+        return self.links.reading
 
     def resume(self, agents: AgentPool, links: LinkEstimator) -> Survey:
         """Continue from a discovery that was made elsewhere, and return its survey.
@@ -95,6 +112,9 @@ class LinkMonitor:
         may_skip = self._reports_to_sweep > 1
         self._reports_to_sweep -= may_skip
         return may_skip
+
+    def _full_probes_among(self, probes: int) -> int:
+        return math.ceil(probes / PROBES_PER_FULL_PROBE)
 
     def _radios_without_airtime(self) -> list[int]:
         """Return the ids of the radios that have yet to learn a full frame's airtime."""

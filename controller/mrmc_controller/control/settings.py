@@ -2,16 +2,22 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from mrmc_plugin.algorithms import RELAY_RULES, Algorithm, RelayRule
-from mrmc_plugin.model.description import Share
+from mrmc_plugin.model.description import RateMbps, Share
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY
 from mrmc_plugin.model.table import LONGEST_REPAIR_S
 from mrmc_plugin.solver.options import DEFAULT_EPSILON
 from mrmc_plugin.validation import Settings
 
 DEFAULT_COVERAGE_TARGET = 0.999
+PROBES_AT_EACH_RATE = 8  # full ones
+MAX_RATES = 12  # as many as 802.11g has
+
+
+def _in_rising_order(rates_mbps: list[float]) -> list[float]:
+    return sorted(set(rates_mbps))
 
 
 # These classes have comments, because a docstring would become part of the published schemas.
@@ -30,6 +36,9 @@ class PlanSettings(Settings):
     prune: bool = True
     repair: bool = True
     repair_deadline_s: float | None = Field(None, gt=0, le=LONGEST_REPAIR_S)
+    rates_mbps: Annotated[list[RateMbps], AfterValidator(_in_rising_order)] = Field(
+        [], max_length=MAX_RATES
+    )
 
     @property
     def link_threshold(self) -> float:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo, model_validator
 
 from mrmc_controller.control.settings import (
+    PROBES_AT_EACH_RATE,
     BaselineSettings,
     LiveSettings,
     PlanSettings,
@@ -194,7 +195,9 @@ class Experiment(Settings):
 
     @property
     def probes(self) -> int:
-        return self.discovery.probes or (LOSSY_PROBES if self._may_lose_frames else 1)
+        # A faster rate turns some perfect links into doubtful ones.
+        fewest = PROBES_AT_EACH_RATE if self.plan.rates_mbps else 1
+        return self.discovery.probes or (LOSSY_PROBES if self._may_lose_frames else fewest)
 
     @property
     def _may_lose_frames(self) -> bool:

@@ -93,12 +93,8 @@ class _UnscaledLink(LinkDescription):
     delivery: float = UNRATED
 
 
-def _as_row(link: _UnscaledLink) -> tuple[str, str, int | None, float]:
-    return link.source, link.target, link.channel, link.delivery
-
-
 class _OwnLinks(Settings):
-    links: list[Annotated[_UnscaledLink, AfterValidator(_as_row)]]
+    links: list[Annotated[_UnscaledLink, AfterValidator(_UnscaledLink.as_row)]]
 
 
 def checked_links(listed: list[Entry]) -> LinkList:

@@ -1,9 +1,10 @@
 """Predicts the links among moving nodes from where the nodes are heading.
 
 Every frame shows whether a link of some length works. Together they give a curve of delivery
-against length, for each channel and power. Where that curve explains the links, positions alone
-keep the topology current, and next to no probes are needed. Where it does not, as among walls, each
-link's own departure from the curve counts until its ends have moved on, and its radio probes again.
+against length, for each channel, power and rate. Where that curve explains the links, positions
+alone keep the topology current, and next to no probes are needed. Where it does not, as among walls,
+each link's own departure from the curve counts until its ends have moved on, and its radio probes
+again.
 """
 
 from collections import defaultdict
@@ -33,7 +34,7 @@ class MotionModel:
 
     def __init__(self, horizon_s: float) -> None:
         self._horizon_s = horizon_s
-        self._curves: dict[tuple[int, float], ReachCurve] = defaultdict(ReachCurve)
+        self._curves: dict[object, ReachCurve] = defaultdict(ReachCurve)
         self._reach_m = 0.0  # the longest link that was ever heard
         self._sensed_m = 0.0  # the longest link that was ever sensed
         self._keys: LinkKeys = np.zeros(0, dtype=np.int64)
@@ -126,9 +127,7 @@ class MotionModel:
         for curve, links in self._by_curve(reading, keys):
             doubt[links] += curve.is_unexplored(length_m[links])
         by_radio = np.bincount(ends_of(keys)[0], doubt, len(reading.is_up))
-        unheard = {
-            i for i, r in reading.radios.items() if self._curves[r.channel, r.tx_power_dbm].is_blank
-        }
+        unheard = {i for i, r in reading.radios.items() if self._curves[r.setting].is_blank}
         return unheard | set(np.flatnonzero(by_radio > TOLERATED_DOUBT).tolist())
 
     def _prior_frames(self) -> float:
@@ -155,9 +154,7 @@ class MotionModel:
         starts = np.searchsorted(ends_of(keys)[0], np.arange(len(reading.is_up) + 1))
         rows = defaultdict(list)
         for radio_id, radio in reading.radios.items():
-            rows[radio.channel, radio.tx_power_dbm].append(
-                np.arange(*starts[radio_id : radio_id + 2])
-            )
+            rows[radio.setting].append(np.arange(*starts[radio_id : radio_id + 2]))
         return ((self._curves[kind], np.concatenate(some)) for kind, some in rows.items())
 
     def _nearby_pairs(self, reading: Reading) -> LinkKeys:

@@ -16,7 +16,7 @@ from mrmc_plugin.model.arrays import Floats, Indices, starts_from_rows
 from mrmc_plugin.model.calibration import collision_rates
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Links, Network, Radios
-from mrmc_plugin.protocol.messages import NodeReport
+from mrmc_plugin.protocol.messages import NodeReport, RadioReport
 from mrmc_plugin.solver.lean.helpers import Conditions
 
 # Collisions come in bursts, so a frame that was lost to one says something of the next.
@@ -36,6 +36,7 @@ class Survey:
     nodes: Sequence[NodeReport]
     network: Network
     clear_delivery: Floats  # by link: what it would deliver without collisions
+    signal_dbm: Floats  # by link, or not a number
     link_keys: LinkKeys
     radio_ids: Indices
     is_foreseen: bool  # from the nodes' movement
@@ -100,13 +101,17 @@ class Survey:
         """Return what a plan must allow for, besides the links: short frames, and bursts."""
         return Conditions(self.short_cost, self.persistence)
 
+    @property
+    def radio_reports(self) -> list[RadioReport]:
+        """Return the radios' reports, in the order of the network's radios."""
+        return [r for node in self.nodes for r in sorted(node.radios, key=lambda r: r.channel)]
+
     @cached_property
     def short_cost(self) -> Floats:
         """Return the joules of a short frame by radio, infinite if its agent sends none."""
-        radios = (r for node in self.nodes for r in sorted(node.radios, key=lambda r: r.channel))
         cost = [
             np.inf if r.short_airtime_s is None else r.short_airtime_s * r.tx_supply_w
-            for r in radios
+            for r in self.radio_reports
         ]
         return np.maximum(cost, MIN_SHORT_SHARE * self.network.radios.cost)
 
@@ -160,12 +165,10 @@ class LinkEstimator:
         self._may_change = mobile
         if before:
             self._restless.note(reading, was_up)
-            # A change of power changes every link of the radio.
+            # A change of power or rate changes every link of the radio.
             lasting = before.radios.keys() & reading.radios.keys()
             self.history.in_doubt |= {
-                i
-                for i in lasting
-                if before.radios[i].tx_power_dbm != reading.radios[i].tx_power_dbm
+                i for i in lasting if before.radios[i].setting != reading.radios[i].setting
             }
         skew = None
         if before and spread_s is not None:
@@ -219,7 +222,8 @@ class LinkEstimator:
         clear = estimates.delivery[order]
         evidence = estimates.evidence[order]
         hearers = hearers[order]
-        collisions = collision_rates(self.history.counts(keys), hearers)
+        counts = self.history.counts(keys)
+        collisions = collision_rates(counts, hearers)
         if collisions.any():
             evidence = np.minimum(evidence, MAX_EVIDENCE_AMID_COLLISIONS)
         links = Links(
@@ -234,6 +238,7 @@ class LinkEstimator:
             reading.nodes,
             network,
             clear,
+            counts.mean_signal_dbm,
             keys,
             reading.ids,
             self.is_moving,

@@ -95,6 +95,8 @@ def compare_sides(
         measured_again=not math.isclose(fields["tx_energy_j"], ours.tx_energy_j),
         saving_interval=interval,
         verdict=verdict,
+        baseline_rate_mbps=theirs.rate_mbps,
+        saving_by_rates=ours.rate_gain.saving if ours.rate_gain else None,
         **fields,
     )
 

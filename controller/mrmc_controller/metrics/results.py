@@ -12,6 +12,8 @@ from mrmc_plugin.model.table import Forward
 from mrmc_plugin.model.unreachable import Cause
 from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog, DueTime
 
+Verdict = Literal["spends less", "spends more", "unclear", "covers less", "covers more"]
+
 
 class Figures(BaseModel):
     """Means per broadcast."""
@@ -59,6 +61,7 @@ class RadioResult(BaseModel):
     transmissions: float
     receptions: float
     tx_energy_j: float
+    rate_mbps: float | None = None  # at the trial's end
 
 
 class NodeResult(BaseModel):
@@ -164,6 +167,31 @@ class TargetResult(Rung):
     counts_on_repair: bool = False
 
 
+class RateResult(Figures):
+    """One algorithm's figures with every radio at one rate."""
+
+    rate_mbps: float
+
+
+class RateGain(BaseModel):
+    """What a plan saves by its rates. docs/rates.md defines each key."""
+
+    slowest_mbps: float
+    best_single_mbps: float
+    saving_by_single_rate: float  # against the slowest
+    saving: float  # of a rate for each radio, against the best single one
+    saving_interval: tuple[float, float]
+    verdict: Verdict
+    lower_bound_j: float | None  # of any scheme on good links, at any of the rates
+
+
+class FasterRate(BaseModel):
+    """A single rate that signal strengths predict would have done, for less energy."""
+
+    rate_mbps: float
+    predicted_saving: float
+
+
 class SetUps(BaseModel):
     """How many independent discoveries a trial was run from, one after another."""
 
@@ -226,6 +254,10 @@ class AlgorithmResult(Figures):
     switched_off_energy_j: float = 0.0
     due_times: DueTime | None = None  # none if most broadcasts did not say when the next was due
     own_flows: OwnFlows | None = None
+    rate_mbps: float | None = None  # where rates are chosen: its best single one, if it takes one
+    by_rate: list[RateResult] = []
+    rate_gain: RateGain | None = None
+    faster_rate: FasterRate | None = None
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -237,9 +269,6 @@ class AlgorithmResult(Figures):
     @property
     def total_energy_j(self) -> float:
         return self.awake_energy_j + self.sleep_energy_j
-
-
-Verdict = Literal["spends less", "spends more", "unclear", "covers less", "covers more"]
 
 
 class Comparison(BaseModel):
@@ -266,11 +295,21 @@ class Comparison(BaseModel):
     seeds_to_settle: int | None = None
     control_cost: ControlCost | None = None
     baseline_control_cost: ControlCost | None = None
+    baseline_rate_mbps: float | None = None
+    saving_by_rates: float | None = None  # the plan's, against itself at its best single rate
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def saving(self) -> float:
         return 1 - self.tx_energy_j / self.baseline_tx_energy_j
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def saving_by_relays(self) -> float | None:
+        """What is left of the saving with the plan at its best single rate too."""
+        if self.saving_by_rates is None:
+            return None
+        return 1 - (1 - self.saving) / (1 - self.saving_by_rates)
 
     @computed_field  # type: ignore[prop-decorator]
     @property

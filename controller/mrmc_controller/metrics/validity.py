@@ -19,16 +19,16 @@ DIFFERENT_NETWORKS = (
 )
 
 
-def met_the_same_network(trials: Iterable[tuple[Network, Sequence[str]]]) -> bool:
+def met_the_same_network(trials: Iterable[tuple[float | None, Network, Sequence[str]]]) -> bool:
     """Return whether all trials discovered the same links, and saw their nodes move alike.
 
-    Each trial comes as its first survey's network, and the digests of its world over time. Starts
-    of a simulation with the same seed must agree on both.
+    Each trial comes as its single rate, its first survey's network, and the digests of its world
+    over time. Starts with the same seed must agree on the digests and, at one rate, on the links.
     """
-    first: Network | None = None
+    first_at: dict[float | None, Network] = {}
     longest: Sequence[str] = []
-    for discovered, digests in trials:
-        first = first or discovered
+    for rate_mbps, discovered, digests in trials:
+        first = first_at.setdefault(rate_mbps, discovered)
         moved_alike = all(one == other for one, other in zip(digests, longest, strict=False))
         if not (moved_alike and discovered.equals(first)):
             return False

@@ -18,6 +18,9 @@ COLUMNS = (
     "saving",
     "saving_with_control",
     "break_even_broadcasts",
+    "baseline_rate_mbps",
+    "saving_by_rates",
+    "saving_by_relays",
 )
 
 

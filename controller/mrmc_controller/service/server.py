@@ -8,6 +8,7 @@ from typing import NoReturn
 
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.planned import Planned
+from mrmc_controller.control.rates import RateMonitor
 from mrmc_controller.control.rollout import Rollout, TableUpdate
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.files import make_folder, write_text
@@ -51,7 +52,7 @@ class Server:
                 "'mrmc status' lists the radios that no plan needs"
             )
         self._unknown, self._deliveries = UnknownNodes(settings.testbed), Deliveries(agents)
-        self._link_monitor = LinkMonitor(settings.live, expects_change=True, screen=self._screened)
+        self._link_monitor = self._new_link_monitor()
         plan, live, widen = settings.plan, settings.live, self._unknown.widened
         self._policy = Planned(
             agents,
@@ -100,6 +101,8 @@ class Server:
 
     def dry_run(self) -> dict[str, TableUpdate | None]:
         """What would be pushed, for each source. Only probes are sent."""
+        if self._settings.plan.rates_mbps:
+            raise InputError("--dry-run changes no radio, so it cannot try plan.rates_mbps")
         self._agents.listen(TIME_TO_JOIN_S)
         if not self._agents.hellos:
             raise InputError(f"no agent has joined at {self._agents.address}")
@@ -107,6 +110,21 @@ class Server:
         updates = self._policy.prepare(self._survey())
         self._export(updates)
         return {source: updates.get(source) for source in self._policy.sources}
+
+    def _new_link_monitor(self) -> LinkMonitor:
+        settings = self._settings
+        if not settings.plan.rates_mbps:
+            return LinkMonitor(settings.live, expects_change=True, screen=self._screened)
+        return RateMonitor(
+            settings.live,
+            expects_change=True,
+            screen=self._screened,
+            rates_mbps=settings.plan.rates_mbps,
+            sources=lambda: self._policy.sources,
+            seed=settings.seed,
+            work_limit=settings.plan.work_limit,
+            probes=settings.discovery.probes or PROBES,
+        )
 
     @property
     def _changes(self) -> int:
@@ -301,5 +319,12 @@ class Server:
         plans |= {source: update.switch for source, update in pending.items()}
         for node in self._agents.known_nodes:
             own = [tables[node, source] for source in plans if (node, source) in tables]
-            contents = TableFile(tables=own, plan=plans.get(node))
+            contents = TableFile(tables=own, plan=plans.get(node), rates_mbps=self._rates_of(node))
             write_text(table_path(self._export_to, node), contents.model_dump_json(indent=1))
+
+    def _rates_of(self, node: str) -> dict[int, float]:
+        """Return the rates, by channel, at which a node's radios are planned, if any are chosen."""
+        survey = self._link_monitor.latest
+        reports = survey.nodes if survey and self._settings.plan.rates_mbps else ()
+        radios = (radio for report in reports if report.id == node for radio in report.radios)
+        return {radio.channel: radio.rate_mbps for radio in radios if radio.rate_mbps}

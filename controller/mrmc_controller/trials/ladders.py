@@ -17,6 +17,8 @@ from mrmc_plugin.algorithms import MAIN_BASELINE, Algorithm, RelayRule
 NOTABLE_COLLISION_SHARE = 0.01
 
 Ladders = dict[str, list[TrialSpec]]  # by algorithm
+# By single rate. None stands for the experiment's own rate, or for a rate for each radio.
+LaddersByRate = dict[float | None, Ladders]
 
 
 def loses_frames(survey: Survey) -> bool:
@@ -51,6 +53,33 @@ def ladders_of(
         else:
             ladders[algorithm.name] = [own]
     return ladders
+
+
+def ladders_by_rate(
+    experiment: Experiment,
+    table: Mapping[str, Algorithm],
+    surveys: Mapping[float | None, Survey | None],
+    suffix: str = "",
+) -> LaddersByRate:
+    """Return the trials at each rate that has a survey.
+
+    Every algorithm is measured at each single rate. One that chooses a rate for each radio is
+    compared by those, so it has its ladder there and a single trial at each single rate.
+    """
+    own = ladders_of(experiment, table, surveys[None], suffix)
+    if not experiment.plan.rates_mbps:
+        return {None: own}
+    by_rate: LaddersByRate = {None: {name: own[name] for name in own if table[name].chooses_rates}}
+    for rate_mbps in filter(None, surveys):
+        ladders = ladders_of(experiment, table, surveys[rate_mbps], f"{suffix}-{rate_mbps:g}mbps")
+        by_rate[rate_mbps] = {
+            name: [
+                spec._replace(rate_mbps=rate_mbps)
+                for spec in (ladder[:1] if table[name].chooses_rates else ladder)
+            ]
+            for name, ladder in ladders.items()
+        }
+    return by_rate
 
 
 def with_sleep_reversed(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.planned import Planned
 from mrmc_controller.control.policies import Policy
+from mrmc_controller.control.rates import RateMonitor
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import LinkEstimator, Survey
 from mrmc_controller.metrics.control_cost import ControlMeter
@@ -35,6 +36,9 @@ class Discovery(NamedTuple):
     links: LinkEstimator
     survey: Survey
     energy_j: float
+    # Where it chose rates: the single ones that would do, and a bound on a broadcast's cost.
+    viable_rates_mbps: Sequence[float] = ()
+    lower_bound_j: float | None = None
 
 
 class TrialSpec(NamedTuple):
@@ -49,6 +53,7 @@ class TrialSpec(NamedTuple):
     threshold: float | None = None
     coverage_target: float | None = None
     keeps_output: bool = False  # of a user's program: what it prints, and its files
+    rate_mbps: float | None = None  # of all radios, in place of the experiment's choice of rates
 
 
 class TrialOutcome(NamedTuple):
@@ -65,19 +70,23 @@ class TrialOutcome(NamedTuple):
 
 
 def discover(
-    environment: Environment, count_for: Callable[[Survey], int], progress: Progress
+    environment: Environment,
+    count_for: Callable[[Survey], int],
+    progress: Progress,
+    rate_mbps: float | None = None,
 ) -> tuple[list[Discovery], WallTime]:
     """Probe the links before any trial, and return the discoveries and the wall time taken.
 
     The agents are started for this alone. `count_for` is given the first survey, and returns how
-    many discoveries to make.
+    many discoveries to make. With `rate_mbps`, all radios send at that rate.
     """
     probes = environment.experiment.probes
     with (environment.open_aside or environment.open_agents)("discovery") as agents:
         _load_solvers_while_probing(agents, environment)
-        found = [_discover(agents, _link_monitor(environment), probes, progress)]
+        new_monitor = partial(_link_monitor, environment, rate_mbps)
+        found = [_discover(agents, new_monitor(), probes, progress)]
         for _ in range(count_for(found[0].survey) - 1):
-            found.append(_discover(agents, _link_monitor(environment), probes, progress))
+            found.append(_discover(agents, new_monitor(), probes, progress))
         return found, WallTime(simulator_s=agents.read_counters()[0].simulator_wall_s)
 
 
@@ -88,8 +97,8 @@ def run_trial(
 
     It sets the nodes up from each `shared` discovery in turn, or else makes one of its own.
     """
-    name, algorithm, experiment, threshold, coverage_target, keeps_output = spec
-    monitor = _link_monitor(environment)
+    name, algorithm, experiment, threshold, coverage_target, keeps_output, rate_mbps = spec
+    monitor = _link_monitor(environment, rate_mbps, may_choose_again=algorithm.replans)
     open_aside = None if keeps_output else environment.open_aside
     with (open_aside or environment.open_agents)(name) as agents:
         platform = ", ".join(sorted({hello.platform for hello in agents.hellos.values()}))
@@ -173,6 +182,8 @@ def run_trial(
     if isinstance(algorithm, RelayRule):
         result.min_delivery = threshold
         result.backoff_s = experiment.baselines.backoff_of(algorithm)
+    result.rate_mbps = rate_mbps
+    _add_rates(result, monitor.latest)
     result.overload = overload_of(result, experiment, node_count)
     result.notes += notes_on(result, experiment, len(sources))
     if not (is_real or environment.carried):
@@ -190,6 +201,16 @@ def run_trial(
         WallTime(simulator_s=readings.simulator_wall_s, solver_s=solver_s),
         environment.printed.pop() if environment.printed else "",
     )
+
+
+def _add_rates(result: AlgorithmResult, survey: Survey | None) -> None:
+    rates_mbps = {
+        (node.id, radio.channel): radio.told_rate_mbps
+        for node in (survey.nodes if survey else ())
+        for radio in node.radios
+    }
+    for radio in result.by_radio:
+        radio.rate_mbps = rates_mbps.get((radio.node, radio.channel))
 
 
 def _control_meter(spec: TrialSpec, policy: Policy) -> ControlMeter:
@@ -210,9 +231,23 @@ def _load_solvers_while_probing(agents: AgentPool, environment: Environment) -> 
         )
 
 
-def _link_monitor(environment: Environment) -> LinkMonitor:
+def _link_monitor(
+    environment: Environment, rate_mbps: float | None, *, may_choose_again: bool = True
+) -> LinkMonitor:
     experiment = environment.experiment
-    return LinkMonitor(experiment.live, environment.built is None or experiment.is_live)
+    expects_change = environment.built is None or experiment.is_live
+    if not experiment.plan.rates_mbps:
+        return LinkMonitor(experiment.live, expects_change)
+    return RateMonitor(
+        experiment.live,
+        expects_change,
+        rates_mbps=[rate_mbps] if rate_mbps else experiment.plan.rates_mbps,
+        sources=lambda: environment.sources,
+        seed=experiment.seed,
+        work_limit=experiment.plan.work_limit,
+        probes=experiment.probes,
+        may_choose_again=may_choose_again,
+    )
 
 
 def _discover(
@@ -223,4 +258,9 @@ def _discover(
         agents.read_counters()
     survey = monitor.take(agents, probes, partial(progress, "probing"))
     radios = (radio for report in agents.read_counters() for radio in report.radios)
-    return Discovery(monitor.links, survey, sum(radio.probe_energy_j for radio in radios))
+    found = Discovery(monitor.links, survey, sum(radio.probe_energy_j for radio in radios))
+    if isinstance(monitor, RateMonitor):
+        return found._replace(
+            viable_rates_mbps=monitor.viable_rates_mbps, lower_bound_j=monitor.lower_bound_j
+        )
+    return found

@@ -45,13 +45,19 @@ def trials_at_once(environment: Environment, table: Mapping[str, Algorithm]) -> 
 def run_trials(
     environment: Environment,
     specs: Sequence[TrialSpec],
-    shared: Sequence[Discovery],
+    shared: Mapping[float | None, Sequence[Discovery]],
     at_once: int,
     progress: TrialProgress,
 ) -> list[TrialOutcome]:
-    """Run every trial, and return the outcomes in the same order. The first failure ends all."""
+    """Run every trial, and return the outcomes in the same order. The first failure ends all.
+
+    The `shared` discoveries go by the trials' single rates.
+    """
     if min(at_once, len(specs)) == 1:
-        return [run_trial(environment, spec, shared, partial(progress, spec)) for spec in specs]
+        return [
+            run_trial(environment, spec, shared.get(spec.rate_mbps, ()), partial(progress, spec))
+            for spec in specs
+        ]
     environment.head_start.close()  # a worker cannot use its parent's simulation
     node_count = len(environment.built.nodes) if environment.built else environment.radio_count
     load_solvers(environment.experiment, node_count)  # once, and not in each worker
@@ -62,7 +68,10 @@ def run_trials(
         while waiting or running:
             while waiting and len(running) < at_once:
                 place, spec = waiting.popleft()
-                running[place] = TrialWorker(environment, spec, shared, partial(progress, spec))
+                discoveries = shared.get(spec.rate_mbps, ())
+                running[place] = TrialWorker(
+                    environment, spec, discoveries, partial(progress, spec)
+                )
             ready = wait([worker.pipe for worker in running.values()], POLL_S)
             for place, worker in list(running.items()):
                 if worker.pipe not in ready:

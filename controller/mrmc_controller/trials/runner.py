@@ -7,6 +7,7 @@ from importlib.metadata import version
 
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.comparison import baselines_among, compare
+from mrmc_controller.metrics.faster_rate import faster_rate
 from mrmc_controller.metrics.results import RunResult
 from mrmc_controller.trials.campaign import RunProgress, run_campaign
 from mrmc_controller.trials.pool import trials_at_once
@@ -27,6 +28,11 @@ def run_experiment(
     """Measure every algorithm of an experiment, and compare the first plan with each baseline."""
     started_s = time.perf_counter()
     environment = environment or local_environment(experiment)
+    if experiment.plan.rates_mbps and not environment.has_true_signals:
+        environment.notes.tell(
+            f"Under {experiment.radio.propagation!r}, a frame reaches as far at any rate, so the "
+            "fastest always wins. To choose rates, use 'log-distance' or 'nakagami'."
+        )
     at_once = jobs or trials_at_once(environment, table)
     campaign = run_campaign(environment, table, at_once, progress)
     results = campaign.results
@@ -46,6 +52,9 @@ def run_experiment(
         causes |= causes_of_unreachable(
             layout, survey.by_signal.with_min_delivery(0), source, weakest
         )
+    if not plan.rates_mbps and environment.has_true_signals:
+        frame_bytes = environment.experiment.radio.frame_bytes
+        results[0].faster_rate = faster_rate(survey, environment.sources, frame_bytes)
     compared = partial(compare, results, coverage_target=plan.coverage_target)
     against = {one.algorithm: compared(one.algorithm) for one in baselines_among(results)}
     comparison = against.get(MAIN_BASELINE.name) or compared(MAIN_BASELINE.name)

@@ -76,6 +76,11 @@ class Environment:
     # Closing it ends a simulation that was started early, and is not needed after all.
     head_start: ExitStack = field(default_factory=ExitStack)
 
+    @property
+    def has_true_signals(self) -> bool:
+        """Whether signals weaken with distance. Under `disk` and `links`, all are alike."""
+        return not (self.built and self.experiment.radio.propagation in ("disk", "links"))
+
 
 def local_environment(
     experiment: Experiment,

@@ -28,7 +28,7 @@ def load_solvers(experiment: Experiment, node_count: float) -> None:
     planners = [PLANNERS[name] for name in experiment.algorithms if name in PLANNERS]
     for planner in planners:
         load_solver(planner, node_count)
-    if any(planner.repairs for planner in planners):
+    if experiment.plan.rates_mbps or any(planner.repairs for planner in planners):
         load_lean_planner()
     is_ideal = experiment.radio.propagation == "disk" and not experiment.scenario.file
     if planners and (experiment.is_live or not is_ideal):

@@ -5,6 +5,8 @@ import math
 from typing import NamedTuple
 
 from mrmc_controller.control.link_monitor import PROBES_PER_FULL_PROBE, LinkMonitor
+from mrmc_controller.control.rates import RateMonitor
+from mrmc_controller.control.settings import PROBES_AT_EACH_RATE
 from mrmc_controller.experiment.settings import LOSSY_PROBES, Experiment
 from mrmc_controller.experiment.timing import TIME_TO_DRAIN_S
 from mrmc_controller.links.survey import Survey
@@ -38,17 +40,24 @@ class _Round(NamedTuple):
 
     short_s: float
     full_s: float
+    rate_count: int  # to choose among
 
     def discovery_s(self, probes: int) -> float:
-        return probes * self.short_s + math.ceil(probes / PROBES_PER_FULL_PROBE) * self.full_s
+        """Return how long discovery takes, with the survey from which any rates are chosen."""
+        survey_s = probes * self.short_s + math.ceil(probes / PROBES_PER_FULL_PROBE) * self.full_s
+        if not self.rate_count:
+            return survey_s
+        return 2 * survey_s + (self.rate_count + 1) * PROBES_AT_EACH_RATE * self.full_s
 
 
 def fit_to_scenario(experiment: Experiment, agents: AgentPool) -> TimeBudget:
     """Fit the settings that the user left alone to a scenario, which must be at its start."""
     start_s = agents.now_s
-    survey = LinkMonitor().take(agents, probes=1)
+    rates_mbps = experiment.plan.rates_mbps
+    monitor = RateMonitor(rates_mbps=rates_mbps[:1]) if rates_mbps else LinkMonitor()
+    survey = monitor.take(agents, probes=1)
     full_s = max(survey.time_s - start_s, TURN_SLACK_S)
-    one_round = _Round(full_s * _short_share(survey), full_s)
+    one_round = _Round(full_s * _short_share(survey), full_s, len(rates_mbps))
     wanted_probes = MOBILE_PROBES if agents.is_mobile else LOSSY_PROBES
     if experiment.is_live or agents.is_mobile:
         experiment = _with_report_period(experiment, one_round)
@@ -58,7 +67,8 @@ def fit_to_scenario(experiment: Experiment, agents: AgentPool) -> TimeBudget:
         return TimeBudget(suited, survey, carried.runs_until_s, carried)
 
     most_rounds = (experiment.discovery.probes or LOSSY_PROBES) + SPARE_ROUNDS
-    end_s = _end_within(agents, most_rounds * full_s + experiment.duration_s + TIME_TO_DRAIN_S)
+    most_probing_s = max(most_rounds * full_s, one_round.discovery_s(most_rounds))
+    end_s = _end_within(agents, most_probing_s + experiment.duration_s + TIME_TO_DRAIN_S)
     available_s = end_s - start_s - TIME_TO_DRAIN_S
     if available_s < 0:
         needed_s = experiment.scenario.start_s + TIME_TO_DRAIN_S + experiment.duration_s

@@ -72,7 +72,7 @@ def plan_lean(
     Under the default goal, every node repairs its misses.
     """
     helpers = Helpers(network, network.number_of(source), conditions)
-    trials = RepairTrials(helpers, _trial_count(network), (seed, SEARCH_STREAM))
+    trials = RepairTrials(helpers, trial_count(network), (seed, SEARCH_STREAM))
     search = _Search(trials, work_limit, deadline)
     starts = map(search.candidate, _starts(helpers, previous, seed, work_limit))
     best = min(map(search.improved, sorted(starts, key=search.value)), key=search.value)
@@ -103,7 +103,7 @@ def plan_lean(
 def outlook_of(network: Network, plan: LeanScheme, conditions: Conditions, seed: int) -> Outlook:
     """Return what a plan is expected to do, on other trials than those that chose it."""
     helpers = Helpers(network, network.number_of(plan.scheme.source), conditions)
-    count = 1 if network.is_lossless else PREDICTION_FACTOR * _trial_count(network)
+    count = 1 if network.is_lossless else PREDICTION_FACTOR * trial_count(network)
     may_ask = np.array([node not in plan.unrepaired for node in network.nodes])
     trials = RepairTrials(helpers, count, (seed, PREDICTION_STREAM))
     return trials.outlook(copies_of(plan.scheme, network), may_ask)
@@ -115,7 +115,8 @@ def copies_of(scheme: Scheme, network: Network) -> Indices:
     return indices(np.bincount(radios[radios >= 0], minlength=len(network.radios)))
 
 
-def _trial_count(network: Network) -> int:
+def trial_count(network: Network) -> int:
+    """Return how many broadcasts to simulate when plans for this network are compared."""
     return int(np.clip(NODE_TRIALS // len(network.nodes), MIN_TRIALS, MAX_TRIALS))
 
 

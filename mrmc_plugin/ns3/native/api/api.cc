@@ -167,6 +167,13 @@ uint64_t mrmc_take_events(const MrmcEvent** out) {
     return Lend(plugin->log.Take(), out);
 }
 
+void mrmc_use_rate(uint32_t radio, double rateMbps) {
+    if (const mrmc::Radio& own = plugin->radios[radio]; own.IsTuned() && own.device->Exists()) {
+        own.device->UseRate(rateMbps);
+        plugin->context.capture.showsRates = true;
+    }
+}
+
 double mrmc_probe(const uint32_t* radios, uint32_t count, uint32_t rounds, bool isShort) {
     mrmc::Prober::Senders senders;
     for (uint32_t radio : std::span(radios, count)) {

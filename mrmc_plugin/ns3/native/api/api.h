@@ -42,6 +42,7 @@ struct MrmcRadio {
     MrmcRadioState state;
     double txPowerDbm;
     double txSupplyW;
+    double rateMbps;      // of our frames
     double frameAirtimeS; // of the last full frame sent; 0 before the first
     double shortAirtimeS;
     double longestAccessS;
@@ -241,6 +242,7 @@ uint64_t mrmc_take_link_counts(const MrmcLinkCount** out);
 uint64_t mrmc_take_events(const MrmcEvent** out);
 
 // Sending
+void mrmc_use_rate(uint32_t radio, double rateMbps); // 0 for its own
 double mrmc_probe(const uint32_t* radios, uint32_t count, uint32_t rounds, bool isShort);
 void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
                         const MrmcForward* forward, uint32_t forwardCount, const MrmcAwait* awaits,

@@ -5,7 +5,7 @@
 #include "../energy/energy_meter.h"
 #include "../ip/interface_state.h"
 #include "device_context.h"
-#include "mac_queue.h"
+#include "rate_override.h"
 
 #include "ns3/wifi-phy-state-helper.h"
 #include "ns3/wifi-psdu.h"
@@ -26,6 +26,7 @@ class Device {
     Device(ns3::Ptr<ns3::WifiNetDevice> device, DeviceContext& context, DeviceListener& listener)
         : m_device(device), m_phy(device->GetPhy()), m_context(context), m_listener(listener) {
         Connect(m_phy, "PhyTxBegin", &Device::OnTxBegin);
+        Connect(m_phy, "PhyTxPsduBegin", &Device::OnPsduBegin);
         Connect(m_phy, "MonitorSnifferRx", &Device::OnDecoded);
         Connect(m_phy, "PhyRxDrop", &Device::OnRxDrop);
         Connect(m_phy->GetState(), "RxError", &Device::OnRxError);
@@ -102,6 +103,21 @@ class Device {
 
     void Send(const Frame& frame, Action onLeft) { queue.Send(frame, std::move(onLeft)); }
 
+    // Sends our frames at this rate if the PHY has it, or at the device's own if it is 0.
+    void UseRate(double rateMbps) {
+        const auto mode = LegacyMode(m_device, rateMbps);
+        if (!mode && (rateMbps || !m_rate)) {
+            return;
+        }
+        m_rate = m_rate ? m_rate : RateOverride::Install(m_device, queue);
+        m_rate->mode = mode;
+        if (!m_fullAirtime.IsZero()) {
+            const auto vector = BroadcastVector(m_device, Mode());
+            m_fullAirtime = m_phy->CalculateTxDuration(m_fullBytes, vector, m_phy->GetPhyBand());
+            m_measuredAt = TimeFor(m_context.frameBytes);
+        }
+    }
+
     // Never less than the time to send a probe, and known before any has been sent.
     ns3::Time SafeSpacing(FrameType type) const {
         constexpr uint32_t HEADER_BYTES = 64;
@@ -121,6 +137,7 @@ class Device {
             m_fullAirtime - TimeFor(m_context.frameBytes - SHORT_FRAME_BYTES);
         out.txPowerDbm = BroadcastPowerDbm(*m_phy);
         out.txSupplyW = supply.TxW(out.txPowerDbm);
+        out.rateMbps = BitsPerSecond() / 1e6;
         out.frameAirtimeS = m_fullAirtime.GetSeconds();
         out.shortAirtimeS = Max(impliedShort, ns3::Time()).GetSeconds();
         out.longestAccessS = queue.LongestAccess().GetSeconds();
@@ -164,18 +181,29 @@ class Device {
         }
     }
 
-    ns3::Time TimeFor(uint32_t bytes) const {
-        return ns3::Seconds(8.0 * bytes /
-                            BroadcastMode(m_device).GetDataRate(BroadcastWidthMhz(m_device)));
+    ns3::WifiMode Mode() const {
+        return m_rate && m_rate->mode ? *m_rate->mode : BroadcastMode(m_device);
     }
 
-    // Comes once for each MPDU, just before OnTransmission.
-    void OnTxBegin(ns3::Ptr<const ns3::Packet> packet, double txPowerW) {
-        const auto& ours =
-            m_leaving.emplace_back(packet, queue.NoteLeaving(packet->GetUid())).second;
-        if (m_context.capture.IsOpen()) {
+    double BitsPerSecond() const { return Mode().GetDataRate(BroadcastWidthMhz(m_device, Mode())); }
+
+    ns3::Time TimeFor(uint32_t bytes) const { return ns3::Seconds(8.0 * bytes / BitsPerSecond()); }
+
+    // Comes once for each MPDU, just before OnPsduBegin and OnTransmission.
+    void OnTxBegin(ns3::Ptr<const ns3::Packet> packet, double) {
+        m_leaving.emplace_back(packet, queue.NoteLeaving(packet->GetUid()));
+    }
+
+    void OnPsduBegin(ns3::WifiConstPsduMap, ns3::WifiTxVector vector, double txPowerW) {
+        if (!m_context.capture.IsOpen()) {
+            return;
+        }
+        const bool isLegacy = vector.GetModulationClass() < ns3::WIFI_MOD_CLASS_HT;
+        const Emission emission{uint16_t(m_phy->GetFrequency()), txPowerW,
+                                isLegacy ? RateMbps(vector) : 0};
+        for (const auto& [packet, ours] : m_leaving) {
             m_context.capture.Write(ours ? ours->mpdu->GetProtocolDataUnit() : packet->Copy(),
-                                    ours ? &ours->frame : nullptr, m_phy->GetFrequency(), txPowerW);
+                                    ours ? &ours->frame : nullptr, emission);
         }
     }
 
@@ -194,15 +222,18 @@ class Device {
             if (signal.frame) {
                 account = signal.frame->IsProbe() ? &MrmcRadioCounters::probeEnergyJ
                                                   : &MrmcRadioCounters::txEnergyJ;
-                OnOurFrameLeft(signal, {airtime, ours->queued, energyJ}, ours->onLeft);
+                OnOurFrameLeft(signal, packet->GetSize(), {airtime, ours->queued, energyJ},
+                               ours->onLeft);
             }
         }
         return account;
     }
 
-    void OnOurFrameLeft(const Signal& signal, const Departure& departure, const Action& onLeft) {
+    void OnOurFrameLeft(const Signal& signal, uint32_t mpduBytes, const Departure& departure,
+                        const Action& onLeft) {
         if (signal.frame->paddedBytes == m_context.frameBytes) {
             m_fullAirtime = departure.airtime;
+            m_fullBytes = mpduBytes;
             m_measuredAt = TimeFor(m_context.frameBytes);
         }
         m_context.ourLastBit = Max(m_context.ourLastBit, signal.end);
@@ -280,8 +311,10 @@ class Device {
     DeviceContext& m_context;
     DeviceListener& m_listener;
     std::vector<std::pair<ns3::Ptr<const ns3::Packet>, std::optional<MacQueue::Leaving>>> m_leaving;
+    ns3::Ptr<RateOverride> m_rate; // once a rate has been set
     ns3::Time m_fullAirtime;
-    ns3::Time m_measuredAt; // the time for a full frame's payload, at the rate of the measurement
+    uint32_t m_fullBytes = 0; // with the MAC's own
+    ns3::Time m_measuredAt;   // the time for a full frame's payload, at the rate of the measurement
     OverlapDetector m_overlaps;
     std::optional<Signal> m_lastLossAlone;
     bool m_hasMetOtherTraffic = false;

@@ -84,6 +84,7 @@ class MacQueue {
         return dropped;
     }
 
+    bool Holds(uint64_t packetUid) const { return m_waiting.contains(packetUid); }
     bool IsEmpty() const { return m_waiting.empty(); }
 
     ns3::Time Difs() const {

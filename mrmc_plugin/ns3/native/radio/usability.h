@@ -37,8 +37,8 @@ inline ns3::WifiMode BroadcastMode(ns3::Ptr<ns3::WifiNetDevice> device) {
 }
 
 // A broadcast takes as much of the channel as its mode can use.
-inline double BroadcastWidthMhz(ns3::Ptr<ns3::WifiNetDevice> device) {
-    const auto modulation = BroadcastMode(device).GetModulationClass();
+inline double BroadcastWidthMhz(ns3::Ptr<ns3::WifiNetDevice> device, ns3::WifiMode mode) {
+    const auto modulation = mode.GetModulationClass();
     const double widestMhz = modulation < ns3::WIFI_MOD_CLASS_HT    ? 20
                              : modulation == ns3::WIFI_MOD_CLASS_HT ? 40
                                                                     : 160;
@@ -65,7 +65,8 @@ inline std::string WhyUnusable(ns3::Ptr<ns3::WifiNetDevice> device) {
     if (!device->GetPhy()->GetMobility() && !device->GetNode()->GetObject<ns3::MobilityModel>()) {
         return "radios of nodes with no mobility model";
     }
-    if (!BroadcastMode(device).IsAllowed(BroadcastWidthMhz(device), 1)) {
+    if (const auto mode = BroadcastMode(device);
+        !mode.IsAllowed(BroadcastWidthMhz(device, mode), 1)) {
         return "radios whose NonUnicastMode is not valid at their channel's width";
     }
     return "";

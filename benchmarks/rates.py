@@ -1,0 +1,90 @@
+"""A rate for each radio against the best single rate, in ns-3, and the time that choosing takes.
+
+python -m benchmarks.rates {dense,sparse,fading} [SEED ...]
+python -m benchmarks.rates speed
+"""
+
+import sys
+import time
+from statistics import geometric_mean, median
+
+import numpy as np
+
+from benchmarks.tables import heading, row
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.metrics.results import Figures
+from mrmc_controller.trials.runner import run_experiment
+from mrmc_plugin import solve
+from mrmc_plugin.model.description import NetworkDescription
+from mrmc_plugin.model.generator import RandomNetwork
+from mrmc_plugin.model.link_list import LinkList
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.rates import RatedNetwork
+from mrmc_plugin.solver.rates.minimal import cheapest_schemes
+
+RATES_MBPS = [6, 12, 18, 24, 36, 48, 54]
+SEEDS = range(101, 111)
+CASES = {  # the propagation, and the side of the square that holds 60 nodes
+    "dense": ("log-distance", 100),
+    "sparse": ("log-distance", 170),
+    "fading": ("nakagami", 100),
+}
+
+
+def measure(case: str, seeds: list[int]) -> None:
+    """Print what `auto` spends at a rate for each radio, and at its best single rate."""
+    propagation, side_m = CASES[case]
+    heading(case, "seed", "a rate for each radio", "best single rate", "there", "ratio", "verdict")
+    ratios = []
+    for seed in seeds:
+        keys = {
+            "seed": seed,
+            "algorithms": ["auto"],
+            "network": {"side": side_m},
+            "radio": {"propagation": propagation},
+            "plan": {"rates_mbps": RATES_MBPS},
+        }
+        [auto] = run_experiment(Experiment.parse(keys, case)).results
+        gain = auto.rate_gain
+        assert gain
+        single = next(one for one in auto.by_rate if one.rate_mbps == gain.best_single_mbps)
+        ratios.append(auto.tx_energy_j / single.tx_energy_j)
+        best = f"{single.rate_mbps:g} Mb/s"
+        row(seed, _cell(auto), best, _cell(single), f"{ratios[-1]:.3f}", gain.verdict)
+    row("geometric mean", "", "", "", f"{geometric_mean(ratios):.3f}", "")
+
+
+def speed() -> None:
+    """Print the time to choose rates and relays, against the time for relays alone."""
+    heading("60 nodes and seven rates", "side", "median", "longest", "at one rate", "proved")
+    for side_m in (100, 170):
+        times_s, single_times_s, proved = [], [], 0
+        for seed in SEEDS:
+            rated = RatedNetwork.from_description(_with_signals(side_m, seed), RATES_MBPS)
+            single_times_s.append(solve(rated.at(rated.all_at(0)), "0").solve_seconds)
+            started_s = time.perf_counter()
+            found = cheapest_schemes(rated, rated.delivery > 0, [0], seed=0, work_limit=None)
+            times_s.append(time.perf_counter() - started_s)
+            proved += bool(np.isclose(found.cost, found.lower_bound))
+        times = median(times_s), max(times_s), median(single_times_s)
+        row(f"{side_m} m", *(f"{one:.2f} s" for one in times), f"{proved} of {len(SEEDS)}")
+
+
+def _with_signals(side_m: float, seed: int) -> NetworkDescription:
+    """Return a random network whose links have the signals of ns-3's default path loss."""
+    drawn = RandomNetwork(radius=51, side=side_m).draw(seed)
+    places = {node.id: np.array(node.position) for node in drawn.nodes}
+    links = LinkList.of(
+        (u, v, channel, 1.0, None, -30.7 - 30 * np.log10(max(1, np.hypot(*places[u] - places[v]))))
+        for u, v, channel, _ in Network.from_description(drawn).listed_links()
+    )
+    return drawn.model_copy(update={"links": links})
+
+
+def _cell(figures: Figures) -> str:
+    return f"{figures.coverage:.2%}, {1000 * figures.tx_energy_j:.2f} mJ"
+
+
+if __name__ == "__main__":
+    part, *given = sys.argv[1:]
+    speed() if part == "speed" else measure(part, [*map(int, given)] or [*SEEDS])

@@ -1,0 +1,108 @@
+"""Estimates what each link delivers at each rate, from its signal strength and from probes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrmc_controller.links.reading import Reading, ends_of
+from mrmc_controller.links.survey import Survey
+from mrmc_plugin.model.airtime import airtime_s
+from mrmc_plugin.model.arrays import Flags, Floats, row_of_each
+from mrmc_plugin.model.estimation import estimate_deliveries
+from mrmc_plugin.model.rates import RatedNetwork, sensitivity_dbm
+from mrmc_plugin.solver.lean.helpers import Conditions
+
+SHORT_FRAME_BYTES = 16
+# A link that is never probed at a rate must be this much stronger than the standard asks.
+UNPROBED_MARGIN_DB = 3.0
+
+
+@dataclass(frozen=True)
+class RateSurvey:
+    """A network at several rates. The short frames' costs in `conditions` go by option too."""
+
+    rated: RatedNetwork
+    conditions: Conditions
+
+    @classmethod
+    def of(
+        cls, survey: Survey, rate_mbps: Floats, cost: Floats, short_cost: Floats, delivery: Floats
+    ) -> "RateSurvey":
+        """Put it together from arrays by option, which need not be in the order of their rates."""
+        order = np.argsort(rate_mbps, axis=0, kind="stable")
+        short_cost = np.take_along_axis(short_cost, order, axis=0)
+        return cls(
+            RatedNetwork.of(survey.network, rate_mbps, cost, delivery),
+            survey.conditions._replace(short_cost=short_cost),
+        )
+
+
+def probed_at_rates(survey: Survey, readings: Sequence[Reading]) -> RateSurvey:
+    """Return what full probes at other rates add to a survey. There is a reading for each rate.
+
+    A few probes say little of one link. But links whose signals are alike fare alike, so together
+    they show what each strength delivers at each rate.
+    """
+    network = survey.network
+    sender = row_of_each(network.links.start)
+    own_mbps = rates_in(survey)
+    rows = [(own_mbps, network.radios.cost, survey.short_cost, survey.clear_delivery)]
+    for reading in readings:
+        rate_mbps, cost, short_cost, delivery = (row.copy() for row in rows[0])
+        for radio, radio_id in enumerate(survey.radio_ids.tolist()):
+            report = reading.radios.get(radio_id)
+            if report and report.rate_mbps and report.full_sent and not report.was_interrupted:
+                rate_mbps[radio] = report.rate_mbps
+                cost[radio] = report.frame_airtime_s * report.tx_supply_w
+                short_cost[radio] = (report.short_airtime_s or 0) * report.tx_supply_w
+        has_changed = rate_mbps != own_mbps
+        is_probed = has_changed[sender]
+        if is_probed.any():
+            delivery[is_probed] = _estimated(survey, reading, is_probed)
+        rows.append((rate_mbps, cost, short_cost, delivery))
+    return RateSurvey.of(survey, *map(np.array, zip(*rows, strict=True)))
+
+
+def _estimated(survey: Survey, reading: Reading, links: Flags) -> Floats:
+    keys = survey.link_keys[links]
+    counts = reading.counts(keys)
+    senders, hearers = (reading.node_of[ids] for ids in ends_of(keys))
+    heard = counts.full_heard
+    return estimate_deliveries(
+        heard, counts.full_clear, senders, hearers, survey.signal_dbm[links]
+    )[0]
+
+
+def predicted_at_rates(
+    survey: Survey, rates_mbps: Sequence[float], may_change: Flags, frame_bytes: int
+) -> RateSurvey:
+    """Return what the signal strengths alone promise, if the radios that `may_change` did so.
+
+    It errs on the safe side, as most receivers are better than the standard asks. Slower rates
+    than a radio has now are taken to add no link.
+    """
+    network = survey.network
+    own_mbps = rates_in(survey)
+    rate_mbps = np.where(may_change, np.array(rates_mbps, float)[:, None], own_mbps)
+    airtimes_s = np.vectorize(airtime_s)
+
+    def scaled(cost: Floats, length_bytes: int) -> Floats:
+        ratio: Floats = airtimes_s(length_bytes, rate_mbps) / airtimes_s(length_bytes, own_mbps)
+        return cost * ratio
+
+    sender = row_of_each(network.links.start)
+    least_dbm = sensitivity_dbm(rate_mbps) + UNPROBED_MARGIN_DB
+    holds = (rate_mbps <= own_mbps)[:, sender] | (survey.signal_dbm >= least_dbm[:, sender])
+    return RateSurvey.of(
+        survey,
+        rate_mbps,
+        scaled(network.radios.cost, frame_bytes),
+        scaled(survey.short_cost, SHORT_FRAME_BYTES),
+        survey.clear_delivery * holds,
+    )
+
+
+def rates_in(survey: Survey) -> Floats:
+    """Return each radio's rate. An agent of release 0.1 tells none, and is taken to use 6 Mb/s."""
+    return np.array([radio.told_rate_mbps or 6.0 for radio in survey.radio_reports])

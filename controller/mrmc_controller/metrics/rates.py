@@ -1,0 +1,58 @@
+"""Picks each algorithm's best single rate, and tells what rates saved from what relays saved."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, compare_sides
+from mrmc_controller.metrics.curves import Curve
+from mrmc_controller.metrics.results import AlgorithmResult, Figures, RateGain, RateResult
+from mrmc_controller.metrics.rungs import ladder_of
+
+
+def at_best_rate(
+    by_rate: Mapping[float, AlgorithmResult], wanted_coverage: float | None
+) -> AlgorithmResult:
+    """Return the result that covers what is wanted for the least energy, with the others' figures.
+
+    If none covers so much, it is the cheapest of those that come nearest.
+    """
+    ladders = {rate_mbps: ladder_of(result) for rate_mbps, result in by_rate.items()}
+    highest = {rate: max(rung.coverage for rung in ladder) for rate, ladder in ladders.items()}
+    goal = min(max(highest.values()), wanted_coverage or 1) - NEGLIGIBLE_COVERAGE
+
+    def energy_j(rate_mbps: float) -> float:
+        missed = np.array([[1 - rung.coverage for rung in ladders[rate_mbps]]])
+        energies_j = np.array([[rung.tx_energy_j for rung in ladders[rate_mbps]]])
+        return float(Curve(missed, energies_j).energy_at(np.array([1 - goal]))[0])
+
+    best = by_rate[min((rate for rate in by_rate if highest[rate] >= goal), key=energy_j)]
+    best.by_rate = [
+        RateResult(**result.model_dump(include=set(Figures.model_fields)), rate_mbps=rate_mbps)
+        for rate_mbps, result in by_rate.items()
+    ]
+    return best
+
+
+def with_rate_gain(
+    own: AlgorithmResult, by_rate: Mapping[float, AlgorithmResult], lower_bound_j: float | None
+) -> AlgorithmResult:
+    """Return a plan's result at a rate for each radio, with how it compares with single rates.
+
+    Both sides are at the experiment's own settings.
+    """
+    single = at_best_rate(by_rate, own.coverage)
+    own.by_rate = single.by_rate
+    pair = compare_sides(own.model_copy(update={"targets": [], "thresholds": []}), single)
+    slowest = single.by_rate[0]
+    if not isinstance(pair, str) and single.rate_mbps and slowest.tx_energy_j:
+        own.rate_gain = RateGain(
+            slowest_mbps=slowest.rate_mbps,
+            best_single_mbps=single.rate_mbps,
+            saving_by_single_rate=1 - single.tx_energy_j / slowest.tx_energy_j,
+            saving=pair.saving,
+            saving_interval=pair.saving_interval or (pair.saving, pair.saving),
+            verdict=pair.verdict,
+            lower_bound_j=lower_bound_j,
+        )
+    return own

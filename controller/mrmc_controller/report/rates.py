@@ -1,0 +1,66 @@
+"""What the choice of rates saved, in plain words. The terminal and the report both use them."""
+
+from collections.abc import Sequence
+
+from mrmc_controller.metrics.results import AlgorithmResult, Comparison
+from mrmc_controller.report.tables import Table, millijoules, more_or_less
+from mrmc_controller.report.verdicts import interval_words
+
+RELAYS_FRAMES_PER_BROADCAST = 0.1  # a radio that sends fewer only repairs
+
+
+def rate_sentences(results: Sequence[AlgorithmResult], pair: Comparison | None) -> list[str]:
+    """Return what a single rate saved, what a rate for each radio saved, and what relays did."""
+    sentences = []
+    for result in results:
+        if result.faster_rate:
+            faster = result.faster_rate
+            sentences.append(
+                f"A faster rate would do. By the signal strengths, a plan at {faster.rate_mbps:g} "
+                f"Mb/s reaches the same nodes for about {faster.predicted_saving:.0%} less. That "
+                "is a prediction: set plan.rates_mbps to have rates chosen and measured."
+            )
+    planned = next((result for result in results if result.rate_gain), None)
+    if not (planned and planned.rate_gain):
+        return sentences
+    gain = planned.rate_gain
+    best = f"The best single rate for {planned.algorithm} is {gain.best_single_mbps:g} Mb/s"
+    if gain.best_single_mbps != gain.slowest_mbps:
+        saved = more_or_less(gain.saving_by_single_rate)
+        best += f", at which it spends {saved} than at {gain.slowest_mbps:g} Mb/s"
+    caveat = {"unclear": ", which is unclear", "covers less": ", but covers less"}
+    sentences += [
+        f"{best}.",
+        f"With the rates that it chose, it spends {more_or_less(gain.saving)} than at that rate "
+        f"(95% interval: {interval_words(gain.saving_interval)}){caveat.get(gain.verdict, '')}. "
+        f"{_rates_in_use(planned)}",
+    ]
+    if pair and pair.saving_by_relays is not None:
+        sentences.append(
+            f"The comparison is with {pair.baseline} at its best single rate, "
+            f"{pair.baseline_rate_mbps:g} Mb/s. With each at its best single rate, the choice of "
+            f"relays alone spends {more_or_less(pair.saving_by_relays)}."
+        )
+    return sentences
+
+
+def rates_table(results: Sequence[AlgorithmResult]) -> Table:
+    """Return each algorithm's transmit energy and coverage at each single rate."""
+    measured = [result for result in results if result.by_rate]
+    cells = {
+        (one.rate_mbps, result.algorithm): f"{millijoules(one.tx_energy_j)}, {one.coverage:.2%}"
+        for result in measured
+        for one in result.by_rate
+    }
+    names = [result.algorithm for result in measured]
+    rows = [
+        [f"{rate_mbps:g} Mb/s", *(cells.get((rate_mbps, name), "-") for name in names)]
+        for rate_mbps in sorted({rate_mbps for rate_mbps, _ in cells})
+    ]
+    return Table("Transmit energy and coverage with all radios at one rate", ("rate", *names), rows)
+
+
+def _rates_in_use(result: AlgorithmResult) -> str:
+    relays = (one for one in result.by_radio if one.transmissions >= RELAYS_FRAMES_PER_BROADCAST)
+    rates = [f"{rate:g}" for rate in sorted({one.rate_mbps for one in relays if one.rate_mbps})]
+    return f"Its relays send at {', '.join(rates)} Mb/s." if rates else ""

@@ -1,0 +1,17 @@
+"""How long a frame takes at one of the 802.11 rates that broadcasts can use."""
+
+OFDM_PREAMBLE_S = 20e-6
+DSSS_PREAMBLE_S = 192e-6
+DSSS_RATES_MBPS = (1, 2, 5.5, 11)
+MAC_BYTES = 36  # around a frame
+MESH_BYTES = 8  # what 802.11s adds to that
+
+
+def airtime_s(frame_bytes: int, rate_mbps: float, *, is_mesh: bool = False) -> float:
+    """Estimate a frame's airtime, leaving out encryption and the padding of the last symbol.
+
+    >>> round(1e6 * airtime_s(512, 1)), round(1e6 * airtime_s(512, 6))
+    (4576, 751)
+    """
+    preamble_s = DSSS_PREAMBLE_S if rate_mbps in DSSS_RATES_MBPS else OFDM_PREAMBLE_S
+    return preamble_s + 8 * (frame_bytes + MAC_BYTES + MESH_BYTES * is_mesh) / (rate_mbps * 1e6)

@@ -1,0 +1,150 @@
+"""Chooses every radio's rate for a run, in which links may lose frames and nodes repair them.
+
+It starts from the best of some minimal schemes, at one rate for all and at a rate for each radio.
+A local search then changes single relays' rates, by what the broadcasts and their repairs cost.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
+from mrmc_plugin.model.bridging import bridged
+from mrmc_plugin.model.rates import RatedNetwork, picked
+from mrmc_plugin.solver.lean.helpers import Conditions, Helpers
+from mrmc_plugin.solver.lean.search import MISS_PRICE, trial_count
+from mrmc_plugin.solver.lean.trials import RepairTrials
+from mrmc_plugin.solver.lossy.prediction import SEARCH_STREAM
+from mrmc_plugin.solver.rates.minimal import cheapest_schemes
+from mrmc_plugin.solver.starts import minimal_schemes
+
+GOOD_DELIVERIES = 0.9, 0.97, 0.7, 0.5  # the lower bound is for the first
+JOINT_SHARE_OF_WORK = 0.1
+SINGLE_SHARE_OF_WORK = 0.005
+MIN_GAIN = 0.003  # of the cost. Less is likely to be the luck of the trials
+
+
+class RateChoice(NamedTuple):
+    """Each radio's option, and the radios that would relay for each source."""
+
+    options: Indices
+    relays: list[Indices]
+    lower_bound: float | None = None  # on the sum of the sources' costs, on good links
+
+
+def choose_rates(
+    rated: RatedNetwork,
+    sources: Sequence[int],
+    conditions: Conditions,
+    seed: int,
+    work_limit: float,
+    *,
+    is_single: bool = False,
+) -> RateChoice:
+    """Return the rates at which the sources' broadcasts are expected to cost least.
+
+    The short frames' costs in `conditions` go by option and radio. With `is_single`, all radios
+    take the same option.
+    """
+    judge = _Judge(rated, sources, conditions, seed)
+    singles = _at_single_rates(rated, sources, seed, SINGLE_SHARE_OF_WORK * work_limit)
+    best = min(singles, key=judge.value)
+    if is_single:
+        return best
+    joint = list(_jointly(rated, sources, seed, JOINT_SHARE_OF_WORK * work_limit))
+    starts = [_with_idle_radios_at(one, int(best.options.max(initial=0))) for one in joint]
+    best = _improved(min(best, *starts, key=judge.value), judge, rated.option_count)
+    return best._replace(lower_bound=joint[0].lower_bound)
+
+
+class _Judge:
+    """Simulates a choice's broadcasts with their repairs, and puts a price on what they miss."""
+
+    def __init__(
+        self, rated: RatedNetwork, sources: Sequence[int], conditions: Conditions, seed: int
+    ) -> None:
+        self._rated = rated
+        self._sources = sources
+        self._conditions = conditions
+        self._seed = seed
+        self._miss_price = MISS_PRICE * float(rated.cost.max(initial=0))
+
+    def value(self, choice: RateChoice) -> float:
+        network = self._rated.at(choice.options)
+        short_cost = picked(self._conditions.short_cost, choice.options)
+        conditions = self._conditions._replace(short_cost=short_cost)
+        count = 1 if network.is_lossless else trial_count(network)
+        all_ask = np.ones(len(network.nodes), dtype=bool)
+        value = 0.0
+        for source, relays in zip(self._sources, choice.relays, strict=True):
+            helpers = Helpers(network, source, conditions)
+            trials = RepairTrials(helpers, count, (self._seed, SEARCH_STREAM))
+            copies = indices(np.bincount(relays, minlength=len(network.radios)))
+            outlook = trials.outlook(copies, all_ask)
+            value += outlook.cost + self._miss_price * outlook.missed.sum()
+        return value
+
+
+def _at_single_rates(
+    rated: RatedNetwork, sources: Sequence[int], seed: int, work_limit: float
+) -> Iterator[RateChoice]:
+    for option in range(rated.option_count):
+        options = rated.all_at(option)
+        network = rated.at(options)
+        for least in _distinct_qualities(network.links.delivery):
+            schemes = [
+                next(minimal_schemes(network, source, [least], seed, work_limit))
+                for source in sources
+            ]
+            yield RateChoice(options, [scheme.radios_in(network) for scheme in schemes])
+
+
+def _jointly(
+    rated: RatedNetwork, sources: Sequence[int], seed: int, work_limit: float
+) -> Iterator[RateChoice]:
+    for least in _distinct_qualities(rated.delivery):
+        found = cheapest_schemes(
+            rated, good_links(rated, least, sources), sources, seed, work_limit
+        )
+        options = rated.all_at(0)
+        options[list(found.options)] = list(found.options.values())
+        yield RateChoice(options, found.radios, found.lower_bound)
+
+
+def good_links(rated: RatedNetwork, least: float, sources: Sequence[int]) -> Flags:
+    """Flag, by option and link, those that deliver `least`, and slow ones that bridge gaps."""
+    is_good: Flags = rated.delivery >= least
+    is_good[0] = bridged(rated.at(rated.all_at(0)), is_good[0], sources)
+    return is_good
+
+
+def _distinct_qualities(delivery: Floats) -> list[float]:
+    """Return those of GOOD_DELIVERIES that each let other links in."""
+    by_link_count = {(delivery >= least).sum(): least for least in reversed(GOOD_DELIVERIES)}
+    return sorted(by_link_count.values(), key=GOOD_DELIVERIES.index)
+
+
+def _with_idle_radios_at(choice: RateChoice, option: int) -> RateChoice:
+    """Return the choice with this option for the radios that only repair."""
+    options = np.full_like(choice.options, option)
+    relays = np.concatenate(choice.relays)
+    options[relays] = choice.options[relays]
+    return choice._replace(options=options)
+
+
+def _improved(best: RateChoice, judge: _Judge, option_count: int) -> RateChoice:
+    """Try a step up and down for each relay, and then each rate for the idle radios."""
+    value = judge.value(best)
+    for radio in np.unique(np.concatenate(best.relays)).tolist():
+        for option in {best.options[radio] - 1, best.options[radio] + 1} & {*range(option_count)}:
+            tried = best._replace(options=best.options.copy())
+            tried.options[radio] = option
+            tried_value = judge.value(tried)
+            if tried_value < (1 - MIN_GAIN) * value:
+                best = tried
+                value = tried_value
+    # The slowest will do unless it costs more, as its links are there if a relay fails.
+    tried_idle = [_with_idle_radios_at(best, option) for option in range(option_count)]
+    values = np.array([judge.value(one) for one in tried_idle])
+    return tried_idle[int(np.argmax(values <= (1 + MIN_GAIN) * values.min()))]
