@@ -23,10 +23,13 @@ from mrmc_plugin.model.rates import RatedNetwork
 from mrmc_plugin.solver.rates.minimal import cheapest_schemes
 
 RATES_MBPS = [6, 12, 18, 24, 36, 48, 54]
+# ns-3 decodes every rate up to 24 Mb/s as far as it detects a preamble, so no slower one is chosen.
+USEFUL_RATES_MBPS = [24, 36, 48, 54]
+REACH_M = 50
 SEEDS = range(101, 111)
 CASES = {  # the propagation, and the side of the square that holds 60 nodes
     "dense": ("log-distance", 100),
-    "sparse": ("log-distance", 170),
+    "sparse": ("log-distance", 200),
     "fading": ("nakagami", 100),
 }
 
@@ -40,9 +43,9 @@ def measure(case: str, seeds: list[int]) -> None:
         keys = {
             "seed": seed,
             "algorithms": ["auto"],
-            "network": {"side": side_m},
+            "network": {"side": side_m, "radius": REACH_M},
             "radio": {"propagation": propagation},
-            "plan": {"rates_mbps": RATES_MBPS},
+            "plan": {"rates_mbps": USEFUL_RATES_MBPS},
         }
         [auto] = run_experiment(Experiment.parse(keys, case)).results
         gain = auto.rate_gain
@@ -57,7 +60,7 @@ def measure(case: str, seeds: list[int]) -> None:
 def speed() -> None:
     """Print the time to choose rates and relays, against the time for relays alone."""
     heading("60 nodes and seven rates", "side", "median", "longest", "at one rate", "proved")
-    for side_m in (100, 170):
+    for side_m in (100, 200):
         times_s, single_times_s, proved = [], [], 0
         for seed in SEEDS:
             rated = RatedNetwork.from_description(_with_signals(side_m, seed), RATES_MBPS)
@@ -72,7 +75,7 @@ def speed() -> None:
 
 def _with_signals(side_m: float, seed: int) -> NetworkDescription:
     """Return a random network whose links have the signals of ns-3's default path loss."""
-    drawn = RandomNetwork(radius=51, side=side_m).draw(seed)
+    drawn = RandomNetwork(radius=REACH_M, side=side_m).draw(seed)
     places = {node.id: np.array(node.position) for node in drawn.nodes}
     links = LinkList.of(
         (u, v, channel, 1.0, None, -30.7 - 30 * np.log10(max(1, np.hypot(*places[u] - places[v]))))

@@ -15,6 +15,7 @@ from mrmc_plugin.model.network import Links, Network
 
 # The weakest signal that IEEE 802.11 asks a receiver to decode at each OFDM rate, in 20 MHz.
 SENSITIVITY_DBM = {6: -82, 9: -81, 12: -79, 18: -77, 24: -74, 36: -70, 48: -66, 54: -65}
+MAX_RATES = 12  # as many as 802.11g has
 # The frame that a network file's costs are for.
 PRICED_RATE_MBPS = 6
 PRICED_BYTES = 512

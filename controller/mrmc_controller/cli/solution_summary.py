@@ -3,22 +3,46 @@
 from collections import Counter
 
 from mrmc_controller.cli.console import aligned, printable
+from mrmc_plugin.solver.rates.solve import RatedSolution
 from mrmc_plugin.solver.solve import Solution
 
 
-def solution_text(solution: Solution, *, explain: bool) -> str:
-    forward = solution.scheme.forward
-    rows = [(printable(node), ", ".join(map(str, on))) for node, on in forward.items()]
-    parts = [aligned([("node", "forward channels"), *rows]), _verdict(solution)]
+def solution_text(solution: Solution, with_rates: RatedSolution | None, *, explain: bool) -> str:
+    """Return a solution's relays and its cost, and what single rates would do if it has rates."""
+    header = ["node", "forward channels"]
+    rows = []
+    for node, channels in solution.scheme.forward.items():
+        rows.append([printable(node), ", ".join(map(str, channels))])
+        if with_rates:
+            rows[-1].append(", ".join(f"{with_rates.rates_mbps[node][on]:g}" for on in channels))
+    if with_rates:
+        header.append("their rates (Mb/s)")
+    parts = [aligned([header, *rows]), _verdict(solution)]
     if solution.predicted_coverage is not None:
         worst = ", ".join(
             f"{printable(node)} {chance:.2%}" for node, chance in solution.worst_served
         )
         parts.append(f"Predicted coverage {solution.predicted_coverage:.3%}.")
         parts[-1] += f" Worst served: {worst}." if worst else ""
+    if with_rates:
+        parts += _single_rates(with_rates)
     if explain:
         parts.insert(0, _explanation(solution))
     return "\n\n".join(parts)
+
+
+def _single_rates(with_rates: RatedSolution) -> list[str]:
+    rows = [
+        (f"{one.rate_mbps:g} Mb/s", f"{one.cost:.6g}", f"{one.coverage:.2%}")
+        for one in with_rates.single_rates
+    ]
+    best = with_rates.best_single
+    answer = f"The best single rate for the whole network is {best.rate_mbps:g} Mb/s."
+    if with_rates.solution.cost < best.cost:
+        answer += (
+            f" A rate for each radio costs {1 - with_rates.solution.cost / best.cost:.1%} less."
+        )
+    return [aligned([("single rate", "cost", "predicted coverage"), *rows]), answer]
 
 
 def _verdict(solution: Solution) -> str:

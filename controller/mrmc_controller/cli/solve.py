@@ -9,8 +9,9 @@ import typer
 
 from mrmc_controller.cli import networks
 from mrmc_controller.cli.console import warn_of_missed_target, warn_of_unreachable
-from mrmc_controller.cli.options import JsonFlag, Source
-from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, SOLVERS
+from mrmc_controller.cli.options import JsonFlag, Source, listed
+from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, SOLVERS, find_algorithm
+from mrmc_plugin.errors import InputError
 
 NOTABLE_LOSS = 0.001
 
@@ -64,6 +65,13 @@ def solve(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the scheme: .pdf, .svg or .png.")
     ] = None,
+    rates: Annotated[
+        str | None,
+        typer.Option(metavar="MBPS,...", help="Choose each radio's rate among these, or 'all'."),
+    ] = None,
+    plot_rates: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw cost and coverage against the rate.")
+    ] = None,
     explain: Annotated[
         bool, typer.Option("--explain", help="Show each iteration of bmmn, greedy2 or greedy3.")
     ] = False,
@@ -87,9 +95,16 @@ def solve(
     import mrmc_plugin
     from mrmc_controller.formats.files import about
     from mrmc_controller.formats.networks import read_description
+    from mrmc_controller.formats.rates import rated_network
     from mrmc_plugin.model.sources import GOOD_DELIVERY, default_source, suggest_a_better_source
     from mrmc_plugin.model.unreachable import causes_of_unreachable
 
+    if plot_rates and rates is None:
+        raise InputError("--plot-rates needs --rates")
+    if previous and rates is not None:
+        raise InputError(
+            "--previous adapts a scheme at the rates that it has, so leave --rates out"
+        )
     description = read_description(network_file, networks.read_options(context))
     with about(network_file):
         network = mrmc_plugin.Network.from_description(description)
@@ -99,31 +114,47 @@ def solve(
         )
     with about(f"{network_file}: --source"):
         network.number_of(source)
+    rated = None
+    if rates is not None:
+        with about(f"{network_file}: --rates"):
+            rated = rated_network(description, listed(rates), sensitivity)
+    elif description.links and len(description.links.rates_mbps) > 1:
+        log.warning("Each link is taken at its slowest rate. To choose rates, pass --rates all.")
 
     # These load the solver, which a file that is refused should not have to wait for.
     from mrmc_controller.cli.solution_summary import solution_text
     from mrmc_controller.formats import schemes
+    from mrmc_plugin.solver.options import Options
+    from mrmc_plugin.solver.rates.solve import solve_with_rates
+    from mrmc_plugin.solver.solve import solve_by
 
     if out:
         schemes.scheme_format(out)
-    if plot:
-        from mrmc_controller.report import maps
+    if plot or plot_rates:
+        from mrmc_controller.report import maps, rate_chart
 
-        maps.plot_format(plot)
-    solution = mrmc_plugin.solve(
-        network,
-        source,
-        algorithm,
-        time_limit_s=time_limit,
-        work_limit=work_limit,
-        seed=seed,
-        previous=schemes.read_scheme(previous) if previous else None,
-        min_delivery=min_delivery,
-        coverage_target=coverage_target,
-        epsilon=epsilon,
-        prune=prune,
-        all_interfaces=all_interfaces,
-    )
+        for path in filter(None, (plot, plot_rates)):
+            maps.plot_format(path)
+    settings = {
+        "time_limit_s": time_limit,
+        "work_limit": work_limit,
+        "seed": seed,
+        "min_delivery": min_delivery,
+        "coverage_target": coverage_target,
+        "epsilon": epsilon,
+        "prune": prune,
+        "all_interfaces": all_interfaces,
+    }
+    options = Options.parse(settings, "solve")
+    solver = find_algorithm(algorithm, SOLVERS)
+    with_rates = None
+    if rated:
+        with_rates = solve_with_rates(solver, rated, source, options)
+        solution = with_rates.solution
+        network = with_rates.network
+    else:
+        start = schemes.read_scheme(previous) if previous else None
+        solution = solve_by(solver, network, source, options, start)
     weakest = 0 if coverage_target else min_delivery
     causes = (
         causes_of_unreachable(description, network, source, weakest) if solution.unreachable else {}
@@ -141,9 +172,11 @@ def solve(
                 "%.1f%%. To plan for delivery, as 'mrmc run' does, add --coverage-target 0.999.",
                 100 * expected,
             )
-    document = schemes.solution_document(solution, causes, explain=explain)
-    print(json.dumps(document) if as_json else solution_text(solution, explain=explain))
+    document = schemes.solution_document(solution, causes, with_rates, explain=explain)
+    print(json.dumps(document) if as_json else solution_text(solution, with_rates, explain=explain))
     if out:
         schemes.write_scheme(out, network, solution.scheme, document, weakest)
     if plot:
         maps.plot_scheme(plot, description, network, solution.scheme, weakest)
+    if plot_rates and with_rates:
+        rate_chart.plot_single_rates(plot_rates, with_rates)

@@ -7,13 +7,13 @@ from pydantic import AfterValidator, Field
 from mrmc_plugin.algorithms import RELAY_RULES, Algorithm, RelayRule
 from mrmc_plugin.model.description import RateMbps, Share
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY
+from mrmc_plugin.model.rates import MAX_RATES
 from mrmc_plugin.model.table import LONGEST_REPAIR_S
 from mrmc_plugin.solver.options import DEFAULT_EPSILON
 from mrmc_plugin.validation import Settings
 
 DEFAULT_COVERAGE_TARGET = 0.999
 PROBES_AT_EACH_RATE = 8  # full ones
-MAX_RATES = 12  # as many as 802.11g has
 
 
 def _in_rising_order(rates_mbps: list[float]) -> list[float]:

@@ -118,6 +118,7 @@ def keep_the_best_links(raw: RawNetwork) -> None:
 def average_repeated_links(raw: RawNetwork, *, has_deliveries: bool) -> None:
     """For a table, in which a link may have been measured several times."""
     drop_self_links(raw)
+    _average_signals(raw)
     if count := merge_parallel_links(raw, lambda listed: round(fmean(listed), 9)):
         raw.notes.append(
             f"{count} rows repeat a link, which gets the mean of its deliveries."
@@ -125,6 +126,16 @@ def average_repeated_links(raw: RawNetwork, *, has_deliveries: bool) -> None:
             else f"{count} rows repeat a link, and no delivery is given, so every link is taken as "
             "perfect. If this is a log of packets, count them into a 'delivery' column."
         )
+
+
+def _average_signals(raw: RawNetwork) -> None:
+    """Give each link the mean of the signal strengths in all its rows."""
+    if raw.links and raw.links.has_signals:
+        signal_dbm = raw.links.rows["signal_dbm"]
+        link = raw.links.first_alike()
+        counts = np.bincount(link, ~np.isnan(signal_dbm))
+        sums_dbm = np.bincount(link, np.nan_to_num(signal_dbm))
+        signal_dbm[:] = (sums_dbm / np.where(counts, counts, np.nan))[link]
 
 
 def counted(counts: Counter[str]) -> str:

@@ -64,7 +64,12 @@ def read_in_silence(path: Path, options: ReadOptions) -> Reading:
     assignment = _read_assignment(options.assignment, plain) if options.assignment else None
     if raw.may_be_two_way and not options.two_way:
         raw.notes.append("Each row is taken as a one-way link. Otherwise, pass --two-way.")
-    if options.sensitivity and not any("--sensitivity" in note for note in raw.notes):
+    has_signals = raw.links and raw.links.has_signals
+    if (
+        options.sensitivity
+        and not has_signals
+        and not any("--sensitivity" in note for note in raw.notes)
+    ):
         raw.notes.append("--sensitivity has no effect, as no link goes by its signal or path loss.")
     if raw.measured_channels > MAX_RADIOS_WITHOUT_REMARK and not (assignment or options.radios):
         raw.notes.append(

@@ -16,10 +16,13 @@ from mrmc_plugin.model.description import Channel
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.model.unreachable import Cause
+from mrmc_plugin.solver.rates.solve import RatedSolution
 from mrmc_plugin.solver.solve import Solution
 from mrmc_plugin.validation import explain
 
 SUFFIXES = (".json", ".csv", ".graphml")
+
+Rates = dict[str, dict[Channel, float]]  # by node and channel
 
 
 class SchemeFile(BaseModel, coerce_numbers_to_str=True):
@@ -48,6 +51,9 @@ class SolutionFile(SchemeFile):
     worst_served: list[dict[str, str | float]] = []
     optimum_guess: float | None = None
     iterations: list[dict[str, str | int | float | None]] = []
+    rates_mbps: Rates = {}
+    best_single_rate_mbps: float | None = None
+    single_rates: list[dict[str, float]] = []
 
 
 def read_scheme(path: str | PathLike[str]) -> Scheme:
@@ -60,7 +66,11 @@ def read_scheme(path: str | PathLike[str]) -> Scheme:
 
 
 def solution_document(
-    solution: Solution, causes: dict[str, Cause] | None = None, *, explain: bool = False
+    solution: Solution,
+    causes: dict[str, Cause] | None = None,
+    with_rates: RatedSolution | None = None,
+    *,
+    explain: bool = False,
 ) -> dict[str, Any]:
     """A solution as the data of a scheme file."""
     names = ["algorithm", "cost", "lower_bound", "optimal", "unreachable", "solve_seconds"]
@@ -72,6 +82,10 @@ def solution_document(
         fields["worst_served"] = [
             {"node": node, "predicted_coverage": p} for node, p in solution.worst_served
         ]
+    if with_rates:
+        fields["rates_mbps"] = with_rates.rates_mbps
+        fields["best_single_rate_mbps"] = with_rates.best_single.rate_mbps
+        fields["single_rates"] = [one._asdict() for one in with_rates.single_rates]
     if explain:
         names.append("optimum_guess")
         fields["iterations"] = [iteration._asdict() for iteration in solution.iterations]
@@ -93,23 +107,31 @@ def write_scheme(
         case ".json":
             text = json.dumps(document, indent=1) + "\n"
         case ".csv":
-            rows = (
-                {
-                    "source": scheme.source,
-                    "node": node,
-                    "channel": on,
-                    "frames": n,
-                    "cost": n * network.cost(node, on),
-                }
-                for (node, on), n in Counter(scheme.transmissions).items()
-            )
-            text = csv_text(rows, ["source", "node", "channel", "frames", "cost"])
+            text = _csv(network, scheme, document.get("rates_mbps"))
         case _:
-            text = _graphml(network, scheme, min_delivery)
+            text = _graphml(network, scheme, min_delivery, document.get("rates_mbps"))
     write_text(path, text)
 
 
-def _graphml(network: Network, scheme: Scheme, min_delivery: float) -> str:
+def _csv(network: Network, scheme: Scheme, rates_mbps: Rates | None) -> str:
+    """Return a row for each radio that sends."""
+    rows = (
+        {
+            "source": scheme.source,
+            "node": node,
+            "channel": on,
+            "frames": count,
+            "cost": count * network.cost(node, on),
+            **({"rate_mbps": rates_mbps[node][on]} if rates_mbps else {}),
+        }
+        for (node, on), count in Counter(scheme.transmissions).items()
+    )
+    return csv_text(rows, ["source", "node", "channel", "frames", "cost"])
+
+
+def _graphml(
+    network: Network, scheme: Scheme, min_delivery: float, rates_mbps: Rates | None
+) -> str:
     """The broadcast tree, with every node and its forward channels."""
     import networkx as nx
 
@@ -119,6 +141,8 @@ def _graphml(network: Network, scheme: Scheme, min_delivery: float) -> str:
     tree.graph |= {"format_version": 1, "source": well_formed(scheme.source)}
     for node in network.nodes:
         tree.add_node(node, forward=";".join(map(str, scheme.forward.get(node, ()))))
+    for node, own in (rates_mbps or {}).items():
+        tree.add_node(node, rates_mbps=";".join(f"{own[on]:g}" for on in scheme.forward[node]))
     named = nx.relabel_nodes(tree, well_formed)
     lines = '<?xml version="1.0" encoding="utf-8"?>', *nx.generate_graphml(named), ""
     return "\n".join(lines)

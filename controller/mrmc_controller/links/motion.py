@@ -2,9 +2,9 @@
 
 Every frame shows whether a link of some length works. Together they give a curve of delivery
 against length, for each channel, power and rate. Where that curve explains the links, positions
-alone keep the topology current, and next to no probes are needed. Where it does not, as among walls,
-each link's own departure from the curve counts until its ends have moved on, and its radio probes
-again.
+alone keep the topology current, and next to no probes are needed. Where it does not, as among
+walls, each link's own departure from the curve counts until its ends have moved on, and its radio
+probes again.
 """
 
 from collections import defaultdict

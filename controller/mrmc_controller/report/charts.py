@@ -9,7 +9,13 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from mrmc_controller.metrics.misses import Reason
 from mrmc_controller.report.statistics import over_seeds
-from mrmc_controller.report.style import looks, new_figure, stacked_bars, whole_numbers
+from mrmc_controller.report.style import (
+    looks,
+    new_figure,
+    percent_axis,
+    stacked_bars,
+    whole_numbers,
+)
 from mrmc_controller.study.database import StoredRun, Study
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.solver.outcome import is_proved
@@ -55,7 +61,7 @@ def trends(study: Study) -> Figure | None:
         ax.set(xlabel=AXIS_NAMES.get(keys[0], keys[0]), ylabel=label)
         if all(type(run.point[keys[0]]) is int for run in study.runs):
             whole_numbers(ax.xaxis)
-        _percent_axis(ax) if name == "coverage" else _size_axis(ax, "y")
+        percent_axis(ax) if name == "coverage" else _size_axis(ax, "y")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
@@ -92,7 +98,7 @@ def energy_and_latency(study: Study, example: Details) -> Figure:
         xlabel="time until the last node has it (ms)", ylim=(0.5 - len(study.algorithms), 0.5)
     )
     latency.set_yticks(range(0, -len(study.algorithms), -1), study.algorithms)
-    _percent_axis(energy)
+    percent_axis(energy)
     for ax in (energy, latency):
         _size_axis(ax, "x")
     figure.legend(loc="outside upper center", ncols=4)
@@ -159,7 +165,7 @@ def time_line(example: Details) -> Figure | None:
         )
     coverage.set(xlabel="time (s)", ylabel="coverage (%)")
     energy.set(xlabel="time (s)", ylabel=ENERGY_LABEL, ylim=0)
-    _percent_axis(coverage)
+    percent_axis(coverage)
     figure.legend(loc="outside upper center", ncols=5)
     return figure
 
@@ -171,11 +177,6 @@ def _scaled(margin: float | None, scale: float) -> float | None:
 def _is_proved(run: StoredRun, algorithm: str) -> bool:
     cost, bound = (run.figures[algorithm][name] for name in ("plan_cost", "lower_bound"))
     return cost is not None and is_proved(cost, bound)
-
-
-def _percent_axis(ax: Any) -> None:
-    lowest = min(99, ax.dataLim.ymin)
-    ax.set_ylim(lowest - (100 - lowest) * 0.08, 100 + (100 - lowest) * 0.08)
 
 
 def _size_axis(ax: Any, which: str) -> None:

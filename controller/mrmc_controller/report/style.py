@@ -129,3 +129,9 @@ def drawable(name: str) -> str:
 def whole_numbers(axis: Any) -> None:
     """For an axis that counts."""
     axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+
+
+def percent_axis(ax: Any) -> None:
+    """Scale a vertical axis of coverage to its data, and always show 99% to 100%."""
+    lowest = min(99, ax.dataLim.ymin)
+    ax.set_ylim(lowest - (100 - lowest) * 0.08, 100 + (100 - lowest) * 0.08)

@@ -40,6 +40,8 @@ def _solve(job: Job) -> Record:
     source, *others = sources_among(experiment, network.nodes, with_radios)
     if others:
         raise InputError("the solver alone takes one source")
+    if plan.rates_mbps:
+        raise InputError("plan.rates_mbps needs sweep.simulate, to learn how far each rate reaches")
     rows = []
     for algorithm in experiment.algorithms:
         solution = solve(

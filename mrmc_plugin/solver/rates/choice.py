@@ -1,27 +1,38 @@
 """Chooses every radio's rate for a run, in which links may lose frames and nodes repair them.
 
 It starts from the best of some minimal schemes, at one rate for all and at a rate for each radio.
-A local search then changes single relays' rates, by what the broadcasts and their repairs cost.
+Local searches then change the relays and their rates, by what broadcasts and their repairs cost.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
 from mrmc_plugin.model.bridging import bridged
+from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.rates import RatedNetwork, picked
+from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.solver.lean.helpers import Conditions, Helpers
-from mrmc_plugin.solver.lean.search import MISS_PRICE, trial_count
+from mrmc_plugin.solver.lean.search import MISS_PRICE, plan_lean, trial_count
 from mrmc_plugin.solver.lean.trials import RepairTrials
+from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
 from mrmc_plugin.solver.lossy.prediction import SEARCH_STREAM
+from mrmc_plugin.solver.outcome import Deadline
 from mrmc_plugin.solver.rates.minimal import cheapest_schemes
 from mrmc_plugin.solver.starts import minimal_schemes
 
 GOOD_DELIVERIES = 0.9, 0.97, 0.7, 0.5  # the lower bound is for the first
-JOINT_SHARE_OF_WORK = 0.1
+JOINT_SHARE_OF_WORK = 0.05
 SINGLE_SHARE_OF_WORK = 0.005
+LEAN_SHARE_OF_WORK = 0.02
+EVERY_NODE = CoverageGoal(1, is_default=True)
+# The cost of repair rests on estimates, and a search over rates favours the links that were lucky.
+# So a rate for each radio must gain this much of that cost.
+MIN_GAIN_OVER_SINGLE = 0.2
 MIN_GAIN = 0.003  # of the cost. Less is likely to be the luck of the trials
 
 
@@ -49,13 +60,30 @@ def choose_rates(
     """
     judge = _Judge(rated, sources, conditions, seed)
     singles = _at_single_rates(rated, sources, seed, SINGLE_SHARE_OF_WORK * work_limit)
-    best = min(singles, key=judge.value)
+    tune_relays = partial(judge.with_lean_relays, work_limit=LEAN_SHARE_OF_WORK * work_limit)
+    single = min(map(tune_relays, _best_two(singles, judge)), key=judge.value)
     if is_single:
-        return best
+        return single
     joint = list(_jointly(rated, sources, seed, JOINT_SHARE_OF_WORK * work_limit))
-    starts = [_with_idle_radios_at(one, int(best.options.max(initial=0))) for one in joint]
-    best = _improved(min(best, *starts, key=judge.value), judge, rated.option_count)
+    starts = [_with_idle_radios_at(one, int(single.options.max(initial=0))) for one in joint]
+    tuned = (
+        _with_better_rates(one, judge, rated.option_count)
+        for one in [single, *_best_two(starts, judge)]
+    )
+    best = tune_relays(min(tuned, key=judge.value))
+    if judge.value(best) > (1 - MIN_GAIN_OVER_SINGLE * judge.repair_share(best)) * judge.value(
+        single
+    ):
+        best = single
     return best._replace(lower_bound=joint[0].lower_bound)
+
+
+def _best_two(choices: Iterable[RateChoice], judge: "_Judge") -> list[RateChoice]:
+    """Return the two best choices that differ in their rates."""
+    best_at: dict[bytes, RateChoice] = {}
+    for choice in sorted(choices, key=judge.value):
+        best_at.setdefault(choice.options.tobytes(), choice)
+    return list(best_at.values())[:2]
 
 
 class _Judge:
@@ -71,9 +99,8 @@ class _Judge:
         self._miss_price = MISS_PRICE * float(rated.cost.max(initial=0))
 
     def value(self, choice: RateChoice) -> float:
-        network = self._rated.at(choice.options)
-        short_cost = picked(self._conditions.short_cost, choice.options)
-        conditions = self._conditions._replace(short_cost=short_cost)
+        """Return what one broadcast from each source is expected to cost."""
+        network, conditions = self._world_of(choice)
         count = 1 if network.is_lossless else trial_count(network)
         all_ask = np.ones(len(network.nodes), dtype=bool)
         value = 0.0
@@ -84,6 +111,28 @@ class _Judge:
             outlook = trials.outlook(copies, all_ask)
             value += outlook.cost + self._miss_price * outlook.missed.sum()
         return value
+
+    def repair_share(self, choice: RateChoice) -> float:
+        """Return the share of a choice's value that is not its planned frames."""
+        planned = picked(self._rated.cost, choice.options)[np.concatenate(choice.relays)].sum()
+        return float(1 - planned / (self.value(choice) or 1))
+
+    def with_lean_relays(self, choice: RateChoice, work_limit: float) -> RateChoice:
+        """Return the choice with the relays that a lean plan would take at its rates."""
+        network, conditions = self._world_of(choice)
+        if network.is_lossless:
+            return choice
+        effort = self._seed, work_limit / len(self._sources), Deadline(math.inf)
+        relays = []
+        for source, radios in zip(self._sources, choice.relays, strict=True):
+            start = Scheme.from_radios(network, network.nodes[source], radios)
+            lean, _ = plan_lean(network, start.source, EVERY_NODE, conditions, start, *effort)
+            relays.append(lean.scheme.radios_in(network))
+        return choice._replace(relays=relays)
+
+    def _world_of(self, choice: RateChoice) -> tuple[Network, Conditions]:
+        short_cost = picked(self._conditions.short_cost, choice.options)
+        return self._rated.at(choice.options), self._conditions._replace(short_cost=short_cost)
 
 
 def _at_single_rates(
@@ -133,7 +182,7 @@ def _with_idle_radios_at(choice: RateChoice, option: int) -> RateChoice:
     return choice._replace(options=options)
 
 
-def _improved(best: RateChoice, judge: _Judge, option_count: int) -> RateChoice:
+def _with_better_rates(best: RateChoice, judge: _Judge, option_count: int) -> RateChoice:
     """Try a step up and down for each relay, and then each rate for the idle radios."""
     value = judge.value(best)
     for radio in np.unique(np.concatenate(best.relays)).tolist():

@@ -37,6 +37,7 @@ _SPELLINGS = {
     "delivery": "delivery deliveryratio pdr prr",
     "type": "type linktype medium",
     "status": "status",
+    "rate_mbps": "ratembps mcastrate",
     "etx": "etx",
     "rssi": "rssi",
     "path_loss": "pathloss",

@@ -19,6 +19,7 @@ class Measure(NamedTuple):
     name: str
     delivery_of: Callable[[float], float]
     note: str
+    signal_of: Callable[[float], float] | None = None  # in dBm
 
 
 def best_measure(given: Collection[str], options: ReadOptions) -> Measure | None:
@@ -46,13 +47,16 @@ def measure_named(name: str, options: ReadOptions) -> Measure:
         return float(signal_dbm >= least_dbm)
 
     def by_path_loss(loss_db: float) -> float:
-        return float(DEFAULT_TX_POWER_DBM - abs(loss_db) >= least_dbm)
+        return float(_signal_after(loss_db) >= least_dbm)
 
     if name == "rssi":
-        return Measure(name, by_signal, rule)
-    return Measure(
-        name, by_path_loss, f"Nodes are taken to send {DEFAULT_TX_POWER_DBM:.0f} dBm. {rule}"
-    )
+        return Measure(name, by_signal, rule, signal_of=float)
+    note = f"Nodes are taken to send {DEFAULT_TX_POWER_DBM:.0f} dBm. {rule}"
+    return Measure(name, by_path_loss, note, _signal_after)
+
+
+def _signal_after(loss_db: float) -> float:
+    return DEFAULT_TX_POWER_DBM - abs(loss_db)
 
 
 def delivery_by_etx(etx: float) -> float:

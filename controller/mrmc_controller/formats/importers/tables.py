@@ -14,7 +14,7 @@ from mrmc_controller.formats.importers.qualities import Measure, best_measure
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import UNRATED, Entry, Places, RawNetwork, nodes_of
 from mrmc_plugin.errors import InputError
-from mrmc_plugin.model.link_list import LinkList
+from mrmc_plugin.model.link_list import LinkList, RatedLink
 from mrmc_plugin.validation import some_of
 
 BY_RADIO = {"cost": 1.0, "tx_power_dbm": None}  # with the value of an empty cell
@@ -109,7 +109,7 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
     has_deliveries = bool(measure) or "delivery" in table.columns
     is_filtered = "type" in table.columns or "status" in table.columns
 
-    def listed() -> Iterator[tuple[str, str, int | None, float]]:
+    def listed() -> Iterator[RatedLink]:
         for row in table.rows():
             if not is_filtered or radio.passes(
                 row.cells.get("type") or None, row.cells.get("status")
@@ -119,9 +119,13 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
                     delivery = _delivery_by(measure, row)
                 else:
                     delivery = row.number("delivery") if has_deliveries else UNRATED
+                rate_mbps = row.number("rate_mbps") if row.cells.get("rate_mbps") else None
+                signal_dbm = None
+                if measure and measure.signal_of and delivery:
+                    signal_dbm = measure.signal_of(row.number(measure.name))
                 for channel in row.channels() or (None,):
                     lines.append(row.line)
-                    yield source, target, channel, delivery
+                    yield source, target, channel, delivery, rate_mbps, signal_dbm
                 if len(lines) > limits.MAX_LISTED_LINKS:
                     raise limits.too_many(limits.MAX_LISTED_LINKS, "links")
 
@@ -136,7 +140,7 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
         drop_dead_links(raw)
     raw.may_be_two_way = True
     quality = measure.name if measure else "delivery"
-    return raw, ["source", "target", quality, "channels", "type", "status"]
+    return raw, ["source", "target", quality, "rate_mbps", "channels", "type", "status"]
 
 
 def _delivery_by(measure: Measure, row: Row) -> float:

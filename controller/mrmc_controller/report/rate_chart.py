@@ -1,0 +1,44 @@
+"""The chart of energy and coverage against the single rate of a whole network."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from mrmc_controller.formats.files import write_bytes
+from mrmc_controller.report.maps import plot_format
+from mrmc_controller.report.style import house_style, looks, new_figure, percent_axis, rendered
+from mrmc_plugin.solver.rates.solve import RatedSolution, SingleRate
+
+
+def against_the_rate(
+    single_rates: Mapping[str, Sequence[SingleRate]], own_costs: Mapping[str, float], label: str
+) -> Figure:
+    """Draw each algorithm at single rates, and a level line where it has a rate for each radio."""
+    figure, (energy, coverage) = new_figure(2)
+    for name, style in looks(list(single_rates)).items():
+        rates_mbps, costs, coverages = zip(*single_rates[name], strict=True)
+        energy.plot(rates_mbps, costs, label=name, **style)
+        coverage.plot(rates_mbps, [100 * one for one in coverages], **style)
+        if name in own_costs:
+            own = f"{name}, a rate for each radio"
+            energy.axhline(own_costs[name], color=style["color"], linestyle=":", label=own)
+    ticks = sorted({one.rate_mbps for some in single_rates.values() for one in some})
+    for ax in (energy, coverage):
+        ax.set_xticks(ticks, [f"{rate_mbps:g}" for rate_mbps in ticks])
+        ax.set(xlabel="rate of all radios (Mb/s)")
+    energy.set(ylabel=label, ylim=0)
+    coverage.set(ylabel="coverage (%)")
+    percent_axis(coverage)
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure
+
+
+def plot_single_rates(path: Path, solved: RatedSolution) -> None:
+    """Write the chart of a solution's cost and predicted coverage at each single rate."""
+    name = solved.solution.algorithm
+    is_cheaper = solved.solution.cost < solved.best_single.cost
+    own_costs = {name: solved.solution.cost} if is_cheaper else {}
+    with house_style():
+        figure = against_the_rate({name: solved.single_rates}, own_costs, "cost of a broadcast")
+        write_bytes(path, rendered(figure, plot_format(path)))
