@@ -51,6 +51,15 @@ def test_transmit_energy_agrees_with_ns3(metered, algorithm, mixed_power):
     )
 
 
+def test_transmit_energy_agrees_with_ns3_at_a_rate_for_each_radio(metered):
+    rated = {"plan": {"rates_mbps": [24, 36, 54]}, "radio": {"propagation": "log-distance"}}
+    result, discovery_j, broadcast_j = metered("transmit", "auto", network={"nodes": 20}, **rated)
+    assert len({radio.rate_mbps for radio in result.by_radio if radio.transmissions}) > 1
+    ours_j = result.tx_energy_j + result.control.probe_energy_j
+    assert ours_j == pytest.approx(broadcast_j.sum(), rel=0.001)
+    assert result.discovery_energy_j == pytest.approx(discovery_j.sum(), rel=0.001)
+
+
 @pytest.mark.parametrize(
     ("state", "figure"), [("receive", "rx_energy_j"), ("idle", "idle_energy_j")]
 )

@@ -85,8 +85,9 @@ class Line(Processes):
         for node in NODES:
             self.machine.start_agent(node, keys)
 
-    def serve(self):
-        settings = saved(self.folder / "serve.toml", "[live]\nreport_period_s = 2\nprobes = 2")
+    def serve(self, plan=""):
+        text = f"[live]\nreport_period_s = 2\nprobes = 2\n[plan]\n{plan}"
+        settings = saved(self.folder / "serve.toml", text)
         self.start("serve", "serve", settings, "--listen", self.address, "--source", "a")
         await_plan(self.address, "a", len(NODES))
 

@@ -75,6 +75,26 @@ def test_an_ibss_broadcasts_at_its_lowest_basic_rate(line):
     assert {one.mbps for one in line.air()} == {line.node("b").radios[0].details.rate_mbps} == {6}
 
 
+@pytest.mark.parametrize("kind", ["mesh", "ibss"])
+def test_frames_go_at_the_rate_that_the_controller_chose_and_the_agent_reports(line, kind):
+    def rates_mbps():
+        line.air()
+        line.await_whole()
+        sent = (one for one in line.air() if one.frame.type == FrameType.DATA)
+        reported = {node: line.node(node).radios[0].details.rate_mbps for node in "abc"}
+        return {(one.frame.sender, one.mbps) for one in sent}, set(reported.items())
+
+    getattr(line, kind)(5180)
+    settled(line)
+    line.serve("rates_mbps = [1, 6, 24]")  # no radio has 1 Mb/s in this band
+    assert rates_mbps() == ({(node, 24) for node in "abc"},) * 2
+    if kind == "mesh":  # Linux forgets the rate here
+        line.run(
+            "b", "iw dev mesh0 mesh leave", "iw dev mesh0 mesh join mrmc freq 5180 mesh_fwding=0"
+        )
+        eventually(lambda: rates_mbps() == ({(node, 24) for node in "abc"},) * 2, 180)
+
+
 def test_a_mesh_that_floods_by_itself_is_named_and_voids_the_saving(line):
     line.mesh(2412, options="")
     settled(line)

@@ -8,6 +8,7 @@ from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, compare_side
 from mrmc_controller.metrics.curves import Curve
 from mrmc_controller.metrics.results import AlgorithmResult, Figures, RateGain, RateResult
 from mrmc_controller.metrics.rungs import ladder_of
+from mrmc_plugin.solver.outcome import is_proved
 
 
 def at_best_rate(
@@ -43,6 +44,11 @@ def with_rate_gain(
     """
     single = at_best_rate(by_rate, own.coverage)
     own.by_rate = single.by_rate
+    # A plan's own bound holds only at the rates that it was given, and the other is a mean.
+    for plan in filter(None, (one.plan for one in own.by_source)):
+        has_bound = plan.lower_bound_j and lower_bound_j and len(own.by_source) == 1
+        plan.lower_bound_j = min(lower_bound_j or 0, plan.cost_j) if has_bound else None
+        plan.optimal = is_proved(plan.cost_j, plan.lower_bound_j)
     pair = compare_sides(own.model_copy(update={"targets": [], "thresholds": []}), single)
     slowest = single.by_rate[0]
     if not isinstance(pair, str) and single.rate_mbps and slowest.tx_energy_j:
@@ -53,6 +59,6 @@ def with_rate_gain(
             saving=pair.saving,
             saving_interval=pair.saving_interval or (pair.saving, pair.saving),
             verdict=pair.verdict,
-            lower_bound_j=lower_bound_j,
+            good_links_bound_j=lower_bound_j,
         )
     return own

@@ -182,7 +182,7 @@ class RateGain(BaseModel):
     saving: float  # of a rate for each radio, against the best single one
     saving_interval: tuple[float, float]
     verdict: Verdict
-    lower_bound_j: float | None  # of any scheme on good links, at any of the rates
+    good_links_bound_j: float | None  # a plan that counts on repair may cost less
 
 
 class FasterRate(BaseModel):

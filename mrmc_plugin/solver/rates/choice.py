@@ -32,7 +32,7 @@ LEAN_SHARE_OF_WORK = 0.02
 EVERY_NODE = CoverageGoal(1, is_default=True)
 # The cost of repair rests on estimates, and a search over rates favours the links that were lucky.
 # So a rate for each radio must gain this much of that cost.
-MIN_GAIN_OVER_SINGLE = 0.2
+MIN_GAIN_OVER_SINGLE = 0.4
 MIN_GAIN = 0.003  # of the cost. Less is likely to be the luck of the trials
 
 
