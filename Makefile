@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt
+BIOME := node_modules/.bin/biome
 WRONG_PYTHON := mrmc and the ns3 wheel need Python 3.11 to 3.13. Name one: make PYTHON=python3.12
 
 TESTS := not slow
@@ -15,7 +16,7 @@ demo: .venv/.installed
 # One that fails beside the others gets one more try, alone.
 # The plugin and the solver are compiled first, side by side, or else each worker would do both.
 # So is the bytecode, which hundreds of child processes would make anew where Python may not cache it.
-test: .venv/.installed-dev
+test: .venv/.installed-dev node_modules/.installed
 	$(BIN)/python -m compileall -q controller mrmc_plugin
 	$(BIN)/mrmc doctor & $(BIN)/mrmc solve configs/measured-links.json --source gateway --coverage-target 0.99; wait
 	$(BIN)/pytest -m "$(TESTS)" --numprocesses=auto --maxprocesses=4 --dist=worksteal --ignore=tests/testbed
@@ -31,16 +32,18 @@ test-wifi: .venv/.installed-dev
 		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(WIFI_PACKAGES); }
 	PYTHONPATH=tests/wifi $(BIN)/pytest --timeout=900 tests/wifi/test_wifi.py
 
-lint: .venv/.installed-dev
+lint: .venv/.installed-dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	git ls-files -z '*.cc' '*.h' | xargs -0 $(BIN)/clang-format --dry-run --Werror
+	$(BIOME) ci --error-on-warnings
 
-format: .venv/.installed-dev
+format: .venv/.installed-dev node_modules/.installed
 	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format --quiet .
 	git ls-files -z '*.cc' '*.h' | xargs -0 $(BIN)/clang-format -i
+	$(BIOME) check --write
 
 # uv installs the ns3 wheel without cppyy, which pip cannot be told to leave out.
 $(BIN)/uv:
@@ -55,3 +58,8 @@ $(BIN)/uv:
 .venv/.installed-dev: .venv/.installed
 	$(UV) --editable '.[dev]'
 	@touch $@
+
+# For the report's checks. Without npm, the test that needs axe-core is skipped.
+node_modules/.installed: package.json
+	if command -v npm >/dev/null; then \
+		npm install --silent --no-package-lock --no-audit --no-fund && touch $@; fi

@@ -4,7 +4,7 @@ Code is named here and imported on first use, so that an agent never loads the s
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
@@ -18,6 +18,7 @@ class Algorithm:
     name: str
     code: str | Callable[..., Any] | None
     title: str = ""  # in a sentence, if not the name
+    summary: str = field(default="", kw_only=True)  # for someone who has not met it
     style: int | None = None  # of its lines and markers, the same in every figure
     # It keeps to a work limit, can adapt a scheme, and plans for delivery where frames are lost.
     is_anytime: bool = False
@@ -70,34 +71,79 @@ ALGORITHMS: Mapping[str, Algorithm] = {
         PlanningAlgorithm(
             "auto",
             "solver.anytime:auto",
+            summary="mrmc's plan, in which a controller picks the nodes that pass a broadcast on.",
             style=0,
             is_anytime=True,
             repairs=True,
             chooses_rates=True,
         ),
         PlanningAlgorithm(
-            "exact", "solver.anytime:exact", style=0, legend_if_proved="optimum", chooses_rates=True
+            "exact",
+            "solver.anytime:exact",
+            summary="A controller's plan, searched for until it is proved to be the cheapest.",
+            style=0,
+            legend_if_proved="optimum",
+            chooses_rates=True,
         ),
-        PlanningAlgorithm("bmmn", "solver.paper.bmmn:bmmn", style=1),
-        PlanningAlgorithm("greedy2", "solver.paper.greedy:greedy2"),
-        PlanningAlgorithm("greedy3", "solver.paper.greedy:greedy3"),
+        PlanningAlgorithm(
+            "bmmn",
+            "solver.paper.bmmn:bmmn",
+            summary="A controller's plan, by the approximation algorithm of Ma and others.",
+            style=1,
+        ),
+        PlanningAlgorithm(
+            "greedy2",
+            "solver.paper.greedy:greedy2",
+            summary="A controller's plan, by the simplest greedy algorithm of Ma and others.",
+        ),
+        PlanningAlgorithm(
+            "greedy3",
+            "solver.paper.greedy:greedy3",
+            summary="A controller's plan, by the refined greedy algorithm of Ma and others.",
+        ),
         RelayRule(
             "mcsp",
             "relaying.mcsp:mcsp",
             "self-pruning",
-            2,
+            summary="Multi-channel self-pruning, which needs no controller. Each node passes a "
+            "broadcast on unless its neighbours seem to have it already.",
+            style=2,
             only_prunes=True,
             request="use_self_pruning",
         ),
         RelayRule(
-            "smpr", "relaying.smpr:smpr", "S-MPR", 4, only_prunes=True, chooses_channels_anew=True
+            "smpr",
+            "relaying.smpr:smpr",
+            "S-MPR",
+            summary="S-MPR of RFC 6621. Each sender picks the neighbours that send after it.",
+            style=4,
+            only_prunes=True,
+            chooses_channels_anew=True,
         ),
         RelayRule(
-            "ecds", "relaying.ecds:ecds", "E-CDS", 5, only_prunes=True, chooses_channels_anew=True
+            "ecds",
+            "relaying.ecds:ecds",
+            "E-CDS",
+            summary="E-CDS of RFC 6621. Nodes elect a backbone that passes on every broadcast.",
+            style=5,
+            only_prunes=True,
+            chooses_channels_anew=True,
         ),
-        RelayRule("flooding", None, style=3, backoff_s=0.05, request="use_flooding"),
+        RelayRule(
+            "flooding",
+            None,
+            summary="Every node passes every broadcast on, on all its channels.",
+            style=3,
+            backoff_s=0.05,
+            request="use_flooding",
+        ),
         PlanningAlgorithm(
-            "frozen", "solver.anytime:auto", is_anytime=True, replans=False, chooses_rates=True
+            "frozen",
+            "solver.anytime:auto",
+            summary="mrmc's first plan, which is kept however the network changes.",
+            is_anytime=True,
+            replans=False,
+            chooses_rates=True,
         ),
     )
 }

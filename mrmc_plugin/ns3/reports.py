@@ -15,6 +15,7 @@ from mrmc_plugin.protocol.counters import (
     DueTime,
     FirstReception,
     RadioCounters,
+    Reply,
     SentFrame,
 )
 from mrmc_plugin.protocol.messages import FramesHeard, NodeReport, RadioReport, Topology
@@ -166,7 +167,7 @@ class Reporter:
             confirmations=frames(EventKind.CONFIRMATION_SENT),
             requests=frames(EventKind.REQUEST_SENT),
             announcements=frames(EventKind.ANNOUNCEMENT_SENT),
-            replies=len(by_kind[EventKind.REPLIED]),
+            replied=[Reply(v, on, e.time_s) for v, on, _, e in rows(EventKind.REPLIED)],
             due_time=next((name for kind, name in DUE_TIMES.items() if by_kind[kind]), None),
             received=[
                 FirstReception(v, on, u, e.time_s) for v, on, u, e in rows(EventKind.FIRST_RECEIVED)

@@ -57,6 +57,12 @@ class SentFrame(NamedTuple):
     energy_j: float
 
 
+class Reply(NamedTuple):
+    node: str
+    channel: int
+    time_s: float
+
+
 class FirstReception(NamedTuple):
     node: str
     channel: int
@@ -91,8 +97,8 @@ class BroadcastLog(Record):
     requests: list[SentFrame] = []
     announcements: list[SentFrame] = []
     """And pause notices."""
-    replies: NonNegativeInt = 0
-    """How many of the frames in `sent` answered a request."""
+    replied: list[Reply] = []
+    """Those of the frames in `sent` that answered a request."""
     due_time: DueTime | None = None
     """How its source knew when the next broadcast was due, if its frames said that."""
     collided: list[Collision] = []

@@ -62,14 +62,15 @@ class BroadcastRecorder:
             self._note(frame, "dropped", (self._node, frame.channel))
             return
         field = LISTS[frame.type]
-        sums = self._note(frame, field, (self._node, frame.channel, time(), *departure))
+        sent = self._node, frame.channel, time()
+        sums = self._note(frame, field, sent + departure)
         if field == "sent":
             sums.data_frames += 1
         else:
             sums.short_frames += 1
             sums.requests += field == "requests"
         if frame.late_ms and frame.is_reply:
-            self._note(frame, "replies", 1)
+            self._note(frame, "replied", sent)
 
     def take_logs(self, only: Collection[BroadcastKey] | None = None) -> list[BroadcastLog]:
         """Return and forget what has been recorded of these broadcasts, or else of all."""
@@ -104,8 +105,6 @@ def _logs_of(events: Iterable[Event]) -> list[BroadcastLog]:
     for key, field, value in events:
         if isinstance(value, tuple):
             logs[key].setdefault(field, []).append(value)
-        elif field == "replies":
-            logs[key][field] = logs[key].get(field, 0) + value
         else:
             logs[key][field] = value
     return [

@@ -127,7 +127,7 @@ def test_every_broadcast_arrives_and_the_bridges_count_just_the_plan(lab):
     beyond_the_plan = Counter(frame[:2] for log in logs for frame in log.sent)
     beyond_the_plan.subtract({radio: 200 * frames for radio, frames in planned.items()})
     assert min(beyond_the_plan.values()) >= 0
-    assert beyond_the_plan.total() == sum(log.replies for log in logs) < 20
+    assert beyond_the_plan.total() == sum(len(log.replied) for log in logs) < 20
     assert len({channel for _, channel in planned}) > 1
     assert planned.total() < 10
 

@@ -71,7 +71,7 @@ class Ledger:
                 continue
             log = self._logs[key] = _merged([self._logs[key], part])
             self._open[key].received = len(log.received)
-            self._open[key].was_repaired = bool(log.replies)
+            self._open[key].was_repaired = bool(log.replied)
             if part.received and log.started_s is not None:
                 last_s = max(first.time_s for first in part.received)
                 self.slowest_s = max(self.slowest_s, last_s - log.started_s)
@@ -124,12 +124,11 @@ def merged_logs(reports: Sequence[Counters]) -> dict[BroadcastKey, BroadcastLog]
 
 
 def _merged(logs: list[BroadcastLog]) -> BroadcastLog:
-    lists = (*SENT_LISTS, "received", "collided", "slept_through", "dropped", "down")
+    lists = (*SENT_LISTS, "replied", "received", "collided", "slept_through", "dropped", "down")
     update: dict[str, object] = {
         key: [row for log in logs for row in getattr(log, key)] for key in lists
     }
     update["started_s"] = next((log.started_s for log in logs if log.started_s is not None), None)
     update["due_time"] = next((log.due_time for log in logs if log.due_time), None)
-    update["replies"] = sum(log.replies for log in logs)
     update["longest_queued_s"] = max(log.longest_queued_s for log in logs)
     return logs[0].model_copy(update=update)

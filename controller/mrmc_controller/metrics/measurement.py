@@ -11,6 +11,7 @@ import numpy as np
 from mrmc_controller.metrics.intervals import coverage_interval
 from mrmc_controller.metrics.misses import EXCUSED, MissClassifier, Reason
 from mrmc_controller.metrics.results import BroadcastResult, Figures, RadioResult
+from mrmc_controller.metrics.samples import BroadcastSamples
 from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog, Counters, DueTime, RadioCounters
 
 LATENCY_PERCENTILE = 99
@@ -29,6 +30,7 @@ class Measurement:
         self.broadcasts: list[BroadcastResult] = []
         self.misses: dict[str, Counter[Reason]] = defaultdict(Counter)
         self.first_log: BroadcastLog | None = None
+        self.samples = BroadcastSamples()
         self._due_times: Counter[DueTime | None] = Counter()
         self._by_key: dict[tuple[str, int], BroadcastResult] = {}
         self._chances: Counter[str] = Counter()  # the broadcasts that each node should have had
@@ -62,6 +64,7 @@ class Measurement:
         audience = set(nodes) - {log.source}
         self._chances.update(audience)
         by_the_deadline = log.model_copy(update={"received": in_time, "sent": sent_in_time})
+        self.samples.add(log.model_copy(update={"received": in_time}), time_s, len(nodes))
         reasons = dict(classifier.reasons(by_the_deadline, audience))
         for node, reason in reasons.items():
             self.misses[node][reason] += 1
@@ -178,7 +181,7 @@ def _charge(result: BroadcastResult, log: BroadcastLog, late_deliveries: int) ->
     result.tx_energy_j += math.fsum(frame.energy_j for frame in log.frames)
     result.requests += len(log.requests)
     result.announcements += len(log.announcements)
-    result.replies += log.replies
+    result.replies += len(log.replied)
     result.dropped_frames += len(log.dropped)
     result.longest_queued_s = max(result.longest_queued_s, log.longest_queued_s)
     result.late_deliveries += late_deliveries

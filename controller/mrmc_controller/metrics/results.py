@@ -54,6 +54,14 @@ class BroadcastResult(BaseModel):
     replies: int = 0
 
 
+class SampledBroadcast(BaseModel):
+    """The log of one broadcast. `number` counts those of its source, from 0."""
+
+    number: int
+    time_s: float
+    log: BroadcastLog
+
+
 class RadioResult(BaseModel):
     node: str
     channel: int
@@ -258,6 +266,7 @@ class AlgorithmResult(Figures):
     by_rate: list[RateResult] = []
     rate_gain: RateGain | None = None
     faster_rate: FasterRate | None = None
+    samples: list[SampledBroadcast] = Field([], exclude=True)  # only the results file holds them
 
     @computed_field  # type: ignore[prop-decorator]
     @property

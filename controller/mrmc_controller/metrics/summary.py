@@ -103,6 +103,7 @@ def algorithm_result(
         by_source=by_source,
         by_radio=measured.by_radio(),
         broadcasts=measured.broadcasts,
+        samples=measured.samples.kept,
         first_broadcast=measured.first_log,
     )
 

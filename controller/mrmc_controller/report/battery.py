@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mrmc_controller.metrics.results import AlgorithmResult, SleepSaving
-from mrmc_controller.report.tables import duration, millijoules, more_or_less
+from mrmc_controller.report.tables import counted, duration, millijoules, more_or_less
 from mrmc_controller.report.verdicts import title_of
 
 
@@ -22,8 +22,8 @@ def _sleep_sentences(sleep: SleepSaving) -> list[str]:
     """The gain over radios that are always on, and apart from it that over a sleeping baseline."""
     sentences = [
         f"Sleeping by the plan, {sleep.algorithm} covers {sleep.coverage:.2%} in "
-        f"{sleep.broadcasts} broadcasts, and its radios spend {more_or_less(sleep.saving)} in all "
-        "than if always on.",
+        f"{counted(sleep.broadcasts, 'broadcast')}, and its radios spend "
+        f"{more_or_less(sleep.saving)} in all than if always on.",
         f"Awake: {duration(sleep.radio_on_s)} and {millijoules(sleep.awake_energy_j)} a broadcast. "
         f"The limit: {duration(sleep.limit_radio_on_s)} and "
         f"{millijoules(sleep.limit_awake_energy_j)}.",

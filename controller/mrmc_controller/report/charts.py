@@ -1,15 +1,17 @@
 """The figures of one study. Each function returns None where the study has nothing to show."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from mrmc_controller.metrics.misses import Reason
+from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.report.statistics import over_seeds
 from mrmc_controller.report.style import (
+    add_legend,
     looks,
     new_figure,
     percent_axis,
@@ -19,8 +21,6 @@ from mrmc_controller.report.style import (
 from mrmc_controller.study.database import StoredRun, Study
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.solver.outcome import is_proved
-
-Details = Mapping[str, Mapping[str, Any]]  # one run's results, by algorithm
 
 AXIS_NAMES = {"network.nodes": "nodes, N", "network.radius": "radius, R (m)"}
 LEGEND_NAMES = {name: one.legend_if_proved or name for name, one in PLANNERS.items()}
@@ -62,11 +62,12 @@ def trends(study: Study) -> Figure | None:
         if all(type(run.point[keys[0]]) is int for run in study.runs):
             whole_numbers(ax.xaxis)
         percent_axis(ax) if name == "coverage" else _size_axis(ax, "y")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    add_legend(figure)
     return figure
 
 
-def energy_and_latency(study: Study, example: Details) -> Figure:
+def energy_and_latency(study: Study, example: Sequence[AlgorithmResult]) -> Figure:
+    """Draw each algorithm's coverage against its energy, and its latency."""
     figure, (energy, latency) = new_figure(2)
     styles = looks(study.algorithms)
     for place, algorithm in enumerate(study.algorithms):
@@ -88,11 +89,11 @@ def energy_and_latency(study: Study, example: Details) -> Figure:
         if took:
             latency.errorbar(took.mean * 1000, -place, xerr=_scaled(took.margin, 1000), **style)
     if len(study.runs) == 1:
-        for algorithm, result in example.items():
-            ends = [100 * end for end in result.get("coverage_interval") or ()]
+        for result in example:
+            ends = [100 * end for end in result.coverage_interval or ()]
             if ends:
-                colour = styles[algorithm]["color"]
-                energy.vlines(result["tx_energy_j"] * 1000, *ends, colour, linewidth=1)
+                colour = styles[result.algorithm]["color"]
+                energy.vlines(result.tx_energy_j * 1000, *ends, colour, linewidth=1)
     energy.set(xlabel=ENERGY_LABEL, ylabel="coverage (%)")
     latency.set(
         xlabel="time until the last node has it (ms)", ylim=(0.5 - len(study.algorithms), 0.5)
@@ -101,28 +102,30 @@ def energy_and_latency(study: Study, example: Details) -> Figure:
     percent_axis(energy)
     for ax in (energy, latency):
         _size_axis(ax, "x")
-    figure.legend(loc="outside upper center", ncols=4)
+    add_legend(figure)
     return figure
 
 
-def energy_per_node(example: Details) -> Figure:
+def energy_per_node(example: Sequence[AlgorithmResult]) -> Figure:
+    """Draw what each node spends on sending, from the busiest down."""
     figure, [ax] = new_figure(stretch=2)
-    for algorithm, style in looks(list(example)).items():
+    styles = looks([result.algorithm for result in example])
+    for result in example:
         spent: dict[str, float] = defaultdict(float)
-        for radio in example[algorithm]["by_radio"]:
-            spent[radio["node"]] += radio["tx_energy_j"] * 1000
+        for radio in result.by_radio:
+            spent[radio.node] += radio.tx_energy_j * 1000
         ranked = sorted(spent.values(), reverse=True)
         ax.plot(
             range(1, len(ranked) + 1),
             ranked,
-            label=algorithm,
+            label=result.algorithm,
             drawstyle="steps-mid",
             markevery=0.08,
-            **style,
+            **styles[result.algorithm],
         )
     ax.set(xlabel="nodes, from the busiest down", ylabel=ENERGY_LABEL)
     whole_numbers(ax.xaxis)
-    ax.legend()
+    add_legend(figure)
     return figure
 
 
@@ -137,36 +140,7 @@ def misses(counts: Mapping[str, Counter[str]], broadcasts: Mapping[str, int]) ->
     }
     stacked_bars(ax, bars, get_args(Reason))
     ax.set(xlabel="nodes missed per broadcast")
-    figure.legend(loc="outside upper center", ncols=4)
-    return figure
-
-
-def time_line(example: Details) -> Figure | None:
-    """Coverage and energy, broadcast by broadcast."""
-    controls = [result["control"] for result in example.values()]
-    if not any(control["probe_energy_j"] or control["plan_changes"] for control in controls):
-        return None
-    figure, (coverage, energy) = new_figure(2)
-    for algorithm, style in looks(list(example)).items():
-        sent = example[algorithm]["broadcasts"]
-        times_s, thin = (
-            [one["time_s"] for one in sent],
-            {**style, "markevery": 0.15, "linewidth": 1},
-        )
-        coverage.plot(times_s, [one["coverage"] * 100 for one in sent], label=algorithm, **thin)
-        energy.plot(times_s, [one["tx_energy_j"] * 1000 for one in sent], **thin)
-    if changed := next(
-        (name for name in example if example[name]["control"]["plan_changes"]), None
-    ):
-        times_s = [change["time_s"] for change in example[changed]["control"]["plan_changes"]]
-        on_the_axis = {"transform": energy.get_xaxis_transform(), "color": "#555555"}
-        energy.plot(
-            times_s, [0.02] * len(times_s), "|", label=f"new plan for {changed}", **on_the_axis
-        )
-    coverage.set(xlabel="time (s)", ylabel="coverage (%)")
-    energy.set(xlabel="time (s)", ylabel=ENERGY_LABEL, ylim=0)
-    percent_axis(coverage)
-    figure.legend(loc="outside upper center", ncols=5)
+    add_legend(figure)
     return figure
 
 

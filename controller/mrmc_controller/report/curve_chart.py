@@ -12,11 +12,12 @@ from mrmc_controller.metrics.curves import Curve, common_blocks, luck_margin, ma
 from mrmc_controller.metrics.results import AlgorithmResult, Comparison
 from mrmc_controller.metrics.rungs import ladder_of
 from mrmc_controller.report.charts import ENERGY_LABEL
-from mrmc_controller.report.style import looks, new_figure
+from mrmc_controller.report.style import add_legend, is_narrow, looks, new_figure
 from mrmc_plugin.model.arrays import Floats
 
 POINTS_ON_A_CURVE = 40
 TICKS_PERCENT = 0, 50, 80, 90, 95, 98, 99, 99.5, 99.8, 99.9, 99.95, 99.98, 100
+FEW_TICKS_PERCENT = 0, 90, 99, 99.9, 100
 SIDE_MARGIN = 0.15  # in powers of ten
 
 
@@ -31,14 +32,15 @@ def curves_with_bands(results: Sequence[AlgorithmResult], pairs: Sequence[Compar
         compared = _place(1 - min(pairs[0].coverage, pairs[0].baseline_coverage))
         ax.axvline(compared, color="#555555", linestyle=":", linewidth=1, label="compared here")
     lowest, highest = ax.dataLim.intervalx
-    ax.set_xticks(_place(1 - np.array(TICKS_PERCENT) / 100), [f"{one:g}" for one in TICKS_PERCENT])
+    ticks = FEW_TICKS_PERCENT if is_narrow() else TICKS_PERCENT
+    ax.set_xticks(_place(1 - np.array(ticks) / 100), [f"{one:g}" for one in ticks])
     ax.set(
         xlim=(min(lowest, _place(0.001)) - SIDE_MARGIN, highest + SIDE_MARGIN),
         ylim=(0, 1.08 * ax.dataLim.ymax),
         xlabel="coverage (%)",
         ylabel=ENERGY_LABEL,
     )
-    figure.legend(loc="outside upper center", ncols=5)
+    add_legend(figure)
     return figure
 
 

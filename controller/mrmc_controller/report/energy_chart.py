@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from matplotlib.figure import Figure
 
 from mrmc_controller.metrics.results import AlgorithmResult, SleepSaving
-from mrmc_controller.report.style import new_figure, stacked_bars
+from mrmc_controller.report.style import add_legend, new_figure, stacked_bars
 
 PARTS = "transmit", "receive", "idle", "asleep", "probes", "other traffic", "awake"
 
@@ -24,11 +24,11 @@ def where_the_joules_go(results: Sequence[AlgorithmResult], sleep: SleepSaving |
 
     figure, (whole, detail) = new_figure(2)
     drawn = stacked_bars(whole, bars, PARTS) | stacked_bars(detail, _in_mj(rest), PARTS)
-    whole.set(xlabel="all the radios' energy per broadcast (J)")
+    whole.set(xlabel="all energy per broadcast (J)")
     detail.set(xlabel=f"the same without {largest!r} (mJ)")
     if sleep and is_asleep:
         drawn["the limit"] = detail.axvline(1000 * sleep.limit_awake_energy_j, c="k", ls=":")
-    figure.legend(drawn.values(), drawn.keys(), loc="outside upper center", ncols=len(drawn))
+    add_legend(figure, drawn)
     return figure
 
 

@@ -6,8 +6,17 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from mrmc_controller.formats.files import write_bytes
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.report.charts import ENERGY_LABEL
 from mrmc_controller.report.maps import plot_format
-from mrmc_controller.report.style import house_style, looks, new_figure, percent_axis, rendered
+from mrmc_controller.report.style import (
+    add_legend,
+    house_style,
+    looks,
+    new_figure,
+    percent_axis,
+    rendered,
+)
 from mrmc_plugin.solver.rates.solve import RatedSolution, SingleRate
 
 
@@ -30,8 +39,22 @@ def against_the_rate(
     energy.set(ylabel=label, ylim=0)
     coverage.set(ylabel="coverage (%)")
     percent_axis(coverage)
-    figure.legend(loc="outside upper center", ncols=4)
+    add_legend(figure)
     return figure
+
+
+def measured_against_the_rate(results: Sequence[AlgorithmResult]) -> Figure | None:
+    """Draw what a run measured at each single rate, if it chose rates."""
+    single_rates = {
+        result.algorithm: [
+            SingleRate(one.rate_mbps, 1000 * one.tx_energy_j, one.coverage)
+            for one in result.by_rate
+        ]
+        for result in results
+        if result.by_rate
+    }
+    own_mj = {result.algorithm: 1000 * result.tx_energy_j for result in results if result.rate_gain}
+    return against_the_rate(single_rates, own_mj, ENERGY_LABEL) if single_rates else None
 
 
 def plot_single_rates(path: Path, solved: RatedSolution) -> None:

@@ -5,8 +5,10 @@ import logging
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from itertools import cycle
+from textwrap import fill
 from typing import Any
 
 import matplotlib
@@ -25,6 +27,9 @@ DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)
 HATCHES = ("", "///", "...", "xx", "\\\\\\", "++", "oo", "--")
 FIXED_PLACES = {name: one.style for name, one in ALGORITHMS.items() if one.style is not None}
 PANEL_INCHES = 4.2, 3.1
+NARROW_PANEL_INCHES = 3.25, 2.9  # at which the text is 12 pixels high on a phone
+LEGEND_COLUMNS = 4
+NARROW_LEGEND_CHARACTERS = 30  # in one row
 FORMATS = ("pdf", "svg", "png")
 
 log = logging.getLogger(__name__)
@@ -45,17 +50,47 @@ _SETTINGS: Any = {
 }
 
 
+_is_narrow = ContextVar("is_narrow", default=False)
+
+
 @contextmanager
-def house_style() -> Iterator[None]:
-    """Matplotlib's settings for all our figures."""
-    with matplotlib.rc_context(_SETTINGS):
-        yield
+def house_style(*, is_narrow: bool = False) -> Iterator[None]:
+    """Set Matplotlib up for our figures. Narrow ones stack their panels, to fit a phone."""
+    before = _is_narrow.set(is_narrow)
+    try:
+        with matplotlib.rc_context(_SETTINGS):
+            yield
+    finally:
+        _is_narrow.reset(before)
+
+
+def is_narrow() -> bool:
+    """Return whether figures are now drawn for a phone."""
+    return _is_narrow.get()
 
 
 def new_figure(panels: int = 1, *, stretch: float = 1) -> tuple[Figure, list[Any]]:
+    """Return a figure and its panels, each of which is `stretch` times as wide if there is room."""
+    if is_narrow():
+        width, height = NARROW_PANEL_INCHES
+        figure = Figure(figsize=(width, height * panels + 0.5), layout="constrained")
+        return figure, list(figure.subplots(panels, 1, squeeze=False).flat)
     width, height = PANEL_INCHES
     figure = Figure(figsize=(width * panels * stretch, height), layout="constrained")
-    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+    return figure, list(figure.subplots(1, panels, squeeze=False).flat)
+
+
+def add_legend(figure: Figure, entries: Mapping[str, Any] | None = None) -> None:
+    """Put a legend above a figure, of these labels and artists or else of all that have labels."""
+    if entries is None:
+        of_each = (ax.get_legend_handles_labels() for ax in figure.axes)
+        entries = {label: one for pair in of_each for one, label in zip(*pair, strict=True)}
+    labels = list(entries)
+    columns = LEGEND_COLUMNS
+    if is_narrow():
+        labels = [fill(label, NARROW_LEGEND_CHARACTERS) for label in labels]
+        columns = 2 if 2 * max(map(len, labels), default=0) < NARROW_LEGEND_CHARACTERS else 1
+    figure.legend(entries.values(), labels, loc="outside upper center", ncols=columns)
 
 
 def look(place: int) -> dict[str, Any]:
@@ -94,7 +129,7 @@ def stacked_bars(
             ends = [end + width for end, width in zip(ends, widths, strict=True)]
     for place, end in enumerate(ends):
         ax.annotate(f" {end:,.3g}" if end < 100 else f" {end:,.0f}", (end, place), va="center")
-    ax.margins(x=0.12)
+    ax.margins(x=0.25 if is_narrow() else 0.12)
     ax.invert_yaxis()
     return drawn
 

@@ -135,8 +135,8 @@ def _with_control(saving: float) -> str:
 
 
 def _what_would_settle(broadcasts: int | None, seeds: int | None) -> str:
-    ways = [f"about {broadcasts:,} broadcasts"] if broadcasts else []
-    ways += [f"a sweep of about {seeds:,} seeds"] if seeds else []
+    ways = [f"about {counted(broadcasts, 'broadcast')}"] if broadcasts else []
+    ways += [f"a sweep of about {counted(seeds, 'seed')}"] if seeds else []
     if not ways:
         return "The difference is too small for more measuring to show."
     return f"{' or '.join(ways).capitalize()} would settle it."

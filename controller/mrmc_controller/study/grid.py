@@ -35,6 +35,7 @@ class Job(NamedTuple):
     key: str
     experiment: Experiment
     simulate: bool
+    is_example: bool = False  # the first of its study, which the report replays
 
 
 def read_sweep(path: Path) -> tuple[list[StudyPlan], list[Job]]:
@@ -65,8 +66,9 @@ def read_sweep(path: Path) -> tuple[list[StudyPlan], list[Job]]:
                 raise InputError(
                     f"{path}: {grid.name!r}: a scenario or a live run needs simulate = true"
                 )
-            jobs.append(Job(run_key(experiment, measured=grid.simulate), experiment, grid.simulate))
-            runs.append((jobs[-1].key, point))
+            key = run_key(experiment, measured=grid.simulate)
+            jobs.append(Job(key, experiment, grid.simulate, is_example=not runs))
+            runs.append((key, point))
             algorithms |= dict.fromkeys(experiment.algorithms)
         studies.append(StudyPlan(grid.name, list(algorithms), runs))
     return studies, jobs

@@ -18,9 +18,8 @@ def do_job(job: Job) -> Record:
     try:
         if not job.simulate:
             return _solve(job)
-        return record_of(
-            job.key, run_experiment(job.experiment, jobs=1)
-        )  # other jobs have the cores
+        run = run_experiment(job.experiment, jobs=1)  # other jobs have the cores
+        return record_of(job.key, run, with_samples=job.is_example)
     except MrmcError as error:
         return failure(job, str(error))
     except Exception as error:  # a fault of ours in one run must not cost the others

@@ -84,7 +84,8 @@ def versions() -> dict[str, str]:
     return {package: version(package) for package in VERSIONED_PACKAGES}
 
 
-def record_of(key: str, run: RunResult) -> Record:
+def record_of(key: str, run: RunResult, *, with_samples: bool = True) -> Record:
+    """Return a run as it is stored. Its samples are for the report's replay, and are large."""
     rows = [
         Row(
             **result.model_dump(include=set(Row.model_fields)),
@@ -94,7 +95,11 @@ def record_of(key: str, run: RunResult) -> Record:
         )
         for result in run.results
     ]
-    for row in rows:
+    for row, result in zip(rows, run.results, strict=True):
+        if with_samples:
+            row.details["samples"] = [
+                one.model_dump(mode="json", exclude_defaults=True) for one in result.samples
+            ]
         if run.sleep and run.sleep.algorithm == row.algorithm:
             row.details["sleep"] = run.sleep.model_dump(mode="json")
     return Record(

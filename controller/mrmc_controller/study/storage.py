@@ -34,6 +34,7 @@ def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:
     for job in jobs:
         wanted[job.key] = list(dict.fromkeys(wanted.get(job.key, []) + job.experiment.algorithms))
     missing = []
+    examples = {job.key for job in jobs if job.is_example}
     for job in {job.key: job for job in jobs}.values():
         lacking = set(wanted[job.key]) - results.algorithms_done(job.key)
         # The first plan gets its ladder only beside a baseline, so it runs again with one.
@@ -41,9 +42,6 @@ def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:
             lacking.update([name for name in wanted[job.key] if name not in RELAY_RULES][:1])
         if lacking:
             algorithms = [name for name in wanted[job.key] if name in lacking]
-            missing.append(
-                job._replace(
-                    experiment=job.experiment.model_copy(update={"algorithms": algorithms})
-                )
-            )
+            experiment = job.experiment.model_copy(update={"algorithms": algorithms})
+            missing.append(job._replace(experiment=experiment, is_example=job.key in examples))
     return missing

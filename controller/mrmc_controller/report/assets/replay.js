@@ -1,138 +1,149 @@
-"use strict";
+// The replay's controls. Both sides' frames stand in one order of time, and a step is one frame.
+import { addElement, addShape, counted } from "./elements.js";
+import { channelClass, Side } from "./replay-side.js";
 
-const DASHES = [[], [8, 4], [9, 3, 2, 3], [2, 3], [12, 2], [5, 2, 1, 2, 1, 2], [1, 6]];
-const PLAY_MS = 5000;
-const MARGIN_PX = 20;
-const POINTING_PX = 12;
+const LONGEST_STEP_MS = 500;
+const SHORTEST_TICK_MS = 50;
+const LONGEST_PLAY_MS = 20_000;
 
 class Replay {
   constructor(root) {
-    Object.assign(this, JSON.parse(root.querySelector("script").textContent));
-    const find = (selector) => root.querySelector(selector);
-    [this.picker, this.slider, this.readout] = ["select", "input", "output"].map(find);
-    [this.canvas, this.pointed] = ["canvas", ".pointed"].map(find);
+    this.run = JSON.parse(root.querySelector("script").textContent);
+    this.picker = root.querySelector(".broadcast");
+    this.slider = root.querySelector("[type=range]");
+    this.playButton = root.querySelector(".play");
+    this.clock = root.querySelector(".clock");
+    this.hiddenChannels = new Set();
 
-    const used = this.broadcasts.flatMap((one) => one.sent.map(([, channel]) => channel));
-    this.channels = [...new Set(used)].sort((a, b) => a - b);
-    this.boxes = this.channels.map((channel) => this.addChannelBox(find(".channels"), channel));
-    this.broadcasts.forEach((one) => this.picker.add(new Option(one.algorithm)));
+    const logs = this.run.broadcasts.flatMap((broadcast) => broadcast.sides);
+    const used = logs.flatMap((log) => log?.frames.map(([, , channel]) => channel) ?? []);
+    const channels = [...new Set(used)].sort((a, b) => a - b);
+    for (const channel of channels) {
+      this.addChannel(root.querySelector(".channels"), channel, channelClass(channels, channel));
+    }
+    this.sides = [...root.querySelectorAll(".side")].map((element, place) => {
+      const side = new Side(element, this.run, channels, (frame) => this.jumpTo(frame.step));
+      side.picker.selectedIndex = this.run.shown[place];
+      side.picker.addEventListener("change", () => this.load());
+      return side;
+    });
 
-    for (const kind of ["input", "change"]) root.addEventListener(kind, () => this.draw());
-    this.slider.addEventListener("pointerdown", () => cancelAnimationFrame(this.frame));
-    find("button").addEventListener("click", () => this.play());
-    this.canvas.addEventListener("pointermove", (event) => this.point(event));
-    window.addEventListener("resize", () => this.draw());
-    this.draw();
+    this.picker.addEventListener("change", () => this.load());
+    this.slider.addEventListener("input", () => this.jumpTo(this.slider.valueAsNumber));
+    this.playButton.addEventListener("click", () => this.playOrPause());
+    root.querySelector(".back").addEventListener("click", () => this.jumpTo(this.step - 1));
+    root.querySelector(".next").addEventListener("click", () => this.jumpTo(this.step + 1));
+    root.addEventListener("keydown", (event) => this.onKey(event));
+    this.load();
   }
 
-  styleOf(channel) {
-    const place = this.channels.indexOf(channel) % COLOURS.length;
-    return { colour: COLOURS[place], dash: DASHES[place] };
-  }
-
-  addChannelBox(parent, channel) {
-    const label = parent.appendChild(document.createElement("label"));
-    const { colour, dash } = this.styleOf(channel);
-    const line = `<path d="M0 4H32" stroke="${colour}" stroke-width="2" stroke-dasharray="${dash}"/>`;
-    label.innerHTML = `<input type="checkbox" checked> <svg>${line}</svg> `;
+  addChannel(parent, channel, className) {
+    const label = addElement(parent, "label");
+    const box = Object.assign(addElement(label, "input"), { type: "checkbox", checked: true });
+    const sample = addShape(label, "svg", { "aria-hidden": true });
+    addShape(sample, "line", { class: `link ${className}`, x2: "100%", y1: "50%", y2: "50%" });
     label.append(`channel ${channel}`);
-    return label.firstChild;
-  }
-
-  play() {
-    cancelAnimationFrame(this.frame);
-    const startMs = performance.now();
-    const step = (nowMs) => {
-      this.slider.value = (this.slider.max * (nowMs - startMs)) / PLAY_MS;
-      this.draw();
-      if (nowMs - startMs < PLAY_MS) this.frame = requestAnimationFrame(step);
-    };
-    step(startMs);
-  }
-
-  point({ offsetX, offsetY }) {
-    const distances = this.places.map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
-    const nearest = distances.reduce((best, one, node) => (one < distances[best] ? node : best), 0);
-    this.pointed.textContent = distances[nearest] < POINTING_PX ? `${this.nodes[nearest][0]}.` : "";
-  }
-
-  // To one scale in both directions, centred, with y upwards.
-  layOut(width, height) {
-    const [[left, right], [bottom, top]] = [1, 2].map((axis) => {
-      const values = this.nodes.map((node) => node[axis]);
-      return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
+    box.addEventListener("change", () => {
+      this.hiddenChannels[box.checked ? "delete" : "add"](channel);
+      this.show(this.step);
     });
-    const scale = Math.min(
-      (width - 2 * MARGIN_PX) / (right - left || 1e-9),
-      (height - 2 * MARGIN_PX) / (top - bottom || 1e-9),
-    );
-    return this.nodes.map(([, x, y]) => [
-      width / 2 + (x - (left + right) / 2) * scale,
-      height / 2 - (y - (bottom + top) / 2) * scale,
+  }
+
+  /** Shows the chosen broadcast under the chosen algorithms, as it was in the end. */
+  load() {
+    const chosen = Math.max(0, this.picker.selectedIndex);
+    this.picker.replaceChildren(...this.run.broadcasts.map((one) => new Option(this.nameOf(one))));
+    this.picker.selectedIndex = chosen;
+    for (const side of this.sides) {
+      side.load(this.run.broadcasts[chosen]);
+    }
+    this.frames = this.sides.flatMap((side) => side.frames).sort((a, b) => a.timeMs - b.timeMs);
+    this.frames.forEach((frame, place) => {
+      frame.step = place + 1;
+    });
+    this.slider.max = this.frames.length;
+    this.jumpTo(this.frames.length);
+  }
+
+  /** Returns a broadcast's name in the list, which says whether it is worth a look. */
+  nameOf(broadcast) {
+    const logs = this.sides.map((side) => broadcast.sides[side.picker.selectedIndex]);
+    const frames = logs.filter(Boolean).map((log) => log.frames);
+    const reached = frames.map((some) => some.reduce((sum, frame) => sum + frame[4].length, 0));
+    const repair = this.run.kinds.indexOf("repair");
+    const parts = [
+      `${broadcast.number + 1} of ${this.run.nodes[broadcast.source][0]}`,
+      `at ${Number(broadcast.timeS.toFixed(2))} s`,
+      frames.flat().some((frame) => frame[3] === repair) && "repaired",
+      reached.some((count) => count < this.run.nodes.length - 1) && "with misses",
+    ];
+    return parts.filter(Boolean).join(", ");
+  }
+
+  show(step) {
+    this.step = Math.max(0, Math.min(step, this.frames.length));
+    const nowMs = this.frames[this.step - 1]?.timeMs ?? 0;
+    for (const side of this.sides) {
+      side.show(this.step, nowMs, this.hiddenChannels);
+    }
+    this.slider.value = this.step;
+    this.clock.textContent = `${nowMs.toFixed(2)} ms, ${this.step} of ${counted(this.frames.length, "step")}`;
+    this.slider.ariaValueText = this.clock.textContent;
+  }
+
+  jumpTo(step) {
+    this.pause();
+    this.show(step);
+  }
+
+  playOrPause() {
+    if (this.timer) {
+      this.pause();
+      return;
+    }
+    const stepMs = Math.min(LONGEST_STEP_MS, LONGEST_PLAY_MS / this.frames.length);
+    const stepsAtOnce = Math.ceil(SHORTEST_TICK_MS / stepMs);
+    this.show(this.step < this.frames.length ? this.step : 0);
+    this.timer = setInterval(() => {
+      this.show(this.step + stepsAtOnce);
+      if (this.step === this.frames.length) {
+        this.pause();
+      }
+    }, stepsAtOnce * stepMs);
+    this.showPlaying(true);
+  }
+
+  pause() {
+    clearInterval(this.timer);
+    this.timer = null;
+    this.showPlaying(false);
+  }
+
+  /** A screen reader would otherwise read out every step. */
+  showPlaying(isPlaying) {
+    this.playButton.textContent = isPlaying ? "Pause" : "Play";
+    for (const side of this.sides) {
+      side.summary.ariaLive = isPlaying ? "off" : "polite";
+    }
+  }
+
+  onKey(event) {
+    const actions = new Map([
+      ["ArrowLeft", () => this.jumpTo(this.step - 1)],
+      ["ArrowRight", () => this.jumpTo(this.step + 1)],
+      ["Home", () => this.jumpTo(0)],
+      ["End", () => this.jumpTo(this.frames.length)],
+      [" ", () => this.playOrPause()],
     ]);
-  }
-
-  draw() {
-    const { clientWidth: width, clientHeight: height } = this.canvas;
-    [this.canvas.width, this.canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
-    const pen = this.canvas.getContext("2d");
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    this.places = this.layOut(width, height);
-
-    const broadcast = this.broadcasts[this.picker.selectedIndex];
-    const endMs = [...broadcast.sent, ...broadcast.received].reduce((end, e) => Math.max(end, e[2]), 0);
-    const nowMs = endMs * (this.slider.value / this.slider.max);
-    const isShown = ([, channel, timeMs]) => timeMs <= nowMs && (this.boxes[this.channels.indexOf(channel)]?.checked ?? true);
-    const [sent, received] = [broadcast.sent.filter(isShown), broadcast.received.filter(isShown)];
-    const awake = broadcast.awake.filter((span) => isShown(span) && nowMs < span[3]);
-    this.drawAwake(pen, awake);
-    this.drawLinks(pen, received);
-    this.drawNodes(pen, broadcast.source, sent, received);
-    this.readout.textContent =
-      `${nowMs.toFixed(1)} ms: ${sent.length} frames, ${received.length} of ${this.nodes.length - 1} nodes` +
-      (broadcast.awake.length ? `, ${awake.length} radios awake` : "");
-  }
-
-  get radius() {
-    return Math.max(2, Math.min(5, 60 / Math.sqrt(this.nodes.length)));
-  }
-
-  drawAwake(pen, awake) {
-    pen.fillStyle = "#F0E442";
-    for (const [node] of awake) {
-      pen.beginPath();
-      pen.arc(...this.places[node], 2.6 * this.radius, 0, 2 * Math.PI);
-      pen.fill();
+    const takesTheKey = event.key === " " ? "select, button, [type=checkbox]" : "select";
+    const hasModifier = event.altKey || event.ctrlKey || event.metaKey;
+    if (actions.has(event.key) && !hasModifier && !event.target.matches(takesTheKey)) {
+      event.preventDefault();
+      actions.get(event.key)();
     }
-  }
-
-  drawLinks(pen, received) {
-    pen.lineWidth = this.nodes.length > 300 ? 1 : 1.6;
-    for (const [node, channel, , sender] of received) {
-      const { colour, dash } = this.styleOf(channel);
-      pen.strokeStyle = colour;
-      pen.setLineDash(dash);
-      pen.beginPath();
-      pen.moveTo(...this.places[sender]);
-      pen.lineTo(...this.places[node]);
-      pen.stroke();
-    }
-  }
-
-  drawNodes(pen, source, sent, received) {
-    const [senders, holders] = [sent, received].map((events) => new Set(events.map(([node]) => node)));
-    const { radius } = this;
-    pen.setLineDash([]);
-    Object.assign(pen, { lineWidth: 0.8, strokeStyle: "#333" });
-    this.places.forEach(([x, y], node) => {
-      pen.beginPath();
-      if (node === source) pen.rect(x - 7, y - 7, 14, 14);
-      else pen.arc(x, y, senders.has(node) ? 1.4 * radius : radius, 0, 2 * Math.PI);
-      pen.fillStyle = senders.has(node) ? "#000" : holders.has(node) ? "#aaa" : "#fff";
-      pen.fill();
-      pen.stroke();
-    });
   }
 }
 
-document.querySelectorAll(".replay").forEach((root) => new Replay(root));
+for (const root of document.querySelectorAll(".replay")) {
+  new Replay(root);
+}

@@ -1,0 +1,95 @@
+"""The cards at the top of a study: its verdict, its coverage, and its distance from the optimum."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.report.headline import Headline, Pooled
+from mrmc_controller.report.statistics import above_optimum
+from mrmc_controller.report.tables import counted, more_or_less
+from mrmc_controller.report.verdicts import interval_words, title_of
+from mrmc_controller.study.database import Study
+
+Look = Literal["saving", "loss", "doubt"]
+
+# Each verdict's look, its symbol, and what it says of the plan.
+VERDICTS: dict[str, tuple[Look, str, str]] = {
+    "spends less": ("saving", "▼", "saves energy"),
+    "spends more": ("loss", "▲", "loses: it spends more"),
+    "covers less": ("loss", "✕", "loses: it reaches fewer nodes"),
+    "covers more": ("doubt", "≠", "reaches more nodes"),
+    "unclear": ("doubt", "?", "is not clearly better or worse"),
+}
+PROVED_EXCESS = 1e-9
+
+
+class Saving(NamedTuple):
+    """A saving as the page shows it, for a whole study or at one `point` of its grid."""
+
+    point: str
+    look: Look
+    symbol: str
+    verdict: str
+    amount: str
+    interval: str
+
+
+class Cards(NamedTuple):
+    """What the top of a study says."""
+
+    overall: Saving
+    by_point: list[Saving]
+    what: str  # is saved
+    compared: str  # with whom, and on what terms
+    coverage: str
+    coverage_detail: str
+    optimum: str | None
+    optimum_detail: str
+
+
+def cards_of(study: Study, answer: Headline, measured: Sequence[AlgorithmResult]) -> Cards:
+    """Return the cards for a study's answer. `measured` holds the results of its first run."""
+    pooled = answer.overall.pooled
+    assert pooled
+    what = "transmit energy" if answer.is_measured else "planned cost"
+    terms = "not at equal coverage" if pooled.verdict.startswith("covers") else "at equal coverage"
+    points = ((point, tally.pooled) for point, tally in answer.by_point.items())
+    return Cards(
+        _saving("", answer.algorithm, pooled),
+        [_saving(point, answer.algorithm, one) for point, one in points if one],
+        what,
+        f"Compared with {title_of(answer.baseline)}, {terms}.",
+        f"{pooled.coverage:.2%}",
+        f"coverage, against {pooled.baseline_coverage:.2%} for {answer.baseline}",
+        *_optimum(study, answer.algorithm, measured),
+    )
+
+
+def _saving(point: str, algorithm: str, pooled: Pooled) -> Saving:
+    look, symbol, words = VERDICTS[pooled.verdict]
+    interval = "No interval from one seed"
+    if pooled.interval:
+        interval = f"95% interval: {interval_words(pooled.interval)}"
+    return Saving(
+        point, look, symbol, f"{algorithm} {words}", more_or_less(pooled.saving), interval
+    )
+
+
+def _optimum(
+    study: Study, algorithm: str, measured: Sequence[AlgorithmResult]
+) -> tuple[str | None, str]:
+    """Return how far the first plan is from the optimum, and what that leaves out."""
+    excess = above_optimum(study.runs, algorithm)
+    if excess is None:
+        return None, ""
+    plans = "The first plan" if len(study.runs) == 1 else "On average, each run's first plan"
+    if not study.runs[0].measured:
+        plans = "The plan" if len(study.runs) == 1 else "On average, the plan"
+    detail = f"{plans} costs at most this much more than the optimum."
+    if excess < PROVED_EXCESS:
+        detail = f"{plans.removeprefix('On average, ').capitalize()} is proved to be the optimum."
+    own = (one.control.plan_changes for one in measured if one.algorithm == algorithm)
+    if later := len(next(own, [])):
+        where = "" if len(study.runs) == 1 else " in the first run"
+        detail += f" That says nothing of the {counted(later, 'later plan')}{where}."
+    return "Optimal" if excess < PROVED_EXCESS else f"{excess:.1%}", detail

@@ -1,0 +1,182 @@
+"""Gathers all that the page says of one study."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mrmc_controller.metrics.results import AlgorithmResult, Comparison, SleepSaving
+from mrmc_controller.report.battery import battery_sentences
+from mrmc_controller.report.cards import Cards, cards_of
+from mrmc_controller.report.comparisons import RunComparison, measured_results
+from mrmc_controller.report.events import events_in
+from mrmc_controller.report.headline import Headline, headlines_of
+from mrmc_controller.report.pictures import Picture, charts_of, pictured
+from mrmc_controller.report.rates import rate_sentences, rates_table
+from mrmc_controller.report.replay import replay_of
+from mrmc_controller.report.statistics import over_seeds
+from mrmc_controller.report.tables import Table, counted, detail_tables, main_table
+from mrmc_controller.study.database import Results, StoredRun, Study
+from mrmc_plugin.model.description import NetworkDescription
+
+STORED_WITHOUT_BLOCKS = (
+    "An earlier release stored only the means of the further trials, so the interval of a single "
+    "run is approximate."
+)
+# A figure, its heading, the factor to that unit, and its decimals.
+COUNTS = [
+    ("coverage", "coverage (%)", 100, 2),
+    ("transmissions", "frames", 1, 1),
+    ("forward_nodes", "forward nodes", 1, 1),
+]
+MEASURED = [("tx_energy_j", "transmit (mJ)", 1000, 2), ("latency_s", "latency (ms)", 1000, 1)]
+PLANNED = [("plan_cost", "planned cost", 1, 2)]
+
+
+@dataclass
+class Section:
+    """One study's part of the page. Its `example` is its first run, if that was measured."""
+
+    results: Results
+    study: Study
+    compared: Sequence[RunComparison]
+    slug: str
+    figures_folder: Path
+
+    @cached_property
+    def finished(self) -> Study:
+        return self.study._replace(runs=[run for run in self.study.runs if run.figures])
+
+    @cached_property
+    def example(self) -> StoredRun | None:
+        return next((run for run in self.finished.runs[:1] if run.measured), None)
+
+    @cached_property
+    def measured(self) -> list[AlgorithmResult]:
+        return measured_results(self.results, self.example) if self.example else []
+
+    @cached_property
+    def headlines(self) -> list[Headline]:
+        return headlines_of(self.study, self.compared)
+
+    @cached_property
+    def answer(self) -> Headline | None:
+        """The first headline that has a saving to state."""
+        return next((one for one in self.headlines if one.overall.pooled), None)
+
+    @cached_property
+    def cards(self) -> Cards | None:
+        return cards_of(self.study, self.answer, self.measured) if self.answer else None
+
+    @property
+    def planned(self) -> AlgorithmResult | None:
+        """The example's result for the algorithm that the answer is about."""
+        name = self.answer and self.answer.algorithm
+        return next((one for one in self.measured if one.algorithm == name), None)
+
+    @cached_property
+    def title(self) -> str:
+        """A single run is stored under a digest of its settings, so it is called by its network."""
+        if not re.fullmatch(r"run [0-9a-f]{6}", self.study.name):
+            return self.study.name
+        run = self.study.runs[0]
+        file = run.settings["scenario"]["file"] or run.settings["network"]["file"]
+        node_count = len(self.results.network(run.key)["nodes"])
+        where = Path(file).name if file else counted(node_count, "node")
+        return f"{where}, from node {' and '.join(run.sources)}"
+
+    @property
+    def failures(self) -> Counter[str]:
+        return Counter(run.error for run in self.study.runs if run.error)
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [note for one in self.measured for note in one.notes]
+        rungs = (rung for one in self.measured for rung in (*one.thresholds, *one.targets))
+        if not all(rung.blocks for rung in rungs):
+            notes.append(STORED_WITHOUT_BLOCKS)
+        return list(dict.fromkeys(notes))
+
+    @property
+    def remarks(self) -> list[str]:
+        """What the example says of rates, sleep and batteries."""
+        rates = rate_sentences(self.measured, next(iter(self._pairs), None))
+        return rates + battery_sentences(self._sleep, self.measured)
+
+    @property
+    def main_table(self) -> Table:
+        """The main figures of a single run, or their means at each point of the grid."""
+        if self.example and len(self.study.runs) == 1:
+            return main_table(self.measured)
+        return _means(self.finished, is_measured=self.study.runs[0].measured)
+
+    @property
+    def detail_tables(self) -> list[Table]:
+        if not self.example:
+            return []
+        first = [main_table(self.measured)] if len(self.study.runs) > 1 else []
+        details = detail_tables(self.measured, self.example.settings["interval_s"])
+        return [table for table in (*first, rates_table(self.measured), *details) if table.rows]
+
+    @property
+    def events_table(self) -> Table:
+        events = events_in(self.example.settings) if self.example else []
+        rows = [[f"{event.time_s:g} s", event.node, event.what] for event in events]
+        return Table("Events, from the first broadcast", ("time", "node", "what it does"), rows)
+
+    @cached_property
+    def pictures(self) -> list[Picture]:
+        charts = charts_of(self.results, self.finished, self.measured, self._pairs, self._sleep)
+        pictures = (pictured(chart, self.slug, self.figures_folder) for chart in charts)
+        return [picture for picture in pictures if picture]
+
+    @cached_property
+    def replay(self) -> dict[str, Any] | None:
+        if not self.example:
+            return None
+        network = NetworkDescription.model_validate(self.results.network(self.example.key))
+        sides = [self.answer.algorithm, self.answer.baseline] if self.answer else []
+        return replay_of(
+            network, self.measured, [one for one in sides if one in self.example.figures]
+        )
+
+    @property
+    def _pairs(self) -> list[Comparison]:
+        return [
+            one.comparison for one in self.compared if one.comparison and one.run is self.example
+        ]
+
+    @cached_property
+    def _sleep(self) -> SleepSaving | None:
+        stored = self.results.details(self.example.key).values() if self.example else ()
+        return next(
+            (SleepSaving.model_validate(one["sleep"]) for one in stored if "sleep" in one), None
+        )
+
+
+def _means(study: Study, *, is_measured: bool) -> Table:
+    """Return each algorithm's means over the seeds, at each point of the grid."""
+    keys = study.varied_keys
+    by_point = defaultdict(list)
+    for run in study.runs:
+        by_point[run.place_in_grid(keys)].append(run)
+    columns = COUNTS + (MEASURED if is_measured else PLANNED)
+    rows = []
+    for point, runs in by_point.items():
+        for algorithm in study.algorithms:
+            if any(algorithm in run.figures for run in runs):
+                cells = [_mean(runs, algorithm, name, *unit) for name, _, *unit in columns]
+                rows.append([point] * bool(keys) + [algorithm, *cells])
+    header = ["point"] * bool(keys) + ["algorithm", *(heading for _, heading, *_ in columns)]
+    return Table("Means per broadcast, with 95% intervals over seeds", header, rows)
+
+
+def _mean(runs: Sequence[StoredRun], algorithm: str, figure: str, scale: int, digits: int) -> str:
+    found = over_seeds(runs, algorithm, figure)
+    if not found:
+        return "-"
+    margin = "" if found.margin is None else f" ± {found.margin * scale:.{digits}f}"
+    return f"{found.mean * scale:.{digits}f}{margin}"
