@@ -5,7 +5,6 @@ python -m benchmarks.rates speed
 """
 
 import sys
-import time
 from statistics import geometric_mean, median
 
 import numpy as np
@@ -15,12 +14,14 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.results import Figures
 from mrmc_controller.trials.runner import run_experiment
 from mrmc_plugin import solve
+from mrmc_plugin.algorithms import DEFAULT_ALGORITHM
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.generator import RandomNetwork
 from mrmc_plugin.model.link_list import LinkList
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.rates import RatedNetwork
-from mrmc_plugin.solver.rates.minimal import cheapest_schemes
+from mrmc_plugin.solver.options import Options
+from mrmc_plugin.solver.rates.solve import solve_with_rates
 
 RATES_MBPS = [6, 12, 18, 24, 36, 48, 54]
 # ns-3 decodes every rate up to 24 Mb/s as far as it detects a preamble, so no slower one is chosen.
@@ -58,19 +59,23 @@ def measure(case: str, seeds: list[int]) -> None:
 
 
 def speed() -> None:
-    """Print the time to choose rates and relays, against the time for relays alone."""
-    heading("60 nodes and seven rates", "side", "median", "longest", "at one rate", "proved")
+    """Print the time of `mrmc solve --rates`, against the time for relays alone."""
+    columns = "median", "longest", "at one rate", "proved", "most above the bound"
+    heading("60 nodes and seven rates", "side", *columns)
     for side_m in (100, 200):
-        times_s, single_times_s, proved = [], [], 0
+        joint, single = [], []
         for seed in SEEDS:
             rated = RatedNetwork.from_description(_with_signals(side_m, seed), RATES_MBPS)
-            single_times_s.append(solve(rated.at(rated.all_at(0)), "0").solve_seconds)
-            started_s = time.perf_counter()
-            found = cheapest_schemes(rated, rated.delivery > 0, [0], seed=0, work_limit=None)
-            times_s.append(time.perf_counter() - started_s)
-            proved += bool(np.isclose(found.cost, found.lower_bound))
-        times = median(times_s), max(times_s), median(single_times_s)
-        row(f"{side_m} m", *(f"{one:.2f} s" for one in times), f"{proved} of {len(SEEDS)}")
+            single.append(solve(rated.at(rated.all_at(0)), "0").solve_seconds)
+            joint.append(solve_with_rates(DEFAULT_ALGORITHM, rated, "0", Options()).solution)
+        times_s = [one.solve_seconds for one in joint]
+        gap = max(one.cost / (one.lower_bound or one.cost) - 1 for one in joint)
+        row(
+            f"{side_m} m",
+            *(f"{one:.2f} s" for one in (median(times_s), max(times_s), median(single))),
+            f"{sum(one.optimal for one in joint)} of {len(joint)}",
+            f"{gap:.0%}",
+        )
 
 
 def _with_signals(side_m: float, seed: int) -> NetworkDescription:

@@ -71,9 +71,8 @@ def choose_rates(
         for one in [single, *_best_two(starts, judge)]
     )
     best = tune_relays(min(tuned, key=judge.value))
-    if judge.value(best) > (1 - MIN_GAIN_OVER_SINGLE * judge.repair_share(best)) * judge.value(
-        single
-    ):
+    needed_gain = MIN_GAIN_OVER_SINGLE * judge.repair_share(best)
+    if judge.value(best) > (1 - needed_gain) * judge.value(single):
         best = single
     return best._replace(lower_bound=joint[0].lower_bound)
 
@@ -154,14 +153,14 @@ def _jointly(
 ) -> Iterator[RateChoice]:
     for least in _distinct_qualities(rated.delivery):
         found = cheapest_schemes(
-            rated, good_links(rated, least, sources), sources, seed, work_limit
+            rated, _good_links(rated, least, sources), sources, seed, work_limit
         )
         options = rated.all_at(0)
         options[list(found.options)] = list(found.options.values())
         yield RateChoice(options, found.radios, found.lower_bound)
 
 
-def good_links(rated: RatedNetwork, least: float, sources: Sequence[int]) -> Flags:
+def _good_links(rated: RatedNetwork, least: float, sources: Sequence[int]) -> Flags:
     """Flag, by option and link, those that deliver `least`, and slow ones that bridge gaps."""
     is_good: Flags = rated.delivery >= least
     is_good[0] = bridged(rated.at(rated.all_at(0)), is_good[0], sources)
