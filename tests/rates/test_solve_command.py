@@ -53,6 +53,12 @@ def test_without_the_flag_links_are_at_their_slowest_and_converting_keeps_the_ra
     assert solved["rates_mbps"] == {"s": {"1": 54}, "a": {"1": 24}}
 
 
+def test_a_link_with_no_rate_holds_at_every_rate(tmp_path):
+    file = saved(tmp_path / "links.csv", "source,target,rate_mbps\ns,a,n/a\na,b,24\n")
+    solved = mrmc_json("solve", file, "--source", "s", "--rates", "24,54")
+    assert solved["rates_mbps"] == {"s": {"1": 54}, "a": {"1": 24}}
+
+
 def test_signal_strengths_go_by_the_standards_sensitivities_or_the_users():
     assert mrmc_json("solve", *SIGNALS, "--rates", "all")["best_single_rate_mbps"] == 24
     better = mrmc_json("solve", *SIGNALS, "--rates", "all", "--sensitivity", -90)

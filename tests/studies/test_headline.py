@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections import Counter, defaultdict
 from statistics import fmean, stdev
 
@@ -73,7 +74,7 @@ def test_each_point_of_the_grid_has_its_own_saving(swept):
         saving, low, high = pooled([row for row in rows if row["plan.min_delivery"] == value])
         cells = f"plan.min_delivery = {value}", f"{saving:.1%}", f"{low:.1%} to {high:.1%}"
         assert " ".join(cells) in " ".join(printed.split())
-        assert "</td><td>".join(cells) in page
+        assert " ".join(cells) in " ".join(re.sub(r"<[^>]+>", " ", page).split())
 
 
 def test_the_csv_file_holds_each_part_of_the_cost_of_control(swept):

@@ -23,6 +23,8 @@ def faster_rate(survey: Survey, sources: Sequence[str], frame_bytes: int) -> Fas
     if source is None or len(survey.nodes) > MAX_NODES or not np.isfinite(survey.signal_dbm).any():
         return None
     faster = [rate for rate in SENSITIVITY_DBM if rate > own_mbps.max()]
+    if not faster:
+        return None
     rated = predicted_at_rates(survey, faster, np.ones(len(own_mbps), bool), frame_bytes).rated
 
     def reach(network: Network) -> int:

@@ -119,7 +119,7 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
                     delivery = _delivery_by(measure, row)
                 else:
                     delivery = row.number("delivery") if has_deliveries else UNRATED
-                rate_mbps = row.number("rate_mbps") if row.cells.get("rate_mbps") else None
+                rate_mbps = _rate_in(row)
                 signal_dbm = None
                 if measure and measure.signal_of and delivery:
                     signal_dbm = measure.signal_of(row.number(measure.name))
@@ -141,6 +141,12 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
     raw.may_be_two_way = True
     quality = measure.name if measure else "delivery"
     return raw, ["source", "target", quality, "rate_mbps", "channels", "type", "status"]
+
+
+def _rate_in(row: Row) -> float | None:
+    """Return a link's rate, or None if its cell is empty or says that it has none."""
+    cell = row.cells.get("rate_mbps")
+    return row.number("rate_mbps") if cell and not _NO_VALUE.fullmatch(cell) else None
 
 
 def _delivery_by(measure: Measure, row: Row) -> float:
