@@ -16,6 +16,11 @@ traffic.declare_due = false
 network.nodes = 10
 radio.propagation = "nakagami"
 """
+THOUSAND_NODES = """
+algorithms = ["auto", "mcsp", "flooding"]
+broadcasts = 20
+network = { nodes = 1000, side = 410 }
+"""
 
 
 def reported(folder, settings, *flags):
@@ -155,7 +160,7 @@ def test_it_shows_who_is_awake(page, tmp_path):
 
 @pytest.mark.slow
 def test_a_thousand_nodes_make_a_small_page_that_still_replays(page, tmp_path):
-    page.open(reported(tmp_path, "broadcasts = 20\n[network]\nnodes = 1000\nside = 410"))
+    page.open(reported(tmp_path, THOUSAND_NODES))
     assert (tmp_path / "report.html").stat().st_size < 5e6
     Select(page.one(".side:last-child select")).select_by_visible_text("flooding")
     Select(page.one(".broadcast")).select_by_index(1)

@@ -29,6 +29,7 @@ def test_from_flooding_to_a_plan_that_outlives_every_process(kite):
     kite.start("serve", "serve", "--listen", kite.address)
     before = await_plan(kite.address, "s", 4)  # as "s" has broadcast, it gets a plan
     sent = mrmc_json("send", "héllo", "--source", "s", "--controller", kite.address)
+    assert sent.pop("announcements") <= 2  # the answer may come before a sender's announcement
     assert sent == {
         "source": "s",
         "received": ["a", "b", "z"],
@@ -36,7 +37,6 @@ def test_from_flooding_to_a_plan_that_outlives_every_process(kite):
         "frames": 2,
         "confirmations": 0,
         "requests": 0,
-        "announcements": 0,
         "unknown": [],
         "all_frames_counted": True,
         "coverage": 1,
