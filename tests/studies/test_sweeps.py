@@ -216,6 +216,16 @@ def test_a_bad_grid_is_refused_before_anything_runs(tmp_path, grid, message):
     assert message in done.stderr
 
 
+def test_a_damaged_run_is_named_and_not_drawn(tmp_path):
+    settings = saved(tmp_path / "run.toml", 'algorithms = ["auto"]\nnetwork.nodes = 5')
+    assert mrmc("run", settings, "--out", tmp_path).returncode == 0
+    with closing(sqlite3.connect(tmp_path / "results.sqlite")) as db, db:
+        db.execute("UPDATE results SET details = json_remove(details, '$.coverage')")
+    done = mrmc("report", tmp_path)
+    assert done.returncode == 2
+    assert "results.sqlite: a stored run is damaged: coverage: Field required" in done.stderr
+
+
 def test_a_foreign_or_newer_file_is_left_untouched(tmp_path):
     for pragmas, message in (
         ("", "not a results file of mrmc"),

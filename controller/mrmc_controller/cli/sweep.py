@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mrmc_plugin.errors import RunError
+from mrmc_plugin.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from mrmc_controller.study.database import Results
@@ -75,6 +75,8 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML report, its figures as PDF, SVG and PNG, and tidy CSV."""
+    from pydantic import ValidationError
+
     from mrmc_controller.formats.files import taking_turns_in
     from mrmc_controller.report.page import write_report
     from mrmc_controller.study.database import FILE_NAME, open_results
@@ -82,7 +84,13 @@ def report(
     path = place / FILE_NAME if place.is_dir() else place
     folder = out or path.parent
     with open_results(path, create=False) as results, taking_turns_in(folder):
-        log.info("The report is in %s", write_report(results, folder))
+        try:
+            page = write_report(results, folder)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            field = ".".join(map(str, fault["loc"]))
+            raise InputError(f"{path}: a stored run is damaged: {field}: {fault['msg']}") from None
+    log.info("The report is in %s", page)
 
 
 def _print_headlines(results: "Results", names: list[str]) -> None:
