@@ -72,7 +72,7 @@ class Replay {
     const reached = frames.map((some) => some.reduce((sum, frame) => sum + frame[4].length, 0));
     const repair = this.run.kinds.indexOf("repair");
     const parts = [
-      `${broadcast.number + 1} of ${this.run.nodes[broadcast.source][0]}`,
+      `${broadcast.number + 1} from node ${this.run.nodes[broadcast.source][0]}`,
       `at ${Number(broadcast.timeS.toFixed(2))} s`,
       frames.flat().some((frame) => frame[3] === repair) && "repaired",
       reached.some((count) => count < this.run.nodes.length - 1) && "with misses",
