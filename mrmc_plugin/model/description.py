@@ -22,7 +22,8 @@ Channel = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 Cost = Annotated[float, Field(ge=0, le=1e15)]
 Share = Annotated[float, Field(ge=0, le=1)]
 PowerDbm = Annotated[float, Field(ge=-100, le=100)]
-RateMbps = Annotated[float, Field(gt=0, le=1e6)]
+FASTEST_MBPS = 1e6
+RateMbps = Annotated[float, Field(gt=0, le=FASTEST_MBPS)]
 SignalDbm = Annotated[float, Field(ge=-1000, le=100)]
 Metres = Annotated[float, Field(ge=-1e12, le=1e12)]
 

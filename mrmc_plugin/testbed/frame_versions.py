@@ -28,7 +28,7 @@ class FrameVersions:
 
     @property
     def may_all_be_version_2(self) -> bool:
-        """Whether that still holds, and the node has itself heard no such agent."""
+        """Whether neither the controller, under its lease, nor this node knows an earlier agent."""
         return self.are_all_current and self.has_lease and not any(self._heard_s.values())
 
     def note(self, frame: Frame, *, needs_version_1: bool) -> None:

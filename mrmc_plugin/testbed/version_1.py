@@ -18,7 +18,7 @@ _CHANNEL = struct.Struct("!i")
 
 def fits(frame: Frame) -> bool:
     """Return whether version 1 has room for a frame's payload and slots."""
-    if not frame.carries_one_datagram:  # as an earlier agent would think that it did
+    if not frame.carries_one_datagram:  # an earlier agent would deliver it as one
         return False
     has_few_slots = max(frame.slot, frame.plan.slots_per_cycle) <= SLOT_LIMIT
     return has_few_slots and len(frame.datagram) <= MAX_PAYLOAD_BYTES

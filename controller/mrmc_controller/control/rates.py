@@ -69,7 +69,7 @@ class RateMonitor(LinkMonitor):
         return self.take(agents, self.probes)
 
     def _full_probes_among(self, probes: int) -> int:
-        """Return more than usual, as at a fast rate short frames survive where full ones do not."""
+        """Return how many probes are full ones. At fast rates, short ones overrate a link."""
         return max(super()._full_probes_among(probes), min(probes, PROBES_AT_EACH_RATE))
 
     def _note_choice(self, survey: Survey) -> Survey:

@@ -29,7 +29,7 @@ class RateSurvey:
     def of(
         cls, survey: Survey, rate_mbps: Floats, cost: Floats, short_cost: Floats, delivery: Floats
     ) -> "RateSurvey":
-        """Put it together from arrays by option, which need not be in the order of their rates."""
+        """Build a survey at several rates from arrays by option, in any order of rates."""
         order = np.argsort(rate_mbps, axis=0, kind="stable")
         short_cost = np.take_along_axis(short_cost, order, axis=0)
         return cls(

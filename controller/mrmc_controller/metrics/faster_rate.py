@@ -33,15 +33,16 @@ def faster_rate(survey: Survey, sources: Sequence[str], frame_bytes: int) -> Fas
     def cost_j(network: Network) -> float:
         return solve(network, source, work_limit=WORK_LIMIT).cost
 
-    now = survey.by_signal.with_min_delivery(DEFAULT_MIN_DELIVERY)
+    reach_now = reach(survey.heard)
     costs_j = {}
     for option, rate_mbps in enumerate(faster):
         network = rated.at(rated.all_at(option)).with_min_delivery(DEFAULT_MIN_DELIVERY)
-        if 1 < reach(network) == reach(survey.heard):
+        if 1 < reach(network) == reach_now:
             costs_j[rate_mbps] = cost_j(network)
     if not costs_j:
         return None
     best_mbps = min(costs_j, key=costs_j.__getitem__)
+    now = survey.by_signal.with_min_delivery(DEFAULT_MIN_DELIVERY)
     saving = 1 - costs_j[best_mbps] / cost_j(now)
     if saving < CLEAR_SAVING:
         return None

@@ -79,7 +79,7 @@ class Section:
 
     @cached_property
     def title(self) -> str:
-        """A single run is stored under a digest of its settings, so it is called by its network."""
+        """The study's name or, for a single run, its network and sources."""
         if not re.fullmatch(r"run [0-9a-f]{6}", self.study.name):
             return self.study.name
         run = self.study.runs[0]

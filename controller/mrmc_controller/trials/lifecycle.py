@@ -204,6 +204,7 @@ def run_trial(
 
 
 def _add_rates(result: AlgorithmResult, survey: Survey | None) -> None:
+    """Give each radio in a result the rate that it last reported."""
     rates_mbps = {
         (node.id, radio.channel): radio.told_rate_mbps
         for node in (survey.nodes if survey else ())

@@ -92,10 +92,11 @@ class _Solver:
 
         The bound is infinite if what is barred leaves a node out of reach.
         """
-        is_allowed = np.isfinite(price.T.ravel())
+        flat_price = price.T.ravel()
+        is_allowed = np.isfinite(flat_price)
         network = Network(
             self._whole.nodes,
-            self._radios.with_costs(np.where(is_allowed, price.T.ravel(), 0)),
+            self._radios.with_costs(np.where(is_allowed, flat_price, 0)),
             self._links.where(is_allowed[row_of_each(self._links.start)]),
         )
         if (network.reached(source) != self._whole.reached(source)).any():
