@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.tables import heading, row
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.results import Figures
+from mrmc_controller.metrics.figures import Figures
 from mrmc_controller.trials.runner import run_experiment
 from mrmc_plugin import solve
 from mrmc_plugin.algorithms import DEFAULT_ALGORITHM

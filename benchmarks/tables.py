@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mrmc_controller.metrics.results import Comparison, Figures
+    from mrmc_controller.metrics.figures import Figures
+    from mrmc_controller.metrics.savings import Comparison
 
 SAVING_COLUMNS = "verdict", "saving", "with control"
 

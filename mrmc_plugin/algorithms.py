@@ -153,12 +153,18 @@ DEFAULT_ALGORITHMS = ["auto", "bmmn", "mcsp", "flooding"]
 
 RELAY_RULES = {name: one for name, one in ALGORITHMS.items() if isinstance(one, RelayRule)}
 PLANNERS = {name: one for name, one in ALGORITHMS.items() if isinstance(one, PlanningAlgorithm)}
-# Without a run, an algorithm that only keeps its first plan has no meaning.
-SOLVERS = {name: one for name, one in ALGORITHMS.items() if one.replans}
+
+
+def solvers_among(table: Mapping[str, Algorithm]) -> dict[str, Algorithm]:
+    """Return the algorithms that mean something without a run, as keeping a first plan does not."""
+    return {name: one for name, one in table.items() if one.replans}
+
+
+SOLVERS = solvers_among(ALGORITHMS)
 
 
 def find_algorithm(name: str, among: Mapping[str, Algorithm] = ALGORITHMS) -> Algorithm:
-    """Raises an InputError that suggests the nearest name."""
+    """Return the algorithm of that name, or raise an InputError that suggests the nearest."""
     from mrmc_plugin.validation import suggest  # pydantic would slow `--help` down
 
     if name not in among:
@@ -170,10 +176,14 @@ def with_own(
     planners: Mapping[str, Callable[..., Any]] | None = None,
     rules: Mapping[str, Callable[..., Any]] | None = None,
 ) -> dict[str, Algorithm]:
-    """The table, after a user's own planning functions and relay rules."""
+    """Return the table of algorithms, with a user's own planners and relay rules first."""
     own: dict[str, Algorithm] = {}
     for kind, functions in ((PlanningAlgorithm, planners), (RelayRule, rules)):
+        if not isinstance(functions, Mapping | None):
+            raise InputError("give planners and rules by name, as in rules={'gossip': gossip}")
         for name, function in (functions or {}).items():
+            if not (isinstance(name, str) and name):
+                raise InputError(f"an algorithm's name must be some text, not {name!r:.60}")
             if name in ALGORITHMS:
                 raise InputError(f"{name!r} is the name of a built-in algorithm")
             if name in own:

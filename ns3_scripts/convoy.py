@@ -2,7 +2,7 @@
 
 import argparse
 
-from mrmc_controller import Scenario
+from mrmc import Scenario
 
 parser = argparse.ArgumentParser()
 parser.add_argument("--vehicles", type=int, default=8)

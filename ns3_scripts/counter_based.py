@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from mrmc_controller import run
-from mrmc_plugin import Copy, Neighbourhood
+from mrmc import Copy, Neighbourhood, run
 
 ENOUGH_COPIES = 2
 

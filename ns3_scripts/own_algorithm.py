@@ -2,8 +2,7 @@
 
 import networkx as nx
 
-from mrmc_controller import run
-from mrmc_plugin import Network, Scheme, to_networkx
+from mrmc import Network, Scheme, run, to_networkx
 
 
 def breadth_first(network: Network, source: str) -> Scheme:

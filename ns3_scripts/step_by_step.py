@@ -1,7 +1,6 @@
 """Plan once, let the nodes walk for a minute, and see what a new plan is worth."""
 
-from mrmc_controller import Session
-from mrmc_plugin import solve
+from mrmc import Session, solve
 
 with Session(
     network={"nodes": 40}, mobility={"speed_mps": [1, 2]}, interval_s=0.1, broadcasts=1000

@@ -27,11 +27,14 @@ LAYERS = {
         "trials service",
         "study diagnosis api",
         "report schemas",
+        "display",
+        "solving",
         "cli",
         "__main__",
     ],
+    "mrmc": ["graphs views", "inputs solution", "running solving sweeping", "__init__"],
 }
-FOLDERS = {"mrmc_plugin": ROOT, "mrmc_controller": ROOT / "controller"}
+FOLDERS = {"mrmc_plugin": ROOT, "mrmc_controller": ROOT / "controller", "mrmc": ROOT}
 MODULES = {
     ".".join(path.relative_to(folder).with_suffix("").parts): ast.parse(path.read_text())
     for package, folder in FOLDERS.items()
@@ -61,7 +64,7 @@ def test_imports_run_down_the_layers():
         (module, name)
         for module in MODULES
         for name in imports_of(module)
-        if name.startswith("mrmc_") and "." in name and name.split(".")[:2] != module.split(".")[:2]
+        if name.startswith("mrmc") and "." in name and name.split(".")[:2] != module.split(".")[:2]
         if layer_of(name) >= layer_of(module)
     }
     assert upwards == set()

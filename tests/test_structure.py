@@ -2,7 +2,7 @@
 
 import inspect
 import json
-import re
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from support.commands import mrmc_json
 from support.shared import ROOT
 
+import mrmc
 import mrmc_controller
 import mrmc_plugin
 from mrmc_controller.cli.main import app
@@ -32,6 +33,16 @@ def call_form(function):
     return str(signature.replace(parameters=bare, return_annotation=signature.empty))
 
 
+def fields_of(kind):
+    is_model = issubclass(kind, BaseModel)
+    return kind.model_fields if is_model else getattr(kind, "__dataclass_fields__", ())
+
+
+def members_of(kind):
+    own = {member for member in vars(kind) if not member.startswith(("_", "model_"))}
+    return sorted(PUBLIC_MEMBERS.get(kind.__name__, own - set(fields_of(kind))))
+
+
 def surface_of(name, thing):
     if inspect.ismodule(thing):
         for member in sorted(thing.__all__):
@@ -39,13 +50,8 @@ def surface_of(name, thing):
     elif inspect.isclass(thing):
         is_made_by_users = thing.__name__ in ("Scheme", "Scenario", "Session")
         yield name + (call_form(thing) if is_made_by_users else "")
-        is_model = issubclass(thing, BaseModel)
-        fields = thing.model_fields if is_model else getattr(thing, "__dataclass_fields__", ())
-        yield from (f"{name}.{field}" for field in fields)
-        own = {member for member in vars(thing) if not member.startswith(("_", "model_"))} - set(
-            fields
-        )
-        for member in sorted(PUBLIC_MEMBERS.get(thing.__name__, own)):
+        yield from (f"{name}.{field}" for field in fields_of(thing) if not field.startswith("_"))
+        for member in members_of(thing):
             yield from surface_of(f"{name}.{member}", getattr(thing, member))
     else:
         yield name + (call_form(thing) if callable(thing) else "")
@@ -54,6 +60,10 @@ def surface_of(name, thing):
 def public_surface():
     for package in (mrmc_plugin, mrmc_controller):
         yield from surface_of(package.__name__, package)
+    for name in sorted(mrmc.__all__):
+        thing = getattr(mrmc, name)
+        is_its_own = thing.__module__.startswith("mrmc.")
+        yield from surface_of(f"mrmc.{name}", thing) if is_its_own else [f"mrmc.{name}"]
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         yield f"mrmc {name}"
         flags = (flag for one in command.params for flag in (*one.opts, *one.secondary_opts))
@@ -88,8 +98,13 @@ def test_our_own_files_meet_their_schemas():
         assert not validator.is_valid({"format_version": 2})
 
 
-def test_every_key_of_an_experiment_is_in_the_manual():
-    manual = " ".join(page.read_text() for page in (ROOT / "docs").glob("*.md")).replace("-", "_")
-    schema = json.loads(schema_text("sweep"))
-    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
-    assert {key for key in keys if not re.search(rf"[`._]{key}\b", manual)} == set()
+@pytest.mark.parametrize("package", [mrmc, mrmc_plugin, mrmc_plugin.paper, mrmc_controller])
+def test_every_public_name_has_an_example_that_the_tests_run(package, pytestconfig):
+    collected = [ROOT / path for path in pytestconfig.getini("testpaths")]
+    for name in package.__all__:
+        thing = getattr(package, name)
+        if callable(thing):
+            assert "Examples\n--------\n>>> " in inspect.cleandoc(thing.__doc__), name
+            assert any(map(Path(inspect.getfile(thing)).is_relative_to, collected)), name
+        for member in members_of(thing) if inspect.isclass(thing) else ():
+            assert inspect.getdoc(getattr(thing, member)), f"{name}.{member}"

@@ -10,8 +10,10 @@ from typing import Any, Self
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.control.policies import Policy
-from mrmc_controller.experiment.settings import Experiment, experiment_from
-from mrmc_controller.metrics.results import Figures, RunResult
+from mrmc_controller.experiment.reading import experiment_from
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.metrics.figures import Figures
+from mrmc_controller.metrics.results import RunResult
 from mrmc_controller.trials.policy_choice import make_policy
 from mrmc_controller.trials.runner import run_experiment
 from mrmc_controller.trials.scheduled_trial import ScheduledTrial
@@ -21,7 +23,6 @@ from mrmc_controller.world.python_scenario import Scenario
 from mrmc_plugin.algorithms import (
     Algorithm,
     PlanningAlgorithm,
-    RelayRule,
     find_algorithm,
     with_own,
 )
@@ -42,13 +43,30 @@ def run(
     rules: Mapping[str, RuleFunction] | None = None,
     **keys: Any,
 ) -> RunResult:
-    """Do what `mrmc run` does. `keys` are those of an experiment file, and prevail over the file's.
+    """Measure algorithms in ns-3, as ``mrmc run`` does. `mrmc.run` does the same and more.
 
-    The file may also be a network in any known format.
+    Parameters
+    ----------
+    experiment
+        An experiment file, or a network in any known format.
+    scenario
+        A `Scenario`, or the path of an ns-3 program.
+    planners
+        Your own planners, by name.
+    rules
+        Your own relay rules, by name.
+    **keys
+        Any keys of an experiment file. They prevail over the file's.
 
-    Each of `planners` is a function from the measured network and a source to a Scheme. Each of
-    `rules` is a function from a node's Neighbourhood and the Copies that it has heard to the
-    channels on which it relays. They are measured like any other algorithm, under their names.
+    Returns
+    -------
+    RunResult
+        The figures of each algorithm.
+
+    Examples
+    --------
+    >>> run(network={"nodes": 5}, algorithms=["flooding"], broadcasts=1).results[0].coverage
+    1.0
     """
     table = with_own(planners, rules)
     environment = _environment(experiment, scenario, keys, table)
@@ -56,9 +74,30 @@ def run(
 
 
 class Session:
-    """One simulation, driven a step at a time. It takes the arguments of `run`, but `planners`.
+    """One simulation, driven a step at a time. Use it in a ``with`` statement, or call `close`.
 
-    Use it in a `with` statement, or call `close`.
+    Scripted movement starts with the first broadcast, and lasts for three times ``broadcasts`` ×
+    ``interval_s``.
+
+    Parameters
+    ----------
+    experiment
+        An experiment file, or a network in any known format.
+    scenario
+        A `Scenario`, or the path of an ns-3 program.
+    rules
+        Your own relay rules, by name.
+    **keys
+        Any keys of an experiment file. They prevail over the file's.
+
+    Examples
+    --------
+    >>> with Session(network={"nodes": 8}) as session:
+    ...     network = session.discover()
+    ...     session.use(mrmc.solve(network).scheme)
+    ...     session.wait(60)
+    ...     session.broadcast(3).coverage, session.now_s > 60
+    (1.0, True)
     """
 
     def __init__(
@@ -89,6 +128,7 @@ class Session:
         self._stack.__exit__(kind, error, trace)
 
     def close(self) -> None:
+        """End the simulation."""
         self._stack.close()
 
     @property
@@ -97,6 +137,7 @@ class Session:
         return self._agents.now_s
 
     def wait(self, duration_s: float) -> None:
+        """Let some simulated time pass."""
         if not 0 <= duration_s < 1e9:
             raise InputError(f"cannot wait for {duration_s} s")
         self._agents.ask_all(messages.Wait(duration_s=duration_s), messages.Done)
@@ -157,7 +198,6 @@ def _environment(
         keys, scenario = {**keys, "scenario": {"file": Path(scenario)}}, None
     elif isinstance(scenario, dict):  # the experiment file's table of that name
         keys, scenario = {**keys, "scenario": scenario}, None
-    own = [one for one in table.values() if isinstance(one, RelayRule) and not one.is_built_in]
     return local_environment(
-        experiment_from(Path(file) if file else None, keys, table), scenario, own_rules=own
+        experiment_from(Path(file) if file else None, keys, table), scenario, table=table
     )

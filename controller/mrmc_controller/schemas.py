@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from pydantic import BaseModel, Field
+from pydantic.json_schema import JsonSchemaMode
 
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.files import write_text
@@ -32,7 +33,12 @@ MODELS: dict[str, type[BaseModel]] = {
 
 
 def schema_text(name: str) -> str:
-    schema = MODELS[name].model_json_schema(mode="serialization" if name == "run" else "validation")
+    """Return the JSON Schema of one of the MODELS."""
+    mode: JsonSchemaMode = "serialization" if name == "run" else "validation"
+    schema = MODELS[name].model_json_schema(mode=mode)
+    for model in (schema, *schema.get("$defs", {}).values()):
+        if "description" in model:  # a docstring's examples are for Python
+            model["description"] = model["description"].partition("\n\n")[0]
     return (
         json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}, indent=1)
         + "\n"

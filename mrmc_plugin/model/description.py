@@ -46,14 +46,21 @@ _KEYS_GIVEN: dict[frozenset[str], set[str]] = {}
 
 
 class NodeDescription(Settings):
+    """One node."""
+
     id: Name
+    """Its name. A number is read as text."""
     channels: Annotated[list[Channel], BeforeValidator(_split_text)]
+    """B(v), with one radio on each. The numbers are only labels."""
     cost: Annotated[
         Annotated[Cost, Tag("<one>")] | Annotated[dict[Channel, Cost], Tag("<each>")],
         _ONE_OR_BY_CHANNEL,
     ] = 1.0
+    """p(v), the price of one frame. It may be an object with a price for each channel."""
     position: list[Metres] | None = Field(None, min_length=2, max_length=3)
+    """Its x, y and perhaps z, in metres."""
     range: Metres | None = Field(None, ge=0)
+    """How far it is heard, in metres."""
     tx_power_dbm: (
         Annotated[
             Annotated[PowerDbm, Tag("<one>")] | Annotated[dict[Channel, PowerDbm], Tag("<each>")],
@@ -61,6 +68,7 @@ class NodeDescription(Settings):
         ]
         | None
     ) = None
+    """Its power in a simulation. It may be an object with a power for each channel."""
 
     @model_validator(mode="after")
     def _check_channels(self) -> Self:
@@ -99,12 +107,26 @@ class NodeDescription(Settings):
 
 
 class LinkDescription(Settings):
+    """A one-way link."""
+
     source: Name
+    """The node that sends."""
     target: Name
+    """The node that hears."""
     channel: Channel | None = None
+    """The default is every channel that both ends have.
+
+    A link that names its channel prevails over one that does not.
+    """
     delivery: Share = 1.0
+    """The share of frames that arrive. 0 marks a signal that only interferes."""
     rate_mbps: RateMbps | None = Field(None, exclude_if=lambda rate: rate is None)
+    """The rate at which `delivery` holds.
+
+    Unless rates are chosen, a link is taken at its slowest rate.
+    """
     signal_dbm: SignalDbm | None = Field(None, exclude_if=lambda signal: signal is None)
+    """The strength with which it arrives. It is used only to choose rates."""
 
     def as_row(self) -> tuple[str, str, int | None, float, float | None, float | None]:
         """Return the link as a LinkList takes it."""
@@ -135,9 +157,13 @@ else:
 
 
 class NetworkDescription(Settings):
-    """The contents of a network file."""
+    """The contents of a network file.
+
+    Without `links`, a node reaches those within its range that share a channel with it.
+    """
 
     format_version: Literal[1] = 1
+    """The version of the file's format."""
     nodes: list[NodeDescription] = Field(min_length=1)
     links: ListedLinks | None = None
 

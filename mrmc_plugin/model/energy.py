@@ -14,10 +14,15 @@ class PowerProfile(Settings):
     """
 
     supply_v: float = Field(3.0, gt=0)
+    """The supply voltage."""
     idle_current_a: float = Field(0.273, ge=0)
+    """The current of a radio that is on, and neither sends nor receives."""
     rx_current_a: float = Field(0.313, ge=0)
+    """The current while it receives."""
     sleep_current_a: float = Field(0.033, ge=0)
+    """The current while it sleeps."""
     amplifier_efficiency: float = Field(0.1, gt=0, le=1)
+    """The radiated power over the power that sending adds."""
 
     @property
     def idle_w(self) -> float:

@@ -23,14 +23,26 @@ MIXED_RANGE_FACTORS = 0.75, 1.4
 
 
 class RandomNetwork(Settings):
-    """`nodes` in a square of `side` metres, each with 1 to `radios` channels out of `channels`."""
+    """The shape of a random network."""
 
     nodes: int = Field(60, ge=1, le=1_000_000)
+    """How many nodes lie uniformly in the square."""
     radius: float = Field(40.0, gt=0, le=1e9)
+    """Each node's range, in metres."""
     side: float = Field(100.0, gt=0, le=1e9)
+    """The side of the square, in metres."""
     channels: int = Field(5, ge=1, le=10_000)
+    """How many channels there are."""
     radios: int | None = Field(None, ge=1)
+    """Each node has from 1 to this many radios, on distinct channels.
+
+    The default is 5, or `channels` if that is fewer.
+    """
     mixed_power: bool = False
+    """Makes each range 0.75 to 1.4 times `radius`.
+
+    The cost and the radiated power grow with its square.
+    """
 
     @model_validator(mode="after")
     def _check_radios(self) -> Self:
@@ -93,10 +105,36 @@ def random_network(
     radios: int | None = None,
     mixed_power: bool = False,
 ) -> Network:
-    """A random network in which node "0" reaches every node (99% of them above 2,000 nodes).
+    """Draw a random network in which node "0" reaches the others.
 
-    Each node has 1 to `radios` radios (5 by default) on distinct channels out of `channels`.
-    With `mixed_power`, ranges vary from 0.75 to 1.4 times `radius`, and costs with their square.
+    Above 2,000 nodes, it reaches at least 99% of them.
+
+    Parameters
+    ----------
+    nodes
+        How many nodes lie uniformly in the square.
+    radius
+        Each node's range, in metres.
+    seed
+        The same seed draws the same network.
+    side
+        The side of the square, in metres.
+    channels
+        How many channels there are.
+    radios
+        Each node has from 1 to this many radios, on distinct channels. The default is 5.
+    mixed_power
+        Makes ranges vary from 0.75 to 1.4 times `radius`, and costs with their square.
+
+    Returns
+    -------
+    Network
+        Its nodes are named by their numbers, as text.
+
+    Examples
+    --------
+    >>> random_network(nodes=4, radius=80).nodes
+    ('0', '1', '2', '3')
     """
     shape = {"nodes": nodes, "radius": radius, "side": side, "channels": channels}
     settings = RandomNetwork.parse(

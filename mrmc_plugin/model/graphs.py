@@ -10,7 +10,26 @@ from mrmc_plugin.model.scheme import Scheme
 
 
 def to_networkx(network: Network) -> nx.MultiDiGraph:
-    """One edge for each link, keyed by its channel. `from_networkx` reads it back."""
+    """Return a network as a NetworkX graph, which can be given back to mrmc.
+
+    Parameters
+    ----------
+    network
+        Any network, such as the one that your planner is given.
+
+    Returns
+    -------
+    networkx.MultiDiGraph
+        It has an edge for each link, keyed by its channel and with its ``delivery``. Its nodes have
+        ``channels`` and ``cost``.
+
+    Examples
+    --------
+    >>> nodes = [{"id": "a", "channels": [6]}, {"id": "b", "channels": [6]}]
+    >>> network = Network.from_dict({"nodes": nodes, "links": [{"source": "a", "target": "b"}]})
+    >>> list(to_networkx(network).edges)
+    [('a', 'b', 6)]
+    """
     graph = nx.MultiDiGraph()
     for node in network.nodes:
         channels = list(network.channels(node))
@@ -23,8 +42,24 @@ def to_networkx(network: Network) -> nx.MultiDiGraph:
 def broadcast_tree(
     network: Network | nx.Graph, scheme: Scheme, *, min_delivery: float = DEFAULT_MIN_DELIVERY
 ) -> nx.DiGraph:
-    """The breadth-first tree of the nodes that a scheme reaches. Each edge has its `channel`.
+    """Return the breadth-first tree of the nodes that a scheme reaches.
 
+    Parameters
+    ----------
+    network
+        A `Network` or a NetworkX graph.
+    scheme
+        The channels on which each node relays.
+    min_delivery
+        Links that deliver less than this share of their frames are ignored.
+
+    Returns
+    -------
+    networkx.DiGraph
+        Each edge has its ``channel``.
+
+    Examples
+    --------
     >>> list(broadcast_tree(nx.path_graph(4), Scheme(0, {0: [1], 1: [1]})).edges)
     [(0, 1), (1, 2)]
     """

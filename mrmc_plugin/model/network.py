@@ -120,15 +120,23 @@ class Links:
 
 
 class Network:
-    """Nodes, their channels B(v) and costs p(v), and who hears whom on which channel.
+    """Nodes, their channels and costs, and who hears whom on which channel.
 
+    A planner is given one. In a run, its costs are joules per frame and its links are measured. The
+    arrays `radios` and `links`, and the methods on node numbers, are for mrmc's own use.
+
+    Attributes
+    ----------
+    nodes : tuple
+        The names of all nodes.
+
+    Examples
+    --------
     >>> network = Network.from_dict({"nodes": [
     ...     {"id": "a", "channels": [1, 2], "position": [0, 0], "range": 40},
     ...     {"id": "b", "channels": [2], "position": [30, 0], "range": 10}]})
     >>> network.hearers("a", 2), network.hearers("b", 2)
     (('b',), ())
-
-    The arrays `radios` and `links`, and the methods on node numbers, are for mrmc's own use.
     """
 
     def __init__(self, nodes: tuple[Node, ...], radios: Radios, links: Links) -> None:
@@ -136,7 +144,23 @@ class Network:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Build a network from the contents of a network file."""
+        """Build a network from the contents of a network file.
+
+        Parameters
+        ----------
+        data
+            The keys ``nodes`` and perhaps ``links``, as JSON would give them.
+
+        Returns
+        -------
+        Network
+            The checked network.
+
+        Examples
+        --------
+        >>> Network.from_dict({"nodes": [{"id": "a", "channels": [6, 1]}], "links": []}).nodes
+        ('a',)
+        """
         return cls.from_description(NetworkDescription.parse(data, "network"))
 
     @classmethod
@@ -155,17 +179,41 @@ class Network:
         return "<Network of {} nodes, {} radios and {} links>".format(*counts)
 
     def channels(self, node: Node) -> tuple[int, ...]:
-        """B(node), in rising order."""
+        """Return the channels on which a node has radios, in rising order.
+
+        Examples
+        --------
+        >>> from mrmc_plugin import from_networkx
+        >>> network = from_networkx(nx.Graph([("a", "b", {"delivery": 0.8})]))
+        >>> network.channels("a")
+        (1,)
+        """
         number = self.number_of(node)
         first, end = self.radios.start[number : number + 2]
         return tuple(self.radios.channel[first:end].tolist())
 
     def cost(self, node: Node, channel: int) -> float:
-        """The price of one frame."""
+        """Return the price of one frame from a node on a channel.
+
+        Examples
+        --------
+        >>> from mrmc_plugin import from_networkx
+        >>> network = from_networkx(nx.Graph([("a", "b", {"delivery": 0.8})]))
+        >>> network.cost("a", 1)
+        1.0
+        """
         return float(self.radios.cost[self.radio_of(node, channel)])
 
     def hearers(self, node: Node, channel: int) -> tuple[Node, ...]:
-        """The nodes to which a link leads from `node` on `channel`."""
+        """Return the nodes to which a link leads from a node on a channel.
+
+        Examples
+        --------
+        >>> from mrmc_plugin import from_networkx
+        >>> network = from_networkx(nx.Graph([("a", "b", {"delivery": 0.8})]))
+        >>> network.hearers("a", 1)
+        ('b',)
+        """
         return self.names(self.links.hearer[self.links.of(self.radio_of(node, channel))])
 
     def listed_links(self) -> Iterator[tuple[Node, Node, int, float]]:
@@ -199,7 +247,15 @@ class Network:
         return NetworkDescription(nodes=nodes, links=links)
 
     def with_min_delivery(self, min_delivery: float) -> "Network":
-        """The same nodes, with just the links that deliver this share of their frames."""
+        """Return the same nodes, with just the links that deliver this share of their frames.
+
+        Examples
+        --------
+        >>> from mrmc_plugin import from_networkx
+        >>> network = from_networkx(nx.Graph([("a", "b", {"delivery": 0.8})]))
+        >>> network.with_min_delivery(0.9).hearers("a", 1)
+        ()
+        """
         delivery = self.links.delivery
         if delivery.min(initial=1) >= min_delivery and delivery.all():
             return Network(self.nodes, self.radios, self.links)

@@ -19,7 +19,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Scheme:
-    """The channels on which each node relays a broadcast from `source`, one entry per frame."""
+    """The channels on which each node relays the broadcasts of one source.
+
+    Parameters
+    ----------
+    source
+        The node that broadcasts.
+    forward
+        The channels of each node that sends, the source included. A channel is listed once for each
+        frame.
+
+    Examples
+    --------
+    >>> Scheme("a", {"a": [1], "b": [1, 6]}).transmissions
+    [('a', 1), ('b', 1), ('b', 6)]
+    """
 
     source: Node
     forward: Mapping[Node, Sequence[int]]
@@ -59,9 +73,31 @@ class ConfirmedHop(NamedTuple):
 def check_scheme(
     network: "Network | nx.Graph", scheme: Scheme, *, min_delivery: float = DEFAULT_MIN_DELIVERY
 ) -> float:
-    """Return the scheme's cost W(F), or raise a SchemeError that says what is wrong with it.
+    """Return a scheme's cost, after checking that it reaches every node that any scheme could.
 
-    A scheme is valid when it reaches every node that any scheme could reach.
+    Parameters
+    ----------
+    network
+        A `Network` or a NetworkX graph.
+    scheme
+        The scheme to check.
+    min_delivery
+        Links that deliver less than this share of their frames are ignored.
+
+    Returns
+    -------
+    float
+        The price of all its frames, which the paper calls W(F).
+
+    Raises
+    ------
+    SchemeError
+        If it misses such a node, or uses a radio that does not exist.
+
+    Examples
+    --------
+    >>> check_scheme(nx.path_graph(3), Scheme(0, {0: [1], 1: [1]}))
+    2.0
     """
     network = as_network(network).with_min_delivery(min_delivery)
     source = network.number_of(scheme.source)

@@ -80,12 +80,20 @@ class Repair(NamedTuple):
     """
 
     helpers: Annotated[tuple[Helper, ...], Field(max_length=MAX_HELPERS)]
-    wait_s: RepairTime  # before it asks, so that the relays on which it depends are repaired first
-    retry_s: Annotated[RepairTime, Field(ge=1e-4)]  # the time for a request and its reply
-    deadline_s: RepairTime  # since a broadcast's start, after which it is not repaired
+    """The quick requests go to each in turn, for as long as it has tries left."""
+    wait_s: RepairTime
+    """The wait before the first request, so that the relays on which it depends are repaired first.
+    """
+    retry_s: Annotated[RepairTime, Field(ge=1e-4)]
+    """The time for a request and its reply. Back-offs and pauses are multiples of this."""
+    deadline_s: RepairTime
+    """The time after a broadcast's start in which it may be repaired."""
     announce_on: tuple[int, ...] = ()
+    """The channels on which it announces."""
     announcements: Annotated[int, Field(ge=1, le=MAX_ANNOUNCEMENTS)] = 1
-    patience_s: RepairTime = 0.0  # for which it waits for the next broadcast, before it announces
+    """How often it announces one broadcast."""
+    patience_s: RepairTime = 0.0
+    """How long it waits for the next broadcast, before it announces."""
 
 
 class Duties(NamedTuple):
@@ -107,7 +115,9 @@ class Duties(NamedTuple):
 class ForwardingTable(BaseModel):
     """One node's part in the broadcasts of one source.
 
-    It governs frames from `version` on, until a table with a later version takes over.
+    It governs frames from `version` on, until a table with a later version takes over. A node keeps
+    three versions, and repairs by the newest. A node floods if it has no such table, or if its
+    table names a radio that has gone.
     """
 
     model_config = ConfigDict(frozen=True)

@@ -15,10 +15,26 @@ CaptureFormat = Literal["summary", "air"]
 
 
 class RadioSettings(Settings):
+    """The simulated radios."""
+
     propagation: Literal["disk", "log-distance", "nakagami", "links"] = "disk"
+    """The model that decides who hears whom.
+
+    For a file that lists its links, the default is "links".
+    """
     tx_power_dbm: PowerDbm = DEFAULT_TX_POWER_DBM
+    """The power of the nodes that give none.
+
+    Under "disk" and "links", costs that differ set the power in proportion, with this power at the
+    median cost and at most 20 dB either side.
+    """
     rate_mbps: Literal[6, 9, 12, 18, 24, 36, 48, 54] = 6
+    """The 802.11a rate of every radio."""
     frame_bytes: int = Field(512, ge=32, le=2296)
+    """The length of a broadcast above the MAC, with mrmc's header.
+
+    Below 128 there may be no room for all of a relay rule's history.
+    """
 
 
 class Move(NamedTuple):

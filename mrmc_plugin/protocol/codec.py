@@ -17,14 +17,11 @@ from mrmc_plugin.validation import explain
 PROTOCOL_VERSION = 1
 MAX_MESSAGE_BYTES = 256 * 2**20
 
+AnyMessage = Control | Forwarding | Rates | ReadCounters | Counters | Sleep | Carry | WithOperator
+
 _NAME = b"mrmc/"
 _HEADER = _NAME + str(PROTOCOL_VERSION).encode()
-_MESSAGES: TypeAdapter[Message] = TypeAdapter(
-    Annotated[
-        Control | Forwarding | Rates | ReadCounters | Counters | Sleep | Carry | WithOperator,
-        Field(discriminator="type"),
-    ]
-)
+_MESSAGES: TypeAdapter[Message] = TypeAdapter(Annotated[AnyMessage, Field(discriminator="type")])
 
 
 class ProtocolError(RunError):

@@ -14,6 +14,8 @@ SENT_LISTS = "sent", "confirmations", "requests", "announcements"
 
 
 class ReadCounters(Message):
+    """Ask for the radios' counts and the broadcasts' logs. The reply is `counters`."""
+
     type: Literal["read_counters"] = "read_counters"
     radios: bool = True
     """If not, an agent may keep its radios' counts for the next reading."""

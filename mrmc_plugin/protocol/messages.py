@@ -50,7 +50,11 @@ class Message(Record):
 
 
 class Hello(Message):
-    """An agent says which nodes it hosts, and what it can do."""
+    """An agent says which nodes it hosts, and what it can do.
+
+    It says so again when any of that changes. A real agent repeats it twice a second until it is
+    welcomed, and after any refusal, lost connection or long silence.
+    """
 
     type: Literal["hello"] = "hello"
     agent: str
@@ -79,10 +83,17 @@ class Hello(Message):
 
 
 class Welcome(Message):
+    """The controller accepts an agent.
+
+    It refuses one that claims a node which another agent hosts.
+    """
+
     type: Literal["welcome"] = "welcome"
 
 
 class Refusal(Message):
+    """Either side declines a message. An agent that cannot start sends this in place of `hello`."""
+
     type: Literal["refusal"] = "refusal"
     reason: str
     is_users_fault: bool = False
@@ -90,7 +101,12 @@ class Refusal(Message):
 
 
 class Alive(Message):
-    """A sign of life. From the controller, it renews a real agent's lease."""
+    """A sign of life.
+
+    An agent sends it during long work. The controller sends it twice a second to each real agent
+    whose tables are current, and so renews its lease. Other requests only extend a lease that has
+    not lapsed.
+    """
 
     type: Literal["alive"] = "alive"
     done: float | None = Field(None, ge=0, le=1)
@@ -108,13 +124,19 @@ class Done(Message):
 
 
 class Stop(Message):
+    """Tell an agent to exit. There is no reply."""
+
     type: Literal["stop"] = "stop"
     again: bool = False
     """Come back as a fresh start of the same scenario."""
 
 
 class Wait(Message):
-    """Let time pass."""
+    """Let time pass.
+
+    The reply is `done`. A real agent knows only its own state, so the controller repeats this until
+    no reply says `was_busy`.
+    """
 
     type: Literal["wait"] = "wait"
     duration_s: NonNegativeFloat = 0.0
@@ -130,7 +152,7 @@ class Wait(Message):
 
 
 class Probe(Message):
-    """Have radios send probes."""
+    """Have radios send probes, which are short or as long as data frames. The reply is `done`."""
 
     type: Literal["probe"] = "probe"
     rounds: int = Field(ge=1)
@@ -140,6 +162,8 @@ class Probe(Message):
 
 
 class ReadTopology(Message):
+    """Ask for the nodes, their radios and their counts. The reply is `topology`."""
+
     type: Literal["read_topology"] = "read_topology"
 
 
@@ -224,7 +248,11 @@ class NodeReport(Record):
 
 
 class Topology(Message):
-    """What each radio has sent and heard since the last reading."""
+    """What each radio has sent and heard since the last reading.
+
+    A node that is down has no radios, and only one that says `can_repair` is given a part in
+    repair.
+    """
 
     type: Literal["topology"] = "topology"
     nodes: list[NodeReport]
@@ -237,6 +265,8 @@ class Topology(Message):
 
 
 class InstallTables(Message):
+    """Store these tables, all or none. The reply is `tables_installed`."""
+
     type: Literal["install_tables"] = "install_tables"
     tables: list[ForwardingTable]
 
@@ -248,6 +278,11 @@ class TableReceipt(NamedTuple):
 
 
 class TablesInstalled(Message):
+    """Acknowledges each table by its node, source and version.
+
+    A node that is down acknowledges nothing.
+    """
+
     type: Literal["tables_installed"] = "tables_installed"
     receipts: list[TableReceipt]
 
@@ -256,7 +291,10 @@ class TablesInstalled(Message):
 
 
 class UsePlan(Message):
-    """The source stamps its next broadcasts with this version and slot timing."""
+    """The source stamps its next broadcasts with this version and slot timing.
+
+    The reply is `done`. The controller sends it only once every relay has acknowledged its table.
+    """
 
     type: Literal["use_plan"] = "use_plan"
     source: str
@@ -268,10 +306,14 @@ class UsePlan(Message):
 
 
 class ReadTables(Message):
+    """Ask for the tables that the nodes hold. The reply is `tables_held`."""
+
     type: Literal["read_tables"] = "read_tables"
 
 
 class TablesHeld(Message):
+    """The newest tables of each node, and the plans in force."""
+
     type: Literal["tables_held"] = "tables_held"
     tables: list[ForwardingTable]
     """The newest for each node and source."""
@@ -304,15 +346,21 @@ class UseRule(Message):
 
 
 class UseFlooding(UseRule):
+    """Nodes relay on every channel. The reply is `done`."""
+
     type: Literal["use_flooding"] = "use_flooding"
 
 
 class UseSelfPruning(UseRule):
+    """Nodes relay by `mcsp`, on these links. The reply is `done`."""
+
     type: Literal["use_self_pruning"] = "use_self_pruning"
     transmissions: list[KnownTransmission]
 
 
 class UseRelayRule(UseRule):
+    """Nodes relay by a rule that the agent's `hello` lists, on these links. The reply is `done`."""
+
     type: Literal["use_relay_rule"] = "use_relay_rule"
     rule: str
     transmissions: list[KnownTransmission]
@@ -320,7 +368,10 @@ class UseRelayRule(UseRule):
 
 
 class UseFrameVersions(Message):
-    """Lets a real agent send frames of version 2, except where an earlier agent may hear them."""
+    """Let a real agent send frames of version 2, except where an earlier agent may hear them.
+
+    The reply is `done`.
+    """
 
     type: Literal["use_frame_versions"] = "use_frame_versions"
     probes: Literal[1, 2]
@@ -330,7 +381,7 @@ class UseFrameVersions(Message):
 
 
 class Broadcast(Message):
-    """Start one broadcast."""
+    """Start one broadcast. The reply is `started`."""
 
     type: Literal["broadcast"] = "broadcast"
     source: str

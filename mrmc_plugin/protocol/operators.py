@@ -13,11 +13,13 @@ class OperatorRequest(Message):
 
 
 class ReadStatus(OperatorRequest):
+    """An operator asks for the controller's state. The reply is `status`."""
+
     type: Literal["read_status"] = "read_status"
 
 
 class Send(OperatorRequest):
-    """Broadcast a payload, and tell who received it."""
+    """An operator broadcasts a payload, in URL-safe base64. The reply is `delivery`."""
 
     type: Literal["send"] = "send"
     source: str
@@ -25,7 +27,7 @@ class Send(OperatorRequest):
 
 
 class Delivery(Message):
-    """Who received a broadcast."""
+    """Who received a broadcast, as `mrmc send --json` prints it."""
 
     type: Literal["delivery"] = "delivery"
     source: str
@@ -72,6 +74,8 @@ class NodeStatus(Record):
 
 
 class Status(Message):
+    """The nodes and the plans, as `mrmc status --json` prints them."""
+
     type: Literal["status"] = "status"
     nodes: list[NodeStatus]
     versions: dict[str, int]

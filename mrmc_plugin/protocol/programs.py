@@ -10,7 +10,10 @@ UdpPort = Annotated[int, Field(ge=1, le=65535)]
 
 
 class Carry(Message):
-    """From now on, the program's UDP broadcasts to these ports travel in our frames."""
+    """From now on, the program's UDP broadcasts to these ports travel in mrmc's frames.
+
+    The reply is `done`.
+    """
 
     type: Literal["carry"] = "carry"
     ports: list[UdpPort]

@@ -9,7 +9,10 @@ from mrmc_plugin.protocol.messages import Message
 
 
 class UseSleep(Message):
-    """From now on radios are awake only in their windows. With no period, they stay awake."""
+    """From now on radios are awake only in their windows.
+
+    With no period, they stay awake. The reply is `done`, and a Linux agent refuses.
+    """
 
     type: Literal["use_sleep"] = "use_sleep"
     period_s: PositiveFloat | None = None
@@ -22,7 +25,10 @@ class UseSleep(Message):
 
 
 class InstallListening(Message):
-    """When nodes listen under a relay rule. Under a plan, their tables say it."""
+    """Say when nodes listen under a relay rule.
+
+    Under a plan, their tables say it. The reply is `done`, and a Linux agent refuses.
+    """
 
     type: Literal["install_listening"] = "install_listening"
     source: str
@@ -30,7 +36,10 @@ class InstallListening(Message):
 
 
 class Synchronise(Message):
-    """Send the first broadcast of a stream, which sets the nodes' clocks."""
+    """Send the first broadcast of a stream, which sets the nodes' clocks.
+
+    The reply is `period`, and a Linux agent refuses.
+    """
 
     type: Literal["synchronise"] = "synchronise"
     source: str

@@ -17,8 +17,22 @@ _Result = TypeVar("_Result")
 class Copy(NamedTuple):
     """One frame of a broadcast, as a node heard it.
 
-    `history` has every (node, channel) on which its sender relays, and then those of the node from
-    which its sender first had the broadcast.
+    Attributes
+    ----------
+    sender : str
+        The neighbour that sent it.
+    channel : int
+        The channel on which it came.
+    history : tuple
+        Every (node, channel) on which its sender relays, and then those of the node from which its
+        sender first had the broadcast.
+
+    Examples
+    --------
+    >>> def answer_in_kind(view, heard):
+    ...     return [heard[0].channel] if heard else view.channels(view.node)
+    >>> mrmc.solve(nx.path_graph(3), algorithm=answer_in_kind).scheme.forward
+    {0: [1], 1: [1], 2: [1]}
     """
 
     sender: Node
@@ -59,10 +73,26 @@ class LinkTable:
 
 
 class Neighbourhood:
-    """What `node` knows: its own radios and links, and those of its `neighbours`.
+    """What a node knows when a relay rule decides for it: its radios and its neighbours'.
 
-    Neighbours are the nodes that it hears or that hear it. Asking about any other is an error.
-    Draw from `random`, and a seed gives the same run again.
+    Asking about the radios of any other node is an error.
+
+    Attributes
+    ----------
+    node : str
+        The node that decides.
+    neighbours : tuple of str
+        The nodes that it hears, or that hear it.
+    random : random.Random
+        Draw from this, and a seed gives the same run again.
+
+    Examples
+    --------
+    >>> def if_needed(view, heard):
+    ...     has_it = view.covered(heard)
+    ...     return [on for on in view.channels(view.node) if view.hearers(view.node, on) - has_it]
+    >>> mrmc.solve(nx.path_graph(3), algorithm=if_needed).scheme.forward
+    {0: [1], 1: [1]}
     """
 
     node: Node
@@ -77,20 +107,53 @@ class Neighbourhood:
         self._results: dict[Hashable, Any] = {}
 
     def channels(self, node: Node) -> tuple[int, ...]:
+        """Return the channels of this node, or of a neighbour.
+
+        Examples
+        --------
+        >>> def rule(view, heard):
+        ...     return view.channels(view.node)
+        >>> mrmc.solve(nx.path_graph(3), algorithm=rule).scheme.forward
+        {0: [1], 1: [1], 2: [1]}
+        """
         return tuple(self._table.costs.get(self._checked(node), ()))
 
     def cost(self, node: Node, channel: int) -> float:
-        """The price of one frame."""
+        """Return the price of one frame from this node or a neighbour, on a channel.
+
+        Examples
+        --------
+        >>> def rule(view, heard):
+        ...     return [1] if view.cost(view.node, 1) < 2 else []
+        >>> mrmc.solve(nx.path_graph(3), algorithm=rule).scheme.forward
+        {0: [1], 1: [1], 2: [1]}
+        """
         if channel not in self.channels(node):
             raise InputError(f"node {node!r} has no channel {channel}")
         return self._table.costs[node][channel]
 
     def hearers(self, node: Node, channel: int) -> frozenset[Node]:
-        """The nodes that hear `node` on `channel`."""
+        """Return the nodes that hear this node or a neighbour, on a channel.
+
+        Examples
+        --------
+        >>> def rule(view, heard):
+        ...     return [1] if not heard or len(view.hearers(view.node, 1)) > 1 else []
+        >>> mrmc.solve(nx.path_graph(3), algorithm=rule).scheme.forward
+        {0: [1], 1: [1]}
+        """
         return self._table.hearers.get((self._checked(node), channel), frozenset())
 
     def covered(self, heard: Iterable[Copy]) -> set[Node]:
-        """The nodes that these copies show to have the broadcast, if no frame was lost."""
+        """Return the nodes that these copies show to have the broadcast, if no frame was lost.
+
+        Examples
+        --------
+        >>> def rule(view, heard):
+        ...     return [1] if set(view.neighbours) - view.covered(heard) else []
+        >>> mrmc.solve(nx.path_graph(3), algorithm=rule).scheme.forward
+        {0: [1], 1: [1]}
+        """
         covered = {self.node}
         for sender, channel in {sent for copy in heard for sent in (copy[:2], *copy.history)}:
             covered.add(sender)
@@ -115,14 +178,34 @@ class Neighbourhood:
         return len(self._table.reaches[node])
 
     def once(self, function: Callable[["Neighbourhood"], _Result]) -> _Result:
-        """`function(self)`, which is computed again only when the links change."""
+        """Return ``function(self)``, which is computed again only when the links change.
+
+        Examples
+        --------
+        >>> def degree(view):
+        ...     return len(view.neighbours)
+        >>> def rule(view, heard):
+        ...     return [1] if not heard or view.once(degree) > 1 else []
+        >>> mrmc.solve(nx.path_graph(3), algorithm=rule).scheme.forward
+        {0: [1], 1: [1]}
+        """
         if function not in self._results:
             self._results[function] = function(self)
         result: _Result = self._results[function]
         return result
 
     def announced_by(self, node: Node, function: Callable[["Neighbourhood"], _Result]) -> _Result:
-        """What a neighbour computes from its own neighbourhood, and tells in its HELLOs."""
+        """Return what a neighbour computes from its own neighbourhood, and tells in HELLOs.
+
+        Examples
+        --------
+        >>> def degree(view):
+        ...     return len(view.neighbours)
+        >>> def rule(view, heard):
+        ...     return [1] if not heard or view.announced_by(heard[0].sender, degree) < 2 else []
+        >>> mrmc.solve(nx.path_graph(3), algorithm=rule).scheme.forward
+        {0: [1], 1: [1]}
+        """
         return self._table.neighbourhood(self._checked(node)).once(function)
 
     def _checked(self, node: Node) -> Node:

@@ -9,6 +9,10 @@ from mrmc_plugin.model.arrays import Flags
 RELATIVE_TOLERANCE = 1e-9
 
 
+class OutOfTimeError(RunError):
+    """An algorithm that has no answer until it ends has passed its deadline."""
+
+
 class Deadline:
     """The time by which a solve must end."""
 
@@ -33,8 +37,8 @@ class Deadline:
         if self.passed:
             raise self.missed()
 
-    def missed(self) -> RunError:
-        return RunError(
+    def missed(self) -> OutOfTimeError:
+        return OutOfTimeError(
             f"the algorithm did not finish in {self.limit_s:g} s. "
             "Raise the time limit, or use 'auto', which always keeps it"
         )

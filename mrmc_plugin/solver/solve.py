@@ -14,7 +14,7 @@ from mrmc_plugin.algorithms import (
     RelayRule,
     find_algorithm,
 )
-from mrmc_plugin.errors import InputError
+from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.conversion import as_network
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node
@@ -36,9 +36,11 @@ from mrmc_plugin.solver.outcome import (
     Deadline,
     Iteration,
     Outcome,
+    OutOfTimeError,
     checked_bound,
     is_proved,
 )
+from mrmc_plugin.solver.own_planner import own_scheme
 from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY, problem_of
 from mrmc_plugin.solver.replanning import replan
 
@@ -50,10 +52,38 @@ FIRST_SCHEME_WORK_LIMIT = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """A checked scheme.
+    """A checked scheme, with its cost and what is proved about it.
 
-    `iterations` and `optimum_guess` come from the paper's algorithms, and the last three fields
-    from a coverage target. `worst_served` pairs nodes with their chance of being reached.
+    Attributes
+    ----------
+    algorithm : str
+        The algorithm that found it.
+    scheme : Scheme
+        The channels on which each node relays.
+    cost : float
+        The price of all its frames, the source's included.
+    lower_bound : float or None
+        No scheme costs less.
+    unreachable : tuple
+        The nodes that no scheme can reach.
+    solve_seconds : float
+        The time taken, without compiling.
+    iterations : tuple
+        The steps of one of the paper's algorithms.
+    optimum_guess : float or None
+        The guess at the optimum with which ``"bmmn"`` did best.
+    predicted_coverage : float or None
+        The expected share of nodes reached, under a coverage target or your own algorithm.
+    target_met : bool or None
+        Whether that meets the target.
+    worst_served : tuple
+        The nodes that are most often missed, with their chances of being reached.
+
+    Examples
+    --------
+    >>> solution = solve(nx.path_graph(4), source=1)
+    >>> solution.cost, solution.lower_bound, solution.optimal
+    (2.0, 2.0, True)
     """
 
     algorithm: str
@@ -91,20 +121,44 @@ def solve(
 ) -> Solution:
     """Find a scheme that takes a broadcast from `source` to every node that it can reach.
 
-    Only links that deliver at least `min_delivery` are used. `epsilon` is that of `bmmn`. With
-    `prune` off, the paper's algorithms keep the transmissions that turn out to be redundant.
+    Parameters
+    ----------
+    network
+        A `Network` or a NetworkX graph.
+    source
+        The node that broadcasts.
+    algorithm
+        The name of a planner or a relay rule, or a relay rule's function. A rule of your own may
+        miss nodes, and `predicted_coverage` is then the share that it reached.
+    time_limit_s
+        The default is 10 for ``"auto"`` without a work limit, and otherwise 300.
+    work_limit
+        A limit in counted steps, which gives the same answer for a seed on any machine. One unit
+        takes about a second.
+    seed
+        Seeds every random choice.
+    min_delivery
+        Links that deliver less than this share of their frames are ignored.
+    coverage_target
+        Every link then counts at its delivery ratio, and the scheme gets the extra relays and
+        repeats that bring the expected share of nodes reached up to this.
+    epsilon
+        The ε of ``"bmmn"``.
+    prune
+        False keeps the redundant transmissions of the paper's algorithms.
+    previous
+        The scheme of a network that has since changed. ``"auto"`` adapts it quickly, and keeps as
+        much of it as it can.
+    all_interfaces
+        The relays of ``"smpr"`` and ``"ecds"`` send on every channel, as in RFC 6621.
 
-    `auto` and `exact` stop at a proof, or at a limit. A `work_limit`, in units of about a second,
-    gives the same answer for a seed on any machine. Given the `previous` scheme of a network that
-    has changed, `auto` adapts it quickly and leaves as much of it as it can.
+    Returns
+    -------
+    Solution
+        The scheme, its cost and any lower bound.
 
-    With a `coverage_target`, every link counts at its delivery ratio, and the scheme gets the
-    extra relays and repeats that bring the expected share of nodes reached up to the target.
-
-    With `all_interfaces`, the relays of `smpr` and `ecds` send on every channel, as in RFC 6621.
-    A relay rule of your own may miss nodes: `predicted_coverage` is then the share that it reached.
-
-    >>> import networkx as nx
+    Examples
+    --------
     >>> solution = solve(nx.path_graph(4), source=1)
     >>> solution.scheme.forward, solution.cost, solution.optimal
     ({1: [1], 2: [1]}, 2.0, True)
@@ -147,7 +201,10 @@ def solve_by(
         options.time_limit_s or (AUTO_TIME_LIMIT_S if is_brief else OTHER_TIME_LIMIT_S)
     )
     find = _on_good_links if options.coverage_target is None else _for_target
-    solution = find(network, source, algorithm, options, deadline, previous)
+    try:
+        solution = find(network, source, algorithm, options, deadline, previous)
+    except OutOfTimeError as error:
+        raise RunError(f"{algorithm.name}: {error}") from None
     if not algorithm.is_built_in:
         solution = _with_prediction(solution, network, options)
     return replace(solution, solve_seconds=time.perf_counter() - started_s)
@@ -167,6 +224,8 @@ def _on_good_links(
     outcome = Outcome(np.zeros(0, dtype=bool))
     if isinstance(algorithm, RelayRule):
         radios = baselines.radios_used(algorithm, network, source, options, deadline)
+    elif not algorithm.is_built_in:
+        radios = own_scheme(algorithm, network, source).radios_in(network)
     else:
         problem = problem_of(network, origin, reachable)
         deadline.reserve(time.perf_counter() - started_s)  # the check takes no longer than that did

@@ -28,11 +28,25 @@ class RadioSettings(Settings):
     """A network interface or, to try things without one, a loopback port and those that hear it."""
 
     channel: Channel | None = None
+    """Its channel.
+
+    What the kernel tells prevails, with a warning. A channel goes by its number, plus 6000 at 6
+    GHz, and by its frequency in MHz outside 2.4, 5 and 6 GHz. To share a 6 GHz channel with agents
+    of release 0.1, give its plain number here.
+    """
     interface: str | None = None
+    """The name of a mesh, IBSS or Ethernet interface."""
     tx_power_dbm: PowerDbm | None = None
+    """Its power, for the estimate of energy. What the kernel tells prevails."""
     rate_mbps: Rate | None = None
+    """The rate of its broadcasts, which Linux does not tell."""
     loopback_port: Port | None = None
+    """In place of `interface`, a UDP port on 127.0.0.1 at which this radio listens.
+
+    It needs no root.
+    """
     heard_on_ports: list[Port] = Field([])
+    """The loopback ports of the radios that hear this one."""
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -45,24 +59,68 @@ class RadioSettings(Settings):
 
 
 class AgentSettings(Settings):
+    """The settings of one Linux node.
+
+    Without `[[radios]]`, the agent uses each mesh or IBSS radio that it finds.
+    """
+
     format_version: Literal[1] = 1
+    """The version of the file's format."""
     node: Annotated[str, AfterValidator(_fits_a_frame)] = Field(default_factory=socket.gethostname)
+    """The node's name, of up to 64 bytes. The default is the host's name."""
     controller: str = DEFAULT_ADDRESS
+    """The controller's address. An IPv6 address goes in brackets, as in `tcp://[fd00::1]:7399`."""
     key: Path | None = None
+    """The node's key file, from `mrmc keygen`."""
     insecure: bool = False
+    """Allows a controller beyond loopback without a key."""
     frame_key: str | None = Field(None, min_length=16, repr=False)
+    """A shared secret that authenticates frames. The default is the one in `key`."""
     state_dir: Path = Field(default_factory=lambda: Path.home() / ".local" / "state" / "mrmc")
+    """Where tables are kept. The default is `~/.local/state/mrmc`."""
     send_port: Port = 7400
+    """A UDP datagram of up to 1,200 bytes that is sent to this port of 127.0.0.1 is broadcast.
+
+    DDS and ROS 2 use 7400 and 7401 too, so choose other ports beside them.
+    """
     deliver_port: Port = 7401
+    """Other nodes' datagrams are passed to this port of 127.0.0.1.
+
+    It must differ from `send_port`.
+    """
     tap: str | None = Field(None, pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,14}$")
+    """The name of an interface to make, whose frames reach every node."""
     send_period_s: float | None = Field(None, gt=0, le=1e6)
+    """Declares how often applications send, so that a missed datagram is noticed at once.
+
+    By default the agent estimates that.
+    """
     rate_mbps: Rate | None = None
+    """The rate of broadcasts on all its radios.
+
+    Set it whenever you give `iw` a `mcast-rate`, or give a mesh `basic-rates`.
+    """
     frame_bytes: int = Field(512, ge=1, le=MAX_PAYLOAD_BYTES)
+    """The length of a full probe, and of an experiment's broadcast.
+
+    Slots stretch for longer frames.
+    """
     slot_guard_s: float = Field(0.002, ge=0, le=1)
+    """Added to each slot, for the scheduler's jitter."""
     flood_after_s: float = Field(30.0, gt=0, allow_inf_nan=True)
+    """The lease, which is how long the agent follows its tables without a controller.
+
+    `inf` keeps them for ever.
+    """
     silence_limit_s: float = Field(10.0, ge=0.1, le=3600)
+    """After this long a silence, the agent gives its connection up and makes a new one."""
     queue_datagrams: int = Field(4096, ge=1, le=1_000_000)
+    """How many datagrams may wait at their source. Beyond that, the oldest is dropped."""
     aggregate: bool = True
+    """Whether datagrams may share a frame under load.
+
+    Set it to false to measure one frame for each datagram.
+    """
     energy: PowerProfile = PowerProfile()
     radios: list[RadioSettings] | None = None
 

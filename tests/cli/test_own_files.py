@@ -4,7 +4,7 @@ import pytest
 from support.commands import mrmc, mrmc_json, saved
 from support.shared import ROOT
 
-from mrmc_controller.experiment.settings import experiment_from
+from mrmc_controller.experiment.reading import experiment_from
 from mrmc_plugin import InputError
 
 BRIEF = "--algorithms", "auto,mcsp", "--broadcasts", 5

@@ -9,7 +9,8 @@ from support.results import FRAME_J, plan, rule, steady
 
 from mrmc_controller.metrics.comparison import compare
 from mrmc_controller.metrics.curves import Curve
-from mrmc_controller.metrics.results import ControlCost, SetUps
+from mrmc_controller.metrics.figures import ControlCost
+from mrmc_controller.metrics.results import SetUps
 from mrmc_controller.report.verdicts import verdict_sentence
 
 

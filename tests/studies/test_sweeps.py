@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support.commands import eventually, finish, mrmc, saved, start
+from support.commands import assert_all_end, eventually, finish, mrmc, saved, start
 from support.testbeds import free_ports
 
 from mrmc_controller import run
@@ -52,12 +52,6 @@ def runs_in(folder):
     return 0
 
 
-def assert_all_end(processes):
-    assert processes
-    _, left = psutil.wait_procs(processes, 15)
-    assert [one for one in left if one.is_running() and one.status() != psutil.STATUS_ZOMBIE] == []
-
-
 def sweep(file, folder, *options):
     return mrmc("sweep", file, "--out", folder, "--no-report", *options)
 
@@ -75,7 +69,7 @@ def test_a_sweep_that_is_killed_and_resumed_gives_the_same_rows(left_alone, tmp_
     file, expected = left_alone
     first = start("sweep", file, "--out", tmp_path, "--workers", 1)
     eventually(lambda: runs_in(tmp_path) >= 2)
-    family = psutil.Process(first.pid).children(recursive=True)
+    family = eventually(lambda: psutil.Process(first.pid).children(recursive=True))
     first.kill()
     first.wait()
     assert_all_end(family)
@@ -169,7 +163,7 @@ def test_a_local_worker_that_dies_costs_one_run_which_is_retried(left_alone, tmp
 def test_ctrl_c_ends_a_sweep_and_its_workers(left_alone, tmp_path):
     running = start("sweep", left_alone[0], "--out", tmp_path)
     eventually(lambda: runs_in(tmp_path))
-    family = psutil.Process(running.pid).children(recursive=True)
+    family = eventually(lambda: psutil.Process(running.pid).children(recursive=True))
     running.send_signal(signal.SIGINT)
     assert finish(running, 15).stderr.endswith("error: interrupted by SIGINT\n")
     assert_all_end(family)
@@ -216,6 +210,33 @@ def test_a_bad_grid_is_refused_before_anything_runs(tmp_path, grid, message):
     assert message in done.stderr
 
 
+def test_flags_override_the_seeds_the_keys_and_an_axis_of_the_file(tmp_path):
+    grid = "{network.nodes = [30, 40], network.radius = [50, 60]}"
+    text = SOLVER_ONLY.format(algorithms=["auto"], seeds=[7, 8, 9], grid=grid)
+    assigned = "network.nodes=6", "network.radius=[70, 80]", 'algorithms=["flooding"]'
+    flags = [word for one in assigned for word in ("--set", one)]
+    done = mrmc("sweep", saved(tmp_path / "s.toml", text), "--out", tmp_path, "--seeds", 2, *flags)
+    assert done.returncode == 0, done.stderr
+    with (tmp_path / "results.csv").open() as file:
+        columns = "seed", "network.radius", "algorithm", "forward_nodes"
+        rows = [tuple(row[name] for name in columns) for row in csv.DictReader(file)]
+    assert rows == [(seed, r, "flooding", "6.0") for seed in "01" for r in ("70", "80")]
+
+
+@pytest.mark.parametrize(
+    ("word", "message"),
+    [
+        ("seed=3", "Give it 'seeds', and not 'seed'"),
+        ("sweep.seds=3", "did you mean 'seeds'?"),
+        ("sweep=3", "name one of the keys of 'sweep'"),
+    ],
+)
+def test_a_bad_override_is_refused(tmp_path, word, message):
+    done = sweep(saved(tmp_path / "sweep.toml", SWEEP), tmp_path / "out", "--set", word)
+    assert (done.returncode, (tmp_path / "out").exists()) == (2, False)
+    assert message in done.stderr
+
+
 def test_a_damaged_run_is_named_and_not_drawn(tmp_path):
     settings = saved(tmp_path / "run.toml", 'algorithms = ["auto"]\nnetwork.nodes = 5')
     assert mrmc("run", settings, "--out", tmp_path).returncode == 0
@@ -223,7 +244,7 @@ def test_a_damaged_run_is_named_and_not_drawn(tmp_path):
         db.execute("UPDATE results SET details = json_remove(details, '$.coverage')")
     done = mrmc("report", tmp_path)
     assert done.returncode == 2
-    assert "results.sqlite: a stored run is damaged: coverage: Field required" in done.stderr
+    assert "results.sqlite: a stored run is damaged: coverage: is missing" in done.stderr
 
 
 def test_a_foreign_or_newer_file_is_left_untouched(tmp_path):

@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
+
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.trials.runner import run_experiment
@@ -69,3 +71,9 @@ def eventually(condition, limit_s=60):
         assert time.monotonic() < deadline_s, "waited in vain"
         time.sleep(0.02)
     return result
+
+
+def assert_all_end(processes):
+    assert processes
+    _, left = psutil.wait_procs(processes, 15)
+    assert [one for one in left if one.is_running() and one.status() != psutil.STATUS_ZOMBIE] == []

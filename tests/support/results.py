@@ -5,7 +5,8 @@ import json
 import numpy as np
 
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.results import AlgorithmResult, BroadcastResult
+from mrmc_controller.metrics.figures import BroadcastResult
+from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.rungs import with_plan_ladder, with_rule_ladder
 from support.shared import ROOT
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 from support.shared import ROOT
 
-from mrmc_controller.experiment.settings import experiment_from
+from mrmc_controller.experiment.reading import experiment_from
 from mrmc_controller.formats.agents import read_agent_settings
 from mrmc_plugin import InputError
 from mrmc_plugin.model.table import ForwardingTable

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli.console import printable
 from mrmc_controller.cli.options import JsonFlag, Ns3Folder
+from mrmc_controller.display.console import printable
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.findings import Finding
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from mrmc_controller.cli.console import printable
 from mrmc_controller.cli.interrupts import until_stopped
+from mrmc_controller.display.console import printable
 from mrmc_plugin.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,10 +30,12 @@ def emulate(
     name: Annotated[str, typer.Option(help="Its namespaces are NAME-0, NAME-1, ...")] = "mrmc",
     folder: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="For its files and logs. /run/NAME by default."),
+        typer.Option(
+            metavar="DIR", help="The folder for its files and logs. The default is /run/NAME."
+        ),
     ] = None,
     remove: Annotated[
-        bool, typer.Option("--remove", help="Clear what a killed one has left.")
+        bool, typer.Option("--remove", help="Clear what a killed testbed has left.")
     ] = False,
     air: Annotated[
         str | None,
@@ -45,7 +47,7 @@ def emulate(
 ) -> None:
     """Emulate a testbed in network namespaces, until it is stopped. Needs root."""
     from mrmc_controller import read_network
-    from mrmc_controller.experiment.settings import experiment_from
+    from mrmc_controller.experiment.reading import experiment_from
     from mrmc_controller.service.emulation import EmulatedTestbed, remove_testbed
     from mrmc_controller.service.simulated_air import SimulatedAirTestbed
 

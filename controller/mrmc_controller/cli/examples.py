@@ -8,14 +8,15 @@ import typer
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.forwarding import DISSECTOR
 
-FOLDERS = "configs", "ns3_scripts"
-IN_A_WHEEL, IN_A_CLONE = Path(__file__).parents[1] / "examples", Path(__file__).parents[3]
+FOLDERS = "configs", "notebooks", "ns3_scripts"
+IN_A_WHEEL = Path(__file__).parents[1] / "examples"
+IN_A_CLONE = Path(__file__).parents[3]
 
 
 def examples(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
 ) -> None:
-    """Write the example experiments, networks and scenarios into a folder."""
+    """Write the example experiments, networks, scenarios and notebook into a folder."""
     from mrmc_controller.formats.files import make_folder, write_bytes
 
     home = IN_A_WHEEL if IN_A_WHEEL.is_dir() else IN_A_CLONE
@@ -33,5 +34,5 @@ def examples(
         if not path.exists():
             make_folder(path.parent)
             write_bytes(path, data)
-    print(f"{len(contents)} files are in {' and '.join(str(folder / name) for name in FOLDERS)}.")
+    print(f"{len(contents)} files are in {', '.join(str(folder / name) for name in FOLDERS)}.")
     print(f"Try: mrmc run {folder / 'configs' / 'campus.toml'}")

@@ -20,18 +20,24 @@ def _option(*names: str, metavar: str | None = None, text: str) -> Any:
     )
 
 
-Range = Annotated[float | None, _option("--range", metavar="METRES", text="For nodes without one.")]
+Range = Annotated[
+    float | None,
+    _option("--range", metavar="METRES", text="The range of the nodes that have none."),
+]
 Channels = Annotated[
-    str | None, _option("--channels", metavar="1,6,11", text="For nodes without any.")
+    str | None,
+    _option("--channels", metavar="1,6,11", text="The channels of the nodes that have none."),
 ]
 Radios = Annotated[
-    int | None, _option("--radios", metavar="N", text="Keep N channels a node, drawn by --seed.")
+    int | None,
+    _option("--radios", metavar="N", text="Keep N channels for each node, drawn by --seed."),
 ]
 Assignment = Annotated[
     Path | None, _option("--assignment", metavar="FILE", text="A table of id and channels.")
 ]
 Links = Annotated[
-    Path | None, _option("--links", metavar="FILE", text="Links for a file of nodes.")
+    Path | None,
+    _option("--links", metavar="FILE", text="The links, for a file that has only nodes."),
 ]
 TwoWay = Annotated[bool, _option("--two-way", text="Each link also holds in reverse.")]
 DeliveryScale = Annotated[
@@ -46,17 +52,26 @@ Encoding = Annotated[
 ReplaceRanges = Annotated[bool, _option("--replace-ranges", text="--range holds for every node.")]
 Columns = Annotated[
     str | None,
-    _option("--columns", metavar="source,target", text="A table's, in order, or as source=NAME."),
+    _option(
+        "--columns", metavar="source,target", text="A table's columns: in order, or as source=NAME."
+    ),
 ]
 KeepTypes = Annotated[
     str | None, _option("--keep-types", metavar="other,lan", text="Link types that are radio too.")
 ]
 MissingRows = Annotated[
-    str | None, _option("--missing-rows", metavar="WORD", text="In a k7 trace: lost or unmeasured.")
+    str | None,
+    _option(
+        "--missing-rows", metavar="WORD", text="What a k7 trace's gaps mean: lost or unmeasured."
+    ),
 ]
 Sensitivity = Annotated[
     float | None,
-    _option("--sensitivity", metavar="DBM", text="The weakest signal that is a link: -82."),
+    _option(
+        "--sensitivity",
+        metavar="DBM",
+        text="The weakest signal that is a link. The default is -82.",
+    ),
 ]
 
 
@@ -89,7 +104,7 @@ def convert(
         Path | None,
         typer.Option(metavar="NETWORK.json", help="Write here, not to standard output."),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="For --radios.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the draw of --radios.")] = 0,
     range_m: Range = None,
     channels: Channels = None,
     radios: Radios = None,

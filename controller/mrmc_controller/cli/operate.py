@@ -12,12 +12,15 @@ from mrmc_plugin.protocol import DEFAULT_ADDRESS
 ControllerAddress = Annotated[
     str,
     typer.Option(
-        "--controller", metavar="ADDRESS", envvar="MRMC_CONTROLLER", help="Where it listens."
+        "--controller",
+        metavar="ADDRESS",
+        envvar="MRMC_CONTROLLER",
+        help="Where the controller listens.",
     ),
 ]
 TimeLimit = Annotated[
     float,
-    typer.Option(metavar="SECONDS", min=0.1, max=3600, help="For the controller to answer."),
+    typer.Option(metavar="SECONDS", min=0.1, max=3600, help="How long to wait for the controller."),
 ]
 LIMITS_PER_SEND = 12
 ENVELOPE = {"request", "type"}

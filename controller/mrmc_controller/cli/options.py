@@ -19,11 +19,12 @@ Source = Annotated[
     str | None, typer.Option(metavar="ID", help="The node that broadcasts: 0, or else the first.")
 ]
 Ns3Folder = Annotated[
-    Path | None, typer.Option("--ns3", metavar="DIR", help="Use this ns-3 build, not the wheel.")
+    Path | None,
+    typer.Option("--ns3", metavar="DIR", help="Use this ns-3 build, and not the wheel."),
 ]
 KeyFile = Annotated[
     Path | None,
-    typer.Option("--key", metavar="FILE", envvar="MRMC_KEY", help="From 'mrmc keygen'."),
+    typer.Option("--key", metavar="FILE", envvar="MRMC_KEY", help="A key from 'mrmc keygen'."),
 ]
 KeysFolder = Annotated[
     Path | None, typer.Option("--keys", metavar="DIR", help="The folder of 'mrmc keygen'.")
@@ -49,7 +50,7 @@ def listed(text: str) -> list[str]:
 
 def experiment_keys(dotted: Mapping[str, Any], assignments: Sequence[str]) -> dict[str, Any]:
     """From the `dotted` keys that have a value, and from words such as plan.epsilon=0.1."""
-    from mrmc_controller.experiment.settings import merged, nested
+    from mrmc_controller.experiment.reading import merged, nested
     from mrmc_controller.formats.syntax import parse_toml
 
     pairs = [(key, value) for key, value in dotted.items() if value is not None]
@@ -74,7 +75,7 @@ def experiment_of(
     """The experiment that a command line names."""
     import sys
 
-    from mrmc_controller.experiment.settings import experiment_from, merged
+    from mrmc_controller.experiment.reading import experiment_from, merged
 
     # The parser drops the "--", so its place is taken from the command line itself.
     passed_on = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []

@@ -3,13 +3,11 @@
 import logging
 from contextlib import ExitStack
 from pathlib import Path
-from statistics import fmean
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mrmc_controller.cli import networks
-from mrmc_controller.cli.console import printable, warn_of_missed_target, warn_of_unreachable
 from mrmc_controller.cli.options import (
     DEMO,
     ExperimentWords,
@@ -22,16 +20,16 @@ from mrmc_controller.cli.options import (
     experiment_of,
     listed,
 )
+from mrmc_controller.display.console import printable
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.forwarding import DISSECTOR
 from mrmc_plugin.protocol import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from mrmc_controller.experiment.settings import Experiment
-    from mrmc_controller.metrics.results import AlgorithmResult, RunResult
+    from mrmc_controller.metrics.results import RunResult
 
 SCENARIO_LINES_SHOWN = 10
-NOTABLE_COVERAGE_CHANGE = 0.005
 
 log = logging.getLogger(__name__)
 
@@ -75,8 +73,12 @@ def run(
     ] = False,
     as_json: JsonFlag = False,
     source: Annotated[str | None, _setting(metavar="ID", text="The node that broadcasts.")] = None,
-    algorithms: Annotated[str | None, _setting(metavar="auto,mcsp", text="To compare.")] = None,
-    broadcasts: Annotated[int | None, _setting(metavar="N", text="100 by default.")] = None,
+    algorithms: Annotated[
+        str | None, _setting(metavar="auto,mcsp", text="The algorithms to compare.")
+    ] = None,
+    broadcasts: Annotated[
+        int | None, _setting(metavar="N", text="How many to send. The default is 100.")
+    ] = None,
     seed: Annotated[int | None, _setting(metavar="N", text="Seeds every random choice.")] = None,
     coverage_target: Annotated[
         float | None, _setting(metavar="SHARE", text="The share of nodes to reach.")
@@ -85,7 +87,8 @@ def run(
         str | None, _setting(metavar="MODEL", text="disk, log-distance, nakagami or links.")
     ] = None,
     assignments: Annotated[
-        list[str] | None, _setting("--set", metavar="KEY=VALUE", text="Any other. May be repeated.")
+        list[str] | None,
+        _setting("--set", metavar="KEY=VALUE", text="Set any other key. It may be repeated."),
     ] = None,
     range_m: networks.Range = None,
     channels: networks.Channels = None,
@@ -137,7 +140,9 @@ def run(
     if pcap is not None and pcap_format == "air":
         write_bytes(pcap / DISSECTOR.name, DISSECTOR.read_bytes())
     if out is not None:
-        _prepare(out)
+        from mrmc_controller.study.database import prepare_results
+
+        prepare_results(out)
     with ExitStack() as stack:
         if listen:
             limit_s = experiment.simulator.stall_limit_s
@@ -155,45 +160,33 @@ def run(
                 head_start=stack.enter_context(ExitStack()),
             )
         # These take a second to import, in which the simulator builds its world.
-        from mrmc_controller.cli.progress import run_progress
-        from mrmc_controller.cli.run_summary import print_summary
+        from mrmc_controller.display.progress import progress_bars
+        from mrmc_controller.display.run_summary import run_summary
+        from mrmc_controller.display.shortfalls import warn_of_shortfalls
+        from mrmc_controller.display.summary import print_summary
         from mrmc_controller.trials.runner import run_experiment
 
-        progress = stack.enter_context(run_progress(experiment.algorithms))
+        progress = stack.enter_context(progress_bars(experiment.algorithms))
         result = run_experiment(experiment, progress, environment=environment)
-    _warn_about(result)
+    _show_the_scenarios_output(result)
+    warn_of_shortfalls(result)
     if as_json:
         print(result.model_dump_json())
     else:
-        print_summary(result, details=details)
+        print_summary(run_summary(result, details=details))
     if out is not None:
         _keep(out, experiment, result, repeatable=not listen)
 
 
-def _prepare(out: Path) -> None:
-    """Make the folder and its results file, so that they fail before the run if at all."""
-    from mrmc_controller.formats.files import make_folder
-    from mrmc_controller.study.database import FILE_NAME, open_results
-
-    make_folder(out)
-    with open_results(out / FILE_NAME, create=True):
-        pass
-
-
 def _keep(out: Path, experiment: "Experiment", result: "RunResult", *, repeatable: bool) -> None:
     from mrmc_controller.cli.sweep import report
-    from mrmc_controller.formats.files import write_text
-    from mrmc_controller.study.database import FILE_NAME, open_results
-    from mrmc_controller.study.storage import save_run
+    from mrmc_controller.study.storage import keep_run
 
-    with open_results(out / FILE_NAME, create=True) as results:
-        save_run(results, experiment, result, repeatable=repeatable)
-    if result.scenario_output:
-        write_text(out / "scenario.log", result.scenario_output)
+    keep_run(out, experiment, result, repeatable=repeatable)
     report(out)
 
 
-def _warn_about(result: "RunResult") -> None:
+def _show_the_scenarios_output(result: "RunResult") -> None:
     if lines := result.scenario_output.splitlines()[-SCENARIO_LINES_SHOWN:]:
         shown = "".join(f"\n  {printable(line.expandtabs())}" for line in lines)
         is_carried = result.experiment["scenario"]["carry"]
@@ -201,32 +194,3 @@ def _warn_about(result: "RunResult") -> None:
         log.info(
             "The scenario's own output%s ended like this (--out keeps all of it):%s", under, shown
         )
-    most_reachable = 1 - len(result.unreachable) / max(1, result.nodes - 1)
-    if any(one.coverage > most_reachable + 1e-9 for one in result.results):
-        log.info("At the start, %d of the nodes were out of reach.", len(result.unreachable))
-    else:
-        warn_of_unreachable(result.unreachable, result.unreachable_because)
-    for one in result.results:
-        _warn_of_missed_targets(one, is_users=bool(result.experiment["plan"]["coverage_target"]))
-        if one.plan and one.plan.prediction_doubt:
-            doubt = one.plan.prediction_doubt
-            log.info("Do not rely on the coverage that %s predicted: %s.", one.algorithm, doubt)
-
-
-def _warn_of_missed_targets(result: "AlgorithmResult", *, is_users: bool) -> None:
-    plans = [part.plan for part in result.by_source if part.plan]
-    missed = [plan for plan in plans if plan.target_met is False]
-    if not is_users:  # a lean plan's prediction is too rough for a shortfall that no node shows
-        missed = [plan for plan in missed if plan.obstacles or not plan.counts_on_repair]
-    for plan in missed:
-        warn_of_missed_target(
-            result.algorithm, plan.coverage_target, plan.predicted_coverage, plan.obstacles.items()
-        )
-    if missed and result.predicted_coverage is not None:
-        at_start = fmean(plan.predicted_coverage for plan in plans)
-        if abs(result.predicted_coverage - at_start) > NOTABLE_COVERAGE_CHANGE:
-            log.warning(
-                "That was at the start. Over the whole run, %s expected %.5f.",
-                result.algorithm,
-                result.predicted_coverage,
-            )

@@ -8,12 +8,9 @@ from typing import Annotated
 import typer
 
 from mrmc_controller.cli import networks
-from mrmc_controller.cli.console import warn_of_missed_target, warn_of_unreachable
 from mrmc_controller.cli.options import JsonFlag, Source, listed
 from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, SOLVERS, find_algorithm
 from mrmc_plugin.errors import InputError
-
-NOTABLE_LOSS = 0.001
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +27,7 @@ def solve(
     ] = DEFAULT_ALGORITHM.name,
     time_limit: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="10 for auto and 300 for the others, by default."),
+        typer.Option(metavar="SECONDS", help="The default is 10 for auto, and 300 for the others."),
     ] = None,
     work_limit: Annotated[
         float | None,
@@ -96,8 +93,7 @@ def solve(
     from mrmc_controller.formats.files import about
     from mrmc_controller.formats.networks import read_description
     from mrmc_controller.formats.rates import rated_network
-    from mrmc_plugin.model.sources import GOOD_DELIVERY, default_source, suggest_a_better_source
-    from mrmc_plugin.model.unreachable import causes_of_unreachable
+    from mrmc_plugin.model.sources import default_source
 
     if plot_rates and rates is None:
         raise InputError("--plot-rates needs --rates")
@@ -122,19 +118,19 @@ def solve(
         log.warning("Each link is taken at its slowest rate. To choose rates, pass --rates all.")
 
     # These load the solver, which a file that is refused should not have to wait for.
-    from mrmc_controller.cli.solution_summary import solution_text
+    from mrmc_controller.display.solution_summary import solution_text
     from mrmc_controller.formats import schemes
+    from mrmc_controller.solving import solve_and_warn
     from mrmc_plugin.solver.options import Options
-    from mrmc_plugin.solver.rates.solve import solve_with_rates
-    from mrmc_plugin.solver.solve import solve_by
 
     if out:
         schemes.scheme_format(out)
     if plot or plot_rates:
         from mrmc_controller.report import maps, rate_chart
+        from mrmc_controller.report.style import plot_format, write_figure
 
         for path in filter(None, (plot, plot_rates)):
-            maps.plot_format(path)
+            plot_format(path)
     settings = {
         "time_limit_s": time_limit,
         "work_limit": work_limit,
@@ -147,36 +143,15 @@ def solve(
     }
     options = Options.parse(settings, "solve")
     solver = find_algorithm(algorithm, SOLVERS)
-    with_rates = None
-    if rated:
-        with_rates = solve_with_rates(solver, rated, source, options)
-        solution = with_rates.solution
-        network = with_rates.network
-    else:
-        start = schemes.read_scheme(previous) if previous else None
-        solution = solve_by(solver, network, source, options, start)
-    weakest = 0 if coverage_target else min_delivery
-    causes = (
-        causes_of_unreachable(description, network, source, weakest) if solution.unreachable else {}
+    start = schemes.read_scheme(previous) if previous else None
+    solution, network, with_rates, causes, weakest = solve_and_warn(
+        solver, description, rated or network, source, options, start
     )
-    warn_of_unreachable(solution.unreachable, causes)
-    if solution.unreachable or coverage_target:
-        suggest_a_better_source(network, source, GOOD_DELIVERY if coverage_target else min_delivery)
-    if solution.target_met is False:
-        warn_of_missed_target(algorithm, coverage_target, solution.predicted_coverage)
-    if not (coverage_target or network.is_lossless):
-        expected = mrmc_plugin.predict_coverage(network, solution.scheme, seed=seed).coverage
-        if expected < 1 - len(solution.unreachable) / (len(network.nodes) - 1) - NOTABLE_LOSS:
-            log.warning(
-                "Links lose frames, and this scheme has no slack: it can expect a coverage of "
-                "%.1f%%. To plan for delivery, as 'mrmc run' does, add --coverage-target 0.999.",
-                100 * expected,
-            )
     document = schemes.solution_document(solution, causes, with_rates, explain=explain)
     print(json.dumps(document) if as_json else solution_text(solution, with_rates, explain=explain))
     if out:
         schemes.write_scheme(out, network, solution.scheme, document, weakest)
     if plot:
-        maps.plot_scheme(plot, description, network, solution.scheme, weakest)
+        write_figure(plot, maps.scheme_map(description, network, solution.scheme, weakest))
     if plot_rates and with_rates:
-        rate_chart.plot_single_rates(plot_rates, with_rates)
+        write_figure(plot_rates, rate_chart.single_rates_chart(with_rates))

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mrmc_controller.cli.console import printable
 from mrmc_controller.cli.interrupts import until_stopped
 from mrmc_controller.cli.options import InsecureFlag, KeyFile, KeysFolder
+from mrmc_controller.display.console import printable
 from mrmc_plugin.protocol import DEFAULT_ADDRESS, MAX_TESTBED_MESSAGE_BYTES
 
 if TYPE_CHECKING:
@@ -25,10 +25,10 @@ def agent(
         Path | None, typer.Argument(metavar="[AGENT.toml]", help="This node's settings.")
     ] = None,
     node: Annotated[
-        str | None, typer.Option(help="This node's name. The host's by default.")
+        str | None, typer.Option(help="This node's name. The default is the host's.")
     ] = None,
     controller: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Where it listens.")
+        str | None, typer.Option(metavar="ADDRESS", help="Where the controller listens.")
     ] = None,
     key: KeyFile = None,
     insecure: InsecureFlag = False,
@@ -53,10 +53,11 @@ def serve(
         ),
     ] = None,
     listen: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="For agents and operators.")
+        str, typer.Option(metavar="ADDRESS", help="Where agents and operators connect.")
     ] = DEFAULT_ADDRESS,
     source: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="Plan for it before it first broadcasts.")
+        list[str] | None,
+        typer.Option(metavar="ID", help="Plan for this node before it first broadcasts."),
     ] = None,
     keys: KeysFolder = None,
     insecure: InsecureFlag = False,
@@ -71,7 +72,7 @@ def serve(
     ] = None,
 ) -> None:
     """Run a testbed's controller, until it is stopped."""
-    from mrmc_controller.experiment.settings import experiment_from
+    from mrmc_controller.experiment.reading import experiment_from
     from mrmc_controller.service.metrics import Metrics
     from mrmc_controller.service.server import Server
     from mrmc_controller.transport.agents import AgentPool
@@ -120,7 +121,7 @@ def keygen(
         list[str] | None, typer.Option(metavar="ID", help="Add a key for this node.")
     ] = None,
     simulator: Annotated[
-        bool, typer.Option("--simulator", help="Add one that speaks for any node.")
+        bool, typer.Option("--simulator", help="Add a key that speaks for any node.")
     ] = False,
 ) -> None:
     """Make the controller's, an operator's and nodes' keys. Existing ones are kept."""

@@ -1,15 +1,13 @@
 """Makes one source's plan, as a pure function of the measured network and the target."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from mrmc_controller.control.settings import PlanSettings
 from mrmc_plugin.algorithms import PlanningAlgorithm
-from mrmc_plugin.errors import InputError, SchemeError
 from mrmc_plugin.model.network import Network, Node
-from mrmc_plugin.model.scheme import ConfirmedHop, Scheme, check_scheme
+from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
 from mrmc_plugin.solver.lean.helpers import Conditions
 from mrmc_plugin.solver.lean.search import LeanScheme, outlook_of, plan_lean
 from mrmc_plugin.solver.listening import with_less_listening
@@ -18,11 +16,10 @@ from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal, MissBudget
 from mrmc_plugin.solver.lossy.prediction import Prediction, predict_with_hops
 from mrmc_plugin.solver.options import OTHER_TIME_LIMIT_S, Options
 from mrmc_plugin.solver.outcome import Deadline
+from mrmc_plugin.solver.own_planner import own_scheme
 from mrmc_plugin.solver.solve import solve_by
 
 PlanningFunction = Callable[[Network, str], Scheme]
-
-log = logging.getLogger(__name__)
 
 
 class Forecast(NamedTuple):
@@ -87,7 +84,7 @@ class PlanMaker:
         scheme does so only if it `stays_close`.
         """
         if not self.algorithm.is_built_in:
-            return self._checked(network, self.algorithm.function(network, self.source))
+            return Plan(own_scheme(self.algorithm, network, self.source))
         lossless = self.lossless_part(network)
         if lossless or not (self.goal and self.algorithm.is_anytime):
             start = previous.scheme if previous and stays_close else None
@@ -149,21 +146,3 @@ class PlanMaker:
         if self.prefers_less_listening and is_anytime and not start:
             scheme = with_less_listening(network, scheme)
         return Plan(scheme, lower_bound=solution.lower_bound, is_minimal=not target)
-
-    def _checked(self, network: Network, scheme: object) -> Plan:
-        """Validate what a user's planning function returned, and wrap it in a plan.
-
-        A user's scheme may leave nodes out. That draws only a warning, because the measurement will
-        show it.
-        """
-        if not isinstance(scheme, Scheme) or scheme.source != self.source:
-            raise InputError(
-                f"a planner must return a Scheme for {self.source!r}, not {scheme!r:.80}"
-            )
-        for node, channel in scheme.transmissions:
-            network.radio_of(node, channel)
-        try:
-            check_scheme(network, scheme, min_delivery=0)
-        except SchemeError as error:
-            log.warning("Going on, although %s.", error)
-        return Plan(scheme)

@@ -20,25 +20,48 @@ def _in_rising_order(rates_mbps: list[float]) -> list[float]:
     return sorted(set(rates_mbps))
 
 
-# These classes have comments, because a docstring would become part of the published schemas.
-
-
-# What a plan aims at, and how much effort the solver may spend on it.
 class PlanSettings(Settings):
+    """What a plan aims at, and how much effort the solver may spend on it."""
+
     min_delivery: Share | None = None
+    """Makes plans minimal, on just the links whose signal delivers this share of their frames.
+
+    Without a `coverage_target`, it also switches repair off.
+    """
     coverage_target: float | None = Field(None, gt=0, le=1)
+    """The expected share of nodes that a broadcast must reach.
+
+    The default for `auto` is 0.999 of those that can be reached.
+    """
     ladder_targets: list[Annotated[float, Field(gt=0, le=1)]] = Field(
         [0.5, 0.85, 0.96, 0.99, DEFAULT_COVERAGE_TARGET], min_length=1
     )
+    """Where links lose frames, the plan is also measured at each of these targets, for the
+    comparison.
+    """
     work_limit: float = Field(2.0, gt=0, le=1e6)
+    """The effort of `auto`'s first plan, in counted steps. One unit takes about a second."""
     time_limit_s: float | None = Field(None, gt=0)
+    """The longest time for one plan, which is 300 by default.
+
+    A plan that this cuts short may not be repeatable.
+    """
     epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)
+    """The ε of `bmmn`."""
     prune: bool = True
+    """False keeps the redundant transmissions of the paper's algorithms."""
     repair: bool = True
+    """Whether `auto` repairs losses on demand. If not, it pays for them in advance."""
     repair_deadline_s: float | None = Field(None, gt=0, le=LONGEST_REPAIR_S)
+    """How long a broadcast may be repaired.
+
+    The default is `deadline_s`, and the most is 120. The less time there is, the more the plan pays
+    in advance.
+    """
     rates_mbps: Annotated[list[RateMbps], AfterValidator(_in_rising_order)] = Field(
         [], max_length=MAX_RATES
     )
+    """The rates among which each radio's is chosen, in place of `radio.rate_mbps`."""
 
     @property
     def link_threshold(self) -> float:
@@ -57,14 +80,26 @@ class PlanSettings(Settings):
         return self.coverage_target or (DEFAULT_COVERAGE_TARGET if has_default_target else None)
 
 
-# The backoffs, link thresholds and channel use of the relay rules that plans are compared with.
 class BaselineSettings(Settings):
+    """How the relay rules behave, with which plans are compared."""
+
     mcsp_backoff_s: float = Field(RELAY_RULES["mcsp"].backoff_s, ge=0, le=60)
+    """The longest random wait before a node decides under `mcsp`."""
     mcsp_thresholds: list[Share] = Field([0.5, 0.7, 0.8, 0.9, 0.95], min_length=1)
+    """Where links lose frames, each rule but flooding is tried on the links that deliver each of
+    these shares.
+    """
     flooding_backoff_s: float = Field(RELAY_RULES["flooding"].backoff_s, ge=0, le=60)
+    """The longest random wait before a node relays under `flooding`."""
     backoff_s: dict[str, Annotated[float, Field(ge=0, le=60)]] = Field({})
+    """The longest random wait of any rule by name, as in `{ smpr = 0.05 }`.
+
+    It is 0.2 for a rule of your own.
+    """
     all_interfaces: bool = False
+    """The relays of `smpr` and `ecds` send on every channel, as in RFC 6621."""
     repair: bool = False
+    """The rules, but for flooding, repair their misses as `auto` does."""
 
     def backoff_of(self, rule: RelayRule) -> float:
         """Return a rule's backoff in seconds: from `backoff_s`, its own key, or its default."""
@@ -72,25 +107,52 @@ class BaselineSettings(Settings):
         return self.backoff_s.get(rule.name, own_key_s)
 
 
-# The controller's limits when it serves real agents.
 class TestbedSettings(Settings):
+    """The controller's limits when it serves real agents."""
+
     reply_limit_s: float = Field(5.0, ge=0.1, le=3600)
+    """An agent that is silent for longer is unknown, until it says hello again."""
     heard_within_s: float = Field(30.0, gt=0)
+    """How lately an unknown node's frames must have been heard, for it to count as heard."""
     forget_after_s: float = Field(7 * 86_400.0, gt=0)
+    """A node that neither answers nor is heard for this long is no longer served."""
     most_sources: int = Field(64, ge=1)
+    """How many sources get a plan. The others flood, with a warning."""
 
 
-# How the controller follows a changing network: reports, probes and re-planning.
 class LiveSettings(Settings):
+    """How the controller follows a changing network: reports, probes and re-planning."""
+
     report_period_s: float = Field(1.0, ge=0.01, le=86_400)
+    """The time between two reports.
+
+    A shorter one follows movement better, at a higher cost of control.
+    """
     control_delay_s: float = Field(0.02, ge=0, le=86_400)
+    """A round trip to the controller, in simulated time. Solving takes no simulated time."""
     probes: int | None = Field(None, ge=1, le=100_000)
+    """A fixed number of probes from each radio for each report.
+
+    By default radios probe only as needed.
+    """
     sweep_period_s: float = Field(30.0, gt=0, le=1e9)
+    """The longest time between two probes of a radio."""
     memory_s: float | None = Field(None, ge=0)
+    """A frame's weight in a link's estimate falls by a factor of e in this time.
+
+    By default a link keeps about its last 500 frames.
+    """
     hold_reports: int = Field(3, ge=0, le=1000)
+    """For how many reports a cheaper plan, or a link that had failed, must last before it is used.
+
+    Each relapse of a link doubles that, up to eight times.
+    """
     min_saving: float = Field(0.1, ge=0, lt=1)
+    """How much cheaper a new plan must be, to replace one that still serves."""
     anticipate_motion: bool = True
+    """Plans for where nodes will be, and not for where they are."""
     work_limit: float = Field(0.05, gt=0, le=1e6)
+    """The effort of each new plan of `auto`, in units of about a second."""
 
     @property
     def horizon_s(self) -> float:

@@ -13,19 +13,34 @@ class Walk(Settings):
     """One node sets out in a straight line."""
 
     node: str
+    """The node that moves."""
     at_s: float = Field(ge=0, le=1e9)
+    """When it sets out, counted from the first broadcast."""
     to: list[Metres] = Field(min_length=2, max_length=3)
+    """Where it goes, in metres."""
     speed_mps: PositiveFloat
+    """Its speed."""
 
 
 class Mobility(Settings):
     """How the nodes move."""
 
     model: Literal["random-waypoint", "trace", "walks"] = "random-waypoint"
+    """Random waypoints lie in the rectangle that the nodes span at the start.
+
+    Giving `file` or `walks` chooses that model.
+    """
     speed_mps: tuple[PositiveFloat, PositiveFloat] = (1.0, 2.0)
+    """The least and the greatest speed between random waypoints."""
     pause_s: float = Field(0.0, ge=0)
+    """The pause at each random waypoint."""
     file: Path | None = None
+    """An ns-2 trace, as setdest and BonnMotion write.
+
+    `$node_(i)` is the node "i", and starts where the trace says.
+    """
     walks: list[Walk] = Field([])
+    """Straight walks of single nodes."""
 
     @model_validator(mode="before")
     @classmethod
@@ -46,10 +61,15 @@ class Event(Settings):
     """A node fails, returns or retunes a radio."""
 
     at_s: float = Field(ge=0, le=1e9)
+    """When it happens, counted from the first broadcast."""
     node: str
+    """The node to which it happens."""
     action: Literal["fail", "return", "retune"]
+    """A node that fails switches its radios off, and keeps its tables."""
     from_channel: Channel | None = None
+    """The channel that a retuned radio leaves."""
     to_channel: Channel | None = None
+    """The channel to which it goes."""
 
     @model_validator(mode="after")
     def _check_channels(self) -> Self:

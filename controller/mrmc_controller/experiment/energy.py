@@ -24,13 +24,25 @@ PROFILES: dict[str, dict[str, float]] = {
 
 
 class EnergySettings(PowerProfile):
-    """A named profile, and any figures that differ from it."""
+    """What the radios draw.
+
+    An ns-3 program's own energy model prevails over the keys that you leave out.
+    """
 
     profile: Literal["ns-3", "esp32-s2"] | None = None
+    """A set of defaults for the other keys.
+
+    "esp32-s2" has the currents of Espressif's ESP32-S2-WROOM datasheet (version 1.1, section 4.4),
+    and assumes 1 ms to wake and 0.1 s to power up. The PHY stays 802.11a.
+    """
     wake_s: float = Field(0.0, ge=0, le=10)
+    """A waking radio idles, and is deaf, for this long."""
     wake_energy_j: float = Field(0.0, ge=0)
+    """What a waking radio spends besides."""
     power_up_s: float = Field(0.0, ge=0, le=10)
+    """The same time as `wake_s`, for a radio that was off."""
     battery_mah: float | None = Field(None, gt=0)
+    """Each node's battery. The results then say when the first would be flat."""
 
     @model_validator(mode="before")
     @classmethod
@@ -43,11 +55,22 @@ class EnergySettings(PowerProfile):
 
 
 class SleepSettings(Settings):
+    """Radios that sleep between broadcasts."""
+
     enabled: bool = False
+    """Radios sleep under every algorithm, with a period of `interval_s`."""
     drift_ppm: float = Field(40.0, ge=0, le=10_000)
+    """Each node's clock is off by up to this, either way."""
     guard_s: float | None = Field(None, ge=0, le=60)
+    """A fixed guard time for a node that had the last broadcast.
+
+    By default it follows from the drift.
+    """
     switch_off_unused: bool = True
+    """A radio that the plan or the rule does not need is off, and not asleep."""
     backoffs_s: list[Annotated[float, Field(ge=0, le=60)]] = Field(
         [0.0005, 0.0, 0.002, 0.008], min_length=1
     )
+    """The back-offs that are tried for each relay rule whose own is not set."""
     preview_broadcasts: int = Field(0, ge=0, le=1_000_000)
+    """With sleep off, measures it in further trials of this many broadcasts."""

@@ -1,8 +1,5 @@
-"""The experiment file. docs/experiments.md explains each key."""
+"""The experiment file. The manual's reference is generated from these docstrings."""
 
-import json
-import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,19 +14,15 @@ from mrmc_controller.control.settings import (
 )
 from mrmc_controller.experiment.dynamics import Event, Mobility
 from mrmc_controller.experiment.energy import EnergySettings, SleepSettings
-from mrmc_controller.formats.completion import doubt_of_scale
-from mrmc_controller.formats.files import read_toml
-from mrmc_controller.formats.networks import read_description, read_in_silence
+from mrmc_controller.formats.networks import read_description
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.transport.simulator import DEFAULT_STALL_LIMIT_S
 from mrmc_plugin.algorithms import (
     ALGORITHMS,
     DEFAULT_ALGORITHMS,
-    Algorithm,
     RelayRule,
     find_algorithm,
 )
-from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.generator import RandomNetwork
 from mrmc_plugin.model.table import LONGEST_REPAIR_S
@@ -41,28 +34,30 @@ LOSSY_PROBES = 64  # where links lose frames, their ratios take many to learn
 DEFAULT_DEADLINE_S = 10.0
 BACKOFFS_PER_DEADLINE = 50
 
-PATH_KEYS = (
-    ("network", "file"),
-    ("network", "assignment"),
-    ("network", "links"),
-    ("mobility", "file"),
-    ("scenario", "file"),
-    ("simulator", "ns3"),
-)
-
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
 class GeneratedNetwork(RandomNetwork):
+    """A random network, which is drawn again until node "0" reaches every node, or 99% of them
+    above 2,000 nodes.
+    """
+
     file: None = None
     seed: Seed | None = None
+    """Fixes the network while the experiment's `seed` varies."""
 
     def describe(self, default_seed: int) -> NetworkDescription:
         return self.draw(default_seed if self.seed is None else self.seed)
 
 
 class NetworkFromFile(ReadOptions):
+    """A network file, and what it leaves out.
+
+    Each key but `file` is also a flag of the commands that read networks.
+    """
+
     file: Path
+    """A network in any format that mrmc reads."""
 
     def describe(self, default_seed: int) -> NetworkDescription:
         seed = default_seed if self.seed is None else self.seed
@@ -81,13 +76,30 @@ NetworkSettings = Annotated[
 
 
 class DiscoverySettings(Settings):
+    """How the links are measured before the first broadcast."""
+
     probes: int | None = Field(None, ge=1, le=100_000)
+    """How many probes each radio sends before the first plan.
+
+    The default is 64 under `nakagami` and `links`, 8 where rates are chosen, and otherwise 1. In an
+    ns-3 program it is up to 64, or 8 if nodes move, and `mrmc serve` sends 32.
+    """
     broadcasts_per_set_up: int = Field(200, ge=1, le=1_000_000)
+    """A comparison on lossy links starts again from a new discovery after this many broadcasts.
+
+    Raise it to measure one long deployment.
+    """
 
 
 class TrafficSettings(Settings):
+    """When the sources broadcast."""
+
     arrivals: Literal["periodic", "random"] = "periodic"
+    """With "random", broadcasts go at the times of a Poisson process whose mean gap is
+    `interval_s`. Several sources still take turns.
+    """
     declare_due: bool | None = None
+    """Whether each broadcast says when the next is due. The default is true for periodic ones."""
 
     @property
     def is_declared(self) -> bool:
@@ -96,19 +108,50 @@ class TrafficSettings(Settings):
 
 
 class SimulatorSettings(Settings):
+    """How ns-3 is run."""
+
     stall_limit_s: float = Field(DEFAULT_STALL_LIMIT_S, gt=0)
+    """How long the simulator may be blocked.
+
+    It may compute in silence for 30 times as long, and time spent waiting for a core does not
+    count.
+    """
     ns3: Path | None = None
+    """A built ns-3 source tree, or an installation prefix.
+
+    The default is `$MRMC_NS3`, or else the wheel.
+    """
     stock_channel: bool = False
+    """Gives each frame to every radio on its channel, as ns-3 does, and not only to those in reach.
+
+    That is slower.
+    """
     jobs: int | None = Field(None, ge=1, le=1024)
+    """How many trials run at once, which changes no figure.
+
+    The default is three for every two cores, as memory allows. It is 1 in a sweep, and by default
+    for your own planner.
+    """
     attributes: dict[str, bool | int | float | str] = Field({})
+    """ns-3 attributes by name, such as `"ns3::WifiPhy::RxGain" = 3`, or by a path that starts with
+    `/`.
+    """
 
 
 class ScenarioSettings(Settings):
+    """Your own ns-3 program, in place of `[network]`."""
+
     file: Path | None = None
+    """An ns-3 program, a folder that holds one, or a Python file that makes a `Scenario`."""
     arguments: list[str] = Field([])
+    """The program's own arguments."""
     start_s: float = Field(0.0, ge=0, le=1e9)
+    """Lets the program run for this long before the measurement."""
     ignore_stop: bool = False
+    """Runs past the program's `Simulator::Stop`."""
     carry: list[UdpPort] = Field([])
+    """The UDP ports whose broadcasts are relayed and measured, in place of mrmc's test broadcasts.
+    """
 
     @model_validator(mode="after")
     def _check_file(self) -> Self:
@@ -125,15 +168,32 @@ class Experiment(Settings):
     """All the settings of a run."""
 
     format_version: Literal[1] = 1
+    """The version of the file's format."""
     source: str | None = None
+    """The node that broadcasts. The default is node "0", or else the first node with a radio."""
     sources: list[str] = Field([])
+    """Several nodes that broadcast, in place of `source`.
+
+    Each has its own tables, and they take turns within each interval.
+    """
     algorithms: list[Annotated[str, AfterValidator(_known_algorithm)]] = Field(
         DEFAULT_ALGORITHMS, min_length=1
     )
+    """The planners and relay rules to measure.
+
+    The first planner is compared with each rule but flooding.
+    """
     broadcasts: int = Field(100, ge=1, le=1_000_000)
+    """How many broadcasts each source sends."""
     interval_s: float = Field(1.0, ge=0.001, le=3600)
+    """The time between two broadcasts of one source."""
     deadline_s: float | None = Field(None, gt=0, le=86_400)
+    """A delivery that takes longer counts as a miss.
+
+    The default is 10, or 50 times the longest back-off if that is more.
+    """
     seed: Seed = 1
+    """Fixes every random choice, so that the same seed gives the same figures."""
     network: NetworkSettings = GeneratedNetwork()
     scenario: ScenarioSettings = ScenarioSettings()
     traffic: TrafficSettings = TrafficSettings()
@@ -202,91 +262,3 @@ class Experiment(Settings):
     @property
     def _may_lose_frames(self) -> bool:
         return self.radio.propagation in ("nakagami", "links")
-
-
-def experiment_from(
-    path: Path | None,
-    keys: Mapping[str, Any] | None = None,
-    table: Mapping[str, Algorithm] = ALGORITHMS,
-) -> Experiment:
-    """The experiment of a file, or on a network's, with `keys` on top.
-
-    A user's own algorithms in `table` all run.
-    """
-    keys = keys or {}
-    if path and _holds_a_network(path):
-        data = _fitted_to_network(path, merged(keys, {"network": {"file": path}}), table)
-    else:
-        data = with_paths_from(path, read_toml(path)) if path else {}
-        if "source" in keys:
-            data.pop("sources", None)
-        data = merged(data, keys)
-    experiment = Experiment.parse(data, str(path or "experiment"), context=table)
-    unlisted = [name for name in table if name not in (*ALGORITHMS, *experiment.algorithms)]
-    return (
-        experiment.model_copy(update={"algorithms": unlisted + experiment.algorithms})
-        if unlisted
-        else experiment
-    )
-
-
-def _holds_a_network(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    try:
-        data = read_toml(path)
-    except InputError:
-        return path.suffix != ".toml" and not _starts_like_an_experiment(path)
-    return isinstance(data.get("nodes"), list)
-
-
-def _starts_like_an_experiment(path: Path) -> bool:
-    keys = "|".join(Experiment.model_fields)
-    with path.open(errors="replace") as file:
-        return bool(re.search(rf"(?m)^(\[({keys})\]|({keys}) ?=)", file.read(2000)))
-
-
-def _fitted_to_network(
-    path: Path, keys: dict[str, Any], table: Mapping[str, Algorithm]
-) -> dict[str, Any]:
-    """Listed links are replayed, and the nodes of a movement trace move."""
-    plain = Experiment.parse(keys, str(path), context=table)
-    assert isinstance(plain.network, NetworkFromFile)
-    reading, fitting = read_in_silence(path, plain.network), dict[str, Any]()
-    if reading.description.links is not None:
-        fitting["radio"] = {"propagation": "links"}
-        doubt = doubt_of_scale(reading.description)
-        # Such a run would take long, and tell nothing.
-        if doubt and "propagation" not in plain.radio.model_fields_set:
-            raise InputError(f"{path}: {doubt} If it is not, pass --propagation links")
-    elif reading.is_trace:
-        fitting["mobility"] = {"file": path}
-    return merged(fitting, keys)
-
-
-def with_paths_from(file: Path, data: dict[str, Any]) -> dict[str, Any]:
-    """Takes the paths in an experiment's keys as relative to the file that they came from."""
-    for name, key in PATH_KEYS:
-        if isinstance(table := data.get(name), dict) and isinstance(table.get(key), str):
-            if escaped := re.search("[\b\t\n\f\r]", table[key]):
-                raise InputError(
-                    f"{file}: {name}.{key}: between double quotes, {json.dumps(escaped[0])[1:-1]} "
-                    "is an escape. Write the path with /, or between single quotes"
-                )
-            table[key] = file.parent / table[key].replace("\\", "/")  # as Windows writes them
-    return data
-
-
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes` on top, table by table."""
-    result = dict(base)
-    for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
-        result[key] = merged(result[key], value) if both_tables else value
-    return result
-
-
-def nested(dotted_key: str, value: Any) -> dict[str, Any]:
-    """The tables that a key such as plan.epsilon stands for."""
-    key, _, rest = dotted_key.partition(".")
-    return {key: nested(rest, value) if rest else value}

@@ -30,9 +30,25 @@ class Reading(NamedTuple):
 
 
 def read_network(path: str | PathLike[str], **options: Any) -> Network:
-    """Read a network in any format that mrmc knows. `options` are those of `mrmc convert`.
+    """Read a network in any format that mrmc knows, and log what had to be assumed.
 
-    What had to be assumed is logged as warnings.
+    Parameters
+    ----------
+    path
+        The file, plain or gzipped.
+    **options
+        The flags of ``mrmc convert``, with ``_`` for ``-``.
+
+    Returns
+    -------
+    Network
+        Its nodes are named by text.
+
+    Examples
+    --------
+    >>> _ = Path("motes.csv").write_text("id,x,y,channels\\na,0,0,1\\nb,10,0,1\\n")
+    >>> read_network("motes.csv", range=12).hearers("a", 1)
+    ('b',)
     """
     description = read_description(Path(path), ReadOptions.parse(options, "read_network"))
     with about(Path(path)):

@@ -21,6 +21,7 @@ from mrmc_plugin.solver.solve import Solution
 from mrmc_plugin.validation import explain
 
 SUFFIXES = (".json", ".csv", ".graphml")
+COLUMNS = ["source", "node", "channel", "frames", "cost"]
 
 Rates = dict[str, dict[Channel, float]]  # by node and channel
 
@@ -57,7 +58,24 @@ class SolutionFile(SchemeFile):
 
 
 def read_scheme(path: str | PathLike[str]) -> Scheme:
-    """Read the scheme in what `mrmc solve --json` printed."""
+    """Read a scheme that ``mrmc solve`` wrote as JSON.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    Scheme
+        Its source and its relays.
+
+    Examples
+    --------
+    >>> _ = Path("scheme.json").write_text('{"source": "a", "forward": {"a": [6]}}')
+    >>> read_scheme("scheme.json")
+    Scheme(source='a', forward={'a': [6]})
+    """
     try:
         saved = SchemeFile.model_validate(read_json(Path(path)))
     except ValidationError as error:
@@ -107,15 +125,17 @@ def write_scheme(
         case ".json":
             text = json.dumps(document, indent=1) + "\n"
         case ".csv":
-            text = _csv(network, scheme, document.get("rates_mbps"))
+            text = csv_text(sending_radios(network, scheme, document.get("rates_mbps")), COLUMNS)
         case _:
             text = _graphml(network, scheme, min_delivery, document.get("rates_mbps"))
     write_text(path, text)
 
 
-def _csv(network: Network, scheme: Scheme, rates_mbps: Rates | None) -> str:
+def sending_radios(
+    network: Network, scheme: Scheme, rates_mbps: Rates | None
+) -> list[dict[str, object]]:
     """Return a row for each radio that sends."""
-    rows = (
+    return [
         {
             "source": scheme.source,
             "node": node,
@@ -125,8 +145,7 @@ def _csv(network: Network, scheme: Scheme, rates_mbps: Rates | None) -> str:
             **({"rate_mbps": rates_mbps[node][on]} if rates_mbps else {}),
         }
         for (node, on), count in Counter(scheme.transmissions).items()
-    )
-    return csv_text(rows, ["source", "node", "channel", "frames", "cost"])
+    ]
 
 
 def _graphml(

@@ -11,8 +11,10 @@ import numpy as np
 
 from mrmc_controller.metrics.curves import ROUNDING, Curve, common_blocks, luck_margin, margins_of
 from mrmc_controller.metrics.doubt import Doubt
-from mrmc_controller.metrics.results import AlgorithmResult, Comparison, ControlCost, Rung, Verdict
+from mrmc_controller.metrics.figures import ControlCost, Rung
+from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.rungs import COVERAGE_CONCEDED_ASLEEP, ladder_of
+from mrmc_controller.metrics.savings import Comparison, Verdict
 from mrmc_controller.metrics.validity import DIFFERENT_NETWORKS, TOLERATED_SHARE, dropped_share
 from mrmc_plugin.algorithms import MAIN_BASELINE
 from mrmc_plugin.model.arrays import Floats

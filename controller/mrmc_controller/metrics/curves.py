@@ -12,8 +12,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from mrmc_controller.metrics.figures import Rung
 from mrmc_controller.metrics.intervals import CONFIDENCE
-from mrmc_controller.metrics.results import Rung, SetUps
+from mrmc_controller.metrics.results import SetUps
 from mrmc_plugin.model.arrays import Floats
 
 RESAMPLES = 2000

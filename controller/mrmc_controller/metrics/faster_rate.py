@@ -6,7 +6,7 @@ import numpy as np
 
 from mrmc_controller.links.rates import predicted_at_rates, rates_in
 from mrmc_controller.links.survey import Survey
-from mrmc_controller.metrics.results import FasterRate
+from mrmc_controller.metrics.savings import FasterRate
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network
 from mrmc_plugin.model.rates import SENSITIVITY_DBM
 from mrmc_plugin.solver.solve import solve

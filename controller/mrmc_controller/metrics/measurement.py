@@ -8,9 +8,10 @@ from statistics import fmean
 
 import numpy as np
 
+from mrmc_controller.metrics.figures import BroadcastResult, Figures
 from mrmc_controller.metrics.intervals import coverage_interval
 from mrmc_controller.metrics.misses import EXCUSED, MissClassifier, Reason
-from mrmc_controller.metrics.results import BroadcastResult, Figures, RadioResult
+from mrmc_controller.metrics.results import RadioResult
 from mrmc_controller.metrics.samples import BroadcastSamples
 from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog, Counters, DueTime, RadioCounters
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, compare_sides
 from mrmc_controller.metrics.curves import Curve
-from mrmc_controller.metrics.results import AlgorithmResult, Figures, RateGain, RateResult
+from mrmc_controller.metrics.figures import Figures, RateResult
+from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.rungs import ladder_of
+from mrmc_controller.metrics.savings import RateGain
 from mrmc_plugin.solver.outcome import is_proved
 
 

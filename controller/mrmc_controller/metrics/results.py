@@ -1,57 +1,26 @@
-"""The figures of a run, as `mrmc run --json` prints them. docs/measurement.md defines each."""
+"""The results of a run, as `mrmc run --json` prints them."""
 
-import math
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterator
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field, computed_field
 
+from mrmc_controller.metrics.figures import (
+    BroadcastResult,
+    ControlCost,
+    Figures,
+    RateResult,
+    TargetResult,
+    ThresholdResult,
+    shown_fields,
+)
 from mrmc_controller.metrics.misses import Reason
 from mrmc_controller.metrics.obstacles import Obstacle
+from mrmc_controller.metrics.savings import Comparison, FasterRate, RateGain, SleepSaving
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.table import Forward
 from mrmc_plugin.model.unreachable import Cause
 from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog, DueTime
-
-Verdict = Literal["spends less", "spends more", "unclear", "covers less", "covers more"]
-
-
-class Figures(BaseModel):
-    """Means per broadcast."""
-
-    coverage: float
-    reachable_coverage: float
-    complete: float
-    transmissions: float
-    forward_nodes: float
-    tx_energy_j: float
-    latency_s: float | None
-    confirmations: float = 0.0
-    coverage_interval: tuple[float, float] | None = None
-    dropped_frames: float = 0.0
-    longest_queued_s: float = 0.0  # over all broadcasts
-    latency_p99_s: float | None = None  # over all first receptions
-    late_deliveries: float = 0.0
-    requests: float = 0.0
-    announcements: float = 0.0
-    replies: float = 0.0  # they are among the transmissions
-
-
-class BroadcastResult(BaseModel):
-    time_s: float
-    source: str
-    coverage: float
-    reachable_coverage: float
-    transmissions: int
-    forward_nodes: int
-    tx_energy_j: float
-    latency_s: float | None
-    confirmations: int = 0
-    dropped_frames: int = 0
-    longest_queued_s: float = 0.0
-    late_deliveries: int = 0
-    requests: int = 0
-    announcements: int = 0
-    replies: int = 0
 
 
 class SampledBroadcast(BaseModel):
@@ -80,21 +49,34 @@ class NodeResult(BaseModel):
 
 
 class PlanSummary(BaseModel):
-    """The plan that a run began with."""
+    """The plan that a run began with. Nothing here is a measurement."""
 
     forward: dict[str, list[int]]
+    """The channels on which each node relays."""
     tables: dict[str, list[Forward]]
+    """Each relay's channels with their slots."""
     transmissions: int
+    """Its frames for one broadcast, without repairs."""
     cost_j: float
+    """The energy of those frames."""
     lower_bound_j: float | None
+    """No scheme on the same links costs less."""
     optimal: bool
+    """Whether the bound proves that it is the cheapest."""
     predicted_coverage: float
+    """The coverage that it expected."""
     target_met: bool | None
+    """Whether that meets its target."""
     coverage_target: float | None = None
+    """The coverage at which it aimed."""
     obstacles: dict[Obstacle, list[str]] = {}
-    confirmed_hops: list[tuple[str, int, str]] = []  # parent, channel, child
+    """The nodes that are in the way of the target, by cause."""
+    confirmed_hops: list[tuple[str, int, str]] = []
+    """The parent, channel and child of each hop that is confirmed."""
     counts_on_repair: bool = False
-    prediction_doubt: str | None = None  # why predicted_coverage is not to be trusted
+    """Whether it leaves losses to repair on demand."""
+    prediction_doubt: str | None = None
+    """Why `predicted_coverage` is not to be trusted, if it is not."""
 
 
 class SourceResult(Figures):
@@ -119,87 +101,6 @@ class ControlOverhead(BaseModel):
     plan_changes: list[PlanChangeResult] = []
 
 
-class ControlCost(BaseModel):
-    """The transmit energy of control. Probes are measured, and the rest is an estimate."""
-
-    # Per broadcast
-    probes_j: float
-    reports_j: float
-    tables_j: float
-    # Once, before the first broadcast
-    discovery_j: float
-    first_reports_j: float
-    first_tables_j: float
-
-    @property
-    def running_j(self) -> float:
-        return self.probes_j + self.reports_j + self.tables_j
-
-    @property
-    def once_j(self) -> float:
-        return self.discovery_j + self.first_reports_j + self.first_tables_j
-
-
-class Block(NamedTuple):
-    """The means of some successive broadcasts of one trial."""
-
-    broadcasts: int
-    coverage: float
-    tx_energy_j: float
-
-
-class Rung(Figures):
-    """One algorithm's figures at one fixed setting of its ladder."""
-
-    awake_energy_j: float | None = None
-    total_energy_j: float | None = None
-    switched_off_energy_j: float = 0.0
-    duration_s: float | None = None
-    overload: str | None = None
-    control_cost: ControlCost | None = None
-    blocks: list[Block] = []
-
-
-class ThresholdResult(Rung):
-    """A rung at one link threshold and, for a relay rule, one back-off."""
-
-    min_delivery: float
-    backoff_s: float | None = None
-
-
-class TargetResult(Rung):
-    """A rung at which a plan aims at one share of the nodes that can be reached."""
-
-    coverage_target: float
-    probe_energy_j: float
-    counts_on_repair: bool = False
-
-
-class RateResult(Figures):
-    """One algorithm's figures with every radio at one rate."""
-
-    rate_mbps: float
-
-
-class RateGain(BaseModel):
-    """What a plan saves by its rates. docs/rates.md defines each key."""
-
-    slowest_mbps: float
-    best_single_mbps: float
-    saving_by_single_rate: float  # against the slowest
-    saving: float  # of a rate for each radio, against the best single one
-    saving_interval: tuple[float, float]
-    verdict: Verdict
-    good_links_bound_j: float | None  # a plan that counts on repair may cost less
-
-
-class FasterRate(BaseModel):
-    """A single rate that signal strengths predict would have done, for less energy."""
-
-    rate_mbps: float
-    predicted_saving: float
-
-
 class SetUps(BaseModel):
     """How many independent discoveries a trial was run from, one after another."""
 
@@ -218,175 +119,141 @@ class OwnFlows(BaseModel):
     """A program's own unicast packets until `until_s`: beside an algorithm, and without mrmc."""
 
     until_s: float
+    """The end of the algorithm's trial."""
     packets: int
+    """The UDP and TCP packets that IP accepted.
+
+    Those of AODV, DSR and raw sockets are left out, and so is a packet that had no route.
+    """
     delivery: float
+    """The share of them that reached IP at their destination."""
     delay_s: float | None
+    """Their mean delay."""
     packets_alone: int = 0
+    """The packets in the same time, in a further start of the program without any frame of mrmc's.
+    """
     delivery_alone: float | None = None
+    """The share of those that arrived."""
     delay_alone_s: float | None = None
+    """Their mean delay."""
 
 
 class AlgorithmResult(Figures):
-    """All that one algorithm's trial measured."""
+    """All that was measured of one algorithm. The figures are means per broadcast.
+
+    Every key of an entry of ``results`` in ``mrmc run --json`` is an attribute. The main ones are
+    ``coverage``, ``transmissions``, ``tx_energy_j`` and ``latency_s``.
+
+    Examples
+    --------
+    >>> auto = mrmc.run(nx.path_graph(3), algorithms=["auto"], broadcasts=2)["auto"]
+    >>> auto.coverage, auto.plan.forward
+    (1.0, {'0': [1], '1': [1]})
+    """
 
     algorithm: str
+    """Its name."""
     predicted_coverage: float | None
+    """What each broadcast's plan expected before it was sent.
+
+    It is no measurement, and is null for a relay rule.
+    """
     rx_energy_j: float
+    """The time spent receiving mrmc's frames, probes included, times the receive power."""
     idle_energy_j: float
+    """All other time that a radio is on, times the power of its state.
+
+    It grows with `interval_s`.
+    """
     discovery_energy_j: float
+    """The transmit energy of the probes before the first broadcast, in total."""
     sleep_energy_j: float = 0.0
+    """The time asleep, times its power."""
     other_traffic_energy_j: float = 0.0
+    """The energy of sending and receiving a scenario's own frames."""
     radio_on_s: float | None = None
-    sync_energy_j: float = 0.0  # once, for sleeping nodes to set their clocks
+    """The time neither asleep nor off, summed over all radios."""
+    sync_energy_j: float = 0.0
+    """The energy awake while sleeping nodes set their clocks, in total."""
     first_death: FirstDeath | None = None
+    """With `energy.battery_mah`, the node that draws most and how long its battery lasts."""
     backoff_s: float | None = None
+    """A relay rule's longest random wait."""
     notes: list[str] = []
+    """What the run warned of."""
     met_the_same_network: bool = True
+    """Whether the scenario was the same for all algorithms."""
     all_frames_counted: bool = True
+    """It is false on a testbed whose mesh or bridge passes frames on by itself."""
     min_delivery: float | None = None
+    """A relay rule's link threshold, in the trial that is shown."""
     thresholds: list[ThresholdResult] = []
+    """The rungs of its ladder that go by a link threshold.
+
+    Each has `blocks`, with the broadcasts, coverage and transmit energy of each tenth of its trial.
+    """
     targets: list[TargetResult] = []
+    """A plan's further rungs that go by a coverage target."""
     misses: dict[Reason, int]
+    """How often a node missed a broadcast, by reason."""
     worst_served: list[NodeResult]
+    """The same for each node that missed anything, with the worst first."""
     control: ControlOverhead
+    """The probe energy per broadcast, the bytes of all reports and tables, and each change of plan.
+    """
     plan: PlanSummary | None
+    """The first plan. It is null for a relay rule."""
     by_source: list[SourceResult]
+    """The main figures of each source."""
     by_radio: list[RadioResult]
+    """The frames, power, rate and transmit energy of each radio."""
     broadcasts: list[BroadcastResult]
+    """The main figures of each broadcast."""
     first_broadcast: BroadcastLog
+    """Every frame and first reception of the first broadcast."""
     first_awake: list[AwakeSpan] = []
+    """When each sleeping radio was awake for it."""
     duration_s: float | None = None
+    """The simulated time that the totals cover."""
     overload: str | None = None
-    set_ups: SetUps | None = None  # none where discovery met no losses, and so took no luck
+    """Any sign that it could not carry the load."""
+    set_ups: SetUps | None = None
+    """On lossy links, how many independent discoveries it was run from."""
     control_cost: ControlCost | None = None
+    """The transmit energy of probes, reports and tables."""
     switched_off_energy_j: float = 0.0
-    due_times: DueTime | None = None  # none if most broadcasts did not say when the next was due
+    """What the radios that were off would have drawn, had they been asleep."""
+    due_times: DueTime | None = None
+    """Whether most broadcasts carried a time for the next that was "declared" or "estimated".
+
+    It is null if they carried none.
+    """
     own_flows: OwnFlows | None = None
-    rate_mbps: float | None = None  # where rates are chosen: its best single one, if it takes one
+    """How an ns-3 program's own unicast traffic fared."""
+    rate_mbps: float | None = None
+    """Where rates are chosen, the single rate at which it is reported, if it takes one."""
     by_rate: list[RateResult] = []
+    """Its figures at each single rate."""
     rate_gain: RateGain | None = None
+    """What a plan saves by its rates."""
     faster_rate: FasterRate | None = None
+    """Where rates are not chosen, a faster one at which signal strengths promise a saving of a
+    quarter or more.
+    """
     samples: list[SampledBroadcast] = Field([], exclude=True)  # only the results file holds them
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def awake_energy_j(self) -> float:
+        """All the radios' energy while they are neither asleep nor off."""
         ours_j = self.tx_energy_j + self.rx_energy_j + self.control.probe_energy_j
         return ours_j + self.idle_energy_j + self.other_traffic_energy_j
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def total_energy_j(self) -> float:
+        """The energy awake and asleep together."""
         return self.awake_energy_j + self.sleep_energy_j
-
-
-class Comparison(BaseModel):
-    """A plan against a baseline. docs/comparison.md defines each key."""
-
-    algorithm: str
-    baseline: str
-    coverage: float
-    baseline_coverage: float
-    tx_energy_j: float
-    baseline_tx_energy_j: float
-    probe_energy_j: float = 0.0
-    baseline_probe_energy_j: float = 0.0
-    measured_again: bool = False
-    awake_energy_j: float | None = None
-    baseline_awake_energy_j: float | None = None
-    total_energy_j: float | None = None
-    baseline_total_energy_j: float | None = None
-    switched_off_energy_j: float = 0.0
-    baseline_switched_off_energy_j: float = 0.0
-    saving_interval: tuple[float, float] | None = None  # a document of release 0.2 has none
-    verdict: Verdict = "unclear"
-    broadcasts_to_settle: int | None = None
-    seeds_to_settle: int | None = None
-    control_cost: ControlCost | None = None
-    baseline_control_cost: ControlCost | None = None
-    baseline_rate_mbps: float | None = None
-    saving_by_rates: float | None = None  # the plan's, against itself at its best single rate
-
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def saving(self) -> float:
-        return 1 - self.tx_energy_j / self.baseline_tx_energy_j
-
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def saving_by_relays(self) -> float | None:
-        """What is left of the saving with the plan at its best single rate too."""
-        if self.saving_by_rates is None:
-            return None
-        return 1 - (1 - self.saving) / (1 - self.saving_by_rates)
-
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def saving_with_probes(self) -> float:
-        theirs_j = self.baseline_tx_energy_j + self.baseline_probe_energy_j
-        return 1 - (self.tx_energy_j + self.probe_energy_j) / theirs_j
-
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def saving_with_control(self) -> float | None:
-        if not (self.control_cost and self.baseline_control_cost):
-            return None
-        theirs_j = self.baseline_tx_energy_j + self.baseline_control_cost.running_j
-        return 1 - (self.tx_energy_j + self.control_cost.running_j) / theirs_j
-
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def break_even_broadcasts(self) -> int | None:
-        ours, theirs = self.control_cost, self.baseline_control_cost
-        if not (ours and theirs):
-            return None
-        gain_j = self.baseline_tx_energy_j + theirs.running_j - self.tx_energy_j - ours.running_j
-        return max(0, math.ceil((ours.once_j - theirs.once_j) / gain_j)) if gain_j > 0 else None
-
-    @property
-    def is_at_equal_coverage(self) -> bool:
-        return self.verdict not in ("covers less", "covers more")
-
-    @property
-    def awake_and_total_savings(self) -> tuple[float, float] | None:
-        """The savings awake and in all, the latter as if no radio had been switched off."""
-        if not (self.baseline_awake_energy_j and self.baseline_total_energy_j):
-            return None
-        ours_j = (self.total_energy_j or 0) + self.switched_off_energy_j
-        theirs_j = self.baseline_total_energy_j + self.baseline_switched_off_energy_j
-        return 1 - (self.awake_energy_j or 0) / self.baseline_awake_energy_j, 1 - ours_j / theirs_j
-
-    @property
-    def switching_off_savings(self) -> tuple[float, float] | None:
-        """The share of its own total that each side saves by switching unused radios off."""
-        if not (self.total_energy_j and self.baseline_total_energy_j):
-            return None
-        ours_j, theirs_j = self.switched_off_energy_j, self.baseline_switched_off_energy_j
-        return (
-            ours_j / (ours_j + self.total_energy_j),
-            theirs_j / (theirs_j + self.baseline_total_energy_j),
-        )
-
-
-class SleepSaving(BaseModel):
-    """The first planning algorithm with sleeping radios. Energies are per broadcast."""
-
-    algorithm: str
-    broadcasts: int
-    coverage: float
-    radio_on_s: float
-    awake_energy_j: float
-    total_energy_j: float
-    always_on_energy_j: float
-    # One reception for each node that can be reached, and the optimum's frames.
-    limit_radio_on_s: float
-    limit_awake_energy_j: float
-    comparison: Comparison | None  # against the first baseline, which sleeps too
-
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def saving(self) -> float:
-        return 1 - self.total_energy_j / self.always_on_energy_j
 
 
 class WallTime(BaseModel):
@@ -398,26 +265,56 @@ class WallTime(BaseModel):
 
 
 class RunResult(BaseModel):
-    """The outcome of an experiment."""
+    """The outcome of an experiment.
+
+    Examples
+    --------
+    >>> from mrmc_controller import run
+    >>> run(network={"nodes": 5}, algorithms=["auto"], broadcasts=1)
+    RunResult(nodes=5, algorithms=['auto'])
+    """
 
     format_version: Literal[1] = 1
+    """The version of the document's format."""
     nodes: int
+    """How many nodes there were."""
     radios: int
+    """How many radios there were."""
     sources: list[str]
+    """The nodes that broadcast."""
     unreachable: list[str]
+    """The nodes that no scheme could reach at the start."""
     unreachable_because: dict[str, Cause]
+    """The cause for each of them."""
     platform: str
+    """The release of ns-3, or the testbed's system."""
     energy_is_estimate: bool
+    """It is true on a testbed."""
     mrmc_version: str
+    """The release of mrmc."""
     experiment: dict[str, Any]
+    """All the settings, with their defaults."""
     results: list[AlgorithmResult]
+    """The figures of each algorithm."""
     comparison: Comparison | None = None
+    """The first plan against `mcsp`."""
     no_comparison_because: str | None = None
-    comparisons: list[Comparison] = []  # against each baseline
-    not_compared_because: dict[str, str] = {}  # by baseline
+    """Why `comparison` is null, if it is."""
+    comparisons: list[Comparison] = []
+    """The first plan against each baseline."""
+    not_compared_because: dict[str, str] = {}
+    """Why a baseline has no comparison, by its name."""
     sleep: SleepSaving | None = None
+    """What sleeping radios gain."""
     deadline_s: float | None = None
+    """The time within which a delivery had to come."""
     # Left out of the JSON, which stays small, and is the same for the same seed.
     wall_time: WallTime = Field(WallTime(), exclude=True)
     network: NetworkDescription = Field(exclude=True)
     scenario_output: str = Field("", exclude=True)
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        yield "nodes", self.nodes
+        yield "algorithms", [one.algorithm for one in self.results]
+        for pair in self.comparisons[:1]:
+            yield from shown_fields(pair, "baseline", "verdict", "saving")

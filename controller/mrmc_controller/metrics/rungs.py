@@ -7,13 +7,8 @@ from typing import Any
 import numpy as np
 
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.results import (
-    AlgorithmResult,
-    Block,
-    Rung,
-    TargetResult,
-    ThresholdResult,
-)
+from mrmc_controller.metrics.figures import Block, Rung, TargetResult, ThresholdResult
+from mrmc_controller.metrics.results import AlgorithmResult
 
 BLOCK_COUNT = 10
 # A sleeping rule's last few nodes would cost it a far longer back-off.

@@ -6,7 +6,8 @@ from statistics import fmean
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import Survey
 from mrmc_controller.metrics.comparison import baselines_among, compare, first_planned
-from mrmc_controller.metrics.results import AlgorithmResult, SleepSaving
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.metrics.savings import SleepSaving
 from mrmc_plugin.solver.solve import solve
 
 

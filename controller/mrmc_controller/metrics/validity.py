@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from statistics import median
 
 from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.metrics.figures import Figures
 from mrmc_controller.metrics.misses import Reason
-from mrmc_controller.metrics.results import AlgorithmResult, Figures
+from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.model.network import Network
 

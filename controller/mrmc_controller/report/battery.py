@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from mrmc_controller.metrics.results import AlgorithmResult, SleepSaving
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.metrics.savings import SleepSaving
 from mrmc_controller.report.tables import counted, duration, millijoules, more_or_less
 from mrmc_controller.report.verdicts import title_of
 

@@ -9,6 +9,7 @@ from mrmc_controller.report.statistics import above_optimum
 from mrmc_controller.report.tables import counted, more_or_less
 from mrmc_controller.report.verdicts import interval_words, title_of
 from mrmc_controller.study.database import Study
+from mrmc_plugin.solver.outcome import is_proved
 
 Look = Literal["saving", "loss", "doubt"]
 
@@ -20,7 +21,6 @@ VERDICTS: dict[str, tuple[Look, str, str]] = {
     "covers more": ("doubt", "≠", "reaches more nodes"),
     "unclear": ("doubt", "?", "is not clearly better or worse"),
 }
-PROVED_EXCESS = 1e-9
 
 
 class Saving(NamedTuple):
@@ -86,10 +86,11 @@ def _optimum(
     if not study.runs[0].measured:
         plans = "The plan" if len(study.runs) == 1 else "On average, the plan"
     detail = f"{plans} costs at most this much more than the optimum."
-    if excess < PROVED_EXCESS:
+    is_optimal = is_proved(1 + excess, lower_bound=1)
+    if is_optimal:
         detail = f"{plans.removeprefix('On average, ').capitalize()} is proved to be the optimum."
     own = (one.control.plan_changes for one in measured if one.algorithm == algorithm)
     if later := len(next(own, [])):
         where = "" if len(study.runs) == 1 else " in the first run"
         detail += f" That says nothing of the {counted(later, 'later plan')}{where}."
-    return "Optimal" if excess < PROVED_EXCESS else f"{excess:.1%}", detail
+    return "Optimal" if is_optimal else f"{excess:.1%}", detail

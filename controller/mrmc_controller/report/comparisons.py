@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, compare, verdict_of
-from mrmc_controller.metrics.results import AlgorithmResult, Comparison, ControlCost
+from mrmc_controller.metrics.figures import ControlCost
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.metrics.savings import Comparison
 from mrmc_controller.study.database import Results, StoredRun, Study
 from mrmc_plugin.algorithms import ALGORITHMS, MAIN_BASELINE, RELAY_RULES
 
@@ -68,9 +70,16 @@ def control_cells(cost: ControlCost | None, prefix: str = "") -> dict[str, float
 
 def comparisons_of(results: Results, study: Study) -> Iterator[RunComparison]:
     """Yield the first planner against each baseline, the main one first, for every run."""
-    algorithm = next((name for name in study.algorithms if name not in RELAY_RULES), None)
+    own_rules = [
+        name
+        for name in study.algorithms
+        if name not in ALGORITHMS and _is_own_rule(results, study, name)
+    ]
+    plans = (name for name in study.algorithms if name not in (*RELAY_RULES, *own_rules))
+    algorithm = next(plans, None)
     listed = [one for one in map(ALGORITHMS.get, study.algorithms) if one and one.is_baseline]
     baselines = [one.name for one in sorted(listed, key=lambda one: one != MAIN_BASELINE)]
+    baselines += own_rules
     if not (algorithm and baselines):
         return
     for run in study.runs:
@@ -87,6 +96,11 @@ def comparisons_of(results: Results, study: Study) -> Iterator[RunComparison]:
                 yield RunComparison(run, algorithm, baseline, None, found)
             else:
                 yield RunComparison(run, algorithm, baseline, found)
+
+
+def _is_own_rule(results: Results, study: Study, algorithm: str) -> bool:
+    noted = (results.own_code(run.key, algorithm) for run in study.runs)
+    return next((code["is_rule"] for code in noted if code), False)
 
 
 def measured_results(results: Results, run: StoredRun) -> list[AlgorithmResult]:

@@ -1,12 +1,14 @@
 """The tidy CSV files beside a report. docs/sweeps.md describes their columns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mrmc_controller.formats.files import write_text
 from mrmc_controller.formats.tables import csv_text
-from mrmc_controller.report.comparisons import RunComparison, control_cells, measured_results
-from mrmc_controller.study.database import Results, StoredRun, Study
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.report.comparisons import control_cells, measured_results
+from mrmc_controller.report.sections import Section
+from mrmc_controller.study.database import StoredRun
 
 Rows = Iterator[dict[str, object]]
 
@@ -21,55 +23,69 @@ FURTHER_FIGURES = {
 }
 
 
-def write_csv_files(
-    results: Results,
-    studies: Sequence[Study],
-    compared: Mapping[str, Sequence[RunComparison]],
-    folder: Path,
-) -> None:
-    """Write results.csv, comparisons.csv and radios.csv. `compared` goes by a study's name."""
-    grid_keys = dict.fromkeys(key for study in studies for key in study.runs[0].point)
-    comparisons = (
-        _about(study, one.run, grid_keys) | one.cells()
-        for study in studies
-        for one in compared[study.name]
-    )
-    write_text(folder / "results.csv", csv_text(_result_rows(results, studies, grid_keys)))
-    write_text(folder / "comparisons.csv", csv_text(comparisons, ["study", *grid_keys, "seed"]))
-    write_text(folder / "radios.csv", csv_text(_radio_rows(results, studies), ["study", "seed"]))
+def write_csv_files(sections: Sequence[Section], folder: Path) -> None:
+    """Write results.csv, comparisons.csv and radios.csv."""
+    first_columns = ["study", *grid_keys_of(sections), "seed"]
+    write_text(folder / "results.csv", csv_text(result_rows(sections)))
+    write_text(folder / "comparisons.csv", csv_text(comparison_rows(sections), first_columns))
+    write_text(folder / "radios.csv", csv_text(_radio_rows(sections), ["study", "seed"]))
 
 
-def _about(study: Study, run: StoredRun, grid_keys: Mapping[str, None]) -> dict[str, object]:
-    point = {**grid_keys, **run.point}
+def grid_keys_of(sections: Sequence[Section]) -> list[str]:
+    """Return the keys of all the studies' grids."""
+    return list(dict.fromkeys(key for one in sections for key in one.study.runs[0].point))
+
+
+def result_rows(sections: Sequence[Section]) -> Rows:
+    """Yield a row for each run and algorithm. A run that has no result gets one for its error."""
+    grid_keys = grid_keys_of(sections)
+    for section in sections:
+        for run in section.study.runs:
+            about = _about(section, run, grid_keys)
+            about |= {"source": " ".join(run.sources), "error": run.error}
+            measured = measured_results(section.results, run)
+            further = {one.algorithm: _further_cells(one) for one in measured}
+            for algorithm, figures in run.figures.items() or [("", {})]:
+                yield {**about, "algorithm": algorithm, **figures, **further.get(algorithm, {})}
+
+
+def comparison_rows(sections: Sequence[Section]) -> Rows:
+    """Yield a row for each run and baseline."""
+    grid_keys = grid_keys_of(sections)
+    for section in sections:
+        for one in section.compared:
+            yield _about(section, one.run, grid_keys) | one.cells()
+
+
+def _about(section: Section, run: StoredRun, grid_keys: Sequence[str]) -> dict[str, object]:
     return {
-        "study": study.name,
-        **point,
+        "study": section.study.name,
+        **dict.fromkeys(grid_keys),
+        **run.point,
         "seed": run.seed,
         "run": run.key,
         "measured": run.measured,
     }
 
 
-def _result_rows(results: Results, studies: Sequence[Study], grid_keys: Mapping[str, None]) -> Rows:
-    for study in studies:
-        for run in study.runs:
-            about = _about(study, run, grid_keys)
-            about |= {"source": " ".join(run.sources), "error": run.error}
-            further = {
-                one.algorithm: one.model_dump(include=FURTHER_FIGURES)
-                | control_cells(one.control_cost)
-                for one in measured_results(results, run)
-            }
-            for algorithm, figures in run.figures.items() or [("", {})]:
-                yield {**about, "algorithm": algorithm, **figures, **further.get(algorithm, {})}
+def _further_cells(result: AlgorithmResult) -> dict[str, object]:
+    low, high = result.coverage_interval or (None, None)
+    return {
+        **result.model_dump(include=FURTHER_FIGURES),
+        **control_cells(result.control_cost),
+        "coverage_low": low,
+        "coverage_high": high,
+        "awake_energy_j": result.awake_energy_j,
+        "total_energy_j": result.total_energy_j,
+    }
 
 
-def _radio_rows(results: Results, studies: Sequence[Study]) -> Rows:
+def _radio_rows(sections: Sequence[Section]) -> Rows:
     """Yield only the radios that sent anything."""
-    for study in studies:
-        for run in (run for run in study.runs if run.measured):
-            about = {"study": study.name, "seed": run.seed, "run": run.key}
-            stored = results.details(run.key)
+    for section in sections:
+        for run in (run for run in section.study.runs if run.measured):
+            about = {"study": section.study.name, "seed": run.seed, "run": run.key}
+            stored = section.results.details(run.key)
             for algorithm in run.figures:
                 for radio in stored[algorithm]["by_radio"]:
                     if radio["transmissions"]:

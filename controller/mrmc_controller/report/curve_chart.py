@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from mrmc_controller.metrics.comparison import FINEST_MISSES
 from mrmc_controller.metrics.curves import Curve, common_blocks, luck_margin, margins_of
-from mrmc_controller.metrics.results import AlgorithmResult, Comparison
+from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.rungs import ladder_of
+from mrmc_controller.metrics.savings import Comparison
 from mrmc_controller.report.charts import ENERGY_LABEL
 from mrmc_controller.report.style import add_legend, is_narrow, looks, new_figure
 from mrmc_plugin.model.arrays import Floats

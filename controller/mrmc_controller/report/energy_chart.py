@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from mrmc_controller.metrics.results import AlgorithmResult, SleepSaving
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.metrics.savings import SleepSaving
 from mrmc_controller.report.style import add_legend, new_figure, stacked_bars
 
 PARTS = "transmit", "receive", "idle", "asleep", "probes", "other traffic", "awake"

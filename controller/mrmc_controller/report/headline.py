@@ -10,7 +10,7 @@ from scipy.special import ndtri, stdtrit
 from mrmc_controller.metrics.comparison import verdict_of
 from mrmc_controller.metrics.doubt import MIN_SEEDS, Doubt
 from mrmc_controller.metrics.intervals import CONFIDENCE
-from mrmc_controller.metrics.results import Comparison, Verdict
+from mrmc_controller.metrics.savings import Comparison, Verdict
 from mrmc_controller.report.comparisons import Outcome, RunComparison
 from mrmc_controller.report.statistics import estimate
 from mrmc_controller.study.database import Study
@@ -101,7 +101,7 @@ def _pooled(by_seed: Sequence[Sequence[Comparison]]) -> Pooled:
         with_control = fmean(_saving(some, with_control=True) for some in by_seed)
     if margin is None:
         return Pooled(saving, None, "unclear", with_control, *coverages, 1, MIN_SEEDS)
-    interval = saving - margin, saving + margin
+    interval = saving - margin, min(1.0, saving + margin)  # nothing saves more than all
     verdict = verdict_of(interval, gap=0, gap_margin=0)
     to_settle = None
     if verdict == "unclear":

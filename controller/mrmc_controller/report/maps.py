@@ -1,20 +1,18 @@
 """Where to draw a network's nodes, and a picture of a scheme."""
 
-from pathlib import Path
-
 import networkx as nx
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from mrmc_controller.formats.files import write_bytes
-from mrmc_controller.report.style import FORMATS, drawable, house_style, look, rendered
-from mrmc_plugin.errors import InputError
+from mrmc_controller.report.style import HouseFigure, drawable, house_style, look
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.graphs import broadcast_tree
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
 
-MAX_NODES_TO_LAY_OUT, MAX_NODES_NAMED, MAX_CHANNELS_IN_LEGEND = 3000, 40, 16
+MAX_NODES_TO_LAY_OUT = 3000
+MAX_NODES_NAMED = 40
+MAX_CHANNELS_IN_LEGEND = 16
 
 
 def places_of(network: NetworkDescription) -> tuple[dict[str, tuple[float, float]], bool]:
@@ -32,56 +30,44 @@ def places_of(network: NetworkDescription) -> tuple[dict[str, tuple[float, float
     }, False
 
 
-def plot_format(path: Path) -> str:
-    """The image format that a file's name asks for."""
-    if (file_format := path.suffix.lower().removeprefix(".")) not in FORMATS:
-        raise InputError(f"{path}: a plot's name must end in .pdf, .svg or .png")
-    return file_format
-
-
-def plot_scheme(
-    path: Path,
-    description: NetworkDescription,
-    network: Network,
-    scheme: Scheme,
-    min_delivery: float,
-) -> None:
+@house_style()
+def scheme_map(
+    description: NetworkDescription, network: Network, scheme: Scheme, min_delivery: float
+) -> Figure:
+    """Draw the nodes, and the tree along which a scheme's broadcast reaches them."""
     places, are_real = places_of(description)
     tree = broadcast_tree(network, scheme, min_delivery=min_delivery)
     size = min(40, 4000 / len(places))
-    with house_style():
-        figure = Figure(figsize=(7.5, 6), layout="constrained")
-        ax = figure.subplots()
-        for place, channel in enumerate(sorted({channel for _, channel in scheme.transmissions})):
-            arcs = [
-                (places[u], places[v]) for u, v, on in tree.edges(data="channel") if on == channel
-            ]
-            style = {key: look(place)[key] for key in ("color", "linestyle")}
-            label = f"channel {channel}" if place < MAX_CHANNELS_IN_LEGEND else None
-            ax.add_collection(LineCollection(arcs, linewidths=1, label=label, **style))
-        for label, nodes, marker, fill, scale in (
-            ("listens", tree.nodes - scheme.forward.keys(), "o", "white", 0.6),
-            ("relays", scheme.forward.keys() - {scheme.source}, "o", "black", 1.2),
-            ("source", {scheme.source}, "*", "#F0E442", 240 / size),
-            ("not reached", places.keys() - tree.nodes, "X", "#999999", 1),
-        ):
-            if nodes:
-                xs, ys = zip(*(places[node] for node in sorted(nodes)), strict=True)
-                ax.scatter(
-                    xs,
-                    ys,
-                    size * scale,
-                    fill,
-                    marker=marker,
-                    edgecolors="black",
-                    linewidths=0.6,
-                    label=label,
-                    zorder=3,
-                )
-        for node in places if len(places) <= MAX_NODES_NAMED else ():
-            ax.annotate(drawable(node), places[node], xytext=(5, 5), textcoords="offset points")
-        ax.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
-        if not are_real:
-            ax.set_axis_off()
-        figure.legend(loc="outside right upper")
-        write_bytes(path, rendered(figure, plot_format(path)))
+    figure = HouseFigure(figsize=(7.5, 6), layout="constrained")
+    ax = figure.subplots()
+    for place, channel in enumerate(sorted({channel for _, channel in scheme.transmissions})):
+        arcs = [(places[u], places[v]) for u, v, on in tree.edges(data="channel") if on == channel]
+        style = {key: look(place)[key] for key in ("color", "linestyle")}
+        label = f"channel {channel}" if place < MAX_CHANNELS_IN_LEGEND else None
+        ax.add_collection(LineCollection(arcs, linewidths=1, label=label, **style))
+    for label, nodes, marker, fill, scale in (
+        ("listens", tree.nodes - scheme.forward.keys(), "o", "white", 0.6),
+        ("relays", scheme.forward.keys() - {scheme.source}, "o", "black", 1.2),
+        ("source", {scheme.source}, "*", "#F0E442", 240 / size),
+        ("not reached", places.keys() - tree.nodes, "X", "#999999", 1),
+    ):
+        if nodes:
+            xs, ys = zip(*(places[node] for node in sorted(nodes)), strict=True)
+            ax.scatter(
+                xs,
+                ys,
+                size * scale,
+                fill,
+                marker=marker,
+                edgecolors="black",
+                linewidths=0.6,
+                label=label,
+                zorder=3,
+            )
+    for node in places if len(places) <= MAX_NODES_NAMED else ():
+        ax.annotate(drawable(node), places[node], xytext=(5, 5), textcoords="offset points")
+    ax.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    if not are_real:
+        ax.set_axis_off()
+    figure.legend(loc="outside right upper")
+    return figure

@@ -5,31 +5,42 @@ from pathlib import Path
 
 import jinja2
 from markupsafe import Markup
+from pydantic import ValidationError
 
-from mrmc_controller.formats.files import make_folder, write_text
-from mrmc_controller.report.comparisons import comparisons_of
+from mrmc_controller.formats.files import make_folder, taking_turns_in, write_text
 from mrmc_controller.report.csv_files import write_csv_files
 from mrmc_controller.report.glossary import Glossary
-from mrmc_controller.report.sections import Section
+from mrmc_controller.report.pictures import pictures_of
+from mrmc_controller.report.sections import Section, sections_of
 from mrmc_controller.report.style import FORMATS
 from mrmc_controller.report.verdicts import headline_sentences, points_table
-from mrmc_controller.study.database import FILE_NAME, Results, Study
+from mrmc_controller.study.database import FILE_NAME, Study, open_results
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.validation import explain
 
 ASSETS = Path(__file__).with_name("assets")
 
 
-def write_report(results: Results, folder: Path) -> Path:
+def write_report(results_file: Path, folder: Path) -> Path:
     """Write the page, its figures and its CSV files into a folder, and return the page's path."""
-    studies = [study for study in results.studies() if study.runs]
+    with open_results(results_file, create=False) as results, taking_turns_in(folder):
+        try:
+            return _write(sections_of(results), folder)
+        except ValidationError as error:
+            cause = explain(error)
+            raise InputError(f"{results_file}: a stored run is damaged: {cause}") from None
+
+
+def _write(sections: list[Section], folder: Path) -> Path:
+    studies = [section.study for section in sections]
     if not studies:
         raise InputError("the results file holds no run yet")
     make_folder(folder / "figures")
-    compared = {study.name: list(comparisons_of(results, study)) for study in studies}
-    sections = [
-        Section(results, study, compared[study.name], slug, folder / "figures")
-        for study, slug in zip(studies, _slugs(studies), strict=True)
-    ]
+    slugs = dict(zip((study.name for study in studies), _slugs(studies), strict=True))
+    pictures = {
+        one.study.name: pictures_of(one.charts, slugs[one.study.name], folder / "figures")
+        for one in sections
+    }
     # The page leads with the first study that has an answer, and prefers one that was measured.
     lead = min(sections, key=lambda one: (not one.answer, not one.example))
     glossary = Glossary(dict.fromkeys(name for study in studies for name in study.algorithms))
@@ -38,10 +49,12 @@ def write_report(results: Results, folder: Path) -> Path:
         .get_template("report.html")
         .render(
             sections=[lead, *(one for one in sections if one is not lead)],
+            slugs=slugs,
+            pictures=pictures,
             has_results_file=(folder / FILE_NAME).is_file(),
         )
     )
-    write_csv_files(results, studies, compared, folder)
+    write_csv_files(sections, folder)
     write_text(folder / "report.html", page)
     return folder / "report.html"
 

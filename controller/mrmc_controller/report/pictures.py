@@ -10,7 +10,8 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from mrmc_controller.formats.files import write_bytes
-from mrmc_controller.metrics.results import AlgorithmResult, Comparison, SleepSaving
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.metrics.savings import Comparison, SleepSaving
 from mrmc_controller.report import charts
 from mrmc_controller.report.curve_chart import curves_with_bands
 from mrmc_controller.report.energy_chart import where_the_joules_go
@@ -18,7 +19,7 @@ from mrmc_controller.report.events import events_in
 from mrmc_controller.report.rate_chart import measured_against_the_rate
 from mrmc_controller.report.style import FORMATS, house_style, rendered
 from mrmc_controller.report.time_line import time_line
-from mrmc_controller.study.database import Results, Study
+from mrmc_controller.study.database import Details, Study
 
 
 class Chart(NamedTuple):
@@ -40,8 +41,13 @@ class Picture(NamedTuple):
     narrow: str
 
 
-def pictured(chart: Chart, slug: str, folder: Path) -> Picture | None:
-    """Write a chart's files into a folder, and return it for the page if it shows anything."""
+def pictures_of(some: Sequence[Chart], slug: str, folder: Path) -> list[Picture]:
+    """Write the files of the charts that show anything, and return those charts for the page."""
+    pictures = (_pictured(chart, slug, folder) for chart in some)
+    return [picture for picture in pictures if picture]
+
+
+def _pictured(chart: Chart, slug: str, folder: Path) -> Picture | None:
     stem = f"{slug}-{chart.name}"
     with house_style():
         figure = chart.draw()
@@ -57,13 +63,13 @@ def pictured(chart: Chart, slug: str, folder: Path) -> Picture | None:
 
 
 def charts_of(
-    results: Results,
     study: Study,
     measured: Sequence[AlgorithmResult],
     pairs: Sequence[Comparison],
     sleep: SleepSaving | None,
+    details: Callable[[str], Details],
 ) -> Iterator[Chart]:
-    """Yield a study's charts. The last three arguments are those of its first run."""
+    """Yield a study's charts. `measured`, `pairs` and `sleep` are those of its first run."""
     has_seeds = len({run.seed for run in study.runs}) > 1
     bars = "Bars are 95% intervals over seeds." if has_seeds else ""
     yield Chart("trends", "Across the grid", bars, partial(charts.trends, study))
@@ -88,7 +94,7 @@ def charts_of(
     )
     yield Chart("nodes", "Energy per node", first, partial(charts.energy_per_node, measured))
 
-    missed, sent = _misses_in(results, study)
+    missed, sent = _misses_in(study, details)
     reasons = dict.fromkeys(reason for counts in missed.values() for reason in counts)
     caption = f"The reasons that occur: {', '.join(reasons)}."
     yield Chart("misses", "Why nodes were missed", caption, partial(charts.misses, missed, sent))
@@ -96,12 +102,14 @@ def charts_of(
     yield Chart("time-line", "Time line", first, partial(time_line, measured, events))
 
 
-def _misses_in(results: Results, study: Study) -> tuple[dict[str, Counter[str]], Counter[str]]:
+def _misses_in(
+    study: Study, details: Callable[[str], Details]
+) -> tuple[dict[str, Counter[str]], Counter[str]]:
     """Return each algorithm's misses by reason, and its broadcasts, over all runs."""
     missed: dict[str, Counter[str]] = defaultdict(Counter)
     sent: Counter[str] = Counter()
     for run in study.runs:
-        stored = results.details(run.key)
+        stored = details(run.key)
         for algorithm in run.figures:
             missed[algorithm].update(stored[algorithm]["misses"])
             sent[algorithm] += len(stored[algorithm]["broadcasts"])

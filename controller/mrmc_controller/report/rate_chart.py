@@ -1,21 +1,17 @@
 """The chart of energy and coverage against the single rate of a whole network."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from mrmc_controller.formats.files import write_bytes
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.report.charts import ENERGY_LABEL
-from mrmc_controller.report.maps import plot_format
 from mrmc_controller.report.style import (
     add_legend,
     house_style,
     looks,
     new_figure,
     percent_axis,
-    rendered,
 )
 from mrmc_plugin.solver.rates.solve import RatedSolution, SingleRate
 
@@ -57,11 +53,10 @@ def measured_against_the_rate(results: Sequence[AlgorithmResult]) -> Figure | No
     return against_the_rate(single_rates, own_mj, ENERGY_LABEL) if single_rates else None
 
 
-def plot_single_rates(path: Path, solved: RatedSolution) -> None:
-    """Write the chart of a solution's cost and predicted coverage at each single rate."""
+@house_style()
+def single_rates_chart(solved: RatedSolution) -> Figure:
+    """Draw a solution's cost and predicted coverage at each single rate."""
     name = solved.solution.algorithm
     is_cheaper = solved.solution.cost < solved.best_single.cost
     own_costs = {name: solved.solution.cost} if is_cheaper else {}
-    with house_style():
-        figure = against_the_rate({name: solved.single_rates}, own_costs, "cost of a broadcast")
-        write_bytes(path, rendered(figure, plot_format(path)))
+    return against_the_rate({name: solved.single_rates}, own_costs, "cost of a broadcast")

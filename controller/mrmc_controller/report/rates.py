@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from mrmc_controller.metrics.results import AlgorithmResult, Comparison
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.metrics.savings import Comparison
 from mrmc_controller.report.tables import Table, millijoules, more_or_less
 from mrmc_controller.report.verdicts import interval_words
 

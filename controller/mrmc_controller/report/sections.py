@@ -2,19 +2,20 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mrmc_controller.metrics.results import AlgorithmResult, Comparison, SleepSaving
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.metrics.savings import Comparison, SleepSaving
 from mrmc_controller.report.battery import battery_sentences
 from mrmc_controller.report.cards import Cards, cards_of
-from mrmc_controller.report.comparisons import RunComparison, measured_results
+from mrmc_controller.report.comparisons import RunComparison, comparisons_of, measured_results
 from mrmc_controller.report.events import events_in
 from mrmc_controller.report.headline import Headline, headlines_of
-from mrmc_controller.report.pictures import Picture, charts_of, pictured
+from mrmc_controller.report.pictures import Chart, charts_of
 from mrmc_controller.report.rates import rate_sentences, rates_table
 from mrmc_controller.report.replay import replay_of
 from mrmc_controller.report.statistics import over_seeds
@@ -42,9 +43,10 @@ class Section:
 
     results: Results
     study: Study
-    compared: Sequence[RunComparison]
-    slug: str
-    figures_folder: Path
+
+    @cached_property
+    def compared(self) -> list[RunComparison]:
+        return list(comparisons_of(self.results, self.study))
 
     @cached_property
     def finished(self) -> Study:
@@ -127,11 +129,10 @@ class Section:
         rows = [[f"{event.time_s:g} s", event.node, event.what] for event in events]
         return Table("Events, from the first broadcast", ("time", "node", "what it does"), rows)
 
-    @cached_property
-    def pictures(self) -> list[Picture]:
-        charts = charts_of(self.results, self.finished, self.measured, self._pairs, self._sleep)
-        pictures = (pictured(chart, self.slug, self.figures_folder) for chart in charts)
-        return [picture for picture in pictures if picture]
+    @property
+    def charts(self) -> list[Chart]:
+        of_the_example = self.measured, self._pairs, self._sleep
+        return list(charts_of(self.finished, *of_the_example, self.results.details))
 
     @cached_property
     def replay(self) -> dict[str, Any] | None:
@@ -155,6 +156,12 @@ class Section:
         return next(
             (SleepSaving.model_validate(one["sleep"]) for one in stored if "sleep" in one), None
         )
+
+
+def sections_of(results: Results, names: Collection[str] | None = None) -> list[Section]:
+    """Return a section for each study that has any run, or for those of these names."""
+    studies = (one for one in results.studies() if names is None or one.name in names)
+    return [Section(results, study) for study in studies if study.runs]
 
 
 def _means(study: Study, *, is_measured: bool) -> Table:

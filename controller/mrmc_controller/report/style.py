@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import cycle
+from pathlib import Path
 from textwrap import fill
 from typing import Any
 
@@ -16,8 +17,10 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import MaxNLocator
 
+from mrmc_controller.formats.files import write_bytes
 from mrmc_controller.formats.markup import well_formed
 from mrmc_plugin.algorithms import ALGORITHMS
+from mrmc_plugin.errors import InputError
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#009E73", "#D55E00", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
@@ -30,6 +33,8 @@ PANEL_INCHES = 4.2, 3.1
 NARROW_PANEL_INCHES = 3.25, 2.9  # at which the text is 12 pixels high on a phone
 LEGEND_COLUMNS = 4
 NARROW_LEGEND_CHARACTERS = 30  # in one row
+FILE_DPI = 160
+SCREEN_DPI = 100
 FORMATS = ("pdf", "svg", "png")
 
 log = logging.getLogger(__name__)
@@ -69,14 +74,25 @@ def is_narrow() -> bool:
     return _is_narrow.get()
 
 
+class HouseFigure(Figure):
+    """A figure that keeps our style wherever it is saved, and shows itself in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(_SETTINGS):  # fonts are embedded, and ticks made, only now
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", SCREEN_DPI)
+
+
 def new_figure(panels: int = 1, *, stretch: float = 1) -> tuple[Figure, list[Any]]:
     """Return a figure and its panels, each of which is `stretch` times as wide if there is room."""
     if is_narrow():
         width, height = NARROW_PANEL_INCHES
-        figure = Figure(figsize=(width, height * panels + 0.5), layout="constrained")
+        figure = HouseFigure(figsize=(width, height * panels + 0.5), layout="constrained")
         return figure, list(figure.subplots(panels, 1, squeeze=False).flat)
     width, height = PANEL_INCHES
-    figure = Figure(figsize=(width * panels * stretch, height), layout="constrained")
+    figure = HouseFigure(figsize=(width * panels * stretch, height), layout="constrained")
     return figure, list(figure.subplots(1, panels, squeeze=False).flat)
 
 
@@ -134,12 +150,24 @@ def stacked_bars(
     return drawn
 
 
-def rendered(figure: Figure, file_format: str) -> bytes:
-    """A figure's file, the same each time."""
+def plot_format(path: Path) -> str:
+    """Return the image format that a file's name asks for."""
+    if (file_format := path.suffix.lower().removeprefix(".")) not in FORMATS:
+        raise InputError(f"{path}: a plot's name must end in .pdf, .svg or .png")
+    return file_format
+
+
+def write_figure(path: Path, figure: Figure) -> None:
+    """Write a figure in the format that the file's name asks for."""
+    write_bytes(path, rendered(figure, plot_format(path)))
+
+
+def rendered(figure: Figure, file_format: str, dpi: int = FILE_DPI) -> bytes:
+    """Return a figure's file, which is the same each time."""
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(file_format)
     data = io.BytesIO()
     with warnings.catch_warnings(record=True, action="always") as caught:
-        figure.savefig(data, format=file_format, dpi=160, bbox_inches="tight", metadata=undated)
+        figure.savefig(data, format=file_format, dpi=dpi, bbox_inches="tight", metadata=undated)
     for warning in caught:
         if "missing from font" in str(warning.message):
             _tell_of_missing_glyphs()

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
+from mrmc_controller.metrics.figures import Figures, Rung
 from mrmc_controller.metrics.misses import Reason
-from mrmc_controller.metrics.results import AlgorithmResult, Figures, Rung
+from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.rungs import ladder_of
 
 Results = Sequence[AlgorithmResult]

@@ -1,6 +1,6 @@
 """Comparisons in plain words. The terminal and the report both use them."""
 
-from mrmc_controller.metrics.results import Comparison, Verdict
+from mrmc_controller.metrics.savings import Comparison, Verdict
 from mrmc_controller.report.headline import Headline, Tally
 from mrmc_controller.report.tables import Table, counted, millijoules, more_or_less
 from mrmc_plugin.algorithms import ALGORITHMS

@@ -7,11 +7,15 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mrmc_controller.formats.files import make_folder
+from mrmc_controller.study.own_code import OwnCode
 from mrmc_controller.study.records import Record, Row
 from mrmc_plugin.errors import InputError
 
 FILE_NAME = "results.sqlite"
-APPLICATION_ID, FORMAT_VERSION = 0x6D726D63, 1  # "mrmc"
+IN_MEMORY = Path(":memory:")  # to SQLite
+APPLICATION_ID = 0x6D726D63  # "mrmc"
+FORMAT_VERSION = 1
 LOCK_TIMEOUT_S = 30
 FIGURES = [name for name in Row.model_fields if name not in ("algorithm", "details")]
 
@@ -46,6 +50,7 @@ SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
 FROM pragma_application_id, pragma_user_version"""
 
 Point = Mapping[str, Any]  # the values of a grid's keys
+Details = dict[str, dict[str, Any]]  # all that one run stored, by algorithm
 
 
 class StudyPlan(NamedTuple):
@@ -136,6 +141,20 @@ class Results:
             for (name,) in self._db.execute("SELECT algorithm FROM results WHERE run = ?", (key,))
         }
 
+    def own_code(self, key: str, algorithm: str) -> OwnCode | None:
+        """Return what is noted of the user's function that gave a result, if one did."""
+        query = """
+            SELECT json_extract(details, '$.own_code') FROM results
+            WHERE run = ? AND algorithm = ?"""
+        [text] = self._db.execute(query, (key, algorithm)).fetchone() or [None]
+        return json.loads(text) if text else None
+
+    def discard(self, key: str, algorithm: str) -> None:
+        """Delete a result that a user's function gave before it was changed."""
+        with self.transaction():
+            query = "DELETE FROM results WHERE run = ? AND algorithm = ?"
+            self._db.execute(query, (key, algorithm))
+
     def save(self, record: Record) -> None:
         settings = {key: value for key, value in record.settings.items() if key != "algorithms"}
         run = (
@@ -177,7 +196,7 @@ class Results:
         ).fetchall()
         return [self._study(name, json.loads(algorithms)) for name, algorithms in found]
 
-    def details(self, key: str) -> dict[str, dict[str, Any]]:
+    def details(self, key: str) -> Details:
         rows = self._db.execute("SELECT algorithm, details FROM results WHERE run = ?", (key,))
         return {algorithm: json.loads(details) for algorithm, details in rows}
 
@@ -209,6 +228,7 @@ class Results:
 
 @contextmanager
 def open_results(path: Path, *, create: bool) -> Iterator[Results]:
+    """Open a results file, and turn any fault in it into an InputError."""
     if not (create or path.is_file()):
         raise InputError(f"{path}: there is no such results file")
     try:
@@ -223,3 +243,10 @@ def open_results(path: Path, *, create: bool) -> Iterator[Results]:
             yield Results(db)
     except sqlite3.Error as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def prepare_results(folder: Path) -> Path:
+    """Make a folder and its results file, so that they fail before a run if at all."""
+    make_folder(folder)
+    with open_results(folder / FILE_NAME, create=True):
+        return folder / FILE_NAME

@@ -8,25 +8,49 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from mrmc_controller.experiment.settings import Experiment, Seed, merged, nested, with_paths_from
-from mrmc_controller.formats.files import read_toml
+from mrmc_controller.experiment.reading import (
+    PATH_KEYS,
+    experiment_keys_in,
+    experiment_with,
+    merged,
+    nested,
+    path_from,
+)
+from mrmc_controller.experiment.settings import Experiment, Seed
 from mrmc_controller.study.database import Point, StudyPlan
+from mrmc_controller.study.own_code import OwnCode, own_code_in
 from mrmc_controller.study.records import run_key
+from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import Settings
 
 MAX_RUNS = 200_000
 
+Axes = dict[str, Any]  # the values to try, by dotted key
+SeedCount = Annotated[int, Field(ge=1, le=MAX_RUNS)]
+SeedList = Annotated[list[Seed], Field(min_length=1)]
+
 
 class Grid(Settings):
-    """One [sweep] table."""
+    """A grid of settings and its seeds.
+
+    A file has one `[sweep]` table, or several `[[sweep]]` tables.
+    """
 
     name: str = Field("sweep", min_length=1, max_length=80)
-    seeds: Annotated[int, Field(ge=1, le=MAX_RUNS)] | Annotated[list[Seed], Field(min_length=1)] = (
-        10
-    )
+    """Names its section of the report."""
+    seeds: SeedCount | SeedList = 10
+    """A list of seeds, or N for the seeds 0 to N − 1.
+
+    The seed also draws the network, unless that is a file or has a seed of its own.
+    """
     simulate: bool = True
+    """False uses the solver alone.
+
+    That is quick, but it measures nothing, and its costs are in the units of the network file.
+    """
     grid: dict[str, Any] = Field({})
+    """A list of values for any keys of an experiment. The first key that varies is the x axis."""
 
 
 class Job(NamedTuple):
@@ -35,63 +59,100 @@ class Job(NamedTuple):
     key: str
     experiment: Experiment
     simulate: bool
+    table: Mapping[str, Algorithm]
+    own_code: Mapping[str, OwnCode]
     is_example: bool = False  # the first of its study, which the report replays
 
 
-def read_sweep(path: Path) -> tuple[list[StudyPlan], list[Job]]:
-    """A sweep file's studies and their jobs.
+class SweepPlan(NamedTuple):
+    """A sweep's studies, and a job for each of their runs."""
 
-    Every point is checked before anything runs.
+    studies: list[StudyPlan]
+    jobs: list[Job]
+
+
+def plan_sweep(
+    path: Path | None, keys: Mapping[str, Any], table: Mapping[str, Algorithm] = ALGORITHMS
+) -> SweepPlan:
+    """Return the runs of a sweep file, or of a sweep on a network file, with `keys` on top.
+
+    Every point is checked before anything runs. `keys["sweep"]` applies to each grid of the file.
     """
-    base = read_toml(path)
-    tables = base.pop("sweep", {})
+    origin = str(path or "experiment")
+    keys = dict(keys)
+    changes = keys.pop("sweep", {})
+    if "seed" in keys:
+        raise InputError("a sweep sets the seed of each run. Give it 'seeds', and not 'seed'")
+    if not isinstance(changes, dict):
+        raise InputError("name one of the keys of 'sweep', such as sweep.seeds")
+    base = experiment_keys_in(path, keys, table)
+    own_code = own_code_in(table)
+    plan = SweepPlan([], [])
+    for grid in _grids(base.pop("sweep", {}), changes, origin):
+        place = f"{origin}: {grid.name!r}"
+        new_axes = dict(_flattened(changes.get("grid", {})))
+        axes = _overridden(dict(_flattened(grid.grid)), keys) | new_axes
+        relative = set(PATH_KEYS) - new_axes.keys() - dict(_flattened(keys)).keys()  # to the file
+        runs: list[tuple[str, Point]] = []
+        algorithms: dict[str, None] = {}
+        for point, seed in _points(grid, axes, origin):
+            data = merged(base, {"seed": seed})
+            for dotted, value in point.items():
+                located = path_from(path, dotted, value) if path and dotted in relative else value
+                data = merged(data, nested(dotted, located))
+            experiment = experiment_with(data, place, table)
+            if not grid.simulate and (experiment.scenario.file or experiment.is_live):
+                raise InputError(f"{place}: a scenario or a live run needs simulate = true")
+            key = run_key(experiment, measured=grid.simulate)
+            plan.jobs.append(Job(key, experiment, grid.simulate, table, own_code, not runs))
+            runs.append((key, point))
+            algorithms |= dict.fromkeys(experiment.algorithms)
+        plan.studies.append(StudyPlan(grid.name, list(algorithms), runs))
+    return plan
+
+
+def _grids(tables: object, changes: Mapping[str, Any], origin: str) -> list[Grid]:
+    """Return a file's [sweep] tables, with the changes to all but their axes."""
+    changed = Grid.parse(changes, "sweep").model_dump(exclude_unset=True, exclude={"grid"})
     grids = [
-        Grid.parse(one, f"{path}: sweep")
+        Grid.parse(one, f"{origin}: sweep").model_copy(update=changed)
         for one in (tables if isinstance(tables, list) else [tables])
     ]
     if len({grid.name for grid in grids}) < len(grids):
-        raise InputError(f"{path}: each [[sweep]] needs a name of its own")
-    studies, jobs = [], []
-    for grid in grids:
-        runs: list[tuple[str, Point]] = []
-        algorithms: dict[str, None] = {}
-        for point, seed in _points(grid, path):
-            data = merged(base, {"seed": seed})
-            for dotted, value in point.items():
-                data = merged(data, nested(dotted, value))
-            experiment = Experiment.parse(
-                with_paths_from(path.absolute(), data), f"{path}: {grid.name!r}"
-            )
-            if not grid.simulate and (experiment.scenario.file or experiment.is_live):
-                raise InputError(
-                    f"{path}: {grid.name!r}: a scenario or a live run needs simulate = true"
-                )
-            key = run_key(experiment, measured=grid.simulate)
-            jobs.append(Job(key, experiment, grid.simulate, is_example=not runs))
-            runs.append((key, point))
-            algorithms |= dict.fromkeys(experiment.algorithms)
-        studies.append(StudyPlan(grid.name, list(algorithms), runs))
-    return studies, jobs
+        raise InputError(f"{origin}: each [[sweep]] needs a name of its own")
+    return grids
 
 
-def _points(grid: Grid, path: Path) -> Iterator[tuple[Point, int]]:
-    axes = dict(_axes(grid.grid))
+def _overridden(axes: Axes, keys: Mapping[str, Any]) -> Axes:
+    """Return a file's axes, where each one that `keys` names has only the values given there."""
+    for dotted, value in _flattened(keys):
+        if dotted in axes:
+            takes_lists = isinstance(axes[dotted], list) and list in map(type, axes[dotted])
+            axes[dotted] = value if isinstance(value, list) and not takes_lists else [value]
+    return axes
+
+
+def _points(grid: Grid, axes: Axes, origin: str) -> Iterator[tuple[Point, int]]:
     for key, values in axes.items():
         if key == "seed":
-            raise InputError(f"{path}: give the seeds in sweep.seeds, not in the grid")
+            raise InputError(f"{origin}: give the seeds in sweep.seeds, not in the grid")
         if not isinstance(values, list) or not values:
-            raise InputError(f"{path}: sweep.grid.{key} must be a list of the values to try")
+            raise InputError(f"{origin}: sweep.grid.{key} must be a list of the values to try")
     seeds = range(grid.seeds) if isinstance(grid.seeds, int) else dict.fromkeys(grid.seeds)
-    if (count := len(seeds) * math.prod(map(len, axes.values()))) > MAX_RUNS:
-        raise InputError(f"{path}: {grid.name!r} has {count:,} runs, and the limit is {MAX_RUNS:,}")
+    count = len(seeds) * math.prod(map(len, axes.values()))
+    if count > MAX_RUNS:
+        raise InputError(
+            f"{origin}: {grid.name!r} has {count:,} runs, and the limit is {MAX_RUNS:,}"
+        )
     for seed in seeds:  # outermost, so that a sweep cut short has every point
         for values in itertools.product(*axes.values()):
             yield dict(zip(axes, values, strict=True)), seed
 
 
-def _axes(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each value in some nested tables, with its dotted key."""
     for key, value in table.items():
         if isinstance(value, dict):
-            yield from _axes(value, f"{prefix}{key}.")
+            yield from _flattened(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, value
+            yield f"{prefix}{key}", value

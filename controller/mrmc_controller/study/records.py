@@ -2,16 +2,19 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import BaseModel
 
-from mrmc_controller.experiment.settings import PATH_KEYS, Experiment
+from mrmc_controller.experiment.reading import PATH_KEYS
+from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.networks import network_json
 from mrmc_controller.metrics.results import RunResult
+from mrmc_controller.study.own_code import OwnCode
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.ns3.build import SOURCE_SUFFIXES
 
@@ -48,12 +51,18 @@ class Record:
     network: str | None = None  # a network file's text
     rows: list[Row] = field(default_factory=list)
 
+    def with_own_code(self, own_code: Mapping[str, OwnCode]) -> Self:
+        """Note which function gave each row of a user's own algorithm, and return the record."""
+        for row in self.rows:
+            if row.algorithm in own_code:
+                row.details["own_code"] = own_code[row.algorithm]
+        return self
+
 
 def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
-    """A run's name in the results file.
+    """Return a run's name in the results file.
 
-    The same for runs that must give the same figures, whichever algorithms they list.
-
+    Runs that must give the same figures have the same name, whichever algorithms they list.
     Defaults are left out, so that a key added in a later release changes no run's name.
     """
     simulator = experiment.simulator.model_copy(update={"jobs": None})
@@ -61,7 +70,7 @@ def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
         mode="json", exclude={"algorithms"}, exclude_defaults=True
     )
     settings["live"] = settings.get("live", experiment.is_live)
-    for table, key in PATH_KEYS:
+    for table, key in (dotted.split(".") for dotted in PATH_KEYS):
         if (file := settings.get(table, {}).get(key)) and key != "ns3":
             settings[table][key] = _digest_of(Path(file))
     text = json.dumps([settings, measured, salt], sort_keys=True)
@@ -80,7 +89,7 @@ def _digest_of(path: Path) -> str:
 
 
 def versions() -> dict[str, str]:
-    """Those of the packages that figures depend on."""
+    """Return the versions of the packages that figures depend on."""
     return {package: version(package) for package in VERSIONED_PACKAGES}
 
 

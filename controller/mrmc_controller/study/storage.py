@@ -1,34 +1,69 @@
 """What goes into a results file: a single run, or the part of a sweep that is still missing."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.formats.files import write_text
 from mrmc_controller.metrics.results import RunResult
-from mrmc_controller.study.database import Results, StudyPlan
+from mrmc_controller.study.database import FILE_NAME, Results, StudyPlan, open_results
 from mrmc_controller.study.grid import Job
+from mrmc_controller.study.own_code import own_code_in
 from mrmc_controller.study.records import record_of, run_key
-from mrmc_plugin.algorithms import ALGORITHMS, RELAY_RULES
+from mrmc_plugin.algorithms import ALGORITHMS, Algorithm, RelayRule
 
 
-def save_run(results: Results, experiment: Experiment, run: RunResult, *, repeatable: bool) -> None:
-    """Store a single run.
+def keep_run(
+    folder: Path,
+    experiment: Experiment,
+    run: RunResult,
+    table: Mapping[str, Algorithm] = ALGORITHMS,
+    *,
+    repeatable: bool,
+) -> None:
+    """Store a single run in a folder's results file, and its scenario's output beside that."""
+    with open_results(folder / FILE_NAME, create=True) as results:
+        save_run(results, experiment, run, table, repeatable=repeatable)
+    if run.scenario_output:
+        write_text(folder / "scenario.log", run.scenario_output)
 
-    Runs that differ only in their seed form one study.
-    """
-    key = run_key(experiment, measured=True, salt="" if repeatable else uuid.uuid4().hex)
-    name = "run " + run_key(experiment.model_copy(update={"seed": 0}), measured=True)[:6]
-    record = record_of(key, run)
+
+def save_run(
+    results: Results,
+    experiment: Experiment,
+    run: RunResult,
+    table: Mapping[str, Algorithm] = ALGORITHMS,
+    *,
+    repeatable: bool,
+) -> None:
+    """Store a single run. Runs that differ only in their seed form one study."""
+    own_code = own_code_in(table)
+    # Runs of different functions under one name must not be pooled.
+    code = "".join(one["digest"] for one in own_code.values())
+    key = run_key(experiment, measured=True, salt=code if repeatable else uuid.uuid4().hex)
+    unseeded = experiment.model_copy(update={"seed": 0})
+    name = "run " + run_key(unseeded, measured=True, salt=code)[:6]
+    record = record_of(key, run).with_own_code(own_code)
     with results.transaction():  # or a run that ends at the same time would drop out of the study
         results.save(record)
         keys = dict.fromkeys([*results.runs_of(name), key])
         results.declare([StudyPlan(name, experiment.algorithms, [(one, {}) for one in keys])])
 
 
-def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:
-    """The jobs that a results file still lacks.
+def discard_outdated(results: Results, jobs: Sequence[Job]) -> None:
+    """Delete the results of a user's functions that have since changed, lest the two be mixed."""
+    with results.transaction():
+        for job in jobs:
+            for name, code in job.own_code.items():
+                if results.own_code(job.key, name) not in (code, None):
+                    results.discard(job.key, name)
 
-    Each with just the algorithms that it lacks. A run that failed lacks some, and is retried.
+
+def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:
+    """Return the jobs that a results file still lacks, each with just the algorithms it lacks.
+
+    A run that failed lacks some, and so is tried again.
     """
     wanted: dict[str, list[str]] = {}
     for job in jobs:
@@ -38,8 +73,9 @@ def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:
     for job in {job.key: job for job in jobs}.values():
         lacking = set(wanted[job.key]) - results.algorithms_done(job.key)
         # The first plan gets its ladder only beside a baseline, so it runs again with one.
-        if any(ALGORITHMS[name].is_baseline for name in lacking):
-            lacking.update([name for name in wanted[job.key] if name not in RELAY_RULES][:1])
+        if any(job.table[name].is_baseline for name in lacking):
+            plans = [one for one in wanted[job.key] if not isinstance(job.table[one], RelayRule)]
+            lacking.update(plans[:1])
         if lacking:
             algorithms = [name for name in wanted[job.key] if name in lacking]
             experiment = job.experiment.model_copy(update={"algorithms": algorithms})

@@ -1,57 +1,59 @@
 """Where jobs run: in processes on this machine, or on a Dask cluster."""
 
 import logging
-import multiprocessing
 import time
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    CancelledError,
-    Future,
-    ProcessPoolExecutor,
-    wait,
-)
-from contextlib import suppress
+from concurrent.futures import CancelledError
+from contextlib import closing, suppress
+from functools import partial
 from typing import Any
 
 from mrmc_controller.study.grid import Job
 from mrmc_controller.study.jobs import do_job, failure
 from mrmc_controller.study.records import Record
-from mrmc_controller.transport.children import end_with_the_parent
+from mrmc_controller.transport.children import can_fork
+from mrmc_controller.trials.campaign import RunProgress
+from mrmc_controller.trials.side_by_side import Lost, Task, side_by_side
+from mrmc_controller.world.first_run import compile_if_first_run, load_solvers
+from mrmc_controller.world.notes import Notes
 from mrmc_plugin.errors import RunError
+from mrmc_plugin.solver.loading import load_target_planner
 
-CONNECT_TIMEOUT_S, REPLY_TIMEOUT_S, CLOSE_TIMEOUT_S = 15, 60, 2
+CONNECT_TIMEOUT_S = 15
+REPLY_TIMEOUT_S = 60
+CLOSE_TIMEOUT_S = 2
 LONGEST_WITHOUT_WORKERS_S = 120
-POLL_S, DASK_POLL_S = 1, 0.2
+DASK_POLL_S = 0.2
+FATES = {Lost.DIED: "its worker process died", Lost.STALLED: "its worker process stalled"}
 
 
 def run_locally(jobs: Sequence[Job], worker_count: int) -> Generator[Record, None, None]:
-    """Run jobs in processes on this machine.
-
-    Each worker has a pool to itself, so that one that dies takes only its own job along.
-    """
-    waiting = list(reversed(jobs))
-    idle = [_new_worker() for _ in jobs[:worker_count]]
-    running: dict[Future[Record], tuple[Job, ProcessPoolExecutor]] = {}
-    others = set(multiprocessing.active_children())
-    try:
-        while waiting or running:
-            while waiting and idle:
-                job, worker = waiting.pop(), idle.pop()
-                running[worker.submit(do_job, job)] = job, worker
-            for future in wait(running, POLL_S, FIRST_COMPLETED).done:
-                job, worker = running.pop(future)
-                died = isinstance(future.exception(), BrokenExecutor)
-                idle.append(_new_worker() if died else worker)
-                yield failure(job, "its worker process died") if died else future.result()
-    finally:
-        for process in set(multiprocessing.active_children()) - others:
-            process.kill()
+    """Run each job in a process of its own, so that one that dies takes no other job along."""
+    _compile_for(jobs)
+    if not can_fork():
+        yield from map(do_job, jobs)
+        return
+    tasks = [Task(job.experiment, partial(_do_quietly, job), lambda *_: None) for job in jobs]
+    with closing(side_by_side(tasks, worker_count, Notes())) as ended:
+        for place, outcome in ended:
+            yield failure(jobs[place], FATES[outcome]) if isinstance(outcome, Lost) else outcome
 
 
-def _new_worker() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), end_with_the_parent)
+def _compile_for(jobs: Sequence[Job]) -> None:
+    """Compile once what the jobs need. A missing compiler is no reason to fail every run."""
+    simulated = {job.experiment.simulator.ns3: job.experiment for job in jobs if job.simulate}
+    for experiment in simulated.values():
+        compile_if_first_run(experiment)
+    for job in jobs:
+        load_solvers(job.experiment)
+    if not all(job.simulate for job in jobs):
+        load_target_planner()
+
+
+def _do_quietly(job: Job, progress: RunProgress) -> Record:
+    """Do a job in a child process. Of its log, only the warnings are worth showing."""
+    logging.disable(logging.INFO)
+    return do_job(job, progress)
 
 
 def run_on_dask(jobs: Sequence[Job], scheduler: str) -> Generator[Record, None, None]:

@@ -5,18 +5,36 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from multiprocessing.process import BaseProcess
 
 
 def can_fork() -> bool:
-    """A daemon, such as a worker of Dask's, may have no children."""
+    """Return whether this process may have children. A daemon, such as Dask's worker, may not."""
     return not multiprocessing.current_process().daemon
 
 
+@contextmanager
+def interrupts_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back while a child is forked and noted, as Python drops one during a fork."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _frame: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if received:
+        handler(signal.SIGINT, None)
+
+
 def forked(work: Callable[[], object]) -> BaseProcess:
-    """A child that does `work`, and starts with all that this process has in memory."""
+    """Return a child that does `work`, and starts with all that this process has in memory."""
 
     def run() -> None:
         end_with_the_parent()
@@ -33,7 +51,7 @@ def forked(work: Callable[[], object]) -> BaseProcess:
 
 
 def end_with_the_parent() -> None:
-    """For a child of `multiprocessing`, which leaves Ctrl-C to its parent."""
+    """Make this child exit when its parent does, and leave Ctrl-C to that parent."""
 
     def exit_after_it() -> None:
         if parent := multiprocessing.parent_process():

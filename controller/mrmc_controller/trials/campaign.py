@@ -10,8 +10,9 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import Survey
 from mrmc_controller.metrics.comparison import first_planned
 from mrmc_controller.metrics.rates import at_best_rate, with_rate_gain
-from mrmc_controller.metrics.results import AlgorithmResult, SetUps, SleepSaving, WallTime
+from mrmc_controller.metrics.results import AlgorithmResult, SetUps, WallTime
 from mrmc_controller.metrics.rungs import BLOCK_COUNT, with_plan_ladder, with_rule_ladder
+from mrmc_controller.metrics.savings import SleepSaving
 from mrmc_controller.metrics.sleep import sleep_saving
 from mrmc_controller.metrics.validity import DIFFERENT_NETWORKS, met_the_same_network
 from mrmc_controller.trials.ladders import (

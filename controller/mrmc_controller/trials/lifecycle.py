@@ -11,7 +11,8 @@ from mrmc_controller.control.rates import RateMonitor
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import LinkEstimator, Survey
 from mrmc_controller.metrics.control_cost import ControlMeter
-from mrmc_controller.metrics.results import AlgorithmResult, ControlCost, WallTime
+from mrmc_controller.metrics.figures import ControlCost
+from mrmc_controller.metrics.results import AlgorithmResult, WallTime
 from mrmc_controller.metrics.summary import algorithm_result, first_plans
 from mrmc_controller.metrics.validity import notes_on, notes_on_frame_size, overload_of
 from mrmc_controller.transport import clocks

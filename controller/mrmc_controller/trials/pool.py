@@ -1,23 +1,26 @@
 """Runs trials side by side, each in a process of its own."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from functools import partial
-from multiprocessing.connection import wait
 
 from mrmc_controller.transport.children import can_fork
 from mrmc_controller.trials.lifecycle import Discovery, TrialOutcome, TrialSpec, run_trial
-from mrmc_controller.trials.worker import TrialWorker
+from mrmc_controller.trials.side_by_side import Lost, Task, side_by_side
 from mrmc_controller.world.environment import Environment
 from mrmc_controller.world.first_run import load_solvers
 from mrmc_plugin.algorithms import Algorithm, RelayRule
+from mrmc_plugin.errors import RunError
 
 TRIALS_PER_CORE = 1.5  # or else three trials would keep two cores as long as four do
 BYTES_PER_TRIAL = 300_000_000
 BYTES_PER_RADIO = 100_000
 USABLE_SHARE_OF_MEMORY = 0.5
-POLL_S = 1.0
+FATES = {
+    Lost.DIED: "has died. If memory ran out, set simulator.jobs = 1",
+    Lost.STALLED: "has stalled. Try simulator.jobs = 1",
+}
 
 TrialProgress = Callable[[TrialSpec, str, float], None]  # the trial, its step, the share done
 
@@ -53,33 +56,23 @@ def run_trials(
 
     The `shared` discoveries go by the trials' single rates.
     """
-    if min(at_once, len(specs)) == 1:
-        return [
-            run_trial(environment, spec, shared.get(spec.rate_mbps, ()), partial(progress, spec))
-            for spec in specs
-        ]
+    tasks = [
+        Task(
+            spec.experiment,
+            partial(run_trial, environment, spec, shared.get(spec.rate_mbps, ())),
+            partial(progress, spec),
+        )
+        for spec in specs
+    ]
+    if min(at_once, len(tasks)) == 1:
+        return [task.work(task.progress) for task in tasks]
     environment.head_start.close()  # a worker cannot use its parent's simulation
     node_count = len(environment.built.nodes) if environment.built else environment.radio_count
     load_solvers(environment.experiment, node_count)  # once, and not in each worker
-    waiting = deque(enumerate(specs))
-    running: dict[int, TrialWorker] = {}
     outcomes: dict[int, TrialOutcome] = {}
-    try:
-        while waiting or running:
-            while waiting and len(running) < at_once:
-                place, spec = waiting.popleft()
-                discoveries = shared.get(spec.rate_mbps, ())
-                running[place] = TrialWorker(
-                    environment, spec, discoveries, partial(progress, spec)
-                )
-            ready = wait([worker.pipe for worker in running.values()], POLL_S)
-            for place, worker in list(running.items()):
-                if worker.pipe not in ready:
-                    worker.raise_if_stalled()
-                elif outcome := worker.receive():
-                    outcomes[place] = outcome
-                    running.pop(place).close()
-    finally:
-        for worker in running.values():
-            worker.close()
+    with closing(side_by_side(tasks, at_once, environment.notes)) as ended:
+        for place, outcome in ended:
+            if isinstance(outcome, Lost):
+                raise RunError(f"the process that ran {specs[place].name} {FATES[outcome]}")
+            outcomes[place] = outcome
     return [outcomes[place] for place in range(len(specs))]

@@ -27,7 +27,7 @@ def run_experiment(
 ) -> RunResult:
     """Measure every algorithm of an experiment, and compare the first plan with each baseline."""
     started_s = time.perf_counter()
-    environment = environment or local_environment(experiment)
+    environment = environment or local_environment(experiment, table=table)
     if experiment.plan.rates_mbps and not environment.has_true_signals:
         environment.notes.tell(
             f"Under {experiment.radio.propagation!r}, a frame reaches as far at any rate, so the "

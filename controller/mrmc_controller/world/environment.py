@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -21,7 +21,7 @@ from mrmc_controller.world.carrying import Carried
 from mrmc_controller.world.notes import Notes
 from mrmc_controller.world.ns3_scenario import make_scenario
 from mrmc_controller.world.python_scenario import Scenario, applied, load_scenario
-from mrmc_plugin.algorithms import RELAY_RULES, RelayRule
+from mrmc_plugin.algorithms import ALGORITHMS, RELAY_RULES, Algorithm, RelayRule
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.energy import PowerProfile
@@ -86,7 +86,7 @@ def local_environment(
     experiment: Experiment,
     world: World = None,
     captures: Path | None = None,
-    own_rules: Sequence[RelayRule] = (),
+    table: Mapping[str, Algorithm] = ALGORITHMS,
     capture_format: ns3_scenario.CaptureFormat = "summary",
     head_start: ExitStack | None = None,
 ) -> Environment:
@@ -96,6 +96,9 @@ def local_environment(
     first simulation builds its world while the caller goes on. It ends with that stack.
     """
     experiment, simulated = simulation_of(experiment, world)
+    own_rules = [
+        one for one in table.values() if isinstance(one, RelayRule) and not one.is_built_in
+    ]
     simulated.own_rules = OwnRules.of(own_rules) if own_rules else None
     simulated.capture_format = capture_format
     printed: list[str] = []
@@ -255,10 +258,9 @@ def simulation_of(
     ns3 = find_ns3(experiment.simulator.ns3)
     node_count = len(built.network.nodes) if isinstance(built, ns3_scenario.Scenario) else math.inf
     if not is_plugin_built(ns3):
-        from mrmc_controller.world.first_run import compiling_solvers  # Numba is slow to import
+        from mrmc_controller.world.first_run import compile_if_first_run  # Numba is slow to import
 
-        with compiling_solvers(experiment, node_count):
-            build_plugin(ns3)
+        compile_if_first_run(experiment, node_count)
     attributes, power_keys = experiment.simulator.attributes, set(PowerProfile.model_fields)
     return experiment, ns3_scenario.Simulated(
         world=built,
@@ -316,3 +318,9 @@ def sources_among(
         if source not in with_radios:
             raise InputError(f"the source {source!r} has no radio")
     return sources
+
+
+def sources_in(experiment: Experiment, network: NetworkDescription) -> list[str]:
+    """Return the experiment's sources, checked against a network that is not simulated."""
+    with_radios = [node.id for node in network.nodes if node.channels]
+    return sources_among(experiment, [node.id for node in network.nodes], with_radios)

@@ -1,6 +1,7 @@
 """Compiles the solver beside the C++, on a machine's first run."""
 
 import logging
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,9 +9,10 @@ from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.transport.children import can_fork, forked
+from mrmc_controller.transport.children import can_fork, forked, interrupts_deferred
 from mrmc_plugin.algorithms import PLANNERS
-from mrmc_plugin.ns3.build import COMPILE_TIMEOUT_S
+from mrmc_plugin.ns3.build import COMPILE_TIMEOUT_S, build_plugin, is_plugin_built
+from mrmc_plugin.ns3.toolchain import find_ns3
 from mrmc_plugin.solver.lean.loading import load_lean_planner
 from mrmc_plugin.solver.loading import (
     load_prover,
@@ -23,8 +25,8 @@ from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY
 NICENESS = 5  # the C++ cannot be split, so it has a core to itself
 
 
-def load_solvers(experiment: Experiment, node_count: float) -> None:
-    """The kernels that the experiment is sure, or likely, to need."""
+def load_solvers(experiment: Experiment, node_count: float = math.inf) -> None:
+    """Load the kernels that the experiment is sure, or likely, to need."""
     planners = [PLANNERS[name] for name in experiment.algorithms if name in PLANNERS]
     for planner in planners:
         load_solver(planner, node_count)
@@ -35,8 +37,16 @@ def load_solvers(experiment: Experiment, node_count: float) -> None:
         load_target_planner(node_count)
 
 
+def compile_if_first_run(experiment: Experiment, node_count: float = math.inf) -> None:
+    """Compile the experiment's ns-3 plugin if it is not there yet, and the solver beside it."""
+    ns3 = find_ns3(experiment.simulator.ns3)
+    if not is_plugin_built(ns3):
+        with _compiling_solvers(experiment, node_count):
+            build_plugin(ns3)
+
+
 @contextmanager
-def compiling_solvers(experiment: Experiment, node_count: float) -> Iterator[None]:
+def _compiling_solvers(experiment: Experiment, node_count: float) -> Iterator[None]:
     """Two other processes fill the kernels' cache while the body runs."""
 
     def compile_prover() -> None:
@@ -54,8 +64,9 @@ def compiling_solvers(experiment: Experiment, node_count: float) -> Iterator[Non
     plans = any(name in PLANNERS for name in experiment.algorithms)
     try:
         if plans and node_count > MAX_NODES_WHEN_TINY and can_fork():
-            children.append(forked(compile_prover))
-            children.append(forked(compile_the_rest))
+            with interrupts_deferred():
+                children.append(forked(compile_prover))
+                children.append(forked(compile_the_rest))
         yield
         for child in children:
             child.join(COMPILE_TIMEOUT_S)

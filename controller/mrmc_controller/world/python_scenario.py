@@ -17,13 +17,24 @@ from mrmc_plugin.model.description import NetworkDescription
 class Scenario:
     """An ad hoc 802.11a network for ns-3, and what happens to it.
 
+    Give it to `run`, or leave it in the variable ``scenario`` of a file for ``--scenario``. Times
+    count from the first broadcast. What it sets prevails over the same keys of an experiment.
+
+    Parameters
+    ----------
+    propagation
+        The model that decides who hears whom.
+
+    Examples
+    --------
     >>> scenario = Scenario("log-distance")
     >>> scenario.add_node("a", position=(0, 0), channels=[1, 6])
     >>> scenario.add_node("b", position=(40, 0), channels=[6])
     >>> scenario.move("b", at_s=10, to=(80, 0), speed_mps=1.5)
     >>> scenario.set_attribute("ns3::LogDistancePropagationLossModel::Exponent", 2.7)
-
-    Times count from the first broadcast. What it sets prevails over the same experiment keys.
+    >>> scenario.fail("b", at_s=2)
+    >>> mrmc.run(scenario, algorithms=["flooding"], broadcasts=4)["flooding"].coverage
+    0.5
     """
 
     def __init__(
@@ -57,6 +68,7 @@ class Scenario:
         }
 
     def add_radio(self, node: str, channel: int, *, tx_power_dbm: float | None = None) -> None:
+        """Give a node one more radio."""
         if (node := str(node)) not in self._nodes:
             raise InputError(f"there is no node {node!r} to add a radio to")
         self._nodes[node]["channels"].append(channel)
@@ -87,11 +99,13 @@ class Scenario:
         self._mobility |= {"model": "trace", "file": Path(file)}
 
     def fail(self, node: str, *, at_s: float, until_s: float | None = None) -> None:
+        """Switch a node's radios off, and perhaps on again."""
         self._events.append({"node": node, "at_s": at_s, "action": "fail"})
         if until_s is not None:
             self._events.append({"node": node, "at_s": until_s, "action": "return"})
 
     def retune(self, node: str, *, at_s: float, from_channel: int, to_channel: int) -> None:
+        """Move one of a node's radios to another channel."""
         channels = {"from_channel": from_channel, "to_channel": to_channel}
         self._events.append({"node": node, "at_s": at_s, "action": "retune", **channels})
 

@@ -33,7 +33,22 @@ SEARCH_STREAM, CHECK_STREAM, PREDICTION_STREAM = range(3)
 
 @dataclass(frozen=True)
 class Prediction:
-    """For each node but the source, the chance that a broadcast reaches it."""
+    """The chance that a broadcast reaches each node.
+
+    Attributes
+    ----------
+    by_node : dict
+        The chance for each node but the source.
+    coverage : float
+        The mean of those chances.
+
+    Examples
+    --------
+    >>> lossy = nx.DiGraph([("s", "a", {"delivery": 0.5})])
+    >>> prediction = predict_coverage(lossy, Scheme("s", {"s": [1]}))
+    >>> prediction.by_node, prediction.coverage
+    ({'a': 0.5}, 0.5)
+    """
 
     by_node: dict[Node, float]
 
@@ -43,7 +58,15 @@ class Prediction:
         return float(np.mean(list(self.by_node.values()))) if self.by_node else 1.0
 
     def worst_served(self, count: int = 5) -> list[tuple[Node, float]]:
-        """Return up to `count` nodes that may be missed, with their chances, the worst first."""
+        """Return up to `count` nodes that may be missed, with their chances, the worst first.
+
+        Examples
+        --------
+        >>> lossy = nx.DiGraph([("s", "a", {"delivery": 0.5})])
+        >>> prediction = predict_coverage(lossy, Scheme("s", {"s": [1]}))
+        >>> prediction.worst_served()
+        [('a', 0.5)]
+        """
         at_risk = [(node, chance) for node, chance in self.by_node.items() if chance < 1]
         return sorted(at_risk, key=lambda pair: pair[1])[:count]
 
@@ -80,7 +103,22 @@ def predict_coverage(network: "Network | nx.Graph", scheme: Scheme, *, seed: int
 
     It is exact on up to ten nodes, and otherwise comes from trials that no plan saw.
 
-    >>> import networkx as nx
+    Parameters
+    ----------
+    network
+        A `Network` or a NetworkX graph.
+    scheme
+        The channels on which each node relays.
+    seed
+        Seeds the trials.
+
+    Returns
+    -------
+    Prediction
+        The chance of each node.
+
+    Examples
+    --------
     >>> lossy = nx.DiGraph([("s", "a", {"delivery": 0.9})])
     >>> round(predict_coverage(lossy, Scheme("s", {"s": [1, 1]})).coverage, 2)
     0.99

@@ -9,13 +9,31 @@ from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node
 from mrmc_plugin.model.scheme import Scheme
 
 AUXILIARY_SOURCE = "s*"
+"""The root of the auxiliary graph."""
 
 
 def auxiliary_graph(
     network: Network | nx.Graph, source: Node, *, min_delivery: float = DEFAULT_MIN_DELIVERY
 ) -> nx.DiGraph:
-    """G_aux: the vertex "s*" and one vertex (v, i) for each radio, whose `weight` is its cost.
+    """Return the paper's auxiliary graph, in which choosing relays is choosing vertices.
 
+    Parameters
+    ----------
+    network
+        A `Network` or a NetworkX graph.
+    source
+        The node that broadcasts.
+    min_delivery
+        Links that deliver less than this share of their frames are ignored.
+
+    Returns
+    -------
+    networkx.DiGraph
+        It has the vertex ``"s*"``, and a vertex (v, i) for each radio, whose ``weight`` is its
+        cost.
+
+    Examples
+    --------
     >>> list(auxiliary_graph(nx.DiGraph([("s", "a")]), "s").edges)
     [('s*', ('s', 1)), (('s', 1), ('a', 1))]
     """
@@ -31,7 +49,27 @@ def auxiliary_graph(
 def scheme_to_arborescence(
     network: Network | nx.Graph, scheme: Scheme, *, min_delivery: float = DEFAULT_MIN_DELIVERY
 ) -> nx.DiGraph:
-    """An arborescence of G_aux whose internal vertices weigh no more than the scheme costs."""
+    """Return the arborescence of the auxiliary graph that a scheme stands for.
+
+    Parameters
+    ----------
+    network
+        A `Network` or a NetworkX graph.
+    scheme
+        The channels on which each node relays.
+    min_delivery
+        Links that deliver less than this share of their frames are ignored.
+
+    Returns
+    -------
+    networkx.DiGraph
+        Its internal vertices weigh no more than the scheme costs.
+
+    Examples
+    --------
+    >>> list(scheme_to_arborescence(nx.path_graph(2), Scheme(0, {0: [1]})).edges)
+    [('s*', (0, 1)), ((0, 1), (1, 1))]
+    """
     network = as_network(network)
     arborescence = _rooted_graph(network, scheme.source)
     tree = broadcast_tree(network, scheme, min_delivery=min_delivery)
@@ -43,7 +81,25 @@ def scheme_to_arborescence(
 
 
 def arborescence_to_scheme(arborescence: nx.DiGraph, source: Node) -> Scheme:
-    """The scheme that forwards on each internal vertex of an arborescence of G_aux."""
+    """Return the scheme that an arborescence of the auxiliary graph stands for.
+
+    Parameters
+    ----------
+    arborescence
+        It is rooted at ``"s*"``.
+    source
+        The node that broadcasts.
+
+    Returns
+    -------
+    Scheme
+        It forwards on each internal vertex.
+
+    Examples
+    --------
+    >>> arborescence_to_scheme(nx.DiGraph([("s*", (0, 1)), ((0, 1), (1, 1))]), 0)
+    Scheme(source=0, forward={0: [1]})
+    """
     if AUXILIARY_SOURCE not in arborescence or not nx.is_arborescence(arborescence):
         raise InputError(f"the graph is not an arborescence rooted at {AUXILIARY_SOURCE!r}")
     forward: dict[Node, list[int]] = {}

@@ -15,8 +15,28 @@ def disk_network(
     c: float = 1.0,
     alpha: float = 2.0,
 ) -> Network:
-    """u reaches v when they share a channel and d(u, v) <= r(u). A frame costs p = c r^α.
+    """Return the paper's model of a network, in which each node is heard within a disk.
 
+    Parameters
+    ----------
+    positions
+        Each node's place.
+    channels
+        Each node's channels. A node reaches those in its disk that share a channel with it.
+    radii
+        The radius r of every disk, or of each node's.
+    c
+        The factor in a frame's cost, which is c × r^α.
+    alpha
+        The exponent α, from 2 to 6.
+
+    Returns
+    -------
+    Network
+        It has the same nodes as `positions`.
+
+    Examples
+    --------
     >>> network = disk_network({"a": (0, 0), "b": (3, 4)}, {"a": [1], "b": [1]}, {"a": 5, "b": 2})
     >>> network.cost("a", 1), network.hearers("a", 1), network.hearers("b", 1)
     (25.0, ('b',), ())

@@ -12,12 +12,30 @@ from mrmc_plugin.solver.paper.node_weighted import min_node_weight_arborescence
 def strongly_connected_dominating_set(
     graph: nx.Graph, algorithm: str = "bmmn", *, weight: str = "weight", **options: Any
 ) -> set[Node]:
-    """A light, strongly connected set with an arc to and an arc from every other node.
+    """Return a light, strongly connected set with an arc to and an arc from every other node.
 
     It joins the internal nodes of two arborescences, one away from a root and one towards it, so
     its ratio is twice the algorithm's. That needs a root inside an optimal set: any node or one of
     its predecessors is, and all of them are tried for the node that has fewest.
 
+    Parameters
+    ----------
+    graph
+        A strongly connected graph.
+    algorithm
+        Any planner that `solve` takes.
+    weight
+        The node attribute that holds a node's weight, which is 1 by default.
+    **options
+        Further arguments of `solve`.
+
+    Returns
+    -------
+    set
+        Its nodes.
+
+    Examples
+    --------
     >>> sorted(strongly_connected_dominating_set(nx.path_graph(5)))
     [1, 2, 3]
     """

@@ -22,10 +22,28 @@ from mrmc_plugin.solver.solve import solve
 def min_node_weight_arborescence(
     graph: nx.Graph, root: Node, algorithm: str = "auto", *, weight: str = "weight", **options: Any
 ) -> nx.DiGraph:
-    """An arborescence over all that `root` reaches, with light internal nodes. The root is free.
+    """Return an arborescence with light internal nodes, over all that `root` reaches.
 
-    A node's weight is its attribute `weight`, or 1. Algorithms and options are those of `solve`.
+    Parameters
+    ----------
+    graph
+        Any graph. An undirected edge is two arcs.
+    root
+        The root, which is free.
+    algorithm
+        Any planner that `solve` takes.
+    weight
+        The node attribute that holds a node's weight, which is 1 by default.
+    **options
+        Further arguments of `solve`.
 
+    Returns
+    -------
+    networkx.DiGraph
+        Its nodes keep their attributes.
+
+    Examples
+    --------
     >>> graph = nx.DiGraph(["ra", "rb", "ac", "bc"])
     >>> graph.nodes["a"]["weight"] = 5
     >>> list(min_node_weight_arborescence(graph, "r").edges)
@@ -40,7 +58,25 @@ def min_node_weight_arborescence(
 
 
 def arborescence_weight(arborescence: nx.DiGraph, *, weight: str = "weight") -> float:
-    """The total weight of the internal nodes other than the root."""
+    """Return the total weight of an arborescence's internal nodes, other than the root.
+
+    Parameters
+    ----------
+    arborescence
+        A directed tree.
+    weight
+        The node attribute that holds a node's weight, which is 1 by default.
+
+    Returns
+    -------
+    float
+        That weight.
+
+    Examples
+    --------
+    >>> arborescence_weight(nx.DiGraph(["ra", "ab", "bc"]))
+    2.0
+    """
     return float(
         sum(
             value
@@ -51,8 +87,24 @@ def arborescence_weight(arborescence: nx.DiGraph, *, weight: str = "weight") -> 
 
 
 def orphans(graph: nx.Graph, root: Node, internal: Iterable[Node] = ()) -> list[set[Node]]:
-    """O(S) for S = `internal` and the root: the strong components that no arc from S enters.
+    """Return the paper's orphans: the strong components that no arc from a bought node enters.
 
+    Parameters
+    ----------
+    graph
+        Any graph. An undirected edge is two arcs.
+    root
+        The root, which is free.
+    internal
+        The nodes that have been bought so far.
+
+    Returns
+    -------
+    list of set
+        The nodes of each orphan.
+
+    Examples
+    --------
     >>> orphans(nx.DiGraph(["ra", "ab", "bc", "cb", "cd"]), "r", internal="bc") == [{"b", "c"}]
     True
     """
@@ -70,10 +122,30 @@ def best_legal_arborescence(
     m: int = 2,
     weight: str = "weight",
 ) -> tuple[float, set[Node]]:
-    """The least quotient cost of a legal m+ arborescence, and the internal nodes that attain it.
+    """Return the paper's best next purchase: the legal m+ arborescence of least quotient cost.
 
-    m is 2, 3 or 4. Only the part of the graph that `root` reaches is looked at.
+    Only the part of the graph that `root` reaches is looked at.
 
+    Parameters
+    ----------
+    graph
+        Any graph. An undirected edge is two arcs.
+    root
+        The root, which is free.
+    internal
+        The nodes that have been bought so far.
+    m
+        The fewest orphans that it must meet: 2, 3 or 4.
+    weight
+        The node attribute that holds a node's weight, which is 1 by default.
+
+    Returns
+    -------
+    tuple
+        The quotient cost, and the set of internal nodes that attains it.
+
+    Examples
+    --------
     >>> best_legal_arborescence(nx.DiGraph(["ra", "ab", "ac"]), "r")
     (0.5, {'a'})
     """

@@ -11,13 +11,25 @@ from mrmc_plugin.model.scheme import Scheme
 def set_cover_network(
     sets: Sequence[Iterable[Hashable]], weights: Sequence[float] | None = None
 ) -> nx.DiGraph:
-    """A network whose cheapest broadcast from "s" costs 1 more than the cheapest cover.
+    """Return a network whose cheapest broadcast from "s" costs 1 more than the cheapest cover.
 
-    "s" reaches each ("set", i) on channel 0, which reaches its ("element", x) on channel i + 1.
+    Parameters
+    ----------
+    sets
+        The members of each set.
+    weights
+        The price of each set, which is 1 by default.
 
-    >>> from mrmc_plugin import solve
-    >>> scheme_to_cover(solve(set_cover_network(["ab", "bc", "cd"]), "s").scheme)
-    [0, 2]
+    Returns
+    -------
+    networkx.DiGraph
+        ``"s"`` reaches each ``("set", i)`` on channel 0, which reaches each of its ``("element",
+        x)`` on channel i + 1.
+
+    Examples
+    --------
+    >>> list(set_cover_network(["a"]).edges)
+    [('s', ('set', 0)), (('set', 0), ('element', 'a'))]
     """
     if weights is not None and len(weights) != len(sets):
         raise InputError(f"there are {len(sets)} sets, but {len(weights)} weights")
@@ -33,5 +45,22 @@ def set_cover_network(
 
 
 def scheme_to_cover(scheme: Scheme) -> list[int]:
-    """The places of the sets that a scheme on a `set_cover_network` chooses."""
+    """Return the sets that a scheme on a `set_cover_network` chooses.
+
+    Parameters
+    ----------
+    scheme
+        A scheme for that network.
+
+    Returns
+    -------
+    list of int
+        The places of the sets.
+
+    Examples
+    --------
+    >>> from mrmc_plugin import solve
+    >>> scheme_to_cover(solve(set_cover_network(["ab", "bc", "cd"]), "s").scheme)
+    [0, 2]
+    """
     return sorted({node[1] for node, on in scheme.transmissions if node[0] == "set" and on})

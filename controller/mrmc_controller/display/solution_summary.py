@@ -1,14 +1,38 @@
-"""A solution, as text for a terminal."""
+"""The outcome of a solve: its relays and its cost, and what single rates would do."""
 
 from collections import Counter
 
-from mrmc_controller.cli.console import aligned, printable
+from mrmc_controller.display.console import aligned, printable
+from mrmc_controller.display.summary import Lead, Summary
+from mrmc_controller.report.tables import Table
 from mrmc_plugin.solver.rates.solve import RatedSolution
 from mrmc_plugin.solver.solve import Solution
 
 
+def solution_summary(solution: Solution, with_rates: RatedSolution | None) -> Summary:
+    """Yield a solution's relays and its cost, and then what is known of coverage and rates."""
+    yield _relays(solution, with_rates)
+    yield Lead(_verdict(solution))
+    if solution.predicted_coverage is not None:
+        sentence = f"Predicted coverage {solution.predicted_coverage:.3%}."
+        worst = ", ".join(f"{printable(node)} {p:.2%}" for node, p in solution.worst_served)
+        yield f"{sentence} Worst served: {worst}." if worst else sentence
+    if with_rates:
+        yield from _single_rates(with_rates)
+
+
 def solution_text(solution: Solution, with_rates: RatedSolution | None, *, explain: bool) -> str:
-    """Return a solution's relays and its cost, and what single rates would do if it has rates."""
+    """Return a solution's summary as plain paragraphs, which is quick for any number of relays."""
+    paragraphs = [_explanation(solution)] if explain else []
+    for part in solution_summary(solution, with_rates):
+        if isinstance(part, Table):
+            paragraphs.append(aligned([part.header, *part.rows]))
+        else:
+            paragraphs.append(part.sentence if isinstance(part, Lead) else part)
+    return "\n\n".join(paragraphs)
+
+
+def _relays(solution: Solution, with_rates: RatedSolution | None) -> Table:
     header = ["node", "forward channels"]
     rows = []
     for node, channels in solution.scheme.forward.items():
@@ -17,36 +41,26 @@ def solution_text(solution: Solution, with_rates: RatedSolution | None, *, expla
             rows[-1].append(", ".join(f"{with_rates.rates_mbps[node][on]:g}" for on in channels))
     if with_rates:
         header.append("their rates (Mb/s)")
-    parts = [aligned([header, *rows]), _verdict(solution)]
-    if solution.predicted_coverage is not None:
-        worst = ", ".join(
-            f"{printable(node)} {chance:.2%}" for node, chance in solution.worst_served
-        )
-        parts.append(f"Predicted coverage {solution.predicted_coverage:.3%}.")
-        parts[-1] += f" Worst served: {worst}." if worst else ""
-    if with_rates:
-        parts += _single_rates(with_rates)
-    if explain:
-        parts.insert(0, _explanation(solution))
-    return "\n\n".join(parts)
+    return Table("The nodes that send", header, rows)
 
 
-def _single_rates(with_rates: RatedSolution) -> list[str]:
+def _single_rates(with_rates: RatedSolution) -> Summary:
     rows = [
         (f"{one.rate_mbps:g} Mb/s", f"{one.cost:.6g}", f"{one.coverage:.2%}")
         for one in with_rates.single_rates
     ]
+    yield Table("With all radios at one rate", ("single rate", "cost", "predicted coverage"), rows)
     best = with_rates.best_single
     answer = f"The best single rate for the whole network is {best.rate_mbps:g} Mb/s."
     if with_rates.solution.cost < best.cost:
-        answer += (
-            f" A rate for each radio costs {1 - with_rates.solution.cost / best.cost:.1%} less."
-        )
-    return [aligned([("single rate", "cost", "predicted coverage"), *rows]), answer]
+        saving = 1 - with_rates.solution.cost / best.cost
+        answer += f" A rate for each radio costs {saving:.1%} less."
+    yield answer
 
 
 def _verdict(solution: Solution) -> str:
-    scheme, bound = solution.scheme, solution.lower_bound
+    scheme = solution.scheme
+    bound = solution.lower_bound
     quality = ""
     if solution.optimal:
         quality = ", proved optimal"

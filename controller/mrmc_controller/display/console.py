@@ -4,16 +4,16 @@ import logging
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-QUIET_PERIOD_S, MAX_REPEATS, MAX_WARNINGS = 10, 1, 200
-
-log = logging.getLogger(__name__)
+QUIET_PERIOD_S = 10
+MAX_REPEATS = 1
+MAX_WARNINGS = 200
 
 
 @cache
@@ -62,36 +62,3 @@ def _defused(message: str) -> str:
 def printable(name: str) -> str:
     """Keeps control characters in a name from acting on the terminal."""
     return name if name.isprintable() else repr(name)
-
-
-def warn_of_unreachable(nodes: Sequence[str], causes: Mapping[str, str]) -> None:
-    from mrmc_plugin.validation import some_of
-
-    by_cause: dict[str, list[str]] = {}
-    for node in nodes:
-        by_cause.setdefault(causes.get(node, "no link was measured"), []).append(node)
-    lines = [f"\n  {cause}: {some_of(some)}" for cause, some in by_cause.items()]
-    if "links too weak" in by_cause:
-        lines.append(
-            "\n  To use weaker links, lower the minimum delivery or set a coverage target."
-        )
-    if nodes:
-        log.warning("No scheme can reach %d of the nodes.%s", len(nodes), "".join(lines))
-
-
-def warn_of_missed_target(
-    algorithm: str,
-    target: float | None,
-    predicted: float | None,
-    obstacles: Iterable[tuple[str, Sequence[str]]] = (),
-) -> None:
-    from mrmc_plugin.validation import some_of
-
-    lines = "".join(f"\n  {obstacle}: {some_of(nodes)}" for obstacle, nodes in obstacles)
-    log.warning(
-        "The coverage target of %s is out of reach: %s expects %.5f.%s",
-        target,
-        algorithm,
-        predicted,
-        lines and f" In the way:{lines}",
-    )

@@ -1,0 +1,51 @@
+"""The outcome of a run: the verdict and one table, and more on request."""
+
+from mrmc_controller.display.summary import Lead, Summary
+from mrmc_controller.metrics.results import RunResult
+from mrmc_controller.metrics.savings import Comparison
+from mrmc_controller.report.battery import battery_sentences
+from mrmc_controller.report.rates import rate_sentences, rates_table
+from mrmc_controller.report.tables import detail_tables, main_table, more_or_less, own_flows_table
+from mrmc_controller.report.verdicts import supporting_sentences, verdict_sentence
+
+
+def run_summary(run: RunResult, *, details: bool = False) -> Summary:
+    """Yield a run's verdict, and then what it rests on."""
+    verdicts = [verdict_sentence(pair) for pair in run.comparisons]
+    for name, why in run.not_compared_because.items():
+        verdicts.append(f"There is no saving to state against {name}: {why}.")
+    verdict, *others = verdicts or [f"There is no saving to state: {run.no_comparison_because}."]
+    yield Lead(verdict)
+    for pair in run.comparisons[:1]:
+        yield from supporting_sentences(pair)
+        yield from _in_all(run, pair)
+    yield from rate_sentences(run.results, run.comparison)
+    yield from others
+    yield ""
+    yield f"{run.nodes} nodes, {run.radios} radios on {run.platform}."
+    if run.energy_is_estimate:
+        yield "Energy is an estimate, from the frames counted, their rate and a power profile."
+    more = [own_flows_table(run.results)]
+    if details:
+        more = detail_tables(run.results, run.experiment["interval_s"])
+    tables = main_table(run.results), rates_table(run.results), *more
+    yield from (table for table in tables if table.rows)
+    yield from battery_sentences(run.sleep, run.results)
+
+
+def _in_all(run: RunResult, pair: Comparison) -> list[str]:
+    sentences = []
+    planned = next(one for one in run.results if one.algorithm == pair.algorithm)
+    if pair.measured_again:
+        sending = more_or_less(1 - planned.tx_energy_j / pair.baseline_tx_energy_j)
+        sentences.append(
+            f"At its own settings it covers {planned.coverage:.2%}, and spends {sending} than "
+            f"{pair.baseline} does in that comparison."
+        )
+    savings = pair.awake_and_total_savings
+    if not savings:
+        sentences.append("Their totals cover different times, and so are not compared.")
+    elif not planned.sync_energy_j:  # sleeping radios have sentences of their own
+        in_all = more_or_less(savings[1], digits=3 if abs(savings[1]) < 0.01 else 1)
+        sentences.append(f"With idle, receive and probe energy counted, it spends {in_all}.")
+    return sentences

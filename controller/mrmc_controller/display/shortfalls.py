@@ -1,0 +1,76 @@
+"""Warns of the nodes that a scheme cannot reach, and of the coverage targets that it misses."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import fmean
+
+from mrmc_controller.metrics.results import AlgorithmResult, RunResult
+from mrmc_plugin.validation import some_of
+
+NOTABLE_COVERAGE_CHANGE = 0.005
+
+log = logging.getLogger(__name__)
+
+
+def warn_of_shortfalls(run: RunResult) -> None:
+    """Say whom a run could not reach, which targets it missed, and which predictions it doubts."""
+    most_reachable = 1 - len(run.unreachable) / max(1, run.nodes - 1)
+    if any(one.coverage > most_reachable + 1e-9 for one in run.results):
+        log.info("At the start, %d of the nodes were out of reach.", len(run.unreachable))
+    else:
+        warn_of_unreachable(run.unreachable, run.unreachable_because)
+    for one in run.results:
+        _warn_of_missed_targets(one, is_users=bool(run.experiment["plan"]["coverage_target"]))
+        if one.plan and one.plan.prediction_doubt:
+            doubt = one.plan.prediction_doubt
+            log.info("Do not rely on the coverage that %s predicted: %s.", one.algorithm, doubt)
+
+
+def warn_of_unreachable(nodes: Sequence[str], causes: Mapping[str, str]) -> None:
+    """Name the nodes that no scheme can reach, by cause."""
+    by_cause: dict[str, list[str]] = {}
+    for node in nodes:
+        by_cause.setdefault(causes.get(node, "no link was measured"), []).append(node)
+    lines = [f"\n  {cause}: {some_of(some)}" for cause, some in by_cause.items()]
+    if "links too weak" in by_cause:
+        lines.append(
+            "\n  To use weaker links, lower the minimum delivery or set a coverage target."
+        )
+    if nodes:
+        log.warning("No scheme can reach %d of the nodes.%s", len(nodes), "".join(lines))
+
+
+def warn_of_missed_target(
+    algorithm: str,
+    target: float | None,
+    predicted: float | None,
+    obstacles: Iterable[tuple[str, Sequence[str]]] = (),
+) -> None:
+    """Say that a target cannot be met, and which nodes are in the way."""
+    lines = "".join(f"\n  {obstacle}: {some_of(nodes)}" for obstacle, nodes in obstacles)
+    log.warning(
+        "The coverage target of %s is out of reach: %s expects %.5f.%s",
+        target,
+        algorithm,
+        predicted,
+        lines and f" In the way:{lines}",
+    )
+
+
+def _warn_of_missed_targets(result: "AlgorithmResult", *, is_users: bool) -> None:
+    plans = [part.plan for part in result.by_source if part.plan]
+    missed = [plan for plan in plans if plan.target_met is False]
+    if not is_users:  # a lean plan's prediction is too rough for a shortfall that no node shows
+        missed = [plan for plan in missed if plan.obstacles or not plan.counts_on_repair]
+    for plan in missed:
+        warn_of_missed_target(
+            result.algorithm, plan.coverage_target, plan.predicted_coverage, plan.obstacles.items()
+        )
+    if missed and result.predicted_coverage is not None:
+        at_start = fmean(plan.predicted_coverage for plan in plans)
+        if abs(result.predicted_coverage - at_start) > NOTABLE_COVERAGE_CHANGE:
+            log.warning(
+                "That was at the start. Over the whole run, %s expected %.5f.",
+                result.algorithm,
+                result.predicted_coverage,
+            )

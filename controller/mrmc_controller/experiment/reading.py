@@ -1,0 +1,124 @@
+"""Makes an experiment from a file and from the keys that a user puts on top of it."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mrmc_controller.experiment.settings import Experiment, NetworkFromFile
+from mrmc_controller.formats.completion import doubt_of_scale
+from mrmc_controller.formats.files import read_toml
+from mrmc_controller.formats.networks import read_in_silence
+from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
+from mrmc_plugin.errors import InputError
+
+PATH_KEYS = (
+    "network.file",
+    "network.assignment",
+    "network.links",
+    "mobility.file",
+    "scenario.file",
+    "simulator.ns3",
+)
+
+
+def experiment_from(
+    path: Path | None,
+    keys: Mapping[str, Any] | None = None,
+    table: Mapping[str, Algorithm] = ALGORITHMS,
+) -> Experiment:
+    """Return the experiment of a file, or one on a network file, with `keys` on top."""
+    data = experiment_keys_in(path, keys or {}, table)
+    return experiment_with(data, str(path or "experiment"), table)
+
+
+def experiment_keys_in(
+    path: Path | None, keys: Mapping[str, Any], table: Mapping[str, Algorithm]
+) -> dict[str, Any]:
+    """Return the keys of an experiment file, or those that suit a network, with `keys` on top."""
+    if path is None:
+        return dict(keys)
+    if _holds_a_network(path):
+        return _fitted_to_network(path, merged(keys, {"network": {"file": path}}), table)
+    data = read_toml(path)
+    for dotted in PATH_KEYS:
+        name, key = dotted.split(".")
+        if isinstance(data.get(name), dict) and key in data[name]:
+            data[name][key] = path_from(path, dotted, data[name][key])
+    if "source" in keys:
+        data.pop("sources", None)
+    return merged(data, keys)
+
+
+def experiment_with(
+    keys: Mapping[str, Any], origin: str, table: Mapping[str, Algorithm]
+) -> Experiment:
+    """Return the experiment with these keys. A user's own algorithms run even if not listed."""
+    experiment = Experiment.parse(keys, origin, context=table)
+    unlisted = [name for name in table if name not in (*ALGORITHMS, *experiment.algorithms)]
+    if not unlisted:
+        return experiment
+    return experiment.model_copy(update={"algorithms": unlisted + experiment.algorithms})
+
+
+def path_from(file: Path, dotted_key: str, value: object) -> object:
+    """Return a path from an experiment file, taken as relative to that file."""
+    if not isinstance(value, str):
+        return value  # which the settings will refuse
+    if escaped := re.search("[\b\t\n\f\r]", value):
+        raise InputError(
+            f"{file}: {dotted_key}: between double quotes, {json.dumps(escaped[0])[1:-1]} "
+            "is an escape. Write the path with /, or between single quotes"
+        )
+    return file.parent / value.replace("\\", "/")  # as Windows writes them
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `base` with `changes` on top, table by table."""
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
+        result[key] = merged(result[key], value) if both_tables else value
+    return result
+
+
+def nested(dotted_key: str, value: Any) -> dict[str, Any]:
+    """Return the tables that a key such as plan.epsilon stands for."""
+    key, _, rest = dotted_key.partition(".")
+    return {key: nested(rest, value) if rest else value}
+
+
+def _holds_a_network(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    try:
+        data = read_toml(path)
+    except InputError:
+        return path.suffix != ".toml" and not _starts_like_an_experiment(path)
+    return isinstance(data.get("nodes"), list)
+
+
+def _starts_like_an_experiment(path: Path) -> bool:
+    keys = "|".join([*Experiment.model_fields, "sweep"])
+    with path.open(errors="replace") as file:
+        return bool(re.search(rf"(?m)^(\[({keys})\]|({keys}) ?=)", file.read(2000)))
+
+
+def _fitted_to_network(
+    path: Path, keys: dict[str, Any], table: Mapping[str, Algorithm]
+) -> dict[str, Any]:
+    """Add the keys by which listed links are replayed, and the nodes of a movement trace move."""
+    plain = Experiment.parse(keys, str(path), context=table)
+    assert isinstance(plain.network, NetworkFromFile)
+    reading = read_in_silence(path, plain.network)
+    fitting: dict[str, Any] = {}
+    if reading.description.links is not None:
+        fitting["radio"] = {"propagation": "links"}
+        doubt = doubt_of_scale(reading.description)
+        # Such a run would take long, and tell nothing.
+        if doubt and "propagation" not in plain.radio.model_fields_set:
+            raise InputError(f"{path}: {doubt} If it is not, pass --propagation links")
+    elif reading.is_trace:
+        fitting["mobility"] = {"file": path}
+    return merged(fitting, keys)

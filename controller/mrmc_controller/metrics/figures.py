@@ -1,0 +1,164 @@
+"""The figures of a trial, and of each rung of a ladder."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+
+
+def shown_fields(model: BaseModel, *names: str) -> Iterator[tuple[str, Any]]:
+    """Yield those of these fields that a model has. All of them would fill many screens."""
+    for name in filter(partial(hasattr, model), names):
+        value = getattr(model, name)
+        yield name, float(f"{value:.6g}") if isinstance(value, float) else value
+
+
+class Figures(BaseModel):
+    """The main figures of some broadcasts, as means per broadcast.
+
+    Examples
+    --------
+    >>> with mrmc.Session(network={"nodes": 5}) as session:
+    ...     session.use("flooding")
+    ...     figures = session.broadcast(2)
+    >>> figures.coverage, figures.forward_nodes
+    (1.0, 5.0)
+    """
+
+    coverage: float
+    """The share of all nodes but the source that received the broadcast.
+
+    Unreachable nodes count as missed.
+    """
+    reachable_coverage: float
+    """The same, leaving out the nodes that were down or unreachable."""
+    complete: float
+    """The share of broadcasts that reached all of those."""
+    transmissions: float
+    """The data frames, with repeats and replies, counted as the PHY starts to send them."""
+    forward_nodes: float
+    """The nodes that sent any."""
+    tx_energy_j: float
+    """The airtime of each of mrmc's frames but the probes, times the supply power at which it left.
+    """
+    latency_s: float | None
+    """The time from the start to the last first reception.
+
+    It is null if no node received anything.
+    """
+    confirmations: float = 0.0
+    """The short frames that confirm hops."""
+    coverage_interval: tuple[float, float] | None = None
+    """A 95% interval for `coverage`.
+
+    It is Clopper and Pearson's, on the number of independent receptions that the variance of 20
+    batches of broadcasts implies. If all broadcasts fared alike, each counts as one trial, so a
+    short run has a wide interval.
+    """
+    dropped_frames: float = 0.0
+    """The frames that died in a MAC queue."""
+    longest_queued_s: float = 0.0
+    """The longest wait in a MAC queue of any frame that left, over all broadcasts."""
+    latency_p99_s: float | None = None
+    """The 99th percentile of the time to a first reception, over all nodes and broadcasts."""
+    late_deliveries: float = 0.0
+    """The first receptions after the deadline."""
+    requests: float = 0.0
+    """The short frames that ask for a repair.
+
+    One for a broadcast that never came is booked to the broadcast before.
+    """
+    announcements: float = 0.0
+    """The short frames that tell of a broadcast, or of a pause in its stream."""
+    replies: float = 0.0
+    """The data frames that answer requests. They are among the `transmissions`."""
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        return shown_fields(
+            self, "algorithm", "coverage", "transmissions", "tx_energy_j", "latency_s"
+        )
+
+
+class BroadcastResult(BaseModel):
+    time_s: float
+    source: str
+    coverage: float
+    reachable_coverage: float
+    transmissions: int
+    forward_nodes: int
+    tx_energy_j: float
+    latency_s: float | None
+    confirmations: int = 0
+    dropped_frames: int = 0
+    longest_queued_s: float = 0.0
+    late_deliveries: int = 0
+    requests: int = 0
+    announcements: int = 0
+    replies: int = 0
+
+
+class ControlCost(BaseModel):
+    """The transmit energy of control. Probes are measured, and the rest is an estimate."""
+
+    probes_j: float
+    """The probes after discovery, per broadcast."""
+    reports_j: float
+    """A plan's reports, or a relay rule's HELLOs, per broadcast."""
+    tables_j: float
+    """The tables of later plans, per broadcast."""
+    discovery_j: float
+    """The probes before the first broadcast, once."""
+    first_reports_j: float
+    """The reports of that discovery, once."""
+    first_tables_j: float
+    """The tables of the first plan, once."""
+
+    @property
+    def running_j(self) -> float:
+        return self.probes_j + self.reports_j + self.tables_j
+
+    @property
+    def once_j(self) -> float:
+        return self.discovery_j + self.first_reports_j + self.first_tables_j
+
+
+class Block(NamedTuple):
+    """The means of some successive broadcasts of one trial."""
+
+    broadcasts: int
+    coverage: float
+    tx_energy_j: float
+
+
+class Rung(Figures):
+    """One algorithm's figures at one fixed setting of its ladder."""
+
+    awake_energy_j: float | None = None
+    total_energy_j: float | None = None
+    switched_off_energy_j: float = 0.0
+    duration_s: float | None = None
+    overload: str | None = None
+    control_cost: ControlCost | None = None
+    blocks: list[Block] = []
+
+
+class ThresholdResult(Rung):
+    """A rung at one link threshold and, for a relay rule, one back-off."""
+
+    min_delivery: float
+    backoff_s: float | None = None
+
+
+class TargetResult(Rung):
+    """A rung at which a plan aims at one share of the nodes that can be reached."""
+
+    coverage_target: float
+    probe_energy_j: float
+    counts_on_repair: bool = False
+
+
+class RateResult(Figures):
+    """One algorithm's figures with every radio at one rate."""
+
+    rate_mbps: float

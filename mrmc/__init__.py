@@ -1,0 +1,40 @@
+"""Plan and measure energy-efficient broadcasts in multi-radio, multi-channel wireless networks.
+
+`solve` plans a broadcast, `run` measures plans and relay rules in ns-3, and `sweep` repeats a run
+over many settings and seeds. Each takes a NetworkX graph, a file or an ns-3 program.
+
+The public names are those in ``__all__``.
+"""
+
+from mrmc.running import RunResult, run
+from mrmc.solution import Solution
+from mrmc.solving import solve
+from mrmc.sweeping import SweepResult, sweep
+from mrmc_controller.api import Session
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.world.python_scenario import Scenario
+from mrmc_plugin.errors import InputError, MrmcError, RunError
+from mrmc_plugin.model.graphs import to_networkx
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.scheme import Scheme
+from mrmc_plugin.relaying.neighbourhood import Copy, Neighbourhood
+
+__all__ = [
+    "AlgorithmResult",
+    "Copy",
+    "InputError",
+    "MrmcError",
+    "Neighbourhood",
+    "Network",
+    "RunError",
+    "RunResult",
+    "Scenario",
+    "Scheme",
+    "Session",
+    "Solution",
+    "SweepResult",
+    "run",
+    "solve",
+    "sweep",
+    "to_networkx",
+]

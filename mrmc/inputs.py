@@ -1,0 +1,137 @@
+"""Turns the arguments of `run`, `solve` and `sweep` into a file and keys, as the commands take."""
+
+import pickle
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import reduce
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple, TypeAlias
+
+import networkx as nx
+import numpy as np
+
+from mrmc.graphs import described
+from mrmc_controller.experiment.reading import merged, nested
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.formats.files import make_folder, write_text
+from mrmc_controller.formats.networks import network_json
+from mrmc_controller.world.python_scenario import Scenario
+from mrmc_plugin.errors import InputError, MrmcError
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.ns3.build import SOURCE_SUFFIXES
+
+File: TypeAlias = str | PathLike[str]
+World: TypeAlias = nx.Graph | Network | Scenario | File
+
+# The keys for which `mrmc run` has a flag, and the size of a random network.
+SHORT_NAMES = {
+    "carry": "scenario.carry",
+    "coverage_target": "plan.coverage_target",
+    "nodes": "network.nodes",
+    "propagation": "radio.propagation",
+    "range": "network.range",
+}
+SCENARIO_FILE = "import pickle\n\nscenario = pickle.loads({!r})\n"
+
+
+class Inputs(NamedTuple):
+    """An experiment file or a network file, if there is one, and the keys that go on top of it."""
+
+    file: Path | None
+    keys: dict[str, Any]
+
+
+def world_among(world: World | None, settings: dict[str, Any]) -> World | None:
+    """Return the world. If it came as `network=` or `scenario=`, take it out of the settings."""
+    for key in ("network", "scenario"):
+        if key in settings and not isinstance(settings[key], Mapping):
+            if world is not None:
+                raise InputError(f"there are two networks: the first argument, and {key}=")
+            world = settings.pop(key)
+    return world
+
+
+@contextmanager
+def inputs_of(
+    world: World | None, settings: Mapping[str, Any], folder: File | None = None
+) -> Iterator[Inputs]:
+    """Yield a call's inputs. A world in memory is a file in `folder` for as long as that lasts.
+
+    So it is read, checked, stored and recognised again in the same way as a user's own file.
+    """
+    keys = keys_of(settings)
+    if world is None:
+        yield Inputs(None, keys)
+    elif isinstance(world, str | PathLike):
+        yield _with_file(Path(world), keys)
+    else:
+        name, text = _as_a_file(world)
+        if folder is not None:
+            make_folder(Path(folder))
+        with TemporaryDirectory(prefix="mrmc-", dir=folder) as temporary:
+            file = Path(temporary, name).absolute()
+            write_text(file, text)
+            try:
+                yield _with_file(file, keys)
+            except MrmcError as error:
+                raise type(error)(str(error).replace(str(file), f"the {file.stem}")) from None
+
+
+def keys_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return keyword arguments as the nested tables of an experiment file."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    if "source" in given:
+        given["source"] = str(given["source"])
+    if isinstance(given.get("sources"), list | tuple):
+        given["sources"] = [str(node) for node in given["sources"]]
+    if isinstance(given.get("carry"), int):
+        given["carry"] = [given["carry"]]
+    tables = (nested(full_key(key), plain(value)) for key, value in given.items())
+    return reduce(merged, tables, {})
+
+
+def full_key(key: str) -> str:
+    """Return the dotted key that a short name stands for, and any other key as it is."""
+    key = SHORT_NAMES.get(key, key)
+    if key not in Experiment.model_fields:
+        for table, field in Experiment.model_fields.items():
+            if key in getattr(type(field.default), "model_fields", ()):
+                raise InputError(
+                    f"{key!r} is a key of {table!r}. Write {table}={{{key!r}: ...}}, "
+                    f"or '{table}.{key}' in a grid"
+                )
+    return key
+
+
+def plain(value: Any) -> Any:
+    """Return a value as a file would give it: with lists, and without NumPy's types."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    return str(value) if isinstance(value, PathLike) else value
+
+
+def _with_file(file: Path, keys: dict[str, Any]) -> Inputs:
+    is_program = file.is_dir() or file.suffix in (*SOURCE_SUFFIXES, ".py")
+    if is_program:
+        return Inputs(None, merged(keys, {"scenario": {"file": file}}))
+    return Inputs(file, keys)
+
+
+def _as_a_file(world: object) -> tuple[str, str]:
+    """Return the name and the text of a file that holds a world."""
+    if isinstance(world, nx.Graph):
+        return "graph.json", network_json(described(world))
+    if isinstance(world, Network):
+        return "network.json", network_json(world.described({}))
+    if isinstance(world, Scenario):
+        return "scenario.py", SCENARIO_FILE.format(pickle.dumps(world))
+    raise InputError(
+        "give a NetworkX graph, a Network, a Scenario, or the path of a file or a program, "
+        f"and not {world!r:.60}"
+    )

@@ -1,0 +1,154 @@
+"""`mrmc.solve`."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, Literal
+
+import networkx as nx
+
+from mrmc.inputs import World, inputs_of, keys_of, world_among
+from mrmc.solution import Solution, in_the_users_terms, renamed
+from mrmc_controller.control.link_monitor import LinkMonitor
+from mrmc_controller.control.plans import PlanningFunction
+from mrmc_controller.display.progress import progress_bars
+from mrmc_controller.experiment.reading import experiment_from
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.formats.rates import rated_network
+from mrmc_controller.solving import solve_and_warn
+from mrmc_controller.world.environment import local_environment, sources_in
+from mrmc_plugin.algorithms import (
+    DEFAULT_ALGORITHM,
+    Algorithm,
+    RelayRule,
+    find_algorithm,
+    solvers_among,
+    with_own,
+)
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.description import NetworkDescription
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.rates import RatedNetwork
+from mrmc_plugin.model.scheme import Scheme
+from mrmc_plugin.relaying.neighbourhood import RuleFunction
+from mrmc_plugin.solver.options import Options
+from mrmc_plugin.validation import suggest
+
+KEYS_OF_A_WORLD = ("network", "scenario", "radio", "discovery", "simulator")
+QUICK_NODE_COUNT = 100  # up to which a solve is too short for a progress bar
+
+
+def solve(
+    world: World | None = None,
+    /,
+    source: Hashable | None = None,
+    algorithm: str | RuleFunction | None = None,
+    *,
+    rules: Mapping[str, RuleFunction] | None = None,
+    planners: Mapping[str, PlanningFunction] | None = None,
+    rates_mbps: Iterable[float] | Literal["all"] | None = None,
+    previous: Scheme | None = None,
+    progress: bool = True,
+    **settings: Any,
+) -> Solution:
+    """Choose the channels on which each node relays, so that a broadcast costs least.
+
+    Parameters
+    ----------
+    world
+        Anything that `run` takes. A program or a `Scenario` is first probed in ns-3, and its
+        costs are then joules per frame. Nothing else is simulated.
+    source
+        The node that broadcasts. The default is node 0, or else the first that has a radio.
+    algorithm
+        The name of a planner or a relay rule, or a relay rule's function. The default is your
+        first own planner or rule, or else ``"auto"``.
+    rules
+        Your own relay rules by name, as for `run`. A rule runs for one broadcast with no losses.
+    planners
+        Your own planners by name, as for `run`.
+    rates_mbps
+        The rates among which to choose each radio's, or ``"all"``. The links must then have a
+        ``signal_dbm`` or a ``rate_mbps``.
+    previous
+        The scheme of a network that has since changed. ``"auto"`` keeps as much of it as it can.
+    progress
+        Whether to show that a large network is being solved.
+    **settings
+        The solver's options: ``time_limit_s``, ``work_limit``, ``seed``, ``min_delivery``,
+        ``coverage_target``, ``epsilon``, ``prune`` and ``all_interfaces``. The keys that
+        describe the network, such as ``range`` or ``network={"two_way": True}``, are as for `run`.
+
+    Returns
+    -------
+    Solution
+        A scheme and its cost. The scheme names a graph's nodes as the graph does.
+
+    Raises
+    ------
+    InputError
+        If a file or a setting cannot be used.
+    RunError
+        If one of the paper's algorithms does not end within the time limit.
+
+    Examples
+    --------
+    >>> solution = mrmc.solve(nx.path_graph(4), source=1)
+    >>> solution.scheme.forward, solution.cost, solution.optimal
+    ({1: [1], 2: [1]}, 2.0, True)
+    """
+    world = world_among(world, settings)
+    chosen = _algorithm(algorithm, with_own(planners, rules))
+    given = {key: settings.pop(key) for key in Options.model_fields if key in settings}
+    options = Options.parse(given, "solve")
+    if previous and rates_mbps is not None:
+        raise InputError(
+            "previous= adapts a scheme at the rates that it has, so leave rates_mbps out"
+        )
+    with inputs_of(world, settings) as (file, keys):
+        _refuse_keys_of_a_run(keys)
+        keys |= keys_of({"seed": given.get("seed"), "source": source})
+        experiment = experiment_from(file, keys)
+        description, origin = _network_of(experiment)
+        network = _at_rates(description, rates_mbps, experiment)
+    is_long = progress and len(description.nodes) > QUICK_NODE_COUNT
+    with progress_bars([chosen.name], "solving", is_shown=is_long) as show:
+        start = previous and renamed(previous, str)
+        solved = solve_and_warn(chosen, description, network, origin, options, start)
+        show(chosen.name, "done", 1)
+    own_nodes = world.nodes if isinstance(world, nx.Graph | Network) else ()
+    return in_the_users_terms(solved, description, own_nodes)
+
+
+def _algorithm(named: str | RuleFunction | None, table: Mapping[str, Algorithm]) -> Algorithm:
+    if callable(named):
+        return RelayRule(getattr(named, "__name__", "own"), named)
+    if named is None:
+        return next((one for one in table.values() if not one.is_built_in), DEFAULT_ALGORITHM)
+    return find_algorithm(named, solvers_among(table))
+
+
+def _refuse_keys_of_a_run(keys: Mapping[str, Any]) -> None:
+    for key in keys.keys() - set(KEYS_OF_A_WORLD):
+        known = [*Options.model_fields, *KEYS_OF_A_WORLD]
+        raise InputError(f"solve: unknown key {key!r}; {suggest(key, known)}")
+
+
+def _network_of(experiment: Experiment) -> tuple[NetworkDescription, str]:
+    """Return an experiment's network and its first source. A scenario's links are measured."""
+    if experiment.scenario.file:
+        environment = local_environment(experiment)
+        with environment.open_agents() as agents:
+            survey = LinkMonitor().take(agents, environment.experiment.probes)
+        return survey.described(), environment.sources[0]
+    description = experiment.network.describe(experiment.seed)
+    return description, sources_in(experiment, description)[0]
+
+
+def _at_rates(
+    description: NetworkDescription,
+    rates_mbps: Iterable[float] | Literal["all"] | None,
+    experiment: Experiment,
+) -> Network | RatedNetwork:
+    if rates_mbps is None:
+        return Network.from_description(description)
+    words = [rates_mbps] if isinstance(rates_mbps, str) else [*map(str, rates_mbps)]
+    return rated_network(description, words, getattr(experiment.network, "sensitivity", None))

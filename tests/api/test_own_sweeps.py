@@ -1,0 +1,112 @@
+"""Sweeps from Python, with a user's own functions."""
+
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+
+import networkx as nx
+import numpy as np
+import pytest
+from support.commands import LIMIT_S, saved
+from support.commands import mrmc as command
+
+import mrmc
+
+# It has no guard for __main__, as scripts that users write have none.
+SCRIPT = """
+import mrmc
+
+def gossip(view, heard):
+    return view.channels(view.node) if not heard or view.random.random() < 0.6 else []
+
+print("started")
+swept = mrmc.sweep(grid={"network.nodes": [10, 15]}, seeds=2, rules={"gossip": gossip},
+                   algorithms=["auto", "gossip"], broadcasts=5, out="swept")
+print(len(swept.to_pandas()), set(swept.to_pandas("comparisons")["baseline"]))
+"""
+
+
+def relaying_from(degree):
+    def rule(view, heard):
+        return view.channels(view.node) if not heard or len(view.neighbours) >= degree else []
+
+    return rule
+
+
+def test_a_script_sweeps_its_own_rule_with_a_bar_on_its_terminal(tmp_path):
+    ours, theirs = pty.openpty()
+    with os.fdopen(ours, "rb", buffering=0) as terminal:
+        with os.fdopen(theirs, "wb") as stderr:
+            running = subprocess.Popen(
+                [sys.executable, saved(tmp_path / "script.py", SCRIPT)],
+                cwd=tmp_path,
+                env={**os.environ, "TERM": "xterm"},
+                stdout=subprocess.PIPE,
+                stderr=stderr,
+                text=True,
+            )
+        shown = b""
+        with suppress(OSError):  # which is how a terminal ends
+            while True:
+                shown += terminal.read(4096)
+    assert running.communicate(timeout=LIMIT_S)[0] == "started\n8 {'gossip'}\n"
+    assert b"0 of 4" in shown
+    # The stored results know that it was a rule, without the function.
+    assert command("report", tmp_path / "swept").returncode == 0
+    assert ",auto,gossip," in (tmp_path / "swept" / "comparisons.csv").read_text()
+
+
+def test_only_a_function_that_has_changed_runs_again(tmp_path, caplog):
+    def frames(degree):
+        caplog.clear()
+        with caplog.at_level("INFO"):
+            rules = {"mine": relaying_from(degree)}
+            swept = mrmc.sweep(nx.path_graph(4), rules=rules, out=tmp_path, **settings)
+        return list(swept.to_pandas()["transmissions"])
+
+    settings = {"seeds": 1, "simulate": False, "algorithms": ["mine"]}
+    assert frames(degree=1) == [4]
+    assert frames(degree=1) == [4]
+    assert "0 of 1 runs to do" in caplog.text
+    assert frames(degree=2) == [3]
+
+
+def test_an_own_planner_is_the_one_that_is_compared():
+    def everyone(network, source):
+        return mrmc.Scheme(source, {node: network.channels(node) for node in network.nodes})
+
+    swept = mrmc.sweep(
+        nx.path_graph(4),
+        grid={"radio.frame_bytes": np.array([200, 400])},
+        seeds=range(5, 7),
+        planners={"mine": everyone},
+        algorithms=["mcsp"],
+        broadcasts=2,
+    )
+    compared = swept.to_pandas("comparisons")
+    assert list(compared["seed"]) == [5, 5, 6, 6]
+    assert list(compared["saving"]) == pytest.approx([-1 / 3] * 4)
+    assert "mine spends more" in str(swept)
+    assert "seeds of the same network" in swept._repr_html_()
+    assert swept.plot().axes[0].get_xlabel() == "radio.frame_bytes"
+
+
+def test_a_rule_that_fails_is_named_and_costs_only_its_own_runs(caplog):
+    def fussy(view, heard):
+        return [view.channels(view.node)[0] // (len(view.neighbours) < 7)]
+
+    settings = {"rules": {"fussy": fussy}, "algorithms": ["fussy"], "seeds": 1, "simulate": False}
+    network = {"radius": 200, "channels": 1}
+    swept = mrmc.sweep(grid={"nodes": [4, 8]}, network=network, **settings)
+    assert list(swept.to_pandas()["error"].notna()) == [False, True]
+    assert "1 of the runs failed" in caplog.text
+    with pytest.raises(mrmc.RunError, match=r"'fussy' failed at node '0'.*ZeroDivisionError"):
+        mrmc.sweep(nodes=8, network=network, **settings)
+
+
+def test_no_interval_goes_past_a_saving_of_everything():
+    settings = {"algorithms": ["auto", "all"], "rules": {"all": relaying_from(0)}}
+    swept = mrmc.sweep(nodes=10, seeds=2, simulate=False, **settings)
+    assert " to 100.0% less, over 2 independent networks" in str(swept)
