@@ -7,7 +7,7 @@ WRONG_PYTHON := mrmc and the ns3 wheel need Python 3.11 to 3.13. Name one: make 
 TESTS := not slow
 WIFI_PACKAGES := busybox-static cpio e2fsprogs iperf iproute2 iputils-ping iw kmod qemu-system-x86 systemd wireless-regdb
 
-.PHONY: demo test test-all test-wifi lint format
+.PHONY: demo test test-all test-wifi manual lint format
 
 demo: .venv/.installed
 	@$(BIN)/mrmc run --out results/demo
@@ -17,7 +17,7 @@ demo: .venv/.installed
 # The plugin and the solver are compiled first, side by side, or else each worker would do both.
 # So is the bytecode, which hundreds of child processes would make anew where Python may not cache it.
 test: .venv/.installed-dev node_modules/.installed
-	$(BIN)/python -m compileall -q controller mrmc_plugin
+	$(BIN)/python -m compileall -q controller mrmc mrmc_plugin
 	$(BIN)/mrmc doctor & $(BIN)/mrmc solve configs/measured-links.json --source gateway --coverage-target 0.99; wait
 	$(BIN)/pytest -m "$(TESTS)" --numprocesses=auto --maxprocesses=4 --dist=worksteal --ignore=tests/testbed
 	$(BIN)/pytest -m "$(TESTS)" --numprocesses=3 --dist=worksteal tests/testbed || \
@@ -31,6 +31,12 @@ test-wifi: .venv/.installed-dev
 	dpkg --status $(WIFI_PACKAGES) >/dev/null 2>&1 || { apt-get update -qq && \
 		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(WIFI_PACKAGES); }
 	PYTHONPATH=tests/wifi $(BIN)/pytest --timeout=900 tests/wifi/test_wifi.py
+
+# Writes the reference from the code, and the whole manual to site/index.html.
+manual: .venv/.installed-dev
+	$(BIN)/python docs/reference/generate.py
+	$(BIN)/python -m mrmc_controller.schemas schemas
+	$(BIN)/mkdocs build
 
 lint: .venv/.installed-dev node_modules/.installed
 	$(BIN)/ruff check .

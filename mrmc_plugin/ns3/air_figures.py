@@ -1,4 +1,4 @@
-"""What ns-3 has measured while it served as a testbed's air. docs/testbed.md describes the file."""
+"""What ns-3 has measured while it served as a testbed's air, as air.json holds it."""
 
 from typing import Literal
 

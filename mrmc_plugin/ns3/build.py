@@ -65,6 +65,7 @@ def is_plugin_built(ns3: Ns3) -> bool:
 
 def _plugin(ns3: Ns3) -> _Target:
     # The plugin reads a few of ns-3's private members, to which there is no public way.
+    # ns-3 has no public way from a PHY to its energy model, for one.
     flags = [f"-std={ns3.plugin_standard}", "-fno-access-control"]
     flags += ["-DMRMC_HAS_INTERNET"] * ns3.has_internet
     return _Target(

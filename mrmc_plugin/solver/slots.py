@@ -1,4 +1,10 @@
-"""Gives each transmission of a scheme a time slot in which it disturbs no other."""
+"""Gives each transmission of a scheme a time slot in which it disturbs no other.
+
+Two transmissions on a channel share a slot only if neither can be sensed at the other's sender or
+hearers. Links too weak to decode count, as interference carries further than reception. A relay
+whose slot has passed waits as if the slots began again, in a further cycle. A repeat goes in its
+frame's own slot of a later cycle, and a confirmation in a slot after its parent's frame.
+"""
 
 import heapq
 import itertools

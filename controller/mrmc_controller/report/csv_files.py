@@ -1,4 +1,4 @@
-"""The tidy CSV files beside a report. docs/sweeps.md describes their columns."""
+"""The tidy CSV files beside a report. Their rows are also those of `to_pandas`."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Serves a testbed's figures to Prometheus. docs/testbed.md lists them."""
+"""Serves a testbed's figures to Prometheus. docs/operating.md lists them."""
 
 import time
 from collections import deque

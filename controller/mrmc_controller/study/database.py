@@ -1,4 +1,9 @@
-"""The results file: one SQLite database. docs/sweeps.md describes its tables."""
+"""The results file: one SQLite database.
+
+`runs` has a row for each run, with its settings and its network as JSON. `results` has a row for
+each run and algorithm. `studies` has one for each sweep, or set of runs that differ only in their
+seed, and `points` gives each run of a study its values of the grid.
+"""
 
 import json
 import sqlite3

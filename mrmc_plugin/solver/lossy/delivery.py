@@ -1,4 +1,10 @@
-"""Plans for delivery where nodes cannot repair, so that every loss is paid for in advance."""
+"""Plans for delivery where nodes cannot repair, so that every loss is paid for in advance.
+
+The search starts from a minimal scheme on the good links, from trees whose lossy hops are
+confirmed, and from the plan in force. Its best finds are checked on fresh trials, and topped up
+until they meet the target. The model does not count on other nodes hearing a confirmed hop's
+repeats, and so errs on the safe side there.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

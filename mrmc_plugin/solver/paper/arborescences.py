@@ -1,4 +1,10 @@
-"""The legal m+ arborescence with the least quotient cost (Definition 5.1)."""
+"""The legal m+ arborescence with the least quotient cost (Definition 5.1).
+
+A leg leads from a root to one, two or three orphans. Legs may overlap and each is charged in full,
+which keeps the proofs valid and can only lower the true cost. For m = 2, the best prefix of single
+legs is taken. For m = 3, pairs join them by a weighted matching at a trial quotient, until the
+quotient stops falling. For m = 4, triples join them by set packing.
+"""
 
 import math
 from typing import NamedTuple

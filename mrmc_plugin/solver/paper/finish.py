@@ -1,4 +1,10 @@
-"""Line 27 of Algorithm 2: connect the orphans that are left. What is bought is free."""
+"""Line 27 of Algorithm 2: connect the orphans that are left. What is bought is free.
+
+A brief branch and cut nearly always ends with a proof. If not, up to 18 orphans are connected by
+Dreyfus and Wagner's table, in O(3^k n + 2^k m log n). Beyond that, branch and cut goes on until its
+tree is within H(k) of its bound. Theorem 5.7 still holds, as its sum leaves H(k) times the optimum
+for the last k orphans.
+"""
 
 import numpy as np
 

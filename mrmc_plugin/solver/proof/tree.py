@@ -3,6 +3,8 @@
 It branches on one transmission at a time (Land and Doig), and fixes others by reduced cost.
 Invariant: every scheme cheaper than `best` lies under the current node, or under the second side of
 a branch on the stack.
+
+A general integer-programming solver would have to start again after each round of cuts.
 """
 
 from typing import Any, NamedTuple

@@ -1,0 +1,70 @@
+site_name: mrmc
+strict: true
+use_directory_urls: false  # so that the pages open from a disk
+exclude_docs: "*.py"
+
+theme:
+  name: readthedocs
+  highlightjs: false  # which would be fetched from the web
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 4 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., controller]
+          options:
+            docstring_style: numpy
+            preload_modules: [mrmc_controller, mrmc_plugin]
+            filters: ["!^_", "!^model_"]
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+
+nav:
+  - index.md
+  - tutorial.md
+  - install.md
+  - Guides:
+      - python.md
+      - networks.md
+      - experiments.md
+      - sweeps.md
+      - ns3.md
+      - carrying.md
+      - rates.md
+      - sleep.md
+      - testbed.md
+      - tap.md
+      - operating.md
+  - Methods:
+      - comparison.md
+      - measurement.md
+      - baselines.md
+      - planning.md
+      - repair.md
+      - links.md
+      - paper.md
+      - figures.md
+  - Reference:
+      - glossary.md
+      - reference/python.md
+      - reference/commands.md
+      - reference/settings.md
+      - reference/results.md
+      - protocol.md
+      - reference/messages.md
+      - architecture.md
