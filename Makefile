@@ -34,7 +34,7 @@ test-wifi: .venv/.installed-dev
 
 # Writes the reference from the code, and the whole manual to site/index.html.
 manual: .venv/.installed-dev
-	$(BIN)/python docs/reference/generate.py
+	$(BIN)/python -m docs.reference.generate
 	$(BIN)/python -m mrmc_controller.schemas schemas
 	$(BIN)/mkdocs build
 

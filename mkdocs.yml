@@ -1,7 +1,7 @@
 site_name: mrmc
 strict: true
 use_directory_urls: false  # so that the pages open from a disk
-exclude_docs: "*.py"
+exclude_docs: "*.py*"
 
 theme:
   name: readthedocs
@@ -14,25 +14,10 @@ validation:
   anchors: warn
 
 markdown_extensions:
-  - pymdownx.highlight: { noclasses: true }
-  - pymdownx.superfences
-  - toc: { permalink: true, toc_depth: 4 }
+  - codehilite: { noclasses: true, guess_lang: false }
+  - toc: { permalink: true }
 
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [., controller]
-          options:
-            docstring_style: numpy
-            preload_modules: [mrmc_controller, mrmc_plugin]
-            filters: ["!^_", "!^model_"]
-            heading_level: 3
-            show_root_heading: true
-            show_source: false
-            show_bases: false
-            separate_signature: true
+extra_css: [tables.css]
 
 nav:
   - index.md

@@ -80,8 +80,8 @@ def test_links_lead_somewhere_and_flags_exist(page):
         linked = page.parent / target if target else page
         assert linked.exists()
         if anchor:
-            titles = re.findall(r"(?m)^(?:#+|:::) (.*)", linked.read_text())
-            assert anchor in [re.sub(r"[^\w .-]", "", t.lower()).replace(" ", "-") for t in titles]
+            titles = re.findall(r"(?m)^#+ (.*)", linked.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
     for name, rest in re.findall(r"(?m)(?:^ +|`|/)mrmc ([a-z]+)([^`\n]*)", text):
         known = {flag for one in commands[name].params for flag in (*one.opts, *one.secondary_opts)}
         assert {
@@ -98,7 +98,7 @@ def test_the_manual_builds_with_no_warning_and_shows_every_public_name(tmp_path)
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=LIMIT_S)
     assert done.returncode == 0, done.stderr
     reference = (tmp_path / "reference" / "python.html").read_text()
-    assert [name for name in mrmc.__all__ if f'id="mrmc.{name}"' not in reference] == []
+    assert [name for name in mrmc.__all__ if f">mrmc.{name}<" not in reference] == []
 
 
 @pytest.mark.parametrize("page", generate.PAGES)
