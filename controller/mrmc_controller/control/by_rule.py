@@ -78,7 +78,7 @@ class ByRule(Policy):
     def _repair_orders(self, survey: Survey, network: Network) -> Iterator[messages.RepairOrder]:
         """Yield each node's instructions for repair, if the rule is to have it.
 
-        The relays of a minimal scheme announce, as the rule's own are not known beforehand.
+        The rule's relays are not known beforehand, so those of a minimal scheme send announcements.
         """
         if not self._repair_deadline_s:
             return

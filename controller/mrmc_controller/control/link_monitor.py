@@ -108,7 +108,7 @@ class LinkMonitor:
         return self.links.survey()
 
     def skip_report(self) -> bool:
-        """Return whether this report may be left out, as no sweep is due. If so, count it."""
+        """Return whether no sweep is due, so that this report may be skipped. If so, count it."""
         may_skip = self._reports_to_sweep > 1
         self._reports_to_sweep -= may_skip
         return may_skip

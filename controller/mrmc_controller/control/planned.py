@@ -107,7 +107,7 @@ class Planned(Policy):
 
     def start_afresh(self, survey: Survey) -> None:
         self._hysteresis = self._new_hysteresis()
-        self._seed += 1  # the search has its luck too
+        self._seed += 1  # so that each set-up also has an independent search
         for source in self.sources:
             self.add_source(source)
         changes_before = len(self.changes)

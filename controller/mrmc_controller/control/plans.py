@@ -80,8 +80,8 @@ class PlanMaker:
     ) -> Plan:
         """Return a plan for the network.
 
-        `auto`'s search on lossy links starts from the `previous` plan, among others. A minimal
-        scheme does so only if it `stays_close`.
+        On lossy links, the `previous` plan is one of the starting points of `auto`'s search. The
+        search for a minimal scheme starts from it only with `stays_close`.
         """
         if not self.algorithm.is_built_in:
             return Plan(own_scheme(self.algorithm, network, self.source))

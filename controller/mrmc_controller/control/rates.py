@@ -20,7 +20,7 @@ from mrmc_plugin.solver.rates.choice import RateChoice, choose_rates
 
 WEAKEST_USEFUL_DELIVERY = 0.2
 SWEEPS_PER_REVIEW = 4
-# A review chooses anew if this share of the links have changed their deliveries by so much.
+# A review chooses anew if this share of the links have changed by over CHANGED_DELIVERY.
 CHANGED_SHARE = 0.25
 CHANGED_DELIVERY = 0.3
 

@@ -15,7 +15,7 @@ from mrmc_plugin.solver.lean.search import LeanScheme
 
 SLOTS_PER_RETRY = 4  # a request and its reply, each of which may find the air busy
 MIN_RETRY_S = 0.001
-RETRIES_OF_SPREAD = 3  # for which other traffic may hold a broadcast back
+RETRIES_OF_SPREAD = 3  # other traffic may hold a broadcast back for this many retry times
 # A new table costs energy too. So a node keeps instructions that are this near to the new ones.
 TOLERATED_FACTOR = 3
 TOLERATED_PRICE_FACTOR = 1.3
@@ -47,7 +47,7 @@ def instructions_for(
     helpers = Helpers(network, network.numbers[plan.scheme.source], survey.conditions)
     retry_s = retry_time_s(survey)
     spread_s = cycle_s + RETRIES_OF_SPREAD * retry_s
-    announces = survey.may_lose_frames or source_count > 1  # or else their broadcasts may collide
+    announces = survey.may_lose_frames or source_count > 1  # several sources may collide
     timing = RepairTiming(retry_s, spread_s, deadline_s, backoff_s, announces)
     fresh = repair_instructions(helpers, plan, timing)
     instructions = {}

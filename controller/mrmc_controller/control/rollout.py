@@ -11,8 +11,8 @@ from mrmc_plugin.model.table import Duties, ForwardingTable
 from mrmc_plugin.protocol import DEFAULT_BACKOFF_S, messages
 
 SLOT_TOLERANCE = 0.01
-LEAST_OF_CYCLE = 0.9  # that late frames call for
-DEFERRAL_S = 0.01  # for which a few frames of other traffic may hold one of ours back
+LEAST_OF_CYCLE = 0.9  # where frames arrive late, keep a cycle with this share of the slots needed
+DEFERRAL_S = 0.01  # how long a few frames of other traffic may hold one of ours back
 
 DELAYS_PER_CONFIRMATION = 2.5  # there and back, and a margin for the estimate
 

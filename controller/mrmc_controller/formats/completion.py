@@ -60,7 +60,7 @@ def completed(
 
 
 def doubt_of_scale(network: NetworkDescription) -> str | None:
-    """What to say if every link is suspiciously weak."""
+    """Return a warning if every link is suspiciously weak, or else None."""
     best = network.links.delivery.max() if network.links else 0
     if not 0 < best < SUSPICIOUSLY_WEAK:
         return None
@@ -146,7 +146,7 @@ def _supply_channels(raw: RawNetwork, options: ReadOptions) -> None:
 def _with_channels(
     network: NetworkDescription, channels: Mapping[str, list[int]]
 ) -> NetworkDescription:
-    """Links on a channel that an end no longer has are dropped."""
+    """Return the network with these channels, without the links on channels that an end lacks."""
     names = [node.id for node in network.nodes]
     if odd := sorted(channels.keys() ^ set(names)):
         raise InputError(

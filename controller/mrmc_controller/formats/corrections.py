@@ -16,7 +16,10 @@ MAX_SHARE_DROPPED = 0.1
 
 
 class BadRecords:
-    """A few are dropped. Many mean that the file is misunderstood, and it is refused."""
+    """Counts and drops the records that cannot be read.
+
+    Many such records mean that the file is misunderstood, so `notes` then refuses it.
+    """
 
     def __init__(self, what: str) -> None:
         self._what, self._tried, self._dropped, self._first_cause = what, 0, 0, ""
@@ -41,7 +44,10 @@ class BadRecords:
 
 
 def name_in(entry: Entry, key: str) -> str:
-    """A node's name. NetworkX writes a tuple as a list, and d3 puts the node in place of its id."""
+    """Return the node's name that `entry` holds under `key`.
+
+    NetworkX writes a tuple as a list, and d3 puts the node in place of its id.
+    """
     value = entry.get(key)
     if isinstance(value, dict):
         value = value.get("id", value.get("name", value.get("index")))
@@ -53,7 +59,7 @@ def name_in(entry: Entry, key: str) -> str:
 
 
 def number_in(entry: Entry, key: str, least: float, most: float) -> float:
-    """Some tools write their numbers as text."""
+    """Return the number under `key`, which may be written as text, or raise if out of range."""
     value: Any = entry.get(key)
     try:
         if type(value) is not bool and least <= float(value) <= most:
@@ -64,7 +70,7 @@ def number_in(entry: Entry, key: str, least: float, most: float) -> float:
 
 
 def named_nodes(listed: Iterable[Entry], key: str, notes: list[str]) -> dict[str, Entry]:
-    """By name. Of a node that is listed twice, the first entry holds."""
+    """Return the nodes by name. If a node is listed twice, its first entry holds."""
     nodes: dict[str, Entry] = {}
     repeated, bad = [], BadRecords("nodes")
     for number, entry in enumerate(listed):
@@ -94,7 +100,7 @@ def drop_dead_links(raw: RawNetwork) -> None:
 
 
 def merge_parallel_links(raw: RawNetwork, merge: Callable[[list[float]], float]) -> int:
-    """One link for each sender, hearer and channel. Returns how many more were listed."""
+    """Keep one link for each sender, hearer and channel, and return how many were removed."""
     if not raw.links:
         return 0
     firsts, delivery = raw.links.first_alike(), np.nan_to_num(raw.links.delivery, nan=1)
@@ -109,14 +115,14 @@ def merge_parallel_links(raw: RawNetwork, merge: Callable[[list[float]], float])
 
 
 def keep_the_best_links(raw: RawNetwork) -> None:
-    """For a map, in which two nodes may be linked in several ways."""
+    """Drop links from a node to itself, and keep only the best of any parallel links."""
     drop_self_links(raw)
     if count := merge_parallel_links(raw, max):
         raw.notes.append(f"{count} one-way links run beside another. The better one is kept.")
 
 
 def average_repeated_links(raw: RawNetwork, *, has_deliveries: bool) -> None:
-    """For a table, in which a link may have been measured several times."""
+    """Drop links from a node to itself, and average the rows that measure the same link."""
     drop_self_links(raw)
     _average_signals(raw)
     if count := merge_parallel_links(raw, lambda listed: round(fmean(listed), 9)):

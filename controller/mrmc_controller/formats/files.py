@@ -35,9 +35,9 @@ def about(path: Path | str) -> Iterator[None]:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """A file's text, unpacked and decoded.
+    """Return a file's text, unpacked and decoded, with Unix line ends.
 
-    With Unix line ends. `encoding` is for a file that does not mark its own.
+    `encoding` is for a file that does not mark its own.
     """
     with about(path):
         text = _decode(_read_bytes(path), encoding).lstrip("\ufeff").rstrip("\x1a")
@@ -105,7 +105,7 @@ def make_folder(path: Path) -> None:
 
 @contextmanager
 def taking_turns_in(folder: Path) -> Iterator[None]:
-    """Wait for other processes that write a set of files there, so that the newest set stays."""
+    """Lock a folder while the body runs, so that processes do not mix their sets of files."""
     import filelock
 
     make_folder(folder)

@@ -18,7 +18,10 @@ Degrees = tuple[float, float]
 
 
 def project(raw: RawNetwork) -> None:
-    """Metres east and north of the middle, which is good to about 1% over 100 km."""
+    """Replace the nodes' latitudes and longitudes with positions in metres east and north.
+
+    The projection is good to about 1% over 100 km.
+    """
     heights_m = {node["id"]: _height_m(node) for node in raw.nodes if "z" in node}
     if not (places := _degrees_by_number(raw)):
         return
@@ -94,7 +97,10 @@ def _height_m(node: Entry) -> float:
 
 
 def _degrees_by_number(raw: RawNetwork) -> dict[int, Degrees]:
-    """A node with an impossible place has none. Where places are all that links it, it goes."""
+    """Remove the nodes' latitudes and longitudes, and return the valid ones by node number.
+
+    If the file lists no links, a node with an impossible place is dropped.
+    """
     places, faults = {}, {}
     for node in raw.nodes:
         given: dict[str, Any] = {key: node.pop(key) for key in ("lat", "lon") if key in node}

@@ -47,7 +47,7 @@ def read_grants(folder: Path) -> tuple[dict[str, Grant], list[str]]:
 
 
 def make_key(folder: Path, role: str, node: str | None = None) -> Path | None:
-    """The new client key's file, or None if it was there already. No key is ever overwritten."""
+    """Make a client's key and return its file, or None if it exists. No key is overwritten."""
     make_folder(folder / "allowed")
     if not (folder / "controller.key").exists():
         if any(folder.glob("*.key")):

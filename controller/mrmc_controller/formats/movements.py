@@ -107,7 +107,7 @@ def _number(text: str, least: float = -1e9) -> float:
 
 
 def moves_of(node: str, start_m: Vector, commands: list[Command]) -> list[Move]:
-    """A new command takes over wherever the last one has got to."""
+    """Return a node's moves. Each command starts from wherever the node has got to by then."""
     moves = [Move(0, node, start_m, STILL)]
     for time_s, coordinates, speed_mps in sorted(commands, key=lambda command: command.time_s):
         if moves[-1].time_s > time_s:
@@ -124,7 +124,7 @@ def moves_of(node: str, start_m: Vector, commands: list[Command]) -> list[Move]:
 
 
 def walk(time_s: float, node: str, start_m: Vector, goal_m: Vector, speed_mps: float) -> list[Move]:
-    """Setting out in a straight line, and stopping at the goal."""
+    """Return the moves that set out in a straight line and stop at the goal."""
     if not speed_mps or start_m == goal_m:
         return [Move(time_s, node, start_m, STILL)]
     duration_s = math.dist(start_m, goal_m) / speed_mps

@@ -64,7 +64,10 @@ def read_description(path: Path, options: ReadOptions | None = None) -> NetworkD
 
 @without_garbage_collection()
 def read_in_silence(path: Path, options: ReadOptions) -> Reading:
-    """`--columns` is for the file of links, if there is one."""
+    """Read a network, and return the notes on what was assumed instead of logging them.
+
+    If there is a separate file of links, `--columns` applies to that file.
+    """
     plain = options.model_copy(update={"columns": None})
     raw = _read_raw(path, plain if options.links else options)
     if options.links:

@@ -36,7 +36,7 @@ class RawNetwork:
     """A network as a file gives it.
 
     Nodes have the keys of a network file, or `lat`, `lon` and a height `z` for a position.
-    Places say where each was.
+    `places` says where in the file each node and link was.
     """
 
     nodes: list[Entry]
@@ -61,7 +61,7 @@ class RawNetwork:
             self.places[key] = places._replace(numbers=[*compress(places.numbers, is_kept)])
 
     def describe(self) -> NetworkDescription:
-        """The checked network. It uses the nodes up, so that each makes room for its result."""
+        """Return the checked network. This empties `nodes` as it goes, to save memory."""
         if self.links:
             np.nan_to_num(self.links.delivery, copy=False, nan=1)
         with _errors_at(self.places):
@@ -98,7 +98,7 @@ class _OwnLinks(Settings):
 
 
 def checked_links(listed: list[Entry]) -> LinkList:
-    """The links of mrmc's own format, which may hold anything. It uses the entries up."""
+    """Validate and return the links of a file in mrmc's own format. This empties `listed`."""
     with _errors_at({}):
         rows: Any = _OwnLinks.parse({"links": _drained(listed)}, "").links
     return LinkList.of(rows)
@@ -134,5 +134,5 @@ def link_list(links: Iterable[Entry]) -> LinkList:
 
 
 def nodes_of(links: LinkList) -> list[Entry]:
-    """Where only links are known: their ends, in order of appearance."""
+    """Return a node for each end of the links, in order of appearance."""
     return [{"id": name} for name in links.names]

@@ -142,7 +142,10 @@ def _first_keys(listed: Any) -> set[str]:
 
 
 def _is_plain_graph(nodes: set[str], links: set[str], options: ReadOptions) -> bool:
-    """mrmc's own format gives channels, here or by --channels, and stays strict about its keys."""
+    """Return whether these keys belong to a general node-link graph, not to mrmc's own format.
+
+    mrmc's own format gives channels, in the file or by --channels, and is strict about its keys.
+    """
     if not links or difflib.get_close_matches("channels", [key.lower() for key in nodes], 1, 0.8):
         return False
     is_ours = nodes <= {*NodeDescription.model_fields} and links <= {*LinkDescription.model_fields}

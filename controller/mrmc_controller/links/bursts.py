@@ -41,5 +41,5 @@ class Bursts:
 
     @property
     def persistence(self) -> float:
-        """The chance that a probe shares the fate of the one before it, in a Markov chain."""
+        """The correlation between the fates of successive probes, taking them as a Markov chain."""
         return (self.dispersion - 1) / (self.dispersion + 1)

@@ -60,7 +60,8 @@ class MotionModel:
         )
         self.has_moved |= bool(moved_m.any() or self._velocity_mps.any())
 
-        # A frame went at some time between the readings. It counts for what it surely shows.
+        # A frame went at some time between the readings. So an arrival counts at the shorter of
+        # the link's two lengths, and a loss at the longer.
         shortest_m = np.nan_to_num(
             np.minimum(_lengths_m(was_m, reading.keys), _lengths_m(now_m, reading.keys))
         )

@@ -41,7 +41,7 @@ class Survey:
     radio_ids: Indices
     is_foreseen: bool  # from the nodes' movement
     may_change: bool = False
-    persistence: float = 0.0  # the chance that a frame shares the fate of the last on its link
+    persistence: float = 0.0  # the correlation between the fates of successive frames on a link
     restless_radios: Sequence[int] = ()  # by id
     delay_s: float = 0.0  # by which frames arrive late on the slowest link
 

@@ -140,8 +140,8 @@ def _cover_equal_times(rungs: Sequence[Rung]) -> bool:
 def _misses_to_compare_at(ours: Curve, theirs: Curve, coverage_target: float | None) -> Floats:
     """Return, for each draw, the target's misses, or else nearly the fewest that both curves reach.
 
-    The very fewest rest on one rung's luck. Where the curves do not meet, it is the best that the
-    lower one does, which picks the two nearest rungs.
+    The very fewest rest on one rung's luck. Where the curves share no coverage, the result is the
+    fewest misses of the curve that covers less, which picks the two nearest rungs.
     """
     fewest = np.maximum(ours.missed.min(axis=1), theirs.missed.min(axis=1))
     most = np.maximum(fewest, np.minimum(ours.missed.max(axis=1), theirs.missed.max(axis=1)))

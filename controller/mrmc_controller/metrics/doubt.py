@@ -20,7 +20,7 @@ class Doubt(NamedTuple):
     luck: float = 0.0  # of the discoveries
 
     def broadcasts_to_settle(self, broadcasts: int, set_ups: SetUps | None = None) -> int | None:
-        """Return about how many would show an effect of this size, or None if no number would.
+        """Return about how many broadcasts would show this effect, or None if no number would.
 
         >>> Doubt(effect=0.05, chance=0.1).broadcasts_to_settle(100)
         1000
@@ -35,7 +35,7 @@ class Doubt(NamedTuple):
         return None
 
     def seeds_to_settle(self, seeds: int) -> int | None:
-        """Return the same for the seeds of a sweep, each of which brings new luck too."""
+        """Return about how many seeds would show this effect, or None if no number would."""
         margin = math.hypot(self.chance, self.luck)
         more_seeds = (number for number in ROUND_NUMBERS if number >= max(seeds + 1, MIN_SEEDS))
         return next((n for n in more_seeds if self._shows(margin * math.sqrt(seeds / n))), None)

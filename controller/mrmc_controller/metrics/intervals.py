@@ -14,8 +14,9 @@ MAX_BATCHES = 20
 def coverage_interval(coverages: Floats, ceiling: float, audience: int) -> tuple[float, float]:
     """Clopper and Pearson's interval, on the independent receptions that the run is worth.
 
-    Nodes are missed by the branch, and bad spells last. So their number comes from how much the
-    means of successive batches vary. With no variation to go by, a broadcast counts as one trial.
+    Receptions are not independent: whole branches are missed together, and bad spells last. So the
+    effective number comes from how much the means of successive batches vary. With no variation to
+    go by, a broadcast counts as one trial.
     `ceiling` is the share of the nodes that could be reached.
 
     >>> [round(end, 3) for end in coverage_interval(np.ones(100), ceiling=1, audience=59)]

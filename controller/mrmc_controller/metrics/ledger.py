@@ -93,7 +93,7 @@ class Ledger:
             yield self._unfinished.popleft()
 
     def forget_unfinished(self, ended_s: float, slowest_s: float) -> None:
-        """Leave out the broadcast that a scenario's end cut short, and any that it may have."""
+        """Drop the last broadcast, and any other that the scenario's end may have cut short."""
         for place, (key, one) in enumerate(reversed(list(self._open.items()))):
             if place == 0 or one.time_s + slowest_s >= ended_s:
                 del self._open[key], self._logs[key]

@@ -143,7 +143,7 @@ class Measurement:
         return [span for span in self.awake if abs(span.end_s - started_s) < gap_s / 2]
 
     def per_broadcast(self, counter: str) -> float:
-        """The sum of one field of RadioCounters over all radios."""
+        """Return one field of RadioCounters, summed over all radios, per broadcast."""
         total: float = sum(getattr(radio, counter) for radio in self._readings.values())
         return total / len(self.broadcasts)
 

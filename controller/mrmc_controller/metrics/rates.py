@@ -1,4 +1,4 @@
-"""Picks each algorithm's best single rate, and tells what rates saved from what relays saved."""
+"""Picks each algorithm's best single rate, and separates the savings by rates and by relays."""
 
 from collections.abc import Mapping
 
@@ -46,7 +46,7 @@ def with_rate_gain(
     """
     single = at_best_rate(by_rate, own.coverage)
     own.by_rate = single.by_rate
-    # A plan's own bound holds only at the rates that it was given, and the other is a mean.
+    # A plan's own bound holds only at its given rates, and `lower_bound_j` is a mean over sources.
     for plan in filter(None, (one.plan for one in own.by_source)):
         has_bound = plan.lower_bound_j and lower_bound_j and len(own.by_source) == 1
         plan.lower_bound_j = min(lower_bound_j or 0, plan.cost_j) if has_bound else None

@@ -17,7 +17,7 @@ def sleep_saving(
     survey: Survey,
     experiment: Experiment,
 ) -> SleepSaving:
-    """Both lists have the same first planning algorithm."""
+    """Return what sleep saves the first planning algorithm, which both lists must share."""
     planned, without_sleep = first_planned(asleep), first_planned(always_on)
     assert planned
     assert without_sleep
@@ -35,7 +35,10 @@ def sleep_saving(
 
 
 def _limit(survey: Survey, source: str, experiment: Experiment) -> tuple[float, float]:
-    """Seconds and joules, if no link lost a frame. An unproved optimum counts at its bound."""
+    """Return the least seconds and joules awake for one broadcast, if no link lost a frame.
+
+    An optimum that is not proved counts at its lower bound.
+    """
     work_limit = experiment.plan.work_limit
     best = solve(survey.heard, source, min_delivery=0, work_limit=work_limit, seed=experiment.seed)
     radios = [radio for node in survey.nodes for radio in node.radios]

@@ -81,7 +81,10 @@ class Deliveries:
             self._by_broadcast.popitem(last=False)
 
     def send(self, source: str, payload: bytes, unknown: Collection[str]) -> Delivery:
-        """It waits for this broadcast alone, as other traffic may never pause."""
+        """Send a broadcast, and return who received it.
+
+        It waits for this broadcast alone, as other traffic may never pause.
+        """
         agents = self._agents
         started = agents.ask_host(source, Broadcast(source=source, payload=payload), Started)
         if not started:

@@ -73,12 +73,12 @@ class EmulatedTestbed:
             remove_testbed(self._name)
 
     def agent_settings(self, node: str) -> dict[str, object]:
-        """The keys of its file, but for its radios."""
+        """Return the settings of a node's agent, apart from its radios."""
         tap = {"tap": self._tap} if self._tap else {}
         return {"node": node, "state_dir": "state", "controller": self.controller_address, **tap}
 
     def radio_settings(self, node: str, channel: int) -> dict[str, object]:
-        """Return the keys of one of its radios."""
+        """Return the settings of a node's radio on `channel`."""
         return {"interface": self.interface_of(node, channel), "channel": channel}
 
     @staticmethod
@@ -113,7 +113,7 @@ class EmulatedTestbed:
             )
 
     def set_links(self, network: Network) -> None:
-        """Who hears whom, and how often, replaced in one step. The radios must be the same."""
+        """Replace all links and their deliveries in one step. The radios must be the same."""
         pairs: dict[int, list[str]] = {}
         for (node, channel), port in self.ports.items():
             deliveries = network.links.delivery[network.links.of(network.radio_of(node, channel))]
@@ -136,7 +136,7 @@ class EmulatedTestbed:
         run_command(["ip", "netns", "exec", self.air, "nft", "-f", "-"], script)
 
     def frames_sent(self) -> Mapping[tuple[str, int], int]:
-        """By radio, from the counters of the bridges' ports."""
+        """Return how many frames each radio has sent, from the counters of the bridges' ports."""
         links = json.loads(run_command(["ip", "-n", self.air, "-j", "-s", "link"]))
         arrived = {link["ifname"]: link["stats64"]["rx"]["packets"] for link in links}
         return {radio: arrived[port] for radio, port in self.ports.items()}
@@ -145,7 +145,7 @@ class EmulatedTestbed:
         return f"radio{self._network.channels(node).index(channel)}"
 
     def plug_in(self, radios: Iterable[tuple[str, int]]) -> None:
-        """Make their interfaces, and join each to its channel's bridge."""
+        """Make an interface for each radio, and join it to its channel's bridge."""
         scripts: dict[str, str] = defaultdict(str, {self.air: ""})
         for node, channel in radios:
             port, interface = self.ports[node, channel], self.interface_of(node, channel)
@@ -183,7 +183,7 @@ def _toml_lines(keys: Mapping[str, object]) -> list[str]:
 
 
 def _set_up(interface: str) -> str:
-    """Without an IPv6 address, an interface sends nothing of its own."""
+    """Return the commands that bring an interface up without IPv6, so that it stays silent."""
     return f"link set {interface} addrgenmode none\nlink set {interface} up\n"
 
 

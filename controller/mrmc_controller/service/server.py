@@ -100,7 +100,7 @@ class Server:
                 agents.listen(TIME_FOR_MORE_CHANGES_S)
 
     def dry_run(self) -> dict[str, TableUpdate | None]:
-        """What would be pushed, for each source. Only probes are sent."""
+        """Return the update that would be pushed for each source. Only probes are sent."""
         if self._settings.plan.rates_mbps:
             raise InputError("--dry-run changes no radio, so it cannot try plan.rates_mbps")
         self._agents.listen(TIME_TO_JOIN_S)
@@ -128,7 +128,7 @@ class Server:
 
     @property
     def _changes(self) -> int:
-        """An agent that comes, goes or tells of a change brings the next report forward."""
+        """How often agents have come, gone or told of a change. Each brings a report forward."""
         return self._agents.joins + self._agents.departures
 
     def _tend(self) -> None:
@@ -198,7 +198,7 @@ class Server:
         return survey
 
     def _screened(self, reports: list[messages.NodeReport]) -> list[messages.NodeReport]:
-        """A node that takes no tables cannot be steered, and so is as good as unknown."""
+        """Return the reports with each node that refuses tables marked as down, and so unknown."""
         screened = [
             one.model_copy(update={"radios": [], "down": True})
             if one.id in self._agents.refusals
@@ -215,7 +215,7 @@ class Server:
                 del self._agents.refusals[node]
 
     def _take_stock(self) -> None:
-        """After anyone has joined: go on from the tables and plans that the nodes hold."""
+        """Add any new sources and, if an agent has joined, read the tables that the nodes hold."""
         agents, most = self._agents, self._settings.testbed.most_sources
         self._sources |= self._deliveries.sources
         if self._joins_seen != agents.joins:
@@ -288,7 +288,7 @@ class Server:
             self._agents.send(peer, reply.answering(order))
 
     def _answer_at_once(self, order: messages.Message) -> operators.Status | None:
-        """Even while it waits for a slow agent."""
+        """Answer a request for the status, even while the server waits for a slow agent."""
         if not isinstance(order, operators.ReadStatus):
             return None
         rollouts = self._policy.rollouts if self._link_monitor.latest else {}
@@ -307,7 +307,7 @@ class Server:
         return list(node_statuses(self._agents, survey, self._unknown, rollouts))
 
     def _export(self, pending: dict[str, TableUpdate]) -> None:
-        """Each node's file, in the form that its agent keeps."""
+        """Write each node's tables to the export folder, if any, in the form its agent keeps."""
         if not self._export_to:
             return
         make_folder(self._export_to)

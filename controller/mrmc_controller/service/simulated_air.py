@@ -21,7 +21,7 @@ POLL_S = 0.05
 
 
 class SimulatedAirTestbed(EmulatedTestbed):
-    """Its nodes, radios and propagation are those that `mrmc run` builds for the experiment."""
+    """A testbed with the nodes, radios and propagation that `mrmc run` would simulate."""
 
     def __init__(self, experiment: Experiment, name: str, folder: Path, tap: str | None) -> None:
         if experiment.scenario.file or experiment.events or experiment.sleep.enabled:

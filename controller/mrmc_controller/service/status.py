@@ -49,7 +49,7 @@ def node_statuses(
 
 
 def unneeded_radios(policy: Planned, survey: Survey) -> list[RadioName]:
-    """Those that neither send nor have to listen under any plan. None while a plan is missing."""
+    """Return the radios that no plan needs to send or listen, or [] while a plan is missing."""
     if not policy.sources or not all(source in policy.states for source in policy.sources):
         return []
     needed: set[RadioName] = set()
@@ -69,7 +69,7 @@ def unneeded_radios(policy: Planned, survey: Survey) -> list[RadioName]:
 def left_out(
     state: RelayState, survey: Survey, unknown: UnknownNodes, *, is_latest: bool
 ) -> dict[str, str]:
-    """By node that answers: why the plan does not reach it."""
+    """Return why the plan does not reach each node that answers but is left out."""
     trusted, scheme, _ = state
     if scheme is None or scheme.source not in survey.heard.numbers:
         return {}

@@ -32,7 +32,7 @@ TOLERATED_MISS_RATE, MAX_FRAMES_FOR_A_SILENT_NODE = 0.011, 3
 
 @dataclass
 class _Record:
-    """Times are on the controller's monotonic clock."""
+    """What is known of one node. Times are on the controller's monotonic clock."""
 
     answered_s: float = -math.inf
     lost_s: float | None = -math.inf  # when it was first missed. None while it answers
@@ -60,12 +60,12 @@ class UnknownNodes:
         return sorted(node for node, record in self._records.items() if record.lost_s is not None)
 
     def lost_for_s(self, node: str) -> float | None:
-        """None if it answers."""
+        """Return how long ago a node stopped answering, or None if it answers."""
         lost_s = self._records[node].lost_s if node in self._records else None
         return None if lost_s is None else self._read_s - lost_s
 
     def is_heard(self, node: str) -> bool:
-        """Lately, and since it stopped answering."""
+        """Return whether a node's frames were heard lately, and since it stopped answering."""
         record = self._records.get(node, _Record())
         since_s = max(record.lost_s or -math.inf, self._read_s - self._settings.heard_within_s)
         return record.last_heard_s > since_s
@@ -92,7 +92,7 @@ class UnknownNodes:
                 del self._records[node]
 
     def note_links(self, survey: Survey) -> None:
-        """A link is remembered while either of its ends is unknown."""
+        """Record the links into each node. A link is kept while either of its ends is unknown."""
         for node, record in self._records.items():
             if record.lost_s is None:
                 kept = (one for one in record.feeders.items() if one[0][0] in survey.down)

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 
 class RoundTrip(NamedTuple):
-    """On the controller's monotonic clock."""
+    """When a request was sent and answered, on the controller's monotonic clock."""
 
     asked_s: float
     answered_s: float
@@ -37,8 +37,8 @@ class RoundTrip(NamedTuple):
 class AgentPool:
     """The agents that have joined, and the requests put to them.
 
-    One that is waited for may be silent for `silence_limit_s`. Beyond that it is an error; or, if
-    the pool is `forgiving`, the agent is dropped until it says hello again.
+    An agent that is waited for may be silent for `silence_limit_s`. A longer silence is an error,
+    unless the pool is `forgiving`: the agent is then dropped until it says hello again.
     """
 
     def __init__(
@@ -108,7 +108,7 @@ class AgentPool:
         self.has_ended = self.was_cut_short = False
 
     def grant_leases(self, nodes: Iterable[str]) -> None:
-        """From now on, tell their agents again and again that their tables hold."""
+        """From now on, keep telling the agents of `nodes` that their tables still hold."""
         peers = {self.host_of[node] for node in nodes if node in self.host_of}
         if peers - self._leaseholders:
             self._leases_renewed_s = 0.0
@@ -149,7 +149,7 @@ class AgentPool:
         return self.ask(dict.fromkeys(self.hellos, request), reply_type, progress)
 
     def ask_host(self, node: str, request: Message, reply_type: type[Reply]) -> Reply | None:
-        """None if the node's agent is, or turns out to be, away."""
+        """Return the reply of a node's agent, or None if that agent is away or refuses."""
         replies = (
             self.ask({self.host_of[node]: request}, reply_type) if node in self.host_of else []
         )

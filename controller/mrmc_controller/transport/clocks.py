@@ -23,9 +23,9 @@ Timed = TypeVar("Timed", SentFrame, FirstReception)
 
 
 class ClockOffsets:
-    """How far each real node's clock is off.
+    """How far each real node's clock is off, by node.
 
-    By node. There are none where the clocks may agree, as NTP does better than we can.
+    There are no offsets if the readings allow that all clocks agree, as NTP is more exact.
     """
 
     def __init__(self, offsets_s: dict[str, float]) -> None:
@@ -33,7 +33,7 @@ class ClockOffsets:
 
     @classmethod
     def of(cls, agents: AgentPool) -> Self:
-        """A clock is read between a request and its answer, which bounds its offset."""
+        """Measure the offsets. A clock is read between a request and its reply, which bound it."""
         least_s: dict[str, float] = {}
         most_s: dict[str, float] = {}
         for _ in range(READINGS):

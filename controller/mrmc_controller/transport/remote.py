@@ -66,7 +66,7 @@ def listening(
 def testbed_of(
     agent_count: int, endpoint: Endpoint, stall_limit_s: float
 ) -> Iterator[Callable[..., AbstractContextManager[AgentPool]]]:
-    """Waits for real agents. They cannot start afresh, so every trial gets the same."""
+    """Wait for real agents, and yield a way to open them. Every trial gets the same agents."""
     with closing(AgentPool(stall_limit_s, endpoint, forgiving=True)) as agents:
         log.info("Waiting for %d agents on %s", agent_count, agents.address)
         agents.listen(JOIN_LIMIT_S, until=lambda: len(agents.hellos) >= agent_count)

@@ -97,7 +97,7 @@ class RouterSocket:
         self._context.destroy()
 
     def callback(self, _domain: str, public: bytes) -> bool:
-        """pyzmq asks this about each key. The folder is read again, so keys can come and go."""
+        """Tell pyzmq whether a key may connect. Grants are read again, so keys can come and go."""
         self._read_grants()
         if public.decode() not in self._grants:
             log.warning("Refused a connection with an unknown key.")
@@ -122,7 +122,7 @@ class RouterSocket:
         return Arrival(peer.bytes, [frame.bytes for frame in frames], grant)
 
     def send(self, peer: Peer, frames: Sequence[bytes]) -> bool:
-        """False if the peer has gone, or takes no more."""
+        """Send a message, and return False if the peer has gone or takes no more."""
         try:
             self._socket.send_multipart([peer, *frames], zmq.DONTWAIT)
         except zmq.ZMQError:
@@ -141,7 +141,7 @@ class RouterSocket:
 
 
 def _require_free(address: str) -> None:
-    """ZeroMQ binds a Unix socket by deleting whatever has its name."""
+    """Refuse a Unix socket's path that is in use, since ZeroMQ would delete what is there."""
     if host_of(address) is not None or not (path := Path(address.partition("://")[2])).exists():
         return
     if not path.is_socket():

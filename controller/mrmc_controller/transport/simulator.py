@@ -131,7 +131,7 @@ class Simulator:
 
 
 def _await_exit(process: subprocess.Popen[bytes], stall_limit_s: float) -> None:
-    """Wait while it works: a user's program may have much to do after its Simulator::Run."""
+    """Wait for a process to exit or stall. A program may have much to do after Simulator::Run."""
     watchdog = Watchdog(process.pid)
     dismissed_s = time.monotonic()
     while process.poll() is None and not watchdog.has_stalled(dismissed_s, stall_limit_s):

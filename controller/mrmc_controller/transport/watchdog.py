@@ -26,7 +26,10 @@ class Watchdog:
         self._processor_s: float | None = None
 
     def has_stalled(self, last_word_s: float, limit_s: float) -> bool:
-        """Return whether it has stalled since that monotonic time. Call this again and again."""
+        """Return whether the process has stalled since `last_word_s`, a monotonic time.
+
+        Call this repeatedly, as the process is sampled only during calls.
+        """
         if last_word_s != self._last_word_s:
             self._last_word_s = self._looked_s = last_word_s
             self._blocked_s = self._computed_s = 0.0
@@ -47,7 +50,7 @@ class Watchdog:
         self._looked_s = now_s
 
     def _activity(self) -> tuple[bool, float]:
-        """Return whether any of its family wants a core or a disk, and their processor time."""
+        """Return whether the process or a child wants a core or a disk, and their CPU time."""
         is_busy = False
         processor_s = 0.0
         with suppress(psutil.Error):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 class WriteLog:
-    """The files that a child process, and its children, open for writing. They get copies instead.
+    """Records the files that a process and its children open for writing, and gives them copies.
 
     `library` is the compiled ns3/native/api/write_log.cc. The file `spared` is mrmc's
     own, and is really written. Start the child with `environment` and `descriptors`, and close
@@ -28,7 +28,7 @@ class WriteLog:
         }
 
     def paths(self) -> set[str]:
-        """Return those opened so far, as the program named them."""
+        """Return the paths opened for writing so far, as the program named them."""
         self._log.seek(0)
         return set(map(os.fsdecode, self._log.read().split(b"\0")[:-1]))
 

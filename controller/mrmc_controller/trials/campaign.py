@@ -59,7 +59,7 @@ def run_campaign(
         wall_time.simulator_s += spent.simulator_s
         return found
 
-    # By single rate, as the ladders are. One probe shows no losses.
+    # Keyed by single rate, as the ladders are. A discovery of only one probe would show no losses.
     discoveries: dict[float | None, list[Discovery]] = {None: []}
     rates_mbps = experiment.plan.rates_mbps
     if rates_mbps or (experiment.probes > 1 and (environment.built or has_baseline)):

@@ -64,7 +64,7 @@ def ladders_by_rate(
     """Return the trials at each rate that has a survey.
 
     Every algorithm is measured at each single rate. One that chooses a rate for each radio is
-    compared by those, so it has its ladder there and a single trial at each single rate.
+    compared at its chosen rates, so it has its ladder there and only one trial at each single rate.
     """
     own = ladders_of(experiment, table, surveys[None], suffix)
     if not experiment.plan.rates_mbps:

@@ -6,7 +6,8 @@ from mrmc_controller.transport.agents import AgentPool
 from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.validation import some_of
 
-# Of simulated time: the longer of these, the second being a multiple of the time so far.
+# A program runs on for at most this many simulated seconds or, if that is longer, this multiple
+# of the time so far.
 LONGEST_RUN_ON_S, LONGEST_RUN_ON_FACTOR = 300, 4
 STEP_S, MOMENT_S = 1.0, 1e-6
 

@@ -45,7 +45,7 @@ class Trial(ABC):
     """
 
     def __init__(self, setting: TrialSetting, periods: SourcePeriods | None = None) -> None:
-        """With `periods`, radios sleep, and the trial starts with the first source's next one."""
+        """With `periods`, radios sleep, and the trial starts at the first source's next period."""
         agents = self._agents = setting.agents
         experiment = self._experiment = setting.experiment
         self._policy = setting.policy
@@ -108,7 +108,7 @@ class Trial(ABC):
 
     @property
     def _radios_have_changed(self) -> bool:
-        """Whether the agents have said so since the last report."""
+        """Whether the agents have told of a change to their radios since the last report."""
         return self._agents.changes != self._changes_seen
 
     def _wait(self, duration_s: float) -> None:
@@ -174,7 +174,7 @@ class Trial(ABC):
         self._reports += 1
         self._longest_report_s = max(self._longest_report_s, self._now_s - started_s)
         if self.periods and not self._follows and self._link_monitor.has_just_probed:
-            self._agents.read_counters()  # it need not pay for the radios that these probes woke
+            self._agents.read_counters()  # discarded, as this policy has no use for the probes
         self.readings.ledger.note_survey(self._survey)
         if self._follows:
             self._on_report(self._survey)

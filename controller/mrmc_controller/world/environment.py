@@ -63,7 +63,7 @@ class Environment:
     sources: list[str]
     open_agents: OpenAgents
     radio_count: int
-    built: NetworkDescription | None = None  # if mrmc did, in which case it stands still at first
+    built: NetworkDescription | None = None  # if mrmc built the network; it is still at first
     printed: list[str] = field(default_factory=list)  # by a user's program, once for each run
     notes: Notes = field(default_factory=Notes)
     ends_at_s: float = math.inf
@@ -235,7 +235,10 @@ def _require_rules(agents: AgentPool, experiment: Experiment) -> None:
 def simulation_of(
     experiment: Experiment, world: World = None
 ) -> tuple[Experiment, ns3_scenario.Simulated]:
-    """What to simulate, with all of it compiled. A Python scenario may change the experiment."""
+    """Return the experiment and what to simulate, with all of it compiled.
+
+    A Python scenario may change the experiment's settings.
+    """
     file, arguments = experiment.scenario.file, experiment.scenario.arguments
     if (file or world) and "network" in experiment.model_fields_set:
         log.warning("The experiment's [network] is not used, as the scenario has its own.")

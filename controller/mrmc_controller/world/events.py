@@ -14,7 +14,7 @@ def with_events(
 ) -> tuple[NetworkDescription, list[Switch], list[tuple[str, int]]]:
     """Return the network with a radio for each new channel, the switches, and the spare radios.
 
-    A spare radio starts switched off, as do all of a node that has a time in `entries_s`.
+    A spare radio starts switched off, as do all radios of a node that is in `entries_s`.
     """
     nodes = {node.id: node for node in network.nodes}
     tuned = {node.id: set(node.channels) for node in network.nodes}

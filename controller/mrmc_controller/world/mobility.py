@@ -55,7 +55,7 @@ def _walks(network: NetworkDescription, walks: Sequence[Walk]) -> list[Move]:
 def _random_waypoints(
     network: NetworkDescription, mobility: Mobility, duration_s: float, seed: int
 ) -> list[Move]:
-    """Within the rectangle that the nodes span at the start."""
+    """Return random-waypoint moves within the rectangle that the nodes span at the start."""
     starts_m = {node.id: node.position_3d for node in network.nodes if node.position_3d}
     if len({start[:2] for start in starts_m.values()}) < 2:
         raise InputError("random waypoints need nodes at two different positions at least")

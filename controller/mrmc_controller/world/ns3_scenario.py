@@ -65,7 +65,10 @@ def _with_links_for(propagation: str, network: NetworkDescription) -> NetworkDes
 
 
 def _with_powers(network: NetworkDescription, radio: RadioSettings) -> NetworkDescription:
-    """Where power does not decide who hears whom, a cost stands for the power p(v) of the paper."""
+    """Return the network with a transmit power for every radio.
+
+    Where power does not decide who hears whom, a cost stands for the power p(v) of the paper.
+    """
     unpowered = [node for node in network.nodes if node.tx_power_dbm is None]
     costs = [node.cost_on(channel) for node in unpowered for channel in node.channels]
     costs_differ = len(set(costs)) > 1

@@ -16,7 +16,7 @@ from mrmc_plugin.errors import InputError
 from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.validation import some_of
 
-# Nothing says that its links are lossless. Where nodes move, what probes tell is soon out of date.
+# Fewer than LOSSY_PROBES, as what probes tell of moving nodes is soon out of date.
 MOBILE_PROBES = 8
 SPARE_ROUNDS = 6  # of probes, whose broadcasts have no time left to catch up
 MAX_SHARE_FOR_PROBING = 0.2
@@ -133,7 +133,10 @@ def _fitted_to_datagrams(
 
 
 def _end_within(agents: AgentPool, needed_s: float) -> float:
-    """When the scenario ends. A stop may only end one stage, so an early one is put to the test."""
+    """Return when the scenario ends, or infinity if that is not known.
+
+    A declared stop may end only one stage, so one within `needed_s` is tested by running past it.
+    """
     end_s = min(
         (h.ends_at_s for h in agents.hellos.values() if h.ends_at_s is not None), default=math.inf
     )

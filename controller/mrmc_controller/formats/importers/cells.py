@@ -59,7 +59,7 @@ class Row:
 
 
 def as_a_name(text: str) -> str:
-    """7.0 is a spreadsheet's 7, and 7.000e+00 is NumPy's."""
+    """Return a cell as a node's name, reading a spreadsheet's 7.0 and NumPy's 7.000e+00 as 7."""
     if "+" in text and _SCIENTIFIC.fullmatch(text) and float(text).is_integer():
         return str(int(float(text)))
     whole = text[-1:] == "0" and _WHOLE.fullmatch(text)
@@ -112,7 +112,10 @@ class Table:
                 yield Row(line, dict(zip(self.columns, cells, strict=False)), marks)
 
     def _check_length(self, line: int, cells: list[str]) -> None:
-        """A row may end early only in unused columns, and if no list can have spilt into them."""
+        """Refuse a row with too many or too few cells.
+
+        A row may end early only in unused columns, and if no list can have spilt into them.
+        """
         counts = f"line {line}: {len(cells)} values for {len(self.columns)} columns"
         if any(cells[len(self.columns) :]):
             raise InputError(f"{counts}. Quote a value that holds the separator")
@@ -124,7 +127,7 @@ class Table:
             )
 
     def _decimal_marks(self) -> str:
-        """A mark is beyond doubt if it is the usual one here, or if some number shows it to be."""
+        """Return the marks that are surely decimal: those that a number shows, or the usual one."""
         shown = (
             mark
             for mark in ".,"
@@ -158,7 +161,7 @@ def _has_decimal_commas(cells: list[str]) -> bool:
 
 
 def first_rows(rows: Iterator[Record], count: int) -> list[list[str]]:
-    """Their cells, without the empty ones that a separator at the end of each row leaves."""
+    """Return the cells of the first `count` rows, without any empty columns at the end."""
     some = [cells for _, cells in islice(rows, count)]
     places = (place for row in some for place, cell in enumerate(row, start=1) if cell)
     width = max(places, default=0)

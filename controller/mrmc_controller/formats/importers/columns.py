@@ -167,7 +167,7 @@ def _under_headings(
 
 
 def _under_a_comment(text: str, names: Mapping[str, str]) -> Table | None:
-    """A header may be a comment, if it has a word for each value of the first row."""
+    """Return the table whose header is a comment with a word for each column, if there is one."""
     for line, comment in enumerate(text[:HEAD_CHARACTERS].split("\n")[:LINES_BEFORE_HEADER], 1):
         words = re.findall(r"[^\s,;|]+", comment[1:]) if comment.startswith(("#", "%")) else []
         columns = [meaning_of(word, names) for word in words]
@@ -190,7 +190,7 @@ def _as_listed(text: str, columns: list[str]) -> Table:
 
 
 def _by_contents(text: str, has_range: bool) -> Table:
-    """Positions or an edge list, where only one of them fits."""
+    """Return a table that has no header as positions or as links, whichever its rows fit."""
     delimiter, rows = next(_samples(text), ("", [[]]))
     width = len(rows[0])
     if not 2 <= width <= 4:
@@ -229,7 +229,7 @@ def _by_contents(text: str, has_range: bool) -> Table:
 
 
 def _may_be_edges(rows: list[list[str]], *, is_all_that_fits: bool) -> bool:
-    """In a graph, names come again, and a node is seldom linked to itself."""
+    """Return whether the rows may be links: names recur, and few nodes link to themselves."""
     names = {as_a_name(name) for row in rows for name in row[:2]}
     if any(NUMBER.fullmatch(name) and not name.isdecimal() for name in names):
         return False
@@ -242,7 +242,7 @@ def _may_be_edges(rows: list[list[str]], *, is_all_that_fits: bool) -> bool:
 
 
 def _starts_with_a_header(rows: list[list[str]]) -> bool:
-    """No number stands in the first row, and none of its words comes again."""
+    """Return whether the first row has no number, and no word that a later row repeats."""
     first, rest = set(rows[0]), {cell for row in rows[1:] for cell in row}
     has_numbers = any(map(NUMBER.fullmatch, first))
     return bool(rest) and not has_numbers and first.isdisjoint(rest)
@@ -255,7 +255,7 @@ def _samples(text: str) -> Iterator[tuple[str, list[list[str]]]]:
 
 
 def _are_ratios(cells: list[str]) -> bool:
-    """An odd cell among them changes nothing here, so that it is refused with its line."""
+    """Return whether the cells are mostly ratios. An odd one is refused later, with its line."""
     numbers = (cell.replace(",", ".").removesuffix("%").strip() for cell in cells)
     values = [
         float(number) / (100 if cell.endswith("%") else 1)

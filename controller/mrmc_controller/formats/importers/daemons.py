@@ -13,7 +13,10 @@ UNTYPED_NOTE = "{} does not tell radio links from cables and tunnels, so all are
 
 
 def read_olsr(data: dict[str, Any]) -> RawNetwork:
-    """A node reports what it hears of a neighbour, and what that neighbour told it in return."""
+    """Read the output of OLSR's jsoninfo.
+
+    A node reports what it hears of a neighbour, and what that neighbour told it in return.
+    """
     section = "topology" if "topology" in data else "links"
     keys = ("lastHopIP", "destinationIP") if section == "topology" else ("localIP", "remoteIP")
     main_address, bad = _olsr_aliases(data), BadRecords("links")

@@ -82,7 +82,7 @@ def _events(text: str) -> Iterator[Event]:
 
 
 def _losses_db(event: Event) -> dict[tuple[str, str], float]:
-    """Return the loss by sender and hearer. An entry holds both ways, unless it gives a second."""
+    """Return the path losses by sender and hearer. An entry with one loss holds both ways."""
     losses_db = {}
     for entry in event.values.split():
         if not (found := _PATH_LOSS.fullmatch(entry)):

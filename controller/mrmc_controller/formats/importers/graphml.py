@@ -80,7 +80,7 @@ def _parse_xml(text: str) -> ElementTree.Element:
 
 
 def _typed(text: str) -> Any:
-    """GraphML has no lists, so they come as JSON or as text."""
+    """Return the text parsed as JSON if possible, since GraphML itself has no lists."""
     try:
         return parse_json(text)
     except InputError:

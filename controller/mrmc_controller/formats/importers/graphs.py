@@ -138,14 +138,14 @@ def _nodes_at_the_ends(edges: list[Entry]) -> list[Entry]:
 
 
 def _with_ids(nodes: list[Entry]) -> list[Entry]:
-    """Their names, if each has one of its own, and otherwise their places."""
+    """Return the nodes with ids: their names if all are distinct, or else their list indices."""
     if len({str(node["name"]) for node in nodes if node.get("name")}) == len(nodes):
         return [{"id": node.pop("name")} | node for node in nodes]
     return [{"id": place} | node for place, node in enumerate(nodes)]
 
 
 def _take_ends_as_places(nodes: list[Entry], edges: list[Entry], notes: list[str]) -> None:
-    """As d3 has them, if no end is a node's id."""
+    """Read the edges' ends as indices into `nodes`, as d3 does, if no end is a node's id."""
     ends = {node["id"] for node in _nodes_at_the_ends(edges)}
     id_at = {str(place): node.get("id") for place, node in enumerate(nodes)}
     ids = {as_a_name(str(name)) for name in id_at.values()}
@@ -158,7 +158,7 @@ def _take_ends_as_places(nodes: list[Entry], edges: list[Entry], notes: list[str
 
 
 def _take_x_and_y_as_degrees(nodes: list[Entry], notes: list[str]) -> None:
-    """As meshnet-lab's maps of real networks have them."""
+    """Read x and y as latitude and longitude if they fit, as in meshnet-lab's real networks."""
     placed = [node for node in nodes if None not in (node.get("x"), node.get("y"))]
     unfit = 0
     for node in placed:

@@ -58,8 +58,8 @@ def _rounds(
 ) -> dict[Link, int]:
     """In how many rounds each link was measured.
 
-    Where senders take turns, a missing row means that nothing came. Where nodes report on the
-    neighbours that they use, it means nothing.
+    Where senders take turns, a missing row means that no frame arrived. Where nodes report on the
+    neighbours that they use, it means that the link was not measured.
     """
     by_sender: Counter[tuple[str, int | None]] = Counter()
     for link in sums:

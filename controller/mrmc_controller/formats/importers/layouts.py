@@ -58,7 +58,7 @@ def _rows(text: str) -> Iterator[Record]:
 
 
 def _ends_if_counted(rows: Iterator[Record], nodes: int, links: int) -> set[int]:
-    """Empty, unless there are that many links, with their ends numbered up to `nodes`."""
+    """Return the links' ends if the rows match the counts `nodes` and `links`, or else nothing."""
     ends, count = set(), 0
     for _, cells in islice(rows, links + 1):
         for end in map(as_a_name, cells[:2]):
@@ -90,6 +90,6 @@ def _is_labelled_matrix(rows: list[list[str]]) -> bool:
 
 
 def _is_square(rows: list[list[str]]) -> bool:
-    """As far as the rows that are judged can show."""
+    """Return whether the table is square, as far as its first rows can show."""
     width = len(rows[0])
     return len(rows) == min(width, MAX_ROWS_JUDGED) and all(len(row) == width for row in rows)

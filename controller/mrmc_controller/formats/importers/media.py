@@ -104,7 +104,7 @@ class LinkFilter:
 
 
 def on_own_channels(nodes: list[Entry], links: Sequence[RadioLink], notes: list[str]) -> RawNetwork:
-    """For a map that names no channels. Linked radios must share one, so each group gets one."""
+    """Build a network from a map without channels, giving each group of linked radios its own."""
     import networkx as nx
 
     graph = nx.Graph()

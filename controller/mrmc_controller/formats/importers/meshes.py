@@ -165,7 +165,7 @@ def _aliases(node: Entry) -> list[str]:
 
 
 def _properties(entry: Entry) -> Entry:
-    """Its own keys prevail."""
+    """Return an entry with its `properties` merged in. The entry's own keys prevail."""
     return entry["properties"] | entry if isinstance(entry.get("properties"), dict) else entry
 
 

@@ -84,7 +84,7 @@ def _nodes(table: Table) -> tuple[RawNetwork, Sequence[str]]:
 
 
 def _add_radios(node: Entry, more: Entry, row: Row) -> None:
-    """From a further row for the same node. Only a radio's cost and power may differ."""
+    """Add the radios from a further row for the same node. Only cost and power may differ."""
     if more == node:
         return
     old, new = node.get("channels", []), more.get("channels", [])
