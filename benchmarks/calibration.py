@@ -1,4 +1,4 @@
-"""Whether a run's interval holds what it claims, on one fading network of 20 nodes.
+"""How often a run's interval holds the mean saving over many seeds, on 20 nodes under fading.
 
 python -m benchmarks.calibration [NETWORK_SEED] [SEEDS] [LONG_SEEDS]
 """

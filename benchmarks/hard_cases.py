@@ -56,7 +56,7 @@ def small_lossy_network(seed: int) -> tuple[Network, float]:
 
 
 def optimum_by_brute_force(network: Network, target: float, known: float) -> float:
-    """Every number of copies on every radio, unless all that is left could not meet the target."""
+    """Return the least cost that meets the target, by trying all numbers of copies per radio."""
     reliability, price = Reliability(network, 0), network.radios.cost
     copies, max_missed = np.zeros(len(price), np.int32), (1 - target) * (len(network.nodes) - 1)
 

@@ -35,7 +35,7 @@ class Algorithm:
 
     @property
     def uses_links(self) -> bool:
-        """Flooding alone needs no discovery."""
+        """Whether it needs to know the links, as every algorithm but flooding does."""
         return self.code is not None
 
     @property
@@ -62,7 +62,7 @@ class RelayRule(Algorithm):
     backoff_s: float = 0.2
     only_prunes: bool = False  # more copies never add a frame, so a silent node may sleep at once
     chooses_channels_anew: bool = False  # with fewer hearers left, it may swap one for another
-    request: str = "use_relay_rule"  # the message's type. Agents of release 0.1 lack this one
+    request: str = "use_relay_rule"  # its message's type. Agents of release 0.1 lack the default
 
 
 ALGORITHMS: Mapping[str, Algorithm] = {
@@ -156,7 +156,7 @@ PLANNERS = {name: one for name, one in ALGORITHMS.items() if isinstance(one, Pla
 
 
 def solvers_among(table: Mapping[str, Algorithm]) -> dict[str, Algorithm]:
-    """Return the algorithms that mean something without a run, as keeping a first plan does not."""
+    """Return the algorithms that can solve a network without a run, which "frozen" cannot."""
     return {name: one for name, one in table.items() if one.replans}
 
 

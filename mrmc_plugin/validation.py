@@ -49,7 +49,7 @@ class Settings(BaseModel):
 
 @contextmanager
 def without_garbage_collection() -> Iterator[None]:
-    """For a large network, which is millions of objects and no cycle. Scanning them is slow."""
+    """Pause the garbage collector, which is slow to scan a large network's millions of objects."""
     was_on = gc.isenabled()
     gc.disable()
     try:

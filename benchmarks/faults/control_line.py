@@ -30,13 +30,13 @@ class ControlLine:
         self._listener.close()
 
     def hang_up(self) -> None:
-        """Both ends learn of it at once."""
+        """Close the line's connections, so that both ends learn of it at once."""
         self._is_closed = True
         while self._connections:
             _end(self._connections.pop())
 
     def lose(self, percent: int) -> None:
-        """Of its packets, each way. At 100 the line is cut, and neither end is told."""
+        """Drop this share of the packets each way. At 100 the line is cut, and no end is told."""
         some = "" if percent == 100 else f"numgen random mod 100 < {percent}"
         rules = "".join(f"tcp {end} {PORT} {some} drop\n" for end in ("sport", "dport"))
         chain = f"chain in {{\ntype filter hook input priority 0\n{rules if percent else ''}}}"

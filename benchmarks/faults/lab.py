@@ -34,7 +34,10 @@ def _run(*command: str | Path) -> None:
 
 
 class Lab(EmulatedTestbed):
-    """Its first node is the source. Entering it starts all, and waits for a plan."""
+    """A testbed with a controller and traffic, whose first node is the source.
+
+    Entering it starts everything, and waits for a plan.
+    """
 
     def __init__(
         self,
@@ -103,13 +106,13 @@ class Lab(EmulatedTestbed):
         return table_path(self.disk_of(node), node)
 
     def status(self) -> Status | None:
-        """None while the controller does not answer."""
+        """Return the controller's status, or None if it does not answer."""
         with suppress(RunError):
             return ask_controller(ReadStatus(), Status, self.controller_address, timeout_s=3)
         return None
 
     def await_plan(self, limit_s: float = 60) -> Status:
-        """One that is in force, with every node up and reached."""
+        """Wait until a plan is in force with every node up and reached, and return the status."""
 
         def planned() -> Status | None:
             if not (status := self.status()) or self.source not in status.versions:
@@ -135,7 +138,7 @@ class Lab(EmulatedTestbed):
         self.agents[node].wait(10)
 
     def restart_agent(self, node: str) -> None:
-        """Returns once it is up."""
+        """Kill a node's agent, start it again, and wait until it is up."""
         self.kill_agent(node)
         earlier_bytes = self.log_of(node).stat().st_size
         self.start_agent(node)

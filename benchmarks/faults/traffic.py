@@ -16,7 +16,10 @@ INTERVAL_S, LONGEST_LATENCY_S = 0.05, 2.0
 
 
 class Traffic:
-    """Times are on the monotonic clock. With `has_tap`, every other broadcast goes that way."""
+    """Broadcasts steadily from the source, and records when each node gets each broadcast.
+
+    Times are on the monotonic clock. With `has_tap`, every other broadcast goes by TAP interface.
+    """
 
     def __init__(self, namespaces: Mapping[str, str], source: str, *, has_tap: bool) -> None:
         self._source, self._is_over = source, False
@@ -28,7 +31,7 @@ class Traffic:
         ways = [("127.0.0.1", SEND_PORT)] + [(f"{TAP_SUBNET}.255", DELIVER_PORT)] * has_tap
         self._destinations = itertools.cycle(ways)
         self.sent_s: list[float] = []
-        self.arrivals_s: dict[tuple[str, int], list[float]] = defaultdict(list)  # by broadcast too
+        self.arrivals_s: dict[tuple[str, int], list[float]] = defaultdict(list)  # by node, number
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
 

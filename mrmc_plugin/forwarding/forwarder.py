@@ -53,7 +53,7 @@ class Forwarder:
         return frame.due_ms
 
     def receive(self, frame: Frame, since_slot_start_s: float) -> None:
-        """Take any frame but a probe, which ended that long after its slot began."""
+        """Handle any frame but a probe. It ended `since_slot_start_s` after its slot began."""
         is_short = frame.is_short
         if is_short and frame.is_about_repair:
             if repair := self._repair_for(frame):

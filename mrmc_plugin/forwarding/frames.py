@@ -57,7 +57,7 @@ class Age(NamedTuple):
 
 
 class Opening(NamedTuple):
-    """Early in a source's stream: how many broadcasts went before, and how long ago the first."""
+    """Early in a stream: how many broadcasts went before, and how long ago the first began."""
 
     broadcasts: int
     elapsed_ms: int
@@ -133,7 +133,7 @@ class Frame(NamedTuple):
         return self.payload or bytes(self.padded_bytes)
 
     def relayed(self, sender: str, channel: int, slot: int) -> "Frame":
-        """Return the frame that a node sends on by its table. It has neither of the lists."""
+        """Return the frame that a node sends on by its table, with no `history` or `awaited`."""
         # By position, as `_replace` would take four times as long.
         changed = self.type, channel, sender, *self[3:6], slot, self.payload, (), ()
         return frame_of(changed + self[10:])

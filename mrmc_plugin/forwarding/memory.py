@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 from mrmc_plugin.forwarding.frames import BroadcastKey, Frame
 from mrmc_plugin.forwarding.platform import Platform
 
-WORD_LIMIT = 8192
+WORD_LIMIT = 8192  # each word covers 64 sequence numbers of one source
 COUNT_LIMIT = 2048
 AGE_LIMIT_S = 120  # twice the longest back-off
 

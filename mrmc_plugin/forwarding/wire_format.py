@@ -30,7 +30,7 @@ from mrmc_plugin.forwarding.frames import (
 
 MAGIC = b"mr"
 VERSION = 2
-PREFIX_BYTES = 6  # those, the type and the length
+PREFIX_BYTES = 6  # the magic, the version, the type and the length
 LONGEST_UNPADDED_BYTES = 1484  # with a seal, that fills an Ethernet frame
 AGE_BYTES = 6  # fixed, so that it can be stamped in place
 LONGEST_CYCLE_NS = 60 * 10**9
@@ -204,7 +204,7 @@ def _extension_start(extension_type: int, length: int) -> bytes:
 
 
 def _with_lists(frame: Frame, body: bytes) -> bytes:
-    """Add the lists in what room is left. A shorter list only makes a node more cautious."""
+    """Add as much of `awaited` and `history` as fits. Less only makes a node more cautious."""
     limit = frame.padded_bytes - 1 if frame.padded_bytes else LONGEST_UNPADDED_BYTES
     history = (name(node) + channel(label) for node, label in frame.history)
     body += _list(AWAITED, map(name, frame.awaited), limit - PREFIX_BYTES - len(body))

@@ -21,9 +21,9 @@ NEGLIGIBLE_COLLISION_RATE = 1e-4
 
 
 class FrameCounts(NamedTuple):
-    """Frames sent, heard and lost to overlaps.
+    """The frames sent, heard and lost to overlaps on each link.
 
-    By link. `signal_dbm` is a sum, over the `signal_frames` whose strength was measured.
+    `signal_dbm` is a sum, over the `signal_frames` whose strength was measured.
     """
 
     short_sent: Floats
@@ -37,7 +37,7 @@ class FrameCounts(NamedTuple):
 
     @property
     def short_clear(self) -> Floats:
-        """The frames whose fate says something of the signal."""
+        """The short frames that did not collide, and so say something of the signal."""
         return np.maximum(self.short_sent - self.short_collided, self.short_heard)
 
     @property
@@ -54,7 +54,7 @@ class FrameCounts(NamedTuple):
 
     @property
     def mean_signal_dbm(self) -> Floats:
-        """Not a number where none was measured."""
+        """Each link's mean signal strength, or NaN where none was measured."""
         return _ratio(self.signal_dbm, self.signal_frames, np.nan)
 
 

@@ -29,7 +29,7 @@ Metres = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 
 def _whole_number_as_name(value: object) -> object:
-    """7.0 is what a spreadsheet makes of the name 7."""
+    """Turn 7.0 into 7, as a spreadsheet may write the name 7 as a float."""
     return int(value) if type(value) is float and value.is_integer() else value
 
 
@@ -85,7 +85,7 @@ class NodeDescription(Settings):
 
     @model_validator(mode="after")
     def _share_the_set_of_keys(self) -> Self:
-        """A set of its own would be half of a node's memory."""
+        """Share pydantic's set of given keys between nodes, which halves their memory."""
         given = self.__pydantic_fields_set__
         shared = _KEYS_GIVEN.setdefault(frozenset(given), given)
         object.__setattr__(self, "__pydantic_fields_set__", shared)

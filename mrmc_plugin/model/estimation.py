@@ -50,7 +50,7 @@ def estimate_deliveries(
 
 
 def _class_by_signal(classes: np.ndarray, signal_dbm: Floats) -> None:
-    """A few dozen strengths tell a link of 0.99 from one of 0.999, which counts cannot."""
+    """Reclass links by signal strength, which tells 0.99 from 0.999 where counts cannot."""
     is_measured = np.isfinite(signal_dbm)
     measured_dbm = signal_dbm[is_measured]
     count = min(MAX_SIGNAL_CLASSES, len(measured_dbm) // MIN_LINKS_BY_SIGNAL)

@@ -96,7 +96,7 @@ def _near(tree: "KDTree", senders: NDArray[np.intp], reach_m: Floats) -> NDArray
 
 
 def _widened(ranges_m: Floats) -> Floats:
-    """By a hair, so that another way of rounding never decides a pair on the very edge."""
+    """Widen the ranges by a hair, so that rounding never drops a pair on the very edge."""
     return ranges_m * (1 + 1e-9)
 
 

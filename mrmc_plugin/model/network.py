@@ -323,7 +323,7 @@ class Network:
 
 
 def _listed_links(description: NetworkDescription, radios: Radios) -> Links:
-    """A link that names its channel prevails over one that does not, and then the slowest."""
+    """Build the listed links. Of duplicates, one that names its channel wins, then the slowest."""
     listed = (description.links or LinkList.of([])).slowest_first()
     number = {node.id: place for place, node in enumerate(description.nodes)}
     node_of = indices([number.get(name, -1) for name in listed.names])

@@ -34,7 +34,7 @@ def sensitivity_dbm(rate_mbps: ArrayLike, at_6_mbps_dbm: float | None = None) ->
 
 @dataclass(frozen=True)
 class RatedNetwork:
-    """What each radio costs, and what its links deliver, at each of its options.
+    """What each radio costs, and what its links deliver, at each rate (or option) that it has.
 
     The arrays have a row for each option, slowest first, and a column for each radio or link of
     `network`. No link delivers more at a faster rate. A radio that cannot change its rate has the
@@ -92,7 +92,7 @@ class RatedNetwork:
         return indices(np.full(len(self.network.radios), option))
 
     def at(self, options: Indices) -> Network:
-        """Return the plain network in which each radio takes its one of `options`."""
+        """Return the plain network in which each radio takes its entry in `options`."""
         links = self.network.links
         delivery = picked(self.delivery, options[row_of_each(links.start)])
         return Network(

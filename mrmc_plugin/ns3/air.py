@@ -28,7 +28,7 @@ EVERY_TYPE = 0x0003
 LONGEST_FRAME_BYTES = 1514
 BUFFER_BYTES = 4 * 2**20
 FIGURES_PERIOD_S = 1.0
-NOTABLE_LAG_S = 0.02  # about when nodes begin to take a broadcast for missed
+NOTABLE_LAG_S = 0.02  # at about this lag, nodes begin to think that they missed a broadcast
 WARNING_PERIOD_S = 10.0
 READS_AT_ONCE = 64
 

@@ -64,7 +64,7 @@ class Simulation:
 
     @property
     def radio_count(self) -> int:
-        """How many there have ever been."""
+        """How many radios the simulation has ever had."""
         return int(self._plugin.mrmc_radio_count())
 
     @property
@@ -115,7 +115,7 @@ class Simulation:
         return bool(self._plugin.mrmc_scenario_has_stopped())
 
     def run_until(self, time_s: float, wall_budget_s: float) -> bool:
-        """Returns False if the budget ran out first; call again with the same time to go on."""
+        """Run to `time_s`. Return False if the budget ran out first, and call again to go on."""
         started_s = time.perf_counter()
         arrived = bool(self._plugin.mrmc_run_until(time_s, wall_budget_s))
         self.wall_s += time.perf_counter() - started_s
@@ -170,7 +170,7 @@ class Simulation:
         self._plugin.mrmc_use_plan(source, version, slot_s, slots_per_cycle, jitter_s)
 
     def use_rule(self, backoff_s: float, decide: Decide | None, *, only_prunes: bool) -> None:
-        """For the frames that no table covers. With no `decide`, nodes flood."""
+        """Set the rule for the broadcasts that no table covers. With no `decide`, nodes flood."""
         self._decide = DECIDE(partial(self._decide_natively, decide)) if decide else DECIDE()
         self._plugin.mrmc_use_rule(backoff_s, self._decide, only_prunes)
 
@@ -218,14 +218,14 @@ class Simulation:
         self._plugin.mrmc_install_listening(node, source, version, *rows, cycle_s, cycles)
 
     def period_s(self, node: int) -> float:
-        """Of the broadcasts, on that node's own clock. 0 unless radios sleep."""
+        """Return the broadcasts' period on that node's own clock, or 0 unless radios sleep."""
         return float(self._plugin.mrmc_period(node))
 
     def take_awake_spans(self) -> Sequence[AwakeRow]:
         return copy_rows(self._plugin.mrmc_take_awake_spans, AwakeRow)
 
     def broadcast(self, source: int, next_in_s: float | None = None) -> int:
-        """Start one, and return its sequence number."""
+        """Start a broadcast, and return its sequence number."""
         return int(self._plugin.mrmc_broadcast(source, -1 if next_in_s is None else next_in_s))
 
     def move(

@@ -64,8 +64,7 @@ def is_plugin_built(ns3: Ns3) -> bool:
 
 
 def _plugin(ns3: Ns3) -> _Target:
-    # The plugin reads a few of ns-3's private members, to which there is no public way.
-    # ns-3 has no public way from a PHY to its energy model, for one.
+    # The plugin uses a few of ns-3's private members, such as a PHY's energy model.
     flags = [f"-std={ns3.plugin_standard}", "-fno-access-control"]
     flags += ["-DMRMC_HAS_INTERNET"] * ns3.has_internet
     return _Target(
@@ -82,7 +81,8 @@ def build_write_log(ns3: Ns3) -> Path:
 def build_program(source: Path, ns3: Ns3) -> Path:
     """A user's ns-3 program as a library, linked with every module as ns-3's own build would.
 
-    A folder is one program, as in ns-3's scratch. A file that lacks something gets the others too.
+    A folder is one program, as in ns-3's scratch. A file that fails to link on its own is built
+    with the sources beside it that have no main function.
     """
     flags = f"-std={ns3.own_standard}", *(f"-Wl,--wrap={symbol}" for symbol in HELD_SYMBOLS)
     targets = [

@@ -26,7 +26,7 @@ class RadioDirectory:
         self.name_new_radios()
 
     def name_new_radios(self) -> None:
-        """No name is ever withdrawn."""
+        """Name the radios that have appeared. No name is ever withdrawn."""
         for number in range(len(self.radio_names), self._simulation.radio_count):
             radio = self._simulation.radio(number)
             node = self.node_names.setdefault(radio.node, str(radio.node))

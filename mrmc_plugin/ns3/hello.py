@@ -14,7 +14,8 @@ AGENT_NAME = "the simulator"
 class HelloBuilder:
     """Composes the simulator's hello from the state of its radios.
 
-    `energy_keys` are those that the experiment set. None: a world of ours needs no notes.
+    `energy_keys` are the energy settings that the experiment gave. They are None for a world that
+    mrmc has built, which needs no notes.
     """
 
     def __init__(
@@ -38,7 +39,7 @@ class HelloBuilder:
                 [*scenario_notes(simulation, directory, self._energy_keys), *notes]
             )
         can_move = {node: simulation.can_move(node) for node in directory.node_names}
-        # What no period of reports would bring in time: a radio's state or power, or a node's leap.
+        # These changes cannot wait for the next report: a radio's state or power, or a node's jump.
         facts = map(simulation.radio, range(len(directory.radio_names)))
         radios = (
             [(radio.state, radio.tx_power_dbm, bool(radio.frame_airtime_s)) for radio in facts],

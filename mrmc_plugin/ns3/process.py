@@ -209,7 +209,7 @@ class _Host:
             self._exit(EXIT_FAILED)
 
     def _exit(self, status: int) -> NoReturn:
-        """Skips ns-3's slow teardown."""
+        """Flush all output and end the process, skipping ns-3's slow teardown."""
         ctypes.CDLL(None).fflush(None)
         sys.stderr.flush()
         self._connection.flush_and_close()
@@ -224,7 +224,7 @@ def _start_script(scenario: Scenario, simulation: Simulation, directory: RadioDi
 
 
 def _exit_with_the_parent(lifeline: int) -> None:
-    """The pipe closes however the parent ends, even by SIGKILL."""
+    """Exit once the pipe closes, which it does however the parent ends, even by SIGKILL."""
     while os.read(lifeline, 1):
         pass
     os._exit(EXIT_FAILED)

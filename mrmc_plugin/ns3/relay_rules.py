@@ -31,7 +31,7 @@ class RelayRules:
         self.flood()
 
     def flood(self) -> None:
-        """As a real node does where it has no table."""
+        """Have nodes flood the broadcasts that no table covers, as real nodes do."""
         self._simulation.use_rule(DEFAULT_BACKOFF_S, None, only_prunes=False)
 
     def use(self, request: UseRule) -> None:

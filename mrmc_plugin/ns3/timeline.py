@@ -14,8 +14,8 @@ REPAIR_POLL_S = 0.05
 FIRST_CHECKPOINT_S = 0.9973  # off the round times at which programs act
 CHECKPOINT_GROWTH = 1.5
 
-# It pauses where the program has stopped the simulator, and must get control back. The program may
-# then call Run again, or end.
+# A generator that passes time. It yields when the program has stopped the simulator and must get
+# control back. The program may then call Run again, or end.
 Passing = Iterator[None]
 
 

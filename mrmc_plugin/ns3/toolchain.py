@@ -37,7 +37,7 @@ class Ns3:
     version: str
     include_dir: Path
     library_dir: Path
-    prefix: str  # around a module's name in its library's
+    prefix: str  # a library's file name is this, the module's name, and the suffix
     suffix: str
     recorded_flags: tuple[str, ...] = ()  # with which a source tree compiled its own code
 
@@ -53,7 +53,7 @@ class Ns3:
 
     @property
     def own_standard(self) -> str:
-        """What this release builds its users' programs with. Older headers fail under C++20."""
+        """The C++ standard of this release's own build. Older headers fail under C++20."""
         if recorded := [flag for flag in self.recorded_flags if flag.startswith("-std=")]:
             return recorded[-1].removeprefix("-std=")
         minor = int(found[1]) if (found := re.match(r"3\.(\d+)", self.version)) else math.inf
@@ -129,7 +129,7 @@ def _ns3_in(root: Path) -> Ns3 | None:
 
 
 def _configured_suffixes(root: Path) -> list[str]:
-    """Of the profile that './ns3 configure' chose last. Others may have left libraries behind."""
+    """Return the library suffix of the profile last configured, as others leave files behind."""
     locks = "".join(path.read_text(errors="replace") for path in root.glob(".lock-ns3_*"))
     profiles = re.findall(r"(?m)^BUILD_PROFILE = '(\w+)'", locks)
     return [".so" if name in ("release", "minsizerel") else f"-{name}.so" for name in profiles]

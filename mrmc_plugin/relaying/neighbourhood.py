@@ -41,7 +41,7 @@ class Copy(NamedTuple):
 
     @property
     def senders_part(self) -> tuple[Transmission, ...]:
-        """Of the history: what the next relay passes on."""
+        """The sender's own entries in the history, which the next relay passes on."""
         return tuple(sent for sent in self.history if sent[0] == self.sender)
 
 

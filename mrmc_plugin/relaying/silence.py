@@ -8,7 +8,7 @@ def possible_transmissions(rule: RelayRule, links: LinkTable, source: Node) -> s
     """Return every (node, channel) that may carry a broadcast from `source` under a rule.
 
     Each node can work out its own from its two-hop neighbourhood, and announce them in its HELLOs.
-    Of a rule that more copies might lead to send more, nothing is assumed.
+    If further copies can make a rule send more, every radio counts as possible.
     """
     possible = set()
     for node in links.costs:

@@ -33,7 +33,7 @@ class Deadline:
         self._end_s -= duration_s
 
     def enforce(self) -> None:
-        """For an algorithm that has no answer until it ends."""
+        """Raise OutOfTimeError if the deadline has passed."""
         if self.passed:
             raise self.missed()
 

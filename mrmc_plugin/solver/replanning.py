@@ -43,7 +43,10 @@ def replan(problem: Problem, kept: Flags, options: Options, deadline: Deadline) 
 
 
 def _regrown(sticky: Problem, kept: Flags, deadline: Deadline) -> Cover:
-    """Also without the dearest that were kept: a long way round them is beyond a local search."""
+    """Return the cheapest cover regrown from `kept`, with or without its dearest transmissions.
+
+    A local search would not find a long way round those.
+    """
     best = grown_cover(sticky, kept)
     octaves = np.frexp(sticky.cost)[1]
     for octave in np.unique(octaves[kept])[:0:-1][:MAX_REGROWTHS]:
@@ -54,7 +57,7 @@ def _regrown(sticky: Problem, kept: Flags, deadline: Deadline) -> Cover:
 
 
 def _with_bargains(sticky: Problem, best: Flags, deadline: Deadline) -> Flags:
-    """Tries each one that saves, the greatest saving first. The scheme may have to regrow."""
+    """Swap in each transmission that costs less than those it replaces, greatest saving first."""
     rival, old = _replacements(sticky, best)
     saving = np.bincount(rival, sticky.cost[old], len(best)) - sticky.cost
     bargains = np.flatnonzero(saving > 0)

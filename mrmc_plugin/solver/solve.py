@@ -179,7 +179,7 @@ def solve_by(
     options: Options,
     previous: Scheme | None = None,
 ) -> Solution:
-    """`solve`, for a line of the table of algorithms."""
+    """Do what `solve` does, given an Algorithm and checked options."""
     if previous is not None and not algorithm.is_anytime:
         raise InputError(
             f"only {DEFAULT_ALGORITHM.name!r} can start from a previous scheme, "

@@ -11,7 +11,7 @@ from mrmc_plugin.solver.solve import solve
 def minimal_schemes(
     network: Network, source: int, least_deliveries: Iterable[float], seed: int, work_limit: float
 ) -> Iterator[Scheme]:
-    """Yield a minimal scheme on the links of each quality, unless it adds or drops no link."""
+    """Yield a minimal scheme on the links of each quality, once for each distinct set of links."""
     link_counts = set()
     for least in least_deliveries:
         good = network.with_links(bridged(network, network.links.delivery >= least, [source]))

@@ -78,7 +78,7 @@ class Agent:
         return self._node.spacing_s(sum(map(len, packets)))
 
     def _may_aggregate(self) -> bool:
-        """Return whether packets may share a frame, which an earlier agent could not read."""
+        """Return whether packets may share a frame, which earlier releases cannot read."""
         return self._settings.aggregate and self._frame_versions.may_all_be_version_2
 
     def _deliver(self, packet: bytes, is_ethernet: bool) -> None:

@@ -40,7 +40,7 @@ class FrameCount:
 class Neighbours:
     """What a radio has heard from each sender.
 
-    It remembers those that have fallen silent, of which a new controller could not know.
+    It remembers the senders that have fallen silent, as a new controller could not know of them.
     """
 
     def __init__(self) -> None:

@@ -12,8 +12,9 @@ REMEMBERED_FOR_S = 7 * 86_400.0  # an agent of release 0.1 is silent until it he
 class FrameVersions:
     """Sends version 1 unless it is sure that version 2 will be understood.
 
-    Only the controller knows who hears this node, so that takes its `permission`, under a lease.
-    And only this node may know of a neighbour that cannot reach the controller.
+    Only the controller knows who hears this node, so version 2 needs its `permission` and a lease.
+    The node also notes the agents of earlier releases that it hears, as the controller may not
+    know of them.
     """
 
     def __init__(self) -> None:
@@ -28,7 +29,7 @@ class FrameVersions:
 
     @property
     def may_all_be_version_2(self) -> bool:
-        """Whether neither the controller, under its lease, nor this node knows an earlier agent."""
+        """Whether the lease holds, and no agent of an earlier release is known to exist."""
         return self.are_all_current and self.has_lease and not any(self._heard_s.values())
 
     def note(self, frame: Frame, *, needs_version_1: bool) -> None:

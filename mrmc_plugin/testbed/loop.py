@@ -51,7 +51,7 @@ class Loop:
         self._poller.register(readable.fileno(), select.POLLIN)
 
     def look_again(self, sent_on: zmq.Socket[bytes]) -> None:
-        """Call this after sending on a ZeroMQ socket, which may use up its sign of a message."""
+        """Check a ZeroMQ socket for messages. Call this after a send, which can hide an arrival."""
         self.after(0, self._readers[sent_on.fileno()])
 
     def forget(self, readable: Readable) -> None:

@@ -117,8 +117,8 @@ class Radio:
     ) -> None:
         """Queue a frame. Probes and short frames pass any data that is waiting.
 
-        `on_done` is told when the kernel takes the frame, or None if it is dropped. `on_left` is
-        called when it has also left the kernel.
+        `on_done` gets a Departure when the kernel takes the frame, or None if it is dropped.
+        `on_left` is called when the frame has also left the kernel.
         """
         assert self.port
         data = self._bytes_of(frame)
@@ -142,7 +142,7 @@ class Radio:
 
     @property
     def has_heard_a_probe(self) -> bool:
-        """Whether it has since its last report."""
+        """Whether the radio has heard a probe since its last report."""
         return max(self.neighbours.probe_heard_s.values(), default=-math.inf) > self._reports_s[-1]
 
     def take_report(self, peers: Mapping[bytes, int | None] | None) -> RadioReport:
@@ -162,11 +162,11 @@ class Radio:
             non_peers = {tally.address for tally in heard.values()} - peers.keys()
             self.hears_non_peers = bool(non_peers & self._non_peers)
             self._non_peers = non_peers
-        # Without names, so that a longer one makes no radio dearer than its like.
+        # These frames have no names, so that a node with a long name does not look dearer.
         data = Frame(channel=self.channel, padded_bytes=self._host.settings.frame_bytes)
         confirmation = Frame(FrameType.CONFIRMATION, self.channel, sequence=2**51)
         full_s, short_s = (self.airtime_s(len(self._bytes_of(one))) for one in (data, confirmation))
-        # A late probe misses the report that follows it, so each is in two.
+        # A late probe misses the report that follows it, so each probe is told of in two reports.
         now_s = time.monotonic()
         lately_s = self._reports_s[0]
         self._reports_s.append(now_s)

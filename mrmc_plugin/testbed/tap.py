@@ -1,8 +1,8 @@
 """Carries the Ethernet frames of a node's TAP interface to the interfaces of all other nodes.
 
 If the interfaces of two nodes are bridged to one LAN, each frame would go round for ever. So every
-agent writes claims into its interface, which the mesh never carries. An agent that reads the claim
-of a node whose name sorts before its own stands by, and leaves that LAN to the other.
+agent writes claims into its interface: frames with its name, which the mesh never carries. An agent
+that reads the claim of a node whose name sorts before its own leaves that LAN to the other node.
 """
 
 import hashlib

@@ -27,7 +27,7 @@ class Announcer:
     def take(self, frame: Frame, began_s: float) -> None:
         """Announce this broadcast, in place of any earlier one.
 
-        In a busy stream it waits for the next broadcast, which would show the gap for nothing.
+        In a busy stream it waits for the next broadcast, which shows the gap at no cost.
         """
         repair = self.repair
         if not repair.announce_on:

@@ -22,7 +22,7 @@ class Pace:
     def stamped(
         self, frame: Frame, now_s: float, declared_s: float | None, repair: Repair
     ) -> Frame:
-        """Record a broadcast that starts now, and return its frame with those times."""
+        """Record a broadcast that starts now, and return its frame with `due_ms` and `opening`."""
         if self._first:
             self._gaps_s.append(now_s - self._last_s)
             sequence, first_s = self._first

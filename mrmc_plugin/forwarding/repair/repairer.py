@@ -42,7 +42,7 @@ class Repairer:
         return any(one.requester.alarm.is_set or one.announcer.alarm.is_set for one in followed)
 
     def predates_node(self, frame: Frame) -> bool:
-        """Return whether a broadcast began before the node did, which may then have had it."""
+        """Return whether a broadcast began before the node started, and so may be a duplicate."""
         return self._is_before_start(self._began_s(frame))
 
     def take_broadcast(self, frame: Frame, repair: Repair) -> None:

@@ -16,7 +16,7 @@ class Miss:
     began_s: float
     ask_s: float
     requests: int = 0
-    # Overheard, for the same one.
+    # How often each helper was overheard asking for the same broadcast.
     helpers_requests: dict[str, int] = field(default_factory=partial(defaultdict, int))
 
 
@@ -39,7 +39,7 @@ class Stream:
     def advance(self, sequence: int, began_s: float) -> dict[int, float]:
         """Take note that a broadcast exists.
 
-        Return each one of which that is news, with about the time at which it began.
+        Return the sequence numbers that this newly reveals, each with its estimated start time.
         """
         if self.newest is None or abs(sequence - self.newest) > RESTART_DISTANCE:
             if self.newest is not None and began_s < self.began_s:

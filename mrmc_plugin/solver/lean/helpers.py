@@ -30,7 +30,7 @@ class Conditions(NamedTuple):
     short_cost: Floats  # of a short frame, by radio
     # The chance that a frame shares the fate of the last one on its link, as it does in a burst.
     persistence: float = 0.0
-    deadline_retries: float = math.inf  # the deadline for a repair, in the times that one takes
+    deadline_retries: float = math.inf  # the deadline for a repair, in multiples of `retry_s`
 
 
 class Helpers:
@@ -78,7 +78,7 @@ class Helpers:
             ],
             [0, 1, SIDEWAYS_CHANCE, BACKWARDS_CHANCE * conditions.persistence],
         )
-        # Of one repair over each link. It is infinite where the link is of no use for that.
+        # The cost of one repair over each link. It is infinite where the link cannot serve.
         self.price: Floats = np.where(chance, reply_cost + request_cost / chance.clip(1e-9), np.inf)
         self.chosen = self._best_links()
         self.start = starts_from_rows(links.hearer[self.chosen], len(network.nodes))

@@ -142,7 +142,7 @@ class _Tree:
         return {relay: (counts[relay], relay not in impatient) for relay in self._announcers}
 
     def _likely_retries(self, relay: int) -> float:
-        """Return how many requests after its first a relay is unlikely to need more than."""
+        """Return the most requests that a relay is likely to need after its first."""
         helpers = self._helpers
         quick = helpers.tries[helpers.start[relay] : helpers.start[relay + 1]].sum()
         needed = (math.log(LIKELY_FAILURE) - self._log_deaf[relay]) / self._log_failure[relay]

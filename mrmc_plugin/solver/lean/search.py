@@ -123,7 +123,7 @@ def trial_count(network: Network) -> int:
 def _starts(
     helpers: Helpers, previous: Scheme | None, seed: int, work_limit: float
 ) -> Iterator[Indices]:
-    """Yield the frames of the previous plan, and of minimal schemes on ever other links."""
+    """Yield the frames of the previous plan, and of minimal schemes on links of each quality."""
     network = helpers.network
     if previous:
         yield copies_of(previous, network)

@@ -23,7 +23,7 @@ from mrmc_plugin.solver.compiled import as_int, inlined, kernel, subroutine
 from mrmc_plugin.solver.lean.helpers import Helpers
 from mrmc_plugin.solver.lossy.loss_samples import GOLDEN_STEP, MAX_COPIES, mixed
 
-WORK_PER_CALL = 20_000  # what Python adds, in the visits to links that take as long
+WORK_PER_CALL = 20_000  # Python's overhead, counted in visits to links
 
 
 class Outlook(NamedTuple):
@@ -96,7 +96,7 @@ class RepairTrials:
         )
 
     def outlook(self, copies: Indices, may_ask: Flags) -> Outlook:
-        """Simulate a plan in which each radio sends `copies` frames, and those nodes may ask."""
+        """Simulate a plan in which each radio sends `copies` frames, and the flagged nodes ask."""
         cost, missed, asked, work = _simulate(self._world, copies, may_ask, self._seed, self.count)
         self.work += work + WORK_PER_CALL
         return Outlook(cost / self.count, missed / self.count, asked / self.count)

@@ -31,7 +31,7 @@ SINGLE_SHARE_OF_WORK = 0.005
 LEAN_SHARE_OF_WORK = 0.02
 EVERY_NODE = CoverageGoal(1, is_default=True)
 # The cost of repair rests on estimates, and a search over rates favours the links that were lucky.
-# So a rate for each radio must gain this much of that cost.
+# So a rate for each radio must beat the best single rate by this share of the cost of repair.
 MIN_GAIN_OVER_SINGLE = 0.4
 MIN_GAIN = 0.003  # of the cost. Less is likely to be the luck of the trials
 
@@ -168,7 +168,7 @@ def _good_links(rated: RatedNetwork, least: float, sources: Sequence[int]) -> Fl
 
 
 def _distinct_qualities(delivery: Floats) -> list[float]:
-    """Return those of GOOD_DELIVERIES that each let other links in."""
+    """Return GOOD_DELIVERIES, without any that admits the same links as an earlier one."""
     by_link_count = {(delivery >= least).sum(): least for least in reversed(GOOD_DELIVERIES)}
     return sorted(by_link_count.values(), key=GOOD_DELIVERIES.index)
 

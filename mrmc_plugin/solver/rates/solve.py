@@ -42,9 +42,10 @@ class RatedSolution(NamedTuple):
 def solve_with_rates(
     algorithm: Algorithm, rated: RatedNetwork, source: Node, options: Options
 ) -> RatedSolution:
-    """Return an algorithm's scheme at its best single rate or, if it chooses rates, for less.
+    """Return an algorithm's scheme at its best single rate, or at a rate for each radio.
 
-    The best single rate is the cheapest of those that reach as many nodes as any does.
+    The best single rate is the cheapest of those that reach as many nodes as any does. An algorithm
+    that chooses rates takes one for each radio if that does better.
     """
     has_limit = options.work_limit or options.time_limit_s or not algorithm.is_anytime
     brief = options.model_copy(update={"work_limit": DEFAULT_SINGLE_WORK_LIMIT})

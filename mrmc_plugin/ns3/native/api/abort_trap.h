@@ -35,7 +35,7 @@ class AbortTrap {
         return work();
     }
 
-    // An uncaught exception, or an abort in the program's code or ours, is no limit of ns-3's.
+    // Only ns-3's own aborts are trapped. Any other, or an uncaught exception, ends the process.
     static bool IsCalledByNs3() {
         constexpr int MOST_FRAMES = 8;
         void* frames[MOST_FRAMES];

@@ -1,4 +1,4 @@
-// The C interface that bindings.py calls. The structs and signatures there mirror these.
+// The C interface that Python calls. structs.py mirrors its structs, and library.py its signatures.
 // Nodes are named by their ns-3 ids, and radios by their place in the order of mrmc_radio.
 #pragma once
 
@@ -67,7 +67,7 @@ struct MrmcRadioCounters {
 struct MrmcLinkCount {
     uint32_t sender;
     uint32_t receiver; // the sender itself, for the numbers sent
-    uint32_t probes;   // of either length, and confirmations
+    uint32_t probes;   // every frame but the data frames
     uint32_t shortFrames;
     uint32_t fullFrames;
     uint32_t shortCollided;
@@ -229,7 +229,7 @@ void mrmc_attach(uint32_t frameBytes, const MrmcPowerProfile* power, uint64_t se
 void mrmc_scan();
 uint32_t mrmc_radio_count();
 const char* mrmc_left_out(); // by the last scan, a line for each
-// If so, the figures can still be read, and the simulation must not run again.
+// After an abort the figures can still be read, but the simulation must not run again.
 bool mrmc_has_aborted();
 uint64_t mrmc_scenario_seed(); // ns-3's seed and run, mixed
 bool mrmc_open_capture(const char* path, bool isAsOnTheAir);

@@ -1,8 +1,8 @@
 // Preloaded into the simulator's process for a start that is not measured. It lists the files that
-// a user's program opens for writing, and gives the program a copy of each, so the files gain
-// nothing.
+// a user's program opens for writing, and gives the program a copy of each, so the files
+// themselves stay unchanged.
 
-// These would define the functions below inline, or give two of them one name.
+// With these macros, libc would define the functions below inline, or give two of them one name.
 #undef _FORTIFY_SOURCE
 #undef _FILE_OFFSET_BITS
 
@@ -57,7 +57,7 @@ void MakeCopy(const char* path, const std::string& copy) {
     }
 }
 
-// The path to use in place of this one. The log is an inherited file of paths, each with a zero.
+// The path to use in place of this one. The log is an inherited file of zero-terminated paths.
 std::string Diverted(const char* path, Use use) {
     if (!IsUsersFile(path)) {
         return path;

@@ -45,7 +45,7 @@ class RechargeableView : public anywhere::Battery {
     ns3::Ptr<anywhere::Battery> m_battery;
 };
 
-// It draws nothing. The battery tells it of each update, just after it has told the radio's model.
+// A consumer that draws nothing, so that it hears of each update just after the radio's model does.
 class BatteryGuard : public anywhere::Consumer {
   public:
     // ns-3's model stays off for good once it has been, even when its PHY is on again.

@@ -42,7 +42,7 @@ class NodeSleep : public Sleep {
         m_schedule.Listen(m_node, frame, MRMC_FOR_REPLIES, 1);
     }
 
-    // A child that slept through them all would leave its parent to send every repeat in vain.
+    // A child that slept through the repeats would leave its parent to send them all in vain.
     void WakeForRepeats(const Frame& frame) override {
         constexpr uint32_t CYCLES = 2;
         m_schedule.Listen(m_node, frame, MRMC_FOR_REPEATS, CYCLES);

@@ -1,4 +1,5 @@
-// Programs often fail a node by setting its IP interface down. Our frames use no IP, so we look.
+// Notices when a program fails a node by setting its IP interface down. Our frames use no IP, so
+// that alone would not stop them.
 #pragma once
 
 #include "../radio/usability.h"

@@ -57,7 +57,7 @@ class Forwarder {
         return frame.dueMs;
     }
 
-    // Takes any frame but a probe, which ended that long after its slot began.
+    // Handles any frame but a probe. It ended `sinceSlotStart` after its slot began.
     void Receive(const Frame& frame, Duration sinceSlotStart) {
         const Table* table = TableFor(frame);
         if (table && !frame.IsAboutRepair()) {

@@ -48,13 +48,13 @@ struct Age {
     uint32_t hops = 0;
 };
 
-// One that this release does not know, and passes on unchanged.
+// An extension that relays pass on unchanged, whether or not they know it.
 struct Extension {
     uint8_t type;
     std::string value;
 };
 
-// Early in a source's stream: how many broadcasts went before, and how long ago the first.
+// Early in a stream: how many broadcasts went before, and how long ago the first began.
 struct Opening {
     uint32_t broadcasts;
     uint32_t elapsedMs;

@@ -8,7 +8,7 @@
 namespace mrmc {
 
 constexpr std::string_view MAGIC_AND_VERSION = "mr\x02";
-constexpr size_t PREFIX_BYTES = 6;              // those, the type and the length
+constexpr size_t PREFIX_BYTES = 6;              // the magic, version, type and length
 constexpr size_t LONGEST_UNPADDED_BYTES = 1484; // with a seal, that fills an Ethernet frame
 constexpr size_t AGE_BYTES = 6;                 // fixed, so that it can be stamped in place
 constexpr Duration LONGEST_CYCLE = std::chrono::seconds(60);

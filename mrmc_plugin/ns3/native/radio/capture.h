@@ -20,7 +20,7 @@ struct Emission {
 
 class Capture {
   public:
-    bool showsRates = false; // which the released layout of a summary does not
+    bool showsRates = false; // a summary has no rates, unless the controller sets them
 
     // Our frames are written as they are on the air, or else in the layout of a summary.
     bool Open(const std::string& path, bool isAsOnTheAir) {

@@ -32,7 +32,7 @@ class Carriage {
 
     bool Carries(uint16_t port) const { return m_ports.contains(port); }
 
-    // Takes note of a broadcast datagram, and carries it if its port is one of those.
+    // Takes note of a broadcast datagram, and carries it if its port was given to Begin.
     void Take(uint32_t source, uint16_t port, CarriedPacket packet) {
         const double nowS = ns3::Simulator::Now().GetSeconds();
         MrmcSender& sender =

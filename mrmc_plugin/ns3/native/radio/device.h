@@ -53,7 +53,7 @@ class Device {
                                                          : MRMC_ON;
     }
 
-    // For a failure, or a return.
+    // Switches the PHY off as its radio fails, or on as the radio comes back.
     void Switch(bool on) {
         if (!on && State() != MRMC_OFF) {
             Wake(ns3::Time(), 0);
@@ -159,7 +159,7 @@ class Device {
         NS_ABORT_MSG_UNLESS(connected, "this ns-3 has no Wi-Fi trace source " << trace);
     }
 
-    // They end at the PHY, or a program's own receive callbacks would get them.
+    // Stops our frames at the PHY, or else a program's own receive callbacks would get them.
     template <typename... Facts>
     void KeepOurFramesFrom(ns3::Callback<void, ns3::Ptr<const ns3::WifiPsdu>, Facts...>& toMac) {
         if (toMac.IsNull()) { // as in a world that mrmc has built

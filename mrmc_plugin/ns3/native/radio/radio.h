@@ -99,7 +99,7 @@ class Radios {
     }
 
   private:
-    // Returns why not, if it cannot be used.
+    // Attaches to a device. Returns why it cannot be used, or an empty string.
     std::string Attach(ns3::Ptr<ns3::WifiNetDevice> wifi) {
         if (const std::string why = WhyUnusable(wifi); !why.empty()) {
             return why;

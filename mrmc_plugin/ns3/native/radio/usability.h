@@ -45,7 +45,7 @@ inline double BroadcastWidthMhz(ns3::Ptr<ns3::WifiNetDevice> device, ns3::WifiMo
     return std::min<double>(widestMhz, device->GetPhy()->GetChannelWidth());
 }
 
-// What the device is, in the plural. Empty if it is of use.
+// Names an unusable device's kind, in the plural. Empty if the device can be used.
 inline std::string WhyUnusable(ns3::Ptr<ns3::WifiNetDevice> device) {
     if (!device->GetMac() || device->GetNPhys() == 0) {
         return "Wi-Fi devices with no MAC or no PHY";

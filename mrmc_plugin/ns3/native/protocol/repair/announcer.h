@@ -18,7 +18,7 @@ class Announcer {
           m_outbox(outbox) {}
 
     // Announces this broadcast, in place of any earlier one. In a busy stream it waits for the next
-    // broadcast, which would show the gap for nothing.
+    // broadcast, which shows the gap at no cost.
     void Take(const Frame& frame, Duration began) {
         if (m_repair.announceOn.empty()) {
             return;

@@ -9,7 +9,7 @@ namespace mrmc {
 // The times of one node's own broadcasts, since it has had instructions for their repair.
 class Pace {
   public:
-    // Records a broadcast that starts now, and writes those times into its frame.
+    // Records a broadcast that starts now, and writes `dueMs` and `opening` into its frame.
     void Stamp(Frame& frame, Duration now, std::optional<Duration> declared, const Repair& repair) {
         if (m_first) {
             m_gaps.push_back(now - m_last);

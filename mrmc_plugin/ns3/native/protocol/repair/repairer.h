@@ -21,7 +21,7 @@ class Repairer {
         });
     }
 
-    // Whether a broadcast began before the node did, which may then have had it.
+    // Whether a broadcast began before the node started, and so may be a duplicate.
     bool PredatesNode(const Frame& frame) const { return IsBeforeStart(Began(frame)); }
 
     // Takes the node's own broadcast, or the first copy of another's.

@@ -16,7 +16,7 @@ struct Miss {
     Duration began;
     Duration ask;
     uint32_t requests = 0;
-    std::map<NodeName, uint32_t> helpersRequests{}; // overheard, for the same one
+    std::map<NodeName, uint32_t> helpersRequests{}; // overheard, for the same broadcast
 };
 
 // One source's broadcasts, from the first that the node has heard of.
@@ -34,8 +34,8 @@ struct Stream {
     // An entry just past `newest` is a broadcast that is expected, and may never be sent.
     std::map<int64_t, Miss> misses;
 
-    // Takes note that a broadcast exists. Returns each one of which that is news, with about the
-    // time at which it began.
+    // Takes note that a broadcast exists. Returns the sequence numbers that this newly reveals,
+    // each with its estimated start time.
     Starts Advance(int64_t sequence, Duration itBegan) {
         if (!newest || std::abs(sequence - *newest) > RESTART_DISTANCE) {
             if (newest && itBegan < began) {
