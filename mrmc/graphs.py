@@ -11,8 +11,8 @@ from mrmc_plugin.model.conversion import description_of
 from mrmc_plugin.model.description import LinkDescription, NetworkDescription, NodeDescription
 from mrmc_plugin.validation import some_of
 
-NODE_KEYS = NodeDescription.model_fields.keys() - {"id"}
-LINK_KEYS = LinkDescription.model_fields.keys() - {"source", "target"}
+NODE_ATTRIBUTES = NodeDescription.model_fields.keys() - {"id"}
+EDGE_ATTRIBUTES = LinkDescription.model_fields.keys() - {"source", "target"}
 
 log = logging.getLogger(__name__)
 
@@ -24,9 +24,13 @@ def described(graph: nx.Graph) -> NetworkDescription:
     for _, attributes in graph.nodes(data=True):
         if "pos" in attributes:  # as NetworkX calls it
             attributes.setdefault("position", attributes.pop("pos"))
-    _warn_of_unused("node", [attributes for _, attributes in graph.nodes(data=True)], NODE_KEYS)
-    _warn_of_unused("edge", [attributes for *_, attributes in graph.edges(data=True)], LINK_KEYS)
-    description = description_of(graph, names, NODE_KEYS, LINK_KEYS)
+    _warn_of_unused(
+        "node", [attributes for _, attributes in graph.nodes(data=True)], NODE_ATTRIBUTES
+    )
+    _warn_of_unused(
+        "edge", [attributes for *_, attributes in graph.edges(data=True)], EDGE_ATTRIBUTES
+    )
+    description = description_of(graph, names, NODE_ATTRIBUTES, EDGE_ATTRIBUTES)
     if graph.number_of_edges() or description.first_node_without("position") is not None:
         return description
     return description.model_copy(update={"links": None})

@@ -1,7 +1,7 @@
 """Turns the arguments of `run`, `solve` and `sweep` into a file and keys, as the commands take."""
 
 import pickle
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
 from os import PathLike
@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 
 from mrmc.graphs import described
+from mrmc_controller.api import File
 from mrmc_controller.experiment.reading import merged, nested
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.files import make_folder, write_text
@@ -22,7 +23,6 @@ from mrmc_plugin.errors import InputError, MrmcError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.ns3.build import SOURCE_SUFFIXES
 
-File: TypeAlias = str | PathLike[str]
 World: TypeAlias = nx.Graph | Network | Scenario | File
 
 # The keys for which `mrmc run` has a flag, and the size of a random network.
@@ -109,7 +109,7 @@ def plain(value: Any) -> Any:
     """Return a value as a file would give it: with lists, and without NumPy's types."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if isinstance(value, list | tuple | range):
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
         return [plain(item) for item in value]
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}

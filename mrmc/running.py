@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from matplotlib.figure import Figure
 
-from mrmc.inputs import File, World, inputs_of, world_among
+from mrmc.inputs import World, inputs_of, world_among
 from mrmc.views import Views
+from mrmc_controller.api import File
 from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.display.progress import progress_bars
 from mrmc_controller.display.run_summary import run_summary
@@ -147,7 +148,7 @@ def run(
         ``str(node)``.
     rules
         Your own relay rules, by name. Each is a function ``rule(view, heard)`` from a node's
-        `Neighbourhood` and the list of each `Copy` that it has heard to the channels on which it
+        `Neighbourhood`, and a `Copy` for each frame that it has heard, to the channels on which it
         relays. It may return None to wait for another copy.
     planners
         Your own planners, by name. Each is a function ``planner(network, source)`` from the

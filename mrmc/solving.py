@@ -74,8 +74,9 @@ def solve(
         Whether to show that a large network is being solved.
     **settings
         The solver's options: ``time_limit_s``, ``work_limit``, ``seed``, ``min_delivery``,
-        ``coverage_target``, ``epsilon``, ``prune`` and ``all_interfaces``. The keys that
-        describe the network, such as ``range`` or ``network={"two_way": True}``, are as for `run`.
+        ``coverage_target``, ``epsilon``, ``prune`` and ``all_interfaces``. They prevail over an
+        experiment file's. The keys that describe the network, such as ``range`` or
+        ``network={"two_way": True}``, are as for `run`.
 
     Returns
     -------
@@ -98,7 +99,7 @@ def solve(
     world = world_among(world, settings)
     chosen = _algorithm(algorithm, with_own(planners, rules))
     given = {key: settings.pop(key) for key in Options.model_fields if key in settings}
-    options = Options.parse(given, "solve")
+    Options.parse(given, "solve")  # before any program is compiled
     if previous and rates_mbps is not None:
         raise InputError(
             "previous= adapts a scheme at the rates that it has, so leave rates_mbps out"
@@ -107,6 +108,7 @@ def solve(
         _refuse_keys_of_a_run(keys)
         keys |= keys_of({"seed": given.get("seed"), "source": source})
         experiment = experiment_from(file, keys)
+        options = Options.parse(_options_in(experiment) | given, "solve")
         description, origin = _network_of(experiment)
         network = _at_rates(description, rates_mbps, experiment)
     is_long = progress and len(description.nodes) > QUICK_NODE_COUNT
@@ -127,9 +129,17 @@ def _algorithm(named: str | RuleFunction | None, table: Mapping[str, Algorithm])
 
 
 def _refuse_keys_of_a_run(keys: Mapping[str, Any]) -> None:
-    for key in keys.keys() - set(KEYS_OF_A_WORLD):
+    if unknown := [key for key in keys if key not in KEYS_OF_A_WORLD]:
         known = [*Options.model_fields, *KEYS_OF_A_WORLD]
-        raise InputError(f"solve: unknown key {key!r}; {suggest(key, known)}")
+        raise InputError(f"solve: unknown key {unknown[0]!r}; {suggest(unknown[0], known)}")
+
+
+def _options_in(experiment: Experiment) -> dict[str, Any]:
+    """Return the solver's options that an experiment file sets."""
+    options: dict[str, Any] = {}
+    for table in (experiment, experiment.plan, experiment.baselines):
+        options |= table.model_dump(include=set(Options.model_fields), exclude_unset=True)
+    return options
 
 
 def _network_of(experiment: Experiment) -> tuple[NetworkDescription, str]:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from matplotlib.figure import Figure
 
-from mrmc.inputs import File, World, full_key, inputs_of, plain, world_among
+from mrmc.inputs import World, full_key, inputs_of, plain, world_among
 from mrmc.views import Views
+from mrmc_controller.api import File
 from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.display.progress import counted
 from mrmc_controller.display.summary import as_html, as_text

@@ -15,7 +15,7 @@ from mrmc_plugin.ns3.toolchain import find_compiler, find_ns3
 
 
 def diagnose(folder: Path | None) -> list[Finding]:
-    """Check the compiler, ns-3 and the solver, and run a small simulation."""
+    """Check ns-3, the compiler and the plugin, and run a small simulation."""
     findings = [
         Finding("mrmc", True, f"{version('mrmc')} on Python {platform.python_version()}"),
         attempt("ns-3", lambda: _describe_ns3(folder)),

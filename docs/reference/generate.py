@@ -161,7 +161,11 @@ def _flag_row(parameter: Any) -> tuple[str, str]:
 def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
-    if field.default_factory or field.default in (None, [], {}):
+    if (
+        field.default_factory
+        or field.default in (None, [], {})
+        or isinstance(field.default, BaseModel)
+    ):
         return ""
     return f"`{json.dumps(field.default)}`"
 
@@ -182,6 +186,8 @@ def _type_name(hint: Any, parts: list[type]) -> str:
     if origin is dict:
         return "table" if names[-1] == "Any" else f"table of {names[-1]}"
     is_record = inspect.isclass(hint) and issubclass(hint, BaseModel | tuple)
+    if is_record and issubclass(hint, Settings):
+        return "table"
     if is_record and hint not in parts:
         parts.append(hint)
     return TYPE_NAMES.get(hint, "base64" if hint is bytes else hint.__name__)

@@ -5,6 +5,10 @@ DSSS_PREAMBLE_S = 192e-6
 DSSS_RATES_MBPS = (1, 2, 5.5, 11)
 MAC_BYTES = 36  # around a frame
 MESH_BYTES = 8  # what 802.11s adds to that
+FASTEST_MBPS = 1e6
+WEAKEST_DBM = -1000
+STRONGEST_DBM = 100
+SHORT_FRAME_BYTES = 16  # above the MAC, and enough for any message's header
 
 
 def airtime_s(frame_bytes: int, rate_mbps: float, *, is_mesh: bool = False) -> float:

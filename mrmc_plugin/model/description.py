@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from mrmc_plugin.model.airtime import FASTEST_MBPS, STRONGEST_DBM, WEAKEST_DBM
 from mrmc_plugin.validation import Settings
 
 if TYPE_CHECKING:  # agents and the simulator do without NumPy
@@ -22,9 +23,8 @@ Channel = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 Cost = Annotated[float, Field(ge=0, le=1e15)]
 Share = Annotated[float, Field(ge=0, le=1)]
 PowerDbm = Annotated[float, Field(ge=-100, le=100)]
-FASTEST_MBPS = 1e6
 RateMbps = Annotated[float, Field(gt=0, le=FASTEST_MBPS)]
-SignalDbm = Annotated[float, Field(ge=-1000, le=100)]
+SignalDbm = Annotated[float, Field(ge=WEAKEST_DBM, le=STRONGEST_DBM)]
 Metres = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 
@@ -51,12 +51,12 @@ class NodeDescription(Settings):
     id: Name
     """Its name. A number is read as text."""
     channels: Annotated[list[Channel], BeforeValidator(_split_text)]
-    """B(v), with one radio on each. The numbers are only labels."""
+    """The channels on which it has a radio. The numbers are only labels."""
     cost: Annotated[
         Annotated[Cost, Tag("<one>")] | Annotated[dict[Channel, Cost], Tag("<each>")],
         _ONE_OR_BY_CHANNEL,
     ] = 1.0
-    """p(v), the price of one frame. It may be an object with a price for each channel."""
+    """The price of one frame. It may be an object with a price for each channel."""
     position: list[Metres] | None = Field(None, min_length=2, max_length=3)
     """Its x, y and perhaps z, in metres."""
     range: Metres | None = Field(None, ge=0)

@@ -122,7 +122,8 @@ def random_network(
     channels
         How many channels there are.
     radios
-        Each node has from 1 to this many radios, on distinct channels. The default is 5.
+        Each node has from 1 to this many radios, on distinct channels. The default is 5,
+        or `channels` if that is fewer.
     mixed_power
         Makes ranges vary from 0.75 to 1.4 times `radius`, and costs with their square.
 

@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mrmc_plugin.model.airtime import FASTEST_MBPS, STRONGEST_DBM, WEAKEST_DBM
 from mrmc_plugin.model.arrays import Flags, Indices, indices
 
 ANY_CHANNEL = 2**35  # beyond the ten digits that a reader takes for a channel
@@ -99,10 +100,13 @@ class LinkList:
         return np.asarray(self.rows["source"] == self.rows["target"])
 
     def is_in_bounds(self) -> bool:
-        """Whether every delivery is a share, and every channel and rate fits a radio."""
+        """Whether every delivery is a share, and every channel, rate and signal fits a radio."""
         channel = self.rows["channel"]
         fits = (channel == ANY_CHANNEL) | (channel == indices(channel))
-        fits &= ~(self.rows["rate_mbps"] <= 0)
+        # A link that states no rate or signal has NaN, which fails every comparison.
+        fits &= ~((self.rows["rate_mbps"] <= 0) | (self.rows["rate_mbps"] > FASTEST_MBPS))
+        signal_dbm = self.rows["signal_dbm"]
+        fits &= ~((signal_dbm < WEAKEST_DBM) | (signal_dbm > STRONGEST_DBM))
         return bool((fits & (self.delivery >= 0) & (self.delivery <= 1)).all())
 
     def where(self, keep: Flags) -> "LinkList":

@@ -20,7 +20,8 @@ class RadioSettings(Settings):
     propagation: Literal["disk", "log-distance", "nakagami", "links"] = "disk"
     """The model that decides who hears whom.
 
-    For a file that lists its links, the default is "links".
+    If you pass a graph or a file of links directly, and not through an experiment file, the default
+    is "links".
     """
     tx_power_dbm: PowerDbm = DEFAULT_TX_POWER_DBM
     """The power of the nodes that give none.
@@ -35,6 +36,11 @@ class RadioSettings(Settings):
 
     Below 128 there may be no room for all of a relay rule's history.
     """
+
+    @property
+    def ignores_power(self) -> bool:
+        """Whether ranges or listed links decide who hears whom, and signals do not."""
+        return self.propagation in ("disk", "links")
 
 
 class Move(NamedTuple):

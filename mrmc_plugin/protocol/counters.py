@@ -98,7 +98,7 @@ class BroadcastLog(Record):
     confirmations: list[SentFrame] = []
     requests: list[SentFrame] = []
     announcements: list[SentFrame] = []
-    """And pause notices."""
+    """These include pause notices."""
     replied: list[Reply] = []
     """Those of the frames in `sent` that answered a request."""
     due_time: DueTime | None = None
@@ -135,9 +135,9 @@ class Counters(Message):
     radios: list[RadioCounters]
     broadcasts: list[BroadcastLog]
     awake: list[AwakeSpan] = []
-    """Where radios sleep, in the first few periods."""
+    """When each sleeping radio was awake, in the first few periods."""
     world_digests: list[str] = []
-    """Of a scenario's nodes and channels at fixed moments, since it started."""
+    """Digests of a scenario's nodes and channels at fixed moments, since it started."""
     program: ProgramTraffic | None = Field(default=None, exclude_if=lambda traffic: not traffic)
     """What a user's own program has sent."""
 

@@ -77,7 +77,7 @@ class Hello(Message):
     frame_version: int = 1
     """The newest version of the frames on the air that it reads."""
     has_tap: bool = False
-    """It carries Ethernet frames, which only agents of that version 2 can relay."""
+    """It carries Ethernet frames, which only agents that read version 2 can relay."""
     takes_rates: bool = False
     """It answers `use_rates`."""
 
@@ -97,7 +97,7 @@ class Refusal(Message):
     type: Literal["refusal"] = "refusal"
     reason: str
     is_users_fault: bool = False
-    """Their own relay rule has failed."""
+    """The user's own relay rule has failed."""
 
 
 class Alive(Message):
@@ -141,11 +141,11 @@ class Wait(Message):
     type: Literal["wait"] = "wait"
     duration_s: NonNegativeFloat = 0.0
     until_quiet: bool = False
-    """And then until none of our frames is under way."""
+    """It then waits until none of mrmc's frames is under way."""
     quiet_limit_s: NonNegativeFloat | None = None
     """The longest that it waits for that. A real agent has a limit of its own too."""
     with_repairs: bool = False
-    """And until no node means to ask for a broadcast, or to announce one."""
+    """It also waits until no node means to ask for a broadcast, or to announce one."""
 
 
 # Topology
@@ -217,9 +217,9 @@ class RadioReport(Record):
     probed_ago_s: NonNegativeFloat | None = Field(default=None, exclude_if=lambda ago: ago is None)
     """From a real agent that has probed lately: how long ago it sent its last probe."""
     probe_heard_ago_s: dict[str, NonNegativeFloat] = Field({}, exclude_if=lambda some: not some)
-    """And how long ago it heard the last probe of each sender that has probed lately."""
+    """How long ago it heard the last probe of each sender that has probed lately."""
     rate_mbps: PositiveFloat | None = None
-    """Of its frames. None from an agent of an earlier release."""
+    """The rate of its frames. An agent of an earlier release gives none."""
     details: RadioDetails | None = None
     was_interrupted: bool = False
     """It has been off since its last report, so its counts do not match its neighbours'."""

@@ -70,7 +70,7 @@ class NodeStatus(Record):
     faults: list[str] = []
     drops: dict[str, int] = {}
     is_heard: bool | None = None
-    """Of an unknown node: whether its frames are still heard."""
+    """Whether an unknown node's frames are still heard."""
 
 
 class Status(Message):
@@ -79,7 +79,7 @@ class Status(Message):
     type: Literal["status"] = "status"
     nodes: list[NodeStatus]
     versions: dict[str, int]
-    """Of the plan in force, by source."""
+    """The version of the plan in force, by source."""
     last_broadcast: Delivery | None
     left_out: dict[str, dict[str, str]] = {}
     """By source and node: why the plan does not reach it."""

@@ -205,9 +205,8 @@ def solve_by(
         solution = find(network, source, algorithm, options, deadline, previous)
     except OutOfTimeError as error:
         raise RunError(f"{algorithm.name}: {error}") from None
-    if not algorithm.is_built_in:
-        solution = _with_prediction(solution, network, options)
-    return replace(solution, solve_seconds=time.perf_counter() - started_s)
+    solution = replace(solution, solve_seconds=time.perf_counter() - started_s)
+    return solution if algorithm.is_built_in else _with_prediction(solution, network, options)
 
 
 def _on_good_links(

@@ -30,7 +30,9 @@ class FrameVersions:
     @property
     def may_all_be_version_2(self) -> bool:
         """Whether the lease holds, and no agent of an earlier release is known to exist."""
-        return self.are_all_current and self.has_lease and not any(self._heard_s.values())
+        return (
+            self.are_all_current and self.has_lease and not any(map(self._hears_one, self._heard_s))
+        )
 
     def note(self, frame: Frame, *, needs_version_1: bool) -> None:
         """Remember whether the sender of a frame reads only version 1."""
@@ -48,9 +50,15 @@ class FrameVersions:
         permission = self.permission
         if not (permission and self.has_lease):
             return 1
-        heard_s = self._heard_s.get(frame.channel)
-        if heard_s and time.monotonic() - next(reversed(heard_s.values())) < REMEMBERED_FOR_S:
+        if self._hears_one(frame.channel):
             return 1
         if frame.is_probe:
             return permission.probes
         return 1 if frame.channel in permission.version_1_channels else 2
+
+    def _hears_one(self, channel: int) -> bool:
+        """Return whether an agent of an earlier release has lately been heard on a channel."""
+        heard_s = self._heard_s.get(channel)
+        if not heard_s:
+            return False
+        return time.monotonic() - next(reversed(heard_s.values())) < REMEMBERED_FOR_S

@@ -122,6 +122,9 @@ class AgentSettings(Settings):
     Set it to false to measure one frame for each datagram.
     """
     energy: PowerProfile = PowerProfile()
+    """The voltage and currents for the estimate of energy, with the first five keys of an
+    experiment's `[energy]`.
+    """
     radios: list[RadioSettings] | None = None
 
     @model_validator(mode="after")

@@ -5,6 +5,7 @@ import pty
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -110,3 +111,13 @@ def test_no_interval_goes_past_a_saving_of_everything():
     settings = {"algorithms": ["auto", "all"], "rules": {"all": relaying_from(0)}}
     swept = mrmc.sweep(nodes=10, seeds=2, simulate=False, **settings)
     assert " to 100.0% less, over 2 independent networks" in str(swept)
+
+
+def test_a_planner_that_is_added_later_is_compared_as_in_a_fresh_sweep(tmp_path):
+    graph = nx.complete_graph(4)
+    nx.set_edge_attributes(graph, 0.7, "delivery")
+    rungs = {"plan": {"ladder_targets": [0.5, 0.999]}, "baselines": {"mcsp_thresholds": [0.5]}}
+    sweep = partial(mrmc.sweep, graph, seeds={3}, broadcasts=10, **rungs)
+    sweep(algorithms=["mcsp"], out=tmp_path)
+    resumed, fresh = (sweep(algorithms=["auto", "mcsp"], out=out) for out in (tmp_path, None))
+    assert resumed.to_pandas("comparisons").equals(fresh.to_pandas("comparisons"))

@@ -8,7 +8,7 @@ import pickle
 import networkx as nx
 import numpy as np
 import pytest
-from support.commands import mrmc_json
+from support.commands import mrmc_json, saved
 from support.shared import ROOT
 
 import mrmc
@@ -112,6 +112,13 @@ def test_a_solution_names_nodes_as_the_graph_does():
     assert solution.unreachable == ((9, 9),)
     assert list(solution.to_pandas()["node"]) == [(0, 0), (0, 1)]
     assert mrmc.solve(graph, (0, 0), previous=solution.scheme).scheme == solution.scheme
+
+
+def test_solve_follows_an_experiment_files_plan_unless_told_otherwise(tmp_path):
+    network = ROOT / "configs" / "measured-links.json"
+    file = saved(tmp_path / "e.toml", f"network.file = '{network}'\nplan.coverage_target = 0.99")
+    assert mrmc.solve(file, "gateway").predicted_coverage >= 0.99
+    assert mrmc.solve(file, "gateway", coverage_target=0.5).predicted_coverage < 0.99
 
 
 def test_solve_takes_own_functions_a_scenario_and_rates():

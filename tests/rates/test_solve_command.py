@@ -89,3 +89,12 @@ def test_a_relay_rule_takes_its_best_single_rate_and_a_target_is_met(by_rate):
 def test_bad_input_is_named(tmp_path, text, flags, message):
     done = mrmc("solve", saved(tmp_path / "links.csv", text), *flags)
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr
+
+
+@pytest.mark.parametrize("cells", ["rate_mbps,delivery\na,b,2e6,1", "path_loss\na,b,-200"])
+def test_a_table_is_held_to_the_bounds_of_a_network_file(tmp_path, cells):
+    file = tmp_path / "links.csv"
+    file.write_text(f"source,target,{cells}\n")
+    done = mrmc("solve", file)
+    assert done.returncode == 2
+    assert "line 2" in done.stderr

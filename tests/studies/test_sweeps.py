@@ -19,6 +19,7 @@ from mrmc_controller import run
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.report.statistics import estimate
 from mrmc_controller.study.database import open_results
+from mrmc_controller.study.records import run_key
 from mrmc_controller.study.storage import save_run
 
 SWEEP = """
@@ -235,6 +236,16 @@ def test_a_bad_override_is_refused(tmp_path, word, message):
     done = sweep(saved(tmp_path / "sweep.toml", SWEEP), tmp_path / "out", "--set", word)
     assert (done.returncode, (tmp_path / "out").exists()) == (2, False)
     assert message in done.stderr
+
+
+def test_a_stated_default_names_another_run_only_where_mrmc_would_have_fitted_it():
+    def differs(**settings):
+        stated = settings | {"baselines": {"mcsp_backoff_s": 0.2}, "seed": 1}
+        keys = (run_key(Experiment.parse(one, "test"), measured=True) for one in (settings, stated))
+        return len(set(keys)) == 2
+
+    assert differs(sleep={"enabled": True})
+    assert not differs()
 
 
 def test_a_damaged_run_is_named_and_not_drawn(tmp_path):

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 from support.shared import ROOT
@@ -8,7 +9,9 @@ from mrmc_controller.experiment.reading import experiment_from
 from mrmc_controller.formats.agents import read_agent_settings
 from mrmc_plugin import InputError
 from mrmc_plugin.model.table import ForwardingTable
+from mrmc_plugin.protocol.messages import UseFrameVersions
 from mrmc_plugin.protocol.security import require_protection
+from mrmc_plugin.testbed import frame_versions
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.store import TableStore
 
@@ -88,3 +91,12 @@ def test_the_example_files_agree_with_the_units():
     assert f"LoadCredential=key:/etc/mrmc/{agent.key.name}\n" in unit
     assert f"StateDirectory={agent.state_dir.relative_to('/var/lib')}\n" in unit
     assert experiment_from(examples / "controller.toml").live.memory_s == 100
+
+
+def test_an_earlier_agent_that_has_long_gone_no_longer_holds_aggregation_back(monkeypatch):
+    versions = frame_versions.FrameVersions()
+    versions.permission = UseFrameVersions(probes=2, version_1_channels=[])
+    versions.note(SimpleNamespace(channel=1, sender="old"), needs_version_1=True)
+    assert not versions.may_all_be_version_2
+    monkeypatch.setattr(frame_versions, "REMEMBERED_FOR_S", 0)
+    assert versions.may_all_be_version_2

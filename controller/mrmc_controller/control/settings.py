@@ -24,9 +24,8 @@ class PlanSettings(Settings):
     """What a plan aims at, and how much effort the solver may spend on it."""
 
     min_delivery: Share | None = None
-    """Makes plans minimal, on just the links whose signal delivers this share of their frames.
-
-    Without a `coverage_target`, it also switches repair off.
+    """Without a `coverage_target`, this makes plans minimal on the links whose signal delivers this
+    share of their frames, and switches repair off.
     """
     coverage_target: float | None = Field(None, gt=0, le=1)
     """The expected share of nodes that a broadcast must reach.
@@ -113,7 +112,10 @@ class TestbedSettings(Settings):
     reply_limit_s: float = Field(5.0, ge=0.1, le=3600)
     """An agent that is silent for longer is unknown, until it says hello again."""
     heard_within_s: float = Field(30.0, gt=0)
-    """How lately an unknown node's frames must have been heard, for it to count as heard."""
+    """If an unknown node's frames were heard this lately, every node that can reach it sends to it.
+
+    Otherwise it keeps only the best of its links.
+    """
     forget_after_s: float = Field(7 * 86_400.0, gt=0)
     """A node that neither answers nor is heard for this long is no longer served."""
     most_sources: int = Field(64, ge=1)
@@ -145,7 +147,7 @@ class LiveSettings(Settings):
     hold_reports: int = Field(3, ge=0, le=1000)
     """For how many reports a cheaper plan, or a link that had failed, must last before it is used.
 
-    Each relapse of a link doubles that, up to eight times.
+    Each relapse of a link doubles its wait, up to eight times as many reports.
     """
     min_saving: float = Field(0.1, ge=0, lt=1)
     """How much cheaper a new plan must be, to replace one that still serves."""

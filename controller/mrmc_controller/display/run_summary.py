@@ -5,8 +5,20 @@ from mrmc_controller.metrics.results import RunResult
 from mrmc_controller.metrics.savings import Comparison
 from mrmc_controller.report.battery import battery_sentences
 from mrmc_controller.report.rates import rate_sentences, rates_table
-from mrmc_controller.report.tables import detail_tables, main_table, more_or_less, own_flows_table
+from mrmc_controller.report.tables import (
+    detail_tables,
+    main_table,
+    millijoules,
+    more_or_less,
+    own_flows_table,
+)
 from mrmc_controller.report.verdicts import supporting_sentences, verdict_sentence
+
+LEGEND = (
+    "The interval is that of coverage, and is wide in a short run. Frames are data frames, and the "
+    "transmit energy includes any short frames of repair. Latency lasts until the last node has a "
+    "broadcast, and 99% of all deliveries come within p99."
+)
 
 
 def run_summary(run: RunResult, *, details: bool = False) -> Summary:
@@ -28,8 +40,10 @@ def run_summary(run: RunResult, *, details: bool = False) -> Summary:
     more = [own_flows_table(run.results)]
     if details:
         more = detail_tables(run.results, run.experiment["interval_s"])
-    tables = main_table(run.results), rates_table(run.results), *more
-    yield from (table for table in tables if table.rows)
+    yield main_table(run.results)
+    yield LEGEND
+    yield ""
+    yield from (table for table in (rates_table(run.results), *more) if table.rows)
     yield from battery_sentences(run.sleep, run.results)
 
 
@@ -37,10 +51,9 @@ def _in_all(run: RunResult, pair: Comparison) -> list[str]:
     sentences = []
     planned = next(one for one in run.results if one.algorithm == pair.algorithm)
     if pair.measured_again:
-        sending = more_or_less(1 - planned.tx_energy_j / pair.baseline_tx_energy_j)
         sentences.append(
-            f"At its own settings it covers {planned.coverage:.2%}, and spends {sending} than "
-            f"{pair.baseline} does in that comparison."
+            f"To meet at one coverage, each side was tried at several settings. At its own, "
+            f"{pair.algorithm} spends {millijoules(planned.tx_energy_j)} at {planned.coverage:.2%}."
         )
     savings = pair.awake_and_total_savings
     if not savings:

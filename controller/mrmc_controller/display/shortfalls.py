@@ -20,7 +20,9 @@ def warn_of_shortfalls(run: RunResult) -> None:
     else:
         warn_of_unreachable(run.unreachable, run.unreachable_because)
     for one in run.results:
-        _warn_of_missed_targets(one, is_users=bool(run.experiment["plan"]["coverage_target"]))
+        _warn_of_missed_targets(
+            one, is_users_target=bool(run.experiment["plan"]["coverage_target"])
+        )
         if one.plan and one.plan.prediction_doubt:
             doubt = one.plan.prediction_doubt
             log.info("Do not rely on the coverage that %s predicted: %s.", one.algorithm, doubt)
@@ -34,7 +36,8 @@ def warn_of_unreachable(nodes: Sequence[str], causes: Mapping[str, str]) -> None
     lines = [f"\n  {cause}: {some_of(some)}" for cause, some in by_cause.items()]
     if "links too weak" in by_cause:
         lines.append(
-            "\n  To use weaker links, lower the minimum delivery or set a coverage target."
+            "\n  To use weaker links, lower the minimum delivery (min_delivery) or set a coverage "
+            "target."
         )
     if nodes:
         log.warning("No scheme can reach %d of the nodes.%s", len(nodes), "".join(lines))
@@ -57,10 +60,11 @@ def warn_of_missed_target(
     )
 
 
-def _warn_of_missed_targets(result: "AlgorithmResult", *, is_users: bool) -> None:
+def _warn_of_missed_targets(result: AlgorithmResult, *, is_users_target: bool) -> None:
     plans = [part.plan for part in result.by_source if part.plan]
     missed = [plan for plan in plans if plan.target_met is False]
-    if not is_users:  # a lean plan's prediction is too rough for a shortfall that no node shows
+    if not is_users_target:
+        # With repair, a prediction is too rough to warn of a shortfall that no node explains.
         missed = [plan for plan in missed if plan.obstacles or not plan.counts_on_repair]
     for plan in missed:
         warn_of_missed_target(

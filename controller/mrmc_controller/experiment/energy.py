@@ -40,7 +40,7 @@ class EnergySettings(PowerProfile):
     wake_energy_j: float = Field(0.0, ge=0)
     """What a waking radio spends besides."""
     power_up_s: float = Field(0.0, ge=0, le=10)
-    """The same time as `wake_s`, for a radio that was off."""
+    """How long a radio that was off takes to start."""
     battery_mah: float | None = Field(None, gt=0)
     """Each node's battery. The results then say when the first would be flat."""
 
@@ -73,4 +73,4 @@ class SleepSettings(Settings):
     )
     """The back-offs that are tried for each relay rule whose own is not set."""
     preview_broadcasts: int = Field(0, ge=0, le=1_000_000)
-    """With sleep off, measures it in further trials of this many broadcasts."""
+    """If sleep is not enabled, further trials of this many broadcasts show what it would save."""

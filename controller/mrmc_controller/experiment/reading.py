@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -87,6 +87,15 @@ def nested(dotted_key: str, value: Any) -> dict[str, Any]:
     """Return the tables that a key such as plan.epsilon stands for."""
     key, _, rest = dotted_key.partition(".")
     return {key: nested(rest, value) if rest else value}
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each value in some nested tables, with its dotted key."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
 
 
 def _holds_a_network(path: Path) -> bool:

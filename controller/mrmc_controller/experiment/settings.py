@@ -85,9 +85,8 @@ class DiscoverySettings(Settings):
     ns-3 program it is up to 64, or 8 if nodes move, and `mrmc serve` sends 32.
     """
     broadcasts_per_set_up: int = Field(200, ge=1, le=1_000_000)
-    """A comparison on lossy links starts again from a new discovery after this many broadcasts.
-
-    Raise it to measure one long deployment.
+    """On lossy links, a trial is split equally among one discovery for each so many broadcasts, and
+    at most ten. Raise it to measure one long deployment.
     """
 
 

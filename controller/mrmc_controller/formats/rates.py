@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from mrmc_plugin.errors import InputError
-from mrmc_plugin.model.description import FASTEST_MBPS, NetworkDescription
+from mrmc_plugin.model.airtime import FASTEST_MBPS
+from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.rates import MAX_RATES, SENSITIVITY_DBM, RatedNetwork
 
 EVERY_RATE = "all"

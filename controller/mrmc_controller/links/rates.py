@@ -7,13 +7,12 @@ import numpy as np
 
 from mrmc_controller.links.reading import Reading, ends_of
 from mrmc_controller.links.survey import Survey
-from mrmc_plugin.model.airtime import airtime_s
+from mrmc_plugin.model.airtime import SHORT_FRAME_BYTES, airtime_s
 from mrmc_plugin.model.arrays import Flags, Floats, row_of_each
 from mrmc_plugin.model.estimation import estimate_deliveries
 from mrmc_plugin.model.rates import RatedNetwork, sensitivity_dbm
 from mrmc_plugin.solver.lean.helpers import Conditions
 
-SHORT_FRAME_BYTES = 16
 # A link that is never probed at a rate must be this much stronger than the standard asks.
 UNPROBED_MARGIN_DB = 3.0
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from mrmc_controller.links.survey import Survey
+from mrmc_plugin.model.airtime import SHORT_FRAME_BYTES
 from mrmc_plugin.model.arrays import Flags, Floats, row_of_each
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.paths import cheapest_paths
@@ -19,7 +20,6 @@ BYTES_PER_LINK = 4  # a node, a channel and a delivery ratio
 # An entry of a table is a frame to send, a child, a window, a helper, or the times of repair.
 BYTES_PER_ENTRY = 4
 MOTION_BYTES = 12  # a position and a velocity
-SHORT_FRAME_BYTES = 16  # above the MAC, and enough for any message's header
 WEAKEST_ROUTE_DELIVERY = 0.05
 
 

@@ -34,7 +34,7 @@ class Figures(BaseModel):
     reachable_coverage: float
     """The same, leaving out the nodes that were down or unreachable."""
     complete: float
-    """The share of broadcasts that reached all of those."""
+    """The share of broadcasts that reached every node, even those that were down or unreachable."""
     transmissions: float
     """The data frames, with repeats and replies, counted as the PHY starts to send them."""
     forward_nodes: float
@@ -53,7 +53,7 @@ class Figures(BaseModel):
     """A 95% interval for `coverage`.
 
     It is Clopper and Pearson's, on the number of independent receptions that the variance of 20
-    batches of broadcasts implies. If all broadcasts fared alike, each counts as one trial, so a
+    batches of broadcasts implies. If all broadcasts fared alike, each counts as one sample, so a
     short run has a wide interval.
     """
     dropped_frames: float = 0.0

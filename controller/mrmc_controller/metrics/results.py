@@ -58,7 +58,7 @@ class PlanSummary(BaseModel):
     transmissions: int
     """Its frames for one broadcast, without repairs."""
     cost_j: float
-    """The energy of those frames."""
+    """The expected energy of one broadcast, with its repeats, confirmations and repairs."""
     lower_bound_j: float | None
     """No scheme on the same links costs less."""
     optimal: bool

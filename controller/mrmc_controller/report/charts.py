@@ -26,6 +26,7 @@ AXIS_NAMES = {"network.nodes": "nodes, N", "network.radius": "radius, R (m)"}
 LEGEND_NAMES = {name: one.legend_if_proved or name for name, one in PLANNERS.items()}
 ENERGY_LABEL = "transmit energy per broadcast (mJ)"
 WIDEST_LINEAR_RATIO = 8
+MOST_VALUES_AS_TICKS = 4
 
 
 def trends(study: Study) -> Figure | None:
@@ -59,7 +60,10 @@ def trends(study: Study) -> Figure | None:
             means, margins = [y.mean * scale for y in ys], [(y.margin or 0) * scale for y in ys]
             ax.errorbar(xs, means, margins, label=legend, capsize=2, **styles[algorithm + rest])
         ax.set(xlabel=AXIS_NAMES.get(keys[0], keys[0]), ylabel=label)
-        if all(type(run.point[keys[0]]) is int for run in study.runs):
+        values = {str(run.point[keys[0]]): run.point[keys[0]] for run in study.runs}
+        if is_numeric and len(values) <= MOST_VALUES_AS_TICKS:
+            ax.set_xticks(list(values.values()))
+        elif all(type(value) is int for value in values.values()):
             whole_numbers(ax.xaxis)
         percent_axis(ax) if name == "coverage" else _size_axis(ax, "y")
     add_legend(figure)
@@ -161,6 +165,7 @@ def _size_axis(ax: Any, which: str) -> None:
         return
     ax.set(**{f"{which}scale": "log"})
     axis = getattr(ax, f"{which}axis")
+    axis.set_label_text(f"{axis.get_label_text()},\non a logarithmic scale")
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 300 * least else (1,)))
     axis.set_major_formatter(FormatStrFormatter("%g"))
     axis.set_minor_formatter(NullFormatter())

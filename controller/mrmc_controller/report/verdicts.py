@@ -49,9 +49,9 @@ def verdict_sentence(pair: Comparison) -> str:
 def supporting_sentences(pair: Comparison) -> list[str]:
     """Return where the two sides were compared, and what control changes."""
     sentences = [
-        f"The comparison is of {millijoules(pair.tx_energy_j)} at a coverage of "
-        f"{pair.coverage:.2%} with {millijoules(pair.baseline_tx_energy_j)} at "
-        f"{pair.baseline_coverage:.2%}."
+        f"In that comparison, {pair.algorithm} spends {millijoules(pair.tx_energy_j)} at a "
+        f"coverage of {pair.coverage:.2%}, and {pair.baseline} spends "
+        f"{millijoules(pair.baseline_tx_energy_j)} at {pair.baseline_coverage:.2%}."
     ]
     if pair.saving_with_control is None:
         return sentences

@@ -32,5 +32,5 @@ def ask_controller(
         raise RunError(f"the controller refused: {reply.reason}")
     raise RunError(
         f"no answer from {address} in {timeout_s:g} s. Is 'mrmc serve' running there, "
-        "and is the key one of its own?"
+        "and is any key one of its own? At its first start, it compiles before it answers"
     )

@@ -137,10 +137,12 @@ class Results:
                 self._db.executemany("INSERT INTO points VALUES (?, ?, ?, ?)", points)
 
     def runs_of(self, study: str) -> list[str]:
+        """Return the keys of a study's runs, done or not."""
         query = "SELECT run FROM points WHERE study = ? ORDER BY position"
         return [key for (key,) in self._db.execute(query, (study,))]
 
     def algorithms_done(self, key: str) -> set[str]:
+        """Return the algorithms that have a result in a run."""
         return {
             name
             for (name,) in self._db.execute("SELECT algorithm FROM results WHERE run = ?", (key,))
@@ -161,6 +163,7 @@ class Results:
             self._db.execute(query, (key, algorithm))
 
     def save(self, record: Record) -> None:
+        """Store a run, in place of any earlier results of the same algorithms."""
         settings = {key: value for key, value in record.settings.items() if key != "algorithms"}
         run = (
             record.key,
@@ -196,16 +199,19 @@ class Results:
                 )
 
     def studies(self) -> list[Study]:
+        """Return every study with its finished runs, the latest study first."""
         found = self._db.execute(
             "SELECT name, algorithms FROM studies ORDER BY position"
         ).fetchall()
         return [self._study(name, json.loads(algorithms)) for name, algorithms in found]
 
     def details(self, key: str) -> Details:
+        """Return all that a run stored of each algorithm."""
         rows = self._db.execute("SELECT algorithm, details FROM results WHERE run = ?", (key,))
         return {algorithm: json.loads(details) for algorithm, details in rows}
 
     def network(self, key: str) -> dict[str, Any]:
+        """Return a run's network, as a network file would hold it."""
         [(text,)] = self._db.execute("SELECT network FROM runs WHERE key = ?", (key,))
         return dict(json.loads(text))
 

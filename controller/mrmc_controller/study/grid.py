@@ -12,6 +12,7 @@ from mrmc_controller.experiment.reading import (
     PATH_KEYS,
     experiment_keys_in,
     experiment_with,
+    flattened,
     merged,
     nested,
     path_from,
@@ -90,9 +91,9 @@ def plan_sweep(
     plan = SweepPlan([], [])
     for grid in _grids(base.pop("sweep", {}), changes, origin):
         place = f"{origin}: {grid.name!r}"
-        new_axes = dict(_flattened(changes.get("grid", {})))
-        axes = _overridden(dict(_flattened(grid.grid)), keys) | new_axes
-        relative = set(PATH_KEYS) - new_axes.keys() - dict(_flattened(keys)).keys()  # to the file
+        new_axes = dict(flattened(changes.get("grid", {})))
+        axes = _overridden(dict(flattened(grid.grid)), keys) | new_axes
+        relative = set(PATH_KEYS) - new_axes.keys() - dict(flattened(keys)).keys()  # to the file
         runs: list[tuple[str, Point]] = []
         algorithms: dict[str, None] = {}
         for point, seed in _points(grid, axes, origin):
@@ -125,7 +126,7 @@ def _grids(tables: object, changes: Mapping[str, Any], origin: str) -> list[Grid
 
 def _overridden(axes: Axes, keys: Mapping[str, Any]) -> Axes:
     """Return a file's axes, where each one that `keys` names has only the values given there."""
-    for dotted, value in _flattened(keys):
+    for dotted, value in flattened(keys):
         if dotted in axes:
             takes_lists = isinstance(axes[dotted], list) and list in map(type, axes[dotted])
             axes[dotted] = value if isinstance(value, list) and not takes_lists else [value]
@@ -147,12 +148,3 @@ def _points(grid: Grid, axes: Axes, origin: str) -> Iterator[tuple[Point, int]]:
     for seed in seeds:  # outermost, so that a sweep cut short has every point
         for values in itertools.product(*axes.values()):
             yield dict(zip(axes, values, strict=True)), seed
-
-
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield each value in some nested tables, with its dotted key."""
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value

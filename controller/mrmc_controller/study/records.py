@@ -10,7 +10,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel
 
-from mrmc_controller.experiment.reading import PATH_KEYS
+from mrmc_controller.experiment.energy import SleepSettings
+from mrmc_controller.experiment.reading import PATH_KEYS, flattened
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.networks import network_json
 from mrmc_controller.metrics.results import RunResult
@@ -18,6 +19,8 @@ from mrmc_controller.study.own_code import OwnCode
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.ns3.build import SOURCE_SUFFIXES
 
+NEVER_FITTED = {"algorithms", "format_version", "scenario", "seed", "simulator"}
+PROGRAM_SUFFIXES = (*SOURCE_SUFFIXES, ".h", ".hh", ".hpp")
 VERSIONED_PACKAGES = ("mrmc", "numba", "numpy", "highspy", "networkx")
 
 
@@ -70,6 +73,10 @@ def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
         mode="json", exclude={"algorithms"}, exclude_defaults=True
     )
     settings["live"] = settings.get("live", experiment.is_live)
+    # For a program or with sleep, mrmc fits the keys that are left out. A stated default differs.
+    is_fitted = experiment.scenario.file or experiment.sleep != SleepSettings()
+    if is_fitted and (stated := _stated_defaults(experiment, settings)):
+        settings["stated_defaults"] = stated
     for table, key in (dotted.split(".") for dotted in PATH_KEYS):
         if (file := settings.get(table, {}).get(key)) and key != "ns3":
             settings[table][key] = _digest_of(Path(file))
@@ -77,10 +84,16 @@ def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
+def _stated_defaults(experiment: Experiment, others: Mapping[str, Any]) -> list[str]:
+    """Return the keys that the user set, but for the `others` and those that change no figure."""
+    stated = experiment.model_dump(exclude_unset=True, exclude=NEVER_FITTED)
+    return sorted(dict(flattened(stated)).keys() - dict(flattened(others)).keys())
+
+
 def _digest_of(path: Path) -> str:
     try:
         if path.is_dir():  # a program of several files
-            files = sorted(one for one in path.rglob("*") if one.suffix in (*SOURCE_SUFFIXES, ".h"))
+            files = sorted(one for one in path.rglob("*") if one.suffix in PROGRAM_SUFFIXES)
             return hashlib.sha256("".join(map(_digest_of, files)).encode()).hexdigest()
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

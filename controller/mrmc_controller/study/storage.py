@@ -72,10 +72,13 @@ def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:
     examples = {job.key for job in jobs if job.is_example}
     for job in {job.key: job for job in jobs}.values():
         lacking = set(wanted[job.key]) - results.algorithms_done(job.key)
-        # The first plan gets its ladder only beside a baseline, so it runs again with one.
-        if any(job.table[name].is_baseline for name in lacking):
-            plans = [one for one in wanted[job.key] if not isinstance(job.table[one], RelayRule)]
+        # The first plan gets its ladder only beside a baseline, so neither runs without the other.
+        plans = [one for one in wanted[job.key] if not isinstance(job.table[one], RelayRule)]
+        baselines = [one for one in wanted[job.key] if job.table[one].is_baseline]
+        if lacking.intersection(baselines):
             lacking.update(plans[:1])
+        elif lacking.intersection(plans[:1]):
+            lacking.update(baselines)
         if lacking:
             algorithms = [name for name in wanted[job.key] if name in lacking]
             experiment = job.experiment.model_copy(update={"algorithms": algorithms})

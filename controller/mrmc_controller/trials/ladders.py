@@ -14,7 +14,7 @@ from mrmc_controller.links.survey import Survey
 from mrmc_controller.trials.lifecycle import TrialSpec
 from mrmc_plugin.algorithms import MAIN_BASELINE, Algorithm, RelayRule
 
-NOTABLE_COLLISION_SHARE = 0.01
+LOSSY_COLLISION_SHARE = 0.01
 
 Ladders = dict[str, list[TrialSpec]]  # by algorithm
 # By single rate. None stands for the experiment's own rate, or for a rate for each radio.
@@ -24,7 +24,7 @@ LaddersByRate = dict[float | None, Ladders]
 def loses_frames(survey: Survey) -> bool:
     """Return whether discovery found losses, so that a side can trade energy for coverage."""
     arriving = survey.network.links.delivery.sum()
-    collide = arriving < (1 - NOTABLE_COLLISION_SHARE) * survey.clear_delivery.sum()
+    collide = arriving < (1 - LOSSY_COLLISION_SHARE) * survey.clear_delivery.sum()
     return bool(collide or not survey.by_signal.is_lossless)
 
 

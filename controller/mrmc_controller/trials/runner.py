@@ -44,7 +44,7 @@ def run_experiment(
     description = environment.built or survey.described()
     weakest = 0 if plan.coverage_target else plan.min_delivery or 0
     # Only where ranges or listed links decide can a node be near, yet on no shared channel.
-    goes_by_layout = environment.experiment.radio.propagation in ("disk", "links")
+    goes_by_layout = environment.experiment.radio.ignores_power
     unlinked = description.model_copy(update={"links": LinkList.of([])})
     layout = description if goes_by_layout else unlinked
     causes: dict[str, Cause] = {}

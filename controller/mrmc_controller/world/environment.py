@@ -79,7 +79,7 @@ class Environment:
     @property
     def has_true_signals(self) -> bool:
         """Whether signals weaken with distance. Under `disk` and `links`, all are alike."""
-        return not (self.built and self.experiment.radio.propagation in ("disk", "links"))
+        return not (self.built and self.experiment.radio.ignores_power)
 
 
 def local_environment(
@@ -136,7 +136,7 @@ def local_environment(
         node.id for node in nodes if any((node.id, c) not in spares for c in node.channels)
     ]
     sources = sources_among(experiment, [node.id for node in nodes], with_radios)
-    if experiment.network.file and experiment.radio.propagation in ("disk", "links"):
+    if experiment.network.file and experiment.radio.ignores_power:
         network = Network.from_description(simulated.world.network)
         for source in sources:
             suggest_a_better_source(network, source, GOOD_DELIVERY)

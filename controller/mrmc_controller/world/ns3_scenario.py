@@ -72,7 +72,7 @@ def _with_powers(network: NetworkDescription, radio: RadioSettings) -> NetworkDe
     unpowered = [node for node in network.nodes if node.tx_power_dbm is None]
     costs = [node.cost_on(channel) for node in unpowered for channel in node.channels]
     costs_differ = len(set(costs)) > 1
-    follow_costs = costs_differ and radio.propagation in ("disk", "links")
+    follow_costs = costs_differ and radio.ignores_power
     if follow_costs:
         log.info(
             "Transmit powers follow the costs, with %.2f dBm at the median.", radio.tx_power_dbm
