@@ -66,7 +66,7 @@ def results_page() -> Lines:
         "Figures are means per broadcast unless they say otherwise. A name that ends in `_j` is "
         "in joules, and one that ends in `_s` is in seconds.\n"
     )
-    for title, model in {
+    models: dict[str, type[BaseModel]] = {
         "The run": results.RunResult,
         "`results`": results.AlgorithmResult,
         "`comparisons`": savings.Comparison,
@@ -75,7 +75,8 @@ def results_page() -> Lines:
         "`own_flows`": results.OwnFlows,
         "`rate_gain`": savings.RateGain,
         "`sleep`": savings.SleepSaving,
-    }.items():
+    }
+    for title, model in models.items():
         yield f"## {title}\n\n{_summary(model)}\n"
         keys = [key for key, field in model.model_fields.items() if not field.exclude]
         rows = [(f"`{key}`", _meaning(model, key)) for key in (*keys, *model.model_computed_fields)]
