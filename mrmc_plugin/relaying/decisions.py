@@ -27,10 +27,15 @@ class Decider:
                 return None
             chosen = list(dict.fromkeys(answer))
         except Exception as error:
-            raise self._failure(node, _described(error)) from None
+            is_name = isinstance(error, KeyError) and any(map(self._is_named, error.args))
+            hint = ". A rule knows each node by its text, str(node)" if is_name else ""
+            raise self._failure(node, _described(error) + hint) from None
         if strange := [one for one in chosen if one not in own or isinstance(one, bool)]:
             raise self._failure(node, f"it chose {strange[0]!r:.60}, out of {list(own)}")
         return chosen
+
+    def _is_named(self, key: object) -> bool:
+        return isinstance(key, str) and key in self._links.ids
 
     def _failure(self, node: Node, cause: str) -> RuleError:
         return RuleError(f"the rule {self.rule.name!r} failed at node {node!r}: {cause}")

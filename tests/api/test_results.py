@@ -114,6 +114,12 @@ def test_a_solution_names_nodes_as_the_graph_does():
     assert mrmc.solve(graph, (0, 0), previous=solution.scheme).scheme == solution.scheme
 
 
+def test_a_rule_that_looks_a_name_up_in_its_own_graph_gets_a_hint():
+    graph = nx.path_graph(3)
+    with pytest.raises(mrmc.InputError, match="A rule knows each node by its text"):
+        mrmc.solve(graph, algorithm=lambda view, heard: [graph.degree[view.node]])
+
+
 def test_solve_follows_an_experiment_files_plan_unless_told_otherwise(tmp_path):
     network = ROOT / "configs" / "measured-links.json"
     file = saved(tmp_path / "e.toml", f"network.file = '{network}'\nplan.coverage_target = 0.99")

@@ -17,7 +17,8 @@ from mrmc_controller.report.verdicts import supporting_sentences, verdict_senten
 LEGEND = (
     "The interval is that of coverage, and is wide in a short run. Frames are data frames, and the "
     "transmit energy includes any short frames of repair. Latency lasts until the last node has a "
-    "broadcast, and 99% of all deliveries come within p99."
+    "broadcast, and 99% of all deliveries come within p99. A relay rule's latency is mostly its "
+    "back-off."
 )
 
 
@@ -52,8 +53,9 @@ def _in_all(run: RunResult, pair: Comparison) -> list[str]:
     planned = next(one for one in run.results if one.algorithm == pair.algorithm)
     if pair.measured_again:
         sentences.append(
-            f"To meet at one coverage, each side was tried at several settings. At its own, "
-            f"{pair.algorithm} spends {millijoules(planned.tx_energy_j)} at {planned.coverage:.2%}."
+            "Each side was tried at several settings, to find that common coverage. With the run's "
+            f"own settings, which the table shows, {pair.algorithm} spends "
+            f"{millijoules(planned.tx_energy_j)} at {planned.coverage:.2%}."
         )
     savings = pair.awake_and_total_savings
     if not savings:
