@@ -53,16 +53,9 @@ def run_in_a_copy(command, folder):
     return done.stdout + done.stderr
 
 
-def is_run_elsewhere(line):
-    """The README repeats some commands, which a guide shows with more arguments."""
-    command = line.partition("#")[0].strip()
-    return any(block.values[0].startswith(f"{command} --") for block in blocks("sh"))
-
-
 @pytest.mark.parametrize("code", blocks("sh"))
 def test_the_commands_shown_work(code, tmp_path):
-    lines = [line for line in code.splitlines() if not line.startswith(SET_UP)]
-    script = "\n".join(line for line in lines if not is_run_elsewhere(line))
+    script = "\n".join(line for line in code.splitlines() if not line.startswith(SET_UP))
     assert run_in_a_copy(["bash", "-e", "-c", script], tmp_path)
 
 

@@ -43,7 +43,8 @@ def test_the_examples_run_and_count_only_our_frames(name, radios, tmp_path):
     for result in results.values():
         assert result["coverage"] > 0.9
         beyond_frames_j = result["tx_energy_j"] - result["transmissions"] * frame_j
-        assert -1e-9 < beyond_frames_j < result["confirmations"] * frame_j / 2 + 1e-9
+        short_frames = result["confirmations"] + result["requests"] + result["announcements"]
+        assert -1e-9 < beyond_frames_j < short_frames * frame_j / 2 + 1e-9
         assert result["tx_energy_j"] == pytest.approx(
             sum(r["tx_energy_j"] for r in result["by_radio"])
         )

@@ -65,7 +65,9 @@ def test_a_session_shows_a_plan_going_stale():
 def test_a_python_scenario_takes_its_arguments():
     document = mrmc_json("run", "--scenario", SCRIPTS / "convoy.py", "--", "--vehicles=6")
     assert (document["nodes"], document["radios"]) == (6, 9)
-    assert document["results"][0]["misses"]["node down"] == 20
+    missed = {one["algorithm"]: one["misses"]["node down"] for one in document["results"]}
+    assert missed["flooding"] == 20
+    assert missed["auto"] == 11  # on its return, it asks for the nine of the last ten seconds
     assert {radio["tx_power_dbm"] for radio in document["results"][0]["by_radio"]} == {16.0206, 20}
 
 

@@ -29,11 +29,7 @@ def test_the_plan_covers_what_self_pruning_does_for_less(trouble, least_saving):
     assert auto.coverage >= mcsp.coverage - 0.005
     assert done.comparison.saving > least_saving
     assert auto.discovery_energy_j == mcsp.discovery_energy_j
-    coverages = [one.coverage for one in auto.broadcasts]
-    if trouble == "beacons":  # which it learns of only by a loss
-        first_loss = next(number for number, share in enumerate(coverages) if share < 1)
-        coverages = coverages[first_loss + 1 :]
-    assert auto.predicted_coverage == pytest.approx(fmean(coverages), abs=0.01)
+    assert auto.predicted_coverage == pytest.approx(auto.coverage, abs=0.01)
 
 
 def test_broadcasts_do_not_keep_step_with_beacons():
