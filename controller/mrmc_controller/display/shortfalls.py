@@ -3,16 +3,19 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
+from typing import TYPE_CHECKING
 
-from mrmc_controller.metrics.results import AlgorithmResult, RunResult
 from mrmc_plugin.validation import some_of
+
+if TYPE_CHECKING:  # `mrmc solve` would start slower
+    from mrmc_controller.metrics.results import AlgorithmResult, RunResult
 
 NOTABLE_COVERAGE_CHANGE = 0.005
 
 log = logging.getLogger(__name__)
 
 
-def warn_of_shortfalls(run: RunResult) -> None:
+def warn_of_shortfalls(run: "RunResult") -> None:
     """Say whom a run could not reach, which targets it missed, and which predictions it doubts."""
     most_reachable = 1 - len(run.unreachable) / max(1, run.nodes - 1)
     if any(one.coverage > most_reachable + 1e-9 for one in run.results):
@@ -60,7 +63,7 @@ def warn_of_missed_target(
     )
 
 
-def _warn_of_missed_targets(result: AlgorithmResult, *, is_users_target: bool) -> None:
+def _warn_of_missed_targets(result: "AlgorithmResult", *, is_users_target: bool) -> None:
     plans = [part.plan for part in result.by_source if part.plan]
     missed = [plan for plan in plans if plan.target_met is False]
     if not is_users_target:

@@ -4,7 +4,7 @@ from collections import Counter
 
 from mrmc_controller.display.console import aligned, printable
 from mrmc_controller.display.summary import Lead, Summary
-from mrmc_controller.report.tables import Table
+from mrmc_controller.report.text_table import Table
 from mrmc_plugin.solver.rates.solve import RatedSolution
 from mrmc_plugin.solver.solve import Solution
 

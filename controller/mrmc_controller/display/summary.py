@@ -10,7 +10,7 @@ from rich import box
 from rich.console import Console
 
 from mrmc_controller.display.console import console, printable
-from mrmc_controller.report.tables import Table
+from mrmc_controller.report.text_table import Table
 
 TEXT_WIDTH = 120
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.savings import Comparison
-from mrmc_controller.report.tables import Table, millijoules, more_or_less
+from mrmc_controller.report.tables import millijoules, more_or_less
+from mrmc_controller.report.text_table import Table
 from mrmc_controller.report.verdicts import interval_words
 
 RELAYS_FRAMES_PER_BROADCAST = 0.1  # a radio that sends fewer only repairs

@@ -19,7 +19,8 @@ from mrmc_controller.report.pictures import Chart, charts_of
 from mrmc_controller.report.rates import rate_sentences, rates_table
 from mrmc_controller.report.replay import replay_of
 from mrmc_controller.report.statistics import over_seeds
-from mrmc_controller.report.tables import Table, counted, detail_tables, main_table
+from mrmc_controller.report.tables import counted, detail_tables, main_table
+from mrmc_controller.report.text_table import Table
 from mrmc_controller.study.database import Results, StoredRun, Study
 from mrmc_plugin.model.description import NetworkDescription
 

@@ -1,12 +1,13 @@
 """The tables of one run, as text. The terminal and the report both show them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, get_args
+from typing import get_args
 
 from mrmc_controller.metrics.figures import Figures, Rung
 from mrmc_controller.metrics.misses import Reason
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.rungs import ladder_of
+from mrmc_controller.report.text_table import Table
 
 Results = Sequence[AlgorithmResult]
 
@@ -18,14 +19,6 @@ CONTROL_PARTS = {
     "first_reports_j": "first reports, once (estimate)",
     "first_tables_j": "first tables, once (estimate)",
 }
-
-
-class Table(NamedTuple):
-    """A titled table of text."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
 
 
 def main_table(results: Results) -> Table:

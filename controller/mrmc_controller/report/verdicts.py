@@ -2,7 +2,8 @@
 
 from mrmc_controller.metrics.savings import Comparison, Verdict
 from mrmc_controller.report.headline import Headline, Tally
-from mrmc_controller.report.tables import Table, counted, millijoules, more_or_less
+from mrmc_controller.report.tables import counted, millijoules, more_or_less
+from mrmc_controller.report.text_table import Table
 from mrmc_plugin.algorithms import ALGORITHMS
 
 
