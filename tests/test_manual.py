@@ -22,7 +22,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MOST_WORDS = 16_000
 # These two set up and run the tests. The demo's own command is run from tests/cli.
 SET_UP = ("make ", ". .venv")
-SIMULATES = re.compile(r"\Amrmc (run|sweep)\b|mrmc\.(run|sweep|Session)\(")
+SIMULATES = re.compile(r"(?m)^mrmc (run|sweep)\b|mrmc\.(run|sweep|Session)\(")
 
 
 def blocks(language, *, is_one_program=False):

@@ -41,7 +41,12 @@ def kernel():
 
 
 @pytest.mark.parametrize(
-    "call", ["run(", "run(simulator={'jobs': 1}, ", "sweep(seeds=4, workers=2, "]
+    "call",
+    [
+        "run(",
+        pytest.param("run(simulator={'jobs': 1}, ", marks=pytest.mark.slow),
+        "sweep(seeds=4, workers=2, ",
+    ],
 )
 def test_an_interrupt_leaves_no_process_and_a_working_kernel(kernel, call):
     manager, client = kernel

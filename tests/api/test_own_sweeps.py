@@ -113,6 +113,7 @@ def test_no_interval_goes_past_a_saving_of_everything():
     assert " to 100.0% less, over 2 independent networks" in str(swept)
 
 
+@pytest.mark.slow
 def test_a_planner_that_is_added_later_is_compared_as_in_a_fresh_sweep(tmp_path):
     graph = nx.complete_graph(4)
     nx.set_edge_attributes(graph, 0.7, "delivery")

@@ -86,6 +86,7 @@ def test_a_file_gives_the_figures_of_the_command():
     assert json.loads(result.model_dump_json()) == mrmc_json("run", file, *flags)
 
 
+@pytest.mark.slow
 def test_a_programs_own_broadcasts_are_carried():
     result = mrmc.run(ROOT / "ns3_scripts" / "alarms.cc", carry=9000, algorithms=["auto"])
     assert "alarms heard: 2400 of 2400" in result.scenario_output

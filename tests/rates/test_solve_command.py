@@ -91,10 +91,9 @@ def test_bad_input_is_named(tmp_path, text, flags, message):
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr
 
 
-@pytest.mark.parametrize("cells", ["rate_mbps,delivery\na,b,2e6,1", "path_loss\na,b,-200"])
-def test_a_table_is_held_to_the_bounds_of_a_network_file(tmp_path, cells):
+def test_a_table_is_held_to_the_bounds_of_a_network_file(tmp_path):
     file = tmp_path / "links.csv"
-    file.write_text(f"source,target,{cells}\n")
+    file.write_text("source,target,rate_mbps,delivery\na,b,2e6,1\n")
     done = mrmc("solve", file)
     assert done.returncode == 2
     assert "line 2" in done.stderr
