@@ -174,7 +174,7 @@ def test_metrics_follow_the_testbed_and_pass_promtool(kite):
     eventually(lambda: value("mrmc_coverage_ratio") == pytest.approx(8 / 9))
 
     names = set(re.findall(r"(?m)^# TYPE (\S+)", scraped()))
-    assert names == set(re.findall(r"`(mrmc_\w+)`", (ROOT / "docs" / "testbed.md").read_text()))
+    assert names == set(re.findall(r"`(mrmc_\w+)`", (ROOT / "docs" / "operating.md").read_text()))
     taken = mrmc("serve", "--listen", f"{kite.address}2", "--metrics", f"127.0.0.1:{port}")
     assert (taken.returncode, "cannot listen on 127.0.0.1" in taken.stderr) == (2, True)
     if not shutil.which("promtool"):
