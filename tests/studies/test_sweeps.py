@@ -19,6 +19,7 @@ from mrmc_controller import run
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.report.statistics import estimate
 from mrmc_controller.study.database import open_results
+from mrmc_controller.study.grid import plan_sweep
 from mrmc_controller.study.records import run_key
 from mrmc_controller.study.storage import save_run
 
@@ -236,6 +237,28 @@ def test_a_bad_override_is_refused(tmp_path, word, message):
     done = sweep(saved(tmp_path / "sweep.toml", SWEEP), tmp_path / "out", "--set", word)
     assert (done.returncode, (tmp_path / "out").exists()) == (2, False)
     assert message in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("file", "keys"),
+    [
+        ("study/in-a-table.toml", {}),
+        ("study/in-the-grid.toml", {}),
+        ("study/pair.csv", {}),
+        (None, {"network": {"file": "study/pair.csv"}}),
+        (None, {"sweep": {"grid": {"network.file": ["study/pair.csv"]}}}),
+    ],
+)
+def test_a_worker_in_another_folder_finds_the_files(tmp_path, monkeypatch, file, keys):
+    folder = tmp_path / "study"
+    folder.mkdir()
+    saved(folder / "pair.csv", "source,target\na,b\nb,a\n")
+    saved(folder / "in-a-table.toml", 'network.file = "pair.csv"')
+    saved(folder / "in-the-grid.toml", 'sweep.grid.network.file = ["pair.csv"]')
+    monkeypatch.chdir(tmp_path)
+    job = plan_sweep(file and Path(file), keys).jobs[0]
+    monkeypatch.chdir(folder)
+    assert [node.id for node in job.experiment.network.describe(0).nodes] == ["a", "b"]
 
 
 def test_a_stated_default_names_another_run_only_where_mrmc_would_have_fitted_it():

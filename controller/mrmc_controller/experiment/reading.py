@@ -42,10 +42,8 @@ def experiment_keys_in(
     if _holds_a_network(path):
         return _fitted_to_network(path, merged(keys, {"network": {"file": path}}), table)
     data = read_toml(path)
-    for dotted in PATH_KEYS:
-        name, key = dotted.split(".")
-        if isinstance(data.get(name), dict) and key in data[name]:
-            data[name][key] = path_from(path, dotted, data[name][key])
+    for dotted, value in _paths_in(data).items():
+        data = merged(data, nested(dotted, path_from(path, dotted, value)))
     if "source" in keys:
         data.pop("sources", None)
     return merged(data, keys)
@@ -74,6 +72,15 @@ def path_from(file: Path, dotted_key: str, value: object) -> object:
     return file.parent / value.replace("\\", "/")  # as Windows writes them
 
 
+def with_absolute_paths(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return an experiment's keys with paths that hold in any working directory."""
+    result = dict(keys)
+    for dotted, value in _paths_in(keys).items():
+        if isinstance(value, str | Path):
+            result = merged(result, nested(dotted, Path(value).absolute()))
+    return result
+
+
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return `base` with `changes` on top, table by table."""
     result = dict(base)
@@ -96,6 +103,11 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield from flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
+
+
+def _paths_in(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the value of each key that names a file or a folder, by dotted key."""
+    return {dotted: value for dotted, value in flattened(keys) if dotted in PATH_KEYS}
 
 
 def _holds_a_network(path: Path) -> bool:

@@ -16,6 +16,7 @@ from mrmc_controller.experiment.reading import (
     merged,
     nested,
     path_from,
+    with_absolute_paths,
 )
 from mrmc_controller.experiment.settings import Experiment, Seed
 from mrmc_controller.study.database import Point, StudyPlan
@@ -101,7 +102,8 @@ def plan_sweep(
             for dotted, value in point.items():
                 located = path_from(path, dotted, value) if path and dotted in relative else value
                 data = merged(data, nested(dotted, located))
-            experiment = experiment_with(data, place, table)
+            # A cluster's workers have working directories of their own.
+            experiment = experiment_with(with_absolute_paths(data), place, table)
             if not grid.simulate and (experiment.scenario.file or experiment.is_live):
                 raise InputError(f"{place}: a scenario or a live run needs simulate = true")
             key = run_key(experiment, measured=grid.simulate)
