@@ -15,14 +15,7 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.rates import rated_network
 from mrmc_controller.solving import solve_and_warn
 from mrmc_controller.world.environment import local_environment, sources_in
-from mrmc_plugin.algorithms import (
-    DEFAULT_ALGORITHM,
-    Algorithm,
-    RelayRule,
-    find_algorithm,
-    solvers_among,
-    with_own,
-)
+from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, Algorithm, solver_for, with_own
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Network
@@ -100,10 +93,6 @@ def solve(
     chosen = _algorithm(algorithm, with_own(planners, rules))
     given = {key: settings.pop(key) for key in Options.model_fields if key in settings}
     Options.parse(given, "solve")  # before any program is compiled
-    if previous and rates_mbps is not None:
-        raise InputError(
-            "previous= adapts a scheme at the rates that it has, so leave rates_mbps out"
-        )
     with inputs_of(world, settings) as (file, keys):
         _refuse_keys_of_a_run(keys)
         keys |= keys_of({"seed": given.get("seed"), "source": source})
@@ -121,11 +110,9 @@ def solve(
 
 
 def _algorithm(named: str | RuleFunction | None, table: Mapping[str, Algorithm]) -> Algorithm:
-    if callable(named):
-        return RelayRule(getattr(named, "__name__", "own"), named)
     if named is None:
         return next((one for one in table.values() if not one.is_built_in), DEFAULT_ALGORITHM)
-    return find_algorithm(named, solvers_among(table))
+    return solver_for(named, table)
 
 
 def _refuse_keys_of_a_run(keys: Mapping[str, Any]) -> None:

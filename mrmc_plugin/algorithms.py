@@ -172,6 +172,15 @@ def find_algorithm(name: str, among: Mapping[str, Algorithm] = ALGORITHMS) -> Al
     return among[name]
 
 
+def solver_for(
+    name_or_rule: str | Callable[..., Any], table: Mapping[str, Algorithm] = ALGORITHMS
+) -> Algorithm:
+    """Return the solver of that name, or a relay rule that calls that function."""
+    if callable(name_or_rule):
+        return RelayRule(getattr(name_or_rule, "__name__", "own"), name_or_rule)
+    return find_algorithm(name_or_rule, solvers_among(table))
+
+
 def with_own(
     planners: Mapping[str, Callable[..., Any]] | None = None,
     rules: Mapping[str, Callable[..., Any]] | None = None,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from mrmc_controller.display.shortfalls import warn_of_missed_target, warn_of_unreachable
 from mrmc_plugin.algorithms import Algorithm
+from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.rates import RatedNetwork
@@ -42,6 +43,8 @@ def solve_and_warn(
     """Return an algorithm's solution, and log a warning for each way in which it falls short."""
     with_rates = None
     if isinstance(network, RatedNetwork):
+        if previous:
+            raise InputError("a previous scheme keeps its rates, so they cannot also be chosen")
         with_rates = solve_with_rates(algorithm, network, source, options)
         solution = with_rates.solution
         network = with_rates.network

@@ -7,13 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mrmc_plugin.algorithms import (
-    DEFAULT_ALGORITHM,
-    SOLVERS,
-    Algorithm,
-    RelayRule,
-    find_algorithm,
-)
+from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, Algorithm, RelayRule, solver_for
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.conversion import as_network
@@ -166,10 +160,7 @@ def solve(
     given = {"time_limit_s": time_limit_s, "work_limit": work_limit, "seed": seed, "prune": prune}
     shares = {"min_delivery": min_delivery, "coverage_target": coverage_target, "epsilon": epsilon}
     options = Options.parse(given | shares | {"all_interfaces": all_interfaces}, "solve")
-    if callable(algorithm):
-        rule = RelayRule(getattr(algorithm, "__name__", "own"), algorithm)
-        return solve_by(rule, network, source, options, previous)
-    return solve_by(find_algorithm(algorithm, SOLVERS), network, source, options, previous)
+    return solve_by(solver_for(algorithm), network, source, options, previous)
 
 
 def solve_by(

@@ -162,3 +162,9 @@ def test_bad_input_is_explained(function, world, settings, message):
 def test_a_fault_in_a_graph_names_no_temporary_file(function):
     with pytest.raises(mrmc.MrmcError, match="the graph: node '0' has no position"):
         function(nx.path_graph(2), propagation="disk")
+
+
+def test_a_previous_scheme_and_a_choice_of_rates_exclude_each_other():
+    graph = nx.Graph([(0, 1, {"signal_dbm": -50})])
+    with pytest.raises(mrmc.InputError, match="a previous scheme keeps its rates"):
+        mrmc.solve(graph, rates_mbps="all", previous=mrmc.Scheme(0, {0: [1]}))

@@ -9,7 +9,7 @@ import typer
 
 from mrmc_controller.cli import networks
 from mrmc_controller.cli.options import JsonFlag, Source, listed
-from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, SOLVERS, find_algorithm
+from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, SOLVERS, solver_for
 from mrmc_plugin.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -97,10 +97,6 @@ def solve(
 
     if plot_rates and rates is None:
         raise InputError("--plot-rates needs --rates")
-    if previous and rates is not None:
-        raise InputError(
-            "--previous adapts a scheme at the rates that it has, so leave --rates out"
-        )
     description = read_description(network_file, networks.read_options(context))
     with about(network_file):
         network = mrmc_plugin.Network.from_description(description)
@@ -142,7 +138,7 @@ def solve(
         "all_interfaces": all_interfaces,
     }
     options = Options.parse(settings, "solve")
-    solver = find_algorithm(algorithm, SOLVERS)
+    solver = solver_for(algorithm)
     start = schemes.read_scheme(previous) if previous else None
     solution, network, with_rates, causes, weakest = solve_and_warn(
         solver, description, rated or network, source, options, start

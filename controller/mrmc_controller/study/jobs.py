@@ -7,7 +7,7 @@ from mrmc_controller.study.records import Record, Row, record_of, versions
 from mrmc_controller.trials.campaign import RunProgress
 from mrmc_controller.trials.runner import run_experiment
 from mrmc_controller.world.environment import sources_in
-from mrmc_plugin.algorithms import RelayRule, find_algorithm, solvers_among
+from mrmc_plugin.algorithms import RelayRule, solver_for
 from mrmc_plugin.errors import InputError, MrmcError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.lossy.prediction import predict_coverage
@@ -49,7 +49,7 @@ def _solve(job: Job) -> Record:
         raise InputError("plan.rates_mbps needs sweep.simulate, to learn how far each rate reaches")
     rows = []
     for name in experiment.algorithms:
-        algorithm = find_algorithm(name, solvers_among(job.table))
+        algorithm = solver_for(name, job.table)
         has_target = algorithm.is_built_in and not isinstance(algorithm, RelayRule)
         options = Options(
             seed=experiment.seed,
