@@ -16,20 +16,23 @@ NETWORKS = {
 }
 BROADCASTS = 200
 FIRST_RATE, RATE_STEP = 20.0, 2**0.5
-MOST_LOST = 0.01  # beyond what flooding loses when it has the air to itself
+MAX_LOSS = 0.01  # beyond what flooding loses when it has the air to itself
 LONGEST_LATENCY_S = 0.2  # a longer queue than this does not count as carried
 
 
 def flooding_capacity(network: dict[str, int], seed: int) -> float:
-    """Return the most broadcasts a second that flooding carries."""
+    """Return the most broadcasts a second that flooding carries, or 0 if it fails at the first."""
     flood = partial(run, network=network, seed=seed, algorithms=["flooding"], broadcasts=BROADCASTS)
-    rate, best_coverage = FIRST_RATE, 0.0
+    rate = FIRST_RATE
+    carried_rate = 0.0
+    best_coverage = 0.0
     while True:
         [result] = flood(interval_s=1 / rate).results
         best_coverage = max(best_coverage, result.coverage)
         is_queued = (result.latency_s or 0) > LONGEST_LATENCY_S
-        if is_queued or result.coverage < best_coverage - MOST_LOST:
-            return rate / RATE_STEP
+        if is_queued or result.coverage < best_coverage - MAX_LOSS:
+            return carried_rate
+        carried_rate = rate
         rate *= RATE_STEP
 
 
@@ -39,6 +42,9 @@ def main(*seeds: int) -> None:
     for name, network in NETWORKS.items():
         for seed in seeds or (301, 302, 303):
             rate = flooding_capacity(network, seed) / 2
+            if not rate:
+                row(name, seed, f"flooding does not carry {FIRST_RATE:g}")
+                continue
             results = run(
                 network=network,
                 seed=seed,

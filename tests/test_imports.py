@@ -12,7 +12,7 @@ from mrmc_plugin.algorithms import ALGORITHMS
 LAYERS = {
     "mrmc_plugin": [
         "errors",
-        "validation storage findings",
+        "validation storage sockets findings",
         "algorithms model",
         "relaying",
         "solver protocol forwarding",

@@ -19,7 +19,7 @@ from mrmc_controller.cli.main import app
 from mrmc_controller.schemas import schema_text
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MOST_WORDS = 16_000
+MAX_WORDS = 16_000
 # These two set up and run the tests. The demo's own command is run from tests/cli.
 SET_UP = ("make ", ". .venv")
 SIMULATES = re.compile(r"(?m)^mrmc (run|sweep)\b|mrmc\.(run|sweep|Session)\(")
@@ -83,7 +83,7 @@ def test_links_lead_somewhere_and_flags_exist(page):
 
 
 def test_the_hand_written_pages_are_short():
-    assert sum(len(page.read_text().split()) for page in PAGES) <= MOST_WORDS
+    assert sum(len(page.read_text().split()) for page in PAGES) <= MAX_WORDS
 
 
 def test_the_manual_builds_with_no_warning_and_shows_every_public_name(tmp_path):

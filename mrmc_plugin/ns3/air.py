@@ -6,7 +6,6 @@ It runs in the network namespace that holds the far end of each node's interface
 import ctypes
 import logging
 import select
-import socket
 import struct
 import sys
 import time
@@ -22,22 +21,17 @@ from mrmc_plugin.ns3.builder import build_scenario, set_attributes
 from mrmc_plugin.ns3.library import HAND_OVER, Vector, copy_rows, load_plugin, power_settings
 from mrmc_plugin.ns3.scenario import Scenario, Simulated
 from mrmc_plugin.ns3.structs import ArrivalRow, PhyCounters
+from mrmc_plugin.sockets import PACKET_LEVEL, socket_on_every_interface
 from mrmc_plugin.storage import replace_file
 
-EVERY_TYPE = 0x0003
 LONGEST_FRAME_BYTES = 1514
-BUFFER_BYTES = 4 * 2**20
 FIGURES_PERIOD_S = 1.0
 NOTABLE_LAG_S = 0.02  # at about this lag, nodes begin to think that they missed a broadcast
 WARNING_PERIOD_S = 10.0
 READS_AT_ONCE = 64
 
-# From asm/socket.h and linux/if_packet.h.
-_FORCE_RECEIVE_BUFFER = 33
-_TIMESTAMP_NS = 35
-_PACKET_LEVEL = 263
+# From linux/if_packet.h and time.h.
 _PACKET_STATISTICS = 6
-_IGNORE_OUTGOING = 23
 _TIMESPEC = struct.Struct("ll")
 _STATISTICS = struct.Struct("4xI")  # the frames dropped since the last reading
 
@@ -65,7 +59,7 @@ class Air:
         ports = {(node, channel): port for node, channel, port in launch.ports}
         self._ports = [ports[radio] for radio in self._radios]
         self._radio_of = {port: radio for radio, port in enumerate(self._ports)}
-        self._socket = _socket_on_every_port()
+        self._socket = socket_on_every_interface()
         self._late_frames = 0
         self._lost_frames = 0
         self._longest_lag_s = 0.0
@@ -132,7 +126,7 @@ class Air:
             )
 
     def _write_figures(self) -> None:
-        statistics = self._socket.getsockopt(_PACKET_LEVEL, _PACKET_STATISTICS, _STATISTICS.size)
+        statistics = self._socket.getsockopt(PACKET_LEVEL, _PACKET_STATISTICS, _STATISTICS.size)
         self._lost_frames += _STATISTICS.unpack(statistics)[0]
         figures = AirFigures(
             platform=self._launch.simulated.platform,
@@ -168,15 +162,6 @@ def _built(simulated: Simulated, scenario: Scenario) -> ctypes.CDLL:
     for time_s, node, position_m, velocity_mps in scenario.moves:
         plugin.mrmc_move(time_s, numbers[node], Vector(*position_m), Vector(*velocity_mps))
     return plugin
-
-
-def _socket_on_every_port() -> socket.socket:
-    kind = socket.SOCK_RAW | socket.SOCK_NONBLOCK
-    opened = socket.socket(socket.AF_PACKET, kind, socket.htons(EVERY_TYPE))
-    opened.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, BUFFER_BYTES)
-    opened.setsockopt(socket.SOL_SOCKET, _TIMESTAMP_NS, 1)
-    opened.setsockopt(_PACKET_LEVEL, _IGNORE_OUTGOING, 1)
-    return opened
 
 
 if __name__ == "__main__":

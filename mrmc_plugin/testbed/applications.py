@@ -3,9 +3,9 @@
 import socket
 from contextlib import suppress
 
+from mrmc_plugin import sockets
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
-from mrmc_plugin.testbed import sockets
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.loop import Loop
 from mrmc_plugin.testbed.send_queue import Packet, SendQueue

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
+from mrmc_plugin import sockets
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.findings import Finding, attempt
 from mrmc_plugin.protocol.addresses import needs_ipv6
 from mrmc_plugin.protocol.security import ClientKey, require_protection
-from mrmc_plugin.testbed import sockets
 from mrmc_plugin.testbed.control_link import UNREACHABLE, ConnectionAttempt
 from mrmc_plugin.testbed.discovery import RadioSetup, discover
 from mrmc_plugin.testbed.interfaces import Kernel

@@ -6,18 +6,18 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mrmc_plugin.testbed.discovery import RadioSetup
-from mrmc_plugin.testbed.health import Health, Place
-from mrmc_plugin.testbed.kernel_queue import KernelQueue
-from mrmc_plugin.testbed.loop import Action, Loop
-from mrmc_plugin.testbed.sealing import LONGEST_FRAME_BYTES, holds_data
-from mrmc_plugin.testbed.sockets import (
+from mrmc_plugin.sockets import (
     ETHER_TYPE,
     LOOPBACK,
     local_port,
     overflows_of,
     packet_socket,
 )
+from mrmc_plugin.testbed.discovery import RadioSetup
+from mrmc_plugin.testbed.health import Health, Place
+from mrmc_plugin.testbed.kernel_queue import KernelQueue
+from mrmc_plugin.testbed.loop import Action, Loop
+from mrmc_plugin.testbed.sealing import LONGEST_FRAME_BYTES, holds_data
 
 MAX_QUEUED = 1024
 MAX_ARRIVED = 4096

@@ -5,8 +5,8 @@ import struct
 import time
 from contextlib import suppress
 
+from mrmc_plugin.sockets import EVERY_TYPE
 from mrmc_plugin.testbed.loop import Loop
-from mrmc_plugin.testbed.sockets import EVERY_TYPE
 
 LOOK_EVERY_S = 5
 LONGEST_LOOK_S = 0.5

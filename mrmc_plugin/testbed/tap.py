@@ -11,10 +11,10 @@ import time
 from io import FileIO
 
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.sockets import ETHER_TYPE
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.loop import Loop
 from mrmc_plugin.testbed.send_queue import Packet, SendQueue
-from mrmc_plugin.testbed.sockets import ETHER_TYPE
 from mrmc_plugin.testbed.tap_device import MTU_BYTES, open_tap
 
 LONGEST_FRAME_BYTES = MTU_BYTES + 18  # with two addresses, a VLAN tag and the EtherType

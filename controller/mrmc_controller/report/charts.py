@@ -26,7 +26,7 @@ AXIS_NAMES = {"network.nodes": "nodes, N", "network.radius": "radius, R (m)"}
 LEGEND_NAMES = {name: one.legend_if_proved or name for name, one in PLANNERS.items()}
 ENERGY_LABEL = "transmit energy per broadcast (mJ)"
 WIDEST_LINEAR_RATIO = 8
-MOST_VALUES_AS_TICKS = 4
+MAX_VALUES_AS_TICKS = 4
 
 
 def trends(study: Study) -> Figure | None:
@@ -61,7 +61,7 @@ def trends(study: Study) -> Figure | None:
             ax.errorbar(xs, means, margins, label=legend, capsize=2, **styles[algorithm + rest])
         ax.set(xlabel=AXIS_NAMES.get(keys[0], keys[0]), ylabel=label)
         values = {str(run.point[keys[0]]): run.point[keys[0]] for run in study.runs}
-        if is_numeric and len(values) <= MOST_VALUES_AS_TICKS:
+        if is_numeric and len(values) <= MAX_VALUES_AS_TICKS:
             ax.set_xticks(list(values.values()))
         elif all(type(value) is int for value in values.values()):
             whole_numbers(ax.xaxis)

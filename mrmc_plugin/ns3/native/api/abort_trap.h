@@ -37,10 +37,10 @@ class AbortTrap {
 
     // Only ns-3's own aborts are trapped. Any other, or an uncaught exception, ends the process.
     static bool IsCalledByNs3() {
-        constexpr int MOST_FRAMES = 8;
-        void* frames[MOST_FRAMES];
+        constexpr int MAX_FRAMES = 8;
+        void* frames[MAX_FRAMES];
         bool isPastRuntime = false;
-        for (void* frame : std::span(frames, backtrace(frames, MOST_FRAMES))) {
+        for (void* frame : std::span(frames, backtrace(frames, MAX_FRAMES))) {
             Dl_info place{};
             const std::string_view path = dladdr(frame, &place) ? place.dli_fname : "";
             const std::string_view library = path.substr(path.rfind('/') + 1);

@@ -1,8 +1,8 @@
-"""`auto` against self-pruning where frames are lost, with and without due times and repair.
+"""`auto` against self-pruning on any ns-3 programs or experiment files, over several seeds.
 
-python -m benchmarks.repair VARIANT FILE [FILE ...] [--seeds 201 202]
+python -m benchmarks.cases FILE [FILE ...] [--variant NAME] [--seeds 201 202]
 
-Each file is an ns-3 program or an experiment, and runs with default settings but for the variant's.
+Each file runs with default settings, but for those of the variant.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from typing import Any
 
 from benchmarks.tables import heading, row
 from mrmc_controller import RunResult, run
+from mrmc_plugin import MrmcError
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "periodic": {},
@@ -44,11 +45,21 @@ def measure(file: Path, variant: str, seed: int) -> RunResult:
         return run(**world, **VARIANTS[variant], algorithms=["auto", "mcsp"], seed=seed)
 
 
+def savings_over_seeds(runs: list[RunResult]) -> tuple[str, str]:
+    """Return the mean saving with its span, and the mean saving with control."""
+    pairs = [one.comparison for one in runs if one.comparison]
+    if not pairs:
+        return "none", "none"
+    savings = [pair.saving for pair in pairs]
+    return (
+        f"{fmean(savings):.0%} ({min(savings):.0%} to {max(savings):.0%})",
+        f"{fmean(pair.saving_with_control or 0 for pair in pairs):.0%}",
+    )
+
+
 def cells(runs: list[RunResult]) -> list[str]:
     """Return the means over one case's seeds, and the worst seed where that matters."""
     autos, mcsps = sides = list(zip(*(one.results for one in runs), strict=True))
-    pairs = [one.comparison for one in runs if one.comparison]
-    savings = [pair.saving for pair in pairs]
     verdicts = Counter(one.comparison.verdict if one.comparison else "none" for one in runs)
     lead = min(auto.coverage - mcsp.coverage for auto, mcsp in zip(autos, mcsps, strict=True))
     errors = [abs(one.plan.predicted_coverage - one.coverage) for one in autos]
@@ -61,8 +72,7 @@ def cells(runs: list[RunResult]) -> list[str]:
         ),
         f"{100 * lead:.2f} points",
         ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common()),
-        f"{fmean(savings):.0%} ({min(savings):.0%} to {max(savings):.0%})",
-        f"{fmean(pair.saving_with_control or 0 for pair in pairs):.0%}",
+        *savings_over_seeds(runs),
         ", ".join(f"{1000 * fmean(one.latency_p99_s for one in side):.0f} ms" for side in sides),
         f"{100 * max(errors):.1f} points" + f", {doubted} in doubt" * bool(doubted),
     ]
@@ -70,14 +80,18 @@ def cells(runs: list[RunResult]) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("variant", choices=VARIANTS)
     parser.add_argument("files", nargs="+", type=Path)
+    parser.add_argument("--variant", choices=VARIANTS, default="periodic")
     parser.add_argument("--seeds", nargs="+", type=int, default=SEEDS)
     given = parser.parse_args()
     heading(f"{given.variant}, seeds {list(given.seeds)}", "case", *COLUMNS)
     ratios = []
     for file in given.files:
-        runs = [measure(file, given.variant, seed) for seed in given.seeds]
+        try:
+            runs = [measure(file, given.variant, seed) for seed in given.seeds]
+        except MrmcError as error:
+            row(file.stem, str(error).splitlines()[0])
+            continue
         row(file.stem, *cells(runs))
         if fmean(one.results[1].transmissions for one in runs) > FEW_FRAMES:
             ratios += [1 - one.comparison.saving for one in runs if one.comparison]

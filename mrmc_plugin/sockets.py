@@ -18,8 +18,12 @@ SMALL_BUFFER = (
 )
 
 # From asm/socket.h and linux/if_packet.h.
-_ATTACH_FILTER, _FORCE_RECEIVE_BUFFER, _MEMORY_INFO = 26, 33, 55
-_PACKET_LEVEL, _IGNORE_OUTGOING = 263, 23
+PACKET_LEVEL = 263
+_ATTACH_FILTER = 26
+_FORCE_RECEIVE_BUFFER = 33
+_TIMESTAMP_NS = 35
+_MEMORY_INFO = 55
+_IGNORE_OUTGOING = 23
 _DROPS = struct.Struct("=32xI")
 # Classic BPF: load the EtherType; if it is ours, keep the whole frame; otherwise keep nothing.
 _ONLY_OURS = [(0x28, 0, 0, 0xFFFFF000), (0x15, 0, 1, ETHER_TYPE), (6, 0, 0, 0xFFFF), (6, 0, 0, 0)]
@@ -52,7 +56,16 @@ def packet_socket(interface: str, *, is_bridged: bool) -> socket.socket:
     return opened
 
 
+def socket_on_every_interface() -> socket.socket:
+    """Open a packet socket for all incoming frames, each with its header and time of arrival."""
+    opened = _buffered_socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(EVERY_TYPE))
+    opened.setsockopt(socket.SOL_SOCKET, _TIMESTAMP_NS, 1)
+    opened.setsockopt(PACKET_LEVEL, _IGNORE_OUTGOING, 1)
+    return opened
+
+
 def has_room_for_a_burst(opened: socket.socket) -> bool:
+    """Return whether the kernel granted the socket its full receive buffer."""
     return opened.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >= BUFFER_BYTES
 
 
@@ -71,9 +84,11 @@ def overflows_at(port: int) -> int:
     return sum(int(row[-1]) for row in rows if row[1].endswith(f":{port:04X}"))
 
 
-def _buffered_socket(family: socket.AddressFamily) -> socket.socket:
-    """Open a non-blocking datagram socket with a large receive buffer, as far as permitted."""
-    opened = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+def _buffered_socket(
+    family: socket.AddressFamily, kind: socket.SocketKind = socket.SOCK_DGRAM, protocol: int = 0
+) -> socket.socket:
+    """Open a non-blocking socket with a large receive buffer, as far as permitted."""
+    opened = socket.socket(family, kind | socket.SOCK_NONBLOCK, protocol)
     try:
         opened.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, BUFFER_BYTES)
     except PermissionError:
@@ -86,4 +101,4 @@ def _keep_only_ours(opened: socket.socket) -> None:
     code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *one) for one in _ONLY_OURS))
     program = struct.pack("HP", len(_ONLY_OURS), ctypes.addressof(code))
     opened.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, program)
-    opened.setsockopt(_PACKET_LEVEL, _IGNORE_OUTGOING, 1)
+    opened.setsockopt(PACKET_LEVEL, _IGNORE_OUTGOING, 1)
