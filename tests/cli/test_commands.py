@@ -5,7 +5,7 @@ import json
 import signal
 
 import pytest
-from support.commands import finish, mrmc, mrmc_json, saved, start
+from support.commands import await_line, finish, mrmc, mrmc_json, saved, start
 from support.networks import in_a_row
 
 EXAMPLE = {
@@ -67,7 +67,7 @@ def test_solve_adapts_its_own_earlier_output(tmp_path):
 def test_the_first_solve_says_that_it_is_compiling_and_can_be_interrupted(tmp_path):
     file = saved(tmp_path / "example.json", EXAMPLE)
     solving = start("solve", file, "--source", "a", NUMBA_CACHE_DIR=tmp_path)
-    assert solving.stderr.readline().startswith("Compiling the solver")
+    assert await_line(solving.stderr).startswith("Compiling the solver")
     solving.send_signal(signal.SIGINT)
     assert finish(solving, 15).stderr == "error: interrupted by SIGINT\n"
 

@@ -125,7 +125,8 @@ def test_a_compiler_that_fails(tmp_path):
 def test_a_missing_ns3():
     hidden = "import sys; sys.modules['ns3'] = None"
     program = f"{hidden}; from mrmc_controller.cli.main import main; main()"
-    done = subprocess.run([sys.executable, "-c", program, "run"], capture_output=True, text=True)
+    command = [sys.executable, "-c", program, "run"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert_one_error(done, "ns-3 is not installed")
 
 

@@ -36,7 +36,7 @@ def test_workers_that_are_forked_after_highs_has_run_can_use_it(tmp_path):
     assert finish(start("run", saved(tmp_path / "forks.toml", text)), 120).returncode == 0
 
 
-def test_so_can_a_user_s_own_planner():
+def test_forked_workers_can_use_highs_after_a_user_s_own_planner_has():
     command = [sys.executable, "-c", AFTER_A_SOLVE_OF_THE_USERS]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.stdout == "[1.0, 1.0]\n", done.stderr

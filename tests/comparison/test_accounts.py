@@ -2,14 +2,13 @@
 
 import pytest
 from support.commands import saved, simulate
+from support.energy import AIRTIME_S, FRAME_J, TRANSMIT_W
 from support.networks import in_a_row
 
 from mrmc_controller import Session, run
 from mrmc_controller.trials import readings
 
-FRAME_J = 756e-6 * 1.219
-SHORT_J = (756e-6 - 496 * 8 / 6e6) * 1.219  # a data frame less all but 16 of its bytes
-IDLE_W = 3 * 0.273
+SHORT_J = (AIRTIME_S - 496 * 8 / 6e6) * TRANSMIT_W  # a data frame less all but 16 of its bytes
 CROWDED = {"interval_s": 0.01, "broadcasts": 60, "network": {"nodes": 30}}
 
 

@@ -80,7 +80,13 @@ def test_the_script_notices_a_broken_duplicate_check_or_timer_in_python(monkeypa
         broken.setattr(DuplicateFilter, "is_new", lambda *_: True)
         assert "a duplicate is neither delivered nor relayed" in failures(in_python)
     on_left = Confirmer.on_left
-    monkeypatch.setattr(Confirmer, "on_left", lambda *given: (on_left(*given) or list)() and None)
+
+    def act_before_the_frame_has_left(*arguments):
+        action = on_left(*arguments)
+        if action:
+            action()
+
+    monkeypatch.setattr(Confirmer, "on_left", act_before_the_frame_has_left)
     assert any(name.startswith("a slow queue") for name in failures(in_python))
 
 
@@ -95,7 +101,7 @@ def test_the_script_notices_a_broken_duplicate_check_or_timer_in_python(monkeypa
         ("repair/responder.h", "replied->second + repair.retry", "replied->second"),
     ],
 )
-def test_and_in_cpp(tmp_path, file, right, wrong):
+def test_the_script_notices_a_broken_line_in_cpp(tmp_path, file, right, wrong):
     protocol = shutil.copytree(PROTOCOL, tmp_path / "protocol")
     (protocol / file).write_text((PROTOCOL / file).read_text().replace(right, wrong))
     broken = build_harness(tmp_path, protocol=protocol)

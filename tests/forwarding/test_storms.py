@@ -28,7 +28,7 @@ INSTRUCTIONS = repair_instructions(
     LeanScheme(Scheme("s", {node: [1] for node in RELAYS})),
     RepairTiming(retry_s=0.01, spread_s=0.07, deadline_s=10),
 )
-MOST_REQUESTS = 1 + SLOW_REQUESTS  # each node has one helper, on a perfect link
+MAX_REQUESTS = 1 + SLOW_REQUESTS  # each node has one helper, on a perfect link
 PERIOD_MS = 1000
 
 
@@ -147,7 +147,7 @@ def test_a_source_that_dies_is_asked_for_one_broadcast(air):
     air.stop("s")
     extra = air.extra_frames()
     assert {kind for kind, _ in extra} == {FrameType.REQUEST}
-    assert max(extra.values()) <= MOST_REQUESTS
+    assert max(extra.values()) <= MAX_REQUESTS
 
 
 def test_a_node_that_is_cut_off_asks_for_one_broadcast(air):
@@ -155,7 +155,7 @@ def test_a_node_that_is_cut_off_asks_for_one_broadcast(air):
     air.broadcast(30, is_last=True)
     [(sender, count)] = air.extra_frames().items()
     assert sender == (FrameType.REQUEST, "z")
-    assert count <= MOST_REQUESTS
+    assert count <= MAX_REQUESTS
 
 
 def test_a_node_that_joins_late_asks_for_nothing_older_than_itself(air):
@@ -187,7 +187,7 @@ def test_a_partition_that_heals_gets_one_reply_for_each_broadcast_within_the_dea
     air.broadcast(3, is_last=True)
     extra = air.extra_frames()
     assert of_type(extra, FrameType.DATA) == {"a": repaired}
-    assert max(of_type(extra, FrameType.REQUEST).values()) <= 2 * MOST_REQUESTS
+    assert max(of_type(extra, FrameType.REQUEST).values()) <= 2 * MAX_REQUESTS
     assert (
         air.received("b") == air.received("z") == [1, 2, 3, *range(4 + lost - repaired, 7 + lost)]
     )
@@ -200,7 +200,7 @@ def test_a_restarted_source_costs_no_more_than_one_that_dies(air):
     air.broadcast(10, is_last=True)
     extra = air.extra_frames()
     assert not of_type(extra, FrameType.DATA)
-    assert max(of_type(extra, FrameType.REQUEST).values()) <= MOST_REQUESTS
+    assert max(of_type(extra, FrameType.REQUEST).values()) <= MAX_REQUESTS
     assert len(air.received("z")) == 13
 
 
@@ -211,7 +211,7 @@ def test_frames_that_come_100_ms_late_cost_a_few_requests_once(air):
     air.sent.clear()
     air.broadcast(20, is_last=True)
     assert not air.extra_frames()
-    assert 0 < at_the_change <= 3 * 2 * MOST_REQUESTS
+    assert 0 < at_the_change <= 3 * 2 * MAX_REQUESTS
 
 
 def test_with_frames_100_ms_late_one_loss_draws_at_most_a_reply_for_each_request(air):
@@ -223,5 +223,5 @@ def test_with_frames_100_ms_late_one_loss_draws_at_most_a_reply_for_each_request
     air.cut = set()
     air.broadcast(5, is_last=True)
     extra = air.extra_frames()
-    assert 1 <= extra[FrameType.DATA, "b"] <= extra[FrameType.REQUEST, "z"] <= 2 * MOST_REQUESTS
+    assert 1 <= extra[FrameType.DATA, "b"] <= extra[FrameType.REQUEST, "z"] <= 2 * MAX_REQUESTS
     assert air.received("z") == [*range(1, 20)]

@@ -132,7 +132,7 @@ def test_a_repair_keeps_its_lateness_where_there_is_no_room_for_a_trailer():
 
 def test_a_trailer_is_sealed_too():
     data = bytearray(sealed(DATA._replace(due_ms=1000), 1, KEY))
-    data[-17] ^= 1
+    data[-17] ^= 1  # the last byte before the trailer's seal
     with pytest.raises(FrameError):
         unsealed(bytes(data), KEY)
 
@@ -140,11 +140,13 @@ def test_a_trailer_is_sealed_too():
 def test_a_frame_for_which_version_1_has_no_room_goes_in_version_2():
     large = DATA._replace(payload=bytes(1400))
     assert unsealed(sealed(large, 1, KEY), KEY).frame == large
+    assert sealed(large, 1, KEY) == sealed(large, 2, KEY)
 
 
 def test_an_aggregate_is_never_sent_as_one_datagram_of_version_1():
     frame = DATA._replace(payload=b"onetwo", passed_on=(extension_for([b"one", b"two"]),))
     assert packets_in(unsealed(sealed(frame, 1, KEY), KEY).frame) == [b"one", b"two"]
+    assert sealed(frame, 1, KEY) == sealed(frame, 2, KEY)
 
 
 @pytest.mark.parametrize("lengths", [b"\x03", b"\x80", bytes(64)])

@@ -63,9 +63,9 @@ def test_rates_are_chosen_anew_when_a_failure_cuts_a_node_off(keys, tmp_path):
     keys["network"] = {"file": str(saved(tmp_path / "three.json", {"nodes": nodes}))}
     keys["plan"] = {"rates_mbps": [6, 54]}
     [auto] = run(**keys, events=[{"at_s": 2.2, "node": "1", "action": "fail"}]).results
-    assert [one.coverage for one in auto.broadcasts[:3] + auto.broadcasts[-5:]] == [1] * 3 + [
-        0.5
-    ] * 5
+    coverages = [one.coverage for one in auto.broadcasts]
+    assert coverages[:3] == [1] * 3
+    assert coverages[-5:] == [0.5] * 5
     assert sending_mbps(auto)["0"] == 6
     assert auto.control.probe_energy_j > 0
 
@@ -108,5 +108,6 @@ def test_a_run_at_one_rate_tells_of_a_faster_one_only_where_it_would_do(keys, tm
     nodes = [{"id": str(i), "channels": [1], "position": [10 * i, 0]} for i in range(3)]
     near = saved(tmp_path / "near.json", {"nodes": nodes})
     done = mrmc("run", near, "--propagation", "log-distance", "--algorithms", "auto")
+    assert "faster rate" in done.stdout
     assert "a plan at 54 Mb/s reaches the same nodes for about 73% less" in done.stdout
     assert "faster rate" not in mrmc("run", near, "--range", 40, "--algorithms", "auto").stdout

@@ -1,3 +1,5 @@
+"""A relay rule sends only on the radios that its hearers keep listening for."""
+
 import random
 
 import pytest

@@ -1,19 +1,15 @@
 """Results files that earlier releases wrote."""
 
 import csv
-import sqlite3
-from contextlib import closing
-from pathlib import Path
 
 import pytest
 from support.commands import mrmc
+from support.results import released_results
 
 
 @pytest.mark.parametrize(("release", "runs"), [("0.1", 4), ("0.2", 3)])
-def test_they_open_and_draw_and_stay_as_they_were(release, runs, tmp_path):
-    file = tmp_path / "results.sqlite"
-    with closing(sqlite3.connect(file)) as db:
-        db.executescript(Path(__file__).with_name(f"results-{release}.sql").read_text())
+def test_an_earlier_results_file_is_drawn_and_left_unchanged(release, runs, tmp_path):
+    file = released_results(release, tmp_path)
     before = file.read_bytes()
     done = mrmc("report", tmp_path)
     assert done.returncode == 0, done.stderr

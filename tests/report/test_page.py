@@ -9,6 +9,7 @@ from statistics import fmean
 import pytest
 from support.commands import mrmc, saved
 from support.networks import in_a_row
+from support.results import released_results
 from support.shared import ROOT
 
 from mrmc_controller.report.cards import VERDICTS
@@ -20,13 +21,6 @@ ODD_NAMES = ["=1+1", "<script>", "</script><img src=x onerror=alert(1)>", "$x^$"
 def failures(tmp_path_factory):
     folder = tmp_path_factory.mktemp("failures")
     assert mrmc("run", ROOT / "configs" / "failures.toml", "--out", folder).returncode == 0
-    return folder
-
-
-def released(release, folder):
-    with closing(sqlite3.connect(folder / "results.sqlite")) as db:
-        db.executescript((ROOT / "tests" / "released" / f"results-{release}.sql").read_text())
-    assert mrmc("report", folder).returncode == 0
     return folder
 
 
@@ -131,14 +125,18 @@ def test_odd_names_stay_text(page, tmp_path):
 
 @pytest.mark.parametrize("release", ["0.1", "0.2"])
 def test_results_of_earlier_releases_still_draw_and_replay(page, release, tmp_path):
-    page.open(released(release, tmp_path))
+    file = released_results(release, tmp_path)
+    assert mrmc("report", tmp_path).returncode == 0
+    page.open(tmp_path)
     assert page.rows(".side tbody")
-    assert all(image.get_property("naturalWidth") for image in page.all("img"))
+    images = page.all("img")
+    assert images
+    assert all(image.get_property("naturalWidth") for image in images)
     assert page.is_quiet()
     if release == "0.1":
         query = "SELECT sum(tx_energy_j) FROM results JOIN runs ON run = key "
         query += "WHERE algorithm = ? GROUP BY seed"
-        with closing(sqlite3.connect(tmp_path / "results.sqlite")) as db:
+        with closing(sqlite3.connect(file)) as db:
             ours, theirs = (db.execute(query, (name,)).fetchall() for name in ("auto", "mcsp"))
         saving = fmean(1 - a / b for (a,), (b,) in zip(ours, theirs, strict=True))
         assert page.one(".main b").text == f"{saving:.1%} less"

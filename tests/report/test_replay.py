@@ -85,7 +85,7 @@ def test_the_mouse_steps_scrubs_plays_and_pauses(page, row):
     assert page.is_quiet()
 
 
-def test_the_keyboard_does_the_same(page, row):
+def test_the_keyboard_steps_scrubs_plays_and_pauses(page, row):
     page.open(row)
     page.one(".broadcast").send_keys(Keys.DOWN)
     assert Select(page.one(".broadcast")).first_selected_option.text == "2 from node 0, at 1 s"

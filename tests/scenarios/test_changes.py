@@ -135,7 +135,9 @@ def test_a_program_s_file_gains_the_row_of_one_start(tmp_path, monkeypatch, stop
     monkeypatch.chdir(tmp_path)
     last = measured(f"writes {stop_s}", "auto", "flooding").results[-1]
     [row] = (tmp_path / "rows.txt").read_text().split()
-    assert (row == "60") == (stop_s == 60) != says(last, "gained the output of that one start")
+    ran_to_its_stop = stop_s == 60
+    assert (row == "60") == ran_to_its_stop
+    assert says(last, "gained the output of that one start") != ran_to_its_stop
     assert says(last, "before the scenario's own traffic began at 50 s")
 
 

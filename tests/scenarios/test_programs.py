@@ -15,7 +15,7 @@ from mrmc_plugin.ns3.toolchain import find_ns3
 
 PROGRAM = Path(__file__).with_name("programs") / "configurable.cc"
 SCRIPTS = ROOT / "ns3_scripts"
-SHORT_FRAME_SHARE = 92 / 756  # a confirmation of one of the first 128 broadcasts
+SHORT_FRAME_SHARE = 92 / 756  # the shortest frame's airtime, over a data frame's
 
 needs_debian_ns3 = pytest.mark.skipif(
     not Path("/usr/include/ns3").is_dir(), reason="Debian's libns3-dev is not installed"

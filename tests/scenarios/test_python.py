@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from support.commands import eventually, finish, mrmc, mrmc_json, saved, start
+from support.commands import LIMIT_S, await_line, eventually, finish, mrmc, mrmc_json, saved, start
 from support.shared import ROOT
 
 from mrmc_controller import Scenario, Session, run
@@ -18,7 +18,7 @@ SCRIPTS = ROOT / "ns3_scripts"
 
 def output_of(script):
     return subprocess.run(
-        [sys.executable, script], capture_output=True, text=True, check=True
+        [sys.executable, script], capture_output=True, text=True, check=True, timeout=LIMIT_S
     ).stdout
 
 
@@ -171,7 +171,7 @@ def test_the_simulator_can_run_apart(tmp_path):
         'broadcasts = 5\nalgorithms = ["auto", "flooding"]\n[network]\nnodes = 15',
     )
     controller = start("run", experiment, "--listen", "tcp://127.0.0.1:*", "--json")
-    address = controller.stderr.readline().split()[-1]
+    address = await_line(controller.stderr).split()[-1]
     assert mrmc("simulate", experiment, "--connect", address).returncode == 0
     assert '"nodes":15' in (done := finish(controller)).stdout
     together = mrmc_json("run", experiment)["results"][0]
@@ -182,7 +182,7 @@ def test_the_simulator_can_run_apart(tmp_path):
 def test_a_simulator_apart_may_be_silent_for_as_long_as_it_is_connected(tmp_path):
     text = 'algorithms = ["flooding"]\nbroadcasts = 100000\nsimulator.stall_limit_s = 1'
     controller = start("run", saved(tmp_path / "long.toml", text), "--listen", "tcp://127.0.0.1:*")
-    host = start("simulate", "--connect", controller.stderr.readline().split()[-1])
+    host = start("simulate", "--connect", await_line(controller.stderr).split()[-1])
 
     def broadcasting():
         with suppress(psutil.NoSuchProcess):
@@ -204,7 +204,7 @@ def test_a_simulator_that_is_left_alone_ends(tmp_path):
     controller = start(
         "run", saved(tmp_path / "long.toml", "broadcasts = 100000"), "--listen", "tcp://127.0.0.1:*"
     )
-    address = controller.stderr.readline().split()[-1]
+    address = await_line(controller.stderr).split()[-1]
     simulator = start("simulate", "--connect", address)
     eventually(
         lambda: any(

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import pytest
 from support.commands import mrmc, saved, simulate
+from support.energy import FRAME_J, TRANSMIT_W
 from support.networks import links_file, on_links
 
 from mrmc_controller import run
 
-FRAME_J = 756e-6 * 1.219
-SHORT_J = 92e-6 * 1.219  # a confirmation of 13 or 14 bytes
+SHORT_J = 92e-6 * TRANSMIT_W  # a confirmation of 13 or 14 bytes
 
 
 def a_weak_line(folder):

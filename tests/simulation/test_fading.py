@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 from scipy.special import gammaincc
 from support.commands import mrmc, saved, simulate, survey_of
+from support.energy import FRAME_J
 from support.networks import in_a_row
 from support.shared import ROOT
 
 from mrmc_plugin import to_networkx
 from mrmc_plugin.model.description import NetworkDescription
-
-FRAME_J = 756e-6 * 1.219
 
 
 def measured(survey):

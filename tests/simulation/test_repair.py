@@ -4,12 +4,12 @@ from itertools import pairwise
 
 import pytest
 from support.commands import mrmc, saved, simulate
+from support.energy import FRAME_J
 from support.networks import on_links
 
 from mrmc_controller import run
 from mrmc_plugin import InputError
 
-FRAME_J = 756e-6 * 1.219
 FADING = {"network": {"nodes": 20, "side": 110}, "radio": {"propagation": "nakagami"}}
 
 

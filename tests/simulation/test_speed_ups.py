@@ -55,7 +55,7 @@ def test_under_log_distance_too_where_frames_are_sensed_far_beyond_reception(tmp
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_and_for_any_gains_powers_and_sensitivity(tmp_path, seed):
+def test_both_channels_agree_for_any_gains_powers_and_sensitivity(tmp_path, seed):
     rng, network = random.Random(seed), street(25, 6)
     for node in network["nodes"]:
         node["tx_power_dbm"] = rng.uniform(10, 22)

@@ -19,5 +19,6 @@ def fields_in(capture, *fields, dissector=DISSECTOR, only=OURS):
     command += ["-T", "fields", *(f"-e{field}" for field in (*fields, "_ws.expert.message"))]
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60)
     rows = [line.split("\t") for line in done.stdout.splitlines()]
-    assert {complaint for *_, complaint in rows} == {""} or only != OURS
+    if only == OURS:
+        assert {complaint for *_, complaint in rows} == {""}
     return [tuple(values) for *values, _ in rows]

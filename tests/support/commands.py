@@ -2,8 +2,10 @@
 
 import json
 import os
+import queue
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -71,6 +73,19 @@ def eventually(condition, limit_s=60):
         assert time.monotonic() < deadline_s, "waited in vain"
         time.sleep(0.02)
     return result
+
+
+def await_line(stream, beginning="", limit_s=120):
+    """Return the next line of a process's output that has this beginning, within a time limit."""
+    lines = (line for line in iter(stream.readline, "") if line.startswith(beginning))
+    found = queue.SimpleQueue()
+    threading.Thread(target=lambda: found.put(next(lines, None)), daemon=True).start()
+    try:
+        line = found.get(timeout=limit_s)
+    except queue.Empty:
+        raise AssertionError(f"no line began with {beginning!r} within {limit_s} s") from None
+    assert line, f"the output ended before a line began with {beginning!r}"
+    return line
 
 
 def assert_all_end(processes):

@@ -24,6 +24,10 @@ def pair(sent, heard, **hearer):
 
 
 def after(*readings, **how):
+    """Return an estimator that has absorbed these readings, a second apart, and its last survey.
+
+    The keywords go to `absorb` for every reading but the first.
+    """
     links = LinkEstimator()
     for number, nodes in enumerate(readings):
         links.absorb(number, nodes, **(how if number else {}))

@@ -1,6 +1,8 @@
-"""Results of trials that never ran, for testing what is computed from them."""
+"""Made-up results of trials, and results files of earlier releases."""
 
 import json
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 
@@ -41,8 +43,18 @@ def plan(*rungs, **fields):
 
 
 def rule(*rungs, **fields):
+    """Return a relay rule's result, from rungs like those of `plan`."""
     return with_rule_ladder([trial(MCSP, *rung, **fields) for rung in rungs], None, Experiment())
 
 
 def steady(coverage, frames, broadcasts=100):
+    """Return a rung whose broadcasts are all alike."""
     return np.full(broadcasts, coverage), frames
+
+
+def released_results(release, folder):
+    """Write the results.sqlite of an earlier release into a folder, and return its path."""
+    file = folder / "results.sqlite"
+    with closing(sqlite3.connect(file)) as db:
+        db.executescript((ROOT / "tests" / "released" / f"results-{release}.sql").read_text())
+    return file

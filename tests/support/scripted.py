@@ -139,7 +139,11 @@ class NativeNode:
         return events, int(words[1]) if words[1:] else None
 
     def close(self):
-        self._process.communicate(timeout=10)
+        try:
+            self._process.communicate(timeout=10)
+        finally:
+            self._process.kill()
+        assert self._process.returncode == 0, "the harness failed as it ended"
 
 
 def _native_repair(repair):

@@ -35,6 +35,11 @@ def free_ports(count, kind=socket.SOCK_DGRAM):
     return [next(free) for _ in range(count)]
 
 
+def tcp_address(host="127.0.0.1"):
+    """Return an address with a free port, for a controller to listen on."""
+    return f"tcp://{host}:{free_ports(1, socket.SOCK_STREAM)[0]}"
+
+
 def _is_free(port, kind):
     with socket.socket(type=kind) as probe, suppress(OSError):
         probe.bind(("127.0.0.1", port))
@@ -102,6 +107,21 @@ class LoopbackTestbed(Processes):
             self.start_agent(node, extra)
         eventually(lambda: all("is up" in self.log(node) for node in nodes or self.network.nodes))
 
+    def start_earlier_agents(self, pythonpath, *nodes, extra=""):
+        """Start agents that run the earlier release which is unpacked on `pythonpath`."""
+        with pytest.MonkeyPatch.context() as earlier:
+            earlier.setenv("PYTHONPATH", pythonpath)
+            self.start_agents(*nodes, extra=extra)
+
+    def serve(self, *flags, settings=BRISK):
+        """Start the controller, as the process named "serve"."""
+        file = saved(self.folder / "serve.toml", settings)
+        self.start("serve", "serve", file, "--listen", self.address, *flags)
+
+    def drops_at(self, node):
+        """Return the controller's count of what a node has dropped, by place."""
+        return next(one.drops for one in status_of(self.address).nodes if one.id == node)
+
     def inject(self, port, data):
         with socket.socket(type=socket.SOCK_DGRAM) as sender:
             sender.sendto(data, ("127.0.0.1", port))
@@ -114,6 +134,7 @@ class LoopbackTestbed(Processes):
 
 @contextmanager
 def stopped(process):
+    """Suspend a process for the length of the block."""
     process.send_signal(signal.SIGSTOP)
     try:
         yield

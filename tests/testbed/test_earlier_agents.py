@@ -5,26 +5,22 @@ import re
 import signal
 import time
 from contextlib import closing
-from socket import SOCK_STREAM
 
 from support.commands import eventually, mrmc, mrmc_json, saved
 from support.networks import drawn
-from support.testbeds import BRISK, LoopbackTestbed, await_plan, free_ports
+from support.testbeds import LoopbackTestbed, await_plan, tcp_address
 
 
-def test_both_kinds_relay_for_each_other_in_both_directions(earlier_release, tmp_path, monkeypatch):
+def test_both_kinds_relay_for_each_other_in_both_directions(earlier_release, tmp_path):
     with closing(LoopbackTestbed(tmp_path, drawn("s>a a>sb b>az z>b"))) as line:
         line.start_agents("s", "b")
-        with monkeypatch.context() as earlier:
-            earlier.setenv("PYTHONPATH", earlier_release)
-            line.start_agents("a", "z")
+        line.start_earlier_agents(earlier_release, "a", "z")
         for source in "sz":  # by flooding, as there is no controller yet
             line.inject(line.send_port[source], b"flooded")
             others = line.inbox.keys() - {source}
             assert [line.inbox[node].recv(2000) for node in others] == [b"flooded"] * 3
 
-        settings = saved(tmp_path / "serve.toml", BRISK)
-        line.start("serve", "serve", settings, "--listen", line.address, "--source=s", "--source=z")
+        line.serve("--source=s", "--source=z")
         for source in "sz":
             await_plan(line.address, source, 4)
             sent = mrmc_json("send", "planned", "--source", source, "--controller", line.address)
@@ -35,21 +31,21 @@ def test_both_kinds_relay_for_each_other_in_both_directions(earlier_release, tmp
 def test_keys_and_tables_of_the_first_release_work_and_its_agents_are_served_when_cut_off(
     first_release, kite, monkeypatch
 ):
-    keys, kite.address = kite.folder / "keys", f"tcp://127.0.0.1:{free_ports(1, SOCK_STREAM)[0]}"
-    settings = saved(kite.folder / "serve.toml", BRISK)
-    serve = "serve", "serve", settings, "--listen", kite.address, "--keys", keys, "--source", "s"
+    keys = kite.folder / "keys"
+    kite.address = tcp_address()
+    flags = "--keys", keys, "--source", "s"
     with monkeypatch.context() as earlier:
         earlier.setenv("PYTHONPATH", first_release)
         mrmc("keygen", keys, *(f"--node={node}" for node in "sabz"))
         for node in "sabz":
             kite.start_agent(node, f'key = "keys/node-{node}.key"')
-    kite.start(*serve)
+    kite.serve(*flags)
     version = await_plan(kite.address, "s", 4, keys / "operator.key").versions["s"]
     kite.kill("serve")
     for node in "sa":
         kite.kill(node)
         kite.start_agents(node, extra=f'key = "keys/node-{node}.key"')
-    kite.start(*serve)
+    kite.serve(*flags)
     resumed = await_plan(kite.address, "s", 4, keys / "operator.key").versions["s"]
     assert resumed in (version, version + 1)  # the upgraded agents are told how to repair
 
@@ -63,13 +59,9 @@ def test_keys_and_tables_of_the_first_release_work_and_its_agents_are_served_whe
     assert kite.inbox["z"].recv(2000) == b"for all"
 
 
-def test_they_follow_self_pruning_and_are_named_where_a_rule_is_new_to_them(
-    first_release, kite, monkeypatch
-):
+def test_they_follow_self_pruning_and_are_named_where_a_rule_is_new_to_them(first_release, kite):
     kite.start_agents("s", "b")
-    with monkeypatch.context() as earlier:
-        earlier.setenv("PYTHONPATH", first_release)
-        kite.start_agents("a", "z")
+    kite.start_earlier_agents(first_release, "a", "z")
 
     def run(rule):
         text = f'algorithms = ["{rule}"]\nsource = "s"\nbroadcasts = 2\ndiscovery.probes = 4'

@@ -11,12 +11,11 @@ from contextlib import closing, suppress
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from support.commands import eventually, mrmc, mrmc_json, saved
+from support.commands import eventually, mrmc, mrmc_json
 from support.late_air import LateTestbed
 from support.networks import drawn
 from support.shared import ROOT
 from support.testbeds import (
-    BRISK,
     LoopbackTestbed,
     await_plan,
     free_ports,
@@ -35,6 +34,7 @@ LINE = drawn("s>a a>sb b>az z>b")
 
 
 def waiting_at(inbox, patience_s):
+    """Return the datagrams that arrive until none has come for `patience_s`."""
     inbox.settimeout(patience_s)
     datagrams = []
     with suppress(TimeoutError):
@@ -47,8 +47,7 @@ def waiting_at(inbox, patience_s):
 def test_timers_follow_frames_that_come_late(tmp_path, repair):
     with closing(LateTestbed(tmp_path, LINE, delay_s=0.1, loss=0.1)) as line:
         line.start_agents()
-        settings = saved(tmp_path / "serve.toml", f"[plan]\nrepair = {repair}")
-        line.start("serve", "serve", settings, "--listen", line.address, "--source", "s")
+        line.serve("--source", "s", settings=f"[plan]\nrepair = {repair}")
         await_plan(line.address, "s", 4)
         time.sleep(1.5)  # for the report that has the whole delay
         before = line.data_frames.copy()
@@ -61,15 +60,15 @@ def test_timers_follow_frames_that_come_late(tmp_path, repair):
         tables = [node.tables[0] for node in status_of(line.address).nodes]
     assert len(arrived) >= 0.96 * 3 * 150
     assert sent["a"] + sent["b"] <= 3.5 * 150  # they need 2.2, and far more with hasty timers
+    assert [bool(table.repair) for table in tables] == [repair == "true"] * 4
     # A round trip takes 0.2 s, and a node keeps a timer that is within a factor of three.
-    assert all(0.06 < table.repair.retry_s < 0.9 for table in tables if repair == "true")
+    assert all(0.06 < table.repair.retry_s < 0.9 for table in tables if table.repair)
 
 
 def test_an_overloaded_source_drops_its_oldest_datagrams_and_goes_on_answering(tmp_path):
     with closing(LoopbackTestbed(tmp_path, drawn("s>a a>s"))) as pair:
         pair.start_agents(extra="queue_datagrams = 50\nrate_mbps = 1\nflood_after_s = 2")
-        settings = saved(tmp_path / "serve.toml", BRISK)
-        pair.start("serve", "serve", settings, "--listen", pair.address, "--source", "s")
+        pair.serve("--source", "s")
         await_plan(pair.address, "s", 2)
         eventually(lambda: pair.log("s").count("floods") == pair.log("s").count("tables again"))
         logged = pair.log("s").count("floods"), pair.log("serve")
@@ -80,14 +79,10 @@ def test_an_overloaded_source_drops_its_oldest_datagrams_and_goes_on_answering(t
                 time.sleep(0.03)
                 arrived += waiting_at(pair.inbox["a"], 0.0001)
         numbers = [int(one) for one in arrived + waiting_at(pair.inbox["a"], 0.5)]
-        eventually(lambda: drops_at(pair, "s") == {"send queue": 3000 - len(numbers)}, 10)
+        eventually(lambda: pair.drops_at("s") == {"send queue": 3000 - len(numbers)}, 10)
         assert logged == (pair.log("s").count("floods"), pair.log("serve"))
     assert len(numbers) < 2000
     assert numbers[-50:] == list(range(2950, 3000))
-
-
-def drops_at(testbed, node):
-    return next(one.drops for one in status_of(testbed.address).nodes if one.id == node)
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root has room for a burst")
@@ -95,7 +90,7 @@ def test_a_relay_that_cannot_keep_up_drops_its_oldest_data_and_no_probe(tmp_path
     with closing(LoopbackTestbed(tmp_path, drawn("a>"))) as alone:
         alone.inbox["a"].setsockopt(socket.SOL_SOCKET, FORCE_RECEIVE_BUFFER, 4 * BUFFER_BYTES)
         alone.start_agents()
-        alone.start("serve", "serve", saved(tmp_path / "s.toml", BRISK), "--listen", alone.address)
+        alone.serve()
         eventually(lambda: (status := status_of(alone.address)) and status.nodes)
         data = [
             Frame(channel=1, sender="x", source="x", sequence=n, payload=b"%d" % n)
@@ -107,7 +102,7 @@ def test_a_relay_that_cannot_keep_up_drops_its_oldest_data_and_no_probe(tmp_path
             for frame in frames:
                 sender.sendto(frame, ("127.0.0.1", alone.air_port["a", 1]))
         numbers = [int(one) for one in waiting_at(alone.inbox["a"], 1)]
-        eventually(lambda: drops_at(alone, "a").get("receive buffer") == 8000 - len(numbers), 10)
+        eventually(lambda: alone.drops_at("a").get("receive buffer") == 8000 - len(numbers), 10)
         assert "prober" in [node.id for node in status_of(alone.address).nodes]
     assert len(numbers) < 8000
     assert numbers[-4000:] == list(range(4000, 8000))
@@ -133,7 +128,7 @@ def test_control_traffic_does_not_grow_with_the_data_and_is_little_while_all_is_
         socket_in(lab.namespaces["s"], socket.SOCK_DGRAM, 0) as sender,
     ):
         eventually(lambda: bytes_per_period(0) < 4 * 300, 30)  # a topology alone is 600 a node
-        assert bytes_per_period(250) < 0.15 * 250 * 200  # logs took four times the data
+        assert bytes_per_period(250) < 0.15 * 250 * 200  # 15% of the bytes of data
         sent = mrmc_json("send", "x", "--source", "s", "--controller", lab.controller_address)
     assert (sent["received"], sent["frames"]) == (["a", "b", "z"], 3)
 
@@ -153,9 +148,7 @@ def test_metrics_follow_the_testbed_and_pass_promtool(kite):
             s.value for s in samples if s.name == name and s.labels.items() >= labels.items()
         )
 
-    settings = saved(kite.folder / "serve.toml", BRISK)
-    flags = "--listen", kite.address, "--source", "s", "--metrics", f"127.0.0.1:{port}"
-    kite.start("serve", "serve", settings, *flags)
+    kite.serve("--source", "s", "--metrics", f"127.0.0.1:{port}")
     kite.start_agents()
     await_plan(kite.address, "s", 4)
     for payload in (b"one", b"two", bytes(1201)):
@@ -166,7 +159,8 @@ def test_metrics_follow_the_testbed_and_pass_promtool(kite):
     assert value("mrmc_coverage_ratio", source="s") == 1
     assert value("mrmc_frames_total", kind="data") == 4
     assert 0 < value("mrmc_energy_joules_total", use="transmit") < 0.01
-    assert 0 < value("mrmc_table_age_seconds", node="z") < value("mrmc_table_age_seconds", node="z")
+    earlier_age_s = value("mrmc_table_age_seconds", node="z")
+    assert 0 < earlier_age_s < value("mrmc_table_age_seconds", node="z")
     assert value("mrmc_nodes_up") == 4
     kite.kill("z")
     eventually(lambda: (value("mrmc_nodes_up"), value("mrmc_node_up", node="z")) == (3, 0))
@@ -179,7 +173,8 @@ def test_metrics_follow_the_testbed_and_pass_promtool(kite):
     assert (taken.returncode, "cannot listen on 127.0.0.1" in taken.stderr) == (2, True)
     if not shutil.which("promtool"):
         pytest.skip("promtool is not installed")
-    subprocess.run(["promtool", "check", "metrics"], input=scraped(), text=True, check=True)
+    command = ["promtool", "check", "metrics"]
+    subprocess.run(command, input=scraped(), text=True, check=True, timeout=60)
 
 
 @pytest.mark.parametrize(
@@ -189,8 +184,7 @@ def test_a_burst_shares_frames_and_arrives_whole(tmp_path, aggregate, most_frame
     burst = [bytes([number]) * (number % 3 * 100) for number in range(100)]
     with closing(LateTestbed(tmp_path, drawn("s>a a>sz z>a"), delay_s=0, loss=0)) as line:
         line.start_agents(extra=f"aggregate = {aggregate}")
-        settings = saved(tmp_path / "serve.toml", BRISK)
-        line.start("serve", "serve", settings, "--listen", line.address, "--source", "s")
+        line.serve("--source", "s")
         await_plan(line.address, "s", 3)
         with stopped(line.running["s"]):
             for datagram in burst:

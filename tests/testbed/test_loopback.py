@@ -2,12 +2,11 @@
 
 import json
 import signal
-import socket
 from contextlib import closing
 
 import pytest
 from support.commands import eventually, mrmc, mrmc_json, saved
-from support.testbeds import BRISK, await_plan, free_ports
+from support.testbeds import BRISK, await_plan, tcp_address
 
 from mrmc_controller.formats.keys import read_client_key
 from mrmc_plugin.forwarding.frames import Frame
@@ -109,7 +108,7 @@ def test_bad_peers_are_refused_and_logged_while_service_goes_on(kite):
     mrmc("keygen", strangers)
     assert (keys / "node-a.key").stat().st_mode & 0o077 == 0
     assert mrmc("keygen", keys, "--node", "a").stdout == "All of these keys exist already.\n"
-    kite.address = f"tcp://127.0.0.1:{free_ports(1, socket.SOCK_STREAM)[0]}"
+    kite.address = tcp_address()
     kite.start("serve", "serve", "--listen", kite.address, "--keys", keys, "--source", "a")
     kite.start_agents("a", extra='key = "keys/node-a.key"')
     await_plan(kite.address, "a", 1, keys / "operator.key")

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 from support.commands import eventually, mrmc, saved
-from support.testbeds import BRISK, await_plan, free_ports, needs_namespaces, status_of
+from support.testbeds import await_plan, free_ports, needs_namespaces, status_of, tcp_address
 
 from benchmarks.faults.namespaces import socket_in
 from benchmarks.throughput import LINE
@@ -19,11 +19,8 @@ from mrmc_plugin.testbed import netlink
 def test_a_removed_key_stays_out_beside_a_file_that_cannot_be_read(kite, broken):
     keys = kite.folder / "keys"
     mrmc("keygen", keys, "--node", "a", "--node", "s")
-    kite.address = f"tcp://127.0.0.1:{free_ports(1, socket.SOCK_STREAM)[0]}"
-    settings = saved(kite.folder / "serve.toml", BRISK)
-    kite.start(
-        "serve", "serve", settings, "--listen", kite.address, "--keys", keys, "--source", "s"
-    )
+    kite.address = tcp_address()
+    kite.serve("--keys", keys, "--source", "s")
     for node in "as":
         kite.start_agents(node, extra=f'key = "keys/node-{node}.key"')
     await_plan(kite.address, "s", 2, keys / "operator.key")

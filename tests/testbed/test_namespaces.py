@@ -14,7 +14,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from support.commands import eventually, finish, mrmc, mrmc_json, saved, start
+from support.commands import await_line, eventually, finish, mrmc, mrmc_json, saved, start
 from support.shared import ROOT
 from support.testbeds import Processes, await_plan, needs_namespaces, status_of
 
@@ -73,7 +73,10 @@ class Lab(Processes):
 
     @contextmanager
     def counted(self):
-        """Give a list that ends up with the agents' logs, which the bridges must bear out."""
+        """Yield a list that is filled with the agents' logs when the block ends.
+
+        Also check that the bridges counted just the frames that those logs report.
+        """
         logs = []
         count = len(self.testbed.namespaces)
         with remote.testbed_of(count, Endpoint(self.address), 10) as opened, opened() as agents:
@@ -222,7 +225,7 @@ def test_one_command_starts_it_and_removes_it(tmp_path):
         "testbed", ROOT / "configs" / "campus.json", "--name", name, "--folder", tmp_path
     )
     try:
-        assert any(line.startswith("Ready") for line in iter(running.stdout.readline, ""))
+        assert await_line(running.stdout, "Ready")
         assert len(list(Path("/run/netns").glob(f"{name}-*"))) == 9
     finally:
         running.send_signal(signal.SIGINT)

@@ -78,7 +78,7 @@ def test_the_agent_imports_nothing_heavy():
     modules = "mrmc_controller.cli.main, mrmc_controller.formats.keys, mrmc_plugin.testbed.agent"
     program = f"import sys, {modules}; print(*sys.modules)"
     loaded = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True, timeout=60
     )
     heavy = {"numpy", "numba", "networkx", "scipy", "highspy", "filelock", "platformdirs", "jinja2"}
     assert heavy.isdisjoint(loaded.stdout.split())

@@ -3,7 +3,7 @@
 import errno
 from contextlib import closing
 
-from support.commands import mrmc_json, saved
+from support.commands import mrmc_json
 from support.networks import drawn
 from support.testbeds import BRISK, LoopbackTestbed, await_plan
 
@@ -50,18 +50,13 @@ def test_a_rate_that_the_driver_refuses_is_not_reported_and_its_command_is():
     assert "Run: iw dev mesh0 set mcast_rate 24" in advice
 
 
-def test_agents_that_cannot_change_are_planned_at_their_rates(
-    earlier_release, tmp_path, monkeypatch
-):
+def test_agents_that_cannot_change_are_planned_at_their_rates(earlier_release, tmp_path):
     with closing(LoopbackTestbed(tmp_path, drawn("s>ab a>sz b>sz z>ab"))) as diamond:
         diamond.start_agents("s", "b", "z", extra="rate_mbps = 6")
-        with monkeypatch.context() as earlier:
-            earlier.setenv("PYTHONPATH", earlier_release)
-            diamond.start_agents("a", extra="rate_mbps = 12")
-        settings = saved(tmp_path / "serve.toml", BRISK + "\n[plan]\nrates_mbps = [6, 54]")
-        diamond.start("serve", "serve", settings, "--listen", diamond.address, "--source", "s")
+        diamond.start_earlier_agents(earlier_release, "a", extra="rate_mbps = 12")
+        diamond.serve("--source", "s", settings=BRISK + "\n[plan]\nrates_mbps = [6, 54]")
         status = await_plan(diamond.address, "s", 4)
         sent = mrmc_json("send", "x", "--source", "s", "--controller", diamond.address)
         assert sent["coverage"] == 1
         assert {node.id for node in status.nodes if node.tables[0].forward} == {"s", "a"}
-        assert not any("efused" in diamond.log(name) for name in (*"sabz", "serve"))
+        assert not any("refused" in diamond.log(name).lower() for name in (*"sabz", "serve"))

@@ -9,20 +9,11 @@ from contextlib import closing
 import pytest
 from support.commands import eventually, mrmc, mrmc_json, saved
 from support.networks import drawn
-from support.testbeds import LoopbackTestbed, await_plan, free_ports, status_of
+from support.testbeds import LoopbackTestbed, await_plan, status_of, tcp_address
 
+from benchmarks.flooder import FORCE_RECEIVE_BUFFER
 from mrmc_plugin.forwarding.frames import Frame
 from mrmc_plugin.testbed.sealing import sealed
-
-SO_RCVBUFFORCE = 33
-
-
-def tcp_address(host="127.0.0.1"):
-    return f"tcp://{host}:{free_ports(1, socket.SOCK_STREAM)[0]}"
-
-
-def drops_of(testbed, node):
-    return next(one.drops for one in status_of(testbed.address).nodes if one.id == node)
 
 
 def test_an_agent_joins_after_each_kind_of_refused_handshake_and_logs_it_once(kite):
@@ -89,7 +80,7 @@ def test_a_burst_arrives_whole_and_in_order_and_makes_no_link_look_weak(kite):
     await_plan(kite.address, "s", 4)
     for inbox in kite.inbox.values():
         try:
-            inbox.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 2**22)
+            inbox.setsockopt(socket.SOL_SOCKET, FORCE_RECEIVE_BUFFER, 2**22)
         except PermissionError:
             pytest.skip("only root has room for a burst, unless net.core.rmem_max is raised")
     burst = [b"%1200d" % number for number in range(1000)]
@@ -121,12 +112,12 @@ def test_what_is_dropped_is_counted_at_its_place(tmp_path):
         arrived = sum(1 for _ in iter(lambda: _receive(pair.inbox["a"]), None))
 
         def all_accounted_for():
-            at_s, at_a = drops_of(pair, "s"), drops_of(pair, "a")
+            at_s, at_a = pair.drops_at("s"), pair.drops_at("a")
             return arrived + at_s.get("send queue", 0) + at_a.get("deliver port", 0) == 100
 
         eventually(all_accounted_for, 10)
-        assert drops_of(pair, "s")["send port"] == 1
-        assert drops_of(pair, "a").items() >= {"refused frame": 1, "other channel": 1}.items()
+        assert pair.drops_at("s")["send port"] == 1
+        assert pair.drops_at("a").items() >= {"refused frame": 1, "other channel": 1}.items()
         assert pair.log("s").count("10 datagrams are waiting") == 1
         assert "s has dropped: " in mrmc("status", "--controller", pair.address).stdout
 

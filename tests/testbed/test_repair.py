@@ -1,11 +1,11 @@
-"""Real agents repair their losses, in network namespaces."""
+"""Real agents repair their losses, in network namespaces and on loopback."""
 
 import json
 from contextlib import closing
 
-from support.commands import eventually, mrmc_json, saved
+from support.commands import eventually, mrmc_json
 from support.networks import drawn
-from support.testbeds import BRISK, LoopbackTestbed, await_plan, needs_namespaces
+from support.testbeds import LoopbackTestbed, await_plan, needs_namespaces
 
 from benchmarks.bursts import measure, sparse_network
 from benchmarks.faults.lab import Lab
@@ -40,14 +40,11 @@ def test_a_single_message_is_repaired_even_in_frames_of_version_1(tmp_path):
 
 
 def test_an_earlier_agent_is_given_no_part_in_repair_and_refuses_no_frame_of_it(
-    earlier_release, kite, monkeypatch
+    earlier_release, kite
 ):
     kite.start_agents("s", "a", "z", extra="send_period_s = 0.1")
-    with monkeypatch.context() as earlier:
-        earlier.setenv("PYTHONPATH", earlier_release)
-        kite.start_agents("b")
-    settings = saved(kite.folder / "serve.toml", BRISK)
-    kite.start("serve", "serve", settings, "--listen", kite.address, "--source=s")
+    kite.start_earlier_agents(earlier_release, "b")
+    kite.serve("--source=s")
     status = await_plan(kite.address, "s", 4)
     assert [node.id for node in status.nodes if node.tables[0].repair] == ["a", "s", "z"]
 

@@ -7,10 +7,11 @@ import subprocess
 import time
 from contextlib import contextmanager
 
+import psutil
 import pytest
-from support.commands import eventually, finish, mrmc, mrmc_json, saved, start
+from support.commands import await_line, eventually, finish, mrmc, mrmc_json, saved, start
 from support.shared import ROOT
-from support.testbeds import needs_namespaces
+from support.testbeds import needs_namespaces, stopped
 
 from mrmc_plugin.ns3.air_figures import AirFigures
 
@@ -25,11 +26,11 @@ AGENTS = 8
 
 @contextmanager
 def running(folder, *flags):
-    """Give the testbed's process, and a list that ends up with what it printed."""
+    """Yield the testbed's process, and a list that gets its output when the block ends."""
     testbed = start("testbed", ROOT / NETWORK, *flags, "--name", NAME, "--folder", folder)
     ended = []
     try:
-        assert any(line.startswith("Ready") for line in iter(testbed.stdout.readline, ""))
+        assert await_line(testbed.stdout, "Ready")
         logs = list(folder.glob("*.log"))
         eventually(lambda: sum("is up" in log.read_text() for log in logs) == AGENTS)
         yield testbed, ended
@@ -63,7 +64,7 @@ def test_agents_send_what_a_simulated_run_does_and_ns3_charges_them_for_it(tmp_p
     assert "J on sending" in ended[0].stdout
 
 
-def test_a_program_crosses_the_air_and_a_lag_is_told_of(tmp_path):
+def test_a_program_crosses_the_air_and_a_lag_is_reported(tmp_path):
     ping = PING.replace("mrmc-0", f"{NAME}-0").split()
 
     def answering():
@@ -72,10 +73,9 @@ def test_a_program_crosses_the_air_and_a_lag_is_told_of(tmp_path):
 
     with running(tmp_path, *FLAGS.split()) as (testbed, ended):
         eventually(lambda: len(answering()) == AGENTS)
-        [air] = subprocess.check_output(["ip", "netns", "pids", f"{NAME}-air"]).split()
-        os.kill(int(air), signal.SIGSTOP)
-        answering()
-        os.kill(int(air), signal.SIGCONT)
+        [air] = subprocess.check_output(["ip", "netns", "pids", f"{NAME}-air"], timeout=30).split()
+        with stopped(psutil.Process(int(air))):
+            answering()
         figures = figures_in(tmp_path)
         assert testbed.poll() is None
     assert figures.late_frames

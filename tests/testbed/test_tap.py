@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
-from support.commands import eventually, mrmc, saved
+from support.commands import await_line, eventually, mrmc, saved
 from support.multicast import FIND, GROUP, OFFER, answers
 from support.networks import drawn
 from support.shared import ROOT
@@ -100,7 +100,8 @@ def test_ping_zeroconf_and_iperf_cross_three_hops_by_flooding_and_then_by_a_plan
     with line.running("d", "iperf", "-s", "-u", "-B", GROUP, "-l", "1000", "-y", "C") as server:
         eventually(lambda: GROUP in line.run("d", "ip maddress show dev mrmc0"))
         line.run("a", f"iperf -c {GROUP} -u -l 1000 -b 200k -t 2 -T 1")
-        *_, received_bytes, _, _, lost, total, _, _ = eventually(server.stdout.readline).split(",")
+        report = await_line(server.stdout, limit_s=60)
+    *_, received_bytes, _, _, lost, total, _, _ = report.split(",")
     # A duplicate would add its bytes. A datagram that a repair has overtaken does not.
     assert (int(lost), int(received_bytes)) == (0, 1000 * int(total))
     assert int(total) >= 50
