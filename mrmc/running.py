@@ -20,6 +20,7 @@ from mrmc_controller.metrics.results import RunResult as PlainRunResult
 from mrmc_controller.report.page import write_report
 from mrmc_controller.report.sections import sections_of
 from mrmc_controller.study.database import IN_MEMORY, open_results, prepare_results
+from mrmc_controller.study.own_code import own_code_in
 from mrmc_controller.study.storage import keep_run, save_run
 from mrmc_controller.trials.runner import run_experiment
 from mrmc_plugin.algorithms import with_own
@@ -181,6 +182,7 @@ def run(
     (1.0, 4.0)
     """
     table = with_own(planners, rules)
+    own_code = own_code_in(table)  # before the run changes any data that a planner keeps
     with inputs_of(world_among(world, settings), settings) as (file, keys):
         experiment = experiment_from(file, keys, table)
         results_file = None if out is None else prepare_results(Path(out))
@@ -189,9 +191,9 @@ def run(
         warn_of_shortfalls(measured)
         result = RunResult.model_construct(**vars(measured))
         with open_results(IN_MEMORY, create=True) as stored:
-            save_run(stored, experiment, measured, table, repeatable=True)
+            save_run(stored, experiment, measured, own_code, repeatable=True)
             result._views = Views.of(sections_of(stored))
         if results_file:
-            keep_run(results_file.parent, experiment, measured, table, repeatable=True)
+            keep_run(results_file.parent, experiment, measured, own_code, repeatable=True)
             write_report(results_file, results_file.parent)
     return result

@@ -170,7 +170,7 @@ def sweep(
     Raises
     ------
     InputError
-        If a file or a setting cannot be used. Every point is checked before anything runs.
+        If a file or a setting cannot be used. Each point's keys are checked before anything runs.
     RunError
         If every run fails.
 

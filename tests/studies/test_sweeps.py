@@ -73,7 +73,7 @@ def test_a_sweep_that_is_killed_and_resumed_gives_the_same_rows(left_alone, tmp_
     eventually(lambda: runs_in(tmp_path) >= 2)
     family = eventually(lambda: psutil.Process(first.pid).children(recursive=True))
     first.kill()
-    first.wait()
+    first.wait(15)
     assert_all_end(family)
     done = runs_in(tmp_path)
     assert done < 6
@@ -118,11 +118,13 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(left_alone, clus
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP])
-def test_a_sweep_that_loses_its_scheduler_says_so_and_resumes(left_alone, cluster, tmp_path, fate):
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP])
+def test_a_sweep_that_loses_its_scheduler_says_so_and_resumes(
+    left_alone, cluster, tmp_path, ending
+):
     file, expected = left_alone
     scheduler, _, running = cluster
-    scheduler.send_signal(fate)
+    scheduler.send_signal(ending)
     done = finish(running, 120)
     assert done.returncode == 1
     assert "was lost" in done.stderr.splitlines()[-1]
@@ -271,6 +273,24 @@ def test_a_stated_default_names_another_run_only_where_mrmc_would_have_fitted_it
     assert not differs()
 
 
+def test_a_sleeping_run_keeps_its_name_when_it_states_a_default_that_is_never_fitted():
+    asleep = {"sleep": {"enabled": True}}
+    stated = asleep | {"broadcasts": 100, "network": {"nodes": 60}}
+    keys = {run_key(Experiment.parse(one, "test"), measured=True) for one in (asleep, stated)}
+    assert len(keys) == 1
+
+
+def test_a_sweep_takes_the_flags_that_a_network_file_needs_and_labels_each_study(tmp_path):
+    saved(tmp_path / "row.csv", "id,x,y\na,0,0\nb,10,0\nc,20,0\n")
+    study = '[[sweep]]\nname = "{}"\nsimulate = false\nseeds = 1\n'
+    text = 'algorithms = ["auto"]\nnetwork.file = "row.csv"\n' + "".join(map(study.format, "xy"))
+    done = sweep(saved(tmp_path / "s.toml", text), tmp_path, "--range", 12, "--source", "b")
+    assert done.returncode == 0, done.stderr
+    assert "y: Means per broadcast" in done.stdout
+    with closing(sqlite3.connect(tmp_path / "results.sqlite")) as db:
+        assert db.execute("SELECT coverage, transmissions FROM results").fetchall() == [(1, 1)]
+
+
 def test_a_damaged_run_is_named_and_not_drawn(tmp_path):
     settings = saved(tmp_path / "run.toml", 'algorithms = ["auto"]\nnetwork.nodes = 5')
     assert mrmc("run", settings, "--out", tmp_path).returncode == 0
@@ -281,7 +301,7 @@ def test_a_damaged_run_is_named_and_not_drawn(tmp_path):
     assert "results.sqlite: a stored run is damaged: coverage: is missing" in done.stderr
 
 
-def test_a_foreign_or_newer_file_is_left_untouched(tmp_path):
+def test_another_programs_or_a_newer_file_is_left_untouched(tmp_path):
     for pragmas, message in (
         ("", "not a results file of mrmc"),
         ("PRAGMA application_id = 1836215651; PRAGMA user_version = 2;", "needs a later release"),

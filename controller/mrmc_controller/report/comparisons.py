@@ -75,8 +75,10 @@ def comparisons_of(results: Results, study: Study) -> Iterator[RunComparison]:
         for name in study.algorithms
         if name not in ALGORITHMS and _is_own_rule(results, study, name)
     ]
-    plans = (name for name in study.algorithms if name not in (*RELAY_RULES, *own_rules))
-    algorithm = next(plans, None)
+    plans = [name for name in study.algorithms if name not in (*RELAY_RULES, *own_rules)]
+    # A user's function that has no result may as well be a rule, so it comes last.
+    with_results = {name for run in study.runs for name in run.figures}
+    algorithm = min(plans, key=lambda name: name not in {*with_results, *ALGORITHMS}, default=None)
     listed = [one for one in map(ALGORITHMS.get, study.algorithms) if one and one.is_baseline]
     baselines = [one.name for one in sorted(listed, key=lambda one: one != MAIN_BASELINE)]
     baselines += own_rules

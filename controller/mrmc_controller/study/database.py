@@ -231,6 +231,8 @@ class Results:
                 algorithm: dict(zip(FIGURES, values, strict=True)) for algorithm, *values in rows
             }
             figures = {algorithm: done[algorithm] for algorithm in algorithms if algorithm in done}
+            if len(figures) == len(algorithms):
+                error = None  # it was that of an algorithm, or a function, that is no longer used
             versions, settings = map(json.loads, about)
             facts = bool(measured), seed, error, json.loads(sources), bool(estimate)
             runs.append(StoredRun(key, json.loads(point), *facts, versions, settings, figures))

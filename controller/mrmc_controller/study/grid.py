@@ -78,7 +78,7 @@ def plan_sweep(
 ) -> SweepPlan:
     """Return the runs of a sweep file, or of a sweep on a network file, with `keys` on top.
 
-    Every point is checked before anything runs. `keys["sweep"]` applies to each grid of the file.
+    The keys of every point are checked here. `keys["sweep"]` applies to each grid of the file.
     """
     origin = str(path or "experiment")
     keys = dict(keys)

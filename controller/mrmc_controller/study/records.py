@@ -65,7 +65,7 @@ class Record:
 def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
     """Return a run's name in the results file.
 
-    Runs that must give the same figures have the same name, whichever algorithms they list.
+    Runs of one name give the same figures, and may list different algorithms.
     Defaults are left out, so that a key added in a later release changes no run's name.
     """
     simulator = experiment.simulator.model_copy(update={"jobs": None})
@@ -73,9 +73,7 @@ def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
         mode="json", exclude={"algorithms"}, exclude_defaults=True
     )
     settings["live"] = settings.get("live", experiment.is_live)
-    # For a program or with sleep, mrmc fits the keys that are left out. A stated default differs.
-    is_fitted = experiment.scenario.file or experiment.sleep != SleepSettings()
-    if is_fitted and (stated := _stated_defaults(experiment, settings)):
+    if stated := _stated_defaults(experiment, settings):
         settings["stated_defaults"] = stated
     for table, key in (dotted.split(".") for dotted in PATH_KEYS):
         if (file := settings.get(table, {}).get(key)) and key != "ns3":
@@ -85,8 +83,16 @@ def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
 
 
 def _stated_defaults(experiment: Experiment, others: Mapping[str, Any]) -> list[str]:
-    """Return the keys that the user set, but for the `others` and those that change no figure."""
-    stated = experiment.model_dump(exclude_unset=True, exclude=NEVER_FITTED)
+    """Return the keys, beyond the `others`, that mrmc would have fitted had the user not set them.
+
+    It fits a run to a user's program, and a relay rule's back-off to radios that sleep.
+    """
+    fitted = set()
+    if experiment.scenario.file:
+        fitted = Experiment.model_fields.keys() - NEVER_FITTED
+    elif experiment.sleep != SleepSettings():
+        fitted = {"baselines"}
+    stated = experiment.model_dump(exclude_unset=True, include=fitted)
     return sorted(dict(flattened(stated)).keys() - dict(flattened(others)).keys())
 
 

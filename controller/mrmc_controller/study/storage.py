@@ -9,22 +9,22 @@ from mrmc_controller.formats.files import write_text
 from mrmc_controller.metrics.results import RunResult
 from mrmc_controller.study.database import FILE_NAME, Results, StudyPlan, open_results
 from mrmc_controller.study.grid import Job
-from mrmc_controller.study.own_code import own_code_in
+from mrmc_controller.study.own_code import OwnCode
 from mrmc_controller.study.records import record_of, run_key
-from mrmc_plugin.algorithms import ALGORITHMS, Algorithm, RelayRule
+from mrmc_plugin.algorithms import RelayRule
 
 
 def keep_run(
     folder: Path,
     experiment: Experiment,
     run: RunResult,
-    table: Mapping[str, Algorithm] = ALGORITHMS,
+    own_code: Mapping[str, OwnCode] = {},
     *,
     repeatable: bool,
 ) -> None:
     """Store a single run in a folder's results file, and its scenario's output beside that."""
     with open_results(folder / FILE_NAME, create=True) as results:
-        save_run(results, experiment, run, table, repeatable=repeatable)
+        save_run(results, experiment, run, own_code, repeatable=repeatable)
     if run.scenario_output:
         write_text(folder / "scenario.log", run.scenario_output)
 
@@ -33,12 +33,11 @@ def save_run(
     results: Results,
     experiment: Experiment,
     run: RunResult,
-    table: Mapping[str, Algorithm] = ALGORITHMS,
+    own_code: Mapping[str, OwnCode] = {},
     *,
     repeatable: bool,
 ) -> None:
     """Store a single run. Runs that differ only in their seed form one study."""
-    own_code = own_code_in(table)
     # Runs of different functions under one name must not be pooled.
     code = "".join(one["digest"] for one in own_code.values())
     key = run_key(experiment, measured=True, salt=code if repeatable else uuid.uuid4().hex)
@@ -52,12 +51,24 @@ def save_run(
 
 
 def discard_outdated(results: Results, jobs: Sequence[Job]) -> None:
-    """Delete the results of a user's functions that have since changed, lest the two be mixed."""
+    """Delete the old results of each changed function that has a new result, lest the two be mixed.
+
+    So a change that breaks the function loses nothing.
+    """
     with results.transaction():
+        working = {name for job in jobs for name in _up_to_date(results, job)}
         for job in jobs:
-            for name, code in job.own_code.items():
-                if results.own_code(job.key, name) not in (code, None):
-                    results.discard(job.key, name)
+            for name in working & job.own_code.keys() - _up_to_date(results, job):
+                results.discard(job.key, name)
+
+
+def _up_to_date(results: Results, job: Job) -> set[str]:
+    """Return the algorithms that have a result in a run, but for any whose function has changed."""
+    return {
+        name
+        for name in results.algorithms_done(job.key)
+        if name not in job.own_code or results.own_code(job.key, name) == job.own_code[name]
+    }
 
 
 def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:
@@ -71,7 +82,7 @@ def missing_jobs(results: Results, jobs: Sequence[Job]) -> list[Job]:
     missing = []
     examples = {job.key for job in jobs if job.is_example}
     for job in {job.key: job for job in jobs}.values():
-        lacking = set(wanted[job.key]) - results.algorithms_done(job.key)
+        lacking = set(wanted[job.key]) - _up_to_date(results, job)
         # The first plan gets its ladder only beside a baseline, so neither runs without the other.
         plans = [one for one in wanted[job.key] if not isinstance(job.table[one], RelayRule)]
         baselines = [one for one in wanted[job.key] if job.table[one].is_baseline]

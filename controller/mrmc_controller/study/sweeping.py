@@ -34,10 +34,12 @@ def run_sweep(
         records = run_locally(missing, worker_count or len(os.sched_getaffinity(0)))
     errors = []
     with closing(records):
-        for record in counted(records, len(missing)):
+        for count, record in enumerate(counted(records, len(missing)), start=1):
             results.save(record)
             if record.error:
                 errors.append(record.error)
+            elif count == len(errors) + 1:  # the first success
+                discard_outdated(results, plan.jobs)
     return errors
 
 

@@ -1,12 +1,15 @@
 """Where jobs run: in processes on this machine, or on a Dask cluster."""
 
 import logging
+import random
 import time
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, suppress
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from mrmc_controller.study.grid import Job
 from mrmc_controller.study.jobs import do_job, failure
@@ -16,8 +19,9 @@ from mrmc_controller.trials.campaign import RunProgress
 from mrmc_controller.trials.side_by_side import Lost, Task, side_by_side
 from mrmc_controller.world.first_run import compile_if_first_run, load_solvers
 from mrmc_controller.world.notes import Notes
+from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.errors import RunError
-from mrmc_plugin.solver.loading import load_target_planner
+from mrmc_plugin.solver.loading import load_solver, load_target_planner
 
 CONNECT_TIMEOUT_S = 15
 REPLY_TIMEOUT_S = 60
@@ -45,14 +49,20 @@ def _compile_for(jobs: Sequence[Job]) -> None:
     for experiment in simulated.values():
         compile_if_first_run(experiment)
     for job in jobs:
-        load_solvers(job.experiment)
-    if not all(job.simulate for job in jobs):
-        load_target_planner()
+        if job.simulate:
+            load_solvers(job.experiment)
+        else:
+            load_target_planner()
+            for name in PLANNERS.keys() & job.experiment.algorithms:
+                load_solver(PLANNERS[name])
 
 
 def _do_quietly(job: Job, progress: RunProgress) -> Record:
     """Do a job in a child process. Of its log, only the warnings are worth showing."""
     logging.disable(logging.INFO)
+    # A user's planner may draw from these, and would get the same numbers in every child.
+    random.seed(job.experiment.seed)
+    np.random.seed(job.experiment.seed)
     return do_job(job, progress)
 
 

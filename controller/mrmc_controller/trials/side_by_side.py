@@ -5,6 +5,7 @@ functions. A spawned one would run the user's script again.
 """
 
 import logging
+import sys
 import time
 import traceback
 from collections import deque
@@ -138,6 +139,7 @@ def _work(pipe: Connection, task: Task[Any]) -> None:
     """Do a task in the child, and send its progress, logs and outcome or failure down `pipe`."""
 
     def tell(*message: Any) -> None:
+        sys.stdout.flush()  # the parent may end this process as soon as it has the message
         pipe.send(message)
 
     for log in map(logging.getLogger, PACKAGES):
