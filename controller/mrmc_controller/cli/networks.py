@@ -1,4 +1,4 @@
-"""`mrmc convert`, and the options with which it, `solve` and `run` read a network."""
+"""`mrmc convert`, and the options with which every command reads a network."""
 
 import logging
 from pathlib import Path
@@ -75,8 +75,8 @@ Sensitivity = Annotated[
 ]
 
 
-def given_read_options(context: typer.Context) -> dict[str, Any]:
-    """Those that differ from their defaults, from the command's parameters of the same names."""
+def _given_read_options(context: typer.Context) -> dict[str, Any]:
+    """Return the command's options for reading a network that differ from their defaults."""
     from mrmc_controller.formats.options import ReadOptions
 
     given = {
@@ -91,10 +91,17 @@ def given_read_options(context: typer.Context) -> dict[str, Any]:
     return given
 
 
+def given_network_keys(context: typer.Context) -> dict[str, Any]:
+    """Return the command's options for reading a network, as the dotted keys of an experiment."""
+    given = _given_read_options(context)
+    return {f"network.{name}": value for name, value in given.items() if name != "seed"}
+
+
 def read_options(context: typer.Context) -> "ReadOptions":
+    """Return the command's options for reading a network, checked."""
     from mrmc_controller.formats.options import ReadOptions
 
-    return ReadOptions.parse(given_read_options(context), "options")
+    return ReadOptions.parse(_given_read_options(context), "options")
 
 
 def convert(

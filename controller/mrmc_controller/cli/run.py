@@ -123,8 +123,7 @@ def run(
         raise InputError(f"--pcap-format: choose 'air' or 'summary', not {pcap_format!r}")
     if pcap_format and pcap is None:
         raise InputError("--pcap-format needs --pcap DIR, the folder for the captures")
-    reading = networks.given_read_options(context)
-    dotted = {f"network.{key}": value for key, value in reading.items() if key != "seed"} | {
+    dotted = networks.given_network_keys(context) | {
         "source": source,
         "algorithms": None if algorithms is None else listed(algorithms),
         "broadcasts": broadcasts,

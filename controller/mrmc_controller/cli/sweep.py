@@ -6,13 +6,15 @@ from typing import Annotated
 
 import typer
 
-from mrmc_controller.cli.options import experiment_keys
+from mrmc_controller.cli import networks
+from mrmc_controller.cli.options import Ns3Folder, Source, experiment_keys
 from mrmc_plugin.errors import RunError
 
 log = logging.getLogger(__name__)
 
 
 def sweep(
+    context: typer.Context,
     file: Annotated[
         Path, typer.Argument(metavar="SWEEP.toml", help="An experiment with a grid, or a network.")
     ],
@@ -41,6 +43,25 @@ def sweep(
     with_report: Annotated[
         bool, typer.Option("--report/--no-report", help="Write the report too.")
     ] = True,
+    source: Source = None,
+    propagation: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="disk, log-distance, nakagami or links.")
+    ] = None,
+    ns3: Ns3Folder = None,
+    range_m: networks.Range = None,
+    channels: networks.Channels = None,
+    radios: networks.Radios = None,
+    assignment: networks.Assignment = None,
+    links: networks.Links = None,
+    two_way: networks.TwoWay = False,
+    delivery_scale: networks.DeliveryScale = 1.0,
+    largest_island: networks.LargestIsland = False,
+    encoding: networks.Encoding = None,
+    replace_ranges: networks.ReplaceRanges = False,
+    columns: networks.Columns = None,
+    keep_types: networks.KeepTypes = None,
+    missing_rows: networks.MissingRows = None,
+    sensitivity: networks.Sensitivity = None,
 ) -> None:
     """Run a grid of experiments over many seeds. Only what is missing runs."""
     from mrmc_controller.display.progress import counted
@@ -51,7 +72,13 @@ def sweep(
     from mrmc_controller.study.grid import plan_sweep
     from mrmc_controller.study.sweeping import failures_sentence, run_sweep
 
-    plan = plan_sweep(file, experiment_keys({"sweep.seeds": seeds}, assignments or ()))
+    dotted = networks.given_network_keys(context) | {
+        "sweep.seeds": seeds,
+        "source": source,
+        "radio.propagation": propagation,
+        "simulator.ns3": ns3,
+    }
+    plan = plan_sweep(file, experiment_keys(dotted, assignments or ()))
     folder = out or Path("results", file.stem)
     with open_results(prepare_results(folder), create=False) as results:
         errors = run_sweep(plan, results, counted, workers, scheduler)
