@@ -71,6 +71,7 @@ def _warn_of_losses(network: Network, solution: Solution, seed: int) -> None:
     if expected < reachable - NOTABLE_LOSS:
         log.warning(
             "Links lose frames, and this scheme has no slack: it can expect a coverage of "
-            "%.1f%%. To plan for delivery, as 'mrmc run' does, add --coverage-target 0.999.",
+            "%.1f%%. To plan for delivery, as a run does, add --coverage-target 0.999 "
+            "(coverage_target in Python).",
             100 * expected,
         )

@@ -156,7 +156,8 @@ def _flag_row(parameter: Any) -> tuple[str, str]:
     value = "" if parameter.is_flag else f" {parameter.metavar or 'VALUE'}"
     has_default = not parameter.is_flag and parameter.default is not None
     default = f" The default is `{parameter.default}`." if has_default else ""
-    return f"`{flags}{value}`", (parameter.help or "") + default
+    required = " It is required." if parameter.required else ""
+    return f"`{flags}{value}`", (parameter.help or "") + default + required
 
 
 def _default(field: FieldInfo) -> str:

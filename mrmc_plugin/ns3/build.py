@@ -75,7 +75,15 @@ def _plugin(ns3: Ns3) -> _Target:
 def build_write_log(ns3: Ns3) -> Path:
     """Return the library that, once preloaded, lists the files that a program writes."""
     flags = "-Wl,--no-as-needed", "-ldl"  # older C libraries keep dlsym apart
-    return _build(_Target("the guard for your program's files", [WRITE_LOG_SOURCE], flags, []), ns3)
+    return _build(
+        _Target(
+            "a library that keeps trial starts from changing your program's files",
+            [WRITE_LOG_SOURCE],
+            flags,
+            [],
+        ),
+        ns3,
+    )
 
 
 def build_program(source: Path, ns3: Ns3) -> Path:

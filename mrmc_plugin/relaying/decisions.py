@@ -28,7 +28,11 @@ class Decider:
             chosen = list(dict.fromkeys(answer))
         except Exception as error:
             is_name = isinstance(error, KeyError) and any(map(self._is_named, error.args))
-            hint = ". A rule knows each node by its text, str(node)" if is_name else ""
+            hint = (
+                ". If your keys are not text, note that a rule knows a node as str(node)"
+                if is_name
+                else ""
+            )
             raise self._failure(node, _described(error) + hint) from None
         if strange := [one for one in chosen if one not in own or isinstance(one, bool)]:
             raise self._failure(node, f"it chose {strange[0]!r:.60}, out of {list(own)}")
@@ -45,5 +49,5 @@ def _described(error: Exception) -> str:
     """With the line of the rule's own function, if it got that far."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     if not frames:
-        return f"it must take (neighbourhood, heard) and return a list of channels ({error})"
+        return f"it must take (view, heard) and return a list of channels ({error})"
     return f"line {frames[0].lineno}, in {frames[0].name}: {type(error).__name__}: {error}"

@@ -77,7 +77,7 @@ class AgentSettings(Settings):
     frame_key: str | None = Field(None, min_length=16, repr=False)
     """A shared secret that authenticates frames. The default is the one in `key`."""
     state_dir: Path = Field(default_factory=lambda: Path.home() / ".local" / "state" / "mrmc")
-    """Where tables are kept. The default is `~/.local/state/mrmc`."""
+    """Where tables are kept, relative to this file. The default is `~/.local/state/mrmc`."""
     send_port: Port = 7400
     """A UDP datagram of up to 1,200 bytes that is sent to this port of 127.0.0.1 is broadcast.
 

@@ -2,8 +2,11 @@
 
 import os
 import pty
+import random
+import select
 import subprocess
 import sys
+from collections import Counter
 from contextlib import suppress
 from functools import partial
 
@@ -50,8 +53,9 @@ def test_a_script_sweeps_its_own_rule_with_a_bar_on_its_terminal(tmp_path):
             )
         shown = b""
         with suppress(OSError):  # which is how a terminal ends
-            while True:
+            while select.select([terminal], [], [], LIMIT_S)[0]:
                 shown += terminal.read(4096)
+    running.kill()
     assert running.communicate(timeout=LIMIT_S)[0] == "started\n8 {'gossip'}\n"
     assert b"0 of 4" in shown
     # The stored results know that it was a rule, without the function.
@@ -74,6 +78,52 @@ def test_only_a_function_that_has_changed_runs_again(tmp_path, caplog):
     assert frames(degree=2) == [3]
 
 
+def test_a_change_that_breaks_a_function_loses_nothing(tmp_path, caplog):
+    sweep = partial(mrmc.sweep, nx.path_graph(4), seeds=2, simulate=False, out=tmp_path)
+    sweep(rules={"mine": relaying_from(2)}, algorithms=["mine"])
+    with pytest.raises(mrmc.RunError, match="TypeError"):
+        sweep(rules={"mine": relaying_from("two")}, algorithms=["mine"])
+    with caplog.at_level("INFO"):
+        restored = sweep(rules={"mine": relaying_from(2)}, algorithms=["mine"]).to_pandas()
+    assert "0 of 2 runs to do" in caplog.text
+    assert list(restored["transmissions"]) == [3, 3]
+    assert restored["error"].isna().all()
+
+
+def test_two_versions_of_a_function_are_never_mixed(tmp_path):
+    def sweep(degree):
+        def fussy(view, heard):
+            assert degree == 1 or len(view.neighbours) < 7
+            return view.channels(view.node)
+
+        settings = {"network": {"radius": 200, "channels": 1}, "seeds": 1, "simulate": False}
+        mine = {"rules": {"fussy": fussy}, "algorithms": ["fussy"]}
+        return mrmc.sweep(grid={"nodes": [8, 4]}, out=tmp_path, **settings, **mine).to_pandas()
+
+    assert list(sweep(1)["transmissions"].notna()) == [True, True]
+    assert list(sweep(2)["transmissions"].notna()) == [False, True]
+
+
+def test_a_rule_that_always_fails_is_not_taken_for_the_plan(tmp_path):
+    sweep = partial(mrmc.sweep, nx.path_graph(4), simulate=False, out=tmp_path, seeds=1)
+    sweep(algorithms=["auto", "mcsp"])
+    with pytest.raises(mrmc.RunError):
+        sweep(algorithms=["auto", "mcsp"], rules={"broken": relaying_from("two")})
+    assert command("report", tmp_path).returncode == 0
+    assert ",auto,mcsp," in (tmp_path / "comparisons.csv").read_text()
+
+
+def test_a_planner_draws_other_numbers_for_each_seed_and_may_print(capfd):
+    def drawing(network, source):
+        print(np.random.rand(), random.random())
+        return mrmc.Scheme(source, {source: [1]})
+
+    for _ in range(2):
+        mrmc.sweep(nx.path_graph(2), planners={"mine": drawing}, seeds=3, simulate=False)
+    draws = Counter(capfd.readouterr().out.split())
+    assert list(draws.values()) == [2] * 6
+
+
 def test_an_own_planner_is_the_one_that_is_compared():
     def everyone(network, source):
         return mrmc.Scheme(source, {node: network.channels(node) for node in network.nodes})
@@ -92,6 +142,18 @@ def test_an_own_planner_is_the_one_that_is_compared():
     assert "mine spends more" in str(swept)
     assert "seeds of the same network" in swept._repr_html_()
     assert swept.plot().axes[0].get_xlabel() == "radio.frame_bytes"
+
+
+def test_a_rule_that_covers_far_less_is_not_compared_as_if_at_equal_coverage():
+    settings = {
+        "rules": {"lazy": relaying_from(9)},
+        "algorithms": ["auto", "lazy"],
+        "broadcasts": 5,
+    }
+    swept = mrmc.sweep(nx.path_graph(5), seeds=2, **settings)
+    assert str(swept).startswith("auto covers more: 100.00% against 25.00%.")
+    misses = mrmc.run(nx.path_graph(5), **settings)["lazy"].misses
+    assert misses == {"not relayed": 5, "relay never had it": 10}
 
 
 def test_a_rule_that_fails_is_named_and_costs_only_its_own_runs(caplog):

@@ -117,7 +117,7 @@ def test_a_solution_names_nodes_as_the_graph_does():
 
 def test_a_rule_that_looks_a_name_up_in_its_own_graph_gets_a_hint():
     graph = nx.path_graph(3)
-    with pytest.raises(mrmc.InputError, match="A rule knows each node by its text"):
+    with pytest.raises(mrmc.InputError, match=r"a rule knows a node as str\(node\)"):
         mrmc.solve(graph, algorithm=lambda view, heard: [graph.degree[view.node]])
 
 
@@ -160,8 +160,9 @@ def test_bad_input_is_explained(function, world, settings, message):
 
 @pytest.mark.parametrize("function", [mrmc.run, mrmc.sweep])
 def test_a_fault_in_a_graph_names_no_temporary_file(function):
-    with pytest.raises(mrmc.MrmcError, match="the graph: node '0' has no position"):
+    with pytest.raises(mrmc.MrmcError, match="the graph: node '0' has no position") as raised:
         function(nx.path_graph(2), propagation="disk")
+    assert ".json" not in str(raised.value)
 
 
 def test_a_previous_scheme_and_a_choice_of_rates_exclude_each_other():

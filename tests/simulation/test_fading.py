@@ -100,4 +100,4 @@ def test_the_command_says_when_a_target_is_out_of_reach():
     done = mrmc("solve", network, "--source", "barn", "--coverage-target", 0.99)
     assert done.returncode == 0
     assert "The coverage target of 0.99 is out of reach" in done.stderr
-    assert "Worst served: gateway 0.00%" in done.stdout
+    assert "Worst served: gateway (0.00%)" in done.stdout

@@ -51,7 +51,7 @@ def send(
     timeout: TimeLimit = 10,
     as_json: JsonFlag = False,
 ) -> None:
-    """Broadcast on a testbed, and report who received it."""
+    """Broadcast on a testbed, and report who received it. A missed node is not an error."""
     from mrmc_controller.cli.status_summary import outcome_of
     from mrmc_controller.service.client import ask_controller
     from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES

@@ -45,7 +45,7 @@ def outcome_of(delivery: Delivery) -> str:
     text = (
         f"{printable(delivery.source)} reached {len(delivery.received)} of "
         f"{len(delivery.received) + len(delivery.missed)} nodes "
-        f"in {delivery.frames} frames{confirmed}."
+        f"in {delivery.frames} frame{'s' * (delivery.frames != 1)}{confirmed}."
     )
     if missed := [node for node in delivery.missed if node not in delivery.unknown]:
         text += f" Missed: {_listed(missed)}."

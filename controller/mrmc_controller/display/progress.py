@@ -66,9 +66,11 @@ def _terminal_bars(names: Sequence[str], first_step: str, *, is_shown: bool) -> 
     with Progress(
         *columns, console=console(stderr=True), transient=True, redirect_stdout=False
     ) as bars:
-        tasks = {name: bars.add_task(name, total=1, step=first_step) for name in names}
+        is_timed = len(names) == 1  # of several bars, each may first have to wait for its turn
+        tasks = {name: bars.add_task(name, is_timed, total=1, step=first_step) for name in names}
 
         def show(name: str, step: str, done: float) -> None:
+            bars.start_task(tasks[name])
             # A bar that is full stops its clock, so only the last step may fill it.
             filled = 1 if step == "done" else min(done, 0.999)
             bars.update(tasks[name], completed=filled, step=step)

@@ -15,10 +15,10 @@ from mrmc_controller.report.tables import (
 from mrmc_controller.report.verdicts import supporting_sentences, verdict_sentence
 
 LEGEND = (
-    "The interval is that of coverage, and is wide in a short run. Frames are data frames, and the "
-    "transmit energy includes any short frames of repair. Latency lasts until the last node has a "
-    "broadcast, and 99% of all deliveries come within p99. A relay rule's latency is mostly its "
-    "back-off."
+    "The interval is that of coverage. Each broadcast counts as one sample, so it is wide in a "
+    "short run. Frames are data frames, and the transmit energy includes any short frames of "
+    "repair. Latency lasts until the last node has a broadcast, and 99% of all deliveries come "
+    "within p99. A relay rule's latency is mostly its back-off."
 )
 
 
@@ -59,7 +59,9 @@ def _in_all(run: RunResult, pair: Comparison) -> list[str]:
         )
     savings = pair.awake_and_total_savings
     if not savings:
-        sentences.append("Their totals cover different times, and so are not compared.")
+        sentences.append(
+            "Their trials lasted different times, so their idle energy is not compared."
+        )
     elif not planned.sync_energy_j:  # sleeping radios have sentences of their own
         in_all = more_or_less(savings[1], digits=3 if abs(savings[1]) < 0.01 else 1)
         sentences.append(f"With idle, receive and probe energy counted, it spends {in_all}.")

@@ -15,7 +15,7 @@ def solution_summary(solution: Solution, with_rates: RatedSolution | None) -> Su
     yield Lead(_verdict(solution))
     if solution.predicted_coverage is not None:
         sentence = f"Predicted coverage {solution.predicted_coverage:.3%}."
-        worst = ", ".join(f"{printable(node)} {p:.2%}" for node, p in solution.worst_served)
+        worst = ", ".join(f"{printable(node)} ({p:.2%})" for node, p in solution.worst_served)
         yield f"{sentence} Worst served: {worst}." if worst else sentence
     if with_rates:
         yield from _single_rates(with_rates)

@@ -19,4 +19,5 @@ def sweep_summary(sections: Sequence[Section]) -> Summary:
             if headline.by_point:
                 yield points_table(headline)
         if section.finished.runs and not section.headlines:
-            yield section.main_table
+            table = section.main_table
+            yield table._replace(title=label + table.title)

@@ -46,4 +46,4 @@ def faster_rate(survey: Survey, sources: Sequence[str], frame_bytes: int) -> Fas
     saving = 1 - costs_j[best_mbps] / cost_j(now)
     if saving < CLEAR_SAVING:
         return None
-    return FasterRate(rate_mbps=best_mbps, predicted_saving=saving)
+    return FasterRate(rate_mbps=best_mbps, current_mbps=own_mbps.max(), predicted_saving=saving)

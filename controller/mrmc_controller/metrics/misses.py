@@ -21,6 +21,7 @@ Reason = Literal[
     "stale table",
     "asleep",
     "dropped in a queue",
+    "not relayed",
 ]
 EXCUSED: tuple[Reason, ...] = ("node down", "unreachable")
 # A node was counting on the senders whose links are at least this good, against its best one.
@@ -69,9 +70,10 @@ class MissClassifier:
             return "stale table" if self._plannable[self._after.heard.numbers[node]] else "too weak"
         if tried := feeders & sent:
             return "too weak" if any(self._hears(node, *one) for one in tried) else "stale table"
-        if self._belief.scheme and any(sender in holders for sender, _ in feeders):
-            return "stale table"  # it had the broadcast, but no longer that radio or table
-        return "relay never had it"
+        if not any(sender in holders for sender, _ in feeders):
+            return "relay never had it"
+        # A planned relay that keeps silent has lost that radio or table. A rule may choose to.
+        return "stale table" if self._belief.scheme else "not relayed"
 
     def _feeders_of(self, node: str) -> set[tuple[str, int]]:
         if node not in self._feeders:

@@ -195,4 +195,6 @@ class FasterRate(BaseModel):
     """A single rate that signal strengths predict would have done, for less energy."""
 
     rate_mbps: float
+    current_mbps: float
+    """The fastest rate at which a radio sent in this run."""
     predicted_saving: float

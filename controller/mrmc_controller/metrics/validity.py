@@ -62,9 +62,8 @@ def _missed_by_collisions(misses: Mapping[Reason, int]) -> float:
     """Return the misses from collisions, with their share of those behind a relay that missed."""
     causes: tuple[Reason, ...] = "collision", "too weak", "stale table", "asleep", "node down"
     first_hand = sum(misses.get(cause, 0) for cause in causes)
-    return misses.get("collision", 0) * (
-        1 + misses.get("relay never had it", 0) / (first_hand or 1)
-    )
+    second_hand = misses.get("relay never had it", 0) + misses.get("not relayed", 0)
+    return misses.get("collision", 0) * (1 + second_hand / (first_hand or 1))
 
 
 def dropped_share(figures: Figures) -> float:

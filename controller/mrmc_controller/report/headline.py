@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from scipy.special import ndtri, stdtrit
 
-from mrmc_controller.metrics.comparison import verdict_of
+from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, verdict_of
 from mrmc_controller.metrics.doubt import MIN_SEEDS, Doubt
 from mrmc_controller.metrics.intervals import CONFIDENCE
 from mrmc_controller.metrics.savings import Comparison, Verdict
@@ -102,7 +102,7 @@ def _pooled(by_seed: Sequence[Sequence[Comparison]]) -> Pooled:
     if margin is None:
         return Pooled(saving, None, "unclear", with_control, *coverages, 1, MIN_SEEDS)
     interval = saving - margin, min(1.0, saving + margin)  # nothing saves more than all
-    verdict = verdict_of(interval, gap=0, gap_margin=0)
+    verdict = verdict_of(interval, _clear_coverage_gap(by_seed), gap_margin=0)
     to_settle = None
     if verdict == "unclear":
         # More seeds also bring Student's t down towards the normal distribution's.
@@ -110,6 +110,14 @@ def _pooled(by_seed: Sequence[Sequence[Comparison]]) -> Pooled:
         doubt = Doubt(saving, margin * ndtri(tail) / stdtrit(seeds - 1, tail))
         to_settle = doubt.seeds_to_settle(seeds)
     return Pooled(saving, interval, verdict, with_control, *coverages, seeds, to_settle)
+
+
+def _clear_coverage_gap(by_seed: Sequence[Sequence[Comparison]]) -> float:
+    """Return the mean coverage by which the plan leads, or 0 if that is slight or may be chance."""
+    gap, margin, _ = estimate(
+        fmean(pair.coverage - pair.baseline_coverage for pair in pairs) for pairs in by_seed
+    )
+    return gap if abs(gap) > max(margin or 0, NEGLIGIBLE_COVERAGE) else 0.0
 
 
 def _saving(pairs: Sequence[Comparison], *, with_control: bool) -> float:

@@ -66,7 +66,7 @@ def scheme_map(
             )
     for node in places if len(places) <= MAX_NODES_NAMED else ():
         ax.annotate(drawable(node), places[node], xytext=(5, 5), textcoords="offset points")
-    ax.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    ax.set(aspect="equal", adjustable="datalim", xlabel="x (m)", ylabel="y (m)")
     if not are_real:
         ax.set_axis_off()
     figure.legend(loc="outside right upper")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mrmc_controller.metrics.results import AlgorithmResult
-from mrmc_controller.metrics.savings import Comparison
+from mrmc_controller.metrics.savings import Comparison, RateGain
 from mrmc_controller.report.tables import millijoules, more_or_less
 from mrmc_controller.report.text_table import Table
 from mrmc_controller.report.verdicts import interval_words
@@ -18,9 +18,10 @@ def rate_sentences(results: Sequence[AlgorithmResult], pair: Comparison | None) 
         if result.faster_rate:
             faster = result.faster_rate
             sentences.append(
-                f"A faster rate would do. By the signal strengths, a plan at {faster.rate_mbps:g} "
-                f"Mb/s reaches the same nodes for about {faster.predicted_saving:.0%} less. That "
-                "is a prediction: set plan.rates_mbps to have rates chosen and measured."
+                f"A faster rate than {faster.current_mbps:g} Mb/s would do. By the signal "
+                f"strengths, a plan at {faster.rate_mbps:g} Mb/s reaches the same nodes for about "
+                f"{faster.predicted_saving:.0%} less. That is a prediction: set plan.rates_mbps to "
+                "have rates chosen and measured."
             )
     planned = next((result for result in results if result.rate_gain), None)
     if not (planned and planned.rate_gain):
@@ -30,13 +31,7 @@ def rate_sentences(results: Sequence[AlgorithmResult], pair: Comparison | None) 
     if gain.best_single_mbps != gain.slowest_mbps:
         saved = more_or_less(gain.saving_by_single_rate)
         best += f", at which it spends {saved} than at {gain.slowest_mbps:g} Mb/s"
-    caveat = {"unclear": ", which is unclear", "covers less": ", but covers less"}
-    sentences += [
-        f"{best}.",
-        f"With the rates that it chose, it spends {more_or_less(gain.saving)} than at that rate "
-        f"(95% interval: {interval_words(gain.saving_interval)}){caveat.get(gain.verdict, '')}. "
-        f"{_rates_in_use(planned)}",
-    ]
+    sentences += [f"{best}.", _of_chosen_rates(planned, gain)]
     if pair and pair.saving_by_relays is not None:
         sentences.append(
             f"The comparison is with {pair.baseline} at its best single rate, "
@@ -62,7 +57,16 @@ def rates_table(results: Sequence[AlgorithmResult]) -> Table:
     return Table("Transmit energy and coverage with all radios at one rate", ("rate", *names), rows)
 
 
-def _rates_in_use(result: AlgorithmResult) -> str:
+def _of_chosen_rates(result: AlgorithmResult, gain: RateGain) -> str:
+    """Return what a rate for each radio saves against the best single rate."""
     relays = (one for one in result.by_radio if one.transmissions >= RELAYS_FRAMES_PER_BROADCAST)
-    rates = [f"{rate:g}" for rate in sorted({one.rate_mbps for one in relays if one.rate_mbps})]
-    return f"Its relays send at {', '.join(rates)} Mb/s." if rates else ""
+    rates_mbps = sorted({one.rate_mbps for one in relays if one.rate_mbps})
+    if rates_mbps == [gain.best_single_mbps] and gain.verdict != "covers less":
+        return "With the rates that it chose, all its relays send at that rate too."
+    caveats = {"unclear": ", which is unclear", "covers less": ", but covers less"}
+    sentence = (
+        f"With the rates that it chose, it spends {more_or_less(gain.saving)} than at that rate "
+        f"(95% interval: {interval_words(gain.saving_interval)}){caveats.get(gain.verdict, '')}."
+    )
+    listed = ", ".join(f"{rate_mbps:g}" for rate_mbps in rates_mbps)
+    return f"{sentence} Its relays send at {listed} Mb/s." if listed else sentence

@@ -1,5 +1,7 @@
 """Comparisons in plain words. The terminal and the report both use them."""
 
+from statistics import fmean
+
 from mrmc_controller.metrics.savings import Comparison, Verdict
 from mrmc_controller.report.headline import Headline, Tally
 from mrmc_controller.report.tables import counted, millijoules, more_or_less
@@ -31,8 +33,8 @@ def verdict_sentence(pair: Comparison) -> str:
     if not pair.is_at_equal_coverage:
         return (
             f"{pair.algorithm} {pair.verdict} than {baseline}: {pair.coverage:.2%} against "
-            f"{pair.baseline_coverage:.2%}. They share no coverage, and at their nearest settings "
-            f"it spends {amount} ({interval})."
+            f"{pair.baseline_coverage:.2%}. No settings give them equal coverage, and at the "
+            f"nearest ones it spends {amount} ({interval})."
         )
     if pair.verdict != "unclear":
         return (
@@ -40,7 +42,7 @@ def verdict_sentence(pair: Comparison) -> str:
             f"({interval})."
         )
     if pair.saving_interval == (0, 0):
-        return f"It is unclear which is better: {pair.algorithm} and {baseline} spent the same."
+        return f"It is a tie: {pair.algorithm} and {baseline} spent the same, at equal coverage."
     return (
         f"It is unclear whether {pair.algorithm} spends less than {baseline}. It spent {amount} "
         f"({interval}). {_what_would_settle(pair.broadcasts_to_settle, pair.seeds_to_settle)}"
@@ -83,7 +85,13 @@ def headline_sentences(headline: Headline) -> list[str]:
     if pooled.interval and pooled.seeds > 1:
         interval = f"95% interval: {interval_words(pooled.interval)}, over {pooled.seeds} {seeds}"
     answer = f"{headline.algorithm} {pooled.verdict}: {amount} in all runs together ({interval})."
-    if pooled.verdict == "unclear":
+    if pooled.verdict.startswith("covers"):
+        answer = (
+            f"{headline.algorithm} {pooled.verdict}: {pooled.coverage:.2%} against "
+            f"{pooled.baseline_coverage:.2%}. In all runs together, it counts as spending {amount} "
+            f"({interval})."
+        )
+    elif pooled.verdict == "unclear":
         answer = (
             f"It is unclear whether {headline.algorithm} spends less. It spent {amount} in all "
             f"runs together ({interval}). {_what_would_settle(None, pooled.seeds_to_settle)}"
@@ -122,8 +130,10 @@ def _outcome_sentences(tally: Tally) -> list[str]:
         "covers more": "and is compared at the nearest settings there",
     }
     for verdict, consequence in consequences.items():
-        if count := sum(pair.verdict == verdict for pair in tally.comparisons):
-            sentences.append(f"It {verdict} in {counted(count, 'run')}, {consequence}.")
+        if pairs := [pair for pair in tally.comparisons if pair.verdict == verdict]:
+            gap = fmean(abs(pair.coverage - pair.baseline_coverage) for pair in pairs)
+            runs = counted(len(pairs), "run")
+            sentences.append(f"It {verdict} in {runs}, by {100 * gap:.2f} points, {consequence}.")
     if reasons := [one.not_compared_because for one in tally.runs if not one.comparison]:
         sentences.append(
             f"Of the unclear ones, {len(reasons)} gave no saving to pool. The first: {reasons[0]}."

@@ -31,6 +31,7 @@ def ask_controller(
     if isinstance(reply, Refusal):
         raise RunError(f"the controller refused: {reply.reason}")
     raise RunError(
-        f"no answer from {address} in {timeout_s:g} s. Is 'mrmc serve' running there, "
-        "and is any key one of its own? At its first start, it compiles before it answers"
+        f"no answer from {address} in {timeout_s:g} s. Is 'mrmc serve' running there? "
+        "If you gave a key, is it for that controller? At its very first start, a controller "
+        "compiles for up to a minute before it answers"
     )

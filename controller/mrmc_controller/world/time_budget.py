@@ -122,7 +122,7 @@ def _fitted_to_datagrams(
     start_s = max(start_s, ready_s - one_round.discovery_s(experiment.probes))
 
     broadcasts = math.ceil(min(carried.datagrams, carried.limit) / len(carried.sources))
-    log.info("Carrying the datagrams of %s.", some_of(carried.sources))
+    log.info("Carrying the datagrams of these nodes: %s.", some_of(carried.sources))
     changes = {
         "radio": radio,
         "scenario": experiment.scenario.model_copy(update={"start_s": start_s}),

@@ -28,7 +28,8 @@ class Conditions(NamedTuple):
     """What a plan must allow for, besides the network's links."""
 
     short_cost: Floats  # of a short frame, by radio
-    # The chance that a frame shares the fate of the last one on its link, as it does in a burst.
+    # The correlation between the fates of successive frames on a link. The planner takes it as
+    # the chance that a frame simply shares the fate of the last one.
     persistence: float = 0.0
     deadline_retries: float = math.inf  # the deadline for a repair, in multiples of `retry_s`
 
