@@ -151,7 +151,7 @@ def test_a_rule_that_covers_far_less_is_not_compared_as_if_at_equal_coverage():
         "broadcasts": 5,
     }
     swept = mrmc.sweep(nx.path_graph(5), seeds=2, **settings)
-    assert str(swept).startswith("auto covers more: 100.00% against 25.00%.")
+    assert str(swept).startswith("auto covers more: 100.00% against 25.00%,")
     misses = mrmc.run(nx.path_graph(5), **settings)["lazy"].misses
     assert misses == {"not relayed": 5, "relay never had it": 10}
 

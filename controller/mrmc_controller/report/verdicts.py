@@ -88,8 +88,8 @@ def headline_sentences(headline: Headline) -> list[str]:
     if pooled.verdict.startswith("covers"):
         answer = (
             f"{headline.algorithm} {pooled.verdict}: {pooled.coverage:.2%} against "
-            f"{pooled.baseline_coverage:.2%}. In all runs together, it counts as spending {amount} "
-            f"({interval})."
+            f"{pooled.baseline_coverage:.2%}, at the settings compared. In all runs together, it "
+            f"counts as spending {amount} ({interval})."
         )
     elif pooled.verdict == "unclear":
         answer = (
