@@ -33,7 +33,7 @@ def verdict_sentence(pair: Comparison) -> str:
     if not pair.is_at_equal_coverage:
         return (
             f"{pair.algorithm} {pair.verdict} than {baseline}: {pair.coverage:.2%} against "
-            f"{pair.baseline_coverage:.2%}. No settings give them equal coverage, and at the "
+            f"{pair.baseline_coverage:.2%}. No settings make them cover the same, and at the "
             f"nearest ones it spends {amount} ({interval})."
         )
     if pair.verdict != "unclear":
