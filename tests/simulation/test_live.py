@@ -183,7 +183,11 @@ def test_a_bad_event_is_explained(events, message):
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.name
+    "path",
+    [
+        pytest.param(path, id=path.name, marks=[pytest.mark.slow] * (path.stem == "rates"))
+        for path in sorted((ROOT / "configs").glob("*.toml"))
+    ],
 )
 def test_every_example_runs(path):
     experiment = experiment_from(path)
