@@ -99,6 +99,17 @@ def test_a_target_that_the_user_sets_is_met_for_less():
     assert most.tx_energy_j < 0.92 * whole.tx_energy_j
 
 
+def test_nodes_that_a_low_target_leaves_out_overhear_repairs_and_ask_for_none(tmp_path):
+    # "h" repairs "a", and only its replies reach "x", "y" and "z".
+    lossless = [(ends, 1, 1) for ends in ("sh", "ha", "hx", "hy", "hz")]
+    network = on_links(tmp_path, ("sa", 0.7, 0.7), *lossless)
+    keys = {"broadcasts": 200, "discovery": {"probes": 1000}, "plan": {"coverage_target": 0.17}}
+    auto = simulate(algorithms=["auto"], **keys, **network)["auto"]
+    assert auto.plan.forward == {"s": [1]}
+    assert auto.coverage == pytest.approx((2 + 3 * 0.3) / 5, abs=0.06)
+    assert auto.tx_energy_j == pytest.approx(auto.plan.cost_j, rel=0.1)
+
+
 def test_a_relay_rule_repairs_only_if_it_is_told_to(weak_line):
     plain, repairing = (
         simulate(algorithms=["mcsp"], baselines={"mcsp_thresholds": [0.5], **keys}, **weak_line)[

@@ -185,6 +185,7 @@ class _Search:
         """Give up the frames and repairs that do least for their cost, down to `max_missed`."""
         self._risks_branches = max_missed >= MIN_SHARE_TO_RISK_BRANCHES * (len(best.may_ask) - 1)
         self._restart(HIGHEST_MISS_PRICE, TRIMMING_TO_SEARCH_WORK)
+        missed_before = best.outlook.missed
         while self._may_go_on:
             slack = max_missed - best.missed
             askers = (best.outlook.asked > 0) & (best.outlook.asked <= slack)
@@ -201,7 +202,10 @@ class _Search:
                     if self._yield(best, option, max_missed) >= least:
                         best = option
         self._max_missed = max_missed
-        return self.improved(best, HIGHEST_MISS_PRICE)
+        best = self.improved(best, HIGHEST_MISS_PRICE)
+        # A node that is left out would overhear others' repairs, and then ask for every broadcast.
+        is_left_out = (best.outlook.asked == 0) & (best.outlook.missed > missed_before)
+        return best._replace(may_ask=best.may_ask & ~is_left_out)
 
     @property
     def _may_go_on(self) -> bool:
