@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from itertools import cycle
+from itertools import chain, count, cycle
 from pathlib import Path
 from textwrap import fill
 from typing import Any
@@ -110,23 +110,24 @@ def add_legend(figure: Figure, entries: Mapping[str, Any] | None = None) -> None
 
 
 def look(place: int) -> dict[str, Any]:
-    """The colour, marker and dashes with this number."""
+    """Return the colour, marker and dashes with this number. The first 49 all differ."""
+    laps = place // len(COLOURS)  # a colour that comes round again gets another marker and dashes
     return {
         "color": COLOURS[place % len(COLOURS)],
-        "marker": MARKERS[place % len(MARKERS)],
-        "linestyle": DASHES[place % len(DASHES)],
+        "marker": MARKERS[(place + laps) % len(MARKERS)],
+        "linestyle": DASHES[(place + 2 * laps) % len(DASHES)],
         "markersize": 5,
         "linewidth": 1.4,
     }
 
 
 def looks(labels: list[str]) -> dict[str, dict[str, Any]]:
-    """A look for each label.
-
-    The usual algorithms look the same in every figure.
-    """
+    """Return a different look for each label. The usual algorithms look alike in every figure."""
     places: dict[str, int] = {}
-    spare = iter(range(len(set(FIXED_PLACES.values())), 10**6))
+    taken = {FIXED_PLACES.get(label) for label in labels}
+    # The last colours go first, as they stand for the rarest algorithms.
+    unused = [place for place in reversed(range(len(COLOURS))) if place not in taken]
+    spare = chain(unused, count(len(COLOURS)))
     for label in labels:
         fixed = FIXED_PLACES.get(label)
         places[label] = next(spare) if fixed is None or fixed in places.values() else fixed
