@@ -75,15 +75,7 @@ def _plugin(ns3: Ns3) -> _Target:
 def build_write_log(ns3: Ns3) -> Path:
     """Return the library that, once preloaded, lists the files that a program writes."""
     flags = "-Wl,--no-as-needed", "-ldl"  # older C libraries keep dlsym apart
-    return _build(
-        _Target(
-            "a library that keeps trial starts from changing your program's files",
-            [WRITE_LOG_SOURCE],
-            flags,
-            [],
-        ),
-        ns3,
-    )
+    return _build(_Target("a guard for your program's files", [WRITE_LOG_SOURCE], flags, []), ns3)
 
 
 def build_program(source: Path, ns3: Ns3) -> Path:
@@ -168,7 +160,7 @@ def _build(target: _Target, ns3: Ns3) -> Path:
         *target.sources,
     ]
     command += [*LINK_FLAGS, *target.libraries, "-Xlinker", f"-rpath={ns3.library_dir}"]
-    log.info("Compiling %s against ns-%s. This happens once.", name, ns3.version)
+    log.info("Compiling %s, for use with ns-%s. This happens once.", name, ns3.version)
     try:
         library.parent.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(library.with_suffix(".lock"), timeout=COMPILE_TIMEOUT_S):

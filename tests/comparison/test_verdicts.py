@@ -11,7 +11,7 @@ from mrmc_controller.metrics.comparison import compare
 from mrmc_controller.metrics.curves import Curve
 from mrmc_controller.metrics.figures import ControlCost
 from mrmc_controller.metrics.results import SetUps
-from mrmc_controller.report.verdicts import verdict_sentence
+from mrmc_controller.report.verdicts import interval_words, verdict_sentence
 
 
 @given(
@@ -109,3 +109,22 @@ def test_running_control_is_in_the_saving_and_setting_up_is_repaid(reports, savi
 def test_totals_over_different_times_are_not_compared():
     pair = compare([plan(steady(1, 5), duration_s=2), rule(steady(1, 10), duration_s=8)])
     assert (pair.saving, pair.total_energy_j) == (pytest.approx(0.5), None)
+
+
+@pytest.mark.parametrize(
+    ("interval", "words"),
+    [
+        ((-0.04, 0.09), "4.0% more to 9.0% less"),
+        ((-0.095, 0.0001), "0.0% to 9.5% more"),
+        ((-0.0001, 0.095), "0.0% to 9.5% less"),
+    ],
+)
+def test_an_interval_has_no_minus_sign_and_its_zero_takes_no_side(interval, words):
+    assert interval_words(interval) == words
+
+
+def test_a_rung_shows_its_setting():
+    ours = plan(steady(1, 12), steady(0.9, 6))
+    theirs = rule(steady(0.92, 10), steady(1, 18), min_delivery=0.5)
+    assert repr(ours.targets[0]).startswith("TargetResult(coverage_target=0.9, coverage=")
+    assert repr(theirs.thresholds[0]).startswith("ThresholdResult(min_delivery=0.5, coverage=")

@@ -53,8 +53,8 @@ def _in_all(run: RunResult, pair: Comparison) -> list[str]:
     planned = next(one for one in run.results if one.algorithm == pair.algorithm)
     if pair.measured_again:
         sentences.append(
-            "Each side was tried at several settings, to find that common coverage. With the run's "
-            f"own settings, which the table shows, {pair.algorithm} spends "
+            "Each side was tried at several settings, in search of a common coverage. With the "
+            f"run's own settings, which the table shows, {pair.algorithm} spends "
             f"{millijoules(planned.tx_energy_j)} at {planned.coverage:.2%}."
         )
     savings = pair.awake_and_total_savings

@@ -1,17 +1,17 @@
 """The figures of a trial, and of each rung of a ladder."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 
 def shown_fields(model: BaseModel, *names: str) -> Iterator[tuple[str, Any]]:
-    """Yield those of these fields that a model has. All of them would fill many screens."""
-    for name in filter(partial(hasattr, model), names):
-        value = getattr(model, name)
-        yield name, float(f"{value:.6g}") if isinstance(value, float) else value
+    """Yield those of these fields that have a value. All of a model's would fill many screens."""
+    for name in names:
+        value = getattr(model, name, None)
+        if value is not None:
+            yield name, float(f"{value:.6g}") if isinstance(value, float) else value
 
 
 class Figures(BaseModel):
@@ -75,9 +75,8 @@ class Figures(BaseModel):
     """The data frames that answer requests. They are among the `transmissions`."""
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
-        return shown_fields(
-            self, "algorithm", "coverage", "transmissions", "tx_energy_j", "latency_s"
-        )
+        yield from shown_fields(self, "algorithm", "coverage_target", "min_delivery", "rate_mbps")
+        yield from shown_fields(self, "coverage", "transmissions", "tx_energy_j", "latency_s")
 
 
 class BroadcastResult(BaseModel):

@@ -16,11 +16,11 @@ def title_of(algorithm: str) -> str:
 
 def interval_words(interval: tuple[float, float]) -> str:
     """Return the interval of a saving with no negative numbers, as "4.0% more to 9.0% less"."""
-    low, high = interval
+    low, high = (round(bound, 3) for bound in interval)  # what shows as zero has no side
     if low >= 0:
-        return f"{low:.1%} to {more_or_less(high)}"
-    if high < 0:
-        return f"{-high:.1%} to {more_or_less(low)}"
+        return f"{abs(low):.1%} to {more_or_less(high)}"
+    if high <= 0:
+        return f"{abs(high):.1%} to {more_or_less(low)}"
     return f"{more_or_less(low)} to {more_or_less(high)}"
 
 
@@ -133,7 +133,8 @@ def _outcome_sentences(tally: Tally) -> list[str]:
         if pairs := [pair for pair in tally.comparisons if pair.verdict == verdict]:
             gap = fmean(abs(pair.coverage - pair.baseline_coverage) for pair in pairs)
             runs = counted(len(pairs), "run")
-            sentences.append(f"It {verdict} in {runs}, by {100 * gap:.2f} points, {consequence}.")
+            margin = f"{100 * gap:.2f} percentage points"
+            sentences.append(f"It {verdict} in {runs}, by {margin}, {consequence}.")
     if reasons := [one.not_compared_because for one in tally.runs if not one.comparison]:
         sentences.append(
             f"Of the unclear ones, {len(reasons)} gave no saving to pool. The first: {reasons[0]}."
