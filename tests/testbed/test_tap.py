@@ -147,7 +147,9 @@ def test_two_nodes_on_one_lan_make_no_loop_and_either_can_serve_it(line, tmp_pat
 def test_an_interface_that_is_deleted_is_made_anew_with_the_same_address(line):
     address = line.run("b", "cat /sys/class/net/mrmc0/address")
     line.run("b", "ip link delete mrmc0")
-    assert eventually(lambda: line.run("b", "cat /sys/class/net/mrmc0/address")) == address
+    # Until the agent has set it up, a new interface has a random address from the kernel.
+    eventually(lambda: line.run("b", "ip link show mrmc0 up"))
+    assert line.run("b", "cat /sys/class/net/mrmc0/address") == address
 
 
 def test_without_the_capability_the_agent_needs_an_interface_that_was_made_for_it(line, tmp_path):
