@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 
 def shown_fields(model: BaseModel, *names: str) -> Iterator[tuple[str, Any]]:
-    """Yield those of these fields that have a value. All of a model's would fill many screens."""
+    """Yield the name and rounded value of each named field that has one, for a short repr."""
     for name in names:
         value = getattr(model, name, None)
         if value is not None:

@@ -122,7 +122,7 @@ def look(place: int) -> dict[str, Any]:
 
 
 def looks(labels: list[str]) -> dict[str, dict[str, Any]]:
-    """Return a different look for each label. The usual algorithms look alike in every figure."""
+    """Return a different look for each label. A usual algorithm keeps its own in every figure."""
     places: dict[str, int] = {}
     taken = {FIXED_PLACES.get(label) for label in labels}
     # The last colours go first, as they stand for the rarest algorithms.
