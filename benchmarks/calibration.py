@@ -52,11 +52,11 @@ def share_of_false_verdicts(runs: Sequence[RunResult], place: int) -> float:
 
 
 def _savings(runs: Sequence[RunResult]) -> list[float]:
-    return [one.comparison.saving for one in runs if one.comparison]
+    return [one.comparison.whole_saving.share for one in runs if one.comparison]
 
 
 def _intervals(runs: Sequence[RunResult]) -> list[tuple[float, float]]:
-    found = (one.comparison and one.comparison.saving_interval for one in runs)
+    found = (one.comparison and one.comparison.whole_saving.interval for one in runs)
     intervals = [one for one in found if isinstance(one, tuple)]
     assert len(intervals) == len(runs), "a run has no comparison"
     return intervals

@@ -32,7 +32,7 @@ COLUMNS = (
     "least lead in coverage",
     "verdicts",
     "saving",
-    "with control",
+    "in data frames",
     "p99 latency of auto, of mcsp",
     "worst error of the first prediction",
 )
@@ -45,16 +45,14 @@ def measure(file: Path, variant: str, seed: int) -> RunResult:
         return run(**world, **VARIANTS[variant], algorithms=["auto", "mcsp"], seed=seed)
 
 
-def savings_over_seeds(runs: list[RunResult]) -> tuple[str, str]:
-    """Return the mean saving with its span, and the mean saving with control."""
+def savings_over_seeds(runs: list[RunResult]) -> list[str]:
+    """Return the mean saving with its span: in all transmit energy, and in data frames."""
     pairs = [one.comparison for one in runs if one.comparison]
-    if not pairs:
-        return "none", "none"
-    savings = [pair.saving for pair in pairs]
-    return (
-        f"{fmean(savings):.0%} ({min(savings):.0%} to {max(savings):.0%})",
-        f"{fmean(pair.saving_with_control or 0 for pair in pairs):.0%}",
-    )
+    measures = [pair.whole_saving.share for pair in pairs], [pair.saving for pair in pairs]
+    return [
+        f"{fmean(savings):.0%} ({min(savings):.0%} to {max(savings):.0%})" if pairs else "none"
+        for savings in measures
+    ]
 
 
 def cells(runs: list[RunResult]) -> list[str]:
@@ -94,7 +92,7 @@ def main() -> None:
             continue
         row(file.stem, *cells(runs))
         if fmean(one.results[1].transmissions for one in runs) > FEW_FRAMES:
-            ratios += [1 - one.comparison.saving for one in runs if one.comparison]
+            ratios += [1 - one.comparison.whole_saving.share for one in runs if one.comparison]
     if ratios:
         mean = geometric_mean(ratios)
         print(

@@ -13,7 +13,7 @@ SEEDS = 101, 102, 103, 104, 105
 
 
 def fading() -> None:
-    columns = "predicted", "auto", "mcsp", *SAVING_COLUMNS, "break-even"
+    columns = "predicted", "auto", "mcsp", *SAVING_COLUMNS
     heading("Nakagami fading, 100 nodes, a target of 0.999", "seed", *columns)
     example = experiment_from(CONFIGS / "fading.toml")
     network = example.network.model_copy(update={"nodes": 100})
@@ -24,7 +24,6 @@ def fading() -> None:
             f"{done.results[0].predicted_coverage:.2%}",
             *map(figures_cell, done.results),
             *saving_cells(done.comparison),
-            done.comparison and done.comparison.break_even_broadcasts,
         )
 
 

@@ -1,6 +1,5 @@
 """Turns a user's NetworkX graph into the contents of a network file."""
 
-import logging
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -9,12 +8,11 @@ import networkx as nx
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.conversion import description_of
 from mrmc_plugin.model.description import LinkDescription, NetworkDescription, NodeDescription
+from mrmc_plugin.notes import warn
 from mrmc_plugin.validation import some_of
 
 NODE_ATTRIBUTES = NodeDescription.model_fields.keys() - {"id"}
 EDGE_ATTRIBUTES = LinkDescription.model_fields.keys() - {"source", "target"}
-
-log = logging.getLogger(__name__)
 
 
 def described(graph: nx.Graph) -> NetworkDescription:
@@ -52,9 +50,7 @@ def nodes_by_name(graph: Iterable[Hashable]) -> dict[str, Hashable]:
 def _warn_of_unused(kind: str, attributes: list[dict[str, Any]], known: set[str]) -> None:
     unused = {str(key) for some in attributes for key in some.keys() - known}
     if unused:
-        log.warning(
-            "These %s attributes are not used: %s. mrmc reads %s.",
-            kind,
-            some_of(sorted(unused)),
-            some_of(sorted(known)),
+        warn(
+            f"These {kind} attributes are not used: {some_of(sorted(unused))}. "
+            f"mrmc reads {some_of(sorted(known))}."
         )

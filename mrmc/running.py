@@ -12,7 +12,6 @@ from mrmc_controller.api import File
 from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.display.progress import progress_bars
 from mrmc_controller.display.run_summary import run_summary
-from mrmc_controller.display.shortfalls import warn_of_shortfalls
 from mrmc_controller.display.summary import as_html, as_text
 from mrmc_controller.experiment.reading import experiment_from
 from mrmc_controller.metrics.results import AlgorithmResult
@@ -24,6 +23,7 @@ from mrmc_controller.study.own_code import own_code_in
 from mrmc_controller.study.storage import keep_run, save_run
 from mrmc_controller.trials.runner import run_experiment
 from mrmc_plugin.algorithms import with_own
+from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.relaying.neighbourhood import RuleFunction
 from mrmc_plugin.validation import suggest
 
@@ -183,12 +183,11 @@ def run(
     """
     table = with_own(planners, rules)
     own_code = own_code_in(table)  # before the run changes any data that a planner keeps
-    with inputs_of(world_among(world, settings), settings) as (file, keys):
+    with keeping_notes(), inputs_of(world_among(world, settings), settings) as (file, keys):
         experiment = experiment_from(file, keys, table)
         results_file = None if out is None else prepare_results(Path(out))
         with progress_bars(experiment.algorithms, FIRST_STEP, is_shown=progress) as show:
             measured = run_experiment(experiment, show, table=table)
-        warn_of_shortfalls(measured)
         result = RunResult.model_construct(**vars(measured))
         with open_results(IN_MEMORY, create=True) as stored:
             save_run(stored, experiment, measured, own_code, repeatable=True)

@@ -39,7 +39,8 @@ class Solution(solver.Solution):
     unreachable : tuple
         The nodes that no scheme can reach.
     predicted_coverage : float or None
-        The expected share of nodes reached, under a coverage target or your own algorithm.
+        The expected share of nodes reached, on lossy links, under a coverage target or by your own
+        algorithm.
     rates_mbps : dict or None
         The rate of each radio that sends, by node and channel, if rates were chosen.
 

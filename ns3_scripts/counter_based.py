@@ -17,4 +17,4 @@ measured = run(rules={"counter": counter_based}, algorithms=["auto", "mcsp", "co
 for result in measured.results:
     print(f"{result.algorithm}: {result.coverage:.1%} for {result.tx_energy_j * 1000:.1f} mJ")
 for comparison in measured.comparisons:
-    print(f"auto saves {comparison.saving:.0%} against {comparison.baseline}")
+    print(f"auto saves {comparison.saving_with_control:.0%} against {comparison.baseline}")

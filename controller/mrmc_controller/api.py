@@ -29,6 +29,7 @@ from mrmc_plugin.algorithms import (
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
+from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.relaying.neighbourhood import RuleFunction
 
@@ -69,8 +70,9 @@ def run(
     1.0
     """
     table = with_own(planners, rules)
-    environment = _environment(experiment, scenario, keys, table)
-    return run_experiment(environment.experiment, environment=environment, table=table)
+    with keeping_notes():
+        environment = _environment(experiment, scenario, keys, table)
+        return run_experiment(environment.experiment, environment=environment, table=table)
 
 
 class Session:
@@ -109,7 +111,8 @@ class Session:
         **keys: Any,
     ) -> None:
         self._table = with_own(rules=rules)
-        environment = _environment(experiment, scenario, keys, self._table)
+        with keeping_notes():
+            environment = _environment(experiment, scenario, keys, self._table)
         self._experiment, self._sources = environment.experiment, environment.sources
         self._link_monitor = LinkMonitor(self._experiment.live)
         self._policy: Policy | None = None

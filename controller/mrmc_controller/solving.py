@@ -3,7 +3,7 @@
 import logging
 from typing import NamedTuple
 
-from mrmc_controller.display.shortfalls import warn_of_missed_target, warn_of_unreachable
+from mrmc_controller.metrics.shortfalls import warn_of_missed_target, warn_of_unreachable
 from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
@@ -12,7 +12,6 @@ from mrmc_plugin.model.rates import RatedNetwork
 from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.model.sources import GOOD_DELIVERY, suggest_a_better_source
 from mrmc_plugin.model.unreachable import Cause, causes_of_unreachable
-from mrmc_plugin.solver.lossy.prediction import predict_coverage
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.rates.solve import RatedSolution, solve_with_rates
 from mrmc_plugin.solver.solve import Solution, solve_by
@@ -29,7 +28,7 @@ class Solved(NamedTuple):
     network: Network  # at the rates that were chosen, if any were
     with_rates: RatedSolution | None
     causes: dict[str, Cause]  # of each unreachable node
-    weakest_link: float  # the least delivery of the links that it may use
+    weakest_link: float | None  # the least delivery of the links that it may use
 
 
 def solve_and_warn(
@@ -54,19 +53,19 @@ def solve_and_warn(
     weakest = 0 if target else options.min_delivery
     causes: dict[str, Cause] = {}
     if solution.unreachable:
-        causes = causes_of_unreachable(description, network, source, weakest)
+        causes = causes_of_unreachable(description, network, source, weakest or 0)
     warn_of_unreachable(solution.unreachable, causes)
-    if solution.unreachable or target:
-        suggest_a_better_source(network, source, GOOD_DELIVERY if target else options.min_delivery)
+    if solution.unreachable or not network.is_lossless:
+        suggest_a_better_source(network, source, weakest or GOOD_DELIVERY)
     if solution.target_met is False:
         warn_of_missed_target(algorithm.name, target, solution.predicted_coverage)
     if algorithm.is_built_in and not (target or network.is_lossless):
-        _warn_of_losses(network, solution, options.seed)
+        _warn_of_losses(network, solution)
     return Solved(solution, network, with_rates, causes, weakest)
 
 
-def _warn_of_losses(network: Network, solution: Solution, seed: int) -> None:
-    expected = predict_coverage(network, solution.scheme, seed=seed).coverage
+def _warn_of_losses(network: Network, solution: Solution) -> None:
+    expected = solution.predicted_coverage or 0
     reachable = 1 - len(solution.unreachable) / (len(network.nodes) - 1)
     if expected < reachable - NOTABLE_LOSS:
         log.warning(

@@ -4,8 +4,9 @@ from collections import deque
 
 import networkx as nx
 
+from mrmc_plugin.model.bridging import usable_part
 from mrmc_plugin.model.conversion import as_network
-from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network
+from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
 
 
@@ -40,7 +41,7 @@ def to_networkx(network: Network) -> nx.MultiDiGraph:
 
 
 def broadcast_tree(
-    network: Network | nx.Graph, scheme: Scheme, *, min_delivery: float = DEFAULT_MIN_DELIVERY
+    network: Network | nx.Graph, scheme: Scheme, *, min_delivery: float | None = None
 ) -> nx.DiGraph:
     """Return the breadth-first tree of the nodes that a scheme reaches.
 
@@ -51,7 +52,8 @@ def broadcast_tree(
     scheme
         The channels on which each node relays.
     min_delivery
-        Links that deliver less than this share of their frames are ignored.
+        Links that deliver less than this share of their frames are ignored. By default, those below
+        0.9 are used only where nothing better leads to a node.
 
     Returns
     -------
@@ -63,7 +65,7 @@ def broadcast_tree(
     >>> list(broadcast_tree(nx.path_graph(4), Scheme(0, {0: [1], 1: [1]})).edges)
     [(0, 1), (1, 2)]
     """
-    usable = as_network(network).with_min_delivery(min_delivery)
+    usable = usable_part(as_network(network), scheme.source, min_delivery)
     tree = nx.DiGraph()
     tree.add_node(usable.nodes[usable.number_of(scheme.source)])
     waiting = deque(tree)

@@ -9,8 +9,9 @@ import numpy as np
 
 from mrmc_plugin.errors import SchemeError
 from mrmc_plugin.model.arrays import Indices, indices
+from mrmc_plugin.model.bridging import usable_part
 from mrmc_plugin.model.conversion import as_network
-from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node
+from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.validation import some_of
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ class ConfirmedHop(NamedTuple):
 
 
 def check_scheme(
-    network: "Network | nx.Graph", scheme: Scheme, *, min_delivery: float = DEFAULT_MIN_DELIVERY
+    network: "Network | nx.Graph", scheme: Scheme, *, min_delivery: float | None = None
 ) -> float:
     """Return a scheme's cost, after checking that it reaches every node that any scheme could.
 
@@ -82,7 +83,8 @@ def check_scheme(
     scheme
         The scheme to check.
     min_delivery
-        Links that deliver less than this share of their frames are ignored.
+        Links that deliver less than this share of their frames are ignored. By default, those below
+        0.9 are used only where nothing better leads to a node.
 
     Returns
     -------
@@ -99,7 +101,7 @@ def check_scheme(
     >>> check_scheme(nx.path_graph(3), Scheme(0, {0: [1], 1: [1]}))
     2.0
     """
-    network = as_network(network).with_min_delivery(min_delivery)
+    network = usable_part(as_network(network), scheme.source, min_delivery)
     source = network.number_of(scheme.source)
     radios = scheme.radios_in(network)
     if (radios < 0).any():

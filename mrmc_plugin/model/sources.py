@@ -7,6 +7,7 @@ import numpy as np
 
 from mrmc_plugin.model.arrays import row_of_each
 from mrmc_plugin.model.network import Network, Node
+from mrmc_plugin.notes import warn
 
 GOOD_DELIVERY = 0.5
 NOTABLE_GAIN = 2  # times the nodes reached
@@ -30,10 +31,10 @@ def suggest_a_better_source(network: Network, source: Node, min_delivery: float)
         return
     hub = _hub_of_the_largest_part(good)
     if (theirs := int(good.reached(hub).sum())) >= NOTABLE_GAIN * ours:
-        log.warning(
-            "On links that deliver %g, the source %r reaches %d other nodes, and %r would reach "
-            "%d. To broadcast from there, name it with --source.",
-            *(min_delivery, source, ours - 1, network.nodes[hub], theirs - 1),
+        warn(
+            f"On links that deliver {min_delivery:g}, the source {source!r} reaches {ours - 1} "
+            f"other nodes, and {network.nodes[hub]!r} would reach {theirs - 1}. To broadcast from "
+            "there, name it with --source."
         )
 
 

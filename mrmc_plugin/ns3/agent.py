@@ -20,7 +20,7 @@ from mrmc_plugin.protocol.connection import Connection
 from mrmc_plugin.protocol.counters import ReadCounters
 from mrmc_plugin.protocol.programs import Carry
 from mrmc_plugin.protocol.rates import RadioRate, RatesInUse, UseRates
-from mrmc_plugin.protocol.sleep import InstallListening, Period, Synchronise, UseSleep
+from mrmc_plugin.protocol.sleep import InstallListening, Period, Synchronise, UseBatteries, UseSleep
 
 LEAKAGE_NOTE = (
     "Radios decode frames from other channels than their own. Plans do not count on that."
@@ -129,6 +129,8 @@ class SimulatorAgent:
                 simulation.carry(request.ports, request.frame_bytes, relays=request.relays)
             case UseSleep():
                 use_sleep(simulation, request)
+            case UseBatteries():
+                simulation.use_batteries(request.capacity_j)
             case InstallListening():
                 for node, listening in request.by_node.items():
                     install_listening(simulation, directory, node, request.source, 0, listening)

@@ -224,6 +224,15 @@ class Simulation:
     def take_awake_spans(self) -> Sequence[AwakeRow]:
         return copy_rows(self._plugin.mrmc_take_awake_spans, AwakeRow)
 
+    def use_batteries(self, capacity_j: float) -> None:
+        """Give a full battery to every node that has none."""
+        self._plugin.mrmc_use_batteries(capacity_j)
+
+    def flat_after_s(self, node: int) -> float | None:
+        """Return how long a node's battery lasted, or None if it is not flat."""
+        after_s: float = self._plugin.mrmc_flat_after(node)
+        return after_s if math.isfinite(after_s) else None
+
     def broadcast(self, source: int, next_in_s: float | None = None) -> int:
         """Start a broadcast, and return its sequence number."""
         return int(self._plugin.mrmc_broadcast(source, -1 if next_in_s is None else next_in_s))

@@ -108,6 +108,8 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "mrmc_period": (c_double, c_uint32),
     "mrmc_take_awake_spans": (c_uint64, POINTER(POINTER(AwakeRow))),
     "mrmc_broadcast": (c_uint32, c_uint32, c_double),
+    "mrmc_use_batteries": (None, c_double),
+    "mrmc_flat_after": (c_double, c_uint32),
     "mrmc_now": (c_double,),
     "mrmc_run_until": (c_bool, c_double, c_double),
     "mrmc_next_event": (c_double,),

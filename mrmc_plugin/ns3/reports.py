@@ -83,6 +83,11 @@ class Reporter:
                 for node, channel in [self._directory.radio_names[span.radio]]
             ],
             broadcasts=[self._log(events) for events in events_of.values()],
+            flat_after_s={
+                name: after_s
+                for node, name in self._directory.node_names.items()
+                if (after_s := self._simulation.flat_after_s(node)) is not None
+            },
         )
 
     def _radio_report(
@@ -137,6 +142,7 @@ class Reporter:
             phy.sleep_energy_j,
             phy.other_traffic_energy_j,
             phy.on_s,
+            phy.probes_sent,
         )
 
     def _log(self, events: list[Event]) -> BroadcastLog:

@@ -20,8 +20,7 @@ class RadioSettings(Settings):
     propagation: Literal["disk", "log-distance", "nakagami", "links"] = "disk"
     """The model that decides who hears whom.
 
-    If you pass a graph or a file of links directly, and not through an experiment file, the default
-    is "links".
+    For a graph, or a file that lists links, the default is "links".
     """
     tx_power_dbm: PowerDbm = DEFAULT_TX_POWER_DBM
     """The power of the nodes that give none.

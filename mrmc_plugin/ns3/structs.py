@@ -97,6 +97,7 @@ class PhyCounters(Structure):
         ("sleep_energy_j", c_double),
         ("other_traffic_energy_j", c_double),
         ("on_s", c_double),
+        ("probes_sent", c_uint64),
     )
 
 

@@ -37,6 +37,7 @@ class RadioCounters(NamedTuple):
     sleep_energy_j: float = 0.0
     other_traffic_energy_j: float = 0.0  # sending and receiving frames that are not mrmc's
     on_s: float = 0.0
+    probes_sent: int = 0
 
     @property
     def awake_energy_j(self) -> float:
@@ -136,6 +137,8 @@ class Counters(Message):
     broadcasts: list[BroadcastLog]
     awake: list[AwakeSpan] = []
     """When each sleeping radio was awake, in the first few periods."""
+    flat_after_s: dict[str, float] = Field(default={}, exclude_if=lambda nodes: not nodes)
+    """How long the battery lasted, of each simulated node whose battery is flat."""
     world_digests: list[str] = []
     """Digests of a scenario's nodes and channels at fixed moments, since it started."""
     program: ProgramTraffic | None = Field(default=None, exclude_if=lambda traffic: not traffic)

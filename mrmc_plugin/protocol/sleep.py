@@ -1,4 +1,4 @@
-"""The messages by which simulated radios sleep. Linux agents refuse them."""
+"""The messages by which simulated radios sleep, and run on batteries. Linux agents refuse them."""
 
 from typing import Literal
 
@@ -52,4 +52,14 @@ class Period(Message):
     period_s: PositiveFloat
 
 
-Sleep = UseSleep | InstallListening | Synchronise | Period
+class UseBatteries(Message):
+    """Give a full battery to every node that has none. A node ends when its battery is flat.
+
+    The reply is `done`, and a Linux agent refuses.
+    """
+
+    type: Literal["use_batteries"] = "use_batteries"
+    capacity_j: PositiveFloat
+
+
+Sleep = UseSleep | InstallListening | Synchronise | Period | UseBatteries

@@ -3,7 +3,6 @@
 from pydantic import Field
 
 from mrmc_plugin.model.description import Share
-from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY
 from mrmc_plugin.validation import Settings
 
 # The exact finish then starts at 15 orphans, so the main loop runs on the paper's 30 nodes.
@@ -18,7 +17,7 @@ class Options(Settings):
     time_limit_s: float | None = Field(None, gt=0)
     work_limit: float | None = Field(None, gt=0, le=1e6)
     seed: int = Field(0, ge=0, lt=2**32)
-    min_delivery: Share = DEFAULT_MIN_DELIVERY
+    min_delivery: Share | None = None
     coverage_target: float | None = Field(None, gt=0, le=1)
     epsilon: float = Field(DEFAULT_EPSILON, gt=0, lt=1)
     prune: bool = True

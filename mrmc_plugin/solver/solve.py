@@ -10,8 +10,9 @@ import numpy as np
 from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, Algorithm, RelayRule, solver_for
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.model.arrays import indices
+from mrmc_plugin.model.bridging import usable_part
 from mrmc_plugin.model.conversion import as_network
-from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node
+from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.model.scheme import Scheme, check_scheme
 from mrmc_plugin.relaying.neighbourhood import RuleFunction
 from mrmc_plugin.solver import baselines
@@ -67,7 +68,8 @@ class Solution:
     optimum_guess : float or None
         The guess at the optimum with which ``"bmmn"`` did best.
     predicted_coverage : float or None
-        The expected share of nodes reached, under a coverage target or your own algorithm.
+        The expected share of nodes reached, on lossy links, under a coverage target or by your own
+        algorithm.
     target_met : bool or None
         Whether that meets the target.
     worst_served : tuple
@@ -106,7 +108,7 @@ def solve(
     time_limit_s: float | None = None,
     work_limit: float | None = None,
     seed: int = 0,
-    min_delivery: float = DEFAULT_MIN_DELIVERY,
+    min_delivery: float | None = None,
     coverage_target: float | None = None,
     epsilon: float = DEFAULT_EPSILON,
     prune: bool = True,
@@ -132,7 +134,8 @@ def solve(
     seed
         Seeds every random choice.
     min_delivery
-        Links that deliver less than this share of their frames are ignored.
+        Links that deliver less than this share of their frames are ignored. By default, those below
+        0.9 are used only where nothing better leads to a node.
     coverage_target
         Every link then counts at its delivery ratio, and the scheme gets the extra relays and
         repeats that bring the expected share of nodes reached up to this.
@@ -171,6 +174,20 @@ def solve_by(
     previous: Scheme | None = None,
 ) -> Solution:
     """Do what `solve` does, given an Algorithm and checked options."""
+    network = as_network(network)
+    solution = scheme_by(algorithm, network, source, options, previous)
+    is_certain = algorithm.is_built_in and network.is_lossless and not options.coverage_target
+    return solution if is_certain else _with_prediction(solution, network, options)
+
+
+def scheme_by(
+    algorithm: Algorithm,
+    network: Network,
+    source: Node,
+    options: Options,
+    previous: Scheme | None = None,
+) -> Solution:
+    """Return an algorithm's solution, without the prediction of its coverage."""
     if previous is not None and not algorithm.is_anytime:
         raise InputError(
             f"only {DEFAULT_ALGORITHM.name!r} can start from a previous scheme, "
@@ -180,7 +197,6 @@ def solve_by(
         raise InputError(
             f"{algorithm.name!r} follows its own rule, and cannot aim at a coverage target"
         )
-    network = as_network(network)
     network.number_of(source)
     load_solver(algorithm, len(network.nodes))
     if options.coverage_target is not None:
@@ -196,8 +212,13 @@ def solve_by(
         solution = find(network, source, algorithm, options, deadline, previous)
     except OutOfTimeError as error:
         raise RunError(f"{algorithm.name}: {error}") from None
-    solution = replace(solution, solve_seconds=time.perf_counter() - started_s)
-    return solution if algorithm.is_built_in else _with_prediction(solution, network, options)
+    return replace(solution, solve_seconds=time.perf_counter() - started_s)
+
+
+def minimal_solution(network: Network, source: Node, seed: int, work_limit: float) -> Solution:
+    """Return `auto`'s minimal scheme, as if every link delivered all its frames."""
+    options = Options(seed=seed, work_limit=work_limit, min_delivery=0)
+    return scheme_by(DEFAULT_ALGORITHM, network, source, options)
 
 
 def _on_good_links(
@@ -209,7 +230,7 @@ def _on_good_links(
     previous: Scheme | None,
 ) -> Solution:
     started_s = time.perf_counter()
-    network, origin = network.with_min_delivery(options.min_delivery), network.number_of(source)
+    network, origin = usable_part(network, source, options.min_delivery), network.number_of(source)
     reachable = network.reached(origin)
     outcome = Outcome(np.zeros(0, dtype=bool))
     if isinstance(algorithm, RelayRule):
@@ -275,7 +296,7 @@ def _for_target(
             lower_bound=None,
             unreachable=network.names(indices(np.flatnonzero(~network.reached(origin)))),
         )
-    return _with_prediction(solution, network, options)
+    return solution
 
 
 def _with_prediction(solution: Solution, network: Network, options: Options) -> Solution:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from mrmc_plugin.model.bridging import bridged
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
-from mrmc_plugin.solver.solve import solve
+from mrmc_plugin.solver.solve import minimal_solution
 
 
 def minimal_schemes(
@@ -18,4 +18,4 @@ def minimal_schemes(
         if len(good.links.hearer) not in link_counts:
             link_counts.add(len(good.links.hearer))
             name = network.nodes[source]
-            yield solve(good, name, seed=seed, work_limit=work_limit, min_delivery=0).scheme
+            yield minimal_solution(good, name, seed, work_limit).scheme

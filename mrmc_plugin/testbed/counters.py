@@ -91,6 +91,7 @@ class _Totals:
     data_frames_received: int = 0
     tx_airtime_s: float = 0.0
     tx_energy_j: float = 0.0
+    probes_sent: int = 0
     probe_airtime_s: float = 0.0
     probe_energy_j: float = 0.0
     rx_airtime_s: float = 0.0
@@ -118,6 +119,7 @@ class EnergyMeter:
         """Add a sent frame's airtime and energy to the totals."""
         totals = self._totals
         if frame.type in PROBES:
+            totals.probes_sent += 1
             totals.probe_airtime_s += airtime_s
             totals.probe_energy_j += energy_j
         else:
@@ -152,4 +154,5 @@ class EnergyMeter:
             rx_energy_j=self._profile.rx_w * totals.rx_airtime_s,
             idle_energy_j=self._profile.idle_w * max(0, on_s - busy_s),
             on_s=on_s,
+            probes_sent=totals.probes_sent,
         )

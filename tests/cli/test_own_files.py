@@ -2,6 +2,7 @@
 
 import pytest
 from support.commands import mrmc, mrmc_json, saved
+from support.networks import in_a_row
 from support.shared import ROOT
 
 from mrmc_controller.experiment.reading import experiment_from
@@ -94,3 +95,18 @@ def test_the_examples_are_written_and_a_changed_one_is_kept(tmp_path):
 def test_help_shows_no_value_for_a_flag(command):
     shown = mrmc(*command, "--help").stdout
     assert ("--help" in shown, "<bool>" in shown) == (True, False)
+
+
+def test_an_experiment_that_names_a_file_of_links_gives_what_the_file_gives(tmp_path):
+    nodes = in_a_row([1], [1], [1], [1], reach=500)  # in range of each other, but not linked
+    links = [{"source": str(u), "target": str(u + 1)} for u in range(3)]
+    network = saved(tmp_path / "row.json", nodes | {"links": links})
+    experiment = saved(tmp_path / "row.toml", 'network.file = "row.json"')
+    flags = "--algorithms=auto", "--broadcasts=2"
+    named, direct = (mrmc_json("run", file, *flags) for file in (experiment, network))
+    assert named == direct
+    assert (named["results"][0]["transmissions"], named["notes"]) == (3, [])
+
+    by_range = mrmc_json("run", experiment, *flags, "--propagation=disk")
+    assert by_range["results"][0]["transmissions"] == 1
+    assert by_range["notes"][0].startswith("The listed links are not used")

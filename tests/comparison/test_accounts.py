@@ -55,6 +55,7 @@ def test_a_late_delivery_is_a_miss_and_its_frame_is_still_paid_for(row):
     assert (in_time.coverage, in_time.late_deliveries) == (1, 0)
     assert (late.coverage, late.late_deliveries) == pytest.approx((1 / 3, 2))
     assert late.tx_energy_j == in_time.tx_energy_j == pytest.approx(3 * FRAME_J, rel=1e-4)
+    assert (late.misses, late.latency_s) == ({"late": 40}, pytest.approx(in_time.latency_s))
     assert "40 deliveries came after the deadline_s of 0.001" in " ".join(late.notes)
 
 
@@ -106,6 +107,26 @@ def test_control_is_priced_by_its_bytes_and_its_hops(row):
     assert auto.first_tables_j == pytest.approx(routed_j(entries), rel=1e-3)
     assert mcsp.first_reports_j == pytest.approx(sum(map(message_j, neighbours)), rel=1e-3)
     assert (mcsp.first_tables_j, flooding.once_j, auto.running_j) == (0, 0, 0)
+    # Four probes. Each of the six hops to the controller takes a report and a table, acknowledged.
+    assert [2 * one.control_frames for one in done.results] == [4 + 6 * 4, 4 + 4, 0]
+
+
+@pytest.mark.parametrize("sleeps", [False, True])
+def test_the_totals_leave_nothing_out(row, sleeps):
+    done = run(algorithms=["auto", "mcsp"], network=row, broadcasts=10, sleep={"enabled": sleeps})
+    for result in done.results:
+        cost = result.control_cost
+        assert cost.discovery_j == pytest.approx(4 * FRAME_J, rel=1e-3)
+        assert cost.clocks_j == pytest.approx(3 * FRAME_J * sleeps, rel=1e-3)
+        running_j = cost.probes_j + cost.reports_j + cost.tables_j
+        once_j = cost.discovery_j + cost.first_reports_j + cost.first_tables_j + cost.clocks_j
+        assert result.control_energy_j == pytest.approx(running_j + once_j / 10)
+        listening_j = result.rx_energy_j + result.idle_energy_j
+        listening_j += (result.sync_energy_j - cost.clocks_j) / 10
+        sending_j = result.tx_energy_j + result.control_energy_j
+        assert result.awake_energy_j == pytest.approx(sending_j + listening_j, rel=1e-9)
+    pair = done.comparison
+    assert (pair.saving, pair.verdict) == (pytest.approx(0, abs=1e-6), "spends more")
 
 
 def test_running_control_does_not_shrink_with_the_length_of_the_run(row):

@@ -5,12 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from support.results import FRAME_J, plan, rule, steady
+from support.results import FRAME_J, MCSP, plan, rule, steady, trial
 
+from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.comparison import compare
 from mrmc_controller.metrics.curves import Curve
 from mrmc_controller.metrics.figures import ControlCost
 from mrmc_controller.metrics.results import SetUps
+from mrmc_controller.metrics.rungs import with_rule_ladder
 from mrmc_controller.report.verdicts import interval_words, verdict_sentence
 
 
@@ -92,18 +94,48 @@ def test_a_single_broadcast_shows_nothing():
     assert pair.saving_interval[0] < 0 < pair.saving < pair.saving_interval[1]
 
 
-@pytest.mark.parametrize(("reports", "saving", "break_even"), [(2, 0.25, 10), (6, -1 / 12, None)])
-def test_running_control_is_in_the_saving_and_setting_up_is_repaid(reports, saving, break_even):
-    def cost(*frames):
-        return ControlCost(
-            **dict(zip(ControlCost.model_fields, np.multiply(frames, FRAME_J), strict=True))
-        )
+def cost(probes=0, reports=0, tables=0, discovery=0, first_reports=0, first_tables=0):
+    """Return a cost of control, given in frames."""
+    parts = probes, reports, tables, discovery, first_reports, first_tables
+    return ControlCost(
+        **dict(zip(ControlCost.model_fields, np.multiply(parts, FRAME_J), strict=False))
+    )
 
-    ours = plan(steady(1, 5), control_cost=cost(1, reports, 1, 100, 24, 14.5))
-    theirs = rule(steady(1, 10), control_cost=cost(1, 1, 0, 100, 10, 0))
+
+@pytest.mark.parametrize(
+    ("reports", "discovery", "saving", "verdict", "break_even"),
+    [
+        (2, 100, 1 - 10.385 / 13.1, "spends less", 10),
+        (6, 100, 1 - 14.385 / 13.1, "spends more", None),
+        (2, 500, 1 - 14.385 / 13.1, "spends more", 143),
+    ],
+)
+def test_the_verdict_follows_all_energy_with_the_set_up(
+    reports, discovery, saving, verdict, break_even
+):
+    ours = plan(steady(1, 5), control_cost=cost(1, reports, 1, discovery, 24, 14.5))
+    theirs = rule(steady(1, 10), control_cost=cost(1, 1, 0, 100, 10))
     pair = compare([ours, theirs])
-    assert pair.saving_with_control == pytest.approx(saving)
-    assert pair.break_even_broadcasts == break_even
+    assert (pair.saving, *pair.saving_interval) == pytest.approx([0.5] * 3)
+    assert (pair.saving_with_control, *pair.saving_with_control_interval) == pytest.approx(
+        [saving] * 3
+    )
+    assert pair.energy_with_control_j == pytest.approx(ours.tx_energy_j + ours.control_energy_j)
+    assert (pair.verdict, pair.break_even_broadcasts) == (verdict, break_even)
+    assert verdict_sentence(pair).startswith(f"auto {verdict}: {abs(saving):.1%}")
+
+
+def test_each_measure_gets_the_setting_that_is_cheapest_by_it():
+    frugal = trial(MCSP, *steady(1, 8), control_cost=cost(reports=9))
+    quiet = trial(MCSP, *steady(1, 10), control_cost=cost(reports=1))
+    pair = compare([plan(steady(1, 4)), with_rule_ladder([frugal, quiet], None, Experiment())])
+    assert (pair.saving, pair.saving_with_control) == pytest.approx((1 - 4 / 8, 1 - 4 / 11))
+
+
+def test_control_that_was_never_priced_leaves_the_verdict_open():
+    pair = compare([plan(steady(1, 5), control_cost=None), rule(steady(1, 10), control_cost=None)])
+    assert (pair.verdict, pair.saving, pair.saving_with_control) == ("unclear", 0.5, None)
+    assert "50.0% less in data frames" in verdict_sentence(pair)
 
 
 def test_totals_over_different_times_are_not_compared():

@@ -96,6 +96,14 @@ def test_a_flat_battery_is_a_node_that_is_down():
     assert says(auto, "Radios without one go by the experiment's")
 
 
+def test_the_experiments_battery_ends_a_programs_nodes_too():
+    keys = {"algorithms": ["auto"], "broadcasts": 15, "energy": {"battery_mah": 0.25}}
+    [auto] = run(scenario=changing("ip"), **keys).results
+    assert auto.first_death.after_s == pytest.approx(0.25 * 3.6 * 3 / IDLE_W, rel=0.01)
+    assert auto.broadcasts[0].coverage == 1
+    assert {one.coverage for one in auto.broadcasts[4:]} == {0}
+
+
 @pytest.mark.parametrize("radios", [pytest.param(1, marks=pytest.mark.slow), 3])
 def test_a_battery_may_run_flat_in_the_middle_of_our_frames(radios):
     keys = {"algorithms": ["flooding"], "interval_s": 0.02, "broadcasts": 500}

@@ -215,3 +215,12 @@ def test_a_simulator_that_is_left_alone_ends(tmp_path):
     done = finish(simulator, 45)
     assert done.returncode == 1
     assert "has gone" in done.stderr
+
+
+def test_a_scenarios_links_are_used_by_default():
+    scenario = Scenario()
+    for node in "abc":
+        scenario.add_node(node, position=(0, 0), channels=[1], range_m=10)
+    scenario.add_link("a", "b")
+    [flooding] = run(scenario=scenario, algorithms=["flooding"], broadcasts=1).results
+    assert flooding.coverage == 0.5

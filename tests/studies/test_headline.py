@@ -43,7 +43,7 @@ def pooled(rows):
     """The saving and its interval, as docs/sweeps.md defines them."""
     ours, theirs = defaultdict(float), defaultdict(float)
     for row in rows:
-        spent, baseline = float(row["tx_energy_j"]), float(row["baseline_tx_energy_j"])
+        spent, baseline = (float(row[f"{side}energy_with_control_j"]) for side in ("", "baseline_"))
         ours[row["seed"]] += max(spent, baseline) if row["verdict"] == "covers less" else spent
         theirs[row["seed"]] += baseline
     savings = [1 - ours[seed] / theirs[seed] for seed in ours]
@@ -57,7 +57,7 @@ def test_the_headline_follows_from_the_csv_file_with_the_lost_runs_in_it(swept):
     assert len(rows) == 6
     assert outcomes["lost"] >= 3
     saving, low, high = pooled(rows)
-    assert saving < fmean(float(row["saving"]) for row in rows) - 0.1  # covering less earns nothing
+    assert saving < fmean(float(row["saving_with_control"]) for row in rows)  # see `pooled`
     tally = (
         f"won {outcomes['won']}, lost {outcomes['lost']}, and left {outcomes['unclear']} unclear"
     )
@@ -79,11 +79,10 @@ def test_each_point_of_the_grid_has_its_own_saving(swept):
 
 def test_the_csv_file_holds_each_part_of_the_cost_of_control(swept):
     row = swept[0][0]
-    ours, theirs = (
-        sum(
-            float(row[side + part]) for part in ("tx_energy_j", "probes_j", "reports_j", "tables_j")
-        )
-        for side in ("", "baseline_")
-    )
-    assert float(row["saving_with_control"]) == pytest.approx(1 - ours / theirs)
+    for side in ("", "baseline_"):
+        running = "tx_energy_j", "probes_j", "reports_j", "tables_j"
+        once = "discovery_j", "first_reports_j", "first_tables_j"
+        spent_j = sum(float(row[side + part]) for part in running)
+        spent_j += sum(float(row[side + part]) for part in once) / 40
+        assert float(row[f"{side}energy_with_control_j"]) == pytest.approx(spent_j)
     assert float(row["first_tables_j"]) > float(row["baseline_first_tables_j"]) == 0

@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.figures import BroadcastResult
+from mrmc_controller.metrics.figures import BroadcastResult, ControlCost
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.rungs import with_plan_ladder, with_rule_ladder
 from support.shared import ROOT
@@ -17,6 +17,7 @@ AUTO, MCSP, _ = map(
     json.loads((ROOT / "tests/released/lossless-0.2.json").read_text())["results"],
 )
 FRAME_J = 0.001
+FREE = ControlCost(**dict.fromkeys(ControlCost.model_fields, 0))
 
 
 def trial(like, coverages, frames, **fields):
@@ -32,7 +33,13 @@ def trial(like, coverages, frames, **fields):
     means["tx_energy_j"] = FRAME_J * means["transmissions"]
     return like.model_copy(
         update={key: float(mean) for key, mean in means.items()}
-        | {"broadcasts": broadcasts, "targets": [], "thresholds": [], **fields}
+        | {
+            "broadcasts": broadcasts,
+            "targets": [],
+            "thresholds": [],
+            "control_cost": FREE,
+            **fields,
+        }
     )
 
 

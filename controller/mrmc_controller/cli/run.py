@@ -23,6 +23,7 @@ from mrmc_controller.cli.options import (
 from mrmc_controller.display.console import printable
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.forwarding import DISSECTOR
+from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.protocol import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
@@ -110,7 +111,6 @@ def run(
     from mrmc_controller.transport.remote import listening, testbed_of
     from mrmc_controller.transport.router import Endpoint
     from mrmc_controller.world.environment import local_environment, reported_environment
-    from mrmc_controller.world.notes import Notes
 
     listen = listen or (DEFAULT_ADDRESS if agents else None)
     if listen and (scenario or ns3):
@@ -143,6 +143,7 @@ def run(
 
         prepare_results(out)
     with ExitStack() as stack:
+        stack.enter_context(keeping_notes())
         if listen:
             limit_s = experiment.simulator.stall_limit_s
             limit_s = max(limit_s, experiment.testbed.reply_limit_s) if agents else limit_s
@@ -150,7 +151,7 @@ def run(
             remote = stack.enter_context(
                 testbed_of(agents, *place) if agents else listening(*place)
             )
-            environment = reported_environment(experiment, remote, [], Notes())
+            environment = reported_environment(experiment, remote, [])
         else:
             environment = local_environment(
                 experiment,
@@ -161,14 +162,12 @@ def run(
         # These take a second to import, in which the simulator builds its world.
         from mrmc_controller.display.progress import progress_bars
         from mrmc_controller.display.run_summary import run_summary
-        from mrmc_controller.display.shortfalls import warn_of_shortfalls
         from mrmc_controller.display.summary import print_summary
         from mrmc_controller.trials.runner import run_experiment
 
         progress = stack.enter_context(progress_bars(experiment.algorithms))
         result = run_experiment(experiment, progress, environment=environment)
     _show_the_scenarios_output(result)
-    warn_of_shortfalls(result)
     if as_json:
         print(result.model_dump_json())
     else:

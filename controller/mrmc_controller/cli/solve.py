@@ -35,8 +35,12 @@ def solve(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds every random choice.")] = 0,
     min_delivery: Annotated[
-        float, typer.Option(metavar="SHARE", help="Plan on links that deliver at least this.")
-    ] = 0.9,
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="Use no link that delivers less. By default, one below 0.9 is a last resort.",
+        ),
+    ] = None,
     coverage_target: Annotated[
         float | None,
         typer.Option(

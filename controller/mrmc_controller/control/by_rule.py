@@ -19,7 +19,7 @@ from mrmc_plugin.protocol.sleep import InstallListening
 from mrmc_plugin.relaying.neighbourhood import LinkTable
 from mrmc_plugin.relaying.silence import possible_transmissions
 from mrmc_plugin.solver.lean.search import LeanScheme
-from mrmc_plugin.solver.solve import solve
+from mrmc_plugin.solver.solve import minimal_solution
 
 ANNOUNCERS_WORK_LIMIT = 0.01
 
@@ -84,9 +84,7 @@ class ByRule(Policy):
             return
         for source in self.sources:
             if source in network.numbers and source not in survey.down:
-                scheme = solve(
-                    network, source, work_limit=ANNOUNCERS_WORK_LIMIT, min_delivery=0
-                ).scheme
+                scheme = minimal_solution(network, source, 0, ANNOUNCERS_WORK_LIMIT).scheme
                 instructions = instructions_for(
                     survey,
                     survey.network,

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable, Container, Iterator, Sequence
 from functools import partial
 
+import numpy as np
+
 from mrmc_controller.control.listening import with_listening
 from mrmc_controller.control.planner import Planner
 from mrmc_controller.control.plans import Plan, PlanMaker
@@ -21,11 +23,14 @@ from mrmc_plugin.model.table import Duties, ForwardingTable
 from mrmc_plugin.solver.lean.helpers import Conditions
 from mrmc_plugin.solver.lean.search import LeanScheme
 from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
+from mrmc_plugin.solver.lossy.prediction import Prediction
+from mrmc_plugin.solver.punctuality import Slotting, shares_in_time
 from mrmc_plugin.solver.slots import assign_slots
 
 # Plans are made on estimates, so this share of the misses that a target allows stays in reserve.
 MARGIN = 0.25
 JITTER_SLOTS = 4
+PUNCTUAL_SHARE = 0.99  # of a node's deliveries, as for a node that counts as well served
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +40,8 @@ class Planned(Policy):
 
     `share` is a share of the reachable nodes, and replaces the settings' coverage target.
     `threshold` replaces the settings' lowest delivery ratio of a good link. `widen` may add frames
-    to each scheme. No plan is made for a source that is in `suspended`.
+    to each scheme. Predictions count only the deliveries within `deadline_s`.
+    No plan is made for a source that is in `suspended`.
     """
 
     def __init__(
@@ -52,6 +58,7 @@ class Planned(Policy):
         threshold: float | None = None,
         widen: Callable[[Network, Scheme], Scheme] = lambda _, scheme: scheme,
         sleep_period_s: float | None = None,
+        deadline_s: float | None = None,
     ) -> None:
         super().__init__(agents, sources, sleep_period_s)
         self._algorithm = algorithm
@@ -59,6 +66,7 @@ class Planned(Policy):
         self._live = live
         self._seed = seed
         self._repair_deadline_s = repair_deadline_s
+        self._deadline_s = deadline_s
         self._widen = widen
         self.on_push: Callable[[Survey, Sequence[ForwardingTable]], None] = lambda *_: None
         self.suspended: Container[str] = ()
@@ -204,7 +212,29 @@ class Planned(Policy):
         if self._repairs:
             self._add_repair(LeanScheme(scheme, plan.unrepaired), survey, trusted)
         forecast = plan.forecast(survey.network, self.conditions(survey), self._seed)
-        return RelayState(trusted, scheme, forecast.prediction)
+        in_time = self._shares_in_time(source, survey)
+        chances = forecast.prediction.by_node
+        return RelayState(
+            trusted,
+            scheme,
+            Prediction({node: chance * in_time.get(node, 1) for node, chance in chances.items()}),
+            frozenset(node for node, share in in_time.items() if share < PUNCTUAL_SHARE),
+        )
+
+    def _shares_in_time(self, source: str, survey: Survey) -> dict[str, float]:
+        """Return how often each node's deliveries would meet the deadline, if there is one."""
+        if self._deadline_s is None:
+            return {}
+        schedule = self.schedules[source]
+        slotting = Slotting(
+            survey.slot_s,
+            slots_per_cycle(schedule, survey),
+            np.array([radio.frame_airtime_s for radio in survey.radio_reports]),
+            self._jitter_s(survey),
+        )
+        return shares_in_time(
+            survey.heard, source, schedule, slotting, self._deadline_s, self._seed
+        )
 
     def _add_repair(self, plan: LeanScheme, survey: Survey, trusted: Network) -> None:
         """Add each node's instructions for repair to its source's schedule."""

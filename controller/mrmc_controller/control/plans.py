@@ -17,7 +17,7 @@ from mrmc_plugin.solver.lossy.prediction import Prediction, predict_with_hops
 from mrmc_plugin.solver.options import OTHER_TIME_LIMIT_S, Options
 from mrmc_plugin.solver.outcome import Deadline
 from mrmc_plugin.solver.own_planner import own_scheme
-from mrmc_plugin.solver.solve import solve_by
+from mrmc_plugin.solver.solve import scheme_by
 
 PlanningFunction = Callable[[Network, str], Scheme]
 
@@ -141,7 +141,7 @@ class PlanMaker:
             epsilon=settings.epsilon,
             prune=settings.prune,
         )
-        solution = solve_by(self.algorithm, network, self.source, options, start)
+        solution = scheme_by(self.algorithm, network, self.source, options, start)
         scheme = solution.scheme
         if self.prefers_less_listening and is_anytime and not start:
             scheme = with_less_listening(network, scheme)

@@ -21,6 +21,7 @@ class RelayState(NamedTuple):
     network: Network
     scheme: Scheme | None = None
     prediction: Prediction | None = None
+    late: frozenset[str] = frozenset()  # the nodes whose deliveries would often be too late
 
 
 class PlanChange(NamedTuple):

@@ -16,8 +16,9 @@ from mrmc_controller.report.verdicts import supporting_sentences, verdict_senten
 
 LEGEND = (
     "The interval is that of coverage. Each broadcast counts as one sample, so it is wide in a "
-    "short run. Frames are data frames, and the transmit energy includes any short frames of "
-    "repair. Latency lasts until the last node has a broadcast, and 99% of all deliveries come "
+    "short run. Frames are data frames. Data is their transmit energy, with any short frames of "
+    "repair. Control is that of probes, reports and tables, with the set-up, and is partly an "
+    "estimate. Latency lasts until the last node has a broadcast, and 99% of all deliveries come "
     "within p99. A relay rule's latency is mostly its back-off."
 )
 
@@ -55,7 +56,8 @@ def _in_all(run: RunResult, pair: Comparison) -> list[str]:
         sentences.append(
             "Each side was tried at several settings, in search of a common coverage. With the "
             f"run's own settings, which the table shows, {pair.algorithm} spends "
-            f"{millijoules(planned.tx_energy_j)} at {planned.coverage:.2%}."
+            f"{millijoules(planned.tx_energy_j + (planned.control_energy_j or 0))} at "
+            f"{planned.coverage:.2%}."
         )
     savings = pair.awake_and_total_savings
     if not savings:
@@ -64,5 +66,5 @@ def _in_all(run: RunResult, pair: Comparison) -> list[str]:
         )
     elif not planned.sync_energy_j:  # sleeping radios have sentences of their own
         in_all = more_or_less(savings[1], digits=3 if abs(savings[1]) < 0.01 else 1)
-        sentences.append(f"With idle, receive and probe energy counted, it spends {in_all}.")
+        sentences.append(f"With idle and receive energy counted too, it spends {in_all}.")
     return sentences

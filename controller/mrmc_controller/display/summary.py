@@ -66,7 +66,9 @@ def as_html(summary: Summary) -> str:
 
 
 def _rich_table(table: Table) -> rich.table.Table:
-    drawn = rich.table.Table(table.header[0], box=box.SIMPLE_HEAD, pad_edge=False)
+    drawn = rich.table.Table(
+        table.header[0], box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False
+    )
     for name in table.header[1:]:
         drawn.add_column(name, justify="right", no_wrap=name != "worst served")
     for row in table.rows:

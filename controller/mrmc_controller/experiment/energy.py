@@ -42,7 +42,10 @@ class EnergySettings(PowerProfile):
     power_up_s: float = Field(0.0, ge=0, le=10)
     """How long a radio that was off takes to start."""
     battery_mah: float | None = Field(None, gt=0)
-    """Each node's battery. The results then say when the first would be flat."""
+    """Each node's battery, which is full at the first broadcast.
+
+    A simulated node ends when its battery is flat. `first_death` says when the first one is.
+    """
 
     @model_validator(mode="before")
     @classmethod

@@ -3,8 +3,9 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mrmc_controller.experiment.settings import Experiment, NetworkFromFile
 from mrmc_controller.formats.completion import doubt_of_scale
@@ -36,11 +37,11 @@ def experiment_from(
 def experiment_keys_in(
     path: Path | None, keys: Mapping[str, Any], table: Mapping[str, Algorithm]
 ) -> dict[str, Any]:
-    """Return the keys of an experiment file, or those that suit a network, with `keys` on top."""
+    """Return an experiment file's keys, or the key that names a network, with `keys` on top."""
     if path is None:
         return dict(keys)
     if _holds_a_network(path):
-        return _fitted_to_network(path, merged(keys, {"network": {"file": path}}), table)
+        return merged(keys, {"network": {"file": path}})
     data = read_toml(path)
     for dotted, value in _paths_in(data).items():
         data = merged(data, nested(dotted, path_from(path, dotted, value)))
@@ -54,6 +55,8 @@ def experiment_with(
 ) -> Experiment:
     """Return the experiment with these keys. A user's own algorithms run even if not listed."""
     experiment = Experiment.parse(keys, origin, context=table)
+    if implied := _keys_implied_by_the_network(experiment):
+        experiment = Experiment.parse(merged(keys, implied), origin, context=table)
     unlisted = [name for name in table if name not in (*ALGORITHMS, *experiment.algorithms)]
     if not unlisted:
         return experiment
@@ -126,20 +129,46 @@ def _starts_like_an_experiment(path: Path) -> bool:
         return bool(re.search(rf"(?m)^(\[({keys})\]|({keys}) ?=)", file.read(2000)))
 
 
-def _fitted_to_network(
-    path: Path, keys: dict[str, Any], table: Mapping[str, Algorithm]
-) -> dict[str, Any]:
-    """Add the keys by which listed links are replayed, and the nodes of a movement trace move."""
-    plain = Experiment.parse(keys, str(path), context=table)
-    assert isinstance(plain.network, NetworkFromFile)
-    reading = read_in_silence(path, plain.network)
-    fitting: dict[str, Any] = {}
-    if reading.description.links is not None:
-        fitting["radio"] = {"propagation": "links"}
-        doubt = doubt_of_scale(reading.description)
-        # Such a run would take long, and tell nothing.
-        if doubt and "propagation" not in plain.radio.model_fields_set:
-            raise InputError(f"{path}: {doubt} If it is not, pass --propagation links")
-    elif reading.is_trace:
-        fitting["mobility"] = {"file": path}
-    return merged(fitting, keys)
+def _keys_implied_by_the_network(experiment: Experiment) -> dict[str, Any]:
+    """Return the keys by which a file's links are replayed, or its trace moves the nodes.
+
+    The experiment's own keys prevail.
+    """
+    network = experiment.network
+    if not isinstance(network, NetworkFromFile) or experiment.scenario.file:
+        return {}
+    contents = _contents_of(network)
+    if contents.is_trace and not experiment.mobility:
+        return {"mobility": {"file": network.file}}
+    if not contents.has_links or "propagation" in experiment.radio.model_fields_set:
+        return {}
+    if contents.doubt_of_scale:  # such a run would take long, and tell nothing
+        advice = "If it is not, pass --propagation links"
+        raise InputError(f"{network.file}: {contents.doubt_of_scale} {advice}")
+    return {"radio": {"propagation": "links"}}
+
+
+class _Contents(NamedTuple):
+    """What a network file holds, as far as that decides an experiment's defaults."""
+
+    has_links: bool
+    is_trace: bool
+    doubt_of_scale: str | None
+
+
+def _contents_of(network: NetworkFromFile) -> _Contents:
+    """Look into a network file, once for all the runs of a sweep."""
+    files = (one for one in (network.file, network.links, network.assignment) if one)
+    versions = tuple((one.absolute(), *_version_of(one)) for one in files)
+    return _read_contents(network.model_dump_json(exclude_unset=True), versions)
+
+
+def _version_of(file: Path) -> tuple[int, ...]:
+    return (file.stat().st_size, file.stat().st_mtime_ns) if file.is_file() else ()
+
+
+@lru_cache
+def _read_contents(options_json: str, _versions: object) -> _Contents:
+    network = NetworkFromFile.model_validate_json(options_json)
+    description, _, is_trace = read_in_silence(network.file, network)
+    return _Contents(description.links is not None, is_trace, doubt_of_scale(description))

@@ -187,7 +187,7 @@ class Experiment(Settings):
     interval_s: float = Field(1.0, ge=0.001, le=3600)
     """The time between two broadcasts of one source."""
     deadline_s: float | None = Field(None, gt=0, le=86_400)
-    """A delivery that takes longer counts as a miss.
+    """A delivery that takes longer is "late": a miss, whose delay still counts in the latency.
 
     The default is 10, or 50 times the longest back-off if that is more.
     """
@@ -238,9 +238,14 @@ class Experiment(Settings):
     @property
     def delivery_deadline_s(self) -> float:
         """How long after its start a broadcast may still arrive, under every algorithm alike."""
+        return self.deadline_s or self.horizon_s
+
+    @property
+    def horizon_s(self) -> float:
+        """How long a broadcast is followed. A short deadline does not shorten that."""
         rules = self.baselines
         backoff_s = max(rules.mcsp_backoff_s, rules.flooding_backoff_s, *rules.backoff_s.values())
-        return self.deadline_s or max(DEFAULT_DEADLINE_S, BACKOFFS_PER_DEADLINE * backoff_s)
+        return max(self.deadline_s or 0, DEFAULT_DEADLINE_S, BACKOFFS_PER_DEADLINE * backoff_s)
 
     @property
     def repair_deadline_s(self) -> float:

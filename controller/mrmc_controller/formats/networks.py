@@ -1,6 +1,5 @@
 """Reads a network from files of any kind, and writes mrmc's own."""
 
-import logging
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,11 +13,10 @@ from mrmc_controller.formats.recognition import recognised
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import LinkDescription, NetworkDescription
 from mrmc_plugin.model.network import Network
+from mrmc_plugin.notes import warn
 from mrmc_plugin.validation import without_garbage_collection
 
 MAX_RADIOS_WITHOUT_REMARK = 4
-
-log = logging.getLogger(__name__)
 
 
 class Reading(NamedTuple):
@@ -56,9 +54,9 @@ def read_network(path: str | PathLike[str], **options: Any) -> Network:
 
 
 def read_description(path: Path, options: ReadOptions | None = None) -> NetworkDescription:
+    """Read a network, and warn of what had to be assumed."""
     reading = read_in_silence(path, options or ReadOptions())
-    for note in reading.notes:
-        log.warning("%s: %s", path.name, note)
+    warn(*(f"{path.name}: {note}" for note in reading.notes))
     return reading.description
 
 

@@ -119,7 +119,11 @@ def scheme_format(path: Path) -> str:
 
 
 def write_scheme(
-    path: Path, network: Network, scheme: Scheme, document: dict[str, Any], min_delivery: float
+    path: Path,
+    network: Network,
+    scheme: Scheme,
+    document: dict[str, Any],
+    min_delivery: float | None,
 ) -> None:
     match scheme_format(path):
         case ".json":
@@ -149,7 +153,7 @@ def sending_radios(
 
 
 def _graphml(
-    network: Network, scheme: Scheme, min_delivery: float, rates_mbps: Rates | None
+    network: Network, scheme: Scheme, min_delivery: float | None, rates_mbps: Rates | None
 ) -> str:
     """The broadcast tree, with every node and its forward channels."""
     import networkx as nx

@@ -5,7 +5,7 @@ It is a pure function of the trials' results. docs/comparison.md explains the me
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ NEGLIGIBLE_COVERAGE = 0.003
 FINEST_MISSES = 1e-4  # added on the logarithmic scale, which would otherwise have no end
 WIDEST_LOG_MARGIN = math.log(10)  # for a single broadcast, which shows nothing of the spread
 STEP_FROM_THE_TOP = 0.25  # of the shared span of misses, on that scale
+UNKNOWN_SAVING = -math.inf, 1.0
 
 
 def first_planned(results: Sequence[AlgorithmResult]) -> AlgorithmResult | None:
@@ -75,17 +76,18 @@ def compare_sides(
     with_totals = _cover_equal_times([*our_rungs, *their_rungs])
     fields = our_side.fields(with_totals=with_totals)
     fields |= {f"baseline_{k}": v for k, v in their_side.fields(with_totals=with_totals).items()}
-    ratio = fields["tx_energy_j"] / fields["baseline_tx_energy_j"]
-    log_ratios = np.log((our_side.energy_j + ROUNDING) / (their_side.energy_j + ROUNDING))
-    chances = margins_of(log_ratios, block_count)
     luck = math.hypot(our_side.luck_margin(block_count), their_side.luck_margin(block_count))
-    below, above = (min(math.hypot(chance, luck), WIDEST_LOG_MARGIN) for chance in chances)
-    interval = 1 - ratio * math.exp(above), 1 - ratio * math.exp(-below)
+    in_data = _Ratio.of(our_side.data_j, their_side.data_j, block_count, luck)
+    in_all = _Ratio.of(our_side.with_control_j, their_side.with_control_j, block_count, luck)
     gap, gap_margin = _coverage_gap(our_curve, their_curve, block_count)
+    is_priced = our_side.is_priced and their_side.is_priced
+    # Control that nobody priced could tip the saving either way.
+    interval = in_all.saving_interval if is_priced else UNKNOWN_SAVING
     verdict = verdict_of(interval, gap, gap_margin)
-    if verdict == "unclear":
-        towards_zero = chances[1] if ratio < 1 else chances[0]
-        doubt = Doubt(float(log_ratios[0]), min(towards_zero, WIDEST_LOG_MARGIN), luck)
+    if is_priced:
+        fields["saving_with_control_interval"] = interval
+    if is_priced and verdict == "unclear":
+        doubt = in_all.doubt
         if not interval[0] <= 0 <= interval[1]:  # it is the coverages that are in doubt
             doubt = Doubt(gap, min(gap_margin, 1))
         broadcasts = len(ours.broadcasts) // len(ours.by_source)
@@ -95,7 +97,7 @@ def compare_sides(
         algorithm=ours.algorithm,
         baseline=theirs.algorithm,
         measured_again=not math.isclose(fields["tx_energy_j"], ours.tx_energy_j),
-        saving_interval=interval,
+        saving_interval=in_data.saving_interval,
         verdict=verdict,
         baseline_rate_mbps=theirs.rate_mbps,
         saving_by_rates=ours.rate_gain.saving if ours.rate_gain else None,
@@ -162,6 +164,30 @@ def _coverage_gap(ours: Curve, theirs: Curve, block_count: int) -> tuple[float, 
     return 0.0, 0.0
 
 
+class _Ratio(NamedTuple):
+    """The logarithm of our energy over theirs, and the parts of its 95% margins."""
+
+    log: float
+    chances: tuple[float, float]  # of the broadcasts, below it and above it
+    luck: float  # of the discoveries
+
+    @classmethod
+    def of(cls, ours_j: Floats, theirs_j: Floats, block_count: int, luck: float) -> "_Ratio":
+        """Return the ratio of two sides' energies, which are given for each draw."""
+        logs = np.log((ours_j + ROUNDING) / (theirs_j + ROUNDING))
+        return cls(float(logs[0]), margins_of(logs, block_count), luck)
+
+    @property
+    def saving_interval(self) -> tuple[float, float]:
+        below, above = (min(math.hypot(one, self.luck), WIDEST_LOG_MARGIN) for one in self.chances)
+        return -math.expm1(self.log + above), -math.expm1(self.log - below)
+
+    @property
+    def doubt(self) -> Doubt:
+        towards_zero = self.chances[1] if self.log < 0 else self.chances[0]
+        return Doubt(self.log, min(towards_zero, WIDEST_LOG_MARGIN), self.luck)
+
+
 class _Side:
     """One algorithm at the coverage of the comparison."""
 
@@ -169,7 +195,10 @@ class _Side:
         self, result: AlgorithmResult, rungs: Sequence[Rung], curve: Curve, allowed: Floats
     ) -> None:
         self.name = result.algorithm
-        self.energy_j = curve.energy_at(allowed)  # in each draw
+        self.is_priced = all(rung.control_cost for rung in rungs)
+        # In each draw. Each measure gets the mix of rungs that is cheapest by it.
+        self.data_j = curve.energy_at(allowed)
+        self.with_control_j = curve.with_control(rungs).energy_at(allowed)
         self._result = result
         self._rungs = rungs
         self._mix = curve.cheapest_mix(allowed)[0]
@@ -200,12 +229,14 @@ class _Side:
             "tx_energy_j": self.mean("tx_energy_j"),
             "probe_energy_j": probes_j + result.discovery_energy_j / len(result.broadcasts),
             "control_cost": control,
+            "energy_with_control_j": self.with_control_j[0] if self.is_priced else None,
+            "first_death": result.first_death,
         }
         totals = "awake_energy_j", "total_energy_j", "switched_off_energy_j"
         return fields | {name: self.mean(name, self._awake_mix) for name in totals if with_totals}
 
     def _control_cost(self) -> ControlCost | None:
-        costs = [dict(rung.control_cost) for rung in self._rungs if rung.control_cost]
-        if len(costs) < len(self._rungs):  # an earlier release stored them
+        if not self.is_priced:
             return None
+        costs = [dict(rung.control_cost or ()) for rung in self._rungs]
         return ControlCost(**{part: self._mix @ [one[part] for one in costs] for part in costs[0]})

@@ -5,6 +5,7 @@ They really travel over ZeroMQ, so these figures are estimates.
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,10 +22,19 @@ BYTES_PER_LINK = 4  # a node, a channel and a delivery ratio
 BYTES_PER_ENTRY = 4
 MOTION_BYTES = 12  # a position and a velocity
 WEAKEST_ROUTE_DELIVERY = 0.05
+FRAMES_PER_TRY = 2  # a message and its acknowledgement
+
+
+class Estimate(NamedTuple):
+    """What some reports and tables would have taken on the air."""
+
+    reports_j: float = 0.0
+    tables_j: float = 0.0
+    frames: float = 0.0
 
 
 class ControlMeter:
-    """Adds up the transmit energy of one trial's control messages.
+    """Adds up the frames and the transmit energy of one trial's control messages.
 
     Under a plan, they travel between each node and a controller at the node `controller`. Under a
     relay rule, whose links deliver at least `hello_threshold`, each node tells only its neighbours.
@@ -34,8 +44,7 @@ class ControlMeter:
         self._frame_bytes = frame_bytes
         self._controller = controller
         self._hello_threshold = hello_threshold
-        self._reports_j = 0.0
-        self._tables_j = 0.0
+        self._spent = np.zeros(len(Estimate._fields))
 
     def note_report(self, survey: Survey) -> None:
         """Charge for one message from each node, which lists the links that it has just heard."""
@@ -43,38 +52,45 @@ class ControlMeter:
         motion_bytes = MOTION_BYTES if survey.is_foreseen else 0
         if self._hello_threshold is None:
             body_bytes = BYTES_PER_LINK * listed + motion_bytes
-            self._reports_j += self._routed_j(survey, np.arange(len(listed)), body_bytes)
+            energy_j, frames = self._routed(survey, np.arange(len(listed)), body_bytes)
+            self._spent += Estimate(reports_j=energy_j, frames=frames)
             return
         network = survey.by_signal.with_min_delivery(self._hello_threshold)
         usable = np.bincount(network.links.hearer, minlength=len(listed))
         body_bytes = BYTES_PER_LINK * np.minimum(listed, usable) + motion_bytes
         radios = _radios_to_all_neighbours(network)
-        frames = self._in_data_frames(survey, body_bytes[network.radios.node[radios]])
-        self._reports_j += float(network.radios.cost[radios] @ frames)
+        shares = self._in_data_frames(survey, body_bytes[network.radios.node[radios]])
+        self._spent += Estimate(float(network.radios.cost[radios] @ shares), frames=len(shares))
 
     def note_tables(self, survey: Survey, tables: Sequence[ForwardingTable]) -> None:
         """Charge for one message to each node whose table has changed."""
         nodes = np.array([survey.network.numbers[table.node] for table in tables], dtype=int)
         body_bytes = np.array([BYTES_PER_ENTRY * _entries(table) for table in tables], dtype=float)
-        self._tables_j += self._routed_j(survey, nodes, body_bytes)
+        energy_j, frames = self._routed(survey, nodes, body_bytes)
+        self._spent += Estimate(tables_j=energy_j, frames=frames)
 
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Charge for nothing while the body runs."""
-        spent_j = self.take()
+        before = self._spent.copy()
         yield
-        self._reports_j, self._tables_j = spent_j
+        self._spent = before
 
-    def take(self) -> tuple[float, float]:
-        """Return the joules of the reports and of the tables since the last call."""
-        spent_j = self._reports_j, self._tables_j
-        self._reports_j = self._tables_j = 0.0
-        return spent_j
+    def take(self) -> Estimate:
+        """Return what has been charged since the last call."""
+        spent = Estimate(*self._spent.tolist())
+        self._spent[:] = 0
+        return spent
 
-    def _routed_j(self, survey: Survey, nodes: np.ndarray, body_bytes: Floats) -> float:
+    def _routed(self, survey: Survey, nodes: np.ndarray, body_bytes: Floats) -> tuple[float, float]:
+        """Return the joules and the frames of a message to or from each of these nodes."""
+        network = survey.heard.with_min_delivery(WEAKEST_ROUTE_DELIVERY)
+        tries = 1 / network.links.delivery
+        hop_j = network.radios.cost[row_of_each(network.links.start)] * tries
+        route_j, route_tries = (_routes(network, one, self._controller) for one in (hop_j, tries))
         acknowledgement = _short_share(survey)
-        frames = self._in_data_frames(survey, body_bytes) + acknowledgement
-        return float(_route_costs_j(survey.heard, self._controller)[nodes] @ frames)
+        shares = self._in_data_frames(survey, body_bytes) + acknowledgement
+        return float(route_j[nodes] @ shares), FRAMES_PER_TRY * float(route_tries[nodes].sum())
 
     def _in_data_frames(self, survey: Survey, body_bytes: Floats) -> Floats:
         """Return what messages cost as a share of a data frame, which is linear in their bytes."""
@@ -101,15 +117,10 @@ def _short_share(survey: Survey) -> float:
     return float(np.minimum(survey.short_cost, full_j).sum() / (full_j.sum() or 1))
 
 
-def _route_costs_j(network: Network, controller: str) -> Floats:
-    """Return what a data frame costs on the cheapest route from the controller to each node.
-
-    Each hop is tried until it arrives. A node that no route leads to is charged nothing.
-    """
-    network = network.with_min_delivery(WEAKEST_ROUTE_DELIVERY)
-    hop_j = network.radios.cost[row_of_each(network.links.start)] / network.links.delivery
-    costs_j, _ = cheapest_paths(network, hop_j, network.numbers[controller])
-    return np.nan_to_num(costs_j, posinf=0)
+def _routes(network: Network, hop_cost: Floats, controller: str) -> Floats:
+    """Return the cost of the cheapest route from the controller to each node, or else 0."""
+    costs, _ = cheapest_paths(network, hop_cost, network.numbers[controller])
+    return np.nan_to_num(costs, posinf=0)
 
 
 def _radios_to_all_neighbours(network: Network) -> Flags:

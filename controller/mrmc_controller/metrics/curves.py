@@ -47,6 +47,10 @@ class Curve(NamedTuple):
         missed = times_drawn @ (sizes * (1 - coverages)) / broadcasts
         return cls(missed, times_drawn @ (sizes * energies_j) / broadcasts)
 
+    def with_control(self, rungs: Sequence[Rung]) -> Self:
+        """Return the curve of all transmit energy, given the rungs that this one was drawn from."""
+        return self._replace(energy_j=self.energy_j + [rung.control_energy_j for rung in rungs])
+
     def cheapest_mix(self, allowed: Floats) -> Floats:
         """Return each rung's share of the broadcasts, to miss at most `allowed` for least energy.
 

@@ -40,10 +40,11 @@ class Figures(BaseModel):
     forward_nodes: float
     """The nodes that sent any."""
     tx_energy_j: float
-    """The airtime of each of mrmc's frames but the probes, times the supply power at which it left.
+    """The airtime of each data frame, and of the short frames that repair or confirm it, times the
+    supply power at which it left.
     """
     latency_s: float | None
-    """The time from the start to the last first reception.
+    """The time from the start to the last first reception, even one after the deadline.
 
     It is null if no node received anything.
     """
@@ -112,6 +113,8 @@ class ControlCost(BaseModel):
     """The reports of that discovery, once."""
     first_tables_j: float
     """The tables of the first plan, once."""
+    clocks_j: float = 0.0
+    """The broadcasts that set sleeping nodes' clocks, once."""
 
     @property
     def running_j(self) -> float:
@@ -119,7 +122,22 @@ class ControlCost(BaseModel):
 
     @property
     def once_j(self) -> float:
-        return self.discovery_j + self.first_reports_j + self.first_tables_j
+        return self.discovery_j + self.first_reports_j + self.first_tables_j + self.clocks_j
+
+    def spread_over(self, broadcasts: int) -> float:
+        """Return all of it for each of so many broadcasts, with the set-up shared among them."""
+        return self.running_j + self.once_j / broadcasts
+
+
+class FirstDeath(BaseModel):
+    """The node whose battery is the first to run flat."""
+
+    node: str
+    """Its name."""
+    after_s: float
+    """How long its battery lasts, from the first broadcast."""
+    is_measured: bool = False
+    """Whether it ran flat during the run. If not, the time follows from its mean drain."""
 
 
 class Block(NamedTuple):
@@ -140,6 +158,12 @@ class Rung(Figures):
     overload: str | None = None
     control_cost: ControlCost | None = None
     blocks: list[Block] = []
+
+    @property
+    def control_energy_j(self) -> float:
+        """All transmit energy that is not in `tx_energy_j`, as far as it is known."""
+        broadcasts = sum(block.broadcasts for block in self.blocks)
+        return self.control_cost.spread_over(broadcasts) if self.control_cost else 0.0
 
 
 class ThresholdResult(Rung):

@@ -34,16 +34,16 @@ class SentBroadcast:
 
 
 class Ledger:
-    """Keeps each broadcast open for `deadline_s`, and then adds it to `measurement`.
+    """Keeps each broadcast open for `horizon_s`, and then adds it to `measurement`.
 
-    No figure depends on when the counters are read. A delivery after the deadline is a miss, but a
-    frame after the deadline is still paid for.
+    No figure depends on when the counters are read. A delivery after `deadline_s` is a miss, but a
+    frame is paid for however late it is.
     """
 
-    def __init__(self, deadline_s: float, min_delivery: float) -> None:
-        self.measurement = Measurement(deadline_s)
+    def __init__(self, deadline_s: float, horizon_s: float, min_delivery: float) -> None:
+        self.measurement = Measurement(deadline_s, horizon_s)
         self.slowest_s = 0.0  # the longest that any delivery has taken
-        self._deadline_s = deadline_s
+        self._horizon_s = horizon_s
         self._min_delivery = min_delivery
         self._open: dict[BroadcastKey, SentBroadcast] = {}  # oldest first
         self._logs: dict[BroadcastKey, BroadcastLog] = {}  # of those that are open
@@ -67,7 +67,7 @@ class Ledger:
         """Add one reading of the agents' logs."""
         for key, part in merged_logs(reports).items():
             if key not in self._open:
-                self.measurement.add_late(part)
+                self.measurement.add_afterwards(part)
                 continue
             log = self._logs[key] = _merged([self._logs[key], part])
             self._open[key].received = len(log.received)
@@ -85,7 +85,7 @@ class Ledger:
 
     def take_finished(self, now_s: float) -> Iterator[SentBroadcast]:
         """Yield each broadcast once, as soon as it has probably reached all that it will."""
-        wait_s = min(self._deadline_s, FINISHED_AGE_FACTOR * self.slowest_s)
+        wait_s = min(self._horizon_s, FINISHED_AGE_FACTOR * self.slowest_s)
         while self._unfinished:
             oldest = self._unfinished[0]
             if oldest.coverage < 1 and oldest.time_s + wait_s > now_s:
@@ -99,9 +99,9 @@ class Ledger:
                 del self._open[key], self._logs[key]
 
     def close(self, now_s: float, latest: Survey) -> Iterator[SentBroadcast]:
-        """Measure and yield the broadcasts whose deadlines have passed."""
+        """Measure and yield the broadcasts that have been followed for long enough."""
         classifiers: dict[tuple[str, int, int], MissClassifier] = {}
-        due = [key for key, one in self._open.items() if one.time_s + self._deadline_s < now_s]
+        due = [key for key, one in self._open.items() if one.time_s + self._horizon_s < now_s]
         for key in due:
             one = self._open.pop(key)
             after = one.next_survey or latest

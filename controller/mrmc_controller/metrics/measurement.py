@@ -5,6 +5,7 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +19,34 @@ from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog, Counters, Due
 LATENCY_PERCENTILE = 99
 
 
+class _Account(NamedTuple):
+    """One broadcast's figures, with what it takes to book a delivery that is reported later."""
+
+    result: BroadcastResult
+    started_s: float | None
+    audience: int
+    reasons: dict[str, Reason]  # of each node that it missed
+
+
 class Measurement:
     """Adds up a trial's broadcasts and its radios' counters.
 
-    A delivery counts only within `deadline_s` of its broadcast's start.
+    A delivery counts only within `deadline_s` of its broadcast's start. What is sent after
+    `horizon_s` is paid for, but explains no miss.
     """
 
-    def __init__(self, deadline_s: float) -> None:
-        self.deadline_s = deadline_s
+    def __init__(self, deadline_s: float, horizon_s: float) -> None:
+        self._deadline_s = deadline_s
+        self._horizon_s = horizon_s
         self.duration_s: float | None = None  # once set, radios' idling and sleep count no longer
         self.awake: list[AwakeSpan] = []
         self.broadcasts: list[BroadcastResult] = []
         self.misses: dict[str, Counter[Reason]] = defaultdict(Counter)
+        self.flat_after_s: dict[str, float] = {}  # by node
         self.first_log: BroadcastLog | None = None
         self.samples = BroadcastSamples()
         self._due_times: Counter[DueTime | None] = Counter()
-        self._by_key: dict[tuple[str, int], BroadcastResult] = {}
+        self._accounts: dict[tuple[str, int], _Account] = {}
         self._chances: Counter[str] = Counter()  # the broadcasts that each node should have had
         self._readings: dict[tuple[str, int], RadioCounters] = {}
         self._delays_s: dict[str, array[float]] = defaultdict(lambda: array("d"))  # by source
@@ -41,7 +54,9 @@ class Measurement:
 
     def add_radios(self, reports: Sequence[Counters]) -> None:
         """Add one reading of the radios' counters."""
-        self.awake += [span for report in reports for span in report.awake]
+        for report in reports:
+            self.awake += report.awake
+            self.flat_after_s |= report.flat_after_s
         for new in (radio for report in reports for radio in report.radios):
             if self.duration_s is not None:
                 # These grow with time, which must be equal on every side, and not with frames.
@@ -56,41 +71,55 @@ class Measurement:
     def add_broadcast(
         self, log: BroadcastLog, time_s: float, nodes: Sequence[str], classifier: MissClassifier
     ) -> None:
-        """Measure a broadcast whose deadline has passed. `nodes` are those that there were then."""
+        """Measure a broadcast that is over. `nodes` are those that there were when it began."""
         self.first_log = self.first_log or log
         self._due_times[log.due_time] += 1
-        due_s = math.inf if log.started_s is None else log.started_s + self.deadline_s
-        in_time = [first for first in log.received if first.time_s <= due_s]
-        sent_in_time = [frame for frame in log.sent if frame.time_s <= due_s]
+        started_s = math.inf if log.started_s is None else log.started_s
+        followed = _until(log, started_s + self._horizon_s)
+        in_time = _until(log, started_s + self._deadline_s).received
         audience = set(nodes) - {log.source}
         self._chances.update(audience)
-        by_the_deadline = log.model_copy(update={"received": in_time, "sent": sent_in_time})
         self.samples.add(log.model_copy(update={"received": in_time}), time_s, len(nodes))
-        reasons = dict(classifier.reasons(by_the_deadline, audience))
-        for node, reason in reasons.items():
-            self.misses[node][reason] += 1
-        received = len(audience) - len(reasons)
-        reachable = len(audience) - sum(reason in EXCUSED for reason in reasons.values())
-        self._most_reachable = max(self._most_reachable, reachable / len(audience))
-        delays_s = _delays_s(by_the_deadline)
-        self._delays_s[log.source].extend(delays_s)
-        result = self._by_key[log.source, log.sequence] = BroadcastResult(
+        result = BroadcastResult(
             time_s=time_s,
             source=log.source,
-            coverage=received / len(audience),
-            reachable_coverage=received / reachable if reachable else 1,
+            coverage=1,
+            reachable_coverage=1,
             transmissions=0,
-            forward_nodes=len({frame.node for frame in sent_in_time}),
+            forward_nodes=len({frame.node for frame in followed.sent}),
             tx_energy_j=0,
-            latency_s=max(delays_s, default=None),
+            latency_s=None,
         )
         self.broadcasts.append(result)
-        _charge(result, log, late_deliveries=len(log.received) - len(in_time))
+        account = _Account(result, log.started_s, len(audience), {})
+        self._accounts[log.source, log.sequence] = account
+        self._book(account, log, dict(classifier.reasons(followed, audience)))
 
-    def add_late(self, log: BroadcastLog) -> None:
-        """Charge a broadcast for what was reported after its deadline, if it is this trial's."""
-        if result := self._by_key.get((log.source, log.sequence)):
-            _charge(result, log, late_deliveries=len(log.received))
+    def add_afterwards(self, log: BroadcastLog) -> None:
+        """Add what is reported of a broadcast that has been measured, if it is this trial's."""
+        if account := self._accounts.get((log.source, log.sequence)):
+            self._book(account, log, {})
+
+    def _book(self, account: _Account, log: BroadcastLog, reasons: dict[str, Reason]) -> None:
+        """Add a log's frames, deliveries and misses to its broadcast."""
+        result = account.result
+        _charge(result, log)
+        delays_s = _delays_s(log, account.started_s)
+        self._delays_s[log.source].extend(delays_s.values())
+        if delays_s:
+            result.latency_s = max(result.latency_s or 0, *delays_s.values())
+        late = [node for node, delay_s in delays_s.items() if delay_s > self._deadline_s]
+        result.late_deliveries += len(late)
+        for node, reason in (reasons | dict.fromkeys(late, "late")).items():
+            if node in account.reasons:
+                self.misses[node] -= Counter([account.reasons[node]])
+            self.misses[node][reason] += 1
+            account.reasons[node] = reason
+        received = account.audience - len(account.reasons)
+        reachable = account.audience - sum(one in EXCUSED for one in account.reasons.values())
+        self._most_reachable = max(self._most_reachable, reachable / account.audience)
+        result.coverage = received / account.audience
+        result.reachable_coverage = received / reachable if reachable else 1
 
     def figures(self, source: str | None = None) -> Figures:
         """Return the means over the broadcasts of one source, or of all."""
@@ -167,16 +196,22 @@ class Measurement:
         ]
 
 
-def _delays_s(log: BroadcastLog) -> list[float]:
-    """Return the time from the broadcast's start to each first reception."""
-    if log.started_s is None:
-        return []
-    delays_s = (first.time_s - log.started_s for first in log.received)
+def _until(log: BroadcastLog, time_s: float) -> BroadcastLog:
+    """Return a log without the data frames and deliveries after that time."""
+    sent = [frame for frame in log.sent if frame.time_s <= time_s]
+    received = [first for first in log.received if first.time_s <= time_s]
+    return log.model_copy(update={"sent": sent, "received": received})
+
+
+def _delays_s(log: BroadcastLog, started_s: float | None) -> dict[str, float]:
+    """Return the time from the broadcast's start to each node's first reception."""
+    if started_s is None:
+        return {}
     # Real nodes' clocks may be further apart than a broadcast takes.
-    return [delay_s for delay_s in delays_s if delay_s >= 0]
+    return {one.node: one.time_s - started_s for one in log.received if one.time_s >= started_s}
 
 
-def _charge(result: BroadcastResult, log: BroadcastLog, late_deliveries: int) -> None:
+def _charge(result: BroadcastResult, log: BroadcastLog) -> None:
     result.transmissions += len(log.sent)
     result.confirmations += len(log.confirmations)
     result.tx_energy_j += math.fsum(frame.energy_j for frame in log.frames)
@@ -185,4 +220,3 @@ def _charge(result: BroadcastResult, log: BroadcastLog, late_deliveries: int) ->
     result.replies += len(log.replied)
     result.dropped_frames += len(log.dropped)
     result.longest_queued_s = max(result.longest_queued_s, log.longest_queued_s)
-    result.late_deliveries += late_deliveries

@@ -22,6 +22,7 @@ Reason = Literal[
     "asleep",
     "dropped in a queue",
     "not relayed",
+    "late",
 ]
 EXCUSED: tuple[Reason, ...] = ("node down", "unreachable")
 # A node was counting on the senders whose links are at least this good, against its best one.
@@ -77,7 +78,7 @@ class MissClassifier:
 
     def _feeders_of(self, node: str) -> set[tuple[str, int]]:
         if node not in self._feeders:
-            network, scheme, _ = self._belief
+            network, scheme = self._belief.network, self._belief.scheme
             links = np.flatnonzero(network.links.hearer == network.numbers.get(node, -1))
             radios = row_of_each(network.links.start)[links]
             if scheme:

@@ -1,6 +1,7 @@
 """What keeps a plan from its coverage target."""
 
 from collections import defaultdict
+from collections.abc import Container
 from typing import Literal
 
 from mrmc_controller.links.survey import Survey
@@ -8,14 +9,18 @@ from mrmc_plugin.model.arrays import row_of_each
 from mrmc_plugin.solver.lossy.prediction import Prediction
 
 Obstacle = Literal[
-    "no path of links", "only weak links", "collisions", "behind a node that is served badly"
+    "no path of links",
+    "the deadline",
+    "only weak links",
+    "collisions",
+    "behind a node that is served badly",
 ]
 WELL_SERVED = 0.99
 WEAK_DELIVERY = 0.5
 
 
 def obstacles_to(
-    target: float, prediction: Prediction, survey: Survey
+    target: float, prediction: Prediction, survey: Survey, late: Container[str]
 ) -> dict[Obstacle, list[str]]:
     """The nodes that fall well short, by what parts them from those that good links reach."""
     network = survey.heard
@@ -36,6 +41,8 @@ def obstacles_to(
             continue
         if not reachable[number]:
             found["no path of links"].append(node)
+        elif node in late:
+            found["the deadline"].append(node)
         elif number not in at_the_border:
             found["behind a node that is served badly"].append(node)
         else:

@@ -9,6 +9,7 @@ from mrmc_controller.metrics.figures import (
     BroadcastResult,
     ControlCost,
     Figures,
+    FirstDeath,
     RateResult,
     TargetResult,
     ThresholdResult,
@@ -95,6 +96,7 @@ class ControlOverhead(BaseModel):
     """What following the network cost, after the first plan was in force."""
 
     reports: int = 0
+    probes: float = 0.0  # per broadcast
     probe_energy_j: float = 0.0  # per broadcast
     report_bytes: int = 0
     push_bytes: int = 0
@@ -106,13 +108,6 @@ class SetUps(BaseModel):
 
     count: int
     broadcasts_each: int | None  # at most. None where a longer run would have no more of them
-
-
-class FirstDeath(BaseModel):
-    """The node whose battery is the first to run flat, if the run goes on as measured."""
-
-    node: str
-    after_s: float
 
 
 class OwnFlows(BaseModel):
@@ -176,11 +171,11 @@ class AlgorithmResult(Figures):
     sync_energy_j: float = 0.0
     """The energy awake while sleeping nodes set their clocks, in total."""
     first_death: FirstDeath | None = None
-    """With `energy.battery_mah`, the node that draws most and how long its battery lasts."""
+    """With `energy.battery_mah`, the node whose battery is the first to run flat."""
     backoff_s: float | None = None
     """A relay rule's longest random wait."""
     notes: list[str] = []
-    """What the run warned of."""
+    """The warnings about this algorithm's trial."""
     met_the_same_network: bool = True
     """Whether the scenario was the same for all algorithms."""
     all_frames_counted: bool = True
@@ -199,8 +194,7 @@ class AlgorithmResult(Figures):
     worst_served: list[NodeResult]
     """The same for each node that missed anything, with the worst first."""
     control: ControlOverhead
-    """The probe energy per broadcast, the bytes of all reports and tables, and each change of plan.
-    """
+    """The probes per broadcast, the bytes of all reports and tables, and each change of plan."""
     plan: PlanSummary | None
     """The first plan. It is null for a relay rule."""
     by_source: list[SourceResult]
@@ -220,7 +214,9 @@ class AlgorithmResult(Figures):
     set_ups: SetUps | None = None
     """On lossy links, how many independent discoveries it was run from."""
     control_cost: ControlCost | None = None
-    """The transmit energy of probes, reports and tables."""
+    """The parts of `control_energy_j`."""
+    control_frames: float | None = None
+    """The frames that `control_energy_j` pays for."""
     switched_off_energy_j: float = 0.0
     """What the radios that were off would have drawn, had they been asleep."""
     due_times: DueTime | None = None
@@ -244,16 +240,41 @@ class AlgorithmResult(Figures):
 
     @computed_field  # type: ignore[prop-decorator]
     @property
+    def control_energy_j(self) -> float | None:
+        """All transmit energy that is not in `tx_energy_j`: probes, reports and tables, with the
+        set-up shared among the broadcasts.
+
+        Reports and tables are estimates. It is null in a run of release 0.1 or 0.2.
+        """
+        return self.control_cost and self.control_cost.spread_over(len(self.broadcasts))
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
     def awake_energy_j(self) -> float:
-        """All the radios' energy while they are neither asleep nor off."""
-        ours_j = self.tx_energy_j + self.rx_energy_j + self.control.probe_energy_j
-        return ours_j + self.idle_energy_j + self.other_traffic_energy_j
+        """All the radios' energy while they are neither asleep nor off, with control and set-up."""
+        return self.total_energy_j - self.sleep_energy_j
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def total_energy_j(self) -> float:
         """The energy awake and asleep together."""
-        return self.awake_energy_j + self.sleep_energy_j
+        return sum(energy_parts_j(self).values())
+
+
+def energy_parts_j(result: AlgorithmResult) -> dict[str, float]:
+    """Return all that the radios spent for each broadcast, by what they spent it on."""
+    cost = result.control_cost
+    running_j = cost.running_j if cost else result.control.probe_energy_j
+    once_j = cost.once_j - cost.clocks_j if cost else result.discovery_energy_j
+    return {
+        "data frames": result.tx_energy_j,
+        "running control": running_j,
+        "set-up": (once_j + result.sync_energy_j) / len(result.broadcasts),
+        "receive": result.rx_energy_j,
+        "idle": result.idle_energy_j,
+        "asleep": result.sleep_energy_j,
+        "other traffic": result.other_traffic_energy_j,
+    }
 
 
 class WallTime(BaseModel):
@@ -308,6 +329,8 @@ class RunResult(BaseModel):
     """What sleeping radios gain."""
     deadline_s: float | None = None
     """The time within which a delivery had to come."""
+    notes: list[str] = []
+    """Every warning about the run's inputs, and about what they left out of reach."""
     # Left out of the JSON, which stays small, and is the same for the same seed.
     wall_time: WallTime = Field(WallTime(), exclude=True)
     network: NetworkDescription = Field(exclude=True)
@@ -317,4 +340,4 @@ class RunResult(BaseModel):
         yield "nodes", self.nodes
         yield "algorithms", [one.algorithm for one in self.results]
         for pair in self.comparisons[:1]:
-            yield from shown_fields(pair, "baseline", "verdict", "saving")
+            yield from shown_fields(pair, "baseline", "verdict", "saving_with_control")

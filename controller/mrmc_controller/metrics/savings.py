@@ -2,13 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, computed_field
 
-from mrmc_controller.metrics.figures import ControlCost, shown_fields
+from mrmc_controller.metrics.figures import ControlCost, FirstDeath, shown_fields
 
 Verdict = Literal["spends less", "spends more", "unclear", "covers less", "covers more"]
+
+
+class Saving(NamedTuple):
+    """A share of the baseline's energy that is saved, with its 95% interval if it has one."""
+
+    share: float
+    interval: tuple[float, float] | None
 
 
 class Comparison(BaseModel):
@@ -25,8 +32,14 @@ class Comparison(BaseModel):
     """The coverage at the point of the plan's curve that was compared."""
     baseline_coverage: float
     tx_energy_j: float
-    """The transmit energy at that point."""
+    """The transmit energy of data frames and repair at that point."""
     baseline_tx_energy_j: float
+    energy_with_control_j: float | None = None
+    """All transmit energy at that coverage, with control and set-up.
+
+    It is null if the solver ran alone, and in a run of release 0.1 or 0.2.
+    """
+    baseline_energy_with_control_j: float | None = None
     probe_energy_j: float = 0.0
     """Its probes, with discovery spread over the run's broadcasts."""
     baseline_probe_energy_j: float = 0.0
@@ -46,8 +59,10 @@ class Comparison(BaseModel):
     baseline_switched_off_energy_j: float = 0.0
     saving_interval: tuple[float, float] | None = None
     """A 95% interval for `saving`. A document of release 0.2 has none."""
+    saving_with_control_interval: tuple[float, float] | None = None
+    """A 95% interval for `saving_with_control`."""
     verdict: Verdict = "unclear"
-    """What the comparison shows."""
+    """What `saving_with_control` and the coverages show."""
     broadcasts_to_settle: int | None = None
     """For an unclear verdict, about how many broadcasts would show a saving of the size that was
     measured. It is null if no number would.
@@ -61,11 +76,17 @@ class Comparison(BaseModel):
     """Where rates are chosen, the baseline's best single rate."""
     saving_by_rates: float | None = None
     """What the plan saves against itself at its best single rate."""
+    first_death: FirstDeath | None = None
+    """With `energy.battery_mah`, the first battery to run flat at the plan's own settings."""
+    baseline_first_death: FirstDeath | None = None
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def saving(self) -> float:
-        """The share of the baseline's transmit energy that the plan saves. A loss is negative."""
+        """The share that the plan saves in data frames and repair, which is the paper's measure.
+
+        A loss is negative.
+        """
         return 1 - self.tx_energy_j / self.baseline_tx_energy_j
 
     @computed_field  # type: ignore[prop-decorator]
@@ -86,19 +107,15 @@ class Comparison(BaseModel):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def saving_with_control(self) -> float | None:
-        """The saving with the running costs of control added to both sides.
-
-        It is an estimate, and has no interval.
-        """
-        if not (self.control_cost and self.baseline_control_cost):
+        """The share that it saves in all transmit energy, with control and set-up."""
+        if self.energy_with_control_j is None or not self.baseline_energy_with_control_j:
             return None
-        theirs_j = self.baseline_tx_energy_j + self.baseline_control_cost.running_j
-        return 1 - (self.tx_energy_j + self.control_cost.running_j) / theirs_j
+        return 1 - self.energy_with_control_j / self.baseline_energy_with_control_j
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def break_even_broadcasts(self) -> int | None:
-        """The broadcasts after which that saving has repaid the plan's extra cost of setting up.
+        """The broadcasts after which the plan has repaid its extra cost of setting up.
 
         It is null if it never does.
         """
@@ -109,7 +126,15 @@ class Comparison(BaseModel):
         return max(0, math.ceil((ours.once_j - theirs.once_j) / gain_j)) if gain_j > 0 else None
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
-        return shown_fields(self, "algorithm", "baseline", "verdict", "saving", "saving_interval")
+        yield from shown_fields(self, "algorithm", "baseline", "verdict", "saving_with_control")
+        yield from shown_fields(self, "saving_with_control_interval", "saving")
+
+    @property
+    def whole_saving(self) -> Saving:
+        """The saving in all that was counted, which includes control wherever that is known."""
+        if self.saving_with_control is None:
+            return Saving(self.saving, self.saving_interval)
+        return Saving(self.saving_with_control, self.saving_with_control_interval)
 
     @property
     def is_at_equal_coverage(self) -> bool:

@@ -8,7 +8,7 @@ from mrmc_controller.links.survey import Survey
 from mrmc_controller.metrics.comparison import baselines_among, compare, first_planned
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.savings import SleepSaving
-from mrmc_plugin.solver.solve import solve
+from mrmc_plugin.solver.solve import minimal_solution
 
 
 def sleep_saving(
@@ -39,8 +39,7 @@ def _limit(survey: Survey, source: str, experiment: Experiment) -> tuple[float, 
 
     An optimum that is not proved counts at its lower bound.
     """
-    work_limit = experiment.plan.work_limit
-    best = solve(survey.heard, source, min_delivery=0, work_limit=work_limit, seed=experiment.seed)
+    best = minimal_solution(survey.heard, source, experiment.seed, experiment.plan.work_limit)
     radios = [radio for node in survey.nodes for radio in node.radios]
     airtime_s, sending_j = min(radio.frame_airtime_s for radio in radios), best.lower_bound or 0
     receiving_s = (len(survey.nodes) - 1 - len(best.unreachable)) * airtime_s

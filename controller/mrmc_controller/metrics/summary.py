@@ -8,6 +8,7 @@ from mrmc_controller.control.planned import Planned
 from mrmc_controller.control.policies import Policy
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import Survey
+from mrmc_controller.metrics.figures import FirstDeath
 from mrmc_controller.metrics.measurement import Measurement
 from mrmc_controller.metrics.misses import Reason
 from mrmc_controller.metrics.obstacles import obstacles_to
@@ -15,7 +16,6 @@ from mrmc_controller.metrics.prediction_doubts import doubt_of_prediction
 from mrmc_controller.metrics.results import (
     AlgorithmResult,
     ControlOverhead,
-    FirstDeath,
     NodeResult,
     PlanSummary,
     SourceResult,
@@ -34,10 +34,12 @@ def first_plans(policy: Policy, survey: Survey, experiment: Experiment) -> dict[
         assert planner.current
         assert prediction
         plan, aim = planner.current, None
-        if planner.maker.goal and (experiment.plan.coverage_target or not plan.is_minimal):
+        has_aim = experiment.plan.coverage_target or state.late or not plan.is_minimal
+        if planner.maker.goal and has_aim:
             aim = planner.maker.goal.target
         is_met = None if aim is None else meets_target(prediction, aim)
         cost_j = plan.forecast(survey.network, policy.conditions(survey), planner.maker.seed).cost
+        bound_j = None if state.late else plan.lower_bound  # no proof knows of the deadline
         plans[source] = PlanSummary(
             forward={node: list(on) for node, on in plan.scheme.forward.items()},
             tables={
@@ -47,12 +49,14 @@ def first_plans(policy: Policy, survey: Survey, experiment: Experiment) -> dict[
             },
             transmissions=len(plan.scheme.transmissions),
             cost_j=cost_j,
-            lower_bound_j=checked_bound(plan.lower_bound, cost_j),
-            optimal=is_proved(cost_j, plan.lower_bound),
+            lower_bound_j=checked_bound(bound_j, cost_j),
+            optimal=is_proved(cost_j, bound_j),
             predicted_coverage=prediction.coverage,
             target_met=is_met,
             coverage_target=aim,
-            obstacles=obstacles_to(aim, prediction, survey) if aim and not is_met else {},
+            obstacles=obstacles_to(aim, prediction, survey, state.late)
+            if aim and not is_met
+            else {},
             confirmed_hops=[(hop.parent, hop.channel, hop.child) for hop in plan.hops],
             counts_on_repair=plan.counts_on_repair,
             prediction_doubt=doubt_of_prediction(plan, survey, experiment, len(policy.sources)),
@@ -78,9 +82,7 @@ def algorithm_result(
         for source in dict.fromkeys(broadcast.source for broadcast in measured.broadcasts)
     ]
     assert measured.first_log
-    gap_s, death = experiment.interval_s / len(by_source), None
-    if (battery_j := experiment.energy.battery_j) and (hungriest := measured.hungriest_node())[1]:
-        death = FirstDeath(node=hungriest[0], after_s=battery_j / hungriest[1] * gap_s)
+    gap_s = experiment.interval_s / len(by_source)
     return AlgorithmResult(
         algorithm=algorithm,
         **measured.figures().model_dump(),
@@ -93,7 +95,7 @@ def algorithm_result(
         duration_s=measured.duration_s,
         switched_off_energy_j=_switched_off_energy_j(measured, experiment),
         radio_on_s=measured.per_broadcast("on_s"),
-        first_death=death,
+        first_death=_first_death(measured, experiment.energy.battery_j, gap_s),
         first_awake=measured.awake_for_first_broadcast(gap_s),
         misses=dict(sum(measured.misses.values(), Counter[Reason]()).most_common()),
         worst_served=_worst_served(measured, predictions),
@@ -106,6 +108,17 @@ def algorithm_result(
         samples=measured.samples.kept,
         first_broadcast=measured.first_log,
     )
+
+
+def _first_death(measured: Measurement, battery_j: float | None, gap_s: float) -> FirstDeath | None:
+    """Return the first battery that ran flat or, if none did, the one that is drained fastest."""
+    if flat := measured.flat_after_s:
+        node = min(flat, key=flat.__getitem__)
+        return FirstDeath(node=node, after_s=flat[node], is_measured=True)
+    node, spent_j = measured.hungriest_node()
+    if not (battery_j and spent_j):
+        return None
+    return FirstDeath(node=node, after_s=battery_j / spent_j * gap_s)
 
 
 def _switched_off_energy_j(measured: Measurement, experiment: Experiment) -> float:

@@ -10,12 +10,14 @@ from mrmc_controller.report.verdicts import title_of
 
 def battery_sentences(sleep: SleepSaving | None, results: Sequence[AlgorithmResult]) -> list[str]:
     """What a run says of sleep and of batteries, if anything."""
-    deaths = [
-        f"{duration(one.first_death.after_s)} under {one.algorithm}"
-        for one in results
-        if one.first_death
-    ]
-    lifetime = [f"The first battery is flat after {', and '.join(deaths)}."] if deaths else []
+    lifetime = []
+    for is_measured, words in ((True, "was flat"), (False, "would be flat, at this drain,")):
+        if deaths := [
+            f"{duration(one.first_death.after_s)} under {one.algorithm}"
+            for one in results
+            if one.first_death and one.first_death.is_measured == is_measured
+        ]:
+            lifetime.append(f"The first battery {words} after {', and '.join(deaths)}.")
     return lifetime + (_sleep_sentences(sleep) if sleep else [])
 
 

@@ -7,7 +7,7 @@ from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.report.headline import Headline, Pooled
 from mrmc_controller.report.statistics import above_optimum
 from mrmc_controller.report.tables import counted, more_or_less
-from mrmc_controller.report.verdicts import interval_words, title_of
+from mrmc_controller.report.verdicts import interval_words, title_of, what_is_saved
 from mrmc_controller.study.database import Study
 from mrmc_plugin.solver.outcome import is_proved
 
@@ -23,7 +23,7 @@ VERDICTS: dict[str, tuple[Look, str, str]] = {
 }
 
 
-class Saving(NamedTuple):
+class SavingCard(NamedTuple):
     """A saving as the page shows it, for a whole study or at one `point` of its grid."""
 
     point: str
@@ -32,13 +32,14 @@ class Saving(NamedTuple):
     verdict: str
     amount: str
     interval: str
+    in_data_frames: str
 
 
 class Cards(NamedTuple):
     """What the top of a study says."""
 
-    overall: Saving
-    by_point: list[Saving]
+    overall: SavingCard
+    by_point: list[SavingCard]
     what: str  # is saved
     compared: str  # with whom, and on what terms
     coverage: str
@@ -51,13 +52,12 @@ def cards_of(study: Study, answer: Headline, measured: Sequence[AlgorithmResult]
     """Return the cards for a study's answer. `measured` holds the results of its first run."""
     pooled = answer.overall.pooled
     assert pooled
-    what = "transmit energy" if answer.is_measured else "planned cost"
     terms = "not at equal coverage" if pooled.verdict.startswith("covers") else "at equal coverage"
     points = ((point, tally.pooled) for point, tally in answer.by_point.items())
     return Cards(
         _saving("", answer.algorithm, pooled),
         [_saving(point, answer.algorithm, one) for point, one in points if one],
-        what,
+        what_is_saved(pooled),
         f"Compared with {title_of(answer.baseline)}, {terms}.",
         f"{pooled.coverage:.2%}",
         f"coverage, against {pooled.baseline_coverage:.2%} for {answer.baseline}",
@@ -65,14 +65,16 @@ def cards_of(study: Study, answer: Headline, measured: Sequence[AlgorithmResult]
     )
 
 
-def _saving(point: str, algorithm: str, pooled: Pooled) -> Saving:
+def _saving(point: str, algorithm: str, pooled: Pooled) -> SavingCard:
     look, symbol, words = VERDICTS[pooled.verdict]
-    interval = "No interval from one seed"
-    if pooled.interval:
-        interval = f"95% interval: {interval_words(pooled.interval)}"
-    return Saving(
-        point, look, symbol, f"{algorithm} {words}", more_or_less(pooled.saving), interval
+    share, margins = pooled.saving
+    interval = (
+        f"95% interval: {interval_words(margins)}" if margins else "No interval from one seed"
     )
+    data = pooled.in_data_frames
+    beside = f"Data frames alone: {more_or_less(data.share)}" if data else ""
+    verdict = f"{algorithm} {words}"
+    return SavingCard(point, look, symbol, verdict, more_or_less(share), interval, beside)
 
 
 def _optimum(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, compare, verdict_of
-from mrmc_controller.metrics.figures import ControlCost
+from mrmc_controller.metrics.figures import ControlCost, FirstDeath
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.savings import Comparison
 from mrmc_controller.study.database import Results, StoredRun, Study
@@ -17,8 +17,10 @@ COLUMNS = (
     "baseline_coverage",
     "tx_energy_j",
     "baseline_tx_energy_j",
-    "saving",
+    "energy_with_control_j",
+    "baseline_energy_with_control_j",
     "saving_with_control",
+    "saving",
     "break_even_broadcasts",
     "baseline_rate_mbps",
     "saving_by_rates",
@@ -39,28 +41,50 @@ class RunComparison(NamedTuple):
     def outcome(self) -> Outcome:
         """Covering less is always a loss. Covering more is a win only if it also costs less."""
         pair = self.comparison
-        if not (pair and pair.saving_interval):
+        if not pair or pair.verdict == "unclear":
             return "unclear"
-        if pair.verdict in ("spends more", "covers less"):
-            return "lost"
-        return "won" if pair.verdict != "unclear" and pair.saving_interval[0] > 0 else "unclear"
+        if pair.verdict == "covers more":
+            low, _ = pair.whole_saving.interval or (0, 0)
+            return "won" if low > 0 and not self.lacks_control else "unclear"
+        return "won" if pair.verdict == "spends less" else "lost"
+
+    @property
+    def lacks_control(self) -> bool:
+        """Whether it was measured by a release that did not price reports and tables."""
+        pair = self.comparison
+        return bool(self.run.measured and pair and pair.saving_with_control is None)
 
     def cells(self) -> dict[str, object]:
         """Return its columns of comparisons.csv."""
         pair = self.comparison
-        low, high = (pair and pair.saving_interval) or (None, None)
         return {
             "algorithm": self.algorithm,
             "baseline": self.baseline,
             "verdict": pair.verdict if pair else "unclear",
             "outcome": self.outcome,
             **{name: getattr(pair, name, None) for name in COLUMNS},
-            "saving_low": low,
-            "saving_high": high,
+            **interval_cells("saving_with_control", pair and pair.saving_with_control_interval),
+            **interval_cells("saving", pair and pair.saving_interval),
+            **death_cells(pair and pair.first_death),
+            **death_cells(pair and pair.baseline_first_death, prefix="baseline_"),
             **control_cells(pair.control_cost if pair else None),
             **control_cells(pair.baseline_control_cost if pair else None, prefix="baseline_"),
             "not_compared_because": self.not_compared_because,
         }
+
+
+def interval_cells(figure: str, interval: tuple[float, float] | None) -> dict[str, float | None]:
+    """Return a column for each end of a figure's 95% interval."""
+    low, high = interval or (None, None)
+    return {f"{figure}_low": low, f"{figure}_high": high}
+
+
+def death_cells(death: FirstDeath | None, prefix: str = "") -> dict[str, object]:
+    """Return the columns that say after how many seconds the first battery is flat, and whose."""
+    return {
+        f"{prefix}first_death": death and death.after_s,
+        f"{prefix}first_death_node": death and death.node,
+    }
 
 
 def control_cells(cost: ControlCost | None, prefix: str = "") -> dict[str, float | None]:

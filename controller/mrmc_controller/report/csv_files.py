@@ -6,7 +6,12 @@ from pathlib import Path
 from mrmc_controller.formats.files import write_text
 from mrmc_controller.formats.tables import csv_text
 from mrmc_controller.metrics.results import AlgorithmResult
-from mrmc_controller.report.comparisons import control_cells, measured_results
+from mrmc_controller.report.comparisons import (
+    control_cells,
+    death_cells,
+    interval_cells,
+    measured_results,
+)
 from mrmc_controller.report.sections import Section
 from mrmc_controller.study.database import StoredRun
 
@@ -69,12 +74,13 @@ def _about(section: Section, run: StoredRun, grid_keys: Sequence[str]) -> dict[s
 
 
 def _further_cells(result: AlgorithmResult) -> dict[str, object]:
-    low, high = result.coverage_interval or (None, None)
     return {
+        "control_energy_j": result.control_energy_j,
+        "control_frames": result.control_frames,
         **result.model_dump(include=FURTHER_FIGURES),
         **control_cells(result.control_cost),
-        "coverage_low": low,
-        "coverage_high": high,
+        **interval_cells("coverage", result.coverage_interval),
+        **death_cells(result.first_death),
         "awake_energy_j": result.awake_energy_j,
         "total_energy_j": result.total_energy_j,
     }

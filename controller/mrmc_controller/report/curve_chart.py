@@ -48,7 +48,7 @@ def curves_with_bands(results: Sequence[AlgorithmResult], pairs: Sequence[Compar
 def _draw_side(ax: Any, result: AlgorithmResult, style: dict[str, Any]) -> None:
     rungs = ladder_of(result)
     block_count = common_blocks(rungs)
-    curve = Curve.resampled(rungs, block_count)
+    curve = Curve.resampled(rungs, block_count).with_control(rungs)
     colour = style["color"]
 
     def margins(draws: Floats) -> Floats:
@@ -56,7 +56,8 @@ def _draw_side(ax: Any, result: AlgorithmResult, style: dict[str, Any]) -> None:
         return np.nan_to_num([margins_of(one, block_count) for one in draws.T], posinf=0).T
 
     def energy_margins_mj(draws_mj: Floats) -> Floats:
-        frames = draws_mj[0] * result.transmissions / (1000 * result.tx_energy_j or 1)
+        data_j = np.maximum(draws_mj[0] / 1000 - (result.control_energy_j or 0), 0)
+        frames = data_j * result.transmissions / (result.tx_energy_j or 1)
         luck = [luck_margin(result.set_ups, one, block_count) for one in frames]
         with_luck: Floats = np.hypot(margins(draws_mj), luck * draws_mj[0])
         return with_luck

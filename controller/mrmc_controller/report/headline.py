@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from scipy.special import ndtri, stdtrit
 
-from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, verdict_of
+from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, UNKNOWN_SAVING, verdict_of
 from mrmc_controller.metrics.doubt import MIN_SEEDS, Doubt
 from mrmc_controller.metrics.intervals import CONFIDENCE
-from mrmc_controller.metrics.savings import Comparison, Verdict
+from mrmc_controller.metrics.savings import Comparison, Saving, Verdict
 from mrmc_controller.report.comparisons import Outcome, RunComparison
 from mrmc_controller.report.statistics import estimate
 from mrmc_controller.study.database import Study
@@ -19,14 +19,14 @@ from mrmc_controller.study.database import Study
 class Pooled(NamedTuple):
     """The saving over some runs. If there is only one, these are its own figures."""
 
-    saving: float
-    interval: tuple[float, float] | None
+    saving: Saving  # in all that was counted
+    in_data_frames: Saving | None  # if control was counted too
     verdict: Verdict
-    saving_with_control: float | None
     coverage: float
     baseline_coverage: float
     seeds: int
     seeds_to_settle: int | None
+    lacks_control: bool  # as an earlier release did not price it
 
 
 class Tally(NamedTuple):
@@ -84,32 +84,51 @@ def _tally(runs: list[RunComparison]) -> Tally:
     for one in runs:
         if one.comparison:
             by_seed[one.run.seed].append(one.comparison)
-    return Tally(runs, _pooled(list(by_seed.values())) if by_seed else None)
+    lacks_control = any(one.lacks_control for one in runs)
+    return Tally(runs, _pooled(list(by_seed.values()), lacks_control) if by_seed else None)
 
 
-def _pooled(by_seed: Sequence[Sequence[Comparison]]) -> Pooled:
+def _pooled(by_seed: Sequence[Sequence[Comparison]], lacks_control: bool) -> Pooled:
     pairs = [pair for some in by_seed for pair in some]
-    coverages = fmean(one.coverage for one in pairs), fmean(one.baseline_coverage for one in pairs)
+    seeds = len(by_seed)
+    with_control = all(pair.saving_with_control is not None for pair in pairs)
     if len(pairs) == 1:
         [pair] = pairs
-        answer = pair.saving, pair.saving_interval, pair.verdict, pair.saving_with_control
-        return Pooled(*answer, *coverages, seeds=1, seeds_to_settle=pair.seeds_to_settle)
+        saving = pair.whole_saving
+        in_data_frames = Saving(pair.saving, pair.saving_interval)
+        verdict, to_settle = pair.verdict, pair.seeds_to_settle
+    else:
+        saving = _over_seeds(by_seed, with_control=with_control)
+        in_data_frames = _over_seeds(by_seed, with_control=False)
+        interval = (not lacks_control and saving.interval) or UNKNOWN_SAVING
+        verdict = verdict_of(interval, _clear_coverage_gap(by_seed), gap_margin=0)
+        to_settle = _seeds_to_settle(saving, seeds) if verdict == "unclear" else None
+    return Pooled(
+        saving,
+        in_data_frames if with_control else None,
+        verdict,
+        fmean(one.coverage for one in pairs),
+        fmean(one.baseline_coverage for one in pairs),
+        seeds,
+        to_settle,
+        lacks_control,
+    )
 
-    saving, margin, seeds = estimate(_saving(some, with_control=False) for some in by_seed)
-    with_control = None
-    if all(pair.saving_with_control is not None for pair in pairs):
-        with_control = fmean(_saving(some, with_control=True) for some in by_seed)
+
+def _over_seeds(by_seed: Sequence[Sequence[Comparison]], *, with_control: bool) -> Saving:
+    saving, margin, _ = estimate(_saving(some, with_control=with_control) for some in by_seed)
     if margin is None:
-        return Pooled(saving, None, "unclear", with_control, *coverages, 1, MIN_SEEDS)
-    interval = saving - margin, min(1.0, saving + margin)  # nothing saves more than all
-    verdict = verdict_of(interval, _clear_coverage_gap(by_seed), gap_margin=0)
-    to_settle = None
-    if verdict == "unclear":
-        # More seeds also bring Student's t down towards the normal distribution's.
-        tail = (1 + CONFIDENCE) / 2
-        doubt = Doubt(saving, margin * ndtri(tail) / stdtrit(seeds - 1, tail))
-        to_settle = doubt.seeds_to_settle(seeds)
-    return Pooled(saving, interval, verdict, with_control, *coverages, seeds, to_settle)
+        return Saving(saving, None)
+    return Saving(saving, (saving - margin, min(1.0, saving + margin)))  # nothing saves over all
+
+
+def _seeds_to_settle(saving: Saving, seeds: int) -> int | None:
+    if not saving.interval:
+        return MIN_SEEDS
+    # More seeds also bring Student's t down towards the normal distribution's.
+    tail = (1 + CONFIDENCE) / 2
+    margin = (saving.share - saving.interval[0]) * ndtri(tail) / stdtrit(seeds - 1, tail)
+    return Doubt(saving.share, margin).seeds_to_settle(seeds)
 
 
 def _clear_coverage_gap(by_seed: Sequence[Sequence[Comparison]]) -> float:
@@ -117,20 +136,17 @@ def _clear_coverage_gap(by_seed: Sequence[Sequence[Comparison]]) -> float:
     gap, margin, _ = estimate(
         fmean(pair.coverage - pair.baseline_coverage for pair in pairs) for pairs in by_seed
     )
-    return gap if abs(gap) > max(margin or 0, NEGLIGIBLE_COVERAGE) else 0.0
+    return gap if margin is not None and abs(gap) > max(margin, NEGLIGIBLE_COVERAGE) else 0.0
 
 
 def _saving(pairs: Sequence[Comparison], *, with_control: bool) -> float:
     """Return the saving over one seed's runs. Energy saved by covering less is no saving."""
     all_ours_j = all_theirs_j = 0.0
     for pair in pairs:
-        ours_j = pair.tx_energy_j
-        theirs_j = pair.baseline_tx_energy_j
-        if pair.verdict == "covers less":
-            ours_j = max(ours_j, theirs_j)
-        if with_control and pair.control_cost and pair.baseline_control_cost:
-            ours_j += pair.control_cost.running_j
-            theirs_j += pair.baseline_control_cost.running_j
-        all_ours_j += ours_j
+        theirs_j = (
+            with_control and pair.baseline_energy_with_control_j
+        ) or pair.baseline_tx_energy_j
+        saving = pair.whole_saving.share if with_control else pair.saving
+        all_ours_j += theirs_j * (1 - (min(saving, 0) if pair.verdict == "covers less" else saving))
         all_theirs_j += theirs_j
     return 1 - all_ours_j / all_theirs_j

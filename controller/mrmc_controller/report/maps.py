@@ -32,7 +32,7 @@ def places_of(network: NetworkDescription) -> tuple[dict[str, tuple[float, float
 
 @house_style()
 def scheme_map(
-    description: NetworkDescription, network: Network, scheme: Scheme, min_delivery: float
+    description: NetworkDescription, network: Network, scheme: Scheme, min_delivery: float | None
 ) -> Figure:
     """Draw the nodes, and the tree along which a scheme's broadcast reaches them."""
     places, are_real = places_of(description)

@@ -8,6 +8,7 @@ from markupsafe import Markup
 from pydantic import ValidationError
 
 from mrmc_controller.formats.files import make_folder, taking_turns_in, write_text
+from mrmc_controller.metrics.results import energy_parts_j
 from mrmc_controller.report.csv_files import write_csv_files
 from mrmc_controller.report.glossary import Glossary
 from mrmc_controller.report.pictures import pictures_of
@@ -72,6 +73,7 @@ def _templates(glossary: Glossary) -> jinja2.Environment:
     templates.globals.update(
         asset=lambda name: Markup((ASSETS / name).read_text()),
         script=_script,
+        energy_parts_j=energy_parts_j,
         figure_formats=FORMATS,
         points_table=points_table,
         sentences=headline_sentences,

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import get_args
 
-from mrmc_controller.metrics.figures import Figures, Rung
+from mrmc_controller.metrics.figures import Rung
 from mrmc_controller.metrics.misses import Reason
-from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.metrics.results import AlgorithmResult, energy_parts_j
 from mrmc_controller.metrics.rungs import ladder_of
 from mrmc_controller.report.text_table import Table
 
@@ -18,14 +18,15 @@ CONTROL_PARTS = {
     "discovery_j": "discovery, once",
     "first_reports_j": "first reports, once (estimate)",
     "first_tables_j": "first tables, once (estimate)",
+    "clocks_j": "setting clocks, once",
 }
 
 
 def main_table(results: Results) -> Table:
     """Return the main figures of each algorithm."""
-    header = "algorithm", "coverage", "95% interval", "frames", "transmit", "latency", "p99"
-    rows = [_main_row(result.algorithm, result) for result in results]
-    return Table(f"Means of {counted(len(results[0].broadcasts), 'broadcast')}", header, rows)
+    header = "algorithm", "coverage", "95% interval", "frames", "data", "control", "latency", "p99"
+    title = f"Means of {counted(len(results[0].broadcasts), 'broadcast')}"
+    return Table(title, header, [_main_row(result) for result in results])
 
 
 def detail_tables(results: Results, interval_s: float) -> list[Table]:
@@ -82,31 +83,23 @@ def duration(time_s: float) -> str:
     return f"{time_s / size_s:,.1f} {unit}"
 
 
-def _main_row(name: str, figures: Figures) -> list[str]:
-    interval = figures.coverage_interval
-    latencies_s = figures.latency_s, figures.latency_p99_s
+def _main_row(result: AlgorithmResult) -> list[str]:
+    interval = result.coverage_interval
+    latencies_s = result.latency_s, result.latency_p99_s
     return [
-        name,
-        f"{figures.coverage:.2%}",
+        result.algorithm,
+        f"{result.coverage:.2%}",
         f"{100 * interval[0]:.2f}-{100 * interval[1]:.2f}" if interval else "-",
-        f"{figures.transmissions:.1f}",
-        millijoules(figures.tx_energy_j),
+        f"{result.transmissions:.1f}",
+        millijoules(result.tx_energy_j),
+        "-" if result.control_energy_j is None else millijoules(result.control_energy_j),
         *map(_milliseconds, latencies_s),
     ]
 
 
 def _energy(results: Results, interval_s: float) -> Table:
-    parts = {
-        "transmit": [one.tx_energy_j for one in results],
-        "receive": [one.rx_energy_j for one in results],
-        "idle": [one.idle_energy_j for one in results],
-        "asleep": [one.sleep_energy_j for one in results],
-        "probes": [one.control.probe_energy_j for one in results],
-        "other traffic": [one.other_traffic_energy_j for one in results],
-        "total": [one.total_energy_j for one in results],
-        "discovery, once": [one.discovery_energy_j for one in results],
-        "setting clocks, once": [one.sync_energy_j for one in results],
-    }
+    spent = [energy_parts_j(one) | {"total": one.total_energy_j} for one in results]
+    parts = {part: [one[part] for one in spent] for part in spent[0]}
     rows = [[part, *map(millijoules, some)] for part, some in parts.items() if any(some)]
     title = f"All the radios' energy, with one broadcast every {interval_s:g} s"
     return Table(title, ["spent on", *(one.algorithm for one in results)], rows)
@@ -193,7 +186,7 @@ def _ladders(results: Results) -> Table:
         + [millijoules(one.awake_energy_j or 0)] * sleeps
         for name, one in trials
     ]
-    header = ["trial", "coverage", "frames", "transmit"] + ["awake"] * sleeps
+    header = ["trial", "coverage", "frames", "data"] + ["awake"] * sleeps
     return Table("Each setting that was tried", header, rows)
 
 

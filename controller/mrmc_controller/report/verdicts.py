@@ -2,11 +2,13 @@
 
 from statistics import fmean
 
-from mrmc_controller.metrics.savings import Comparison, Verdict
-from mrmc_controller.report.headline import Headline, Tally
+from mrmc_controller.metrics.savings import Comparison, Saving, Verdict
+from mrmc_controller.report.headline import Headline, Pooled, Tally
 from mrmc_controller.report.tables import counted, millijoules, more_or_less
 from mrmc_controller.report.text_table import Table
 from mrmc_plugin.algorithms import ALGORITHMS
+
+UNPRICED = "The release that measured this did not price reports and tables, so run it again."
 
 
 def title_of(algorithm: str) -> str:
@@ -26,45 +28,57 @@ def interval_words(interval: tuple[float, float]) -> str:
 
 def verdict_sentence(pair: Comparison) -> str:
     """Return what one run shows, and what would settle it if it is unclear."""
-    assert pair.saving_interval
-    amount = f"{more_or_less(pair.saving)} transmit energy"
-    interval = f"95% interval: {interval_words(pair.saving_interval)}"
+    saving, interval = pair.whole_saving
+    assert interval
+    is_priced = pair.saving_with_control is not None
+    amount = f"{more_or_less(saving)} {'transmit energy' if is_priced else 'in data frames'}"
+    margins = f"95% interval: {interval_words(interval)}"
     baseline = title_of(pair.baseline)
     if not pair.is_at_equal_coverage:
         return (
             f"{pair.algorithm} {pair.verdict} than {baseline}: {pair.coverage:.2%} against "
             f"{pair.baseline_coverage:.2%}. No settings make them cover the same, and at the "
-            f"nearest ones it spends {amount} ({interval})."
+            f"nearest ones it spends {amount} ({margins})."
         )
     if pair.verdict != "unclear":
         return (
             f"{pair.algorithm} {pair.verdict}: {amount} than {baseline}, at equal coverage "
-            f"({interval})."
+            f"({margins})."
         )
-    if pair.saving_interval == (0, 0):
+    if is_priced and interval == (0, 0):
         return f"It is a tie: {pair.algorithm} and {baseline} spent the same, at equal coverage."
+    advice = _what_would_settle(pair.broadcasts_to_settle, pair.seeds_to_settle)
     return (
         f"It is unclear whether {pair.algorithm} spends less than {baseline}. It spent {amount} "
-        f"({interval}). {_what_would_settle(pair.broadcasts_to_settle, pair.seeds_to_settle)}"
+        f"({margins}). {advice if is_priced else UNPRICED}"
     )
 
 
 def supporting_sentences(pair: Comparison) -> list[str]:
-    """Return where the two sides were compared, and what control changes."""
-    sentences = [
-        f"In that comparison, {pair.algorithm} spends {millijoules(pair.tx_energy_j)} at a "
-        f"coverage of {pair.coverage:.2%}, and {pair.baseline} spends "
-        f"{millijoules(pair.baseline_tx_energy_j)} at {pair.baseline_coverage:.2%}."
-    ]
+    """Return what the data frames alone save, where the sides were compared, and what it repays."""
+    ours_j = pair.energy_with_control_j or pair.tx_energy_j
+    theirs_j = pair.baseline_energy_with_control_j or pair.baseline_tx_energy_j
+    compared = (
+        f"In that comparison, {pair.algorithm} spends {millijoules(ours_j)} at a coverage of "
+        f"{pair.coverage:.2%}, and {pair.baseline} spends {millijoules(theirs_j)} at "
+        f"{pair.baseline_coverage:.2%}."
+    )
     if pair.saving_with_control is None:
-        return sentences
-    repaid = "It never repays its control traffic."
+        return [compared]
+    repaid = "No longer run would repay its control."
     if pair.break_even_broadcasts:
         after = counted(pair.break_even_broadcasts, "broadcast")
-        repaid = f"That repays its extra cost of setting up after {after}."
+        repaid = f"It repays its extra cost of setting up after {after}."
     elif pair.break_even_broadcasts == 0:
         repaid = "It also costs no more to set up."
-    return [*sentences, f"{_with_control(pair.saving_with_control)} {repaid}"]
+    return [f"{_in_data_frames(Saving(pair.saving, pair.saving_interval))} {repaid}", compared]
+
+
+def what_is_saved(pooled: Pooled) -> str:
+    """Return the words that follow the amount of a pooled saving."""
+    if pooled.in_data_frames:
+        return "transmit energy"
+    return "in data frames" if pooled.lacks_control else "planned cost"
 
 
 def headline_sentences(headline: Headline) -> list[str]:
@@ -78,12 +92,12 @@ def headline_sentences(headline: Headline) -> list[str]:
     if len(runs) == 1 and runs[0].comparison and headline.is_measured:
         return [verdict_sentence(runs[0].comparison), *supporting_sentences(runs[0].comparison)]
 
-    what = "transmit energy" if headline.is_measured else "planned cost"
-    amount = f"{more_or_less(pooled.saving)} {what} than {baseline}"
+    amount = f"{more_or_less(pooled.saving.share)} {what_is_saved(pooled)} than {baseline}"
     seeds = "independent networks" if headline.networks_differ else "seeds of the same network"
     interval = "from one seed"
-    if pooled.interval and pooled.seeds > 1:
-        interval = f"95% interval: {interval_words(pooled.interval)}, over {pooled.seeds} {seeds}"
+    if pooled.saving.interval and pooled.seeds > 1:
+        margins = interval_words(pooled.saving.interval)
+        interval = f"95% interval: {margins}, over {pooled.seeds} {seeds}"
     answer = f"{headline.algorithm} {pooled.verdict}: {amount} in all runs together ({interval})."
     if pooled.verdict.startswith("covers"):
         answer = (
@@ -92,31 +106,34 @@ def headline_sentences(headline: Headline) -> list[str]:
             f"counts as spending {amount} ({interval})."
         )
     elif pooled.verdict == "unclear":
+        advice = _what_would_settle(None, pooled.seeds_to_settle)
         answer = (
             f"It is unclear whether {headline.algorithm} spends less. It spent {amount} in all "
-            f"runs together ({interval}). {_what_would_settle(None, pooled.seeds_to_settle)}"
+            f"runs together ({interval}). {UNPRICED if pooled.lacks_control else advice}"
         )
-    sentences = [answer, *_outcome_sentences(headline.overall)]
-    if pooled.saving_with_control is not None:
-        sentences.append(_with_control(pooled.saving_with_control))
-    return sentences
+    in_data_frames = [_in_data_frames(pooled.in_data_frames)] if pooled.in_data_frames else []
+    return [answer, *in_data_frames, *_outcome_sentences(headline.overall)]
 
 
 def points_table(headline: Headline) -> Table:
     """Return the saving at each point of a sweep's grid."""
+    header = ["point", "saving", "95% interval", "won", "lost", "unclear"]
+    has_control = bool(headline.overall.pooled and headline.overall.pooled.in_data_frames)
     rows = []
     for point, tally in headline.by_point.items():
-        pooled = tally.pooled
+        saving = tally.pooled and tally.pooled.saving
+        in_data_frames = tally.pooled and tally.pooled.in_data_frames
         rows.append(
             [
                 point,
-                f"{pooled.saving:.1%}" if pooled else "-",
-                "{:.1%} to {:.1%}".format(*pooled.interval) if pooled and pooled.interval else "-",
+                f"{saving.share:.1%}" if saving else "-",
+                "{:.1%} to {:.1%}".format(*saving.interval) if saving and saving.interval else "-",
                 *(str(tally.outcomes[one]) for one in ("won", "lost", "unclear")),
+                *[f"{in_data_frames.share:.1%}" if in_data_frames else "-"] * has_control,
             ]
         )
     title = f"The saving against {headline.baseline} at each point of the grid"
-    return Table(title, ("point", "saving", "95% interval", "won", "lost", "unclear"), rows)
+    return Table(title, header + ["in data frames"] * has_control, rows)
 
 
 def _outcome_sentences(tally: Tally) -> list[str]:
@@ -142,8 +159,9 @@ def _outcome_sentences(tally: Tally) -> list[str]:
     return sentences
 
 
-def _with_control(saving: float) -> str:
-    return f"With probes, reports and tables priced, it spends an estimated {more_or_less(saving)}."
+def _in_data_frames(saving: Saving) -> str:
+    margins = f" ({interval_words(saving.interval)})" if saving.interval else ""
+    return f"Its data frames alone cost {more_or_less(saving.share)}{margins}."
 
 
 def _what_would_settle(broadcasts: int | None, seeds: int | None) -> str:

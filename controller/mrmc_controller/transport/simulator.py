@@ -15,6 +15,7 @@ from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.watchdog import LOOK_PERIOD_S, Watchdog
 from mrmc_controller.transport.write_log import WriteLog
 from mrmc_plugin.errors import InputError, MrmcError, RunError
+from mrmc_plugin.notes import warn
 from mrmc_plugin.ns3.hello import AGENT_NAME
 from mrmc_plugin.ns3.process import EXIT_AFTER_ABORT, EXIT_BEFORE_LATER_RUN, Launch
 from mrmc_plugin.ns3.scenario import Program, Simulated
@@ -120,11 +121,11 @@ class Simulator:
                 "Output that it has not flushed is lost."
             )
         elif status == EXIT_AFTER_ABORT:
-            log.warning("ns-3 aborted in %s.%s", self._name, _last_words(self._output))
+            warn(f"ns-3 aborted in {self._name}.{_last_words(self._output)}")
         elif status and not self._program:
             raise RunError(f"{self._fate()}{_last_words(self._output)}")
         elif self._program and status != 0:
-            log.warning("After the measurement, %s.", self._fate())
+            warn(f"After the measurement, {self._fate()}.")
 
     def _fate(self) -> str:
         return f"{self._name} {fate_of(self._process)}"

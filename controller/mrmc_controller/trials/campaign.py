@@ -27,6 +27,7 @@ from mrmc_controller.trials.own_flows import add_own_flows_alone
 from mrmc_controller.trials.pool import run_trials
 from mrmc_controller.world.environment import Environment
 from mrmc_plugin.algorithms import Algorithm, RelayRule
+from mrmc_plugin.notes import warn
 
 RunProgress = Callable[[str, str, float], None]  # the algorithm, its step, the share done
 
@@ -91,10 +92,11 @@ def run_campaign(
     measured = (one.result for one in outcomes)
     bound_j = discoveries[None][0].lower_bound_j if discoveries[None] else None
     results = _one_result_each(experiment, ladders, measured, bound_j)
-    _check_worlds(environment, results, specs, outcomes)
+    _check_worlds(results, specs, outcomes)
     add_own_flows_alone(environment, results)
     sleep = None
-    if other:
+    has_lost_nodes = any(one.first_death and one.first_death.is_measured for one in results)
+    if other and not has_lost_nodes:
         others = _one_result_each(other, other_ladders, measured, bound_j)
         asleep, always_on = (results, others) if experiment.sleep.enabled else (others, results)
         sleep = sleep_saving(asleep, always_on, survey, experiment)
@@ -160,12 +162,11 @@ def _results_of(
 
 
 def _check_worlds(
-    environment: Environment,
     results: Sequence[AlgorithmResult],
     specs: Sequence[TrialSpec],
     outcomes: Sequence[TrialOutcome],
 ) -> None:
-    """Mark the results if their trials met different networks, and pass on their warnings."""
+    """Mark the results if their trials met different networks."""
     is_same = met_the_same_network(
         (spec.rate_mbps, one.own_survey.network, one.world_digests)
         for spec, one in zip(specs, outcomes, strict=True)
@@ -173,9 +174,8 @@ def _check_worlds(
     )
     for result in results:
         result.met_the_same_network = is_same
-        environment.notes.tell(*result.notes)
     if not is_same:
-        environment.notes.tell(f"The figures cannot be compared: {DIFFERENT_NETWORKS}.")
+        warn(f"The figures cannot be compared: {DIFFERENT_NETWORKS}.")
 
 
 class _ByAlgorithm:

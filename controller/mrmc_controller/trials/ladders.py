@@ -94,7 +94,11 @@ def with_sleep_reversed(
     names = [one.name for one in listed if not isinstance(one, RelayRule)][:1]
     if not (names and (sleep.enabled or sleep.preview_broadcasts)):
         return None
-    update: dict[str, Any] = {"sleep": sleep.model_copy(update={"enabled": not sleep.enabled})}
+    update: dict[str, Any] = {
+        "sleep": sleep.model_copy(update={"enabled": not sleep.enabled}),
+        # Nodes that a flat battery ends would spend less than those that they are compared with.
+        "energy": experiment.energy.model_copy(update={"battery_mah": None}),
+    }
     if not sleep.enabled:
         baselines = [one for one in listed if one.is_baseline]
         names += [one.name for one in sorted(baselines, key=lambda a: a != MAIN_BASELINE)[:1]]

@@ -37,6 +37,7 @@ class Discovery(NamedTuple):
     links: LinkEstimator
     survey: Survey
     energy_j: float
+    probes: int
     # Where it chose rates: the single ones that would do, and a bound on a broadcast's cost.
     viable_rates_mbps: Sequence[float] = ()
     lower_bound_j: float | None = None
@@ -117,7 +118,7 @@ def run_trial(
         if algorithm.uses_links:
             meter.note_report(discovery.survey)
         policy.settle(discovery.survey)
-        first_reports_j, first_tables_j = meter.take()
+        set_up = meter.take()
         plans = first_plans(policy, discovery.survey, experiment)
 
         def set_up_afresh(later: Discovery) -> Survey:
@@ -170,16 +171,21 @@ def run_trial(
             )
 
     result.discovery_energy_j = discovery.energy_j if algorithm.uses_links else 0
-    result.sync_energy_j = trial.periods.energy_j if trial.periods else 0
-    reports_j, tables_j = meter.take()
+    result.sync_energy_j = trial.periods.awake_energy_j if trial.periods else 0
+    clock_frames = trial.periods.frames if trial.periods else []
+    running = meter.take()
     result.control_cost = ControlCost(
         probes_j=control.probe_energy_j,
-        reports_j=reports_j / len(result.broadcasts),
-        tables_j=tables_j / len(result.broadcasts),
+        reports_j=running.reports_j / len(result.broadcasts),
+        tables_j=running.tables_j / len(result.broadcasts),
         discovery_j=result.discovery_energy_j,
-        first_reports_j=first_reports_j,
-        first_tables_j=first_tables_j,
+        first_reports_j=set_up.reports_j,
+        first_tables_j=set_up.tables_j,
+        clocks_j=sum(frame.energy_j for frame in clock_frames),
     )
+    frames = set_up.frames + running.frames + len(clock_frames)
+    frames += discovery.probes if algorithm.uses_links else 0
+    result.control_frames = control.probes + frames / len(result.broadcasts)
     if isinstance(algorithm, RelayRule):
         result.min_delivery = threshold
         result.backoff_s = experiment.baselines.backoff_of(algorithm)
@@ -259,8 +265,9 @@ def _discover(
     if agents.is_real:  # its counters hold whatever went before
         agents.read_counters()
     survey = monitor.take(agents, probes, partial(progress, "probing"))
-    radios = (radio for report in agents.read_counters() for radio in report.radios)
-    found = Discovery(monitor.links, survey, sum(radio.probe_energy_j for radio in radios))
+    radios = [radio for report in agents.read_counters() for radio in report.radios]
+    energy_j = sum(radio.probe_energy_j for radio in radios)
+    found = Discovery(monitor.links, survey, energy_j, sum(radio.probes_sent for radio in radios))
     if isinstance(monitor, RateMonitor):
         return found._replace(
             viable_rates_mbps=monitor.viable_rates_mbps, lower_bound_j=monitor.lower_bound_j

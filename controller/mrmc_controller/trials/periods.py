@@ -15,7 +15,7 @@ TOLERANCE_S = 1e-7  # the simulator rounds to nanoseconds
 class SourcePeriods:
     """Puts the radios to sleep, and sets their clocks by one broadcast from each source.
 
-    That takes one period, in which radios are awake until they hear it. It is not measured.
+    That takes one period, in which radios are awake until they hear it. It counts as set-up.
     """
 
     def __init__(self, agents: AgentPool, experiment: Experiment, sources: Sequence[str]) -> None:
@@ -37,7 +37,8 @@ class SourcePeriods:
             # The last stops half-way, so that the wake for the first broadcast is measured.
             agents.ask_all(Wait(duration_s=gap_s / 2 if source == sources[-1] else gap_s), Done)
         counters = agents.read_counters()
-        self.energy_j = sum(radio.awake_energy_j for one in counters for radio in one.radios)
+        self.awake_energy_j = sum(radio.awake_energy_j for one in counters for radio in one.radios)
+        self.frames = [frame for one in counters for log in one.broadcasts for frame in log.frames]
 
     def next_s(self, source: str, from_s: float) -> float:
         """Return when the source's next period begins, at or after `from_s`.

@@ -29,6 +29,7 @@ def make_policy(
         deadline_s = experiment.repair_deadline_s if experiment.baselines.repair else None
         return ByRule(agents, sources, algorithm, experiment.baselines, least, period_s, deadline_s)
     assert isinstance(algorithm, PlanningAlgorithm)
+    waking_s = experiment.energy.wake_s if period_s else 0  # of the source
     return Planned(
         agents,
         sources,
@@ -40,4 +41,5 @@ def make_policy(
         share=coverage_target,
         threshold=threshold,
         sleep_period_s=period_s,
+        deadline_s=experiment.deadline_s and experiment.deadline_s - waking_s,
     )

@@ -70,7 +70,7 @@ def run_trials(
     node_count = len(environment.built.nodes) if environment.built else environment.radio_count
     load_solvers(environment.experiment, node_count)  # once, and not in each worker
     outcomes: dict[int, TrialOutcome] = {}
-    with closing(side_by_side(tasks, at_once, environment.notes)) as ended:
+    with closing(side_by_side(tasks, at_once)) as ended:
         for place, outcome in ended:
             if isinstance(outcome, Lost):
                 raise RunError(f"the process that ran {specs[place].name} {FATES[outcome]}")

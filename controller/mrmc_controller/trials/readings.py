@@ -30,8 +30,9 @@ class Readings:
     def __init__(self, agents: AgentPool, experiment: Experiment, start_s: float) -> None:
         self._agents = agents
         self._start_s = start_s
-        self._deadline_s = experiment.delivery_deadline_s
-        self.ledger = Ledger(self._deadline_s, experiment.plan.link_threshold)
+        self._horizon_s = experiment.horizon_s
+        deadline_s = experiment.delivery_deadline_s
+        self.ledger = Ledger(deadline_s, self._horizon_s, experiment.plan.link_threshold)
         self.measurement = self.ledger.measurement
         self.predictions: list[Prediction] = []  # by broadcast, of the plan then in force
         self.world_digests: list[str] = []
@@ -60,7 +61,7 @@ class Readings:
             self.read(survey, radios=False)
 
     def read(self, survey: Survey, *, radios: bool = True) -> None:
-        """Record what the agents have counted, and measure the broadcasts past their deadline."""
+        """Record what the agents have counted, and measure the broadcasts that are over."""
         now_s = self._agents.now_s - self._start_s
         reports = self._agents.read_counters(radios=radios)
         if self._agents.is_real:
@@ -87,13 +88,13 @@ class Readings:
         self.measurement.duration_s = duration_s
 
     def await_last_frames(self, last_sent_s: float, survey: Survey) -> None:
-        """Wait until nothing more can arrive in time. `last_sent_s` is on the agents' clock."""
+        """Wait until the last broadcast is over. `last_sent_s` is on the agents' clock."""
         agents = self._agents
-        deadline_s = last_sent_s + self._deadline_s
-        agents.settle(max(0, deadline_s - agents.now_s), with_repairs=True)
+        end_s = last_sent_s + self._horizon_s
+        agents.settle(max(0, end_s - agents.now_s), with_repairs=True)
         self.read(survey)
         # A real agent cannot know of a frame that a driver or a sleeping radio still holds.
-        while agents.is_real and self.ledger.awaits_deliveries and agents.now_s < deadline_s:
+        while agents.is_real and self.ledger.awaits_deliveries and agents.now_s < end_s:
             agents.ask_all(Wait(duration_s=LATE_FRAME_POLL_S, until_quiet=True), Done)
             self.read(survey)
         if agents.was_cut_short:
@@ -105,6 +106,6 @@ class Readings:
         self._close(math.inf, survey)
 
     def _close(self, now_s: float, survey: Survey) -> None:
-        """Measure the broadcasts that are past their deadline, and keep their predictions."""
+        """Measure the broadcasts that are over, and keep their predictions."""
         closed = self.ledger.close(now_s, survey)
         self.predictions += [one.state.prediction for one in closed if one.state.prediction]

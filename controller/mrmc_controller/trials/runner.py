@@ -9,12 +9,14 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.comparison import baselines_among, compare
 from mrmc_controller.metrics.faster_rate import faster_rate
 from mrmc_controller.metrics.results import RunResult
+from mrmc_controller.metrics.shortfalls import warn_of_shortfalls
 from mrmc_controller.trials.campaign import RunProgress, run_campaign
 from mrmc_controller.trials.pool import trials_at_once
 from mrmc_controller.world.environment import Environment, local_environment
 from mrmc_plugin.algorithms import ALGORITHMS, MAIN_BASELINE, Algorithm
 from mrmc_plugin.model.link_list import LinkList
 from mrmc_plugin.model.unreachable import Cause, causes_of_unreachable
+from mrmc_plugin.notes import keeping_notes, warn
 
 
 def run_experiment(
@@ -26,10 +28,26 @@ def run_experiment(
     jobs: int | None = None,
 ) -> RunResult:
     """Measure every algorithm of an experiment, and compare the first plan with each baseline."""
+    with keeping_notes() as notes:
+        run = _measure(
+            environment or local_environment(experiment, table=table), progress, table, jobs
+        )
+        warn_of_shortfalls(run)
+        run.notes = list(notes)
+        warn(*(note for result in run.results for note in result.notes))
+    return run
+
+
+def _measure(
+    environment: Environment,
+    progress: RunProgress,
+    table: Mapping[str, Algorithm],
+    jobs: int | None,
+) -> RunResult:
     started_s = time.perf_counter()
-    environment = environment or local_environment(experiment, table=table)
+    experiment = environment.experiment
     if experiment.plan.rates_mbps and not environment.has_true_signals:
-        environment.notes.tell(
+        warn(
             f"Under {experiment.radio.propagation!r}, a frame reaches as far at any rate, so the "
             "fastest always wins. To choose rates, use 'log-distance' or 'nakagami'."
         )

@@ -15,6 +15,7 @@ from mrmc_controller.trials.periods import SourcePeriods
 from mrmc_controller.trials.trial import CONTROL_FIRST, THEN_BROADCASTS, Trial, TrialSetting
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol import messages
+from mrmc_plugin.solver.lossy.prediction import Prediction
 
 HURRIED_SHARE_OF_GAP = 0.75
 LATE_S = 1e-6
@@ -85,6 +86,10 @@ class ScheduledTrial(Trial):
         if not started or not (is_down or source in self._policy.states):
             raise RunError(f"the source {source!r} has left, or never got its plan")
         state = self._policy.states.get(source) or RelayState(self._survey.heard)
+        if is_down and state.prediction:
+            state = state._replace(
+                prediction=Prediction(dict.fromkeys(state.prediction.by_node, 0))
+            )
         self.readings.note_broadcast((source, started.sequence), self._now_s, state, self._survey)
         self._broadcasts_sent = number + 1
         self._last_sent_s = self._agents.now_s

@@ -19,8 +19,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.transport.children import forked, interrupts_deferred
 from mrmc_controller.transport.watchdog import Watchdog
-from mrmc_controller.world.notes import Notes
 from mrmc_plugin.errors import MrmcError
+from mrmc_plugin.notes import warn
 from mrmc_plugin.solver.options import OTHER_TIME_LIMIT_S
 
 PACKAGES = "mrmc_plugin", "mrmc_controller"
@@ -45,11 +45,11 @@ class Lost(Enum):
 
 
 def side_by_side(
-    tasks: Iterable[Task[Outcome]], at_once: int, notes: Notes
+    tasks: Iterable[Task[Outcome]], at_once: int
 ) -> Generator[tuple[int, Outcome | Lost], None, None]:
     """Yield each task's place and outcome as it ends, and raise any error that a task raises.
 
-    Closing the generator ends every child. Warnings go to `notes`, as many children bring the same.
+    Closing the generator ends every child. The children's warnings become the parent's notes.
     """
     waiting = deque(enumerate(tasks))
     running: dict[int, _Worker[Outcome]] = {}
@@ -58,7 +58,7 @@ def side_by_side(
             while waiting and len(running) < at_once:
                 place, task = waiting.popleft()
                 with interrupts_deferred():
-                    running[place] = _Worker(task, notes)
+                    running[place] = _Worker(task)
             ready = wait([worker.pipe for worker in running.values()], POLL_S)
             for place, worker in list(running.items()):
                 outcome = worker.receive() if worker.pipe in ready else worker.watch()
@@ -73,9 +73,8 @@ def side_by_side(
 class _Worker(Generic[Outcome]):
     """The parent's end of a task that is under way."""
 
-    def __init__(self, task: Task[Outcome], notes: Notes) -> None:
+    def __init__(self, task: Task[Outcome]) -> None:
         self._progress = task.progress
-        self._notes = notes
         self.pipe, theirs = Pipe(duplex=False)
         with theirs:
             self._process = forked(partial(_work, theirs, task))
@@ -119,7 +118,7 @@ class _Worker(Generic[Outcome]):
     def _log(self, record: logging.LogRecord) -> None:
         """Log a record from the child process in this one."""
         if record.levelno == logging.WARNING:
-            self._notes.tell(record.getMessage())
+            warn(record.getMessage())
         else:
             logging.getLogger(record.name).handle(record)
 

@@ -16,7 +16,7 @@ from mrmc_controller.trials.periods import SourcePeriods
 from mrmc_controller.trials.readings import Readings
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol import messages
-from mrmc_plugin.protocol.sleep import InstallListening
+from mrmc_plugin.protocol.sleep import InstallListening, UseBatteries
 
 CONTROL_FIRST = 0
 THEN_BROADCASTS = 1
@@ -57,7 +57,7 @@ class Trial(ABC):
         self._changes_seen = agents.changes
         self._gap_s = experiment.interval_s / len(self._policy.sources)
         self._end_s = experiment.duration_s  # of the totals
-        self._quiet_limit_s = experiment.delivery_deadline_s
+        self._quiet_limit_s = experiment.horizon_s
 
         self._broadcasts_sent = 0
         self._last_sent_s = 0.0  # on the agents' clock
@@ -72,6 +72,8 @@ class Trial(ABC):
         self._waited_until_s = -math.inf
         self._agenda = sched.scheduler(lambda: self._now_s, self._wait)
         self.readings = Readings(agents, experiment, self._start_s)
+        if (capacity_j := experiment.energy.battery_j) and not agents.is_real:
+            agents.ask_all(UseBatteries(capacity_j=capacity_j), messages.Done)
 
     def run(self, progress: Callable[[float], None]) -> ControlOverhead:
         """Send all the broadcasts, and return the overhead of following the network's changes."""
@@ -87,6 +89,7 @@ class Trial(ABC):
             return ControlOverhead()
         return ControlOverhead(
             reports=self._reports,
+            probes=self.readings.measurement.per_broadcast("probes_sent"),
             probe_energy_j=self.readings.measurement.per_broadcast("probe_energy_j"),
             report_bytes=traffic[messages.Topology],
             push_bytes=sum(size for kind, size in traffic.items() if issubclass(kind, PUSHES)),

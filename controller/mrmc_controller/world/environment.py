@@ -1,6 +1,5 @@
 """Where an experiment takes place: a scenario of ours, a user's program, or elsewhere."""
 
-import logging
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,7 +17,6 @@ from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.simulator import Simulator
 from mrmc_controller.transport.write_log import WriteLog
 from mrmc_controller.world.carrying import Carried
-from mrmc_controller.world.notes import Notes
 from mrmc_controller.world.ns3_scenario import make_scenario
 from mrmc_controller.world.python_scenario import Scenario, applied, load_scenario
 from mrmc_plugin.algorithms import ALGORITHMS, RELAY_RULES, Algorithm, RelayRule
@@ -27,6 +25,7 @@ from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.sources import GOOD_DELIVERY, default_source, suggest_a_better_source
+from mrmc_plugin.notes import warn
 from mrmc_plugin.ns3 import scenario as ns3_scenario
 from mrmc_plugin.ns3.build import (
     SOURCE_SUFFIXES,
@@ -52,8 +51,6 @@ NOTHING_TO_CARRY = "--carry needs a C++ scenario. On real nodes, give the agents
 
 World = Scenario | NetworkDescription | None  # None: the one that the experiment names
 
-log = logging.getLogger(__name__)
-
 
 @dataclass(frozen=True)
 class Environment:
@@ -65,7 +62,6 @@ class Environment:
     radio_count: int
     built: NetworkDescription | None = None  # if mrmc built the network; it is still at first
     printed: list[str] = field(default_factory=list)  # by a user's program, once for each run
-    notes: Notes = field(default_factory=Notes)
     ends_at_s: float = math.inf
     is_local: bool = False  # so that several starts of it can run at once
     written_files: frozenset[str] = frozenset()  # by a user's program
@@ -102,7 +98,6 @@ def local_environment(
     simulated.own_rules = OwnRules.of(own_rules) if own_rules else None
     simulated.capture_format = capture_format
     printed: list[str] = []
-    notes = Notes()
     limit_s = experiment.simulator.stall_limit_s
     started: list[Simulator] = []
 
@@ -115,7 +110,7 @@ def local_environment(
 
     def open_agents(trial: str = "", /) -> AbstractContextManager[AgentPool]:
         simulator = started.pop() if started else Simulator(simulated_for(trial), limit_s)
-        return simulator.opened(printed.append, notes.tell)
+        return simulator.opened(printed.append, warn)
 
     @contextmanager
     def open_aside(trial: str = "", /) -> Iterator[AgentPool]:
@@ -127,7 +122,7 @@ def local_environment(
             written.update(write_log.paths())
 
     if isinstance(simulated.world, ns3_scenario.Program):
-        found = reported_environment(experiment, open_agents, printed, notes, open_aside)
+        found = reported_environment(experiment, open_agents, printed, open_aside)
         return replace(found, is_local=True, written_files=frozenset(written))
     if experiment.scenario.carry:
         raise InputError(NOTHING_TO_CARRY)
@@ -149,7 +144,6 @@ def local_environment(
         open_agents,
         radio_count=sum(len(node.channels) for node in nodes),
         built=simulated.world.network,
-        notes=notes,
         is_local=True,
         head_start=head_start or ExitStack(),
     )
@@ -159,7 +153,6 @@ def reported_environment(
     experiment: Experiment,
     open_agents: OpenAgents,
     printed: list[str],
-    notes: Notes,
     open_aside: OpenAgents | None = None,
 ) -> Environment:
     """Return a place that is known only from what its agents report, after a first look at it."""
@@ -183,7 +176,7 @@ def reported_environment(
             agents.ask_all(Wait(duration_s=max(0, delay_s)), Done)
             if carry and delay_s > 0:  # again, so that the senders count from here
                 agents.ask_all(carry, Done)
-            notes.tell(*agents.notes)
+            warn(*agents.notes)
             yield agents
 
     unheard = Carry(ports=ports, relays=False) if ports else None
@@ -205,7 +198,6 @@ def reported_environment(
         partial(at_the_start, open_agents, start_s, carry),
         survey.radio_count,
         printed=printed,
-        notes=notes,
         ends_at_s=ends_at_s,
         carried=carried,
         open_aside=partial(at_the_start, open_aside, start_s, carry),
@@ -215,7 +207,7 @@ def reported_environment(
 
 def _warn_of_unused_keys(experiment: Experiment) -> None:
     for key in sorted(experiment.model_fields_set & {"source", "sources", "interval_s", "traffic"}):
-        log.warning("The scenario's own datagrams are carried, so %r is not used.", key)
+        warn(f"The scenario's own datagrams are carried, so {key!r} is not used.")
 
 
 def _refuse_sleep(experiment: Experiment) -> None:
@@ -241,7 +233,7 @@ def simulation_of(
     """
     file, arguments = experiment.scenario.file, experiment.scenario.arguments
     if (file or world) and "network" in experiment.model_fields_set:
-        log.warning("The experiment's [network] is not used, as the scenario has its own.")
+        warn("The experiment's [network] is not used, as the scenario has its own.")
     if file and file.suffix == ".py":
         world = load_scenario(file, arguments)
     if isinstance(world, Scenario):
@@ -290,8 +282,8 @@ def _program(experiment: Experiment) -> ns3_scenario.Program:
         )
     if experiment.mobility or experiment.events:
         raise InputError("[mobility] and [[events]] cannot be applied to a C++ scenario")
-    if unused := sorted(experiment.radio.model_fields_set - {"frame_bytes"}):
-        log.warning("The scenario has its own radios, so radio.%s is not used.", unused[0])
+    for key in sorted(experiment.radio.model_fields_set - {"frame_bytes"}):
+        warn(f"The scenario has its own radios, so radio.{key} is not used.")
     return ns3_scenario.Program(
         source=settings.file,
         library=build_program(settings.file, find_ns3(experiment.simulator.ns3)),

@@ -10,6 +10,7 @@ from mrmc_controller.world.mobility import with_movement
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Network
+from mrmc_plugin.notes import warn
 from mrmc_plugin.ns3.scenario import Move, RadioSettings, Scenario
 
 WIDEST_COST_RATIO = 100.0
@@ -30,9 +31,7 @@ def make_scenario(network: NetworkDescription, experiment: Experiment) -> Scenar
             network, experiment.mobility, duration_s, experiment.seed
         )
     if late := [event for event in experiment.events if event.at_s >= experiment.duration_s]:
-        log.warning(
-            "The run ends at %g s, before %d of the events.", experiment.duration_s, len(late)
-        )
+        warn(f"The run ends at {experiment.duration_s:g} s, before {len(late)} of the events.")
     network, switches, spares = with_events(
         _with_powers(network, experiment.radio), experiment.events, entries_s
     )
@@ -60,7 +59,7 @@ def _with_links_for(propagation: str, network: NetworkDescription) -> NetworkDes
     if propagation == "disk" and (node := network.first_node_without("range")) is not None:
         raise InputError(f"node {node!r} has no range, which 'disk' needs. {GIVE_RANGES}{hint}")
     if network.links is not None:
-        log.warning("The listed links are not used, as %r goes by positions%s.", propagation, hint)
+        warn(f"The listed links are not used, as {propagation!r} goes by positions{hint}.")
     return network.model_copy(update={"links": None})
 
 
@@ -78,11 +77,9 @@ def _with_powers(network: NetworkDescription, radio: RadioSettings) -> NetworkDe
             "Transmit powers follow the costs, with %.2f dBm at the median.", radio.tx_power_dbm
         )
     elif costs_differ:
-        log.warning(
-            "The costs are not used: under %r, a node without its own tx_power_dbm sends at "
-            "%.2f dBm.",
-            radio.propagation,
-            radio.tx_power_dbm,
+        warn(
+            f"The costs are not used: under {radio.propagation!r}, a node without its own "
+            f"tx_power_dbm sends at {radio.tx_power_dbm:.2f} dBm."
         )
     median_cost = statistics.median([cost for cost in costs if cost] or [1.0])
 

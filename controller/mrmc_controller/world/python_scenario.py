@@ -23,7 +23,8 @@ class Scenario:
     Parameters
     ----------
     propagation
-        The model that decides who hears whom.
+        The model that decides who hears whom. The default is the experiment's, or else "links" if
+        you add any, and otherwise "disk".
 
     Examples
     --------
@@ -38,7 +39,7 @@ class Scenario:
     """
 
     def __init__(
-        self, propagation: Literal["disk", "log-distance", "nakagami", "links"] = "disk"
+        self, propagation: Literal["disk", "log-distance", "nakagami", "links"] | None = None
     ) -> None:
         self._propagation = propagation
         self._nodes: dict[str, dict[str, Any]] = {}
@@ -125,8 +126,11 @@ def applied(scenario: Scenario, experiment: Experiment) -> tuple[NetworkDescript
     network = NetworkDescription.parse(
         {"nodes": nodes, "links": scenario._links or None}, "scenario"
     )
+    radio: dict[str, Any] = {"propagation": "links"} if scenario._links else {}
+    radio |= experiment.radio.model_dump(exclude_unset=True)
+    radio |= {"propagation": scenario._propagation} if scenario._propagation else {}
     given = {
-        "radio": {**experiment.radio.model_dump(), "propagation": scenario._propagation},
+        "radio": radio,
         "simulator": {
             **experiment.simulator.model_dump(),
             "attributes": experiment.simulator.attributes | scenario._attributes,

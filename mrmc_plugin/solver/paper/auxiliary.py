@@ -3,9 +3,10 @@
 import networkx as nx
 
 from mrmc_plugin.errors import InputError
+from mrmc_plugin.model.bridging import usable_part
 from mrmc_plugin.model.conversion import as_network
 from mrmc_plugin.model.graphs import broadcast_tree
-from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node
+from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.model.scheme import Scheme
 
 AUXILIARY_SOURCE = "s*"
@@ -13,7 +14,7 @@ AUXILIARY_SOURCE = "s*"
 
 
 def auxiliary_graph(
-    network: Network | nx.Graph, source: Node, *, min_delivery: float = DEFAULT_MIN_DELIVERY
+    network: Network | nx.Graph, source: Node, *, min_delivery: float | None = None
 ) -> nx.DiGraph:
     """Return the paper's auxiliary graph, in which choosing relays is choosing vertices.
 
@@ -24,7 +25,8 @@ def auxiliary_graph(
     source
         The node that broadcasts.
     min_delivery
-        Links that deliver less than this share of their frames are ignored.
+        Links that deliver less than this share of their frames are ignored. By default, those below
+        0.9 are used only where nothing better leads to a node.
 
     Returns
     -------
@@ -37,7 +39,7 @@ def auxiliary_graph(
     >>> list(auxiliary_graph(nx.DiGraph([("s", "a")]), "s").edges)
     [('s*', ('s', 1)), (('s', 1), ('a', 1))]
     """
-    network = as_network(network).with_min_delivery(min_delivery)
+    network = usable_part(as_network(network), source, min_delivery)
     copies = {node: [(node, i) for i in network.channels(node)] for node in network.nodes}
     graph = _rooted_graph(network, source)
     for copy in (copy for some in copies.values() for copy in some):
@@ -47,7 +49,7 @@ def auxiliary_graph(
 
 
 def scheme_to_arborescence(
-    network: Network | nx.Graph, scheme: Scheme, *, min_delivery: float = DEFAULT_MIN_DELIVERY
+    network: Network | nx.Graph, scheme: Scheme, *, min_delivery: float | None = None
 ) -> nx.DiGraph:
     """Return the arborescence of the auxiliary graph that a scheme stands for.
 
@@ -58,7 +60,8 @@ def scheme_to_arborescence(
     scheme
         The channels on which each node relays.
     min_delivery
-        Links that deliver less than this share of their frames are ignored.
+        Links that deliver less than this share of their frames are ignored. By default, those below
+        0.9 are used only where nothing better leads to a node.
 
     Returns
     -------

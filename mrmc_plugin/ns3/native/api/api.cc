@@ -110,6 +110,7 @@ void mrmc_attach(uint32_t frameBytes, const MrmcPowerProfile* power, uint64_t se
 void mrmc_scan() {
     plugin->radios.Scan();
     plugin->stacks.Scan();
+    plugin->batteries.Scan();
 }
 
 uint32_t mrmc_radio_count() {
@@ -298,6 +299,14 @@ double mrmc_period(uint32_t node) {
 
 uint64_t mrmc_take_awake_spans(const MrmcAwakeSpan** out) {
     return Lend(std::exchange(plugin->context.awakeSpans, {}), out);
+}
+
+void mrmc_use_batteries(double capacityJ) {
+    plugin->batteries.Use(capacityJ);
+}
+
+double mrmc_flat_after(uint32_t node) {
+    return plugin->batteries.FlatAfterS(node);
 }
 
 double mrmc_now() {

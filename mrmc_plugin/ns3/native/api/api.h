@@ -62,6 +62,7 @@ struct MrmcRadioCounters {
     double sleepEnergyJ;
     double otherTrafficEnergyJ;
     double onS;
+    uint64_t probesSent;
 };
 
 struct MrmcLinkCount {
@@ -277,6 +278,10 @@ void mrmc_install_listening(uint32_t node, uint32_t source, uint32_t version,
                             uint32_t cycles);
 double mrmc_period(uint32_t node); // of the node's own clock, in true seconds
 uint64_t mrmc_take_awake_spans(const MrmcAwakeSpan** out); // of the first few periods
+
+// Batteries
+void mrmc_use_batteries(double capacityJ);
+double mrmc_flat_after(uint32_t node); // how long its battery lasted; infinite if it is not flat
 
 // Time
 double mrmc_now();

@@ -2,6 +2,7 @@
 // node's forwarder, and measurements to the counters and the log.
 #pragma once
 
+#include "../energy/batteries.h"
 #include "../ip/stacks.h"
 #include "../radio/link_counter.h"
 #include "../radio/prober.h"
@@ -22,6 +23,7 @@ class Plugin : private DeviceListener {
     DutyCycle duty{radios};
     SleepSchedule sleep;
     TxScheduler scheduler{duty, sleep};
+    Batteries batteries{radios};
     LinkCounter links;
     Carriage carriage;
     IpStacks stacks{carriage, radios};
@@ -94,6 +96,7 @@ class Plugin : private DeviceListener {
             links.NoteSent(signal);
         }
         if (frame.IsProbe()) {
+            ++radio.counters.probesSent;
             return;
         }
         const bool isData = frame.type == FrameType::DATA;

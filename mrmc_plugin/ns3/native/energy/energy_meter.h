@@ -34,7 +34,14 @@ class EnergyMeter : public ns3::WifiPhyListener {
         m_counters = counters;
     }
 
+    // All that it has booked until now, to any account.
+    double SpentJ() {
+        Book();
+        return m_spentJ;
+    }
+
     void AddWakeEnergy(double energyJ) {
+        m_spentJ += energyJ;
         if (m_counters) {
             m_counters->idleEnergyJ += energyJ;
         }
@@ -125,8 +132,9 @@ class EnergyMeter : public ns3::WifiPhyListener {
         } else {
             m_counters->*m_account += energyJ;
         }
-        m_counters->idleEnergyJ +=
-            m_supply.Watts(PhyState::IDLE) * (now - since - inState).GetSeconds();
+        const double idleJ = m_supply.Watts(PhyState::IDLE) * (now - since - inState).GetSeconds();
+        m_counters->idleEnergyJ += idleJ;
+        m_spentJ += energyJ + idleJ;
     }
 
     const PowerSupply& m_supply;
@@ -137,6 +145,7 @@ class EnergyMeter : public ns3::WifiPhyListener {
     ns3::Time m_bookedUntil = ns3::Simulator::Now();
     Account m_account = nullptr;
     double m_txW = 0;
+    double m_spentJ = 0;
     double m_receptionJ = 0; // of the latest frame, until it is known whose that was
     bool m_wasFlat = false;
 };

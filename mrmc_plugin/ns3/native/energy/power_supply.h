@@ -26,6 +26,8 @@ using anywhere::PhyState;
 
 class PowerSupply {
   public:
+    bool isDrained = false; // the battery that the experiment gave its node is flat
+
     PowerSupply(ns3::Ptr<ns3::WifiPhy> phy, const MrmcPowerProfile& profile)
         : m_phy(phy), m_profile(profile) {}
 
@@ -43,7 +45,8 @@ class PowerSupply {
     // ns-3 can declare a battery flat, and yet leave the PHY on.
     bool IsFlat() const {
         const bool isRecharged = m_guard && m_guard->isRecharged;
-        return Model() && Model()->GetCurrentState() == PhyState::OFF && !isRecharged;
+        return isDrained ||
+               (Model() && Model()->GetCurrentState() == PhyState::OFF && !isRecharged);
     }
 
     double TxW(double txPowerDbm) const {

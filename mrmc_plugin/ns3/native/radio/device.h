@@ -55,13 +55,20 @@ class Device {
 
     // Switches the PHY off as its radio fails, or on as the radio comes back.
     void Switch(bool on) {
-        if (!on && State() != MRMC_OFF) {
+        if (!on && Exists() && (!m_phy->IsStateOff() || IsPoweredDown())) {
             Wake(ns3::Time(), 0);
             m_phy->SetOffMode();
         } else if (on && State() == MRMC_OFF) {
             m_phy->ResumeFromOff();
             m_listener.OnSwitchedOn(*this);
         }
+    }
+
+    // The most power that it draws in any state.
+    double MostW() const {
+        return Exists() ? std::max({supply.TxW(m_phy->GetTxPowerEnd()), supply.Watts(PhyState::RX),
+                                    supply.Watts(PhyState::IDLE)})
+                        : 0;
     }
 
     bool IsAwake() const { return m_rest == AWAKE; }

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import TYPE_CHECKING
 
+from mrmc_plugin.notes import warn
 from mrmc_plugin.validation import some_of
 
 if TYPE_CHECKING:  # `mrmc solve` would start slower
@@ -39,11 +40,10 @@ def warn_of_unreachable(nodes: Sequence[str], causes: Mapping[str, str]) -> None
     lines = [f"\n  {cause}: {some_of(some)}" for cause, some in by_cause.items()]
     if "links too weak" in by_cause:
         lines.append(
-            "\n  To use weaker links, lower the minimum delivery (min_delivery) or set a coverage "
-            "target."
+            "\n  To use weaker links, lower the minimum delivery (min_delivery), or leave it out."
         )
     if nodes:
-        log.warning("No scheme can reach %d of the nodes.%s", len(nodes), "".join(lines))
+        warn(f"No scheme can reach {len(nodes)} of the nodes.{''.join(lines)}")
 
 
 def warn_of_missed_target(
@@ -54,12 +54,9 @@ def warn_of_missed_target(
 ) -> None:
     """Say that a target cannot be met, and which nodes are in the way."""
     lines = "".join(f"\n  {obstacle}: {some_of(nodes)}" for obstacle, nodes in obstacles)
-    log.warning(
-        "The coverage target of %s is out of reach: %s expects %.5f.%s",
-        target,
-        algorithm,
-        predicted,
-        lines and f" In the way:{lines}",
+    warn(
+        f"The coverage target of {target} is out of reach: {algorithm} expects {predicted:.5f}."
+        + (lines and f" In the way:{lines}")
     )
 
 
@@ -76,8 +73,7 @@ def _warn_of_missed_targets(result: "AlgorithmResult", *, is_users_target: bool)
     if missed and result.predicted_coverage is not None:
         at_start = fmean(plan.predicted_coverage for plan in plans)
         if abs(result.predicted_coverage - at_start) > NOTABLE_COVERAGE_CHANGE:
-            log.warning(
-                "That was at the start. Over the whole run, %s expected %.5f.",
-                result.algorithm,
-                result.predicted_coverage,
+            warn(
+                f"That was at the start. Over the whole run, {result.algorithm} expected "
+                f"{result.predicted_coverage:.5f}."
             )
