@@ -28,6 +28,12 @@ class Deadline:
     def passed(self) -> bool:
         return self.remaining_s == 0
 
+    def part(self, share: float) -> "Deadline":
+        """Return the deadline of a step that may take this share of the time that is left."""
+        part = Deadline(share * self.remaining_s)
+        part.limit_s = self.limit_s
+        return part
+
     def reserve(self, duration_s: float) -> None:
         """End that much earlier, to leave time for what must come after."""
         self._end_s -= duration_s

@@ -172,10 +172,11 @@ def solve_by(
     source: Node,
     options: Options,
     previous: Scheme | None = None,
+    deadline: Deadline | None = None,
 ) -> Solution:
-    """Do what `solve` does, given an Algorithm and checked options."""
+    """Do what `solve` does, given an Algorithm, checked options and any deadline of its caller."""
     network = as_network(network)
-    solution = scheme_by(algorithm, network, source, options, previous)
+    solution = scheme_by(algorithm, network, source, options, previous, deadline)
     is_certain = algorithm.is_built_in and network.is_lossless and not options.coverage_target
     return solution if is_certain else _with_prediction(solution, network, options)
 
@@ -186,6 +187,7 @@ def scheme_by(
     source: Node,
     options: Options,
     previous: Scheme | None = None,
+    deadline: Deadline | None = None,
 ) -> Solution:
     """Return an algorithm's solution, without the prediction of its coverage."""
     if previous is not None and not algorithm.is_anytime:
@@ -204,7 +206,7 @@ def scheme_by(
 
     started_s = time.perf_counter()
     is_brief = algorithm.is_anytime and options.work_limit is None
-    deadline = Deadline(
+    deadline = deadline or Deadline(
         options.time_limit_s or (AUTO_TIME_LIMIT_S if is_brief else OTHER_TIME_LIMIT_S)
     )
     find = _on_good_links if options.coverage_target is None else _for_target
@@ -275,7 +277,8 @@ def _for_target(
     if network.is_lossless and (1 - target) * audience < 1:  # not one node may be left out
         solution = _on_good_links(network, source, algorithm, options, deadline, previous)
     else:
-        brief = {"work_limit": FIRST_SCHEME_WORK_LIMIT} if algorithm.is_anytime else {}
+        first_work = min(FIRST_SCHEME_WORK_LIMIT, options.work_limit or math.inf)
+        brief = {"work_limit": first_work} if algorithm.is_anytime else {}
         first = _on_good_links(
             network, source, algorithm, options.model_copy(update=brief), deadline, None
         )

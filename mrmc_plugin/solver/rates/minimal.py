@@ -13,11 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrmc_plugin.algorithms import DEFAULT_ALGORITHM
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices, row_of_each
 from mrmc_plugin.model.network import Links, Network, Radios
 from mrmc_plugin.model.rates import RatedNetwork
+from mrmc_plugin.solver.options import Options
+from mrmc_plugin.solver.outcome import Deadline
 from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY
-from mrmc_plugin.solver.solve import solve
+from mrmc_plugin.solver.solve import solve_by
 
 ROUNDS_OF_BARGAINING = 2
 MAX_BRANCHES = 2000
@@ -40,15 +43,15 @@ def cheapest_schemes(
     sources: Sequence[int],
     seed: int,
     work_limit: float | None,
-    time_limit_s: float | None = None,
+    deadline: Deadline | None = None,
 ) -> RatedSchemes:
     """Return schemes that reach all that good links lead to. `is_good` goes by option and link.
 
     The result is optimal if there is one source and the limits suffice, or if the network is tiny.
     """
     solves = 1 if len(sources) == 1 else (1 + ROUNDS_OF_BARGAINING) * len(sources)
-    work = work_limit and work_limit / solves
-    solver = _Solver(rated, is_good, seed, work, time_limit_s and time_limit_s / solves)
+    options = Options(seed=seed, work_limit=work_limit and work_limit / solves)
+    solver = _Solver(rated, is_good, options, deadline)
     alone = [solver.needs_of(source, rated.cost) for source in sources]
     lower_bound = math.fsum(bound for _, bound in alone)
     needs = [own for own, _ in alone]
@@ -65,17 +68,11 @@ class _Solver:
     """Solves for one source at a time, on a network with a radio for each radio and option."""
 
     def __init__(
-        self,
-        rated: RatedNetwork,
-        is_good: Flags,
-        seed: int,
-        work_limit: float | None,
-        time_limit_s: float | None,
+        self, rated: RatedNetwork, is_good: Flags, options: Options, deadline: Deadline | None
     ) -> None:
         self.rated = rated
-        self._seed = seed
-        self._work_limit = work_limit
-        self._time_limit_s = time_limit_s
+        self._options = options
+        self._deadline = deadline
         network = rated.network
         starts = rated.option_count * network.radios.start
         self._radios = Radios(
@@ -101,12 +98,8 @@ class _Solver:
         )
         if (network.reached(source) != self._whole.reached(source)).any():
             return {}, math.inf
-        solution = solve(
-            network,
-            network.nodes[source],
-            seed=self._seed,
-            work_limit=self._work_limit,
-            time_limit_s=self._time_limit_s,
+        solution = solve_by(
+            DEFAULT_ALGORITHM, network, network.nodes[source], self._options, None, self._deadline
         )
         chosen = sorted(solution.scheme.radios_in(network).tolist(), reverse=True)
         needs = dict(divmod(one, self.rated.option_count) for one in chosen)

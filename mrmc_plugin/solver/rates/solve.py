@@ -4,21 +4,25 @@ import time
 from dataclasses import replace
 from typing import NamedTuple
 
-from mrmc_plugin.algorithms import Algorithm
+import numpy as np
+
+from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, Algorithm
 from mrmc_plugin.model.arrays import Indices
 from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.model.rates import RatedNetwork, picked
 from mrmc_plugin.model.scheme import Scheme, check_scheme
-from mrmc_plugin.solver.loading import load_solver
+from mrmc_plugin.solver.loading import load_solver, load_target_planner
 from mrmc_plugin.solver.lossy.prediction import predict_coverage
-from mrmc_plugin.solver.options import Options
-from mrmc_plugin.solver.outcome import checked_bound
+from mrmc_plugin.solver.options import OTHER_TIME_LIMIT_S, Options
+from mrmc_plugin.solver.outcome import Deadline, checked_bound
 from mrmc_plugin.solver.rates.minimal import cheapest_schemes
 from mrmc_plugin.solver.solve import Solution, solve_by
 
 # A proof over all rates may take many seconds, for the last per cent or two.
 DEFAULT_WORK_LIMIT = 0.1
 DEFAULT_SINGLE_WORK_LIMIT = 0.02
+# The share of a user's limit that goes to a rate for each radio, roughly as in those defaults.
+JOINT_SHARE = 0.5
 
 
 class SingleRate(NamedTuple):
@@ -45,17 +49,22 @@ def solve_with_rates(
     """Return an algorithm's scheme at its best single rate, or at a rate for each radio.
 
     The best single rate is the cheapest of those that reach as many nodes as any does. An algorithm
-    that chooses rates takes one for each radio if that does better.
+    that chooses rates takes one for each radio if that does better. The limits in `options` are for
+    all of this together.
     """
-    has_limit = options.work_limit or options.time_limit_s or not algorithm.is_anytime
-    brief = options.model_copy(update={"work_limit": DEFAULT_SINGLE_WORK_LIMIT})
-    load_solver(algorithm, len(rated.network.nodes))
+    _load_kernels(algorithm, rated, options)
     started_s = time.perf_counter()
+    deadline = Deadline(options.time_limit_s or OTHER_TIME_LIMIT_S)
+    single_work, joint_work = _work_limits(algorithm, options, rated.option_count)
+    for_singles = deadline.part(1 - JOINT_SHARE * algorithm.chooses_rates)
+    brief = options.model_copy(update={"work_limit": single_work})
     solutions = []
     single_rates = []
     for option in range(rated.option_count):
         network = rated.at(rated.all_at(option))
-        solution = solve_by(algorithm, network, source, options if has_limit else brief)
+        # The other algorithms have no answer until they end, so a share could only make them fail.
+        share = 1 / (rated.option_count - option) if algorithm.chooses_rates else 1
+        solution = solve_by(algorithm, network, source, brief, None, for_singles.part(share))
         coverage = predict_coverage(network, solution.scheme, seed=options.seed).coverage
         solutions.append(solution)
         single_rates.append(SingleRate(float(rated.rate_mbps[option, 0]), solution.cost, coverage))
@@ -63,9 +72,10 @@ def solve_with_rates(
     chosen = rated.all_at(best)
     solution = solutions[best]
     if algorithm.chooses_rates:
-        if not has_limit:
-            options = options.model_copy(update={"work_limit": DEFAULT_WORK_LIMIT})
-        chosen, solution = _for_each_radio(algorithm, rated, options, chosen, solution)
+        joint = options.model_copy(update={"work_limit": joint_work})
+        chosen, solution = _for_each_radio(algorithm, rated, joint, deadline, chosen, solution)
+    elif rated.option_count > 1:  # its bound holds at that one rate only
+        solution = replace(solution, lower_bound=None)
 
     network = rated.at(chosen)
     rate_mbps = picked(rated.rate_mbps, chosen)
@@ -77,6 +87,33 @@ def solve_with_rates(
     return RatedSolution(solution, network, rates_mbps, single_rates, single_rates[best])
 
 
+def _load_kernels(algorithm: Algorithm, rated: RatedNetwork, options: Options) -> None:
+    """Compile all that the solves will need, so that the time limit does not pay for it."""
+    node_count = len(rated.network.nodes)
+    load_solver(algorithm, node_count)
+    if algorithm.chooses_rates:
+        load_solver(DEFAULT_ALGORITHM, node_count)
+    if options.coverage_target or not np.isin(rated.delivery, (0, 1)).all():
+        load_target_planner(node_count)
+
+
+def _work_limits(
+    algorithm: Algorithm, options: Options, rate_count: int
+) -> tuple[float | None, float | None]:
+    """Return the work limit of a solve at one rate, and of one with a rate for each radio."""
+    if options.work_limit:
+        joint = options.work_limit * JOINT_SHARE * algorithm.chooses_rates
+        return (options.work_limit - joint) / rate_count, joint / _joint_solves(options)
+    if algorithm.is_anytime and not options.time_limit_s:
+        return DEFAULT_SINGLE_WORK_LIMIT, DEFAULT_WORK_LIMIT
+    return None, None
+
+
+def _joint_solves(options: Options) -> int:
+    """One solve finds each radio's rate, and for a coverage target another reworks the scheme."""
+    return 2 if options.coverage_target else 1
+
+
 def _rank(solution: Solution) -> tuple[int, float, float]:
     """Order solutions by the nodes that they leave out, any target that they miss, and cost."""
     shortfall = 1 - (solution.predicted_coverage or 0) if solution.target_met is False else 0
@@ -84,12 +121,17 @@ def _rank(solution: Solution) -> tuple[int, float, float]:
 
 
 def _for_each_radio(
-    algorithm: Algorithm, rated: RatedNetwork, options: Options, chosen: Indices, single: Solution
+    algorithm: Algorithm,
+    rated: RatedNetwork,
+    options: Options,
+    deadline: Deadline,
+    chosen: Indices,
+    single: Solution,
 ) -> tuple[Indices, Solution]:
     """Return each radio's option and the solution there, unless the `single` one is as good."""
     source = single.scheme.source
     is_good = (rated.delivery >= options.min_delivery) & (rated.delivery > 0)
-    limits = options.seed, options.work_limit, options.time_limit_s
+    limits = options.seed, options.work_limit, deadline.part(1 / _joint_solves(options))
     found = cheapest_schemes(rated, is_good, [rated.network.number_of(source)], *limits)
     own = chosen.copy()
     own[list(found.options)] = list(found.options.values())
@@ -97,7 +139,7 @@ def _for_each_radio(
     scheme = Scheme.from_radios(network, source, found.radios[0])
     if options.coverage_target:
         previous = scheme if algorithm.is_anytime else None
-        solution = solve_by(algorithm, network, source, options, previous)
+        solution = solve_by(algorithm, network, source, options, previous, deadline)
     else:
         cost = check_scheme(network, scheme, min_delivery=options.min_delivery)
         solution = replace(single, scheme=scheme, cost=cost)
