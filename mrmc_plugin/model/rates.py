@@ -1,6 +1,6 @@
 """A network whose radios can each send at one of several rates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -22,14 +22,26 @@ PRICED_BYTES = 512
 
 
 def sensitivity_dbm(rate_mbps: ArrayLike, at_6_mbps_dbm: float | None = None) -> Floats:
-    """Return the weakest signal that is decoded at a rate, by the standard or by a better receiver.
+    """Return a signal that suffices for a rate, by the standard or for a better receiver.
 
-    >>> sensitivity_dbm([1, 24]).tolist(), sensitivity_dbm([1, 24], at_6_mbps_dbm=-90).tolist()
-    ([-82.0, -74.0], [-90.0, -82.0])
+    A rate between the standard's needs what the next faster does. None suffices beyond the last.
+
+    >>> sensitivity_dbm([24, 27, 300]).tolist(), sensitivity_dbm(24, at_6_mbps_dbm=-90).tolist()
+    ([-74.0, -70.0, inf], -82.0)
     """
-    standard_dbm = np.interp(np.asarray(rate_mbps), [*SENSITIVITY_DBM], [*SENSITIVITY_DBM.values()])
+    steps_dbm = np.array([*SENSITIVITY_DBM.values(), np.inf])
+    standard_dbm = steps_dbm[np.searchsorted([*SENSITIVITY_DBM], np.asarray(rate_mbps))]
     offset_db = 0 if at_6_mbps_dbm is None else at_6_mbps_dbm - SENSITIVITY_DBM[6]
     return np.asarray(standard_dbm + offset_db)
+
+
+def in_words(rates_mbps: Iterable[float]) -> str:
+    """List rates for a message, slowest first.
+
+    >>> in_words({11.0, 5.5})
+    '5.5, 11 Mb/s'
+    """
+    return ", ".join(f"{rate_mbps:g}" for rate_mbps in sorted(rates_mbps)) + " Mb/s"
 
 
 @dataclass(frozen=True)
@@ -69,8 +81,7 @@ class RatedNetwork:
         assert description.links
         networks = []
         for rate_mbps in rates_mbps:
-            least_dbm = float(sensitivity_dbm(rate_mbps, sensitivity_at_6_mbps_dbm))
-            links = _links_at(description.links, rate_mbps, least_dbm)
+            links = links_at(description.links, rate_mbps, sensitivity_at_6_mbps_dbm)
             networks.append(
                 Network.from_description(description.model_copy(update={"links": links}))
             )
@@ -107,11 +118,13 @@ def picked(by_option: Floats, options: Indices) -> Floats:
     return by_option[options, np.arange(len(options))]
 
 
-def _links_at(listed: LinkList, rate_mbps: float, least_dbm: float) -> LinkList:
+def links_at(
+    listed: LinkList, rate_mbps: float, sensitivity_at_6_mbps_dbm: float | None
+) -> LinkList:
     """Return each link once, with what it delivers at a rate.
 
     That is its delivery at the slowest listed rate that is at least as fast, or else at no stated
-    rate. It is 0 if there is neither, or if its signal is too weak.
+    rate. It is 0 if there is neither. A link at no stated rate also needs a signal that suffices.
     """
     rows = listed.rows
     holds_up_to_mbps = np.nan_to_num(rows["rate_mbps"], nan=np.inf)
@@ -120,5 +133,6 @@ def _links_at(listed: LinkList, rate_mbps: float, least_dbm: float) -> LinkList:
     order = np.lexsort((holds_up_to_mbps, ~holds, link))
     best = order[np.unique(link[order], return_index=True)[1]]
     chosen = rows[best]
-    chosen["delivery"] *= holds[best] & ~(chosen["signal_dbm"] < least_dbm)
+    is_weak = chosen["signal_dbm"] < sensitivity_dbm(rate_mbps, sensitivity_at_6_mbps_dbm)
+    chosen["delivery"] *= holds[best] & ~(is_weak & np.isnan(chosen["rate_mbps"]))
     return LinkList(listed.names, chosen)

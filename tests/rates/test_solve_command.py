@@ -14,6 +14,7 @@ s,b,6,0.98
 s,b,24,0.3
 a,b,24,1
 """
+WITH_SIGNAL = "source,target,rssi\ns,a,-30\n"
 
 
 def cost_at(rate_mbps):
@@ -65,6 +66,17 @@ def test_signal_strengths_go_by_the_standards_sensitivities_or_the_users():
     assert better["best_single_rate_mbps"] == 54
 
 
+def test_a_rate_that_the_file_lists_goes_by_its_deliveries_and_by_no_sensitivity(tmp_path):
+    nodes = [{"id": name, "channels": [1]} for name in "sab"]
+    links = [
+        {"source": "s", "target": "a", "rate_mbps": 300, "signal_dbm": -70},
+        {"source": "a", "target": "b", "signal_dbm": -30},
+    ]
+    file = saved(tmp_path / "fast.json", {"nodes": nodes, "links": links})
+    solved = mrmc_json("solve", file, "--source", "s", "--rates", "54,300")
+    assert solved["rates_mbps"] == {"s": {"1": 300}, "a": {"1": 54}}
+
+
 def test_a_relay_rule_takes_its_best_single_rate_and_a_target_is_met(by_rate):
     rule = mrmc_json("solve", *SIGNALS, "--rates", "all", "--algorithm", "mcsp")
     used = {rate for own in rule["rates_mbps"].values() for rate in own.values()}
@@ -81,6 +93,8 @@ def test_a_relay_rule_takes_its_best_single_rate_and_a_target_is_met(by_rate):
     [
         (BY_RATE, ["--rates", "6,fast"], "links.csv: --rates: 'fast' is no rate in Mb/s"),
         (BY_RATE, ["--rates", "nan"], "'nan' is no rate in Mb/s"),
+        (BY_RATE, ["--rates", "6,300"], "nothing says how far a frame reaches at 300 Mb/s"),
+        (WITH_SIGNAL, ["--rates", "1,11,27,54"], "reaches at 1, 11, 27 Mb/s. Choose among 6, 9,"),
         (BY_RATE, ["--plot-rates", "x.png"], "--plot-rates needs --rates"),
         (BY_RATE + "b,s,0,1\n", [], "links.csv: line 7: rate_mbps"),
         ("source,target\ns,a\n", ["--rates", "6"], "nothing says how far each rate reaches"),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.airtime import FASTEST_MBPS
 from mrmc_plugin.model.description import NetworkDescription
-from mrmc_plugin.model.rates import MAX_RATES, SENSITIVITY_DBM, RatedNetwork
+from mrmc_plugin.model.rates import MAX_RATES, SENSITIVITY_DBM, RatedNetwork, in_words
 
 EVERY_RATE = "all"
 
@@ -26,6 +26,12 @@ def rated_network(
         rates_mbps = sorted(set(map(_rate_in, words)))
     if not 0 < len(rates_mbps) <= MAX_RATES:
         raise InputError(f"name 1 to {MAX_RATES} rates, not {len(rates_mbps)}")
+    known_mbps = {*SENSITIVITY_DBM, *links.rates_mbps}
+    if unknown := [rate for rate in rates_mbps if round(rate, 3) not in known_mbps]:
+        raise InputError(
+            f"nothing says how far a frame reaches at {in_words(unknown)}. Choose among "
+            f"{in_words(known_mbps)}, or give the links a 'rate_mbps' and a 'delivery' for it"
+        )
     return RatedNetwork.from_description(description, rates_mbps, sensitivity_dbm)
 
 

@@ -10,6 +10,7 @@ from mrmc_controller.world.mobility import with_movement
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.rates import PRICED_RATE_MBPS, links_at
 from mrmc_plugin.notes import warn
 from mrmc_plugin.ns3.scenario import Move, RadioSettings, Scenario
 
@@ -36,13 +37,22 @@ def make_scenario(network: NetworkDescription, experiment: Experiment) -> Scenar
         _with_powers(network, experiment.radio), experiment.events, entries_s
     )
     return Scenario(
-        network=_with_links_for(experiment.radio.propagation, network),
+        network=_with_links_for(experiment.radio.propagation, _at_its_rate(network, experiment)),
         radio=experiment.radio,
         stock_channel=experiment.simulator.stock_channel,
         moves=moves,
         switches=switches,
         spare_radios=spares,
     )
+
+
+def _at_its_rate(network: NetworkDescription, experiment: Experiment) -> NetworkDescription:
+    """Give listed links what their rates or signals allow, if the radios are to send faster."""
+    rate_mbps = max(experiment.plan.rates_mbps, default=experiment.radio.rate_mbps)
+    if not network.links or rate_mbps == PRICED_RATE_MBPS:
+        return network
+    links = links_at(network.links, rate_mbps, getattr(experiment.network, "sensitivity", None))
+    return network.model_copy(update={"links": links})
 
 
 def _with_links_for(propagation: str, network: NetworkDescription) -> NetworkDescription:
