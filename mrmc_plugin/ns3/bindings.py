@@ -28,6 +28,7 @@ from mrmc_plugin.ns3.structs import (
     OwnFlowsRow,
     PhyCounters,
     RadioFacts,
+    RateRow,
     RepairRow,
     SenderRow,
     SleepRow,
@@ -149,6 +150,10 @@ class Simulation:
 
     def take_events(self) -> Sequence[Event]:
         return copy_rows(self._plugin.mrmc_take_events, Event)
+
+    def rates_on(self, channel: int) -> Sequence[RateRow]:
+        """Return the rates that all radios on a channel have, slowest first."""
+        return copy_rows(partial(self._plugin.mrmc_rate_offers, channel), RateRow)
 
     def use_rate(self, radio: int, rate_mbps: float | None) -> None:
         """Send our frames at this rate if the radio has it or, given None, at its own."""

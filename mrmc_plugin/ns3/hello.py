@@ -6,7 +6,7 @@ from mrmc_plugin.algorithms import RELAY_RULES
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
 from mrmc_plugin.ns3.scenario_notes import scenario_notes
-from mrmc_plugin.protocol.messages import Hello
+from mrmc_plugin.protocol.messages import Hello, RateOffer
 
 AGENT_NAME = "the simulator"
 
@@ -31,6 +31,7 @@ class HelloBuilder:
         self._notes = dict.fromkeys(notes)
         self._radios: object = None
         self._changes = -1
+        self._rate_offers: dict[int, list[RateOffer]] = {}
 
     def hello(self, notes: Iterable[str] = ()) -> Hello:
         simulation, directory = self._simulation, self._directory
@@ -45,8 +46,10 @@ class HelloBuilder:
             [(radio.state, radio.tx_power_dbm, bool(radio.frame_airtime_s)) for radio in facts],
             [simulation.motion(node)[0] for node, moves in can_move.items() if not moves],
         )
-        self._changes += radios != self._radios
-        self._radios = radios
+        if radios != self._radios:
+            self._changes += 1
+            self._radios = radios
+            self._rate_offers = self._offers_by_channel()
         return Hello(
             agent=AGENT_NAME,
             nodes=list(directory.node_names.values()),
@@ -56,5 +59,14 @@ class HelloBuilder:
             notes=list(self._notes),
             changes=self._changes,
             takes_rates=True,
+            rate_offers=self._rate_offers,
             relay_rules=list(RELAY_RULES),
         )
+
+    def _offers_by_channel(self) -> dict[int, list[RateOffer]]:
+        channels = sorted({channel for _, channel in self._directory.radio_names})
+        return {
+            channel: [RateOffer(one.rate_mbps, one.frame_airtime_s, one.width_mhz) for one in rows]
+            for channel in channels
+            if (rows := self._simulation.rates_on(channel))
+        }

@@ -32,6 +32,7 @@ from mrmc_plugin.ns3.structs import (
     PhyCounters,
     PowerSetting,
     RadioFacts,
+    RateRow,
     RepairRow,
     SenderRow,
     SleepRow,
@@ -71,6 +72,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "mrmc_take_counters": (None, c_uint32, POINTER(PhyCounters)),
     "mrmc_take_link_counts": (c_uint64, POINTER(POINTER(LinkCount))),
     "mrmc_take_events": (c_uint64, POINTER(POINTER(Event))),
+    "mrmc_rate_offers": (c_uint64, c_int32, POINTER(POINTER(RateRow))),
     "mrmc_use_rate": (None, c_uint32, c_double),
     "mrmc_probe": (c_double, POINTER(c_uint32), c_uint32, c_uint32, c_bool),
     "mrmc_install_table": (

@@ -79,6 +79,10 @@ class RadioFacts(Structure):
         return bool(self.state == RadioState.ON)
 
 
+class RateRow(Structure):
+    _fields_ = (("rate_mbps", c_double), ("frame_airtime_s", c_double), ("width_mhz", c_double))
+
+
 class PowerSetting(Structure):
     """One figure of a power profile, and whether the experiment set it."""
 

@@ -49,6 +49,14 @@ class Message(Record):
 # Joining and leaving
 
 
+class RateOffer(NamedTuple):
+    """A rate at which radios can broadcast, with a full frame's airtime and the width it takes."""
+
+    rate_mbps: PositiveFloat
+    frame_airtime_s: PositiveFloat
+    width_mhz: PositiveFloat
+
+
 class Hello(Message):
     """An agent says which nodes it hosts, and what it can do.
 
@@ -80,6 +88,8 @@ class Hello(Message):
     """It carries Ethernet frames, which only agents that read version 2 can relay."""
     takes_rates: bool = False
     """It answers `use_rates`."""
+    rate_offers: dict[Channel, list[RateOffer]] = Field({}, exclude_if=lambda some: not some)
+    """From a simulator: by channel, the rates that all the radios there have."""
 
 
 class Welcome(Message):

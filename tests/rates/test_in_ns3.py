@@ -8,6 +8,7 @@ from support.commands import mrmc, mrmc_json, saved
 from support.shared import ROOT
 
 from mrmc_controller import run
+from mrmc_plugin import InputError
 
 PROGRAM = ROOT / "tests" / "scenarios" / "programs" / "broadcasting.cc"
 
@@ -102,6 +103,35 @@ def test_a_programs_own_broadcasts_keep_their_rate(tmp_path, scenario, others):
     assert set(fields_in(capture, "radiotap.datarate", dissector=None, only=theirs)) == {("6",)}
 
 
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"plan": {"rates_mbps": [6, 11]}}, "cannot use 11 Mb/s. They have 6, 9, 12,"),
+        ({"radio": {"propagation": "disk"}}, "the fastest would always win"),
+    ],
+)
+def test_rates_that_a_built_network_cannot_tell_apart_or_lacks_are_refused(keys, changes, message):
+    with pytest.raises(InputError, match=message):
+        run(**keys | changes)
+
+
+@pytest.mark.parametrize(
+    ("faster", "coverage"),
+    [
+        ({"radio": {"propagation": "links"}}, 1),
+        ({"radio": {"propagation": "links", "rate_mbps": 24}}, 2 / 3),
+        ({"radio": {"propagation": "links"}, "plan": {"rates_mbps": [54]}}, 1 / 3),
+    ],
+)
+def test_listed_links_reach_only_as_far_as_they_do_at_the_runs_rate(tmp_path, faster, coverage):
+    nodes = [{"id": name, "channels": [1]} for name in "sabc"]
+    known = {"a": {"rate_mbps": 54}, "b": {"signal_dbm": -70}, "c": {"rate_mbps": 6}}
+    links = [{"source": "s", "target": node, **facts} for node, facts in known.items()]
+    file = saved(tmp_path / "star.json", {"nodes": nodes, "links": links})
+    done = run(network={"file": str(file)}, source="s", algorithms=["auto"], broadcasts=3, **faster)
+    assert done.results[0].coverage == pytest.approx(coverage)
+
+
 def test_a_run_at_one_rate_tells_of_a_faster_one_only_where_it_would_do(keys, tmp_path):
     del keys["plan"]
     assert run(**keys).results[0].faster_rate is None
@@ -109,5 +139,5 @@ def test_a_run_at_one_rate_tells_of_a_faster_one_only_where_it_would_do(keys, tm
     near = saved(tmp_path / "near.json", {"nodes": nodes})
     done = mrmc("run", near, "--propagation", "log-distance", "--algorithms", "auto")
     assert "faster rate" in done.stdout
-    assert "a plan at 54 Mb/s reaches the same nodes for about 73% less" in done.stdout
+    assert "a plan at 54 Mb/s reaches the same nodes for about 72% less" in done.stdout
     assert "faster rate" not in mrmc("run", near, "--range", 40, "--algorithms", "auto").stdout

@@ -18,8 +18,12 @@ def at_best_rate(
 ) -> AlgorithmResult:
     """Return the result that covers what is wanted for the least energy, with the others' figures.
 
-    If none covers so much, it is the cheapest of those that come nearest.
+    If none covers so much, it is the cheapest of those that come nearest. A trial in which some
+    radio sent at another rate stands for no single rate, and is taken only if all are such.
     """
+    held = {rate: result for rate, result in by_rate.items() if _all_sent_at(rate, result)}
+    notes = _notes_on_mixed_trials(by_rate)
+    by_rate = held or by_rate
     ladders = {rate_mbps: ladder_of(result) for rate_mbps, result in by_rate.items()}
     highest = {rate: max(rung.coverage for rung in ladder) for rate, ladder in ladders.items()}
     goal = min(max(highest.values()), wanted_coverage or 1) - NEGLIGIBLE_COVERAGE
@@ -32,9 +36,25 @@ def at_best_rate(
     best = by_rate[min((rate for rate in by_rate if highest[rate] >= goal), key=energy_j)]
     best.by_rate = [
         RateResult(**result.model_dump(include=set(Figures.model_fields)), rate_mbps=rate_mbps)
-        for rate_mbps, result in by_rate.items()
+        for rate_mbps, result in held.items()
     ]
+    best.notes += notes
+    if not held:
+        best.rate_mbps = None
     return best
+
+
+def _all_sent_at(rate_mbps: float, result: AlgorithmResult) -> bool:
+    """Return whether no radio that sent has told another rate, as one does that lacks this one."""
+    return {one.rate_mbps for one in result.by_radio if one.transmissions} <= {rate_mbps, None}
+
+
+def _notes_on_mixed_trials(by_rate: Mapping[float, AlgorithmResult]) -> list[str]:
+    return [
+        f"Some radios could not send at {rate_mbps:g} Mb/s, so no figure is given for that rate."
+        for rate_mbps, result in by_rate.items()
+        if not _all_sent_at(rate_mbps, result)
+    ]
 
 
 def with_rate_gain(
@@ -46,14 +66,15 @@ def with_rate_gain(
     """
     single = at_best_rate(by_rate, own.coverage)
     own.by_rate = single.by_rate
+    own.notes += _notes_on_mixed_trials(by_rate)
     # A plan's own bound holds only at its given rates, and `lower_bound_j` is a mean over sources.
     for plan in filter(None, (one.plan for one in own.by_source)):
         has_bound = plan.lower_bound_j and lower_bound_j and len(own.by_source) == 1
         plan.lower_bound_j = min(lower_bound_j or 0, plan.cost_j) if has_bound else None
         plan.optimal = is_proved(plan.cost_j, plan.lower_bound_j)
     pair = compare_sides(own.model_copy(update={"targets": [], "thresholds": []}), single)
-    slowest = single.by_rate[0]
-    if not isinstance(pair, str) and single.rate_mbps and slowest.tx_energy_j:
+    if not isinstance(pair, str) and single.rate_mbps and single.by_rate[0].tx_energy_j:
+        slowest = single.by_rate[0]
         own.rate_gain = RateGain(
             slowest_mbps=slowest.rate_mbps,
             best_single_mbps=single.rate_mbps,

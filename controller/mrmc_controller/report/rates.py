@@ -32,7 +32,7 @@ def rate_sentences(results: Sequence[AlgorithmResult], pair: Comparison | None) 
         saved = more_or_less(gain.saving_by_single_rate)
         best += f", at which it spends {saved} than at {gain.slowest_mbps:g} Mb/s"
     sentences += [f"{best}.", _of_chosen_rates(planned, gain)]
-    if pair and pair.saving_by_relays is not None:
+    if pair and pair.baseline_rate_mbps and pair.saving_by_relays is not None:
         sentences.append(
             f"The comparison is with {pair.baseline} at its best single rate, "
             f"{pair.baseline_rate_mbps:g} Mb/s. With each at its best single rate, the choice of "

@@ -7,6 +7,7 @@ from contextlib import closing
 
 from mrmc_controller.study.database import Results
 from mrmc_controller.study.grid import SweepPlan
+from mrmc_controller.study.rate_checks import check_rates
 from mrmc_controller.study.records import Record
 from mrmc_controller.study.storage import discard_outdated, missing_jobs
 from mrmc_controller.study.workers import run_locally, run_on_dask
@@ -24,6 +25,7 @@ def run_sweep(
     scheduler: str | None = None,
 ) -> list[str]:
     """Do and store the missing runs, and return the errors of those that failed."""
+    check_rates(plan.jobs)
     results.declare(plan.studies)
     discard_outdated(results, plan.jobs)
     missing = missing_jobs(results, plan.jobs)

@@ -95,6 +95,11 @@ class AgentPool:
         return any(hello.has_uncounted_copies for hello in self.hellos.values())
 
     @property
+    def rate_offers(self) -> dict[int, list[messages.RateOffer]]:
+        """The rates that the radios have on each channel, as far as the agents tell them."""
+        return {on: some for one in self.hellos.values() for on, some in one.rate_offers.items()}
+
+    @property
     def now_s(self) -> float:
         return time.monotonic() if self.is_real else self._simulated_s
 

@@ -27,6 +27,7 @@ from mrmc_controller.world.carrying import read_traffic
 from mrmc_controller.world.environment import Environment
 from mrmc_controller.world.first_run import load_solvers
 from mrmc_plugin.algorithms import Algorithm, RelayRule
+from mrmc_plugin.protocol.messages import RateOffer
 
 Progress = Callable[[str, float], None]  # a step, and the share of it that is done
 
@@ -69,6 +70,7 @@ class TrialOutcome(NamedTuple):
     world_digests: list[str]
     wall_time: WallTime
     printed: str  # by a user's program
+    rate_offers: dict[int, list[RateOffer]]  # on each channel that was in use at its start or end
 
 
 def discover(
@@ -104,6 +106,7 @@ def run_trial(
     open_aside = None if keeps_output else environment.open_aside
     with (open_aside or environment.open_agents)(name) as agents:
         platform = ", ".join(sorted({hello.platform for hello in agents.hellos.values()}))
+        rate_offers = agents.rate_offers
         if shared:
             discovery = shared[0]
             _discover(agents, LinkMonitor(), 1, progress)  # tells each radio its frames' airtime
@@ -160,6 +163,7 @@ def run_trial(
             result.own_flows = own_flows_of(traffic.unicast)
             if isinstance(trial, CarryingTrial):
                 result.notes += trial.notes(result, traffic)
+        rate_offers |= agents.rate_offers
         is_real = agents.is_real
         node_count = len(agents.known_nodes)
         if keeps_output and environment.open_alone:
@@ -207,6 +211,7 @@ def run_trial(
         readings.world_digests,
         WallTime(simulator_s=readings.simulator_wall_s, solver_s=solver_s),
         environment.printed.pop() if environment.printed else "",
+        rate_offers,
     )
 
 

@@ -46,11 +46,6 @@ def _measure(
 ) -> RunResult:
     started_s = time.perf_counter()
     experiment = environment.experiment
-    if experiment.plan.rates_mbps and not environment.has_true_signals:
-        warn(
-            f"Under {experiment.radio.propagation!r}, a frame reaches as far at any rate, so the "
-            "fastest always wins. To choose rates, use 'log-distance' or 'nakagami'."
-        )
     at_once = jobs or trials_at_once(environment, table)
     campaign = run_campaign(environment, table, at_once, progress)
     results = campaign.results
@@ -71,8 +66,7 @@ def _measure(
             layout, survey.by_signal.with_min_delivery(0), source, weakest
         )
     if not plan.rates_mbps and environment.has_true_signals:
-        frame_bytes = environment.experiment.radio.frame_bytes
-        results[0].faster_rate = faster_rate(survey, environment.sources, frame_bytes)
+        results[0].faster_rate = faster_rate(survey, environment.sources, last.rate_offers)
     compared = partial(compare, results, coverage_target=plan.coverage_target)
     against = {one.algorithm: compared(one.algorithm) for one in baselines_among(results)}
     comparison = against.get(MAIN_BASELINE.name) or compared(MAIN_BASELINE.name)

@@ -19,6 +19,11 @@ from mrmc_controller.transport.write_log import WriteLog
 from mrmc_controller.world.carrying import Carried
 from mrmc_controller.world.ns3_scenario import make_scenario
 from mrmc_controller.world.python_scenario import Scenario, applied, load_scenario
+from mrmc_controller.world.rate_checks import (
+    check_offered_rates,
+    check_own_rate,
+    check_rates_of_built_world,
+)
 from mrmc_plugin.algorithms import ALGORITHMS, RELAY_RULES, Algorithm, RelayRule
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
@@ -182,8 +187,10 @@ def reported_environment(
     unheard = Carry(ports=ports, relays=False) if ports else None
     with at_the_start(open_aside, experiment.scenario.start_s, unheard) as agents:
         _require_rules(agents, experiment)
+        check_offered_rates(experiment, agents.rate_offers.values())
         is_real = agents.is_real
         suited, survey, ends_at_s, carried = fit_to_scenario(experiment, agents)
+    check_own_rate(experiment, (one.told_rate_mbps for one in survey.radio_reports))
     if carried:
         _warn_of_unused_keys(experiment)
         sources = carried.sources
@@ -242,6 +249,7 @@ def simulation_of(
     if file and world is None:
         built = _program(experiment)
     else:
+        check_rates_of_built_world(experiment)
         origin = "the scenario" if world else experiment.network.file or "the random network"
         if world is None and isinstance(experiment.network, GeneratedNetwork):
             with about("network.nodes"):

@@ -1,4 +1,4 @@
-// Nodes in a row, 30 m apart, in as many shapes as the tests need.
+// Nodes in a row, 30 m apart by default, in as many shapes as the tests need.
 #include "ns3/core-module.h"
 #include "ns3/mobility-module.h"
 #include "ns3/multi-model-spectrum-channel.h"
@@ -18,6 +18,11 @@ static void Chatter(Ptr<NetDevice> device) {
     Simulator::Schedule(MilliSeconds(17), &Chatter, device);
 }
 
+static StringValue Tuning(const std::string& number, const std::string& width) {
+    const std::string band = std::stoi(number) < 15 ? "BAND_2_4GHZ" : "BAND_5GHZ";
+    return "{" + number + "," + width + "," + band + ",0}";
+}
+
 static void Compute() {
     for (const auto start = std::clock(); std::clock() - start < 1.5 * CLOCKS_PER_SEC;) {
     }
@@ -25,13 +30,15 @@ static void Compute() {
 }
 
 int main(int argc, char* argv[]) {
-    std::string standard = "a", channels = "36", mode, report;
+    std::string standard = "a", channels = "36", mode, report, retune;
     bool spectrum = false;
-    double stopS = 0;
+    double stopS = 0, gapM = 30;
     CommandLine commandLine;
-    commandLine.AddValue("standard", "a, b, g, n or ax", standard);
+    commandLine.AddValue("standard", "a, b, g, n, p or ax, or one for each channel", standard);
     commandLine.AddValue("channels", "Every node has a radio on each, as in 36,40", channels);
     commandLine.AddValue("spectrum", "The Spectrum PHY, not Yans", spectrum);
+    commandLine.AddValue("gap", "Between adjacent nodes, in metres", gapM);
+    commandLine.AddValue("retune", "The channel that all radios go to at 5 s", retune);
     commandLine.AddValue("stop", "In seconds; 0 for never", stopS);
     commandLine.AddValue("mode", "Something unusual to do", mode);
     commandLine.AddValue("report", "A file to write after the run", report);
@@ -41,7 +48,7 @@ int main(int argc, char* argv[]) {
     NodeContainer nodes(5);
     MobilityHelper mobility;
     mobility.SetPositionAllocator("ns3::GridPositionAllocator", "GridWidth", UintegerValue(99),
-                                  "DeltaX", DoubleValue(30));
+                                  "DeltaX", DoubleValue(gapM));
     mobility.Install(nodes);
 
     YansWifiPhyHelper yans;
@@ -53,22 +60,20 @@ int main(int argc, char* argv[]) {
     spectral.SetChannel(medium);
     WifiPhyHelper& phy = spectrum ? static_cast<WifiPhyHelper&>(spectral) : yans;
 
-    const std::map<std::string, WifiStandard> standards{{"a", WIFI_STANDARD_80211a},
-                                                        {"b", WIFI_STANDARD_80211b},
-                                                        {"g", WIFI_STANDARD_80211g},
-                                                        {"n", WIFI_STANDARD_80211n},
-                                                        {"ax", WIFI_STANDARD_80211ax}};
+    const std::map<std::string, WifiStandard> standards{
+        {"a", WIFI_STANDARD_80211a}, {"b", WIFI_STANDARD_80211b}, {"g", WIFI_STANDARD_80211g},
+        {"n", WIFI_STANDARD_80211n}, {"p", WIFI_STANDARD_80211p}, {"ax", WIFI_STANDARD_80211ax}};
     WifiHelper wifi;
-    wifi.SetStandard(standards.at(standard));
     wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager");
     WifiMacHelper mac;
     mac.SetType(mode == "stations" ? "ns3::StaWifiMac" : "ns3::AdhocWifiMac");
     NetDeviceContainer devices;
     std::istringstream numbers(mode == "wired" ? "" : channels);
+    std::istringstream names(standard);
     for (std::string number; std::getline(numbers, number, ',');) {
-        const std::string band = std::stoi(number) < 15 ? "BAND_2_4GHZ" : "BAND_5GHZ";
-        const std::string width = standard == "g" ? "20" : "0";
-        phy.Set("ChannelSettings", StringValue("{" + number + "," + width + "," + band + ",0}"));
+        std::getline(names, standard, ','); // the last one stays
+        wifi.SetStandard(standards.at(standard));
+        phy.Set("ChannelSettings", Tuning(number, standard == "g" ? "20" : "0"));
         if (mode == "apart") {
             yans.SetChannel(YansWifiChannelHelper::Default().Create());
         }
@@ -96,6 +101,11 @@ int main(int argc, char* argv[]) {
         std::this_thread::sleep_for(std::chrono::minutes(5));
     }
 
+    if (!retune.empty()) {
+        Simulator::Schedule(Seconds(5), [&] {
+            Config::Set("/NodeList/*/DeviceList/*/Phy/ChannelSettings", Tuning(retune, "20"));
+        });
+    }
     if (stopS > 0) {
         Simulator::Stop(Seconds(stopS));
     }

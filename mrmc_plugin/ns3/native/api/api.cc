@@ -168,6 +168,10 @@ uint64_t mrmc_take_events(const MrmcEvent** out) {
     return Lend(plugin->log.Take(), out);
 }
 
+uint64_t mrmc_rate_offers(int32_t channel, const MrmcRateOffer** out) {
+    return Lend(plugin->radios.OffersOn(channel), out);
+}
+
 void mrmc_use_rate(uint32_t radio, double rateMbps) {
     if (const mrmc::Radio& own = plugin->radios[radio]; own.IsTuned() && own.device->Exists()) {
         own.device->UseRate(rateMbps);

@@ -51,6 +51,12 @@ struct MrmcRadio {
     bool hasOwnEnergyModel;
 };
 
+struct MrmcRateOffer {
+    double rateMbps;
+    double frameAirtimeS;
+    double widthMhz;
+};
+
 struct MrmcRadioCounters {
     uint64_t framesSent;
     uint64_t framesReceived;
@@ -243,6 +249,7 @@ uint64_t mrmc_take_link_counts(const MrmcLinkCount** out);
 uint64_t mrmc_take_events(const MrmcEvent** out);
 
 // Sending
+uint64_t mrmc_rate_offers(int32_t channel, const MrmcRateOffer** out);
 void mrmc_use_rate(uint32_t radio, double rateMbps); // 0 for its own
 double mrmc_probe(const uint32_t* radios, uint32_t count, uint32_t rounds, bool isShort);
 void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,

@@ -112,17 +112,34 @@ class Device {
 
     // Sends our frames at this rate if the PHY has it, or at the device's own if it is 0.
     void UseRate(double rateMbps) {
-        const auto mode = LegacyMode(m_device, rateMbps);
-        if (!mode && (rateMbps || !m_rate)) {
+        if (rateMbps && !LegacyModes(m_device).contains(rateMbps)) {
+            return;
+        }
+        m_wantedMbps = rateMbps;
+        ChooseMode();
+    }
+
+    // Finds the mode for the wanted rate, on the band that the PHY is on now.
+    void ChooseMode() {
+        const auto mode = ModeInstead(m_device, m_wantedMbps);
+        if (!mode && !m_rate) {
             return;
         }
         m_rate = m_rate ? m_rate : RateOverride::Install(m_device, queue);
         m_rate->mode = mode;
         if (!m_fullAirtime.IsZero()) {
-            const auto vector = BroadcastVector(m_device, Mode());
-            m_fullAirtime = m_phy->CalculateTxDuration(m_fullBytes, vector, m_phy->GetPhyBand());
+            m_fullAirtime = AirtimeOf(m_fullBytes, Mode());
             m_measuredAt = TimeFor(m_context.frameBytes);
         }
+    }
+
+    // How a full frame of ours would go in this mode.
+    MrmcRateOffer OfferAt(ns3::WifiMode mode) const {
+        constexpr uint32_t MAC_BYTES = 36, QOS_BYTES = 2; // with LLC and the checksum
+        const uint32_t bytes =
+            m_context.frameBytes + MAC_BYTES + QOS_BYTES * m_device->GetMac()->GetQosSupported();
+        return {RateMbps(m_device, mode), AirtimeOf(bytes, mode).GetSeconds(),
+                BroadcastWidthMhz(m_device, mode)};
     }
 
     // Never less than the time to send a probe, and known before any has been sent.
@@ -186,6 +203,11 @@ class Device {
         } else {
             return phy.GetPowerDbm(level);
         }
+    }
+
+    ns3::Time AirtimeOf(uint32_t mpduBytes, ns3::WifiMode mode) const {
+        return m_phy->CalculateTxDuration(mpduBytes, BroadcastVector(m_device, mode),
+                                          m_phy->GetPhyBand());
     }
 
     ns3::WifiMode Mode() const {
@@ -318,7 +340,8 @@ class Device {
     DeviceContext& m_context;
     DeviceListener& m_listener;
     std::vector<std::pair<ns3::Ptr<const ns3::Packet>, std::optional<MacQueue::Leaving>>> m_leaving;
-    ns3::Ptr<RateOverride> m_rate; // once a rate has been set
+    double m_wantedMbps = 0;       // 0 for the device's own
+    ns3::Ptr<RateOverride> m_rate; // once our frames have needed another mode than that
     ns3::Time m_fullAirtime;
     uint32_t m_fullBytes = 0; // with the MAC's own
     ns3::Time m_measuredAt;   // the time for a full frame's payload, at the rate of the measurement

@@ -61,6 +61,28 @@ class Radios {
         return nullptr;
     }
 
+    // The rates that all radios on a channel have, slowest first. One that lacks a rate cannot
+    // decode it either.
+    std::vector<MrmcRateOffer> OffersOn(Channel channel) const {
+        const Device* first = nullptr;
+        std::map<double, ns3::WifiMode> shared;
+        for (const Radio& radio : all) {
+            if (radio.facts.channel == channel && radio.IsTuned() && radio.device->Exists()) {
+                const auto own = LegacyModes(radio.device->NetDevice());
+                if (!first) {
+                    first = radio.device;
+                    shared = own;
+                }
+                std::erase_if(shared, [&](const auto& one) { return !own.contains(one.first); });
+            }
+        }
+        std::vector<MrmcRateOffer> offers;
+        for (const auto& [rateMbps, mode] : shared) {
+            offers.push_back(first->OfferAt(mode));
+        }
+        return offers;
+    }
+
     // Whether an IP interface on this device sends through one of the radios.
     bool Serves(ns3::Ptr<ns3::NetDevice> device) const {
         const auto own = byNode.find(device->GetNode()->GetId());
@@ -85,6 +107,7 @@ class Radios {
     }
 
     void Tune(Device& device) {
+        device.ChooseMode();
         const Medium medium = Medium::Of(device.Phy());
         if (device.radio && all[*device.radio].medium == medium) {
             return;

@@ -4,38 +4,13 @@
 #pragma once
 
 #include "mac_queue.h"
+#include "modes.h"
 
 #include "ns3/frame-exchange-manager.h"
 #include "ns3/wifi-protection-manager.h"
 #include "ns3/wifi-tx-parameters.h"
 
 namespace mrmc {
-
-inline double RateMbps(const ns3::WifiTxVector& vector) {
-    return vector.GetMode().GetDataRate(vector) / 1e6;
-}
-
-// Returns how the device would send a broadcast if `mode` were its NonUnicastMode.
-inline ns3::WifiTxVector BroadcastVector(ns3::Ptr<ns3::WifiNetDevice> device, ns3::WifiMode mode) {
-    ns3::WifiMacHeader header(ns3::WIFI_MAC_DATA);
-    header.SetAddr1(ns3::Mac48Address::GetBroadcast());
-    const auto manager = device->GetRemoteStationManager();
-    const ns3::WifiMode own = std::exchange(manager->m_nonUnicastMode, mode);
-    const auto vector = manager->GetDataTxVector(header, device->GetPhy()->GetChannelWidth());
-    manager->m_nonUnicastMode = own;
-    return vector;
-}
-
-// Returns the device's mode with this rate, among those from before 802.11n.
-inline std::optional<ns3::WifiMode> LegacyMode(ns3::Ptr<ns3::WifiNetDevice> device,
-                                               double rateMbps) {
-    for (const ns3::WifiMode& mode : device->GetPhy()->GetModeList()) {
-        if (RateMbps(BroadcastVector(device, mode)) == rateMbps) {
-            return mode;
-        }
-    }
-    return std::nullopt;
-}
 
 class RateOverride : public ns3::WifiProtectionManager {
   public:
