@@ -83,9 +83,9 @@ class Simulation:
         return int(self._plugin.mrmc_scenario_seed())
 
     @contextmanager
-    def capturing(self, path: Path | None, *, is_as_on_the_air: bool) -> Iterator[None]:
+    def capturing(self, path: Path | None) -> Iterator[None]:
         """Write every frame that is sent meanwhile to a pcap file."""
-        if path and not self._plugin.mrmc_open_capture(bytes(path), is_as_on_the_air):
+        if path and not self._plugin.mrmc_open_capture(bytes(path)):
             raise InputError(f"{path}: cannot write a capture there")
         yield
         if not self._plugin.mrmc_close_capture():

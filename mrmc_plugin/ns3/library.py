@@ -64,7 +64,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "mrmc_left_out": (c_char_p,),
     "mrmc_has_aborted": (c_bool,),
     "mrmc_scenario_seed": (c_uint64,),
-    "mrmc_open_capture": (c_bool, c_char_p, c_bool),
+    "mrmc_open_capture": (c_bool, c_char_p),
     "mrmc_close_capture": (c_bool,),
     "mrmc_radio": (None, c_uint32, POINTER(RadioFacts)),
     "mrmc_motion": (c_bool, c_uint32, Vector, Vector),

@@ -184,8 +184,7 @@ class _Host:
         agent = SimulatorAgent(
             self._connection, simulation, directory, timeline, hello_builder, rules, script
         )
-        is_as_on_the_air = self._simulated.capture_format == "air"
-        with simulation.capturing(self._simulated.capture, is_as_on_the_air=is_as_on_the_air):
+        with simulation.capturing(self._simulated.capture):
             stop = yield from agent.serve()
         self._status = EXIT_START_AGAIN if stop.again else EXIT_DONE
         if simulation.has_aborted:  # so the program cannot go on

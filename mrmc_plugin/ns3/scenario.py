@@ -11,7 +11,6 @@ from mrmc_plugin.ns3.own_rules import OwnRules
 from mrmc_plugin.validation import Settings
 
 Vector = tuple[float, float, float]
-CaptureFormat = Literal["summary", "air"]
 
 
 class RadioSettings(Settings):
@@ -99,5 +98,4 @@ class Simulated(BaseModel):
     """Those that the experiment set, which prevail over a program's own energy model."""
     attributes: dict[str, str]
     capture: Path | None = None
-    capture_format: CaptureFormat = "summary"
     own_rules: OwnRules | None = None

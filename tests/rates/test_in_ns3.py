@@ -74,7 +74,7 @@ def test_rates_are_chosen_anew_when_a_failure_cuts_a_node_off(keys, tmp_path):
 @needs_tshark
 def test_a_capture_shows_each_frame_at_its_radios_rate(keys, tmp_path):
     flags = "--set", "plan.rates_mbps=[6,24,54]", "--propagation", "log-distance"
-    flags += "--algorithms", "auto", "--broadcasts", 5, "--pcap", tmp_path, "--pcap-format", "air"
+    flags += "--algorithms", "auto", "--broadcasts", 5, "--pcap", tmp_path
     [auto] = mrmc_json("run", keys["network"]["file"], *flags)["results"]
     fields = "mrmc.type", "mrmc.sender", "radiotap.datarate"
     frames = fields_in(tmp_path / "auto.pcap", *fields)

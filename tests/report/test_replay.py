@@ -116,7 +116,7 @@ def test_hiding_a_channel_changes_the_picture_and_no_count(page, row):
 
 @needs_tshark
 def test_its_frames_are_those_of_the_capture(page, tmp_path):
-    page.open(reported(tmp_path, FADING, "--pcap", tmp_path, "--pcap-format", "air"))
+    page.open(reported(tmp_path, FADING, "--pcap", tmp_path))
     fields = "kind", "sequence", "sender", "channel", "awaited"
     kinds = set()
     for side, algorithm in enumerate(["auto", "flooding"], start=1):

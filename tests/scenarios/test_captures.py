@@ -1,13 +1,16 @@
-"""Wireshark's count of our frames, against ours."""
+"""Wireshark's count of our frames and of their airtime, against ours."""
 
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from support.captures import fields_in, needs_tshark
 from support.commands import mrmc, mrmc_json, saved
+from support.energy import TRANSMIT_W
 from support.shared import ROOT
 
-DATA, REQUEST = "00", "04"
+PROGRAM = Path(__file__).with_name("programs") / "configurable.cc"
+GOOD = "1"  # as a checksum's status
 FADING = '[network]\nnodes = 10\n[radio]\npropagation = "nakagami"'
 
 worlds = pytest.mark.parametrize(
@@ -15,27 +18,17 @@ worlds = pytest.mark.parametrize(
 )
 
 
-def captured_run(folder, scenario, *flags):
+def captured_run(folder, scenario):
     text = 'broadcasts = 10\nalgorithms = ["auto", "flooding"]\ntraffic.declare_due = false\n'
     text += "" if scenario else FADING
     file = saved(folder / "run.toml", text)
-    return mrmc_json("run", file, *scenario, "--pcap", folder, *flags)
+    return mrmc_json("run", file, *scenario, "--pcap", folder)
 
 
 @needs_tshark
 @worlds
-def test_a_capture_starts_each_frame_with_its_kind_as_released(tmp_path, scenario):
-    for result in captured_run(tmp_path, scenario)["results"]:
-        frames = fields_in(tmp_path / f"{result['algorithm']}.pcap", "data.data", dissector=None)
-        counted = Counter(payload[:2] for [payload] in frames)
-        assert counted[DATA] == round(10 * result["transmissions"]) > 0
-        assert counted[REQUEST] == round(10 * result["requests"])
-
-
-@needs_tshark
-@worlds
-def test_the_dissector_names_every_frame_of_a_capture_of_the_air(tmp_path, scenario):
-    auto, flooding = captured_run(tmp_path, scenario, "--pcap-format", "air")["results"]
+def test_the_dissector_names_every_frame_of_a_capture(tmp_path, scenario):
+    auto, flooding = captured_run(tmp_path, scenario)["results"]
     assert flooding["requests"] == 0
     assert auto["requests"] or auto["announcements"]
     for result in (auto, flooding):
@@ -55,6 +48,33 @@ def test_the_dissector_names_every_frame_of_a_capture_of_the_air(tmp_path, scena
         }
         assert len(broadcasts) == 10
         assert {source for source, _ in broadcasts} == {"0"}
+
+
+@needs_tshark
+@pytest.mark.parametrize(
+    ("standard", "channel", "rate_mbps", "short_preamble", "signal_extension_us"),
+    [
+        ("a", 36, 54, False, 0),
+        ("b", 1, 1, False, 0),
+        ("b", 1, 11, True, 0),
+        ("g", 6, 6, False, 6),
+    ],
+)
+def test_wiresharks_airtime_is_the_one_that_is_booked(
+    tmp_path, standard, channel, rate_mbps, short_preamble, signal_extension_us
+):
+    flags = "--algorithms", "auto", "--broadcasts", 2, "--set", f"plan.rates_mbps=[{rate_mbps}]"
+    flags += "--set", "traffic.declare_due=false", "--pcap", tmp_path, "--scenario", PROGRAM
+    arguments = f"--standard={standard}", f"--channels={channel}"
+    arguments += ("--mode=short-preamble",) * short_preamble
+    [auto] = mrmc_json("run", *flags, "--", *arguments)["results"]
+    fields = "mrmc.kind", "wlan_radio.duration", "wlan_radio.preamble", "wlan.fcs.status"
+    frames = fields_in(tmp_path / "auto.pcap", *fields)
+    booked = [frame for frame in frames if "probe" not in frame[0]]
+    airtime_s = sum(int(duration) + signal_extension_us for _, duration, *_ in booked) / 1e6
+    assert airtime_s * TRANSMIT_W == pytest.approx(2 * auto["tx_energy_j"], rel=1e-5)
+    assert {preamble == "96" for _, _, preamble, _ in booked} == {short_preamble}
+    assert {checksum for *_, checksum in frames} == {GOOD}
 
 
 def test_a_capture_that_cannot_be_written_is_refused(tmp_path):

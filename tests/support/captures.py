@@ -14,7 +14,7 @@ needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is 
 
 def fields_in(capture, *fields, dissector=DISSECTOR, only=OURS):
     """Return these fields of each frame, and check that none of ours is malformed."""
-    command = ["tshark", "-n", "-r", capture, "-Y", only]
+    command = ["tshark", "-n", "-r", capture, "-Y", only, "-o", "wlan.check_checksum:TRUE"]
     command += ["-X", f"lua_script:{dissector}"] if dissector else []
     command += ["-T", "fields", *(f"-e{field}" for field in (*fields, "_ws.expert.message"))]
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60)

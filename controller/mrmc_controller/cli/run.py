@@ -63,12 +63,6 @@ def run(
     pcap: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Capture each trial's frames, for Wireshark.")
     ] = None,
-    pcap_format: Annotated[
-        str | None,
-        typer.Option(
-            metavar="air", help="Capture frames as they are on the air, and add a dissector."
-        ),
-    ] = None,
     details: Annotated[
         bool, typer.Option("--details", help="Show every table, as the report does.")
     ] = False,
@@ -119,10 +113,6 @@ def run(
         raise InputError(
             "--pcap needs a simulation in this process's care, so not --listen or --agents"
         )
-    if pcap_format not in (None, "summary", "air"):
-        raise InputError(f"--pcap-format: choose 'air' or 'summary', not {pcap_format!r}")
-    if pcap_format and pcap is None:
-        raise InputError("--pcap-format needs --pcap DIR, the folder for the captures")
     dotted = networks.given_network_keys(context) | {
         "source": source,
         "algorithms": None if algorithms is None else listed(algorithms),
@@ -136,7 +126,6 @@ def run(
     experiment = experiment_of(words, scenario, ns3, None if listen else DEMO, given)
     if pcap is not None:
         make_folder(pcap)
-    if pcap is not None and pcap_format == "air":
         write_bytes(pcap / DISSECTOR.name, DISSECTOR.read_bytes())
     if out is not None:
         from mrmc_controller.study.database import prepare_results
@@ -156,7 +145,6 @@ def run(
             environment = local_environment(
                 experiment,
                 captures=pcap,
-                capture_format="air" if pcap_format == "air" else "summary",
                 head_start=stack.enter_context(ExitStack()),
             )
         # These take a second to import, in which the simulator builds its world.

@@ -88,7 +88,6 @@ def local_environment(
     world: World = None,
     captures: Path | None = None,
     table: Mapping[str, Algorithm] = ALGORITHMS,
-    capture_format: ns3_scenario.CaptureFormat = "summary",
     head_start: ExitStack | None = None,
 ) -> Environment:
     """Return a simulation on this machine.
@@ -101,7 +100,6 @@ def local_environment(
         one for one in table.values() if isinstance(one, RelayRule) and not one.is_built_in
     ]
     simulated.own_rules = OwnRules.of(own_rules) if own_rules else None
-    simulated.capture_format = capture_format
     printed: list[str] = []
     limit_s = experiment.simulator.stall_limit_s
     started: list[Simulator] = []

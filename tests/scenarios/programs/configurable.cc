@@ -6,6 +6,7 @@
 #include "ns3/propagation-module.h"
 #include "ns3/spectrum-wifi-helper.h"
 #include "ns3/wifi-net-device.h"
+#include "ns3/wifi-remote-station-manager.h"
 #include "ns3/yans-wifi-helper.h"
 
 #include <fstream>
@@ -88,6 +89,11 @@ int main(int argc, char* argv[]) {
         wifi.Install(phy, mac, others.Get(1));
     } else if (mode == "chatter") {
         Simulator::Schedule(MilliSeconds(1), &Chatter, devices.Get(4));
+    } else if (mode == "short-preamble") {
+        for (auto device = devices.Begin(); device != devices.End(); ++device) {
+            const auto manager = DynamicCast<WifiNetDevice>(*device)->GetRemoteStationManager();
+            manager->SetShortPreambleEnabled(true);
+        }
     } else if (mode == "abort") {
         Simulator::Schedule(Seconds(1), [] { NS_FATAL_ERROR("the disk is on fire"); });
     } else if (mode == "surprise") {

@@ -129,8 +129,8 @@ uint64_t mrmc_scenario_seed() {
     return uint64_t(ns3::RngSeedManager::GetSeed()) << 32 ^ ns3::RngSeedManager::GetRun();
 }
 
-bool mrmc_open_capture(const char* path, bool isAsOnTheAir) {
-    return plugin->context.capture.Open(path, isAsOnTheAir);
+bool mrmc_open_capture(const char* path) {
+    return plugin->context.capture.Open(path);
 }
 
 bool mrmc_close_capture() {
@@ -175,7 +175,6 @@ uint64_t mrmc_rate_offers(int32_t channel, const MrmcRateOffer** out) {
 void mrmc_use_rate(uint32_t radio, double rateMbps) {
     if (const mrmc::Radio& own = plugin->radios[radio]; own.IsTuned() && own.device->Exists()) {
         own.device->UseRate(rateMbps);
-        plugin->context.capture.showsRates = true;
     }
 }
 

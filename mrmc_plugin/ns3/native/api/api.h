@@ -239,7 +239,7 @@ const char* mrmc_left_out(); // by the last scan, a line for each
 // After an abort the figures can still be read, but the simulation must not run again.
 bool mrmc_has_aborted();
 uint64_t mrmc_scenario_seed(); // ns-3's seed and run, mixed
-bool mrmc_open_capture(const char* path, bool isAsOnTheAir);
+bool mrmc_open_capture(const char* path);
 bool mrmc_close_capture();
 void mrmc_radio(uint32_t radio, MrmcRadio* out);
 bool mrmc_motion(uint32_t node, double* xyzM, double* xyzMps);

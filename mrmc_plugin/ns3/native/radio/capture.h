@@ -1,30 +1,28 @@
 // A pcap file of every frame that the radios send, ours or not, each once and with radiotap.
 #pragma once
 
-#include "frame_header.h"
-
+#include "ns3/crc32.h"
 #include "ns3/packet.h"
 #include "ns3/pcap-file.h"
 #include "ns3/simulator.h"
+#include "ns3/wifi-tx-vector.h"
 
 #include <cmath>
+#include <utility>
+#include <vector>
 
 namespace mrmc {
 
-// How a frame is sent. Radiotap's rate is only for those from before 802.11n, and else it is 0.
+// How a frame is sent.
 struct Emission {
     uint16_t frequencyMhz;
     double txPowerW;
-    double legacyRateMbps;
+    const ns3::WifiTxVector& vector;
 };
 
 class Capture {
   public:
-    bool showsRates = false; // a summary has no rates, unless the controller sets them
-
-    // Our frames are written as they are on the air, or else in the layout of a summary.
-    bool Open(const std::string& path, bool isAsOnTheAir) {
-        m_isAsOnTheAir = showsRates = isAsOnTheAir;
+    bool Open(const std::string& path) {
         constexpr uint32_t RADIOTAP = 127;
         m_file.Open(path, std::ios::out);
         m_isOpen = !m_file.Fail();
@@ -44,51 +42,60 @@ class Capture {
 
     bool IsOpen() const { return m_isOpen; }
 
-    // `frame` is what the MPDU holds, if it is one of ours.
-    void Write(ns3::Ptr<const ns3::Packet> mpdu, const Frame* frame, const Emission& emission) {
+    // Wireshark's airtime counts only the bytes that are there, so the checksum stays. ns-3 leaves
+    // it at zero, and here it gets the value that a radio would send.
+    void Write(ns3::Ptr<const ns3::Packet> mpdu, const Emission& emission) {
         if (m_file.Fail()) {
             return;
         }
-        constexpr uint32_t CHECKSUM_BYTES = 4; // which ns-3 leaves at zero
-        std::string data = RadiotapOf(emission);
-        const size_t start = data.size();
-        data.resize(start + mpdu->GetSize() - CHECKSUM_BYTES);
-        mpdu->CopyData(reinterpret_cast<uint8_t*>(&data[start]), data.size() - start);
-        if (frame && !m_isAsOnTheAir) {
-            Summarise(data, *frame);
-        }
+        constexpr uint32_t CHECKSUM_BYTES = 4;
+        Bytes frame(mpdu->GetSize() - CHECKSUM_BYTES);
+        mpdu->CopyData(frame.data(), frame.size());
+        Bytes record = RadiotapOf(emission);
+        record.insert(record.end(), frame.begin(), frame.end());
+        Append<uint32_t>(record, ns3::CRC32Calculate(frame.data(), frame.size()));
         const uint64_t nowUs = ns3::Simulator::Now().GetMicroSeconds();
-        m_file.Write(nowUs / 1'000'000, nowUs % 1'000'000,
-                     reinterpret_cast<const uint8_t*>(data.data()), data.size());
+        m_file.Write(nowUs / 1'000'000, nowUs % 1'000'000, record.data(), record.size());
     }
 
   private:
-    // Version, length, the fields present (any rate, channel and transmit power), and those fields.
-    std::string RadiotapOf(const Emission& emission) const {
-        const auto [mhz, txPowerW, rateMbps] = emission;
-        const char dbm = std::lround(10 * std::log10(1000 * txPowerW));
-        const std::string channelAndPower{char(mhz), char(mhz >> 8), 0, 0, dbm};
-        if (showsRates && rateMbps) {
-            const char halfMegabits = std::lround(2 * rateMbps);
-            return std::string{0, 0, 15, 0, 0x0C, 0x04, 0, 0, halfMegabits, 0} + channelAndPower;
+    using Bytes = std::vector<uint8_t>;
+
+    // Radiotap's names for its bits.
+    enum Field { FLAGS = 1 << 1, RATE = 1 << 2, CHANNEL = 1 << 3, DBM_TX_POWER = 1 << 10 };
+    enum Flag { SHORT_PREAMBLE = 0x02, FCS_AT_END = 0x10 };
+    enum ChannelFlag { CCK = 0x20, OFDM = 0x40, BAND_2_GHZ = 0x80, BAND_5_GHZ = 0x100 };
+
+    // Appends a little-endian number.
+    template <typename Number> static void Append(Bytes& bytes, Number value) {
+        for (size_t place = 0; place < sizeof value; ++place) {
+            bytes.push_back(value >> 8 * place);
         }
-        return std::string{0, 0, 13, 0, 0x08, 0x04, 0, 0} + channelAndPower;
     }
 
-    // Replaces the frame that ends `data` by its type, source and sequence number, and zeros.
-    static void Summarise(std::string& data, const Frame& frame) {
-        constexpr size_t SHORT_SUMMARY_BYTES = 16;
-        const size_t frameBytes = Pack(frame).size();
-        const size_t start = data.size() - frameBytes;
-        data.resize(start);
-        data += char(frame.type) + BigEndian(frame.IsProbe() ? 0 : IdOf(frame.source), 4);
-        data += BigEndian(frame.sequence, 4);
-        data.resize(start + (frame.IsShort() ? SHORT_SUMMARY_BYTES : frameBytes));
+    static Bytes RadiotapOf(const Emission& emission) {
+        constexpr uint16_t VERSION = 0, LENGTH_BYTES = 15;
+        const auto& [mhz, txPowerW, vector] = emission;
+        const auto modulation = vector.GetModulationClass();
+        const bool isDsss = modulation <= ns3::WIFI_MOD_CLASS_HR_DSSS;
+        const bool isShort = isDsss && vector.GetPreambleType() == ns3::WIFI_PREAMBLE_SHORT;
+        // The Rate field is only for the rates from before 802.11n. Without it, its byte is
+        // padding.
+        const bool hasRate = modulation < ns3::WIFI_MOD_CLASS_HT;
+        Bytes header;
+        Append<uint16_t>(header, VERSION);
+        Append<uint16_t>(header, LENGTH_BYTES);
+        Append<uint32_t>(header, FLAGS | (hasRate ? RATE : 0) | CHANNEL | DBM_TX_POWER);
+        Append<uint8_t>(header, FCS_AT_END | (isShort ? SHORT_PREAMBLE : 0));
+        Append<uint8_t>(header, hasRate ? vector.GetMode().GetDataRate(vector) / 500'000 : 0);
+        Append<uint16_t>(header, mhz);
+        Append<uint16_t>(header, (isDsss ? CCK : OFDM) | (mhz < 3000 ? BAND_2_GHZ : BAND_5_GHZ));
+        Append<int8_t>(header, std::lround(10 * std::log10(1000 * txPowerW)));
+        return header;
     }
 
     ns3::PcapFile m_file;
     bool m_isOpen = false;
-    bool m_isAsOnTheAir = false;
 };
 
 } // namespace mrmc

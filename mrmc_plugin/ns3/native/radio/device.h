@@ -227,12 +227,10 @@ class Device {
         if (!m_context.capture.IsOpen()) {
             return;
         }
-        const bool isLegacy = vector.GetModulationClass() < ns3::WIFI_MOD_CLASS_HT;
-        const Emission emission{uint16_t(m_phy->GetFrequency()), txPowerW,
-                                isLegacy ? RateMbps(vector) : 0};
+        const Emission emission{uint16_t(m_phy->GetFrequency()), txPowerW, vector};
         for (const auto& [packet, ours] : m_leaving) {
             m_context.capture.Write(ours ? ours->mpdu->GetProtocolDataUnit() : packet->Copy(),
-                                    ours ? &ours->frame : nullptr, emission);
+                                    emission);
         }
     }
 
