@@ -18,7 +18,8 @@ COPY_LIMIT = 64
 class Rule(NamedTuple):
     """How a node with no table chooses its channels, after a random back-off.
 
-    `decide` returns None to be asked again after the next copy. With no `decide`, the node floods.
+    `decide` returns a channel for each frame, or None to be asked again after the next copy. With
+    no `decide`, the node floods.
     """
 
     backoff_s: float = 0.0  # the longest
@@ -80,6 +81,6 @@ class RuleRelay:
     def _history_of(
         self, channels: Sequence[int], copies: Sequence[Copy]
     ) -> tuple[tuple[str, int], ...]:
-        """Return this node's frames, and those of the node that first gave it the broadcast."""
-        own = tuple((self._node, channel) for channel in channels)
+        """Return this node's channels, once each, and those of the node that it heard first."""
+        own = tuple((self._node, channel) for channel in dict.fromkeys(channels))
         return own + copies[0].senders_part if copies else own

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from mrmc_plugin.algorithms import RelayRule
 from mrmc_plugin.errors import RuleError
+from mrmc_plugin.relaying import answers
 from mrmc_plugin.relaying.neighbourhood import Copy, LinkTable, Node, RuleFunction
 
 
@@ -20,13 +21,17 @@ class Decider:
         return node in self._links.costs
 
     def channels(self, node: Node, heard: Sequence[Copy]) -> list[int] | None:
-        """Those on which it relays, or None to wait for another copy. The source has heard none."""
+        """Return the channel of each frame that it relays, or None to wait for another copy.
+
+        The source has heard no copy.
+        """
         own = self._links.costs[node]
         try:
-            if (answer := self._function(self._links.neighbourhood(node), heard)) is None:
-                return None
-            chosen = list(dict.fromkeys(answer))
-        except Exception as error:
+            answer = self._function(self._links.neighbourhood(node), heard)
+            return None if answer is None else answers.channels_in(answer, own)
+        except answers.AnswerError as error:
+            raise self._failure(node, str(error)) from None
+        except (Exception, SystemExit) as error:  # neither could pass through ns-3
             is_name = isinstance(error, KeyError) and any(map(self._is_named, error.args))
             hint = (
                 ". If your keys are not text, note that a rule knows a node as str(node)"
@@ -34,9 +39,6 @@ class Decider:
                 else ""
             )
             raise self._failure(node, _described(error) + hint) from None
-        if strange := [one for one in chosen if one not in own or isinstance(one, bool)]:
-            raise self._failure(node, f"it chose {strange[0]!r:.60}, out of {list(own)}")
-        return chosen
 
     def _is_named(self, key: object) -> bool:
         return isinstance(key, str) and key in self._links.ids
@@ -45,9 +47,10 @@ class Decider:
         return RuleError(f"the rule {self.rule.name!r} failed at node {node!r}: {cause}")
 
 
-def _described(error: Exception) -> str:
+def _described(error: BaseException) -> str:
     """With the line of the rule's own function, if it got that far."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
+    ours = __file__, answers.__file__
+    frames = [one for one in traceback.extract_tb(error.__traceback__) if one.filename not in ours]
     if not frames:
         return f"it must take (view, heard) and return a list of channels ({error})"
     return f"line {frames[0].lineno}, in {frames[0].name}: {type(error).__name__}: {error}"

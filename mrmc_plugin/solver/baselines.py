@@ -17,7 +17,7 @@ from mrmc_plugin.solver.outcome import Deadline
 def radios_used(
     rule: RelayRule, network: Network, source: Node, options: Options, deadline: Deadline
 ) -> Indices:
-    """The radios that send in one broadcast, with random back-offs and instant frames."""
+    """Return the radio of each frame of one broadcast, with random back-offs and instant frames."""
     if not rule.uses_links:
         reachable = network.reached(network.number_of(source))
         return indices(np.flatnonzero(reachable[network.radios.node]))
@@ -37,7 +37,7 @@ def radios_used(
             has_had_timer.remove(node)
             continue
         own = [(node, channel) for channel in channels]
-        history = (*own, *(copies[0].senders_part if copies else ()))
+        history = (*dict.fromkeys(own), *(copies[0].senders_part if copies else ()))
         for _, channel in own:
             copy = Copy(node, channel, history)
             for hearer in hearers[node, channel]:

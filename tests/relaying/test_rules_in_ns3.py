@@ -1,13 +1,15 @@
 """The RFC's rules and a user's own, in ns-3."""
 
+import sys
 import threading
 
+import numpy as np
 import pytest
 from support.commands import mrmc, saved
 from support.networks import drawn, in_a_row
 
 from mrmc_controller import Session, run
-from mrmc_plugin import InputError, random_network, solve
+from mrmc_plugin import InputError, Scheme, random_network, solve
 
 
 @pytest.fixture
@@ -79,6 +81,20 @@ def test_a_rule_that_draws_lots_is_repeatable(row):
     assert one.broadcasts == two.broadcasts
 
 
+def test_a_channel_that_is_listed_three_times_carries_three_frames_as_in_a_scheme(row):
+    def rule(view, heard):
+        return np.repeat(view.channels(view.node), 3)
+
+    def planner(network, source):
+        return Scheme(source, {node: iter(3 * network.channels(node)) for node in network.nodes})
+
+    own = {"rules": {"rule": rule}, "planners": {"plan": planner}}
+    by_plan, by_rule = run(network=row, algorithms=["plan", "rule"], broadcasts=3, **own).results
+    assert by_rule.transmissions == by_plan.transmissions == 18
+    assert by_rule.tx_energy_j == pytest.approx(by_plan.tx_energy_j)
+    assert by_rule.coverage == by_plan.coverage == 1
+
+
 def test_solve_tells_what_a_rule_missed():
     solution = solve(drawn("s>a a>z"), "s", lambda view, heard: [] if heard else [1])
     assert (solution.predicted_coverage, solution.worst_served) == (0.5, (("z", 0),))
@@ -87,7 +103,9 @@ def test_solve_tells_what_a_rule_missed():
 FAULTY = {
     r"at node '0': line \d+, in <lambda>: ZeroDivisionError": lambda view, heard: 1 / 0,
     r"it chose 7, out of \[1\]": lambda view, heard: [7],
-    "must take .* and return a list": lambda view, heard: True,
+    "must take .* and return a list": lambda view: [1],
+    r"must give a list of channels.* not \{1: 3\}": lambda view, heard: {1: 3},
+    "SystemExit: 4": lambda view, heard: sys.exit(4),
     "'0' knows nothing of the radios of '3'": lambda view, heard: view.channels("3"),
     "cannot be copied": lambda view, heard, lock=threading.Lock(): [],  # noqa: B008
     "must be a function": "mcsp",

@@ -148,7 +148,7 @@ def test_a_faulty_python_scenario_is_explained(tmp_path, text, message):
     ("planner", "message"),
     [
         (lambda network, source: {"a": [1]}, "a planner must return a Scheme for 'a'"),
-        (lambda network, source: Scheme(source, {"a": [9]}), "node 'a' has no channel 9"),
+        (lambda network, source: Scheme(source, {"a": [9]}), "at node 'a': it chose 9, out of"),
     ],
 )
 def test_a_faulty_planner_is_explained(planner, message):

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mrmc_plugin.model.arrays import Floats, indices
+from mrmc_plugin.model.arrays import Floats, Indices, indices
 from mrmc_plugin.model.conversion import as_network
-from mrmc_plugin.model.network import Network, Node
+from mrmc_plugin.model.network import Links, Network, Node
 from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
 from mrmc_plugin.solver.lossy.candidate import frames_of
 from mrmc_plugin.solver.lossy.hops import Hops
@@ -138,8 +138,10 @@ def predict_with_hops(
     source = network.number_of(scheme.source)
     radios = scheme.radios_in(network)
     radios = radios[radios >= 0]
-    copies = indices(np.minimum(np.bincount(radios, minlength=len(network.radios)), MAX_COPIES))
+    sent = indices(np.bincount(radios, minlength=len(network.radios)))
+    copies = indices(np.minimum(sent, MAX_COPIES))
     is_certain = network.with_min_delivery(1).reached(source, copies > 0)
+    network = _with_surplus_copies_folded_in(network, sent)
     if network.is_lossless:
         missed = np.ones(len(network.nodes))
     elif len(network.nodes) <= MAX_NODES_WHEN_TINY and not confirmed:
@@ -160,3 +162,14 @@ def predict_with_hops(
     by_node = dict(zip(network.nodes, chances.tolist(), strict=True))
     del by_node[network.nodes[source]]
     return Prediction(by_node)
+
+
+def _with_surplus_copies_folded_in(network: Network, sent: Indices) -> Network:
+    """Return links on which MAX_COPIES frames are missed as seldom as all that a radio sends."""
+    if sent.max(initial=0) <= MAX_COPIES:
+        return network
+    links = network.links
+    frames_per_copy = np.repeat(np.maximum(sent / MAX_COPIES, 1), np.diff(links.start))
+    delivery = 1 - (1 - links.delivery) ** frames_per_copy
+    folded = Links(links.start, links.hearer, delivery, links.evidence)
+    return Network(network.nodes, network.radios, folded)

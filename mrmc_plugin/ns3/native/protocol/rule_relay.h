@@ -17,7 +17,8 @@ struct Copy {
 };
 
 struct Rule {
-    using Choice = std::optional<std::vector<Channel>>; // none: ask again after the next copy
+    // A channel for each frame. With no value, the rule is asked again after the next copy.
+    using Choice = std::optional<std::vector<Channel>>;
 
     Duration backoff{};                                       // the longest
     std::function<Choice(const std::vector<Copy>&)> decide{}; // with none, the node floods
@@ -101,12 +102,14 @@ class RuleRelay {
         }
     }
 
-    // This node's transmissions, and then those of the node from which it first had the broadcast.
+    // This node's channels, once each, and then those of the node that first gave it the broadcast.
     std::vector<Transmission> HistoryOf(const std::vector<Channel>& channels,
                                         const std::vector<Copy>& copies) const {
         std::vector<Transmission> history;
         for (const Channel channel : channels) {
-            history.push_back({m_node, channel});
+            if (!std::ranges::count(history, channel, &Transmission::channel)) {
+                history.push_back({m_node, channel});
+            }
         }
         if (!copies.empty()) {
             const auto isSenders = [&](const auto& one) { return one.node == copies[0].sent.node; };
