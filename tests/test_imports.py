@@ -12,7 +12,7 @@ from mrmc_plugin.algorithms import ALGORITHMS
 LAYERS = {
     "mrmc_plugin": [
         "errors",
-        "validation storage sockets findings notes",
+        "validation storage cache sockets findings notes",
         "algorithms model",
         "relaying",
         "solver protocol forwarding",

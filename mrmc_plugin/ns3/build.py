@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import filelock
-import platformdirs
 
+from mrmc_plugin.cache import cache_dir
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.ns3.toolchain import Ns3, find_compiler
 from mrmc_plugin.validation import some_of
@@ -42,10 +42,6 @@ log = logging.getLogger(__name__)
 
 class _CompileError(RunError):
     pass
-
-
-def cache_dir() -> Path:
-    return Path(os.environ.get("MRMC_CACHE_DIR") or platformdirs.user_cache_dir("mrmc")).absolute()
 
 
 class _Target(NamedTuple):

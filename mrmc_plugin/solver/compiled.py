@@ -11,6 +11,9 @@ import numba
 import numpy as np
 from numba.core import event
 
+from mrmc_plugin.cache import cache_dir
+from mrmc_plugin.errors import RunError
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # In a kernel `int` keeps its argument's width, and each width would compile the callee again.
@@ -59,7 +62,16 @@ def _compile(function: _Function, **options: bool) -> _Function:
     compiler = numba.njit(
         cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
     )
-    return cast(_Function, compiler(function))
+    # Numba chooses a function's cache as it decorates it. A user's own functions keep their place.
+    users_choice = numba.config.CACHE_DIR
+    folder = numba.config.CACHE_DIR = users_choice or str(cache_dir() / "numba")
+    try:
+        return cast(_Function, compiler(function))
+    except RuntimeError:
+        name = "NUMBA_CACHE_DIR" if users_choice else "MRMC_CACHE_DIR"
+        raise RunError(f"cannot write in {folder}. Name a writable folder in {name}") from None
+    finally:
+        numba.config.CACHE_DIR = users_choice
 
 
 @cache

@@ -104,7 +104,7 @@ def test_an_interrupted_build_leaves_no_compiler_and_no_library(tmp_path):
     controller.send_signal(signal.SIGINT)
     assert_one_error(finish(controller, SOON_S), "interrupted by SIGINT")
     assert eventually(lambda: all(map(is_gone, compilers)), 2)
-    assert [file for file in tmp_path.iterdir() if file.suffix != ".lock"] == []
+    assert [file for file in tmp_path.glob("*.*") if file.suffix != ".lock"] == []
 
 
 def test_a_missing_compiler(tmp_path):
