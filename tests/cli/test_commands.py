@@ -2,11 +2,16 @@ import csv
 import gzip
 import importlib.metadata
 import json
+import os
 import signal
+import subprocess
+import sys
+import tomllib
 
 import pytest
 from support.commands import await_line, finish, mrmc, mrmc_json, saved, start
 from support.networks import in_a_row
+from support.shared import ROOT
 
 EXAMPLE = {
     "nodes": [
@@ -148,3 +153,15 @@ def test_doctor_runs_a_simulation():
 
 def test_cppyy_is_not_installed():
     assert not [d for d in importlib.metadata.distributions() if "cppyy" in d.name.lower()]
+
+
+@pytest.mark.slow
+def test_the_oldest_typer_that_is_allowed_works_with_the_newest_click(tmp_path):
+    """It needs the package registry."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    [typer] = (one for one in project["dependencies"] if one.startswith("typer"))
+    install = [sys.executable, "-m", "uv", "pip", "install", "--resolution=lowest-direct"]
+    subprocess.run([*install, "--target", tmp_path, typer], check=True)
+    path = os.pathsep.join(map(str, [tmp_path, *sys.path]))
+    assert mrmc("run", "--help", PYTHONPATH=path).returncode == 0
+    assert "Missing argument" in mrmc("solve", PYTHONPATH=path).stderr
