@@ -47,8 +47,8 @@ def solve(
     Parameters
     ----------
     world
-        Anything that `run` takes. A program or a `Scenario` is first probed in ns-3, and its
-        costs are then joules per frame. Nothing else is simulated.
+        Anything that `run` takes. A program, a `Scenario` or a network whose propagation goes by
+        signals is first probed in ns-3, and its costs are then joules per frame.
     source
         The node that broadcasts. The default is node 0, or else the first that has a radio.
     algorithm
@@ -99,6 +99,8 @@ def solve(
         experiment = experiment_from(file, keys)
         options = Options.parse(_options_in(experiment) | given, "solve")
         description, origin = _network_of(experiment)
+        if rates_mbps is None:
+            rates_mbps = experiment.plan.rates_mbps or None
         network = _at_rates(description, rates_mbps, experiment)
     is_long = progress and len(description.nodes) > QUICK_NODE_COUNT
     with progress_bars([chosen.name], "solving", is_shown=is_long) as show:
@@ -130,8 +132,8 @@ def _options_in(experiment: Experiment) -> dict[str, Any]:
 
 
 def _network_of(experiment: Experiment) -> tuple[NetworkDescription, str]:
-    """Return an experiment's network and its first source. A scenario's links are measured."""
-    if experiment.scenario.file:
+    """Return an experiment's network and its first source. Unlisted links may need probes."""
+    if experiment.scenario.file or not experiment.radio.ignores_power:
         environment = local_environment(experiment)
         with environment.open_agents() as agents:
             survey = LinkMonitor().take(agents, environment.experiment.probes)

@@ -178,7 +178,7 @@ def solve_by(
     network = as_network(network)
     solution = scheme_by(algorithm, network, source, options, previous, deadline)
     is_certain = algorithm.is_built_in and network.is_lossless and not options.coverage_target
-    return solution if is_certain else _with_prediction(solution, network, options)
+    return solution if is_certain else with_prediction(solution, network, options)
 
 
 def scheme_by(
@@ -302,7 +302,8 @@ def _for_target(
     return solution
 
 
-def _with_prediction(solution: Solution, network: Network, options: Options) -> Solution:
+def with_prediction(solution: Solution, network: Network, options: Options) -> Solution:
+    """Return a solution with the coverage that its scheme can expect on this network."""
     prediction = predict_coverage(network, solution.scheme, seed=options.seed)
     target = options.coverage_target
     return replace(

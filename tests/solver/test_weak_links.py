@@ -59,3 +59,22 @@ def test_an_empty_scheme_fails_the_check():
 def test_the_map_shows_the_weak_links_that_the_scheme_uses():
     [ax] = mrmc.solve(lossy_grid()).plot().axes
     assert len(ax.collections[0].get_segments()) == 8
+
+
+def test_a_faster_rate_takes_no_weaker_link_than_the_slowest_needs():
+    deliveries = {(0, 1): (1, 1), (1, 2): (0.8, 0.3), (2, 3): (1, 0.8)}  # at 6 and 54 Mb/s
+    graph = nx.MultiDiGraph()
+    for link, by_rate in deliveries.items():
+        for rate_mbps, delivery in zip((6, 54), by_rate, strict=True):
+            graph.add_edge(*link, rate_mbps=rate_mbps, delivery=delivery)
+    solution = mrmc.solve(graph, rates_mbps="all")
+    assert solution.rates_mbps == {0: {1: 54}, 1: {1: 6}, 2: {1: 6}}
+    assert (solution.unreachable, solution.optimal) == ((), True)
+    assert solution.predicted_coverage == pytest.approx(2.6 / 3)
+
+
+def test_a_propagation_that_goes_by_signals_is_probed():
+    row = nx.empty_graph(3)
+    nx.set_node_attributes(row, {node: {"pos": (40 * node, 0), "range": 99} for node in row})
+    assert list(mrmc.solve(row).scheme.forward) == [0]
+    assert list(mrmc.solve(row, propagation="log-distance").scheme.forward) == [0, 1]

@@ -13,7 +13,7 @@ from mrmc_plugin.model.arrays import row_of_each
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Links, Network
 from mrmc_plugin.model.rates import sensitivity_dbm
 from mrmc_plugin.protocol.messages import RateOffer
-from mrmc_plugin.solver.solve import solve
+from mrmc_plugin.solver.solve import minimal_solution
 
 CLEAR_SAVING = 0.25
 WORK_LIMIT = 0.002
@@ -43,7 +43,7 @@ def faster_rate(
         return int(network.reached(network.numbers[source]).sum())
 
     def cost_j(network: Network) -> float:
-        return solve(network, source, work_limit=WORK_LIMIT).cost
+        return minimal_solution(network, source, 0, WORK_LIMIT).cost
 
     reach_now = reach(survey.heard)
     costs_j = {}

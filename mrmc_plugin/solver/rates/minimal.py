@@ -20,7 +20,7 @@ from mrmc_plugin.model.rates import RatedNetwork
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.outcome import Deadline
 from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY
-from mrmc_plugin.solver.solve import solve_by
+from mrmc_plugin.solver.solve import scheme_by
 
 ROUNDS_OF_BARGAINING = 2
 MAX_BRANCHES = 2000
@@ -98,7 +98,7 @@ class _Solver:
         )
         if (network.reached(source) != self._whole.reached(source)).any():
             return {}, math.inf
-        solution = solve_by(
+        solution = scheme_by(
             DEFAULT_ALGORITHM, network, network.nodes[source], self._options, None, self._deadline
         )
         chosen = sorted(solution.scheme.radios_in(network).tolist(), reverse=True)

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, Algorithm
-from mrmc_plugin.model.arrays import Indices
-from mrmc_plugin.model.network import Network, Node
+from mrmc_plugin.model.arrays import Flags, Indices
+from mrmc_plugin.model.bridging import usable_part
+from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node
 from mrmc_plugin.model.rates import RatedNetwork, picked
 from mrmc_plugin.model.scheme import Scheme, check_scheme
 from mrmc_plugin.solver.loading import load_solver, load_target_planner
-from mrmc_plugin.solver.lossy.prediction import predict_coverage
 from mrmc_plugin.solver.options import OTHER_TIME_LIMIT_S, Options
 from mrmc_plugin.solver.outcome import Deadline, checked_bound
 from mrmc_plugin.solver.rates.minimal import cheapest_schemes
-from mrmc_plugin.solver.solve import Solution, solve_by
+from mrmc_plugin.solver.solve import Solution, scheme_by, solve_by, with_prediction
 
 # A proof over all rates may take many seconds, for the last per cent or two.
 DEFAULT_WORK_LIMIT = 0.1
@@ -57,23 +57,29 @@ def solve_with_rates(
     deadline = Deadline(options.time_limit_s or OTHER_TIME_LIMIT_S)
     single_work, joint_work = _work_limits(algorithm, options, rated.option_count)
     for_singles = deadline.part(1 - JOINT_SHARE * algorithm.chooses_rates)
+    is_usable = _usable_links(rated, source, options.min_delivery)
     brief = options.model_copy(update={"work_limit": single_work})
+    if not options.coverage_target:
+        brief = brief.model_copy(update={"min_delivery": 0})
     solutions = []
     single_rates = []
     for option in range(rated.option_count):
         network = rated.at(rated.all_at(option))
         # The other algorithms have no answer until they end, so a share could only make them fail.
         share = 1 / (rated.option_count - option) if algorithm.chooses_rates else 1
-        solution = solve_by(algorithm, network, source, brief, None, for_singles.part(share))
-        coverage = predict_coverage(network, solution.scheme, seed=options.seed).coverage
-        solutions.append(solution)
+        usable = network if options.coverage_target else network.with_links(is_usable[option])
+        solution = scheme_by(algorithm, usable, source, brief, None, for_singles.part(share))
+        solutions.append(solution := with_prediction(solution, network, options))
+        coverage = solution.predicted_coverage or 0
         single_rates.append(SingleRate(float(rated.rate_mbps[option, 0]), solution.cost, coverage))
     best = min(range(len(solutions)), key=lambda option: _rank(solutions[option]))
     chosen = rated.all_at(best)
     solution = solutions[best]
     if algorithm.chooses_rates:
         joint = options.model_copy(update={"work_limit": joint_work})
-        chosen, solution = _for_each_radio(algorithm, rated, joint, deadline, chosen, solution)
+        chosen, solution = _for_each_radio(
+            algorithm, rated, is_usable, joint, deadline, chosen, solution
+        )
     elif rated.option_count > 1:  # its bound holds at that one rate only
         solution = replace(solution, lower_bound=None)
 
@@ -85,6 +91,19 @@ def solve_with_rates(
     }
     solution = replace(solution, solve_seconds=time.perf_counter() - started_s)
     return RatedSolution(solution, network, rates_mbps, single_rates, single_rates[best])
+
+
+def _usable_links(rated: RatedNetwork, source: Node, min_delivery: float | None) -> Flags:
+    """Flag the links that a minimal scheme may use, by option and link.
+
+    A node gets weak links only if it needs them at the slowest rate, and none weaker than there.
+    """
+    least = np.full(
+        len(rated.network.nodes), DEFAULT_MIN_DELIVERY if min_delivery is None else min_delivery
+    )
+    slowest = usable_part(rated.at(rated.all_at(0)), source, min_delivery).links
+    np.minimum.at(least, slowest.hearer, slowest.delivery)
+    return (rated.delivery >= least[rated.network.links.hearer]) & (rated.delivery > 0)
 
 
 def _load_kernels(algorithm: Algorithm, rated: RatedNetwork, options: Options) -> None:
@@ -123,6 +142,7 @@ def _rank(solution: Solution) -> tuple[int, float, float]:
 def _for_each_radio(
     algorithm: Algorithm,
     rated: RatedNetwork,
+    is_usable: Flags,
     options: Options,
     deadline: Deadline,
     chosen: Indices,
@@ -130,9 +150,8 @@ def _for_each_radio(
 ) -> tuple[Indices, Solution]:
     """Return each radio's option and the solution there, unless the `single` one is as good."""
     source = single.scheme.source
-    is_good = (rated.delivery >= options.min_delivery) & (rated.delivery > 0)
     limits = options.seed, options.work_limit, deadline.part(1 / _joint_solves(options))
-    found = cheapest_schemes(rated, is_good, [rated.network.number_of(source)], *limits)
+    found = cheapest_schemes(rated, is_usable, [rated.network.number_of(source)], *limits)
     own = chosen.copy()
     own[list(found.options)] = list(found.options.values())
     network = rated.at(own)
@@ -141,8 +160,9 @@ def _for_each_radio(
         previous = scheme if algorithm.is_anytime else None
         solution = solve_by(algorithm, network, source, options, previous, deadline)
     else:
-        cost = check_scheme(network, scheme, min_delivery=options.min_delivery)
+        cost = check_scheme(network, scheme, min_delivery=options.min_delivery or 0)
         solution = replace(single, scheme=scheme, cost=cost)
+        solution = with_prediction(solution, network, options)
     if _rank(single) <= _rank(solution):
         own = chosen
         solution = single
