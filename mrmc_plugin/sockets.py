@@ -17,6 +17,8 @@ SMALL_BUFFER = (
     f"or run: sysctl net.core.rmem_max={BUFFER_BYTES}"
 )
 
+Instruction = tuple[int, int, int, int]  # of classic BPF: a code, two jumps and a constant
+
 # From asm/socket.h and linux/if_packet.h.
 PACKET_LEVEL = 263
 _ATTACH_FILTER = 26
@@ -48,7 +50,7 @@ def packet_socket(interface: str, *, is_bridged: bool) -> socket.socket:
         raise InputError(f"sending on {interface} needs root, or CAP_NET_RAW") from None
     try:
         if is_bridged:  # a bridge takes each frame before any socket that waits for one type
-            _keep_only_ours(opened)
+            attach_filter(opened, _ONLY_OURS)
         opened.bind((interface, EVERY_TYPE if is_bridged else ETHER_TYPE))
     except OSError:
         opened.close()
@@ -96,9 +98,9 @@ def _buffered_socket(
     return opened
 
 
-def _keep_only_ours(opened: socket.socket) -> None:
-    """Make the kernel pass this socket only incoming frames of our EtherType."""
-    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *one) for one in _ONLY_OURS))
-    program = struct.pack("HP", len(_ONLY_OURS), ctypes.addressof(code))
+def attach_filter(opened: socket.socket, instructions: list[Instruction]) -> None:
+    """Make the kernel pass a packet socket only the incoming frames that a BPF program keeps."""
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *one) for one in instructions))
+    program = struct.pack("HP", len(instructions), ctypes.addressof(code))
     opened.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, program)
     opened.setsockopt(PACKET_LEVEL, _IGNORE_OUTGOING, 1)

@@ -23,12 +23,13 @@ class UseRates(Message):
     radios: list[RadioRate] = []
     others_mbps: RateMbps | None = None
     """The rate of the radios that are not listed. Without it, each goes back to its own."""
-    is_for_probes: bool = False
-    """The rates are only being tried, so nobody is asked to set them by hand."""
 
 
 class RatesInUse(Message):
-    """The rate of each radio that is up. One that could not take its new rate has its last one."""
+    """The rate of each radio that is up.
+
+    A real agent replies once it has seen each new rate take effect, or has given it up.
+    """
 
     type: Literal["rates_in_use"] = "rates_in_use"
     radios: list[RadioRate]

@@ -54,13 +54,21 @@ class Agent:
         self._store = TableStore(settings.state_dir, settings.node, health)
         frame_key = shared.encode() if shared else None
         host = Host(settings, frame_key, self._frame_versions, loop, health, self._receive)
-        self._radios = RadioSet(host)
+        self._radios = RadioSet(host, self._store)
         self._node = LinuxNode(host, self._radios.up, self._store, self._deliver)
         self._link = ControlLink(settings, key, loop, self._hello, self._answer)
         self._requests = Requests(host, self._radios, self._store, self._node, self._link.send)
 
     def run(self) -> NoReturn:
-        """Open the radios, start the periodic tasks, and run the event loop for ever."""
+        """Run until something is raised, and then put the operator's rates back."""
+        try:
+            self._start()
+            self._loop.run()
+        finally:
+            self._radios.put_rates_back()
+
+    def _start(self) -> None:
+        """Open the radios, and start the periodic tasks."""
         self._radios.use_rates(self._store.rates_mbps)
         log.info("Node %r is up on channels %s.", self._settings.node, sorted(self._radios.up))
         self._loop.every(LEASE_CHECK_S, self._follow_lease)
@@ -69,7 +77,6 @@ class Agent:
         # Frames leave no cycles behind, and the collector would search the caches again and again.
         gc.freeze()
         gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
-        self._loop.run()
 
     def _broadcast(self, packets: list[bytes], is_ethernet: bool) -> float:
         """Start a broadcast of some packets, and return how many seconds the next one must wait."""

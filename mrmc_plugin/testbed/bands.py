@@ -1,9 +1,9 @@
-"""Channel labels and default rates of the 802.11 bands."""
+"""Channel labels and rates of the 802.11 bands."""
 
 from mrmc_plugin.model.airtime import DSSS_RATES_MBPS
 
 SIX_GHZ_LABELS = 6000  # added to that band's channel numbers, which repeat those of the others
-OFDM_BASIC_RATE_MBPS = 6.0
+OFDM_RATES_MBPS = (6.0, 9.0, 12.0, 18.0, 24.0, 36.0, 48.0, 54.0)
 RATE_ELEMENTS = (1, 50)  # a beacon's Supported Rates, and its Extended Supported Rates
 IS_BASIC, FASTEST_RATE = 0x80, 108  # in half Mb/s. Higher values name features.
 
@@ -41,7 +41,23 @@ def default_rate_mbps(frequency_mhz: int | None, width_mhz: int = 20) -> float:
     """Return the band's lowest rate, which is the lowest basic rate by default."""
     if frequency_mhz and frequency_mhz < 3000 and width_mhz == 20:
         return DSSS_RATES_MBPS[0]
-    return OFDM_BASIC_RATE_MBPS * width_mhz / 20
+    return OFDM_RATES_MBPS[0] * width_mhz / 20
+
+
+def band_rates_mbps(frequency_mhz: int | None, width_mhz: int = 20) -> tuple[float, ...]:
+    """Return the rates that can be set for broadcasts at a frequency.
+
+    There are none outside 2.4 to 7 GHz. Nor are there in a narrow channel, where Linux names each
+    rate as if the channel were 20 MHz wide.
+
+    >>> [len(band_rates_mbps(mhz)) for mhz in (2412, 2484, 5180, 5955, 58320)]
+    [12, 4, 8, 8, 0]
+    """
+    if not (frequency_mhz and 2400 < frequency_mhz <= 7125 and width_mhz == 20):
+        return ()
+    if frequency_mhz == 2484:  # channel 14 allows no OFDM
+        return DSSS_RATES_MBPS
+    return DSSS_RATES_MBPS + OFDM_RATES_MBPS if frequency_mhz < 3000 else OFDM_RATES_MBPS
 
 
 def lowest_basic_rate_mbps(elements: bytes) -> float | None:

@@ -3,9 +3,15 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from mrmc_plugin.model.airtime import DSSS_RATES_MBPS
 from mrmc_plugin.model.energy import DEFAULT_TX_POWER_DBM
 from mrmc_plugin.protocol.messages import Origin, RadioDetails
-from mrmc_plugin.testbed.bands import channel_label, channel_number, default_rate_mbps
+from mrmc_plugin.testbed.bands import (
+    band_rates_mbps,
+    channel_label,
+    channel_number,
+    default_rate_mbps,
+)
 from mrmc_plugin.testbed.interfaces import Interface
 from mrmc_plugin.testbed.settings import AgentSettings, RadioSettings
 
@@ -24,7 +30,13 @@ class RadioSetup(NamedTuple):
     power_origin: Origin
     rate_mbps: float
     rate_origin: Origin
-    monitor: str | None = None  # an interface that shows what this one sends
+    band_rates_mbps: tuple[float, ...]
+    monitor: Interface | None  # which shows what this one sends
+
+    @property
+    def given_rate_mbps(self) -> float | None:
+        """The rate in the agent's file, if it gives one that this radio can have."""
+        return self.rate_mbps if self.rate_origin == "set" else None
 
     @property
     def mode(self) -> str:
@@ -94,7 +106,7 @@ def discover(settings: AgentSettings, interfaces: Sequence[Interface]) -> Discov
             )
             continue
         found.radios[setup.channel] = setup
-        found.faults.extend(_faults_of(setup))
+        found.faults.extend(_faults_of(setup, given.rate_mbps or settings.rate_mbps))
     if not found.radios and settings.radios is None:
         found.faults.append(NO_RADIO)
     return found
@@ -158,22 +170,27 @@ def _setup(
     elif given.tx_power_dbm is not None:
         power = given.tx_power_dbm, "set"
     usual_mbps = default_rate_mbps(None)
+    band_mbps: tuple[float, ...] = ()
     if wifi:
+        band_mbps = band_rates_mbps(wifi.frequency_mhz, wifi.broadcast_width_mhz)
         of_the_band_mbps = default_rate_mbps(wifi.frequency_mhz, wifi.broadcast_width_mhz)
         usual_mbps = wifi.basic_rate_mbps or of_the_band_mbps
+    if band_mbps and rate_mbps in DSSS_RATES_MBPS and rate_mbps not in band_mbps:
+        rate_mbps = None  # Linux takes a rate of another band, and sends at the usual one
     rate: tuple[float, Origin] = (rate_mbps, "set") if rate_mbps else (usual_mbps, "assumed")
     monitors = (
-        one.name
+        one
         for one in interfaces
         if wifi
+        and band_mbps
         and one.is_up
         and one.wifi
         and (one.wifi.phy, one.wifi.mode) == (wifi.phy, "monitor")
     )
-    return RadioSetup(channel, given, interface, *power, *rate, next(monitors, None))
+    return RadioSetup(channel, given, interface, *power, *rate, band_mbps, next(monitors, None))
 
 
-def _faults_of(setup: RadioSetup) -> Iterator[str]:
+def _faults_of(setup: RadioSetup, given_mbps: float | None) -> Iterator[str]:
     """Yield the faults of a radio that do not keep it from being used."""
     interface = setup.interface
     if not interface:
@@ -200,6 +217,8 @@ def _faults_of(setup: RadioSetup) -> Iterator[str]:
         )
     if wifi.frequency_mhz and given.channel not in (None, setup.channel):
         yield f"{name} is on channel {setup.channel}. The agent's file says {given.channel}."
+    if given_mbps and not setup.given_rate_mbps:
+        yield f"{name} is in a band without {given_mbps:g} Mb/s, which the agent's file gives."
     if given.tx_power_dbm not in (None, setup.tx_power_dbm):
         told = f"{name} sends at {setup.tx_power_dbm:g} dBm"
         yield f"{told}. The agent's file says {given.tx_power_dbm:g}."

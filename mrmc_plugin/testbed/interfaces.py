@@ -104,7 +104,10 @@ class Kernel:
         return found
 
     def set_broadcast_rate(self, ifindex: int, rate_mbps: float) -> None:
-        """Set the rate of all of an interface's broadcasts. That needs CAP_NET_ADMIN."""
+        """Ask for a rate for all of an interface's broadcasts. That needs CAP_NET_ADMIN.
+
+        The kernel agrees to a rate of any band that the radio has, and the driver may ignore it.
+        """
         if self._nl80211 is None:
             raise OSError(errno.EOPNOTSUPP, "the kernel lacks nl80211")
         body = packed({_INDEX: ifindex, _MULTICAST_RATE: round(10 * rate_mbps)})

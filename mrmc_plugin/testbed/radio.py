@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from mrmc_plugin.forwarding.fields import FrameError
@@ -16,11 +16,13 @@ from mrmc_plugin.testbed.counters import EnergyMeter, FrameCount, Neighbours
 from mrmc_plugin.testbed.discovery import RadioSetup
 from mrmc_plugin.testbed.frame_versions import FrameVersions
 from mrmc_plugin.testbed.health import Health
+from mrmc_plugin.testbed.interfaces import Kernel
 from mrmc_plugin.testbed.loop import Action, Loop
 from mrmc_plugin.testbed.port import Outgoing, Port
-from mrmc_plugin.testbed.rate_meter import RateMeter
+from mrmc_plugin.testbed.rate_setter import RateSetter
 from mrmc_plugin.testbed.sealing import sealed, unsealed
 from mrmc_plugin.testbed.settings import AgentSettings
+from mrmc_plugin.testbed.store import TableStore
 
 MAX_READS_BEFORE_A_REPORT = 4096
 
@@ -46,18 +48,20 @@ class Host(NamedTuple):
 class Radio:
     """One of a node's radios: it sends frames, and counts what it hears."""
 
-    def __init__(self, setup: RadioSetup, host: Host) -> None:
+    def __init__(self, setup: RadioSetup, host: Host, kernel: Kernel, store: TableStore) -> None:
         self.channel = setup.channel
         self.setup = setup
         self._host = host
+        self._kernel = kernel
+        self._store = store
         self._has_air = setup.has_air
-        self._departure_of = cache(self._estimate_departure)  # until the setup is read again
+        self._departure_of = cache(self._estimate_departure)  # until the setup or the rate changes
         self.port: Port | None = None
+        self.rate_setter: RateSetter | None = None  # for Wi-Fi
         self.neighbours = Neighbours()
         self.hears_non_peers = False  # senders that are no peers of its mesh
         self._was_interrupted = True
         self._non_peers: set[bytes] = set()
-        self._rate_meter: RateMeter | None = None
         self._sent = FrameCount()
         self._probed_s = -math.inf
         self._reports_s = deque([-math.inf], maxlen=2)  # the times of the last two
@@ -76,8 +80,6 @@ class Radio:
         self.setup = setup
         self._has_air = setup.has_air
         self._departure_of.cache_clear()
-        if self._rate_meter and setup.rate_mbps != before.rate_mbps:
-            self._rate_meter.forget()
         host = self._host
         has_same_sockets = _socket_settings(before) == _socket_settings(setup)
         if self.port and self.port.is_bound and has_same_sockets:
@@ -87,23 +89,30 @@ class Radio:
             return
         self.close()
         self.port = Port(setup, host.loop, host.health, self._take)
+        self.rate_setter = None
+        if setup.interface and setup.interface.wifi:
+            probe = partial(self.probe, short=True)
+            reprice = self._departure_of.cache_clear
+            self.rate_setter = RateSetter(
+                setup, host.loop, self._kernel, self._store, probe, reprice
+            )
         self._energy.switch(on=True)
         self._was_interrupted = True
-        if setup.monitor and setup.interface:
-            self._rate_meter = RateMeter(host.loop, setup.monitor, setup.interface.address)
 
     def close(self) -> None:
         """Close the socket and stop counting idle energy. `follow` opens the radio again."""
         if self.port:
             self.port.close()
-        self.port = self._rate_meter = None
+        if self.rate_setter:
+            self.rate_setter.close()
+        self.port = None
         self._energy.switch(on=False)
 
     @property
     def details(self) -> RadioDetails:
         """Return the radio's description, with its measured rate if there is one."""
         measured = {"rate_mbps": self._rate_mbps, "rate_origin": "measured"}
-        is_measured = self._rate_meter and self._rate_meter.rate_mbps
+        is_measured = self.rate_setter and self.rate_setter.seen_mbps
         return self.setup.details.model_copy(update=measured if is_measured else {})
 
     def airtime_s(self, frame_bytes: int) -> float:
@@ -122,17 +131,15 @@ class Radio:
         """
         assert self.port
         data = self._bytes_of(frame)
-        departure = self._departure_of(len(data))
 
         def count(was_accepted: bool) -> None:
+            departure = self._departure_of(len(data))  # the rate may have changed while it waited
             if was_accepted:
                 self._sent.by_type[frame.type] += 1
                 self._energy.count_sent(frame, *departure)
             on_done(departure if was_accepted else None)
 
-        if self._rate_meter:
-            self._rate_meter.expect_a_frame()
-        busy_s = departure.airtime_s if self._has_air else 0
+        busy_s = self.airtime_s(len(data)) if self._has_air else 0
         self.port.send(Outgoing(data, busy_s, count, on_left), is_urgent=frame.type is not DATA)
 
     def probe(self, *, short: bool) -> None:
@@ -197,7 +204,7 @@ class Radio:
 
     @property
     def _rate_mbps(self) -> float:
-        return (self._rate_meter and self._rate_meter.rate_mbps) or self.setup.rate_mbps
+        return (self.rate_setter and self.rate_setter.seen_mbps) or self.setup.rate_mbps
 
     @property
     def _tx_w(self) -> float:
@@ -246,7 +253,8 @@ class Radio:
 def _socket_settings(setup: RadioSetup) -> object:
     """Return the parts of a setup whose change means that the sockets must be reopened."""
     interface = setup.interface and (setup.interface.ifindex, setup.interface.address)
-    return setup.given, interface, setup.is_bridged, setup.monitor
+    monitor = setup.monitor and setup.monitor.ifindex
+    return setup.given, interface, setup.is_bridged, setup.band_rates_mbps, monitor
 
 
 def _queue_drops(setup: RadioSetup) -> int:

@@ -9,7 +9,7 @@ from mrmc_plugin.protocol.messages import RadioDetails, RadioReport
 from mrmc_plugin.testbed.discovery import discover
 from mrmc_plugin.testbed.interfaces import Kernel
 from mrmc_plugin.testbed.radio import Host, Radio
-from mrmc_plugin.testbed.rate_setter import RateSetter
+from mrmc_plugin.testbed.store import TableStore
 
 log = logging.getLogger(__name__)
 
@@ -20,20 +20,31 @@ class RadioSet:
     `up` holds the radios that work now, by channel. `changes` counts how often any changed.
     """
 
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, store: TableStore) -> None:
         self._host = host
+        self._store = store
         self._kernel = Kernel()
-        self._rate_setter = RateSetter(self._kernel)
+        self._wanted_mbps: Mapping[int, float] = {}  # by channel
         self._all: dict[int, Radio] = {}
         self._details: dict[int, RadioDetails] = {}
         self.up: dict[int, Radio] = {}
         self.changes = 0
-        self.advises_on_rates = True  # where it cannot set one itself
 
     def use_rates(self, rates_mbps: Mapping[int, float]) -> None:
-        """Have the radios on these channels send at these rates, and the others at their own."""
-        self._rate_setter.wanted = rates_mbps
+        """Try these rates on the radios of these channels, and give the others the operator's."""
+        self._wanted_mbps = rates_mbps
         self.refresh()
+
+    @property
+    def is_trying_rates(self) -> bool:
+        return any(one.rate_setter and one.rate_setter.is_trying for one in self.up.values())
+
+    def put_rates_back(self) -> None:
+        """Give every interface the operator's rate at once."""
+        # Those that are up go first, as a closed radio may know its interface by an old index.
+        for radio in (*self.up.values(), *self._all.values()):
+            if radio.rate_setter:
+                radio.rate_setter.put_back()
 
     def refresh(self) -> None:
         """Read the interfaces again, and open, update or close radios to match them."""
@@ -48,17 +59,18 @@ class RadioSet:
         health.set_faults("kernel", [])
         for channel in self.up.keys() - setups.keys():
             self.up.pop(channel).close()
-        for channel, found in setups.items():
-            setup, advice = self._rate_setter.apply(found)
-            if advice and self.advises_on_rates:
-                faults.append(advice)
-            radio = self.up[channel] = self._all.get(channel) or Radio(setup, self._host)
-            self._all[channel] = radio
+        for channel, setup in setups.items():
+            radio = self._all.get(channel) or Radio(setup, self._host, self._kernel, self._store)
+            self.up[channel] = self._all[channel] = radio
             try:
                 radio.follow(setup)
             except OSError as error:
                 faults.append(f"Cannot use {setup.given.interface}: {error.strerror or error}.")
-                del self.up[channel]
+                self.up.pop(channel).close()
+                continue
+            if radio.rate_setter:
+                radio.rate_setter.want(self._wanted_mbps.get(channel))
+                faults += radio.rate_setter.faults
         health.set_faults("radios", [*faults, *self._forwarding_nearby()])
         self._note_changes()
 
@@ -80,8 +92,8 @@ class RadioSet:
         return [
             *(
                 f"Broadcasts at {one.frequency_mhz} MHz are assumed to leave at {one.rate_mbps:g} "
-                "Mb/s. If you set a multicast rate, or a mesh's basic rates, give the rate as "
-                "rate_mbps in the agents' files."
+                "Mb/s. To measure the rate, add a monitor interface. Or give it as rate_mbps in "
+                "the agents' files."
                 for one in wifi
                 if one.rate_origin == "assumed"
             ),

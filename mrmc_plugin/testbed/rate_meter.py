@@ -1,82 +1,62 @@
-"""Reads the rate of a radio's own broadcasts off a monitor interface, where there is one."""
+"""Reads the rate of a radio's own broadcasts off a monitor interface.
+
+mac80211 shows a sent frame there once the driver has finished with it, at the rate in the driver's
+report. A driver with its own rate control reports the rate that it chose, or none, or leaves the
+field at zero, which reads as the band's slowest rate. It does not echo a rate that it has ignored.
+So a rate that was set and then appears has taken effect, and a false reading errs on the dear side.
+"""
 
 import socket
 import struct
-import time
+from collections.abc import Callable
 from contextlib import suppress
 
-from mrmc_plugin.sockets import EVERY_TYPE
+from mrmc_plugin.sockets import EVERY_TYPE, Instruction, attach_filter
 from mrmc_plugin.testbed.loop import Loop
 
-LOOK_EVERY_S = 5
-LONGEST_LOOK_S = 0.5
 HEADERS_BYTES = 256
+MAX_READS_AT_ONCE = 256
 
-_RADIOTAP = struct.Struct("<2xHI")  # its length, and the fields present
+_RADIOTAP = struct.Struct("<4xI")  # the fields present
 _TIMESTAMP, _FLAGS, _RATE, _MORE_FIELDS = 1, 2, 4, 2**31
 _TYPE_BITS, _DATA = 0x0C, 0x08
 
 
 class RateMeter:
-    """Reads the rate of a radio's broadcasts from a monitor interface.
+    """Passes `note` the rate of each broadcast that a monitor interface shows from `address`.
 
-    It listens only now and then, as a monitor shows all the traffic in range.
+    Raises OSError if the monitor interface has gone.
     """
 
-    def __init__(self, loop: Loop, monitor: str, address: bytes) -> None:
+    def __init__(
+        self, loop: Loop, monitor: str, address: bytes, note: Callable[[float], None]
+    ) -> None:
         self._loop = loop
-        self._monitor = monitor
-        self._address = address
-        self._socket: socket.socket | None = None
-        self._next_look_s = 0.0
-        self.rate_mbps: float | None = None
-
-    def forget(self) -> None:
-        """Drop the rate that was read, and read it anew from the next frame."""
-        self._stop()
-        self.rate_mbps = None
-        self._next_look_s = 0.0
-
-    def expect_a_frame(self) -> None:
-        """Listen briefly for the frame about to be sent, unless the meter listened recently."""
-        if time.monotonic() < self._next_look_s:
-            return
-        self._next_look_s = time.monotonic() + LOOK_EVERY_S
-        self._stop()
+        self._note = note
         self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
-        self._loop.watch(self._socket, self._read)
-        self._loop.after(LONGEST_LOOK_S, self._stop)
-        with suppress(OSError):  # it has just been deleted
-            self._socket.bind((self._monitor, EVERY_TYPE))
+        try:
+            attach_filter(self._socket, _broadcasts_of(address))
+            self._socket.bind((monitor, EVERY_TYPE))
+        except OSError:
+            self._socket.close()
+            raise
+        loop.watch(self._socket, self._read)
+
+    def close(self) -> None:
+        self._loop.forget(self._socket)
+        self._socket.close()
 
     def _read(self) -> None:
-        """Read captured frames, and stop listening at the first broadcast of our own."""
-        with suppress(OSError):
-            while self._socket:
-                captured = self._socket.recv(HEADERS_BYTES)
-                rate_mbps = broadcast_rate_mbps(captured, self._address)
-                if rate_mbps:
-                    self.rate_mbps = rate_mbps
-                    self._stop()
-
-    def _stop(self) -> None:
-        if self._socket:
-            self._loop.forget(self._socket)
-            self._socket.close()
-            self._socket = None
+        with suppress(OSError):  # nothing more, or the monitor is down
+            for _ in range(MAX_READS_AT_ONCE):
+                if rate_mbps := rate_in(self._socket.recv(HEADERS_BYTES)):
+                    self._note(rate_mbps)
 
 
-def broadcast_rate_mbps(captured: bytes, sender: bytes) -> float | None:
-    """Return the rate in a captured frame's radiotap header.
-
-    Return None unless the frame is a broadcast data frame from `sender` that has a rate.
-    """
-    if len(captured) < _RADIOTAP.size:
-        return None
-    length, present = _RADIOTAP.unpack_from(captured)
-    mac = captured[length:]
-    is_senders_broadcast = mac[4:16] == b"\xff" * 6 + sender
-    if not present & _RATE or not is_senders_broadcast or mac[0] & _TYPE_BITS != _DATA:
+def rate_in(captured: bytes) -> float | None:
+    """Return the rate in a captured frame's radiotap header, if it has one."""
+    [present] = _RADIOTAP.unpack_from(captured)
+    if not present & _RATE:
         return None
     place = _RADIOTAP.size
     word = present
@@ -86,3 +66,26 @@ def broadcast_rate_mbps(captured: bytes, sender: bytes) -> float | None:
     if present & _TIMESTAMP:
         place += -place % 8 + 8
     return captured[place + bool(present & _FLAGS)] / 2
+
+
+def _broadcasts_of(address: bytes) -> list[Instruction]:
+    """Return a filter for one sender's broadcast data frames. A monitor shows all in range."""
+    return [
+        (0x30, 0, 0, 3),  # X = radiotap's length, which is little-endian
+        (0x64, 0, 0, 8),
+        (0x07, 0, 0, 0),
+        (0x30, 0, 0, 2),
+        (0x4C, 0, 0, 0),
+        (0x07, 0, 0, 0),
+        (0x50, 0, 0, 0),  # the type is data
+        (0x54, 0, 0, _TYPE_BITS),
+        (0x15, 0, 7, _DATA),
+        (0x40, 0, 0, 4),  # the receiver is everyone
+        (0x15, 0, 5, 0xFFFFFFFF),
+        (0x40, 0, 0, 10),  # the transmitter is `address`
+        (0x15, 0, 3, int.from_bytes(address[:4])),
+        (0x48, 0, 0, 14),
+        (0x15, 0, 1, int.from_bytes(address[4:])),
+        (0x06, 0, 0, HEADERS_BYTES),  # keep its headers
+        (0x06, 0, 0, 0),  # keep nothing
+    ]

@@ -57,6 +57,8 @@ class Requests:
                 self._answer_later(request, self._start_probes(request), until_quiet=False)
             elif isinstance(request, messages.Wait):
                 self._answer_later(request, request.duration_s, request.until_quiet)
+            elif isinstance(request, UseRates):
+                self._use_rates(request)
             else:
                 self._send(self._reply_to(request).answering(request))
         except InputError as error:
@@ -93,8 +95,6 @@ class Requests:
             case messages.Broadcast(source=self._node, payload=payload):
                 packets = [] if payload is None else [payload]
                 return messages.Started(sequence=self._relay.originate(packets, request.next_in_s))
-            case UseRates():
-                return self._use_rates(request)
             case messages.UseFrameVersions():
                 self._host.frame_versions.permission = request
             case messages.UsePlan(source=self._node):
@@ -120,18 +120,27 @@ class Requests:
         has_news = has_dropped or any(one.has_heard_a_probe for one in self._radios.up.values())
         return Counters(radios=radios, broadcasts=logs, summaries=summaries, has_news=has_news)
 
-    def _use_rates(self, request: UseRates) -> RatesInUse:
-        """Store the radios' rates and set them, and return those that are then in use."""
+    def _use_rates(self, request: UseRates) -> None:
+        """Store the radios' rates and try them. Then reply with those that are in use."""
         if any(radio.node != self._node for radio in request.radios):
             raise InputError("a rate is for the radio of another node")
         rates_mbps = {radio.channel: radio.rate_mbps for radio in request.radios}
         if request.others_mbps:
             rates_mbps = dict.fromkeys(self._radios.up, request.others_mbps) | rates_mbps
         self._store.use_rates(rates_mbps)
-        self._radios.advises_on_rates = not request.is_for_probes
-        self._radios.use_rates(self._store.rates_mbps)
-        up = self._radios.up.items()
-        return RatesInUse(radios=[RadioRate(self._node, on, r.details.rate_mbps) for on, r in up])
+        self._radios.use_rates(rates_mbps)
+
+        def finish() -> None:
+            if self._radios.is_trying_rates:
+                self._host.loop.after(QUIET_POLL_S, finish)
+                return
+            self._unanswered -= 1
+            up = self._radios.up.items()
+            in_use = [RadioRate(self._node, on, radio.details.rate_mbps) for on, radio in up]
+            self._send(RatesInUse(radios=in_use).answering(request))
+
+        self._unanswered += 1
+        finish()
 
     def _use_plan(self, plan: messages.UsePlan) -> None:
         """Store the plan for the node's own broadcasts, or refuse it if its cycle is too long."""

@@ -39,7 +39,7 @@ class RadioSettings(Settings):
     tx_power_dbm: PowerDbm | None = None
     """Its power, for the estimate of energy. What the kernel tells prevails."""
     rate_mbps: Rate | None = None
-    """The rate of its broadcasts, which Linux does not tell."""
+    """The rate of its broadcasts. What a monitor interface shows prevails."""
     loopback_port: Port | None = None
     """In place of `interface`, a UDP port on 127.0.0.1 at which this radio listens.
 
@@ -98,7 +98,8 @@ class AgentSettings(Settings):
     rate_mbps: Rate | None = None
     """The rate of broadcasts on all its radios.
 
-    Set it whenever you give `iw` a `mcast-rate`, or give a mesh `basic-rates`.
+    Set it whenever you give `iw` a `mcast-rate`, or give a mesh `basic-rates`. What a monitor
+    interface shows prevails.
     """
     frame_bytes: int = Field(512, ge=1, le=MAX_PAYLOAD_BYTES)
     """The length of a full probe, and of an experiment's broadcast.

@@ -6,7 +6,7 @@ import socket
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 from urllib.parse import quote
 
 from pydantic import BaseModel, Field, ValidationError
@@ -23,6 +23,17 @@ from mrmc_plugin.validation import explain
 log = logging.getLogger(__name__)
 
 
+class RateChange(NamedTuple):
+    """The operator's rate on an interface, and the rate that the agent has set in its place."""
+
+    own_mbps: RateMbps
+    set_mbps: RateMbps
+
+    def holds_at(self, seen_mbps: float) -> bool:
+        """Return whether an interface that sends at this rate still differs by this change."""
+        return seen_mbps == self.set_mbps != self.own_mbps
+
+
 class TableFile(BaseModel):
     """The file in which a node keeps its tables."""
 
@@ -30,6 +41,7 @@ class TableFile(BaseModel):
     tables: list[ForwardingTable] = []
     plan: UsePlan | None = None  # for the node's own broadcasts
     rates_mbps: dict[int, RateMbps] = Field({}, exclude_if=lambda rates: not rates)  # by channel
+    rate_changes: dict[str, RateChange] = Field({}, exclude_if=lambda some: not some)
 
 
 def table_path(folder: Path, node: str) -> Path:
@@ -77,11 +89,13 @@ class TableStore:
         self.tables = Tables()
         self.plan: UsePlan | None = None  # for the node's own broadcasts
         self.rates_mbps: dict[int, float] = {}  # by channel, as the tables were planned for
+        self.rate_changes: dict[str, RateChange] = {}  # by interface, until they are undone
         try:
             folder.mkdir(parents=True, exist_ok=True)
             stored = read_tables(self._path)
             self.plan = stored.plan
             self.rates_mbps = stored.rates_mbps
+            self.rate_changes = stored.rate_changes
             for table in stored.tables:
                 self.tables.install(table)
         except OSError as error:
@@ -105,6 +119,14 @@ class TableStore:
         self.rates_mbps = rates_mbps
         self._save()
 
+    def note_rate_change(self, interface: str, change: RateChange | None) -> None:
+        """Record the change to an interface's rate, or that none is left, and write the file."""
+        if change:
+            self.rate_changes[interface] = change
+        else:
+            del self.rate_changes[interface]
+        self._save()
+
     def catch_up(self) -> None:
         """Write the file again, if the last change could not be written."""
         if not self._is_saved:
@@ -112,7 +134,12 @@ class TableStore:
 
     def _save(self) -> None:
         """Write the tables and the plan to the file, or report a fault if that fails."""
-        contents = TableFile(tables=list(self.tables), plan=self.plan, rates_mbps=self.rates_mbps)
+        contents = TableFile(
+            tables=list(self.tables),
+            plan=self.plan,
+            rates_mbps=self.rates_mbps,
+            rate_changes=self.rate_changes,
+        )
         data = contents.model_dump_json(indent=1).encode()
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)

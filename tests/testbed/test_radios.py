@@ -12,8 +12,8 @@ import pytest
 
 from mrmc_plugin.testbed import netlink
 from mrmc_plugin.testbed.discovery import NO_RADIO, discover
-from mrmc_plugin.testbed.interfaces import Kernel
-from mrmc_plugin.testbed.rate_meter import broadcast_rate_mbps
+from mrmc_plugin.testbed.interfaces import Interface, Kernel, Wifi
+from mrmc_plugin.testbed.rate_meter import rate_in
 from mrmc_plugin.testbed.settings import AgentSettings
 
 pytestmark = pytest.mark.skipif(sys.byteorder != "little", reason="netlink goes by the machine")
@@ -104,7 +104,23 @@ def test_the_kernel_prevails_over_the_file_and_the_file_over_a_guess(found_in):
 
 def test_a_monitor_belongs_to_its_own_phy(found_in):
     radios = found_in("two-bands-and-a-monitor").radios
-    assert {on: one.monitor for on, one in radios.items()} == {1: "mon0", 36: None}
+    assert {on: one.monitor and one.monitor.name for on, one in radios.items()} == {
+        1: "mon0",
+        36: None,
+    }
+
+
+def test_a_file_s_rate_of_another_band_is_not_booked(found_in):
+    radios, faults = found_in("two-bands-and-a-monitor", rate_mbps=11)
+    assert {on: one.rate_mbps for on, one in radios.items()} == {1: 11, 36: 6}
+    assert faults == ["mesh1 is in a band without 11 Mb/s, which the agent's file gives."]
+
+
+def test_a_monitor_is_no_evidence_in_a_narrow_channel():
+    mesh = Interface("mesh0", 7, wifi=Wifi(0, "mesh", 5180, broadcast_width_mhz=10))
+    monitor = Interface("mon0", 8, wifi=Wifi(0, "monitor"))
+    radio = discover(AgentSettings(), [mesh, monitor]).radios[36]
+    assert (radio.rate_mbps, radio.band_rates_mbps, radio.monitor) == (3, (), None)
 
 
 def test_this_machine_s_loopback_is_no_radio():
@@ -119,9 +135,5 @@ def test_this_machine_s_loopback_is_no_radio():
         "0000 1a00 07000080 00000000 00000000 0000000000000000 00 16",  # with padding and a clock
     ],
 )
-def test_the_rate_is_read_from_our_own_broadcasts(radiotap):
-    us, header = bytes.fromhex("020000000100"), bytes.fromhex(radiotap)
-    data, beacon = (bytes([kind, 0, 0, 0]) + b"\xff" * 6 + us for kind in (0x88, 0x80))
-    assert broadcast_rate_mbps(header + data, us) == 11
-    assert broadcast_rate_mbps(header + data, bytes(6)) is None
-    assert broadcast_rate_mbps(header + beacon, us) is None
+def test_the_rate_is_read_from_radiotap(radiotap):
+    assert rate_in(bytes.fromhex(radiotap)) == 11

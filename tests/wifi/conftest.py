@@ -81,6 +81,9 @@ class Line(Processes):
             f"iw dev adhoc0 ibss join mrmc {mhz} fixed-freq 02:00:00:00:88:b5 {options}",
         )
 
+    def monitor(self, nodes=NODES):
+        self.run(nodes, "iw PHY interface add mon0 type monitor", "ip link set mon0 up")
+
     def start_agents(self, **keys):
         for node in NODES:
             self.machine.start_agent(node, keys)

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import signal
 import time
 
 import pytest
@@ -27,9 +28,9 @@ def measured(line, *algorithms):
     return mrmc_json("run", experiment, "--agents", 4, "--listen", line.address)
 
 
-def settled(line):
+def settled(line, **keys):
     """Peers have found each other, and the controller has gone again."""
-    line.start_agents()
+    line.start_agents(**keys)
     line.serve()
     line.await_whole()
     line.kill("serve")
@@ -61,8 +62,8 @@ def test_the_frames_reported_are_those_on_the_air_at_the_rate_assumed(
     # On an emulated processor, probes may well hold a broadcast back.
     assert [note for note in auto["notes"] if "probes held its broadcasts" not in note] == [
         f"Broadcasts at {mhz} MHz are assumed to leave at {mbps} Mb/s. "
-        "If you set a multicast rate, or a mesh's basic rates, give the rate as rate_mbps in the "
-        "agents' files."
+        "To measure the rate, add a monitor interface. Or give it as rate_mbps in the agents' "
+        "files."
     ]
 
 
@@ -76,7 +77,7 @@ def test_an_ibss_broadcasts_at_its_lowest_basic_rate(line):
 
 
 @pytest.mark.parametrize("kind", ["mesh", "ibss"])
-def test_frames_go_at_the_rate_that_the_controller_chose_and_the_agent_reports(line, kind):
+def test_frames_go_at_a_rate_only_where_a_monitor_proves_it_and_until_the_agent_ends(line, kind):
     def rates_mbps():
         line.air()
         line.await_whole()
@@ -84,15 +85,38 @@ def test_frames_go_at_the_rate_that_the_controller_chose_and_the_agent_reports(l
         reported = {node: line.node(node).radios[0].details.rate_mbps for node in "abc"}
         return {(one.frame.sender, one.mbps) for one in sent}, set(reported.items())
 
-    getattr(line, kind)(5180)
-    settled(line)
+    if kind == "mesh":
+        line.mesh(5180, "mcast-rate 12 mesh_fwding=0")
+    else:
+        line.ibss(5180, "mcast-rate 12")
+    line.monitor("ab")
+    settled(line, rate_mbps=12)
     line.serve("rates_mbps = [1, 6, 24]")  # no radio has 1 Mb/s in this band
-    assert rates_mbps() == ({(node, 24) for node in "abc"},) * 2
+    assert rates_mbps() == ({("a", 24), ("b", 24), ("c", 12)},) * 2
+    assert "keeps its own rate: no monitor interface" in line.node("c").faults[0]
+
+    line.monitor("c")
+    eventually(lambda: rates_mbps() == ({(node, 24) for node in "abc"},) * 2, 180)
+    own_mbps = dict.fromkeys("abcd", 12)
     if kind == "mesh":  # Linux forgets the rate here
-        line.run(
-            "b", "iw dev mesh0 mesh leave", "iw dev mesh0 mesh join mrmc freq 5180 mesh_fwding=0"
-        )
+        join = "iw dev mesh0 mesh join mrmc freq 5180 mcast-rate 9 mesh_fwding=0"
+        line.run("b", "iw dev mesh0 mesh leave", join)
+        own_mbps["b"] = 9
         eventually(lambda: rates_mbps() == ({(node, 24) for node in "abc"},) * 2, 180)
+
+    line.machine.stop_agents(signal.SIGTERM)
+    line.kill("serve")
+    line.machine.shell("rm -r /run/state")
+    line.air()
+    line.start_agents()  # with no controller and no tables, they only send beacons
+    beacons = set()
+
+    def all_have_sent():
+        beacons.update((one.frame.sender, one.mbps) for one in line.air())
+        return len(dict(beacons)) == len(own_mbps)
+
+    eventually(all_have_sent)
+    assert beacons == set(own_mbps.items())
 
 
 def test_a_mesh_that_floods_by_itself_is_named_and_voids_the_saving(line):
@@ -133,7 +157,7 @@ def test_the_plan_takes_the_cheaper_band_and_a_monitor_shows_the_true_rate(line)
         "iw dev mesh0 mesh leave",
         "iw dev mesh0 mesh join mrmc freq 2412 mcast-rate 24 mesh_fwding=0",
     )
-    line.run("a", "iw PHY interface add mon0 type monitor", "ip link set mon0 up")
+    line.monitor("a")
 
     def rate():
         details = {radio.channel: radio.details for radio in line.node("a").radios}.get(1)

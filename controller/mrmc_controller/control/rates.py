@@ -8,15 +8,15 @@ import numpy as np
 
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.settings import PROBES_AT_EACH_RATE
-from mrmc_controller.links.rates import RateSurvey, predicted_at_rates, probed_at_rates, rates_in
+from mrmc_controller.links.rates import probed_at_rates, rates_in
 from mrmc_controller.links.reading import looked_up
 from mrmc_controller.links.survey import LinkEstimator, Survey
 from mrmc_controller.transport.agents import AgentPool, Progress
 from mrmc_controller.transport.router import Peer
-from mrmc_plugin.model.arrays import Flags, Floats, indices
-from mrmc_plugin.model.rates import PRICED_BYTES, picked
+from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
+from mrmc_plugin.model.rates import RatedNetwork, picked
 from mrmc_plugin.protocol.rates import RadioRate, RatesInUse, UseRates
-from mrmc_plugin.solver.rates.choice import RateChoice, choose_rates
+from mrmc_plugin.solver.rates.choice import choose_rates
 
 WEAKEST_USEFUL_DELIVERY = 0.2
 SWEEPS_PER_REVIEW = 4
@@ -30,6 +30,7 @@ class RateMonitor(LinkMonitor):
     """A link monitor that first gives each radio one of `rates_mbps`, which are in rising order.
 
     Its surveys show the network at those rates, so plans and relay rules need know nothing of them.
+    It goes by the rates that the agents report, and never by those that it has asked for.
     """
 
     rates_mbps: Sequence[float] = ()
@@ -38,8 +39,8 @@ class RateMonitor(LinkMonitor):
     work_limit: float = 1.0
     probes: int = 1
     may_choose_again: bool = True
-    # From the last choice: the rates that, alone, lead to as many nodes as the slowest does,
-    # and the least that a broadcast on good links could cost at any rates.
+    # From the last choice: the rates that radios took and that, alone, lead to as many nodes as
+    # the slowest does, and the least that a broadcast on good links could cost at any rates.
     viable_rates_mbps: list[float] = field(default_factory=list, init=False)
     lower_bound_j: float | None = field(default=None, init=False)
     _chosen_on: Survey | None = field(default=None, init=False)
@@ -50,7 +51,10 @@ class RateMonitor(LinkMonitor):
         has_choice = len(self.rates_mbps) > 1 and self.sources()
         self._use(agents, self._choose(agents, probes) if has_choice else ())
         self.forget_links()
-        return self._note_choice(super().take(agents, probes, progress))
+        survey = super().take(agents, probes, progress)
+        if len(self.rates_mbps) == 1:
+            self.viable_rates_mbps = _or_in_use(self._taken(rates_in(survey)), survey)
+        return self._note_choice(survey)
 
     def resume(self, agents: AgentPool, links: LinkEstimator) -> Survey:
         """Continue from a discovery that was made elsewhere, at the rates that it chose."""
@@ -81,59 +85,49 @@ class RateMonitor(LinkMonitor):
         """Survey the links at the slowest rate, probe at each other, and return the best rates."""
         # A radio that lacks the slowest rate then has its own, and not the one chosen last.
         _ask(agents, lambda _: UseRates())
-        self._use(agents, is_for_probes=True)
+        self._use(agents)
         self.forget_links()
         survey = super().take(agents, probes)
         readings = []
         for rate_mbps in self.rates_mbps[1:]:
-            self._use(agents, others_mbps=rate_mbps, is_for_probes=True)
+            self._use(agents, others_mbps=rate_mbps)
             readings.append(self.probe_all(agents, PROBES_AT_EACH_RATE))
         probed = probed_at_rates(survey, readings)
         rated = probed.rated
         sources = self._sources_in(survey)
-        reached = [
-            _reached(rated.at(rated.all_at(option)).links.delivery, survey, sources).sum()
-            for option in range(rated.option_count)
-        ]
-        self.viable_rates_mbps = [
-            rate
-            for rate, count in zip(self.rates_mbps, reached, strict=True)
-            if count >= reached[0]
-        ]
+        self.viable_rates_mbps = _or_in_use(self._viable(survey, rated), survey)
         if not sources:
             return []
-        choice = self._best(agents, probed, sources)
-        self.lower_bound_j = choice.lower_bound and choice.lower_bound / len(sources)
-        chosen = dict(enumerate(picked(rated.rate_mbps, choice.options).tolist()))
-        is_fixed = rated.rate_mbps[0] == rated.rate_mbps[-1]
-        return _named(survey, (chosen | self._advice(agents, survey, is_fixed)).items())
-
-    def _advice(self, agents: AgentPool, survey: Survey, is_fixed: Flags) -> dict[int, float]:
-        """Return the rates to set by hand on the relays whose drivers have refused to change.
-
-        No probe could try those rates, so they go by signal strength alone. The plan does not
-        count on them until the agent reports them.
-        """
-        is_wifi = [bool(one.details and one.details.frequency_mhz) for one in survey.radio_reports]
-        may_change = is_fixed & is_wifi
-        if not may_change.any():
-            return {}
-        predicted = predicted_at_rates(survey, self.rates_mbps, may_change, PRICED_BYTES)
-        choice = self._best(agents, predicted, self._sources_in(survey))
-        rate_mbps = picked(predicted.rated.rate_mbps, choice.options)
-        relays = np.concatenate(choice.relays)
-        return {radio: rate_mbps[radio] for radio in relays[may_change[relays]].tolist()}
-
-    def _best(self, agents: AgentPool, rates: RateSurvey, sources: Sequence[int]) -> RateChoice:
-        """Return the best rates. Among moving nodes relays soon change, so all take one rate."""
-        return choose_rates(
-            rates.rated,
+        # Among moving nodes relays soon change, so all take one rate.
+        choice = choose_rates(
+            rated,
             sources,
-            rates.conditions,
+            probed.conditions,
             self.seed,
             self.work_limit,
             is_single=agents.is_mobile,
         )
+        self.lower_bound_j = choice.lower_bound and choice.lower_bound / len(sources)
+        return _named(survey, enumerate(picked(rated.rate_mbps, choice.options).tolist()))
+
+    def _taken(self, reported_mbps: Floats) -> list[float]:
+        """Return those of the rates that some radio has reported."""
+        return [rate for rate in self.rates_mbps if rate in reported_mbps]
+
+    def _viable(self, survey: Survey, rated: RatedNetwork) -> list[float]:
+        """Return the rates that radios took, and that lead to as many nodes as the survey's do."""
+        sources = self._sources_in(survey)
+
+        def reach_at(options: Indices) -> int:
+            return int(_reached(rated.at(options).links.delivery, survey, sources).sum())
+
+        def options_for(rate_mbps: float) -> Indices:
+            is_at_rate = rated.rate_mbps == rate_mbps
+            return indices(np.where(is_at_rate.any(axis=0), is_at_rate.argmax(axis=0), surveyed))
+
+        surveyed = indices((rated.rate_mbps == rates_in(survey)).argmax(axis=0))
+        taken = self._taken(rated.rate_mbps)
+        return [rate for rate in taken if reach_at(options_for(rate)) >= reach_at(surveyed)]
 
     def _use(
         self,
@@ -141,26 +135,24 @@ class RateMonitor(LinkMonitor):
         radios: Iterable[RadioRate] = (),
         *,
         others_mbps: float | None = None,
-        is_for_probes: bool = False,
     ) -> None:
         """Set these radios' rates, and all others to `others_mbps` or else to the slowest."""
         by_host = defaultdict(list)
         for radio in radios:
             by_host[agents.host_of.get(radio.node)].append(radio)
-        request = UseRates(
-            others_mbps=others_mbps or self.rates_mbps[0], is_for_probes=is_for_probes
-        )
+        request = UseRates(others_mbps=others_mbps or self.rates_mbps[0])
         _ask(agents, lambda host: request.model_copy(update={"radios": by_host[host]}))
 
     def _is_outdated(self, survey: Survey) -> bool:
         """Return whether the rates were chosen for another network than this one.
 
-        A new source, radio or rate counts at once, and so does a node that is cut off. Changes that
-        only cost energy wait for a review.
+        A new source, radio, rate or monitor interface counts at once, and so does a node that is
+        cut off. Changes that only cost energy wait for a review.
         """
         then = self._chosen_on
         assert then
         has_new_rates = not _radios_with_rates(survey) <= _radios_with_rates(then)
+        has_new_rates |= not _measured_radios(survey) <= _measured_radios(then)
         if len(self.rates_mbps) == 1:
             return has_new_rates
         out_of_reach = self._out_of_reach(survey)
@@ -207,6 +199,21 @@ def _named(survey: Survey, rates_mbps: Iterable[tuple[int, float]]) -> list[Radi
 
 def _radios_with_rates(survey: Survey) -> set[RadioRate]:
     return set(_named(survey, enumerate(rates_in(survey).tolist())))
+
+
+def _measured_radios(survey: Survey) -> set[tuple[str, int]]:
+    """Return the real radios whose agents can see their rates, and so can try others."""
+    return {
+        (node.id, radio.channel)
+        for node in survey.nodes
+        for radio in node.radios
+        if radio.details and radio.details.rate_origin == "measured"
+    }
+
+
+def _or_in_use(rates_mbps: list[float], survey: Survey) -> list[float]:
+    """Return the rates or, if there are none, the slowest at which a surveyed radio sends."""
+    return rates_mbps or sorted(rates_in(survey).tolist())[:1]
 
 
 def _have_links_changed(then: Survey, now: Survey) -> bool:

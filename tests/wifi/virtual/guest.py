@@ -15,6 +15,7 @@ from itertools import takewhile
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from mrmc_controller.cli.interrupts import interruptible, until_stopped
 from mrmc_plugin.testbed import netlink
 from mrmc_plugin.testbed.agent import Agent
 from mrmc_plugin.testbed.diagnosis import check_node
@@ -71,15 +72,16 @@ class Guest:
             if not self._agents[node]:
                 logging.basicConfig(filename=f"/run/{node}.log", level=logging.INFO)
                 try:
-                    Agent(settings_of(node, keys), None).run()
+                    with interruptible(), until_stopped():
+                        Agent(settings_of(node, keys), None).run()
                 except Exception:
                     logging.exception("The agent has ended.")
                 os._exit(1)
 
-    def stop_agents(self):
+    def stop_agents(self, how=signal.SIGKILL):
         while self._agents:
             _, process = self._agents.popitem()
-            os.kill(process, signal.SIGKILL)
+            os.kill(process, how)
             os.waitpid(process, 0)
 
     def check(self, node):
