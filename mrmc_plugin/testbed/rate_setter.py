@@ -56,7 +56,7 @@ class RateSetter:
         self._asked_mbps: float | None = None
         self._wanted_mbps: float | None = None  # as asked, unless that has proved impossible
         self._trial: _Trial | None = None
-        self._obstacle = ""  # to the last change, until another succeeds
+        self._obstacle = ""  # to the last change, until a trial succeeds or no rate is asked for
         self._meter: RateMeter | None = None
         if setup.monitor:
             self._meter = RateMeter(loop, setup.monitor.name, self._interface.address, self._note)
@@ -82,6 +82,7 @@ class RateSetter:
         """Try for a rate. None, or a rate of another band, stands for the operator's."""
         if rate_mbps != self._asked_mbps:
             self._asked_mbps = rate_mbps
+            self._obstacle = self._obstacle if rate_mbps else ""
             self._wanted_mbps = rate_mbps if rate_mbps in self._setup.band_rates_mbps else None
         self._adjust(has_just_seen=False)
 

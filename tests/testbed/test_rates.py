@@ -128,6 +128,7 @@ def test_without_evidence_no_rate_is_set_and_the_file_s_is_booked(bench, driver,
     assert bench.booked_j() == bench.priced_j(12)
     [fault] = bench.report().faults
     assert fault.startswith(f"{interface} keeps its own rate: {why}")
+    assert (bench.use(None), bench.report().faults) == (12, [])
 
 
 @needs_namespaces
