@@ -45,7 +45,7 @@ class RunResult(PlainRunResult):
         The figures of each algorithm, in the order in which they were listed.
     comparisons : list
         The first plan against each relay rule but flooding. Each has a `baseline`, a `verdict`,
-        a `saving` and a `saving_interval`.
+        and the `saving_with_control` that decides it. `saving` counts only data frames.
     scenario_output : str
         What your ns-3 program printed.
 

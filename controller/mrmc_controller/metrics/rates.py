@@ -81,6 +81,7 @@ def with_rate_gain(
             saving_by_single_rate=1 - single.tx_energy_j / slowest.tx_energy_j,
             saving=pair.saving,
             saving_interval=pair.saving_interval or (pair.saving, pair.saving),
+            saving_with_control=pair.saving_with_control,
             verdict=pair.verdict,
             good_links_bound_j=lower_bound_j,
         )

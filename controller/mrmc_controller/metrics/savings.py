@@ -204,11 +204,13 @@ class RateGain(BaseModel):
     saving_by_single_rate: float
     """What the plan saves by moving all radios from the slowest rate to that one."""
     saving: float
-    """What a rate for each radio saves against the best single rate."""
+    """What a rate for each radio saves against the best single rate, in data frames."""
     saving_interval: tuple[float, float]
     """A 95% interval for `saving`."""
+    saving_with_control: float | None = None
+    """The same in all transmit energy, with the probes that it takes to choose rates."""
     verdict: Verdict
-    """What that interval shows."""
+    """What the interval of that saving shows."""
     good_links_bound_j: float | None
     """No scheme on links that deliver 90% costs less, at any rates.
 

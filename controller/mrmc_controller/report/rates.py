@@ -30,19 +30,19 @@ def rate_sentences(results: Sequence[AlgorithmResult], pair: Comparison | None) 
     best = f"The best single rate for {planned.algorithm} is {gain.best_single_mbps:g} Mb/s"
     if gain.best_single_mbps != gain.slowest_mbps:
         saved = more_or_less(gain.saving_by_single_rate)
-        best += f", at which it spends {saved} than at {gain.slowest_mbps:g} Mb/s"
+        best += f", at which its data frames cost {saved} than at {gain.slowest_mbps:g} Mb/s"
     sentences += [f"{best}.", _of_chosen_rates(planned, gain)]
     if pair and pair.baseline_rate_mbps and pair.saving_by_relays is not None:
         sentences.append(
             f"The comparison is with {pair.baseline} at its best single rate, "
             f"{pair.baseline_rate_mbps:g} Mb/s. With each at its best single rate, the choice of "
-            f"relays alone spends {more_or_less(pair.saving_by_relays)}."
+            f"relays alone makes the data frames cost {more_or_less(pair.saving_by_relays)}."
         )
     return sentences
 
 
 def rates_table(results: Sequence[AlgorithmResult]) -> Table:
-    """Return each algorithm's transmit energy and coverage at each single rate."""
+    """Return each algorithm's energy in data frames, and its coverage, at each single rate."""
     measured = [result for result in results if result.by_rate]
     cells = {
         (one.rate_mbps, result.algorithm): f"{millijoules(one.tx_energy_j)}, {one.coverage:.2%}"
@@ -54,7 +54,9 @@ def rates_table(results: Sequence[AlgorithmResult]) -> Table:
         [f"{rate_mbps:g} Mb/s", *(cells.get((rate_mbps, name), "-") for name in names)]
         for rate_mbps in sorted({rate_mbps for rate_mbps, _ in cells})
     ]
-    return Table("Transmit energy and coverage with all radios at one rate", ("rate", *names), rows)
+    return Table(
+        "The data frames' energy, and coverage, with all radios at one rate", ("rate", *names), rows
+    )
 
 
 def _of_chosen_rates(result: AlgorithmResult, gain: RateGain) -> str:
@@ -65,8 +67,13 @@ def _of_chosen_rates(result: AlgorithmResult, gain: RateGain) -> str:
         return "With the rates that it chose, all its relays send at that rate too."
     caveats = {"unclear": ", which is unclear", "covers less": ", but covers less"}
     sentence = (
-        f"With the rates that it chose, it spends {more_or_less(gain.saving)} than at that rate "
-        f"(95% interval: {interval_words(gain.saving_interval)}){caveats.get(gain.verdict, '')}."
+        f"With the rates that it chose, its data frames cost {more_or_less(gain.saving)} than at "
+        f"that rate (95% interval: {interval_words(gain.saving_interval)})."
     )
+    if gain.saving_with_control is not None:
+        sentence += (
+            " With the probes that choosing takes, and all other control, it spends "
+            f"{more_or_less(gain.saving_with_control)}{caveats.get(gain.verdict, '')}."
+        )
     listed = ", ".join(f"{rate_mbps:g}" for rate_mbps in rates_mbps)
     return f"{sentence} Its relays send at {listed} Mb/s." if listed else sentence
