@@ -18,6 +18,7 @@ from mrmc_controller.experiment.reading import merged, nested
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.files import make_folder, write_text
 from mrmc_controller.formats.networks import network_json
+from mrmc_controller.study.records import IN_MEMORY_PREFIX
 from mrmc_controller.world.python_scenario import Scenario
 from mrmc_plugin.errors import InputError, MrmcError
 from mrmc_plugin.model.network import Network
@@ -70,7 +71,7 @@ def inputs_of(
         name, text = _as_a_file(world)
         if folder is not None:
             make_folder(Path(folder))
-        with TemporaryDirectory(prefix="mrmc-", dir=folder) as temporary:
+        with TemporaryDirectory(prefix=IN_MEMORY_PREFIX, dir=folder) as temporary:
             file = Path(temporary, name).absolute()
             write_text(file, text)
             try:

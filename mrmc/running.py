@@ -1,6 +1,7 @@
 """`mrmc.run`, and its result."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -19,8 +20,7 @@ from mrmc_controller.metrics.results import RunResult as PlainRunResult
 from mrmc_controller.report.page import write_report
 from mrmc_controller.report.sections import sections_of
 from mrmc_controller.study.database import IN_MEMORY, open_results, prepare_results
-from mrmc_controller.study.own_code import own_code_in
-from mrmc_controller.study.storage import keep_run, save_run
+from mrmc_controller.study.storage import SingleRun, watched_run
 from mrmc_controller.trials.runner import run_experiment
 from mrmc_plugin.algorithms import with_own
 from mrmc_plugin.notes import keeping_notes
@@ -182,17 +182,19 @@ def run(
     (1.0, 4.0)
     """
     table = with_own(planners, rules)
-    own_code = own_code_in(table)  # before the run changes any data that a planner keeps
     with keeping_notes(), inputs_of(world_among(world, settings), settings) as (file, keys):
         experiment = experiment_from(file, keys, table)
         results_file = None if out is None else prepare_results(Path(out))
-        with progress_bars(experiment.algorithms, FIRST_STEP, is_shown=progress) as show:
+        with (
+            progress_bars(experiment.algorithms, FIRST_STEP, is_shown=progress) as show,
+            watched_run(experiment, table) if results_file else nullcontext() as single,
+        ):
             measured = run_experiment(experiment, show, table=table)
         result = RunResult.model_construct(**vars(measured))
         with open_results(IN_MEMORY, create=True) as stored:
-            save_run(stored, experiment, measured, own_code, repeatable=True)
+            SingleRun.of(experiment, table).save(stored, measured)
             result._views = Views.of(sections_of(stored))
-        if results_file:
-            keep_run(results_file.parent, experiment, measured, own_code, repeatable=True)
+        if results_file and single:
+            single.keep(results_file.parent, measured)
             write_report(results_file, results_file.parent)
     return result

@@ -151,8 +151,8 @@ def sweep(
         False uses the solver alone, which is quick and measures nothing.
     out
         A folder in which to keep the results and to write a report. A later sweep into the same
-        folder does only what is missing. The results of a function that you have changed are
-        replaced.
+        folder does only what is missing or outdated. The report shows all that the folder holds,
+        and the result only this sweep.
     workers
         How many runs go at once. The default is one for each core.
     scheduler
@@ -198,12 +198,12 @@ def sweep(
         plan = plan_sweep(file, keys, table)
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
         results_file = prepare_results(folder)
-        results = stack.enter_context(open_results(results_file, create=False))
+        results = stack.enter_context(open_results(results_file, create=True))
         errors = run_sweep(plan, results, shown, workers, scheduler)
         if len(errors) == len({job.key for job in plan.jobs}):
             raise RunError(failures_sentence(errors))
         if errors:
             log.warning("%s", failures_sentence(errors))
         report = None if out is None else write_report(results_file, folder)
-        sections = sections_of(results, [study.name for study in plan.studies])
+        sections = sections_of(stack.enter_context(results.snapshot()), plan.studies)
         return SweepResult(sections, errors, report)

@@ -49,6 +49,8 @@ class Views:
 
     def figure(self, names: Sequence[str], study: str | None = None) -> Figure:
         """Draw the first of these charts that shows anything, by default of the first study."""
+        if not self.charts:
+            raise InputError("there is nothing to draw: no run has a current result")
         study = next(iter(self.charts)) if study is None else study
         if study not in self.charts:
             raise InputError(f"there is no study {study!r}; {suggest(str(study), self.charts)}")

@@ -1,12 +1,14 @@
 """Compiles native code against ns-3 on first use, and caches the result."""
 
 import hashlib
+import json
 import logging
 import os
 import re
 import signal
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,11 +17,13 @@ import filelock
 from mrmc_plugin.cache import cache_dir
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.ns3.toolchain import Ns3, find_compiler
+from mrmc_plugin.storage import replace_file
 from mrmc_plugin.validation import some_of
 
 PLUGIN_SOURCE = Path(__file__).with_name("native") / "api" / "api.cc"
 HELD_ENTROPY_SOURCE = PLUGIN_SOURCE.with_name("held_entropy.cc")
 WRITE_LOG_SOURCE = PLUGIN_SOURCE.with_name("write_log.cc")
+READ_LOG_SOURCE = PLUGIN_SOURCE.with_name("read_log.cc")
 HELD_SYMBOLS = (
     "time",
     "gettimeofday",
@@ -27,6 +31,8 @@ HELD_SYMBOLS = (
     "_ZNSt13random_device9_M_getvalEv",
 )
 SOURCE_SUFFIXES = (".cc", ".cpp", ".cxx")
+COMPILER_VARIABLES = ("CXX", "CPATH", "CPLUS_INCLUDE_PATH")
+PRELOAD_FLAGS = ("-Wl,--no-as-needed", "-ldl")  # older C libraries keep dlsym apart
 COMPILE_TIMEOUT_S = 600
 MAX_COMPILER_LINES_SHOWN = 15
 FLAGS = ("-O1", "-fPIC", "-shared")
@@ -49,6 +55,8 @@ class _Target(NamedTuple):
     sources: Sequence[Path]
     flags: Sequence[str]
     libraries: Sequence[Path]
+    # All that the compiler reads for a user's program. Ours include headers by relative paths.
+    files: Sequence[Path] = ()
 
 
 def build_plugin(ns3: Ns3) -> Path:
@@ -70,8 +78,14 @@ def _plugin(ns3: Ns3) -> _Target:
 
 def build_write_log(ns3: Ns3) -> Path:
     """Return the library that, once preloaded, lists the files that a program writes."""
-    flags = "-Wl,--no-as-needed", "-ldl"  # older C libraries keep dlsym apart
-    return _build(_Target("a guard for your program's files", [WRITE_LOG_SOURCE], flags, []), ns3)
+    name = "a guard for your program's files"
+    return _build(_Target(name, [WRITE_LOG_SOURCE], PRELOAD_FLAGS, []), ns3)
+
+
+def build_read_log(ns3: Ns3) -> Path:
+    """Return the library that, once preloaded, lists the files that a process opens."""
+    name = "a log of the files that your code reads"
+    return _build(_Target(name, [READ_LOG_SOURCE], PRELOAD_FLAGS, []), ns3)
 
 
 def build_program(source: Path, ns3: Ns3) -> Path:
@@ -80,23 +94,61 @@ def build_program(source: Path, ns3: Ns3) -> Path:
     A folder is one program, as in ns-3's scratch. A file that fails to link on its own is built
     with the sources beside it that have no main function.
     """
+    return _cached_path(_built_program(source, ns3), ns3)
+
+
+def files_of_program(source: Path, ns3: Ns3) -> Sequence[Path]:
+    """Build a user's program, and return every source and header that went into it."""
+    return _built_program(source, ns3).files
+
+
+def compiler_settings() -> str:
+    """Return the environment variables that choose the compiler and its headers."""
+    return repr([os.environ.get(name) for name in COMPILER_VARIABLES])
+
+
+def _built_program(source: Path, ns3: Ns3) -> _Target:
     flags = f"-std={ns3.own_standard}", *(f"-Wl,--wrap={symbol}" for symbol in HELD_SYMBOLS)
     targets = [
         _Target(source.name, [*files, HELD_ENTROPY_SOURCE], flags, ns3.all_libraries)
         for files in _ways_to_build(source)
     ]
-    if built := [path for target in targets if (path := _cached_path(target, ns3)).exists()]:
-        return built[0]
+    for target in targets:
+        # With no list, or with a listed file gone, the compiler is asked again.
+        with suppress(OSError, ValueError):
+            listed = json.loads(_list_path(target, ns3).read_bytes())
+            known = target._replace(files=[Path(name) for name in listed])
+            if _cached_path(known, ns3).exists():
+                return known
     try:
         try:
-            return _build(targets[0], ns3)
+            return _list_and_build(targets[0], ns3)
         except _CompileError as error:
             if len(targets) == 1 or "undefined" not in str(error):
                 raise
-        return _build(targets[1], ns3)
+        return _list_and_build(targets[1], ns3)
     except _CompileError as error:
         lacks_a_name = re.search("not declared|undeclared|no member named", str(error))
         raise InputError(f"{error}\n{OTHER_RELEASE_HINT}" if lacks_a_name else str(error)) from None
+
+
+def _list_and_build(target: _Target, ns3: Ns3) -> _Target:
+    """Have the compiler list the files that a program includes, keep that list, and build it."""
+    rules = _run_compiler([*_command(target, ns3), "-M", "-w"], target, ns3)
+    words = re.findall(r"(?:\\.|[^\s\\])+", rules)  # as make reads them
+    names = (re.sub(r"\\([ #])|\$(\$)", r"\1\2", word) for word in words if not word.endswith(":"))
+    files = [path.absolute() for path in map(Path, dict.fromkeys(names)) if path.is_file()]
+    target = target._replace(files=files)
+    _build(target, ns3)
+    with _writing_to_the_cache():
+        replace_file(_list_path(target, ns3), json.dumps([*map(str, files)]).encode())
+    return target
+
+
+def _list_path(target: _Target, ns3: Ns3) -> Path:
+    """Return where the list of the files that a program last included belongs."""
+    digest = hashlib.sha256(repr((target.sources, ns3, compiler_settings())).encode())
+    return cache_dir() / f"{target.sources[0].stem}-{digest.hexdigest()[:16]}.json"
 
 
 def sources_in(folder: Path) -> list[Path]:
@@ -136,54 +188,75 @@ def _cached_path(target: _Target, ns3: Ns3) -> Path:
     """Where the library belongs. The name changes with the code, the flags and the ns-3."""
     stamps = [(library, library.stat().st_mtime_ns) for library in target.libraries]
     digest = hashlib.sha256(repr((FLAGS, target.flags, ns3, stamps)).encode())
-    files = [source.resolve() for source in target.sources]
-    for file in files:
-        digest.update(text := file.read_bytes())
-        included = (file.parent / os.fsdecode(name) for name in _LOCAL_INCLUDE.findall(text))
-        files += [new for new in map(Path.resolve, included) if new.is_file() and new not in files]
+    if target.files:
+        digest.update(compiler_settings().encode(errors="replace"))
+    for file in target.files or _with_our_headers(target.sources):
+        digest.update(file.read_bytes())
     return cache_dir() / f"{target.sources[0].stem}-ns{ns3.version}-{digest.hexdigest()[:16]}.so"
 
 
+def _with_our_headers(sources: Sequence[Path]) -> list[Path]:
+    files = [source.resolve() for source in sources]
+    for file in files:
+        names = _LOCAL_INCLUDE.findall(file.read_bytes())
+        included = (file.parent / os.fsdecode(name) for name in names)
+        files += [new for new in map(Path.resolve, included) if new.is_file() and new not in files]
+    return files
+
+
+def _command(target: _Target, ns3: Ns3) -> list[str | Path]:
+    return [*find_compiler(), *target.flags, *FLAGS, *ns3.flags, *target.sources]
+
+
 def _build(target: _Target, ns3: Ns3) -> Path:
-    library, name = _cached_path(target, ns3), target.name
+    library = _cached_path(target, ns3)
     if library.exists():
         return library
-    command: list[str | Path] = [
-        *find_compiler(),
-        *target.flags,
-        *FLAGS,
-        *ns3.flags,
-        *target.sources,
-    ]
+    command = _command(target, ns3)
     command += [*LINK_FLAGS, *target.libraries, "-Xlinker", f"-rpath={ns3.library_dir}"]
-    log.info("Compiling %s, for use with ns-%s. This happens once.", name, ns3.version)
-    try:
-        library.parent.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(library.with_suffix(".lock"), timeout=COMPILE_TIMEOUT_S):
-            if not library.exists():  # another process may have built it while we waited
-                _compile(command, library, f"{name} against ns-{ns3.version}")
-    except filelock.Timeout:
-        raise RunError(f"another process has been building {library} for too long") from None
-    except OSError as error:
-        raise RunError(
-            f"cannot build in {library.parent}: {error.strerror}. "
-            "Name a writable folder in MRMC_CACHE_DIR"
-        ) from None
+    log.info("Compiling %s, for use with ns-%s. This happens once.", target.name, ns3.version)
+    with _writing_to_the_cache():
+        try:
+            with filelock.FileLock(library.with_suffix(".lock"), timeout=COMPILE_TIMEOUT_S):
+                if not library.exists():  # another process may have built it while we waited
+                    _compile(command, library, target, ns3)
+        except filelock.Timeout:
+            raise RunError(f"another process has been building {library} for too long") from None
     return library
 
 
-def _compile(command: list[str | Path], library: Path, what: str) -> None:
+@contextmanager
+def _writing_to_the_cache() -> Iterator[None]:
+    try:
+        cache_dir().mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise RunError(
+            f"cannot build in {cache_dir()}: {error.strerror}. "
+            "Name a writable folder in MRMC_CACHE_DIR"
+        ) from None
+
+
+def _compile(command: list[str | Path], library: Path, target: _Target, ns3: Ns3) -> None:
     unfinished = library.with_suffix(".partial")
     try:
-        status, output = _run_to_end([*command, "-o", unfinished])
-        if status != 0:
-            lines = output.splitlines()
-            lines = [line for line in lines if re.search("error|undefined ref", line)] or lines
-            shown = "\n".join(lines[:MAX_COMPILER_LINES_SHOWN])
-            raise _CompileError(f"{command[0]} could not compile {what}:\n{shown}")
+        _run_compiler([*command, "-o", unfinished], target, ns3)
+        if _cached_path(target, ns3) != library:
+            raise RunError(f"{target.name} was changed while it was being compiled")
         unfinished.replace(library)
     finally:
         unfinished.unlink(missing_ok=True)
+
+
+def _run_compiler(command: list[str | Path], target: _Target, ns3: Ns3) -> str:
+    status, output = _run_to_end(command)
+    if status != 0:
+        lines = output.splitlines()
+        lines = [line for line in lines if re.search("error|undefined ref", line)] or lines
+        shown = "\n".join(lines[:MAX_COMPILER_LINES_SHOWN])
+        what = f"{target.name} against ns-{ns3.version}"
+        raise _CompileError(f"{command[0]} could not compile {what}:\n{shown}")
+    return output
 
 
 def _run_to_end(command: list[str | Path]) -> tuple[int, str]:

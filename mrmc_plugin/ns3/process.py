@@ -236,6 +236,7 @@ def main() -> None:
     threading.Thread(target=_exit_with_the_parent, args=(lifeline,), daemon=True).start()
     with os.fdopen(int(sys.argv[1]), "rb") as file:
         launch = Launch.model_validate_json(file.read())
+    os.environ["MRMC_HAS_STARTED"] = "1"  # read_log.cc lists the files opened from here on
     _Host(launch).run()
 
 

@@ -12,6 +12,7 @@ from mrmc_controller.study.fingerprint import fingerprint_of
 
 CELL = """
 import functools
+import threading
 from dataclasses import dataclass
 
 import networkx as nx
@@ -26,6 +27,10 @@ node = "unused"
 class Limits:
     copies: int = 3
     _SPARE = 1
+
+    @classmethod
+    def locked(cls, lock=threading.Lock()):
+        return cls()
 
     @property
     def total(self):
@@ -96,3 +101,17 @@ def test_another_process_and_file_give_the_same_fingerprint(tmp_path):
 def test_the_arguments_of_a_partial_count():
     first, again, other = (fingerprint_of(partial(saved, content=text)) for text in "aab")
     assert first == again != other
+
+
+@pytest.mark.parametrize(
+    "question", ["Path('data/new.txt').exists()", "list(DATA.glob('*.txt'))", "os.listdir('data')"]
+)
+def test_a_new_file_counts_where_it_looks_for_one(question, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").mkdir()
+    cell = f"import os; from pathlib import Path; DATA = Path('data'); rule = lambda: {question}"
+    before = fingerprint_in(cell)
+    saved(tmp_path / "unrelated.log", "")
+    assert fingerprint_in(cell) == before
+    saved(tmp_path / "data" / "new.txt", "")
+    assert fingerprint_in(cell) != before

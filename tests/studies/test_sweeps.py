@@ -19,9 +19,10 @@ from mrmc_controller import run
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.report.statistics import estimate
 from mrmc_controller.study.database import open_results
+from mrmc_controller.study.gathering import all_studies
 from mrmc_controller.study.grid import plan_sweep
 from mrmc_controller.study.records import run_key
-from mrmc_controller.study.storage import save_run
+from mrmc_controller.study.storage import SingleRun
 
 SWEEP = """
 algorithms = ["auto", "mcsp"]
@@ -142,13 +143,13 @@ def test_runs_that_end_together_all_stay_in_a_new_results_file(tmp_path):
     def keep(path, experiment):
         together.wait()
         with open_results(path, create=True) as results:
-            save_run(results, experiment, result, repeatable=True)
+            SingleRun.of(experiment).save(results, result)
 
     with ThreadPoolExecutor(len(experiments)) as threads:
         for path in (tmp_path / f"{number}.sqlite" for number in range(20)):
             list(threads.map(partial(keep, path), experiments))
             with open_results(path, create=False) as results:
-                assert [len(study.runs) for study in results.studies()] == [len(experiments)]
+                assert [len(study.runs) for study in all_studies(results)] == [len(experiments)]
 
 
 @pytest.mark.slow
@@ -304,7 +305,7 @@ def test_a_damaged_run_is_named_and_not_drawn(tmp_path):
 def test_another_programs_or_a_newer_file_is_left_untouched(tmp_path):
     for pragmas, message in (
         ("", "not a results file of mrmc"),
-        ("PRAGMA application_id = 1836215651; PRAGMA user_version = 2;", "needs a later release"),
+        ("PRAGMA application_id = 1836215651; PRAGMA user_version = 99;", "needs a later release"),
     ):
         with closing(sqlite3.connect(tmp_path / "results.sqlite")) as db:
             db.executescript(f"CREATE TABLE IF NOT EXISTS mine (x); {pragmas}")

@@ -27,7 +27,6 @@ from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.protocol import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
-    from mrmc_controller.experiment.settings import Experiment
     from mrmc_controller.metrics.results import RunResult
 
 SCENARIO_LINES_SHOWN = 10
@@ -127,12 +126,14 @@ def run(
     if pcap is not None:
         make_folder(pcap)
         write_bytes(pcap / DISSECTOR.name, DISSECTOR.read_bytes())
-    if out is not None:
-        from mrmc_controller.study.database import prepare_results
-
-        prepare_results(out)
     with ExitStack() as stack:
         stack.enter_context(keeping_notes())
+        if out is not None:
+            from mrmc_controller.study.database import prepare_results
+            from mrmc_controller.study.storage import watched_run
+
+            prepare_results(out)
+            single = stack.enter_context(watched_run(experiment, repeatable=not listen))
         if listen:
             limit_s = experiment.simulator.stall_limit_s
             limit_s = max(limit_s, experiment.testbed.reply_limit_s) if agents else limit_s
@@ -161,15 +162,10 @@ def run(
     else:
         print_summary(run_summary(result, details=details))
     if out is not None:
-        _keep(out, experiment, result, repeatable=not listen)
+        from mrmc_controller.cli.sweep import report
 
-
-def _keep(out: Path, experiment: "Experiment", result: "RunResult", *, repeatable: bool) -> None:
-    from mrmc_controller.cli.sweep import report
-    from mrmc_controller.study.storage import keep_run
-
-    keep_run(out, experiment, result, repeatable=repeatable)
-    report(out)
+        single.keep(out, result)
+        report(out)
 
 
 def _show_the_scenarios_output(result: "RunResult") -> None:

@@ -80,9 +80,10 @@ def sweep(
     }
     plan = plan_sweep(file, experiment_keys(dotted, assignments or ()))
     folder = out or Path("results", file.stem)
-    with open_results(prepare_results(folder), create=False) as results:
+    with open_results(prepare_results(folder), create=True) as results:
         errors = run_sweep(plan, results, counted, workers, scheduler)
-        print_summary(sweep_summary(sections_of(results, [one.name for one in plan.studies])))
+        with results.snapshot() as stored:
+            print_summary(sweep_summary(sections_of(stored, plan.studies)))
     if with_report:
         report(folder)
     if errors:

@@ -93,22 +93,22 @@ def control_cells(cost: ControlCost | None, prefix: str = "") -> dict[str, float
 
 
 def comparisons_of(results: Results, study: Study) -> Iterator[RunComparison]:
-    """Yield the first planner against each baseline, the main one first, for every run."""
+    """Yield each run's first planner against each of its baselines, the main one first."""
     own_rules = [
         name
         for name in study.algorithms
         if name not in ALGORITHMS and _is_own_rule(results, study, name)
     ]
-    plans = [name for name in study.algorithms if name not in (*RELAY_RULES, *own_rules)]
     # A user's function that has no result may as well be a rule, so it comes last.
-    with_results = {name for run in study.runs for name in run.figures}
-    algorithm = min(plans, key=lambda name: name not in {*with_results, *ALGORITHMS}, default=None)
-    listed = [one for one in map(ALGORITHMS.get, study.algorithms) if one and one.is_baseline]
-    baselines = [one.name for one in sorted(listed, key=lambda one: one != MAIN_BASELINE)]
-    baselines += own_rules
-    if not (algorithm and baselines):
-        return
+    known = {name for run in study.runs for name in run.figures} | ALGORITHMS.keys()
     for run in study.runs:
+        plans = [name for name in run.algorithms if name not in (*RELAY_RULES, *own_rules)]
+        algorithm = min(plans, key=lambda name: name not in known, default=None)
+        listed = [one for one in map(ALGORITHMS.get, run.algorithms) if one and one.is_baseline]
+        baselines = [one.name for one in sorted(listed, key=lambda one: one != MAIN_BASELINE)]
+        baselines += [name for name in run.algorithms if name in own_rules]
+        if not (algorithm and baselines):
+            continue
         measured = measured_results(results, run)
         for baseline in baselines:
             found: Comparison | str
@@ -125,13 +125,14 @@ def comparisons_of(results: Results, study: Study) -> Iterator[RunComparison]:
 
 
 def _is_own_rule(results: Results, study: Study, algorithm: str) -> bool:
-    noted = (results.own_code(run.key, algorithm) for run in study.runs)
+    stored = (results.details(run)[algorithm] for run in study.runs if algorithm in run.figures)
+    noted = (details.get("own_code") for details in stored)
     return next((code["is_rule"] for code in noted if code), False)
 
 
 def measured_results(results: Results, run: StoredRun) -> list[AlgorithmResult]:
     """Return all that a stored run measured. A run of the solver alone measured nothing."""
-    stored = results.details(run.key) if run.measured else {}
+    stored = results.details(run) if run.measured else {}
     return [AlgorithmResult.model_validate(stored[name]) for name in run.figures if stored]
 
 

@@ -29,11 +29,24 @@ FURTHER_FIGURES = {
 
 
 def write_csv_files(sections: Sequence[Section], folder: Path) -> None:
-    """Write results.csv, comparisons.csv and radios.csv."""
+    """Write results.csv, comparisons.csv and radios.csv.
+
+    Outdated results go into files of their own, so that no script pools them by mistake.
+    """
+    _write([one for one in sections if not one.study.is_outdated], folder, "")
+    if outdated := [one for one in sections if one.study.is_outdated]:
+        _write(outdated, folder, "outdated-")
+
+
+def _write(sections: Sequence[Section], folder: Path, prefix: str) -> None:
     first_columns = ["study", *grid_keys_of(sections), "seed"]
-    write_text(folder / "results.csv", csv_text(result_rows(sections)))
-    write_text(folder / "comparisons.csv", csv_text(comparison_rows(sections), first_columns))
-    write_text(folder / "radios.csv", csv_text(_radio_rows(sections), ["study", "seed"]))
+    texts = {
+        "results": csv_text(result_rows(sections), first_columns),
+        "comparisons": csv_text(comparison_rows(sections), first_columns),
+        "radios": csv_text(_radio_rows(sections), ["study", "seed"]),
+    }
+    for name, text in texts.items():
+        write_text(folder / f"{prefix}{name}.csv", text)
 
 
 def grid_keys_of(sections: Sequence[Section]) -> list[str]:
@@ -91,7 +104,7 @@ def _radio_rows(sections: Sequence[Section]) -> Rows:
     for section in sections:
         for run in (run for run in section.study.runs if run.measured):
             about = {"study": section.study.name, "seed": run.seed, "run": run.key}
-            stored = section.results.details(run.key)
+            stored = section.results.details(run)
             for algorithm in run.figures:
                 for radio in stored[algorithm]["by_radio"]:
                     if radio["transmissions"]:

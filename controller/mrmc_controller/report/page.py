@@ -20,11 +20,16 @@ from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import explain
 
 ASSETS = Path(__file__).with_name("assets")
+WRITTEN_FILE = re.compile(r'<a href="(figures/[a-z0-9-]+\.[a-z]{3}|outdated-[a-z]+\.csv)">')
 
 
 def write_report(results_file: Path, folder: Path) -> Path:
     """Write the page, its figures and its CSV files into a folder, and return the page's path."""
-    with open_results(results_file, create=False) as results, taking_turns_in(folder):
+    with (
+        open_results(results_file, create=False) as file,
+        taking_turns_in(folder),
+        file.snapshot() as results,
+    ):
         try:
             return _write(sections_of(results), folder)
         except ValidationError as error:
@@ -37,13 +42,10 @@ def _write(sections: list[Section], folder: Path) -> Path:
     if not studies:
         raise InputError("the results file holds no run yet")
     make_folder(folder / "figures")
-    slugs = dict(zip((study.name for study in studies), _slugs(studies), strict=True))
-    pictures = {
-        one.study.name: pictures_of(one.charts, slugs[one.study.name], folder / "figures")
-        for one in sections
-    }
-    # The page leads with the first study that has an answer, and prefers one that was measured.
-    lead = min(sections, key=lambda one: (not one.answer, not one.example))
+    slugs = dict(zip(sections, _slugs(studies), strict=True))
+    pictures = {one: pictures_of(one.charts, slugs[one], folder / "figures") for one in sections}
+    # The page leads with the first current study that has an answer, and prefers a measured one.
+    lead = min(sections, key=lambda one: (one.study.is_outdated, not one.answer, not one.example))
     glossary = Glossary(dict.fromkeys(name for study in studies for name in study.algorithms))
     page = (
         _templates(glossary)
@@ -56,8 +58,20 @@ def _write(sections: list[Section], folder: Path) -> Path:
         )
     )
     write_csv_files(sections, folder)
+    _remove_files_left_out(page, folder)
     write_text(folder / "report.html", page)
     return folder / "report.html"
+
+
+def _remove_files_left_out(page: str, folder: Path) -> None:
+    """Delete the files that the folder's previous page links to, and that this one does not."""
+    previous = folder / "report.html"
+    try:
+        text = previous.read_text(errors="replace") if previous.is_file() else ""
+        for name in set(WRITTEN_FILE.findall(text)) - set(WRITTEN_FILE.findall(page)):
+            (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
 
 
 def _templates(glossary: Glossary) -> jinja2.Environment:

@@ -19,7 +19,7 @@ from mrmc_controller.report.events import events_in
 from mrmc_controller.report.rate_chart import measured_against_the_rate
 from mrmc_controller.report.style import FORMATS, house_style, rendered
 from mrmc_controller.report.time_line import time_line
-from mrmc_controller.study.database import Details, Study
+from mrmc_controller.study.database import Details, StoredRun, Study
 
 
 class Chart(NamedTuple):
@@ -67,7 +67,7 @@ def charts_of(
     measured: Sequence[AlgorithmResult],
     pairs: Sequence[Comparison],
     sleep: SleepSaving | None,
-    details: Callable[[str], Details],
+    details: Callable[[StoredRun], Details],
 ) -> Iterator[Chart]:
     """Yield a study's charts. `measured`, `pairs` and `sleep` are those of its first run."""
     has_seeds = len({run.seed for run in study.runs}) > 1
@@ -103,13 +103,13 @@ def charts_of(
 
 
 def _misses_in(
-    study: Study, details: Callable[[str], Details]
+    study: Study, details: Callable[[StoredRun], Details]
 ) -> tuple[dict[str, Counter[str]], Counter[str]]:
     """Return each algorithm's misses by reason, and its broadcasts, over all runs."""
     missed: dict[str, Counter[str]] = defaultdict(Counter)
     sent: Counter[str] = Counter()
     for run in study.runs:
-        stored = details(run.key)
+        stored = details(run)
         for algorithm in run.figures:
             missed[algorithm].update(stored[algorithm]["misses"])
             sent[algorithm] += len(stored[algorithm]["broadcasts"])

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -22,7 +22,10 @@ from mrmc_controller.report.statistics import over_seeds
 from mrmc_controller.report.tables import counted, detail_tables, main_table
 from mrmc_controller.report.text_table import Table
 from mrmc_controller.study.database import Results, StoredRun, Study
+from mrmc_controller.study.gathering import all_studies, asked_studies
+from mrmc_controller.study.listing import StudyPlan
 from mrmc_plugin.model.description import NetworkDescription
+from mrmc_plugin.validation import some_of
 
 STORED_WITHOUT_BLOCKS = (
     "An earlier release stored only the means of the further trials, so the interval of a single "
@@ -38,7 +41,7 @@ MEASURED = [("tx_energy_j", "transmit (mJ)", 1000, 2), ("latency_s", "latency (m
 PLANNED = [("plan_cost", "planned cost", 1, 2)]
 
 
-@dataclass
+@dataclass(eq=False)
 class Section:
     """One study's part of the page. Its `example` is its first run, if that was measured."""
 
@@ -83,13 +86,22 @@ class Section:
     @cached_property
     def title(self) -> str:
         """The study's name or, for a single run, its network and sources."""
-        if not re.fullmatch(r"run [0-9a-f]{6}", self.study.name):
+        single = re.fullmatch(r"run [0-9a-f]{6}((?: \(|, ).*)?", self.study.name)
+        if not (single and (run := self.example)):
             return self.study.name
-        run = self.study.runs[0]
         file = run.settings["scenario"]["file"] or run.settings["network"]["file"]
-        node_count = len(self.results.network(run.key)["nodes"])
+        node_count = len(self.results.network(run)["nodes"])
         where = Path(file).name if file else counted(node_count, "node")
-        return f"{where}, from node {' and '.join(run.sources)}"
+        return f"{where}, from node {' and '.join(run.sources)}{single[1] or ''}"
+
+    @property
+    def why_outdated(self) -> str:
+        changes = [name.encode(errors="replace").decode() for name in self.study.changes]
+        return (
+            f"What has changed since: {some_of(changes)}."
+            if changes
+            else "A later run replaced them."
+        )
 
     @property
     def failures(self) -> Counter[str]:
@@ -132,14 +144,16 @@ class Section:
 
     @property
     def charts(self) -> list[Chart]:
+        if not self.study.is_drawn:
+            return []
         of_the_example = self.measured, self._pairs, self._sleep
         return list(charts_of(self.finished, *of_the_example, self.results.details))
 
     @cached_property
     def replay(self) -> dict[str, Any] | None:
-        if not self.example:
+        if not (self.example and self.study.is_drawn):
             return None
-        network = NetworkDescription.model_validate(self.results.network(self.example.key))
+        network = NetworkDescription.model_validate(self.results.network(self.example))
         sides = [self.answer.algorithm, self.answer.baseline] if self.answer else []
         return replay_of(
             network, self.measured, [one for one in sides if one in self.example.figures]
@@ -153,15 +167,15 @@ class Section:
 
     @cached_property
     def _sleep(self) -> SleepSaving | None:
-        stored = self.results.details(self.example.key).values() if self.example else ()
+        stored = self.results.details(self.example).values() if self.example else ()
         return next(
             (SleepSaving.model_validate(one["sleep"]) for one in stored if "sleep" in one), None
         )
 
 
-def sections_of(results: Results, names: Collection[str] | None = None) -> list[Section]:
-    """Return a section for each study that has any run, or for those of these names."""
-    studies = (one for one in results.studies() if names is None or one.name in names)
+def sections_of(results: Results, asked: Sequence[StudyPlan] | None = None) -> list[Section]:
+    """Return the sections of all stored results, or of the current ones that were asked for."""
+    studies = all_studies(results) if asked is None else asked_studies(results, asked)
     return [Section(results, study) for study in studies if study.runs]
 
 

@@ -1,69 +1,44 @@
-"""The results file: one SQLite database.
-
-`runs` has a row for each run, with its settings and its network as JSON. `results` has a row for
-each run and algorithm. `studies` has one for each sweep, or set of runs that differ only in their
-seed, and `points` gives each run of a study its values of the grid.
-"""
+"""The results file: one SQLite database, from which no result is ever deleted."""
 
 import json
+import os
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mrmc_controller.formats.files import make_folder
-from mrmc_controller.study.own_code import OwnCode
-from mrmc_controller.study.records import Record, Row
+from mrmc_controller.study.listing import Point, StudyPlan, listed_first
+from mrmc_controller.study.migrations import migrate
+from mrmc_controller.study.records import UNSTEADY, Facts, Record
+from mrmc_controller.study.schema import (
+    APPLICATION_ID,
+    FIGURES,
+    FORMAT_VERSION,
+    RESULT_COLUMNS,
+    RUN_COLUMNS,
+    create_tables,
+    insert_dependencies,
+    read_studies,
+    write_studies,
+)
 from mrmc_plugin.errors import InputError
 
 FILE_NAME = "results.sqlite"
 IN_MEMORY = Path(":memory:")  # to SQLite
-APPLICATION_ID = 0x6D726D63  # "mrmc"
-FORMAT_VERSION = 1
 LOCK_TIMEOUT_S = 30
-FIGURES = [name for name in Row.model_fields if name not in ("algorithm", "details")]
 
-# No row holds a time or a counter, so the order in which runs finish leaves no trace.
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS runs (
-    key TEXT PRIMARY KEY, measured INTEGER NOT NULL, seed INTEGER NOT NULL, error TEXT,
-    sources TEXT NOT NULL, energy_is_estimate INTEGER NOT NULL, versions TEXT NOT NULL,
-    settings TEXT NOT NULL, network TEXT
-) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS results (
-    run TEXT NOT NULL REFERENCES runs, algorithm TEXT NOT NULL,
-    coverage REAL, complete REAL, transmissions REAL, forward_nodes REAL, tx_energy_j REAL,
-    latency_s REAL, predicted_coverage REAL, plan_cost REAL, lower_bound REAL,
-    details TEXT NOT NULL, PRIMARY KEY (run, algorithm)
-) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS studies (
-    name TEXT PRIMARY KEY, position INTEGER NOT NULL, algorithms TEXT NOT NULL
-) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS points (
-    study TEXT NOT NULL REFERENCES studies, position INTEGER NOT NULL, run TEXT NOT NULL,
-    point TEXT NOT NULL, PRIMARY KEY (study, position)
-) WITHOUT ROWID;
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
 # One query, since another run may make the tables between two.
 _IDENTITY = """
 SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
 FROM pragma_application_id, pragma_user_version"""
+_ABOUT = "measured, seed, sources, energy_is_estimate, versions, settings"
+_IS_CURRENT = """(dependencies IN (SELECT value FROM json_each(:current))
+    AND run IN (SELECT run FROM points WHERE run_algorithms != '[]'))"""
 
-Point = Mapping[str, Any]  # the values of a grid's keys
 Details = dict[str, dict[str, Any]]  # all that one run stored, by algorithm
-
-
-class StudyPlan(NamedTuple):
-    """The runs that a study is to consist of."""
-
-    name: str
-    algorithms: Sequence[str]
-    runs: Sequence[tuple[str, Point]]
 
 
 class StoredRun(NamedTuple):
@@ -79,6 +54,8 @@ class StoredRun(NamedTuple):
     versions: dict[str, str]
     settings: dict[str, Any]
     figures: dict[str, dict[str, Any]]  # by algorithm
+    algorithms: Sequence[str] = ()  # in order, with those that still lack figures
+    outdated_ids: Mapping[str, int] = {}  # by algorithm, if the figures are outdated
 
     def place_in_grid(self, keys: Sequence[str]) -> str:
         """Return its values of those keys, as "network.nodes = 20"."""
@@ -86,12 +63,23 @@ class StoredRun(NamedTuple):
 
 
 class Study(NamedTuple):
-    """The runs of one sweep that have been done."""
+    """Stored runs that may be pooled."""
 
     name: str
-    algorithms: list[str]
     runs: list[StoredRun]
     planned_runs: int
+    is_outdated: bool = False
+    changes: Sequence[str] = ()  # the facts that outdated it
+    is_drawn: bool = True  # charts are slow, so only a study's latest outdated results have them
+
+    @property
+    def algorithms(self) -> list[str]:
+        return list(dict.fromkeys(name for run in self.runs for name in run.algorithms))
+
+    @property
+    def done_runs(self) -> int:
+        """How many runs have a result for each of their algorithms."""
+        return sum(len(run.figures) == len(run.algorithms) for run in self.runs)
 
     @property
     def varied_keys(self) -> list[str]:
@@ -116,144 +104,204 @@ class Results:
             self._db.execute("BEGIN IMMEDIATE")
             yield
 
-    def declare(self, studies: Sequence[StudyPlan]) -> None:
-        """Say which runs these studies consist of, and put them first. No run is ever deleted."""
+    def upgrade(self) -> None:
+        """Make the tables of an empty file, or migrate those of an earlier release."""
         with self.transaction():
-            [(first,)] = self._db.execute("SELECT min(position) FROM studies")
-            known = [
-                name for (name,) in self._db.execute("SELECT name FROM studies ORDER BY position")
-            ]
-            is_resumed = known[: len(studies)] == [study.name for study in studies]
-            start = (first or 0) - (0 if is_resumed else len(studies))
-            for position, (name, algorithms, runs) in enumerate(studies, start):
-                self._db.execute(
-                    "REPLACE INTO studies VALUES (?, ?, ?)",
-                    (name, position, json.dumps(algorithms)),
-                )
-                self._db.execute("DELETE FROM points WHERE study = ?", (name,))
-                points = [
-                    (name, place, key, json.dumps(point)) for place, (key, point) in enumerate(runs)
-                ]
-                self._db.executemany("INSERT INTO points VALUES (?, ?, ?, ?)", points)
+            [(_, version, table_count)] = self._db.execute(_IDENTITY)
+            if not table_count:
+                create_tables(self._db)
+            elif version < FORMAT_VERSION:
+                migrate(self._db)
+                self._sort_out()
 
-    def runs_of(self, study: str) -> list[str]:
-        """Return the keys of a study's runs, done or not."""
-        query = "SELECT run FROM points WHERE study = ? ORDER BY position"
-        return [key for (key,) in self._db.execute(query, (study,))]
-
-    def algorithms_done(self, key: str) -> set[str]:
-        """Return the algorithms that have a result in a run."""
-        return {
-            name
-            for (name,) in self._db.execute("SELECT algorithm FROM results WHERE run = ?", (key,))
-        }
-
-    def own_code(self, key: str, algorithm: str) -> OwnCode | None:
-        """Return what is noted of the user's function that gave a result, if one did."""
-        query = """
-            SELECT json_extract(details, '$.own_code') FROM results
-            WHERE run = ? AND algorithm = ?"""
-        [text] = self._db.execute(query, (key, algorithm)).fetchone() or [None]
-        return json.loads(text) if text else None
-
-    def discard(self, key: str, algorithm: str) -> None:
-        """Delete a result that a user's function gave before it was changed."""
+    def declare(self, studies: Sequence[StudyPlan], facts: Facts) -> None:
+        """List these studies first, and note the present state of what they depend on."""
         with self.transaction():
-            query = "DELETE FROM results WHERE run = ? AND algorithm = ?"
-            self._db.execute(query, (key, algorithm))
+            write_studies(self._db, listed_first(studies, self.plans()))
+            self._note(facts)
+            self._sort_out()
 
     def save(self, record: Record) -> None:
-        """Store a run, in place of any earlier results of the same algorithms."""
-        settings = {key: value for key, value in record.settings.items() if key != "algorithms"}
-        run = (
-            record.key,
-            record.measured,
-            settings["seed"],
-            record.error,
-            json.dumps(record.sources),
-        )
-        about = (
-            record.energy_is_estimate,
-            json.dumps(record.versions),
-            json.dumps(settings),
-            record.network,
-        )
+        """Store a run of a declared study. Results that it contradicts become outdated."""
+        facts = {name: one[name] for one in record.dependencies.values() for name in one}
         with self.transaction():
-            if record.error and self.algorithms_done(record.key):  # keep what did finish earlier
-                self._db.execute(
-                    "UPDATE runs SET error = ? WHERE key = ?", (record.error, record.key)
-                )
-            else:
-                self._db.execute(
-                    "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", run + about
-                )
+            if self._note(facts):
+                self._sort_out()
+            other = f"({', '.join(FIGURES)}) IS NOT ({', '.join('?' * len(FIGURES))})"
             for row in record.rows:
-                values = (
-                    record.key,
-                    row.algorithm,
-                    *(getattr(row, name) for name in FIGURES),
-                    json.dumps(row.details),
-                )
-                self._db.execute(
-                    f"REPLACE INTO results VALUES ({', '.join('?' * len(values))})", values
-                )
+                figures = [getattr(row, name) for name in FIGURES]
+                condition = f"run = ? AND algorithm = ? AND {other}"
+                self._outdate(condition, (record.key, row.algorithm, *figures))
+            self._insert(record)
+            if UNSTEADY in facts.values():
+                self._sort_out()
 
-    def studies(self) -> list[Study]:
-        """Return every study with its finished runs, the latest study first."""
-        found = self._db.execute(
-            "SELECT name, algorithms FROM studies ORDER BY position"
-        ).fetchall()
-        return [self._study(name, json.loads(algorithms)) for name, algorithms in found]
-
-    def details(self, key: str) -> Details:
-        """Return all that a run stored of each algorithm."""
-        rows = self._db.execute("SELECT algorithm, details FROM results WHERE run = ?", (key,))
-        return {algorithm: json.loads(details) for algorithm, details in rows}
-
-    def network(self, key: str) -> dict[str, Any]:
-        """Return a run's network, as a network file would hold it."""
-        [(text,)] = self._db.execute("SELECT network FROM runs WHERE key = ?", (key,))
-        return dict(json.loads(text))
-
-    def _study(self, name: str, algorithms: list[str]) -> Study:
-        query = """
-            SELECT key, point, measured, seed, error, sources, energy_is_estimate,
-                versions, settings
-            FROM points JOIN runs ON run = key WHERE study = ? ORDER BY position"""
-        runs = []
-        for key, point, measured, seed, error, sources, estimate, *about in self._db.execute(
-            query, (name,)
-        ).fetchall():
-            rows = self._db.execute(
-                f"SELECT algorithm, {', '.join(FIGURES)} FROM results WHERE run = ?", (key,)
+    def _insert(self, record: Record) -> None:
+        if record.error and self._has_results(record.key):  # keep what did finish earlier
+            self._db.execute("UPDATE runs SET error = ? WHERE key = ?", (record.error, record.key))
+            return
+        settings = {key: value for key, value in record.settings.items() if key != "algorithms"}
+        run = record.key, record.measured, settings["seed"], record.error
+        about = record.energy_is_estimate, json.dumps(record.versions), json.dumps(settings)
+        self._db.execute(
+            "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (*run, json.dumps(record.sources), *about, record.network),
+        )
+        for row in record.rows:
+            values = (
+                record.key,
+                row.algorithm,
+                *(getattr(row, name) for name in FIGURES),
+                json.dumps(row.details),
+                insert_dependencies(self._db, record.dependencies[row.algorithm]),
             )
-            done = {
-                algorithm: dict(zip(FIGURES, values, strict=True)) for algorithm, *values in rows
-            }
-            figures = {algorithm: done[algorithm] for algorithm in algorithms if algorithm in done}
-            if len(figures) == len(algorithms):
-                error = None  # it was that of an algorithm, or a function, that is no longer used
-            versions, settings = map(json.loads, about)
-            facts = bool(measured), seed, error, json.loads(sources), bool(estimate)
-            runs.append(StoredRun(key, json.loads(point), *facts, versions, settings, figures))
-        return Study(name, algorithms, runs, len(self.runs_of(name)))
+            self._db.execute(
+                f"REPLACE INTO results VALUES ({', '.join('?' * len(values))})", values
+            )
+
+    def _has_results(self, key: str) -> bool:
+        return bool(self._db.execute("SELECT 1 FROM results WHERE run = ?", (key,)).fetchone())
+
+    def _note(self, facts: Facts) -> bool:
+        """Keep these as the facts last seen, and return whether any was otherwise before."""
+        seen = self.last_seen()
+        new = {name: one for name, one in facts.items() if one not in (seen.get(name), UNSTEADY)}
+        rows = ((os.fsencode(name), value) for name, value in new.items())  # a path is any bytes
+        self._db.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
+        return not seen.keys().isdisjoint(new)
+
+    def _sort_out(self) -> None:
+        """Move each result into the table where it belongs, by the facts last seen."""
+        seen = self.last_seen().items()
+        holding = [key for key, facts in self.dependencies().items() if facts.items() <= seen]
+        current = {"current": json.dumps(holding)}
+        self._outdate(f"NOT {_IS_CURRENT}", current)
+        query = f"""
+            SELECT max(id), run FROM outdated_results WHERE {_IS_CURRENT}
+            AND (run, algorithm) NOT IN (SELECT run, algorithm FROM results)
+            GROUP BY run, algorithm"""
+        that_row = "FROM outdated_results WHERE id = ?"
+        for number, key in self._db.execute(query, current).fetchall():
+            if not self._has_results(key):
+                run = f"REPLACE INTO runs (key, {RUN_COLUMNS}) SELECT run, {RUN_COLUMNS}"
+                self._db.execute(f"{run} {that_row}", (number,))
+            self._db.execute(f"INSERT INTO results SELECT {RESULT_COLUMNS} {that_row}", (number,))
+            self._db.execute(f"DELETE {that_row}", (number,))
+
+    def _outdate(self, condition: str, values: Sequence[object] | Mapping[str, object]) -> None:
+        """Move the results that meet a condition to `outdated_results`, each with its run."""
+        columns = f"{RESULT_COLUMNS}, {RUN_COLUMNS}"
+        found = self._db.execute(f"SELECT run, algorithm FROM results WHERE {condition}", values)
+        rows = found.fetchall()
+        that_row = "WHERE run = ? AND algorithm = ?"
+        self._db.executemany(
+            f"INSERT INTO outdated_results ({columns}) "
+            f"SELECT {columns} FROM results JOIN runs ON run = key {that_row}",
+            rows,
+        )
+        self._db.executemany(f"DELETE FROM results {that_row}", rows)
+        emptied = {(key,) for key, _ in rows if not self._has_results(key)}
+        self._db.executemany("DELETE FROM runs WHERE key = ? AND error IS NULL", emptied)
+
+    def plans(self) -> list[StudyPlan]:
+        """Return what each study lists, the latest study first."""
+        return read_studies(self._db)
+
+    def last_seen(self) -> Facts:
+        """Return each fact as the latest run or sweep that looked at it found it."""
+        return {os.fsdecode(name): value for name, value in self._db.execute("SELECT * FROM facts")}
+
+    def dependencies(self) -> dict[str, Facts]:
+        """Return each set of facts on which some result depends, by its key."""
+        rows = self._db.execute("SELECT key, facts FROM dependencies")
+        return {key: json.loads(facts) for key, facts in rows}
+
+    def facts_behind(self, wanted: Mapping[str, Sequence[str]]) -> set[str]:
+        """Return the names of the facts behind any result of these algorithms, by run."""
+        select = "SELECT run, algorithm, dependencies FROM"
+        rows = self._db.execute(f"{select} results UNION ALL {select} outdated_results")
+        keys = {key for run, algorithm, key in rows if algorithm in wanted.get(run, ())}
+        return {name for key, facts in self.dependencies().items() if key in keys for name in facts}
+
+    def algorithms_done(self) -> dict[str, set[str]]:
+        """Return the algorithms that have a current result, by run."""
+        done = defaultdict(set)
+        for key, algorithm in self._db.execute("SELECT run, algorithm FROM results"):
+            done[key].add(algorithm)
+        return done
+
+    def current_run(self, key: str) -> StoredRun | None:
+        """Return a run with all its current figures, unless it has none and has not failed."""
+        query = f"SELECT key, error, {_ABOUT} FROM runs WHERE key = ?"
+        if not (about := self._db.execute(query, (key,)).fetchone()):
+            return None
+        query = f"SELECT algorithm, {', '.join(FIGURES)} FROM results WHERE run = ?"
+        return _stored_run(about, self._db.execute(query, (key,)).fetchall())
+
+    def outdated_runs(self) -> Iterator[tuple[StoredRun, str]]:
+        """Yield each outdated result as a run, with its dependencies' key, the latest first."""
+        query = f"""
+            SELECT id, dependencies, run, NULL, {_ABOUT}, algorithm, {", ".join(FIGURES)}
+            FROM outdated_results ORDER BY id DESC"""
+        for number, dependencies, *rest in self._db.execute(query).fetchall():
+            about, result = rest[: -len(FIGURES) - 1], rest[-len(FIGURES) - 1 :]
+            run = _stored_run(about, [result])
+            yield run._replace(outdated_ids={result[0]: number}), dependencies
+
+    def details(self, run: StoredRun) -> Details:
+        """Return all that a run stored of each algorithm that it has figures of."""
+        return {name: json.loads(self._cell("details", run, name)) for name in run.figures}
+
+    def network(self, run: StoredRun) -> dict[str, Any]:
+        """Return the network of a run that has figures, as a network file would hold it."""
+        return dict(json.loads(self._cell("network", run, next(iter(run.figures)))))
+
+    def _cell(self, column: str, run: StoredRun, algorithm: str) -> str:
+        if run.outdated_ids:
+            query = f"SELECT {column} FROM outdated_results WHERE id = ?"
+            [(text,)] = self._db.execute(query, (run.outdated_ids[algorithm],))
+        else:
+            query = f"SELECT {column} FROM results JOIN runs ON run = key"
+            query += " WHERE run = ? AND algorithm = ?"
+            [(text,)] = self._db.execute(query, (run.key, algorithm))
+        return str(text)
+
+    @contextmanager
+    def snapshot(self) -> Iterator["Results"]:
+        """Yield a private copy of the file, which no other process changes or has to wait for."""
+        with closing(sqlite3.connect("")) as copy:  # a temporary file
+            self._db.backup(copy)
+            yield Results(copy)
+
+
+def _stored_run(about: Sequence[Any], results: Sequence[Sequence[Any]]) -> StoredRun:
+    key, error, measured, seed, sources, is_estimate, versions, settings = about
+    figures = {name: dict(zip(FIGURES, values, strict=True)) for name, *values in results}
+    run = bool(measured), seed, error, json.loads(sources), bool(is_estimate)
+    return StoredRun(key, {}, *run, json.loads(versions), json.loads(settings), figures)
 
 
 @contextmanager
 def open_results(path: Path, *, create: bool) -> Iterator[Results]:
-    """Open a results file, and turn any fault in it into an InputError."""
+    """Open a results file, and turn any fault in it into an InputError.
+
+    With `create`, the file is made or migrated. Without, it is for reading, and is left as it is.
+    """
     if not (create or path.is_file()):
         raise InputError(f"{path}: there is no such results file")
     try:
-        with closing(sqlite3.connect(path, timeout=LOCK_TIMEOUT_S)) as db:
+        with ExitStack() as stack:
+            db = stack.enter_context(closing(sqlite3.connect(path, timeout=LOCK_TIMEOUT_S)))
             [(application, version, table_count)] = db.execute(_IDENTITY)
-            if create and not table_count:
-                db.executescript(_SCHEMA)
-            elif application != APPLICATION_ID:
+            if application != APPLICATION_ID and (table_count or not create):
                 raise InputError(f"{path}: this is not a results file of mrmc")
-            elif version > FORMAT_VERSION:
+            if version > FORMAT_VERSION:
                 raise InputError(f"{path}: format {version} needs a later release of mrmc")
-            yield Results(db)
+            results = Results(db)
+            if version < FORMAT_VERSION:
+                results = results if create else stack.enter_context(results.snapshot())
+                results.upgrade()
+            yield results
     except sqlite3.Error as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -19,9 +19,9 @@ from mrmc_controller.experiment.reading import (
     with_absolute_paths,
 )
 from mrmc_controller.experiment.settings import Experiment, Seed
-from mrmc_controller.study.database import Point, StudyPlan
-from mrmc_controller.study.own_code import OwnCode, own_code_in
-from mrmc_controller.study.records import run_key
+from mrmc_controller.study.dependencies import Dependencies, Present, company_salt
+from mrmc_controller.study.listing import Entry, Point, StudyPlan
+from mrmc_controller.study.records import run_key, study_key
 from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import Settings
@@ -62,7 +62,7 @@ class Job(NamedTuple):
     experiment: Experiment
     simulate: bool
     table: Mapping[str, Algorithm]
-    own_code: Mapping[str, OwnCode]
+    known: Dependencies
     is_example: bool = False  # the first of its study, which the report replays
 
 
@@ -88,15 +88,15 @@ def plan_sweep(
     if not isinstance(changes, dict):
         raise InputError("name one of the keys of 'sweep', such as sweep.seeds")
     base = experiment_keys_in(path, keys, table)
-    own_code = own_code_in(table)
+    present = Present(table)
     plan = SweepPlan([], [])
     for grid in _grids(base.pop("sweep", {}), changes, origin):
         place = f"{origin}: {grid.name!r}"
         new_axes = dict(flattened(changes.get("grid", {})))
         axes = _overridden(dict(flattened(grid.grid)), keys) | new_axes
         relative = set(PATH_KEYS) - new_axes.keys() - dict(flattened(keys)).keys()  # to the file
-        runs: list[tuple[str, Point]] = []
-        algorithms: dict[str, None] = {}
+        entries: dict[tuple[str, ...], Entry] = {}
+        first = len(plan.jobs)
         for point, seed in _points(grid, axes, origin):
             data = merged(base, {"seed": seed})
             for dotted, value in point.items():
@@ -106,11 +106,14 @@ def plan_sweep(
             experiment = experiment_with(with_absolute_paths(data), place, table)
             if not grid.simulate and (experiment.scenario.file or experiment.is_live):
                 raise InputError(f"{place}: a scenario or a live run needs simulate = true")
-            key = run_key(experiment, measured=grid.simulate)
-            plan.jobs.append(Job(key, experiment, grid.simulate, table, own_code, not runs))
-            runs.append((key, point))
-            algorithms |= dict.fromkeys(experiment.algorithms)
-        plan.studies.append(StudyPlan(grid.name, list(algorithms), runs))
+            salt = company_salt(experiment, table) if grid.simulate else ""
+            key = run_key(experiment, measured=grid.simulate, salt=salt)
+            known = present.known_of(experiment, is_simulated=grid.simulate)
+            plan.jobs.append(Job(key, experiment, grid.simulate, table, known, not entries))
+            entry = Entry(key, point, seed, experiment.algorithms)
+            entries.setdefault(entry.identity, entry)  # a value may be listed twice
+        shared = study_key(plan.jobs[first].experiment, axes, measured=grid.simulate)
+        plan.studies.append(StudyPlan(grid.name, grid.name, shared, list(entries.values())))
     return plan
 
 

@@ -1,9 +1,14 @@
 """What a sweep's worker does with one job."""
 
+from collections.abc import Iterable
+
 from mrmc_controller.formats.networks import network_json
 from mrmc_controller.formats.schemes import solution_document
+from mrmc_controller.study.dependencies import watching
 from mrmc_controller.study.grid import Job
-from mrmc_controller.study.records import Record, Row, record_of, versions
+from mrmc_controller.study.installed import versions
+from mrmc_controller.study.records import Record, Row, record_of
+from mrmc_controller.transport.read_log import Opening
 from mrmc_controller.trials.campaign import RunProgress
 from mrmc_controller.trials.runner import run_experiment
 from mrmc_controller.world.environment import sources_in
@@ -15,11 +20,20 @@ from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.solve import solve_by
 
 
-def do_job(job: Job, progress: RunProgress = lambda *_: None) -> Record:
+def do_job(
+    job: Job, progress: RunProgress = lambda *_: None, opened_before: Iterable[Opening] = ()
+) -> Record:
     """Run one job. A failure is recorded, and not raised."""
     try:
-        record = _simulate(job, progress) if job.simulate else _solve(job)
-        return record.with_own_code(job.own_code)
+        with watching(
+            job.experiment,
+            job.table,
+            job.known,
+            is_simulated=job.simulate,
+            opened_before=opened_before,
+        ) as found:
+            record = _simulate(job, progress) if job.simulate else _solve(job)
+        return found.added_to(record, job.table)
     except MrmcError as error:
         return failure(job, str(error))
     except Exception as error:  # a fault in one run must not cost the others

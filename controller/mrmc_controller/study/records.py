@@ -1,12 +1,12 @@
 """A run as the results file keeps it."""
 
-import hashlib
 import json
-from collections.abc import Mapping
+import os
+import uuid
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -15,13 +15,15 @@ from mrmc_controller.experiment.reading import PATH_KEYS, flattened
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.networks import network_json
 from mrmc_controller.metrics.results import RunResult
-from mrmc_controller.study.own_code import OwnCode
+from mrmc_controller.study.installed import digest_of_file, digest_of_text, versions
 from mrmc_plugin.errors import InputError
-from mrmc_plugin.ns3.build import SOURCE_SUFFIXES
+from mrmc_plugin.ns3.build import sources_in
 
 NEVER_FITTED = {"algorithms", "format_version", "scenario", "seed", "simulator"}
-PROGRAM_SUFFIXES = (*SOURCE_SUFFIXES, ".h", ".hh", ".hpp")
-VERSIONED_PACKAGES = ("mrmc", "numba", "numpy", "highspy", "networkx")
+IN_MEMORY_PREFIX = "mrmc-in-memory-"  # of the folder that holds a graph or a scenario as a file
+
+Facts = dict[str, str]  # the digest or the version of each thing that a result depends on
+UNSTEADY = "changed while it was in use"  # a fact that never holds again
 
 
 class Row(BaseModel):
@@ -53,19 +55,25 @@ class Record:
     energy_is_estimate: bool = False
     network: str | None = None  # a network file's text
     rows: list[Row] = field(default_factory=list)
-
-    def with_own_code(self, own_code: Mapping[str, OwnCode]) -> Self:
-        """Note which function gave each row of a user's own algorithm, and return the record."""
-        for row in self.rows:
-            if row.algorithm in own_code:
-                row.details["own_code"] = own_code[row.algorithm]
-        return self
+    dependencies: dict[str, Facts] = field(default_factory=dict)  # by algorithm
 
 
 def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
-    """Return a run's name in the results file.
+    """Return a run's name in the results file. Runs of one name may list different algorithms."""
+    return digest_of_text(json.dumps([_identity(experiment), measured, salt], sort_keys=True))
 
-    Runs of one name give the same figures, and may list different algorithms.
+
+def study_key(experiment: Experiment, axes: Collection[str], *, measured: bool) -> str:
+    """Return a digest of what all the runs of a grid share. Only such runs are pooled."""
+    varied = tuple(f"{key}." for key in (*axes, "seed"))
+    settings = flattened(_identity(experiment))
+    shared = {key: value for key, value in settings if not f"{key}.".startswith(varied)}
+    return digest_of_text(json.dumps([shared, sorted(axes), measured], sort_keys=True))
+
+
+def _identity(experiment: Experiment) -> dict[str, Any]:
+    """Return the settings that tell one run from another.
+
     Defaults are left out, so that a key added in a later release changes no run's name.
     """
     simulator = experiment.simulator.model_copy(update={"jobs": None})
@@ -75,11 +83,29 @@ def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
     settings["live"] = settings.get("live", experiment.is_live)
     if stated := _stated_defaults(experiment, settings):
         settings["stated_defaults"] = stated
-    for table, key in (dotted.split(".") for dotted in PATH_KEYS):
-        if (file := settings.get(table, {}).get(key)) and key != "ns3":
-            settings[table][key] = _digest_of(Path(file))
-    text = json.dumps([settings, measured, salt], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:20]
+    for dotted, path in named_files(experiment).items():
+        table, key = dotted.split(".")
+        # What a scenario includes or imports depends on where it lies.
+        is_placed = table == "scenario" and not is_in_memory(path)
+        settings[table][key] = str(path) if is_placed else digest_of_input(path)
+    if experiment.simulator.ns3:
+        settings["simulator"]["ns3"] = str(experiment.simulator.ns3.resolve())
+    return settings
+
+
+def named_files(experiment: Experiment) -> dict[str, Path]:
+    """Return the user's files that an experiment names, by dotted key."""
+    files = {}
+    for dotted in PATH_KEYS:
+        table, key = dotted.split(".")
+        if key != "ns3" and (file := getattr(getattr(experiment, table), key, None)):
+            files[dotted] = Path(os.path.normpath(file.absolute()))
+    return files
+
+
+def is_in_memory(path: Path) -> bool:
+    """Return whether a file only stands in for a Python object, for the length of one call."""
+    return path.parent.name.startswith(IN_MEMORY_PREFIX)
 
 
 def _stated_defaults(experiment: Experiment, others: Mapping[str, Any]) -> list[str]:
@@ -96,20 +122,16 @@ def _stated_defaults(experiment: Experiment, others: Mapping[str, Any]) -> list[
     return sorted(dict(flattened(stated)).keys() - dict(flattened(others)).keys())
 
 
-def _digest_of(path: Path) -> str:
+def digest_of_input(path: Path) -> str:
+    """Return a digest of a file that an experiment names, or of the sources in such a folder."""
     try:
-        if path.is_dir():  # a program of several files
-            files = sorted(one for one in path.rglob("*") if one.suffix in PROGRAM_SUFFIXES)
-            return hashlib.sha256("".join(map(_digest_of, files)).encode()).hexdigest()
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        if path.is_fifo():  # reading it here would leave nothing for the run
+            return uuid.uuid4().hex
+        if path.is_dir():
+            return digest_of_text("".join(map(digest_of_file, sources_in(path))))
+        return digest_of_file(path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-
-
-def versions() -> dict[str, str]:
-    """Return the versions of the packages that figures depend on."""
-    return {package: version(package) for package in VERSIONED_PACKAGES}
 
 
 def record_of(key: str, run: RunResult, *, with_samples: bool = True) -> Record:

@@ -9,7 +9,7 @@ from mrmc_controller.study.database import Results
 from mrmc_controller.study.grid import SweepPlan
 from mrmc_controller.study.rate_checks import check_rates
 from mrmc_controller.study.records import Record
-from mrmc_controller.study.storage import discard_outdated, missing_jobs
+from mrmc_controller.study.storage import declare_sweep, missing_jobs
 from mrmc_controller.study.workers import run_locally, run_on_dask
 
 Counted = Callable[[Iterable[Record], int], Iterator[Record]]  # passes records on, out of so many
@@ -26,8 +26,7 @@ def run_sweep(
 ) -> list[str]:
     """Do and store the missing runs, and return the errors of those that failed."""
     check_rates(plan.jobs)
-    results.declare(plan.studies)
-    discard_outdated(results, plan.jobs)
+    declare_sweep(results, plan)
     missing = missing_jobs(results, plan.jobs)
     log.info("%d of %d runs to do.", len(missing), len({job.key for job in plan.jobs}))
     if scheduler:
@@ -36,12 +35,16 @@ def run_sweep(
         records = run_locally(missing, worker_count or len(os.sched_getaffinity(0)))
     errors = []
     with closing(records):
-        for count, record in enumerate(counted(records, len(missing)), start=1):
+        for record in counted(records, len(missing)):
             results.save(record)
             if record.error:
                 errors.append(record.error)
-            elif count == len(errors) + 1:  # the first success
-                discard_outdated(results, plan.jobs)
+    if (overtaken := len(missing_jobs(results, plan.jobs)) - len(errors)) > 0:
+        log.warning(
+            "%d of the runs are outdated, as something that they depend on changed during the "
+            "sweep. The same command does them again.",
+            overtaken,
+        )
     return errors
 
 

@@ -9,12 +9,16 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
+from mrmc_controller.study.dependencies import software_that_differs
 from mrmc_controller.study.grid import Job
+from mrmc_controller.study.installed import forgetting_imports, package_version
 from mrmc_controller.study.jobs import do_job, failure
 from mrmc_controller.study.records import Record
 from mrmc_controller.transport.children import can_fork
+from mrmc_controller.transport.read_log import logging_reads
 from mrmc_controller.trials.campaign import RunProgress
 from mrmc_controller.trials.side_by_side import Lost, Task, side_by_side
 from mrmc_controller.world.first_run import compile_if_first_run, load_solvers
@@ -48,6 +52,8 @@ def _compile_for(jobs: Sequence[Job]) -> None:
     simulated = {job.experiment.simulator.ns3: job.experiment for job in jobs if job.simulate}
     for experiment in simulated.values():
         compile_if_first_run(experiment)
+    if any(job.known.own or job.experiment.scenario.file for job in jobs):
+        package_version("numpy")  # so that no child has to search for the packages
     for job in jobs:
         if job.simulate:
             load_solvers(job.experiment)
@@ -60,10 +66,25 @@ def _compile_for(jobs: Sequence[Job]) -> None:
 def _do_quietly(job: Job, progress: RunProgress) -> Record:
     """Do a job in a child process. Of its log, only the warnings are worth showing."""
     logging.disable(logging.INFO)
+    _seed_generators(job)
+    return do_job(job, progress)
+
+
+def _do_on_a_cluster(pickled_job: bytes) -> Record:
+    """Do a job in a worker that outlives it, and so must keep none of the user's modules."""
+    with forgetting_imports():
+        with logging_reads(None) as opened:  # by the modules of the user's functions
+            job = cloudpickle.loads(pickled_job)
+        if others := software_that_differs(job.experiment, job.known):
+            return failure(job, f"its Dask worker has another {others[0]} than this machine")
+        _seed_generators(job)
+        return do_job(job, opened_before=opened)
+
+
+def _seed_generators(job: Job) -> None:
     # A user's planner may draw from these, and would get the same numbers in every child.
     random.seed(job.experiment.seed)
     np.random.seed(job.experiment.seed)
-    return do_job(job, progress)
 
 
 def run_on_dask(jobs: Sequence[Job], scheduler: str) -> Generator[Record, None, None]:
@@ -95,7 +116,8 @@ def run_on_dask(jobs: Sequence[Job], scheduler: str) -> Generator[Record, None, 
 
 def _records_from(client: Any, jobs: Sequence[Job], scheduler: str) -> Iterator[Record]:
     """Yield each job's record. Raises OSError or CancelledError if the scheduler is lost."""
-    running = {client.submit(do_job, job, pure=False): job for job in jobs}
+    submit = partial(client.submit, _do_on_a_cluster, pure=False)
+    running = {submit(cloudpickle.dumps(job)): job for job in jobs}
     staffed_s = time.monotonic()
     while running:
         for future in [future for future in running if future.done()]:

@@ -12,6 +12,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import IO
 
 from mrmc_controller.transport.agents import AgentPool
+from mrmc_controller.transport.read_log import with_read_log
 from mrmc_controller.transport.watchdog import LOOK_PERIOD_S, Watchdog
 from mrmc_controller.transport.write_log import WriteLog
 from mrmc_plugin.errors import InputError, MrmcError, RunError
@@ -44,7 +45,7 @@ def simulator_process(
         with subprocess.Popen(
             [*COMMAND, str(orders.fileno())],
             pass_fds=[orders.fileno(), *(write_log.descriptors if write_log else ())],
-            env=variables,
+            env=with_read_log(variables),
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,

@@ -1,0 +1,245 @@
+"""What a result depends on beside its settings, as facts such as ``{"file limits.txt": digest}``.
+
+Some facts are known before a run: mrmc, ns-3, the files that the experiment names, and the user's
+functions. The others are the files and packages that the run is seen to read.
+"""
+
+import os
+import stat
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.util import source_from_cache
+from pathlib import Path
+
+from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.study.fingerprint import fingerprint_of, fingerprint_of_script
+from mrmc_controller.study.installed import (
+    digest_of_text,
+    is_the_users,
+    mrmc_version,
+    ns3_version,
+    package_of,
+    package_version,
+)
+from mrmc_controller.study.records import (
+    UNSTEADY,
+    Facts,
+    Record,
+    digest_of_input,
+    is_in_memory,
+    named_files,
+)
+from mrmc_controller.transport.read_log import Opening, logging_reads
+from mrmc_plugin.algorithms import Algorithm, RelayRule
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.ns3.build import (
+    SOURCE_SUFFIXES,
+    build_read_log,
+    compiler_settings,
+    files_of_program,
+)
+from mrmc_plugin.ns3.toolchain import find_ns3
+
+MISSING = "missing"  # the state of a file
+NUMBA_CACHES = (".nbi", ".nbc")
+
+
+def company_of(experiment: Experiment, table: Mapping[str, Algorithm]) -> list[str] | None:
+    """Return a simulation's first planner and first baseline, if they shape its other results.
+
+    They do wherever there may be ladders: the first planner has one only beside a baseline, and a
+    rule shows the rung that is nearest to that planner.
+    """
+    may_lose = experiment.probes > 1 or experiment.plan.rates_mbps or experiment.scenario.file
+    if not (may_lose or experiment.sleep.enabled or experiment.sleep.preview_broadcasts):
+        return None
+    planners = [name for name in experiment.algorithms if not isinstance(table[name], RelayRule)]
+    return planners[:1] + [name for name in experiment.algorithms if table[name].is_baseline][:1]
+
+
+def company_salt(experiment: Experiment, table: Mapping[str, Algorithm]) -> str:
+    """Return what a simulation's key must say of its company. Any baseline has the same effect."""
+    company = company_of(experiment, table) or ()
+    return "".join("+" if table[name].is_baseline else repr(name) for name in company)
+
+
+@dataclass
+class Dependencies:
+    """The facts of one run: those that all its results share, and those of each own algorithm."""
+
+    shared: Facts
+    own: dict[str, Facts]
+    working_folder: str  # a file that is opened by a relative path there is noted by that path
+
+    @property
+    def facts(self) -> Facts:
+        return self.shared | {name: one[name] for one in self.own.values() for name in one}
+
+    def added_to(self, record: Record, table: Mapping[str, Algorithm]) -> Record:
+        """Return the record with each row's facts. A user's own algorithm is noted as such."""
+        names = [row.algorithm for row in record.rows]
+        for row in record.rows:
+            if not table[row.algorithm].is_built_in:
+                row.details["own_code"] = {"is_rule": isinstance(table[row.algorithm], RelayRule)}
+        return replace(
+            record, dependencies={name: self.shared | self.own.get(name, {}) for name in names}
+        )
+
+
+class Present:
+    """The facts that are known before any run. Each is looked up once."""
+
+    def __init__(self, table: Mapping[str, Algorithm]) -> None:
+        self._table = table
+        self._mrmc = mrmc_version()
+        self._ns3 = cache(ns3_version)
+        self._input = cache(digest_of_input)
+        self._script = cache(fingerprint_of_script)
+        self._own = {
+            name: {f"function {name}": f"{type(one).__name__} {fingerprint_of(one.function)}"}
+            for name, one in table.items()
+            if not one.is_built_in
+        }
+
+    def known_of(self, experiment: Experiment, *, is_simulated: bool) -> Dependencies:
+        """Return what a run will depend on. It `is_simulated` if it starts ns-3 by itself."""
+        shared = {"mrmc": self._mrmc}
+        files = {key: one for key, one in named_files(experiment).items() if not is_in_memory(one)}
+        shared |= {
+            f"input {path}": self._input(path) for path in files.values() if not path.is_fifo()
+        }
+        if is_simulated:
+            folder = experiment.simulator.ns3
+            shared[f"ns-3 in {folder.resolve()}" if folder else "ns-3"] = self._ns3(folder)
+            if _program_of(experiment):
+                shared["compiler"] = digest_of_text(compiler_settings())
+            elif script := files.get("scenario.file"):
+                shared[f"imports of {script}"] = self._script(script)
+            if leader := _own_leader(experiment, self._table):
+                shared |= self._own[leader]
+        return Dependencies(shared, self._own, str(Path.cwd()))
+
+
+def software_that_differs(experiment: Experiment, known: Dependencies) -> list[str]:
+    """Return which of mrmc and ns-3 are not the same here as where the facts were looked up."""
+    here = {
+        name: ns3_version(experiment.simulator.ns3)
+        for name in known.shared
+        if name.startswith("ns-3")
+    }
+    here["mrmc"] = mrmc_version()
+    return [name for name in here if here[name] != known.shared[name]]
+
+
+def looked_up(names: Iterable[str]) -> Facts:
+    """Return the present state of the files and packages among these facts."""
+    facts = {}
+    for name in names:
+        kind, _, subject = name.partition(" ")
+        if kind in ("file", "input"):
+            facts[name] = _state_of(Path(subject))
+        elif kind == "package":
+            facts[name] = package_version(subject)
+    return facts
+
+
+@contextmanager
+def watching(
+    experiment: Experiment,
+    table: Mapping[str, Algorithm],
+    known: Dependencies,
+    *,
+    is_simulated: bool,
+    opened_before: Iterable[Opening] = (),
+) -> Iterator[Dependencies]:
+    """Yield the known dependencies of a run, and add to them what is read while the body runs."""
+    found = replace(known, shared=dict(known.shared))
+    scenario = experiment.scenario.file
+    inputs = named_files(experiment).values()
+    if not (inputs or known.own):
+        yield found
+        return
+    started_ns = time.time_ns()
+    program = _program_of(experiment) if is_simulated else None
+    library, compiled = None, []
+    if program or (is_simulated and any(isinstance(table[one], RelayRule) for one in known.own)):
+        ns3 = find_ns3(experiment.simulator.ns3)
+        library = build_read_log(ns3)
+        compiled = [*files_of_program(program, ns3)] if program else []
+    with logging_reads(library) as openings:
+        yield found
+
+    # To find a program's helpers, mrmc looks into the sources beside it.
+    opened = [one for one in openings if not (program and one.path.endswith(SOURCE_SUFFIXES))]
+    opened += opened_before
+    opened += [Opening(os.O_RDONLY, "", str(file)) for file in compiled]
+    read = _files_read(opened, inputs, known.working_folder, started_ns)
+    if known.own or (scenario and not program):
+        packages = filter(None, (package_of(one.path) for one in opened))
+        read |= looked_up(f"package {name}" for name in set(packages))
+    if scenario or not known.own or (is_simulated and _own_leader(experiment, table)):
+        found.shared |= read
+    else:
+        found.own = {name: facts | read for name, facts in known.own.items()}
+    changed = looked_up(known.shared).items() - known.shared.items()
+    found.shared |= {name: UNSTEADY for name, _ in changed}
+
+
+def _program_of(experiment: Experiment) -> Path | None:
+    file = experiment.scenario.file
+    return file if file and (file.suffix in SOURCE_SUFFIXES or file.is_dir()) else None
+
+
+def _own_leader(experiment: Experiment, table: Mapping[str, Algorithm]) -> str | None:
+    """Return the user's planner that shapes a simulation's other results, if there is one."""
+    own = (name for name in company_of(experiment, table) or () if not table[name].is_built_in)
+    return next((name for name in own if not table[name].is_baseline), None)
+
+
+def _files_read(
+    openings: Collection[Opening], inputs: Collection[Path], working_folder: str, started_ns: int
+) -> Facts:
+    """Return the state of each of the user's files that a run read, but for its own output."""
+    # Bytecode is written beside a source that was read.
+    outputs = (one for one in openings if one.may_write and not one.path.endswith(".pyc"))
+    written = set(map(_path_of, outputs))
+    facts = {}
+    for opening in (one for one in openings if one.may_read):
+        path = _path_of(opening)
+        if path.suffix in NUMBA_CACHES or not is_the_users(str(path)):
+            continue
+        if Path(os.path.normpath(path)) in inputs:
+            continue
+        try:
+            status = path.stat()
+        except OSError:
+            status = None
+        if status and not stat.S_ISREG(status.st_mode):
+            continue  # a folder, a device or a pipe
+        has_changed = status and status.st_ctime_ns >= started_ns
+        if path in written and (has_changed or not status):
+            continue
+        is_relative = opening.working_folder == working_folder and opening.is_relative
+        facts[f"file {opening.path if is_relative else path}"] = (
+            UNSTEADY if has_changed else _state_of(path)
+        )
+    return facts
+
+
+def _path_of(opening: Opening) -> Path:
+    """Return the absolute path of a file that was opened, or that of its source for bytecode."""
+    path = Path(opening.working_folder, opening.path)
+    if path.suffix == ".pyc":
+        with suppress(ValueError):
+            return Path(source_from_cache(str(path)))
+    return path
+
+
+def _state_of(path: Path) -> str:
+    with suppress(OSError, InputError):
+        if path.is_file() or path.is_dir():
+            return digest_of_input(path)
+    return MISSING
