@@ -23,6 +23,7 @@ from mrmc_controller.study.grid import plan_sweep
 from mrmc_controller.study.sweeping import Counted, failures_sentence, run_sweep
 from mrmc_plugin.algorithms import with_own
 from mrmc_plugin.errors import InputError, RunError
+from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.relaying.neighbourhood import RuleFunction
 
 if TYPE_CHECKING:
@@ -193,9 +194,10 @@ def sweep(
     settings |= {"sweep.grid": axes, "sweep.seeds": seeds, "sweep.simulate": simulate}
     shown: Counted = counted if progress else lambda records, _: iter(records)
     with ExitStack() as stack:
+        notes = stack.enter_context(keeping_notes())
         # A cluster's workers can see the user's folder, and not this machine's temporary one.
         file, keys = stack.enter_context(inputs_of(world, settings, out if scheduler else None))
-        plan = plan_sweep(file, keys, table)
+        plan = plan_sweep(file, keys, table, tuple(notes))
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
         results_file = prepare_results(folder)
         results = stack.enter_context(open_results(results_file, create=True))

@@ -1,7 +1,7 @@
 """Warnings about a user's inputs, which are logged and also kept with the results."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -21,9 +21,12 @@ def warn(*notes: str) -> None:
 
 
 @contextmanager
-def keeping_notes() -> Iterator[list[str]]:
-    """Yield the list of all that is warned of, since the outermost of these blocks began."""
-    kept = _kept.get()
+def keeping_notes(earlier: Iterable[str] | None = None) -> Iterator[list[str]]:
+    """Yield the list of all that is warned of.
+
+    It goes on from the `earlier` notes or, without any, is that of the enclosing block.
+    """
+    kept = _kept.get() if earlier is None else list(earlier)
     notes = [] if kept is None else kept
     token = _kept.set(notes)
     try:

@@ -36,6 +36,9 @@ def test_solve_prints_the_documented_json(tmp_path):
         "lower_bound": 1.5,
         "optimal": True,
         "unreachable": [],
+        "predicted_coverage": 0.95,
+        "target_met": None,
+        "worst_served": [{"node": "b", "predicted_coverage": 0.95}],
     }
 
 

@@ -59,8 +59,12 @@ def test_every_released_key_is_still_there_with_its_type(today):
 def test_a_lossless_run_keeps_its_plan_and_its_comparison(today):
     then, now = released("lossless"), today["lossless"]
     assert then["results"][0]["plan"].items() <= now["results"][0]["plan"].items()
-    kept = {key: now["comparison"][key] for key in then["comparison"]}
-    assert kept == pytest.approx(then["comparison"])
+    for key, value in then["comparison"].items():
+        if key.endswith(("total_energy_j", "awake_energy_j")):
+            # The totals of 0.2 left control out.
+            assert value < now["comparison"][key] < 1.001 * value
+        else:
+            assert now["comparison"][key] == pytest.approx(value)
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)

@@ -152,7 +152,7 @@ def test_it_shows_who_is_awake(page, tmp_path):
     settings = 'broadcasts = 3\nalgorithms = ["auto", "mcsp"]\nnetwork.file = "row.json"\n'
     page.open(reported(tmp_path, settings + "sleep = { enabled = true, backoffs_s = [0] }"))
     assert "less in all than if always on" in page.one("body").text
-    assert "J asleep," in page.one("body").text
+    assert "J (asleep)" in page.one("body").text
     page.one("[type=range]").send_keys(Keys.HOME)
     assert page.texts(".side output")[0] == "0 of 2 nodes reached, 0 frames, 2 radios awake"
     assert page.is_quiet()

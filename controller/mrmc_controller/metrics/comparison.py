@@ -76,9 +76,9 @@ def compare_sides(
     with_totals = _cover_equal_times([*our_rungs, *their_rungs])
     fields = our_side.fields(with_totals=with_totals)
     fields |= {f"baseline_{k}": v for k, v in their_side.fields(with_totals=with_totals).items()}
-    luck = math.hypot(our_side.luck_margin(block_count), their_side.luck_margin(block_count))
-    in_data = _Ratio.of(our_side.data_j, their_side.data_j, block_count, luck)
-    in_all = _Ratio.of(our_side.with_control_j, their_side.with_control_j, block_count, luck)
+    lucks_j = our_side.luck_margin_j(block_count), their_side.luck_margin_j(block_count)
+    in_data = _Ratio.of(our_side.data_j, their_side.data_j, block_count, lucks_j)
+    in_all = _Ratio.of(our_side.with_control_j, their_side.with_control_j, block_count, lucks_j)
     gap, gap_margin = _coverage_gap(our_curve, their_curve, block_count)
     is_priced = our_side.is_priced and their_side.is_priced
     # Control that nobody priced could tip the saving either way.
@@ -172,9 +172,12 @@ class _Ratio(NamedTuple):
     luck: float  # of the discoveries
 
     @classmethod
-    def of(cls, ours_j: Floats, theirs_j: Floats, block_count: int, luck: float) -> "_Ratio":
+    def of(
+        cls, ours_j: Floats, theirs_j: Floats, block_count: int, lucks_j: tuple[float, float]
+    ) -> "_Ratio":
         """Return the ratio of two sides' energies, which are given for each draw."""
         logs = np.log((ours_j + ROUNDING) / (theirs_j + ROUNDING))
+        luck = math.hypot(lucks_j[0] / (ours_j[0] + ROUNDING), lucks_j[1] / theirs_j[0])
         return cls(float(logs[0]), margins_of(logs, block_count), luck)
 
     @property
@@ -212,8 +215,9 @@ class _Side:
     def dropped_share(self) -> float:
         return float(self._mix @ [dropped_share(rung) for rung in self._rungs])
 
-    def luck_margin(self, block_count: int) -> float:
-        return luck_margin(self._result.set_ups, self.mean("transmissions"), block_count)
+    def luck_margin_j(self, block_count: int) -> float:
+        share = luck_margin(self._result.set_ups, self.mean("transmissions"), block_count)
+        return share * self.mean("tx_energy_j")
 
     def mean(self, figure: str, mix: Floats | None = None) -> float:
         values = [getattr(rung, figure) or 0 for rung in self._rungs]

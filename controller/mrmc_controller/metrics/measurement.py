@@ -108,9 +108,11 @@ class Measurement:
         self._delays_s[log.source].extend(delays_s.values())
         if delays_s:
             result.latency_s = max(result.latency_s or 0, *delays_s.values())
-        late = [node for node, delay_s in delays_s.items() if delay_s > self._deadline_s]
+        late: dict[str, Reason] = {
+            node: "late" for node, delay_s in delays_s.items() if delay_s > self._deadline_s
+        }
         result.late_deliveries += len(late)
-        for node, reason in (reasons | dict.fromkeys(late, "late")).items():
+        for node, reason in (reasons | late).items():
             if node in account.reasons:
                 self.misses[node] -= Counter([account.reasons[node]])
             self.misses[node][reason] += 1

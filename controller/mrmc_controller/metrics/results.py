@@ -246,7 +246,7 @@ class AlgorithmResult(Figures):
 
         Reports and tables are estimates. It is null in a run of release 0.1 or 0.2.
         """
-        return self.control_cost and self.control_cost.spread_over(len(self.broadcasts))
+        return self.control_cost.spread_over(len(self.broadcasts)) if self.control_cost else None
 
     @computed_field  # type: ignore[prop-decorator]
     @property

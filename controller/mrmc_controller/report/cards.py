@@ -8,7 +8,7 @@ from mrmc_controller.report.headline import Headline, Pooled
 from mrmc_controller.report.statistics import above_optimum
 from mrmc_controller.report.tables import counted, more_or_less
 from mrmc_controller.report.verdicts import interval_words, title_of, what_is_saved
-from mrmc_controller.study.database import Study
+from mrmc_controller.study.database import StoredRun, Study
 from mrmc_plugin.solver.outcome import is_proved
 
 Look = Literal["saving", "loss", "doubt"]
@@ -82,7 +82,7 @@ def _optimum(
 ) -> tuple[str | None, str]:
     """Return how far the first plan is from the optimum, and what that leaves out."""
     excess = above_optimum(study.runs, algorithm)
-    if excess is None:
+    if excess is None or any(_left_nodes_out(run, algorithm) for run in study.runs):
         return None, ""
     plans = "The first plan" if len(study.runs) == 1 else "On average, each run's first plan"
     if not study.runs[0].measured:
@@ -96,3 +96,13 @@ def _optimum(
         where = "" if len(study.runs) == 1 else " in the first run"
         detail += f" That says nothing of the {counted(later, 'later plan')}{where}."
     return "Optimal" if is_optimal else f"{excess:.1%}", detail
+
+
+def _left_nodes_out(run: StoredRun, algorithm: str) -> bool:
+    """Return whether a plan of the solver alone may leave out nodes that the user wanted served.
+
+    Up to release 0.3, it barred weak links unasked.
+    """
+    is_old = run.versions["mrmc"].startswith(("0.1.", "0.2.", "0.3."))
+    is_unasked = not run.measured and run.settings["plan"]["min_delivery"] is None
+    return is_old and is_unasked and run.figures.get(algorithm, {}).get("coverage", 1) < 1

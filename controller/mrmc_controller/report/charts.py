@@ -25,6 +25,7 @@ from mrmc_plugin.solver.outcome import is_proved
 AXIS_NAMES = {"network.nodes": "nodes, N", "network.radius": "radius, R (m)"}
 LEGEND_NAMES = {name: one.legend_if_proved or name for name, one in PLANNERS.items()}
 ENERGY_LABEL = "transmit energy per broadcast (mJ)"
+DATA_LABEL = "data frames per broadcast (mJ)"
 WIDEST_LINEAR_RATIO = 8
 MAX_VALUES_AS_TICKS = 4
 
@@ -48,7 +49,7 @@ def trends(study: Study) -> Figure | None:
             ].append(run)
     panels = [("transmissions", "forward channels", 1), ("forward_nodes", "forward nodes", 1)]
     if study.runs[0].measured:
-        panels = [("tx_energy_j", ENERGY_LABEL, 1000), ("coverage", "coverage (%)", 100)]
+        panels = [("sent_j", ENERGY_LABEL, 1000), ("coverage", "coverage (%)", 100)]
     figure, axes = new_figure(len(panels))
     styles = looks([algorithm + rest for algorithm, rest in lines])
     for ax, (name, label, scale) in zip(axes, panels, strict=True):
@@ -76,7 +77,7 @@ def energy_and_latency(study: Study, example: Sequence[AlgorithmResult]) -> Figu
     styles = looks(study.algorithms)
     for place, algorithm in enumerate(study.algorithms):
         spent, covered, took = (
-            over_seeds(study.runs, algorithm, f) for f in ("tx_energy_j", "coverage", "latency_s")
+            over_seeds(study.runs, algorithm, f) for f in ("sent_j", "coverage", "latency_s")
         )
         style = {
             **styles[algorithm],
@@ -127,7 +128,7 @@ def energy_per_node(example: Sequence[AlgorithmResult]) -> Figure:
             markevery=0.08,
             **styles[result.algorithm],
         )
-    ax.set(xlabel="nodes, from the busiest down", ylabel=ENERGY_LABEL)
+    ax.set(xlabel="nodes, from the busiest down", ylabel=DATA_LABEL)
     whole_numbers(ax.xaxis)
     add_legend(figure)
     return figure

@@ -63,10 +63,12 @@ class RunComparison(NamedTuple):
             "verdict": pair.verdict if pair else "unclear",
             "outcome": self.outcome,
             **{name: getattr(pair, name, None) for name in COLUMNS},
-            **interval_cells("saving_with_control", pair and pair.saving_with_control_interval),
-            **interval_cells("saving", pair and pair.saving_interval),
-            **death_cells(pair and pair.first_death),
-            **death_cells(pair and pair.baseline_first_death, prefix="baseline_"),
+            **interval_cells(
+                "saving_with_control", pair.saving_with_control_interval if pair else None
+            ),
+            **interval_cells("saving", pair.saving_interval if pair else None),
+            **death_cells(pair.first_death if pair else None),
+            **death_cells(pair.baseline_first_death if pair else None, prefix="baseline_"),
             **control_cells(pair.control_cost if pair else None),
             **control_cells(pair.baseline_control_cost if pair else None, prefix="baseline_"),
             "not_compared_because": self.not_compared_because,

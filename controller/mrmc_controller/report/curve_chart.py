@@ -59,7 +59,7 @@ def _draw_side(ax: Any, result: AlgorithmResult, style: dict[str, Any]) -> None:
         data_j = np.maximum(draws_mj[0] / 1000 - (result.control_energy_j or 0), 0)
         frames = data_j * result.transmissions / (result.tx_energy_j or 1)
         luck = [luck_margin(result.set_ups, one, block_count) for one in frames]
-        with_luck: Floats = np.hypot(margins(draws_mj), luck * draws_mj[0])
+        with_luck: Floats = np.hypot(margins(draws_mj), luck * data_j * 1000)
         return with_luck
 
     places = _place(curve.missed)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from matplotlib.figure import Figure
 
 from mrmc_controller.metrics.results import AlgorithmResult
-from mrmc_controller.report.charts import ENERGY_LABEL
+from mrmc_controller.report.charts import DATA_LABEL
 from mrmc_controller.report.style import (
     add_legend,
     house_style,
@@ -50,7 +50,7 @@ def measured_against_the_rate(results: Sequence[AlgorithmResult]) -> Figure | No
         if result.by_rate
     }
     own_mj = {result.algorithm: 1000 * result.tx_energy_j for result in results if result.rate_gain}
-    return against_the_rate(single_rates, own_mj, ENERGY_LABEL) if single_rates else None
+    return against_the_rate(single_rates, own_mj, DATA_LABEL) if single_rates else None
 
 
 @house_style()

@@ -37,7 +37,11 @@ COUNTS = [
     ("transmissions", "frames", 1, 1),
     ("forward_nodes", "forward nodes", 1, 1),
 ]
-MEASURED = [("tx_energy_j", "transmit (mJ)", 1000, 2), ("latency_s", "latency (ms)", 1000, 1)]
+MEASURED = [
+    ("tx_energy_j", "data (mJ)", 1000, 2),
+    ("sent_j", "with control (mJ)", 1000, 2),
+    ("latency_s", "latency (ms)", 1000, 1),
+]
 PLANNED = [("plan_cost", "planned cost", 1, 2)]
 
 
@@ -54,7 +58,18 @@ class Section:
 
     @cached_property
     def finished(self) -> Study:
-        return self.study._replace(runs=[run for run in self.study.runs if run.figures])
+        """The runs that have figures, among which is all their transmit energy."""
+        return self.study._replace(
+            runs=[self._with_control(run) for run in self.study.runs if run.figures]
+        )
+
+    def _with_control(self, run: StoredRun) -> StoredRun:
+        figures = {
+            one.algorithm: run.figures[one.algorithm]
+            | {"sent_j": one.tx_energy_j + (one.control_energy_j or 0)}
+            for one in measured_results(self.results, run)
+        }
+        return run._replace(figures=figures or run.figures)
 
     @cached_property
     def example(self) -> StoredRun | None:
@@ -109,7 +124,10 @@ class Section:
 
     @property
     def notes(self) -> list[str]:
-        notes = [note for one in self.measured for note in one.notes]
+        """The warnings about the inputs of every run, and those about the example's trials."""
+        stored = (one for run in self.finished.runs for one in self.results.details(run).values())
+        notes = [note for one in stored for note in one.get("run_notes", ())]
+        notes += [note for one in self.measured for note in one.notes]
         rungs = (rung for one in self.measured for rung in (*one.thresholds, *one.targets))
         if not all(rung.blocks for rung in rungs):
             notes.append(STORED_WITHOUT_BLOCKS)
@@ -162,7 +180,12 @@ class Section:
     @property
     def _pairs(self) -> list[Comparison]:
         return [
-            one.comparison for one in self.compared if one.comparison and one.run is self.example
+            one.comparison
+            for one in self.compared
+            if one.comparison
+            and self.example
+            and one.run.key == self.example.key
+            and one.run.point == self.example.point
         ]
 
     @cached_property

@@ -2,14 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from statistics import fmean, stdev
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy.special import stdtrit
 
 from mrmc_controller.metrics.intervals import CONFIDENCE
 from mrmc_controller.study.database import StoredRun
+from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 
 
 class Estimate(NamedTuple):
@@ -39,11 +40,23 @@ def over_seeds(runs: Iterable[StoredRun], algorithm: str, figure: str) -> Estima
 
 
 def above_optimum(runs: Iterable[StoredRun], algorithm: str) -> float | None:
-    """Return a plan's mean excess over the best bound that any algorithm proved in its run."""
+    """Return a plan's mean excess over the best bound that holds for it in each run.
+
+    A bound holds for the plans that serve the same nodes as its own. If in some run only other
+    bounds are known, there is no answer.
+    """
     excesses = []
     for run in runs:
-        bound = max((figures["lower_bound"] or 0 for figures in run.figures.values()), default=0)
-        cost = run.figures.get(algorithm, {}).get("plan_cost")
-        if bound and cost is not None:
-            excesses.append(max(0.0, cost / bound - 1))
+        ours = run.figures.get(algorithm)
+        bounded = [one for one in run.figures.values() if one["lower_bound"]]
+        if ours and bounded and ours["plan_cost"] is not None:
+            holding = [one["lower_bound"] for one in bounded if _serves_as_many(ours, one)]
+            if not holding or ours["plan_cost"] < max(holding) * (1 - RELATIVE_TOLERANCE):
+                return None
+            excesses.append(ours["plan_cost"] / max(holding) - 1)
     return fmean(excesses) if excesses else None
+
+
+def _serves_as_many(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
+    figure = "coverage" if ours["predicted_coverage"] is None else "predicted_coverage"
+    return bool(ours[figure] >= theirs[figure] - RELATIVE_TOLERANCE)

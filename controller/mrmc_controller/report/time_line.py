@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mrmc_controller.metrics.results import AlgorithmResult
-from mrmc_controller.report.charts import ENERGY_LABEL
+from mrmc_controller.report.charts import DATA_LABEL
 from mrmc_controller.report.events import Happening
 from mrmc_controller.report.style import add_legend, drawable, looks, new_figure, percent_axis
 
@@ -35,7 +35,7 @@ def time_line(results: Sequence[AlgorithmResult], events: Sequence[Happening]) -
         label = f"new plan for {changed.algorithm}"
         energy.plot(times_s, [0.02] * len(times_s), "|", label=label, **on_the_axis)
     coverage.set(xlabel="time (s)", ylabel="coverage (%)")
-    energy.set(xlabel="time (s)", ylabel=ENERGY_LABEL, ylim=0)
+    energy.set(xlabel="time (s)", ylabel=DATA_LABEL, ylim=0)
     percent_axis(coverage)
     last_s = coverage.dataLim.xmax
     _mark([event for event in events if event.time_s <= last_s], coverage, energy)

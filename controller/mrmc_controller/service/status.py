@@ -70,7 +70,7 @@ def left_out(
     state: RelayState, survey: Survey, unknown: UnknownNodes, *, is_latest: bool
 ) -> dict[str, str]:
     """Return why the plan does not reach each node that answers but is left out."""
-    trusted, scheme, _ = state
+    trusted, scheme, _, _ = state
     if scheme is None or scheme.source not in survey.heard.numbers:
         return {}
     heard, served = survey.heard, nodes_reached(trusted, scheme)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -19,9 +19,11 @@ from mrmc_controller.experiment.reading import (
     with_absolute_paths,
 )
 from mrmc_controller.experiment.settings import Experiment, Seed
+from mrmc_controller.formats.files import about
 from mrmc_controller.study.dependencies import Dependencies, Present, company_salt
 from mrmc_controller.study.listing import Entry, Point, StudyPlan
 from mrmc_controller.study.records import run_key, study_key
+from mrmc_controller.study.refusals import check_powers, check_rates, check_solvable
 from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import Settings
@@ -64,6 +66,7 @@ class Job(NamedTuple):
     table: Mapping[str, Algorithm]
     known: Dependencies
     is_example: bool = False  # the first of its study, which the report replays
+    notes: Sequence[str] = ()  # about inputs that were read before it began
 
 
 class SweepPlan(NamedTuple):
@@ -74,7 +77,10 @@ class SweepPlan(NamedTuple):
 
 
 def plan_sweep(
-    path: Path | None, keys: Mapping[str, Any], table: Mapping[str, Algorithm] = ALGORITHMS
+    path: Path | None,
+    keys: Mapping[str, Any],
+    table: Mapping[str, Algorithm] = ALGORITHMS,
+    notes: Sequence[str] = (),
 ) -> SweepPlan:
     """Return the runs of a sweep file, or of a sweep on a network file, with `keys` on top.
 
@@ -104,15 +110,19 @@ def plan_sweep(
                 data = merged(data, nested(dotted, located))
             # A cluster's workers have working directories of their own.
             experiment = experiment_with(with_absolute_paths(data), place, table)
-            if not grid.simulate and (experiment.scenario.file or experiment.is_live):
-                raise InputError(f"{place}: a scenario or a live run needs simulate = true")
             salt = company_salt(experiment, table) if grid.simulate else ""
             key = run_key(experiment, measured=grid.simulate, salt=salt)
             known = present.known_of(experiment, is_simulated=grid.simulate)
-            plan.jobs.append(Job(key, experiment, grid.simulate, table, known, not entries))
+            plan.jobs.append(Job(key, experiment, grid.simulate, table, known, not entries, notes))
             entry = Entry(key, point, seed, experiment.algorithms)
             entries.setdefault(entry.identity, entry)  # a value may be listed twice
-        shared = study_key(plan.jobs[first].experiment, axes, measured=grid.simulate)
+        experiments = [job.experiment for job in plan.jobs[first:]]
+        with about(place):
+            for experiment in () if grid.simulate else experiments:
+                check_solvable(experiment)
+            check_powers(experiments)
+            check_rates(experiments, table)
+        shared = study_key(experiments[0], axes, measured=grid.simulate)
         plan.studies.append(StudyPlan(grid.name, grid.name, shared, list(entries.values())))
     return plan
 

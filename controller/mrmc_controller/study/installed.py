@@ -12,7 +12,7 @@ from importlib import metadata
 from pathlib import Path
 
 import mrmc_plugin
-from mrmc_plugin.ns3.build import cache_dir
+from mrmc_plugin.cache import cache_dir
 from mrmc_plugin.ns3.toolchain import find_ns3
 
 VERSIONED_PACKAGES = ("mrmc", "numba", "numpy", "scipy", "highspy", "networkx")

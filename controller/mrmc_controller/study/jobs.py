@@ -15,6 +15,7 @@ from mrmc_controller.world.environment import sources_in
 from mrmc_plugin.algorithms import RelayRule, solver_for
 from mrmc_plugin.errors import InputError, MrmcError
 from mrmc_plugin.model.network import Network
+from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.solver.lossy.prediction import predict_coverage
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.solve import solve_by
@@ -25,14 +26,17 @@ def do_job(
 ) -> Record:
     """Run one job. A failure is recorded, and not raised."""
     try:
-        with watching(
-            job.experiment,
-            job.table,
-            job.known,
-            is_simulated=job.simulate,
-            opened_before=opened_before,
-        ) as found:
-            record = _simulate(job, progress) if job.simulate else _solve(job)
+        with (
+            keeping_notes(job.notes) as notes,
+            watching(
+                job.experiment,
+                job.table,
+                job.known,
+                is_simulated=job.simulate,
+                opened_before=opened_before,
+            ) as found,
+        ):
+            record = _simulate(job, progress) if job.simulate else _solve(job, notes)
         return found.added_to(record, job.table)
     except MrmcError as error:
         return failure(job, str(error))
@@ -51,7 +55,7 @@ def _simulate(job: Job, progress: RunProgress) -> Record:
     return record_of(job.key, run, with_samples=job.is_example)
 
 
-def _solve(job: Job) -> Record:
+def _solve(job: Job, notes: list[str]) -> Record:
     experiment = job.experiment
     plan = experiment.plan
     description = experiment.network.describe(experiment.seed)
@@ -59,8 +63,6 @@ def _solve(job: Job) -> Record:
     source, *others = sources_in(experiment, description)
     if others:
         raise InputError("the solver alone takes one source")
-    if plan.rates_mbps:
-        raise InputError("plan.rates_mbps needs sweep.simulate, to learn how far each rate reaches")
     rows = []
     for name in experiment.algorithms:
         algorithm = solver_for(name, job.table)
@@ -69,12 +71,12 @@ def _solve(job: Job) -> Record:
             seed=experiment.seed,
             work_limit=plan.work_limit if algorithm.is_anytime else None,
             coverage_target=plan.coverage_target if has_target else None,
-            min_delivery=plan.link_threshold,
+            min_delivery=plan.min_delivery,
             all_interfaces=experiment.baselines.all_interfaces,
             **plan.model_dump(include={"time_limit_s", "epsilon", "prune"}),
         )
         solution = solve_by(algorithm, network, source, options)
-        details = solution_document(solution, explain=True)
+        details = solution_document(solution, explain=True) | {"run_notes": notes}
         del details["solve_seconds"]  # so that the same run gives the same row
         row = Row(
             algorithm=name,

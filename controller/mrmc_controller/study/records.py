@@ -146,6 +146,7 @@ def record_of(key: str, run: RunResult, *, with_samples: bool = True) -> Record:
         for result in run.results
     ]
     for row, result in zip(rows, run.results, strict=True):
+        row.details["run_notes"] = run.notes
         if with_samples:
             row.details["samples"] = [
                 one.model_dump(mode="json", exclude_defaults=True) for one in result.samples

@@ -7,10 +7,10 @@ from contextlib import closing
 
 from mrmc_controller.study.database import Results
 from mrmc_controller.study.grid import SweepPlan
-from mrmc_controller.study.rate_checks import check_rates
 from mrmc_controller.study.records import Record
 from mrmc_controller.study.storage import declare_sweep, missing_jobs
 from mrmc_controller.study.workers import run_locally, run_on_dask
+from mrmc_plugin.notes import keeping_notes
 
 Counted = Callable[[Iterable[Record], int], Iterator[Record]]  # passes records on, out of so many
 
@@ -25,7 +25,6 @@ def run_sweep(
     scheduler: str | None = None,
 ) -> list[str]:
     """Do and store the missing runs, and return the errors of those that failed."""
-    check_rates(plan.jobs)
     declare_sweep(results, plan)
     missing = missing_jobs(results, plan.jobs)
     log.info("%d of %d runs to do.", len(missing), len({job.key for job in plan.jobs}))
@@ -34,7 +33,7 @@ def run_sweep(
     else:
         records = run_locally(missing, worker_count or len(os.sched_getaffinity(0)))
     errors = []
-    with closing(records):
+    with keeping_notes(), closing(records):  # so that a warning of many runs is given once
         for record in counted(records, len(missing)):
             results.save(record)
             if record.error:

@@ -24,7 +24,6 @@ from mrmc_controller.trials.side_by_side import Lost, Task, side_by_side
 from mrmc_controller.world.first_run import compile_if_first_run, load_solvers
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.errors import RunError
-from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.solver.loading import load_solver, load_target_planner
 
 CONNECT_TIMEOUT_S = 15
@@ -42,7 +41,7 @@ def run_locally(jobs: Sequence[Job], worker_count: int) -> Generator[Record, Non
         yield from map(do_job, jobs)
         return
     tasks = [Task(job.experiment, partial(_do_quietly, job), lambda *_: None) for job in jobs]
-    with keeping_notes(), closing(side_by_side(tasks, worker_count)) as ended:
+    with closing(side_by_side(tasks, worker_count)) as ended:
         for place, outcome in ended:
             yield failure(jobs[place], FATES[outcome]) if isinstance(outcome, Lost) else outcome
 
