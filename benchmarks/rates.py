@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.tables import heading, row
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.figures import Figures
-from mrmc_controller.trials.runner import run_experiment
+from mrmc_controller.running import run_experiment
 from mrmc_plugin import solve
 from mrmc_plugin.algorithms import DEFAULT_ALGORITHM
 from mrmc_plugin.model.description import NetworkDescription
@@ -67,7 +67,7 @@ def speed() -> None:
         for seed in SEEDS:
             rated = RatedNetwork.from_description(_with_signals(side_m, seed), RATES_MBPS)
             single.append(solve(rated.at(rated.all_at(0)), "0").solve_seconds)
-            joint.append(solve_with_rates(DEFAULT_ALGORITHM, rated, "0", Options()).solution)
+            joint.append(solve_with_rates(DEFAULT_ALGORITHM, rated, "0", Options())[0])
         times_s = [one.solve_seconds for one in joint]
         gap = max(one.cost / (one.lower_bound or one.cost) - 1 for one in joint)
         row(

@@ -5,7 +5,7 @@ from statistics import fmean
 from benchmarks.tables import heading, row
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.results import AlgorithmResult
-from mrmc_controller.trials.runner import run_experiment
+from mrmc_controller.running import run_experiment
 
 SEEDS = range(10)
 # Frames per broadcast of an independent, lossless model of MCSP on the same networks.

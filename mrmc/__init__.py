@@ -6,13 +6,16 @@ over many settings and seeds. Each takes a NetworkX graph, a file or an ns-3 pro
 The public names are those in ``__all__``.
 """
 
-from mrmc.running import RunResult, run
-from mrmc.solution import Solution
-from mrmc.solving import solve
-from mrmc.sweeping import SweepResult, sweep
-from mrmc_controller.api import Session
-from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.world.python_scenario import Scenario
+
+from mrmc.running import run
+from mrmc.solving import solve
+from mrmc.sweeping import sweep
+from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.running import RunResult
+from mrmc_controller.session import Session
+from mrmc_controller.solving import Solution
+from mrmc_controller.sweeping.result import SweepResult
 from mrmc_plugin.errors import InputError, MrmcError, RunError
 from mrmc_plugin.model.graphs import to_networkx
 from mrmc_plugin.model.network import Network

@@ -1,4 +1,4 @@
-"""Turns a user's NetworkX graph into the contents of a network file."""
+"""Turns a user's NetworkX graph into a network's description."""
 
 from collections.abc import Hashable, Iterable
 from typing import Any

@@ -1,26 +1,21 @@
 """Turns the arguments of `run`, `solve` and `sweep` into a file and keys, as the commands take."""
 
-import pickle
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeAlias
 
 import networkx as nx
 import numpy as np
 
 from mrmc.graphs import described
-from mrmc_controller.api import File
+from mrmc_controller.experiment.python_scenario import Scenario, in_memory
 from mrmc_controller.experiment.reading import merged, nested
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.formats.files import make_folder, write_text
-from mrmc_controller.formats.networks import network_json
-from mrmc_controller.study.records import IN_MEMORY_PREFIX
-from mrmc_controller.world.python_scenario import Scenario
-from mrmc_plugin.errors import InputError, MrmcError
+from mrmc_controller.formats.in_memory import InMemory
+from mrmc_controller.session import File
+from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.ns3.build import SOURCE_SUFFIXES
 
@@ -34,7 +29,6 @@ SHORT_NAMES = {
     "propagation": "radio.propagation",
     "range": "network.range",
 }
-SCENARIO_FILE = "import pickle\n\nscenario = pickle.loads({!r})\n"
 
 
 class Inputs(NamedTuple):
@@ -54,30 +48,29 @@ def world_among(world: World | None, settings: dict[str, Any]) -> World | None:
     return world
 
 
-@contextmanager
-def inputs_of(
-    world: World | None, settings: Mapping[str, Any], folder: File | None = None
-) -> Iterator[Inputs]:
-    """Yield a call's inputs. A world in memory is a file in `folder` for as long as that lasts.
-
-    So it is read, checked, stored and recognised again in the same way as a user's own file.
-    """
+def inputs_of(world: World | None, settings: Mapping[str, Any]) -> Inputs:
+    """Return a call's inputs. A world in memory goes where an experiment would name its file."""
     keys = keys_of(settings)
-    if world is None:
-        yield Inputs(None, keys)
-    elif isinstance(world, str | PathLike):
-        yield _with_file(Path(world), keys)
-    else:
-        name, text = _as_a_file(world)
-        if folder is not None:
-            make_folder(Path(folder))
-        with TemporaryDirectory(prefix=IN_MEMORY_PREFIX, dir=folder) as temporary:
-            file = Path(temporary, name).absolute()
-            write_text(file, text)
-            try:
-                yield _with_file(file, keys)
-            except MrmcError as error:
-                raise type(error)(str(error).replace(str(file), f"the {file.stem}")) from None
+    named: Path | InMemory
+    match world:
+        case None:
+            return Inputs(None, keys)
+        case str() | PathLike():
+            table, named = "scenario", Path(world)
+            if not (named.is_dir() or named.suffix in (*SOURCE_SUFFIXES, ".py")):
+                return Inputs(named, keys)
+        case Scenario():
+            table, named = "scenario", in_memory(world)
+        case nx.Graph():
+            table, named = "network", InMemory.network("the graph", described(world))
+        case Network():
+            table, named = "network", InMemory.network("the network", world.described({}))
+        case _:
+            raise InputError(
+                "give a NetworkX graph, a Network, a Scenario, or the path of a file or a program, "
+                f"and not {world!r:.60}"
+            )
+    return Inputs(None, merged(keys, {table: {"file": named}}))
 
 
 def keys_of(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -115,24 +108,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     return str(value) if isinstance(value, PathLike) else value
-
-
-def _with_file(file: Path, keys: dict[str, Any]) -> Inputs:
-    is_program = file.is_dir() or file.suffix in (*SOURCE_SUFFIXES, ".py")
-    if is_program:
-        return Inputs(None, merged(keys, {"scenario": {"file": file}}))
-    return Inputs(file, keys)
-
-
-def _as_a_file(world: object) -> tuple[str, str]:
-    """Return the name and the text of a file that holds a world."""
-    if isinstance(world, nx.Graph):
-        return "graph.json", network_json(described(world))
-    if isinstance(world, Network):
-        return "network.json", network_json(world.described({}))
-    if isinstance(world, Scenario):
-        return "scenario.py", SCENARIO_FILE.format(pickle.dumps(world))
-    raise InputError(
-        "give a NetworkX graph, a Network, a Scenario, or the path of a file or a program, "
-        f"and not {world!r:.60}"
-    )

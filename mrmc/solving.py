@@ -5,15 +5,15 @@ from typing import Any, Literal
 
 import networkx as nx
 
+from mrmc.graphs import nodes_by_name
 from mrmc.inputs import World, inputs_of, keys_of, world_among
-from mrmc.solution import Solution, in_the_users_terms, renamed
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.display.progress import progress_bars
 from mrmc_controller.experiment.reading import experiment_from
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.rates import rated_network
-from mrmc_controller.solving import solve_and_warn
+from mrmc_controller.solving import Solution, renamed, solve_network, with_nodes_named
 from mrmc_controller.world.environment import local_environment, sources_in
 from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, Algorithm, solver_for, with_own
 from mrmc_plugin.errors import InputError
@@ -93,22 +93,23 @@ def solve(
     chosen = _algorithm(algorithm, with_own(planners, rules))
     given = {key: settings.pop(key) for key in Options.model_fields if key in settings}
     Options.parse(given, "solve")  # before any program is compiled
-    with inputs_of(world, settings) as (file, keys):
-        _refuse_keys_of_a_run(keys)
-        keys |= keys_of({"seed": given.get("seed"), "source": source})
-        experiment = experiment_from(file, keys)
-        options = Options.parse(_options_in(experiment) | given, "solve")
-        description, origin = _network_of(experiment)
-        if rates_mbps is None:
-            rates_mbps = experiment.plan.rates_mbps or None
-        network = _at_rates(description, rates_mbps, experiment)
+    file, keys = inputs_of(world, settings)
+    _refuse_keys_of_a_run(keys)
+    experiment = experiment_from(
+        file, keys | keys_of({"seed": given.get("seed"), "source": source})
+    )
+    options = Options.parse(_options_in(experiment) | given, "solve")
+    description, origin = _network_of(experiment)
+    if rates_mbps is None:
+        rates_mbps = experiment.plan.rates_mbps or None
+    network = _at_rates(description, rates_mbps, experiment)
     is_long = progress and len(description.nodes) > QUICK_NODE_COUNT
     with progress_bars([chosen.name], "solving", is_shown=is_long) as show:
         start = previous and renamed(previous, str)
-        solved = solve_and_warn(chosen, description, network, origin, options, start)
+        solution = solve_network(description, network, origin, chosen, options, start)
         show(chosen.name, "done", 1)
-    own_nodes = world.nodes if isinstance(world, nx.Graph | Network) else ()
-    return in_the_users_terms(solved, description, own_nodes)
+    own_nodes = nodes_by_name(world.nodes if isinstance(world, nx.Graph | Network) else ())
+    return with_nodes_named(solution, lambda name: own_nodes.get(name, name))
 
 
 def _algorithm(named: str | RuleFunction | None, table: Mapping[str, Algorithm]) -> Algorithm:

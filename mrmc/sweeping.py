@@ -1,122 +1,24 @@
-"""`mrmc.sweep`, and its result."""
+"""`mrmc.sweep`."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any, Literal
-
-from matplotlib.figure import Figure
+from typing import Any
 
 from mrmc.inputs import World, full_key, inputs_of, plain, world_among
-from mrmc.views import Views
-from mrmc_controller.api import File
 from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.display.progress import counted
-from mrmc_controller.display.summary import as_html, as_text
-from mrmc_controller.display.sweep_summary import sweep_summary
-from mrmc_controller.report.page import write_report
-from mrmc_controller.report.sections import Section, sections_of
-from mrmc_controller.study.database import open_results, prepare_results
-from mrmc_controller.study.grid import plan_sweep
-from mrmc_controller.study.sweeping import Counted, failures_sentence, run_sweep
+from mrmc_controller.session import File
+from mrmc_controller.study.database import FILE_NAME
+from mrmc_controller.sweeping.grid import plan_sweep
+from mrmc_controller.sweeping.result import SweepResult, failures_sentence
+from mrmc_controller.sweeping.sweep import Counted, run_sweep
 from mrmc_plugin.algorithms import with_own
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.relaying.neighbourhood import RuleFunction
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 log = logging.getLogger(__name__)
-
-
-class SweepResult:
-    """What `sweep` measured. ``print(result)`` gives the saving and its 95% interval.
-
-    Attributes
-    ----------
-    report : pathlib.Path or None
-        The HTML report, if the sweep was given a folder.
-    errors : list of str
-        The cause of each run that failed.
-
-    Examples
-    --------
-    >>> swept = mrmc.sweep(nodes=8, seeds=2, algorithms=["auto", "mcsp"], simulate=False)
-    >>> swept
-    SweepResult(runs=2, algorithms=['auto', 'mcsp'], failed=0)
-    """
-
-    def __init__(self, sections: Sequence[Section], errors: list[str], report: Path | None) -> None:
-        self.report = report
-        self.errors = errors
-        studies = [section.study for section in sections]
-        self._run_count = sum(len(study.runs) for study in studies)
-        self._algorithms = list(dict.fromkeys(name for one in studies for name in one.algorithms))
-        self._views = Views.of(sections)
-        self._summary = list(sweep_summary(sections))
-        if errors:
-            self._summary.append(failures_sentence(errors))
-
-    def __repr__(self) -> str:
-        fields = f"runs={self._run_count}, algorithms={self._algorithms}, failed={len(self.errors)}"
-        return f"SweepResult({fields})"
-
-    def __str__(self) -> str:
-        return as_text(self._summary)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._summary)
-
-    def to_pandas(self, table: Literal["results", "comparisons"] = "results") -> "pd.DataFrame":
-        """Return the figures as a pandas table, with a column for each key of the grid.
-
-        Parameters
-        ----------
-        table
-            ``"results"`` has a row for each run and algorithm, and ``"comparisons"`` a row for
-            each run and baseline. The columns are those of the CSV files of the same names.
-
-        Returns
-        -------
-        pandas.DataFrame
-            Energies are in joules per broadcast, and times are in seconds.
-
-        Examples
-        --------
-        >>> swept = mrmc.sweep(grid={"nodes": [6, 8]}, seeds=1, algorithms=["auto"], simulate=False)
-        >>> swept.to_pandas()[["network.nodes", "seed", "algorithm", "coverage"]]
-           network.nodes  seed algorithm  coverage
-        0              6     0      auto       1.0
-        1              8     0      auto       1.0
-        """
-        return self._views.data_frame(table)
-
-    def plot(self, chart: str | None = None, *, study: str | None = None) -> Figure:
-        """Draw one of the report's charts, with 95% intervals over the seeds.
-
-        Parameters
-        ----------
-        chart
-            The default is ``"trends"``, which shows energy and coverage against the grid's first
-            key, or ``"energy"`` if no key varies. `RunResult.plot` lists the others.
-        study
-            The name of one of the sweep file's ``[[sweep]]`` tables. The default is the first.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A notebook shows it, and its ``savefig`` embeds the fonts as publishers ask.
-
-        Examples
-        --------
-        >>> swept = mrmc.sweep(grid={"nodes": [6, 8]}, seeds=2, algorithms=["auto"], simulate=False)
-        >>> swept.plot().axes[0].get_xlabel()
-        'nodes, N'
-        """
-        return self._views.figure(["trends", "energy"] if chart is None else [chart], study)
 
 
 def sweep(
@@ -193,19 +95,17 @@ def sweep(
     axes = {full_key(key): plain(values) for key, values in (grid or {}).items()}
     settings |= {"sweep.grid": axes, "sweep.seeds": seeds, "sweep.simulate": simulate}
     shown: Counted = counted if progress else lambda records, _: iter(records)
-    with ExitStack() as stack:
-        notes = stack.enter_context(keeping_notes())
-        # A cluster's workers can see the user's folder, and not this machine's temporary one.
-        file, keys = stack.enter_context(inputs_of(world, settings, out if scheduler else None))
-        plan = plan_sweep(file, keys, table, tuple(notes))
-        folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
-        results_file = prepare_results(folder)
-        results = stack.enter_context(open_results(results_file, create=True))
-        errors = run_sweep(plan, results, shown, workers, scheduler)
-        if len(errors) == len({job.key for job in plan.jobs}):
-            raise RunError(failures_sentence(errors))
-        if errors:
-            log.warning("%s", failures_sentence(errors))
-        report = None if out is None else write_report(results_file, folder)
-        sections = sections_of(stack.enter_context(results.snapshot()), plan.studies)
-        return SweepResult(sections, errors, report)
+    with keeping_notes() as notes:
+        plan = plan_sweep(*inputs_of(world, settings), table, tuple(notes))
+        sections, errors = run_sweep(
+            plan, None if out is None else Path(out), shown, workers, scheduler
+        )
+    if len(errors) == len({job.key for job in plan.jobs}):
+        raise RunError(failures_sentence(errors))
+    if errors:
+        log.warning("%s", failures_sentence(errors))
+    if out is None:
+        return SweepResult(sections, errors, None)
+    from mrmc_controller.report.page import write_report  # which loads Matplotlib
+
+    return SweepResult(sections, errors, write_report(Path(out, FILE_NAME)))

@@ -25,14 +25,16 @@ LAYERS = {
         "experiment",
         "world metrics",
         "trials service",
-        "study diagnosis api",
-        "report schemas",
+        "study diagnosis",
+        "report",
         "display",
-        "solving",
+        "running solving",
+        "sweeping session",
+        "schemas",
         "cli",
         "__main__",
     ],
-    "mrmc": ["graphs views", "inputs solution", "running solving sweeping", "__init__"],
+    "mrmc": ["graphs", "inputs", "running solving sweeping", "__init__"],
 }
 FOLDERS = {"mrmc_plugin": ROOT, "mrmc_controller": ROOT / "controller", "mrmc": ROOT}
 MODULES = {

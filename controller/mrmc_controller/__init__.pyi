@@ -1,8 +1,8 @@
-from .api import Session as Session
-from .api import run as run
+from .experiment.python_scenario import Scenario as Scenario
 from .formats.networks import read_network as read_network
 from .formats.schemes import read_scheme as read_scheme
 from .metrics.figures import Figures as Figures
 from .metrics.results import AlgorithmResult as AlgorithmResult
-from .metrics.results import RunResult as RunResult
-from .world.python_scenario import Scenario as Scenario
+from .running import RunResult as RunResult
+from .session import Session as Session
+from .session import run as run

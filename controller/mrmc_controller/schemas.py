@@ -10,8 +10,8 @@ from pydantic.json_schema import JsonSchemaMode
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.files import write_text
 from mrmc_controller.formats.schemes import SolutionFile
-from mrmc_controller.metrics.results import RunResult
-from mrmc_controller.study.grid import Grid
+from mrmc_controller.running import RunResult
+from mrmc_controller.sweeping.grid import Grid
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.testbed.settings import AgentSettings
 from mrmc_plugin.testbed.store import TableFile

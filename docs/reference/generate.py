@@ -21,8 +21,9 @@ from docs.reference.python_page import python_page
 from mrmc_controller.cli.main import app
 from mrmc_controller.experiment import dynamics
 from mrmc_controller.experiment.settings import Experiment, GeneratedNetwork, NetworkFromFile
+from mrmc_controller.formats.in_memory import InMemory
 from mrmc_controller.metrics import figures, results, savings
-from mrmc_controller.study.grid import Grid
+from mrmc_controller.sweeping.grid import Grid
 from mrmc_plugin.model.description import LinkDescription, NetworkDescription, NodeDescription
 from mrmc_plugin.protocol.codec import AnyMessage
 from mrmc_plugin.testbed import settings as agent
@@ -67,7 +68,7 @@ def results_page() -> Lines:
         "in joules, and one that ends in `_s` is in seconds.\n"
     )
     models: dict[str, type[BaseModel]] = {
-        "The run": results.RunResult,
+        "The run": results.RunFigures,
         "`results`": results.AlgorithmResult,
         "`comparisons`": savings.Comparison,
         "`control_cost`": figures.ControlCost,
@@ -175,7 +176,7 @@ def _default(field: FieldInfo) -> str:
 def _type_name(hint: Any, parts: list[type]) -> str:
     """Return a type in JSON's words, and add any record that it names to `parts`."""
     origin = get_origin(hint)
-    arguments = [one for one in get_args(hint) if one not in (type(None), ...)]
+    arguments = [one for one in get_args(hint) if one not in (type(None), InMemory, ...)]
     if origin is Annotated:
         return _type_name(arguments[0], parts)
     if origin is Literal:

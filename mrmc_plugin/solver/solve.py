@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,14 @@ if TYPE_CHECKING:
 FIRST_SCHEME_WORK_LIMIT = 0.1
 
 
+class SingleRate(NamedTuple):
+    """What a broadcast costs with every radio at one rate, and its predicted coverage."""
+
+    rate_mbps: float
+    cost: float
+    coverage: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Solution:
     """A checked scheme, with its cost and what is proved about it.
@@ -74,6 +82,12 @@ class Solution:
         Whether that meets the target.
     worst_served : tuple
         The nodes that are most often missed, with their chances of being reached.
+    rates_mbps : dict or None
+        The rate of each radio that sends, by node and channel, if rates were chosen.
+    single_rates : tuple
+        The cost and the coverage with all radios at each one of those rates.
+    best_single_rate : tuple or None
+        The cheapest of those that reach as many nodes as any does.
 
     Examples
     --------
@@ -93,6 +107,9 @@ class Solution:
     predicted_coverage: float | None = None
     target_met: bool | None = None
     worst_served: tuple[tuple[Node, float], ...] = ()
+    rates_mbps: dict[Node, dict[int, float]] | None = None
+    single_rates: tuple[SingleRate, ...] = ()
+    best_single_rate: SingleRate | None = None
 
     @property
     def optimal(self) -> bool:

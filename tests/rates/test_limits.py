@@ -49,7 +49,7 @@ def spent(monkeypatch):
 @pytest.mark.parametrize("target", [None, 0.99])
 def test_the_solves_share_the_limits(rated, spent, name, target):
     options = Options(time_limit_s=2, work_limit=0.03, coverage_target=target)
-    solved = solve.solve_with_rates(ALGORITHMS[name], rated, "s", options)
+    solved, _ = solve.solve_with_rates(ALGORITHMS[name], rated, "s", options)
     assert (spent.time_s, spent.work) == pytest.approx((2, 0.03))
     assert solved.rates_mbps == {"s": {1: 54}, "a": {1: 9}}
 
@@ -61,7 +61,7 @@ def test_an_algorithm_that_cannot_try_every_rate_in_time_fails_and_names_the_lim
 
 def test_a_proof_at_one_rate_is_no_proof_among_several(rated):
     at_one_rate = replace(ALGORITHMS["exact"], chooses_rates=False)
-    single = solve.solve_with_rates(at_one_rate, rated, "s", Options()).solution
-    mixed = solve.solve_with_rates(ALGORITHMS["exact"], rated, "s", Options()).solution
+    single, _ = solve.solve_with_rates(at_one_rate, rated, "s", Options())
+    mixed, _ = solve.solve_with_rates(ALGORITHMS["exact"], rated, "s", Options())
     assert mixed.cost < single.cost
     assert (mixed.optimal, single.optimal) == (True, False)

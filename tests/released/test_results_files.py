@@ -13,6 +13,7 @@ from mrmc_controller.report.page import write_report
 from mrmc_controller.report.sections import sections_of
 from mrmc_controller.study import migrations
 from mrmc_controller.study.database import open_results, prepare_results
+from mrmc_controller.study.gathering import all_studies
 from mrmc_plugin.errors import InputError
 
 
@@ -60,7 +61,7 @@ def test_an_earlier_file_opens_whole_and_keeps_all_through_a_new_sweep(
 
 def test_the_runs_of_release_0_3_count_once_and_at_their_own_points(tmp_path):
     with open_results(released_results("0.3", tmp_path), create=False) as results:
-        sections = sections_of(results)[1:]  # after a single run
+        sections = sections_of(results, all_studies(results))[1:]  # after a single run
         compared = {one.title: [pair.algorithm for pair in one.compared] for one in sections}
     # Its first sweep's runs of four nodes are in no study, and "sweep" was renamed.
     expected = {"planners": ["auto", "bmmn"], "renamed": ["auto"] * 8, "earlier runs": ["auto"] * 2}

@@ -10,7 +10,8 @@ import pytest
 from mrmc_controller import run
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.transport import simulator
-from mrmc_controller.trials.lifecycle import TrialSpec, run_trial
+from mrmc_controller.trials.lifecycle import run_trial
+from mrmc_controller.trials.spec import TrialSpec
 from mrmc_controller.world.environment import local_environment
 from mrmc_plugin.algorithms import ALGORITHMS
 from mrmc_plugin.ns3.build import build_program

@@ -3,13 +3,11 @@
 from statistics import fmean
 
 import pytest
-from support.commands import saved, simulate, survey_of
+from support.commands import environment_of, saved, simulate, survey_of
 from support.networks import in_a_row
 from support.shared import PAPER_SIZES, benchmarks
 
 from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.world.environment import local_environment
 from mrmc_plugin import Network, RunError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.generator import RandomNetwork
@@ -109,7 +107,7 @@ def test_self_pruning_in_ns3_is_as_cheap_as_published():
 def test_the_simulator_refuses_what_it_cannot_do():
     pair = NetworkDescription.model_validate(in_a_row([1], [1]))
     table = {"node": "1", "source": "0", "version": 1, "forward": [(6, 0)]}
-    with local_environment(Experiment(), pair).open_agents() as agents:
+    with environment_of(pair).open_agents() as agents:
         with pytest.raises(RunError, match="node '1' has no radio on channel 6"):
             agents.ask_all(messages.InstallTables(tables=[table]), messages.TablesInstalled)
         assert len(LinkMonitor().take(agents, probes=1).nodes) == 2

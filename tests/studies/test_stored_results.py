@@ -18,13 +18,15 @@ from mrmc_controller.report.csv_files import write_csv_files
 from mrmc_controller.report.page import write_report
 from mrmc_controller.report.sections import sections_of
 from mrmc_controller.study import dependencies
+from mrmc_controller.study.gathering import all_studies
 from mrmc_controller.study.database import open_results, prepare_results
-from mrmc_controller.study.grid import plan_sweep
-from mrmc_controller.study.sweeping import run_sweep
+from mrmc_controller.sweeping.grid import plan_sweep
+from mrmc_controller.sweeping.sweep import run_sweep
 from mrmc_plugin.algorithms import with_own
 
 RULE = """
 from pathlib import Path
+from mrmc_controller.study.gathering import all_studies
 
 def rule(view, heard):
     import limits_of_mine
@@ -57,10 +59,10 @@ def sweep_for_a_while(folder, keys, table, run_count=None):
             raise KeyboardInterrupt
 
     plan = plan_sweep(None, keys, table)
-    with open_results(prepare_results(folder), create=True) as results:
-        with suppress(KeyboardInterrupt):
-            assert run_sweep(plan, results, counted, 2) == []
-        write_csv_files(sections_of(results), folder)
+    with suppress(KeyboardInterrupt):
+        assert run_sweep(plan, folder, counted, 2)[1] == []
+    with open_results(prepare_results(folder), create=False) as results:
+        write_csv_files(sections_of(results, all_studies(results)), folder)
     return plan
 
 

@@ -20,9 +20,9 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.report.statistics import estimate
 from mrmc_controller.study.database import open_results
 from mrmc_controller.study.gathering import all_studies
-from mrmc_controller.study.grid import plan_sweep
 from mrmc_controller.study.records import run_key
-from mrmc_controller.study.storage import SingleRun
+from mrmc_controller.study.storage import keeping
+from mrmc_controller.sweeping.grid import plan_sweep
 
 SWEEP = """
 algorithms = ["auto", "mcsp"]
@@ -140,14 +140,15 @@ def test_runs_that_end_together_all_stay_in_a_new_results_file(tmp_path):
     experiments = [Experiment(seed=seed) for seed in range(6)]
     together = threading.Barrier(len(experiments), timeout=60)
 
-    def keep(path, experiment):
+    def keep(folder, experiment):
         together.wait()
-        with open_results(path, create=True) as results:
-            SingleRun.of(experiment).save(results, result)
+        with keeping(folder, experiment) as store:
+            pass
+        return store(result)
 
     with ThreadPoolExecutor(len(experiments)) as threads:
-        for path in (tmp_path / f"{number}.sqlite" for number in range(20)):
-            list(threads.map(partial(keep, path), experiments))
+        for folder in (tmp_path / str(number) for number in range(10)):
+            [path] = set(threads.map(partial(keep, folder), experiments))
             with open_results(path, create=False) as results:
                 assert [len(study.runs) for study in all_studies(results)] == [len(experiments)]
 

@@ -13,7 +13,8 @@ import psutil
 
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.trials.runner import run_experiment
+from mrmc_controller.formats.in_memory import InMemory
+from mrmc_controller.running import run_experiment
 from mrmc_controller.world.environment import local_environment
 
 MRMC = str(Path(sys.executable).with_name("mrmc"))
@@ -61,9 +62,15 @@ def simulate(**settings):
     return {result.algorithm: result for result in run.results}
 
 
+def environment_of(description, **settings):
+    """A simulation of a described network, under `disk` unless the settings say otherwise."""
+    keys = settings | {"network": {"file": InMemory.network("it", description)}}
+    return local_environment(Experiment.parse(keys, "test"))
+
+
 def survey_of(description, probes=1, **settings):
     """What the simulator reports before the first broadcast."""
-    with local_environment(Experiment.parse(settings, "test"), description).open_agents() as agents:
+    with environment_of(description, **settings).open_agents() as agents:
         return LinkMonitor().take(agents, probes)
 
 

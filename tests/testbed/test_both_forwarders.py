@@ -15,6 +15,7 @@ from mrmc_plugin import Network
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol import messages
+from support.commands import environment_of
 
 SLOT_S, CYCLE = 0.25, 3
 
@@ -60,8 +61,7 @@ CASES = {
 @pytest.fixture(params=["ns-3", "Linux"])
 def agents(request, tmp_path):
     if request.param == "ns-3":
-        experiment = Experiment.parse({"radio": {"propagation": "links"}}, "test")
-        with local_environment(experiment, LINE).open_agents() as pool:
+        with environment_of(LINE, radio={"propagation": "links"}).open_agents() as pool:
             yield pool
         return
     with (

@@ -23,11 +23,10 @@ from mrmc_controller.cli.options import (
 from mrmc_controller.display.console import printable
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.forwarding import DISSECTOR
-from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.protocol import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
-    from mrmc_controller.metrics.results import RunResult
+    from mrmc_controller.running import RunResult
 
 SCENARIO_LINES_SHOWN = 10
 
@@ -100,10 +99,13 @@ def run(
     sensitivity: networks.Sensitivity = None,
 ) -> None:
     """Measure coverage and energy in an ns-3 simulation, or on a testbed."""
+    from mrmc_controller.display.progress import progress_bars
+    from mrmc_controller.display.run_summary import run_summary
+    from mrmc_controller.display.summary import print_summary
     from mrmc_controller.formats.files import make_folder, write_bytes
+    from mrmc_controller.running import run_experiment
     from mrmc_controller.transport.remote import listening, testbed_of
     from mrmc_controller.transport.router import Endpoint
-    from mrmc_controller.world.environment import local_environment, reported_environment
 
     listen = listen or (DEFAULT_ADDRESS if agents else None)
     if listen and (scenario or ns3):
@@ -127,13 +129,11 @@ def run(
         make_folder(pcap)
         write_bytes(pcap / DISSECTOR.name, DISSECTOR.read_bytes())
     with ExitStack() as stack:
-        stack.enter_context(keeping_notes())
+        remote = None
         if out is not None:
-            from mrmc_controller.study.database import prepare_results
-            from mrmc_controller.study.storage import watched_run
+            from mrmc_controller.study.storage import keeping
 
-            prepare_results(out)
-            single = stack.enter_context(watched_run(experiment, repeatable=not listen))
+            keep = stack.enter_context(keeping(out, experiment, repeatable=not listen))
         if listen:
             limit_s = experiment.simulator.stall_limit_s
             limit_s = max(limit_s, experiment.testbed.reply_limit_s) if agents else limit_s
@@ -141,21 +141,8 @@ def run(
             remote = stack.enter_context(
                 testbed_of(agents, *place) if agents else listening(*place)
             )
-            environment = reported_environment(experiment, remote, [])
-        else:
-            environment = local_environment(
-                experiment,
-                captures=pcap,
-                head_start=stack.enter_context(ExitStack()),
-            )
-        # These take a second to import, in which the simulator builds its world.
-        from mrmc_controller.display.progress import progress_bars
-        from mrmc_controller.display.run_summary import run_summary
-        from mrmc_controller.display.summary import print_summary
-        from mrmc_controller.trials.runner import run_experiment
-
         progress = stack.enter_context(progress_bars(experiment.algorithms))
-        result = run_experiment(experiment, progress, environment=environment)
+        result = run_experiment(experiment, progress=progress, remote=remote, captures=pcap)
     _show_the_scenarios_output(result)
     if as_json:
         print(result.model_dump_json())
@@ -164,8 +151,7 @@ def run(
     if out is not None:
         from mrmc_controller.cli.sweep import report
 
-        single.keep(out, result)
-        report(out)
+        report(keep(result))
 
 
 def _show_the_scenarios_output(result: "RunResult") -> None:

@@ -120,13 +120,12 @@ def solve(
     # These load the solver, which a file that is refused should not have to wait for.
     from mrmc_controller.display.solution_summary import solution_text
     from mrmc_controller.formats import schemes
-    from mrmc_controller.solving import solve_and_warn
+    from mrmc_controller.solving import document_of, solve_network, write_solution
     from mrmc_plugin.solver.options import Options
 
     if out:
         schemes.scheme_format(out)
     if plot or plot_rates:
-        from mrmc_controller.report import maps, rate_chart
         from mrmc_controller.report.style import plot_format, write_figure
 
         for path in filter(None, (plot, plot_rates)):
@@ -144,14 +143,14 @@ def solve(
     options = Options.parse(settings, "solve")
     solver = solver_for(algorithm)
     start = schemes.read_scheme(previous) if previous else None
-    solution, network, with_rates, causes, weakest = solve_and_warn(
-        solver, description, rated or network, source, options, start
-    )
-    document = schemes.solution_document(solution, causes, with_rates, explain=explain)
-    print(json.dumps(document) if as_json else solution_text(solution, with_rates, explain=explain))
+    solution = solve_network(description, rated or network, source, solver, options, start)
+    if as_json:
+        print(json.dumps(document_of(solution, explain=explain)))
+    else:
+        print(solution_text(solution, explain=explain))
     if out:
-        schemes.write_scheme(out, network, solution.scheme, document, weakest)
+        write_solution(out, solution, explain=explain)
     if plot:
-        write_figure(plot, maps.scheme_map(description, network, solution.scheme, weakest))
-    if plot_rates and with_rates:
-        write_figure(plot_rates, rate_chart.single_rates_chart(with_rates))
+        write_figure(plot, solution.plot("map"))
+    if plot_rates:
+        write_figure(plot_rates, solution.plot("rates"))

@@ -67,10 +67,9 @@ def sweep(
     from mrmc_controller.display.progress import counted
     from mrmc_controller.display.summary import print_summary
     from mrmc_controller.display.sweep_summary import sweep_summary
-    from mrmc_controller.report.sections import sections_of
-    from mrmc_controller.study.database import open_results, prepare_results
-    from mrmc_controller.study.grid import plan_sweep
-    from mrmc_controller.study.sweeping import failures_sentence, run_sweep
+    from mrmc_controller.sweeping.grid import plan_sweep
+    from mrmc_controller.sweeping.result import failures_sentence
+    from mrmc_controller.sweeping.sweep import run_sweep
 
     dotted = networks.given_network_keys(context) | {
         "sweep.seeds": seeds,
@@ -80,10 +79,8 @@ def sweep(
     }
     plan = plan_sweep(file, experiment_keys(dotted, assignments or ()))
     folder = out or Path("results", file.stem)
-    with open_results(prepare_results(folder), create=True) as results:
-        errors = run_sweep(plan, results, counted, workers, scheduler)
-        with results.snapshot() as stored:
-            print_summary(sweep_summary(sections_of(stored, plan.studies)))
+    sections, errors = run_sweep(plan, folder, counted, workers, scheduler)
+    print_summary(sweep_summary(sections))
     if with_report:
         report(folder)
     if errors:
@@ -104,4 +101,4 @@ def report(
     from mrmc_controller.study.database import FILE_NAME
 
     path = place / FILE_NAME if place.is_dir() else place
-    log.info("The report is in %s", write_report(path, out or path.parent))
+    log.info("The report is in %s", write_report(path, out))

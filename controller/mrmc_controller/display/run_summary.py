@@ -1,7 +1,7 @@
 """The outcome of a run: the verdict and one table, and more on request."""
 
 from mrmc_controller.display.summary import Lead, Summary
-from mrmc_controller.metrics.results import RunResult
+from mrmc_controller.metrics.results import RunFigures
 from mrmc_controller.metrics.savings import Comparison
 from mrmc_controller.report.battery import battery_sentences
 from mrmc_controller.report.rates import rate_sentences, rates_table
@@ -23,7 +23,7 @@ LEGEND = (
 )
 
 
-def run_summary(run: RunResult, *, details: bool = False) -> Summary:
+def run_summary(run: RunFigures, *, details: bool = False) -> Summary:
     """Yield a run's verdict, and then what it rests on."""
     verdicts = [verdict_sentence(pair) for pair in run.comparisons]
     for name, why in run.not_compared_because.items():
@@ -49,7 +49,7 @@ def run_summary(run: RunResult, *, details: bool = False) -> Summary:
     yield from battery_sentences(run.sleep, run.results)
 
 
-def _in_all(run: RunResult, pair: Comparison) -> list[str]:
+def _in_all(run: RunFigures, pair: Comparison) -> list[str]:
     sentences = []
     planned = next(one for one in run.results if one.algorithm == pair.algorithm)
     if pair.measured_again:

@@ -5,26 +5,25 @@ from collections import Counter
 from mrmc_controller.display.console import aligned, printable
 from mrmc_controller.display.summary import Lead, Summary
 from mrmc_controller.report.text_table import Table
-from mrmc_plugin.solver.rates.solve import RatedSolution
-from mrmc_plugin.solver.solve import Solution
+from mrmc_plugin.solver.solve import SingleRate, Solution
 
 
-def solution_summary(solution: Solution, with_rates: RatedSolution | None) -> Summary:
+def solution_summary(solution: Solution) -> Summary:
     """Yield a solution's relays and its cost, and then what is known of coverage and rates."""
-    yield _relays(solution, with_rates)
+    yield _relays(solution)
     yield Lead(_verdict(solution))
     if solution.predicted_coverage is not None:
         sentence = f"Predicted coverage {solution.predicted_coverage:.3%}."
-        worst = ", ".join(f"{printable(node)} ({p:.2%})" for node, p in solution.worst_served)
+        worst = ", ".join(f"{printable(str(node))} ({p:.2%})" for node, p in solution.worst_served)
         yield f"{sentence} Worst served: {worst}." if worst else sentence
-    if with_rates:
-        yield from _single_rates(with_rates)
+    if solution.best_single_rate:
+        yield from _single_rates(solution, solution.best_single_rate)
 
 
-def solution_text(solution: Solution, with_rates: RatedSolution | None, *, explain: bool) -> str:
+def solution_text(solution: Solution, *, explain: bool) -> str:
     """Return a solution's summary as plain paragraphs, which is quick for any number of relays."""
     paragraphs = [_explanation(solution)] if explain else []
-    for part in solution_summary(solution, with_rates):
+    for part in solution_summary(solution):
         if isinstance(part, Table):
             paragraphs.append(aligned([part.header, *part.rows]))
         else:
@@ -32,28 +31,27 @@ def solution_text(solution: Solution, with_rates: RatedSolution | None, *, expla
     return "\n\n".join(paragraphs)
 
 
-def _relays(solution: Solution, with_rates: RatedSolution | None) -> Table:
+def _relays(solution: Solution) -> Table:
     header = ["node", "forward channels"]
     rows = []
     for node, channels in solution.scheme.forward.items():
-        rows.append([printable(node), ", ".join(map(str, channels))])
-        if with_rates:
-            rows[-1].append(", ".join(f"{with_rates.rates_mbps[node][on]:g}" for on in channels))
-    if with_rates:
+        rows.append([printable(str(node)), ", ".join(map(str, channels))])
+        if solution.rates_mbps:
+            rows[-1].append(", ".join(f"{solution.rates_mbps[node][on]:g}" for on in channels))
+    if solution.rates_mbps:
         header.append("their rates (Mb/s)")
     return Table("The nodes that send", header, rows)
 
 
-def _single_rates(with_rates: RatedSolution) -> Summary:
+def _single_rates(solution: Solution, best: SingleRate) -> Summary:
     rows = [
         (f"{one.rate_mbps:g} Mb/s", f"{one.cost:.6g}", f"{one.coverage:.2%}")
-        for one in with_rates.single_rates
+        for one in solution.single_rates
     ]
     yield Table("With all radios at one rate", ("single rate", "cost", "predicted coverage"), rows)
-    best = with_rates.best_single
     answer = f"The best single rate for the whole network is {best.rate_mbps:g} Mb/s."
-    if with_rates.solution.cost < best.cost:
-        saving = 1 - with_rates.solution.cost / best.cost
+    if solution.cost < best.cost:
+        saving = 1 - solution.cost / best.cost
         answer += f" A rate for each radio costs {saving:.1%} less."
     yield answer
 

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,13 +29,11 @@ def experiment_from(
     table: Mapping[str, Algorithm] = ALGORITHMS,
 ) -> Experiment:
     """Return the experiment of a file, or one on a network file, with `keys` on top."""
-    data = experiment_keys_in(path, keys or {}, table)
+    data = experiment_keys_in(path, keys or {})
     return experiment_with(data, str(path or "experiment"), table)
 
 
-def experiment_keys_in(
-    path: Path | None, keys: Mapping[str, Any], table: Mapping[str, Algorithm]
-) -> dict[str, Any]:
+def experiment_keys_in(path: Path | None, keys: Mapping[str, Any]) -> dict[str, Any]:
     """Return an experiment file's keys, or the key that names a network, with `keys` on top."""
     if path is None:
         return dict(keys)
@@ -156,19 +153,20 @@ class _Contents(NamedTuple):
     doubt_of_scale: str | None
 
 
+_looked_into: dict[str, _Contents] = {}
+
+
 def _contents_of(network: NetworkFromFile) -> _Contents:
-    """Look into a network file, once for all the runs of a sweep."""
-    files = (one for one in (network.file, network.links, network.assignment) if one)
-    versions = tuple((one.absolute(), *_version_of(one)) for one in files)
-    return _read_contents(network.model_dump_json(exclude_unset=True), versions)
+    """Look into a network, once for all the runs of a sweep."""
+    files = network.file, network.links, network.assignment
+    versions = [_version_of(one) for one in files if isinstance(one, Path) and one.is_file()]
+    key = f"{network.model_dump_json()} {versions}"
+    if key not in _looked_into:
+        description, _, is_trace = read_in_silence(network.file, network)
+        has_links = description.links is not None
+        _looked_into[key] = _Contents(has_links, is_trace, doubt_of_scale(description))
+    return _looked_into[key]
 
 
-def _version_of(file: Path) -> tuple[int, ...]:
-    return (file.stat().st_size, file.stat().st_mtime_ns) if file.is_file() else ()
-
-
-@lru_cache
-def _read_contents(options_json: str, _versions: object) -> _Contents:
-    network = NetworkFromFile.model_validate_json(options_json)
-    description, _, is_trace = read_in_silence(network.file, network)
-    return _Contents(description.links is not None, is_trace, doubt_of_scale(description))
+def _version_of(file: Path) -> tuple[Path, int, int]:
+    return file.absolute(), file.stat().st_size, file.stat().st_mtime_ns

@@ -14,6 +14,7 @@ from mrmc_controller.control.settings import (
 )
 from mrmc_controller.experiment.dynamics import Event, Mobility
 from mrmc_controller.experiment.energy import EnergySettings, SleepSettings
+from mrmc_controller.formats.in_memory import FileOrObject
 from mrmc_controller.formats.networks import read_description
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.transport.simulator import DEFAULT_STALL_LIMIT_S
@@ -56,7 +57,7 @@ class NetworkFromFile(ReadOptions):
     Each key but `file` is also a flag of the commands that read networks.
     """
 
-    file: Path
+    file: FileOrObject
     """A network in any format that mrmc reads."""
 
     def describe(self, default_seed: int) -> NetworkDescription:
@@ -140,7 +141,7 @@ class SimulatorSettings(Settings):
 class ScenarioSettings(Settings):
     """Your own ns-3 program, in place of `[network]`."""
 
-    file: Path | None = None
+    file: FileOrObject | None = None
     """An ns-3 program, a folder that holds one, or a Python file that makes a `Scenario`."""
     arguments: list[str] = Field([])
     """The program's own arguments."""
@@ -151,6 +152,11 @@ class ScenarioSettings(Settings):
     carry: list[UdpPort] = Field([])
     """The UDP ports whose broadcasts are relayed and measured, in place of mrmc's test broadcasts.
     """
+
+    @property
+    def program(self) -> Path | None:
+        """The ns-3 program, if that is what the scenario is."""
+        return self.file if isinstance(self.file, Path) and self.file.suffix != ".py" else None
 
     @model_validator(mode="after")
     def _check_file(self) -> Self:

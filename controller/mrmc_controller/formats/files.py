@@ -26,8 +26,8 @@ _BYTE_ORDER_MARKS = (
 
 
 @contextmanager
-def about(path: Path | str) -> Iterator[None]:
-    """Names the file in any complaint."""
+def about(path: object) -> Iterator[None]:
+    """Prefix the message of any `InputError` raised inside with `path`."""
     try:
         yield
     except InputError as error:

@@ -1,5 +1,6 @@
 """Reads a network from files of any kind, and writes mrmc's own."""
 
+from copy import deepcopy
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 from mrmc_controller.formats import limits
 from mrmc_controller.formats.completion import completed
 from mrmc_controller.formats.files import about, read_text
+from mrmc_controller.formats.in_memory import InMemory
 from mrmc_controller.formats.options import ReadOptions
 from mrmc_controller.formats.raw import RawNetwork
 from mrmc_controller.formats.recognition import recognised
@@ -53,7 +55,9 @@ def read_network(path: str | PathLike[str], **options: Any) -> Network:
         return Network.from_description(description)
 
 
-def read_description(path: Path, options: ReadOptions | None = None) -> NetworkDescription:
+def read_description(
+    path: Path | InMemory, options: ReadOptions | None = None
+) -> NetworkDescription:
     """Read a network, and warn of what had to be assumed."""
     reading = read_in_silence(path, options or ReadOptions())
     warn(*(f"{path.name}: {note}" for note in reading.notes))
@@ -61,7 +65,7 @@ def read_description(path: Path, options: ReadOptions | None = None) -> NetworkD
 
 
 @without_garbage_collection()
-def read_in_silence(path: Path, options: ReadOptions) -> Reading:
+def read_in_silence(path: Path | InMemory, options: ReadOptions) -> Reading:
     """Read a network, and return the notes on what was assumed instead of logging them.
 
     If there is a separate file of links, `--columns` applies to that file.
@@ -109,7 +113,10 @@ def network_json(description: NetworkDescription) -> str:
     return "{\n  " + ",\n  ".join(parts) + "\n}\n"
 
 
-def _read_raw(path: Path, options: ReadOptions) -> RawNetwork:
+def _read_raw(path: Path | InMemory, options: ReadOptions) -> RawNetwork:
+    if isinstance(path, InMemory):
+        nodes = [node.model_dump(exclude_none=True) for node in path.value.nodes]
+        return RawNetwork(nodes, deepcopy(path.value.links), is_own_format=True)
     text = read_text(path, options.encoding)
     with about(path):
         limits.check_text(text)

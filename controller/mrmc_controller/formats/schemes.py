@@ -16,7 +16,6 @@ from mrmc_plugin.model.description import Channel
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.model.unreachable import Cause
-from mrmc_plugin.solver.rates.solve import RatedSolution
 from mrmc_plugin.solver.solve import Solution
 from mrmc_plugin.validation import explain
 
@@ -85,12 +84,11 @@ def read_scheme(path: str | PathLike[str]) -> Scheme:
 
 def solution_document(
     solution: Solution,
-    causes: dict[str, Cause] | None = None,
-    with_rates: RatedSolution | None = None,
+    causes: dict[str, Cause],
     *,
     explain: bool = False,
 ) -> dict[str, Any]:
-    """A solution as the data of a scheme file."""
+    """Return a solution as the data of a scheme file."""
     names = ["algorithm", "cost", "lower_bound", "optimal", "unreachable", "solve_seconds"]
     fields = {"source": solution.scheme.source, "forward": solution.scheme.forward}
     if causes:
@@ -100,10 +98,10 @@ def solution_document(
         fields["worst_served"] = [
             {"node": node, "predicted_coverage": p} for node, p in solution.worst_served
         ]
-    if with_rates:
-        fields["rates_mbps"] = with_rates.rates_mbps
-        fields["best_single_rate_mbps"] = with_rates.best_single.rate_mbps
-        fields["single_rates"] = [one._asdict() for one in with_rates.single_rates]
+    if solution.best_single_rate:
+        names.append("rates_mbps")
+        fields["best_single_rate_mbps"] = solution.best_single_rate.rate_mbps
+        fields["single_rates"] = [one._asdict() for one in solution.single_rates]
     if explain:
         names.append("optimum_guess")
         fields["iterations"] = [iteration._asdict() for iteration in solution.iterations]
@@ -112,7 +110,7 @@ def solution_document(
 
 
 def scheme_format(path: Path) -> str:
-    """The suffix that decides a scheme file's format."""
+    """Return the suffix that decides a scheme file's format."""
     if (suffix := Path(path.name.removesuffix(".gz")).suffix.lower()) not in SUFFIXES:
         raise InputError(f"{path}: a scheme's name must end in .json, .csv or .graphml")
     return suffix
@@ -155,7 +153,7 @@ def sending_radios(
 def _graphml(
     network: Network, scheme: Scheme, min_delivery: float | None, rates_mbps: Rates | None
 ) -> str:
-    """The broadcast tree, with every node and its forward channels."""
+    """Return the broadcast tree, with every node and its forward channels."""
     import networkx as nx
 
     from mrmc_plugin.model.graphs import broadcast_tree

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_plugin.protocol.programs import PortSender
 from mrmc_plugin.validation import some_of
 
@@ -10,10 +9,11 @@ NOTABLE_EXCESS = 1.25  # chance may move a few datagrams past the end
 
 
 def notes_on_carrying(
-    result: AlgorithmResult,
     unprompted: Sequence[PortSender],
     sent: Sequence[PortSender],
     sent_too_early: int,
+    *,
+    is_planned: bool,
 ) -> Iterator[str]:
     """Yield the warnings, given what the program `sent` and what it sends when it hears nothing."""
     further = sorted({one.node for one in sent} - {one.node for one in unprompted})
@@ -31,7 +31,7 @@ def notes_on_carrying(
             "Those were flooded under every algorithm, and are not measured."
         )
     most_frames = max(one.most_frames for one in unprompted)
-    if most_frames > 1 and result.plan:
+    if most_frames > 1 and is_planned:
         yield (
             f"A datagram takes up to {most_frames} frames, and a node has it once it has them all. "
             "A plan's cost and predicted coverage are those of one frame."

@@ -38,6 +38,14 @@ def baselines_among(results: Sequence[AlgorithmResult]) -> list[AlgorithmResult]
     return sorted(rules, key=lambda result: result.algorithm != MAIN_BASELINE.name)
 
 
+def comparisons_among(
+    results: Sequence[AlgorithmResult], coverage_target: float | None
+) -> dict[str, Comparison | str]:
+    """Return the first plan against each baseline, or why they cannot be compared, by its name."""
+    names = (one.algorithm for one in baselines_among(results))
+    return {name: compare(results, name, coverage_target) for name in names}
+
+
 def compare(
     results: Sequence[AlgorithmResult],
     against: str = MAIN_BASELINE.name,

@@ -3,7 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
+
+
+class Result(BaseModel):
+    """A record of what was measured, which never changes once it is made."""
+
+    model_config = ConfigDict(frozen=True)
 
 
 def shown_fields(model: BaseModel, *names: str) -> Iterator[tuple[str, Any]]:
@@ -14,7 +20,7 @@ def shown_fields(model: BaseModel, *names: str) -> Iterator[tuple[str, Any]]:
             yield name, float(f"{value:.6g}") if isinstance(value, float) else value
 
 
-class Figures(BaseModel):
+class Figures(Result):
     """The main figures of some broadcasts, as means per broadcast.
 
     Examples
@@ -80,7 +86,7 @@ class Figures(BaseModel):
         yield from shown_fields(self, "coverage", "transmissions", "tx_energy_j", "latency_s")
 
 
-class BroadcastResult(BaseModel):
+class BroadcastResult(Result):
     time_s: float
     source: str
     coverage: float
@@ -98,7 +104,7 @@ class BroadcastResult(BaseModel):
     replies: int = 0
 
 
-class ControlCost(BaseModel):
+class ControlCost(Result):
     """The transmit energy of control. Probes are measured, and the rest is an estimate."""
 
     probes_j: float
@@ -129,7 +135,7 @@ class ControlCost(BaseModel):
         return self.running_j + self.once_j / broadcasts
 
 
-class FirstDeath(BaseModel):
+class FirstDeath(Result):
     """The node whose battery is the first to run flat."""
 
     node: str

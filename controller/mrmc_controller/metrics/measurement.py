@@ -1,9 +1,9 @@
-"""From the agents' counters to figures. No figure here comes from a plan."""
+"""Turns the agents' counters into figures. No figure here comes from a plan."""
 
 import math
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
@@ -20,9 +20,9 @@ LATENCY_PERCENTILE = 99
 
 
 class _Account(NamedTuple):
-    """One broadcast's figures, with what it takes to book a delivery that is reported later."""
+    """What it takes to book a frame or a delivery that is reported later."""
 
-    result: BroadcastResult
+    place: int  # among the broadcasts
     started_s: float | None
     audience: int
     reasons: dict[str, Reason]  # of each node that it missed
@@ -90,9 +90,9 @@ class Measurement:
             tx_energy_j=0,
             latency_s=None,
         )
-        self.broadcasts.append(result)
-        account = _Account(result, log.started_s, len(audience), {})
+        account = _Account(len(self.broadcasts), log.started_s, len(audience), {})
         self._accounts[log.source, log.sequence] = account
+        self.broadcasts.append(result)
         self._book(account, log, dict(classifier.reasons(followed, audience)))
 
     def add_afterwards(self, log: BroadcastLog) -> None:
@@ -102,16 +102,11 @@ class Measurement:
 
     def _book(self, account: _Account, log: BroadcastLog, reasons: dict[str, Reason]) -> None:
         """Add a log's frames, deliveries and misses to its broadcast."""
-        result = account.result
-        _charge(result, log)
         delays_s = _delays_s(log, account.started_s)
         self._delays_s[log.source].extend(delays_s.values())
-        if delays_s:
-            result.latency_s = max(result.latency_s or 0, *delays_s.values())
         late: dict[str, Reason] = {
             node: "late" for node, delay_s in delays_s.items() if delay_s > self._deadline_s
         }
-        result.late_deliveries += len(late)
         for node, reason in (reasons | late).items():
             if node in account.reasons:
                 self.misses[node] -= Counter([account.reasons[node]])
@@ -120,8 +115,17 @@ class Measurement:
         received = account.audience - len(account.reasons)
         reachable = account.audience - sum(one in EXCUSED for one in account.reasons.values())
         self._most_reachable = max(self._most_reachable, reachable / account.audience)
-        result.coverage = received / account.audience
-        result.reachable_coverage = received / reachable if reachable else 1
+
+        before = self.broadcasts[account.place]
+        added = _sums_of(log) | {"late_deliveries": len(late)}
+        figures = {name: getattr(before, name) + more for name, more in added.items()} | {
+            "coverage": received / account.audience,
+            "reachable_coverage": received / reachable if reachable else 1,
+            "longest_queued_s": max(before.longest_queued_s, log.longest_queued_s),
+        }
+        if delays_s:
+            figures["latency_s"] = max(before.latency_s or 0, *delays_s.values())
+        self.broadcasts[account.place] = before.model_copy(update=figures)
 
     def figures(self, source: str | None = None) -> Figures:
         """Return the means over the broadcasts of one source, or of all."""
@@ -158,11 +162,15 @@ class Measurement:
             self._due_times, key=lambda kind: (self._due_times[kind], bool(kind)), default=None
         )
 
+    @property
+    def misses_by_reason(self) -> dict[Reason, int]:
+        return dict(sum(self.misses.values(), Counter[Reason]()).most_common())
+
     def coverage_of(self, node: str) -> float:
         return 1 - self.misses[node].total() / self._chances[node]
 
     def hungriest_node(self) -> tuple[str, float]:
-        """The node whose radios spend most, and its joules per broadcast."""
+        """Return the node whose radios spend most, and its joules per broadcast."""
         spent_j: dict[str, float] = defaultdict(float)
         for radio in self._readings.values():
             spent_j[radio.node] += radio.awake_energy_j + radio.sleep_energy_j
@@ -183,7 +191,8 @@ class Measurement:
         radio_s = len(self._readings) * (self.duration_s or 0) / len(self.broadcasts)
         return radio_s - self.per_broadcast("on_s")
 
-    def by_radio(self) -> list[RadioResult]:
+    def by_radio(self, rates_mbps: Mapping[tuple[str, int], float | None]) -> list[RadioResult]:
+        """Return each radio's figures per broadcast, with its rate."""
         count = len(self.broadcasts)
         return [
             RadioResult(
@@ -193,6 +202,7 @@ class Measurement:
                 transmissions=radio.frames_sent / count,
                 receptions=radio.frames_received / count,
                 tx_energy_j=radio.tx_energy_j / count,
+                rate_mbps=rates_mbps.get((radio.node, radio.channel)),
             )
             for radio in self._readings.values()
         ]
@@ -213,12 +223,14 @@ def _delays_s(log: BroadcastLog, started_s: float | None) -> dict[str, float]:
     return {one.node: one.time_s - started_s for one in log.received if one.time_s >= started_s}
 
 
-def _charge(result: BroadcastResult, log: BroadcastLog) -> None:
-    result.transmissions += len(log.sent)
-    result.confirmations += len(log.confirmations)
-    result.tx_energy_j += math.fsum(frame.energy_j for frame in log.frames)
-    result.requests += len(log.requests)
-    result.announcements += len(log.announcements)
-    result.replies += len(log.replied)
-    result.dropped_frames += len(log.dropped)
-    result.longest_queued_s = max(result.longest_queued_s, log.longest_queued_s)
+def _sums_of(log: BroadcastLog) -> dict[str, float]:
+    """Return the figures of a broadcast to which each part of its log adds."""
+    return {
+        "transmissions": len(log.sent),
+        "confirmations": len(log.confirmations),
+        "tx_energy_j": math.fsum(frame.energy_j for frame in log.frames),
+        "requests": len(log.requests),
+        "announcements": len(log.announcements),
+        "replies": len(log.replied),
+        "dropped_frames": len(log.dropped),
+    }

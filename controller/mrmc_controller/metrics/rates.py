@@ -10,7 +10,6 @@ from mrmc_controller.metrics.figures import Figures, RateResult
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.rungs import ladder_of
 from mrmc_controller.metrics.savings import RateGain
-from mrmc_plugin.solver.outcome import is_proved
 
 
 def at_best_rate(
@@ -34,14 +33,14 @@ def at_best_rate(
         return float(Curve(missed, energies_j).energy_at(np.array([1 - goal]))[0])
 
     best = by_rate[min((rate for rate in by_rate if highest[rate] >= goal), key=energy_j)]
-    best.by_rate = [
+    rows = [
         RateResult(**result.model_dump(include=set(Figures.model_fields)), rate_mbps=rate_mbps)
         for rate_mbps, result in held.items()
     ]
-    best.notes += notes
-    if not held:
-        best.rate_mbps = None
-    return best
+    rate_mbps = best.rate_mbps if held else None
+    return best.model_copy(
+        update={"by_rate": rows, "notes": best.notes + notes, "rate_mbps": rate_mbps}
+    )
 
 
 def _all_sent_at(rate_mbps: float, result: AlgorithmResult) -> bool:
@@ -65,17 +64,11 @@ def with_rate_gain(
     Both sides are at the experiment's own settings.
     """
     single = at_best_rate(by_rate, own.coverage)
-    own.by_rate = single.by_rate
-    own.notes += _notes_on_mixed_trials(by_rate)
-    # A plan's own bound holds only at its given rates, and `lower_bound_j` is a mean over sources.
-    for plan in filter(None, (one.plan for one in own.by_source)):
-        has_bound = plan.lower_bound_j and lower_bound_j and len(own.by_source) == 1
-        plan.lower_bound_j = min(lower_bound_j or 0, plan.cost_j) if has_bound else None
-        plan.optimal = is_proved(plan.cost_j, plan.lower_bound_j)
+    gain = None
     pair = compare_sides(own.model_copy(update={"targets": [], "thresholds": []}), single)
     if not isinstance(pair, str) and single.rate_mbps and single.by_rate[0].tx_energy_j:
         slowest = single.by_rate[0]
-        own.rate_gain = RateGain(
+        gain = RateGain(
             slowest_mbps=slowest.rate_mbps,
             best_single_mbps=single.rate_mbps,
             saving_by_single_rate=1 - single.tx_energy_j / slowest.tx_energy_j,
@@ -85,4 +78,5 @@ def with_rate_gain(
             verdict=pair.verdict,
             good_links_bound_j=lower_bound_j,
         )
-    return own
+    notes = own.notes + _notes_on_mixed_trials(by_rate)
+    return own.model_copy(update={"by_rate": single.by_rate, "notes": notes, "rate_gain": gain})

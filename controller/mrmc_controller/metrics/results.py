@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field, computed_field
+from pydantic import Field, computed_field
 
 from mrmc_controller.metrics.figures import (
     BroadcastResult,
@@ -11,6 +11,7 @@ from mrmc_controller.metrics.figures import (
     Figures,
     FirstDeath,
     RateResult,
+    Result,
     TargetResult,
     ThresholdResult,
     shown_fields,
@@ -24,7 +25,7 @@ from mrmc_plugin.model.unreachable import Cause
 from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog, DueTime
 
 
-class SampledBroadcast(BaseModel):
+class SampledBroadcast(Result):
     """The log of one broadcast. `number` counts those of its source, from 0."""
 
     number: int
@@ -32,7 +33,7 @@ class SampledBroadcast(BaseModel):
     log: BroadcastLog
 
 
-class RadioResult(BaseModel):
+class RadioResult(Result):
     node: str
     channel: int
     tx_power_dbm: float
@@ -42,14 +43,14 @@ class RadioResult(BaseModel):
     rate_mbps: float | None = None  # at the trial's end
 
 
-class NodeResult(BaseModel):
+class NodeResult(Result):
     node: str
     coverage: float
     predicted_coverage: float | None
     misses: dict[Reason, int]
 
 
-class PlanSummary(BaseModel):
+class PlanSummary(Result):
     """The plan that a run began with. Nothing here is a measurement."""
 
     forward: dict[str, list[int]]
@@ -85,14 +86,14 @@ class SourceResult(Figures):
     plan: PlanSummary | None
 
 
-class PlanChangeResult(BaseModel):
+class PlanChangeResult(Result):
     time_s: float
     source: str
     version: int
     tables_pushed: int
 
 
-class ControlOverhead(BaseModel):
+class ControlOverhead(Result):
     """What following the network cost, after the first plan was in force."""
 
     reports: int = 0
@@ -103,14 +104,14 @@ class ControlOverhead(BaseModel):
     plan_changes: list[PlanChangeResult] = []
 
 
-class SetUps(BaseModel):
+class SetUps(Result):
     """How many independent discoveries a trial was run from, one after another."""
 
     count: int
     broadcasts_each: int | None  # at most. None where a longer run would have no more of them
 
 
-class OwnFlows(BaseModel):
+class OwnFlows(Result):
     """A program's own unicast packets until `until_s`: beside an algorithm, and without mrmc."""
 
     until_s: float
@@ -277,7 +278,7 @@ def energy_parts_j(result: AlgorithmResult) -> dict[str, float]:
     }
 
 
-class WallTime(BaseModel):
+class WallTime(Result):
     """Where a run's own time went."""
 
     total_s: float = 0.0
@@ -285,15 +286,8 @@ class WallTime(BaseModel):
     solver_s: float = 0.0
 
 
-class RunResult(BaseModel):
-    """The outcome of an experiment.
-
-    Examples
-    --------
-    >>> from mrmc_controller import run
-    >>> run(network={"nodes": 5}, algorithms=["auto"], broadcasts=1)
-    RunResult(nodes=5, algorithms=['auto'])
-    """
+class RunFigures(Result):
+    """The outcome of an experiment."""
 
     format_version: Literal[1] = 1
     """The version of the document's format."""

@@ -22,21 +22,23 @@ def with_plan_ladder(
 ) -> AlgorithmResult:
     """Return the trial at the experiment's own settings, which is the first, with the others."""
     own = trials[0]
-    for trial, (target, threshold) in zip(trials[1:], settings[1:], strict=True):
-        if target is not None:
-            rung = TargetResult(
-                **_fields(trial),
-                coverage_target=target,
-                probe_energy_j=trial.control.probe_energy_j,
-                counts_on_repair=bool(trial.plan and trial.plan.counts_on_repair),
-            )
-            own.targets.append(rung)
-        elif threshold is not None:
-            own.thresholds.append(ThresholdResult(**_fields(trial), min_delivery=threshold))
-    if own.thresholds:
-        threshold = experiment.plan.link_threshold
-        own.thresholds.append(ThresholdResult(**_fields(own), min_delivery=threshold))
-    return own
+    others = list(zip(trials[1:], settings[1:], strict=True))
+    targets = [
+        TargetResult(
+            **_fields(trial),
+            coverage_target=target,
+            probe_energy_j=trial.control.probe_energy_j,
+            counts_on_repair=bool(trial.plan and trial.plan.counts_on_repair),
+        )
+        for trial, (target, _) in others
+        if target is not None
+    ]
+    by_threshold = [(trial, least) for trial, (_, least) in others if least is not None]
+    by_threshold += [(own, experiment.plan.link_threshold)] * bool(by_threshold)
+    thresholds = [
+        ThresholdResult(**_fields(one), min_delivery=least) for one, least in by_threshold
+    ]
+    return own.model_copy(update={"targets": targets, "thresholds": thresholds})
 
 
 def with_rule_ladder(
@@ -54,20 +56,17 @@ def with_rule_ladder(
     else:
         goal = min(highest, wanted, experiment.plan.coverage_target or 1)
         shown = min((one for one in trials if one.coverage >= goal), key=lambda r: r.tx_energy_j)
-    if len(trials) > 1:
-        shown.thresholds = [
-            ThresholdResult(**_fields(one), min_delivery=one.min_delivery, backoff_s=one.backoff_s)
-            for one in trials
-            if one.min_delivery is not None
-        ]
-    return shown
+    thresholds = [
+        ThresholdResult(**_fields(one), min_delivery=one.min_delivery, backoff_s=one.backoff_s)
+        for one in trials
+        if one.min_delivery is not None and len(trials) > 1
+    ]
+    return shown.model_copy(update={"thresholds": thresholds})
 
 
 def ladder_of(result: AlgorithmResult) -> list[Rung]:
     """Return every rung that was measured of an algorithm, each with its blocks."""
-    own = Rung(**_fields(result))
-    rungs: list[Rung] = [*result.thresholds] or [own, *result.targets]
-    return [rung if rung.blocks else _with_noise_of(own, rung) for rung in rungs]
+    return [*result.thresholds] or [Rung(**_fields(result)), *result.targets]
 
 
 def _fields(trial: AlgorithmResult) -> dict[str, Any]:
@@ -84,23 +83,3 @@ def _blocks_of(trial: AlgorithmResult) -> list[Block]:
         coverage = fmean(one.coverage for one in some)
         blocks.append(Block(len(some), coverage, fmean(one.tx_energy_j for one in some)))
     return blocks
-
-
-def _with_noise_of(own: Rung, stored: Rung) -> Rung:
-    """Give blocks to a rung of which release 0.1 or 0.2 stored only the means.
-
-    They vary about its means in the proportions in which those of the main trial do.
-    """
-
-    def scaled(value: float, own_mean: float, mean: float) -> float:
-        return mean * value / own_mean if own_mean else mean
-
-    blocks = [
-        Block(
-            block.broadcasts,
-            1 - scaled(1 - block.coverage, 1 - own.coverage, 1 - stored.coverage),
-            scaled(block.tx_energy_j, own.tx_energy_j, stored.tx_energy_j),
-        )
-        for block in own.blocks
-    ]
-    return stored.model_copy(update={"blocks": blocks})

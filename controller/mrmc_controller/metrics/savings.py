@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, computed_field
+from pydantic import computed_field
 
-from mrmc_controller.metrics.figures import ControlCost, FirstDeath, shown_fields
+from mrmc_controller.metrics.figures import ControlCost, FirstDeath, Result, shown_fields
 
 Verdict = Literal["spends less", "spends more", "unclear", "covers less", "covers more"]
 
@@ -18,7 +18,7 @@ class Saving(NamedTuple):
     interval: tuple[float, float] | None
 
 
-class Comparison(BaseModel):
+class Comparison(Result):
     """A plan against a baseline, per broadcast.
 
     A key that starts with `baseline_` is the baseline's twin of the key without that start.
@@ -161,7 +161,7 @@ class Comparison(BaseModel):
         )
 
 
-class SleepSaving(BaseModel):
+class SleepSaving(Result):
     """The first planning algorithm with sleeping radios. Energies are per broadcast."""
 
     algorithm: str
@@ -194,7 +194,7 @@ class SleepSaving(BaseModel):
         return 1 - self.total_energy_j / self.always_on_energy_j
 
 
-class RateGain(BaseModel):
+class RateGain(Result):
     """What a plan saves by its rates."""
 
     slowest_mbps: float
@@ -218,7 +218,7 @@ class RateGain(BaseModel):
     """
 
 
-class FasterRate(BaseModel):
+class FasterRate(Result):
     """A single rate that signal strengths predict would have done, for less energy."""
 
     rate_mbps: float

@@ -1,4 +1,4 @@
-"""Warns of the nodes that a scheme cannot reach, and of the coverage targets that it misses."""
+"""Says which nodes a scheme cannot reach, and which coverage targets it misses."""
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,41 +9,45 @@ from mrmc_plugin.notes import warn
 from mrmc_plugin.validation import some_of
 
 if TYPE_CHECKING:  # `mrmc solve` would start slower
-    from mrmc_controller.metrics.results import AlgorithmResult, RunResult
+    from mrmc_controller.metrics.results import AlgorithmResult
 
-NOTABLE_COVERAGE_CHANGE = 0.005
+NOTABLE_COVERAGE_CHANGE = 0.005  # a prediction wanders by less from one report to the next
 
 log = logging.getLogger(__name__)
 
 
-def warn_of_shortfalls(run: "RunResult") -> None:
+def warn_of_shortfalls(
+    results: Sequence["AlgorithmResult"],
+    unreachable: Mapping[str, str],
+    node_count: int,
+    *,
+    is_users_target: bool,
+) -> None:
     """Say whom a run could not reach, which targets it missed, and which predictions it doubts."""
-    most_reachable = 1 - len(run.unreachable) / max(1, run.nodes - 1)
-    if any(one.coverage > most_reachable + 1e-9 for one in run.results):
-        log.info("At the start, %d of the nodes were out of reach.", len(run.unreachable))
+    most_reachable = 1 - len(unreachable) / max(1, node_count - 1)
+    if any(one.coverage > most_reachable + 1e-9 for one in results):
+        log.info("At the start, %d of the nodes were out of reach.", len(unreachable))
     else:
-        warn_of_unreachable(run.unreachable, run.unreachable_because)
-    for one in run.results:
-        _warn_of_missed_targets(
-            one, is_users_target=bool(run.experiment["plan"]["coverage_target"])
-        )
+        warn_of_unreachable(unreachable)
+    for one in results:
+        _warn_of_missed_targets(one, is_users_target=is_users_target)
         if one.plan and one.plan.prediction_doubt:
             doubt = one.plan.prediction_doubt
             log.info("Do not rely on the coverage that %s predicted: %s.", one.algorithm, doubt)
 
 
-def warn_of_unreachable(nodes: Sequence[str], causes: Mapping[str, str]) -> None:
+def warn_of_unreachable(causes: Mapping[str, str]) -> None:
     """Name the nodes that no scheme can reach, by cause."""
     by_cause: dict[str, list[str]] = {}
-    for node in nodes:
-        by_cause.setdefault(causes.get(node, "no link was measured"), []).append(node)
+    for node, cause in causes.items():
+        by_cause.setdefault(cause, []).append(node)
     lines = [f"\n  {cause}: {some_of(some)}" for cause, some in by_cause.items()]
     if "links too weak" in by_cause:
         lines.append(
             "\n  To use weaker links, lower the minimum delivery (min_delivery), or leave it out."
         )
-    if nodes:
-        warn(f"No scheme can reach {len(nodes)} of the nodes.{''.join(lines)}")
+    if causes:
+        warn(f"No scheme can reach {len(causes)} of the nodes.{''.join(lines)}")
 
 
 def warn_of_missed_target(

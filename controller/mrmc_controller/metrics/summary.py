@@ -1,8 +1,9 @@
 """Puts what a trial measured beside what its plans expected."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import fmean
+from typing import Any
 
 from mrmc_controller.control.planned import Planned
 from mrmc_controller.control.policies import Policy
@@ -10,12 +11,9 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import Survey
 from mrmc_controller.metrics.figures import FirstDeath
 from mrmc_controller.metrics.measurement import Measurement
-from mrmc_controller.metrics.misses import Reason
 from mrmc_controller.metrics.obstacles import obstacles_to
 from mrmc_controller.metrics.prediction_doubts import doubt_of_prediction
 from mrmc_controller.metrics.results import (
-    AlgorithmResult,
-    ControlOverhead,
     NodeResult,
     PlanSummary,
     SourceResult,
@@ -24,8 +22,14 @@ from mrmc_plugin.solver.lossy.prediction import Prediction, meets_target
 from mrmc_plugin.solver.outcome import checked_bound, is_proved
 
 
-def first_plans(policy: Policy, survey: Survey, experiment: Experiment) -> dict[str, PlanSummary]:
-    """Return the plan with which each source begins a trial. A baseline has none."""
+def first_plans(
+    policy: Policy, survey: Survey, experiment: Experiment, any_rates_bound_j: float | None = None
+) -> dict[str, PlanSummary]:
+    """Return the plan with which each source begins a trial. A baseline has none.
+
+    Where rates were chosen, `any_rates_bound_j` takes the place of each plan's own lower bound,
+    which holds only at its given rates.
+    """
     if not isinstance(policy, Planned):
         return {}
     plans = {}
@@ -40,6 +44,9 @@ def first_plans(policy: Policy, survey: Survey, experiment: Experiment) -> dict[
         is_met = None if aim is None else meets_target(prediction, aim)
         cost_j = plan.forecast(survey.network, policy.conditions(survey), planner.maker.seed).cost
         bound_j = None if state.late else plan.lower_bound  # no proof knows of the deadline
+        if bound_j and any_rates_bound_j is not None:  # which is a mean over the sources
+            holds = any_rates_bound_j and len(policy.states) == 1
+            bound_j = min(any_rates_bound_j, cost_j) if holds else None
         plans[source] = PlanSummary(
             forward={node: list(on) for node, on in plan.scheme.forward.items()},
             tables={
@@ -64,50 +71,36 @@ def first_plans(policy: Policy, survey: Survey, experiment: Experiment) -> dict[
     return plans
 
 
-def algorithm_result(
-    algorithm: str,
+def measured_fields(
     experiment: Experiment,
     measured: Measurement,
-    plans: dict[str, PlanSummary],
+    plans: Mapping[str, PlanSummary],
     predictions: Sequence[Prediction],
-    control: ControlOverhead,
-) -> AlgorithmResult:
-    """A trial's figures, beside what its plans expected before each broadcast."""
+) -> dict[str, Any]:
+    """Return the fields of a trial's result that follow from its measurement and its plans."""
     by_source = [
-        SourceResult(
-            source=source,
-            plan=plans.get(source),
-            **measured.figures(source).model_dump(),
-        )
+        SourceResult(source=source, plan=plans.get(source), **dict(measured.figures(source)))
         for source in dict.fromkeys(broadcast.source for broadcast in measured.broadcasts)
     ]
-    assert measured.first_log
     gap_s = experiment.interval_s / len(by_source)
-    return AlgorithmResult(
-        algorithm=algorithm,
-        **measured.figures().model_dump(),
-        predicted_coverage=fmean(one.coverage for one in predictions) if predictions else None,
-        rx_energy_j=measured.per_broadcast("rx_energy_j"),
-        idle_energy_j=measured.per_broadcast("idle_energy_j"),
-        discovery_energy_j=0,
-        sleep_energy_j=measured.per_broadcast("sleep_energy_j"),
-        other_traffic_energy_j=measured.per_broadcast("other_traffic_energy_j"),
-        duration_s=measured.duration_s,
-        switched_off_energy_j=_switched_off_energy_j(measured, experiment),
-        radio_on_s=measured.per_broadcast("on_s"),
-        first_death=_first_death(measured, experiment.energy.battery_j, gap_s),
-        first_awake=measured.awake_for_first_broadcast(gap_s),
-        misses=dict(sum(measured.misses.values(), Counter[Reason]()).most_common()),
-        worst_served=_worst_served(measured, predictions),
-        control=control,
-        due_times=measured.due_times,
-        plan=by_source[0].plan,
-        by_source=by_source,
-        by_radio=measured.by_radio(),
-        broadcasts=measured.broadcasts,
-        samples=measured.samples.kept,
-        first_broadcast=measured.first_log,
-    )
+    energies = "rx_energy_j", "idle_energy_j", "sleep_energy_j", "other_traffic_energy_j"
+    return {
+        **{name: measured.per_broadcast(name) for name in energies},
+        "predicted_coverage": fmean(one.coverage for one in predictions) if predictions else None,
+        "duration_s": measured.duration_s,
+        "switched_off_energy_j": _switched_off_energy_j(measured, experiment),
+        "radio_on_s": measured.per_broadcast("on_s"),
+        "first_death": _first_death(measured, experiment.energy.battery_j, gap_s),
+        "first_awake": measured.awake_for_first_broadcast(gap_s),
+        "misses": measured.misses_by_reason,
+        "worst_served": _worst_served(measured, predictions),
+        "due_times": measured.due_times,
+        "plan": by_source[0].plan,
+        "by_source": by_source,
+        "broadcasts": measured.broadcasts,
+        "samples": measured.samples.kept,
+        "first_broadcast": measured.first_log,
+    }
 
 
 def _first_death(measured: Measurement, battery_j: float | None, gap_s: float) -> FirstDeath | None:

@@ -5,8 +5,8 @@ from statistics import median
 
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.figures import Figures
+from mrmc_controller.metrics.measurement import Measurement
 from mrmc_controller.metrics.misses import Reason
-from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.model.network import Network
 
@@ -37,10 +37,12 @@ def met_the_same_network(trials: Iterable[tuple[float | None, Network, Sequence[
     return True
 
 
-def overload_of(result: AlgorithmResult, experiment: Experiment, node_count: int) -> str | None:
+def overload_of(
+    measured: Measurement, result: Figures, experiment: Experiment, node_count: int
+) -> str | None:
     """Return the sign that a trial could not carry its broadcasts at their rate, if it has one."""
-    sent = result.broadcasts
-    gap_s = experiment.interval_s / len(result.by_source)
+    sent = measured.broadcasts
+    gap_s = experiment.interval_s / len({one.source for one in sent})
     behind_s = sent[-1].time_s - experiment.duration_s
     if behind_s > TOLERATED_SHARE * experiment.duration_s:
         return f"probes held its broadcasts back, and the last began {behind_s:.2g} s too late"
@@ -52,7 +54,7 @@ def overload_of(result: AlgorithmResult, experiment: Experiment, node_count: int
         late_s = median(one.longest_queued_s for one in sent[-quarter:])
         if late_s > 2 * early_s + max(gap_s, TOLERATED_SHARE * experiment.duration_s):
             return f"the wait in its queues grew from {early_s:.2g} s to {late_s:.2g} s"
-    collided = _missed_by_collisions(result.misses) / (len(sent) * (node_count - 1))
+    collided = _missed_by_collisions(measured.misses_by_reason) / (len(sent) * (node_count - 1))
     if (result.latency_s or 0) > gap_s and collided > NOTABLE_COLLISION_SHARE:
         return f"its broadcasts overlap, and collisions took {collided:.1%} of the deliveries"
     return None
@@ -82,16 +84,22 @@ def notes_on_frame_size(algorithm: Algorithm, frame_bytes: int) -> Iterator[str]
         )
 
 
-def notes_on(result: AlgorithmResult, experiment: Experiment, source_count: int) -> Iterator[str]:
-    """Yield the warnings about one trial."""
-    name = result.algorithm
-    sent = len(result.broadcasts)
+def notes_on(
+    name: str,
+    measured: Measurement,
+    result: Figures,
+    overload: str | None,
+    experiment: Experiment,
+    source_count: int,
+) -> Iterator[str]:
+    """Yield the warnings about one algorithm's trial."""
+    sent = len(measured.broadcasts)
     meant = experiment.broadcasts * source_count
     if sent < meant and not experiment.scenario.carry:
         yield f"The scenario ended early: {name} has figures for {sent} of {meant} broadcasts."
-    if result.overload:
+    if overload:
         rate = source_count / experiment.interval_s
-        yield f"{name} could not carry the load of {rate:.4g} a second: {result.overload}."
+        yield f"{name} could not carry the load of {rate:.4g} a second: {overload}."
     if result.late_deliveries:
         yield (
             f"Under {name}, {round(result.late_deliveries * sent)} deliveries came after the "
@@ -107,5 +115,6 @@ def notes_on(result: AlgorithmResult, experiment: Experiment, source_count: int)
             f"Under {name}, frames waited up to {result.longest_queued_s:.2f} s in a MAC queue. "
             "That is part of its latency."
         )
-    if not experiment.sleep.enabled and (result.sleep_energy_j or "asleep" in result.misses):
+    has_slept = measured.per_broadcast("sleep_energy_j") or "asleep" in measured.misses_by_reason
+    if has_slept and not experiment.sleep.enabled:
         yield "The scenario puts radios to sleep. Plans do not know its schedule."

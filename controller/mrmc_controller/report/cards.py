@@ -8,7 +8,8 @@ from mrmc_controller.report.headline import Headline, Pooled
 from mrmc_controller.report.statistics import above_optimum
 from mrmc_controller.report.tables import counted, more_or_less
 from mrmc_controller.report.verdicts import interval_words, title_of, what_is_saved
-from mrmc_controller.study.database import StoredRun, Study
+from mrmc_controller.study.migrations import barred_weak_links
+from mrmc_controller.study.stored import StoredRun, Study
 from mrmc_plugin.solver.outcome import is_proved
 
 Look = Literal["saving", "loss", "doubt"]
@@ -99,10 +100,6 @@ def _optimum(
 
 
 def _left_nodes_out(run: StoredRun, algorithm: str) -> bool:
-    """Return whether a plan of the solver alone may leave out nodes that the user wanted served.
-
-    Up to release 0.3, it barred weak links unasked.
-    """
-    is_old = run.versions["mrmc"].startswith(("0.1.", "0.2.", "0.3."))
-    is_unasked = not run.measured and run.settings["plan"]["min_delivery"] is None
-    return is_old and is_unasked and run.figures.get(algorithm, {}).get("coverage", 1) < 1
+    """Return whether a plan of the solver alone may leave out nodes that it should have served."""
+    is_barred = not run.measured and barred_weak_links(run.versions["mrmc"], run.settings)
+    return is_barred and run.figures.get(algorithm, {}).get("coverage", 1) < 1

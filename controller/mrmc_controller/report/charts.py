@@ -18,7 +18,7 @@ from mrmc_controller.report.style import (
     stacked_bars,
     whole_numbers,
 )
-from mrmc_controller.study.database import StoredRun, Study
+from mrmc_controller.study.stored import StoredRun, Study
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.solver.outcome import is_proved
 
@@ -49,7 +49,7 @@ def trends(study: Study) -> Figure | None:
             ].append(run)
     panels = [("transmissions", "forward channels", 1), ("forward_nodes", "forward nodes", 1)]
     if study.runs[0].measured:
-        panels = [("sent_j", ENERGY_LABEL, 1000), ("coverage", "coverage (%)", 100)]
+        panels = [("energy_with_control_j", ENERGY_LABEL, 1000), ("coverage", "coverage (%)", 100)]
     figure, axes = new_figure(len(panels))
     styles = looks([algorithm + rest for algorithm, rest in lines])
     for ax, (name, label, scale) in zip(axes, panels, strict=True):
@@ -77,7 +77,8 @@ def energy_and_latency(study: Study, example: Sequence[AlgorithmResult]) -> Figu
     styles = looks(study.algorithms)
     for place, algorithm in enumerate(study.algorithms):
         spent, covered, took = (
-            over_seeds(study.runs, algorithm, f) for f in ("sent_j", "coverage", "latency_s")
+            over_seeds(study.runs, algorithm, f)
+            for f in ("energy_with_control_j", "coverage", "latency_s")
         )
         style = {
             **styles[algorithm],

@@ -1,17 +1,18 @@
 """Each stored run's comparison with each baseline: the rows of comparisons.csv."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, compare, verdict_of
+from mrmc_controller.metrics.comparison import NEGLIGIBLE_COVERAGE, comparisons_among, verdict_of
 from mrmc_controller.metrics.figures import ControlCost, FirstDeath
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.savings import Comparison
-from mrmc_controller.study.database import Results, StoredRun, Study
+from mrmc_controller.study.stored import StoredRun
 from mrmc_plugin.algorithms import ALGORITHMS, MAIN_BASELINE, RELAY_RULES
 
 Outcome = Literal["won", "lost", "unclear"]
 
+BASELINES = [name for name, one in ALGORITHMS.items() if one.is_baseline]
 COLUMNS = (
     "coverage",
     "baseline_coverage",
@@ -94,48 +95,28 @@ def control_cells(cost: ControlCost | None, prefix: str = "") -> dict[str, float
     return {prefix + part: getattr(cost, part, None) for part in ControlCost.model_fields}
 
 
-def comparisons_of(results: Results, study: Study) -> Iterator[RunComparison]:
-    """Yield each run's first planner against each of its baselines, the main one first."""
-    own_rules = [
-        name
-        for name in study.algorithms
-        if name not in ALGORITHMS and _is_own_rule(results, study, name)
-    ]
+def comparisons_of(
+    run: StoredRun, measured: Sequence[AlgorithmResult], own_rules: Collection[str]
+) -> Iterator[RunComparison]:
+    """Yield a run's first planner against each of its baselines, the main one first.
+
+    They are known by their names, as a run that failed has no results to tell them by.
+    """
+    plans = [name for name in run.algorithms if name not in (*RELAY_RULES, *own_rules)]
     # A user's function that has no result may as well be a rule, so it comes last.
-    known = {name for run in study.runs for name in run.figures} | ALGORITHMS.keys()
-    for run in study.runs:
-        plans = [name for name in run.algorithms if name not in (*RELAY_RULES, *own_rules)]
-        algorithm = min(plans, key=lambda name: name not in known, default=None)
-        listed = [one for one in map(ALGORITHMS.get, run.algorithms) if one and one.is_baseline]
-        baselines = [one.name for one in sorted(listed, key=lambda one: one != MAIN_BASELINE)]
-        baselines += [name for name in run.algorithms if name in own_rules]
-        if not (algorithm and baselines):
-            continue
-        measured = measured_results(results, run)
-        for baseline in baselines:
-            found: Comparison | str
-            if not {algorithm, baseline} <= run.figures.keys():
-                found = run.error or f"the run lacks {algorithm} or {baseline}"
-            elif run.measured:
-                found = compare(measured, baseline, run.settings["plan"]["coverage_target"])
-            else:
-                found = _by_plans(run, algorithm, baseline)
-            if isinstance(found, str):
-                yield RunComparison(run, algorithm, baseline, None, found)
-            else:
-                yield RunComparison(run, algorithm, baseline, found)
-
-
-def _is_own_rule(results: Results, study: Study, algorithm: str) -> bool:
-    stored = (results.details(run)[algorithm] for run in study.runs if algorithm in run.figures)
-    noted = (details.get("own_code") for details in stored)
-    return next((code["is_rule"] for code in noted if code), False)
-
-
-def measured_results(results: Results, run: StoredRun) -> list[AlgorithmResult]:
-    """Return all that a stored run measured. A run of the solver alone measured nothing."""
-    stored = results.details(run) if run.measured else {}
-    return [AlgorithmResult.model_validate(stored[name]) for name in run.figures if stored]
+    algorithm = min(plans, key=lambda name: name not in (*run.figures, *ALGORITHMS), default=None)
+    baselines = [name for name in run.algorithms if name in own_rules or name in BASELINES]
+    if not algorithm:
+        return
+    compared = comparisons_among(measured, run.settings["plan"]["coverage_target"])
+    for baseline in sorted(baselines, key=lambda name: name != MAIN_BASELINE.name):
+        found: Comparison | str = run.error or f"the run lacks {algorithm} or {baseline}"
+        if {algorithm, baseline} <= run.figures.keys():
+            found = compared[baseline] if run.measured else _by_plans(run, algorithm, baseline)
+        if isinstance(found, str):
+            yield RunComparison(run, algorithm, baseline, None, found)
+        else:
+            yield RunComparison(run, algorithm, baseline, found)
 
 
 def _by_plans(run: StoredRun, algorithm: str, baseline: str) -> Comparison | str:

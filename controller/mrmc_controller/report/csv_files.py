@@ -5,27 +5,10 @@ from pathlib import Path
 
 from mrmc_controller.formats.files import write_text
 from mrmc_controller.formats.tables import csv_text
-from mrmc_controller.metrics.results import AlgorithmResult
-from mrmc_controller.report.comparisons import (
-    control_cells,
-    death_cells,
-    interval_cells,
-    measured_results,
-)
 from mrmc_controller.report.sections import Section
-from mrmc_controller.study.database import StoredRun
+from mrmc_controller.study.stored import StoredRun
 
 Rows = Iterator[dict[str, object]]
-
-FURTHER_FIGURES = {
-    "latency_p99_s",
-    "duration_s",
-    "overload",
-    "requests",
-    "announcements",
-    "replies",
-    "due_times",
-}
 
 
 def write_csv_files(sections: Sequence[Section], folder: Path) -> None:
@@ -61,10 +44,8 @@ def result_rows(sections: Sequence[Section]) -> Rows:
         for run in section.study.runs:
             about = _about(section, run, grid_keys)
             about |= {"source": " ".join(run.sources), "error": run.error}
-            measured = measured_results(section.results, run)
-            further = {one.algorithm: _further_cells(one) for one in measured}
             for algorithm, figures in run.figures.items() or [("", {})]:
-                yield {**about, "algorithm": algorithm, **figures, **further.get(algorithm, {})}
+                yield {**about, "algorithm": algorithm, **figures}
 
 
 def comparison_rows(sections: Sequence[Section]) -> Rows:
@@ -86,26 +67,8 @@ def _about(section: Section, run: StoredRun, grid_keys: Sequence[str]) -> dict[s
     }
 
 
-def _further_cells(result: AlgorithmResult) -> dict[str, object]:
-    return {
-        "control_energy_j": result.control_energy_j,
-        "control_frames": result.control_frames,
-        **result.model_dump(include=FURTHER_FIGURES),
-        **control_cells(result.control_cost),
-        **interval_cells("coverage", result.coverage_interval),
-        **death_cells(result.first_death),
-        "awake_energy_j": result.awake_energy_j,
-        "total_energy_j": result.total_energy_j,
-    }
-
-
 def _radio_rows(sections: Sequence[Section]) -> Rows:
-    """Yield only the radios that sent anything."""
     for section in sections:
-        for run in (run for run in section.study.runs if run.measured):
-            about = {"study": section.study.name, "seed": run.seed, "run": run.key}
-            stored = section.results.details(run)
-            for algorithm in run.figures:
-                for radio in stored[algorithm]["by_radio"]:
-                    if radio["transmissions"]:
-                        yield {**about, "algorithm": algorithm, **radio}
+        for digest in section.digests:
+            about = {"study": section.study.name, "seed": digest.run.seed, "run": digest.run.key}
+            yield from (about | radio for radio in digest.radios)

@@ -13,7 +13,7 @@ from mrmc_controller.metrics.intervals import CONFIDENCE
 from mrmc_controller.metrics.savings import Comparison, Saving, Verdict
 from mrmc_controller.report.comparisons import Outcome, RunComparison
 from mrmc_controller.report.statistics import estimate
-from mrmc_controller.study.database import Study
+from mrmc_controller.study.stored import Study
 
 
 class Pooled(NamedTuple):

@@ -12,10 +12,13 @@ from mrmc_controller.metrics.results import energy_parts_j
 from mrmc_controller.report.csv_files import write_csv_files
 from mrmc_controller.report.glossary import Glossary
 from mrmc_controller.report.pictures import pictures_of
+from mrmc_controller.report.replay import replay_of
 from mrmc_controller.report.sections import Section, sections_of
 from mrmc_controller.report.style import FORMATS
 from mrmc_controller.report.verdicts import headline_sentences, points_table
-from mrmc_controller.study.database import FILE_NAME, Study, open_results
+from mrmc_controller.study.database import FILE_NAME, open_results
+from mrmc_controller.study.gathering import all_studies
+from mrmc_controller.study.stored import Study
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import explain
 
@@ -23,15 +26,19 @@ ASSETS = Path(__file__).with_name("assets")
 WRITTEN_FILE = re.compile(r'<a href="(figures/[a-z0-9-]+\.[a-z]{3}|outdated-[a-z]+\.csv)">')
 
 
-def write_report(results_file: Path, folder: Path) -> Path:
-    """Write the page, its figures and its CSV files into a folder, and return the page's path."""
+def write_report(results_file: Path, folder: Path | None = None) -> Path:
+    """Write the page, its figures and its CSV files, and return the page's path.
+
+    By default they go beside the results file.
+    """
+    folder = folder or results_file.parent
     with (
         open_results(results_file, create=False) as file,
         taking_turns_in(folder),
         file.snapshot() as results,
     ):
         try:
-            return _write(sections_of(results), folder)
+            return _write(sections_of(results, all_studies(results)), folder)
         except ValidationError as error:
             cause = explain(error)
             raise InputError(f"{results_file}: a stored run is damaged: {cause}") from None
@@ -43,7 +50,7 @@ def _write(sections: list[Section], folder: Path) -> Path:
         raise InputError("the results file holds no run yet")
     make_folder(folder / "figures")
     slugs = dict(zip(sections, _slugs(studies), strict=True))
-    pictures = {one: pictures_of(one.charts, slugs[one], folder / "figures") for one in sections}
+    pictures = {one: pictures_of(one, slugs[one], folder / "figures") for one in sections}
     # The page leads with the first current study that has an answer, and prefers a measured one.
     lead = min(sections, key=lambda one: (one.study.is_outdated, not one.answer, not one.example))
     glossary = Glossary(dict.fromkeys(name for study in studies for name in study.algorithms))
@@ -90,6 +97,7 @@ def _templates(glossary: Glossary) -> jinja2.Environment:
         energy_parts_j=energy_parts_j,
         figure_formats=FORMATS,
         points_table=points_table,
+        replay_of=replay_of,
         sentences=headline_sentences,
     )
     return templates

@@ -2,7 +2,7 @@
 
 import base64
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,16 +10,14 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from mrmc_controller.formats.files import write_bytes
-from mrmc_controller.metrics.results import AlgorithmResult
-from mrmc_controller.metrics.savings import Comparison, SleepSaving
 from mrmc_controller.report import charts
 from mrmc_controller.report.curve_chart import curves_with_bands
 from mrmc_controller.report.energy_chart import where_the_joules_go
 from mrmc_controller.report.events import events_in
 from mrmc_controller.report.rate_chart import measured_against_the_rate
+from mrmc_controller.report.sections import Section
 from mrmc_controller.report.style import FORMATS, house_style, rendered
 from mrmc_controller.report.time_line import time_line
-from mrmc_controller.study.database import Details, StoredRun, Study
 
 
 class Chart(NamedTuple):
@@ -41,9 +39,11 @@ class Picture(NamedTuple):
     narrow: str
 
 
-def pictures_of(some: Sequence[Chart], slug: str, folder: Path) -> list[Picture]:
+def pictures_of(section: Section, slug: str, folder: Path) -> list[Picture]:
     """Write the files of the charts that show anything, and return those charts for the page."""
-    pictures = (_pictured(chart, slug, folder) for chart in some)
+    pictures = (
+        _pictured(chart, slug, folder) for chart in charts_of(section) if section.study.is_drawn
+    )
     return [picture for picture in pictures if picture]
 
 
@@ -62,14 +62,9 @@ def _pictured(chart: Chart, slug: str, folder: Path) -> Picture | None:
     return Picture(stem, chart.title, chart.caption.strip(), *layouts)
 
 
-def charts_of(
-    study: Study,
-    measured: Sequence[AlgorithmResult],
-    pairs: Sequence[Comparison],
-    sleep: SleepSaving | None,
-    details: Callable[[StoredRun], Details],
-) -> Iterator[Chart]:
-    """Yield a study's charts. `measured`, `pairs` and `sleep` are those of its first run."""
+def charts_of(section: Section) -> Iterator[Chart]:
+    """Yield a study's charts."""
+    study, measured, pairs, sleep = section.finished, section.measured, section.pairs, section.sleep
     has_seeds = len({run.seed for run in study.runs}) > 1
     bars = "Bars are 95% intervals over seeds." if has_seeds else ""
     yield Chart("trends", "Across the grid", bars, partial(charts.trends, study))
@@ -94,7 +89,7 @@ def charts_of(
     )
     yield Chart("nodes", "Energy per node", first, partial(charts.energy_per_node, measured))
 
-    missed, sent = _misses_in(study, details)
+    missed, sent = _misses_in(section)
     reasons = dict.fromkeys(reason for counts in missed.values() for reason in counts)
     caption = f"The reasons that occur: {', '.join(reasons)}."
     yield Chart("misses", "Why nodes were missed", caption, partial(charts.misses, missed, sent))
@@ -102,15 +97,12 @@ def charts_of(
     yield Chart("time-line", "Time line", first, partial(time_line, measured, events))
 
 
-def _misses_in(
-    study: Study, details: Callable[[StoredRun], Details]
-) -> tuple[dict[str, Counter[str]], Counter[str]]:
+def _misses_in(section: Section) -> tuple[dict[str, Counter[str]], Counter[str]]:
     """Return each algorithm's misses by reason, and its broadcasts, over all runs."""
     missed: dict[str, Counter[str]] = defaultdict(Counter)
     sent: Counter[str] = Counter()
-    for run in study.runs:
-        stored = details(run)
-        for algorithm in run.figures:
-            missed[algorithm].update(stored[algorithm]["misses"])
-            sent[algorithm] += len(stored[algorithm]["broadcasts"])
+    for digest in section.digests:
+        sent.update(digest.broadcasts)
+        for algorithm, misses in digest.misses.items():
+            missed[algorithm].update(**misses)
     return missed, sent

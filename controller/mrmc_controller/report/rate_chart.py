@@ -13,7 +13,7 @@ from mrmc_controller.report.style import (
     new_figure,
     percent_axis,
 )
-from mrmc_plugin.solver.rates.solve import RatedSolution, SingleRate
+from mrmc_plugin.solver.solve import SingleRate, Solution
 
 
 def against_the_rate(
@@ -54,9 +54,9 @@ def measured_against_the_rate(results: Sequence[AlgorithmResult]) -> Figure | No
 
 
 @house_style()
-def single_rates_chart(solved: RatedSolution) -> Figure:
+def single_rates_chart(solution: Solution) -> Figure:
     """Draw a solution's cost and predicted coverage at each single rate."""
-    name = solved.solution.algorithm
-    is_cheaper = solved.solution.cost < solved.best_single.cost
-    own_costs = {name: solved.solution.cost} if is_cheaper else {}
-    return against_the_rate({name: solved.single_rates}, own_costs, "cost of a broadcast")
+    name = solution.algorithm
+    is_cheaper = solution.best_single_rate and solution.cost < solution.best_single_rate.cost
+    own_costs = {name: solution.cost} if is_cheaper else {}
+    return against_the_rate({name: solution.single_rates}, own_costs, "cost of a broadcast")

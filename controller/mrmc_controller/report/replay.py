@@ -9,9 +9,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mrmc_controller.metrics.results import AlgorithmResult, SampledBroadcast
 from mrmc_controller.report.maps import places_of
-from mrmc_plugin.model.description import NetworkDescription
+from mrmc_controller.report.sections import Section
 from mrmc_plugin.protocol.counters import AwakeSpan, BroadcastLog
 
 MAX_ENTRIES = 120_000  # frames and receptions, which take about 15 bytes each
@@ -20,16 +19,22 @@ TALLEST_MAP = 1
 KINDS = "data", "repair", "request", "announcement", "confirmation"
 
 
-def replay_of(
-    network: NetworkDescription, results: Sequence[AlgorithmResult], sides: Sequence[str]
-) -> dict[str, Any]:
-    """Return a run's nodes and sampled broadcasts. The algorithms in `sides` are shown first."""
-    places, are_real = places_of(network)
+def replay_of(section: Section) -> dict[str, Any] | None:
+    """Return the nodes and sampled broadcasts of a study's example. The compared sides lead."""
+    if not (section.example and section.study.is_drawn):
+        return None
+    results, answer = section.measured, section.answer
+    sides = (
+        [name for name in (answer.algorithm, answer.baseline) if name in section.example.figures]
+        if answer
+        else []
+    )
+    places, are_real = places_of(section.network)
     numbers = {node: number for number, node in enumerate(places)}
     names = [result.algorithm for result in results]
     broadcasts: dict[tuple[int, str], dict[str, Any]] = {}
     for side, result in enumerate(results):
-        for place, sample in enumerate(_samples_of(result)):
+        for place, sample in enumerate(result.samples):
             source = sample.log.source
             about = {"number": sample.number, "source": numbers[source], "timeS": sample.time_s}
             entry = broadcasts.setdefault(
@@ -46,11 +51,6 @@ def replay_of(
         "shown": [names.index(name) for name in dict.fromkeys([*sides, *names])][:2],
         "broadcasts": _thinned([broadcasts[key] for key in sorted(broadcasts)]),
     }
-
-
-def _samples_of(result: AlgorithmResult) -> list[SampledBroadcast]:
-    """Return the broadcasts that were kept. Earlier releases kept only the first."""
-    return result.samples or [SampledBroadcast(number=0, time_s=0, log=result.first_broadcast)]
 
 
 def _side(

@@ -1,36 +1,27 @@
 """Gathers all that the page says of one study."""
 
+import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.metrics.savings import Comparison, SleepSaving
 from mrmc_controller.report.battery import battery_sentences
 from mrmc_controller.report.cards import Cards, cards_of
-from mrmc_controller.report.comparisons import RunComparison, comparisons_of, measured_results
+from mrmc_controller.report.digest import digests_of, results_in
 from mrmc_controller.report.events import events_in
 from mrmc_controller.report.headline import Headline, headlines_of
-from mrmc_controller.report.pictures import Chart, charts_of
 from mrmc_controller.report.rates import rate_sentences, rates_table
-from mrmc_controller.report.replay import replay_of
 from mrmc_controller.report.statistics import over_seeds
 from mrmc_controller.report.tables import counted, detail_tables, main_table
 from mrmc_controller.report.text_table import Table
-from mrmc_controller.study.database import Results, StoredRun, Study
-from mrmc_controller.study.gathering import all_studies, asked_studies
-from mrmc_controller.study.listing import StudyPlan
+from mrmc_controller.study.stored import Store, StoredRun, Study
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.validation import some_of
 
-STORED_WITHOUT_BLOCKS = (
-    "An earlier release stored only the means of the further trials, so the interval of a single "
-    "run is approximate."
-)
 # A figure, its heading, the factor to that unit, and its decimals.
 COUNTS = [
     ("coverage", "coverage (%)", 100, 2),
@@ -39,45 +30,40 @@ COUNTS = [
 ]
 MEASURED = [
     ("tx_energy_j", "data (mJ)", 1000, 2),
-    ("sent_j", "with control (mJ)", 1000, 2),
+    ("energy_with_control_j", "with control (mJ)", 1000, 2),
     ("latency_s", "latency (ms)", 1000, 1),
 ]
 PLANNED = [("plan_cost", "planned cost", 1, 2)]
 
 
-@dataclass(eq=False)
 class Section:
     """One study's part of the page. Its `example` is its first run, if that was measured."""
 
-    results: Results
-    study: Study
-
-    @cached_property
-    def compared(self) -> list[RunComparison]:
-        return list(comparisons_of(self.results, self.study))
-
-    @cached_property
-    def finished(self) -> Study:
-        """The runs that have figures, among which is all their transmit energy."""
-        return self.study._replace(
-            runs=[self._with_control(run) for run in self.study.runs if run.figures]
+    def __init__(self, store: Store, study: Study) -> None:
+        self.digests = list(digests_of(store, study))
+        self.study = study._replace(runs=[one.run for one in self.digests])
+        self.finished = self.study._replace(runs=[run for run in self.study.runs if run.figures])
+        self.compared = [pair for one in self.digests for pair in one.compared]
+        self.example = next((run for run in self.finished.runs[:1] if run.measured), None)
+        details = store.details(self.example) if self.example else {}
+        self.measured = results_in(self.example, details) if self.example else []
+        sleeps = (
+            SleepSaving.model_validate(one["sleep"]) for one in details.values() if "sleep" in one
         )
-
-    def _with_control(self, run: StoredRun) -> StoredRun:
-        figures = {
-            one.algorithm: run.figures[one.algorithm]
-            | {"sent_j": one.tx_energy_j + (one.control_energy_j or 0)}
-            for one in measured_results(self.results, run)
-        }
-        return run._replace(figures=figures or run.figures)
+        self.sleep = next(sleeps, None)
+        self._network_json = store.network(self.example) if self.example else ""
 
     @cached_property
-    def example(self) -> StoredRun | None:
-        return next((run for run in self.finished.runs[:1] if run.measured), None)
+    def network(self) -> NetworkDescription:
+        """The example's network."""
+        return NetworkDescription.model_validate(json.loads(self._network_json))
 
-    @cached_property
-    def measured(self) -> list[AlgorithmResult]:
-        return measured_results(self.results, self.example) if self.example else []
+    @property
+    def pairs(self) -> list[Comparison]:
+        """The example's comparisons."""
+        return [
+            one.comparison for one in self.compared if one.comparison and one.run is self.example
+        ]
 
     @cached_property
     def headlines(self) -> list[Headline]:
@@ -105,8 +91,7 @@ class Section:
         if not (single and (run := self.example)):
             return self.study.name
         file = run.settings["scenario"]["file"] or run.settings["network"]["file"]
-        node_count = len(self.results.network(run)["nodes"])
-        where = Path(file).name if file else counted(node_count, "node")
+        where = Path(file).name if file else counted(len(self.network.nodes), "node")
         return f"{where}, from node {' and '.join(run.sources)}{single[1] or ''}"
 
     @property
@@ -125,19 +110,15 @@ class Section:
     @property
     def notes(self) -> list[str]:
         """The warnings about the inputs of every run, and those about the example's trials."""
-        stored = (one for run in self.finished.runs for one in self.results.details(run).values())
-        notes = [note for one in stored for note in one.get("run_notes", ())]
+        notes = [note for one in self.digests for note in one.notes]
         notes += [note for one in self.measured for note in one.notes]
-        rungs = (rung for one in self.measured for rung in (*one.thresholds, *one.targets))
-        if not all(rung.blocks for rung in rungs):
-            notes.append(STORED_WITHOUT_BLOCKS)
         return list(dict.fromkeys(notes))
 
     @property
     def remarks(self) -> list[str]:
         """What the example says of rates, sleep and batteries."""
-        rates = rate_sentences(self.measured, next(iter(self._pairs), None))
-        return rates + battery_sentences(self._sleep, self.measured)
+        rates = rate_sentences(self.measured, next(iter(self.pairs), None))
+        return rates + battery_sentences(self.sleep, self.measured)
 
     @property
     def main_table(self) -> Table:
@@ -160,46 +141,10 @@ class Section:
         rows = [[f"{event.time_s:g} s", event.node, event.what] for event in events]
         return Table("Events, from the first broadcast", ("time", "node", "what it does"), rows)
 
-    @property
-    def charts(self) -> list[Chart]:
-        if not self.study.is_drawn:
-            return []
-        of_the_example = self.measured, self._pairs, self._sleep
-        return list(charts_of(self.finished, *of_the_example, self.results.details))
 
-    @cached_property
-    def replay(self) -> dict[str, Any] | None:
-        if not (self.example and self.study.is_drawn):
-            return None
-        network = NetworkDescription.model_validate(self.results.network(self.example))
-        sides = [self.answer.algorithm, self.answer.baseline] if self.answer else []
-        return replay_of(
-            network, self.measured, [one for one in sides if one in self.example.figures]
-        )
-
-    @property
-    def _pairs(self) -> list[Comparison]:
-        return [
-            one.comparison
-            for one in self.compared
-            if one.comparison
-            and self.example
-            and one.run.key == self.example.key
-            and one.run.point == self.example.point
-        ]
-
-    @cached_property
-    def _sleep(self) -> SleepSaving | None:
-        stored = self.results.details(self.example).values() if self.example else ()
-        return next(
-            (SleepSaving.model_validate(one["sleep"]) for one in stored if "sleep" in one), None
-        )
-
-
-def sections_of(results: Results, asked: Sequence[StudyPlan] | None = None) -> list[Section]:
-    """Return the sections of all stored results, or of the current ones that were asked for."""
-    studies = all_studies(results) if asked is None else asked_studies(results, asked)
-    return [Section(results, study) for study in studies if study.runs]
+def sections_of(store: Store, studies: Iterable[Study]) -> list[Section]:
+    """Return a section for each study that has any run."""
+    return [Section(store, study) for study in studies if study.runs]
 
 
 def _means(study: Study, *, is_measured: bool) -> Table:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from scipy.special import stdtrit
 
 from mrmc_controller.metrics.intervals import CONFIDENCE
-from mrmc_controller.study.database import StoredRun
+from mrmc_controller.study.stored import StoredRun
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 
 

@@ -7,11 +7,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from mrmc_controller.formats.files import make_folder
-from mrmc_controller.study.listing import Point, StudyPlan, listed_first
-from mrmc_controller.study.migrations import migrate
+from mrmc_controller.study.listing import StudyPlan, listed_first
+from mrmc_controller.study.migrations import migrate, upgraded_result
 from mrmc_controller.study.records import UNSTEADY, Facts, Record
 from mrmc_controller.study.schema import (
     APPLICATION_ID,
@@ -24,10 +24,10 @@ from mrmc_controller.study.schema import (
     read_studies,
     write_studies,
 )
+from mrmc_controller.study.stored import Details, StoredRun
 from mrmc_plugin.errors import InputError
 
 FILE_NAME = "results.sqlite"
-IN_MEMORY = Path(":memory:")  # to SQLite
 LOCK_TIMEOUT_S = 30
 
 # One query, since another run may make the tables between two.
@@ -37,55 +37,6 @@ FROM pragma_application_id, pragma_user_version"""
 _ABOUT = "measured, seed, sources, energy_is_estimate, versions, settings"
 _IS_CURRENT = """(dependencies IN (SELECT value FROM json_each(:current))
     AND run IN (SELECT run FROM points WHERE run_algorithms != '[]'))"""
-
-Details = dict[str, dict[str, Any]]  # all that one run stored, by algorithm
-
-
-class StoredRun(NamedTuple):
-    """A run's settings and main figures, as read back."""
-
-    key: str
-    point: Point
-    measured: bool
-    seed: int
-    error: str | None
-    sources: list[str]
-    energy_is_estimate: bool
-    versions: dict[str, str]
-    settings: dict[str, Any]
-    figures: dict[str, dict[str, Any]]  # by algorithm
-    algorithms: Sequence[str] = ()  # in order, with those that still lack figures
-    outdated_ids: Mapping[str, int] = {}  # by algorithm, if the figures are outdated
-
-    def place_in_grid(self, keys: Sequence[str]) -> str:
-        """Return its values of those keys, as "network.nodes = 20"."""
-        return ", ".join(f"{key} = {self.point[key]}" for key in keys)
-
-
-class Study(NamedTuple):
-    """Stored runs that may be pooled."""
-
-    name: str
-    runs: list[StoredRun]
-    planned_runs: int
-    is_outdated: bool = False
-    changes: Sequence[str] = ()  # the facts that outdated it
-    is_drawn: bool = True  # charts are slow, so only a study's latest outdated results have them
-
-    @property
-    def algorithms(self) -> list[str]:
-        return list(dict.fromkeys(name for run in self.runs for name in run.algorithms))
-
-    @property
-    def done_runs(self) -> int:
-        """How many runs have a result for each of their algorithms."""
-        return sum(len(run.figures) == len(run.algorithms) for run in self.runs)
-
-    @property
-    def varied_keys(self) -> list[str]:
-        """The keys of the grid that take more than one value."""
-        keys = self.runs[0].point if self.runs else {}
-        return [key for key in keys if len({str(run.point[key]) for run in self.runs}) > 1]
 
 
 class Results:
@@ -152,7 +103,7 @@ class Results:
                 record.key,
                 row.algorithm,
                 *(getattr(row, name) for name in FIGURES),
-                json.dumps(row.details),
+                row.details,
                 insert_dependencies(self._db, record.dependencies[row.algorithm]),
             )
             self._db.execute(
@@ -250,11 +201,14 @@ class Results:
 
     def details(self, run: StoredRun) -> Details:
         """Return all that a run stored of each algorithm that it has figures of."""
-        return {name: json.loads(self._cell("details", run, name)) for name in run.figures}
+        return {
+            name: upgraded_result(json.loads(self._cell("details", run, name)))
+            for name in run.figures
+        }
 
-    def network(self, run: StoredRun) -> dict[str, Any]:
+    def network(self, run: StoredRun) -> str:
         """Return the network of a run that has figures, as a network file would hold it."""
-        return dict(json.loads(self._cell("network", run, next(iter(run.figures)))))
+        return self._cell("network", run, next(iter(run.figures)))
 
     def _cell(self, column: str, run: StoredRun, algorithm: str) -> str:
         if run.outdated_ids:

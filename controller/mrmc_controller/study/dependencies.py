@@ -28,8 +28,8 @@ from mrmc_controller.study.records import (
     UNSTEADY,
     Facts,
     Record,
+    company_of,
     digest_of_input,
-    is_in_memory,
     named_files,
 )
 from mrmc_controller.transport.read_log import Opening, logging_reads
@@ -47,25 +47,6 @@ MISSING = "missing"  # the state of a file
 NUMBA_CACHES = (".nbi", ".nbc")
 
 
-def company_of(experiment: Experiment, table: Mapping[str, Algorithm]) -> list[str] | None:
-    """Return a simulation's first planner and first baseline, if they shape its other results.
-
-    They do wherever there may be ladders: the first planner has one only beside a baseline, and a
-    rule shows the rung that is nearest to that planner.
-    """
-    may_lose = experiment.probes > 1 or experiment.plan.rates_mbps or experiment.scenario.file
-    if not (may_lose or experiment.sleep.enabled or experiment.sleep.preview_broadcasts):
-        return None
-    planners = [name for name in experiment.algorithms if not isinstance(table[name], RelayRule)]
-    return planners[:1] + [name for name in experiment.algorithms if table[name].is_baseline][:1]
-
-
-def company_salt(experiment: Experiment, table: Mapping[str, Algorithm]) -> str:
-    """Return what a simulation's key must say of its company. Any baseline has the same effect."""
-    company = company_of(experiment, table) or ()
-    return "".join("+" if table[name].is_baseline else repr(name) for name in company)
-
-
 @dataclass
 class Dependencies:
     """The facts of one run: those that all its results share, and those of each own algorithm."""
@@ -78,12 +59,9 @@ class Dependencies:
     def facts(self) -> Facts:
         return self.shared | {name: one[name] for one in self.own.values() for name in one}
 
-    def added_to(self, record: Record, table: Mapping[str, Algorithm]) -> Record:
-        """Return the record with each row's facts. A user's own algorithm is noted as such."""
+    def added_to(self, record: Record) -> Record:
+        """Return the record with each row's facts."""
         names = [row.algorithm for row in record.rows]
-        for row in record.rows:
-            if not table[row.algorithm].is_built_in:
-                row.details["own_code"] = {"is_rule": isinstance(table[row.algorithm], RelayRule)}
         return replace(
             record, dependencies={name: self.shared | self.own.get(name, {}) for name in names}
         )
@@ -107,14 +85,14 @@ class Present:
     def known_of(self, experiment: Experiment, *, is_simulated: bool) -> Dependencies:
         """Return what a run will depend on. It `is_simulated` if it starts ns-3 by itself."""
         shared = {"mrmc": self._mrmc}
-        files = {key: one for key, one in named_files(experiment).items() if not is_in_memory(one)}
+        files = named_files(experiment)
         shared |= {
             f"input {path}": self._input(path) for path in files.values() if not path.is_fifo()
         }
         if is_simulated:
             folder = experiment.simulator.ns3
             shared[f"ns-3 in {folder.resolve()}" if folder else "ns-3"] = self._ns3(folder)
-            if _program_of(experiment):
+            if experiment.scenario.program:
                 shared["compiler"] = digest_of_text(compiler_settings())
             elif script := files.get("scenario.file"):
                 shared[f"imports of {script}"] = self._script(script)
@@ -159,11 +137,11 @@ def watching(
     found = replace(known, shared=dict(known.shared))
     scenario = experiment.scenario.file
     inputs = named_files(experiment).values()
-    if not (inputs or known.own):
+    if not (inputs or scenario or known.own):
         yield found
         return
     started_ns = time.time_ns()
-    program = _program_of(experiment) if is_simulated else None
+    program = experiment.scenario.program if is_simulated else None
     library, compiled = None, []
     if program or (is_simulated and any(isinstance(table[one], RelayRule) for one in known.own)):
         ns3 = find_ns3(experiment.simulator.ns3)
@@ -186,11 +164,6 @@ def watching(
         found.own = {name: facts | read for name, facts in known.own.items()}
     changed = looked_up(known.shared).items() - known.shared.items()
     found.shared |= {name: UNSTEADY for name, _ in changed}
-
-
-def _program_of(experiment: Experiment) -> Path | None:
-    file = experiment.scenario.file
-    return file if file and (file.suffix in SOURCE_SUFFIXES or file.is_dir()) else None
 
 
 def _own_leader(experiment: Experiment, table: Mapping[str, Algorithm]) -> str | None:

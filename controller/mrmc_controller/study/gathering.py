@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from mrmc_controller.study.database import Results, StoredRun, Study
+from mrmc_controller.study.database import Results
 from mrmc_controller.study.listing import Entry, StudyPlan
 from mrmc_controller.study.records import Facts
+from mrmc_controller.study.stored import Store, StoredRun, Study
 
 Outdated = Mapping[str, Sequence[tuple[StoredRun, Facts]]]  # single results, by run
 
 
-def asked_studies(results: Results, plans: Sequence[StudyPlan]) -> list[Study]:
+def asked_studies(results: Store, plans: Sequence[StudyPlan]) -> list[Study]:
     """Return the current results that these plans ask for, and no others."""
     return [_current(results, plan, {}) for plan in plans]
 
@@ -37,7 +38,7 @@ def all_studies(results: Results) -> list[Study]:
     return studies
 
 
-def _current(results: Results, plan: StudyPlan, unlisted: Mapping[str, Collection[str]]) -> Study:
+def _current(results: Store, plan: StudyPlan, unlisted: Mapping[str, Collection[str]]) -> Study:
     """Return a study's current results. Its runs also show those that no study asks for now."""
     runs = []
     missing = 0

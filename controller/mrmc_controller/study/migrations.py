@@ -8,7 +8,8 @@ import json
 import re
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from statistics import fmean
 from typing import Any
 
 from mrmc_controller.experiment.reading import PATH_KEYS, flattened
@@ -17,6 +18,50 @@ from mrmc_controller.study.schema import create_tables, insert_dependencies, wri
 from mrmc_plugin.algorithms import ALGORITHMS, DEFAULT_ALGORITHMS
 
 UNLISTED = "earlier runs"
+BLOCK_COUNT = 10
+STORED_WITHOUT_BLOCKS = (
+    "An earlier release stored only the means of the further trials, so the interval of a single "
+    "run is approximate."
+)
+
+
+def upgraded_result(stored: dict[str, Any]) -> dict[str, Any]:
+    """Return what was stored of one algorithm, with all that a later release would have stored."""
+    if "broadcasts" not in stored:  # the solver ran alone
+        return stored
+    # Up to release 0.2, only the first broadcast was kept, and a rung had only its means.
+    stored.setdefault("samples", [{"number": 0, "time_s": 0, "log": stored["first_broadcast"]}])
+    for rung in (*stored.get("thresholds", ()), *stored.get("targets", ())):
+        if not rung.get("blocks"):
+            rung["blocks"] = list(_blocks_like(stored, rung))
+            stored["run_notes"] = [STORED_WITHOUT_BLOCKS]
+    return stored
+
+
+def _blocks_like(
+    own: Mapping[str, Any], rung: Mapping[str, Any]
+) -> Iterator[tuple[int, float, float]]:
+    """Yield blocks that vary about a rung's means as those of the main trial do about its own."""
+
+    def scaled(value: float, own_mean: float, mean: float) -> float:
+        return mean * value / own_mean if own_mean else mean
+
+    sent = own["broadcasts"]
+    count = min(BLOCK_COUNT, len(sent) // len(own["by_source"]))
+    for place in range(count):
+        some = sent[place * len(sent) // count : (place + 1) * len(sent) // count]
+        missed = 1 - fmean(one["coverage"] for one in some)
+        energy_j = fmean(one["tx_energy_j"] for one in some)
+        yield (
+            len(some),
+            1 - scaled(missed, 1 - own["coverage"], 1 - rung["coverage"]),
+            scaled(energy_j, own["tx_energy_j"], rung["tx_energy_j"]),
+        )
+
+
+def barred_weak_links(release: str, settings: Mapping[str, Any]) -> bool:
+    """Return whether the solver alone left weak links out unasked, as it did up to 0.3."""
+    return release.startswith(("0.1.", "0.2.", "0.3.")) and settings["plan"]["min_delivery"] is None
 
 
 def migrate(db: sqlite3.Connection) -> None:

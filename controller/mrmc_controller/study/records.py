@@ -3,7 +3,7 @@
 import json
 import os
 import uuid
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,14 @@ from mrmc_controller.experiment.energy import SleepSettings
 from mrmc_controller.experiment.reading import PATH_KEYS, flattened
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.formats.networks import network_json
-from mrmc_controller.metrics.results import RunResult
+from mrmc_controller.metrics.results import RunFigures
 from mrmc_controller.study.installed import digest_of_file, digest_of_text, versions
+from mrmc_controller.study.listing import Entry, StudyPlan
+from mrmc_plugin.algorithms import ALGORITHMS, Algorithm, RelayRule
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.ns3.build import sources_in
 
 NEVER_FITTED = {"algorithms", "format_version", "scenario", "seed", "simulator"}
-IN_MEMORY_PREFIX = "mrmc-in-memory-"  # of the folder that holds a graph or a scenario as a file
 
 Facts = dict[str, str]  # the digest or the version of each thing that a result depends on
 UNSTEADY = "changed while it was in use"  # a fact that never holds again
@@ -39,7 +40,7 @@ class Row(BaseModel):
     predicted_coverage: float | None = None
     plan_cost: float | None = None
     lower_bound: float | None = None
-    details: dict[str, Any]
+    details: str  # all that is known of it, as JSON
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,40 @@ class Record:
 def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
     """Return a run's name in the results file. Runs of one name may list different algorithms."""
     return digest_of_text(json.dumps([_identity(experiment), measured, salt], sort_keys=True))
+
+
+def company_of(experiment: Experiment, table: Mapping[str, Algorithm]) -> list[str] | None:
+    """Return a simulation's first planner and first baseline, if they shape its other results.
+
+    They do wherever there may be ladders: the first planner has one only beside a baseline, and a
+    rule shows the rung that is nearest to that planner.
+    """
+    may_lose = experiment.probes > 1 or experiment.plan.rates_mbps or experiment.scenario.file
+    if not (may_lose or experiment.sleep.enabled or experiment.sleep.preview_broadcasts):
+        return None
+    planners = [name for name in experiment.algorithms if not isinstance(table[name], RelayRule)]
+    return planners[:1] + [name for name in experiment.algorithms if table[name].is_baseline][:1]
+
+
+def company_salt(experiment: Experiment, table: Mapping[str, Algorithm]) -> str:
+    """Return what a simulation's key must say of its company. Any baseline has the same effect."""
+    company = company_of(experiment, table) or ()
+    return "".join("+" if table[name].is_baseline else repr(name) for name in company)
+
+
+def single_study(
+    experiment: Experiment, table: Mapping[str, Algorithm], *, repeatable: bool
+) -> StudyPlan:
+    """Return the study of one run. Runs that differ only in their seed belong to the same one.
+
+    A run is `repeatable` unless it is on a testbed, or on a simulator that someone else started.
+    """
+    salt = company_salt(experiment, table) if repeatable else uuid.uuid4().hex
+    key = run_key(experiment, measured=True, salt=salt)
+    entry = Entry(key, {}, experiment.seed if repeatable else None, experiment.algorithms)
+    shared = digest_of_text(f"{study_key(experiment, (), measured=True)} {repeatable}")
+    name = f"run {shared[:6]}"
+    return StudyPlan(name, name, shared, [entry])
 
 
 def study_key(experiment: Experiment, axes: Collection[str], *, measured: bool) -> str:
@@ -86,8 +121,7 @@ def _identity(experiment: Experiment) -> dict[str, Any]:
     for dotted, path in named_files(experiment).items():
         table, key = dotted.split(".")
         # What a scenario includes or imports depends on where it lies.
-        is_placed = table == "scenario" and not is_in_memory(path)
-        settings[table][key] = str(path) if is_placed else digest_of_input(path)
+        settings[table][key] = str(path) if table == "scenario" else digest_of_input(path)
     if experiment.simulator.ns3:
         settings["simulator"]["ns3"] = str(experiment.simulator.ns3.resolve())
     return settings
@@ -98,14 +132,11 @@ def named_files(experiment: Experiment) -> dict[str, Path]:
     files = {}
     for dotted in PATH_KEYS:
         table, key = dotted.split(".")
-        if key != "ns3" and (file := getattr(getattr(experiment, table), key, None)):
+        if key != "ns3" and isinstance(
+            file := getattr(getattr(experiment, table), key, None), Path
+        ):
             files[dotted] = Path(os.path.normpath(file.absolute()))
     return files
-
-
-def is_in_memory(path: Path) -> bool:
-    """Return whether a file only stands in for a Python object, for the length of one call."""
-    return path.parent.name.startswith(IN_MEMORY_PREFIX)
 
 
 def _stated_defaults(experiment: Experiment, others: Mapping[str, Any]) -> list[str]:
@@ -134,25 +165,30 @@ def digest_of_input(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def record_of(key: str, run: RunResult, *, with_samples: bool = True) -> Record:
+def details_of(figures: Mapping[str, Any], notes: Sequence[str], *, is_rule: bool) -> str:
+    """Return what is stored of one algorithm: its figures, its kind and its run's warnings."""
+    own = {} if figures["algorithm"] in ALGORITHMS else {"own_code": {"is_rule": is_rule}}
+    return json.dumps({**figures, **own, "run_notes": notes})
+
+
+def record_of(key: str, run: RunFigures, *, with_samples: bool = True) -> Record:
     """Return a run as it is stored. Its samples are for the report's replay, and are large."""
-    rows = [
-        Row(
+    rows = []
+    for result in run.results:
+        figures = result.model_dump(mode="json")
+        if with_samples:
+            figures["samples"] = [
+                one.model_dump(mode="json", exclude_defaults=True) for one in result.samples
+            ]
+        if run.sleep and run.sleep.algorithm == result.algorithm:
+            figures["sleep"] = run.sleep.model_dump(mode="json")
+        row = Row(
             **result.model_dump(include=set(Row.model_fields)),
             plan_cost=result.plan.cost_j if result.plan else None,
             lower_bound=result.plan.lower_bound_j if result.plan else None,
-            details=result.model_dump(mode="json"),
+            details=details_of(figures, run.notes, is_rule=not result.plan),
         )
-        for result in run.results
-    ]
-    for row, result in zip(rows, run.results, strict=True):
-        row.details["run_notes"] = run.notes
-        if with_samples:
-            row.details["samples"] = [
-                one.model_dump(mode="json", exclude_defaults=True) for one in result.samples
-            ]
-        if run.sleep and run.sleep.algorithm == row.algorithm:
-            row.details["sleep"] = run.sleep.model_dump(mode="json")
+        rows.append(row)
     return Record(
         key,
         measured=True,

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from mrmc_controller.control.policies import RelayState
 from mrmc_controller.experiment.timing import broadcasts_until_report
 from mrmc_controller.metrics.carried import notes_on_carrying
-from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.trials.trial import CONTROL_FIRST, Trial, TrialSetting
 from mrmc_controller.world.carrying import Carried, read_traffic, senders_to
 from mrmc_plugin.errors import RunError
@@ -36,10 +35,12 @@ class CarryingTrial(Trial):
             one.datagrams for one in self._senders(read_traffic(self._agents))
         )
 
-    def notes(self, result: AlgorithmResult, traffic: ProgramTraffic) -> Iterator[str]:
+    def notes(self, traffic: ProgramTraffic, *, is_planned: bool) -> Iterator[str]:
         """Yield the warnings about what the program has sent, once the trial is over."""
         sent = self._senders(traffic)
-        return notes_on_carrying(result, self._carried.senders, sent, self._sent_too_early)
+        return notes_on_carrying(
+            self._carried.senders, sent, self._sent_too_early, is_planned=is_planned
+        )
 
     def _senders(self, traffic: ProgramTraffic | None) -> list[PortSender]:
         return senders_to(self._experiment.scenario.carry, traffic) if traffic else []

@@ -11,26 +11,27 @@ from typing import Any
 
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import Survey
-from mrmc_controller.trials.lifecycle import TrialSpec
+from mrmc_controller.trials.discovery import Discoveries, loses_frames
+from mrmc_controller.trials.spec import TrialSpec
 from mrmc_plugin.algorithms import MAIN_BASELINE, Algorithm, RelayRule
 
-LOSSY_COLLISION_SHARE = 0.01
 
-Ladders = dict[str, list[TrialSpec]]  # by algorithm
-# By single rate. None stands for the experiment's own rate, or for a rate for each radio.
-LaddersByRate = dict[float | None, Ladders]
-
-
-def loses_frames(survey: Survey) -> bool:
-    """Return whether discovery found losses, so that a side can trade energy for coverage."""
-    arriving = survey.network.links.delivery.sum()
-    collide = arriving < (1 - LOSSY_COLLISION_SHARE) * survey.clear_delivery.sum()
-    return bool(collide or not survey.by_signal.is_lossless)
+def trials_of(
+    experiment: Experiment,
+    table: Mapping[str, Algorithm],
+    ahead: Mapping[float | None, Discoveries],
+) -> list[TrialSpec]:
+    """Return every trial of a run, given the discoveries that were made ahead of them."""
+    trials = list(_trials_at_each_rate(experiment, table, ahead, suffix=""))
+    if other := _with_sleep_reversed(experiment, table):
+        suffix = "-always-on" if experiment.sleep.enabled else "-asleep"
+        trials += _trials_at_each_rate(other, table, ahead, suffix)
+    return trials
 
 
 def ladders_of(
     experiment: Experiment, table: Mapping[str, Algorithm], survey: Survey | None, suffix: str = ""
-) -> Ladders:
+) -> dict[str, list[TrialSpec]]:
     """Return each algorithm's trials. A plan's first is at the experiment's own settings.
 
     Of the planners, only the first is compared with the baselines, and so only it has a ladder.
@@ -55,34 +56,30 @@ def ladders_of(
     return ladders
 
 
-def ladders_by_rate(
+def _trials_at_each_rate(
     experiment: Experiment,
     table: Mapping[str, Algorithm],
-    surveys: Mapping[float | None, Survey | None],
-    suffix: str = "",
-) -> LaddersByRate:
-    """Return the trials at each rate that has a survey.
+    ahead: Mapping[float | None, Discoveries],
+    suffix: str,
+) -> Iterator[TrialSpec]:
+    """Yield the trials at the experiment's own rates, and at each single rate that was probed.
 
-    Every algorithm is measured at each single rate. One that chooses a rate for each radio is
-    compared at its chosen rates, so it has its ladder there and only one trial at each single rate.
+    An algorithm that chooses a rate for each radio is compared at its chosen rates, so it has its
+    ladder there and one trial at each single rate. The others have theirs at the single rates.
     """
-    own = ladders_of(experiment, table, surveys[None], suffix)
-    if not experiment.plan.rates_mbps:
-        return {None: own}
-    by_rate: LaddersByRate = {None: {name: own[name] for name in own if table[name].chooses_rates}}
-    for rate_mbps in filter(None, surveys):
-        ladders = ladders_of(experiment, table, surveys[rate_mbps], f"{suffix}-{rate_mbps:g}mbps")
-        by_rate[rate_mbps] = {
-            name: [
-                spec._replace(rate_mbps=rate_mbps)
-                for spec in (ladder[:1] if table[name].chooses_rates else ladder)
-            ]
-            for name, ladder in ladders.items()
-        }
-    return by_rate
+    for rate_mbps in ahead or [None]:
+        found = ahead.get(rate_mbps)
+        ending = f"{suffix}-{rate_mbps:g}mbps" if rate_mbps else suffix
+        ladders = ladders_of(experiment, table, found.found[0].survey if found else None, ending)
+        for name, ladder in ladders.items():
+            if rate_mbps and table[name].chooses_rates:
+                ladder = ladder[:1]
+            if rate_mbps or table[name].chooses_rates or not experiment.plan.rates_mbps:
+                set_ups = found.set_ups if found else None
+                yield from (one._replace(rate_mbps=rate_mbps, set_ups=set_ups) for one in ladder)
 
 
-def with_sleep_reversed(
+def _with_sleep_reversed(
     experiment: Experiment, table: Mapping[str, Algorithm]
 ) -> Experiment | None:
     """Return the experiment with sleep switched the other way, to measure what sleep saves.

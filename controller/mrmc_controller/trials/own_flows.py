@@ -21,16 +21,22 @@ def own_flows_of(counts: UnicastCounts) -> OwnFlows | None:
     )
 
 
-def add_own_flows_alone(environment: Environment, results: Sequence[AlgorithmResult]) -> None:
-    """Run the program with no frame of ours, for as long as each algorithm's trial ran."""
-    measured = [result.own_flows for result in results if result.own_flows]
-    if not (measured and environment.open_alone):
-        return
+def flows_beside_alone(
+    environment: Environment, results: Sequence[AlgorithmResult]
+) -> dict[str, OwnFlows]:
+    """Return each algorithm's own flows, with how they fare over the same time without mrmc."""
+    beside = {result.algorithm: result.own_flows for result in results if result.own_flows}
+    if not (beside and environment.open_alone):
+        return beside
     with environment.open_alone() as agents:
-        for flows in sorted(measured, key=lambda one: one.until_s):
+        for name, flows in sorted(beside.items(), key=lambda item: item[1].until_s):
             agents.ask_all(Wait(duration_s=max(0, flows.until_s - agents.now_s)), Done)
             traffic = read_traffic(agents)
             if alone := traffic and own_flows_of(traffic.unicast):
-                flows.packets_alone = alone.packets
-                flows.delivery_alone = alone.delivery
-                flows.delay_alone_s = alone.delay_s
+                twins = {
+                    "packets_alone": alone.packets,
+                    "delivery_alone": alone.delivery,
+                    "delay_alone_s": alone.delay_s,
+                }
+                beside[name] = flows.model_copy(update=twins)
+    return beside

@@ -4,25 +4,29 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
+from statistics import fmean
 
 from mrmc_controller.transport.children import can_fork
-from mrmc_controller.trials.lifecycle import Discovery, TrialOutcome, TrialSpec, run_trial
+from mrmc_controller.trials.discovery import Discoveries
+from mrmc_controller.trials.lifecycle import run_trial
 from mrmc_controller.trials.side_by_side import Lost, Task, side_by_side
+from mrmc_controller.trials.spec import DoneTrial, TrialOutcome, TrialSpec
 from mrmc_controller.world.environment import Environment
 from mrmc_controller.world.first_run import load_solvers
 from mrmc_plugin.algorithms import Algorithm, RelayRule
 from mrmc_plugin.errors import RunError
 
 TRIALS_PER_CORE = 1.5  # or else three trials would keep two cores as long as four do
+# A rough upper bound on a trial's two processes. docs/figures.md has the measured peaks.
 BYTES_PER_TRIAL = 300_000_000
 BYTES_PER_RADIO = 100_000
-USABLE_SHARE_OF_MEMORY = 0.5
+USABLE_SHARE_OF_MEMORY = 0.5  # the rest is left to the user's other work
 FATES = {
     Lost.DIED: "has died. If memory ran out, set simulator.jobs = 1",
     Lost.STALLED: "has stalled. Try simulator.jobs = 1",
 }
 
-TrialProgress = Callable[[TrialSpec, str, float], None]  # the trial, its step, the share done
+RunProgress = Callable[[str, str, float], None]  # the algorithm, its step, the share done
 
 
 def trials_at_once(environment: Environment, table: Mapping[str, Algorithm]) -> int:
@@ -48,25 +52,29 @@ def trials_at_once(environment: Environment, table: Mapping[str, Algorithm]) -> 
 def run_trials(
     environment: Environment,
     specs: Sequence[TrialSpec],
-    shared: Mapping[float | None, Sequence[Discovery]],
+    ahead: Mapping[float | None, Discoveries],
     at_once: int,
-    progress: TrialProgress,
-) -> list[TrialOutcome]:
-    """Run every trial, and return the outcomes in the same order. The first failure ends all.
+    progress: RunProgress,
+) -> list[DoneTrial]:
+    """Run every trial. No figure depends on the order in which they end, and a failure ends all.
 
-    The `shared` discoveries go by the trials' single rates.
+    In a world that mrmc built, they share the discoveries that were made `ahead`.
     """
+    shared = {rate_mbps: one.found for rate_mbps, one in ahead.items() if environment.built}
+    # A user's program leaves its output once: under the first algorithm if that carries it.
+    speaker = specs[0 if environment.carried else -1]
+    specs = [spec._replace(keeps_output=spec is speaker) for spec in specs]
+    show = _ByAlgorithm(specs, progress)
     tasks = [
         Task(
             spec.experiment,
             partial(run_trial, environment, spec, shared.get(spec.rate_mbps, ())),
-            partial(progress, spec),
+            partial(show, spec),
         )
         for spec in specs
     ]
     if min(at_once, len(tasks)) == 1:
-        return [task.work(task.progress) for task in tasks]
-    environment.head_start.close()  # a worker cannot use its parent's simulation
+        return list(map(DoneTrial, specs, (task.work(task.progress) for task in tasks)))
     node_count = len(environment.built.nodes) if environment.built else environment.radio_count
     load_solvers(environment.experiment, node_count)  # once, and not in each worker
     outcomes: dict[int, TrialOutcome] = {}
@@ -75,4 +83,22 @@ def run_trials(
             if isinstance(outcome, Lost):
                 raise RunError(f"the process that ran {specs[place].name} {FATES[outcome]}")
             outcomes[place] = outcome
-    return [outcomes[place] for place in range(len(specs))]
+    return [DoneTrial(spec, outcomes[place]) for place, spec in enumerate(specs)]
+
+
+class _ByAlgorithm:
+    """Turns the progress of single trials into the progress of their algorithms."""
+
+    def __init__(self, specs: Sequence[TrialSpec], show: RunProgress) -> None:
+        self._show = show
+        self._shares: dict[str, dict[str, float]] = {spec.algorithm.name: {} for spec in specs}
+        for spec in specs:
+            self._shares[spec.algorithm.name][spec.name] = 0
+
+    def __call__(self, spec: TrialSpec, step: str, share: float) -> None:
+        shares = self._shares[spec.algorithm.name]
+        if step != "probing":
+            shares[spec.name] = share
+        done = fmean(shares.values())
+        is_waiting = step == "done" and done < 1
+        self._show(spec.algorithm.name, "waiting" if is_waiting else step, done)

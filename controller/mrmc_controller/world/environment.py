@@ -3,13 +3,14 @@
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Protocol
 from urllib.parse import quote
 
+from mrmc_controller.experiment.python_scenario import applied
 from mrmc_controller.experiment.settings import Experiment, GeneratedNetwork
 from mrmc_controller.formats.files import about
 from mrmc_controller.formats.limits import check_simulated_nodes
@@ -18,12 +19,12 @@ from mrmc_controller.transport.simulator import Simulator
 from mrmc_controller.transport.write_log import WriteLog
 from mrmc_controller.world.carrying import Carried
 from mrmc_controller.world.ns3_scenario import make_scenario
-from mrmc_controller.world.python_scenario import Scenario, applied, load_scenario
 from mrmc_controller.world.rate_checks import (
     check_offered_rates,
     check_own_rate,
     check_rates_of_built_world,
 )
+from mrmc_controller.world.time_budget import fit_to_scenario
 from mrmc_plugin.algorithms import ALGORITHMS, RELAY_RULES, Algorithm, RelayRule
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
@@ -54,8 +55,6 @@ class OpenAgents(Protocol):
 
 NOTHING_TO_CARRY = "--carry needs a C++ scenario. On real nodes, give the agents a 'tap' instead"
 
-World = Scenario | NetworkDescription | None  # None: the one that the experiment names
-
 
 @dataclass(frozen=True)
 class Environment:
@@ -74,8 +73,6 @@ class Environment:
     # For a user's program: a start that leaves its files alone, and one with no frame of ours too.
     open_aside: OpenAgents | None = None
     open_alone: OpenAgents | None = None
-    # Closing it ends a simulation that was started early, and is not needed after all.
-    head_start: ExitStack = field(default_factory=ExitStack)
 
     @property
     def has_true_signals(self) -> bool:
@@ -85,25 +82,20 @@ class Environment:
 
 def local_environment(
     experiment: Experiment,
-    world: World = None,
-    captures: Path | None = None,
     table: Mapping[str, Algorithm] = ALGORITHMS,
-    head_start: ExitStack | None = None,
+    captures: Path | None = None,
 ) -> Environment:
     """Return a simulation on this machine.
 
-    With `captures`, each named trial leaves a pcap file in that folder. With `head_start`, the
-    first simulation builds its world while the caller goes on. It ends with that stack.
+    With `captures`, each named trial leaves a pcap file in that folder.
     """
-    experiment, simulated = simulation_of(experiment, world)
+    experiment, simulated = simulation_of(experiment)
     own_rules = [
         one for one in table.values() if isinstance(one, RelayRule) and not one.is_built_in
     ]
     simulated.own_rules = OwnRules.of(own_rules) if own_rules else None
     printed: list[str] = []
     limit_s = experiment.simulator.stall_limit_s
-    started: list[Simulator] = []
-
     written: set[str] = set()  # by a user's program
 
     def simulated_for(trial: str) -> ns3_scenario.Simulated:
@@ -112,8 +104,7 @@ def local_environment(
         return simulated.model_copy(update={"capture": capture})
 
     def open_agents(trial: str = "", /) -> AbstractContextManager[AgentPool]:
-        simulator = started.pop() if started else Simulator(simulated_for(trial), limit_s)
-        return simulator.opened(printed.append, warn)
+        return Simulator(simulated_for(trial), limit_s).opened(printed.append, warn)
 
     @contextmanager
     def open_aside(trial: str = "", /) -> Iterator[AgentPool]:
@@ -125,8 +116,8 @@ def local_environment(
             written.update(write_log.paths())
 
     if isinstance(simulated.world, ns3_scenario.Program):
-        found = reported_environment(experiment, open_agents, printed, open_aside)
-        return replace(found, is_local=True, written_files=frozenset(written))
+        found = reported_environment(experiment, open_agents, open_aside)
+        return replace(found, is_local=True, printed=printed, written_files=frozenset(written))
     if experiment.scenario.carry:
         raise InputError(NOTHING_TO_CARRY)
     nodes, spares = simulated.world.network.nodes, set(simulated.world.spare_radios)
@@ -138,9 +129,6 @@ def local_environment(
         network = Network.from_description(simulated.world.network)
         for source in sources:
             suggest_a_better_source(network, source, GOOD_DELIVERY)
-    if head_start and not captures:
-        started.append(head_start.enter_context(closing(Simulator(simulated, limit_s))))
-        head_start.callback(started.clear)
     return Environment(
         experiment,
         sources,
@@ -148,19 +136,15 @@ def local_environment(
         radio_count=sum(len(node.channels) for node in nodes),
         built=simulated.world.network,
         is_local=True,
-        head_start=head_start or ExitStack(),
     )
 
 
 def reported_environment(
     experiment: Experiment,
     open_agents: OpenAgents,
-    printed: list[str],
     open_aside: OpenAgents | None = None,
 ) -> Environment:
     """Return a place that is known only from what its agents report, after a first look at it."""
-    from mrmc_controller.world.time_budget import fit_to_scenario  # SciPy would delay a head start
-
     _refuse_sleep(experiment)
     open_aside = open_aside or open_agents
     ports = experiment.scenario.carry
@@ -202,7 +186,6 @@ def reported_environment(
         sources,
         partial(at_the_start, open_agents, start_s, carry),
         survey.radio_count,
-        printed=printed,
         ends_at_s=ends_at_s,
         carried=carried,
         open_aside=partial(at_the_start, open_aside, start_s, carry),
@@ -229,33 +212,18 @@ def _require_rules(agents: AgentPool, experiment: Experiment) -> None:
             raise InputError(f"{rule.name!r} needs a later release of mrmc on {some_of(lacking)}")
 
 
-def simulation_of(
-    experiment: Experiment, world: World = None
-) -> tuple[Experiment, ns3_scenario.Simulated]:
+def simulation_of(experiment: Experiment) -> tuple[Experiment, ns3_scenario.Simulated]:
     """Return the experiment and what to simulate, with all of it compiled.
 
     A Python scenario may change the experiment's settings.
     """
-    file, arguments = experiment.scenario.file, experiment.scenario.arguments
-    if (file or world) and "network" in experiment.model_fields_set:
+    if experiment.scenario.file and "network" in experiment.model_fields_set:
         warn("The experiment's [network] is not used, as the scenario has its own.")
-    if file and file.suffix == ".py":
-        world = load_scenario(file, arguments)
-    if isinstance(world, Scenario):
-        world, experiment = applied(world, experiment)
     built: ns3_scenario.Scenario | ns3_scenario.Program
-    if file and world is None:
-        built = _program(experiment)
+    if program := experiment.scenario.program:
+        built = _program(program, experiment)
     else:
-        check_rates_of_built_world(experiment)
-        origin = "the scenario" if world else experiment.network.file or "the random network"
-        if world is None and isinstance(experiment.network, GeneratedNetwork):
-            with about("network.nodes"):
-                check_simulated_nodes(experiment.network.nodes)
-        network = world or experiment.network.describe(experiment.seed)
-        with about(file or origin):
-            check_simulated_nodes(len(network.nodes))
-            built = make_scenario(network, experiment)
+        experiment, built = _built_world(experiment)
     ns3 = find_ns3(experiment.simulator.ns3)
     node_count = len(built.network.nodes) if isinstance(built, ns3_scenario.Scenario) else math.inf
     if not is_plugin_built(ns3):
@@ -278,26 +246,36 @@ def simulation_of(
     )
 
 
-def _program(experiment: Experiment) -> ns3_scenario.Program:
+def _built_world(experiment: Experiment) -> tuple[Experiment, ns3_scenario.Scenario]:
+    origin = experiment.scenario.file or experiment.network.file or "the random network"
+    if experiment.scenario.file:
+        network, experiment = applied(experiment)
+    else:
+        if isinstance(experiment.network, GeneratedNetwork):
+            with about("network.nodes"):
+                check_simulated_nodes(experiment.network.nodes)
+        network = experiment.network.describe(experiment.seed)
+    check_rates_of_built_world(experiment)
+    with about(origin):
+        check_simulated_nodes(len(network.nodes))
+        return experiment, make_scenario(network, experiment)
+
+
+def _program(file: Path, experiment: Experiment) -> ns3_scenario.Program:
     settings = experiment.scenario
-    assert settings.file
     _refuse_sleep(experiment)
-    if settings.file.suffix not in SOURCE_SUFFIXES and not settings.file.is_dir():
-        raise InputError(
-            f"{settings.file}: a scenario is a .cc or a .py file, or a folder of .cc files"
-        )
+    if file.suffix not in SOURCE_SUFFIXES and not file.is_dir():
+        raise InputError(f"{file}: a scenario is a .cc or a .py file, or a folder of .cc files")
     if experiment.mobility or experiment.events:
         raise InputError("[mobility] and [[events]] cannot be applied to a C++ scenario")
     for key in sorted(experiment.radio.model_fields_set - {"frame_bytes"}):
         warn(f"The scenario has its own radios, so radio.{key} is not used.")
     return ns3_scenario.Program(
-        source=settings.file,
-        library=build_program(settings.file, find_ns3(experiment.simulator.ns3)),
+        source=file,
+        library=build_program(file, find_ns3(experiment.simulator.ns3)),
         arguments=settings.arguments,
         ignore_stop=settings.ignore_stop,
-        epoch_ns=time.time_ns()
-        // 10**9
-        * 10**9,  # a whole second, so that time() holds for as long
+        epoch_ns=int(time.time()) * 10**9,  # a whole second, so that time() holds for as long
     )
 
 

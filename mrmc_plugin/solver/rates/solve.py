@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from mrmc_plugin.solver.loading import load_solver, load_target_planner
 from mrmc_plugin.solver.options import OTHER_TIME_LIMIT_S, Options
 from mrmc_plugin.solver.outcome import Deadline, checked_bound
 from mrmc_plugin.solver.rates.minimal import cheapest_schemes
-from mrmc_plugin.solver.solve import Solution, scheme_by, solve_by, with_prediction
+from mrmc_plugin.solver.solve import SingleRate, Solution, scheme_by, solve_by, with_prediction
 
 # A proof over all rates may take many seconds, for the last per cent or two.
 DEFAULT_WORK_LIMIT = 0.1
@@ -25,32 +24,14 @@ DEFAULT_SINGLE_WORK_LIMIT = 0.02
 JOINT_SHARE = 0.5
 
 
-class SingleRate(NamedTuple):
-    """What a broadcast costs with every radio at one rate, and its predicted coverage."""
-
-    rate_mbps: float
-    cost: float
-    coverage: float
-
-
-class RatedSolution(NamedTuple):
-    """A solution, with its network at the rates that it takes, and what single rates would do."""
-
-    solution: Solution
-    network: Network
-    rates_mbps: dict[Node, dict[int, float]]  # of the radios that send, by node and channel
-    single_rates: list[SingleRate]
-    best_single: SingleRate
-
-
 def solve_with_rates(
     algorithm: Algorithm, rated: RatedNetwork, source: Node, options: Options
-) -> RatedSolution:
+) -> tuple[Solution, Network]:
     """Return an algorithm's scheme at its best single rate, or at a rate for each radio.
 
     The best single rate is the cheapest of those that reach as many nodes as any does. An algorithm
     that chooses rates takes one for each radio if that does better. The limits in `options` are for
-    all of this together.
+    all of this together. The network that comes with the solution is at the rates that it takes.
     """
     _load_kernels(algorithm, rated, options)
     started_s = time.perf_counter()
@@ -89,8 +70,13 @@ def solve_with_rates(
         node: {on: float(rate_mbps[network.radio_of(node, on)]) for on in channels}
         for node, channels in solution.scheme.forward.items()
     }
-    solution = replace(solution, solve_seconds=time.perf_counter() - started_s)
-    return RatedSolution(solution, network, rates_mbps, single_rates, single_rates[best])
+    return replace(
+        solution,
+        solve_seconds=time.perf_counter() - started_s,
+        rates_mbps=rates_mbps,
+        single_rates=tuple(single_rates),
+        best_single_rate=single_rates[best],
+    ), network
 
 
 def _usable_links(rated: RatedNetwork, source: Node, min_delivery: float | None) -> Flags:

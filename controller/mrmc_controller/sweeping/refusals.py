@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from mrmc_controller.experiment.python_scenario import applied
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.world.environment import local_environment
-from mrmc_controller.world.python_scenario import applied, load_scenario
 from mrmc_controller.world.rate_checks import RateError
 from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.errors import InputError, MrmcError
@@ -34,11 +34,10 @@ def check_powers(experiments: Sequence[Experiment]) -> None:
     for first, *others in by_world.values():
         if all(one.radio.tx_power_dbm == first.radio.tx_power_dbm for one in others):
             continue
-        file = first.scenario.file
-        if file and file.suffix != ".py":
+        if first.scenario.program:
             raise InputError("radio.tx_power_dbm: a program has its own radios. Vary its arguments")
-        if file:
-            _, first = applied(load_scenario(file, first.scenario.arguments), first)
+        if first.scenario.file:
+            _, first = applied(first)
         if first.radio.ignores_power:
             raise InputError(
                 f"radio.tx_power_dbm: under {first.radio.propagation!r} a frame reaches as far at "
@@ -55,7 +54,7 @@ def check_rates(experiments: Sequence[Experiment], table: Mapping[str, Algorithm
             distinct[one.model_dump_json(include={"scenario", "radio"}), *one.plan.rates_mbps] = one
     for experiment in distinct.values():
         try:
-            local_environment(experiment, table=table)
+            local_environment(experiment, table)
         except RateError:
             raise
         except MrmcError:

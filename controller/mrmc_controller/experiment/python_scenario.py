@@ -5,11 +5,13 @@ import runpy
 import sys
 import traceback
 from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
 from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.formats.in_memory import InMemory
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 
@@ -115,8 +117,18 @@ class Scenario:
         self._attributes[name] = value
 
 
-def applied(scenario: Scenario, experiment: Experiment) -> tuple[NetworkDescription, Experiment]:
-    """The scenario's network, and the experiment with the scenario's other settings."""
+def in_memory(scenario: Scenario) -> InMemory:
+    """Return a scenario as it now is, to stand in an experiment."""
+    return InMemory.of("the scenario", deepcopy(scenario), repr(vars(scenario)).encode())
+
+
+def applied(experiment: Experiment) -> tuple[NetworkDescription, Experiment]:
+    """Return the network of an experiment's Python scenario, and the settings with its own."""
+    file = experiment.scenario.file
+    assert file
+    scenario = (
+        file.value if isinstance(file, InMemory) else _load(file, experiment.scenario.arguments)
+    )
     nodes = []
     for name, node in scenario._nodes.items():
         if own := scenario._powers_dbm.get(name):
@@ -144,7 +156,7 @@ def applied(scenario: Scenario, experiment: Experiment) -> tuple[NetworkDescript
     )
 
 
-def load_scenario(path: Path, arguments: Sequence[str]) -> Scenario:
+def _load(path: Path, arguments: Sequence[str]) -> Scenario:
     """Run a file that leaves a Scenario in the variable `scenario`."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")

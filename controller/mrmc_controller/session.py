@@ -1,4 +1,4 @@
-"""Experiments from a script or a notebook: whole, or step by step."""
+"""Drives one simulation step by step, and gives `run` the same arguments as that."""
 
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -10,16 +10,15 @@ from typing import Any, Self
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.control.policies import Policy
+from mrmc_controller.experiment.python_scenario import Scenario, in_memory
 from mrmc_controller.experiment.reading import experiment_from
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.figures import Figures
-from mrmc_controller.metrics.results import RunResult
+from mrmc_controller.running import RunResult, run_experiment
 from mrmc_controller.trials.policy_choice import make_policy
-from mrmc_controller.trials.runner import run_experiment
 from mrmc_controller.trials.scheduled_trial import ScheduledTrial
 from mrmc_controller.trials.trial import TrialSetting
-from mrmc_controller.world.environment import Environment, local_environment
-from mrmc_controller.world.python_scenario import Scenario
+from mrmc_controller.world.environment import local_environment
 from mrmc_plugin.algorithms import (
     Algorithm,
     PlanningAlgorithm,
@@ -70,9 +69,7 @@ def run(
     1.0
     """
     table = with_own(planners, rules)
-    with keeping_notes():
-        environment = _environment(experiment, scenario, keys, table)
-        return run_experiment(environment.experiment, environment=environment, table=table)
+    return run_experiment(_experiment(experiment, scenario, keys, table), table)
 
 
 class Session:
@@ -112,7 +109,9 @@ class Session:
     ) -> None:
         self._table = with_own(rules=rules)
         with keeping_notes():
-            environment = _environment(experiment, scenario, keys, self._table)
+            environment = local_environment(
+                _experiment(experiment, scenario, keys, self._table), self._table
+            )
         self._experiment, self._sources = environment.experiment, environment.sources
         self._link_monitor = LinkMonitor(self._experiment.live)
         self._policy: Policy | None = None
@@ -191,16 +190,15 @@ def _always(scheme: Scheme) -> PlanningFunction:
     return lambda _network, _source: scheme
 
 
-def _environment(
+def _experiment(
     file: File | None,
     scenario: Scenario | File | None,
     keys: dict[str, Any],
     table: Mapping[str, Algorithm],
-) -> Environment:
-    if isinstance(scenario, str | PathLike):
-        keys, scenario = {**keys, "scenario": {"file": Path(scenario)}}, None
-    elif isinstance(scenario, dict):  # the experiment file's table of that name
-        keys, scenario = {**keys, "scenario": scenario}, None
-    return local_environment(
-        experiment_from(Path(file) if file else None, keys, table), scenario, table=table
-    )
+) -> Experiment:
+    if isinstance(scenario, dict):  # the experiment file's table of that name
+        keys = {**keys, "scenario": scenario}
+    elif scenario is not None:
+        given = in_memory(scenario) if isinstance(scenario, Scenario) else Path(scenario)
+        keys = {**keys, "scenario": {"file": given}}
+    return experiment_from(Path(file) if file else None, keys, table)

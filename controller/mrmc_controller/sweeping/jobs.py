@@ -3,22 +3,20 @@
 from collections.abc import Iterable
 
 from mrmc_controller.formats.networks import network_json
-from mrmc_controller.formats.schemes import solution_document
+from mrmc_controller.running import run_experiment
+from mrmc_controller.solving import document_of, solve_network
 from mrmc_controller.study.dependencies import watching
-from mrmc_controller.study.grid import Job
 from mrmc_controller.study.installed import versions
-from mrmc_controller.study.records import Record, Row, record_of
+from mrmc_controller.study.records import Record, Row, details_of, record_of
+from mrmc_controller.sweeping.grid import Job
 from mrmc_controller.transport.read_log import Opening
-from mrmc_controller.trials.campaign import RunProgress
-from mrmc_controller.trials.runner import run_experiment
+from mrmc_controller.trials.pool import RunProgress
 from mrmc_controller.world.environment import sources_in
 from mrmc_plugin.algorithms import RelayRule, solver_for
 from mrmc_plugin.errors import InputError, MrmcError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.notes import keeping_notes
-from mrmc_plugin.solver.lossy.prediction import predict_coverage
 from mrmc_plugin.solver.options import Options
-from mrmc_plugin.solver.solve import solve_by
 
 
 def do_job(
@@ -37,7 +35,7 @@ def do_job(
             ) as found,
         ):
             record = _simulate(job, progress) if job.simulate else _solve(job, notes)
-        return found.added_to(record, job.table)
+        return found.added_to(record)
     except MrmcError as error:
         return failure(job, str(error))
     except Exception as error:  # a fault in one run must not cost the others
@@ -51,7 +49,7 @@ def failure(job: Job, cause: str) -> Record:
 
 def _simulate(job: Job, progress: RunProgress) -> Record:
     # The other jobs have the other cores.
-    run = run_experiment(job.experiment, progress, table=job.table, jobs=1)
+    run = run_experiment(job.experiment, job.table, progress, at_once=1)
     return record_of(job.key, run, with_samples=job.is_example)
 
 
@@ -75,17 +73,20 @@ def _solve(job: Job, notes: list[str]) -> Record:
             all_interfaces=experiment.baselines.all_interfaces,
             **plan.model_dump(include={"time_limit_s", "epsilon", "prune"}),
         )
-        solution = solve_by(algorithm, network, source, options)
-        details = solution_document(solution, explain=True) | {"run_notes": notes}
+        solution = solve_network(description, network, source, algorithm, options)
+        details = document_of(solution, explain=True)
         del details["solve_seconds"]  # so that the same run gives the same row
+        reachable = 1 - len(solution.unreachable) / (len(network.nodes) - 1)
         row = Row(
             algorithm=name,
-            coverage=predict_coverage(network, solution.scheme, seed=experiment.seed).coverage,
+            coverage=reachable
+            if solution.predicted_coverage is None
+            else solution.predicted_coverage,
             transmissions=len(solution.scheme.transmissions),
             forward_nodes=len(solution.scheme.forward),
             plan_cost=solution.cost,
             lower_bound=solution.lower_bound,
-            details=details,
+            details=details_of(details, notes, is_rule=isinstance(algorithm, RelayRule)),
         )
         rows.append(row)
     settings = experiment.model_dump(mode="json")

@@ -20,10 +20,10 @@ from mrmc_controller.experiment.reading import (
 )
 from mrmc_controller.experiment.settings import Experiment, Seed
 from mrmc_controller.formats.files import about
-from mrmc_controller.study.dependencies import Dependencies, Present, company_salt
+from mrmc_controller.study.dependencies import Dependencies, Present
 from mrmc_controller.study.listing import Entry, Point, StudyPlan
-from mrmc_controller.study.records import run_key, study_key
-from mrmc_controller.study.refusals import check_powers, check_rates, check_solvable
+from mrmc_controller.study.records import company_salt, run_key, study_key
+from mrmc_controller.sweeping.refusals import check_powers, check_rates, check_solvable
 from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import Settings
@@ -93,7 +93,7 @@ def plan_sweep(
         raise InputError("a sweep sets the seed of each run. Give it 'seeds', and not 'seed'")
     if not isinstance(changes, dict):
         raise InputError("name one of the keys of 'sweep', such as sweep.seeds")
-    base = experiment_keys_in(path, keys, table)
+    base = experiment_keys_in(path, keys)
     present = Present(table)
     plan = SweepPlan([], [])
     for grid in _grids(base.pop("sweep", {}), changes, origin):

@@ -1,0 +1,1 @@
+"""Repeats an experiment over a grid of settings and many seeds."""
