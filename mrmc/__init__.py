@@ -6,11 +6,10 @@ over many settings and seeds. Each takes a NetworkX graph, a file or an ns-3 pro
 The public names are those in ``__all__``.
 """
 
-from mrmc_controller.world.python_scenario import Scenario
-
 from mrmc.running import run
 from mrmc.solving import solve
 from mrmc.sweeping import sweep
+from mrmc_controller.experiment.python_scenario import Scenario
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.running import RunResult
 from mrmc_controller.session import Session

@@ -9,7 +9,6 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.world.environment import local_environment
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.findings import Finding, attempt
-from mrmc_plugin.model.generator import RandomNetwork
 from mrmc_plugin.ns3.build import build_plugin
 from mrmc_plugin.ns3.toolchain import find_compiler, find_ns3
 
@@ -36,9 +35,9 @@ def _describe_ns3(folder: Path | None) -> str:
 
 
 def _send_a_frame(folder: Path | None) -> str:
-    pair = RandomNetwork(nodes=2, side=10, channels=1).draw(seed=0)
-    experiment = Experiment.parse({"simulator": {"ns3": folder}}, "doctor")
-    with local_environment(experiment, pair).open_agents() as agents:
+    pair = {"nodes": 2, "side": 10, "channels": 1}
+    experiment = Experiment.parse({"network": pair, "simulator": {"ns3": folder}}, "doctor")
+    with local_environment(experiment).open_agents() as agents:
         network = LinkMonitor().take(agents, probes=1).network
     if not network.with_min_delivery(1).reached(0).all():
         raise RunError("two simulated nodes side by side did not hear each other")

@@ -18,8 +18,8 @@ from mrmc_controller.report.csv_files import write_csv_files
 from mrmc_controller.report.page import write_report
 from mrmc_controller.report.sections import sections_of
 from mrmc_controller.study import dependencies
-from mrmc_controller.study.gathering import all_studies
 from mrmc_controller.study.database import open_results, prepare_results
+from mrmc_controller.study.gathering import all_studies
 from mrmc_controller.sweeping.grid import plan_sweep
 from mrmc_controller.sweeping.sweep import run_sweep
 from mrmc_plugin.algorithms import with_own

@@ -4,18 +4,16 @@ from contextlib import closing
 from typing import NamedTuple
 
 import pytest
+from support.commands import environment_of
 from support.testbeds import LoopbackTestbed
 
-from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.ledger import merged_logs
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.router import Endpoint
-from mrmc_controller.world.environment import local_environment
 from mrmc_plugin import Network
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol import messages
-from support.commands import environment_of
 
 SLOT_S, CYCLE = 0.25, 3
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from io import StringIO
 from itertools import chain, islice
+from typing import ClassVar, Protocol
 
 from mrmc_controller.formats import limits
 from mrmc_plugin.errors import InputError
@@ -22,21 +23,22 @@ _WHOLE = re.compile(r"(\d+)[.,]0+")
 _SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+0\d", re.ASCII)
 _COMMENT = re.compile(r"[#%](\s|$)|sep=.\s*$")  # the latter is Excel's hint
 _SOME_LINES = re.compile(r".{1,65536}([^\n]*)\n?", re.DOTALL)
-_PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
+PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 
 Record = tuple[int, list[str]]  # the number of its first line, and its cells
 
 
 @dataclass(slots=True)
 class Row:
-    """One line of a table."""
+    """One row of a table: a line of text, or a JSON record."""
 
-    line: int
+    unit: str  # what messages call it
+    number_in_file: int
     cells: dict[str, str]  # by column
     decimal_marks: str  # that the table uses
 
     def fault(self, cause: str) -> InputError:
-        return InputError(f"line {self.line}: {cause}")
+        return InputError(f"{self.unit} {self.number_in_file}: {cause}")
 
     def name(self, column: str) -> str:
         if not (text := self.cells[column]):
@@ -92,35 +94,68 @@ def channel_list(text: str) -> tuple[int, ...]:
     return tuple(int(part.partition(".")[0]) for part in parts)
 
 
+class Body(Protocol):
+    """Where a table's rows come from."""
+
+    unit: ClassVar[str]  # what messages call a row
+
+    @property
+    def header_place(self) -> str: ...
+
+    @property
+    def row_count(self) -> int: ...
+
+    def rows(self, columns: list[str]) -> Iterator[Row]: ...
+
+
 @dataclass
 class Table:
-    """A table's text, with its columns and delimiter."""
+    """A table's rows, and what its columns mean."""
 
     columns: list[str]  # by their standard names, where they have one
     ignored: list[str]
-    delimiter: str
-    header_line: int  # 0 if there is none
-    text: str
+    body: Body
     notes: list[str] = field(default_factory=list)
 
     def rows(self) -> Iterator[Row]:
-        marks, width = self._decimal_marks(), len(self.columns)
+        return self.body.rows(self.columns)
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The rows of a table that is text."""
+
+    unit: ClassVar[str] = "line"
+    text: str
+    delimiter: str
+    header_line: int = 0  # 0 if there is none
+
+    @property
+    def header_place(self) -> str:
+        return f"line {self.header_line}"
+
+    @property
+    def row_count(self) -> int:
+        return self.text.rstrip().count("\n") + 1 - self.header_line
+
+    def rows(self, columns: list[str]) -> Iterator[Row]:
+        marks = self._decimal_marks()
         for line, cells in records(self.text, self.delimiter, checks_quotes=True):
             if line > self.header_line and any(cells):
-                if len(cells) != width:
-                    self._check_length(line, cells)
-                yield Row(line, dict(zip(self.columns, cells, strict=False)), marks)
+                if len(cells) != len(columns):
+                    self._check_length(line, cells, columns)
+                yield Row(self.unit, line, dict(zip(columns, cells, strict=False)), marks)
 
-    def _check_length(self, line: int, cells: list[str]) -> None:
+    def _check_length(self, line: int, cells: list[str], columns: list[str]) -> None:
         """Refuse a row with too many or too few cells.
 
         A row may end early only in unused columns, and if no list can have spilt into them.
         """
-        counts = f"line {line}: {len(cells)} values for {len(self.columns)} columns"
-        if any(cells[len(self.columns) :]):
+        counts = f"line {line}: {len(cells)} values for {len(columns)} columns"
+        if any(cells[len(columns) :]):
             raise InputError(f"{counts}. Quote a value that holds the separator")
-        may_spill = self.delimiter == " " or ("channels" in self.columns and self.delimiter != "\t")
-        if len(cells) < len(self.columns) and (may_spill or any(self.columns[len(cells) :])):
+        may_spill = self.delimiter == " " or ("channels" in columns and self.delimiter != "\t")
+        if len(cells) < len(columns) and (may_spill or any(columns[len(cells) :])):
             raise InputError(
                 f"{counts}. Give every row a value or an empty cell for each, and quote a list "
                 "that holds the separator"
@@ -180,7 +215,7 @@ def records(text: str, delimiter: str, *, checks_quotes: bool = False) -> Iterat
         for cells in reader:
             if checks_quotes and reader.line_num > first and _holds_rows(cells, delimiter):
                 raise csv.Error("a cell runs on over further rows")
-            yield first, [cell.strip(_PADDING) for cell in cells]
+            yield first, [cell.strip(PADDING) for cell in cells]
             first = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {first}: {error}. A quote may be left open") from None

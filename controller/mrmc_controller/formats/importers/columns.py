@@ -1,14 +1,16 @@
 """What a table's columns mean: by its header, by the user's word, or by what they hold."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache, partial
 from itertools import islice
 
 from mrmc_controller.formats.corrections import MAX_SHARE_DROPPED
 from mrmc_controller.formats.importers.cells import (
     DELIMITERS,
     NUMBER,
+    Body,
+    Lines,
     Table,
     as_a_name,
     first_rows,
@@ -84,6 +86,7 @@ _RARER_ENDS = dict.fromkeys(
     ),
     "target",
 )
+HAS_HEADER = "there is a header, so pass --columns as source=NAME,target=NAME"
 NO_TABLE = (
     "this is no network that mrmc knows. A table needs a header such as 'id,x,y' or "
     "'source,target', or else --columns, and then any title must start with '# '. "
@@ -102,56 +105,98 @@ def _bare(heading: str) -> str:
 
 
 def table_of(text: str, options: ReadOptions) -> Table:
-    names, given = COLUMN_NAMES, options.columns or []
-    if re.search(r"(?i)\b(node[ _]?)?id\b", text[:2000]):  # which prevails over `name`
-        names = {spelling: name for spelling, name in names.items() if spelling != "name"}
+    """Return the table in a text, by its header, by the columns given or by its contents."""
+    given = options.columns or []
     if given and not any("=" in word for word in given):
         return _as_listed(text, [_standard(word) if word != "-" else "" for word in given])
-    renamed = {_bare(word.partition("=")[2]): _standard(word.partition("=")[0]) for word in given}
-    names = {k: name for k, name in names.items() if name not in renamed.values()} | renamed
-    table = find_table(text, names)
-    if not (
-        table and ({"source", "target"} <= {*table.columns} or {"x", "lat"} & {*table.columns})
-    ):
-        table = find_table(text, names := _RARER_ENDS | names)
-    if missing := [name for name in renamed.values() if not table or name not in table.columns]:
-        raise InputError(f"--columns: the header has no column of the name given for {missing[0]}")
+    table, names = _by_spelling(partial(find_table, text), text[:2000], given)
     return table or _under_a_comment(text, names) or _by_contents(text, options.range is not None)
 
 
-def find_table(text: str, names: Mapping[str, str] = COLUMN_NAMES) -> Table | None:
-    """The table under the first line with two known column names, if there is one."""
-    found = [
-        table
-        for delimiter in DELIMITERS
-        for table in islice(_headed(text, text[:HEAD_CHARACTERS], delimiter, names), 1)
-    ]
-    if not found:
-        return None
-    table = min(
-        found, key=lambda t: (t.delimiter == " ", -sum(map(bool, t.columns)), t.header_line)
-    )
-    if repeated := _repeated(table.columns):
-        raise InputError(
-            f"line {table.header_line}: two columns both mean {repeated!r}. "
-            f"Choose one with --columns {repeated}=NAME"
-        )
+def table_under(headings: list[str], body: Body, options: ReadOptions) -> Table:
+    """Return the table of rows whose headings are known already."""
+    given = options.columns or []
+    if not all("=" in word for word in given):
+        raise InputError(HAS_HEADER)
+
+    def headed(names: Mapping[str, str]) -> Table | None:
+        columns = [meaning_of(heading, names) for heading in headings]
+        is_known = sum(map(bool, columns)) >= 2
+        return _unambiguous(_under_headings(headings, columns, body)) if is_known else None
+
+    table, _ = _by_spelling(headed, " ".join(headings), given)
+    if not table:
+        raise _unknown(headings)
     return table
 
 
-def _headed(text: str, head: str, delimiter: str, names: Mapping[str, str]) -> Iterator[Table]:
+def _by_spelling(
+    find: Callable[[Mapping[str, str]], Table | None], head: str, given: Sequence[str]
+) -> tuple[Table | None, Mapping[str, str]]:
+    """Find a table by the usual spellings, or else with the rarer ones. Return those used too."""
+    names = COLUMN_NAMES
+    if re.search(r"(?i)\b(node[ _]?)?id\b", head):  # which prevails over `name`
+        names = {spelling: name for spelling, name in names.items() if spelling != "name"}
+    renamed = {_bare(word.partition("=")[2]): _standard(word.partition("=")[0]) for word in given}
+    names = {k: name for k, name in names.items() if name not in renamed.values()} | renamed
+    table = find(names)
+    if not (
+        table and ({"source", "target"} <= {*table.columns} or {"x", "lat"} & {*table.columns})
+    ):
+        table = find(names := _RARER_ENDS | names)
+    if missing := [name for name in renamed.values() if not table or name not in table.columns]:
+        raise InputError(f"--columns: the header has no column of the name given for {missing[0]}")
+    return table, names
+
+
+def find_table(text: str, names: Mapping[str, str] = COLUMN_NAMES) -> Table | None:
+    """Return the table under the first line with two known column names, if there is one."""
+    found = {
+        lines: _under_headings(headings, columns, lines)
+        for delimiter in DELIMITERS
+        for line, headings, columns in islice(_headers(text[:HEAD_CHARACTERS], delimiter, names), 1)
+        for lines in [Lines(text, delimiter, line)]
+    }
+
+    def rank(lines: Lines) -> tuple[bool, int, int]:
+        return lines.delimiter == " ", -sum(map(bool, found[lines].columns)), lines.header_line
+
+    return _unambiguous(found[min(found, key=rank)]) if found else None
+
+
+def _headers(
+    head: str, delimiter: str, names: Mapping[str, str]
+) -> Iterator[tuple[int, list[str], list[str]]]:
+    """Yield each line that may be the header, with its headings and what they mean."""
     for line, cells in islice(records(head, delimiter), LINES_BEFORE_HEADER):
         while cells and not cells[-1]:
             cells.pop()
         columns = [meaning_of(cell, names) for cell in cells]
         known = sum(map(bool, columns))
         if known >= 2 and (delimiter != " " or 2 * known > len(cells)):
-            yield _under_headings(cells, columns, delimiter, line, text)
+            yield line, cells, columns
 
 
-def _under_headings(
-    headings: list[str], columns: list[str], delimiter: str, line: int, text: str
-) -> Table:
+def _unambiguous(table: Table) -> Table:
+    if repeated := _repeated(table.columns):
+        raise InputError(
+            f"{table.body.header_place}: two columns both mean {repeated!r}. "
+            f"Choose one with --columns {repeated}=NAME"
+        )
+    return table
+
+
+def _unknown(headings: Sequence[str]) -> InputError:
+    """Return the error for a header in which too few columns are known."""
+    if len(headings) < 2:  # a title
+        return InputError(NO_TABLE)
+    return InputError(
+        f"the columns {', '.join(headings)!r:.80} are not known. Say what they mean, as in "
+        f"--columns source={headings[0]:.20},target={headings[1]:.20}"
+    )
+
+
+def _under_headings(headings: list[str], columns: list[str], body: Body) -> Table:
     """Return the table, in which a loosely named column fills a meaning that no other has."""
     is_placed = not {"x", "lat"}.isdisjoint(columns)
     of_links = ["status"] if "delivery" in columns else ["status", *MEASURES]
@@ -163,7 +208,7 @@ def _under_headings(
                 columns[place] = name
                 notes.append(f"The column {heading!r} is taken as {name}.")
     ignored = [one for one, name in zip(headings, columns, strict=True) if one and not name]
-    return Table(columns, ignored, delimiter, line, text, notes)
+    return Table(columns, ignored, body, notes)
 
 
 def _under_a_comment(text: str, names: Mapping[str, str]) -> Table | None:
@@ -174,7 +219,7 @@ def _under_a_comment(text: str, names: Mapping[str, str]) -> Table | None:
         if sum(map(bool, columns)) >= 2 and not _repeated(columns):
             for delimiter, rows in _samples(text):
                 if len(rows[0]) == len(words):
-                    return _under_headings(words, columns, delimiter, line, text)
+                    return _under_headings(words, columns, Lines(text, delimiter, line))
     return None
 
 
@@ -184,8 +229,8 @@ def _as_listed(text: str, columns: list[str]) -> Table:
     for delimiter, rows in _samples(text):
         if len(rows[0]) == len(columns):
             if find_table(text) or _starts_with_a_header(rows):
-                raise InputError("there is a header, so pass --columns as source=NAME,target=NAME")
-            return Table(columns, [], delimiter, 0, text)
+                raise InputError(HAS_HEADER)
+            return Table(columns, [], Lines(text, delimiter))
     raise InputError(f"--columns names {len(columns)} columns, and the first row has not as many")
 
 
@@ -197,12 +242,7 @@ def _by_contents(text: str, has_range: bool) -> Table:
         raise InputError(NO_TABLE)
     rows = [row for row in rows if len(row) == width]  # the others are refused with their lines
     if _starts_with_a_header(rows):
-        if len(headings := list(filter(None, rows[0]))) < 2:  # a title
-            raise InputError(NO_TABLE)
-        raise InputError(
-            f"the columns {', '.join(headings)!r:.80} are not known. Say what they mean, as in "
-            f"--columns source={headings[0]:.20},target={headings[1]:.20}"
-        )
+        raise _unknown(list(filter(None, rows[0])))
     points = ["x", "y"] if width == 2 else ["id", "x", "y", "z"][:width]
     may_be_points = all(NUMBER.fullmatch(cell) for cell in rows[0][-2:]) and (
         width == 2 or (NUMBER.fullmatch(rows[0][1]) and len({row[0] for row in rows}) == len(rows))
@@ -225,7 +265,7 @@ def _by_contents(text: str, has_range: bool) -> Table:
     ignored = [f"number {place}" for place, name in enumerate(columns, start=1) if not name]
     taken = ", ".join(filter(None, columns)) + ("" if may_be_edges else ", in metres")
     note = f"With no header, the columns are taken as {taken}. Otherwise, pass --columns."
-    return Table(columns, ignored, delimiter, 0, text, [note])
+    return Table(columns, ignored, Lines(text, delimiter), [note])
 
 
 def _may_be_edges(rows: list[list[str]], *, is_all_that_fits: bool) -> bool:

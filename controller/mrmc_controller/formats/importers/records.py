@@ -1,27 +1,42 @@
 """A list of JSON records, which is a table with its header repeated in every row."""
 
-import csv
-import re
-from io import StringIO
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from mrmc_controller.formats import limits
-from mrmc_controller.formats.importers.tables import read_table
+from mrmc_controller.formats.importers.cells import PADDING, Row
+from mrmc_controller.formats.importers.columns import table_under
+from mrmc_controller.formats.importers.tables import network_in
 from mrmc_controller.formats.options import ReadOptions
-from mrmc_controller.formats.raw import Entry, Places, RawNetwork
-from mrmc_plugin.errors import InputError
+from mrmc_controller.formats.raw import Entry, RawNetwork
 
 
 def read_records(records: list[Entry], options: ReadOptions) -> RawNetwork:
     """Read records as the table that they stand for. Messages count them from 1."""
     limits.check_count(len(records), limits.MAX_LISTED_LINKS, "records")
-    try:
-        raw = read_table(_as_csv(list(map(_flattened, records))), options)
-    except InputError as error:
-        raise InputError(re.sub(r"^line (\d+)", _record_on_line, str(error))) from None
-    for key, places in raw.places.items():
-        raw.places[key] = Places("record ", [line - 1 for line in places.numbers])
-    return raw
+    flat = list(map(_flattened, records))
+    keys = list(dict.fromkeys(key for record in flat for key in record))
+    limits.check_count(len(flat) * len(keys), limits.MAX_VALUES, "values")
+    return network_in(table_under(list(map(_cell, keys)), _Records(flat, keys), options), options)
+
+
+@dataclass(frozen=True)
+class _Records:
+    unit: ClassVar[str] = "record"
+    header_place: ClassVar[str] = "record 1"
+    records: list[Entry]
+    keys: list[str]
+
+    @property
+    def row_count(self) -> int:
+        return len(self.records)
+
+    def rows(self, columns: list[str]) -> Iterator[Row]:
+        for number, record in enumerate(self.records, start=1):
+            cells = [_cell(record.get(key)) for key in self.keys]
+            if any(cells):
+                yield Row(self.unit, number, dict(zip(columns, cells, strict=True)), ".")
 
 
 def _flattened(record: Entry) -> Entry:
@@ -37,20 +52,7 @@ def _flattened(record: Entry) -> Entry:
     return inner | own
 
 
-def _as_csv(records: list[Entry]) -> str:
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    limits.check_count(len(records) * len(keys), limits.MAX_VALUES, "values")
-    table = csv.writer(text := StringIO(), quoting=csv.QUOTE_ALL, lineterminator="\n")
-    table.writerow(map(_cell, keys))
-    table.writerows([_cell(record.get(key)) for key in keys] for record in records)
-    return text.getvalue()
-
-
 def _cell(value: Any) -> str:
     if isinstance(value, list):
         return " ".join(map(_cell, value))
-    return "" if value is None else re.sub(r"[\r\n]", " ", str(value))
-
-
-def _record_on_line(line: re.Match[str]) -> str:
-    return f"record {max(1, int(line[1]) - 1)}"
+    return "" if value is None else str(value).strip(PADDING)

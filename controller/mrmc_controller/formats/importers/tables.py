@@ -23,29 +23,36 @@ _NO_VALUE = re.compile(r"nan|inf|#?n/a|null|none|#[\w/]+[!?]", re.IGNORECASE)
 
 
 def read_table(text: str, options: ReadOptions) -> RawNetwork:
+    """Read a table from text, with or without a header."""
     lines = text.rstrip().count("\n")
     limits.check_count(lines - LINES_BEFORE_HEADER, limits.MAX_LISTED_LINKS, "rows")
     if not options.columns:
         refuse_matrix(text)
     text, notes = without_counts(text, columns_are_given=bool(options.columns))
     table = table_of(text, options)
+    table.notes = notes + table.notes
+    return network_in(table, options)
+
+
+def network_in(table: Table, options: ReadOptions) -> RawNetwork:
+    """Read a table's rows as links, if it has their two ends, or else as nodes."""
     if "target" in table.columns and "source" not in table.columns:  # as in "node,neighbour"
         is_placed = not {"x", "lat"}.isdisjoint(table.columns)
         table.columns = ["source" if c == "id" and not is_placed else c for c in table.columns]
     is_links = {"source", "target"} <= set(table.columns)
     most, what = (limits.MAX_LISTED_LINKS, "links") if is_links else (limits.MAX_NODES, "nodes")
-    limits.check_count(lines + 1 - table.header_line, most, what)
+    limits.check_count(table.body.row_count, most, what)
     raw, used = _links(table, options) if is_links else _nodes(table)
     if unused := table.ignored + [name for name in table.columns if name and name not in used]:
         raw.notes.append(f"These columns are not used: {some_of(unused)}.")
     if odd := [node["id"] for node in raw.nodes if _NO_VALUE.fullmatch(node["id"])]:
         raw.notes.append(f"These look like missing values, but are taken as nodes: {some_of(odd)}.")
-    raw.notes += notes + table.notes
+    raw.notes += table.notes
     return raw
 
 
 def _nodes(table: Table) -> tuple[RawNetwork, Sequence[str]]:
-    columns, header = table.columns, f"line {table.header_line}"
+    columns, header = table.columns, table.body.header_place
     is_in_degrees = "lat" in columns and {"x", "y"}.isdisjoint(columns)
     axes = [] if is_in_degrees else [axis for axis in "xyz" if axis in columns]
     if axes and axes[:2] != ["x", "y"]:
@@ -57,7 +64,7 @@ def _nodes(table: Table) -> tuple[RawNetwork, Sequence[str]]:
         )
     numbers = ["range", *BY_RADIO, *([] if axes else ["lat", "lon", "z"])]
     nodes: dict[str, Entry] = {}
-    lines, repeats = array("i"), 0
+    unit, lines, repeats = f"{table.body.unit} ", array("i"), 0
     for row in table.rows():
         node: Entry = {"id": row.name("id") if "id" in columns else str(len(nodes))}
         node |= {key: row.number(key) for key in numbers if row.cells.get(key)}
@@ -66,13 +73,13 @@ def _nodes(table: Table) -> tuple[RawNetwork, Sequence[str]]:
         if "channels" in columns:
             node["channels"] = list(row.channels())
         if (first := nodes.setdefault(node["id"], node)) is node:
-            lines.append(row.line)
+            lines.append(row.number_in_file)
         else:
             _add_radios(first, node, row)
             repeats += 1
     if nodes and next(reversed(nodes)).casefold() in ("total", "totals", "sum"):
-        raise InputError(f"line {lines[-1]}: this looks like a row of totals. Delete or rename it")
-    raw = RawNetwork(list(nodes.values()), places={"nodes": Places("line ", lines)})
+        raise InputError(f"{unit}{lines[-1]}: this looks like a row of totals. Delete or rename it")
+    raw = RawNetwork(list(nodes.values()), places={"nodes": Places(unit, lines)})
     if repeats:
         raw.notes.append(f"{repeats} rows name a node again, and only add their channels to it.")
     if "id" not in columns:
@@ -124,14 +131,15 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
                 if measure and measure.signal_of and delivery:
                     signal_dbm = measure.signal_of(row.number(measure.name))
                 for channel in row.channels() or (None,):
-                    lines.append(row.line)
+                    lines.append(row.number_in_file)
                     yield source, target, channel, delivery, rate_mbps, signal_dbm
                 if len(lines) > limits.MAX_LISTED_LINKS:
                     raise limits.too_many(limits.MAX_LISTED_LINKS, "links")
 
     links = LinkList.of(listed())
     limits.check_count(len(links.names), limits.MAX_NODES, "nodes")
-    raw = RawNetwork(nodes_of(links), links, {"links": Places("line ", lines)}, radio.notes())
+    places = {"links": Places(f"{table.body.unit} ", lines)}
+    raw = RawNetwork(nodes_of(links), links, places, radio.notes())
     average_repeated_links(raw, has_deliveries=has_deliveries)
     if links and not has_deliveries:
         raw.notes.append(f"No delivery is given, so all {len(raw.links or ())} links are perfect.")
