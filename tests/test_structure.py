@@ -62,8 +62,8 @@ def public_surface():
         yield from surface_of(package.__name__, package)
     for name in sorted(mrmc.__all__):
         thing = getattr(mrmc, name)
-        is_its_own = thing.__module__.startswith("mrmc.")
-        yield from surface_of(f"mrmc.{name}", thing) if is_its_own else [f"mrmc.{name}"]
+        is_listed = any(thing is getattr(one, name, None) for one in (mrmc_plugin, mrmc_controller))
+        yield from [f"mrmc.{name}"] if is_listed else surface_of(f"mrmc.{name}", thing)
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         yield f"mrmc {name}"
         flags = (flag for one in command.params for flag in (*one.opts, *one.secondary_opts))
