@@ -31,7 +31,11 @@ def spare(tmp_path, monkeypatch):
 def test_a_user_with_no_home_solves_with_a_private_cache(spare):
     done = mrmc("solve", ROOT / "configs/campus.json", "--source=gate")
     assert "proved optimal" in done.stdout
-    assert (spare / "numba").is_dir()
+    program = (
+        "from mrmc_plugin.solver.compiled import kernel\nassert kernel(lambda n: n + 1)(1) == 2"
+    )
+    subprocess.run([sys.executable, saved(spare.parent / "small.py", program)], check=True)
+    assert list((spare / "numba").rglob("*.nbc"))
     assert stat.S_IMODE(spare.stat().st_mode) == 0o700
 
 

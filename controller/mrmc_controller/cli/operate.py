@@ -22,6 +22,7 @@ TimeLimit = Annotated[
     float,
     typer.Option(metavar="SECONDS", min=0.1, max=3600, help="How long to wait for the controller."),
 ]
+# The controller may have to plan and push tables before it sends, so the reply gets longer.
 LIMITS_PER_SEND = 12
 ENVELOPE = {"request", "type"}
 

@@ -28,7 +28,7 @@ from mrmc_plugin.protocol import DEFAULT_ADDRESS
 if TYPE_CHECKING:
     from mrmc_controller.running import RunResult
 
-SCENARIO_LINES_SHOWN = 10
+SCENARIO_LINES_SHOWN = 10  # so that the verdict stays on the screen
 
 log = logging.getLogger(__name__)
 

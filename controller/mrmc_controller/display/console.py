@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 QUIET_PERIOD_S = 10
-MAX_REPEATS = 1
-MAX_WARNINGS = 200
+MAX_TIMES_SAID = 1
+MAX_WARNINGS = 200  # so that a long run cannot flood a log
 
 
 @cache
@@ -37,7 +37,7 @@ class NoticeHandler(logging.Handler):
         if time.monotonic() - self._since_s > QUIET_PERIOD_S:
             self._recent, self._since_s = Counter(), time.monotonic()
         if is_warning:
-            if self._recent[text] >= MAX_REPEATS or self._recent.total() >= MAX_WARNINGS:
+            if self._recent[text] >= MAX_TIMES_SAID or self._recent.total() >= MAX_WARNINGS:
                 return
             self._recent[text] += 1
         print("warning: " * is_warning + _defused(text), file=sys.stderr, flush=True)

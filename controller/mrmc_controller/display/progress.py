@@ -15,7 +15,7 @@ from mrmc_controller.display.console import console
 Item = TypeVar("Item")
 Show = Callable[[str, str, float], None]  # a bar's name, its step, and the share done
 
-REDRAW_PERIOD_S = 0.2
+REDRAW_PERIOD_S = 0.2  # as fast as a figure can be read
 RUNS = "runs"
 
 

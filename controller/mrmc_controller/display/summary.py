@@ -12,7 +12,7 @@ from rich.console import Console
 from mrmc_controller.display.console import console, printable
 from mrmc_controller.report.text_table import Table
 
-TEXT_WIDTH = 120
+TEXT_WIDTH = 120  # wide enough for the main table
 
 
 class Lead(NamedTuple):

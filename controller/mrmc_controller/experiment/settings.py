@@ -32,7 +32,8 @@ from mrmc_plugin.protocol.programs import UdpPort
 from mrmc_plugin.validation import Settings, suggest
 
 LOSSY_PROBES = 64  # where links lose frames, their ratios take many to learn
-DEFAULT_DEADLINE_S = 10.0
+DEFAULT_DEADLINE_S = 10.0  # ample for a broadcast and its repairs
+# A rule backs off once at each hop, so this allows for a path of that many hops.
 BACKOFFS_PER_DEADLINE = 50
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]

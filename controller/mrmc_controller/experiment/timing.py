@@ -4,7 +4,7 @@ import random
 
 PHASE_STEP = 0.2166  # of the gap. No small multiple of it is a whole number
 TIME_TO_DRAIN_S = 1.5  # for the last broadcast, before a scenario ends
-USUAL_BROADCASTS_PER_REPORT = 10
+USUAL_BROADCASTS_PER_REPORT = 10  # so that probes stay a small part of the traffic
 
 
 def drifted(time_s: float, gap_s: float) -> float:

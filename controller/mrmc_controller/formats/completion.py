@@ -15,6 +15,7 @@ from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.link_list import LinkList
 from mrmc_plugin.validation import some_of
 
+# If even the best link is weaker, the column's unit has probably been misread.
 SUSPICIOUSLY_WEAK = 0.05
 
 

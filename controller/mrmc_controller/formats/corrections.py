@@ -12,6 +12,7 @@ from mrmc_controller.formats.raw import Entry, RawNetwork
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import some_of
 
+# Beyond this share, the file has more likely been misread than it has stray rows.
 MAX_SHARE_DROPPED = 0.1
 
 

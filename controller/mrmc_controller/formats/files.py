@@ -13,7 +13,7 @@ from mrmc_controller.formats.syntax import parse_json, parse_toml
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.storage import replace_file
 
-LONGEST_TURN_S = 600
+LONGEST_TURN_S = 600  # ample for another process to write a large report
 GZIP_MAGIC, ZIP_MAGIC = b"\x1f\x8b", b"PK\x03\x04"
 # UTF-32's marks begin with UTF-16's, so they come first.
 _BYTE_ORDER_MARKS = (

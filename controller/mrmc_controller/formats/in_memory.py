@@ -9,7 +9,7 @@ from pydantic import GetPydanticSchema, PlainSerializer, WrapValidator
 
 from mrmc_plugin.model.description import NetworkDescription
 
-DIGITS = 16
+DIGEST_DIGITS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class InMemory:
     @classmethod
     def of(cls, name: str, value: Any, contents: bytes) -> Self:
         """Return an object that is known by some bytes that differ whenever it does."""
-        return cls(name, value, hashlib.sha256(contents).hexdigest()[:DIGITS])
+        return cls(name, value, hashlib.sha256(contents).hexdigest()[:DIGEST_DIGITS])
 
     @classmethod
     def network(cls, name: str, network: NetworkDescription) -> Self:

@@ -18,6 +18,7 @@ from mrmc_plugin.model.network import Network
 from mrmc_plugin.notes import warn
 from mrmc_plugin.validation import without_garbage_collection
 
+# Few real nodes have more, so a trace with more channels probably comes from one radio that hops.
 MAX_RADIOS_WITHOUT_REMARK = 4
 
 
@@ -102,7 +103,7 @@ def read_in_silence(path: Path | InMemory, options: ReadOptions) -> Reading:
 
 
 def network_json(description: NetworkDescription) -> str:
-    """The network file's text, with one node or link on each line."""
+    """Return a network file's text, with one node or link on each line."""
     parts = [f'"format_version": {description.format_version}']
     links = description.links
     described = None if links is None else (LinkDescription(**link._asdict()) for link in links)

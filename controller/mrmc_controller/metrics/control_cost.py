@@ -21,7 +21,7 @@ BYTES_PER_LINK = 4  # a node, a channel and a delivery ratio
 # An entry of a table is a frame to send, a child, a window, a helper, or the times of repair.
 BYTES_PER_ENTRY = 4
 MOTION_BYTES = 12  # a position and a velocity
-WEAKEST_ROUTE_DELIVERY = 0.05
+WEAKEST_ROUTE_DELIVERY = 0.05  # a weaker hop would take over 20 tries
 FRAMES_PER_TRY = 2  # a message and its acknowledgement
 
 

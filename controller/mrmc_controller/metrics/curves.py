@@ -17,7 +17,7 @@ from mrmc_controller.metrics.intervals import CONFIDENCE
 from mrmc_controller.metrics.results import SetUps
 from mrmc_plugin.model.arrays import Floats
 
-RESAMPLES = 2000
+RESAMPLES = 2000  # which leaves 50 in each tail of a 95% interval
 ROUNDING = 1e-12
 # How far a side's energy moves from one discovery to the next, as a standard deviation in frames
 # for each square root of its frames. `python -m benchmarks.calibration` checks it.

@@ -15,9 +15,10 @@ from mrmc_plugin.model.rates import sensitivity_dbm
 from mrmc_plugin.protocol.messages import RateOffer
 from mrmc_plugin.solver.solve import minimal_solution
 
+# The estimate is rough, so only a large saving is worth advising.
 CLEAR_SAVING = 0.25
-WORK_LIMIT = 0.002
-MAX_NODES = 2000  # beyond this, the advice would take a notable share of the run
+WORK_LIMIT = 0.002  # advice must not slow a run down
+MAX_NODES_ADVISED = 2000  # beyond this, the advice would take a notable share of the run
 DSSS_SENSITIVITY_DBM = -76  # what IEEE 802.11 asks at 11 Mb/s, so it suffices for the slower ones
 FULL_WIDTH_MHZ = 20
 
@@ -31,7 +32,11 @@ def faster_rate(
     """
     own_mbps = rates_in(survey)
     source = next((one for one in sources if one in survey.network.numbers), None)
-    if source is None or len(survey.nodes) > MAX_NODES or not np.isfinite(survey.signal_dbm).any():
+    if (
+        source is None
+        or len(survey.nodes) > MAX_NODES_ADVISED
+        or not np.isfinite(survey.signal_dbm).any()
+    ):
         return None
     channels = {*offers, *survey.network.radios.channel.tolist()}
     by_rate: dict[float, dict[int, RateOffer]] = {}

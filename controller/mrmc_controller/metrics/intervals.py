@@ -8,6 +8,7 @@ from scipy.special import betaincinv, stdtrit
 from mrmc_plugin.model.arrays import Floats
 
 CONFIDENCE = 0.95
+# The method of batch means usually takes 10 to 30.
 MAX_BATCHES = 20
 
 

@@ -15,14 +15,14 @@ Obstacle = Literal[
     "collisions",
     "behind a node that is served badly",
 ]
-WELL_SERVED = 0.99
-WEAK_DELIVERY = 0.5
+WELL_SERVED = 0.99  # a node that is missed more often is worth explaining
+WEAK_DELIVERY = 0.5  # such a link loses more frames than it delivers
 
 
 def obstacles_to(
     target: float, prediction: Prediction, survey: Survey, late: Container[str]
 ) -> dict[Obstacle, list[str]]:
-    """The nodes that fall well short, by what parts them from those that good links reach."""
+    """Return the nodes that fall well short, by what parts them from the well-linked ones."""
     network = survey.heard
     [source] = (
         network.numbers[node] for node in network.numbers.keys() - prediction.by_node.keys()

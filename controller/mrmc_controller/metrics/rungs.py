@@ -10,6 +10,7 @@ from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.metrics.figures import Block, Rung, TargetResult, ThresholdResult
 from mrmc_controller.metrics.results import AlgorithmResult
 
+# Enough to resample, and each long enough to hold a burst of losses at 100 broadcasts.
 BLOCK_COUNT = 10
 # A sleeping rule's last few nodes would cost it a far longer back-off.
 COVERAGE_CONCEDED_ASLEEP = 0.005

@@ -5,6 +5,7 @@ from collections import Counter
 from mrmc_controller.metrics.results import SampledBroadcast
 from mrmc_plugin.protocol.counters import BroadcastLog
 
+# These two keep the replay in a report small enough for a browser.
 MAX_BROADCASTS = 128
 MAX_DELIVERIES = 8000
 

@@ -10,7 +10,7 @@ from mrmc_controller.metrics.misses import Reason
 from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.model.network import Network
 
-NOTABLE_QUEUEING_S = 0.1
+NOTABLE_QUEUEING_S = 0.1  # the airtime of dozens of frames
 NOTABLE_COLLISION_SHARE = 0.005
 ROOM_FOR_HISTORY_BYTES = 128  # the fixed fields, and two forwarders of eight radios each
 TOLERATED_SHARE = 0.01  # of frames that never left, or of a trial's time or broadcasts

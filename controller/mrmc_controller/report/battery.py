@@ -9,7 +9,7 @@ from mrmc_controller.report.verdicts import title_of
 
 
 def battery_sentences(sleep: SleepSaving | None, results: Sequence[AlgorithmResult]) -> list[str]:
-    """What a run says of sleep and of batteries, if anything."""
+    """Return what a run says of sleep and of batteries, if anything."""
     lifetime = []
     for is_measured, words in ((True, "was flat"), (False, "would be flat, at this drain,")):
         if deaths := [
@@ -22,7 +22,7 @@ def battery_sentences(sleep: SleepSaving | None, results: Sequence[AlgorithmResu
 
 
 def _sleep_sentences(sleep: SleepSaving) -> list[str]:
-    """The gain over radios that are always on, and apart from it that over a sleeping baseline."""
+    """State the gain over radios that are always on, and then that over a sleeping baseline."""
     sentences = [
         f"Sleeping by the plan, {sleep.algorithm} covers {sleep.coverage:.2%} in "
         f"{counted(sleep.broadcasts, 'broadcast')}, and its radios spend "

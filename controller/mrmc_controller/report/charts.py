@@ -26,12 +26,12 @@ AXIS_NAMES = {"network.nodes": "nodes, N", "network.radius": "radius, R (m)"}
 LEGEND_NAMES = {name: one.legend_if_proved or name for name, one in PLANNERS.items()}
 ENERGY_LABEL = "transmit energy per broadcast (mJ)"
 DATA_LABEL = "data frames per broadcast (mJ)"
-WIDEST_LINEAR_RATIO = 8
+WIDEST_LINEAR_RATIO = 8  # beyond which the smallest value would be hard to read
 MAX_VALUES_AS_TICKS = 4
 
 
 def trends(study: Study) -> Figure | None:
-    """Means against the values of a sweep's grid.
+    """Draw the means against the values of a sweep's grid.
 
     Against the grid's first key. Any further keys give lines of their own.
     """
@@ -136,7 +136,7 @@ def energy_per_node(example: Sequence[AlgorithmResult]) -> Figure:
 
 
 def misses(counts: Mapping[str, Counter[str]], broadcasts: Mapping[str, int]) -> Figure | None:
-    """Bars of the reasons for which nodes were missed."""
+    """Draw bars of the reasons for which nodes were missed."""
     if not any(counts.values()):
         return None
     figure, [ax] = new_figure(stretch=2)
@@ -160,7 +160,7 @@ def _is_proved(run: StoredRun, algorithm: str) -> bool:
 
 
 def _size_axis(ax: Any, which: str) -> None:
-    """From zero, or logarithmic where the values lie far apart."""
+    """Start an axis at zero, or make it logarithmic where the values lie far apart."""
     least, most = getattr(ax.dataLim, f"interval{which}")
     if least <= 0 or most <= WIDEST_LINEAR_RATIO * least:
         ax.set(**{f"{which}lim": (0, 1.08 * most if most > 0 else 1)})

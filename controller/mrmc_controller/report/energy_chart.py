@@ -10,7 +10,7 @@ from mrmc_controller.report.style import add_legend, new_figure, stacked_bars
 
 
 def where_the_joules_go(results: Sequence[AlgorithmResult], sleep: SleepSaving | None) -> Figure:
-    """All the energy, and beside it the part that the largest one hides."""
+    """Draw all the energy, and beside it the part that the largest one hides."""
     bars = {one.algorithm: energy_parts_j(one) for one in results}
     is_asleep = any(one.sync_energy_j for one in results)
     largest = "asleep" if is_asleep else "idle"

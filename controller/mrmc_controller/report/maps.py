@@ -10,13 +10,13 @@ from mrmc_plugin.model.graphs import broadcast_tree
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
 
-MAX_NODES_TO_LAY_OUT = 3000
-MAX_NODES_NAMED = 40
+MAX_NODES_TO_LAY_OUT = 3000  # a spring layout takes quadratic time
+MAX_NODES_NAMED = 40  # more names would overlap
 MAX_CHANNELS_IN_LEGEND = 16
 
 
 def places_of(network: NetworkDescription) -> tuple[dict[str, tuple[float, float]], bool]:
-    """Each node's (x, y), and whether those are real positions and not a layout of the links."""
+    """Return each node's (x, y), and whether those are real positions and not a layout."""
     if network.first_node_without("position") is None:
         return {n.id: (n.position[0], n.position[1]) for n in network.nodes if n.position}, True
     graph = nx.Graph(

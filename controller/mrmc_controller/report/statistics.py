@@ -31,7 +31,7 @@ def estimate(values: Iterable[float]) -> Estimate:
 
 
 def over_seeds(runs: Iterable[StoredRun], algorithm: str, figure: str) -> Estimate | None:
-    """One figure's mean and interval, with each seed as one sample."""
+    """Return one figure's mean and interval, with each seed as one sample."""
     by_seed = defaultdict(list)
     for run in runs:
         if (value := run.figures.get(algorithm, {}).get(figure)) is not None:

@@ -30,7 +30,7 @@ def main_table(results: Results) -> Table:
 
 
 def detail_tables(results: Results, interval_s: float) -> list[Table]:
-    """The further tables of a run that have anything to show."""
+    """Return the further tables of a run that have anything to show."""
     tables = (
         own_flows_table(results),
         _energy(results, interval_s),
@@ -77,7 +77,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def duration(time_s: float) -> str:
-    """In the largest unit of which it is at least two."""
+    """Write a time in the largest unit of which it is at least two."""
     units = ("days", 86_400), ("hours", 3600), ("minutes", 60), ("s", 1)
     unit, size_s = next((one for one in units if time_s >= 2 * one[1]), ("ms", 0.001))
     return f"{time_s / size_s:,.1f} {unit}"

@@ -28,7 +28,7 @@ from mrmc_controller.study.stored import Details, StoredRun
 from mrmc_plugin.errors import InputError
 
 FILE_NAME = "results.sqlite"
-LOCK_TIMEOUT_S = 30
+LOCK_TIMEOUT_S = 30  # ample for another sweep to store a run
 
 # One query, since another run may make the tables between two.
 _IDENTITY = """

@@ -18,6 +18,7 @@ from mrmc_plugin.ns3.toolchain import find_ns3
 VERSIONED_PACKAGES = ("mrmc", "numba", "numpy", "scipy", "highspy", "networkx")
 NS3_VARIABLES = ("NS_ATTRIBUTE_DEFAULT", "NS_GLOBAL_VALUE")
 MRMC_SUFFIXES = (".py", ".cc", ".h")
+# 80 bits, which no two versions share by chance.
 DIGITS = 20
 
 _PLUGIN = Path(mrmc_plugin.__file__).resolve().parent

@@ -18,7 +18,7 @@ from mrmc_controller.study.schema import create_tables, insert_dependencies, wri
 from mrmc_plugin.algorithms import ALGORITHMS, DEFAULT_ALGORITHMS
 
 UNLISTED = "earlier runs"
-BLOCK_COUNT = 10
+BLOCK_COUNT = 10  # as release 0.3 stored for a rung
 STORED_WITHOUT_BLOCKS = (
     "An earlier release stored only the means of the further trials, so the interval of a single "
     "run is approximate."

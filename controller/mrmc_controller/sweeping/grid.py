@@ -28,6 +28,7 @@ from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import Settings
 
+# A larger grid is more likely a slip than a plan, and its list of runs alone is slow to make.
 MAX_RUNS = 200_000
 
 Axes = dict[str, Any]  # the values to try, by dotted key

@@ -29,7 +29,7 @@ from mrmc_plugin.solver.loading import load_solver, load_target_planner
 CONNECT_TIMEOUT_S = 15
 REPLY_TIMEOUT_S = 60
 CLOSE_TIMEOUT_S = 2
-LONGEST_WITHOUT_WORKERS_S = 120
+LONGEST_WITHOUT_WORKERS_S = 120  # time for a cluster to start or replace them
 DASK_POLL_S = 0.2
 FATES = {Lost.DIED: "its worker process died", Lost.STALLED: "its worker process stalled"}
 

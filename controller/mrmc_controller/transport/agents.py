@@ -16,9 +16,9 @@ from mrmc_plugin.protocol.messages import Alive, Done, Hello, Message, Refusal
 from mrmc_plugin.protocol.operators import OperatorRequest
 from mrmc_plugin.validation import some_of
 
-POLL_MS = 50
-MAX_ROUNDS_TO_SETTLE = 20
-MAX_OPERATOR_REQUESTS = 100
+POLL_MS = 50  # how soon a dead simulator or an interrupt is noticed
+MAX_ROUNDS_TO_SETTLE = 20  # a busy network may never be quiet
+MAX_OPERATOR_REQUESTS = 100  # so that a busy operator cannot fill the memory
 RENEWAL_PERIOD_S = 0.5
 
 Reply = TypeVar("Reply", bound=Message)
@@ -145,7 +145,7 @@ class AgentPool:
                 return
 
     def read_counters(self, *, radios: bool = True) -> list[Counters]:
-        """What each agent has counted since it was last asked."""
+        """Return what each agent has counted since it was last asked."""
         return self.ask_all(ReadCounters(radios=radios), Counters)
 
     def ask_all(

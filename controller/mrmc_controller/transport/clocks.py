@@ -13,7 +13,7 @@ from mrmc_plugin.protocol.counters import (
 )
 from mrmc_plugin.protocol.messages import Done, Wait
 
-READINGS = 3
+READINGS = 3  # so that one slow round trip does not decide
 NOTE = (
     "The nodes' clocks disagree. Latency is corrected by readings of them, "
     "and is only as good as the control link's round trip."

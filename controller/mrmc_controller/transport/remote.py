@@ -20,7 +20,7 @@ from mrmc_plugin.ns3.process import (
 )
 from mrmc_plugin.protocol.messages import Alive
 
-JOIN_LIMIT_S = 120
+JOIN_LIMIT_S = 120  # time to start the agents by hand
 
 log = logging.getLogger(__name__)
 

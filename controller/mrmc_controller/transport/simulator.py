@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 def simulator_process(
     launch: Launch, output: IO[bytes] | None, write_log: WriteLog | None = None
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """Starts the simulator, and kills it on leaving."""
+    """Start the simulator, and kill it on leaving."""
     variables = {"GLIBC_TUNABLES": QUICKER_MALLOC, **os.environ}
     variables |= write_log.environment if write_log else {}
     with tempfile.TemporaryFile() as orders:  # nameless, so nothing is left however the run ends
@@ -142,7 +142,7 @@ def _await_exit(process: subprocess.Popen[bytes], stall_limit_s: float) -> None:
 
 
 def fate_of(process: subprocess.Popen[bytes]) -> str:
-    """How a process ended, in words."""
+    """Say how a process ended."""
     if (status := process.poll()) is None:
         return "did not end in time"
     return (

@@ -7,7 +7,7 @@ import psutil
 
 # A process that computes all the while may be in an endless loop, so that has a limit too.
 COMPUTING_LIMIT_FACTOR = 30
-LOOK_PERIOD_S = 0.25
+WATCH_PERIOD_S = 0.25
 BUSY_STATES = psutil.STATUS_RUNNING, psutil.STATUS_DISK_SLEEP
 
 
@@ -34,7 +34,7 @@ class Watchdog:
             self._last_word_s = self._looked_s = last_word_s
             self._blocked_s = self._computed_s = 0.0
             self._processor_s = None
-        if time.monotonic() - self._looked_s >= LOOK_PERIOD_S:
+        if time.monotonic() - self._looked_s >= WATCH_PERIOD_S:
             self._look()
         return self._blocked_s > limit_s or self._computed_s > COMPUTING_LIMIT_FACTOR * limit_s
 
@@ -44,7 +44,7 @@ class Watchdog:
         now_s = time.monotonic()
         if not (is_busy or used_s):
             # After a long gap it was this process that did not run, which says nothing of that one.
-            self._blocked_s += min(now_s - self._looked_s, 2 * LOOK_PERIOD_S)
+            self._blocked_s += min(now_s - self._looked_s, 2 * WATCH_PERIOD_S)
         self._computed_s += used_s
         self._processor_s = processor_s
         self._looked_s = now_s

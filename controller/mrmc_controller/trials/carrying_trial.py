@@ -12,9 +12,10 @@ from mrmc_plugin.protocol.counters import BroadcastLog
 from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.protocol.programs import PortSender, ProgramTraffic
 
+# The controller looks about once for each of the program's broadcasts, within these bounds.
 LONGEST_LOOK_PERIOD_S = 1.0
 SHORTEST_LOOK_PERIOD_S = 0.05
-LONGEST_WAIT_FOR_QUIET_S = 0.25  # the program may never pause
+LONGEST_SETTLING_S = 0.25  # the program may never pause
 
 
 class CarryingTrial(Trial):
@@ -26,7 +27,7 @@ class CarryingTrial(Trial):
     def __init__(self, setting: TrialSetting, carried: Carried) -> None:
         super().__init__(setting)
         self._carried = carried
-        self._quiet_limit_s = LONGEST_WAIT_FOR_QUIET_S
+        self._quiet_limit_s = LONGEST_SETTLING_S
         self._period_s = min(max(self._gap_s, SHORTEST_LOOK_PERIOD_S), LONGEST_LOOK_PERIOD_S)
         self._report_after = broadcasts_until_report(0)
         self._end_s -= self._start_s - self._experiment.scenario.start_s  # discovery took this

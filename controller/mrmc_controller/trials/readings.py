@@ -17,6 +17,7 @@ from mrmc_plugin.solver.lossy.prediction import Prediction
 
 # These keep one reading's message small, and within what a real agent remembers.
 RECEPTIONS_PER_READING = 100_000
+# Logs are read in parts, so that a long run's reply stays small.
 BROADCASTS_PER_READING = 1000
 LATE_FRAME_POLL_S = 0.25
 

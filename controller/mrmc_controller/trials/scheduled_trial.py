@@ -17,6 +17,7 @@ from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.solver.lossy.prediction import Prediction
 
+# Broadcasts that are behind time may follow each other this closely.
 HURRIED_SHARE_OF_GAP = 0.75
 LATE_S = 1e-6
 

@@ -24,7 +24,7 @@ from mrmc_plugin.notes import warn
 from mrmc_plugin.solver.options import OTHER_TIME_LIMIT_S
 
 PACKAGES = "mrmc_plugin", "mrmc_controller"
-POLL_S = 1.0
+WORKER_POLL_S = 1.0
 
 Outcome = TypeVar("Outcome")
 
@@ -59,7 +59,7 @@ def side_by_side(
                 place, task = waiting.popleft()
                 with interrupts_deferred():
                     running[place] = _Worker(task)
-            ready = wait([worker.pipe for worker in running.values()], POLL_S)
+            ready = wait([worker.pipe for worker in running.values()], WORKER_POLL_S)
             for place, worker in list(running.items()):
                 outcome = worker.receive() if worker.pipe in ready else worker.watch()
                 if outcome is not None:

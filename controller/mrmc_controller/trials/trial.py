@@ -45,7 +45,7 @@ class Trial(ABC):
     """
 
     def __init__(self, setting: TrialSetting, periods: SourcePeriods | None = None) -> None:
-        """With `periods`, radios sleep, and the trial starts at the first source's next period."""
+        """Prepare a trial. With `periods`, radios sleep, and it starts at the next period."""
         agents = self._agents = setting.agents
         experiment = self._experiment = setting.experiment
         self._policy = setting.policy

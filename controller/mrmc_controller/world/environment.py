@@ -50,7 +50,7 @@ from mrmc_plugin.validation import some_of, suggest
 
 class OpenAgents(Protocol):
     def __call__(self, trial: str = "", /) -> AbstractContextManager[AgentPool]:
-        """In a simulation, a fresh start. The trial's name is that of its capture."""
+        """Connect to the agents, in a fresh simulation if any. `trial` names its capture."""
 
 
 NOTHING_TO_CARRY = "--carry needs a C++ scenario. On real nodes, give the agents a 'tap' instead"
@@ -282,7 +282,7 @@ def _program(file: Path, experiment: Experiment) -> ns3_scenario.Program:
 def sources_among(
     experiment: Experiment, nodes: Sequence[str], with_radios: Sequence[str]
 ) -> list[str]:
-    """The experiment's sources, checked against the nodes."""
+    """Return the experiment's sources, checked against the nodes."""
     if len(nodes) < 2:
         raise InputError("a broadcast needs a node besides the source")
     sources = experiment.sources or ([] if experiment.source is None else [experiment.source])

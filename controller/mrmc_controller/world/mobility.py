@@ -11,7 +11,7 @@ from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.ns3.scenario import Move
 from mrmc_plugin.validation import some_of
 
-MAX_MOVES = 2_000_000
+MAX_MOVES = 2_000_000  # as many as a file may list links
 
 
 def with_movement(

@@ -14,6 +14,7 @@ from mrmc_plugin.model.rates import PRICED_RATE_MBPS, links_at
 from mrmc_plugin.notes import warn
 from mrmc_plugin.ns3.scenario import Move, RadioSettings, Scenario
 
+# 20 dB either way, which spans real radios' powers.
 WIDEST_COST_RATIO = 100.0
 GIVE_RANGES = "Pass --range METRES (network.range), or --propagation log-distance"
 # Probing can hold broadcasts back, so movement is scripted for longer than the run should take.
@@ -23,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 def make_scenario(network: NetworkDescription, experiment: Experiment) -> Scenario:
-    """What the simulator must build for this network and experiment."""
+    """Return what the simulator must build for this network and experiment."""
     moves: list[Move] = []
     entries_s: dict[str, float] = {}
     if experiment.mobility:
@@ -56,7 +57,7 @@ def _at_its_rate(network: NetworkDescription, experiment: Experiment) -> Network
 
 
 def _with_links_for(propagation: str, network: NetworkDescription) -> NetworkDescription:
-    """Lists the links if the propagation goes by them, and drops them if it goes by positions."""
+    """List the links if the propagation goes by them, and drop them if it goes by positions."""
     if propagation == "links":
         if network.links is None:
             return network.model_copy(

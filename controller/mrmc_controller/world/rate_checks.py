@@ -43,7 +43,7 @@ def check_own_rate(experiment: Experiment, told_mbps: Iterable[float | None]) ->
 
 
 def _check_among(rates_mbps: Sequence[float], by_channel: Sequence[set[float]]) -> None:
-    """Each rate must serve some channel, and one must serve all, for the single-rate trials."""
+    """Refuse rates unless each serves some channel, and one serves all as a single rate."""
     anywhere, everywhere = set.union(*by_channel), set.intersection(*by_channel)
     if lacking := set(rates_mbps) - anywhere:
         raise RateError(

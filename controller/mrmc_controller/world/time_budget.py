@@ -19,9 +19,9 @@ from mrmc_plugin.validation import some_of
 # Fewer than LOSSY_PROBES, as what probes tell of moving nodes is soon out of date.
 MOBILE_PROBES = 8
 SPARE_ROUNDS = 6  # of probes, whose broadcasts have no time left to catch up
-MAX_SHARE_FOR_PROBING = 0.2
+MAX_SHARE_FOR_PROBING = 0.2  # so that most of a program's time is left to measure in
 TURN_SLACK_S = 0.0003  # what the prober adds to each radio's turn, at most
-SHORTEST_FITTED_INTERVAL_S = 0.1
+SHORTEST_FITTED_INTERVAL_S = 0.1  # so that broadcasts seldom overlap
 CARRIED_HEADER_BYTES = 32  # of ours, about
 TIME_TO_SETTLE_S = 0.05  # after the last probe
 

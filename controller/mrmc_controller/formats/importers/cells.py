@@ -14,7 +14,7 @@ from mrmc_controller.formats import limits
 from mrmc_plugin.errors import InputError
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-ROWS_JUDGED_FOR_COMMAS = 10
+ROWS_JUDGED_FOR_COMMAS = 10  # so that a header alone does not decide
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _PLAIN = re.compile(r"\d{1,15}(\.\d*)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
@@ -85,7 +85,7 @@ def _number(text: str, decimal_marks: str) -> float:
 
 @lru_cache(maxsize=4096)
 def channel_list(text: str) -> tuple[int, ...]:
-    """One channel or several, as people and tools write them."""
+    """Parse one channel or several, as people and tools write them."""
     if re.fullmatch(r"\d+,0+", bare := text.strip("[]()")):
         bare = bare.replace(",", ".")
     parts = [part for part in re.split(r"[\s;,|/]+", bare) if part]
@@ -178,7 +178,7 @@ class Lines:
 
 
 def splittings(text: str) -> Iterator[tuple[str, Iterator[Record]]]:
-    """Each delimiter that splits the first row, with the rows that it gives."""
+    """Yield each delimiter that splits the first row, with the rows that it gives."""
     for delimiter in DELIMITERS:
         rows = (record for record in records(text, delimiter) if any(record[1]))
         first = list(islice(rows, ROWS_JUDGED_FOR_COMMAS if delimiter == "," else 1))
@@ -188,7 +188,7 @@ def splittings(text: str) -> Iterator[tuple[str, Iterator[Record]]]:
 
 
 def _has_decimal_commas(cells: list[str]) -> bool:
-    """Whether spaces part a row that was split at commas, as in "a 0,5 2,25" but not "Node 1,2"."""
+    """Return whether spaces part a row that was split at commas: "a 0,5 2,25", not "Node 1,2"."""
     words = ",".join(cells).split()
     if len(cells) < 2 or not all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word):
         return False
@@ -204,7 +204,7 @@ def first_rows(rows: Iterator[Record], count: int) -> list[list[str]]:
 
 
 def records(text: str, delimiter: str, *, checks_quotes: bool = False) -> Iterator[Record]:
-    """Every record of the text. A comment has no cells."""
+    """Yield every record of the text. A comment has no cells."""
     lines: Iterator[str] = chain.from_iterable(map(_lines_in, _SOME_LINES.finditer(text)))
     lines = ("\n" if line[0] in "#%s" and _COMMENT.match(line) else line for line in lines)
     if delimiter == " ":

@@ -22,6 +22,7 @@ from mrmc_controller.formats.options import ReadOptions
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import suggest
 
+# A header is looked for only this far down, so that a file of any size is recognised at once.
 LINES_BEFORE_HEADER, HEAD_CHARACTERS = 30, 100_000
 _SPELLINGS = {
     "id": "id node nodeid name moteid mote",
@@ -95,7 +96,7 @@ NO_TABLE = (
 
 
 def meaning_of(heading: str, names: Mapping[str, str]) -> str:
-    """A column's standard name, or nothing."""
+    """Return a column's standard name, or nothing."""
     return names.get(_bare(heading), "")
 
 
