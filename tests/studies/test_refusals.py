@@ -21,6 +21,11 @@ def test_powers_are_not_compared_where_they_decide_no_reach(world):
         mrmc.sweep(world, **POWERS)
 
 
+def test_rates_are_not_compared_on_disks():
+    with pytest.raises(mrmc.InputError, match="the fastest would always win"):
+        mrmc.sweep(grid={"radio.rate_mbps": [6, 54]}, seeds=1)
+
+
 def test_powers_are_compared_where_they_decide_the_reach():
     swept = mrmc.sweep(pair_apart("log-distance"), broadcasts=2, **POWERS)
     assert list(swept.to_pandas()["coverage"]) == [0, 1]

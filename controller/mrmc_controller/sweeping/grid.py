@@ -23,7 +23,7 @@ from mrmc_controller.formats.files import about
 from mrmc_controller.study.dependencies import Dependencies, Present
 from mrmc_controller.study.listing import Entry, Point, StudyPlan
 from mrmc_controller.study.records import company_salt, run_key, study_key
-from mrmc_controller.sweeping.refusals import check_powers, check_rates, check_solvable
+from mrmc_controller.sweeping.refusals import check_rates, check_reach, check_solvable
 from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import Settings
@@ -121,7 +121,7 @@ def plan_sweep(
         with about(place):
             for experiment in () if grid.simulate else experiments:
                 check_solvable(experiment)
-            check_powers(experiments)
+            check_reach(experiments)
             check_rates(experiments, table)
         shared = study_key(experiments[0], axes, measured=grid.simulate)
         plan.studies.append(StudyPlan(grid.name, grid.name, shared, list(entries.values())))

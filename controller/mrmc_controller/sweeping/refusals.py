@@ -26,24 +26,30 @@ def check_solvable(experiment: Experiment) -> None:
         raise InputError(f"{setting} needs simulate = true")
 
 
-def check_powers(experiments: Sequence[Experiment]) -> None:
-    """Refuse to compare transmit powers where the power does not decide the reach."""
+def check_reach(experiments: Sequence[Experiment]) -> None:
+    """Refuse to compare transmit powers or rates where they do not decide the reach."""
     by_world = defaultdict(list)
     for one in experiments:
         by_world[one.radio.propagation, one.scenario.file, *one.scenario.arguments].append(one)
     for first, *others in by_world.values():
-        if all(one.radio.tx_power_dbm == first.radio.tx_power_dbm for one in others):
-            continue
-        if first.scenario.program:
+        powers_vary = any(one.radio.tx_power_dbm != first.radio.tx_power_dbm for one in others)
+        rates_vary = any(one.radio.rate_mbps != first.radio.rate_mbps for one in others)
+        if powers_vary and first.scenario.program:
             raise InputError("radio.tx_power_dbm: a program has its own radios. Vary its arguments")
-        if first.scenario.file:
-            _, first = applied(first)
-        if first.radio.ignores_power:
-            raise InputError(
-                f"radio.tx_power_dbm: under {first.radio.propagation!r} a frame reaches as far at "
-                "any power, so the least would always win. The power matters under the "
-                "propagations 'log-distance' and 'nakagami'"
-            )
+        if first.scenario.program or not (powers_vary or rates_vary):
+            continue
+        radio = (applied(first)[1] if first.scenario.file else first).radio
+        if powers_vary and radio.ignores_power:
+            raise _always_wins("radio.tx_power_dbm", radio.propagation, "power", "least")
+        if rates_vary and radio.propagation == "disk":
+            raise _always_wins("radio.rate_mbps", radio.propagation, "rate", "fastest")
+
+
+def _always_wins(key: str, propagation: str, what: str, winner: str) -> InputError:
+    return InputError(
+        f"{key}: under {propagation!r} a frame reaches as far at any {what}, so the {winner} would "
+        f"always win. The {what} matters under the propagations 'log-distance' and 'nakagami'"
+    )
 
 
 def check_rates(experiments: Sequence[Experiment], table: Mapping[str, Algorithm]) -> None:
