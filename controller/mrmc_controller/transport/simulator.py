@@ -13,7 +13,7 @@ from typing import IO
 
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.read_log import with_read_log
-from mrmc_controller.transport.watchdog import LOOK_PERIOD_S, Watchdog
+from mrmc_controller.transport.watchdog import WATCH_PERIOD_S, Watchdog
 from mrmc_controller.transport.write_log import WriteLog
 from mrmc_plugin.errors import InputError, MrmcError, RunError
 from mrmc_plugin.notes import warn
@@ -138,7 +138,7 @@ def _await_exit(process: subprocess.Popen[bytes], stall_limit_s: float) -> None:
     dismissed_s = time.monotonic()
     while process.poll() is None and not watchdog.has_stalled(dismissed_s, stall_limit_s):
         with suppress(subprocess.TimeoutExpired):
-            process.wait(LOOK_PERIOD_S)
+            process.wait(WATCH_PERIOD_S)
 
 
 def fate_of(process: subprocess.Popen[bytes]) -> str:
