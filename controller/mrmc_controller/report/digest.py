@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from mrmc_controller.metrics.figures import Figures
 from mrmc_controller.metrics.misses import Reason
 from mrmc_controller.metrics.results import AlgorithmResult
 from mrmc_controller.report.comparisons import (
@@ -15,7 +16,7 @@ from mrmc_controller.report.comparisons import (
 from mrmc_controller.study.stored import Details, Store, StoredRun, Study
 from mrmc_plugin.algorithms import ALGORITHMS
 
-# The fields of a result that are columns of results.csv, beside those of the results file.
+# Columns of results.csv, in their order. Any other field of `Figures` follows them.
 FURTHER_FIGURES = (
     "control_energy_j",
     "control_frames",
@@ -83,4 +84,5 @@ def _further_cells(result: AlgorithmResult) -> dict[str, object]:
         **control_cells(result.control_cost),
         **interval_cells("coverage", result.coverage_interval),
         **death_cells(result.first_death),
+        **result.model_dump(include=Figures.model_fields.keys() - {"coverage_interval"}),
     }
