@@ -13,7 +13,7 @@ from mrmc_plugin.ns3.program_traffic import program_traffic
 from mrmc_plugin.ns3.relay_rules import RelayRules
 from mrmc_plugin.ns3.reports import Reporter
 from mrmc_plugin.ns3.sleep import install_listening, use_sleep
-from mrmc_plugin.ns3.tables import native_table
+from mrmc_plugin.ns3.tables import install_tables
 from mrmc_plugin.ns3.timeline import Passing, Timeline
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.connection import Connection
@@ -153,17 +153,14 @@ class SimulatorAgent:
         in_use = []
         for radio, (node, channel) in enumerate(directory.radio_names):
             self._simulation.use_rate(radio, listed.get(radio, request.others_mbps))
-            facts = self._simulation.radio(radio)
-            if facts.is_on:
-                in_use.append(RadioRate(node, channel, facts.rate_mbps))
+            if self._simulation.is_on(radio):
+                in_use.append(RadioRate(node, channel, self._simulation.radio(radio).rate_mbps))
         return RatesInUse(radios=in_use)
 
     def _install(self, request: messages.InstallTables) -> messages.TablesInstalled:
         directory = self._directory
         tables = [table for table in request.tables if not directory.is_down(table.node)]
-        # Every name is resolved first, so that a refusal leaves no table installed.
-        for resolved in [native_table(table, directory) for table in tables]:
-            self._simulation.install_table(resolved)
+        install_tables(self._simulation, directory, tables)
         for one in tables:
             if one.listen:
                 install_listening(

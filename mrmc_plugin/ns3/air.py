@@ -3,7 +3,6 @@
 It runs in the network namespace that holds the far end of each node's interfaces.
 """
 
-import ctypes
 import logging
 import select
 import struct
@@ -18,9 +17,8 @@ from pydantic import BaseModel
 from mrmc_plugin.errors import MrmcError
 from mrmc_plugin.ns3.air_figures import AirFigures, AirRadio
 from mrmc_plugin.ns3.builder import build_scenario, set_attributes
-from mrmc_plugin.ns3.library import HAND_OVER, Vector, copy_rows, load_plugin, power_settings
+from mrmc_plugin.ns3.library import Plugin, power_settings
 from mrmc_plugin.ns3.scenario import Scenario, Simulated
-from mrmc_plugin.ns3.structs import ArrivalRow, PhyCounters
 from mrmc_plugin.sockets import PACKET_LEVEL, socket_on_every_interface
 from mrmc_plugin.storage import replace_file
 
@@ -54,6 +52,7 @@ class Air:
         assert isinstance(scenario, Scenario)
         self._launch = launch
         self._plugin = _built(launch.simulated, scenario)
+        self._lib, self._ffi = self._plugin.lib, self._plugin.ffi
         nodes = scenario.network.nodes
         self._radios = [(node.id, channel) for node in nodes for channel in sorted(node.channels)]
         ports = {(node, channel): port for node, channel, port in launch.ports}
@@ -71,7 +70,7 @@ class Air:
         """Serve until the process is ended."""
         figures_due_s = 0.0
         while True:
-            due_s = min(self._plugin.mrmc_next_event(), figures_due_s)
+            due_s = min(self._lib.mrmc_next_event(), figures_due_s)
             select.select([self._socket], [], [], max(0, due_s - self._now_s))
             now_s = self._now_s
             if self._take_frames():
@@ -99,15 +98,15 @@ class Air:
             age_s = max(0, time.time() - seconds - nanoseconds / 1e9)
             if origin[0] in self._radio_of:
                 self._advance(self._now_s - age_s)
-                self._plugin.mrmc_bridged_send(self._radio_of[origin[0]], frame, len(frame))
+                self._lib.mrmc_bridged_send(self._radio_of[origin[0]], frame, len(frame))
         return False
 
     def _advance(self, time_s: float) -> None:
         """Run the simulation up to that time, and hand the nodes what their radios received."""
-        while not self._plugin.mrmc_run_until(time_s, FIGURES_PERIOD_S):
+        while not self._lib.mrmc_run_until(time_s, FIGURES_PERIOD_S):
             pass
-        for arrival in copy_rows(self._plugin.mrmc_take_arrivals, ArrivalRow):
-            frame = ctypes.string_at(arrival.frame, arrival.length)
+        for arrival in self._plugin.borrow(self._lib.mrmc_take_arrivals):
+            frame = self._ffi.unpack(arrival.frame, arrival.length)
             with suppress(OSError):  # the node has set its interface down
                 self._socket.sendto(frame, (self._ports[arrival.radio], 0))
             self._note_lag(self._now_s - arrival.time_s)
@@ -130,7 +129,7 @@ class Air:
         self._lost_frames += _STATISTICS.unpack(statistics)[0]
         figures = AirFigures(
             platform=self._launch.simulated.platform,
-            duration_s=self._plugin.mrmc_now(),
+            duration_s=self._lib.mrmc_now(),
             late_frames=self._late_frames,
             lost_frames=self._lost_frames,
             longest_lag_s=self._longest_lag_s,
@@ -139,28 +138,26 @@ class Air:
         replace_file(self._launch.figures, figures.model_dump_json().encode(), is_durable=False)
 
     def _totals_of(self, radio: int) -> AirRadio:
-        counters = PhyCounters()
-        address = ctypes.create_string_buffer(6)
-        self._plugin.mrmc_bridged_counters(radio, ctypes.byref(counters))
-        self._plugin.mrmc_bridged_address(radio, address)
+        counters, address = self._lib.mrmc_bridged_counters(radio), self._ffi.new("uint8_t[6]")
+        self._lib.mrmc_bridged_address(radio, address)
         node, channel = self._radios[radio]
         counted = AirRadio.model_fields.keys() - {"node", "channel", "address"}
         totals = {name: getattr(counters, name) for name in counted}
-        return AirRadio(node=node, channel=channel, address=address.raw.hex(":"), **totals)
+        return AirRadio(node=node, channel=channel, address=bytes(address).hex(":"), **totals)
 
 
-def _built(simulated: Simulated, scenario: Scenario) -> ctypes.CDLL:
+def _built(simulated: Simulated, scenario: Scenario) -> Plugin:
     """Return the plugin, with the scenario built and its movement scheduled."""
-    plugin = load_plugin(simulated.plugin)
-    plugin.mrmc_init(simulated.seed, HAND_OVER())
+    plugin = Plugin(simulated.plugin)
+    plugin.lib.mrmc_init(simulated.seed, plugin.ffi.NULL)
     set_attributes(plugin, simulated.attributes, by_path=False)
     # Only the stock channel's radios pass their frames up through the MAC.
     names = build_scenario(plugin, scenario.model_copy(update={"stock_channel": True}))
     set_attributes(plugin, simulated.attributes, by_path=True)
-    plugin.mrmc_bridge(power_settings(simulated.energy, simulated.energy_keys))
+    plugin.lib.mrmc_bridge([power_settings(simulated.energy, simulated.energy_keys)])
     numbers = {name: number for number, name in names.items()}
     for time_s, node, position_m, velocity_mps in scenario.moves:
-        plugin.mrmc_move(time_s, numbers[node], Vector(*position_m), Vector(*velocity_mps))
+        plugin.lib.mrmc_move(time_s, numbers[node], position_m, velocity_mps)
     return plugin
 
 

@@ -16,6 +16,7 @@ import filelock
 
 from mrmc_plugin.cache import cache_dir
 from mrmc_plugin.errors import InputError, RunError
+from mrmc_plugin.ns3.library import cache_declarations
 from mrmc_plugin.ns3.toolchain import Ns3, find_compiler
 from mrmc_plugin.storage import replace_file
 from mrmc_plugin.validation import some_of
@@ -60,7 +61,9 @@ class _Target(NamedTuple):
 
 
 def build_plugin(ns3: Ns3) -> Path:
-    return _build(_plugin(ns3), ns3)
+    library = _build(_plugin(ns3), ns3)
+    cache_declarations(library)
+    return library
 
 
 def is_plugin_built(ns3: Ns3) -> bool:

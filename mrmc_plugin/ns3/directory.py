@@ -11,7 +11,7 @@ class RadioDirectory:
     """Translates between the protocol's names and the simulation's numbers."""
 
     def __init__(self, simulation: Simulation, names: Mapping[int, str]) -> None:
-        """A node that is not in `names` goes by its ns-3 id."""
+        """Name the nodes and radios. A node that is not in `names` goes by its ns-3 id."""
         self._simulation = simulation
         self.node_names = dict(names)
         self.radio_names: list[tuple[str, int]] = []
@@ -35,9 +35,9 @@ class RadioDirectory:
             self.radios_of[node].append(number)
 
     def is_down(self, node: str) -> bool:
-        """Whether it has radios, and all are off."""
+        """Whether a node has radios, and all are off."""
         radios = self.radios_of[node]
-        return bool(radios) and not any(self._simulation.radio(radio).is_on for radio in radios)
+        return bool(radios) and not any(map(self._simulation.is_on, radios))
 
     def node(self, name: str) -> int:
         if name not in self._nodes:

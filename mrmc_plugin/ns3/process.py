@@ -1,6 +1,5 @@
 """The simulator's own process. ns-3 aborts on errors and has global state, so it runs apart."""
 
-import ctypes
 import gc
 import os
 import sys
@@ -10,7 +9,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from pydantic import BaseModel
 
@@ -20,10 +19,9 @@ from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.builder import build_scenario, set_attributes
 from mrmc_plugin.ns3.directory import RadioDirectory
 from mrmc_plugin.ns3.hello import HelloBuilder
-from mrmc_plugin.ns3.library import HAND_OVER, load_plugin, load_program
+from mrmc_plugin.ns3.library import Plugin
 from mrmc_plugin.ns3.relay_rules import RelayRules
 from mrmc_plugin.ns3.scenario import Program, Scenario, Simulated
-from mrmc_plugin.ns3.structs import SimulatorCall
 from mrmc_plugin.ns3.timeline import Passing, Timeline
 from mrmc_plugin.protocol.connection import Connection
 from mrmc_plugin.protocol.messages import Refusal
@@ -50,17 +48,19 @@ class _Host:
     def __init__(self, launch: Launch) -> None:
         self._simulated, self._connection = launch.simulated, Connection(launch.address, launch.key)
         self._status: int | None = None  # set once the controller has said stop
-        self._hand_over = HAND_OVER(self._take_over)
         self._serving: Passing | None = None
         self._timeline: Timeline | None = None
-        self._library: ctypes.CDLL | None = None
+        self._lib: Any = None
+        self._program: Any = None  # a user's, once it is loaded
         with self._reporting_errors():
-            self._plugin = load_plugin(self._simulated.plugin)
+            self._plugin = Plugin(self._simulated.plugin)
+        self._lib = self._plugin.lib
+        self._hand_over = self._plugin.ffi.callback("MrmcHandOver", self._take_over)
         self._started_s = time.perf_counter()
 
     def run(self) -> NoReturn:
         with self._reporting_errors():
-            self._plugin.mrmc_init(self._simulated.seed, self._hand_over)
+            self._lib.mrmc_init(self._simulated.seed, self._hand_over)
             if isinstance(world := self._simulated.world, Program):
                 self._run_program(world)
             else:
@@ -81,18 +81,17 @@ class _Host:
     def _run_program(self, program: Program) -> None:
         os.environ["MRMC_HELD_EPOCH_NS"] = str(program.epoch_ns)
         os.environ["MRMC_HELD_SEED"] = str(self._simulated.seed)
-        self._library = load_program(program.library)
-        if not hasattr(self._library, "main"):
-            raise InputError(f"{program.source} has no main function")
+        self._program = self._plugin.load_program(program.library)
         self._set_attributes(by_path=False)
-        words = [os.fsencode(word) for word in (program.source.stem, *program.arguments)]
-        returned = self._library.main(len(words), (ctypes.c_char_p * (len(words) + 1))(*words))
-        self._take_over(SimulatorCall.DESTROY)
+        words = [program.source.stem, *program.arguments]
+        try:
+            returned = self._plugin.call_main(self._program, words)
+        except self._plugin.ffi.error:
+            raise InputError(f"{program.source} has no main function") from None
+        self._take_over(self._lib.MRMC_DESTROY)
         if self._status is not None:
-            ctypes.CDLL(None).exit(
-                self._status
-            )  # as its own main would, so that its files are closed
-        if (kind := self._plugin.mrmc_simulator_kind().decode()) != OUR_SIMULATOR:
+            self._lib.exit(self._status)  # as its own main would, so that its files are closed
+        if (kind := self._plugin.text(self._lib.mrmc_simulator_kind())) != OUR_SIMULATOR:
             raise InputError(
                 f"{program.source} chooses the simulator {kind} after Simulator::Destroy, and mrmc "
                 "cannot take that one over. Leave SimulatorImplementationType unset"
@@ -103,15 +102,15 @@ class _Host:
         )
 
     def _take_over(self, call: int) -> None:
-        """Stands in for the program's Simulator::Run. The program goes on once this returns.
+        """Stand in for the program's Simulator::Run. The program goes on once this returns.
 
         That is when the measurement is over, or when the program's Stop comes first. A later Run
         then continues the measurement, and Destroy or the end of main completes it.
         """
         with self._reporting_errors():
-            if self._status is not None and call == SimulatorCall.RUN:
+            if self._status is not None and call == self._lib.MRMC_RUN:
                 self._exit(self._status or EXIT_BEFORE_LATER_RUN)
-            if call == SimulatorCall.RUN:
+            if call == self._lib.MRMC_RUN:
                 self._serving = self._serving or self._serve_program()
             elif self._timeline:
                 self._timeline.has_ended = True
@@ -122,7 +121,7 @@ class _Host:
         program = self._simulated.world
         assert isinstance(program, Program)
         if program.ignore_stop:
-            self._plugin.mrmc_ignore_scenario_stop()
+            self._lib.mrmc_ignore_scenario_stop()
         simulation, directory, timeline = self._attach({}, is_user_program=True)
         while not (
             directory.node_names
@@ -138,23 +137,17 @@ class _Host:
             simulation, directory, platform, energy_keys, self._start_notes()
         )
         if not directory.node_names:
-            raise InputError(
-                " ".join(
-                    [
-                        "the scenario has no ad hoc or mesh Wi-Fi radio.",
-                        *hello_builder.hello().notes,
-                    ]
-                )
-            )
+            notes = hello_builder.hello().notes
+            raise InputError(" ".join(["the scenario has no ad hoc or mesh Wi-Fi radio.", *notes]))
         yield from self._serve(simulation, directory, timeline, hello_builder, lambda: None)
 
     def _start_notes(self) -> Iterator[str]:
-        if self._library and ctypes.c_bool.in_dll(self._library, "mrmc_entropy_was_read").value:
+        if self._program.mrmc_entropy_was_read:
             yield (
                 "The scenario reads the clock or std::random_device, perhaps for a seed. "
                 "Each algorithm's start of it is given the same values."
             )
-        if (kind := self._plugin.mrmc_simulator_kind().decode()) != OUR_SIMULATOR:
+        if (kind := self._plugin.text(self._lib.mrmc_simulator_kind())) != OUR_SIMULATOR:
             yield f"The scenario asks for {kind}. It runs on ns-3's default simulator."
 
     def _attach(
@@ -209,7 +202,8 @@ class _Host:
 
     def _exit(self, status: int) -> NoReturn:
         """Flush all output and end the process, skipping ns-3's slow teardown."""
-        ctypes.CDLL(None).fflush(None)
+        if self._lib:
+            self._lib.fflush(self._plugin.ffi.NULL)
         sys.stderr.flush()
         self._connection.flush_and_close()
         os._exit(status)

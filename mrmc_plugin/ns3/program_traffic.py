@@ -19,7 +19,7 @@ def program_traffic(simulation: Simulation, directory: RadioDirectory) -> Progra
         )
         for one in simulation.senders()
     ]
-    flows = simulation.own_flows()
+    flows = simulation.lib.mrmc_own_flows()
     unicast = UnicastCounts(
         now_s=simulation.now_s,
         sent=flows.sent,

@@ -40,10 +40,10 @@ class RelayRules:
         self._simulation.use_rule(
             request.backoff_s, decide, only_prunes=bool(decider and decider.rule.only_prunes)
         )
-        directory = self._directory
+        lib, number = self._simulation.lib, self._directory.node
         for node, source, repair in request.repair:
-            row = native_repair(repair, directory)
-            self._simulation.add_repair_to_rule(directory.node(node), directory.node(source), row)
+            row = native_repair(self._simulation, self._directory, repair)
+            lib.mrmc_add_repair_to_rule(number(node), number(source), [row])
 
     def _decide(self, decider: Decider, node: int, copies: Sequence[int]) -> list[int] | None:
         self._directory.name_new_radios()  # a device may have retuned since time last stood still

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
-from mrmc_plugin.ns3.structs import Event, EventKind, LinkCount, RadioFacts
+from mrmc_plugin.ns3.library import Struct
 from mrmc_plugin.protocol.counters import (
     AwakeSpan,
     BroadcastLog,
@@ -20,11 +20,6 @@ from mrmc_plugin.protocol.counters import (
 )
 from mrmc_plugin.protocol.messages import FramesHeard, NodeReport, RadioReport, Topology
 
-DUE_TIMES: dict[EventKind, DueTime] = {
-    EventKind.DUE_DECLARED: "declared",
-    EventKind.DUE_ESTIMATED: "estimated",
-}
-
 
 class Reporter:
     """Makes the topology and counter reports, each for the time since the last."""
@@ -38,18 +33,18 @@ class Reporter:
 
     def topology(self) -> Topology:
         names = self._directory.radio_names
-        counts: list[dict[str, LinkCount]] = [{} for _ in names]
+        counts: list[dict[str, Struct]] = [{} for _ in names]
         for count in self._simulation.take_link_counts():
             sender, channel = names[count.sender]
             if channel == names[count.receiver][1]:  # not leakage from an overlapping channel
                 counts[count.receiver][sender] = count
             elif count.short_frames or count.full_frames:
                 self.has_seen_leakage = True
-        radios_of = defaultdict(list)
+        radios_of, no_frames = defaultdict(list), self._simulation.ffi.new("MrmcLinkCount*")
         for radio, (node, channel) in enumerate(names):
             self._show_life()
-            if (facts := self._simulation.radio(radio)).is_on:
-                sent = counts[radio].pop(node, LinkCount())
+            if (facts := self._simulation.radio(radio)).state == self._simulation.lib.MRMC_ON:
+                sent = counts[radio].pop(node, no_frames)
                 has_retuned = facts.retunes != self._retunes.get(radio, 0)
                 self._retunes[radio] = facts.retunes
                 radios_of[node].append(
@@ -93,9 +88,9 @@ class Reporter:
     def _radio_report(
         self,
         channel: int,
-        facts: RadioFacts,
-        sent: LinkCount,
-        arrived: dict[str, LinkCount],
+        facts: Struct,
+        sent: Struct,
+        arrived: dict[str, Struct],
         has_retuned: bool,
     ) -> RadioReport:
         heard = {}
@@ -128,7 +123,7 @@ class Reporter:
         )
 
     def _counters_of(self, radio: int) -> RadioCounters:
-        phy = self._simulation.take_counters(radio)
+        phy = self._simulation.lib.mrmc_take_counters(radio)
         return RadioCounters(
             *self._directory.radio_names[radio],
             self._simulation.radio(radio).tx_power_dbm,
@@ -145,42 +140,46 @@ class Reporter:
             phy.probes_sent,
         )
 
-    def _log(self, events: list[Event]) -> BroadcastLog:
+    def _log(self, events: list[Struct]) -> BroadcastLog:
         self._show_life()
-        names, by_kind = self._directory.radio_names, defaultdict(list)
+        lib, names, by_kind = self._simulation.lib, self._directory.radio_names, defaultdict(list)
         for event in events:
             by_kind[event.kind].append(event)
 
-        def rows(kind: EventKind) -> Iterator[tuple[str, int, str, Event]]:
-            """The node and channel of each such event, and the frame's sender."""
+        def rows(kind: int) -> Iterator[tuple[str, int, str, Struct]]:
+            """Yield the node and channel of each such event, and the frame's sender."""
             for event in by_kind[kind]:
                 node, channel = names[event.radio]
                 yield node, channel, names[event.sender][0], event
 
-        def frames(kind: EventKind) -> list[SentFrame]:
+        def frames(kind: int) -> list[SentFrame]:
             return [
                 SentFrame(v, on, e.time_s, e.airtime_s, e.energy_j) for v, on, _, e in rows(kind)
             ]
 
-        def missed(kind: EventKind) -> list[Collision]:
+        def missed(kind: int) -> list[Collision]:
             return [Collision(node, channel, sender) for node, channel, sender, _ in rows(kind)]
 
+        due: dict[DueTime, int] = {
+            "declared": lib.MRMC_DUE_DECLARED,
+            "estimated": lib.MRMC_DUE_ESTIMATED,
+        }
         return BroadcastLog(
             source=self._directory.node_names[events[0].source],
             sequence=events[0].sequence,
-            started_s=next((event.time_s for event in by_kind[EventKind.STARTED]), None),
-            sent=frames(EventKind.SENT),
-            confirmations=frames(EventKind.CONFIRMATION_SENT),
-            requests=frames(EventKind.REQUEST_SENT),
-            announcements=frames(EventKind.ANNOUNCEMENT_SENT),
-            replied=[Reply(v, on, e.time_s) for v, on, _, e in rows(EventKind.REPLIED)],
-            due_time=next((name for kind, name in DUE_TIMES.items() if by_kind[kind]), None),
+            started_s=next((event.time_s for event in by_kind[lib.MRMC_STARTED]), None),
+            sent=frames(lib.MRMC_SENT),
+            confirmations=frames(lib.MRMC_CONFIRMATION_SENT),
+            requests=frames(lib.MRMC_REQUEST_SENT),
+            announcements=frames(lib.MRMC_ANNOUNCEMENT_SENT),
+            replied=[Reply(v, on, e.time_s) for v, on, _, e in rows(lib.MRMC_REPLIED)],
+            due_time=next((name for name, kind in due.items() if by_kind[kind]), None),
             received=[
-                FirstReception(v, on, u, e.time_s) for v, on, u, e in rows(EventKind.FIRST_RECEIVED)
+                FirstReception(v, on, u, e.time_s) for v, on, u, e in rows(lib.MRMC_FIRST_RECEIVED)
             ],
-            collided=missed(EventKind.COLLIDED),
-            slept_through=missed(EventKind.ASLEEP),
-            dropped=[DroppedFrame(*names[event.radio]) for event in by_kind[EventKind.DROPPED]],
+            collided=missed(lib.MRMC_COLLIDED),
+            slept_through=missed(lib.MRMC_ASLEEP),
+            dropped=[DroppedFrame(*names[event.radio]) for event in by_kind[lib.MRMC_DROPPED]],
             longest_queued_s=max(event.queued_s for event in events),
-            down=[names[event.radio][0] for event in by_kind[EventKind.DOWN]],
+            down=[names[event.radio][0] for event in by_kind[lib.MRMC_DOWN]],
         )

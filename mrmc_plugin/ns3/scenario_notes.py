@@ -1,4 +1,4 @@
-"""What must be said about a user's program: what is left out, followed, or beyond following."""
+"""Warns of what mrmc leaves out of a user's program, follows in it, or cannot follow."""
 
 import itertools
 from collections import Counter
@@ -6,40 +6,27 @@ from collections.abc import Iterator, Sequence
 
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
-from mrmc_plugin.ns3.structs import RadioFacts, RadioState
-
-_BY_STATE = {
-    RadioState.TUNED_AWAY: "The scenario retunes radios. Plans follow, from the next report on.",
-    RadioState.IP_DOWN: "The scenario sets IP interfaces down. Their radios count as down.",
-    RadioState.FLAT: "Batteries run flat. Their radios count as down.",
-    RadioState.FLAT_BUT_ON: (
-        "Batteries run flat, but ns-3 leaves their radios on. They count as down. Its energy model "
-        "does this early, in a radio that has sent or received the scenario's own traffic."
-    ),
-}
+from mrmc_plugin.ns3.library import Struct
 
 
 def scenario_notes(
     simulation: Simulation, directory: RadioDirectory, energy_keys: Sequence[str]
 ) -> Iterator[str]:
-    """The warnings about a user's program that hold at this moment."""
+    """Yield the warnings about a user's program that hold at this moment."""
     radios = [simulation.radio(radio) for radio in range(len(directory.radio_names))]
     for what, count in Counter(simulation.left_out).items():
         yield f"Left out: {what} ({count})."
     yield from _about_media(
         {label: radio for (_, label), radio in zip(directory.radio_names, radios, strict=True)}
     )
-    yield from (
-        _BY_STATE[state] for state in {RadioState(one.state) for one in radios} & _BY_STATE.keys()
-    )
-    yield from _about_energy(
-        [radio for radio in radios if radio.state != RadioState.TUNED_AWAY], energy_keys
-    )
+    yield from _about_states(simulation, {radio.state for radio in radios})
+    tuned = [radio for radio in radios if radio.state != simulation.lib.MRMC_TUNED_AWAY]
+    yield from _about_energy(tuned, energy_keys)
     if simulation.has_aborted:
         yield f"ns-3 aborted at {simulation.now_s:.1f} s. The figures are those until then."
 
 
-def _about_media(media: dict[int, RadioFacts]) -> Iterator[str]:
+def _about_media(media: dict[int, Struct]) -> Iterator[str]:
     for label, radio in media.items():
         if label != radio.channel_number:
             yield f"Channel {radio.channel_number} is on several media. One is labelled {label}."
@@ -53,7 +40,22 @@ def _about_media(media: dict[int, RadioFacts]) -> Iterator[str]:
             )
 
 
-def _about_energy(radios: Sequence[RadioFacts], energy_keys: Sequence[str]) -> Iterator[str]:
+def _about_states(simulation: Simulation, states: set[int]) -> Iterator[str]:
+    if simulation.lib.MRMC_TUNED_AWAY in states:
+        yield "The scenario retunes radios. Plans follow, from the next report on."
+    if simulation.lib.MRMC_IP_DOWN in states:
+        yield "The scenario sets IP interfaces down. Their radios count as down."
+    if simulation.lib.MRMC_FLAT in states:
+        yield "Batteries run flat. Their radios count as down."
+    if simulation.lib.MRMC_FLAT_BUT_ON in states:
+        yield (
+            "Batteries run flat, but ns-3 leaves their radios on. They count as down. Its energy "
+            "model does this early, in a radio that has sent or received the scenario's own "
+            "traffic."
+        )
+
+
+def _about_energy(radios: Sequence[Struct], energy_keys: Sequence[str]) -> Iterator[str]:
     if not any(modelled := [radio.has_own_energy_model for radio in radios]):
         return
     but = ", ".join(f"energy.{key}" for key in energy_keys)

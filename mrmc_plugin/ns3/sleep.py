@@ -3,22 +3,16 @@
 from mrmc_plugin.model.table import Listening
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
-from mrmc_plugin.ns3.structs import SleepRow, WindowKind, WindowRow
+from mrmc_plugin.protocol.messages import Message
 from mrmc_plugin.protocol.sleep import UseSleep
 
 
 def use_sleep(simulation: Simulation, request: UseSleep) -> None:
-    simulation.use_sleep(
-        SleepRow(
-            request.period_s or 0,
-            request.drift_ppm,
-            -1 if request.guard_s is None else request.guard_s,
-            request.wake_s,
-            request.wake_energy_j,
-            request.power_up_s,
-            request.switch_off_unused,
-        )
-    )
+    """Have radios sleep as the request says."""
+    settings = request.model_dump(exclude={"type", *Message.model_fields})
+    settings["period_s"] = request.period_s or 0
+    settings["guard_s"] = -1 if request.guard_s is None else request.guard_s
+    simulation.lib.mrmc_use_sleep([settings])
 
 
 def install_listening(
@@ -29,22 +23,17 @@ def install_listening(
     version: int,
     listening: Listening,
 ) -> None:
-    """Version 0 is for a relay rule."""
+    """Tell a node when to listen for a source's broadcasts. Version 0 is for a relay rule."""
+    lib = simulation.lib
     by_kind = {
-        WindowKind.FOR_THE_BROADCAST: listening.windows,
-        WindowKind.FOR_REPLIES: listening.replies,
-        WindowKind.FOR_REPEATS: listening.repeats,
+        lib.MRMC_FOR_THE_BROADCAST: listening.windows,
+        lib.MRMC_FOR_REPLIES: listening.replies,
+        lib.MRMC_FOR_REPEATS: listening.repeats,
     }
     rows = [
-        WindowRow(kind, directory.radio(node, channel), start_s, end_s)
+        {"kind": kind, "radio": directory.radio(node, channel), "start_s": start_s, "end_s": end_s}
         for kind, windows in by_kind.items()
         for channel, start_s, end_s in windows
     ]
-    simulation.install_listening(
-        directory.node(node),
-        directory.node(source),
-        version,
-        rows,
-        listening.cycle_s,
-        listening.cycles,
-    )
+    owner = directory.node(node), directory.node(source), version
+    lib.mrmc_install_listening(*owner, rows, len(rows), listening.cycle_s, listening.cycles)

@@ -1,50 +1,49 @@
-"""Translates forwarding tables into the simulation's numbers."""
+"""Passes forwarding tables and instructions for repair to the plugin."""
 
-from ctypes import c_int32
+from collections.abc import Iterable
 
 from mrmc_plugin.model.table import ForwardingTable, Repair
+from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
-from mrmc_plugin.ns3.structs import (
-    AwaitRow,
-    ConfirmRow,
-    ForwardRow,
-    HelperRow,
-    NativeTable,
-    RepairRow,
-)
 
 
-def native_table(table: ForwardingTable, directory: RadioDirectory) -> NativeTable:
-    """Return a table for the plugin. Raises InputError for an unknown node or radio."""
+def install_tables(
+    simulation: Simulation, directory: RadioDirectory, tables: Iterable[ForwardingTable]
+) -> None:
+    """Install all tables, or none if one names an unknown node or radio, which is an InputError."""
+    for arguments in [_table_arguments(simulation, directory, table) for table in tables]:
+        simulation.lib.mrmc_install_table(*arguments)
+
+
+def _table_arguments(
+    simulation: Simulation, directory: RadioDirectory, table: ForwardingTable
+) -> tuple[object, ...]:
     node = directory.node
     for channel, _ in (*table.duties.slots, *(one[:2] for one in table.repeat)):
         directory.radio(table.node, channel)
-    forward = [ForwardRow(channel, slot) for channel, slot in table.forward]
+    forward = [one._asdict() for one in table.forward]
     awaits = [
-        AwaitRow(channel, slot, node(child), limit)
+        {"channel": channel, "slot": slot, "child": node(child), "repeat_limit": limit}
         for channel, slot, children, limit in table.repeat
         for child in children
     ]
-    confirm = None
-    if own := table.confirm:
-        confirm = ConfirmRow(node(own.parent), own.channel, own.slot, own.at_once)
-    repair = native_repair(table.repair, directory) if table.repair else None
-    return NativeTable(
-        node(table.node), node(table.source), table.version, forward, awaits, confirm, repair
-    )
+    confirm = repair = simulation.ffi.NULL
+    if table.confirm:
+        confirm = [table.confirm._asdict() | {"parent": node(table.confirm.parent)}]
+    if table.repair:
+        repair = [native_repair(simulation, directory, table.repair)]
+    owner = node(table.node), node(table.source), table.version
+    return *owner, forward, len(forward), awaits, len(awaits), confirm, repair
 
 
-def native_repair(repair: Repair, directory: RadioDirectory) -> RepairRow:
-    """Return instructions for repair as the plugin takes them."""
-    helpers = [HelperRow(directory.node(name), *rest) for name, *rest in repair.helpers]
-    return RepairRow(
-        (HelperRow * len(helpers))(*helpers),
-        len(helpers),
-        repair.wait_s,
-        repair.retry_s,
-        repair.deadline_s,
-        (c_int32 * len(repair.announce_on))(*repair.announce_on),
-        len(repair.announce_on),
-        repair.announcements,
-        repair.patience_s,
-    )
+def native_repair(
+    simulation: Simulation, directory: RadioDirectory, repair: Repair
+) -> dict[str, object]:
+    """Return instructions for repair as an MrmcRepair, whose arrays live as long as the dict."""
+    helpers = [one._asdict() | {"node": directory.node(one.node)} for one in repair.helpers]
+    return repair._asdict() | {
+        "helpers": simulation.ffi.new("MrmcHelper[]", helpers),
+        "helper_count": len(helpers),
+        "announce_on": simulation.ffi.new("int32_t[]", repair.announce_on),
+        "channel_count": len(repair.announce_on),
+    }

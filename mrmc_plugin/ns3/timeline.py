@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
-from mrmc_plugin.ns3.structs import RadioState
 from mrmc_plugin.protocol.connection import ALIVE_PERIOD_S
 
 QUIET_POLL_S = 0.005
@@ -99,7 +98,7 @@ class Timeline:
         tuned = [
             name
             for radio, name in enumerate(directory.radio_names)
-            if simulation.radio(radio).state != RadioState.TUNED_AWAY
+            if simulation.radio(radio).state != simulation.lib.MRMC_TUNED_AWAY
         ]
         world = (
             simulation.scenario_seed,

@@ -237,11 +237,11 @@ def test_a_simulator_that_escapes_is_named():
 def test_a_program_prints_the_same_with_mrmc_as_without(what):
     _, simulated = simulation_of(Experiment.parse({"scenario": changing(what)}, "test"))
     alone = (
-        "import ctypes, pathlib, sys; from mrmc_plugin.ns3.library import load_program; "
-        "words = (ctypes.c_char_p * 3)(b'alone', sys.argv[2].encode()); "
-        "ctypes.CDLL(None).exit(load_program(pathlib.Path(sys.argv[1])).main(2, words))"
+        "import pathlib, sys; from mrmc_plugin.ns3.library import Plugin; "
+        "plugin = Plugin(pathlib.Path(sys.argv[1])); program = plugin.load_program(sys.argv[2]); "
+        "program.exit(plugin.call_main(program, ['alone', sys.argv[3]]))"
     )
-    command = [sys.executable, "-c", alone, simulated.world.library, what]
+    command = [sys.executable, "-c", alone, simulated.plugin, simulated.world.library, what]
     expected = subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
     printed = []
     with Simulator(simulated).opened(printed.append) as agents:

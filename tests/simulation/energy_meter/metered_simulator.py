@@ -1,17 +1,19 @@
 """The simulator's process with ns-3's meters on. It notes them whenever counters are read."""
 
-import ctypes
 import json
+import os
 import sys
 from pathlib import Path
 
+import cffi
+
 from mrmc_plugin.ns3 import process, reports
-from mrmc_plugin.ns3.library import load_program
 
 if __name__ == "__main__":
     _, library, mode, log, *sys.argv[1:] = sys.argv
-    meter = load_program(Path(library))
-    meter.consumed_j.restype = ctypes.c_double
+    ffi = cffi.FFI()
+    ffi.cdef("void install_meters(bool receive, bool idle); double consumed_j(uint32_t radio);")
+    meter = ffi.dlopen(library, os.RTLD_LAZY)
     build_scenario, read_counters, readings = process.build_scenario, reports.Reporter.counters, []
 
     def build_with_meters(*arguments):

@@ -37,7 +37,7 @@ class AbortTrap {
 
     // Only ns-3's own aborts are trapped. Any other, or an uncaught exception, ends the process.
     static bool IsCalledByNs3() {
-        constexpr int MAX_FRAMES = 8;
+        constexpr int MAX_FRAMES = 8; // enough to get past this handler and the C++ runtime
         void* frames[MAX_FRAMES];
         bool isPastRuntime = false;
         for (void* frame : std::span(frames, backtrace(frames, MAX_FRAMES))) {

@@ -1,5 +1,5 @@
 // The plugin's only translation unit: each further one would parse ns-3's headers again.
-#include "api.h"
+#include "c_linkage.h"
 
 #include "../channel/builder.h"
 #include "../radio/bridged_radio.h"
@@ -36,13 +36,13 @@ mrmc::Duration InSeconds(double timeS) {
 }
 
 mrmc::Repair RepairOf(const MrmcRepair& given) {
-    mrmc::Repair repair{.wait = InSeconds(given.waitS),
-                        .retry = InSeconds(given.retryS),
-                        .deadline = InSeconds(given.deadlineS),
-                        .announceOn = {given.announceOn, given.announceOn + given.channelCount},
+    mrmc::Repair repair{.wait = InSeconds(given.wait_s),
+                        .retry = InSeconds(given.retry_s),
+                        .deadline = InSeconds(given.deadline_s),
+                        .announceOn = {given.announce_on, given.announce_on + given.channel_count},
                         .announcements = given.announcements,
-                        .patience = InSeconds(given.patienceS)};
-    for (const MrmcHelper& one : std::span(given.helpers, given.helperCount)) {
+                        .patience = InSeconds(given.patience_s)};
+    for (const MrmcHelper& one : std::span(given.helpers, given.helper_count)) {
         repair.helpers.push_back({mrmc::NameOf(one.node), one.channel, one.tries});
     }
     return repair;
@@ -137,8 +137,8 @@ bool mrmc_close_capture() {
     return plugin->context.capture.Close();
 }
 
-void mrmc_radio(uint32_t radio, MrmcRadio* out) {
-    *out = plugin->radios[radio].Describe();
+MrmcRadio mrmc_radio(uint32_t radio) {
+    return plugin->radios[radio].Describe();
 }
 
 bool mrmc_motion(uint32_t node, double* xyzM, double* xyzMps) {
@@ -155,8 +155,8 @@ bool mrmc_can_move(uint32_t node) {
     return mobility && !ns3::DynamicCast<ns3::ConstantPositionMobilityModel>(mobility);
 }
 
-void mrmc_take_counters(uint32_t radio, MrmcRadioCounters* out) {
-    *out = plugin->radios[radio].TakeCounters();
+MrmcRadioCounters mrmc_take_counters(uint32_t radio) {
+    return plugin->radios[radio].TakeCounters();
 }
 
 uint64_t mrmc_take_link_counts(const MrmcLinkCount** out) {
@@ -200,12 +200,12 @@ void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
                                  table.repeat.back().channel == one.channel &&
                                  table.repeat.back().slot == one.slot;
         if (!isSameFrame) {
-            table.repeat.push_back({one.channel, one.slot, {}, one.repeatLimit});
+            table.repeat.push_back({one.channel, one.slot, {}, one.repeat_limit});
         }
         table.repeat.back().children.push_back(mrmc::NameOf(one.child));
     }
     if (const MrmcConfirm* one = confirmOrNull) {
-        table.confirm = {mrmc::NameOf(one->parent), one->channel, one->slot, one->atOnce};
+        table.confirm = {mrmc::NameOf(one->parent), one->channel, one->slot, one->at_once};
     }
     if (repairOrNull) {
         table.repair = RepairOf(*repairOrNull);
@@ -247,8 +247,8 @@ uint64_t mrmc_senders(const MrmcSender** out) {
     return Lend(plugin->carriage.Senders(), out);
 }
 
-void mrmc_own_flows(MrmcOwnFlows* out) {
-    *out = plugin->stacks.OwnFlowTotals();
+MrmcOwnFlows mrmc_own_flows() {
+    return plugin->stacks.OwnFlowTotals();
 }
 
 void mrmc_bridge(const MrmcPowerProfile* power) {
@@ -278,15 +278,15 @@ uint64_t mrmc_take_arrivals(const MrmcArrival** out) {
     return Lend(std::move(rows), out);
 }
 
-void mrmc_bridged_counters(uint32_t radio, MrmcRadioCounters* out) {
-    *out = bridged.at(radio).Counters();
+MrmcRadioCounters mrmc_bridged_counters(uint32_t radio) {
+    return bridged.at(radio).Counters();
 }
 
 void mrmc_use_sleep(const MrmcSleep* settings) {
-    constexpr double PERIODS_TRACED = 3;
+    constexpr double PERIODS_TRACED = 3; // results show only the first broadcast's spans
     plugin->sleep.Configure(*settings);
     plugin->context.traceAwakeUntil =
-        ns3::Simulator::Now() + ns3::Seconds(PERIODS_TRACED * settings->periodS);
+        ns3::Simulator::Now() + ns3::Seconds(PERIODS_TRACED * settings->period_s);
 }
 
 void mrmc_install_listening(uint32_t node, uint32_t source, uint32_t version,

@@ -2,7 +2,7 @@
 // The scenario can notice neither.
 #pragma once
 
-#include "api.h"
+#include "c_linkage.h"
 
 #include "ns3/default-simulator-impl.h"
 #include "ns3/global-value.h"
@@ -108,7 +108,7 @@ class Clock : public ns3::DefaultSimulatorImpl {
     }
 
     void PreEventHook(const ns3::EventId&) override {
-        constexpr uint64_t EVENTS_PER_LOOK = 16;
+        constexpr uint64_t EVENTS_PER_LOOK = 16; // to look at every event would slow the run
         if (++m_eventsRun % EVENTS_PER_LOOK == 0 && WallClock::now() >= m_pauseAt) {
             Pause();
         }

@@ -96,12 +96,12 @@ class Plugin : private DeviceListener {
             links.NoteSent(signal);
         }
         if (frame.IsProbe()) {
-            ++radio.counters.probesSent;
+            ++radio.counters.probes_sent;
             return;
         }
         const bool isData = frame.type == FrameType::DATA;
-        radio.counters.framesSent += isData;
-        radio.counters.txAirtimeS += departure.airtime.GetSeconds();
+        radio.counters.frames_sent += isData;
+        radio.counters.tx_airtime_s += departure.airtime.GetSeconds();
         log.Note(EventOfSending(frame), frame, radio.index, radio.index, departure);
         if (frame.IsReply()) {
             log.Note(MRMC_REPLIED, frame, radio.index, radio.index);
@@ -127,7 +127,7 @@ class Plugin : private DeviceListener {
             links.NoteReceived(index, signal, signalDbm);
         }
         if (!signal.frame->IsProbe()) {
-            radio.counters.framesReceived += signal.frame->type == FrameType::DATA;
+            radio.counters.frames_received += signal.frame->type == FrameType::DATA;
             Node(radio.node).Receive(radio, signal);
         }
     }

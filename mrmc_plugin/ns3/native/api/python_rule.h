@@ -3,7 +3,7 @@
 
 #include "../protocol/rule_relay.h"
 #include "../radio/frame_header.h"
-#include "api.h"
+#include "c_linkage.h"
 
 namespace mrmc {
 

@@ -1,7 +1,7 @@
 // Builds an ad hoc 802.11a scenario, with one WifiNetDevice for each radio.
 #pragma once
 
-#include "../api/api.h"
+#include "../api/c_linkage.h"
 #include "reach.h"
 #include "straight_motion.h"
 

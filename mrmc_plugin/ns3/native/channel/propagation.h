@@ -13,8 +13,8 @@
 namespace mrmc {
 
 // Every signal that arrives is equally strong, so two that overlap destroy each other.
-constexpr double AUDIBLE_DBM = -60;
-constexpr double FAINT_DBM = -90; // sensed, but neither decoded nor harmful
+constexpr double AUDIBLE_DBM = -60; // 34 dB over ns-3's noise in 20 MHz, enough for any rate
+constexpr double FAINT_DBM = -90;   // sensed, but neither decoded nor harmful
 constexpr double SILENT_DBM = -1000;
 
 template <typename Value> using ByNode = std::unordered_map<const ns3::MobilityModel*, Value>;

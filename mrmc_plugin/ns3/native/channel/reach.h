@@ -51,6 +51,7 @@ class ReachLists {
     }
 
   private:
+    // A thicker skin makes the lists last longer, but hands each frame to more radios.
     static constexpr double SKIN_SHARE_OF_REACH = 0.2, MIN_SKIN_M = 1;
 
     struct Member {

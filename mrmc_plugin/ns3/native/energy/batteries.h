@@ -37,7 +37,7 @@ class Batteries {
   private:
     // A battery is flat once it would not last this long, which is less than any data frame.
     static constexpr double RESOLUTION_S = 1e-4;
-    static constexpr double LONGEST_WAIT_S = 1e6; // ns-3's clock ends after 292 years
+    static constexpr double LONGEST_TIMER_S = 1e6; // ns-3's clock ends after 292 years
 
     struct Battery {
         std::vector<Device*> devices;
@@ -59,7 +59,7 @@ class Batteries {
             mostW += device->MostW();
         }
         if (leftJ > mostW * RESOLUTION_S) {
-            const ns3::Time wait = ns3::Seconds(std::min(leftJ / mostW, LONGEST_WAIT_S));
+            const ns3::Time wait = ns3::Seconds(std::min(leftJ / mostW, LONGEST_TIMER_S));
             TxScheduler::StartTimer(wait, node, [=, this] { Look(node, generation); });
             return;
         }

@@ -106,7 +106,7 @@ class BatteryGuard : public anywhere::Consumer {
         }
     }
 
-    static constexpr double FAR_OFF_S = 1e9;
+    static constexpr double FAR_OFF_S = 1e9; // ns-3's clock ends at 9e9 s
 
     ns3::EventId m_lastUpdate;
     ns3::WifiRadioEnergyModel& m_model;

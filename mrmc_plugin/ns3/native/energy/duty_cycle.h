@@ -22,10 +22,10 @@ class DutyCycle {
   public:
     explicit DutyCycle(Radios& radios) : m_radios(radios) {}
 
-    bool IsEnabled() const { return m_settings.periodS > 0; }
+    bool IsEnabled() const { return m_settings.period_s > 0; }
     const MrmcSleep& Settings() const { return m_settings; }
-    ns3::Time WakeTime() const { return ns3::Seconds(IsEnabled() ? m_settings.wakeS : 0); }
-    ns3::Time PowerUpTime() const { return Max(WakeTime(), ns3::Seconds(m_settings.powerUpS)); }
+    ns3::Time WakeTime() const { return ns3::Seconds(IsEnabled() ? m_settings.wake_s : 0); }
+    ns3::Time PowerUpTime() const { return Max(WakeTime(), ns3::Seconds(m_settings.power_up_s)); }
 
     // A period of 0 leaves every radio awake.
     void Configure(const MrmcSleep& settings) {
@@ -59,7 +59,7 @@ class DutyCycle {
 
     // An unused radio is switched off between its demands, and not just put to sleep.
     void SetUnused(uint32_t radio, bool isUnused) {
-        isUnused &= m_settings.switchesOffUnused;
+        isUnused &= m_settings.switch_off_unused;
         if (std::exchange(m_states[radio].isUnused, isUnused) != isUnused) {
             AddInstant(radio, ns3::Simulator::Now() + (isUnused ? ns3::Time() : PowerUpTime()));
         }
@@ -104,7 +104,7 @@ class DutyCycle {
         if (!IsEnabled()) {
             device.Wake(ns3::Time(), 0);
         } else if (wakeAt <= now) {
-            device.Wake(lead, m_settings.wakeEnergyJ);
+            device.Wake(lead, m_settings.wake_energy_j);
             SetTimer(radio, first->end);
         } else if (const auto busyFor = device.BusyFor()) {
             SetTimer(radio, Min(now + *busyFor, wakeAt));

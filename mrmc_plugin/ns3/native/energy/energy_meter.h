@@ -30,7 +30,7 @@ class EnergyMeter : public ns3::WifiPhyListener {
     // Books the time until now, and sends what follows to `counters`.
     void BookTo(MrmcRadioCounters* counters) {
         Book();
-        BookReception(&MrmcRadioCounters::otherTrafficEnergyJ);
+        BookReception(&MrmcRadioCounters::other_traffic_energy_j);
         m_counters = counters;
     }
 
@@ -43,14 +43,14 @@ class EnergyMeter : public ns3::WifiPhyListener {
     void AddWakeEnergy(double energyJ) {
         m_spentJ += energyJ;
         if (m_counters) {
-            m_counters->idleEnergyJ += energyJ;
+            m_counters->idle_energy_j += energyJ;
         }
     }
 
     // Call this as a reception ends, or just after, if the frame was ours.
     void ClaimReception() {
         Book();
-        BookReception(&MrmcRadioCounters::rxEnergyJ);
+        BookReception(&MrmcRadioCounters::rx_energy_j);
     }
 
     void NotifyTxStart(ns3::Time duration, double txPowerDbm) override {
@@ -75,7 +75,7 @@ class EnergyMeter : public ns3::WifiPhyListener {
 
     void NotifyRxStart(ns3::Time) override {
         Enter(PhyState::RX);
-        BookReception(&MrmcRadioCounters::otherTrafficEnergyJ);
+        BookReception(&MrmcRadioCounters::other_traffic_energy_j);
     }
 
     void NotifyRxEndOk() override { Enter(PhyState::IDLE); }
@@ -103,8 +103,8 @@ class EnergyMeter : public ns3::WifiPhyListener {
         Book();
         m_state = state;
         m_until = duration ? ns3::Simulator::Now() + *duration : ns3::Time::Max();
-        m_account = state == PhyState::SLEEP ? &MrmcRadioCounters::sleepEnergyJ
-                                             : &MrmcRadioCounters::idleEnergyJ;
+        m_account = state == PhyState::SLEEP ? &MrmcRadioCounters::sleep_energy_j
+                                             : &MrmcRadioCounters::idle_energy_j;
     }
 
     // Adds the latest reception's joules to an account, now that it is known whose frame it was.
@@ -125,7 +125,7 @@ class EnergyMeter : public ns3::WifiPhyListener {
         const ns3::Time inState = Max(Min(now, m_until) - since, ns3::Time());
         const double watts = m_state == PhyState::TX ? m_txW : m_supply.Watts(m_state);
         const bool isResting = m_state == PhyState::SLEEP || m_state == PhyState::OFF;
-        m_counters->onS += isResting ? 0 : (now - since).GetSeconds();
+        m_counters->on_s += isResting ? 0 : (now - since).GetSeconds();
         const double energyJ = watts * inState.GetSeconds();
         if (m_state == PhyState::RX) {
             m_receptionJ += energyJ;
@@ -133,7 +133,7 @@ class EnergyMeter : public ns3::WifiPhyListener {
             m_counters->*m_account += energyJ;
         }
         const double idleJ = m_supply.Watts(PhyState::IDLE) * (now - since - inState).GetSeconds();
-        m_counters->idleEnergyJ += idleJ;
+        m_counters->idle_energy_j += idleJ;
         m_spentJ += energyJ + idleJ;
     }
 

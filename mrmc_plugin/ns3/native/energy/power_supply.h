@@ -4,7 +4,7 @@
 // The battery is never asked for its charge here, as that would update it and move its timers.
 #pragma once
 
-#include "../api/api.h"
+#include "../api/c_linkage.h"
 #include "battery_guard.h"
 
 #include "ns3/energy-source.h"
@@ -50,9 +50,9 @@ class PowerSupply {
     }
 
     double TxW(double txPowerDbm) const {
-        if (!Model() || m_profile.amplifierEfficiency.isSet) {
+        if (!Model() || m_profile.amplifier_efficiency.is_set) {
             const double radiatedW = std::pow(10, txPowerDbm / 10) / 1000;
-            return Watts(PhyState::IDLE) + radiatedW / m_profile.amplifierEfficiency.value;
+            return Watts(PhyState::IDLE) + radiatedW / m_profile.amplifier_efficiency.value;
         }
         const auto& byPower = Model()->m_txCurrentModel;
         return Volts() * (byPower ? byPower->CalcTxCurrent(txPowerDbm) : Model()->GetTxCurrentA());
@@ -63,17 +63,17 @@ class PowerSupply {
         using Own = ns3::WifiRadioEnergyModel;
         switch (state) {
         case PhyState::RX:
-            return Volts() * Amperes(m_profile.rxCurrentA, &Own::GetRxCurrentA);
+            return Volts() * Amperes(m_profile.rx_current_a, &Own::GetRxCurrentA);
         case PhyState::SLEEP:
-            return Volts() * Amperes(m_profile.sleepCurrentA, &Own::GetSleepCurrentA);
+            return Volts() * Amperes(m_profile.sleep_current_a, &Own::GetSleepCurrentA);
         case PhyState::CCA_BUSY:
-            return Volts() * Amperes(m_profile.idleCurrentA, &Own::GetCcaBusyCurrentA);
+            return Volts() * Amperes(m_profile.idle_current_a, &Own::GetCcaBusyCurrentA);
         case PhyState::SWITCHING:
-            return Volts() * Amperes(m_profile.idleCurrentA, &Own::GetSwitchingCurrentA);
+            return Volts() * Amperes(m_profile.idle_current_a, &Own::GetSwitchingCurrentA);
         case PhyState::OFF:
             return 0;
         default:
-            return Volts() * Amperes(m_profile.idleCurrentA, &Own::GetIdleCurrentA);
+            return Volts() * Amperes(m_profile.idle_current_a, &Own::GetIdleCurrentA);
         }
     }
 
@@ -85,12 +85,12 @@ class PowerSupply {
     }
 
     double Volts() const {
-        const bool isOurs = m_profile.supplyV.isSet || !Model();
-        return isOurs ? m_profile.supplyV.value : Model()->m_source->GetSupplyVoltage();
+        const bool isOurs = m_profile.supply_v.is_set || !Model();
+        return isOurs ? m_profile.supply_v.value : Model()->m_source->GetSupplyVoltage();
     }
 
     double Amperes(const MrmcSetting& setting, auto ownCurrent) const {
-        return setting.isSet || !Model() ? setting.value : (Model()->*ownCurrent)();
+        return setting.is_set || !Model() ? setting.value : (Model()->*ownCurrent)();
     }
 
     ns3::Ptr<ns3::WifiPhy> m_phy;

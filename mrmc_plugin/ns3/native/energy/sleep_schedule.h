@@ -20,7 +20,7 @@ struct Listening {
     ns3::Time Span(uint32_t mostCycles) const {
         double endS = 0;
         for (const MrmcWindow& window : windows) {
-            endS = std::max(endS, window.endS);
+            endS = std::max(endS, window.end_s);
         }
         return ns3::Seconds(endS) + (std::min(cycles, mostCycles) - 1) * cycle;
     }
@@ -64,7 +64,7 @@ class SleepSchedule {
             std::mt19937 random(seeds);
             entry->second = std::uniform_real_distribution(-1.0, 1.0)(random);
         }
-        return ns3::Seconds(m_duty.Settings().periodS * (1 + entry->second * Drift()));
+        return ns3::Seconds(m_duty.Settings().period_s * (1 + entry->second * Drift()));
     }
 
     // A period begins as soon as the source can wake. Returns how soon that is.
@@ -124,8 +124,8 @@ class SleepSchedule {
         for (const MrmcWindow& window : inForce.windows) {
             if (window.kind == kind) {
                 const ns3::Time at =
-                    NextAt(*stream->began + ns3::Seconds(window.startS), inForce.cycle);
-                const ns3::Time end = at + ns3::Seconds(window.endS - window.startS) + guard;
+                    NextAt(*stream->began + ns3::Seconds(window.start_s), inForce.cycle);
+                const ns3::Time end = at + ns3::Seconds(window.end_s - window.start_s) + guard;
                 m_duty.Add(window.radio,
                            {need, IdOf(frame.source), at - guard, end, inForce.cycle, cycles});
             }
@@ -147,7 +147,9 @@ class SleepSchedule {
         ns3::EventId timer;
     };
 
+    // A search keeps a node awake for a whole period, so searches grow rarer as misses add up.
     static constexpr uint32_t FIRST_SEARCH = 4, MAX_MISSES_BETWEEN_SEARCHES = 64;
+    // After a miss. More cycles would catch later repeats, and cost more energy awake.
     static constexpr uint32_t CYCLES_ON_ALL_RADIOS = 2;
 
     static ns3::Time NextAt(ns3::Time first, ns3::Time every) {
@@ -155,7 +157,7 @@ class SleepSchedule {
         return lateNs <= 0 ? first : first + ((lateNs - 1) / every.GetNanoSeconds() + 1) * every;
     }
 
-    double Drift() const { return m_duty.Settings().driftPpm / 1e6; }
+    double Drift() const { return m_duty.Settings().drift_ppm / 1e6; }
 
     const Stream* Synchronised(uint32_t node, const Frame& frame) {
         if (!IsEnabled()) {
@@ -167,7 +169,7 @@ class SleepSchedule {
 
     // Two clocks may drift apart, and each hop's stamp is off by the signal's time in the air.
     ns3::Time Guard(const Stream& stream, ns3::Time elapsed) const {
-        const ns3::Time errorPerHop = ns3::MicroSeconds(2);
+        const ns3::Time errorPerHop = ns3::MicroSeconds(2); // light goes 600 m
         return ns3::Seconds(2 * Drift() * elapsed.GetSeconds()) + (stream.hops + 1) * errorPerHop;
     }
 
@@ -210,15 +212,15 @@ class SleepSchedule {
     void OpenWindows(uint32_t node, uint32_t source, ns3::Time begins, uint32_t misses) {
         const Stream& stream = m_streams[node][source];
         ns3::Time guard = Guard(stream, begins - *stream.began);
-        if (m_duty.Settings().guardS >= 0 && !misses) {
-            guard = ns3::Seconds(m_duty.Settings().guardS);
+        if (m_duty.Settings().guard_s >= 0 && !misses) {
+            guard = ns3::Seconds(m_duty.Settings().guard_s);
         }
         for (const auto& [version, listening] : stream.byVersion) {
             for (const MrmcWindow& window : listening.windows) {
                 if (window.kind == MRMC_FOR_THE_BROADCAST) {
                     m_duty.Add(window.radio, {Need::BROADCAST, source,
-                                              begins + ns3::Seconds(window.startS) - guard,
-                                              begins + ns3::Seconds(window.endS) + guard,
+                                              begins + ns3::Seconds(window.start_s) - guard,
+                                              begins + ns3::Seconds(window.end_s) + guard,
                                               listening.cycle, listening.cycles});
                 }
             }

@@ -2,7 +2,7 @@
 // Unlike ns-3's FlowMonitor it adds no tag and no timer, so the program cannot notice it.
 #pragma once
 
-#include "../api/api.h"
+#include "../api/c_linkage.h"
 #include "versions.h"
 
 #include "ns3/simulator.h"
@@ -43,7 +43,7 @@ class OwnFlows {
             self->ForgetTheLost();
             self->m_underWay[KeyOf<Ip>(header, *segment)] = ns3::Simulator::Now();
             ++self->totals.sent;
-            self->totals.lastSentS = ns3::Simulator::Now().GetSeconds();
+            self->totals.last_sent_s = ns3::Simulator::Now().GetSeconds();
         }
     }
 
@@ -52,7 +52,7 @@ class OwnFlows {
                             ns3::Ptr<const ns3::Packet> segment, uint32_t) {
         if (const auto sent = self->m_underWay.extract(KeyOf<Ip>(header, *segment))) {
             ++self->totals.received;
-            self->totals.delaySumS += (ns3::Simulator::Now() - sent.mapped()).GetSeconds();
+            self->totals.delay_sum_s += (ns3::Simulator::Now() - sent.mapped()).GetSeconds();
         }
     }
 

@@ -25,9 +25,9 @@ class BridgedRadio {
         device->GetNode()->RegisterProtocolHandler(
             ns3::MakeCallback(&BridgedRadio::OnReceived, this), 0, device, true);
         m_meter.onTransmission = [this](ns3::Time airtime, double) {
-            ++m_counters.framesSent;
-            m_counters.txAirtimeS += airtime.GetSeconds();
-            return &MrmcRadioCounters::txEnergyJ;
+            ++m_counters.frames_sent;
+            m_counters.tx_airtime_s += airtime.GetSeconds();
+            return &MrmcRadioCounters::tx_energy_j;
         };
         m_meter.onSwitch = [] {};
         m_meter.BookTo(&m_counters);
@@ -43,19 +43,20 @@ class BridgedRadio {
         ns3::Mac48Address to;
         to.CopyFrom(frame);
         const uint16_t etherType = frame[TYPE_AT] << 8 | frame[TYPE_AT + 1];
-        m_device->Send(ns3::Create<ns3::Packet>(frame + HEADER_BYTES, length - HEADER_BYTES), to,
-                       etherType);
+        m_device->Send(
+            ns3::Create<ns3::Packet>(frame + ETHERNET_HEADER_BYTES, length - ETHERNET_HEADER_BYTES),
+            to, etherType);
     }
 
     // Since the start. The meter takes every reception for other traffic, as none is claimed.
     MrmcRadioCounters Counters() {
         m_meter.BookTo(&m_counters);
-        m_counters.rxEnergyJ += std::exchange(m_counters.otherTrafficEnergyJ, 0);
+        m_counters.rx_energy_j += std::exchange(m_counters.other_traffic_energy_j, 0);
         return m_counters;
     }
 
   private:
-    static constexpr uint32_t ADDRESS_BYTES = 6, TYPE_AT = 12, HEADER_BYTES = 14;
+    static constexpr uint32_t ADDRESS_BYTES = 6, TYPE_AT = 12, ETHERNET_HEADER_BYTES = 14;
 
     void OnReceived(ns3::Ptr<ns3::NetDevice>, ns3::Ptr<const ns3::Packet> packet,
                     uint16_t etherType, const ns3::Address& from, const ns3::Address& to,
@@ -63,14 +64,14 @@ class BridgedRadio {
         if (type == ns3::NetDevice::PACKET_OTHERHOST) {
             return;
         }
-        std::string frame(HEADER_BYTES + packet->GetSize(), 0);
+        std::string frame(ETHERNET_HEADER_BYTES + packet->GetSize(), 0);
         auto* bytes = reinterpret_cast<uint8_t*>(frame.data());
         to.CopyTo(bytes);
         from.CopyTo(bytes + ADDRESS_BYTES);
         bytes[TYPE_AT] = etherType >> 8;
         bytes[TYPE_AT + 1] = etherType;
-        packet->CopyData(bytes + HEADER_BYTES, packet->GetSize());
-        ++m_counters.framesReceived;
+        packet->CopyData(bytes + ETHERNET_HEADER_BYTES, packet->GetSize());
+        ++m_counters.frames_received;
         m_arrivals.push_back({m_index, ns3::Simulator::Now(), std::move(frame)});
     }
 

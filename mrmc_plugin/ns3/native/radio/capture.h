@@ -23,11 +23,11 @@ struct Emission {
 class Capture {
   public:
     bool Open(const std::string& path) {
-        constexpr uint32_t RADIOTAP = 127;
+        constexpr uint32_t LINKTYPE_RADIOTAP = 127;
         m_file.Open(path, std::ios::out);
         m_isOpen = !m_file.Fail();
         if (m_isOpen) {
-            m_file.Init(RADIOTAP);
+            m_file.Init(LINKTYPE_RADIOTAP);
         }
         return m_isOpen;
     }
@@ -74,7 +74,7 @@ class Capture {
     }
 
     static Bytes RadiotapOf(const Emission& emission) {
-        constexpr uint16_t VERSION = 0, LENGTH_BYTES = 15;
+        constexpr uint16_t RADIOTAP_VERSION = 0, LENGTH_BYTES = 15;
         const auto& [mhz, txPowerW, vector] = emission;
         const auto modulation = vector.GetModulationClass();
         const bool isDsss = modulation <= ns3::WIFI_MOD_CLASS_HR_DSSS;
@@ -83,7 +83,7 @@ class Capture {
         // padding.
         const bool hasRate = modulation < ns3::WIFI_MOD_CLASS_HT;
         Bytes header;
-        Append<uint16_t>(header, VERSION);
+        Append<uint16_t>(header, RADIOTAP_VERSION);
         Append<uint16_t>(header, LENGTH_BYTES);
         Append<uint32_t>(header, FLAGS | (hasRate ? RATE : 0) | CHANNEL | DBM_TX_POWER);
         Append<uint8_t>(header, FCS_AT_END | (isShort ? SHORT_PREAMBLE : 0));

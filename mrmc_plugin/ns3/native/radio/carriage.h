@@ -2,7 +2,7 @@
 // of one.
 #pragma once
 
-#include "../api/api.h"
+#include "../api/c_linkage.h"
 #include "../protocol/platform.h"
 #include "frame_header.h"
 
@@ -37,10 +37,11 @@ class Carriage {
         const double nowS = ns3::Simulator::Now().GetSeconds();
         MrmcSender& sender =
             m_senders.try_emplace({source, port}, MrmcSender{source, port, nowS}).first->second;
-        sender.lastS = nowS;
+        sender.last_s = nowS;
         ++sender.datagrams;
-        sender.mostFrames = std::max<uint32_t>(sender.mostFrames, FrameCount(packet));
-        sender.longestPartBytes = std::max<uint32_t>(sender.longestPartBytes, PartBytes(packet));
+        sender.most_frames = std::max<uint32_t>(sender.most_frames, FrameCount(packet));
+        sender.longest_part_bytes =
+            std::max<uint32_t>(sender.longest_part_bytes, PartBytes(packet));
         if (Carries(port) && broadcast) {
             broadcast(source, std::move(packet));
         }

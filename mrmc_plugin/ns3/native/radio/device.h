@@ -144,11 +144,11 @@ class Device {
 
     // Never less than the time to send a probe, and known before any has been sent.
     ns3::Time SafeSpacing(FrameType type) const {
-        constexpr uint32_t HEADER_BYTES = 64;
-        const ns3::Time longestPreamble = ns3::MicroSeconds(192);
+        constexpr uint32_t MAX_MAC_BYTES = 64; // with room for QoS and a mesh's header
+        const ns3::Time longestPreamble = ns3::MicroSeconds(192); // 802.11b's long one
         const uint32_t bytes =
             type == FrameType::SHORT_PROBE ? SHORT_FRAME_BYTES : m_context.frameBytes;
-        return queue.LongestAccess() + longestPreamble + TimeFor(bytes + HEADER_BYTES);
+        return queue.LongestAccess() + longestPreamble + TimeFor(bytes + MAX_MAC_BYTES);
     }
 
     // Fills in how it would send now. An airtime that was measured at another rate is void.
@@ -159,15 +159,15 @@ class Device {
         }
         const ns3::Time impliedShort =
             m_fullAirtime - TimeFor(m_context.frameBytes - SHORT_FRAME_BYTES);
-        out.txPowerDbm = BroadcastPowerDbm(*m_phy);
-        out.txSupplyW = supply.TxW(out.txPowerDbm);
-        out.rateMbps = BitsPerSecond() / 1e6;
-        out.frameAirtimeS = m_fullAirtime.GetSeconds();
-        out.shortAirtimeS = Max(impliedShort, ns3::Time()).GetSeconds();
-        out.longestAccessS = queue.LongestAccess().GetSeconds();
+        out.tx_power_dbm = BroadcastPowerDbm(*m_phy);
+        out.tx_supply_w = supply.TxW(out.tx_power_dbm);
+        out.rate_mbps = BitsPerSecond() / 1e6;
+        out.frame_airtime_s = m_fullAirtime.GetSeconds();
+        out.short_airtime_s = Max(impliedShort, ns3::Time()).GetSeconds();
+        out.longest_access_s = queue.LongestAccess().GetSeconds();
         out.retunes = retunes;
-        out.hasMetOtherTraffic = m_hasMetOtherTraffic;
-        out.hasOwnEnergyModel = supply.HasOwnModel();
+        out.has_met_other_traffic = m_hasMetOtherTraffic;
+        out.has_own_energy_model = supply.HasOwnModel();
     }
 
   private:
@@ -236,7 +236,7 @@ class Device {
 
     // Returns the account of the radio's counters to which the meter books this energy.
     EnergyMeter::Account OnTransmission(ns3::Time airtime, double energyJ) {
-        EnergyMeter::Account account = &MrmcRadioCounters::otherTrafficEnergyJ;
+        EnergyMeter::Account account = &MrmcRadioCounters::other_traffic_energy_j;
         const ns3::Time now = ns3::Simulator::Now();
         for (auto& [packet, ours] : std::exchange(m_leaving, {})) {
             Signal signal{now, now + airtime};
@@ -247,8 +247,8 @@ class Device {
             m_context.air.Note(packet->GetUid(), signal);
             Notice(packet);
             if (signal.frame) {
-                account = signal.frame->IsProbe() ? &MrmcRadioCounters::probeEnergyJ
-                                                  : &MrmcRadioCounters::txEnergyJ;
+                account = signal.frame->IsProbe() ? &MrmcRadioCounters::probe_energy_j
+                                                  : &MrmcRadioCounters::tx_energy_j;
                 OnOurFrameLeft(signal, packet->GetSize(), {airtime, ours->queued, energyJ},
                                ours->onLeft);
             }

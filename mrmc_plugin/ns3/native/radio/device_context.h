@@ -1,7 +1,7 @@
 // What a device tells of, and what all devices share.
 #pragma once
 
-#include "../api/api.h"
+#include "../api/c_linkage.h"
 #include "capture.h"
 #include "signals.h"
 

@@ -1,7 +1,7 @@
 // Counts, for each link, what became of our frames. Every frame counts, not only the probes.
 #pragma once
 
-#include "../api/api.h"
+#include "../api/c_linkage.h"
 #include "signals.h"
 
 #include <unordered_map>
@@ -20,14 +20,14 @@ class LinkCounter {
     void NoteReceived(uint32_t radio, const Signal& signal, double signalDbm) {
         MrmcLinkCount& link = Link(signal, radio);
         Count(link, signal);
-        link.signalSumDbm += signalDbm;
+        link.signal_sum_dbm += signalDbm;
     }
 
     void NoteSensed(uint32_t radio, const Signal& signal) { Link(signal, radio); }
 
     void NoteCollided(uint32_t radio, const Signal& signal) {
         MrmcLinkCount& link = Link(signal, radio);
-        ++(signal.frame->IsShort() ? link.shortCollided : link.fullCollided);
+        ++(signal.frame->IsShort() ? link.short_collided : link.full_collided);
     }
 
     // A frame that is still on the air would look lost, so its sender's counts wait for next time.
@@ -46,7 +46,7 @@ class LinkCounter {
   private:
     static void Count(MrmcLinkCount& link, const Signal& signal) {
         link.probes += signal.frame->type != FrameType::DATA;
-        ++(signal.frame->IsShort() ? link.shortFrames : link.fullFrames);
+        ++(signal.frame->IsShort() ? link.short_frames : link.full_frames);
     }
 
     MrmcLinkCount& Link(const Signal& signal, uint32_t receiver) {

@@ -44,7 +44,7 @@ class SimulatedNode : private Platform {
     // Broadcasts a program's packet. Under a plan, the frames of a burst go some slots apart, or
     // else each would collide with a relay's copy of the one before.
     void Carry(const CarriedPacket& packet) {
-        constexpr uint32_t SLOTS_APART = 8;
+        constexpr uint32_t SLOTS_APART = 8; // by then a broadcast has moved some hops on
         const ns3::Time longestWait = ns3::MilliSeconds(100); // so that no backlog can grow
         const ns3::Time now = ns3::Simulator::Now();
         const auto frames = m_context.carriage.FramesOf(packet, {NameOf(m_id), m_nextSequence});

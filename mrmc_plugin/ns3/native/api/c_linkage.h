@@ -1,0 +1,8 @@
+// Declares api.h to C++.
+#pragma once
+
+#include <stdint.h>
+
+extern "C" {
+#include "api.h"
+}
