@@ -60,7 +60,7 @@ def link_table(rows: int) -> str:
 
 
 def _links_among_too_many() -> str:
-    ends = range(0, limits.MAX_NODES + 1, 2)
+    ends = range(0, limits.MAX_LISTED_NODES + 1, 2)
     return "source,target\n" + "".join(f"{n},{n + 1}\n" for n in ends)
 
 
@@ -78,7 +78,7 @@ def _links_on_many_channels() -> str:
 OVERSIZED: dict[str, Callable[[], str]] = {
     "bytes": lambda: " " * (limits.MAX_BYTES + 1),
     **{
-        f"nodes in {name}": partial(network_text, name, limits.MAX_NODES + 1)
+        f"nodes in {name}": partial(network_text, name, limits.MAX_LISTED_NODES + 1)
         for name in NODE_TEMPLATES
     },
     "links in CSV": lambda: "source,target\n" + "a,b\n" * (limits.MAX_LISTED_LINKS + 1),

@@ -1,14 +1,15 @@
-"""How long a frame takes at one of the 802.11 rates that broadcasts can use."""
+"""Estimates how long a frame takes at one of the 802.11 rates that broadcasts can use."""
 
-OFDM_PREAMBLE_S = 20e-6
-DSSS_PREAMBLE_S = 192e-6
+OFDM_PREAMBLE_S = 20e-6  # 802.11a's training symbols and SIGNAL field, in 20 MHz
+DSSS_PREAMBLE_S = 192e-6  # 802.11b's long preamble and header
 DSSS_RATES_MBPS = (1, 2, 5.5, 11)
-MAC_BYTES = 36  # around a frame
+MAC_BYTES = 36  # the MAC's header, LLC and the checksum
 MESH_BYTES = 8  # what 802.11s adds to that
+SHORT_FRAME_BYTES = 16  # above the MAC, and enough for any message's header
+# Bounds on input, far beyond any radio.
 FASTEST_MBPS = 1e6
 WEAKEST_DBM = -1000
 STRONGEST_DBM = 100
-SHORT_FRAME_BYTES = 16  # above the MAC, and enough for any message's header
 
 
 def airtime_s(frame_bytes: int, rate_mbps: float, *, is_mesh: bool = False) -> float:

@@ -9,31 +9,31 @@ Flags = NDArray[np.bool_]
 
 
 def indices(values: ArrayLike) -> Indices:
-    """The values as an array that kernels take."""
+    """Return the values as an array that kernels take."""
     return np.ascontiguousarray(values, dtype=np.int32)
 
 
 def starts_from_sizes(sizes: ArrayLike) -> Indices:
-    """Where each row starts, and the last ends."""
+    """Return where each row starts, and where the last one ends."""
     starts = np.zeros(np.size(sizes) + 1, dtype=np.int32)
     np.cumsum(indices(sizes), out=starts[1:])
     return starts
 
 
 def starts_from_rows(rows: Indices, row_count: int) -> Indices:
-    """The same, from the row of each value."""
+    """Return where each of `row_count` rows starts, given the row of each value."""
     sizes = np.zeros(row_count, dtype=np.int32)
     np.add.at(sizes, rows, np.int32(1))  # bincount would copy the rows to 64 bits
     return starts_from_sizes(sizes)
 
 
 def row_of_each(start: Indices) -> Indices:
-    """For each value, the row that it lies in."""
+    """Return the row that each value lies in."""
     return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
 
 
 def places_in(start: Indices, rows: Indices) -> Indices:
-    """Where the values of `rows` lie, one row after another."""
+    """Return where the values of `rows` lie, one row after another."""
     sizes = start[rows + 1] - start[rows]
     shifts = start[rows] - starts_from_sizes(sizes)[:-1]
     places = np.repeat(shifts, sizes)

@@ -1,10 +1,11 @@
-"""Weak links, used where nothing better leads to a node."""
+"""Admits weak links where nothing better leads to a node."""
 
 from collections.abc import Iterable
 
 from mrmc_plugin.model.arrays import Flags
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node
 
+# Tried in turn. Finer classes would keep fewer weak links, and take more passes.
 BRIDGE_DELIVERIES = 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 1e-9
 
 

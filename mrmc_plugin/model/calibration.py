@@ -1,4 +1,4 @@
-"""From counts of short frames, full frames and collisions to what a data frame can expect.
+"""Estimates what a data frame can expect, from counts of frames and collisions.
 
 A frame is lost to a weak signal or to an overlap, and the two are estimated apart. Weakness belongs
 to a link. Overlaps belong mostly to the place where the frame arrives.
@@ -12,12 +12,12 @@ from mrmc_plugin.model.arrays import Floats, Indices
 
 # Where bit errors decide, a full frame survives as often as this many short ones in a row.
 EXPONENTS = np.geomspace(1, 45, 60)
-SIGNIFICANT_STANDARD_ERRORS = 3
+SIGNIFICANT_STANDARD_ERRORS = 3  # chance gives so large an excess about once in 700 times
 # A short frame is open to overlaps for less time: its own, and that of the frame that it meets.
 SHORT_EXPOSURE = 0.5
 # A radio's rate leans on the network's, and a link's on its hearer's, as if by this many overlaps.
 PRIOR_COLLISIONS = 2
-NEGLIGIBLE_COLLISION_RATE = 1e-4
+NEGLIGIBLE_COLLISION_RATE = 1e-4  # so that a stray overlap does not make a network lossy
 
 
 class FrameCounts(NamedTuple):
@@ -59,7 +59,7 @@ class FrameCounts(NamedTuple):
 
 
 def length_exponent(counts: FrameCounts) -> float:
-    """The k for which full frames arrive as the k-th power of short ones. 1 unless they fall short.
+    """Return the k for which full frames arrive as the k-th power of short ones, or else 1.
 
     >>> short, full = np.array([[1000.0, 900, 0]]).T, np.array([[1000.0, 590, 0]]).T
     >>> round(length_exponent(FrameCounts(*short, *full, *np.zeros((2, 1)))))
@@ -88,7 +88,7 @@ def as_full_frames(
 
 
 def collision_rates(counts: FrameCounts, hearers: Indices) -> Floats:
-    """By link: the share of data frames, strong enough in themselves, that an overlap destroys."""
+    """Return each link's share of decodable data frames that an overlap destroys."""
     decodable = _ratio(counts.heard, counts.clear, 0)
     lost = decodable * (counts.short_collided + counts.full_collided)
     exposed = (counts.full_heard + decodable * counts.full_collided) + SHORT_EXPOSURE * (

@@ -10,8 +10,8 @@ from mrmc_plugin.model.network import Network, Node
 if TYPE_CHECKING:  # NetworkX is slow to import
     import networkx as nx
 
-NODE_KEYS = ("channels", "cost")
-LINK_KEYS = ("channel", "delivery")
+NODE_ATTRIBUTES = ("channels", "cost")
+EDGE_ATTRIBUTES = ("channel", "delivery")
 
 
 def from_networkx(graph: "nx.Graph") -> Network:
@@ -35,7 +35,8 @@ def from_networkx(graph: "nx.Graph") -> Network:
     (0, 2)
     """
     ids = {node: str(number) for number, node in enumerate(graph)}
-    numbered = Network.from_description(description_of(graph, ids, NODE_KEYS, LINK_KEYS))
+    description = description_of(graph, ids, NODE_ATTRIBUTES, EDGE_ATTRIBUTES)
+    numbered = Network.from_description(description)
     return Network(tuple(graph), numbered.radios, numbered.links)
 
 

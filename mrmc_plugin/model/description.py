@@ -34,7 +34,7 @@ def _whole_number_as_name(value: object) -> object:
 
 
 def _split_text(value: object) -> object:
-    """A list may be typed as "1;6;11", and a single channel as itself."""
+    """Turn text such as "1;6;11", or a single channel, into a list."""
     if isinstance(value, str):
         return value.replace(";", " ").replace(",", " ").split()
     return [value] if type(value) in (int, float) else value
@@ -190,7 +190,7 @@ def _searchable(channels: list[int]) -> Collection[int]:
 def _faults(
     links: "LinkList", channels_of: Mapping[str, Collection[int]]
 ) -> Iterator[tuple[int, str]]:
-    """The place and cause of the first fault of each kind."""
+    """Yield the place and cause of the first fault of each kind."""
     firsts = links.first_alike()
     for place in (links.delivery != links.delivery[firsts]).nonzero()[0][:1]:
         before = links[firsts[place]].delivery

@@ -15,9 +15,10 @@ from mrmc_plugin.model.arrays import Floats, Indices
 GRID = np.sin(np.linspace(0, np.pi / 2, 121)) ** 2
 # The first class is for links with no others to go by.
 CLASS_EDGES = 0, 0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999
-MIN_LINKS_IN_CLASS = 20
-FITTING_ROUNDS = 200
-NEGLIGIBLE_DELIVERY = 0.005
+MIN_LINKS_IN_CLASS = 20  # a prior that is fitted to fewer would follow their noise
+FITTING_ROUNDS = 200  # of expectation-maximisation: more fit closer, and take longer
+NEGLIGIBLE_DELIVERY = 0.005  # an estimate below this may be taken for no link
+# More classes tell signals apart more finely, and leave each prior fewer links.
 MAX_SIGNAL_CLASSES, MIN_LINKS_BY_SIGNAL, MIN_SIGNAL_SPREAD_DB = 30, 40, 1.0
 
 
@@ -28,7 +29,7 @@ def estimate_deliveries(
     hearers: Indices,
     signal_dbm: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """Each link's expected delivery, and the number of frames that this is as good as."""
+    """Return each link's expected delivery, and the number of frames that this is as good as."""
     if ((heard == 0) | np.isclose(heard, sent)).all():
         return (heard > 0).astype(float), np.full(len(heard), np.inf)
     pairs = np.minimum(senders, hearers).astype(np.int64) << 32 | np.maximum(senders, hearers)

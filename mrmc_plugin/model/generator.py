@@ -15,11 +15,11 @@ from mrmc_plugin.validation import Settings, without_garbage_collection
 
 # A large random network nearly always has a few stragglers, so redrawing would never end.
 MAX_NODES_ALL_REACHED = 2000
-SHARE_REACHED_WHEN_LARGE = 0.99
-MAX_NODES_DRAWN = 100_000
+SHARE_REACHED_WHEN_LARGE = 0.99  # which leaves room for those stragglers
+MAX_NODES_DRAWN = 100_000  # over all draws, so that a hopeless shape is soon refused
 MIN_DRAWS, MAX_DRAWS = 3, 5000
-SURE_SHARE_OF_EXPECTED = 0.9  # of the links of a large network
-MIXED_RANGE_FACTORS = 0.75, 1.4
+SURE_SHARE_OF_EXPECTED = 0.9  # a large network has at least this share of its expected links
+MIXED_RANGE_FACTORS = 0.75, 1.4  # so that costs run from about half to twice the usual
 
 
 class RandomNetwork(Settings):

@@ -1,4 +1,4 @@
-"""Which nodes lie within each other's range."""
+"""Finds which nodes lie within each other's range."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -14,15 +14,16 @@ from mrmc_plugin.model.description import NetworkDescription
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
-MAX_IMPLIED_LINKS = 100_000_000  # each radio, times the nodes in its range
+MAX_IMPLIED_LINKS = 100_000_000  # bounds the memory: each radio, times the nodes in its range
 # Up to this size, trying every pair takes less time than importing SciPy.
 MAX_NODES_FOR_ALL_PAIRS = 1200
-SENDERS_IN_CACHE = 32
+SENDERS_IN_CACHE = 32  # their distances to all nodes fit the processor's cache
+# Larger steps take fewer calls, and more memory. They change no result.
 SENDERS_PER_COUNT, LINKS_PER_QUERY, LINKS_PER_BATCH = 256, 50_000, 1_000_000
 
 
 def places_and_ranges(description: NetworkDescription) -> tuple[Floats, Floats]:
-    """Every node's position and range, as arrays."""
+    """Return every node's position and range, as arrays."""
     for key, advice in (("position", "Give every node one"), ("range", "Pass --range")):
         if node := next((n.id for n in description.nodes if getattr(n, key) is None), None):
             raise InputError(f"node {node!r} has no {key}. {advice}, or list the links")
@@ -34,7 +35,7 @@ def places_and_ranges(description: NetworkDescription) -> tuple[Floats, Floats]:
 def pairs_in_range(
     positions_m: Floats, ranges_m: Floats, radio_counts: ArrayLike
 ) -> Iterator[tuple[Indices, Indices]]:
-    """Batches of (senders, receivers) with distance <= the sender's range, in rising order.
+    """Yield batches of (senders, receivers) within the sender's range, in rising order.
 
     All the pairs of one sender are in one batch.
     """
@@ -82,7 +83,7 @@ def _in_a_tree(
 
 
 def _near(tree: "KDTree", senders: NDArray[np.intp], reach_m: Floats) -> NDArray[np.int64]:
-    """Each pair within reach as one number, with the sender in its upper half."""
+    """Return each pair within reach as one number, with the sender in its upper half."""
     from scipy.spatial import KDTree
 
     positions_m, reach_m = tree.data[senders], reach_m[senders]

@@ -14,9 +14,9 @@ from mrmc_plugin.model.airtime import FASTEST_MBPS, STRONGEST_DBM, WEAKEST_DBM
 from mrmc_plugin.model.arrays import Flags, Indices, indices
 
 ANY_CHANNEL = 2**35  # beyond the ten digits that a reader takes for a channel
-LINKS_PER_BATCH = 10_000
+LINKS_CONVERTED_AT_ONCE = 10_000  # as Python's objects take far more memory than rows
 
-_ROW = np.dtype(
+_LINK_ROW = np.dtype(
     [
         ("source", "i4"),
         ("target", "i4"),
@@ -58,7 +58,7 @@ class LinkList:
             channel = ANY_CHANNEL if link[2] is None else link[2]
             return number[link[0]], number[link[1]], channel, link[3], *(link[4:] or _NOT_GIVEN)
 
-        rows = np.fromiter(map(row_of, links), _ROW)
+        rows = np.fromiter(map(row_of, links), _LINK_ROW)
         return cls(list(number), rows)
 
     def __len__(self) -> int:
@@ -68,9 +68,9 @@ class LinkList:
         return self._named(*self.rows[place].item())
 
     def __iter__(self) -> Iterator[Link]:
-        for first in range(0, len(self), LINKS_PER_BATCH):
+        for first in range(0, len(self), LINKS_CONVERTED_AT_ONCE):
             yield from (
-                self._named(*r) for r in self.rows[first : first + LINKS_PER_BATCH].tolist()
+                self._named(*r) for r in self.rows[first : first + LINKS_CONVERTED_AT_ONCE].tolist()
             )
 
     def __eq__(self, other: object) -> bool:
@@ -100,7 +100,7 @@ class LinkList:
         return np.asarray(self.rows["source"] == self.rows["target"])
 
     def is_in_bounds(self) -> bool:
-        """Whether every delivery is a share, and every channel, rate and signal fits a radio."""
+        """Return whether every delivery, channel, rate and signal is one that a radio can have."""
         channel = self.rows["channel"]
         fits = (channel == ANY_CHANNEL) | (channel == indices(channel))
         # A link that states no rate or signal has NaN, which fails every comparison.
@@ -130,7 +130,7 @@ class LinkList:
         return zip(places.tolist(), names, channels, strict=True)
 
     def first_alike(self, *, by_rate: bool = True) -> Indices:
-        """For each link, the place of the first with its source, target, channel and rate."""
+        """Return, for each link, the first with the same source, target, channel and rate."""
         senders = np.unique(self._key_of("source"), return_inverse=True)[1]
         keys = senders << 32 | self.rows["target"]
         if by_rate and self.rates_mbps:
@@ -140,11 +140,11 @@ class LinkList:
         return indices(firsts[group])
 
     def _key_of(self, end: Literal["source", "target"]) -> NDArray[np.int64]:
-        """That end and the channel, as one number."""
+        """Return one end of each link and its channel, as one number."""
         return np.asarray(self.rows[end].astype(np.int64) * 4 * ANY_CHANNEL + self.rows["channel"])
 
     def both_ways(self, among: Flags | None = None) -> "LinkList":
-        """These links, and then the reverse of each whose reverse is not listed."""
+        """Return these links, and then the reverse of each whose reverse is not listed."""
         chosen = self.rows if among is None else self.rows[among]
         reverse = chosen.copy()
         reverse["source"], reverse["target"] = chosen["target"], chosen["source"]

@@ -24,8 +24,8 @@ from mrmc_plugin.model.geometry import pairs_in_range, places_and_ranges
 from mrmc_plugin.model.link_list import ANY_CHANNEL, LinkList
 from mrmc_plugin.validation import suggest, without_garbage_collection
 
-DEFAULT_MIN_DELIVERY = 0.9
-MAX_LINKS_BY_CHANNEL = 10_000_000
+DEFAULT_MIN_DELIVERY = 0.9  # a lower one gives plans fewer frames, and more losses
+MAX_LINKS_BY_CHANNEL = 10_000_000  # bounds the memory that a small file can ask for
 
 Node = Any  # text when it comes from a file, and any hashable when it comes from NetworkX
 
@@ -56,7 +56,7 @@ class Radios:
         return radios
 
     def find(self, nodes: Indices, channels: Indices) -> Indices:
-        """The radio of each (node, channel), or -1 where the node lacks the channel."""
+        """Return the radio of each (node, channel), or -1 where the node lacks the channel."""
         if not len(self):
             return np.full(len(nodes), -1, dtype=np.int32)
         keys = self._key(nodes, channels)
@@ -64,7 +64,7 @@ class Radios:
         return indices(np.where(self._keys[radios] == keys, radios, -1))
 
     def shares_channel(self, radios: Indices, nodes: Indices) -> Flags:
-        """Whether each node has a radio on the channel of the radio beside it."""
+        """Return whether each node has a radio on the channel of the radio beside it."""
         if self._bits is None:
             return self.find(nodes, self.channel[radios]) >= 0
         by_radio, by_node = self._bits
@@ -217,14 +217,14 @@ class Network:
         return self.names(self.links.hearer[self.links.of(self.radio_of(node, channel))])
 
     def listed_links(self) -> Iterator[tuple[Node, Node, int, float]]:
-        """Each link's sender, hearer, channel and delivery."""
+        """Yield each link's sender, hearer, channel and delivery."""
         radio = row_of_each(self.links.start)
         senders, hearers = self.names(self.radios.node[radio]), self.names(self.links.hearer)
         channels, deliveries = self.radios.channel[radio].tolist(), self.links.delivery.tolist()
         return zip(senders, hearers, channels, deliveries, strict=True)
 
     def radio_links(self) -> Iterator[tuple[Node, int, float, list[Node]]]:
-        """Each radio's node, channel, cost and hearers."""
+        """Yield each radio's node, channel, cost and hearers."""
         radios, hearers = self.radios, self.names(self.links.hearer)
         rows = (list(hearers[start:end]) for start, end in pairwise(self.links.start.tolist()))
         owners = self.names(radios.node)
@@ -265,7 +265,7 @@ class Network:
         return Network(self.nodes, self.radios, self.links.where(keep))
 
     def equals(self, other: "Network", *, by_delivery: bool = True) -> bool:
-        """Whether it has the same nodes, radios, costs and links."""
+        """Return whether another network has the same nodes, radios, costs and links."""
 
         def arrays_of(one: Network) -> list[Indices | Floats]:
             radios, links = one.radios, one.links
@@ -307,7 +307,7 @@ class Network:
         return radio
 
     def reached(self, source: int, relays: Flags | None = None) -> Flags:
-        """The nodes that a broadcast reaches when the radios in `relays`, or all, pass it on."""
+        """Flag the nodes that a broadcast reaches when `relays`, or all radios, pass it on."""
         reached = np.zeros(len(self.nodes), dtype=bool)
         frontier, last_place = indices([source]), np.empty(len(self.nodes), dtype=np.intp)
         while len(frontier):

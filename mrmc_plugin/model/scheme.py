@@ -54,7 +54,7 @@ class Scheme:
         return [(node, channel) for node, channels in self.forward.items() for channel in channels]
 
     def radios_in(self, network: Network) -> Indices:
-        """The radio of each transmission, or -1 where the network has no such radio."""
+        """Return the radio of each transmission, or -1 where the network has no such radio."""
         sent = self.transmissions
         nodes = indices([network.numbers.get(node, -1) for node, _ in sent])
         return network.radios.find(nodes, indices([channel for _, channel in sent]))

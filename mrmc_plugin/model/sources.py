@@ -1,4 +1,4 @@
-"""Which node broadcasts if the user names none, and which would reach more."""
+"""Chooses a source if the user names none, and suggests one that would reach more nodes."""
 
 import logging
 from collections.abc import Sequence
@@ -9,14 +9,14 @@ from mrmc_plugin.model.arrays import row_of_each
 from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.notes import warn
 
-GOOD_DELIVERY = 0.5
-NOTABLE_GAIN = 2  # times the nodes reached
+GOOD_DELIVERY = 0.5  # in judging a source, a link counts if most of its frames arrive
+NOTABLE_GAIN = 2  # times the nodes reached: a smaller gain is not worth a warning
 
 log = logging.getLogger(__name__)
 
 
 def default_source(with_radios: Sequence[str]) -> str:
-    """Node "0", or else the first."""
+    """Return node "0", or else the first."""
     if "0" in with_radios:
         return "0"
     log.info("No source is set, so the first node with a radio, %r, broadcasts.", with_radios[0])
@@ -24,7 +24,7 @@ def default_source(with_radios: Sequence[str]) -> str:
 
 
 def suggest_a_better_source(network: Network, source: Node, min_delivery: float) -> None:
-    """Warns if another node reaches many more, on links that deliver that much."""
+    """Warn if another node reaches many more nodes, on links that deliver `min_delivery`."""
     good = network.with_min_delivery(min_delivery)
     ours = int(good.reached(network.number_of(source)).sum())
     if NOTABLE_GAIN * ours > len(network.nodes):
@@ -39,7 +39,7 @@ def suggest_a_better_source(network: Network, source: Node, min_delivery: float)
 
 
 def _hub_of_the_largest_part(network: Network) -> int:
-    """The node with most hearers in the largest strong component."""
+    """Return the node with most hearers in the largest strong component."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFlo
 
 Version = Annotated[int, Field(ge=1, lt=2**32)]
 Slot = Annotated[int, Field(ge=0, lt=2**31)]
+# The upper limits bound the frames and the time that one table can make a node spend.
 MAX_REPEATS = 32
 MAX_HELPERS = 8
 MAX_TRIES = 128  # of one helper, for one broadcast
@@ -13,7 +14,7 @@ FIRST_BACKOFF = 3  # times `retry_s` at most, so that nodes do not all ask at on
 SLOW_REQUESTS = 6  # after the quick ones, at ever longer pauses
 MEAN_PAUSE = 1.5  # times `retry_s`, between two quick requests
 PAUSE_GROWTH = 3  # from one slow request to the next, so that they outlast a fade
-LONGEST_WAIT = 1 / 3  # of the deadline
+LONGEST_WAIT = 1 / 3  # of the deadline, which leaves the rest for requests
 MAX_ANNOUNCEMENTS = 12
 LONGEST_REPAIR_S = 120.0
 RepairTime = Annotated[float, Field(ge=0, le=LONGEST_REPAIR_S)]

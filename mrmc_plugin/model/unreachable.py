@@ -1,4 +1,4 @@
-"""Why no scheme can reach a node."""
+"""Explains why no scheme can reach a node."""
 
 from typing import Literal
 
@@ -21,7 +21,7 @@ Cause = Literal[
 def causes_of_unreachable(
     description: NetworkDescription, network: Network, source: str, min_delivery: float
 ) -> dict[str, Cause]:
-    """For each such node, the first cause that applies, in the order of `Cause`."""
+    """Return each unreachable node's first cause that applies, in the order of `Cause`."""
     usable = network.with_min_delivery(min_delivery)
     reached = usable.reached(network.number_of(source))
     if reached.all():

@@ -22,11 +22,11 @@ from mrmc_plugin.ns3.scenario import Scenario, Simulated
 from mrmc_plugin.sockets import PACKET_LEVEL, socket_on_every_interface
 from mrmc_plugin.storage import replace_file
 
-LONGEST_FRAME_BYTES = 1514
-FIGURES_PERIOD_S = 1.0
+LONGEST_ETHERNET_FRAME_BYTES = 1514  # an MTU of 1500, and the header
+FIGURES_PERIOD_S = 1.0  # fresher figures would take time from the frames
 NOTABLE_LAG_S = 0.02  # at about this lag, nodes begin to think that they missed a broadcast
 WARNING_PERIOD_S = 10.0
-READS_AT_ONCE = 64
+READS_AT_ONCE = 64  # so that a flood of frames cannot hold up the figures
 
 # From linux/if_packet.h and time.h.
 _PACKET_STATISTICS = 6
@@ -91,7 +91,7 @@ class Air:
         """
         for _ in range(READS_AT_ONCE):
             try:
-                frame, notes, _, origin = self._socket.recvmsg(LONGEST_FRAME_BYTES, 64)
+                frame, notes, _, origin = self._socket.recvmsg(LONGEST_ETHERNET_FRAME_BYTES, 64)
             except BlockingIOError:
                 return True
             seconds, nanoseconds = _TIMESPEC.unpack(notes[0][2])

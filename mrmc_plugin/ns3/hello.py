@@ -1,4 +1,4 @@
-"""What the simulator's agent says of itself, at the start and whenever that changes."""
+"""Composes what the simulator's agent says of itself, at the start and after each change."""
 
 from collections.abc import Iterable, Sequence
 

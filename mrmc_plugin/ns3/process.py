@@ -28,11 +28,12 @@ from mrmc_plugin.protocol.messages import Refusal
 from mrmc_plugin.protocol.security import ClientKey
 
 EXIT_DONE, EXIT_FAILED, EXIT_BAD_INPUT = 0, 1, 2
-EXIT_START_AGAIN = 75
+EXIT_START_AGAIN = 75  # the controller wants the same world once more
 EXIT_BEFORE_LATER_RUN = 76  # done, and the program was ended as it called Run once more
 EXIT_AFTER_ABORT = 77  # done, and ns-3 had aborted
 ALLOCATIONS_PER_COLLECTION = 100_000  # reports are many small objects, with no cycles
 OUR_SIMULATOR = "mrmc::Clock"
+# In simulated time. A program may build its radios late, or never.
 STEP_WHILE_WAITING_FOR_RADIOS_S, LONGEST_WAIT_FOR_RADIOS_S = 0.1, 120
 
 

@@ -8,10 +8,10 @@ from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
 from mrmc_plugin.protocol.connection import ALIVE_PERIOD_S
 
-QUIET_POLL_S = 0.005
-REPAIR_POLL_S = 0.05
+QUIET_POLL_S = 0.005  # finer steps overshoot the quiet by less, and cost more calls
+REPAIR_POLL_S = 0.05  # coarser, as a repair may wait for seconds
 FIRST_CHECKPOINT_S = 0.9973  # off the round times at which programs act
-CHECKPOINT_GROWTH = 1.5
+CHECKPOINT_GROWTH = 1.5  # so that a long run takes few digests
 
 # A generator that passes time. It yields when the program has stopped the simulator and must get
 # control back. The program may then call Run again, or end.

@@ -18,7 +18,7 @@ NEVER_LINKED = ("visualizer", "brite", "click", "openflow", "mpi", "test")
 # Under the wheel's folder, an installation prefix, or a source tree that has been built.
 LIBRARY_DIRS = ("lib", "lib64", "lib/*-linux-*", "build/lib")
 INCLUDE_DIRS = ("include", "build/include")
-PROFILES = ("debug", "default", "release", "optimized", "minsizerel")
+BUILD_PROFILES = ("debug", "default", "release", "optimized", "minsizerel")
 COMPILE_COMMANDS = ("cmake-cache/compile_commands.json", "build/compile_commands.json")
 CHECKED = ("-DNS3_LOG_ENABLE", "-DNS3_ASSERT_ENABLE")
 # By the libraries' suffix. The wheel and Debian have none, and keep logging and assertions.
@@ -87,12 +87,12 @@ class Ns3:
         return [
             path
             for path, module in modules.items()
-            if module.split("-")[-1] not in (*NEVER_LINKED, *PROFILES)
+            if module.split("-")[-1] not in (*NEVER_LINKED, *BUILD_PROFILES)
         ]
 
 
 def find_ns3(folder: Path | None = None) -> Ns3:
-    """The ns-3 in `folder` or $MRMC_NS3, or else the wheel's, whose own bindings stay unloaded."""
+    """Return the ns-3 in `folder` or $MRMC_NS3, or else the wheel's, without importing it."""
     if folder := folder or (Path(named) if (named := os.environ.get("MRMC_NS3")) else None):
         if ns3 := _ns3_in(folder.resolve()):
             return ns3
@@ -136,7 +136,7 @@ def _configured_suffixes(root: Path) -> list[str]:
 
 
 def _recorded_flags(root: Path) -> tuple[str, ...]:
-    """The defines, system headers and standard with which the Wi-Fi module was compiled."""
+    """Return the defines, system headers and standard with which the Wi-Fi module was compiled."""
     for path in (root / name for name in COMPILE_COMMANDS):
         try:
             entry = next(one for one in json.loads(path.read_bytes()) if "src/wifi/" in one["file"])
@@ -149,7 +149,7 @@ def _recorded_flags(root: Path) -> tuple[str, ...]:
 
 
 def find_compiler() -> list[str]:
-    """The command in $CXX, or else the first of the usual compilers."""
+    """Return the command in $CXX, or else the first of the usual compilers."""
     if named := shlex.split(os.environ.get("CXX", "")):
         if program := shutil.which(named[0]):
             return [program, *named[1:]]

@@ -10,14 +10,14 @@ from mrmc_plugin.relaying.neighbourhood import Copy, LinkTable, Node, RuleFuncti
 
 
 class Decider:
-    """One rule, on one table of links."""
+    """Runs one relay rule on one table of links."""
 
     def __init__(self, rule: RelayRule, links: LinkTable) -> None:
         self.rule, self._links = rule, links
         self._function: RuleFunction = rule.function
 
     def knows(self, node: Node) -> bool:
-        """A node that has been told of no links floods."""
+        """Return whether the table has a node's links. A node without them floods."""
         return node in self._links.costs
 
     def channels(self, node: Node, heard: Sequence[Copy]) -> list[int] | None:
@@ -48,7 +48,7 @@ class Decider:
 
 
 def _described(error: BaseException) -> str:
-    """With the line of the rule's own function, if it got that far."""
+    """Describe a rule's error, with the line of the rule's own function if it got that far."""
     ours = __file__, answers.__file__
     frames = [one for one in traceback.extract_tb(error.__traceback__) if one.filename not in ours]
     if not frames:

@@ -18,7 +18,7 @@ def ecds(view: Neighbourhood, heard: Sequence[Copy]) -> list[int]:
 
 
 def _is_relay(view: Neighbourhood) -> bool:
-    """A.4, with the recommended priority: the degree, and then the router's id.
+    """Return whether A.4 elects the node, by the recommended priority: degree, then router id.
 
     A node that outranks all its neighbours is a relay, as A.1 says. Step 4 of A.4 also asks it to
     outrank its two-hop neighbours, which can leave a network without the relay that it needs.
@@ -43,7 +43,7 @@ def _is_relay(view: Neighbourhood) -> bool:
 
 
 def _links_around(view: Neighbourhood) -> tuple[dict[Node, set[Node]], dict[Node, set[Node]]]:
-    """Every link that has a neighbour at one end: by its sender, and by its hearer."""
+    """Return every link that has a neighbour at one end: by its sender, and by its hearer."""
     onward, backward = defaultdict(set), defaultdict(set)
     for neighbour in view.neighbours:
         for hearer in view.reached_by(neighbour):
@@ -56,7 +56,7 @@ def _links_around(view: Neighbourhood) -> tuple[dict[Node, set[Node]], dict[Node
 
 
 def _visited(start: Node, links: Mapping[Node, set[Node]], relays: set[Node]) -> set[Node]:
-    """Steps 7 and 8: a breadth-first search that passes only through `relays`."""
+    """Search breadth first, passing only through `relays`, as in steps 7 and 8 of A.4."""
     visited, queue = {start}, [start]
     for node in queue:
         fresh = links[node] - visited

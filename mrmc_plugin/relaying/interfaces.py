@@ -1,14 +1,14 @@
-"""On which of its interfaces a relay sends, once RFC 6621's rules have made it one."""
+"""Chooses the interfaces on which a relay sends, once RFC 6621's rules have made it one."""
 
 from collections.abc import Sequence
 
 from mrmc_plugin.relaying.neighbourhood import Copy, Neighbourhood
 
-NEARLY_FREE = 1e-300
+NEARLY_FREE = 1e-300  # in place of a cost of 0, so that free radios still rank by their hearers
 
 
 def outbound_channels(view: Neighbourhood, heard: Sequence[Copy]) -> list[int]:
-    """A cheap set that reaches every hearer not yet covered; or all, as in the RFC."""
+    """Return cheap channels that reach every hearer not yet covered, or all, as in the RFC."""
     node = view.node
     if view.all_interfaces:
         return list(view.channels(node))

@@ -31,7 +31,7 @@ def mcsp(view: Neighbourhood, heard: Sequence[Copy]) -> list[int]:
 
 
 class _Pruning:
-    """What priority alone leaves in doubt. Overhearing only ever prunes more."""
+    """A node's channels that priority alone does not prune. Overhearing only ever prunes more."""
 
     def __init__(self, view: Neighbourhood) -> None:
         self.bits = {node: 1 << place for place, node in enumerate((view.node, *view.neighbours))}
@@ -53,7 +53,7 @@ class _Pruning:
 
 
 def _priorities(view: Neighbourhood) -> dict[Transmission, Priority]:
-    """Of a node's own transmissions: hearers per cost, and then what breaks ties."""
+    """Rank a node's own transmissions by hearers per cost, and then by what breaks ties."""
     node, priorities = view.node, {}
     for channel in view.channels(node):
         cost, hearers = view.cost(node, channel), len(view.hearers(node, channel))

@@ -1,4 +1,4 @@
-"""Which radios a relay rule can never send on, so that their hearers need not listen for them."""
+"""Finds the radios that a relay rule never sends on, so that no hearer need listen for them."""
 
 from mrmc_plugin.algorithms import RelayRule
 from mrmc_plugin.relaying.neighbourhood import Copy, LinkTable, Neighbourhood, Node, Transmission

@@ -27,7 +27,7 @@ def smpr(view: Neighbourhood, heard: Sequence[Copy]) -> list[int] | None:
 
 
 def select_mprs(view: Neighbourhood) -> set[Node]:
-    """B.4: first the neighbours that alone reach some node, and then greedily for their cost."""
+    """Select MPRs by B.4: the neighbours that alone reach some node, then greedily by cost."""
     one_hop = view.reached_by(view.node)
     covers = {node: set(view.reached_by(node)).difference(one_hop, [view.node]) for node in one_hop}
     ways = Counter(far for some in covers.values() for far in some)

@@ -8,7 +8,7 @@ from mrmc_plugin.testbed.settings import AgentSettings
 
 
 def read_agent_settings(file: Path | None, flags: Mapping[str, object]) -> AgentSettings:
-    """An agent's file, with the command's flags on top.
+    """Read an agent's file, and let the command's flags override it.
 
     Flags that were given prevail. Paths in the file are relative to it.
     """

@@ -27,7 +27,7 @@ class BadRecords:
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
-        """Drops the record whose reading raises an InputError."""
+        """Drop the record whose reading, inside, raises an InputError."""
         self._tried += 1
         try:
             yield
@@ -146,6 +146,6 @@ def _average_signals(raw: RawNetwork) -> None:
 
 
 def counted(counts: Counter[str]) -> str:
-    """The commonest names, each with its count."""
+    """List the commonest names, each with its count."""
     shown = ", ".join(f"{name!r:.40} ({count})" for name, count in counts.most_common(8))
     return shown + (f" and {len(counts) - 8} more" if len(counts) > 8 else "")

@@ -1,4 +1,4 @@
-"""Latitude and longitude to metres."""
+"""Projects latitudes and longitudes to metres."""
 
 import math
 from statistics import fmean, median
@@ -10,7 +10,7 @@ from mrmc_controller.formats.raw import Entry, RawNetwork
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import some_of
 
-EARTH_RADIUS_M = 6_371_000
+EARTH_RADIUS_M = 6_371_000  # the mean
 FARTHEST_DEGREES = 2  # from the median, for a node to bear on the projection
 WIDEST_DEGREES = 5  # of a network whose x and y are taken for degrees
 

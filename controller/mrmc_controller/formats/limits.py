@@ -4,8 +4,9 @@ from typing import Any
 
 from mrmc_plugin.errors import InputError
 
+# They bound the time and memory that a file can take. benchmarks/reading.py measures the time.
 MAX_BYTES = 200 * 2**20
-MAX_NODES, MAX_LISTED_LINKS = 1_000_000, 2_000_000
+MAX_LISTED_NODES, MAX_LISTED_LINKS = 1_000_000, 2_000_000
 MAX_NESTING = 32
 MAX_RADIOS, MAX_RADIOS_IN_ROWS = 10_000_000, 256
 MAX_VALUES = 20_000_000  # with YAML's aliases and GraphML's defaults expanded
@@ -25,7 +26,7 @@ def check_count(count: int, most: int, what: str) -> None:
 
 
 def too_many(most: int, what: str) -> InputError:
-    """The error for more than `most` of something."""
+    """Return the error for more than `most` of something."""
     return InputError(f"it holds more than {most:,} {what}, which is the limit")
 
 
@@ -44,11 +45,12 @@ def check_text(text: str) -> None:
     """Refuse a text with too many nodes or links, without parsing it."""
     node_marks = [mark for mark in _NODE_MARKS if mark != "id=" or "<graphml" not in text[:4096]]
     check_count(links := max(map(text.count, _LINK_MARKS)), MAX_LISTED_LINKS, "links")
-    check_count(max(map(text.count, node_marks)) - links, MAX_NODES, "nodes")  # links may have ids
+    nodes = max(map(text.count, node_marks)) - links  # links may have ids
+    check_count(nodes, MAX_LISTED_NODES, "nodes")
 
 
 def too_deep() -> InputError:
-    """The error for too much nesting."""
+    """Return the error for too much nesting."""
     return InputError(f"it is nested more than {MAX_NESTING} levels deep, which is the limit")
 
 

@@ -1,4 +1,4 @@
-"""ns-2 movement traces, as CMU's setdest, BonnMotion and SUMO write them."""
+"""Reads ns-2 movement traces, as CMU's setdest, BonnMotion and SUMO write them."""
 
 import math
 import re
@@ -10,11 +10,11 @@ from mrmc_controller.formats.files import about, read_text
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.ns3.scenario import Move, Vector
 
-_NODE = r"\$node_\((?P<node>\d+)\)"
+_NS2_NODE = r"\$node_\((?P<node>\d+)\)"
 _AT = r'\$ns_?\s+at\s+(?P<time>\S+)\s+"\s*{}\s*"'
-_SET = rf"{_NODE}\s+set\s+(?P<axis>[XYZ])_\s+(?P<value>[^\s\"]+)"
+_SET = rf"{_NS2_NODE}\s+set\s+(?P<axis>[XYZ])_\s+(?P<value>[^\s\"]+)"
 _DESTINATION = (
-    rf"{_NODE}\s+setdest\s+(?P<x>\S+)\s+(?P<y>\S+)(?:\s+(?P<z>\S+))?\s+(?P<speed>[^\s\"]+)"
+    rf"{_NS2_NODE}\s+setdest\s+(?P<x>\S+)\s+(?P<y>\S+)(?:\s+(?P<z>\S+))?\s+(?P<speed>[^\s\"]+)"
 )
 _COMMANDS = [re.compile(form) for form in (_SET, _AT.format(_SET), _AT.format(_DESTINATION))]
 STILL = (0.0, 0.0, 0.0)
@@ -79,7 +79,7 @@ def parse_trace(text: str) -> Trace:
 
 
 def _is_an_entry(first: Command, start_m: Vector) -> bool:
-    """Whether a node's first order sends it to where it starts, as SUMO's does on entering."""
+    """Return whether a node's first order sends it to where it starts, as SUMO's does on entry."""
     return first.speed_mps is not None and _replaced(start_m, first.coordinates) == start_m
 
 

@@ -122,7 +122,7 @@ def _read_raw(path: Path | InMemory, options: ReadOptions) -> RawNetwork:
     with about(path):
         limits.check_text(text)
         raw = recognised(text, options)
-        limits.check_count(len(raw.nodes), limits.MAX_NODES, "nodes")
+        limits.check_count(len(raw.nodes), limits.MAX_LISTED_NODES, "nodes")
         return raw
 
 

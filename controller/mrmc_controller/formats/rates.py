@@ -1,4 +1,4 @@
-"""A network file's links at each of the rates that a user asks about."""
+"""Gives a network file's links at each of the rates that a user asks about."""
 
 from collections.abc import Sequence
 

@@ -72,7 +72,7 @@ class RawNetwork:
 
 @contextmanager
 def _errors_at(places: Mapping[str, Places]) -> Iterator[None]:
-    """Rewords an error in nodes[n] or links[n] with its place in the file."""
+    """Reword an error in nodes[n] or links[n] with its place in the file."""
 
     def place(match: re.Match[str]) -> str:
         before, numbers, after = places.get(match[1], Places("", ()))
@@ -110,7 +110,7 @@ def _drained(listed: list[Entry]) -> Iterator[Entry]:
 
 
 def entries(data: Mapping[str, Any], key: str) -> list[Entry]:
-    """The list of tables under a key, checked to be one."""
+    """Return the list of tables under a key, and refuse anything else."""
     if key not in data:
         nearest = difflib.get_close_matches(key, [one.strip().lower() for one in data], n=1)
         raise InputError(
@@ -127,7 +127,7 @@ def entries(data: Mapping[str, Any], key: str) -> list[Entry]:
 
 
 def link_list(links: Iterable[Entry]) -> LinkList:
-    """The links that an importer has put together."""
+    """Return the links that an importer has put together."""
     return LinkList.of(
         (k["source"], k["target"], k.get("channel"), k.get("delivery", UNRATED)) for k in links
     )

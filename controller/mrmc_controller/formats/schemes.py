@@ -1,4 +1,4 @@
-"""Schemes, as other programs read them: JSON, CSV and GraphML."""
+"""Reads and writes schemes for other programs, as JSON, CSV and GraphML."""
 
 import json
 from collections import Counter
@@ -20,7 +20,7 @@ from mrmc_plugin.solver.solve import Solution
 from mrmc_plugin.validation import explain
 
 SUFFIXES = (".json", ".csv", ".graphml")
-COLUMNS = ["source", "node", "channel", "frames", "cost"]
+SCHEME_COLUMNS = ["source", "node", "channel", "frames", "cost"]
 
 Rates = dict[str, dict[Channel, float]]  # by node and channel
 
@@ -127,7 +127,8 @@ def write_scheme(
         case ".json":
             text = json.dumps(document, indent=1) + "\n"
         case ".csv":
-            text = csv_text(sending_radios(network, scheme, document.get("rates_mbps")), COLUMNS)
+            rows = sending_radios(network, scheme, document.get("rates_mbps"))
+            text = csv_text(rows, SCHEME_COLUMNS)
         case _:
             text = _graphml(network, scheme, min_delivery, document.get("rates_mbps"))
     write_text(path, text)

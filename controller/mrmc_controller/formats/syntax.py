@@ -1,4 +1,4 @@
-"""JSON, TOML and YAML text to plain data. A key given twice is an error in each."""
+"""Parses JSON, TOML and YAML to plain data. A key given twice is an error in each."""
 
 import json
 import re
@@ -44,7 +44,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def parse_yaml(text: str) -> Any:
-    """YAML as plain data.
+    """Parse YAML to plain data.
 
     Scalars stay text until a field wants a number, so `no` and `010` survive as names.
     """

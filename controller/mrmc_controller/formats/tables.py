@@ -1,4 +1,4 @@
-"""Writing CSV that a spreadsheet will not run."""
+"""Writes CSV that a spreadsheet will not run."""
 
 import csv
 import io
@@ -9,7 +9,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def csv_text(rows: Iterable[Mapping[str, object]], columns: Iterable[str] = ()) -> str:
-    """Text that looks like a formula gets a leading apostrophe."""
+    """Return rows as CSV, with an apostrophe before any text that looks like a formula."""
     rows = list(rows)
     header = list(dict.fromkeys([*columns, *(key for row in rows for key in row)]))
     text = io.StringIO()

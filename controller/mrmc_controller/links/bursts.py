@@ -4,8 +4,8 @@ import numpy as np
 
 from mrmc_plugin.model.calibration import FrameCounts
 
-MIN_PROBES = 8  # on each side of a comparison
-SIGNIFICANT_STANDARD_ERRORS = 3
+MIN_PROBES = 8  # on each side of a comparison: with fewer, chi-squared is a poor fit
+SIGNIFICANT_STANDARD_ERRORS = 3  # so that chance is seldom taken for bursts
 
 
 class Bursts:

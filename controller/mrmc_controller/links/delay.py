@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from mrmc_plugin.protocol.messages import NodeReport
 
 NOTABLE_DELAY_S = 0.05  # a busy node may be slow to read by less than this
-LONGEST_DELAY_S = 2.0
+LONGEST_DELAY_S = 2.0  # so that one stalled node cannot stretch every wait
 
 
 class LinkDelays:

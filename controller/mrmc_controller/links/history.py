@@ -12,11 +12,11 @@ from mrmc_plugin.model.calibration import FrameCounts, as_full_frames, length_ex
 from mrmc_plugin.model.estimation import estimate_deliveries
 
 FRAMES_REMEMBERED = 500  # on each link, so that a slow drift is followed too
-SURPRISING_CHANCE = 1e-5
-GOOD_DELIVERY = 0.3
-DEAD_DELIVERY = 0.1
-LOST_LINK_WATCHED_S = 300.0
-MAX_FRAMES_IN_FLIGHT = 2
+SURPRISING_CHANCE = 1e-5  # small, as every link is tested in every report
+ALIVE_DELIVERY = 0.3  # a link has died once it falls from here to below DEAD_DELIVERY
+DEAD_DELIVERY = 0.1  # well below, so that noise does not pass for a death
+LOST_LINK_WATCHED_S = 300.0  # a longer watch sees more links return, and costs more probes
+MAX_FRAMES_IN_FLIGHT = 2  # beyond those that the reports' skew explains: more would hide losses
 
 
 class Estimates(NamedTuple):
@@ -122,8 +122,8 @@ class LinkHistory:
             heard, sent, reading.node_of[senders], reading.node_of[hearers], counts.mean_signal_dbm
         )
         before = looked_up(self._estimates.keys, self._estimates.delivery, self.keys)
-        self._lost_s[(before >= GOOD_DELIVERY) & (delivery < DEAD_DELIVERY)] = now_s
-        self._lost_s[delivery >= GOOD_DELIVERY] = -np.inf
+        self._lost_s[(before >= ALIVE_DELIVERY) & (delivery < DEAD_DELIVERY)] = now_s
+        self._lost_s[delivery >= ALIVE_DELIVERY] = -np.inf
         self._estimates = Estimates(self.keys, delivery, evidence)
         return self._estimates
 

@@ -11,8 +11,8 @@ from mrmc_plugin.model.arrays import Flags
 from mrmc_plugin.model.bridging import bridged, with_fallbacks
 from mrmc_plugin.model.network import Network
 
-MAX_DOUBLINGS = 3
-REPORTS_REMEMBERED = 64
+MAX_DOUBLINGS = 3  # so that a link that has settled waits at most eight holds
+REPORTS_REMEMBERED = 64  # a failure is then forgiven: sooner would let slow flapping through
 
 
 @dataclass

@@ -19,13 +19,14 @@ from mrmc_plugin.model.calibration import as_full_frames
 from mrmc_plugin.model.estimation import NEGLIGIBLE_DELIVERY
 from mrmc_plugin.model.reach import ReachCurve
 
-WATCHED_LENGTH_RATIO = 1.5  # to the longest link that was ever heard
+WATCHED_LENGTH_RATIO = 1.5  # to the longest link ever heard, so that the curve sees the reach end
 # A link's own counts fade by e once its ends have moved this share of that longest link.
 FADING_SHARE_OF_REACH = 0.1
 # Of the curve's variance, the share that belongs to links and not to single frames.
 MIN_PERSISTENCE = 0.01
 MAX_PERSISTENCE = 0.8
-TOLERATED_DOUBT = 0.2  # the summed variance of a radio's links, beyond which it probes
+# The summed variance of a radio's links beyond which it probes: less costs more probes.
+TOLERATED_DOUBT = 0.2
 LOOKS_AHEAD = np.linspace(0, 1, 3)  # as shares of the horizon
 
 

@@ -9,7 +9,7 @@ from mrmc_controller.links.reading import Reading
 from mrmc_plugin.model.arrays import Flags
 
 FIRST_PROBATION_S = 0.75  # less than the usual time between reports
-PROBATION_S = 60.0
+PROBATION_S = 60.0  # a longer one avoids more restless radios, and wastes more that have settled
 
 
 class RestlessRadios:

@@ -1,4 +1,4 @@
-"""Tables as people save and type them: their rows, and each cell."""
+"""Splits a table, as people save and type one, into rows, and reads its cells."""
 
 import csv
 import math
@@ -15,7 +15,7 @@ from mrmc_plugin.errors import InputError
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 ROWS_JUDGED_FOR_COMMAS = 10  # so that a header alone does not decide
-NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+NUMERAL = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _PLAIN = re.compile(r"\d{1,15}(\.\d*)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?%?", re.ASCII)
@@ -23,7 +23,7 @@ _WHOLE = re.compile(r"(\d+)[.,]0+")
 _SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+0\d", re.ASCII)
 _COMMENT = re.compile(r"[#%](\s|$)|sep=.\s*$")  # the latter is Excel's hint
 _SOME_LINES = re.compile(r".{1,65536}([^\n]*)\n?", re.DOTALL)
-PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
+BLANKS = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 
 Record = tuple[int, list[str]]  # the number of its first line, and its cells
 
@@ -78,7 +78,7 @@ def _number(text: str, decimal_marks: str) -> float:
             f"{text!r} may have a decimal mark or a thousands separator. "
             "Write it without doubt, as 1234 or 1.2340"
         )
-    if not NUMBER.fullmatch(digits) or not math.isfinite(value := float(digits.replace(",", "."))):
+    if not NUMERAL.fullmatch(digits) or not math.isfinite(value := float(digits.replace(",", "."))):
         raise InputError(f"{text!r:.60} is not a finite number")
     return float(f"{value / 100:.12g}") if text.endswith("%") else value
 
@@ -192,7 +192,7 @@ def _has_decimal_commas(cells: list[str]) -> bool:
     words = ",".join(cells).split()
     if len(cells) < 2 or not all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word):
         return False
-    return len(words) > 2 or (len(words) == 2 and all(map(NUMBER.fullmatch, words)))
+    return len(words) > 2 or (len(words) == 2 and all(map(NUMERAL.fullmatch, words)))
 
 
 def first_rows(rows: Iterator[Record], count: int) -> list[list[str]]:
@@ -215,7 +215,7 @@ def records(text: str, delimiter: str, *, checks_quotes: bool = False) -> Iterat
         for cells in reader:
             if checks_quotes and reader.line_num > first and _holds_rows(cells, delimiter):
                 raise csv.Error("a cell runs on over further rows")
-            yield first, [cell.strip(PADDING) for cell in cells]
+            yield first, [cell.strip(BLANKS) for cell in cells]
             first = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {first}: {error}. A quote may be left open") from None

@@ -1,4 +1,4 @@
-"""What a table's columns mean: by its header, by the user's word, or by what they hold."""
+"""Finds what a table's columns mean: by its header, the user's word, or what they hold."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -8,7 +8,7 @@ from itertools import islice
 from mrmc_controller.formats.corrections import MAX_SHARE_DROPPED
 from mrmc_controller.formats.importers.cells import (
     DELIMITERS,
-    NUMBER,
+    NUMERAL,
     Body,
     Lines,
     Table,
@@ -245,8 +245,8 @@ def _by_contents(text: str, has_range: bool) -> Table:
     if _starts_with_a_header(rows):
         raise _unknown(list(filter(None, rows[0])))
     points = ["x", "y"] if width == 2 else ["id", "x", "y", "z"][:width]
-    may_be_points = all(NUMBER.fullmatch(cell) for cell in rows[0][-2:]) and (
-        width == 2 or (NUMBER.fullmatch(rows[0][1]) and len({row[0] for row in rows}) == len(rows))
+    may_be_points = all(NUMERAL.fullmatch(cell) for cell in rows[0][-2:]) and (
+        width == 2 or (NUMERAL.fullmatch(rows[0][1]) and len({row[0] for row in rows}) == len(rows))
     )
     has_ratios = width == 3 and _are_ratios([row[2] for row in rows])
     edges = ["source", "target", "delivery" if has_ratios else "", ""][:width]
@@ -260,7 +260,7 @@ def _by_contents(text: str, has_range: bool) -> Table:
                 "with no header, these rows may be positions or links. "
                 f"Pass --columns {','.join(points)} or --columns {_as_typed(edges)}"
             )
-    if not (may_be_edges or all(NUMBER.fullmatch(cell) for cell in rows[0][-2:])):
+    if not (may_be_edges or all(NUMERAL.fullmatch(cell) for cell in rows[0][-2:])):
         raise InputError(NO_TABLE)
     columns = edges if may_be_edges else points
     ignored = [f"number {place}" for place, name in enumerate(columns, start=1) if not name]
@@ -272,12 +272,12 @@ def _by_contents(text: str, has_range: bool) -> Table:
 def _may_be_edges(rows: list[list[str]], *, is_all_that_fits: bool) -> bool:
     """Return whether the rows may be links: names recur, and few nodes link to themselves."""
     names = {as_a_name(name) for row in rows for name in row[:2]}
-    if any(NUMBER.fullmatch(name) and not name.isdecimal() for name in names):
+    if any(NUMERAL.fullmatch(name) and not name.isdecimal() for name in names):
         return False
     if sum(row[0] == row[1] for row in rows) > len(rows) / 20 + is_all_that_fits:
         return False
     if is_all_that_fits:
-        has_weights = len(rows[0]) > 2 and NUMBER.fullmatch(rows[0][2])
+        has_weights = len(rows[0]) > 2 and NUMERAL.fullmatch(rows[0][2])
         return bool(has_weights) or len(names) < 2 * len(rows)
     return len(rows) > 1 and len(names) <= len(rows) + 1
 
@@ -285,12 +285,12 @@ def _may_be_edges(rows: list[list[str]], *, is_all_that_fits: bool) -> bool:
 def _starts_with_a_header(rows: list[list[str]]) -> bool:
     """Return whether the first row has no number, and no word that a later row repeats."""
     first, rest = set(rows[0]), {cell for row in rows[1:] for cell in row}
-    has_numbers = any(map(NUMBER.fullmatch, first))
+    has_numbers = any(map(NUMERAL.fullmatch, first))
     return bool(rest) and not has_numbers and first.isdisjoint(rest)
 
 
 def _samples(text: str) -> Iterator[tuple[str, list[list[str]]]]:
-    """Enough rows to judge by, for each delimiter that may be the table's."""
+    """Yield enough rows to judge by, for each delimiter that may be the table's."""
     for delimiter, rows in splittings(text):
         yield delimiter, first_rows(rows, 1 + HEAD_CHARACTERS)
 
@@ -301,7 +301,7 @@ def _are_ratios(cells: list[str]) -> bool:
     values = [
         float(number) / (100 if cell.endswith("%") else 1)
         for cell, number in zip(cells, numbers, strict=True)
-        if NUMBER.fullmatch(number)
+        if NUMERAL.fullmatch(number)
     ]
     if 2 * len(values) < len(cells):
         return False

@@ -1,4 +1,4 @@
-"""What routing daemons print: OLSR's jsoninfo, and batman-adv's vis."""
+"""Reads what routing daemons print: OLSR's jsoninfo, and batman-adv's vis."""
 
 from typing import Any
 
@@ -57,7 +57,7 @@ def _olsr_aliases(data: dict[str, Any]) -> dict[str, str]:
 
 
 def read_batman_document(data: dict[str, Any]) -> RawNetwork:
-    """The output of `batadv-vis -f jsondoc`."""
+    """Read the output of `batadv-vis -f jsondoc`."""
     if str(data.get("algorithm", BATMAN_IV)).removesuffix(".0") != str(BATMAN_IV):
         raise InputError("algorithm: only B.A.T.M.A.N. IV's metric tells a delivery ratio")
     records: list[Entry] = []
@@ -70,7 +70,7 @@ def read_batman_document(data: dict[str, Any]) -> RawNetwork:
 
 
 def read_batman_records(records: list[Entry]) -> RawNetwork:
-    """The lines of `batadv-vis -f json`."""
+    """Read the lines of `batadv-vis -f json`."""
     node_at: dict[str, str] = {}
     reported: list[tuple[str, str, float]] = []
     bad = BadRecords("records")

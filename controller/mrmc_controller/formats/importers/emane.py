@@ -1,4 +1,4 @@
-"""EMANE's event log (EEL): the path losses and locations with which an emulation starts."""
+"""Reads the path losses and locations at the start of EMANE's event log (EEL)."""
 
 import re
 from collections import Counter

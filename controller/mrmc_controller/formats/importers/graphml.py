@@ -1,4 +1,4 @@
-"""GraphML."""
+"""Reads a network from GraphML."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +12,7 @@ from mrmc_controller.formats.syntax import parse_json
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.validation import some_of
 
-XML_CHUNK = 2**16
+XML_CHUNK = 2**16  # characters parsed at once, so that deep nesting is refused early
 
 
 def read_graphml(text: str, options: ReadOptions) -> RawNetwork:

@@ -1,4 +1,4 @@
-"""Graphs of nodes and edges with attributes: the node-link JSON of NetworkX, d3 and meshnet-lab."""
+"""Reads graphs with attributes, such as the node-link JSON of NetworkX, d3 and meshnet-lab."""
 
 import re
 from collections import Counter

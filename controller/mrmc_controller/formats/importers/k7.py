@@ -1,4 +1,4 @@
-"""k7 connectivity traces: a line of JSON, and then a row for each measurement of a link."""
+"""Reads k7 connectivity traces: a line of JSON, and a row for each measurement of a link."""
 
 from collections import Counter, defaultdict
 from statistics import median
@@ -56,7 +56,7 @@ def read_k7(text: str, options: ReadOptions) -> RawNetwork:
 def _rounds(
     sums: dict[Link, float], rows: Counter[Link], options: ReadOptions, notes: list[str]
 ) -> dict[Link, int]:
-    """In how many rounds each link was measured.
+    """Return in how many rounds each link was measured.
 
     Where senders take turns, a missing row means that no frame arrived. Where nodes report on the
     neighbours that they use, it means that the link was not measured.

@@ -1,11 +1,11 @@
-"""Text that would pass for a table's rows: a matrix, or an edge list under a line of counts."""
+"""Reads text that would pass for a table: a matrix, or an edge list under a line of counts."""
 
 import re
 from collections.abc import Iterator
 from itertools import islice
 
 from mrmc_controller.formats.importers.cells import (
-    NUMBER,
+    NUMERAL,
     Record,
     as_a_name,
     first_rows,
@@ -15,8 +15,8 @@ from mrmc_plugin.errors import InputError
 
 MIN_NODES = 3  # with two, every layout looks like every other
 MAX_COLUMNS_WITHOUT_HEADER = 4
-MAX_ROWS_JUDGED = 30
-_WHOLE = re.compile(r"\d{1,9}", re.ASCII)
+MAX_ROWS_JUDGED = 30  # enough to tell a matrix, without reading all of a large one
+_COUNT = re.compile(r"\d{1,9}", re.ASCII)
 
 
 def refuse_matrix(text: str) -> None:
@@ -29,11 +29,11 @@ def refuse_matrix(text: str) -> None:
 
 
 def without_counts(text: str, *, columns_are_given: bool) -> tuple[str, list[str]]:
-    """Comments out a first row that gives the numbers of nodes and links, and says so."""
+    """Comment out a first row that gives the numbers of nodes and links, and say so."""
     rows = _rows(text)
     line, cells = next(rows, (0, []))
     first = [as_a_name(cell) for cell in cells if cell]
-    if len(first) != 2 or not all(map(_WHOLE.fullmatch, first)):
+    if len(first) != 2 or not all(map(_COUNT.fullmatch, first)):
         return text, []
     nodes, links = map(int, first)
     if nodes < MIN_NODES or not (linked := _ends_if_counted(rows, nodes, links)):
@@ -62,7 +62,7 @@ def _ends_if_counted(rows: Iterator[Record], nodes: int, links: int) -> set[int]
     ends, count = set(), 0
     for _, cells in islice(rows, links + 1):
         for end in map(as_a_name, cells[:2]):
-            if not _WHOLE.fullmatch(end) or int(end) > nodes:
+            if not _COUNT.fullmatch(end) or int(end) > nodes:
                 return set()
             ends.add(int(end))
         count += 1
@@ -71,7 +71,7 @@ def _ends_if_counted(rows: Iterator[Record], nodes: int, links: int) -> set[int]
 
 def _is_bare_matrix(rows: list[list[str]]) -> bool:
     corner = [row[: len(rows)] for row in rows]
-    if not _is_square(rows) or not all(NUMBER.fullmatch(cell) for row in corner for cell in row):
+    if not _is_square(rows) or not all(NUMERAL.fullmatch(cell) for row in corner for cell in row):
         return False
     values = [[float(cell.replace(",", ".")) for cell in row] for row in corner]
     are_shares = all(0 <= value <= 1 for row in values for value in row)
@@ -84,7 +84,7 @@ def _is_labelled_matrix(rows: list[list[str]]) -> bool:
     if len(header) < len(body[0]):  # R and pandas may leave out the corner's cell
         header = ["", *header]
     labels = [row[0] for row in body]
-    if len(labels) < MIN_NODES or NUMBER.fullmatch(header[0]):  # as in numbered positions
+    if len(labels) < MIN_NODES or NUMERAL.fullmatch(header[0]):  # as in numbered positions
         return False
     return _is_square([header, *body]) and labels == header[1 : len(rows)]
 

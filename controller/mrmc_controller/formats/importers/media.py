@@ -1,4 +1,4 @@
-"""Which of a map's links are working radio links, and which channels they must share."""
+"""Finds which of a map's links are working radio links, and the channels that they must share."""
 
 import re
 from collections import Counter, defaultdict
@@ -17,7 +17,7 @@ _MEDIA = (
     ("wired", r"wired|cable|ethernet|fib(er|re)|\b(eth|lan|wan|en[ops])(\d\w*)?\b"),
     ("other", r"\bother\b"),
 )
-_UP = re.compile(
+_WORKING = re.compile(
     r"up|on|online|active|enabled|alive|working|operational|running|connected|ok|true|yes|1(\.0)?|"
 )
 _DOWN = re.compile(
@@ -51,12 +51,12 @@ class LinkFilter:
         self._untyped = 0
 
     def passes(self, kind: object, status: object = None) -> bool:
-        """Whether a link of this type and status is a working radio link."""
+        """Return whether a link of this type and status is a working radio link."""
         word = "" if status is None else str(status).strip().casefold()
         if _DOWN.fullmatch(word):
             self._down[str(status)] += 1
             return False
-        if not _UP.fullmatch(word):
+        if not _WORKING.fullmatch(word):
             medium = "asked for" if word in self._wanted else _medium_of(word)
             if medium is None:
                 self._odd_statuses[str(status)] += 1

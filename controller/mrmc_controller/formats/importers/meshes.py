@@ -1,4 +1,4 @@
-"""Maps of community networks: NetJSON NetworkGraph and Freifunk's meshviewer."""
+"""Reads maps of community networks: NetJSON NetworkGraph and Freifunk's meshviewer."""
 
 from collections.abc import Mapping
 from ipaddress import ip_network
@@ -119,7 +119,7 @@ def read_meshviewer(data: dict[str, Any], options: ReadOptions) -> RawNetwork:
 
 
 def ends_of(link: Entry, names: Mapping[str, str]) -> tuple[str, str]:
-    """A link's nodes, from any of their `names`."""
+    """Return a link's two nodes, which it may call by any of their `names`."""
     source, target = name_in(link, "source"), name_in(link, "target")
     for end in (source, target):
         if end not in names:

@@ -1,4 +1,4 @@
-"""A link's delivery ratio, from another measure of it: ETX, signal strength or path loss."""
+"""Derives a link's delivery ratio from its ETX, signal strength or path loss."""
 
 import math
 from collections.abc import Callable, Collection

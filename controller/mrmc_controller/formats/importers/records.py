@@ -1,11 +1,11 @@
-"""A list of JSON records, which is a table with its header repeated in every row."""
+"""Reads a list of JSON records, which is a table with its header repeated in every row."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from mrmc_controller.formats import limits
-from mrmc_controller.formats.importers.cells import PADDING, Row
+from mrmc_controller.formats.importers.cells import BLANKS, Row
 from mrmc_controller.formats.importers.columns import table_under
 from mrmc_controller.formats.importers.tables import network_in
 from mrmc_controller.formats.options import ReadOptions
@@ -55,4 +55,4 @@ def _flattened(record: Entry) -> Entry:
 def _cell(value: Any) -> str:
     if isinstance(value, list):
         return " ".join(map(_cell, value))
-    return "" if value is None else str(value).strip(PADDING)
+    return "" if value is None else str(value).strip(BLANKS)

@@ -1,4 +1,4 @@
-"""Tables of nodes, of radios or of links."""
+"""Reads tables of nodes, of radios or of links."""
 
 import re
 from array import array
@@ -40,7 +40,7 @@ def network_in(table: Table, options: ReadOptions) -> RawNetwork:
         is_placed = not {"x", "lat"}.isdisjoint(table.columns)
         table.columns = ["source" if c == "id" and not is_placed else c for c in table.columns]
     is_links = {"source", "target"} <= set(table.columns)
-    most, what = (limits.MAX_LISTED_LINKS, "links") if is_links else (limits.MAX_NODES, "nodes")
+    most, what = (limits.MAX_LISTED_LINKS, "links") if is_links else (limits.MAX_LISTED_NODES, "nodes")
     limits.check_count(table.body.row_count, most, what)
     raw, used = _links(table, options) if is_links else _nodes(table)
     if unused := table.ignored + [name for name in table.columns if name and name not in used]:
@@ -137,7 +137,7 @@ def _links(table: Table, options: ReadOptions) -> tuple[RawNetwork, Sequence[str
                     raise limits.too_many(limits.MAX_LISTED_LINKS, "links")
 
     links = LinkList.of(listed())
-    limits.check_count(len(links.names), limits.MAX_NODES, "nodes")
+    limits.check_count(len(links.names), limits.MAX_LISTED_NODES, "nodes")
     places = {"links": Places(f"{table.body.unit} ", lines)}
     raw = RawNetwork(nodes_of(links), links, places, radio.notes())
     average_repeated_links(raw, has_deliveries=has_deliveries)
