@@ -63,8 +63,8 @@ class Plugin:
 
     def call_main(self, program: Any, words: list[str]) -> int:
         """Run a loaded program with this command line, and return its status."""
-        strings = [self.ffi.new("char[]", os.fsencode(word)) for word in words]
-        return int(program.main(len(words), [*strings, self.ffi.NULL]))
+        self._words = [self.ffi.new("char[]", os.fsencode(word)) for word in words]  # outlive main
+        return int(program.main(len(words), [*self._words, self.ffi.NULL]))
 
     def borrow(self, lend: Callable[..., int], *arguments: int) -> list[Struct]:
         """Return the rows that a function of the plugin lends. They last until its next call."""

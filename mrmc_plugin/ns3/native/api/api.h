@@ -31,8 +31,7 @@ typedef enum {
 typedef struct {
     uint32_t node;
     int32_t channel;         // as frames and reports name it
-    uint32_t channel_object; // radios share a medium when this and their tuning are the same
-    double tuning;
+    uint32_t channel_object; // radios that share this, and are tuned alike, share a medium
     uint32_t channel_number;
     double frequency_mhz;
     double width_mhz;

@@ -149,7 +149,6 @@ class Radios {
         const MrmcRadio facts{device.node,
                               LabelOf(medium, phy->GetChannelNumber()),
                               medium.channelObject,
-                              medium.tuning,
                               phy->GetChannelNumber(),
                               double(phy->GetFrequency()),
                               double(phy->GetChannelWidth())};
