@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from mrmc_controller.display.solution_summary import solution_summary, solution_text
 from mrmc_controller.display.summary import as_html
-from mrmc_controller.formats.schemes import COLUMNS, sending_radios, solution_document, write_scheme
+from mrmc_controller.formats.schemes import (
+    SCHEME_COLUMNS,
+    sending_radios,
+    solution_document,
+    write_scheme,
+)
 from mrmc_controller.metrics.shortfalls import warn_of_missed_target, warn_of_unreachable
 from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.errors import InputError
@@ -100,7 +105,7 @@ class Solution(solver.Solution):
             row | {"source": self.scheme.source, "node": nodes[str(row["node"])]}
             for row in sending_radios(self._network, in_text.scheme, in_text.rates_mbps)
         ]
-        return pd.DataFrame(rows, columns=None if rows else COLUMNS)
+        return pd.DataFrame(rows, columns=None if rows else SCHEME_COLUMNS)
 
     def plot(self, chart: Literal["map", "rates"] = "map") -> "Figure":
         """Draw the scheme.

@@ -68,7 +68,7 @@ def test_a_plan_that_covers_more_is_compared_at_the_baseline_s_coverage(tmp_path
     lowest, highest = mcsp["coverage_interval"]
     assert lowest < mcsp["coverage"] < highest < lowest + 0.25
     report = (tmp_path / "report.html").read_text()
-    assert f"<b>{abs(pair['saving']):.1%} " in report
+    assert f"<b>{abs(pair['saving_with_control']):.1%} " in report
     assert all(words in report for words in ("auto, aimed at 85.00%", "Why nodes were missed"))
     assert "compared here" in next((tmp_path / "figures").glob("*-curves.svg")).read_text()
 

@@ -9,6 +9,7 @@ import pytest
 
 from mrmc_controller import run
 from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.metrics.results import energy_parts_j
 from mrmc_controller.transport import simulator
 from mrmc_controller.trials.lifecycle import run_trial
 from mrmc_controller.trials.spec import TrialSpec
@@ -77,7 +78,8 @@ def test_the_total_of_sleeping_radios_agrees_with_ns3(metered, algorithm):
     sleep = {"enabled": True, "switch_off_unused": False}
     result, _, broadcast_j = metered("receive, idle", algorithm, network={"nodes": 30}, sleep=sleep)
     assert result.sleep_energy_j > 0.5 * result.total_energy_j
-    assert result.total_energy_j == pytest.approx(broadcast_j.sum(), rel=0.001)
+    after_set_up_j = result.total_energy_j - energy_parts_j(result)["set-up"]
+    assert after_set_up_j == pytest.approx(broadcast_j.sum(), rel=0.001)
 
 
 def test_frames_of_ours_that_fail_are_not_other_traffic(metered):

@@ -5,6 +5,7 @@ from support.commands import mrmc, saved, simulate
 from support.networks import in_a_row
 
 from mrmc_controller import run
+from mrmc_controller.metrics.results import energy_parts_j
 from mrmc_plugin import InputError
 
 NETWORK = {"nodes": 25, "radius": 50}
@@ -23,11 +24,15 @@ def asleep(algorithm="auto", sleep=None, **settings):
     return simulate(algorithms=[algorithm], sleep=sleep, **settings)[algorithm]
 
 
+def awake_after_set_up_j(result):
+    return result.awake_energy_j - energy_parts_j(result)["set-up"]
+
+
 def test_a_plan_is_near_the_limit_and_far_below_a_sleeping_baseline():
     done = run(network=NETWORK, broadcasts=20, algorithms=["auto", "mcsp"], sleep={"enabled": True})
     (auto, mcsp), sleep = done.results, done.sleep
     assert auto.coverage == 1
-    assert 1 < auto.awake_energy_j / sleep.limit_awake_energy_j < 1.4
+    assert 1 < awake_after_set_up_j(auto) / sleep.limit_awake_energy_j < 1.4
     assert 1 < auto.radio_on_s / sleep.limit_radio_on_s < 1.4
     assert auto.total_energy_j == pytest.approx(auto.awake_energy_j + auto.sleep_energy_j)
     assert sleep.always_on_energy_j == pytest.approx(done.radios * 3 * 0.273, rel=0.01)
@@ -83,7 +88,8 @@ def test_waking_takes_its_time_and_its_energy(tmp_path):
     assert slow.coverage == 1
     assert slow.radio_on_s - quick.radio_on_s == pytest.approx(2 * 0.002, rel=0.05)
     extra_j = 2 * (0.01 + 0.002 * 3 * 0.273)
-    assert slow.awake_energy_j - quick.awake_energy_j == pytest.approx(extra_j, rel=0.02)
+    measured_j = awake_after_set_up_j(slow) - awake_after_set_up_j(quick)
+    assert measured_j == pytest.approx(extra_j, rel=0.02)
 
 
 def test_the_first_death_follows_from_the_battery(tmp_path):

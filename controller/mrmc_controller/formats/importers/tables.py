@@ -40,7 +40,9 @@ def network_in(table: Table, options: ReadOptions) -> RawNetwork:
         is_placed = not {"x", "lat"}.isdisjoint(table.columns)
         table.columns = ["source" if c == "id" and not is_placed else c for c in table.columns]
     is_links = {"source", "target"} <= set(table.columns)
-    most, what = (limits.MAX_LISTED_LINKS, "links") if is_links else (limits.MAX_LISTED_NODES, "nodes")
+    most, what = (
+        (limits.MAX_LISTED_LINKS, "links") if is_links else (limits.MAX_LISTED_NODES, "nodes")
+    )
     limits.check_count(table.body.row_count, most, what)
     raw, used = _links(table, options) if is_links else _nodes(table)
     if unused := table.ignored + [name for name in table.columns if name and name not in used]:
