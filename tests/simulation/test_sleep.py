@@ -37,7 +37,7 @@ def test_a_plan_is_near_the_limit_and_far_below_a_sleeping_baseline():
     assert auto.total_energy_j == pytest.approx(auto.awake_energy_j + auto.sleep_energy_j)
     assert sleep.always_on_energy_j == pytest.approx(done.radios * 3 * 0.273, rel=0.01)
     assert sleep.saving > 0.85
-    assert auto.awake_energy_j < 0.6 * mcsp.awake_energy_j
+    assert awake_after_set_up_j(auto) < 0.6 * awake_after_set_up_j(mcsp)
     assert [one.backoff_s for one in mcsp.thresholds] == [0.0005, 0, 0.002, 0.008]
     comparable = [one for one in mcsp.thresholds if one.coverage >= 0.995]
     assert mcsp.awake_energy_j == min(one.awake_energy_j for one in comparable)
