@@ -124,6 +124,14 @@ def looked_up(names: Iterable[str]) -> Facts:
     return facts
 
 
+def is_current(record: Record) -> bool:
+    """Return whether the files and packages that a run read are still as it found them."""
+    return all(
+        UNSTEADY not in facts.values() and looked_up(facts).items() <= facts.items()
+        for facts in record.dependencies.values()
+    )
+
+
 @contextmanager
 def watching(
     experiment: Experiment,

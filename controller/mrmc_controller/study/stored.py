@@ -76,8 +76,9 @@ class Unstored:
     def __init__(self, records: Iterable[Record]) -> None:
         self._records = {record.key: record for record in records}
 
-    def current_run(self, key: str) -> StoredRun:
-        one = self._records[key]
+    def current_run(self, key: str) -> StoredRun | None:
+        if not (one := self._records.get(key)):
+            return None
         figures = {
             row.algorithm: row.model_dump(exclude={"algorithm", "details"}) for row in one.rows
         }

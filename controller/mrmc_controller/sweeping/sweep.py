@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mrmc_controller.report.sections import Section, sections_of
 from mrmc_controller.study.database import Results, open_results, prepare_results
+from mrmc_controller.study.dependencies import is_current
 from mrmc_controller.study.gathering import asked_studies
 from mrmc_controller.study.records import Facts, Record, company_of
 from mrmc_controller.study.storage import seen_again
@@ -49,20 +50,26 @@ def run_sweep(
     if folder is None:
         records: list[Record] = []
         errors = do(_missing(plan.jobs, done={}), records.append)
-        store = Unstored(records)
+        current = list(filter(is_current, records))
+        _warn_of_outdated(len(records) - len(current))
+        store = Unstored(current)
         return sections_of(store, asked_studies(store, plan.studies)), errors
 
     with open_results(prepare_results(folder), create=True) as results:
         _declare(results, plan)
         errors = do(_missing(plan.jobs, results.algorithms_done()), results.save)
-        if (overtaken := len(_missing(plan.jobs, results.algorithms_done())) - len(errors)) > 0:
-            log.warning(
-                "%d of the runs are outdated, as something that they depend on changed during the "
-                "sweep. The same command does them again.",
-                overtaken,
-            )
+        _warn_of_outdated(len(_missing(plan.jobs, results.algorithms_done())) - len(errors))
         with results.snapshot() as stored:
             return sections_of(stored, asked_studies(stored, plan.studies)), errors
+
+
+def _warn_of_outdated(run_count: int) -> None:
+    if run_count > 0:
+        log.warning(
+            "%d of the runs are outdated, as something that they depend on changed during the "
+            "sweep. The same command does them again.",
+            run_count,
+        )
 
 
 def _declare(results: Results, plan: SweepPlan) -> None:
