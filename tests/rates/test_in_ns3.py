@@ -41,7 +41,8 @@ def test_each_relay_gets_its_own_rate_and_the_baseline_its_best_single_one(keys)
 
     fast_us, slow_us, slowest_us = 104, 204, 756
     gain = auto.rate_gain
-    assert (gain.best_single_mbps, gain.verdict) == (24, "spends less")
+    # Ten broadcasts cannot repay a survey at every rate.
+    assert (gain.best_single_mbps, gain.verdict) == (24, "spends more")
     assert gain.saving_by_single_rate == pytest.approx(1 - slow_us / slowest_us)
     assert gain.saving == pytest.approx(1 - (2 * fast_us + slow_us) / (3 * slow_us))
     assert gain.good_links_bound_j == pytest.approx(auto.tx_energy_j)
@@ -139,5 +140,8 @@ def test_a_run_at_one_rate_tells_of_a_faster_one_only_where_it_would_do(keys, tm
     near = saved(tmp_path / "near.json", {"nodes": nodes})
     done = mrmc("run", near, "--propagation", "log-distance", "--algorithms", "auto")
     assert "faster rate" in done.stdout
-    assert "a plan at 54 Mb/s reaches the same nodes for about 72% less" in done.stdout
+    assert "a plan at 24 Mb/s reaches the same nodes for about 73% less" in done.stdout
+    keys |= {"network": {"file": str(near)}}
+    [slow], [fast] = run(**keys).results, run(**keys, plan={"rates_mbps": [24]}).results
+    assert (fast.coverage, round(1 - fast.tx_energy_j / slow.tx_energy_j, 2)) == (1, 0.73)
     assert "faster rate" not in mrmc("run", near, "--range", 40, "--algorithms", "auto").stdout

@@ -1,5 +1,6 @@
 """A solve with rates keeps its limits as a whole, and claims only what it has proved."""
 
+import importlib
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ from mrmc_plugin.model.rates import RatedNetwork
 from mrmc_plugin.solver import outcome
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.rates import minimal, solve
-from mrmc_plugin.solver.solve import solve_by
+from mrmc_plugin.solver.solve import scheme_by
 
 
 @pytest.fixture
@@ -35,13 +36,13 @@ def spent(monkeypatch):
     monkeypatch.setattr(outcome.Deadline, "reserve", lambda *_: None)  # it goes by the real clock
 
     def to_the_limit(algorithm, network, source, options, previous, deadline):
-        solution = solve_by(algorithm, network, source, options, previous, deadline)
+        solution = scheme_by(algorithm, network, source, options, previous, deadline)
         spent.time_s += deadline.remaining_s
         spent.work += options.work_limit or 0
         return solution
 
-    for module in (solve, minimal):
-        monkeypatch.setattr(module, "solve_by", to_the_limit)
+    for module in (solve, minimal, importlib.import_module("mrmc_plugin.solver.solve")):
+        monkeypatch.setattr(module, "scheme_by", to_the_limit)
     return spent
 
 

@@ -14,7 +14,7 @@ from support.shared import ROOT
 
 import mrmc
 from mrmc_controller.study import installed
-from mrmc_controller.study.installed import forgetting_imports
+from mrmc_controller.study.installed import file_of_module, forgetting_imports, is_the_users
 
 RULE = """
 {}
@@ -47,6 +47,7 @@ WAYS = {
 }
 SCENARIO = """
 import mrmc, helper
+from mrmc_controller.study.installed import file_of_module, is_the_users, file_of_module, is_the_users
 scenario = mrmc.Scenario()
 for number in range(helper.COUNT + int(open("more.txt").read())):
     scenario.add_node(number, position=(10 * number, 0), channels=[1], range_m=15)
@@ -61,6 +62,10 @@ def _in_a_project(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     caplog.set_level(logging.INFO)
+    # A rule that imports by name depends on each of the user's modules, as these tests would be.
+    for name, module in list(sys.modules.items()):
+        if name != "__main__" and (file := file_of_module(module)) and is_the_users(file):
+            monkeypatch.delitem(sys.modules, name)
 
 
 @pytest.fixture

@@ -33,7 +33,7 @@ def swept(tmp_path_factory):
     ]
     nodes = [{"id": node, "channels": [1]} for node in "sabcdefg"]
     saved(folder / "kite.json", {"nodes": nodes, "links": links})
-    done = mrmc("sweep", saved(folder / "sweep.toml", SWEEP), "--out", folder)
+    done = mrmc("sweep", saved(folder / "sweep.toml", SWEEP), "--out", folder, COLUMNS=120)
     assert done.returncode == 0, done.stderr
     with (folder / "comparisons.csv").open() as file:
         return list(csv.DictReader(file)), done.stdout, (folder / "report.html").read_text()

@@ -7,10 +7,9 @@ import numpy as np
 
 from mrmc_controller.links.reading import Reading, ends_of
 from mrmc_controller.links.survey import Survey
-from mrmc_plugin.model.airtime import SHORT_FRAME_BYTES, airtime_s
 from mrmc_plugin.model.arrays import Flags, Floats, row_of_each
 from mrmc_plugin.model.estimation import estimate_deliveries
-from mrmc_plugin.model.rates import RatedNetwork, sensitivity_dbm
+from mrmc_plugin.model.rates import RatedNetwork
 from mrmc_plugin.solver.lean.helpers import Conditions
 
 # A link that is never probed at a rate must be this much stronger than the standard asks.
@@ -71,35 +70,6 @@ def _estimated(survey: Survey, reading: Reading, links: Flags) -> Floats:
     return estimate_deliveries(
         heard, counts.full_clear, senders, hearers, survey.signal_dbm[links]
     )[0]
-
-
-def predicted_at_rates(
-    survey: Survey, rates_mbps: Sequence[float], may_change: Flags, frame_bytes: int
-) -> RateSurvey:
-    """Return what the signal strengths alone promise, if the radios that `may_change` did so.
-
-    It errs on the safe side, as most receivers are better than the standard asks. Slower rates
-    than a radio has now are taken to add no link.
-    """
-    network = survey.network
-    own_mbps = rates_in(survey)
-    rate_mbps = np.where(may_change, np.array(rates_mbps, float)[:, None], own_mbps)
-    airtimes_s = np.vectorize(airtime_s)
-
-    def scaled(cost: Floats, length_bytes: int) -> Floats:
-        ratio: Floats = airtimes_s(length_bytes, rate_mbps) / airtimes_s(length_bytes, own_mbps)
-        return cost * ratio
-
-    sender = row_of_each(network.links.start)
-    least_dbm = sensitivity_dbm(rate_mbps) + UNPROBED_MARGIN_DB
-    holds = (rate_mbps <= own_mbps)[:, sender] | (survey.signal_dbm >= least_dbm[:, sender])
-    return RateSurvey.of(
-        survey,
-        rate_mbps,
-        scaled(network.radios.cost, frame_bytes),
-        scaled(survey.short_cost, SHORT_FRAME_BYTES),
-        survey.clear_delivery * holds,
-    )
 
 
 def rates_in(survey: Survey) -> Floats:
