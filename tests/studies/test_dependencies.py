@@ -63,8 +63,9 @@ def _in_a_project(tmp_path, monkeypatch, caplog):
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     caplog.set_level(logging.INFO)
     # A rule that imports by name depends on each of the user's modules, as these tests would be.
-    for name, module in list(sys.modules.items()):
-        if name != "__main__" and (file := file_of_module(module)) and is_the_users(file):
+    files = {name: file_of_module(module) for name, module in list(sys.modules.items())}
+    for name in files.keys() - {"__main__"}:
+        if files[name] and is_the_users(files[name]):
             monkeypatch.delitem(sys.modules, name)
 
 
