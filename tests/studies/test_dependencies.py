@@ -47,7 +47,6 @@ WAYS = {
 }
 SCENARIO = """
 import mrmc, helper
-from mrmc_controller.study.installed import file_of_module, is_the_users, file_of_module, is_the_users
 scenario = mrmc.Scenario()
 for number in range(helper.COUNT + int(open("more.txt").read())):
     scenario.add_node(number, position=(10 * number, 0), channels=[1], range_m=15)
