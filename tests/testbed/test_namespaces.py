@@ -14,11 +14,21 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from support.commands import await_line, eventually, finish, mrmc, mrmc_json, saved, start
-from support.shared import ROOT
+from support.commands import (
+    await_line,
+    eventually,
+    finish,
+    mrmc,
+    mrmc_json,
+    saved,
+    start,
+    survey_of,
+)
 from support.testbeds import Processes, await_plan, needs_namespaces, status_of
 
 from benchmarks.faults.namespaces import socket_in
+from mrmc_controller.formats.agents import read_agent_settings
+from mrmc_controller.formats.networks import read_description
 from mrmc_controller.metrics.ledger import merged_logs
 from mrmc_controller.service.emulation import EmulatedTestbed
 from mrmc_controller.transport import remote
@@ -219,19 +229,30 @@ def test_a_target_is_met_and_the_bridges_count_what_was_reported(tmp_path, repai
         assert sum(len(log.sent) for log in logs) < 50 * 9  # blind repeats would take 10 or more
 
 
-def test_one_command_starts_it_and_removes_it(tmp_path):
+def test_one_command_starts_it_with_the_powers_of_a_simulated_run_and_removes_it(tmp_path):
     name = f"mrmccommand{os.getpid()}"
-    running = start(
-        "testbed", ROOT / "configs" / "campus.json", "--name", name, "--folder", tmp_path
-    )
+    nodes = [
+        {"id": "cheap", "channels": [1]},
+        {"id": "dear", "channels": [1, 6], "cost": {"1": 10, "6": 1}},
+        {"id": "quiet", "channels": [1], "tx_power_dbm": 3},
+    ]
+    links = [{"source": "cheap", "target": one} for one in ("dear", "quiet")]
+    file = saved(tmp_path / "network.json", {"nodes": nodes, "links": links})
+    running = start("testbed", file, "--name", name, "--folder", tmp_path)
     try:
         assert await_line(running.stdout, "Ready")
-        assert len(list(Path("/run/netns").glob(f"{name}-*"))) == 9
+        assert len(list(Path("/run/netns").glob(f"{name}-*"))) == 4
     finally:
         running.send_signal(signal.SIGINT)
         done = finish(running)
-    assert (done.returncode, done.stderr) == (0, "Stopped.\n")
+    assert (done.returncode, done.stderr.splitlines()[-1]) == (0, "Stopped.")
     assert mrmc("testbed", "--remove", "--name", name).stdout == "Removed 0 namespaces.\n"
+
+    agents = (read_agent_settings(one, {}) for one in sorted(tmp_path.glob("*.toml")))
+    powers_dbm = [radio.tx_power_dbm for agent in agents for radio in agent.radios]
+    simulated = survey_of(read_description(file), radio={"propagation": "links"}).radio_reports
+    assert powers_dbm == pytest.approx([radio.tx_power_dbm for radio in simulated])
+    assert powers_dbm == pytest.approx([16.02, 26.02, 16.02, 3], abs=0.01)
 
 
 def test_the_relay_rules_send_what_the_solver_says(tmp_path):

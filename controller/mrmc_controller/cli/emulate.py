@@ -46,9 +46,8 @@ def emulate(
     ] = False,
 ) -> None:
     """Emulate a testbed in network namespaces, until it is stopped. Needs root."""
-    from mrmc_controller import read_network
     from mrmc_controller.experiment.reading import experiment_from
-    from mrmc_controller.service.emulation import EmulatedTestbed, remove_testbed
+    from mrmc_controller.service.emulation import remove_testbed
     from mrmc_controller.service.simulated_air import SimulatedAirTestbed
 
     if remove:
@@ -61,13 +60,28 @@ def emulate(
     place = folder or Path("/run", name)
     tap_name = TAP_NAME if tap else None
     if not air:
-        _keep_running(EmulatedTestbed(read_network(network_file), name, place, tap_name), place)
+        _keep_running(_bridged_testbed(network_file, name, place, tap_name), place)
     testbed = SimulatedAirTestbed(experiment_from(network_file), name, place, tap_name)
     try:
         _keep_running(testbed, place)
     finally:
         if testbed.agents:
             _print_totals(testbed.figures(), testbed.figures_file)
+
+
+def _bridged_testbed(file: Path, name: str, folder: Path, tap: str | None) -> "EmulatedTestbed":
+    """Return the testbed of a network file, with the powers that a simulated run would give it."""
+    from mrmc_controller.formats.files import about
+    from mrmc_controller.formats.networks import read_description
+    from mrmc_controller.service.emulation import EmulatedTestbed
+    from mrmc_controller.world.ns3_scenario import with_powers
+    from mrmc_plugin.model.network import Network
+    from mrmc_plugin.ns3.scenario import RadioSettings
+
+    description = with_powers(read_description(file), RadioSettings())
+    with about(file):
+        network = Network.from_description(description)
+    return EmulatedTestbed(network, name, folder, tap, description.nodes)
 
 
 def _keep_running(testbed: "EmulatedTestbed", folder: Path) -> NoReturn:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from mrmc_controller.formats.files import write_text
 from mrmc_plugin.errors import InputError, RunError
+from mrmc_plugin.model.description import NodeDescription
 from mrmc_plugin.model.network import Network
 
 MRMC = (sys.executable, "-P", "-m", "mrmc_controller")
@@ -25,14 +26,26 @@ class EmulatedTestbed:
     Node i lives in the namespace NAME-i, and the bridges in NAME-air.
     """
 
-    def __init__(self, network: Network, name: str, folder: Path, tap: str | None = None) -> None:
-        """With `tap`, each agent makes an interface of that name."""
+    def __init__(
+        self,
+        network: Network,
+        name: str,
+        folder: Path,
+        tap: str | None = None,
+        powered: Iterable[NodeDescription] = (),
+    ) -> None:
+        """Describe a testbed, which `start` then builds.
+
+        With `tap`, each agent makes an interface of that name. The agents of the `powered` nodes
+        book their frames at those nodes' transmit powers.
+        """
         if len(network.nodes) > MAX_NODES:
             raise InputError(f"an emulated testbed takes at most {MAX_NODES} nodes")
         self._network = network
         self._name = _checked_name(name)
         self._folder = folder
         self._tap = tap
+        self._powered = {node.id: node for node in powered}
         self.air = f"{name}-air"
         self.controller_address = (
             f"ipc://{folder.absolute()}/controller"  # a file crosses namespaces
@@ -79,7 +92,13 @@ class EmulatedTestbed:
 
     def radio_settings(self, node: str, channel: int) -> dict[str, object]:
         """Return the settings of a node's radio on `channel`."""
-        return {"interface": self.interface_of(node, channel), "channel": channel}
+        keys: dict[str, object] = {
+            "interface": self.interface_of(node, channel),
+            "channel": channel,
+        }
+        if node in self._powered:
+            keys["tx_power_dbm"] = self._powered[node].tx_power_dbm_on(channel)
+        return keys
 
     @staticmethod
     def command_in(namespace: str, *words: str) -> list[str]:

@@ -32,10 +32,11 @@ class SimulatedAirTestbed(EmulatedTestbed):
         scenario = self._simulated.world
         assert isinstance(scenario, Scenario)
         self._radio = scenario.radio
-        self._nodes = {node.id: node for node in scenario.network.nodes}
+        nodes = scenario.network.nodes
         # ns-3 decides who hears whom, so the testbed need not know.
-        unlinked = [{"id": node.id, "channels": node.channels} for node in self._nodes.values()]
-        super().__init__(Network.from_dict({"nodes": unlinked, "links": []}), name, folder, tap)
+        unlinked = [{"id": node.id, "channels": node.channels} for node in nodes]
+        network = Network.from_dict({"nodes": unlinked, "links": []})
+        super().__init__(network, name, folder, tap, nodes)
         self.figures_file = folder.absolute() / "air.json"
         self.simulator: subprocess.Popen[bytes] | None = None
 
@@ -57,10 +58,6 @@ class SimulatedAirTestbed(EmulatedTestbed):
         energy = {f"energy.{key}": value for key, value in self._simulated.energy}
         radio = {"rate_mbps": self._radio.rate_mbps, "frame_bytes": self._radio.frame_bytes}
         return super().agent_settings(node) | radio | energy
-
-    def radio_settings(self, node: str, channel: int) -> dict[str, object]:
-        power = {"tx_power_dbm": self._nodes[node].tx_power_dbm_on(channel)}
-        return super().radio_settings(node, channel) | power
 
     def _attachment(self, channel: int) -> str:
         return ""

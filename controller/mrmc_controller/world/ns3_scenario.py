@@ -35,7 +35,7 @@ def make_scenario(network: NetworkDescription, experiment: Experiment) -> Scenar
     if late := [event for event in experiment.events if event.at_s >= experiment.duration_s]:
         warn(f"The run ends at {experiment.duration_s:g} s, before {len(late)} of the events.")
     network, switches, spares = with_events(
-        _with_powers(network, experiment.radio), experiment.events, entries_s
+        with_powers(network, experiment.radio), experiment.events, entries_s
     )
     return Scenario(
         network=_with_links_for(experiment.radio.propagation, _at_its_rate(network, experiment)),
@@ -74,7 +74,7 @@ def _with_links_for(propagation: str, network: NetworkDescription) -> NetworkDes
     return network.model_copy(update={"links": None})
 
 
-def _with_powers(network: NetworkDescription, radio: RadioSettings) -> NetworkDescription:
+def with_powers(network: NetworkDescription, radio: RadioSettings) -> NetworkDescription:
     """Return the network with a transmit power for every radio.
 
     Where power does not decide who hears whom, a cost stands for the power p(v) of the paper.
