@@ -86,7 +86,9 @@ def test_a_program_crosses_the_air_and_a_lag_is_reported(tmp_path):
 
 def test_what_ns3_cannot_stand_in_for_is_refused(tmp_path):
     failing = saved(tmp_path / "run.toml", '[[events]]\nat_s = 1\nnode = "1"\naction = "fail"')
+    with_rates = saved(tmp_path / "rates.toml", "plan.rates_mbps = [24]")
     for arguments, cause in (
+        ((with_rates, "--air", "ns3"), "Give that rate as radio.rate_mbps"),
         ((failing, "--air", "ns3"), "[[events]]"),
         ((failing, "--air", "x"), "'x'"),
     ):

@@ -26,6 +26,11 @@ class SimulatedAirTestbed(EmulatedTestbed):
     def __init__(self, experiment: Experiment, name: str, folder: Path, tap: str | None) -> None:
         if experiment.scenario.file or experiment.events or experiment.sleep.enabled:
             raise InputError("--air ns3 takes no [scenario], [[events]] or [sleep]")
+        if experiment.plan.rates_mbps:
+            raise InputError(
+                "--air ns3 sends every frame at one rate, so it takes no plan.rates_mbps. "
+                "Give that rate as radio.rate_mbps"
+            )
         if experiment.radio.frame_bytes > MAX_PAYLOAD_BYTES:
             raise InputError(f"radio.frame_bytes: an agent sends at most {MAX_PAYLOAD_BYTES}")
         _, self._simulated = simulation_of(experiment)
