@@ -8,6 +8,7 @@ import subprocess
 import time
 import urllib.request
 from contextlib import closing, suppress
+from functools import partial
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -27,7 +28,10 @@ from support.testbeds import (
 from benchmarks.faults.lab import Lab
 from benchmarks.faults.namespaces import socket_in
 from benchmarks.flooder import BUFFER_BYTES, FORCE_RECEIVE_BUFFER
+from mrmc_controller.service.metrics import Metrics
+from mrmc_controller.service.traffic import Traffic
 from mrmc_plugin.forwarding.frames import Frame, FrameType
+from mrmc_plugin.protocol.counters import Counters, RadioCounters, SourceSummary
 from mrmc_plugin.testbed.sealing import sealed
 
 LINE = drawn("s>a a>sb b>az z>b")
@@ -133,12 +137,31 @@ def test_control_traffic_does_not_grow_with_the_data_and_is_little_while_all_is_
     assert (sent["received"], sent["frames"]) == (["a", "b", "z"], 3)
 
 
+def metrics_at(port):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    return direct.open(f"http://127.0.0.1:{port}/metrics", timeout=10).read().decode()
+
+
+def test_no_frames_or_energy_are_served_while_copies_go_uncounted():
+    [port] = free_ports(1, socket.SOCK_STREAM)
+    radio = RadioCounters("a", 1, 16, 1, 1, *[0.001] * 5)
+    summary = SourceSummary(
+        "s", 0, received=1, data_frames=1, short_frames=0, requests=0, newest=None
+    )
+    report = Counters(radios=[radio], broadcasts=[], summaries=[summary], has_news=False)
+    with closing(Metrics(f"127.0.0.1:{port}")) as metrics:
+        for readings, are_counted in enumerate([True, False, True], start=1):
+            metrics.add_traffic(Traffic({"a": report}), 2, all_frames_counted=are_counted)
+            served = metrics_at(port)
+            assert f"mrmc_all_frames_counted {are_counted:.1f}" in served
+            assert ("mrmc_frames_total{" in served) == are_counted
+            assert ("mrmc_energy_joules_total{" in served) == are_counted
+            assert f'mrmc_deliveries_total{{node="a",source="s"}} {readings}' in served
+
+
 def test_metrics_follow_the_testbed_and_pass_promtool(kite):
     [port] = free_ports(1, socket.SOCK_STREAM)
-
-    def scraped():
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        return direct.open(f"http://127.0.0.1:{port}/metrics", timeout=10).read().decode()
+    scraped = partial(metrics_at, port)
 
     def value(name, **labels):
         samples = (
@@ -161,7 +184,7 @@ def test_metrics_follow_the_testbed_and_pass_promtool(kite):
     assert 0 < value("mrmc_energy_joules_total", use="transmit") < 0.01
     earlier_age_s = value("mrmc_table_age_seconds", node="z")
     assert 0 < earlier_age_s < value("mrmc_table_age_seconds", node="z")
-    assert value("mrmc_nodes_up") == 4
+    assert (value("mrmc_nodes_up"), value("mrmc_all_frames_counted")) == (4, 1)
     kite.kill("z")
     eventually(lambda: (value("mrmc_nodes_up"), value("mrmc_node_up", node="z")) == (3, 0))
     kite.inject(kite.send_port["s"], b"three")

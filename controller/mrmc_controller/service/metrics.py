@@ -34,6 +34,7 @@ class Metrics:
         self._deliveries = counter("deliveries", "Broadcasts received.", ["source", "node"])
         self._frames = counter("frames", "Frames sent for broadcasts.", ["node", "kind"])
         self._energy = counter("energy_joules", "Estimated energy spent.", ["node", "use"])
+        self._all_counted = gauge("all_frames_counted", "Whether frames and energy are known.")
         self._drops = counter("drops", "Frames and datagrams dropped.", ["node", "place"])
         self._coverage = gauge("coverage_ratio", "Share delivered in the last minute.", ["source"])
         self._table_age = gauge("table_age_seconds", "Age of a table.", ["node", "source"])
@@ -52,17 +53,20 @@ class Metrics:
         self._server.shutdown()
         self._server.server_close()
 
-    def add_traffic(self, traffic: Traffic, node_count: int) -> None:
-        """Add one reading of the agents' counters."""
-        for node, summaries in traffic.summaries.items():
-            for one in summaries:
-                self._frames.labels(node, "data").inc(one.data_frames)
-                self._frames.labels(node, "short").inc(one.short_frames)
-                if node != one.source:
-                    self._deliveries.labels(one.source, node).inc(one.received)
-            for radio in traffic.reports[node].radios:
-                for use, field in ENERGY_USES.items():
-                    self._energy.labels(node, use).inc(max(0, getattr(radio, field)))
+    def add_traffic(self, traffic: Traffic, node_count: int, *, all_frames_counted: bool) -> None:
+        """Add one reading of the agents' counters.
+
+        While a mesh or a bridge passes frames on uncounted, no frames or energy are served.
+        """
+        self._all_counted.set(all_frames_counted)
+        if all_frames_counted:
+            self._add_frames_and_energy(traffic)
+        else:
+            self._frames.clear()
+            self._energy.clear()
+        for source, by_node in traffic.received.items():
+            for node in by_node.keys() - {source}:
+                self._deliveries.labels(source, node).inc(by_node[node])
         for source in traffic.started.keys() | self._recent.keys():
             started = traffic.started[source]
             self._broadcasts.labels(source).inc(started)
@@ -87,6 +91,15 @@ class Metrics:
                 has_restarted = count < before
                 self._drops.labels(node.id, place).inc(count if has_restarted else count - before)
         self._nodes_up.set(up_count)
+
+    def _add_frames_and_energy(self, traffic: Traffic) -> None:
+        for node, report in traffic.reports.items():
+            for one in traffic.summaries[node]:
+                self._frames.labels(node, "data").inc(one.data_frames)
+                self._frames.labels(node, "short").inc(one.short_frames)
+            for radio in report.radios:
+                for use, field in ENERGY_USES.items():
+                    self._energy.labels(node, use).inc(max(0, getattr(radio, field)))
 
     def _update_coverage(self, source: str, chances: int, deliveries: int) -> None:
         now_s = time.monotonic()

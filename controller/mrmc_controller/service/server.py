@@ -147,9 +147,9 @@ class Server:
         if traffic.has_news:
             self._calm_periods = -1
         if self._metrics:
-            self._metrics.add_traffic(
-                traffic, len({*self._agents.known_nodes, *self._unknown.names})
-            )
+            node_count = len({*self._agents.known_nodes, *self._unknown.names})
+            are_counted = not self._agents.has_uncounted_copies
+            self._metrics.add_traffic(traffic, node_count, all_frames_counted=are_counted)
 
     def _is_all_well(self) -> bool:
         """Return whether every node is known, and served by the latest plan of every source."""
