@@ -2,6 +2,8 @@
 
 import socket
 import struct
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -110,3 +112,21 @@ def test_a_message_of_many_small_parts_is_refused_by_its_whole_size(kite):
     with closing(Connection(kite.address)) as peer:
         peer.socket.send_multipart([b"mrmc/1", *[bytes(2**20)] * 17])
         assert "bytes is too long" in peer.receive(60).reason
+
+
+@pytest.mark.parametrize(("launcher", "cause"), [("", "SIGHUP"), ("nohup", "SIGTERM")])
+def test_a_hang_up_unwinds_once_and_not_under_nohup(launcher, cause):
+    program = """
+from signal import SIGHUP, SIGTERM, raise_signal
+from mrmc_controller.cli.interrupts import interruptible
+with interruptible():
+    try:
+        raise_signal(SIGHUP)
+        raise_signal(SIGTERM)
+    finally:
+        raise_signal(SIGHUP)
+        print("unwound")
+"""
+    command = "env", "--default-signal=HUP", *launcher.split(), sys.executable, "-c", program
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.stdout, done.stderr.endswith(f"interrupted by {cause}\n")) == ("unwound\n", True)

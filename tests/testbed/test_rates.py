@@ -143,7 +143,7 @@ def test_a_rate_that_the_band_lacks_is_never_tried(bench):
 
 
 @needs_namespaces
-@pytest.mark.parametrize("end", ["SIGTERM", "SIGINT", "error"])
+@pytest.mark.parametrize("end", ["SIGTERM", "SIGINT", "SIGHUP", "error"])
 def test_the_operator_s_rate_is_put_back_at_the_end(bench, end):
     bench.start_agent()
     assert bench.use(24) == 24

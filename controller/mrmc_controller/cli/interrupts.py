@@ -1,4 +1,4 @@
-"""Makes Ctrl-C and SIGTERM unwind the program and end in one message."""
+"""Makes Ctrl-C, SIGTERM and SIGHUP unwind the program and end in one message."""
 
 import logging
 import os
@@ -21,7 +21,7 @@ class _Interrupt(BaseException):
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
-    """For a service, which has no other way to end: being stopped is no failure."""
+    """Treat being stopped as success, for a service that has no other way to end."""
     try:
         yield
     except _Interrupt:
@@ -30,11 +30,13 @@ def until_stopped() -> Iterator[None]:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Turns Ctrl-C and SIGTERM into an orderly end."""
+    """Turn Ctrl-C, SIGTERM and SIGHUP into an orderly end."""
     received: list[signal.Signals] = []
 
     def interrupt(number: int, _frame: object) -> None:
         received.append(signal.Signals(number))
+        # A closing terminal may hang up twice, and systemd may follow SIGTERM with SIGHUP.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
         raise _Interrupt
 
     # Python drops an exception that is raised in a callback from C, as while Numba compiles.
@@ -42,6 +44,7 @@ def interruptible() -> Iterator[None]:
         if dropped.exc_type is not _Interrupt:
             sys.__unraisablehook__(dropped)
             return
+        signal.signal(received[0], interrupt)
         timer = threading.Timer(RETRY_AFTER_S, os.kill, (os.getpid(), received[0]))
         timer.daemon = True
         timer.start()
@@ -49,6 +52,8 @@ def interruptible() -> Iterator[None]:
     sys.unraisablehook = retry_if_dropped
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, interrupt)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, interrupt)
     try:
         yield
     except BaseException as error:
