@@ -70,10 +70,10 @@ def left_out(
     state: RelayState, survey: Survey, unknown: UnknownNodes, *, is_latest: bool
 ) -> dict[str, str]:
     """Return why the plan does not reach each node that answers but is left out."""
-    trusted, scheme, _, _ = state
+    scheme = state.scheme
     if scheme is None or scheme.source not in survey.heard.numbers:
         return {}
-    heard, served = survey.heard, nodes_reached(trusted, scheme)
+    heard, served = survey.heard, nodes_reached(state.network, scheme)
     reachable = heard.reached(heard.numbers[scheme.source])
     with_links = set(heard.names(heard.links.hearer))
     by_unknown = {node for name in unknown.names for node, _ in unknown.hearers_of(name)}
