@@ -7,7 +7,6 @@ import random
 import sys
 import tempfile
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 
 from benchmarks.forwarders.native import SANITIZERS, answers, build_harness, printed
@@ -15,7 +14,6 @@ from benchmarks.tables import heading, row
 from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import Age, Frame, FrameType, Opening, PlanTiming
 from mrmc_plugin.forwarding.wire_format import pack, unpack
-from mrmc_plugin.testbed.sealing import sealed, unsealed
 
 BATCH = 50_000
 NAMES = "a", "17", "gateway", "Zürich", "東京", "📡", "n" * 64
@@ -76,9 +74,6 @@ def fuzz(harness: Path, count: int, rng: random.Random) -> Counter[str]:
         if (ours := _read(data)) != theirs:
             raise AssertionError(f"{data.hex()} is read as\n{ours}\nand as\n{theirs}")
         outcomes[ours if ours in ("unknown", "refused") else "read"] += 1
-    for frame in frames:  # only Linux reads version 1
-        with suppress(FrameError):
-            _relay(unsealed(mutated(sealed(frame, 1, None), rng), None).frame)
     return outcomes
 
 
@@ -87,15 +82,10 @@ def _read(data: bytes) -> str:
         frame = unpack(data)
     except FrameError:
         return "refused"
-    _relay(frame)
-    return printed(frame) if frame else "unknown"
-
-
-def _relay(frame: Frame | None) -> None:
-    """Whatever is read must be fit to send on, in either version."""
-    for version in (1, 2) if frame else ():
-        assert frame
-        sealed(frame, version, None)
+    if not frame:
+        return "unknown"
+    pack(frame)  # whatever is read must be fit to send on
+    return printed(frame)
 
 
 def main(count: int = 1_000_000, seed: int = 0) -> None:

@@ -62,7 +62,6 @@ class RelayRule(Algorithm):
     backoff_s: float = 0.2
     only_prunes: bool = False  # more copies never add a frame, so a silent node may sleep at once
     chooses_channels_anew: bool = False  # with fewer hearers left, it may swap one for another
-    request: str = "use_relay_rule"  # its message's type. Agents of release 0.1 lack the default
 
 
 ALGORITHMS: Mapping[str, Algorithm] = {
@@ -109,7 +108,6 @@ ALGORITHMS: Mapping[str, Algorithm] = {
             "broadcast on unless its neighbours seem to have it already.",
             style=2,
             only_prunes=True,
-            request="use_self_pruning",
         ),
         RelayRule(
             "smpr",
@@ -135,7 +133,6 @@ ALGORITHMS: Mapping[str, Algorithm] = {
             summary="Every node passes every broadcast on, on all its channels.",
             style=3,
             backoff_s=0.05,
-            request="use_flooding",
         ),
         PlanningAlgorithm(
             "frozen",

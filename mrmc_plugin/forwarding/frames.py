@@ -117,11 +117,6 @@ class Frame(NamedTuple):
         return ETHERNET_MARK in self.passed_on
 
     @property
-    def carries_one_datagram(self) -> bool:
-        """Whether it is neither an aggregate nor an Ethernet frame."""
-        return all(kind not in (AGGREGATE, ETHERNET_MARK[0]) for kind, _ in self.passed_on)
-
-    @property
     def wanted(self) -> list[int]:
         """The sequence numbers that a request names, the oldest first."""
         bits = reversed(range(min(self.missing.bit_length(), self.sequence + 2)))

@@ -1,11 +1,12 @@
--- A Wireshark dissector for mrmc's frames, in versions 1 and 2. docs/protocol.md defines them.
+-- A Wireshark dissector for mrmc's frames. docs/protocol.md defines them.
 --
 --     wireshark -X lua_script:mrmc.lua auto.pcap
 
 local mrmc = Proto("mrmc", "mrmc broadcast")
 
 local ETHER_TYPE = 0x88b5
-local DATA, FULL_PROBE, SHORT_PROBE, CONFIRMATION, REQUEST, PAUSE = 0, 1, 2, 3, 4, 6
+local MAGIC_AND_VERSION = "mr\2"
+local DATA, FULL_PROBE, SHORT_PROBE, REQUEST, PAUSE = 0, 1, 2, 4, 6
 local KINDS = {
     [0] = "data", "full probe", "short probe", "confirmation", "request", "announcement", "pause notice",
 }
@@ -124,8 +125,8 @@ local function show_extension(tree, type, value)
     end
 end
 
--- Each of these two returns the frame's type and sender, and its source and sequence number if any.
-local function show_version_2(bytes, tree)
+-- Returns the frame's type and sender, and its source and sequence number if any.
+local function show_frame(bytes, tree)
     local reader = Reader.new(bytes(0, bytes(4, 2):uint()))
     reader:take(3)
     local type = reader:fixed(1)
@@ -162,46 +163,8 @@ local function show_version_2(bytes, tree)
     return type, sender, source, sequence
 end
 
--- The frame of version 2 that follows a short probe of version 1, with or without a seal between.
-local function trailer_of(bytes, place)
-    for _, start in ipairs({ place + 1, place + 17 }) do
-        if bytes:len() > start + 3 and bytes:raw(start - 1, 4) == "\2mr\2" then
-            return bytes(start):tvb()
-        end
-    end
-end
-
-local function show_version_1(bytes, tree)
-    local reader = Reader.new(bytes())
-    reader:take(30)
-    local payload_bytes = bytes(28, 2):uint()
-    local sender, sender_bytes = reader:name()
-    local source, source_bytes = reader:name()
-    local trailer = source == "" and payload_bytes == 0 and trailer_of(bytes, reader.place + 1)
-    if trailer then
-        return show_version_2(trailer, tree)
-    end
-    tree:add(fields.channel, bytes(4, 4))
-    show(tree, "sender", sender, sender_bytes)
-    if source == "" then
-        return payload_bytes > 0 and FULL_PROBE or SHORT_PROBE, sender
-    end
-    show(tree, "source", source, source_bytes)
-    tree:add(fields.sequence, bytes(8, 8))
-    tree:add(fields.plan, bytes(16, 4))
-    tree:add(fields.slot, bytes(20, 2))
-    tree:add(fields.slots_per_cycle, bytes(22, 2))
-    show(tree, "slot_ns", bytes(24, 4):uint64() * 1000, bytes(24, 4))
-    if payload_bytes > 0 then
-        tree:add(fields.payload, reader:take(payload_bytes))
-    end
-    return bytes(3, 1):uint() == 1 and DATA or CONFIRMATION, sender, source, bytes(8, 8):uint64()
-end
-
 function mrmc.dissector(bytes, packet, root)
-    local is_ours = bytes:len() > 6 and bytes(0, 2):string() == "mr"
-    local show_frame = is_ours and ({ show_version_1, show_version_2 })[bytes(2, 1):uint()]
-    if not show_frame then
+    if bytes:len() <= 6 or bytes:raw(0, 3) ~= MAGIC_AND_VERSION then
         return 0
     end
     packet.cols.protocol = "mrmc"

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-from mrmc_plugin.algorithms import RELAY_RULES
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
 from mrmc_plugin.ns3.scenario_notes import scenario_notes
@@ -58,9 +57,7 @@ class HelloBuilder:
             ends_at_s=simulation.end_s,
             notes=list(self._notes),
             changes=self._changes,
-            takes_rates=True,
             rate_offers=self._rate_offers,
-            relay_rules=list(RELAY_RULES),
         )
 
     def _offers_by_channel(self) -> dict[int, list[RateOffer]]:

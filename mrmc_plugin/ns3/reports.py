@@ -59,7 +59,6 @@ class Reporter:
                 velocity_mps=velocity_mps,
                 radios=radios_of[name],
                 down=self._directory.is_down(name),
-                can_repair=True,
             )
             nodes.append(report)
         return Topology(nodes=nodes)
@@ -111,12 +110,11 @@ class Reporter:
             tx_supply_w=facts.tx_supply_w,
             frame_airtime_s=facts.frame_airtime_s,
             longest_access_s=facts.longest_access_s,
-            probes_sent=sent.probes,
-            probes_heard={sender: count.probes for sender, count in arrived.items()},
             short_airtime_s=facts.short_airtime_s,
             short_sent=sent.short_frames,
             full_sent=sent.full_frames,
             heard=heard,
+            sensed=[sender for sender in arrived if sender not in heard],
             other_traffic=facts.has_met_other_traffic,
             rate_mbps=facts.rate_mbps,
             was_interrupted=has_retuned,

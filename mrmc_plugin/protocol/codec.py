@@ -1,5 +1,6 @@
-"""Messages to ZeroMQ frames and back: the protocol's name and version, then a JSON object."""
+"""Turns messages into ZeroMQ frames and back: the protocol's name and version, and then JSON."""
 
+import re
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -14,13 +15,12 @@ from mrmc_plugin.protocol.rates import Rates
 from mrmc_plugin.protocol.sleep import Sleep
 from mrmc_plugin.validation import explain
 
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2
 MAX_MESSAGE_BYTES = 256 * 2**20
 
 AnyMessage = Control | Forwarding | Rates | ReadCounters | Counters | Sleep | Carry | WithOperator
 
-_NAME = b"mrmc/"
-_HEADER = _NAME + str(PROTOCOL_VERSION).encode()
+_HEADER = re.compile(rb"mrmc/([0-9]{1,9})")
 _MESSAGES: TypeAdapter[Message] = TypeAdapter(Annotated[AnyMessage, Field(discriminator="type")])
 
 
@@ -28,18 +28,35 @@ class ProtocolError(RunError):
     """A peer sent something that the protocol does not allow."""
 
 
-def encode(message: Message) -> list[bytes]:
-    return [_HEADER, message.model_dump_json().encode()]
+class VersionError(ProtocolError):
+    """A peer speaks another `version` of the protocol. The text is for the controller's client."""
+
+    def __init__(self, version: int) -> None:
+        super().__init__(upgrade_advice("this machine", PROTOCOL_VERSION, version))
+        self.version = version
+
+
+def upgrade_advice(client: str, client_version: int, controller_version: int) -> str:
+    """Say which of a client and its controller has the older protocol, and must be upgraded."""
+    older = client if client_version < controller_version else "the controller"
+    return (
+        f"{client} speaks mrmc/{client_version}, and the controller mrmc/{controller_version}. "
+        f"Upgrade mrmc on {older}"
+    )
+
+
+def encode(message: Message, version: int = PROTOCOL_VERSION) -> list[bytes]:
+    """Return a message's frames. Only a `Refusal` is the same in every version."""
+    return [b"mrmc/%d" % version, message.model_dump_json().encode()]
 
 
 def decode(frames: Sequence[bytes]) -> Message:
-    if len(frames) != 2 or not frames[0].startswith(_NAME):
+    """Return the message in these frames, or raise ProtocolError."""
+    if len(frames) != 2 or not (header := _HEADER.fullmatch(frames[0])):
         raise ProtocolError("not an mrmc message")
-    header, body = frames
-    if header != _HEADER:
-        theirs = header[:20].decode(errors="replace")
-        raise ProtocolError(f"protocol {theirs!r} is not supported, only {_HEADER.decode()!r}")
+    if (version := int(header[1])) != PROTOCOL_VERSION:
+        raise VersionError(version)
     try:
-        return _MESSAGES.validate_json(body)
+        return _MESSAGES.validate_json(frames[1])
     except ValidationError as error:
         raise ProtocolError(f"malformed message: {explain(error)}") from None

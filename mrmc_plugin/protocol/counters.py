@@ -145,7 +145,7 @@ class Counters(Message):
     """What a user's own program has sent."""
 
     summaries: list[SourceSummary] = Field(default=[], exclude_if=lambda some: not some)
-    has_news: bool | None = Field(default=None, exclude_if=lambda news: news is None)
+    has_news: bool = False
     """With summaries: whether the node has heard a probe or dropped a frame since its report."""
 
     def speaks_for(self) -> Iterable[str]:

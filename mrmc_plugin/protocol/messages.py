@@ -58,7 +58,7 @@ class RateOffer(NamedTuple):
 
 
 class Hello(Message):
-    """An agent says which nodes it hosts, and what it can do.
+    """An agent says which nodes it hosts, and what they are like.
 
     It says so again when any of that changes. A real agent repeats it twice a second until it is
     welcomed, and after any refusal, lost connection or long silence.
@@ -80,15 +80,7 @@ class Hello(Message):
     """A mesh or a bridge passes its frames on, so counts of frames and links are false."""
     flood_after_s: PositiveFloat | None = None
     """How long it follows its tables without a controller. None: for ever."""
-    relay_rules: list[str] = []
-    """Those that `use_relay_rule` may name."""
-    frame_version: int = 1
-    """The newest version of the frames on the air that it reads."""
-    has_tap: bool = False
-    """It carries Ethernet frames, which only agents that read version 2 can relay."""
-    takes_rates: bool = False
-    """It answers `use_rates`."""
-    rate_offers: dict[Channel, list[RateOffer]] = Field({}, exclude_if=lambda some: not some)
+    rate_offers: dict[Channel, list[RateOffer]] = {}
     """From a simulator: by channel, the rates that all the radios there have."""
 
 
@@ -207,19 +199,21 @@ class RadioDetails(Record):
 
 
 class RadioReport(Record):
+    """One radio's settings, and what it has sent and heard since its last report."""
+
     channel: Channel
     tx_power_dbm: float
+    rate_mbps: PositiveFloat
     tx_supply_w: float = Field(ge=0, le=1e12)
     frame_airtime_s: float = Field(ge=0, le=60)
+    short_airtime_s: float = Field(ge=0, le=60)
     longest_access_s: float = Field(ge=0, le=60)
-    probes_sent: Count
-    probes_heard: dict[str, Count]
-    """By sender. 0 stands for a sender that was sensed, but never decoded."""
-    short_airtime_s: float | None = Field(None, ge=0, le=60)
-    """None from an agent that knows only full probes. It lacks the rest, and cannot confirm."""
     short_sent: Count = 0
     full_sent: Count = 0
     heard: dict[str, FramesHeard] = {}
+    """By sender."""
+    sensed: list[str] = []
+    """From a simulator: the other senders, whose frames were too weak to decode."""
     other_traffic: bool = False
     """Whether it has ever met a frame that was not mrmc's."""
     silent_for_s: dict[str, NonNegativeFloat] = {}
@@ -228,24 +222,20 @@ class RadioReport(Record):
     """From a real agent that has probed lately: how long ago it sent its last probe."""
     probe_heard_ago_s: dict[str, NonNegativeFloat] = Field({}, exclude_if=lambda some: not some)
     """How long ago it heard the last probe of each sender that has probed lately."""
-    rate_mbps: PositiveFloat | None = None
-    """The rate of its frames. An agent of an earlier release gives none."""
     details: RadioDetails | None = None
+    """From a real agent."""
     was_interrupted: bool = False
     """It has been off since its last report, so its counts do not match its neighbours'."""
 
     @property
-    def told_rate_mbps(self) -> float | None:
-        """The rate of its frames, which an agent of release 0.2 gives only in its details."""
-        return self.rate_mbps or (self.details.rate_mbps if self.details else None)
-
-    @property
-    def setting(self) -> tuple[int, float, float | None]:
+    def setting(self) -> tuple[int, float, float]:
         """Its channel, power and rate, which decide how far its frames reach."""
-        return self.channel, self.tx_power_dbm, self.told_rate_mbps
+        return self.channel, self.tx_power_dbm, self.rate_mbps
 
 
 class NodeReport(Record):
+    """One node's place, radios and troubles."""
+
     id: str
     position_m: tuple[float, float, float] | None = None
     velocity_mps: tuple[float, float, float] | None = None
@@ -254,14 +244,12 @@ class NodeReport(Record):
     faults: list[str] = []
     drops: dict[str, NonNegativeInt] = {}
     """By place, since its agent started."""
-    can_repair: bool = False
 
 
 class Topology(Message):
     """What each radio has sent and heard since the last reading.
 
-    A node that is down has no radios, and only one that says `can_repair` is given a part in
-    repair.
+    A node that is down has no radios.
     """
 
     type: Literal["topology"] = "topology"
@@ -349,45 +337,15 @@ class RepairOrder(NamedTuple):
 
 
 class UseRule(Message):
-    """Any request to relay by a rule, in place of tables."""
+    """Nodes relay by the named rule, in place of tables. The reply is `done`."""
 
-    backoff_s: NonNegativeFloat
-    repair: list[RepairOrder] = []
-
-
-class UseFlooding(UseRule):
-    """Nodes relay on every channel. The reply is `done`."""
-
-    type: Literal["use_flooding"] = "use_flooding"
-
-
-class UseSelfPruning(UseRule):
-    """Nodes relay by `mcsp`, on these links. The reply is `done`."""
-
-    type: Literal["use_self_pruning"] = "use_self_pruning"
-    transmissions: list[KnownTransmission]
-
-
-class UseRelayRule(UseRule):
-    """Nodes relay by a rule that the agent's `hello` lists, on these links. The reply is `done`."""
-
-    type: Literal["use_relay_rule"] = "use_relay_rule"
+    type: Literal["use_rule"] = "use_rule"
     rule: str
-    transmissions: list[KnownTransmission]
+    backoff_s: NonNegativeFloat
+    transmissions: list[KnownTransmission] = []
+    """The links on which the rule decides. Flooding needs none."""
     all_interfaces: bool = False
-
-
-class UseFrameVersions(Message):
-    """Let a real agent send frames of version 2, except where an earlier agent may hear them.
-
-    The reply is `done`.
-    """
-
-    type: Literal["use_frame_versions"] = "use_frame_versions"
-    probes: Literal[1, 2]
-    """The version of its probes, by which an earlier agent finds out whom it hears."""
-    version_1_channels: list[Channel]
-    """Where its other frames must be of version 1."""
+    repair: list[RepairOrder] = []
 
 
 class Broadcast(Message):
@@ -414,10 +372,7 @@ Forwarding = (
     | ReadTables
     | TablesHeld
     | UsePlan
-    | UseFlooding
-    | UseSelfPruning
-    | UseRelayRule
-    | UseFrameVersions
+    | UseRule
     | Broadcast
     | Started
 )

@@ -56,7 +56,7 @@ class Heard(NamedTuple):
 
 class RadioStatus(Record):
     channel: int
-    details: RadioDetails | None  # an agent of release 0.1 tells none
+    details: RadioDetails | None  # None for a simulated radio
     hears: list[Heard]
 
 

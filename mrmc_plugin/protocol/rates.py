@@ -16,7 +16,7 @@ class RadioRate(NamedTuple):
 class UseRates(Message):
     """Have each of these radios send at its rate, for every source.
 
-    The reply is `rates_in_use`. It goes only to agents whose `hello` says `takes_rates`.
+    The reply is `rates_in_use`.
     """
 
     type: Literal["use_rates"] = "use_rates"

@@ -6,13 +6,11 @@ import math
 import platform
 from typing import NoReturn
 
-from mrmc_plugin.algorithms import RELAY_RULES
 from mrmc_plugin.forwarding.frames import Frame
 from mrmc_plugin.protocol.messages import Hello, Message
 from mrmc_plugin.protocol.security import ClientKey, require_protection
 from mrmc_plugin.testbed.applications import Applications
 from mrmc_plugin.testbed.control_link import ControlLink
-from mrmc_plugin.testbed.frame_versions import FrameVersions
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.linux_node import LinuxNode
 from mrmc_plugin.testbed.loop import Loop
@@ -44,16 +42,13 @@ class Agent:
         loop = self._loop = Loop()
         health = self._health = Health()
         self._settings = settings
-        self._frame_versions = FrameVersions()
-        queue = SendQueue(
-            settings.queue_datagrams, loop, health, self._broadcast, self._may_aggregate
-        )
+        queue = SendQueue(settings, loop, health, self._broadcast)
         self._claim = claim_tables(settings.state_dir, settings.node)
         self._applications = Applications(settings, loop, health, queue)
         self._tap = Tap(settings.tap, settings.node, loop, health, queue) if settings.tap else None
         self._store = TableStore(settings.state_dir, settings.node, health)
         frame_key = shared.encode() if shared else None
-        host = Host(settings, frame_key, self._frame_versions, loop, health, self._receive)
+        host = Host(settings, frame_key, loop, health, self._receive)
         self._radios = RadioSet(host, self._store)
         self._node = LinuxNode(host, self._radios.up, self._store, self._deliver)
         self._link = ControlLink(settings, key, loop, self._hello, self._answer)
@@ -83,10 +78,6 @@ class Agent:
         next_in_s = None if is_ethernet else self._settings.send_period_s
         self._node.originate(packets, next_in_s, is_ethernet=is_ethernet)
         return self._node.spacing_s(sum(map(len, packets)))
-
-    def _may_aggregate(self) -> bool:
-        """Return whether packets may share a frame, which earlier releases cannot read."""
-        return self._settings.aggregate and self._frame_versions.may_all_be_version_2
 
     def _deliver(self, packet: bytes, is_ethernet: bool) -> None:
         """Pass a packet to the deliver port or, if the node has one, to its TAP interface."""
@@ -138,10 +129,6 @@ class Agent:
             nodes=[node],
             platform=f"{platform.system()} testbed",
             real_time=True,
-            frame_version=2,
-            takes_rates=True,
-            has_tap=bool(self._tap),
-            relay_rules=list(RELAY_RULES),
             notes=[*faults, *self._radios.assumptions],
             changes=self._radios.changes,
             has_uncounted_copies=self._radios.has_uncounted_copies,

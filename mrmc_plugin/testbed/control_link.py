@@ -11,7 +11,7 @@ from zmq.utils.monitor import recv_monitor_message
 from mrmc_plugin.errors import MrmcError
 from mrmc_plugin.protocol import MAX_TESTBED_MESSAGE_BYTES
 from mrmc_plugin.protocol.addresses import is_host_name, is_ipv6
-from mrmc_plugin.protocol.codec import decode, encode
+from mrmc_plugin.protocol.codec import VersionError, decode, encode
 from mrmc_plugin.protocol.connection import connected
 from mrmc_plugin.protocol.messages import Alive, Hello, Message, Refusal, Stop, Welcome
 from mrmc_plugin.protocol.security import ClientKey
@@ -139,6 +139,9 @@ class ControlLink:
         assert self._attempt
         try:
             message = decode(self._attempt.socket.recv_multipart(zmq.NOBLOCK))
+        except VersionError as error:
+            self._note_failure(f"Cannot join: {error}.")
+            return
         except (MrmcError, zmq.Again) as error:
             log.warning("Refused a message: %s.", error)
             return

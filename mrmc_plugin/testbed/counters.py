@@ -21,11 +21,6 @@ class FrameCount:
     by_type: list[int] = field(default_factory=lambda: [0] * len(FrameType))
 
     @property
-    def probes(self) -> int:
-        """All but the data frames. An agent of release 0.1 takes each of them for a probe."""
-        return sum(self.by_type) - self.by_type[FrameType.DATA]
-
-    @property
     def full(self) -> int:
         return sum(self.by_type[one] for one in FULL_FRAMES)
 

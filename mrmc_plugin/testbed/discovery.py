@@ -9,7 +9,6 @@ from mrmc_plugin.protocol.messages import Origin, RadioDetails
 from mrmc_plugin.testbed.bands import (
     band_rates_mbps,
     channel_label,
-    channel_number,
     default_rate_mbps,
 )
 from mrmc_plugin.testbed.interfaces import Interface
@@ -154,13 +153,7 @@ def _setup(
 ) -> RadioSetup:
     """Work out a radio's channel, power and rate from the kernel and the agent's file."""
     wifi = interface.wifi if interface else None
-    channel = given.channel
-    if wifi and wifi.frequency_mhz:
-        # A file may keep a plain channel number in any band, as agents of release 0.1 go by that.
-        others = (one.wifi.frequency_mhz for one in interfaces if one.wifi)
-        numbered_alike = {mhz for mhz in others if mhz and channel_number(mhz) == channel}
-        if numbered_alike != {wifi.frequency_mhz}:
-            channel = channel_label(wifi.frequency_mhz)
+    channel = channel_label(wifi.frequency_mhz) if wifi and wifi.frequency_mhz else given.channel
     assert channel is not None
     told_dbm = wifi.tx_power_dbm if wifi else None
     rate_mbps = given.rate_mbps or settings.rate_mbps

@@ -16,8 +16,8 @@ from mrmc_plugin.forwarding.rule_relay import Rule
 from mrmc_plugin.forwarding.tables import Tables
 from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
 from mrmc_plugin.protocol import DEFAULT_BACKOFF_S
-from mrmc_plugin.protocol.messages import UseFlooding, UseRule
-from mrmc_plugin.protocol.rules import decider_for
+from mrmc_plugin.protocol.messages import UseRule
+from mrmc_plugin.protocol.rules import FLOODING, decider_for
 from mrmc_plugin.relaying.decisions import Decider
 from mrmc_plugin.relaying.neighbourhood import Copy
 from mrmc_plugin.testbed.aggregation import extension_for, packets_in
@@ -59,13 +59,12 @@ class LinuxNode:
 
     def follow_lease(self, *, has_lease: bool) -> None:
         """Follow the controller's tables and rule, or else flood."""
-        self.has_lease = self._host.frame_versions.has_lease = has_lease
+        self.has_lease = has_lease
         self.forwarder.tables = self._store.tables if has_lease else Tables()
         self.forwarder.use_rule(self._rule if has_lease else Rule(self._rule.backoff_s))
 
-    def use_rule(self, request: UseRule | None = None) -> None:
+    def use_rule(self, request: UseRule = FLOODING) -> None:
         """Set the rule for the broadcasts that no table covers. By default they are flooded."""
-        request = request or UseFlooding(backoff_s=DEFAULT_BACKOFF_S)
         decider = decider_for(request, random.Random())
         decide = partial(self._decide, decider) if decider else None
         repair = {one.source: one.repair for one in request.repair if one.node == self._name}
@@ -105,11 +104,9 @@ class LinuxNode:
         That is the airtime of the frames that would be in its way, and no guard time.
         """
         plan = self._store.plan if self.has_lease else None
-        # An agent of an earlier release could not keep up, even where there is no air to wait for.
-        is_unhurried = not self._host.frame_versions.are_all_current
         spacing_s = 0.0
         for radio in self._radios.values():
-            if radio.setup.has_air or is_unhurried:
+            if radio.setup.has_air:
                 frames = max(MIN_FRAMES_APART, 1 + len(radio.neighbours))
                 if plan:
                     frames = min(plan.slots_per_cycle, SLOTS_APART)

@@ -17,7 +17,7 @@ from mrmc_plugin.testbed.discovery import RadioSetup
 from mrmc_plugin.testbed.health import Health, Place
 from mrmc_plugin.testbed.kernel_queue import KernelQueue
 from mrmc_plugin.testbed.loop import Action, Loop
-from mrmc_plugin.testbed.sealing import LONGEST_FRAME_BYTES, holds_data
+from mrmc_plugin.testbed.sealing import ETHERNET_MTU_BYTES, holds_data
 
 MAX_QUEUED = 1024
 MAX_ARRIVED = 4096
@@ -115,9 +115,9 @@ class Port:
         try:
             for _ in range(MAX_READS_AT_ONCE):
                 if self._is_wifi:  # only there is the sender's address of use, and it costs a call
-                    data, (*_, address) = self._socket.recvfrom(LONGEST_FRAME_BYTES + 1)
+                    data, (*_, address) = self._socket.recvfrom(ETHERNET_MTU_BYTES + 1)
                 else:
-                    data, address = self._socket.recv(LONGEST_FRAME_BYTES + 1), b""
+                    data, address = self._socket.recv(ETHERNET_MTU_BYTES + 1), b""
                 if self._has_backlog and not holds_data(data):
                     self._take(data, address)
                 else:

@@ -14,7 +14,6 @@ from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import RadioDetails, RadioReport
 from mrmc_plugin.testbed.counters import EnergyMeter, FrameCount, Neighbours
 from mrmc_plugin.testbed.discovery import RadioSetup
-from mrmc_plugin.testbed.frame_versions import FrameVersions
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.interfaces import Kernel
 from mrmc_plugin.testbed.loop import Action, Loop
@@ -39,7 +38,6 @@ class Host(NamedTuple):
 
     settings: AgentSettings
     frame_key: bytes | None
-    frame_versions: FrameVersions
     loop: Loop
     health: Health
     receive: Callable[[Frame, float], None]
@@ -184,8 +182,6 @@ class Radio:
             tx_supply_w=self._tx_w,
             frame_airtime_s=full_s,
             longest_access_s=self._host.settings.slot_guard_s,
-            probes_sent=sent.probes,
-            probes_heard={sender: tally.probes for sender, tally in heard.items()},
             short_airtime_s=short_s,
             short_sent=sent.short,
             full_sent=sent.full,
@@ -220,13 +216,13 @@ class Radio:
         self._probed_s = time.monotonic()
 
     def _bytes_of(self, frame: Frame) -> bytes:
-        return sealed(frame, self._host.frame_versions.version_for(frame), self._host.frame_key)
+        return sealed(frame, self._host.frame_key)
 
     def _take(self, data: bytes, address: bytes) -> None:
         """Check and count a received frame, and pass it to the node unless it is a probe."""
         host = self._host
         try:
-            frame, needs_version_1 = unsealed(data, host.frame_key)
+            frame = unsealed(data, host.frame_key)
         except FrameError as error:
             host.health.drop(
                 "refused frame", f"Refused a frame on channel {self.channel}: {error}."
@@ -243,7 +239,6 @@ class Radio:
             )
             return
         airtime_s, _ = self._departure_of(len(data))
-        host.frame_versions.note(frame, needs_version_1=needs_version_1)
         self.neighbours.count(frame, address)
         self._energy.count_received(frame, airtime_s)
         if frame.type not in PROBES:

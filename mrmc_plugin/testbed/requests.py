@@ -18,7 +18,6 @@ from mrmc_plugin.testbed.linux_node import LinuxNode
 from mrmc_plugin.testbed.radio import Host
 from mrmc_plugin.testbed.radio_set import RadioSet
 from mrmc_plugin.testbed.store import TableStore
-from mrmc_plugin.testbed.version_1 import SLOT_LIMIT
 
 ALIVE_PERIOD_S = 0.25
 PROBE_SPACING_S = 0.02
@@ -78,11 +77,7 @@ class Requests:
                 health = self._host.health
                 self._drops_reported = health.drops.total()
                 report = messages.NodeReport(
-                    id=self._node,
-                    radios=radios,
-                    faults=health.faults,
-                    drops=health.drops,
-                    can_repair=True,
+                    id=self._node, radios=radios, faults=health.faults, drops=health.drops
                 )
                 return messages.Topology(nodes=[report])
             case ReadCounters():
@@ -95,8 +90,6 @@ class Requests:
             case messages.Broadcast(source=self._node, payload=payload):
                 packets = [] if payload is None else [payload]
                 return messages.Started(sequence=self._relay.originate(packets, request.next_in_s))
-            case messages.UseFrameVersions():
-                self._host.frame_versions.permission = request
             case messages.UsePlan(source=self._node):
                 self._use_plan(request)
             case messages.UseRule():
@@ -145,7 +138,7 @@ class Requests:
     def _use_plan(self, plan: messages.UsePlan) -> None:
         """Store the plan for the node's own broadcasts, or refuse it if its cycle is too long."""
         cycle_ns = plan.slots_per_cycle * plan.slot_s * 1e9
-        if plan.slots_per_cycle > SLOT_LIMIT or cycle_ns > LONGEST_CYCLE_NS / 2:
+        if cycle_ns > LONGEST_CYCLE_NS / 2:
             self._store.use_plan(None)  # the plan before it is out of date
             raise InputError("the plan's cycle is too long")
         self._store.use_plan(plan)
@@ -153,8 +146,7 @@ class Requests:
     def _install(self, request: messages.InstallTables) -> messages.TablesInstalled:
         """Check and store forwarding tables, and return a receipt for each."""
         for table in request.tables:
-            fits = all(slot < SLOT_LIMIT for _, slot in table.duties.slots)
-            if table.node != self._node or not (fits and _can_name_helpers(table.repair)):
+            if table.node != self._node or not _can_name_helpers(table.repair):
                 raise InputError(f"a table for {table.node!r} does not fit this node")
         self._store.install(request.tables)
         self._relay.use_rule()

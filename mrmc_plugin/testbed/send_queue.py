@@ -10,6 +10,7 @@ from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
 from mrmc_plugin.testbed.aggregation import LENGTH_BYTES, MAX_PACKETS
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.loop import Loop
+from mrmc_plugin.testbed.settings import AgentSettings
 
 MAX_STARTS_AT_ONCE = 64
 # Packets share frames only under load: when so many are waiting, or have come within this time.
@@ -34,17 +35,16 @@ class SendQueue:
 
     def __init__(
         self,
-        limit: int,
+        settings: AgentSettings,
         loop: Loop,
         health: Health,
         broadcast: Callable[[list[bytes], bool], float],
-        may_aggregate: Callable[[], bool],
     ) -> None:
-        self._limit = limit
+        self._limit = settings.queue_datagrams
         self._loop = loop
         self._health = health
         self._broadcast = broadcast
-        self._may_aggregate = may_aggregate
+        self._may_aggregate = settings.aggregate
         self._packets: deque[Packet] = deque()
         self._arrivals_s = deque([-math.inf], maxlen=BUSY_PACKETS)
         self._next_turn_s = 0.0
@@ -84,7 +84,7 @@ class SendQueue:
         waiting = self._packets
         joining: list[bytes] = []
         is_busy = len(waiting) >= BUSY_PACKETS or monotonic() - self._arrivals_s[0] < BUSY_WINDOW_S
-        if not (waiting and is_busy and self._may_aggregate()):
+        if not (waiting and is_busy and self._may_aggregate):
             return joining
         room_bytes = MAX_PAYLOAD_BYTES - len(first.data)
         for _ in range(min(len(waiting), MAX_PACKETS - 1)):

@@ -31,8 +31,7 @@ class RadioSettings(Settings):
     """Its channel.
 
     What the kernel tells prevails, with a warning. A channel goes by its number, plus 6000 at 6
-    GHz, and by its frequency in MHz outside 2.4, 5 and 6 GHz. To share a 6 GHz channel with agents
-    of release 0.1, give its plain number here.
+    GHz, and by its frequency in MHz outside 2.4, 5 and 6 GHz.
     """
     interface: str | None = None
     """The name of a mesh, IBSS or Ethernet interface."""

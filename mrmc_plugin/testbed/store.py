@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 from urllib.parse import quote
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.forwarding.tables import Tables
@@ -40,8 +40,8 @@ class TableFile(BaseModel):
     format_version: Literal[1] = 1
     tables: list[ForwardingTable] = []
     plan: UsePlan | None = None  # for the node's own broadcasts
-    rates_mbps: dict[int, RateMbps] = Field({}, exclude_if=lambda rates: not rates)  # by channel
-    rate_changes: dict[str, RateChange] = Field({}, exclude_if=lambda some: not some)
+    rates_mbps: dict[int, RateMbps] = {}  # by channel
+    rate_changes: dict[str, RateChange] = {}  # by interface
 
 
 def table_path(folder: Path, node: str) -> Path:

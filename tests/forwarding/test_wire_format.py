@@ -1,4 +1,4 @@
-"""Frames as bytes, in both languages and both versions."""
+"""Frames as bytes, in both languages."""
 
 import random
 
@@ -73,16 +73,8 @@ def test_both_readers_survive_mutated_frames_and_agree_on_each(harness):
         ),
     ],
 )
-def test_the_layout_of_version_2(frame, layout):
+def test_the_layout(frame, layout):
     assert pack(frame) == bytes.fromhex(layout)
-
-
-def test_the_layout_of_version_1():
-    layout = "6d72 01 01 00000006 0000000000000007 00000003 0002 0004 000003e8 0002"
-    layout = bytes.fromhex(layout + "0162 0161 6869 01 0161 00000001")
-    assert sealed(DATA, 1, None) == layout + b"\x02"
-    assert unsealed(layout + bytes(9), None) == (DATA._replace(awaited=("a",)), True)
-    assert unsealed(layout + b"\x02", None).needs_version_1 is False
 
 
 def test_unknown_extensions_are_skipped_or_passed_on_and_unknown_types_are_ignored(harness):
@@ -104,49 +96,19 @@ def test_a_history_never_makes_a_padded_frame_longer(harness):
     assert len(kept) > 120
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_no_change_to_a_sealed_frame_goes_unnoticed(version):
-    data = sealed(DATA, version, KEY)
-    assert unsealed(data + bytes(20), KEY).frame.payload == b"hi"
-    for place in range(len(data) - (version == 1)):  # its last byte is outside the seal
+def test_no_change_to_a_sealed_frame_goes_unnoticed():
+    data = sealed(DATA, KEY)
+    assert unsealed(data + bytes(20), KEY).payload == b"hi"
+    for place in range(len(data)):
         changed = bytearray(data)
         changed[place] ^= 1
         with pytest.raises(FrameError):
             unsealed(bytes(changed), KEY)
 
 
-@pytest.mark.parametrize("key", [None, KEY])
-def test_in_version_1_the_fields_of_repair_follow_where_an_earlier_agent_ignores_them(key):
-    request = Frame(FrameType.REQUEST, 6, "b", "a", 7, late_ms=9, missing=5, helper="c")
-    timed = DATA._replace(history=(), due_ms=1000, late_ms=9)
-    probe = Frame(FrameType.SHORT_PROBE, 6, "b")
-    for frame, as_before in ((request, probe), (timed, DATA._replace(history=()))):
-        assert sealed(frame, 1, key).startswith(sealed(as_before, 1, key))
-        assert unsealed(sealed(frame, 1, key), key) == (frame, False)
-
-
-def test_a_repair_keeps_its_lateness_where_there_is_no_room_for_a_trailer():
-    reply = DATA._replace(sender="b" * 64, source="a" * 64, payload=bytes(1200), late_ms=5000)
-    assert unsealed(sealed(reply, 1, KEY), KEY).frame.late_ms == 5000
-
-
-def test_a_trailer_is_sealed_too():
-    data = bytearray(sealed(DATA._replace(due_ms=1000), 1, KEY))
-    data[-17] ^= 1  # the last byte before the trailer's seal
-    with pytest.raises(FrameError):
-        unsealed(bytes(data), KEY)
-
-
-def test_a_frame_for_which_version_1_has_no_room_goes_in_version_2():
-    large = DATA._replace(payload=bytes(1400))
-    assert unsealed(sealed(large, 1, KEY), KEY).frame == large
-    assert sealed(large, 1, KEY) == sealed(large, 2, KEY)
-
-
-def test_an_aggregate_is_never_sent_as_one_datagram_of_version_1():
+def test_an_aggregate_gives_its_packets_back():
     frame = DATA._replace(payload=b"onetwo", passed_on=(extension_for([b"one", b"two"]),))
-    assert packets_in(unsealed(sealed(frame, 1, KEY), KEY).frame) == [b"one", b"two"]
-    assert sealed(frame, 1, KEY) == sealed(frame, 2, KEY)
+    assert packets_in(unsealed(sealed(frame, KEY), KEY)) == [b"one", b"two"]
 
 
 @pytest.mark.parametrize("lengths", [b"\x03", b"\x80", bytes(64)])

@@ -101,15 +101,6 @@ def test_reports_that_are_far_apart_leave_more_frames_in_flight():
     assert not after(*readings, probed=False, spread_s=0)[1].network.is_lossless
 
 
-def test_an_agent_that_counts_only_probes_is_understood_both_ways():
-    old = {**RADIO, "probes_sent": 8, "probes_heard": {"new": 8}}
-    new = {**old, "probes_heard": {"old": 8}, "heard": {"old": (0, 30)}, "short_airtime_s": 1e-4}
-    new |= {"short_sent": 7, "full_sent": 20}
-    _, survey = after([NodeReport(id="old", radios=[old]), NodeReport(id="new", radios=[new])])
-    assert survey.network.links.delivery.tolist() == [1, 1]
-    assert np.isinf(survey.short_cost).tolist() == [True, False]
-
-
 @pytest.mark.parametrize("branch", [1, 20])
 def test_the_interval_holds_the_true_coverage_though_nodes_are_missed_by_the_branch(branch):
     rng = np.random.default_rng(1)

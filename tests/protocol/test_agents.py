@@ -7,6 +7,7 @@ from contextlib import closing, suppress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.reports import RADIO
 
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.rollout import Rollout
@@ -43,9 +44,7 @@ def add_agent(agents):
 
 def pair_survey():
     def node(name, other):
-        powers = dict.fromkeys(["tx_power_dbm", "tx_supply_w"], 1)
-        times = {"frame_airtime_s": 0.001, "longest_access_s": 0.0002}
-        radio = {"channel": 1, "probes_sent": 4, "probes_heard": {other: 4}, **powers, **times}
+        radio = RADIO | {"longest_access_s": 0.0002, "full_sent": 4, "heard": {other: (0, 4)}}
         return messages.NodeReport(id=name, radios=[radio])
 
     links = LinkEstimator()
@@ -119,7 +118,7 @@ def test_a_node_that_is_cut_back_is_remembered_until_the_switch(agents, add_agen
         rollout.switch(update)
     assert not rollout.cut_back
     rollout.withdraw()
-    assert (at_a[-1].type, rollout.in_force) == ("use_flooding", None)
+    assert (at_a[-1].rule, rollout.in_force) == ("flooding", None)
 
 
 def test_a_node_that_restarts_while_others_probe_is_unknown_and_not_out_of_range():
@@ -172,8 +171,8 @@ def test_a_node_can_have_only_one_host(agents, add_agent):
         assert rival.receive(5).reason == "node 'a' is already hosted by 'first'"
 
 
-def test_the_wire_format_of_version_1():
-    frames = [b"mrmc/1", b'{"request":7,"type":"probe","rounds":3}']
+def test_the_wire_format():
+    frames = [b"mrmc/2", b'{"request":7,"type":"probe","rounds":3}']
     header, body = encode(messages.Probe(request=7, rounds=3))
     assert header == frames[0]
     assert json.loads(body).items() >= json.loads(frames[1]).items()
@@ -181,12 +180,32 @@ def test_the_wire_format_of_version_1():
 
 
 def test_a_field_from_a_later_release_is_ignored():
-    assert decode([b"mrmc/1", b'{"type":"stop","gently":true}']) == messages.Stop()
+    assert decode([b"mrmc/2", b'{"type":"stop","gently":true}']) == messages.Stop()
 
 
-def test_another_version_is_named():
-    with pytest.raises(ProtocolError, match="'mrmc/2' is not supported, only 'mrmc/1'"):
-        decode([b"mrmc/2", b"{}"])
+@pytest.mark.parametrize(("version", "older"), [(1, "the controller"), (3, "this machine")])
+def test_a_client_says_which_side_to_upgrade(version, older):
+    with pytest.raises(ProtocolError, match=f"mrmc/{version}. Upgrade mrmc on {older}$"):
+        decode([b"mrmc/%d" % version, b"{}"])
+
+
+@pytest.mark.parametrize(
+    ("header", "body", "older"),
+    [
+        (b"mrmc/1", b'{"type":"hello","agent":"a"}', "agent 'a'"),
+        (b"mrmc/1", b'{"type":"read_status"}', "the operator's machine"),
+        (b"mrmc/3", b"\xff", "the controller"),
+    ],
+)
+def test_another_version_is_refused_under_its_own_header(agents, caplog, header, body, older):
+    with closing(Connection(agents.address)) as peer:
+        peer.socket.send_multipart([header, body])
+        agents.listen(60, until=lambda: peer.socket.poll(0))
+        answer = peer.socket.recv_multipart()
+    reason = json.loads(answer[1])["reason"]
+    assert (answer[0], agents.hellos) == (header, {})
+    assert reason.endswith(f"Upgrade mrmc on {older}")
+    assert reason in caplog.text
 
 
 @given(place=st.integers(0, 90), noise=st.binary(max_size=4))

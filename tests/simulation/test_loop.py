@@ -32,14 +32,9 @@ def test_the_probes_find_exactly_the_links_of_the_disks():
 
 def test_log_distance_decodes_to_51_metres_and_senses_beyond():
     row = NetworkDescription.model_validate(in_a_row(*[[1]] * 6, spacing=50))
-    assert survey_of(row, probes=2, radio={"propagation": "log-distance"}).nodes[0].radios[
-        0
-    ].probes_heard == {
-        "1": 2,
-        "2": 0,
-        "3": 0,
-        "4": 0,
-    }
+    [radio] = survey_of(row, probes=2, radio={"propagation": "log-distance"}).nodes[0].radios
+    assert {sender: one.short + one.full for sender, one in radio.heard.items()} == {"1": 2}
+    assert sorted(radio.sensed) == ["2", "3", "4"]
 
 
 @pytest.mark.parametrize("row", benchmarks(*PAPER_SIZES, quick_share=0.2))

@@ -43,7 +43,7 @@ class LateTestbed(LoopbackTestbed):
         while not self._is_over:
             for inlet in select.select(radio_of, [], [], 0.002)[0]:
                 data, radio = inlet.recv(2000), radio_of[inlet]
-                self.data_frames[radio[0]] += unsealed(data, None).frame.type == FrameType.DATA
+                self.data_frames[radio[0]] += unsealed(data, None).type == FrameType.DATA
                 for port in super().heard_on_ports(*radio):
                     if rng.random() >= self._loss:
                         heapq.heappush(under_way, (time.monotonic() + self._delay_s, port, data))

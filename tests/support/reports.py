@@ -9,17 +9,16 @@ RADIO = {
     "tx_supply_w": 1,
     "frame_airtime_s": 1e-3,
     "longest_access_s": 0,
-    "probes_sent": 0,
-    "probes_heard": {},
+    "short_airtime_s": 1e-4,
+    "rate_mbps": 6,
 }
 
 
 def pair(sent, heard, **hearer):
     """Node "a" has sent (short, full) frames, and "b" reports what became of them."""
-    new = {**RADIO, "short_airtime_s": 1e-4}
     return [
-        NodeReport(id="a", radios=[{**new, "short_sent": sent[0], "full_sent": sent[1]}]),
-        NodeReport(id="b", radios=[{**new, "heard": {"a": heard}, **hearer}]),
+        NodeReport(id="a", radios=[{**RADIO, "short_sent": sent[0], "full_sent": sent[1]}]),
+        NodeReport(id="b", radios=[{**RADIO, "heard": {"a": heard}, **hearer}]),
     ]
 
 

@@ -107,12 +107,6 @@ class LoopbackTestbed(Processes):
             self.start_agent(node, extra)
         eventually(lambda: all("is up" in self.log(node) for node in nodes or self.network.nodes))
 
-    def start_earlier_agents(self, pythonpath, *nodes, extra=""):
-        """Start agents that run the earlier release which is unpacked on `pythonpath`."""
-        with pytest.MonkeyPatch.context() as earlier:
-            earlier.setenv("PYTHONPATH", pythonpath)
-            self.start_agents(*nodes, extra=extra)
-
     def serve(self, *flags, settings=BRISK):
         """Start the controller, as the process named "serve"."""
         file = saved(self.folder / "serve.toml", settings)

@@ -1,75 +1,53 @@
-"""Agents of earlier releases, from this repository's history, beside today's."""
+"""Agents and tools of earlier releases, from this repository's history, meet today's."""
 
-import json
-import re
-import signal
-import time
+import io
+import subprocess
+import tarfile
 from contextlib import closing
 
-from support.commands import eventually, mrmc, mrmc_json, saved
-from support.networks import drawn
-from support.testbeds import LoopbackTestbed, await_plan, tcp_address
+import pytest
+import zmq
+from support.commands import eventually, finish, start
+from support.shared import ROOT
+
+from mrmc_controller.transport.agents import AgentPool
+from mrmc_controller.transport.router import Endpoint
+
+RELEASES = {"0.1": "dc1075e", "0.2": "bed4d92", "0.3": "ec98ca8"}
+ADVICE = "speaks mrmc/1, and the controller mrmc/2. Upgrade mrmc on"
 
 
-def test_both_kinds_relay_for_each_other_in_both_directions(earlier_release, tmp_path):
-    with closing(LoopbackTestbed(tmp_path, drawn("s>a a>sb b>az z>b"))) as line:
-        line.start_agents("s", "b")
-        line.start_earlier_agents(earlier_release, "a", "z")
-        for source in "sz":  # by flooding, as there is no controller yet
-            line.inject(line.send_port[source], b"flooded")
-            others = line.inbox.keys() - {source}
-            assert [line.inbox[node].recv(2000) for node in others] == [b"flooded"] * 3
-
-        line.serve("--source=s", "--source=z")
-        for source in "sz":
-            await_plan(line.address, source, 4)
-            sent = mrmc_json("send", "planned", "--source", source, "--controller", line.address)
-            assert (sent["coverage"], sent["frames"]) == (1, 3)
-        assert not any("Refused" in line.log(name) for name in (*"sabz", "serve"))
+def unpacked(commit, folder):
+    """Unpack a commit from this repository's history, and return its PYTHONPATH."""
+    command = ["git", "-C", ROOT, "archive", commit, "mrmc_plugin", "controller"]
+    archive = subprocess.run(command, capture_output=True, timeout=60)
+    if archive.returncode:
+        pytest.skip("this clone lacks the history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return f"{folder}:{folder / 'controller'}"
 
 
-def test_keys_and_tables_of_the_first_release_work_and_its_agents_are_served_when_cut_off(
-    first_release, kite, monkeypatch
+@pytest.mark.parametrize("commit", RELEASES.values(), ids=RELEASES)
+def test_an_earlier_agent_or_tool_is_refused_and_both_sides_say_to_upgrade_it(
+    kite, commit, monkeypatch, caplog
 ):
-    keys = kite.folder / "keys"
-    kite.address = tcp_address()
-    flags = "--keys", keys, "--source", "s"
-    with monkeypatch.context() as earlier:
-        earlier.setenv("PYTHONPATH", first_release)
-        mrmc("keygen", keys, *(f"--node={node}" for node in "sabz"))
-        for node in "sabz":
-            kite.start_agent(node, f'key = "keys/node-{node}.key"')
-    kite.serve(*flags)
-    version = await_plan(kite.address, "s", 4, keys / "operator.key").versions["s"]
-    kite.kill("serve")
-    for node in "sa":
-        kite.kill(node)
-        kite.start_agents(node, extra=f'key = "keys/node-{node}.key"')
-    kite.serve(*flags)
-    resumed = await_plan(kite.address, "s", 4, keys / "operator.key").versions["s"]
-    assert resumed in (version, version + 1)  # the upgraded agents are told how to repair
-
-    kite.running["z"].send_signal(signal.SIGSTOP)  # to the controller, as if its link were cut
-    eventually(lambda: "Node 'z' is unknown" in kite.log("serve"))
-    time.sleep(1.5)  # long enough for a plan to yield to a cheaper one
-    kite.inject(kite.send_port["s"], b"for all")
-    assert kite.inbox["b"].recv(2000) == b"for all"
-    time.sleep(0.2)
-    kite.running["z"].send_signal(signal.SIGCONT)
-    assert kite.inbox["z"].recv(2000) == b"for all"
+    monkeypatch.setenv("PYTHONPATH", unpacked(commit, kite.folder / "earlier"))
+    with closing(AgentPool(60, Endpoint(kite.address), forgiving=True)) as agents:
+        kite.start_agent("a")
+        tool = start("status", "--controller", kite.address)
+        agents.listen(60, until=lambda: ADVICE in kite.log("a") and tool.poll() is not None)
+        assert not agents.hellos
+    assert f"{ADVICE} agent 'a'" in kite.log("a")
+    assert f"{ADVICE} agent 'a'" in caplog.text
+    assert f"{ADVICE} the operator's machine" in finish(tool).stderr
 
 
-def test_they_follow_self_pruning_and_are_named_where_a_rule_is_new_to_them(first_release, kite):
-    kite.start_agents("s", "b")
-    kite.start_earlier_agents(first_release, "a", "z")
-
-    def run(rule):
-        text = f'algorithms = ["{rule}"]\nsource = "s"\nbroadcasts = 2\ndiscovery.probes = 4'
-        file = saved(kite.folder / "run.toml", text)
-        return mrmc("run", file, "--agents", 4, "--listen", kite.address, "--json")
-
-    [result] = json.loads(run("mcsp").stdout)["results"]
-    assert (result["coverage"], result["transmissions"]) == (1, 2)
-    refused = run("smpr")
-    assert refused.returncode == 2
-    assert re.search("'smpr' needs a later release of mrmc on '[az]', '[az]'", refused.stderr)
+def test_an_agent_says_to_upgrade_an_earlier_controller(kite):
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as earlier:
+        earlier.bind(kite.address)
+        kite.start_agent("a")
+        assert earlier.poll(60_000)
+        peer, *_ = earlier.recv_multipart()
+        earlier.send_multipart([peer, b"mrmc/1", b'{"type":"refusal","reason":"not supported"}'])
+        eventually(lambda: "Upgrade mrmc on the controller" in kite.log("a"))

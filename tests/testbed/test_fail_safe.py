@@ -111,12 +111,9 @@ def test_an_interface_may_be_made_anew_or_bridged(tmp_path):
         assert (sent["coverage"], sent["all_frames_counted"]) == (1, False)
 
 
-@pytest.mark.parametrize("release", ["today's", "first"])
-def test_a_full_disk_holds_up_no_plan(tmp_path, release, request, monkeypatch):
+def test_a_full_disk_holds_up_no_plan(tmp_path):
     with Lab(drawn("s>abc a>sz b>sz c>s z>ab"), tmp_path, BRISK, {}) as lab:
         [relay] = relays_of(lab) - {"s"}
-        if release == "first":
-            monkeypatch.setenv("PYTHONPATH", request.getfixturevalue("first_release"))
         lab.fill_disk("c")
         lab.tables_of("c").unlink()
         lab.restart_agent("c")

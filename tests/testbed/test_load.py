@@ -100,8 +100,8 @@ def test_a_relay_that_cannot_keep_up_drops_its_oldest_data_and_no_probe(tmp_path
             Frame(channel=1, sender="x", source="x", sequence=n, payload=b"%d" % n)
             for n in range(8000)
         ]
-        frames = [sealed(frame, 2, None) for frame in data]
-        frames.insert(2000, sealed(Frame(FrameType.SHORT_PROBE, 1, "prober"), 2, None))
+        frames = [sealed(frame, None) for frame in data]
+        frames.insert(2000, sealed(Frame(FrameType.SHORT_PROBE, 1, "prober"), None))
         with stopped(alone.running["a"]), socket.socket(type=socket.SOCK_DGRAM) as sender:
             for frame in frames:
                 sender.sendto(frame, ("127.0.0.1", alone.air_port["a", 1]))
@@ -201,14 +201,14 @@ def test_metrics_follow_the_testbed_and_pass_promtool(kite):
 
 
 @pytest.mark.parametrize(
-    ("aggregate", "most_frames", "least_frames"), [("true", 100, 18), ("false", 200, 200)]
+    ("aggregate", "most_frames", "least_frames"), [("true", 150, 27), ("false", 300, 300)]
 )
-def test_a_burst_shares_frames_and_arrives_whole(tmp_path, aggregate, most_frames, least_frames):
+def test_a_burst_shares_frames_and_arrives_whole_even_without_a_controller(
+    tmp_path, aggregate, most_frames, least_frames
+):
     burst = [bytes([number]) * (number % 3 * 100) for number in range(100)]
     with closing(LateTestbed(tmp_path, drawn("s>a a>sz z>a"), delay_s=0, loss=0)) as line:
         line.start_agents(extra=f"aggregate = {aggregate}")
-        line.serve("--source", "s")
-        await_plan(line.address, "s", 3)
         with stopped(line.running["s"]):
             for datagram in burst:
                 line.inject(line.send_port["s"], datagram)

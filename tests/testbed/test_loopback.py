@@ -87,7 +87,7 @@ def test_an_experiment_runs_on_the_testbed(kite):
 
 def test_bad_frames_are_refused_and_logged_while_forwarding_goes_on(kite):
     kite.start_agents(extra='frame_key = "a secret of some length"')
-    forged = sealed(Frame(channel=1, sender="s", source="s", payload=b"forged"), 2, b"another key")
+    forged = sealed(Frame(channel=1, sender="s", source="s", payload=b"forged"), b"another key")
     for data, reason in (
         (forged, "not sealed with our key"),
         (forged[:20], "cut short"),
@@ -129,9 +129,9 @@ def test_bad_peers_are_refused_and_logged_while_service_goes_on(kite):
             encode(messages.Topology(nodes=[{"id": "a", "radios": []}])),
             "does not host node 'a'",
         ),
-        (key_b, [b"mrmc/2", b"{}"], "protocol 'mrmc/2' is not supported"),
-        (key_b, [b"mrmc/1", b"{"], "malformed message"),
-        (key_b, [b"mrmc/1", bytes(17 * 2**20)], "bytes is too long"),
+        (key_b, [b"mrmc/", b"{}"], "not an mrmc message"),
+        (key_b, [b"mrmc/2", b"{"], "malformed message"),
+        (key_b, [b"mrmc/2", bytes(17 * 2**20)], "bytes is too long"),
     ):
         with closing(Connection(kite.address, key)) as peer:
             peer.socket.send_multipart(frames)

@@ -110,7 +110,7 @@ def test_a_netlink_dump_that_was_interrupted_is_asked_for_again(monkeypatch):
 def test_a_message_of_many_small_parts_is_refused_by_its_whole_size(kite):
     kite.start("serve", "serve", "--listen", kite.address)
     with closing(Connection(kite.address)) as peer:
-        peer.socket.send_multipart([b"mrmc/1", *[bytes(2**20)] * 17])
+        peer.socket.send_multipart([b"mrmc/2", *[bytes(2**20)] * 17])
         assert "bytes is too long" in peer.receive(60).reason
 
 

@@ -5,18 +5,17 @@ import signal
 import socket
 import subprocess
 import sys
-import time
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 
 import pytest
 from support.captures import fields_in, needs_tshark
 from support.commands import eventually
 from support.networks import drawn
-from support.testbeds import BRISK, PERIOD_S, needs_namespaces
+from support.testbeds import needs_namespaces
 
-from benchmarks.faults.lab import Lab
 from benchmarks.faults.namespaces import run_in, socket_in
+from mrmc_controller.service.emulation import EmulatedTestbed
 from mrmc_plugin.testbed.kernel_queue import KernelQueue
 from mrmc_plugin.testbed.loop import Loop
 
@@ -37,35 +36,21 @@ def capturing(lab, file):
             dumpcap.wait(10)
 
 
-def sent_by(lab, file):
-    """Return the version, kind, sender, source and sequence number of a second's frames."""
-    with capturing(lab, file):
-        time.sleep(4 * PERIOD_S)
-    names = "version", "kind", "sender", "source", "sequence"
-    return fields_in(file, *(f"mrmc.{name}" for name in names))
-
-
 @needs_tshark
-def test_version_1_is_sent_just_where_an_earlier_agent_hears_it(
-    tmp_path, earlier_release, monkeypatch
-):
-    # "c" hears "a", which does not hear it. So only the controller can tell "a" of it.
-    with Lab(drawn("s>a a>sbc b>az c>b z>b"), tmp_path, BRISK, {}) as lab:
+def test_agents_without_a_controller_send_frames_that_the_dissector_reads(tmp_path):
+    with closing(EmulatedTestbed(drawn("s>a a>s"), f"mrmcpair{os.getpid()}", tmp_path)) as pair:
+        pair.start()
+        eventually(lambda: all("is up" in pair.log_of(node).read_text() for node in "sa"))
+        file = tmp_path / "air.pcap"
+        with capturing(pair, file), socket_in(pair.namespaces["s"], socket.SOCK_DGRAM, 0) as sender:
 
-        def data_versions():
-            frames = sent_by(lab, tmp_path / "air.pcap")
-            data = [frame for frame in frames if frame[1] == "data"]
-            assert {kind for _, kind, *_ in frames} <= {"data", "full probe", "short probe"}
-            assert {source for *_, source, _ in data} == {"s"}
-            assert len({int(sequence) for *_, sequence in data}) > 1
-            return {(sender, int(version)) for version, _, sender, *_ in data}
+            def senders_of_data():
+                sender.sendto(b"x", ("127.0.0.1", 7400))
+                frames = fields_in(file, "mrmc.version", "mrmc.kind", "mrmc.sender", "mrmc.source")
+                assert {version for version, *_ in frames} <= {"2"}
+                return {(node, source) for _, kind, node, source in frames if kind == "data"}
 
-        eventually(lambda: data_versions() == {("s", 2), ("a", 2), ("b", 2)})
-        monkeypatch.setenv("PYTHONPATH", earlier_release)
-        lab.restart_agent("c")
-        # "b" is not heard by "c", but hears it, and takes care.
-        eventually(lambda: data_versions() == {("s", 2), ("a", 1), ("b", 1)})
-        assert lab.traffic.misses(time.monotonic() - 1) == {}
+            eventually(lambda: senders_of_data() == {("s", "s"), ("a", "s")})
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import pytest
 from support.shared import ROOT
@@ -9,9 +8,7 @@ from mrmc_controller.experiment.reading import experiment_from
 from mrmc_controller.formats.agents import read_agent_settings
 from mrmc_plugin import InputError
 from mrmc_plugin.model.table import ForwardingTable
-from mrmc_plugin.protocol.messages import UseFrameVersions
 from mrmc_plugin.protocol.security import require_protection
-from mrmc_plugin.testbed import frame_versions
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.store import TableStore
 
@@ -31,16 +28,6 @@ def test_tables_survive_a_restart_and_old_versions_go(tmp_path):
         table(4),
         table(7),
     ]
-
-
-def test_a_table_file_of_version_1_opens(tmp_path):
-    (tmp_path / "n.tables.json").write_text(
-        '{"format_version": 1, "tables": ['
-        '{"node": "n", "source": "n", "version": 2, "forward": [[6, 0]]}],'
-        ' "plan": {"source": "n", "version": 2, "slot_s": 0.003, "slots_per_cycle": 4}}'
-    )
-    store = TableStore(tmp_path, "n", Health())
-    assert (store.tables.table_for("n", 2).forward, store.plan.slots_per_cycle) == (((6, 0),), 4)
 
 
 def test_tables_that_cannot_be_written_hold_in_memory_and_leave_no_old_file(tmp_path, monkeypatch):
@@ -91,12 +78,3 @@ def test_the_example_files_agree_with_the_units():
     assert f"LoadCredential=key:/etc/mrmc/{agent.key.name}\n" in unit
     assert f"StateDirectory={agent.state_dir.relative_to('/var/lib')}\n" in unit
     assert experiment_from(examples / "controller.toml").live.memory_s == 100
-
-
-def test_an_earlier_agent_that_has_long_gone_no_longer_holds_aggregation_back(monkeypatch):
-    versions = frame_versions.FrameVersions()
-    versions.permission = UseFrameVersions(probes=2, version_1_channels=[])
-    versions.note(SimpleNamespace(channel=1, sender="old"), needs_version_1=True)
-    assert not versions.may_all_be_version_2
-    monkeypatch.setattr(frame_versions, "REMEMBERED_FOR_S", 0)
-    assert versions.may_all_be_version_2

@@ -177,10 +177,10 @@ def test_the_controller_plans_and_compares_only_at_proved_rates(bench, driver, p
     assert monitor.viable_rates_mbps == proved_mbps
 
 
-def test_agents_that_cannot_change_are_planned_at_their_rates(earlier_release, tmp_path):
+def test_agents_that_cannot_change_are_planned_at_their_rates(tmp_path):
     with closing(LoopbackTestbed(tmp_path, drawn("s>ab a>sz b>sz z>ab"))) as diamond:
         diamond.start_agents("s", "b", "z", extra="rate_mbps = 6")
-        diamond.start_earlier_agents(earlier_release, "a", extra="rate_mbps = 12")
+        diamond.start_agents("a", extra="rate_mbps = 12")
         diamond.serve("--source", "s", settings=BRISK + "\n[plan]\nrates_mbps = [6, 54]")
         status = await_plan(diamond.address, "s", 4)
         sent = mrmc_json("send", "x", "--source", "s", "--controller", diamond.address)

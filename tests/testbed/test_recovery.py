@@ -104,9 +104,7 @@ def test_what_is_dropped_is_counted_at_its_place(tmp_path):
             pair.inject(pair.send_port["s"], bytes(1200))
         pair.inject(pair.send_port["s"], bytes(1201))
         pair.inject(pair.air_port["a", 1], b"noise")
-        pair.inject(
-            pair.air_port["a", 1], sealed(Frame(channel=6, sender="x", source="x"), 2, None)
-        )
+        pair.inject(pair.air_port["a", 1], sealed(Frame(channel=6, sender="x", source="x"), None))
         time.sleep(0.5)
         pair.inbox["a"].setblocking(False)
         arrived = sum(1 for _ in iter(lambda: _receive(pair.inbox["a"]), None))

@@ -3,9 +3,8 @@
 import json
 from contextlib import closing
 
-from support.commands import eventually, mrmc_json
 from support.networks import drawn
-from support.testbeds import LoopbackTestbed, await_plan, needs_namespaces
+from support.testbeds import LoopbackTestbed, needs_namespaces
 
 from benchmarks.bursts import measure, sparse_network
 from benchmarks.faults.lab import Lab
@@ -19,8 +18,8 @@ def test_losses_in_bursts_are_repaired_and_nothing_comes_twice(tmp_path):
     assert found.duplicates == 0
 
 
-def test_a_single_message_is_repaired_even_in_frames_of_version_1(tmp_path):
-    """With no controller, agents speak version 1. Here "a" does not relay, so "z" must ask."""
+def test_a_single_message_is_repaired_without_a_controller(tmp_path):
+    """Here "a" does not relay, so "z" must ask."""
     repair = {"helpers": [], "wait_s": 0.05, "retry_s": 0.02, "deadline_s": 10}
     parts = {
         "s": {"forward": [[1, 0]], "repair": repair},
@@ -37,21 +36,3 @@ def test_a_single_message_is_repaired_even_in_frames_of_version_1(tmp_path):
         line.start_agents(extra="flood_after_s = inf")
         line.inject(line.send_port["s"], b"only once")
         assert line.inbox["z"].recv(2000) == b"only once"
-
-
-def test_an_earlier_agent_is_given_no_part_in_repair_and_refuses_no_frame_of_it(
-    earlier_release, kite
-):
-    kite.start_agents("s", "a", "z", extra="send_period_s = 0.1")
-    kite.start_earlier_agents(earlier_release, "b")
-    kite.serve("--source=s")
-    status = await_plan(kite.address, "s", 4)
-    assert [node.id for node in status.nodes if node.tables[0].repair] == ["a", "s", "z"]
-
-    def last_broadcast():
-        return mrmc_json("status", "--controller", kite.address)["last_broadcast"] or {}
-
-    kite.inject(kite.send_port["s"], b"the next never comes")
-    assert [kite.inbox[node].recv(2000) for node in "abz"] == [b"the next never comes"] * 3
-    eventually(lambda: last_broadcast().get("requests"))
-    assert "Refused" not in kite.log("b")

@@ -15,7 +15,7 @@ from support.commands import await_line, eventually, mrmc, saved
 from support.multicast import FIND, GROUP, OFFER, answers
 from support.networks import drawn
 from support.shared import ROOT
-from support.testbeds import BRISK, Processes, await_plan, needs_namespaces, status_of
+from support.testbeds import BRISK, Processes, await_plan, needs_namespaces
 
 from mrmc_controller.metrics.ledger import merged_logs
 from mrmc_controller.service.emulation import MRMC, EmulatedTestbed
@@ -161,20 +161,6 @@ def test_without_the_capability_the_agent_needs_an_interface_that_was_made_for_i
     line.run("a", "ip tuntap add mrmc1 mode tap user root; ip link set mrmc1 mtu 1280 up")
     with line.running("a", *agent):
         eventually(lambda: "LOWER_UP" in line.run("a", "ip link show mrmc1"))
-
-
-def test_the_controller_warns_of_an_agent_that_cannot_relay_such_frames(
-    line, first_release, tmp_path, monkeypatch
-):
-    line.agents["b"].kill()
-    line.agents["b"].wait(10)
-    with monkeypatch.context() as earlier:
-        earlier.setenv("PYTHONPATH", first_release)
-        earlier.setattr(Line, "agent_settings", EmulatedTestbed.agent_settings)
-        line.start_agent("b")
-    line.serve(tmp_path)
-    eventually(lambda: "Agent 'b' is of an earlier release" in line.processes.log("serve"), 120)
-    assert status_of(line.controller_address)
 
 
 def test_a_name_that_no_interface_can_have_is_refused(tmp_path):

@@ -3,6 +3,7 @@
 import networkx as nx
 from hypothesis import given
 from hypothesis import strategies as st
+from support.reports import RADIO
 
 from mrmc_controller.control import settings
 from mrmc_controller.links.survey import LinkEstimator
@@ -10,8 +11,10 @@ from mrmc_controller.service.unknown_nodes import UnknownNodes, nodes_reached
 from mrmc_plugin import Scheme, from_networkx, solve
 from mrmc_plugin.protocol.messages import NodeReport
 
-RADIO = {"channel": 1, "tx_power_dbm": 1, "tx_supply_w": 1, "probes_sent": 9}
-RADIO |= {"frame_airtime_s": 0.001, "longest_access_s": 0.002}
+
+def radio_that_hears(senders):
+    heard = {"heard": dict.fromkeys(senders, (0, 9)), "silent_for_s": dict.fromkeys(senders, 0)}
+    return RADIO | {"full_sent": 9} | heard
 
 
 def read(unknown, graph, cut_off=(), silent=()):
@@ -19,10 +22,7 @@ def read(unknown, graph, cut_off=(), silent=()):
     reports = [
         NodeReport(id=node, radios=[], down=True)
         if node in {*cut_off, *silent}
-        else NodeReport(
-            id=node,
-            radios=[{**RADIO, "probes_heard": dict.fromkeys(graph[node].keys() - silent, 9)}],
-        )
+        else NodeReport(id=node, radios=[radio_that_hears(graph[node].keys() - silent)])
         for node in graph
     ]
     unknown.note_reports(reports)

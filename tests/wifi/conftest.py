@@ -113,7 +113,7 @@ class Line(Processes):
         found = []
         for captured in (one for one in self.machine.take_air() if OURS in one):
             length, rate, mhz = RADIOTAP.unpack_from(captured)
-            frame = unsealed(captured.partition(OURS)[2], None).frame
+            frame = unsealed(captured.partition(OURS)[2], None)
             found.append(OnAir(frame, mhz, rate / 2, len(captured) - length + CHECKSUM_BYTES))
         return found
 

@@ -14,7 +14,6 @@ from mrmc_controller.transport.agents import AgentPool
 from mrmc_plugin.algorithms import RelayRule
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.protocol import messages
-from mrmc_plugin.protocol.rules import rule_request
 from mrmc_plugin.protocol.sleep import InstallListening
 from mrmc_plugin.relaying.neighbourhood import LinkTable
 from mrmc_plugin.relaying.silence import possible_transmissions
@@ -47,13 +46,16 @@ class ByRule(Policy):
         self._backoff_s = baselines.backoff_of(rule)
         self._all_interfaces = baselines.all_interfaces
         self._request = partial(
-            rule_request, rule, self._backoff_s, all_interfaces=baselines.all_interfaces
+            messages.UseRule,
+            rule=rule.name,
+            backoff_s=self._backoff_s,
+            all_interfaces=baselines.all_interfaces,
         )
         # A rule has no plan to keep steady, so a link that comes back serves it at once.
         self._new_hysteresis = partial(LinkHysteresis, min_delivery, 0, bridges=True)
         self._hysteresis = self._new_hysteresis()
         if not rule.uses_links:
-            agents.ask_all(self._request(()), messages.Done)
+            agents.ask_all(self._request(), messages.Done)
 
     def start_afresh(self, survey: Survey) -> None:
         self._hysteresis = self._new_hysteresis()
@@ -68,7 +70,9 @@ class ByRule(Policy):
             if told and network.equals(told.network, by_delivery=False):
                 return
             yield
-            request = self._request(network.radio_links(), self._repair_orders(survey, network))
+            links = list(map(messages.KnownTransmission._make, network.radio_links()))
+            repair = list(self._repair_orders(survey, network))
+            request = self._request(transmissions=links, repair=repair)
             self._agents.ask_all(request, messages.Done)
         self.states = dict.fromkeys(self.sources, RelayState(network))
         if self._sleep_period_s:

@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
-from mrmc_controller.control.frame_versions import FrameVersionAdvisor
 from mrmc_controller.control.settings import LiveSettings
 from mrmc_controller.links.bursts import MIN_PROBES
 from mrmc_controller.links.reading import Reading
@@ -35,7 +34,6 @@ class LinkMonitor:
     def __post_init__(self) -> None:
         self.links = LinkEstimator(self.live.memory_s, self.live.horizon_s)
         self._reports_to_sweep = self._reports_between_sweeps = 1
-        self._frame_versions = FrameVersionAdvisor()
 
     @property
     def latest(self) -> Survey | None:
@@ -197,8 +195,7 @@ class LinkMonitor:
     def _read(self, agents: AgentPool, *, probed: bool) -> None:
         """Collect every agent's report and pass the reports to the link estimator.
 
-        A known node without a report counts as down. Real agents are also told which frame versions
-        to send.
+        A known node without a report counts as down.
         """
         replies = agents.ask_all(ReadTopology(), Topology)
         reports = {node.id: node for reply in replies for node in reply.nodes}
@@ -217,5 +214,3 @@ class LinkMonitor:
             mobile=agents.is_mobile or self.expects_change,
             spread_s=longest_trip_s if agents.is_real else None,
         )
-        if agents.is_real:
-            self._frame_versions.advise(agents, reports, probed=probed)

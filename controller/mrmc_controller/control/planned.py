@@ -185,9 +185,7 @@ class Planned(Policy):
         """Update the plan and the slot schedule of `source`, and return the resulting state."""
         planner = self.planners[source]
         before = planner.current
-        # An agent of an earlier release asks for nothing, so its losses are paid for in advance.
-        counts_on_repair = self._repairs and survey.can_repair
-        plan = planner.update(trusted, self.conditions(survey), counts_on_repair=counts_on_repair)
+        plan = planner.update(trusted, self.conditions(survey), counts_on_repair=self._repairs)
         has_changed = plan is not before
         needs_new_slots = planner.is_fresh or (
             has_changed and (self._sleep_period_s or not plan.is_minimal)

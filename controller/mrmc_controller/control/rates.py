@@ -12,7 +12,6 @@ from mrmc_controller.links.rates import probed_at_rates, rates_in
 from mrmc_controller.links.reading import looked_up
 from mrmc_controller.links.survey import LinkEstimator, Survey
 from mrmc_controller.transport.agents import AgentPool, Progress
-from mrmc_controller.transport.router import Peer
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
 from mrmc_plugin.model.rates import RatedNetwork, picked
 from mrmc_plugin.protocol.rates import RadioRate, RatesInUse, UseRates
@@ -84,7 +83,7 @@ class RateMonitor(LinkMonitor):
     def _choose(self, agents: AgentPool, probes: int) -> list[RadioRate]:
         """Survey the links at the slowest rate, probe at each other, and return the best rates."""
         # A radio that lacks the slowest rate then has its own, and not the one chosen last.
-        _ask(agents, lambda _: UseRates())
+        agents.ask_all(UseRates(), RatesInUse)
         self._use(agents)
         self.forget_links()
         survey = super().take(agents, probes)
@@ -141,7 +140,10 @@ class RateMonitor(LinkMonitor):
         for radio in radios:
             by_host[agents.host_of.get(radio.node)].append(radio)
         request = UseRates(others_mbps=others_mbps or self.rates_mbps[0])
-        _ask(agents, lambda host: request.model_copy(update={"radios": by_host[host]}))
+        requests = {
+            one: request.model_copy(update={"radios": by_host[one]}) for one in agents.hellos
+        }
+        agents.ask(requests, RatesInUse)
 
     def _is_outdated(self, survey: Survey) -> bool:
         """Return whether the rates were chosen for another network than this one.
@@ -173,12 +175,6 @@ class RateMonitor(LinkMonitor):
     def _sources_in(self, survey: Survey) -> list[int]:
         numbers = survey.network.numbers
         return [numbers[one] for one in self.sources() if one in numbers and one not in survey.down]
-
-
-def _ask(agents: AgentPool, request_for: Callable[[Peer], UseRates]) -> None:
-    """Ask each agent that takes rates. The others are planned at the rates that they have."""
-    hosts = (host for host, hello in agents.hellos.items() if hello.takes_rates)
-    agents.ask({host: request_for(host) for host in hosts}, RatesInUse)
 
 
 def _reached(delivery: Floats, survey: Survey, sources: Sequence[int]) -> Flags:

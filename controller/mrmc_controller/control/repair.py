@@ -37,13 +37,10 @@ def instructions_for(
     backoff_s: float = 0.0,
     source_count: int = 1,
 ) -> dict[str, Repair]:
-    """Return the instructions of each node that can repair, with helpers from `network`.
+    """Return the instructions of each node, with helpers from `network`.
 
     A plan's relays send within `cycle_s`, and a relay rule's after up to `backoff_s` each.
     """
-    can_repair = np.array([node.can_repair for node in survey.nodes])
-    senders = np.repeat(network.radios.node, np.diff(network.links.start))
-    network = network.with_links(can_repair[senders] & can_repair[network.links.hearer])
     helpers = Helpers(network, network.numbers[plan.scheme.source], survey.conditions)
     retry_s = retry_time_s(survey)
     spread_s = cycle_s + RETRIES_OF_SPREAD * retry_s
@@ -51,7 +48,7 @@ def instructions_for(
     timing = RepairTiming(retry_s, spread_s, deadline_s, backoff_s, announces)
     fresh = repair_instructions(helpers, plan, timing)
     instructions = {}
-    for node in (report.id for report in survey.nodes if report.can_repair):
+    for node in network.nodes:
         old = held.get(node)
         new = fresh[node]
         instructions[node] = old if old and _is_still_good(old, new, node, helpers) else new

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from mrmc_controller.links.survey import Survey
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_plugin.model.table import Duties, ForwardingTable
-from mrmc_plugin.protocol import DEFAULT_BACKOFF_S, messages
+from mrmc_plugin.protocol import messages
+from mrmc_plugin.protocol.rules import FLOODING
 
 SLOT_TOLERANCE = 0.01
 LEAST_OF_CYCLE = 0.9  # where frames arrive late, keep a cycle with this share of the slots needed
@@ -138,8 +139,7 @@ class Rollout:
 
         The source then sends its frames without a plan's version.
         """
-        order = messages.UseFlooding(backoff_s=DEFAULT_BACKOFF_S)
-        if self.in_force and self._agents.ask_host(self._source, order, messages.Done):
+        if self.in_force and self._agents.ask_host(self._source, FLOODING, messages.Done):
             self.in_force = None
             self._is_unfinished = True
 

@@ -92,7 +92,7 @@ class LinkHistory:
         new = FrameCounts(*np.array(reading.counts(keys)) * is_counted)
         if skew is not None:
             # Probes are never in flight, as a report is asked for once they have left.
-            new = self._without_frames_in_flight(new, skew, reading.counts_by_length[senders])
+            new = self._without_frames_in_flight(new, skew)
             # A real link may die while each report has too few frames to show it.
             self._lost_in_a_row = (self._lost_in_a_row + new.clear) * (new.heard == 0)
         surprising = self._surprises(new)
@@ -154,15 +154,13 @@ class LinkHistory:
         too_many = (heard > 0) & (betainc(heard, lost + 1, highest) < SURPRISING_CHANCE)
         return too_few | too_many  # type: ignore[no-any-return]
 
-    def _without_frames_in_flight(
-        self, new: FrameCounts, skew: float, counts_data: Flags
-    ) -> FrameCounts:
+    def _without_frames_in_flight(self, new: FrameCounts, skew: float) -> FrameCounts:
         """Return `new` without the sent frames that may yet be reported as heard.
 
         A frame may be in one end's report and in the other end's next report. Only the frames
         beyond that allowance count as lost.
         """
-        flowing = np.maximum(new.full_sent, new.full_heard) * counts_data
+        flowing = np.maximum(new.full_sent, new.full_heard)
         max_in_flight = np.minimum(flowing, np.floor(skew * flowing) + MAX_FRAMES_IN_FLIGHT)
         unmatched = self._in_flight + new.full_sent - new.full_heard
         self._in_flight = unmatched.clip(-max_in_flight, max_in_flight)

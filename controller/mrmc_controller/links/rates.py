@@ -50,10 +50,10 @@ def probed_at_rates(survey: Survey, readings: Sequence[Reading]) -> RateSurvey:
         rate_mbps, cost, short_cost, delivery = (row.copy() for row in rows[0])
         for radio, radio_id in enumerate(survey.radio_ids.tolist()):
             report = reading.radios.get(radio_id)
-            if report and report.rate_mbps and report.full_sent and not report.was_interrupted:
+            if report and report.full_sent and not report.was_interrupted:
                 rate_mbps[radio] = report.rate_mbps
                 cost[radio] = report.frame_airtime_s * report.tx_supply_w
-                short_cost[radio] = (report.short_airtime_s or 0) * report.tx_supply_w
+                short_cost[radio] = report.short_airtime_s * report.tx_supply_w
         has_changed = rate_mbps != own_mbps
         is_probed = has_changed[sender]
         if is_probed.any():
@@ -73,5 +73,5 @@ def _estimated(survey: Survey, reading: Reading, links: Flags) -> Floats:
 
 
 def rates_in(survey: Survey) -> Floats:
-    """Return each radio's rate. An agent of release 0.1 tells none, and is taken to use 6 Mb/s."""
-    return np.array([radio.told_rate_mbps or 6.0 for radio in survey.radio_reports])
+    """Return each radio's rate."""
+    return np.array([radio.rate_mbps for radio in survey.radio_reports])

@@ -64,11 +64,9 @@ class Reading:
         self.node_of[self.ids] = list(owners.values())
         self.is_up: Flags = self.node_of >= 0
 
-        self._sent = np.zeros((3, len(ids)))
-        sent = [_sent_by(radio) for radio in self.radios.values()]
-        self._sent[:, self.ids] = np.transpose(sent).reshape(3, -1)
-        self.counts_by_length = np.zeros(len(ids), dtype=bool)  # or else it counts probes alone
-        self.counts_by_length[self.ids] = [_counts_by_length(r) for r in self.radios.values()]
+        self._sent = np.zeros((2, len(ids)))
+        sent = [(radio.short_sent, radio.full_sent) for radio in self.radios.values()]
+        self._sent[:, self.ids] = np.transpose(sent).reshape(2, -1)
         self.keys, self._arrived = self._arrivals(ids)
 
     @cached_property
@@ -90,12 +88,8 @@ class Reading:
 
     def counts(self, keys: LinkKeys) -> FrameCounts:
         """Return the frame counts of the links `keys`, even those on which nothing was sensed."""
-        senders, hearers = ends_of(keys)
-        short, full, probes = self._sent[:, senders]
-        # A hearer that counts only probes takes them all for short, unless the sender is like it.
-        is_mixed = self.counts_by_length[senders] & ~self.counts_by_length[hearers]
-        short = np.where(is_mixed, probes, short)
-        full = np.where(is_mixed, 0, full)
+        senders, _ = ends_of(keys)
+        short, full = self._sent[:, senders]
         heard, full_heard, collided, full_collided, *signal = looked_up(
             self.keys, self._arrived, keys
         )
@@ -115,31 +109,12 @@ class Reading:
         keys = []
         rows = []
         for hearer, radio in self.radios.items():
-            for name in radio.probes_heard.keys() | radio.heard.keys():
+            for name, one in (dict.fromkeys(radio.sensed, _NOTHING) | radio.heard).items():
                 sender = ids.get((name, radio.channel), hearer)
                 if sender == hearer or sender not in self.radios:
                     continue
-                probes = radio.probes_heard.get(name, 0)
-                if not _counts_by_length(self.radios[sender]):
-                    one = FramesHeard(0, probes)
-                elif _counts_by_length(radio):
-                    one = radio.heard.get(name, _NOTHING)
-                else:
-                    one = FramesHeard(probes, 0)
                 measured = 0 if one.signal_dbm is None else one.short + one.full
                 keys.append(sender << 32 | hearer)
                 rows.append((*one[:4], measured * (one.signal_dbm or 0), measured))
         order = np.argsort(keys)
         return np.array(keys, dtype=np.int64)[order], np.array(rows, float).reshape(-1, 6)[order].T
-
-
-def _counts_by_length(radio: RadioReport) -> bool:
-    """Return whether the radio counts short and full frames apart, or only probes."""
-    return radio.short_airtime_s is not None
-
-
-def _sent_by(radio: RadioReport) -> tuple[int, int, int]:
-    """Return how many short frames, full frames and probes of either length a radio sent."""
-    if _counts_by_length(radio):
-        return radio.short_sent, radio.full_sent, radio.probes_sent
-    return 0, radio.probes_sent, radio.probes_sent

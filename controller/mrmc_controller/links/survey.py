@@ -87,11 +87,6 @@ class Survey:
         return max((r.longest_access_s for node in self.nodes for r in node.radios), default=0)
 
     @property
-    def can_repair(self) -> bool:
-        """Whether the agent of every node that is up takes part in repair."""
-        return all(node.can_repair for node in self.nodes if not node.down)
-
-    @property
     def may_lose_frames(self) -> bool:
         """Whether any loss has been measured, or the network may change."""
         return self.may_change or not self.network.is_lossless
@@ -108,11 +103,8 @@ class Survey:
 
     @cached_property
     def short_cost(self) -> Floats:
-        """Return the joules of a short frame by radio, infinite if its agent sends none."""
-        cost = [
-            np.inf if r.short_airtime_s is None else r.short_airtime_s * r.tx_supply_w
-            for r in self.radio_reports
-        ]
+        """Return the joules of a short frame, by radio."""
+        cost = [radio.short_airtime_s * radio.tx_supply_w for radio in self.radio_reports]
         return np.maximum(cost, MIN_SHORT_SHARE * self.network.radios.cost)
 
     def described(self) -> NetworkDescription:

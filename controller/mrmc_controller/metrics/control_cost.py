@@ -99,8 +99,7 @@ class ControlMeter:
 
 
 def _senders_heard(radio: RadioReport) -> int:
-    by_probes = {sender for sender, count in radio.probes_heard.items() if count}
-    return len(by_probes | {sender for sender, one in radio.heard.items() if one.short or one.full})
+    return sum(1 for one in radio.heard.values() if one.short or one.full)
 
 
 def _entries(table: ForwardingTable) -> int:

@@ -94,7 +94,7 @@ class Metrics:
 
     def _add_frames_and_energy(self, traffic: Traffic) -> None:
         for node, report in traffic.reports.items():
-            for one in traffic.summaries[node]:
+            for one in report.summaries:
                 self._frames.labels(node, "data").inc(one.data_frames)
                 self._frames.labels(node, "short").inc(one.short_frames)
             for radio in report.radios:

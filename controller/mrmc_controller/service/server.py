@@ -2,7 +2,6 @@
 
 import logging
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
@@ -249,7 +248,6 @@ class Server:
         warnings = [
             *(f"Node {node.id!r}: {fault}" for node in survey.nodes for fault in node.faults),
             *(f"Node {node!r} is unknown. Plans go on serving it." for node in self._unknown.names),
-            *self._warnings_of_earlier_agents(),
             *(f"The broadcasts of {v!r} flood: {why}." for v, why in self._flooding.items()),
             *(
                 f"The plan for {source!r} leaves out {node!r}: {why}."
@@ -266,15 +264,6 @@ class Server:
             log.warning("%s", warning)
         self._warned = set(warnings)
         self._policy.changes.clear()
-
-    def _warnings_of_earlier_agents(self) -> Iterator[str]:
-        hellos = self._agents.hellos.values()
-        if any(hello.has_tap for hello in hellos):
-            for hello in (one for one in hellos if one.frame_version < 2):
-                yield (
-                    f"Agent {hello.agent!r} is of an earlier release, and cannot relay the frames "
-                    "of TAP interfaces. The nodes behind it may miss them until it is upgraded."
-                )
 
     def _serve_operators(self) -> None:
         while self._agents.operator_requests:
@@ -327,4 +316,4 @@ class Server:
         survey = self._link_monitor.latest
         reports = survey.nodes if survey and self._settings.plan.rates_mbps else ()
         radios = (radio for report in reports if report.id == node for radio in report.radios)
-        return {radio.channel: radio.rate_mbps for radio in radios if radio.rate_mbps}
+        return {radio.channel: radio.rate_mbps for radio in radios}

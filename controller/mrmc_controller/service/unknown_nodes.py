@@ -82,10 +82,7 @@ class UnknownNodes:
             elif (record := self._records.get(report.id)) and record.lost_s is None:
                 record.lost_s = now_s
             for radio in report.radios:
-                # An agent of release 0.1 tells only whose probes it has just heard.
-                for sender, ago_s in (
-                    dict.fromkeys(radio.probes_heard, 0.0) | radio.silent_for_s
-                ).items():
+                for sender, ago_s in radio.silent_for_s.items():
                     self._records[sender].heard_s[report.id, radio.channel] = now_s - ago_s
         for node, record in list(self._records.items()):
             if now_s - max(record.answered_s, record.last_heard_s) > self._settings.forget_after_s:

@@ -7,10 +7,19 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
+from pydantic import ValidationError
+
 from mrmc_controller.transport.router import Arrival, Endpoint, Peer, RouterSocket
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.protocol import messages
-from mrmc_plugin.protocol.codec import ProtocolError, decode, encode
+from mrmc_plugin.protocol.codec import (
+    PROTOCOL_VERSION,
+    ProtocolError,
+    VersionError,
+    decode,
+    encode,
+    upgrade_advice,
+)
 from mrmc_plugin.protocol.counters import Counters, ReadCounters
 from mrmc_plugin.protocol.messages import Alive, Done, Hello, Message, Refusal
 from mrmc_plugin.protocol.operators import OperatorRequest
@@ -32,6 +41,12 @@ class RoundTrip(NamedTuple):
 
     asked_s: float
     answered_s: float
+
+
+class _Introduction(messages.Record):
+    """What a hello holds in every version of the protocol."""
+
+    agent: str
 
 
 class AgentPool:
@@ -274,12 +289,24 @@ class AgentPool:
                 raise ProtocolError(f"{size} bytes is too long")
             message = decode(arrival.frames)
             self._vet(arrival, message)
+        except VersionError as error:
+            self._refuse_version(arrival, error.version)
         except ProtocolError as error:
             log.warning("Refused a message: %s", error)
             self.send(arrival.peer, Refusal(reason=str(error)))
         else:
             self.traffic[type(message)] += size
             yield arrival.peer, message
+
+    def _refuse_version(self, arrival: Arrival, version: int) -> None:
+        """Say which side to upgrade, in the log and under the only header that the peer reads."""
+        try:
+            client = f"agent {_Introduction.model_validate_json(arrival.frames[1]).agent!r:.80}"
+        except ValidationError:
+            client = "the operator's machine"
+        advice = upgrade_advice(client, version, PROTOCOL_VERSION)
+        log.warning("Refused a message: %s.", advice)
+        self._router.send(arrival.peer, encode(Refusal(reason=advice), version))
 
     def _vet(self, arrival: Arrival, message: Message) -> None:
         peer, _, grant = arrival

@@ -96,7 +96,7 @@ def run_trial(
         **_control_fields(
             trial, control, discovery if algorithm.uses_links else None, set_up, meter.take()
         ),
-        by_radio=measured.by_radio(_told_rates_mbps(monitor.latest)),
+        by_radio=measured.by_radio(_rates_mbps(monitor.latest)),
         own_flows=own_flows_of(traffic.unicast) if traffic else None,
         min_delivery=spec.threshold if isinstance(algorithm, RelayRule) else None,
         backoff_s=experiment.baselines.backoff_of(algorithm)
@@ -195,9 +195,9 @@ def _control_fields(
     }
 
 
-def _told_rates_mbps(survey: Survey | None) -> dict[tuple[str, int], float | None]:
+def _rates_mbps(survey: Survey | None) -> dict[tuple[str, int], float | None]:
     nodes = survey.nodes if survey else ()
-    return {(node.id, one.channel): one.told_rate_mbps for node in nodes for one in node.radios}
+    return {(node.id, one.channel): one.rate_mbps for node in nodes for one in node.radios}
 
 
 def _control_meter(spec: TrialSpec, policy: Policy) -> ControlMeter:

@@ -25,7 +25,7 @@ from mrmc_controller.world.rate_checks import (
     check_rates_of_built_world,
 )
 from mrmc_controller.world.time_budget import fit_to_scenario
-from mrmc_plugin.algorithms import ALGORITHMS, RELAY_RULES, Algorithm, RelayRule
+from mrmc_plugin.algorithms import ALGORITHMS, Algorithm, RelayRule
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.energy import PowerProfile
@@ -44,8 +44,7 @@ from mrmc_plugin.ns3.own_rules import OwnRules
 from mrmc_plugin.ns3.toolchain import find_ns3
 from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.protocol.programs import Carry
-from mrmc_plugin.protocol.rules import can_follow
-from mrmc_plugin.validation import some_of, suggest
+from mrmc_plugin.validation import suggest
 
 
 class OpenAgents(Protocol):
@@ -168,11 +167,10 @@ def reported_environment(
 
     unheard = Carry(ports=ports, relays=False) if ports else None
     with at_the_start(open_aside, experiment.scenario.start_s, unheard) as agents:
-        _require_rules(agents, experiment)
         check_offered_rates(experiment, agents.rate_offers.values())
         is_real = agents.is_real
         suited, survey, ends_at_s, carried = fit_to_scenario(experiment, agents)
-    check_own_rate(experiment, (one.told_rate_mbps for one in survey.radio_reports))
+    check_own_rate(experiment, (one.rate_mbps for one in survey.radio_reports))
     if carried:
         _warn_of_unused_keys(experiment)
         sources = carried.sources
@@ -204,12 +202,6 @@ def _refuse_sleep(experiment: Experiment) -> None:
             "[sleep] needs a network that this run builds itself. A program's own traffic would be "
             "slept through, and Linux radios cannot sleep by the slot"
         )
-
-
-def _require_rules(agents: AgentPool, experiment: Experiment) -> None:
-    for rule in filter(None, map(RELAY_RULES.get, experiment.algorithms)):
-        if lacking := [one.agent for one in agents.hellos.values() if not can_follow(one, rule)]:
-            raise InputError(f"{rule.name!r} needs a later release of mrmc on {some_of(lacking)}")
 
 
 def simulation_of(experiment: Experiment) -> tuple[Experiment, ns3_scenario.Simulated]:

@@ -30,10 +30,10 @@ def check_offered_rates(experiment: Experiment, channels: Iterable[Sequence[Rate
         _check_among(experiment.plan.rates_mbps, offered)
 
 
-def check_own_rate(experiment: Experiment, told_mbps: Iterable[float | None]) -> None:
+def check_own_rate(experiment: Experiment, told_mbps: Iterable[float]) -> None:
     """Refuse a `radio.rate_mbps` at which radios that mrmc did not build do not send."""
     wanted_mbps = experiment.radio.rate_mbps
-    own_mbps = set(filter(None, told_mbps))
+    own_mbps = set(told_mbps)
     is_asked = "rate_mbps" in experiment.radio.model_fields_set and not experiment.plan.rates_mbps
     if is_asked and own_mbps - {wanted_mbps}:
         raise RateError(

@@ -70,7 +70,6 @@ typedef struct {
 typedef struct {
     uint32_t sender;
     uint32_t receiver; // the sender itself, for the numbers sent
-    uint32_t probes;   // every frame but the data frames
     uint32_t short_frames;
     uint32_t full_frames;
     uint32_t short_collided;

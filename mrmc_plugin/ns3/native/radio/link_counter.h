@@ -45,7 +45,6 @@ class LinkCounter {
 
   private:
     static void Count(MrmcLinkCount& link, const Signal& signal) {
-        link.probes += signal.frame->type != FrameType::DATA;
         ++(signal.frame->IsShort() ? link.short_frames : link.full_frames);
     }
 
