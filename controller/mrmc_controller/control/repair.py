@@ -51,6 +51,9 @@ def instructions_for(
     for node in network.nodes:
         old = held.get(node)
         new = fresh[node]
+        # A timer that is shorter than the round trip would have every request sent again.
+        if old and old.retry_s < 2 * survey.delay_s:
+            old = None
         instructions[node] = old if old and _is_still_good(old, new, node, helpers) else new
     return instructions
 
