@@ -13,15 +13,13 @@ demo: .venv/.installed
 	@$(BIN)/mrmc run --out results/demo
 
 # The testbed runs in real time and mostly waits, so its tests share the machine only with each other.
-# One that fails beside the others gets one more try, alone.
 # The plugin and the solver are compiled first, side by side, or else each worker would do both.
 # So is the bytecode, which hundreds of child processes would make anew where Python may not cache it.
 test: .venv/.installed-dev node_modules/.installed
 	$(BIN)/python -m compileall -q controller mrmc mrmc_plugin
 	$(BIN)/mrmc doctor & $(BIN)/mrmc solve configs/measured-links.json --source gateway --coverage-target 0.99; wait
 	$(BIN)/pytest -m "$(TESTS)" --numprocesses=auto --maxprocesses=4 --dist=worksteal --ignore=tests/testbed --durations=10
-	$(BIN)/pytest -m "$(TESTS)" --numprocesses=3 --dist=worksteal tests/testbed || \
-		$(BIN)/pytest -m "$(TESTS)" --last-failed tests/testbed
+	$(BIN)/pytest -m "$(TESTS)" --numprocesses=3 --dist=worksteal tests/testbed
 
 test-all: TESTS :=
 test-all: test

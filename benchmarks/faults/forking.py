@@ -1,36 +1,38 @@
-"""A lab whose agents start within milliseconds, as the soak restarts them thousands of times."""
+"""Starts agents and controllers within milliseconds, as the soak and the tests need very many."""
 
 import multiprocessing
 import os
 import subprocess
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
 
 from benchmarks.faults.lab import Lab
 from benchmarks.faults.namespaces import enter
 from mrmc_controller.cli.main import main
+from mrmc_controller.service.emulation import EmulatedTestbed
 from mrmc_controller.transport.children import end_with_the_parent
 
-_FORK_SERVER = multiprocessing.get_context("forkserver")
-_FORK_SERVER.set_forkserver_preload(
-    [
-        "benchmarks.faults.forking",
-        "mrmc_plugin.model.generator",
-        "mrmc_controller.formats.agents",
-        "mrmc_controller.formats.keys",
-        "mrmc_plugin.testbed.agent",
-    ]
-)
+AGENT_MODULES = [
+    "benchmarks.faults.forking",
+    "mrmc_plugin.model.generator",
+    "mrmc_controller.formats.agents",
+    "mrmc_controller.formats.keys",
+    "mrmc_plugin.testbed.agent",
+]
+FORK_SERVER = multiprocessing.get_context("forkserver")
+FORK_SERVER.set_forkserver_preload(AGENT_MODULES)
 _REAPING = threading.Lock()  # starting one child polls all others, which two threads must not do
 
 
-class ForkedAgent:
-    """`mrmc agent`, forked from a process that has done only its imports. It acts like a Popen."""
+class ForkedCommand:
+    """A command that is forked from a process which has done its imports. It acts as a Popen."""
 
-    def __init__(self, namespace: str, file: Path, log: Path) -> None:
-        self._process = _FORK_SERVER.Process(target=_run_agent, args=(namespace, file, log))
+    def __init__(self, words: Sequence[str], log: Path, namespace: str | None = None) -> None:
+        log.touch()
+        self._process = FORK_SERVER.Process(target=_run, args=(words, log, namespace))
         with _REAPING:
             self._process.start()
 
@@ -50,19 +52,29 @@ class ForkedAgent:
             return self._process.exitcode
 
 
-class ForkingLab(Lab):
-    """A lab of forked agents."""
+class ForkingTestbed(EmulatedTestbed):
+    """An emulated testbed of forked agents."""
 
     def start_agent(self, node: str) -> None:
-        agent = ForkedAgent(self.namespaces[node], self.write_agent_file(node), self.log_of(node))
+        words = "agent", str(self.write_agent_file(node))
+        agent = ForkedCommand(words, self.log_of(node), self.namespaces[node])
         self.agents[node] = cast("subprocess.Popen[bytes]", agent)
 
 
-def _run_agent(namespace: str, file: Path, log: Path) -> None:
-    enter(namespace)
+class ForkingLab(ForkingTestbed, Lab):
+    """A lab whose agents and controller are forked."""
+
+    def start_controller(self) -> None:
+        controller = ForkedCommand(self.serve_words, self.controller_log)
+        self._controller = cast("subprocess.Popen[bytes]", controller)
+
+
+def _run(words: Sequence[str], log: Path, namespace: str | None) -> None:
+    if namespace:
+        enter(namespace)
     end_with_the_parent()
     with log.open("ab") as output:
         os.dup2(output.fileno(), sys.stdout.fileno())
         os.dup2(output.fileno(), sys.stderr.fileno())
-    sys.argv = ["mrmc", "agent", str(file)]
+    sys.argv = ["mrmc", *words]
     main()

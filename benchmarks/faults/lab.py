@@ -122,11 +122,14 @@ class Lab(EmulatedTestbed):
 
         return eventually(planned, limit_s)
 
-    def start_controller(self) -> None:
+    @property
+    def serve_words(self) -> list[str]:
         options = ["--listen", self.controller_address, "--source", self.source]
+        return ["serve", str(self.folder / "serve.toml"), *options]
+
+    def start_controller(self) -> None:
         with self.controller_log.open("ab") as log:
-            command = [*MRMC, "serve", str(self.folder / "serve.toml"), *options]
-            self._controller = subprocess.Popen(command, stdout=log, stderr=log)
+            self._controller = subprocess.Popen([*MRMC, *self.serve_words], stdout=log, stderr=log)
 
     def kill_controller(self) -> None:
         if self._controller:

@@ -5,18 +5,20 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
 from contextlib import contextmanager, suppress
 
 import pytest
 
+from benchmarks.faults.forking import ForkedCommand
 from mrmc_controller.service.client import ask_controller
 from mrmc_plugin import RunError
 from mrmc_plugin.protocol import operators
-from support.commands import MRMC, eventually, saved
+from support.commands import eventually, saved
 
 PERIOD_S = 0.3
-BRISK = f"[live]\nreport_period_s = {PERIOD_S}\n[testbed]\nreply_limit_s = 1"
+BRISK = f"[live]\nreport_period_s = {PERIOD_S}"
+# For tests that wait for an agent to be dropped. A busy machine may have any agent dropped so.
+IMPATIENT = f"{BRISK}\n[testbed]\nreply_limit_s = 2"
 
 PORTS_PER_WORKER = 2000
 # These lie below the kernel's ephemeral ports, which start at 32,768.
@@ -54,10 +56,7 @@ class Processes:
         self.folder, self.running = folder, {}
 
     def start(self, name, *arguments):
-        with (self.folder / f"{name}.log").open("ab") as log:
-            self.running[name] = subprocess.Popen(
-                [MRMC, *map(str, arguments)], stdout=log, stderr=log
-            )
+        self.running[name] = ForkedCommand(list(map(str, arguments)), self.folder / f"{name}.log")
 
     def kill(self, name):
         self.running[name].kill()
@@ -84,9 +83,9 @@ class LoopbackTestbed(Processes):
         self.inbox = {node: socket.socket(type=socket.SOCK_DGRAM) for node in network.nodes}
         for inbox in self.inbox.values():
             inbox.bind(("127.0.0.1", 0))
-            inbox.settimeout(5)
+            inbox.settimeout(60)
 
-    def start_agent(self, node, extra=""):
+    def write_agent_file(self, node, extra=""):
         text = f'node = "{node}"\nstate_dir = "state"\ncontroller = "{self.address}"\n{extra}\n'
         text += f"send_port = {self.send_port[node]}\n"
         text += f"deliver_port = {self.inbox[node].getsockname()[1]}\n"
@@ -96,8 +95,11 @@ class LoopbackTestbed(Processes):
                 f"[[radios]]\nchannel = {channel}\nloopback_port = {self.air_port[node, channel]}\n"
             )
             text += f"heard_on_ports = {heard}\n"
+        return saved(self.folder / f"{node}.toml", text)
+
+    def start_agent(self, node, extra=""):
         (self.folder / f"{node}.log").unlink(missing_ok=True)
-        self.start(node, "agent", saved(self.folder / f"{node}.toml", text))
+        self.start(node, "agent", self.write_agent_file(node, extra))
 
     def heard_on_ports(self, node, channel):
         return [self.air_port[hearer, channel] for hearer in self.network.hearers(node, channel)]
@@ -139,7 +141,7 @@ def stopped(process):
 def status_of(address, key=None):
     """None while the controller does not answer."""
     with suppress(RunError):
-        return ask_controller(operators.ReadStatus(), operators.Status, address, key, timeout_s=3)
+        return ask_controller(operators.ReadStatus(), operators.Status, address, key, timeout_s=30)
 
 
 def await_plan(address, source, node_count, key=None):

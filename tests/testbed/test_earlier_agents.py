@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 import zmq
-from support.commands import eventually, finish, start
+from support.commands import MRMC, eventually, finish, start
 from support.shared import ROOT
 
 from mrmc_controller.transport.agents import AgentPool
@@ -34,7 +34,9 @@ def test_an_earlier_agent_or_tool_is_refused_and_both_sides_say_to_upgrade_it(
 ):
     monkeypatch.setenv("PYTHONPATH", unpacked(commit, kite.folder / "earlier"))
     with closing(AgentPool(60, Endpoint(kite.address), forgiving=True)) as agents:
-        kite.start_agent("a")
+        with (kite.folder / "a.log").open("w") as log:
+            command = MRMC, "agent", kite.write_agent_file("a")
+            kite.running["a"] = subprocess.Popen(command, stderr=log)
         tool = start("status", "--controller", kite.address)
         agents.listen(60, until=lambda: ADVICE in kite.log("a") and tool.poll() is not None)
         assert not agents.hellos

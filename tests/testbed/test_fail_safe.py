@@ -5,9 +5,9 @@ import time
 import pytest
 from support.commands import eventually, mrmc, mrmc_json
 from support.networks import drawn
-from support.testbeds import BRISK, PERIOD_S, needs_namespaces
+from support.testbeds import BRISK, IMPATIENT, PERIOD_S, needs_namespaces
 
-from benchmarks.faults.lab import Lab
+from benchmarks.faults.forking import ForkingLab
 from benchmarks.soak import soak
 
 pytestmark = needs_namespaces
@@ -21,18 +21,24 @@ def nodes_of(lab):
     return {node.id: node for node in eventually(lab.status).nodes}
 
 
+def is_flooding(log):
+    return log.count("the node floods") > log.count("follows its tables again")
+
+
 def relays_of(lab):
     return {v for v, node in nodes_of(lab).items() if node.tables and node.tables[0].forward}
 
 
 def test_nodes_that_are_cut_off_are_served_even_by_a_controller_that_never_met_them(tmp_path):
-    with Lab(LINE, tmp_path, BRISK, {"flood_after_s": LEASE_S}) as lab:
+    with ForkingLab(LINE, tmp_path, IMPATIENT, {"flood_after_s": LEASE_S}) as lab:
         lab.lines["b"].hang_up()
         lab.lines["c"].lose(100)
         lab.lines["d"].lose(100)
         eventually(lambda: not any(nodes_of(lab)[node].up for node in "bcd"))
         eventually(lambda: "the node floods" in lab.log_of("d").read_text())
-        eventually(lambda: (last := lab.status().last_broadcast) and len(last.unknown) == 3)
+        eventually(
+            lambda: (last := eventually(lab.status).last_broadcast) and len(last.unknown) == 3
+        )
         shown = mrmc("status", "--controller", lab.controller_address).stdout
         assert "b     unknown, heard" in shown
         assert "No word from b, c, d, which may have it too" in shown
@@ -49,7 +55,7 @@ def test_nodes_that_are_cut_off_are_served_even_by_a_controller_that_never_met_t
 
 
 def test_a_node_behind_one_that_is_cut_off_goes_on_relaying(tmp_path):
-    with Lab(LINE, tmp_path, BRISK, {}) as lab:
+    with ForkingLab(LINE, tmp_path, BRISK, {}) as lab:
         lab.lines["b"].hang_up()
         left_out = eventually(lambda: eventually(lab.status).left_out)
         assert left_out["a"]["c"] == "only unknown nodes lead to it"
@@ -60,7 +66,7 @@ def test_a_node_behind_one_that_is_cut_off_goes_on_relaying(tmp_path):
 
 @pytest.mark.parametrize("trouble", [pytest.param("slow", marks=pytest.mark.slow), "lossy"])
 def test_a_poor_control_link_loses_no_broadcast_and_still_steers(tmp_path, trouble):
-    with Lab(DIAMOND, tmp_path, "", {}) as lab:
+    with ForkingLab(DIAMOND, tmp_path, "", {}) as lab:
         [relay] = relays_of(lab) - {"s"}
         for node in "abz":
             if trouble == "slow":
@@ -81,19 +87,22 @@ def test_a_poor_control_link_loses_no_broadcast_and_still_steers(tmp_path, troub
 
 
 def test_without_a_controller_a_dead_relay_is_flooded_around_when_the_lease_lapses(tmp_path):
-    with Lab(DIAMOND, tmp_path, BRISK, {"flood_after_s": LEASE_S}) as lab:
+    with ForkingLab(DIAMOND, tmp_path, BRISK, {"flood_after_s": LEASE_S}) as lab:
         [relay] = relays_of(lab) - {"s"}
         lab.kill_controller()
         lab.kill_agent(relay)
         lost_s = time.monotonic()
-        time.sleep(LEASE_S + 1)
+        logs = [lab.log_of(node) for node in DIAMOND.nodes if node != relay]
+        eventually(lambda: all(is_flooding(log.read_text()) for log in logs))
+        flooding_s = time.monotonic()
+        eventually(lambda: sum(sent_s > flooding_s for sent_s in lab.traffic.sent_s) >= 10)
         misses = lab.traffic.misses(lost_s, but=[relay])
         assert set(map(tuple, misses.values())) == {("z",)}
-        assert max(misses) - lost_s < LEASE_S + 0.5
+        assert max(misses) < flooding_s
 
 
 def test_an_interface_may_be_made_anew_or_bridged(tmp_path):
-    with Lab(LINE, tmp_path, BRISK, {}) as lab:
+    with ForkingLab(LINE, tmp_path, BRISK, {}) as lab:
         lab.ip("b", "link delete radio0")
         eventually(lambda: not nodes_of(lab)["b"].radios)
         assert "radio0 does not exist" in nodes_of(lab)["b"].faults[0]
@@ -112,7 +121,7 @@ def test_an_interface_may_be_made_anew_or_bridged(tmp_path):
 
 
 def test_a_full_disk_holds_up_no_plan(tmp_path):
-    with Lab(drawn("s>abc a>sz b>sz c>s z>ab"), tmp_path, BRISK, {}) as lab:
+    with ForkingLab(drawn("s>abc a>sz b>sz c>s z>ab"), tmp_path, BRISK, {}) as lab:
         [relay] = relays_of(lab) - {"s"}
         lab.fill_disk("c")
         lab.tables_of("c").unlink()

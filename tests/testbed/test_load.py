@@ -2,12 +2,13 @@
 
 import os
 import re
+import select
 import shutil
 import socket
 import subprocess
 import time
 import urllib.request
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
 
 import pytest
@@ -25,7 +26,7 @@ from support.testbeds import (
     stopped,
 )
 
-from benchmarks.faults.lab import Lab
+from benchmarks.faults.forking import ForkingLab
 from benchmarks.faults.namespaces import socket_in
 from benchmarks.flooder import BUFFER_BYTES, FORCE_RECEIVE_BUFFER
 from mrmc_controller.service.metrics import Metrics
@@ -37,56 +38,67 @@ from mrmc_plugin.testbed.sealing import sealed
 LINE = drawn("s>a a>sb b>az z>b")
 
 
-def waiting_at(inbox, patience_s):
-    """Return the datagrams that arrive until none has come for `patience_s`."""
-    inbox.settimeout(patience_s)
+def waiting_at(inbox):
+    """Return the datagrams that have arrived."""
     datagrams = []
-    with suppress(TimeoutError):
-        while True:
-            datagrams.append(inbox.recv(2000))
+    while select.select([inbox], [], [], 0)[0]:
+        datagrams.append(inbox.recv(2000))
     return datagrams
+
+
+def numbers_up_to(last, inbox):
+    """Return the numbers in the datagrams that arrive, up to and including `last`."""
+    return [*iter(lambda: int(inbox.recv(2000)), last), last]
 
 
 @pytest.mark.parametrize("repair", ["true", pytest.param("false", marks=pytest.mark.slow)])
 def test_timers_follow_frames_that_come_late(tmp_path, repair):
+    def timers_fit():
+        """A round trip takes 0.2 s. A busy machine hides some of that from one survey."""
+        tables = [node.tables[0] for node in status_of(line.address).nodes]
+        assert [bool(table.repair) for table in tables] == [repair == "true"] * 4
+        return all(0.17 < table.repair.retry_s < 0.6 for table in tables if table.repair)
+
+    def enough_have_arrived():
+        arrived.extend(datagram for node in "abz" for datagram in waiting_at(line.inbox[node]))
+        return len(arrived) >= 0.96 * 3 * 150
+
+    arrived = []
     with closing(LateTestbed(tmp_path, LINE, delay_s=0.1, loss=0.1)) as line:
         line.start_agents()
-        line.serve("--source", "s", settings=f"[plan]\nrepair = {repair}")
+        line.serve(
+            "--source", "s", settings=f"[plan]\nrepair = {repair}\n[live]\nsweep_period_s = 2"
+        )
         await_plan(line.address, "s", 4)
-        time.sleep(1.5)  # for the report that has the whole delay
+        time.sleep(1.5 * (repair == "false"))  # no table shows when the whole delay is known
+        eventually(timers_fit)
         before = line.data_frames.copy()
         for number in range(150):
             line.inject(line.send_port["s"], b"%d" % number)
             time.sleep(0.04)
-        arrived = waiting_at(line.inbox["z"], 2) + waiting_at(line.inbox["b"], 0.01)
-        arrived += waiting_at(line.inbox["a"], 0.01)
+        eventually(enough_have_arrived)
         sent = line.data_frames - before
-        tables = [node.tables[0] for node in status_of(line.address).nodes]
-    assert len(arrived) >= 0.96 * 3 * 150
     assert sent["a"] + sent["b"] <= 3.5 * 150  # they need 2.2, and far more with hasty timers
-    assert [bool(table.repair) for table in tables] == [repair == "true"] * 4
-    # A round trip takes 0.2 s, and a node keeps a timer that is within a factor of three.
-    assert all(0.06 < table.repair.retry_s < 0.9 for table in tables if table.repair)
 
 
 def test_an_overloaded_source_drops_its_oldest_datagrams_and_goes_on_answering(tmp_path):
     with closing(LoopbackTestbed(tmp_path, drawn("s>a a>s"))) as pair:
-        pair.start_agents(extra="queue_datagrams = 50\nrate_mbps = 1\nflood_after_s = 2")
+        pair.start_agents(extra="queue_datagrams = 50\nrate_mbps = 1")
         pair.serve("--source", "s")
         await_plan(pair.address, "s", 2)
-        eventually(lambda: pair.log("s").count("floods") == pair.log("s").count("tables again"))
-        logged = pair.log("s").count("floods"), pair.log("serve")
-        arrived = []
-        for number in range(3000):
-            pair.inject(pair.send_port["s"], b"%200d" % number)
-            if number % 30 == 0:
-                time.sleep(0.03)
-                arrived += waiting_at(pair.inbox["a"], 0.0001)
-        numbers = [int(one) for one in arrived + waiting_at(pair.inbox["a"], 0.5)]
-        eventually(lambda: pair.drops_at("s") == {"send queue": 3000 - len(numbers)}, 10)
-        assert logged == (pair.log("s").count("floods"), pair.log("serve"))
-    assert len(numbers) < 2000
-    assert numbers[-50:] == list(range(2950, 3000))
+        numbers, sent, started_s = [], 0, time.monotonic()
+        while pair.drops_at("s").get("send queue", 0) < 1500:  # which it reports under overload
+            for number in range(sent, sent + 100):
+                pair.inject(pair.send_port["s"], b"%200d" % number)
+            sent += 100
+            time.sleep(0.03)
+            numbers += map(int, waiting_at(pair.inbox["a"]))
+        if numbers[-1] != sent - 1:
+            numbers += numbers_up_to(sent - 1, pair.inbox["a"])
+        assert len(numbers) * 200 * 8 < 1e6 * (time.monotonic() - started_s)  # what the air takes
+        eventually(lambda: pair.drops_at("s") == {"send queue": sent - len(numbers)})
+        assert "Agent 's' has stalled" not in pair.log("serve")
+    assert numbers[-50:] == list(range(sent - 50, sent))
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root has room for a burst")
@@ -105,9 +117,9 @@ def test_a_relay_that_cannot_keep_up_drops_its_oldest_data_and_no_probe(tmp_path
         with stopped(alone.running["a"]), socket.socket(type=socket.SOCK_DGRAM) as sender:
             for frame in frames:
                 sender.sendto(frame, ("127.0.0.1", alone.air_port["a", 1]))
-        numbers = [int(one) for one in waiting_at(alone.inbox["a"], 1)]
-        eventually(lambda: alone.drops_at("a").get("receive buffer") == 8000 - len(numbers), 10)
-        assert "prober" in [node.id for node in status_of(alone.address).nodes]
+        numbers = numbers_up_to(7999, alone.inbox["a"])
+        eventually(lambda: alone.drops_at("a").get("receive buffer") == 8000 - len(numbers))
+        eventually(lambda: "prober" in [node.id for node in status_of(alone.address).nodes])
     assert len(numbers) < 8000
     assert numbers[-4000:] == list(range(4000, 8000))
 
@@ -128,10 +140,10 @@ def test_control_traffic_does_not_grow_with_the_data_and_is_little_while_all_is_
 
     settings = f"[live]\nreport_period_s = {period_s}\nsweep_period_s = 1000"
     with (
-        Lab(LINE, tmp_path, settings, {}, has_traffic=False) as lab,
+        ForkingLab(LINE, tmp_path, settings, {}, has_traffic=False) as lab,
         socket_in(lab.namespaces["s"], socket.SOCK_DGRAM, 0) as sender,
     ):
-        eventually(lambda: bytes_per_period(0) < 4 * 300, 30)  # a topology alone is 600 a node
+        eventually(lambda: bytes_per_period(0) < 4 * 300)  # a topology alone is 600 a node
         assert bytes_per_period(250) < 0.15 * 250 * 200  # 15% of the bytes of data
         sent = mrmc_json("send", "x", "--source", "s", "--controller", lab.controller_address)
     assert (sent["received"], sent["frames"]) == (["a", "b", "z"], 3)
@@ -201,7 +213,7 @@ def test_metrics_follow_the_testbed_and_pass_promtool(kite):
 
 
 @pytest.mark.parametrize(
-    ("aggregate", "most_frames", "least_frames"), [("true", 150, 27), ("false", 300, 300)]
+    ("aggregate", "most_frames", "least_frames"), [("true", 10, 9), ("false", 100, 100)]
 )
 def test_a_burst_shares_frames_and_arrives_whole_even_without_a_controller(
     tmp_path, aggregate, most_frames, least_frames
@@ -212,5 +224,5 @@ def test_a_burst_shares_frames_and_arrives_whole_even_without_a_controller(
         with stopped(line.running["s"]):
             for datagram in burst:
                 line.inject(line.send_port["s"], datagram)
-        assert sorted(waiting_at(line.inbox["z"], 1)) == sorted(burst)
-        assert least_frames <= line.data_frames.total() <= most_frames
+        assert sorted(line.inbox["z"].recv(2000) for _ in burst) == sorted(burst)
+        assert least_frames <= line.data_frames["s"] <= most_frames

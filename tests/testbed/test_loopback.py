@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 from support.commands import eventually, mrmc, mrmc_json, saved
-from support.testbeds import BRISK, await_plan, tcp_address
+from support.testbeds import IMPATIENT, await_plan, tcp_address
 
 from mrmc_controller.formats.keys import read_client_key
 from mrmc_plugin.forwarding.frames import Frame
@@ -79,9 +79,15 @@ def test_an_experiment_runs_on_the_testbed(kite):
         "run", saved(kite.folder / "run.toml", text), "--agents", 4, "--listen", kite.address
     )
     assert run["energy_is_estimate"]
-    figures = {one["algorithm"]: (one["coverage"], one["transmissions"]) for one in run["results"]}
+    # Whenever a broadcast is late, auto's nodes ask for it, and may be sent it a second time.
+    figures = {
+        one["algorithm"]: (one["coverage"], round(one["transmissions"] - one["replies"], 6))
+        for one in run["results"]
+    }
     assert figures == {"auto": (1, 2), "bmmn": (1, 2), "mcsp": (1, 2), "flooding": (1, 4)}
-    bmmn = run["results"][1]  # as auto pays a few short frames whenever the controller is late
+    auto, bmmn, *_ = run["results"]
+    beyond_data = 2 * auto["tx_energy_j"] / auto["plan"]["cost_j"] - auto["transmissions"]
+    assert -0.02 < beyond_data < 0.02 + (auto["requests"] + auto["announcements"]) / 4  # in frames
     assert bmmn["tx_energy_j"] == pytest.approx(bmmn["plan"]["cost_j"], rel=0.01)
 
 
@@ -143,7 +149,7 @@ def test_bad_peers_are_refused_and_logged_while_service_goes_on(kite):
 
 
 def test_a_silent_agent_is_dropped_and_holds_up_no_other(kite):
-    settings = saved(kite.folder / "serve.toml", BRISK)
+    settings = saved(kite.folder / "serve.toml", IMPATIENT)
     kite.start("serve", "serve", settings, "--listen", kite.address, "--source", "s")
     kite.start_agents()
     await_plan(kite.address, "s", 4)

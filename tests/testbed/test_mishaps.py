@@ -10,9 +10,9 @@ import pytest
 from support.commands import eventually, mrmc, saved
 from support.testbeds import await_plan, free_ports, needs_namespaces, status_of, tcp_address
 
+from benchmarks.faults.forking import ForkingTestbed
 from benchmarks.faults.namespaces import socket_in
 from benchmarks.throughput import LINE
-from mrmc_controller.service.emulation import EmulatedTestbed
 from mrmc_plugin.protocol.connection import Connection
 from mrmc_plugin.testbed import netlink
 
@@ -42,7 +42,7 @@ def test_a_removed_key_stays_out_beside_a_file_that_cannot_be_read(kite, broken)
 
 @needs_namespaces
 def test_an_agent_whose_default_port_is_taken_still_relays_and_delivers(tmp_path):
-    with closing(EmulatedTestbed(LINE, f"mrmctaken{free_ports(1)[0]}", tmp_path)) as line:
+    with closing(ForkingTestbed(LINE, f"mrmctaken{free_ports(1)[0]}", tmp_path)) as line:
         line.start()
         line.agents["b"].kill()
         line.agents["b"].wait(10)

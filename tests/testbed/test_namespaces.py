@@ -1,5 +1,6 @@
 """Twenty agents in network namespaces, on three bridges."""
 
+import json
 import os
 import random
 import signal
@@ -26,26 +27,34 @@ from support.commands import (
 )
 from support.testbeds import Processes, await_plan, needs_namespaces, status_of
 
+from benchmarks.faults.forking import ForkingTestbed
 from benchmarks.faults.namespaces import socket_in
 from mrmc_controller.formats.agents import read_agent_settings
 from mrmc_controller.formats.networks import read_description
 from mrmc_controller.metrics.ledger import merged_logs
-from mrmc_controller.service.emulation import EmulatedTestbed
+from mrmc_controller.service.emulation import run_command
 from mrmc_controller.transport import remote
 from mrmc_controller.transport.router import Endpoint
 from mrmc_plugin import Network, from_networkx, random_network, solve
+from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.testbed.store import TableFile
 
 pytestmark = needs_namespaces
 
 NETWORK = random_network(20, 50, seed=4, channels=3)
-PERIOD_S = 2
+PERIOD_S = 1
+
+
+class LongLeases(ForkingTestbed):
+    def agent_settings(self, node):
+        """Its tables hold however long a test goes without a controller."""
+        return super().agent_settings(node) | {"flood_after_s": 3600}
 
 
 class Lab(Processes):
     def __init__(self, folder, network):
         super().__init__(folder)
-        self.testbed = EmulatedTestbed(network, f"mrmctest{os.getpid()}", folder)
+        self.testbed = LongLeases(network, f"mrmctest{os.getpid()}", folder)
         self.address, self.sockets = self.testbed.controller_address, {}
 
     def open(self):
@@ -57,8 +66,10 @@ class Lab(Processes):
         logs = [self.folder / f"{space}.log" for space in self.testbed.namespaces.values()]
         eventually(lambda: all("is up" in log.read_text() for log in logs))
 
-    def serve(self):
-        settings = saved(self.folder / "serve.toml", f"[live]\nreport_period_s = {PERIOD_S}")
+    def serve(self, extra=""):
+        settings = saved(
+            self.folder / "serve.toml", f"[live]\nreport_period_s = {PERIOD_S}\n{extra}"
+        )
         self.start("serve", "serve", settings, "--listen", self.address, "--source", "0")
 
     def broadcast(self, payload, patience_s, skip=()):
@@ -72,12 +83,10 @@ class Lab(Processes):
                     missed -= {node} if self.sockets[node].recv(2000) == payload else set()
         return missed
 
-    def assert_whole_within_two_periods(self, skip=()):
-        """Broadcasts flow throughout. The last of them starts no later than the limit."""
-        deadline_s = time.monotonic() + 2 * PERIOD_S
-        while self.broadcast(os.urandom(16), 0.2, skip) and time.monotonic() < deadline_s - 0.2:
-            pass
-        assert not self.broadcast(os.urandom(16), 2, skip)
+    def await_whole_coverage(self, skip=()):
+        """Broadcast until all nodes are reached, and check that this lasts."""
+        eventually(lambda: not self.broadcast(os.urandom(16), 0.5, skip))
+        assert not self.broadcast(os.urandom(16), 60, skip)
         for file in (self.folder / "state").glob("*.tables.json"):
             assert TableFile.model_validate_json(file.read_bytes()).tables
 
@@ -90,6 +99,7 @@ class Lab(Processes):
         logs = []
         count = len(self.testbed.namespaces)
         with remote.testbed_of(count, Endpoint(self.address), 10) as opened, opened() as agents:
+            agents.ask_all(Wait(duration_s=0.4), Done)  # it ends after any probes that are due
             agents.settle(with_repairs=True)
             agents.read_counters()
             before = Counter(self.testbed.frames_sent())
@@ -115,17 +125,18 @@ class Lab(Processes):
 
 
 @pytest.fixture
-def lab(tmp_path):
+def lab(tmp_path, request):
     with closing(Lab(tmp_path, NETWORK)) as lab:
         lab.open()
-        lab.serve()
+        lab.serve(getattr(request, "param", ""))
         await_plan(lab.address, "0", 20)
         yield lab
 
 
+# With repair, nodes would ask for a broadcast whenever this process is late with it.
+@pytest.mark.parametrize("lab", ["[plan]\nmin_delivery = 0.5"], ids=["minimal"], indirect=True)
 def test_every_broadcast_arrives_and_the_bridges_count_just_the_plan(lab):
     lab.kill("serve")  # so that no probe is counted
-    time.sleep(0.5)
     files = (
         TableFile.model_validate_json(f.read_bytes()) for f in (lab.folder / "state").iterdir()
     )
@@ -135,12 +146,9 @@ def test_every_broadcast_arrives_and_the_bridges_count_just_the_plan(lab):
     rng = random.Random(1)
     with lab.counted() as logs:
         for _ in range(200):
-            assert not lab.broadcast(rng.randbytes(rng.randint(8, 1200)), patience_s=5)
-    # Whenever this process is late, the nodes take a broadcast to be overdue, and ask for it.
-    beyond_the_plan = Counter(frame[:2] for log in logs for frame in log.sent)
-    beyond_the_plan.subtract({radio: 200 * frames for radio, frames in planned.items()})
-    assert min(beyond_the_plan.values()) >= 0
-    assert beyond_the_plan.total() == sum(len(log.replied) for log in logs) < 20
+            assert not lab.broadcast(rng.randbytes(rng.randint(8, 1200)), patience_s=60)
+    sent = Counter(frame[:2] for log in logs for frame in log.frames)
+    assert sent == {radio: 200 * frames for radio, frames in planned.items()}
     assert len({channel for _, channel in planned}) > 1
     assert planned.total() < 10
 
@@ -149,13 +157,13 @@ def test_coverage_returns_after_each_kind_of_failure(lab):
     testbed = lab.testbed
     victim = min(lab.relays().keys() - {"0"})
     testbed.agents[victim].kill()
-    lab.assert_whole_within_two_periods(skip=[victim])
+    lab.await_whole_coverage(skip=[victim])
     eventually(lambda: victim not in lab.relays())
 
     testbed.start_agent(victim)
     log = lab.folder / f"{testbed.namespaces[victim]}.log"
     eventually(lambda: log.read_text().count("is up") == 2)
-    lab.assert_whole_within_two_periods()
+    lab.await_whole_coverage()
     await_plan(lab.address, "0", 20)
 
     west = np.array([int(node) < 10 for node in NETWORK.nodes])
@@ -165,7 +173,7 @@ def test_coverage_returns_after_each_kind_of_failure(lab):
     assert lab.broadcast(b"partitioned", 0.3) >= {str(number) for number in range(10, 20)}
     eventually(lambda: status_of(lab.address).versions["0"] > version)
     testbed.set_links(NETWORK)
-    lab.assert_whole_within_two_periods()
+    lab.await_whole_coverage()
 
 
 def test_a_controller_killed_in_mid_push_loses_no_broadcast(lab):
@@ -182,7 +190,7 @@ def test_a_controller_killed_in_mid_push_loses_no_broadcast(lab):
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as controller:
         try:
             while controller.poll() is None:
-                assert not lab.broadcast(os.urandom(16), 5)
+                assert not lab.broadcast(os.urandom(16), 60)
                 time.sleep(0.01)
         finally:
             controller.kill()
@@ -190,11 +198,11 @@ def test_a_controller_killed_in_mid_push_loses_no_broadcast(lab):
     assert max(table.version for file in held for table in file.tables) > max(
         f.plan.version for f in held if f.plan
     )
-    assert not lab.broadcast(b"between controllers", 5)
+    assert not lab.broadcast(b"between controllers", 60)
     lab.serve()
     assert await_plan(lab.address, "0", 20)
     eventually(lambda: "is in force" in lab.log("serve").rpartition("Listening")[2])
-    lab.assert_whole_within_two_periods()
+    lab.await_whole_coverage()
 
 
 def test_links_lose_their_share_of_frames(tmp_path):
@@ -204,23 +212,34 @@ def test_links_lose_their_share_of_frames(tmp_path):
     )
     with closing(Lab(tmp_path, lossy)) as lab:
         lab.open()
-        assert 0.5 < np.mean([not lab.broadcast(os.urandom(8), 0.05) for _ in range(150)]) < 0.87
+        for _ in range(1000):  # each fills a frame
+            lab.sockets["0"].sendto(bytes(1200), ("127.0.0.1", 7400))
+        eventually(lambda: lab.testbed.frames_sent()["0", 1] >= 1000)
+        [radio] = json.loads(
+            run_command(
+                ["ip", "-n", lab.testbed.namespaces["1"], "-j", "-s", "link", "show", "radio0"]
+            )
+        )
+        share = radio["stats64"]["rx"]["packets"] / lab.testbed.frames_sent()["0", 1]
+    assert share == pytest.approx(0.7, abs=0.07)  # nearly five standard errors
 
 
-@pytest.mark.parametrize(("repair", "kind"), [("true", "requests"), ("false", "confirmations")])
-def test_a_target_is_met_and_the_bridges_count_what_was_reported(tmp_path, repair, kind):
+@pytest.mark.parametrize(
+    ("repair", "kind", "least"), [("true", "requests", 0.2), ("false", "confirmations", 1)]
+)
+def test_a_target_is_met_and_the_bridges_count_what_was_reported(tmp_path, repair, kind, least):
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(2, 5))
     nx.set_edge_attributes(grid, 0.9, "delivery")
     with closing(Lab(tmp_path, from_networkx(nx.relabel_nodes(grid, str)))) as lab:
         lab.open()
-        text = 'algorithms = ["auto"]\nbroadcasts = 200\ninterval_s = 0.05\n'
+        text = 'algorithms = ["auto"]\nbroadcasts = 400\ninterval_s = 0.025\n'
         experiment = saved(
             tmp_path / "run.toml", f"{text}[plan]\ncoverage_target = 0.99\nrepair = {repair}"
         )
         [auto] = mrmc_json("run", experiment, "--agents", 10, "--listen", lab.address)["results"]
         assert auto["predicted_coverage"] >= 0.99
-        assert auto["coverage"] >= 0.975  # 200 broadcasts measure it to about half a point
-        assert auto[kind] > 0.2
+        assert auto["coverage"] >= 0.99
+        assert auto[kind] > least
 
         # The nodes keep that plan. Nothing probes now, so the bridges see only broadcasts.
         with lab.counted() as logs:

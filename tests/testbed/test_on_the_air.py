@@ -14,8 +14,8 @@ from support.commands import eventually
 from support.networks import drawn
 from support.testbeds import needs_namespaces
 
+from benchmarks.faults.forking import ForkingTestbed
 from benchmarks.faults.namespaces import run_in, socket_in
-from mrmc_controller.service.emulation import EmulatedTestbed
 from mrmc_plugin.testbed.kernel_queue import KernelQueue
 from mrmc_plugin.testbed.loop import Loop
 
@@ -38,7 +38,7 @@ def capturing(lab, file):
 
 @needs_tshark
 def test_agents_without_a_controller_send_frames_that_the_dissector_reads(tmp_path):
-    with closing(EmulatedTestbed(drawn("s>a a>s"), f"mrmcpair{os.getpid()}", tmp_path)) as pair:
+    with closing(ForkingTestbed(drawn("s>a a>s"), f"mrmcpair{os.getpid()}", tmp_path)) as pair:
         pair.start()
         eventually(lambda: all("is up" in pair.log_of(node).read_text() for node in "sa"))
         file = tmp_path / "air.pcap"

@@ -35,7 +35,8 @@ class Bench(Processes):
         text = f'node = "{node}"\nstate_dir = "state"\ncontroller = "{self.address}"\n{extra}\n'
         saved(self.folder / f"{node}.toml", text + f'[[radios]]\ninterface = "{interface}"')
         script = Path(__file__).with_name("wifi_node.py")
-        command = "unshare", "--net", sys.executable, script, self.folder, node, driver
+        launcher = "unshare", "--net", "env", "--default-signal=HUP"  # even under nohup
+        command = *launcher, sys.executable, script, self.folder, node, driver
         before = self.agents.host_of.get(node)
         self.running[node] = subprocess.Popen(command)
         self.agents.listen(60, until=lambda: self.agents.host_of.get(node, before) != before)

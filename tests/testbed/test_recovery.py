@@ -3,13 +3,12 @@
 import socket
 import subprocess
 import sys
-import time
 from contextlib import closing
 
 import pytest
 from support.commands import eventually, mrmc, mrmc_json, saved
 from support.networks import drawn
-from support.testbeds import LoopbackTestbed, await_plan, status_of, tcp_address
+from support.testbeds import LoopbackTestbed, await_plan, status_of, stopped, tcp_address
 
 from benchmarks.flooder import FORCE_RECEIVE_BUFFER
 from mrmc_plugin.forwarding.frames import Frame
@@ -100,21 +99,22 @@ def test_what_is_dropped_is_counted_at_its_place(tmp_path):
         pair.start("serve", "serve", "--listen", pair.address, "--source", "s")
         pair.start_agents(extra="queue_datagrams = 10")
         await_plan(pair.address, "s", 2)
-        for _ in range(100):
-            pair.inject(pair.send_port["s"], bytes(1200))
+        with stopped(pair.running["s"]):
+            for _ in range(100):
+                pair.inject(pair.send_port["s"], bytes(1200))
         pair.inject(pair.send_port["s"], bytes(1201))
         pair.inject(pair.air_port["a", 1], b"noise")
         pair.inject(pair.air_port["a", 1], sealed(Frame(channel=6, sender="x", source="x"), None))
-        time.sleep(0.5)
+        eventually(lambda: pair.drops_at("a").get("deliver port"))
         pair.inbox["a"].setblocking(False)
-        arrived = sum(1 for _ in iter(lambda: _receive(pair.inbox["a"]), None))
+        arrived = []
 
         def all_accounted_for():
-            at_s, at_a = pair.drops_at("s"), pair.drops_at("a")
-            return arrived + at_s.get("send queue", 0) + at_a.get("deliver port", 0) == 100
+            arrived.extend(iter(lambda: _receive(pair.inbox["a"]), None))
+            return len(arrived) + pair.drops_at("a")["deliver port"] == 10
 
-        eventually(all_accounted_for, 10)
-        assert pair.drops_at("s")["send port"] == 1
+        eventually(all_accounted_for)
+        eventually(lambda: pair.drops_at("s") == {"send queue": 90, "send port": 1})
         assert pair.drops_at("a").items() >= {"refused frame": 1, "other channel": 1}.items()
         assert pair.log("s").count("10 datagrams are waiting") == 1
         assert "s has dropped: " in mrmc("status", "--controller", pair.address).stdout

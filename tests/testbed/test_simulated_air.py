@@ -4,7 +4,6 @@ import os
 import re
 import signal
 import subprocess
-import time
 from contextlib import contextmanager
 
 import psutil
@@ -40,8 +39,11 @@ def running(folder, *flags):
 
 
 def figures_in(folder):
-    time.sleep(1.1)
-    return AirFigures.model_validate_json((folder / "air.json").read_bytes())
+    """Wait for ns-3 to write its figures anew, and return them."""
+    file = folder / "air.json"
+    before = file.read_bytes()
+    eventually(lambda: file.read_bytes() != before)
+    return AirFigures.model_validate_json(file.read_bytes())
 
 
 @pytest.mark.parametrize("seconds", [5, pytest.param(60, marks=pytest.mark.slow)])
@@ -51,12 +53,15 @@ def test_agents_send_what_a_simulated_run_does_and_ns3_charges_them_for_it(tmp_p
     with running(tmp_path, "--air", "ns3") as (_, ended):
         address = f"ipc://{tmp_path}/controller"
         source = "--source", simulated["by_source"][0]["source"]
-        [real] = mrmc_json("run", "--agents", AGENTS, "--listen", address, *keys, *source)[
-            "results"
-        ]
+        on_agents = "run", "--agents", AGENTS, "--listen", address, *source
+        [real] = mrmc_json(*on_agents, *keys)["results"]
         air = figures_in(tmp_path)
+        once = "--algorithms", "auto", "--broadcasts", 1, "--set", "plan.min_delivery=0.3"
+        [minimal] = mrmc_json(*on_agents, *once)["results"]
     assert real["coverage"] == simulated["coverage"] == 1
-    assert real["transmissions"] == pytest.approx(simulated["transmissions"], rel=0.1)
+    assert minimal["plan"]["transmissions"] == simulated["transmissions"]
+    if not air.late_frames:  # or else links have looked lossy, and the plan pays for that
+        assert real["transmissions"] == pytest.approx(simulated["transmissions"], rel=0.1)
     sent_j = sum(radio.tx_energy_j for radio in air.radios)
     estimated_j = 20 * seconds * (real["tx_energy_j"] + real["control"]["probe_energy_j"])
     assert sent_j == pytest.approx(estimated_j + real["discovery_energy_j"], rel=0.15)

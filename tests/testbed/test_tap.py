@@ -17,8 +17,9 @@ from support.networks import drawn
 from support.shared import ROOT
 from support.testbeds import BRISK, Processes, await_plan, needs_namespaces
 
+from benchmarks.faults.forking import ForkingTestbed
 from mrmc_controller.metrics.ledger import merged_logs
-from mrmc_controller.service.emulation import MRMC, EmulatedTestbed
+from mrmc_controller.service.emulation import MRMC
 from mrmc_controller.transport import remote
 from mrmc_controller.transport.router import Endpoint
 
@@ -33,7 +34,7 @@ MANUAL = (ROOT / "docs" / "tap.md").read_text()
 PING, ADDRESSES = re.findall(r"```console\n(.*?)\n```", MANUAL, re.DOTALL)
 
 
-class Line(EmulatedTestbed):
+class Line(ForkingTestbed):
     """Set up as the manual says."""
 
     def __init__(self, folder):
