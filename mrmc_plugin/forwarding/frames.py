@@ -1,4 +1,4 @@
-"""What a frame says. wire_format.py gives its bytes."""
+"""Defines what a frame says. wire_format.py gives its bytes."""
 
 from collections.abc import Callable
 from enum import IntEnum

@@ -1,4 +1,4 @@
-"""What a node remembers of past broadcasts, within fixed bounds."""
+"""Remembers past broadcasts at one node, within fixed bounds."""
 
 from collections import OrderedDict
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from mrmc_plugin.forwarding.frames import BroadcastKey, Frame
 from mrmc_plugin.forwarding.platform import Platform
 
 WORD_LIMIT = 8192  # each word covers 64 sequence numbers of one source
-COUNT_LIMIT = 2048
+COUNT_LIMIT = 2048  # more would serve later repairs of a fast stream, and take more memory
 AGE_LIMIT_S = 120  # twice the longest back-off
 
 Value = TypeVar("Value")

@@ -5,7 +5,7 @@ from functools import partial
 from mrmc_plugin.forwarding.frames import Frame
 from mrmc_plugin.forwarding.platform import Action, Platform
 
-TIMER_LIMIT = 1024
+TIMER_LIMIT = 1024  # more would relay a longer burst, and let a flood take more memory
 
 
 class Outbox:

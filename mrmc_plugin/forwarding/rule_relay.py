@@ -12,7 +12,7 @@ from mrmc_plugin.forwarding.platform import Platform
 from mrmc_plugin.model.table import Repair
 from mrmc_plugin.relaying.neighbourhood import Copy
 
-COPY_LIMIT = 64
+COPY_LIMIT = 64  # of one broadcast. Further ones would tell a rule little, and slow it
 
 
 class Rule(NamedTuple):

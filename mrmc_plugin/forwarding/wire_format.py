@@ -1,4 +1,4 @@
-"""Frames as bytes, in version 2. docs/protocol.md defines them."""
+"""Turns frames into bytes and back. docs/protocol.md defines the layout."""
 
 import re
 from collections.abc import Iterable
@@ -33,9 +33,9 @@ VERSION = 2
 PREFIX_BYTES = 6  # the magic, the version, the type and the length
 LONGEST_UNPADDED_BYTES = 1484  # with a seal, that fills an Ethernet frame
 AGE_BYTES = 6  # fixed, so that it can be stamped in place
-LONGEST_CYCLE_NS = 60 * 10**9
+LONGEST_CYCLE_NS = 60 * 10**9  # so that no frame can make a relay keep a timer for long
 TYPE_AT = 3
-STREAMS_REMEMBERED = 1024
+STREAMS_REMEMBERED = 1024  # in each cache of parsed or packed headers
 
 _MAGIC_AND_VERSION = MAGIC + bytes([VERSION])
 _STARTS = [_MAGIC_AND_VERSION + bytes([one]) for one in FrameType]

@@ -1,5 +1,5 @@
 """The messages between the controller and its agents. docs/protocol.md is the specification."""
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:7399"
-MAX_TESTBED_MESSAGE_BYTES = 16 * 2**20
+MAX_TESTBED_MESSAGE_BYTES = 16 * 2**20  # a real agent reports on only one node
 DEFAULT_BACKOFF_S = 0.02  # the longest wait of a real node before it floods

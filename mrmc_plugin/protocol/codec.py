@@ -16,7 +16,7 @@ from mrmc_plugin.protocol.sleep import Sleep
 from mrmc_plugin.validation import explain
 
 PROTOCOL_VERSION = 2
-MAX_MESSAGE_BYTES = 256 * 2**20
+MAX_MESSAGE_BYTES = 256 * 2**20  # a simulator reports on all its nodes at once
 
 AnyMessage = Control | Forwarding | Rates | ReadCounters | Counters | Sleep | Carry | WithOperator
 

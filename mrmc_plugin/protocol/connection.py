@@ -1,4 +1,4 @@
-"""The agent's end of the socket."""
+"""Connects a simulator or an operator's tool to the controller."""
 
 import itertools
 import math
@@ -13,11 +13,11 @@ from mrmc_plugin.protocol.codec import MAX_MESSAGE_BYTES, decode, encode
 from mrmc_plugin.protocol.messages import Alive, Hello, Message, Refusal, Stop, Welcome
 from mrmc_plugin.protocol.security import ClientKey
 
-ALIVE_PERIOD_S = 0.1
+ALIVE_PERIOD_S = 0.1  # often enough to move a progress bar
 SEND_TIMEOUT_S = 10.0
 WELCOME_TIMEOUT_S = 30.0
 FAREWELL_MS = 200  # for the last message to leave
-HEARTBEAT_MS = 2000
+HEARTBEAT_MS = 2000  # less would notice a lost controller sooner, and give up on slow links
 IDLE_POLL_S = 1.0
 
 _socket_numbers = itertools.count()
@@ -26,7 +26,7 @@ _socket_numbers = itertools.count()
 def connected(
     address: str, key: ClientKey | None, options: Mapping[zmq.SocketOption, int], events: int
 ) -> "tuple[zmq.Socket[bytes], zmq.Socket[bytes]]":
-    """A socket that is on its way to the controller, and another that tells of those events."""
+    """Start to connect to the controller. Return the socket, and one that reports `events`."""
     socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
     for option, value in {zmq.LINGER: 0, **options}.items():
         socket.setsockopt(option, int(value))
@@ -44,10 +44,7 @@ def connected(
 
 
 class Connection:
-    """A connection to the controller.
-
-    For a simulator or an operator, to whom a controller that has gone is an error.
-    """
+    """A simulator's or an operator's connection, to whom a controller that has gone is an error."""
 
     def __init__(self, address: str, key: ClientKey | None = None) -> None:
         self._address, self._last_sent_s = address, 0.0
@@ -67,7 +64,7 @@ class Connection:
         self.socket.close(FAREWELL_MS)
 
     def flush_and_close(self) -> None:
-        """For a process that is about to exit without cleaning up."""
+        """Close, and wait for the last message to leave, before an exit that skips clean-up."""
         self.close()
         self.socket.context.term()
 
@@ -84,11 +81,12 @@ class Connection:
         return decode(self.socket.recv_multipart())
 
     def show_life(self, done: float | None = None) -> None:
-        """Call this often during long work, so that the controller can tell slow from stalled."""
+        """Tell the controller that long work goes on, if a sign is due. Call this often."""
         if time.monotonic() - self._last_sent_s >= ALIVE_PERIOD_S:
             self.send(Alive(done=done))
 
     def join(self, hello: Hello) -> None:
+        """Say hello, and wait for the welcome. Raises RunError if none comes."""
         self.send(hello)
         match self._next_message(time.monotonic() + WELCOME_TIMEOUT_S):
             case Welcome():

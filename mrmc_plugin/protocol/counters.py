@@ -1,4 +1,4 @@
-"""The messages in which agents report frames and energy."""
+"""Defines the messages in which agents report frames and energy."""
 
 from collections.abc import Iterable
 from typing import Literal, NamedTuple

@@ -1,4 +1,4 @@
-"""The messages between controller and agents. Rows that come in thousands travel as JSON arrays."""
+"""Defines the messages between controller and agents. Rows that come in thousands are arrays."""
 
 from collections.abc import Iterable
 from typing import Annotated, Literal, NamedTuple
@@ -15,7 +15,7 @@ from pydantic import (
 from mrmc_plugin.model.description import Channel
 from mrmc_plugin.model.table import ForwardingTable, Repair, Version
 
-MAX_PAYLOAD_BYTES = 1200
+MAX_PAYLOAD_BYTES = 1200  # it leaves 300 bytes of Ethernet's MTU for names, history and seal
 Count = Annotated[int, Field(ge=0, lt=2**32)]
 Origin = Literal["measured", "set", "assumed"]  # told by the kernel, by a file, or by neither
 Payload = Annotated[bytes, Field(max_length=MAX_PAYLOAD_BYTES)]

@@ -1,4 +1,4 @@
-"""The messages between operators and the controller."""
+"""Defines the messages between operators and the controller."""
 
 from typing import Literal, NamedTuple
 

@@ -1,4 +1,4 @@
-"""The messages that set the rate at which each radio sends our frames."""
+"""Defines the messages that set the rate at which each radio sends our frames."""
 
 from collections.abc import Iterable
 from typing import Literal, NamedTuple

@@ -23,8 +23,8 @@ from mrmc_plugin.testbed.store import TableStore, claim_tables
 from mrmc_plugin.testbed.tap import Tap
 
 LEASE_CHECK_S = 0.1
-SCAN_PERIOD_S = 0.5
-BEACON_PERIOD_S = 1.0
+SCAN_PERIOD_S = 0.5  # less would take up an interface sooner, and ask the kernel more often
+BEACON_PERIOD_S = 1.0  # well within the controller's testbed.heard_within_s
 ALLOCATIONS_PER_COLLECTION = 20_000
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from mrmc_plugin.forwarding.fields import FieldReader, FrameError, number
 from mrmc_plugin.forwarding.frames import AGGREGATE, Frame
 
 LENGTH_BYTES = 2  # at most, for each packet
-MAX_PACKETS = 64
+MAX_PACKETS = 64  # more would save frames of tiny packets, and lose more with each frame
 
 
 def extension_for(packets: Sequence[bytes]) -> tuple[int, bytes]:

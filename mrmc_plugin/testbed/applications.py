@@ -7,11 +7,9 @@ from mrmc_plugin import sockets
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
 from mrmc_plugin.testbed.health import Health
-from mrmc_plugin.testbed.loop import Loop
+from mrmc_plugin.testbed.loop import MAX_READS_AT_ONCE, Loop
 from mrmc_plugin.testbed.send_queue import Packet, SendQueue
 from mrmc_plugin.testbed.settings import AgentSettings
-
-MAX_READS_AT_ONCE = 1024
 
 
 class Applications:

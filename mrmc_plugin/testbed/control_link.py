@@ -18,8 +18,8 @@ from mrmc_plugin.protocol.security import ClientKey
 from mrmc_plugin.testbed.loop import Loop
 from mrmc_plugin.testbed.settings import AgentSettings
 
-HELLO_PERIOD_S = REDIAL_S = 0.5
-HEARTBEATS_PER_LIMIT = 5
+HELLO_PERIOD_S = REDIAL_S = 0.5  # less would join sooner, and pester a controller that refuses
+HEARTBEATS_PER_LIMIT = 5  # so that a few may be lost before the connection is given up
 UNREACHABLE = "Cannot reach the controller at {}."
 GONE = "The controller has gone."
 MISMATCH = "One side may have no key, or another controller's."

@@ -9,8 +9,8 @@ from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import FramesHeard
 
-MAX_NEIGHBOURS = 1024
-RECENT_S = 60
+MAX_NEIGHBOURS = 1024  # so that forged names cannot fill the memory
+RECENT_S = 60  # a neighbour that is silent for longer no longer counts as in the way
 
 
 @dataclass(slots=True)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from mrmc_plugin.testbed.loop import Action, Loop
 
-POLL_S = 0.002
-LONGEST_WAIT_S = 5.0  # a driver may hold on to a frame that it has sent
+DEPARTURE_POLL_S = 0.002  # as long as a slot's default guard time
+LONGEST_IN_KERNEL_S = 5.0  # a driver may hold on to a frame that it has sent
 
 
 class _Awaited(NamedTuple):
@@ -48,7 +48,7 @@ class KernelQueue:
         if on_left:
             if not self._awaited:
                 self._loop.after(0, self._poll)
-            give_up_s = time.monotonic() + LONGEST_WAIT_S
+            give_up_s = time.monotonic() + LONGEST_IN_KERNEL_S
             self._awaited.append(_Awaited(self._charged_bytes, give_up_s, on_left))
 
     def _poll(self) -> None:
@@ -60,7 +60,7 @@ class KernelQueue:
         while self._awaited and self._has_left(self._awaited[0], gone_bytes):
             left.append(self._awaited.popleft())
         if self._awaited:
-            self._loop.after(POLL_S, self._poll)
+            self._loop.after(DEPARTURE_POLL_S, self._poll)
         for frame in left:
             frame.on_left()
 

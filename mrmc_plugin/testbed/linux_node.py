@@ -27,9 +27,9 @@ from mrmc_plugin.testbed.store import TableStore
 
 # By then a broadcast has moved some hops on, and the next one may follow it.
 SLOTS_APART = 8
-MIN_FRAMES_APART = 3
-HEADER_BYTES = 32
-MEAN_ACCESS_S = 0.0001
+MIN_FRAMES_APART = 3  # in a line, the next two relays would collide with the source
+HEADER_BYTES = 32  # about mrmc's own, with short names
+MEAN_ACCESS_S = 0.0001  # 802.11a's DIFS of 34 µs, and a mean back-off of 7.5 slots of 9 µs
 
 
 class LinuxNode:

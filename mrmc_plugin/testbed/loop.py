@@ -12,6 +12,8 @@ from typing import NoReturn
 
 import zmq
 
+MAX_READS_AT_ONCE = 1024  # by one handler. More would save turns of the loop, and delay timers
+
 Action = Callable[[], object]
 Readable = socket.socket | FileIO | zmq.Socket[bytes]
 

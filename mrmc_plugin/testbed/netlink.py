@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 
 ROUTE, GENERIC = 0, 16  # protocols
 TIME_LIMIT_S = 2
-MAX_TRIES = 5
+MAX_DUMP_TRIES = 5
 
 _HEADER = struct.Struct("=IHHII")  # length, kind, flags, sequence, port
 _ATTRIBUTE = struct.Struct("=HH")  # length, kind
@@ -54,7 +54,7 @@ def ask(protocol: int, kind: int, body: bytes, *, dump: bool) -> list[bytes]:
     Raises OSError if the kernel refuses, or is silent.
     """
     request = _HEADER.pack(_HEADER.size + len(body), kind, _REQUEST | _DUMP * dump, 1, 0) + body
-    for _ in range(MAX_TRIES):
+    for _ in range(MAX_DUMP_TRIES):
         answers = _answers_to(protocol, request, dump=dump)
         if answers is not None:
             return answers

@@ -16,18 +16,18 @@ from mrmc_plugin.sockets import (
 from mrmc_plugin.testbed.discovery import RadioSetup
 from mrmc_plugin.testbed.health import Health, Place
 from mrmc_plugin.testbed.kernel_queue import KernelQueue
-from mrmc_plugin.testbed.loop import Action, Loop
+from mrmc_plugin.testbed.loop import MAX_READS_AT_ONCE, Action, Loop
 from mrmc_plugin.testbed.sealing import ETHERNET_MTU_BYTES, holds_data
 
+# Longer queues would ride out longer bursts, and deliver staler frames under overload.
 MAX_QUEUED = 1024
 MAX_ARRIVED = 4096
-MAX_READS_AT_ONCE = 1024
-MAX_TAKEN_AT_ONCE = 64
+MAX_TAKEN_AT_ONCE = 64  # data frames. More would save turns of the loop, and delay its timers
 # The kernel gets frames only as fast as the air takes them. Its own queue would drop the rest
 # unasked, and would hold probes back behind them.
 MAX_AHEAD_S = 0.01
-RETRY_S = 0.002
-LONGEST_REFUSAL_S = 2.0
+SEND_RETRY_S = 0.002
+LONGEST_REFUSAL_S = 2.0  # a kernel queue that stays full for longer is taken to be stuck
 BROADCAST = b"\xff" * 6
 
 
@@ -151,7 +151,9 @@ class Port:
         while queue := self._urgent or self._ordinary:
             too_early_s = self._air_free_s - MAX_AHEAD_S - time.monotonic()
             if too_early_s > 0 or not self._hand_over(queue):
-                self._loop.after(too_early_s if too_early_s > 0 else RETRY_S, self._send_queued)
+                self._loop.after(
+                    too_early_s if too_early_s > 0 else SEND_RETRY_S, self._send_queued
+                )
                 return
         self._is_paused = False
 

@@ -17,13 +17,11 @@ from mrmc_plugin.testbed.discovery import RadioSetup
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.interfaces import Kernel
 from mrmc_plugin.testbed.loop import Action, Loop
-from mrmc_plugin.testbed.port import Outgoing, Port
+from mrmc_plugin.testbed.port import MAX_ARRIVED, Outgoing, Port
 from mrmc_plugin.testbed.rate_setter import RateSetter
 from mrmc_plugin.testbed.sealing import sealed, unsealed
 from mrmc_plugin.testbed.settings import AgentSettings
 from mrmc_plugin.testbed.store import TableStore
-
-MAX_READS_BEFORE_A_REPORT = 4096
 
 
 class Departure(NamedTuple):
@@ -156,7 +154,7 @@ class Radio:
         `peers` has the signal of each Wi-Fi station in range, if the kernel reported them.
         """
         if self.port:  # a frame that has arrived must not look lost
-            self.port.read(MAX_READS_BEFORE_A_REPORT)
+            self.port.read(MAX_ARRIVED)
         sent = self._sent
         heard = self.neighbours.take_tallies()
         self._sent = FrameCount()

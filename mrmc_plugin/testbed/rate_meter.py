@@ -12,10 +12,9 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from mrmc_plugin.sockets import EVERY_TYPE, Instruction, attach_filter
-from mrmc_plugin.testbed.loop import Loop
+from mrmc_plugin.testbed.loop import MAX_READS_AT_ONCE, Loop
 
-HEADERS_BYTES = 256
-MAX_READS_AT_ONCE = 256
+CAPTURED_BYTES = 256  # room for the radiotap and 802.11 headers
 
 _RADIOTAP = struct.Struct("<4xI")  # the fields present
 _TIMESTAMP, _FLAGS, _RATE, _MORE_FIELDS = 1, 2, 4, 2**31
@@ -49,7 +48,7 @@ class RateMeter:
     def _read(self) -> None:
         with suppress(OSError):  # nothing more, or the monitor is down
             for _ in range(MAX_READS_AT_ONCE):
-                if rate_mbps := rate_in(self._socket.recv(HEADERS_BYTES)):
+                if rate_mbps := rate_in(self._socket.recv(CAPTURED_BYTES)):
                     self._note(rate_mbps)
 
 
@@ -86,6 +85,6 @@ def _broadcasts_of(address: bytes) -> list[Instruction]:
         (0x15, 0, 3, int.from_bytes(address[:4])),
         (0x48, 0, 0, 14),
         (0x15, 0, 1, int.from_bytes(address[4:])),
-        (0x06, 0, 0, HEADERS_BYTES),  # keep its headers
+        (0x06, 0, 0, CAPTURED_BYTES),  # keep its headers
         (0x06, 0, 0, 0),  # keep nothing
     ]

@@ -10,8 +10,8 @@ from mrmc_plugin.forwarding.frames import BroadcastKey, Frame, FrameType
 from mrmc_plugin.protocol.counters import BroadcastLog, DueTime, SourceSummary
 from mrmc_plugin.testbed.radio import Departure
 
-EVENTS_KEPT = 16_384
-SOURCES_SUMMED = 1024
+EVENTS_KEPT = 16_384  # more would log a faster stream between readings, and take more memory
+SOURCES_SUMMED = 1024  # so that forged names cannot fill the memory
 LISTS = {
     FrameType.DATA: "sent",
     FrameType.CONFIRMATION: "confirmations",

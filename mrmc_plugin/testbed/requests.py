@@ -19,11 +19,11 @@ from mrmc_plugin.testbed.radio import Host
 from mrmc_plugin.testbed.radio_set import RadioSet
 from mrmc_plugin.testbed.store import TableStore
 
-ALIVE_PERIOD_S = 0.25
-PROBE_SPACING_S = 0.02
+BUSY_ALIVE_PERIOD_S = 0.25  # well within the controller's testbed.reply_limit_s
+PROBE_SPACING_S = 0.02  # less would survey sooner, and let more of the neighbours' probes collide
 MAX_PROBE_ROUNDS = 10_000
-QUIET_POLL_S = 0.02
-LONGEST_WAIT_FOR_QUIET_S = 5.0
+FINISH_POLL_S = 0.02
+LONGEST_DRAIN_S = 5.0  # as applications may keep the queues from ever emptying
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Requests:
         self._send = send
         self._unanswered = 0
         self._drops_reported = 0
-        host.loop.every(ALIVE_PERIOD_S, self._send_alive)
+        host.loop.every(BUSY_ALIVE_PERIOD_S, self._send_alive)
 
     def answer(self, request: messages.Message) -> None:
         """Carry out a request and reply, now or when it is done. Refuse one that is invalid."""
@@ -125,7 +125,7 @@ class Requests:
 
         def finish() -> None:
             if self._radios.is_trying_rates:
-                self._host.loop.after(QUIET_POLL_S, finish)
+                self._host.loop.after(FINISH_POLL_S, finish)
                 return
             self._unanswered -= 1
             up = self._radios.up.items()
@@ -168,7 +168,7 @@ class Requests:
     def _answer_later(self, request: messages.Message, delay_s: float, until_quiet: bool) -> None:
         """Reply after `delay_s`. With `until_quiet`, also wait a while for the queues to drain."""
         wait = request if isinstance(request, messages.Wait) else messages.Wait()
-        limit_s = min(LONGEST_WAIT_FOR_QUIET_S, wait.quiet_limit_s or math.inf)
+        limit_s = min(LONGEST_DRAIN_S, wait.quiet_limit_s or math.inf)
         give_up_s = time.monotonic() + delay_s + limit_s
 
         def finish() -> None:
@@ -176,7 +176,7 @@ class Requests:
             may_repair = wait.with_repairs and forwarder.repairer.is_waiting
             is_busy = forwarder.outbox.waiting or self._radios.queued or may_repair
             if until_quiet and is_busy and time.monotonic() < give_up_s:
-                self._host.loop.after(QUIET_POLL_S, finish)
+                self._host.loop.after(FINISH_POLL_S, finish)
                 return
             self._unanswered -= 1
             was_busy = self._relay.was_busy
@@ -184,7 +184,7 @@ class Requests:
             self._send(messages.Done(now_s=time.time(), was_busy=was_busy).answering(request))
 
         self._unanswered += 1
-        self._host.loop.after(delay_s + QUIET_POLL_S * until_quiet, finish)
+        self._host.loop.after(delay_s + FINISH_POLL_S * until_quiet, finish)
 
 
 def _can_name_helpers(repair: Repair | None) -> bool:

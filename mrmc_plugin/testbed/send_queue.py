@@ -12,7 +12,7 @@ from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.loop import Loop
 from mrmc_plugin.testbed.settings import AgentSettings
 
-MAX_STARTS_AT_ONCE = 64
+MAX_STARTS_AT_ONCE = 64  # more would save turns of the loop, and delay its other work
 # Packets share frames only under load: when so many are waiting, or have come within this time.
 BUSY_PACKETS = 32
 BUSY_WINDOW_S = 0.05

@@ -13,17 +13,16 @@ from io import FileIO
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.sockets import ETHER_TYPE
 from mrmc_plugin.testbed.health import Health
-from mrmc_plugin.testbed.loop import Loop
+from mrmc_plugin.testbed.loop import MAX_READS_AT_ONCE, Loop
 from mrmc_plugin.testbed.send_queue import Packet, SendQueue
 from mrmc_plugin.testbed.tap_device import MTU_BYTES, open_tap
 
-LONGEST_FRAME_BYTES = MTU_BYTES + 18  # with two addresses, a VLAN tag and the EtherType
+LONGEST_TAP_FRAME_BYTES = MTU_BYTES + 18  # with two addresses, a VLAN tag and the EtherType
 TYPE_FIELD = slice(12, 14)
 CLAIM_TYPE = b"\x88\xb6"  # the IEEE's second EtherType for local experiments
 CLAIM_GROUP = bytes.fromhex("0300000088b6")
-CLAIM_PERIOD_S = 0.25
-CLAIM_HOLDS_S = 2.0
-MAX_READS_AT_ONCE = 1024
+CLAIM_PERIOD_S = 0.25  # less would end a loop through a LAN sooner, and send more claims
+CLAIM_HOLDS_S = 2.0  # eight claims may be lost before a node that stands by takes over
 LOCAL_UNICAST = b"\x02"
 OTHER_LOCAL_UNICAST = b"\x06"
 
@@ -82,7 +81,7 @@ class Tap:
         assert self._device
         for _ in range(MAX_READS_AT_ONCE):
             try:
-                frame = self._device.read(LONGEST_FRAME_BYTES + 1)
+                frame = self._device.read(LONGEST_TAP_FRAME_BYTES + 1)
             except OSError:  # the interface has been deleted
                 self._loop.forget(self._device)
                 self._device.close()
@@ -96,7 +95,7 @@ class Tap:
         is_from_a_radio = frame[TYPE_FIELD] == ETHER_TYPE.to_bytes(2)  # which shares its bridge
         if frame[TYPE_FIELD] == CLAIM_TYPE:
             self._note_claim(frame[TYPE_FIELD.stop :])
-        elif len(frame) > LONGEST_FRAME_BYTES:
+        elif len(frame) > LONGEST_TAP_FRAME_BYTES:
             self._health.drop(
                 "tap", f"A frame is too long. Set the MTU of {self._name} to {MTU_BYTES}."
             )

@@ -1,4 +1,4 @@
-"""`mrmc testbed`."""
+"""Runs `mrmc testbed`, which emulates a network on one machine."""
 
 import time
 from contextlib import closing

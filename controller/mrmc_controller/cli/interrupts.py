@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from mrmc_plugin.errors import RunError
 
-RETRY_AFTER_S = 0.05  # too short for a user to notice
+RETRY_AFTER_S = 0.05  # time to leave the callback that dropped it
 
 log = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""`mrmc status` and `mrmc send`."""
+"""Runs `mrmc status` and `mrmc send`, which talk to a running controller."""
 
 import os
 from typing import Annotated
@@ -22,8 +22,7 @@ TimeLimit = Annotated[
     float,
     typer.Option(metavar="SECONDS", min=0.1, max=3600, help="How long to wait for the controller."),
 ]
-# The controller may have to plan and push tables before it sends, so the reply gets longer.
-LIMITS_PER_SEND = 12
+LIMITS_PER_SEND = 12  # a send takes many round trips to the agents, where a status takes none
 ENVELOPE = {"request", "type"}
 
 

@@ -20,7 +20,7 @@ from mrmc_plugin.relaying.silence import possible_transmissions
 from mrmc_plugin.solver.lean.search import LeanScheme
 from mrmc_plugin.solver.solve import minimal_solution
 
-ANNOUNCERS_WORK_LIMIT = 0.01
+ANNOUNCERS_WORK_LIMIT = 0.01  # any minimal scheme will do, so its search is brief
 
 
 class ByRule(Policy):

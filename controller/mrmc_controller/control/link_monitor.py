@@ -14,7 +14,7 @@ from mrmc_controller.transport.agents import AgentPool, Progress
 from mrmc_plugin.protocol.messages import Done, NodeReport, Probe, ReadTopology, Topology, Wait
 
 PROBES_PER_FULL_PROBE = 32  # the full ones calibrate the short ones, and measure the airtime
-PROBES_FOR_A_DOUBT = 16
+PROBES_FOR_A_DOUBT = 16  # more would settle a link better, and cost more after each change
 
 
 @dataclass

@@ -12,8 +12,8 @@ from mrmc_plugin.relaying.neighbourhood import Transmission
 from mrmc_plugin.solver.listening import frames_listened_for
 
 SPARE_CYCLES = 4  # a relay that gets the broadcast late sends it a cycle later
-MAX_SHARE_OF_PERIOD = 0.5
-MAX_SHARE_UNDER_A_RULE = 0.9
+MAX_SHARE_OF_PERIOD = 0.5  # for a plan's cycles. More would allow late frames, and cost sleep
+MAX_SHARE_UNDER_A_RULE = 0.9  # of the period, so that the window ends before the next begins
 DETOUR_FACTOR = 3  # under a rule, a broadcast may take this many times the hops that it must
 
 

@@ -29,7 +29,7 @@ from mrmc_plugin.solver.slots import assign_slots
 
 # Plans are made on estimates, so this share of the misses that a target allows stays in reserve.
 MARGIN = 0.25
-JITTER_SLOTS = 4
+JITTER_SLOTS = 4  # more would part the sources better, and add latency
 PUNCTUAL_SHARE = 0.99  # of a node's deliveries, as for a node that counts as well served
 
 log = logging.getLogger(__name__)

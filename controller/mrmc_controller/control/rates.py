@@ -17,8 +17,8 @@ from mrmc_plugin.model.rates import RatedNetwork, picked
 from mrmc_plugin.protocol.rates import RadioRate, RatesInUse, UseRates
 from mrmc_plugin.solver.rates.choice import choose_rates
 
-WEAKEST_USEFUL_DELIVERY = 0.2
-SWEEPS_PER_REVIEW = 4
+WEAKEST_USEFUL_DELIVERY = 0.2  # a node that only weaker links reach counts as cut off
+SWEEPS_PER_REVIEW = 4  # fewer would follow the links sooner, and probe at every rate more often
 # A review chooses anew if this share of the links have changed by over CHANGED_DELIVERY.
 CHANGED_SHARE = 0.25
 CHANGED_DELIVERY = 0.3

@@ -14,7 +14,7 @@ from mrmc_plugin.solver.lean.instructions import RepairTiming, repair_instructio
 from mrmc_plugin.solver.lean.search import LeanScheme
 
 SLOTS_PER_RETRY = 4  # a request and its reply, each of which may find the air busy
-MIN_RETRY_S = 0.001
+MIN_RETRY_S = 0.001  # frames tell their times in whole milliseconds
 RETRIES_OF_SPREAD = 3  # other traffic may hold a broadcast back for this many retry times
 # A new table costs energy too. So a node keeps instructions that are this near to the new ones.
 TOLERATED_FACTOR = 3

@@ -11,7 +11,7 @@ from mrmc_plugin.model.table import Duties, ForwardingTable
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.rules import FLOODING
 
-SLOT_TOLERANCE = 0.01
+SLOT_TOLERANCE = 0.01  # slots that are too short by this share are not worth a new version
 LEAST_OF_CYCLE = 0.9  # where frames arrive late, keep a cycle with this share of the slots needed
 DEFERRAL_S = 0.01  # how long a few frames of other traffic may hold one of ours back
 

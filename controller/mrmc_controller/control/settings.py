@@ -13,7 +13,7 @@ from mrmc_plugin.solver.options import DEFAULT_EPSILON
 from mrmc_plugin.validation import Settings
 
 DEFAULT_COVERAGE_TARGET = 0.999
-PROBES_AT_EACH_RATE = 8  # full ones
+PROBES_AT_EACH_RATE = 8  # full ones. Few will do, as links with like signals are judged together
 
 
 def _in_rising_order(rates_mbps: list[float]) -> list[float]:

@@ -1,4 +1,4 @@
-"""An operator's requests to a running controller."""
+"""Puts an operator's requests to a running controller."""
 
 from contextlib import closing
 from pathlib import Path
@@ -22,6 +22,7 @@ def ask_controller(
     insecure: bool = False,
     timeout_s: float = 10.0,
 ) -> Reply:
+    """Send one request and return its reply, or raise RunError if it is refused or unanswered."""
     require_protection(address, has_key=key_file is not None, insecure=insecure)
     with closing(Connection(address, read_client_key(key_file))) as connection:
         connection.send(order)

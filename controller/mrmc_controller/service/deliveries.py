@@ -1,4 +1,4 @@
-"""Who received a testbed's latest broadcasts, put together from the agents' logs."""
+"""Works out who received a testbed's latest broadcasts, from the agents' logs."""
 
 import time
 from collections import OrderedDict
@@ -14,11 +14,11 @@ from mrmc_plugin.protocol.messages import Broadcast, Done, Started, Wait
 from mrmc_plugin.protocol.operators import Delivery
 
 BROADCASTS_REMEMBERED = 4096
-BROADCASTS_THAT_AGENTS_REMEMBER = 2000
-FEW_BROADCASTS = 20
-LOOK_PERIOD_S = 10
-MAX_ROUNDS_TO_FINISH = 20
-LONGEST_WAIT_S = 0.25  # for quiet, in each round
+BROADCASTS_THAT_AGENTS_REMEMBER = 2000  # at eight events each, they fit the recorder's EVENTS_KEPT
+FEW_BROADCASTS = 20  # in one period. A stream with more is busy
+BUSY_LOG_PERIOD_S = 10  # less would keep a busy stream's status fresher, for more traffic
+MAX_ROUNDS_TO_FINISH = 20  # so that an operator gets an answer even if repairs never end
+QUIET_LIMIT_PER_ROUND_S = 0.25  # as other traffic may never pause
 
 
 class Deliveries:
@@ -47,7 +47,7 @@ class Deliveries:
         self._newest = None
         if traffic.newest and is_worth_a_look and started <= BROADCASTS_THAT_AGENTS_REMEMBER:
             self._newest = traffic.newest[-1]
-            self._next_look_s = time.monotonic() + LOOK_PERIOD_S
+            self._next_look_s = time.monotonic() + BUSY_LOG_PERIOD_S
 
     def _read(self, key: BroadcastKey | None, unknown: Collection[str], *, radios: bool) -> Traffic:
         agents = self._agents
@@ -92,7 +92,7 @@ class Deliveries:
         delivery = None
         for _ in range(MAX_ROUNDS_TO_FINISH):
             may_be_repaired = bool(delivery and set(delivery.missed) - set(delivery.unknown))
-            limit_s = None if may_be_repaired else LONGEST_WAIT_S
+            limit_s = None if may_be_repaired else QUIET_LIMIT_PER_ROUND_S
             wait = Wait(until_quiet=True, with_repairs=may_be_repaired, quiet_limit_s=limit_s)
             agents.ask_all(wait, Done)
             self._read((source, started.sequence), unknown, radios=False)

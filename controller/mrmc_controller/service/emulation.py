@@ -1,4 +1,4 @@
-"""A testbed on one machine: a namespace for each node, a bridge for each channel, and nftables."""
+"""Builds a testbed on one machine, from a namespace for each node and a bridge for each channel."""
 
 import json
 import os
@@ -16,8 +16,8 @@ from mrmc_plugin.model.network import Network
 
 MRMC = (sys.executable, "-P", "-m", "mrmc_controller")
 COMMAND_TIMEOUT_S, STOP_TIMEOUT_S = 120, 5
-MAX_NODES = 250
-DELIVERY_STEPS = 1000
+MAX_EMULATED_NODES = 250  # each is a Python process with tens of megabytes
+DELIVERY_STEPS = 1000  # nftables draws whole numbers, so a delivery is rounded to one of these
 
 
 class EmulatedTestbed:
@@ -39,8 +39,8 @@ class EmulatedTestbed:
         With `tap`, each agent makes an interface of that name. The agents of the `powered` nodes
         book their frames at those nodes' transmit powers.
         """
-        if len(network.nodes) > MAX_NODES:
-            raise InputError(f"an emulated testbed takes at most {MAX_NODES} nodes")
+        if len(network.nodes) > MAX_EMULATED_NODES:
+            raise InputError(f"an emulated testbed takes at most {MAX_EMULATED_NODES} nodes")
         self._network = network
         self._name = _checked_name(name)
         self._folder = folder
@@ -62,6 +62,7 @@ class EmulatedTestbed:
         self._is_built = False
 
     def start(self) -> None:
+        """Make the namespaces and the air between them, and start every agent."""
         if os.geteuid() != 0:
             raise RunError("an emulated testbed needs root, to make network namespaces")
         if _namespaces_of(self._name):

@@ -1,4 +1,4 @@
-"""`mrmc serve`: survey, plan and push, period after period, whoever comes and goes."""
+"""Runs `mrmc serve`, which surveys, plans and pushes in each period, whoever comes and goes."""
 
 import logging
 import time
@@ -24,9 +24,9 @@ from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol import messages, operators
 from mrmc_plugin.testbed.store import TableFile, table_path
 
-PROBES = 32
+DISCOVERY_PROBES = 32  # by default. More would measure links better, and delay the first plan
 TIME_TO_JOIN_S = 1.5  # agents try twice a second
-TIME_FOR_MORE_CHANGES_S = 0.1
+TIME_FOR_MORE_CHANGES_S = 0.1  # so that agents which come or go together cause one plan
 
 log = logging.getLogger(__name__)
 
@@ -77,6 +77,7 @@ class Server:
         agents.answer_at_once = self._answer_at_once
 
     def serve(self) -> NoReturn:
+        """Tend the testbed once a period, or sooner after a change, and answer operators."""
         agents = self._agents
         # Planning on the first few agents to come back would undo a plan that is still good.
         agents.listen(TIME_TO_JOIN_S)
@@ -122,7 +123,7 @@ class Server:
             sources=lambda: self._policy.sources,
             seed=settings.seed,
             work_limit=settings.plan.work_limit,
-            probes=settings.discovery.probes or PROBES,
+            probes=settings.discovery.probes or DISCOVERY_PROBES,
         )
 
     @property
@@ -159,6 +160,7 @@ class Server:
         return are_planned and not (any(troubles) or self._link_monitor.has_just_probed)
 
     def _follow(self) -> None:
+        """Survey the links, put the plans in force, renew the leases, and log what is amiss."""
         self._retry_refusals()
         self._take_stock()
         survey, policy = self._survey(), self._policy
@@ -191,7 +193,7 @@ class Server:
             survey = self._link_monitor.follow(self._agents)
         else:
             survey = self._link_monitor.take(
-                self._agents, self._settings.discovery.probes or PROBES
+                self._agents, self._settings.discovery.probes or DISCOVERY_PROBES
             )
         self._unknown.note_links(survey)
         return survey

@@ -1,4 +1,4 @@
-"""An emulated testbed whose frames cross ns-3's Wi-Fi, in real time."""
+"""Builds an emulated testbed whose frames cross ns-3's Wi-Fi, in real time."""
 
 import subprocess
 import sys
@@ -17,7 +17,7 @@ from mrmc_plugin.ns3.scenario import Scenario
 from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
 
 START_TIMEOUT_S = 60
-POLL_S = 0.05
+START_POLL_S = 0.05
 
 
 class SimulatedAirTestbed(EmulatedTestbed):
@@ -83,7 +83,7 @@ class SimulatedAirTestbed(EmulatedTestbed):
             self._check_simulator()
             if time.monotonic() > give_up_s:
                 raise RunError(f"ns-3 has not built the network in {START_TIMEOUT_S} s")
-            time.sleep(POLL_S)
+            time.sleep(START_POLL_S)
         for radio in self.figures().radios:
             interface = self.interface_of(radio.node, radio.channel)
             change = "link", "set", interface, "address", radio.address

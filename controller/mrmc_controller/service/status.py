@@ -1,4 +1,4 @@
-"""What an operator is told of each node, and why a plan leaves one out."""
+"""Describes each node for an operator, and says why a plan leaves one out."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -18,6 +18,7 @@ from mrmc_plugin.solver.listening import frames_listened_for, radios_needed
 def node_statuses(
     agents: AgentPool, survey: Survey | None, unknown: UnknownNodes, rollouts: Mapping[str, Rollout]
 ) -> Iterator[NodeStatus]:
+    """Yield the status of every node that has joined or has been heard, by name."""
     reports = {report.id: report for report in survey.nodes} if survey else {}
     hears: dict[RadioName, list[Heard]] = defaultdict(list)
     for sender, hearer, channel, delivery in survey.heard.listed_links() if survey else ():

@@ -1,4 +1,4 @@
-"""What a testbed's nodes have sent and received between two readings, by source."""
+"""Sums what a testbed's nodes have sent and received between two readings, by source."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping

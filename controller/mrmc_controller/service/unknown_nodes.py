@@ -27,7 +27,8 @@ from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.protocol.messages import NodeReport
 
 SUPPOSED_DELIVERY = 0.9  # of a link that is known only in the other direction
-TOLERATED_MISS_RATE, MAX_FRAMES_FOR_A_SILENT_NODE = 0.011, 3
+TOLERATED_MISS_RATE = 0.011  # just above what two links of the supposed delivery leave
+MAX_FRAMES_FOR_A_SILENT_NODE = 3  # it may well be dead, and each frame is then wasted
 
 
 @dataclass
@@ -75,6 +76,7 @@ class UnknownNodes:
         return [radio for radio, time_s in self._records[node].heard_s.items() if time_s > since_s]
 
     def note_reports(self, reports: Collection[NodeReport]) -> None:
+        """Record who answers and who is heard, and forget the nodes that have long been silent."""
         now_s = self._read_s = time.monotonic()
         for report in reports:
             if not report.down:
@@ -98,6 +100,7 @@ class UnknownNodes:
             self._records[hearer].feeders[sender, channel] = delivery
 
     def widened(self, network: Network, scheme: Scheme) -> Scheme:
+        """Return the scheme with the frames that the unknown nodes, and those behind them, need."""
         unknown, served = self.names, nodes_reached(network, scheme)
         sent = dict.fromkeys(scheme.transmissions)
         for node in unknown:
@@ -140,7 +143,7 @@ class UnknownNodes:
 
 
 def nodes_reached(network: Network, scheme: Scheme) -> set[str]:
-    """The nodes that a scheme reaches, with its source."""
+    """Return the nodes that a scheme reaches, with its source."""
     relays = np.isin(np.arange(len(network.radios)), scheme.radios_in(network))
     reached = network.reached(network.numbers[scheme.source], relays)
     return {node for node, flag in zip(network.nodes, reached, strict=True) if flag}

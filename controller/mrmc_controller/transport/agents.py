@@ -1,4 +1,4 @@
-"""The agents, and the requests put to them."""
+"""Admits agents, puts requests to them, and notices when they fall silent."""
 
 import itertools
 import logging
@@ -25,10 +25,10 @@ from mrmc_plugin.protocol.messages import Alive, Done, Hello, Message, Refusal
 from mrmc_plugin.protocol.operators import OperatorRequest
 from mrmc_plugin.validation import some_of
 
-POLL_MS = 50  # how soon a dead simulator or an interrupt is noticed
-MAX_ROUNDS_TO_SETTLE = 20  # a busy network may never be quiet
+POLL_MS = 50  # less would notice a silent agent sooner, and wake the process more often
+MAX_ROUNDS_TO_SETTLE = 20  # as real applications may never fall quiet
 MAX_OPERATOR_REQUESTS = 100  # so that a busy operator cannot fill the memory
-RENEWAL_PERIOD_S = 0.5
+RENEWAL_PERIOD_S = 0.5  # far below any useful lease, so that a few renewals may be lost
 
 Reply = TypeVar("Reply", bound=Message)
 Progress = Callable[[float], None]
@@ -122,6 +122,7 @@ class AgentPool:
         self._router.close()
 
     def dismiss(self, *, again: bool = False) -> None:
+        """Tell every agent to exit, or to start `again`, and forget them all."""
         for peer in self.hellos:
             self.send(peer, messages.Stop(again=again))
         self.hellos, self.host_of, self.known_nodes, self._simulated_s = {}, {}, {}, 0.0
@@ -142,6 +143,7 @@ class AgentPool:
             list(self._poll(min(POLL_MS, 1 + int(1000 * left_s))))
 
     def await_agent(self, name: str, limit_s: float | None = None) -> None:
+        """Wait until the agent of that name has joined. Raises if it stalls or cannot start."""
         heard_s = time.monotonic()
         while not any(hello.agent == name for hello in self.hellos.values()):
             for _, message in self._poll():
@@ -190,6 +192,7 @@ class AgentPool:
         reply_type: type[Reply],
         progress: Progress | None = None,
     ) -> dict[Peer, Reply]:
+        """Send all the requests at once, and return the reply of each agent that gives one."""
         number, heard_s = next(self._request_numbers), {}
         asked_s, self.round_trips = time.monotonic(), {}
         for peer, request in requests.items():
@@ -309,6 +312,7 @@ class AgentPool:
         self._router.send(arrival.peer, encode(Refusal(reason=advice), version))
 
     def _vet(self, arrival: Arrival, message: Message) -> None:
+        """Check the sender's right to a message, and take in a hello or an operator's request."""
         peer, _, grant = arrival
         hosted = set(self.hellos[peer].nodes) if grant and peer in self.hellos else set()
         if grant and grant.role != "simulator" and hosted - set(grant.nodes):

@@ -13,7 +13,7 @@ from mrmc_plugin.protocol.counters import (
 )
 from mrmc_plugin.protocol.messages import Done, Wait
 
-READINGS = 3  # so that one slow round trip does not decide
+CLOCK_READINGS = 3  # the quickest round trip bounds an offset best, and one may be slow
 NOTE = (
     "The nodes' clocks disagree. Latency is corrected by readings of them, "
     "and is only as good as the control link's round trip."
@@ -36,7 +36,7 @@ class ClockOffsets:
         """Measure the offsets. A clock is read between a request and its reply, which bound it."""
         least_s: dict[str, float] = {}
         most_s: dict[str, float] = {}
-        for _ in range(READINGS):
+        for _ in range(CLOCK_READINGS):
             for peer, done in agents.ask_each(dict.fromkeys(agents.hellos, Wait()), Done).items():
                 trip = agents.round_trips[peer]
                 low_s, high_s = done.now_s - trip.answered_s, done.now_s - trip.asked_s

@@ -1,4 +1,4 @@
-"""A simulator or a testbed that runs apart from the controller, and connects by address."""
+"""Waits for a simulator or a testbed that runs apart from the controller."""
 
 import logging
 import time
@@ -20,7 +20,7 @@ from mrmc_plugin.ns3.process import (
 )
 from mrmc_plugin.protocol.messages import Alive
 
-JOIN_LIMIT_S = 120  # time to start the agents by hand
+JOIN_LIMIT_S = 120  # time for someone to start the other side by hand
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class _ConnectionWatch:
 def listening(
     endpoint: Endpoint, stall_limit_s: float
 ) -> Iterator[Callable[..., AbstractContextManager[AgentPool]]]:
-    """Waits for `mrmc simulate`, and gives a way to open a fresh simulation there."""
+    """Wait for `mrmc simulate`, and yield a way to open a fresh simulation there."""
     with closing(AgentPool(stall_limit_s, endpoint)) as agents:
         agents.has_stalled = _ConnectionWatch(agents).has_stalled
         log.info("Waiting for: mrmc simulate --connect %s", agents.address)
@@ -83,7 +83,7 @@ def testbed_of(
 
 
 def keep_simulating(launch: Launch) -> None:
-    """The simulator's side: start afresh for as long as the controller asks for it."""
+    """Run the simulator, and start it afresh for as long as the controller asks for that."""
     while True:
         with simulator_process(launch, output=None) as process:
             status = process.wait()  # it ends by itself if the controller never comes, or goes

@@ -7,7 +7,7 @@ import psutil
 
 # A process that computes all the while may be in an endless loop, so that has a limit too.
 COMPUTING_LIMIT_FACTOR = 30
-WATCH_PERIOD_S = 0.25
+WATCH_PERIOD_S = 0.25  # each look reads the state of all the simulator's processes
 BUSY_STATES = psutil.STATUS_RUNNING, psutil.STATUS_DISK_SLEEP
 
 

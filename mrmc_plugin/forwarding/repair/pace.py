@@ -5,10 +5,10 @@ from collections import deque
 from mrmc_plugin.forwarding.frames import Frame, Opening, whole_ms
 from mrmc_plugin.model.table import Repair
 
-GAPS_KEPT = 8
-MIN_GAPS = 4
+GAPS_KEPT = 8  # more would steady the estimate, and follow a change of pace later
+MIN_GAPS = 4  # with fewer, random gaps would often look periodic
 MAX_GAP_RATIO = 2  # of the longest to the shortest, in a stream that counts as periodic
-TOLERANCE = 0.05
+TOLERANCE = 0.05  # of a gap. More would spare needless requests, and notice a miss later
 
 
 class Pace:

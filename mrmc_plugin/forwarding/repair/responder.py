@@ -9,8 +9,9 @@ from mrmc_plugin.forwarding.outbox import Outbox
 from mrmc_plugin.forwarding.platform import Platform
 from mrmc_plugin.model.table import Repair
 
+# A higher limit would repair a long outage sooner, and let requests take more of the air.
 REPLIES_PER_S = 200
-REPLY_BURST = 64
+REPLY_BURST = 64  # all that one request can name
 NO_FRAME = Frame()
 
 

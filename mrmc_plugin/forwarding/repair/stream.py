@@ -1,10 +1,10 @@
-"""What a node knows of one source's broadcasts: the newest, the next, and those that it lacks."""
+"""Tracks one source's broadcasts at a node: the newest, the next, and those that it lacks."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import partial
 
-MISS_LIMIT = 1024
+MISS_LIMIT = 1024  # more would repair a longer outage, and slow each request
 # A source that restarts numbers its broadcasts from a new random start.
 RESTART_DISTANCE = 2**20
 
