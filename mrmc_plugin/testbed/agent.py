@@ -108,7 +108,8 @@ class Agent:
         if self._link.has_lease:
             log.info("The node follows its tables again.")
         else:
-            log.warning("No controller for %g s, so the node floods.", self._settings.flood_after_s)
+            # Not a warning, as repeats of those are left out, and the log must end in the truth.
+            log.info("No controller for %g s, so the node floods.", self._settings.flood_after_s)
 
     def _beacon(self) -> None:
         """Send a short probe on each radio while the node is out of touch with its controller.
