@@ -1,11 +1,10 @@
 """Real agents on a sparse network whose links lose a tenth of their frames, in bursts of 200 ms.
 
-python -m benchmarks.bursts [SECONDS] [SEED] [CHECKOUT_OF_ANOTHER_RELEASE]
+python -m benchmarks.bursts [SECONDS] [SEED]
 
 It needs root, for network namespaces.
 """
 
-import os
 import sys
 import tempfile
 import time
@@ -66,20 +65,16 @@ def measure(lab: Lab, duration_s: float, seed: int, warm_up_s: float = WARM_UP_S
     )
 
 
-def main(duration_s: float = 60, seed: int = 101, other_release: Path | None = None) -> None:
-    heading("Losses in bursts", "release", "coverage", "frames", "p99 latency", "duplicates")
-    for checkout in [None, other_release] if other_release else [None]:
-        if checkout:
-            os.environ["PYTHONPATH"] = f"{checkout}:{checkout / 'controller'}"
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            Lab(sparse_network(), Path(folder), "", {}) as lab,
-        ):
-            found = measure(lab, duration_s, seed)
-        name = checkout.name if checkout else "this one"
-        latency = f"{1000 * found.latency_p99_s:.0f} ms"
-        row(name, f"{found.coverage:.2%}", f"{found.frames:.1f}", latency, found.duplicates)
+def main(duration_s: float = 60, seed: int = 101) -> None:
+    heading("Losses in bursts", "coverage", "frames", "p99 latency", "duplicates")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Lab(sparse_network(), Path(folder), "", {}) as lab,
+    ):
+        found = measure(lab, duration_s, seed)
+    latency = f"{1000 * found.latency_p99_s:.0f} ms"
+    row(f"{found.coverage:.2%}", f"{found.frames:.1f}", latency, found.duplicates)
 
 
 if __name__ == "__main__":
-    main(*(kind(word) for kind, word in zip((float, int, Path), sys.argv[1:], strict=False)))
+    main(*(kind(word) for kind, word in zip((float, int), sys.argv[1:], strict=False)))

@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.forwarders.native import SANITIZERS, answers, build_harness, printed
 from benchmarks.tables import heading, row
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import Age, Frame, FrameType, Opening, PlanTiming
+from mrmc_plugin.forwarding.frames import PROBES, Age, Frame, FrameType, Opening, PlanTiming
 from mrmc_plugin.forwarding.wire_format import pack, unpack
 
 BATCH = 50_000
@@ -30,7 +30,7 @@ def random_frame(rng: random.Random) -> Frame:
         return number(31) * rng.choice([1, 1, -1])
 
     frame = Frame(rng.choice([*FrameType, *[FrameType.DATA] * 3]), channel(), rng.choice(NAMES))
-    if not frame.is_probe:
+    if frame.type not in PROBES:
         frame = frame._replace(source=rng.choice(NAMES), sequence=number(64))
         frame = frame._replace(plan=PlanTiming(number()))
     if frame.is_about_repair:

@@ -102,10 +102,10 @@ class FieldReader:
         """Return a channel, which may be negative."""
         return (self.number() + 2**31) % 2**32 - 2**31
 
-    def name(self, *, may_be_empty: bool = False) -> str:
+    def name(self) -> str:
         """Return a node's name."""
         encoded = self.take(self.byte())
-        if len(encoded) > LONGEST_NAME_BYTES or not (encoded or may_be_empty):
+        if len(encoded) > LONGEST_NAME_BYTES or not encoded:
             raise FrameError("a name is empty or too long")
         try:
             return encoded.decode()

@@ -95,10 +95,6 @@ class Frame(NamedTuple):
         return Copy(self.sender, self.channel, self.history)
 
     @property
-    def is_probe(self) -> bool:
-        return self.type in PROBES
-
-    @property
     def is_short(self) -> bool:
         return self.type not in FULL_FRAMES
 
