@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.tables import heading, row
 from mrmc_plugin import Network, solve
-from mrmc_plugin.solver.lossy.loss_samples import MAX_COPIES
+from mrmc_plugin.solver.lossy.model import MAX_COPIES
 from mrmc_plugin.solver.lossy.reliability import Reliability
 
 SEEDS = range(1000, 1100)

@@ -24,21 +24,25 @@ from mrmc_plugin.solver.search.construction import grown_cover, without_redundan
 from mrmc_plugin.solver.search.cover import Cover
 from mrmc_plugin.solver.search.weighting import LocalSearch
 
-# Kernels count their work in steps of about a nanosecond.
+# Kernels count their work in steps of about a nanosecond, and a unit takes about a second.
 WORK_PER_UNIT = 1_000_000_000
+# Rounds double: short ones let an easy problem end soon, and long ones spend less time in Python.
 FIRST_ROUND_WORK, LONGEST_ROUND_WORK = 250_000, 30_000_000
 PROVER_ROUND_WORK_PER_LINK = 25  # the prover cannot pause sooner
-MAX_LINKS_TO_REDUCE = 2_000_000
+MAX_LINKS_TO_REDUCE = 2_000_000  # reductions speed the search up, but take time of their own
 MAX_LINKS_TO_PROVE = 20_000_000  # beyond this the prover takes gigabytes, and gains little
-MAX_NODES_IN_CACHE = 20_000
-SHARE_OF_TIME_TO_REDUCE = 0.25
+MAX_NODES_IN_CACHE = 20_000  # a larger problem is renumbered, so that neighbours are near in memory
+SHARE_OF_TIME_TO_REDUCE = 0.25  # so that most of a short limit is left for the search
+# A large scheme is searched a window of transmissions at a time. A small window settles sooner,
+# and a large one finds changes that reach further.
 WINDOW_SIZE, LARGEST_WHOLE_WINDOW = 40, 400
 # With a gap of more frames than this a proof is unlikely, and the second core mostly searches.
 HOPEFUL_GAP_FRAMES = 5
-ROUNDS_OF_HOPE, ROUNDS_PER_PROVER_ROUND = 40, 8
+ROUNDS_OF_HOPE, ROUNDS_PER_PROVER_ROUND = 40, 8  # the prover has the first rounds, and then a few
 
 
 def _solve(problem: Problem, options: Options, deadline: Deadline, *, must_prove: bool) -> Outcome:
+    """Return the best scheme found within the limits, and a lower bound."""
     if problem.node_count <= MAX_NODES_WHEN_TINY:
         return enumerated(problem)
     core = problem._replace(radio=np.arange(len(problem.cost), dtype=np.int32))
@@ -79,7 +83,7 @@ def _searched_alone(
 
 
 def root_bound(problem: Problem, known: Flags, deadline: Deadline) -> float:
-    """The lower bound that cuts give before any branching."""
+    """Return the lower bound that cuts give before any branching."""
     prover = Prover(problem, known)
     while not (prover.finished or prover.has_branched or deadline.passed):
         prover.run(FIRST_ROUND_WORK)
@@ -87,6 +91,8 @@ def root_bound(problem: Problem, known: Flags, deadline: Deadline) -> float:
 
 
 class _Portfolio:
+    """Runs a search beside the prover or a second search, in rounds that share their best."""
+
     def __init__(self, problem: Problem, cover: Cover, seed: int, must_prove: bool) -> None:
         self._problem, self._seed, self._must_prove = problem, seed, must_prove
         self.best = cover.chosen.copy()

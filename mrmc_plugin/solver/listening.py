@@ -11,7 +11,8 @@ from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.model.table import Duties, Forward
 from mrmc_plugin.solver.slots import assign_slots
 
-MAX_NODES_JUDGED = 20_000  # summed over the schemes that are tried
+# Summed over the schemes that are tried. Each try assigns all slots anew, so this bounds the time.
+MAX_NODES_JUDGED = 20_000
 
 
 def frames_listened_for(
@@ -44,13 +45,13 @@ def frames_listened_for(
 def radios_needed(
     listened: Mapping[str, list[Forward]], schedule: Mapping[str, Duties]
 ) -> set[tuple[str, int]]:
-    """Each node and channel that listens or sends."""
+    """Return each node and channel that listens or sends."""
     needed = {(node, channel) for node, frames in listened.items() for channel, _ in frames}
     return needed | {(node, on) for node, duties in schedule.items() for on, _ in duties.slots}
 
 
 def with_less_listening(network: Network, scheme: Scheme) -> Scheme:
-    """An equally cheap scheme that needs fewer radios or, failing that, ends their wait sooner.
+    """Return an equally cheap scheme that needs fewer radios, or else ends their wait sooner.
 
     It swaps one transmission at a time. Every link of `network` counts as certain.
     """

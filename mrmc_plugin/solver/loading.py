@@ -8,8 +8,9 @@ import numpy as np
 from mrmc_plugin.algorithms import Algorithm, PlanningAlgorithm
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.network import Network
-from mrmc_plugin.solver.lossy.miss_budget import MissBudget
-from mrmc_plugin.solver.lossy.redundancy import meet_target
+from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
+from mrmc_plugin.solver.lossy.model import LossModel
+from mrmc_plugin.solver.lossy.planning import plan_for
 from mrmc_plugin.solver.lossy.reliability import Reliability
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.outcome import Deadline
@@ -26,8 +27,8 @@ def load_solver(algorithm: Algorithm, node_count: float = math.inf) -> None:
         _solve_a_path(algorithm, is_tiny=node_count <= MAX_NODES_WHEN_TINY)
 
 
-def load_target_planner(node_count: float = math.inf) -> None:
-    """Compile the kernels that evaluate schemes on lossy links."""
+def load_lossy_planner(node_count: float = math.inf) -> None:
+    """Compile the kernels that evaluate plans on lossy links, with repair and without."""
     _plan_for_a_pair(is_tiny=node_count <= MAX_NODES_WHEN_TINY)
 
 
@@ -38,7 +39,8 @@ def _plan_for_a_pair(*, is_tiny: bool) -> None:
     pair = Network.from_dict(
         {"nodes": nodes, "links": [{"source": "a", "target": "b", "delivery": 0.5}]}
     )
-    meet_target(pair, 0, [[]], MissBudget(0, 0.4), 0, 0, Deadline(math.inf))
+    model = LossModel(pair, "a")
+    plan_for(CoverageGoal(0.4), model, [model.draft_of([])], 0, 0, Deadline(math.inf))
     if is_tiny:
         Reliability(pair, 0).missed(indices([1, 0]))
 

@@ -7,8 +7,8 @@ from mrmc_plugin.validation import Settings
 
 # The exact finish then starts at 15 orphans, so the main loop runs on the paper's 30 nodes.
 DEFAULT_EPSILON = 0.2
-AUTO_TIME_LIMIT_S = 10.0
-OTHER_TIME_LIMIT_S = 300.0
+AUTO_TIME_LIMIT_S = 10.0  # `auto` may use all of it, so it is what a user will wait at a prompt
+OTHER_TIME_LIMIT_S = 300.0  # a safeguard, for solves that should end by themselves
 
 
 class Options(Settings):

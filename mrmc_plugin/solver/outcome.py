@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.model.arrays import Flags
 
-RELATIVE_TOLERANCE = 1e-9
+RELATIVE_TOLERANCE = 1e-9  # above the rounding of a sum of costs, and below any real difference
 
 
 class OutOfTimeError(RunError):
@@ -51,12 +51,12 @@ class Deadline:
 
 
 def is_proved(cost: float, lower_bound: float | None) -> bool:
-    """Whether the bound shows that nothing is cheaper."""
+    """Return whether the bound shows that nothing is cheaper."""
     return lower_bound is not None and cost <= lower_bound * (1 + RELATIVE_TOLERANCE)
 
 
 def checked_bound(lower_bound: float | None, cost: float) -> float | None:
-    """The bound, less any rounding that put it above the cost. More is a fault in a proof."""
+    """Return the bound, less any rounding that put it above the cost. More is a proof's fault."""
     if lower_bound is not None and lower_bound > cost * (1 + RELATIVE_TOLERANCE):
         raise RunError(
             f"the lower bound of {lower_bound!r} exceeds the scheme's cost of {cost!r}. "

@@ -3,6 +3,9 @@
 It simulates broadcasts with a clock: frames in their slots, repeats a cycle apart, and requests at
 the times that the nodes' tables give. Every step can only make an arrival earlier, so the steps are
 repeated until nothing changes.
+
+The simulator in `lossy` cannot do this: it keeps one bit for each node and trial, and runs before
+there are slots.
 """
 
 from collections.abc import Iterator, Mapping
@@ -20,10 +23,11 @@ from mrmc_plugin.model.table import (
     Duties,
     Repair,
 )
-from mrmc_plugin.solver.lean.search import trial_count
 
 DIFS_S = 34e-6  # of 802.11a, which a frame waits on an idle medium. Other PHYs' are within 25 µs
-ROUNDING_S = 1e-9
+ROUNDING_S = 1e-9  # so that an error of floating point never costs a whole cycle
+# More trials tell a node's share more finely, and each takes a time for every node.
+TRIALS_TIMES_NODES, MIN_TRIALS, MAX_TRIALS = 25_000, 32, 384
 
 
 class Slotting(NamedTuple):
@@ -104,7 +108,7 @@ class _Trials:
     """Draws the losses and the back-offs of some simulated broadcasts."""
 
     def __init__(self, network: Network, slotting: Slotting, seed: int) -> None:
-        self.count = trial_count(network)
+        self.count = int(np.clip(TRIALS_TIMES_NODES // len(network.nodes), MIN_TRIALS, MAX_TRIALS))
         self._network = network
         self._slotting = slotting
         self._rng = np.random.default_rng(seed)

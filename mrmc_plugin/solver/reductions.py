@@ -16,11 +16,11 @@ from mrmc_plugin.solver.compiled import inlined, inner_kernel
 from mrmc_plugin.solver.outcome import Deadline
 from mrmc_plugin.solver.problem import Problem, broadcast_order, heard_by, hearers_of, make_problem
 
-TRANSMISSIONS_PER_BATCH = 128
+TRANSMISSIONS_PER_BATCH = 128  # between two looks at the deadline, which only Python can take
 
 
 def reduced(problem: Problem, deadline: Deadline) -> Problem:
-    """The problem without useless links and dominated transmissions.
+    """Return the problem without useless links and dominated transmissions.
 
     The nodes stay as they are. `radio` becomes each transmission's number in `problem`.
     """
@@ -37,7 +37,7 @@ def reduced(problem: Problem, deadline: Deadline) -> Problem:
 
 
 def localised(problem: Problem) -> Problem:
-    """Renumbered so that neighbours lie close in memory. `radio` still names each transmission."""
+    """Renumber so that neighbours lie close in memory. `radio` still names each transmission."""
     order = broadcast_order(problem, np.ones(len(problem.cost), dtype=bool))
     number = np.empty_like(order)
     number[order] = np.arange(len(order))
@@ -54,7 +54,7 @@ def localised(problem: Problem) -> Problem:
 
 
 def _batches(problem: Problem, deadline: Deadline) -> Iterator[tuple[int, int]]:
-    """Stopping early is safe: it only leaves the problem larger."""
+    """Yield ranges of transmissions until the deadline, which only leaves the problem larger."""
     for first in range(0, len(problem.cost), TRANSMISSIONS_PER_BATCH):
         if deadline.passed:
             return
@@ -76,7 +76,7 @@ def _keeping(problem: Problem, keep: Flags, hearer_start: Indices, hearers: Indi
 
 @inner_kernel
 def _strike_useless_links(problem: Problem, useful: Flags, first: int, end: int) -> None:
-    """A link to a node that the sender implies never brings news."""
+    """Strike each link to a node that the sender implies, as it never brings news."""
     for sent in range(first, end):
         for place in range(problem.hearer_start[sent], problem.hearer_start[sent + 1]):
             useful[place] = not _implies(problem, problem.owner[sent], problem.hearers[place])
@@ -84,7 +84,7 @@ def _strike_useless_links(problem: Problem, useful: Flags, first: int, end: int)
 
 @inner_kernel
 def _strike_dominated(problem: Problem, alive: Flags, first: int, end: int) -> None:
-    """A transmission gives way to one that is as cheap, as soon at hand, and heard by as many."""
+    """Strike a transmission if another is as cheap, as soon at hand, and heard by as many."""
     for sent in range(first, end):
         hearers = hearers_of(problem, sent)
         rarest = hearers[0]

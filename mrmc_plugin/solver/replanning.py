@@ -15,11 +15,11 @@ from mrmc_plugin.solver.search.weighting import LocalSearch
 # What is kept looks this much cheaper, and what is new this much dearer. One new transmission may
 # then replace two old ones, but two may not replace three.
 STICKINESS = 0.25
-WINDOW_SIZE = 12
+# The rest keep a new plan quick, at the risk of missing a saving that is further from the change.
+REPLANNING_WINDOW_SIZE = 12  # transmissions
 WORK_PER_ADDITION = 3_000_000
-WORK_PER_DEAR = 30_000
-MAX_REGROWTHS = 8
-MAX_BARGAINS = 32
+WORK_PER_DEAR = 30_000  # less, as most of a scheme's transmissions may be dear
+MAX_REGROWTHS, MAX_BARGAINS = 8, 32  # each grows a whole cover
 
 
 def replan(problem: Problem, kept: Flags, options: Options, deadline: Deadline) -> Outcome:
@@ -70,7 +70,7 @@ def _with_bargains(sticky: Problem, best: Flags, deadline: Deadline) -> Flags:
 
 
 def _replacements(problem: Problem, chosen: Flags) -> tuple[Indices, Indices]:
-    """Pairs of a rival and a chosen transmission, all of whose own hearers the rival serves."""
+    """Pair each chosen transmission with the rivals that serve all who hear it alone."""
     count, sent = len(chosen), row_of_each(problem.hearer_start)
     is_chosen = chosen[sent]
     is_served_once = np.bincount(problem.hearers[is_chosen], minlength=problem.node_count) == 1
@@ -87,10 +87,10 @@ def _replacements(problem: Problem, chosen: Flags) -> tuple[Indices, Indices]:
 def _searched(
     sticky: Problem, cover: Cover, around: Flags, work_each: int, seed: int, deadline: Deadline
 ) -> Flags:
-    """The best scheme found in windows that open around those transmissions."""
+    """Return the best scheme found in windows that open around the flagged transmissions."""
     radios = indices(np.flatnonzero(around))
     centres = sticky.hearers[places_in(sticky.hearer_start, radios)]
-    search = LocalSearch(sticky, cover, (seed,), WINDOW_SIZE, centres)
+    search = LocalSearch(sticky, cover, (seed,), REPLANNING_WINDOW_SIZE, centres)
     for _ in radios:
         if not deadline.passed:
             search.run(work_each)

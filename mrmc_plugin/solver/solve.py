@@ -16,11 +16,12 @@ from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.model.scheme import Scheme, check_scheme
 from mrmc_plugin.relaying.neighbourhood import RuleFunction
 from mrmc_plugin.solver import baselines
-from mrmc_plugin.solver.loading import load_solver, load_target_planner
+from mrmc_plugin.solver.loading import load_lossy_planner, load_solver
 from mrmc_plugin.solver.lossy.exhaustive import cheapest_near
-from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal, miss_budget
+from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
+from mrmc_plugin.solver.lossy.model import LossModel
+from mrmc_plugin.solver.lossy.planning import plan_for
 from mrmc_plugin.solver.lossy.prediction import meets_target, predict_coverage
-from mrmc_plugin.solver.lossy.redundancy import meet_target
 from mrmc_plugin.solver.options import (
     AUTO_TIME_LIMIT_S,
     DEFAULT_EPSILON,
@@ -42,7 +43,7 @@ from mrmc_plugin.solver.replanning import replan
 if TYPE_CHECKING:
     import networkx as nx
 
-FIRST_SCHEME_WORK_LIMIT = 0.1
+FIRST_SCHEME_WORK_LIMIT = 0.1  # the search for a target soon leaves it, so it need not be optimal
 
 
 class SingleRate(NamedTuple):
@@ -219,7 +220,7 @@ def scheme_by(
     network.number_of(source)
     load_solver(algorithm, len(network.nodes))
     if options.coverage_target is not None:
-        load_target_planner(len(network.nodes))
+        load_lossy_planner(len(network.nodes))
 
     started_s = time.perf_counter()
     is_brief = algorithm.is_anytime and options.work_limit is None
@@ -248,6 +249,7 @@ def _on_good_links(
     deadline: Deadline,
     previous: Scheme | None,
 ) -> Solution:
+    """Return the algorithm's minimal scheme on the links that deliver enough."""
     started_s = time.perf_counter()
     network, origin = usable_part(network, source, options.min_delivery), network.number_of(source)
     reachable = network.reached(origin)
@@ -288,7 +290,7 @@ def _for_target(
     deadline: Deadline,
     previous: Scheme | None,
 ) -> Solution:
-    """Start from the algorithm's scheme on the good links. Only `auto` goes on to rework it."""
+    """Top up the algorithm's scheme on good links to the target. Only `auto` also reworks it."""
     network, origin = network.with_min_delivery(0), network.number_of(source)
     target, audience = options.coverage_target or 1, len(network.nodes) - 1
     if network.is_lossless and (1 - target) * audience < 1:  # not one node may be left out
@@ -299,16 +301,14 @@ def _for_target(
         first = _on_good_links(
             network, source, algorithm, options.model_copy(update=brief), deadline, None
         )
-        start = (previous or first.scheme).radios_in(network)
-        work_limit = options.work_limit if algorithm.is_anytime else 0
-        starts = [start[start >= 0].tolist()]
-        budget = miss_budget(CoverageGoal(target), network, origin, options.seed)
-        candidate = meet_target(network, origin, starts, budget, options.seed, work_limit, deadline)
-        frames = candidate.radios
-        if algorithm.is_anytime and len(network.nodes) <= MAX_NODES_WHEN_TINY:
-            work = options.work_limit or 1
-            frames = cheapest_near(network, origin, frames, budget.max_missed, work, deadline)
-        radios = indices(frames)
+        model = LossModel(network, source)
+        start = model.draft(previous or first.scheme)
+        work_limit = (options.work_limit or math.inf) if algorithm.is_anytime else 0
+        plan = plan_for(CoverageGoal(target), model, [start], options.seed, work_limit, deadline)
+        radios = plan.scheme.radios_in(network)
+        if plan.budget and algorithm.is_anytime and len(network.nodes) <= MAX_NODES_WHEN_TINY:
+            max_missed = plan.budget.max_missed
+            radios = cheapest_near(network, origin, radios, max_missed, work_limit, deadline)
         solution = replace(
             first,
             scheme=Scheme.from_radios(network, source, radios),

@@ -17,15 +17,15 @@ from support.scripted import NS_PER_MS, NativeNode, PythonNode
 from mrmc_plugin import Scheme
 from mrmc_plugin.forwarding.frames import FrameType
 from mrmc_plugin.model.table import SLOW_REQUESTS
-from mrmc_plugin.solver.lean.helpers import Conditions, Helpers
-from mrmc_plugin.solver.lean.instructions import RepairTiming, repair_instructions
-from mrmc_plugin.solver.lean.search import LeanScheme
+from mrmc_plugin.solver.lossy.helpers import Conditions, Helpers
+from mrmc_plugin.solver.lossy.instructions import RepairTiming, repair_instructions
+from mrmc_plugin.solver.lossy.plan import Plan
 
 ROW = drawn("s>a a>sb b>az z>b")
 RELAYS = "sab"
 INSTRUCTIONS = repair_instructions(
     Helpers(ROW, 0, Conditions(np.full(4, 0.1))),
-    LeanScheme(Scheme("s", {node: [1] for node in RELAYS})),
+    Plan(Scheme("s", {node: [1] for node in RELAYS})),
     RepairTiming(retry_s=0.01, spread_s=0.07, deadline_s=10),
 )
 MAX_REQUESTS = 1 + SLOW_REQUESTS  # each node has one helper, on a perfect link

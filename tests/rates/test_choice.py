@@ -10,7 +10,7 @@ import pytest
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.rates import RatedNetwork
-from mrmc_plugin.solver.lean.helpers import Conditions
+from mrmc_plugin.solver.lossy.helpers import Conditions
 from mrmc_plugin.solver.rates.choice import choose_rates
 from mrmc_plugin.solver.rates.minimal import cheapest_schemes
 

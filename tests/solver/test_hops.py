@@ -8,12 +8,11 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support.networks import small_networks
+from support.plans import lossy_plan
 
 from mrmc_plugin import Network, from_networkx, solve
-from mrmc_plugin.solver.lossy.delivery import expected_cost, plan_delivery
+from mrmc_plugin.solver.lossy.helpers import Conditions
 from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal, miss_budget
-from mrmc_plugin.solver.lossy.prediction import predict_with_hops
-from mrmc_plugin.solver.outcome import Deadline
 from mrmc_plugin.solver.slots import assign_slots
 
 REPLY = 0.125
@@ -25,12 +24,11 @@ def lossy(*arcs):
 
 def planned(network, target, reply=REPLY, source=None):
     """The plan, its cost and its coverage."""
-    reply_cost, source = reply * network.radios.cost.clip(1e-9), source or network.nodes[0]
-    plan, _ = plan_delivery(
-        network, source, CoverageGoal(target), reply_cost, None, 0, 0.02, Deadline(60)
+    conditions = Conditions(reply * network.radios.cost.clip(1e-9))
+    plan, cost, prediction = lossy_plan(
+        network, source or network.nodes[0], CoverageGoal(target), conditions, 0.02, repairs=False
     )
-    prediction = predict_with_hops(network, *plan, reply_cost, seed=0)
-    return plan, expected_cost(network, plan, reply_cost), prediction.coverage
+    return plan, cost, prediction.coverage
 
 
 def test_a_weak_link_with_a_way_back_is_confirmed_at_the_cost_of_its_rounds():
@@ -55,8 +53,7 @@ def test_without_a_way_back_or_an_agent_that_confirms_frames_are_repeated_blind(
 
 def test_a_margin_keeps_some_of_the_allowed_misses_in_reserve():
     allowed = [
-        miss_budget(CoverageGoal(0.9, margin), lossy(("sa", 0.9)), 0, 0).max_missed
-        for margin in (0, 0.25)
+        miss_budget(CoverageGoal(0.9, margin), np.zeros(2)).max_missed for margin in (0, 0.25)
     ]
     assert allowed == pytest.approx([0.1, 0.075])
 

@@ -12,12 +12,11 @@ from support.networks import reached, small_networks
 from benchmarks.hard_cases import excess_over_optimum
 from mrmc_plugin import InputError, Network, Scheme, from_networkx, predict_coverage, solve
 from mrmc_plugin.model.arrays import indices
-from mrmc_plugin.solver.lossy import loss_samples, redundancy
-from mrmc_plugin.solver.lossy.candidate import frames_of
+from mrmc_plugin.solver.lossy import loss_samples, search
 from mrmc_plugin.solver.lossy.exhaustive import cheapest_near
-from mrmc_plugin.solver.lossy.monte_carlo import MonteCarlo
-from mrmc_plugin.solver.lossy.prediction import words_for
+from mrmc_plugin.solver.lossy.model import MAX_COPIES, LossModel
 from mrmc_plugin.solver.lossy.reliability import Reliability
+from mrmc_plugin.solver.lossy.simulator import Simulator, scoring_words
 from mrmc_plugin.solver.outcome import Deadline
 
 
@@ -50,6 +49,12 @@ def padded(graph):
     return graph
 
 
+def simulated(network, radios, words, seed, source=0):
+    """The share of the trials that miss each node."""
+    model = LossModel(network, network.nodes[source])
+    return Simulator(model, words, (seed,)).outlook(model.draft_of(radios)).missed_by_node
+
+
 def faded(seed):
     graph = nx.random_geometric_graph(60, 0.35, seed=seed)
     for u, v in graph.edges:
@@ -75,15 +80,15 @@ def test_simulated_broadcasts_agree_with_exact_reliability(data, rng, least):
     source, seed = rng.randrange(len(network.nodes)), rng.randrange(10**6)
     copies = indices([rng.randrange(3) for _ in range(len(network.radios))])
     exact = Reliability(network, source).missed(copies).clip(0, 1)
-    trials = MonteCarlo(network, source, 1024, (seed,))
-    missed = trials.misses(frames_of(np.repeat(np.arange(len(copies)), copies).tolist()))
-    deviation = np.sqrt(trials.count * exact * (1 - exact))
-    assert (abs(missed - trials.count * exact) <= 5 * deviation + 2).all()
+    missed = simulated(network, np.repeat(np.arange(len(copies)), copies), 1024, seed, source)
+    count = 64 * 1024
+    deviation = np.sqrt(count * exact * (1 - exact))
+    assert (count * abs(missed - exact) <= 5 * deviation + 2).all()
 
 
 def test_two_copies_are_lost_independently():
-    network, twice = from_networkx(lossy(("sa", 0.8))), frames_of([0, 0])
-    missed = [MonteCarlo(network, 0, 16, (seed,)).misses(twice)[1] / 1024 for seed in range(6000)]
+    network = from_networkx(lossy(("sa", 0.8)))
+    missed = [simulated(network, [0, 0], 16, seed)[1] for seed in range(6000)]
     assert max(missed) < 0.08
     for graph in (lossy(("sa", 0.8)), padded(lossy(("sa", 0.8)))):
         prediction = predict_coverage(graph, Scheme("s", {"s": [1, 1]}), seed=5187)
@@ -92,25 +97,31 @@ def test_two_copies_are_lost_independently():
 
 @pytest.mark.parametrize("delivery", [0, 0.003, 0.4985, 0.5015, 0.9795, 0.9805, 0.9999])
 def test_a_ratio_is_not_rounded(delivery):
-    trials = MonteCarlo(from_networkx(lossy(("sa", delivery))), 0, 2**18, (1,))
-    deviation = math.sqrt(delivery * (1 - delivery) / trials.count)
-    missed = trials.misses(frames_of([0]))[1] / trials.count
+    deviation = math.sqrt(delivery * (1 - delivery) / 2**24)
+    missed = simulated(from_networkx(lossy(("sa", delivery))), [0], 2**18, 1)[1]
     assert missed == pytest.approx(1 - delivery, abs=4 * deviation)
 
 
 def test_a_scheme_of_very_many_frames_is_scored_on_trials_that_fit_in_memory():
     network = faded(1)
-    frames = np.repeat(np.arange(len(network.radios)), loss_samples.MAX_COPIES)
-    rows = loss_samples.MAX_COPIES * len(network.links.hearer)
-    assert words_for(network, frames) * rows <= loss_samples.MAX_WORDS_KEPT / 2
-    assert words_for(network, frames[:9]) > words_for(network, frames)
+    model = LossModel(network, 0)
+    frames = np.repeat(np.arange(len(network.radios)), MAX_COPIES)
+    few, many = (scoring_words(model, model.draft_of(some)) for some in (frames[:9], frames))
+    assert many * MAX_COPIES * len(network.links.hearer) <= loss_samples.MAX_WORDS_KEPT / 2
+    assert few > many
+
+
+@pytest.mark.parametrize("grown", [lambda graph: graph, padded])
+def test_every_copy_of_a_users_scheme_counts(grown):
+    prediction = predict_coverage(grown(lossy(("sa", 0.1))), Scheme("s", {"s": [1] * 20}))
+    assert prediction.by_node["a"] == pytest.approx(1 - 0.9**20, abs=0.004)
 
 
 def test_samples_that_were_evicted_are_drawn_alike_again(monkeypatch):
-    network, frames = faded(1), frames_of([*range(0, 30, 2), *range(0, 30, 4)])
-    roomy = MonteCarlo(network, 0, 8, (1,)).misses(frames)
+    network, frames = faded(1), [*range(0, 30, 2), *range(0, 30, 4)]
+    roomy = simulated(network, frames, 8, 1)
     monkeypatch.setattr(loss_samples, "MAX_WORDS_KEPT", 40)
-    assert MonteCarlo(network, 0, 8, (1,)).misses(frames).tolist() == roomy.tolist()
+    assert simulated(network, frames, 8, 1).tolist() == roomy.tolist()
     assert roomy.any()
 
 
@@ -146,7 +157,8 @@ def test_coverage_never_falls_as_the_target_rises(data, rng):
 def test_of_equally_cheap_schemes_the_one_that_covers_most_is_taken():
     network = from_networkx(lossy(("sa", 1), ("sb", 1), ("at", 0.7), ("bt", 0.9)))
     source, poor, good = (network.radio_of(node, 1) for node in "sab")
-    assert cheapest_near(network, 0, [source, poor], 0.5, 1, Deadline(60)) == [source, good]
+    found = cheapest_near(network, 0, indices([source, poor]), 0.5, 1, Deadline(60))
+    assert found.tolist() == [source, good]
 
 
 def test_small_networks_get_the_optimum():
@@ -176,13 +188,13 @@ def test_a_plan_passes_by_enough_that_other_trials_agree():
     assert {solve(graph, "s", coverage_target=target, seed=seed).cost for seed in range(25)} == {2}
 
 
-def test_the_tabu_search_saves_frames_that_trimming_does_not(monkeypatch):
+def test_annealing_saves_frames_that_trimming_does_not(monkeypatch):
     def total_cost():
         plans = (solve(faded(seed), 0, coverage_target=0.99, work_limit=0.1) for seed in range(4))
         return sum(plan.cost for plan in plans)
 
     searched = total_cost()
-    monkeypatch.setattr(redundancy, "MAX_STEPS_WITHOUT_GAIN", 0)
+    monkeypatch.setattr(search, "MAX_IDLE_MOVES", 0)
     assert searched <= 0.95 * total_cost()
 
 

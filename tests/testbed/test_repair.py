@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import pytest
+from mrmc_plugin.solver.lean.search import LeanScheme
 from support.networks import drawn
 from support.reports import after, pair
 from support.testbeds import LoopbackTestbed, needs_namespaces
@@ -14,7 +15,6 @@ from benchmarks.bursts import measure, sparse_network
 from benchmarks.faults.forking import ForkingLab
 from mrmc_controller.control.repair import instructions_for
 from mrmc_plugin import Scheme
-from mrmc_plugin.solver.lean.search import LeanScheme
 
 
 @needs_namespaces

@@ -78,16 +78,14 @@ def serve(
     from mrmc_controller.transport.agents import AgentPool
     from mrmc_controller.transport.router import Endpoint
     from mrmc_plugin.algorithms import PLANNERS
-    from mrmc_plugin.solver.lean.loading import load_lean_planner
-    from mrmc_plugin.solver.loading import load_solver, load_target_planner
+    from mrmc_plugin.solver.loading import load_lossy_planner, load_solver
 
     settings = experiment_from(file)
     settings = settings.model_copy(update={"sources": [*settings.sources, *(source or ())]})
     if planner := PLANNERS.get(settings.algorithms[0]):
         load_solver(planner)
     if not dry_run:
-        load_lean_planner()
-        load_target_planner()
+        load_lossy_planner()
     limit_s = settings.testbed.reply_limit_s
     endpoint = Endpoint(listen, keys, insecure, MAX_TESTBED_MESSAGE_BYTES, limit_s)
     with ExitStack() as stack:

@@ -17,7 +17,7 @@ from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.sleep import InstallListening
 from mrmc_plugin.relaying.neighbourhood import LinkTable
 from mrmc_plugin.relaying.silence import possible_transmissions
-from mrmc_plugin.solver.lean.search import LeanScheme
+from mrmc_plugin.solver.lossy.plan import Plan
 from mrmc_plugin.solver.solve import minimal_solution
 
 ANNOUNCERS_WORK_LIMIT = 0.01  # any minimal scheme will do, so its search is brief
@@ -92,7 +92,7 @@ class ByRule(Policy):
                 instructions = instructions_for(
                     survey,
                     survey.network,
-                    LeanScheme(scheme),
+                    Plan(scheme),
                     self._repair_deadline_s,
                     backoff_s=self._backoff_s,
                     source_count=len(self.sources),

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrmc_controller.control.listening import with_listening
 from mrmc_controller.control.planner import Planner
-from mrmc_controller.control.plans import Plan, PlanMaker
+from mrmc_controller.control.plans import PlanMaker
 from mrmc_controller.control.policies import PlanChange, Policy, RelayState
 from mrmc_controller.control.repair import instructions_for, retry_time_s
 from mrmc_controller.control.rollout import Rollout, Schedule, TableUpdate, slots_per_cycle
@@ -20,9 +20,9 @@ from mrmc_plugin.algorithms import PlanningAlgorithm
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
 from mrmc_plugin.model.table import Duties, ForwardingTable
-from mrmc_plugin.solver.lean.helpers import Conditions
-from mrmc_plugin.solver.lean.search import LeanScheme
+from mrmc_plugin.solver.lossy.helpers import Conditions
 from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
+from mrmc_plugin.solver.lossy.plan import Plan
 from mrmc_plugin.solver.lossy.prediction import Prediction
 from mrmc_plugin.solver.punctuality import Slotting, shares_in_time
 from mrmc_plugin.solver.slots import assign_slots
@@ -208,7 +208,7 @@ class Planned(Policy):
                 is_certain=is_certain(plan, survey),
             )
         if self._repairs:
-            self._add_repair(LeanScheme(scheme, plan.unrepaired), survey, trusted)
+            self._add_repair(plan._replace(scheme=scheme), survey, trusted)
         forecast = plan.forecast(survey.network, self.conditions(survey), self._seed)
         in_time = self._shares_in_time(source, survey)
         chances = forecast.prediction.by_node
@@ -234,7 +234,7 @@ class Planned(Policy):
             survey.heard, source, schedule, slotting, self._deadline_s, self._seed
         )
 
-    def _add_repair(self, plan: LeanScheme, survey: Survey, trusted: Network) -> None:
+    def _add_repair(self, plan: Plan, survey: Survey, trusted: Network) -> None:
         """Add each node's instructions for repair to its source's schedule."""
         source = plan.scheme.source
         schedule = self.schedules[source]

@@ -3,14 +3,16 @@
 import time
 from functools import partial
 
-from mrmc_controller.control.plans import Forecast, Plan, PlanMaker
+from mrmc_controller.control.plans import PlanMaker
 from mrmc_controller.control.settings import LiveSettings
 from mrmc_plugin.errors import SchemeError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme, check_scheme
-from mrmc_plugin.solver.lean.helpers import Conditions
+from mrmc_plugin.solver.lossy.helpers import Conditions
 from mrmc_plugin.solver.lossy.hops import Hops
 from mrmc_plugin.solver.lossy.miss_budget import FINEST_MISS_RATE, MissBudget
+from mrmc_plugin.solver.lossy.plan import Plan
+from mrmc_plugin.solver.lossy.prediction import Forecast
 
 # Estimates wander, so a plan may miss this share more than a new one could before it must go.
 TOLERATED_EXCESS = 1 / 3

@@ -2,59 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from mrmc_controller.control.settings import PlanSettings
 from mrmc_plugin.algorithms import PlanningAlgorithm
-from mrmc_plugin.model.network import Network, Node
-from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
-from mrmc_plugin.solver.lean.helpers import Conditions
-from mrmc_plugin.solver.lean.search import LeanScheme, outlook_of, plan_lean
+from mrmc_plugin.model.network import Network
+from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.solver.listening import with_less_listening
-from mrmc_plugin.solver.lossy.delivery import ConfirmedScheme, expected_cost, plan_delivery
-from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal, MissBudget
-from mrmc_plugin.solver.lossy.prediction import Prediction, predict_with_hops
+from mrmc_plugin.solver.lossy.helpers import Conditions
+from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
+from mrmc_plugin.solver.lossy.model import LossModel
+from mrmc_plugin.solver.lossy.plan import Plan
+from mrmc_plugin.solver.lossy.planning import plan_for
+from mrmc_plugin.solver.lossy.starts import starts_for
 from mrmc_plugin.solver.options import OTHER_TIME_LIMIT_S, Options
 from mrmc_plugin.solver.outcome import Deadline
 from mrmc_plugin.solver.own_planner import own_scheme
 from mrmc_plugin.solver.solve import scheme_by
 
 PlanningFunction = Callable[[Network, str], Scheme]
-
-
-class Forecast(NamedTuple):
-    """What one broadcast is expected to cost, with all that its losses add, and whom it reaches."""
-
-    cost: float
-    prediction: Prediction
-
-
-class Plan(NamedTuple):
-    """A scheme, and how its losses are made good: by confirmed `hops`, or by repair.
-
-    Only a minimal scheme on good links has a `lower_bound`.
-    """
-
-    scheme: Scheme
-    hops: tuple[ConfirmedHop, ...] = ()
-    lower_bound: float | None = None
-    is_minimal: bool = True
-    budget: MissBudget | None = None  # the misses for which it was made
-    counts_on_repair: bool = False
-    unrepaired: frozenset[Node] = frozenset()
-
-    def forecast(self, network: Network, conditions: Conditions, seed: int) -> Forecast:
-        """Predict how a broadcast by this plan fares on `network`."""
-        scheme = self.scheme
-        if self.counts_on_repair:
-            outlook = outlook_of(network, LeanScheme(scheme, self.unrepaired), conditions, seed)
-            chances = dict(zip(network.nodes, (1 - outlook.missed).tolist(), strict=True))
-            del chances[scheme.source]
-            return Forecast(outlook.cost, Prediction(chances))
-        return Forecast(
-            expected_cost(network, ConfirmedScheme(scheme, self.hops), conditions.short_cost),
-            predict_with_hops(network, scheme, self.hops, conditions.short_cost, seed),
-        )
 
 
 @dataclass(frozen=True)
@@ -93,22 +58,10 @@ class PlanMaker:
             )
             return plan._replace(counts_on_repair=counts_on_repair)
 
-        problem = network, self.source, self.goal
-        effort = self.seed, work_limit, Deadline(self.settings.time_limit_s or OTHER_TIME_LIMIT_S)
-        if counts_on_repair:
-            lean, budget = plan_lean(
-                *problem, conditions, previous.scheme if previous else None, *effort
-            )
-            return Plan(
-                lean.scheme,
-                is_minimal=False,
-                budget=budget,
-                counts_on_repair=True,
-                unrepaired=lean.unrepaired,
-            )
-        confirmed = ConfirmedScheme(previous.scheme, previous.hops) if previous else None
-        found, budget = plan_delivery(*problem, conditions.short_cost, confirmed, *effort)
-        return Plan(*found, is_minimal=False, budget=budget)
+        model = LossModel(network, self.source, conditions, repairs=counts_on_repair)
+        deadline = Deadline(self.settings.time_limit_s or OTHER_TIME_LIMIT_S)
+        starts = starts_for(model, previous, self.seed, work_limit)
+        return plan_for(self.goal, model, starts, self.seed, work_limit, deadline)
 
     def lossless_part(self, network: Network) -> Network | None:
         """Return the network of lossless links if the plan can use them alone, or else None.

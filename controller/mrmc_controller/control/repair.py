@@ -9,9 +9,9 @@ from mrmc_controller.links.survey import Survey
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.table import Repair
-from mrmc_plugin.solver.lean.helpers import Helpers
-from mrmc_plugin.solver.lean.instructions import RepairTiming, repair_instructions
-from mrmc_plugin.solver.lean.search import LeanScheme
+from mrmc_plugin.solver.lossy.helpers import Helpers
+from mrmc_plugin.solver.lossy.instructions import RepairTiming, repair_instructions
+from mrmc_plugin.solver.lossy.plan import Plan
 
 SLOTS_PER_RETRY = 4  # a request and its reply, each of which may find the air busy
 MIN_RETRY_S = 0.001  # frames tell their times in whole milliseconds
@@ -29,7 +29,7 @@ def retry_time_s(survey: Survey) -> float:
 def instructions_for(
     survey: Survey,
     network: Network,
-    plan: LeanScheme,
+    plan: Plan,
     deadline_s: float,
     held: Mapping[str, Repair | None],
     *,

@@ -10,7 +10,7 @@ from mrmc_controller.links.survey import Survey
 from mrmc_plugin.model.arrays import Flags, Floats, row_of_each
 from mrmc_plugin.model.estimation import estimate_deliveries
 from mrmc_plugin.model.rates import RatedNetwork
-from mrmc_plugin.solver.lean.helpers import Conditions
+from mrmc_plugin.solver.lossy.helpers import Conditions
 
 # A link that is never probed at a rate must be this much stronger than the standard asks.
 UNPROBED_MARGIN_DB = 3.0

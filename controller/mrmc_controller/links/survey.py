@@ -17,7 +17,7 @@ from mrmc_plugin.model.calibration import collision_rates
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Links, Network, Radios
 from mrmc_plugin.protocol.messages import NodeReport, RadioReport
-from mrmc_plugin.solver.lean.helpers import Conditions
+from mrmc_plugin.solver.lossy.helpers import Conditions
 
 # Collisions come in bursts, so a frame that was lost to one says something of the next.
 MAX_EVIDENCE_AMID_COLLISIONS = 20

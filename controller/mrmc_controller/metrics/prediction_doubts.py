@@ -1,8 +1,8 @@
 """Why the coverage that a first plan predicts may be wrong."""
 
-from mrmc_controller.control.plans import Plan
 from mrmc_controller.experiment.settings import Experiment
 from mrmc_controller.links.survey import Survey
+from mrmc_plugin.solver.lossy.plan import Plan
 
 # With longer bursts, a discovery of 64 probes sees only a few of them on each link.
 LONG_BURSTS = 0.8

@@ -24,7 +24,7 @@ from mrmc_controller.trials.side_by_side import Lost, Task, side_by_side
 from mrmc_controller.world.first_run import compile_if_first_run, load_solvers
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.errors import RunError
-from mrmc_plugin.solver.loading import load_solver, load_target_planner
+from mrmc_plugin.solver.loading import load_lossy_planner, load_solver
 
 CONNECT_TIMEOUT_S = 15
 REPLY_TIMEOUT_S = 60
@@ -57,7 +57,7 @@ def _compile_for(jobs: Sequence[Job]) -> None:
         if job.simulate:
             load_solvers(job.experiment)
         else:
-            load_target_planner()
+            load_lossy_planner()
             for name in PLANNERS.keys() & job.experiment.algorithms:
                 load_solver(PLANNERS[name])
 

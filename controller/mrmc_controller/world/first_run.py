@@ -13,13 +13,7 @@ from mrmc_controller.transport.children import can_fork, forked, interrupts_defe
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.ns3.build import COMPILE_TIMEOUT_S, build_plugin, is_plugin_built
 from mrmc_plugin.ns3.toolchain import find_ns3
-from mrmc_plugin.solver.lean.loading import load_lean_planner
-from mrmc_plugin.solver.loading import (
-    load_prover,
-    load_search,
-    load_solver,
-    load_target_planner,
-)
+from mrmc_plugin.solver.loading import load_lossy_planner, load_prover, load_search, load_solver
 from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY
 
 NICENESS = 5  # the C++ cannot be split, so it has a core to itself
@@ -31,10 +25,10 @@ def load_solvers(experiment: Experiment, node_count: float = math.inf) -> None:
     for planner in planners:
         load_solver(planner, node_count)
     if experiment.plan.rates_mbps or any(planner.repairs for planner in planners):
-        load_lean_planner()
+        load_lossy_planner()
     is_ideal = experiment.radio.propagation == "disk" and not experiment.scenario.file
     if planners and (experiment.is_live or not is_ideal):
-        load_target_planner(node_count)
+        load_lossy_planner(node_count)
 
 
 def compile_if_first_run(experiment: Experiment, node_count: float = math.inf) -> None:

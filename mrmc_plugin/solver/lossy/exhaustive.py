@@ -11,24 +11,24 @@ import numpy as np
 
 from mrmc_plugin.model.arrays import Indices, indices
 from mrmc_plugin.model.network import Network
-from mrmc_plugin.solver.lossy.candidate import in_sending_order
-from mrmc_plugin.solver.lossy.loss_samples import MAX_COPIES
+from mrmc_plugin.model.paths import cheapest_paths
+from mrmc_plugin.solver.lossy.model import MAX_COPIES
 from mrmc_plugin.solver.lossy.reliability import Reliability
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 
 MAX_SCHEMES_EVALUATED = 30_000  # about half a second's worth
-NEAR = 1, 2  # the frames that may be added, before any number may
-ROUNDING = 1e-12  # in nodes missed
+NEAR = 1, 2  # the frames that may be added, before any number may. Near schemes are few
+ROUNDING_NODES = 1e-12  # the error of floating point in the nodes missed
 
 
 def cheapest_near(
     network: Network,
     source: int,
-    start: list[int],
+    start: Indices,
     max_missed: float,
     work_limit: float,
     deadline: Deadline,
-) -> list[int]:
+) -> Indices:
     """Return the cheapest scheme found near `start` that misses at most `max_missed` nodes.
 
     The result lists one radio for each frame. Of equally cheap schemes, it is the one that misses
@@ -39,8 +39,7 @@ def cheapest_near(
     for max_added in (*NEAR, MAX_COPIES * len(network.radios)):
         while search.improves(search.best.copy(), 0, 0.0, max_added):
             pass
-    frames: list[int] = np.repeat(np.arange(len(search.best)), search.best).tolist()
-    return frames
+    return indices(np.repeat(np.arange(len(search.best)), search.best))
 
 
 class _Search:
@@ -50,20 +49,20 @@ class _Search:
         self,
         network: Network,
         source: int,
-        start: list[int],
+        start: Indices,
         max_missed: float,
         deadline: Deadline,
     ) -> None:
         self._reliability = Reliability(network, source)
         self._deadline = deadline
-        self._max_missed = max_missed + ROUNDING
-        is_heard = np.diff(network.links.start) > 0
-        useful = np.flatnonzero(is_heard & network.reached(source)[network.radios.node])
-        self._order = indices(in_sending_order(network, source, useful.tolist()))
+        self._max_missed = max_missed + ROUNDING_NODES
+        by_node, _ = cheapest_paths(network, 1 / network.links.delivery, source)
+        distance = np.where(np.diff(network.links.start), by_node[network.radios.node], np.inf)
+        self._order = np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]
         self._price = np.maximum(network.radios.cost, 1e-300)
         self.evaluations_left = 1
-        self.best = indices(np.bincount(indices(start), minlength=len(self._price)))
-        self.best[np.setdiff1d(start, useful).astype(int)] = 0
+        self.best = indices(np.bincount(start, minlength=len(self._price)))
+        self.best[np.isinf(distance)] = 0
         self._best_missed = self._missed(self.best)
         is_enough = self._best_missed <= self._max_missed
         self._best_cost = float(self.best @ self._price) if is_enough else math.inf
@@ -96,7 +95,7 @@ class _Search:
     def _adopt_if_better(self, copies: Indices, cost: float, missed: float) -> bool:
         """Adopt a scheme if it costs or misses less than the best, and return whether it does."""
         is_cheaper = cost < self._best_cost * (1 - RELATIVE_TOLERANCE)
-        is_better = is_cheaper or missed < self._best_missed - ROUNDING
+        is_better = is_cheaper or missed < self._best_missed - ROUNDING_NODES
         if is_better:
             self.best = copies
             self._best_cost = cost

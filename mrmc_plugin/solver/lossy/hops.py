@@ -5,6 +5,7 @@ there and the reply gets back. Other paths to the child, and other hearers of th
 out of the account, so both the coverage and the cost err on the safe side.
 """
 
+import heapq
 from collections import defaultdict
 from collections.abc import Container, Iterable
 from functools import cache
@@ -15,14 +16,21 @@ from mrmc_plugin.model.arrays import Floats, indices, row_of_each
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import ConfirmedHop
 from mrmc_plugin.model.table import MAX_REPEATS
-from mrmc_plugin.solver.lossy.loss_samples import evidence_of
 
-WEAKEST_ROUND_TRIP = 0.015
-# Repeats stop once failure is this unlikely: a child that has left should not draw them all.
-TOLERATED_FAILURE = 1e-7
+WEAKEST_ROUND_TRIP_TO_CONFIRM = 0.015  # most broadcasts then draw all MAX_REPEATS
+# Repeats stop once failure or success is this unlikely: a child that has left should not draw them
+# all. A few are always allowed, as a link that looks perfect may not be.
+TOLERATED_HOP_FAILURE, MIN_CHANCE_OF_A_REPEAT = 1e-7, 0.01
 MIN_REPEATS = 2
-MIN_CHANCE_OF_A_REPEAT = 0.01
+NEW_RELAY_FRAMES = 3  # more keeps a tree to the preferred radios, and less to the strongest links
+UNCONFIRMED_LOSS_FRAMES = 20  # a lossy link with no way back needs blind repeats, or other relays
 ROUNDS = np.arange(MAX_REPEATS + 1)
+
+
+def evidence_of(network: Network) -> Floats:
+    """Return how well each link's delivery is known. An unmeasured link is taken as exact."""
+    links = network.links
+    return np.full(len(links.hearer), np.inf) if links.evidence is None else links.evidence
 
 
 class Hops:
@@ -43,14 +51,13 @@ class Hops:
         self.round_trip = links.delivery * np.where(
             self._reply >= 0, links.delivery[self._reply], 0
         )
-        self.is_possible = (self.round_trip >= WEAKEST_ROUND_TRIP) & np.isfinite(
-            reply_cost[self.radio]
-        )
-        self.is_useful = self.is_possible & (links.delivery < 1)
+        can_confirm = np.isfinite(reply_cost[self.radio])
+        self._is_possible = can_confirm & (self.round_trip >= WEAKEST_ROUND_TRIP_TO_CONFIRM)
+        self.is_useful = self._is_possible & (links.delivery < 1)
         self.most_repeats, self.delivery = self._with_repeats()
         # Lists, as the search looks up single links millions of times.
-        self.radio_of: list[int] = self.radio.tolist()
-        self.child_of: list[int] = links.hearer.tolist()
+        self._radio_of: list[int] = self.radio.tolist()
+        self._child_of: list[int] = links.hearer.tolist()
         self._reply_radio: list[int] = self.radio[self._reply].tolist()
         self._cost_of_children = cache(self._uncached_cost_of_children)
 
@@ -58,13 +65,8 @@ class Hops:
         """Return what confirming these links adds to the cost of a broadcast sent by `radios`."""
         by_radio = defaultdict(list)
         for link in confirmed:
-            by_radio[self.radio_of[link]].append(link)
-        return sum(self.cost_on_one_radio(links, radios) for links in by_radio.values())
-
-    def cost_on_one_radio(self, confirmed: Iterable[int], radios: Container[int]) -> float:
-        """Return the added cost of confirming links that all start at the same radio."""
-        children = frozenset([(link, self._reply_radio[link] in radios) for link in confirmed])
-        return self._cost_of_children(children) if children else 0.0
+            by_radio[self._radio_of[link]].append((link, self._reply_radio[link] in radios))
+        return sum(self._cost_of_children(tuple(children)) for children in by_radio.values())
 
     def named(self, link: int, radios: Container[int]) -> ConfirmedHop:
         """Describe a link as a confirmed hop, by node names and channels, given who sends."""
@@ -92,12 +94,35 @@ class Hops:
                 found += (row.start + np.flatnonzero(fitting)).tolist()
         return found
 
-    def _uncached_cost_of_children(self, children: frozenset[tuple[int, bool]]) -> float:
+    def tree(self, source: int, preferred: Container[int]) -> tuple[list[int], list[int]]:
+        """Return the radios of a cheap broadcast tree, and its links that are worth confirming.
+
+        Prim's algorithm grows it, mostly from the `preferred` radios, with a link as long as the
+        frames that it takes.
+        """
+        radios, links = self.network.radios, self.network.links
+        blind = (1 + UNCONFIRMED_LOSS_FRAMES * (1 - links.delivery)) / links.delivery
+        frames = np.where(self._is_possible, 1 / self.round_trip.clip(1e-9), blind).tolist()
+        link_to: dict[int, int] = {}
+        waiting = [(0.0, -1, source)]
+        while waiting:
+            _, link, node = heapq.heappop(waiting)
+            if link_to.setdefault(node, link) != link:
+                continue
+            for radio in range(*radios.start[node : node + 2]):
+                opening = 0 if radio in preferred else NEW_RELAY_FRAMES
+                for onward in range(*links.start[radio : radio + 2]):
+                    if (child := self._child_of[onward]) not in link_to:
+                        heapq.heappush(waiting, (opening + frames[onward], onward, child))
+        tree = indices(list(link_to.values())[1:])
+        return np.unique(self.radio[tree]).tolist(), tree[self.is_useful[tree]].tolist()
+
+    def _uncached_cost_of_children(self, children: tuple[tuple[int, bool], ...]) -> float:
         """Compute the mean cost of the repeats and replies between one radio and its children.
 
         Each child's link comes with whether its relaying is overheard, which saves a reply.
         """
-        links, overheard = (np.array(column) for column in zip(*sorted(children), strict=True))
+        links, overheard = (np.array(column) for column in zip(*children, strict=True))
         there = self.network.links.delivery[links]
         is_sent = self.most_repeats[links, np.newaxis] >= ROUNDS
         doubt = 1 + ROUNDS / self._evidence[links, np.newaxis]
@@ -130,7 +155,7 @@ class Hops:
         for repeat in range(1, MAX_REPEATS + 1):
             # Each failure hints at a worse link than was thought.
             chance = links.delivery / (1 + repeat / self._evidence)
-            is_made = (failure > TOLERATED_FAILURE) & (chance > MIN_CHANCE_OF_A_REPEAT)
+            is_made = (failure > TOLERATED_HOP_FAILURE) & (chance > MIN_CHANCE_OF_A_REPEAT)
             is_made |= repeat <= MIN_REPEATS
             failure = failure * (1 - is_made * chance)
             repeats += is_made

@@ -9,13 +9,14 @@ import numpy as np
 from mrmc_plugin.model.arrays import Floats, Indices, indices, row_of_each
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.solver.compiled import kernel
-from mrmc_plugin.solver.lossy.loss_samples import MAX_COPIES, evidence_of
+from mrmc_plugin.solver.lossy.hops import evidence_of
+from mrmc_plugin.solver.lossy.model import MAX_COPIES
 
 
-def link_failures(network: Network) -> Floats:
+def link_failures(network: Network, most_copies: int) -> Floats:
     """Return the chance that no copy arrives, by link and by number of copies sent."""
-    doubt = 1 + np.arange(MAX_COPIES) / evidence_of(network)[:, np.newaxis]
-    failures = np.ones((len(doubt), MAX_COPIES + 1))
+    doubt = 1 + np.arange(most_copies) / evidence_of(network)[:, np.newaxis]
+    failures = np.ones((len(doubt), most_copies + 1))
     failures[:, 1:] = (1 - network.links.delivery[:, np.newaxis] / doubt).cumprod(axis=1)
     return failures
 
@@ -23,9 +24,9 @@ def link_failures(network: Network) -> Floats:
 class Reliability:
     """Evaluates schemes exactly on one network. The time taken triples with each node."""
 
-    def __init__(self, network: Network, source: int) -> None:
+    def __init__(self, network: Network, source: int, most_copies: int = MAX_COPIES) -> None:
         self._radio = row_of_each(network.links.start)
-        self._failures = link_failures(network)
+        self._failures = link_failures(network, most_copies)
         # The source goes last, so that the sets, which all hold it, need no bit for it.
         self._place = np.argsort(np.argsort(np.arange(len(network.nodes)) == source, kind="stable"))
         ends = network.radios.node[self._radio], network.links.hearer

@@ -12,7 +12,7 @@ from mrmc_plugin.solver.paper.finish import BOUNDED, finish
 from mrmc_plugin.solver.problem import Problem
 from mrmc_plugin.solver.search.construction import without_redundant
 
-DELTA = 1.35
+DELTA = 1.35  # from the paper, where it is the factor in the guarantee
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class Algorithm2:
         self._finish = cache(partial(finish, seed=options.seed))
 
     def guesses(self) -> list[float]:
-        """A geometric grid, so that one guess lies between the optimum and 1 + ε times it."""
+        """Return a geometric grid, of which one lies between the optimum and 1 + ε times it."""
         if not self._needs_iteration(self._first):
             return [0.0]
         stage = self._first

@@ -17,11 +17,11 @@ from mrmc_plugin.solver.paper.steiner import steiner_tree
 
 EXACT, BOUNDED = "exact finish", "bounded finish"
 MAX_ORPHANS_FOR_A_TABLE = 18  # which takes 3 to that power steps
-BRIEF_WORK, LONG_WORK = 0.02, 2.0
+BRIEF_WORK, LONG_WORK = 0.02, 2.0  # for a proof: brief where the table can take over if it fails
 
 
 def finish(stage: Stage, seed: int) -> tuple[str, Flags]:
-    """The step's name, and its transmissions.
+    """Connect the remaining orphans, and return the step's name and its transmissions.
 
     Branch and cut usually ends at once, and Dreyfus and Wagner's method takes over if not. With
     too many orphans k for that, Theorem 5.7 still holds for a tree within H(k) of a lower bound.

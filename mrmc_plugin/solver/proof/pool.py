@@ -13,6 +13,7 @@ from mrmc_plugin.model.arrays import Floats, Indices
 from mrmc_plugin.solver.compiled import source_inlined, subroutine
 from mrmc_plugin.solver.problem import Problem
 
+# The pool is allocated once. More cuts can tighten the bound, and make each step slower.
 MAX_CUTS = 20_000
 MAX_CUT_ENTRIES = 2_000_000
 
@@ -48,7 +49,7 @@ def new_pool(problem: Problem) -> CutPool:
 
 
 def fair_shares(problem: Problem) -> Floats:
-    """For each node but the source, its least share of a frame's cost. Their sum is a bound."""
+    """Return each node's least share of a frame's cost, but the source's. Their sum is a bound."""
     shares = problem.cost / np.diff(problem.hearer_start)
     firsts = np.delete(problem.heard_start[:-1], problem.source)
     return np.minimum.reduceat(shares[problem.heard], firsts)

@@ -19,7 +19,7 @@ from mrmc_plugin.solver.problem import Problem
 from mrmc_plugin.solver.proof.pool import CutPool, columns_of
 
 FREE, IN, OUT = 0, 1, 2
-NOVELTY = 0.03  # the weight of the newest answer in the average
+NOVELTY = 0.03  # the newest answer's weight in the average. Less is steadier, and slower to follow
 
 _ROW = np.dtype(
     [
@@ -127,7 +127,7 @@ def ascend(
     target: float,
     steps: int,
 ) -> float:
-    """The best bound found for the open rows. `reduced_cost` is left at the prices that gave it."""
+    """Return the best bound found for the open rows, and leave `reduced_cost` at its prices."""
     status = relaxation.status[0]
     rows = relaxation.rows[: status.rows]
     _average_cover(relaxation)
@@ -177,7 +177,7 @@ def _average_cover(relaxation: Relaxation) -> None:
 
 @subroutine
 def _evaluate(problem: Problem, relaxation: Relaxation, pool: CutPool, novelty: float) -> float:
-    """The bound at the trial prices. Blends the relaxed answer into the average."""
+    """Return the bound at the trial prices, and blend the relaxed answer into the average."""
     status, reduced_cost = relaxation.status[0], relaxation.reduced_cost
     columns = relaxation.columns[: status.columns]
     for sent in columns:

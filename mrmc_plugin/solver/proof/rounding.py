@@ -7,12 +7,12 @@ import numpy as np
 
 from mrmc_plugin.model.arrays import Floats
 
-UNIT_TOLERANCE = 1e-6
-MAX_UNITS_IN_CHEAPEST = 10_000
+UNIT_TOLERANCE = 1e-6  # so that an error of floating point never raises a bound by a whole unit
+MAX_UNITS_IN_CHEAPEST = 10_000  # rounding up to a finer unit would gain next to nothing
 
 
 def cost_unit(costs: Floats) -> float:
-    """The largest number of which every cost is a multiple, or 0 if none is found."""
+    """Return the largest number of which every cost is a multiple, or 0 if none is found."""
     positive = np.unique(costs[costs > 0])
     if not len(positive):
         return 0.0

@@ -15,8 +15,8 @@ from mrmc_plugin.solver.compiled import inlined, source_inlined, subroutine
 from mrmc_plugin.solver.problem import Problem, heard_by, hearers_of
 from mrmc_plugin.solver.proof.pool import CutPool, add_cut
 
-NEGLIGIBLE = 0.02
-VIOLATED_BELOW = 0.9
+NEGLIGIBLE = 0.02  # a usage so small is passed over, which is quicker and may find a weaker cut
+VIOLATED_BELOW = 0.9  # a cut needs 1, but usage is only an average, and a near miss gains little
 MAX_LINKS_TO_TIGHTEN = 50_000  # tightening a cut searches the whole network
 
 _NODE = np.dtype(

@@ -29,12 +29,15 @@ from mrmc_plugin.solver.proof.relaxation import (
 from mrmc_plugin.solver.proof.rounding import UNIT_TOLERANCE, cost_unit, rounded_up
 from mrmc_plugin.solver.proof.separation import Separator, new_separator, separate
 
-MAX_IDLE_ROUNDS = 20
+MAX_IDLE_ROUNDS = 20  # an idle cut slows each step, but once dropped it may have to be found again
+# Of ascent, in a round. More steps tighten the bound, and fewer let cuts and pauses come sooner.
 MIN_STEPS, MAX_STEPS, MAX_WORK_PER_ROUND = 8, 40, 30_000_000
 # A node branches once this many rounds in a row have each closed less than this share of its gap.
+# The root is more patient, as its bound and its cuts serve the whole tree.
 ROOT_PATIENCE, ROOT_GAIN = 10, 0.002
 NODE_PATIENCE, NODE_GAIN = 1, 0.1
-ROOT_STRIDE, NODE_STRIDE = 0.1, 0.03  # the share of the gap that the first step aims to close
+# The share of the gap that the first step aims to close. Below the root, the prices start warm.
+ROOT_STRIDE, NODE_STRIDE = 0.1, 0.03
 
 _BRANCH = np.dtype(
     [
@@ -102,7 +105,7 @@ class Prover:
 
     @property
     def lower_bound(self) -> float:
-        """The least bound of any part of the tree that is still open."""
+        """Return the least bound of any part of the tree that is still open."""
         status = self._status
         if self.finished:
             return self._problem.cost_of(self.best)
@@ -193,7 +196,7 @@ def _copy_fixed_to_usage(tree: BranchTree, relaxation: Relaxation) -> None:
 def _judge_cover(
     problem: Problem, tree: BranchTree, relaxation: Relaxation, separator: Separator, pool: CutPool
 ) -> bool:
-    """The fixed transmissions satisfy every row. They are a scheme, or they need another cut."""
+    """Take fixed transmissions that satisfy every row as a scheme, or else cut them off."""
     status = tree.status[0]
     if _reaches_all(problem, tree, separator):
         status.best_cost = status.fixed_cost
@@ -240,7 +243,7 @@ def _fix_by_reduced_cost(
 
 @inlined
 def _most_doubtful(problem: Problem, tree: BranchTree, relaxation: Relaxation) -> int:
-    """One that is half used, dear, and in many rows: either side then moves the bound."""
+    """Pick a transmission that is half used, dear and in many rows, so both branches gain."""
     best, most = -1, -1.0
     for sent in relaxation.columns[: relaxation.status[0].columns]:
         usage = relaxation.usage[sent]

@@ -11,29 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
+from mrmc_plugin.model.arrays import Flags, Floats, Indices
 from mrmc_plugin.model.bridging import bridged
-from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.rates import RatedNetwork, picked
 from mrmc_plugin.model.scheme import Scheme
-from mrmc_plugin.solver.lean.helpers import Conditions, Helpers
-from mrmc_plugin.solver.lean.search import MISS_PRICE, plan_lean, trial_count
-from mrmc_plugin.solver.lean.trials import RepairTrials
+from mrmc_plugin.solver.lossy.helpers import Conditions
 from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
-from mrmc_plugin.solver.lossy.prediction import SEARCH_STREAM
+from mrmc_plugin.solver.lossy.model import LossModel
+from mrmc_plugin.solver.lossy.plan import Plan
+from mrmc_plugin.solver.lossy.planning import MISS_PRICE_FRAMES, plan_for
+from mrmc_plugin.solver.lossy.simulator import SEARCH_STREAM, Simulator, search_words
+from mrmc_plugin.solver.lossy.starts import minimal_schemes, starts_for
 from mrmc_plugin.solver.outcome import Deadline
 from mrmc_plugin.solver.rates.minimal import cheapest_schemes
-from mrmc_plugin.solver.starts import minimal_schemes
 
+# Weak links make for few relays and many repairs, and which is cheaper depends on the network.
 GOOD_DELIVERIES = 0.9, 0.97, 0.7, 0.5  # the lower bound is for the first
+# Each is spent many times over: for each quality of links, and most often at single rates.
 JOINT_SHARE_OF_WORK = 0.05
 SINGLE_SHARE_OF_WORK = 0.005
-LEAN_SHARE_OF_WORK = 0.02
+RELAYS_SHARE_OF_WORK = 0.02
 EVERY_NODE = CoverageGoal(1, is_default=True)
 # The cost of repair rests on estimates, and a search over rates favours the links that were lucky.
 # So a rate for each radio must beat the best single rate by this share of the cost of repair.
 MIN_GAIN_OVER_SINGLE = 0.4
-MIN_GAIN = 0.003  # of the cost. Less is likely to be the luck of the trials
+MIN_GAIN_SHARE = 0.003  # of the cost. Less is likely to be the luck of the trials
 
 
 class RateChoice(NamedTuple):
@@ -60,7 +62,7 @@ def choose_rates(
     """
     judge = _Judge(rated, sources, conditions, seed)
     singles = _at_single_rates(rated, sources, seed, SINGLE_SHARE_OF_WORK * work_limit)
-    tune_relays = partial(judge.with_lean_relays, work_limit=LEAN_SHARE_OF_WORK * work_limit)
+    tune_relays = partial(judge.with_planned_relays, work_limit=RELAYS_SHARE_OF_WORK * work_limit)
     single = min(map(tune_relays, _best_two(singles, judge)), key=judge.value)
     if is_single:
         return single
@@ -95,20 +97,15 @@ class _Judge:
         self._sources = sources
         self._conditions = conditions
         self._seed = seed
-        self._miss_price = MISS_PRICE * float(rated.cost.max(initial=0))
+        self._miss_price = MISS_PRICE_FRAMES * float(rated.cost.max(initial=0))
 
     def value(self, choice: RateChoice) -> float:
         """Return what one broadcast from each source is expected to cost."""
-        network, conditions = self._world_of(choice)
-        count = 1 if network.is_lossless else trial_count(network)
-        all_ask = np.ones(len(network.nodes), dtype=bool)
         value = 0.0
-        for source, relays in zip(self._sources, choice.relays, strict=True):
-            helpers = Helpers(network, source, conditions)
-            trials = RepairTrials(helpers, count, (self._seed, SEARCH_STREAM))
-            copies = indices(np.bincount(relays, minlength=len(network.radios)))
-            outlook = trials.outlook(copies, all_ask)
-            value += outlook.cost + self._miss_price * outlook.missed.sum()
+        for model, relays in zip(self._models_of(choice), choice.relays, strict=True):
+            simulator = Simulator(model, search_words(model), (self._seed, SEARCH_STREAM))
+            outlook = simulator.outlook(model.draft_of(relays))
+            value += outlook.cost + self._miss_price * outlook.missed
         return value
 
     def repair_share(self, choice: RateChoice) -> float:
@@ -116,22 +113,27 @@ class _Judge:
         planned = picked(self._rated.cost, choice.options)[np.concatenate(choice.relays)].sum()
         return float(1 - planned / (self.value(choice) or 1))
 
-    def with_lean_relays(self, choice: RateChoice, work_limit: float) -> RateChoice:
-        """Return the choice with the relays that a lean plan would take at its rates."""
-        network, conditions = self._world_of(choice)
+    def with_planned_relays(self, choice: RateChoice, work_limit: float) -> RateChoice:
+        """Return the choice with the relays that a plan would take at its rates."""
+        network = self._rated.at(choice.options)
         if network.is_lossless:
             return choice
-        effort = self._seed, work_limit / len(self._sources), Deadline(math.inf)
+        effort = self._seed, work_limit / len(self._sources)
         relays = []
-        for source, radios in zip(self._sources, choice.relays, strict=True):
-            start = Scheme.from_radios(network, network.nodes[source], radios)
-            lean, _ = plan_lean(network, start.source, EVERY_NODE, conditions, start, *effort)
-            relays.append(lean.scheme.radios_in(network))
+        for model, radios in zip(self._models_of(choice), choice.relays, strict=True):
+            previous = Plan(Scheme.from_radios(network, network.nodes[model.source], radios))
+            starts = starts_for(model, previous, *effort)
+            plan = plan_for(EVERY_NODE, model, starts, *effort, Deadline(math.inf))
+            relays.append(plan.scheme.radios_in(network))
         return choice._replace(relays=relays)
 
-    def _world_of(self, choice: RateChoice) -> tuple[Network, Conditions]:
+    def _models_of(self, choice: RateChoice) -> Iterator[LossModel]:
+        """Yield each source's model of the network at the choice's rates."""
+        network = self._rated.at(choice.options)
         short_cost = picked(self._conditions.short_cost, choice.options)
-        return self._rated.at(choice.options), self._conditions._replace(short_cost=short_cost)
+        conditions = self._conditions._replace(short_cost=short_cost)
+        for source in self._sources:
+            yield LossModel(network, network.nodes[source], conditions, repairs=True)
 
 
 def _at_single_rates(
@@ -189,10 +191,10 @@ def _with_better_rates(best: RateChoice, judge: _Judge, option_count: int) -> Ra
             tried = best._replace(options=best.options.copy())
             tried.options[radio] = option
             tried_value = judge.value(tried)
-            if tried_value < (1 - MIN_GAIN) * value:
+            if tried_value < (1 - MIN_GAIN_SHARE) * value:
                 best = tried
                 value = tried_value
     # The slowest will do unless it costs more, as its links are there if a relay fails.
     tried_idle = [_with_idle_radios_at(best, option) for option in range(option_count)]
     values = np.array([judge.value(one) for one in tried_idle])
-    return tried_idle[int(np.argmax(values <= (1 + MIN_GAIN) * values.min()))]
+    return tried_idle[int(np.argmax(values <= (1 + MIN_GAIN_SHARE) * values.min()))]

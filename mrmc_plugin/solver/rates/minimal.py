@@ -22,8 +22,8 @@ from mrmc_plugin.solver.outcome import Deadline
 from mrmc_plugin.solver.problem import MAX_NODES_WHEN_TINY
 from mrmc_plugin.solver.solve import scheme_by
 
-ROUNDS_OF_BARGAINING = 2
-MAX_BRANCHES = 2000
+ROUNDS_OF_BARGAINING = 2  # each solves again for every source, and so thins out the work limit
+MAX_BRANCHES = 2000  # they can grow exponentially, so beyond this the best goes without a proof
 
 Needs = dict[int, int]  # one source's radios, each with the fastest option that serves it
 

@@ -11,7 +11,7 @@ from mrmc_plugin.model.bridging import usable_part
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Network, Node
 from mrmc_plugin.model.rates import RatedNetwork, picked
 from mrmc_plugin.model.scheme import Scheme, check_scheme
-from mrmc_plugin.solver.loading import load_solver, load_target_planner
+from mrmc_plugin.solver.loading import load_lossy_planner, load_solver
 from mrmc_plugin.solver.options import OTHER_TIME_LIMIT_S, Options
 from mrmc_plugin.solver.outcome import Deadline, checked_bound
 from mrmc_plugin.solver.rates.minimal import cheapest_schemes
@@ -99,7 +99,7 @@ def _load_kernels(algorithm: Algorithm, rated: RatedNetwork, options: Options) -
     if algorithm.chooses_rates:
         load_solver(DEFAULT_ALGORITHM, node_count)
     if options.coverage_target or not np.isin(rated.delivery, (0, 1)).all():
-        load_target_planner(node_count)
+        load_lossy_planner(node_count)
 
 
 def _work_limits(

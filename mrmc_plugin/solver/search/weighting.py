@@ -29,10 +29,13 @@ from mrmc_plugin.solver.search.cover import (
     try_remove,
 )
 
+# Windows are brief at first, so that all of a network is soon visited, and later more thorough.
 WINDOW_STEPS_PER_TRANSMISSION = 4, 60
-STEPS_PER_DETOUR = 25
-STEPS_BEFORE_RETURN = 2  # a transmission that was removed stays out this long
-MAX_STEPS_BEFORE_REMOVAL = 2  # and one that was added stays in for up to this long
+STEPS_PER_DETOUR = 25  # random moves lead out of a rut, but each one displaces a good move
+# A transmission that was removed stays out this long, and one that was added stays in for up to
+# this long. That keeps a step from being undone at once, and bars few good moves.
+STEPS_BEFORE_RETURN = 2
+MAX_STEPS_BEFORE_REMOVAL = 2
 LAST_RESORT, PINNED = 1e100, 1e200  # losses beyond any real one
 
 _STATUS = np.dtype(
@@ -155,7 +158,7 @@ def _go_below_best(problem: Problem, cover: Cover, search: SearchState) -> None:
 
 @inlined
 def _best_to_add(problem: Problem, cover: Cover, search: SearchState) -> int:
-    """The best transmission for a random uncovered node that a covered one can reach."""
+    """Return the best transmission for a random uncovered node that a covered one can reach."""
     tally, status = cover.tally[0], search.status[0]
     place = _random_below(search, tally.uncovered_count)
     best, best_gain = NONE, -1.0
@@ -178,7 +181,7 @@ def _best_to_add(problem: Problem, cover: Cover, search: SearchState) -> int:
 
 @inlined
 def _random_detour(problem: Problem, cover: Cover, search: SearchState) -> int:
-    """Any transmission next to the window. It may cover nobody new, yet free a longer path."""
+    """Pick any transmission next to the window. It may cover nobody, yet free a longer path."""
     if search.status[0].window_count == 0:
         return NONE
     hearers = hearers_of(
@@ -192,7 +195,7 @@ def _random_detour(problem: Problem, cover: Cover, search: SearchState) -> int:
 
 @inlined
 def _best_to_remove(cover: Cover, search: SearchState) -> int:
-    """The place in the window of the least missed transmission, and the oldest among equals."""
+    """Return the place in the window of the least missed transmission, the oldest of equals."""
     status = search.status[0]
     best, least_loss, oldest = NONE, 2 * LAST_RESORT, 0
     recent = status.step - _random_below(search, 1 + MAX_STEPS_BEFORE_REMOVAL)

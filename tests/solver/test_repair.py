@@ -1,4 +1,4 @@
-"""Lean plans: helpers, what repair costs, and what is paid for in advance."""
+"""Plans with repair: helpers, what repair costs, and what is paid for in advance."""
 
 import networkx as nx
 import numpy as np
@@ -6,18 +6,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.networks import small_networks
+from support.plans import lossy_plan
 
 from mrmc_controller.control.planner import Planner
-from mrmc_controller.control.plans import Plan, PlanMaker
+from mrmc_controller.control.plans import PlanMaker
 from mrmc_controller.control.settings import LiveSettings, PlanSettings
 from mrmc_plugin import Network, Scheme, from_networkx, predict_coverage
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.model.table import ForwardingTable, Helper
-from mrmc_plugin.solver.lean.helpers import Conditions, Helpers
-from mrmc_plugin.solver.lean.instructions import RepairTiming, repair_instructions
-from mrmc_plugin.solver.lean.search import LeanScheme, outlook_of, plan_lean
+from mrmc_plugin.solver.lossy.helpers import Conditions, Helpers
+from mrmc_plugin.solver.lossy.instructions import RepairTiming, repair_instructions
 from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
-from mrmc_plugin.solver.outcome import Deadline
+from mrmc_plugin.solver.lossy.model import LossModel
+from mrmc_plugin.solver.lossy.plan import Plan
+from mrmc_plugin.solver.lossy.reliability import Reliability
+from mrmc_plugin.solver.lossy.simulator import Simulator
 
 SHORT = 0.125
 DEFAULT = CoverageGoal(0.999, is_default=True)
@@ -32,9 +35,15 @@ def conditions(network, persistence=0.0):
     return Conditions(SHORT * network.radios.cost, persistence)
 
 
-def planned(network, goal=DEFAULT, source="s"):
-    plan, _ = plan_lean(network, source, goal, conditions(network), None, 0, 0.1, Deadline(60))
-    return plan, outlook_of(network, plan, conditions(network), seed=0)
+def outlook_of(network, plan, given):
+    model = LossModel(network, plan.scheme.source, given, repairs=True)
+    return Simulator(model, 64, (1,)).outlook(model.draft(plan.scheme, (), plan.unrepaired))
+
+
+def planned(network, goal=DEFAULT, source="s", given=None):
+    given = given or conditions(network)
+    plan, *_ = lossy_plan(network, source, goal, given, 0.1, repairs=True)
+    return plan, outlook_of(network, plan, given)
 
 
 def instructed(network, plan, timing=TIMING):
@@ -46,7 +55,7 @@ def test_a_weak_link_costs_its_frames_and_its_requests_and_nothing_in_advance():
     plan, outlook = planned(two_way(("sa", 0.7)))
     assert plan.scheme.forward == {"s": [1]}
     assert outlook.cost == pytest.approx(1 / 0.7 + 0.3 * SHORT / 0.7**2, rel=0.03)
-    assert outlook.missed.sum() < 0.001
+    assert outlook.missed < 0.001
 
 
 def test_a_frame_that_someone_nearly_always_needs_is_sent_in_advance():
@@ -58,18 +67,32 @@ def test_a_frame_that_someone_nearly_always_needs_is_sent_in_advance():
 def test_a_link_with_no_way_back_gets_blind_repeats():
     plan, outlook = planned(from_networkx(nx.DiGraph([("s", "a", {"delivery": 0.8})])))
     assert plan.scheme.forward in ({"s": [1] * 3}, {"s": [1] * 4})
-    assert outlook.missed.sum() < 0.012
+    assert outlook.missed < 0.012
 
 
 def test_in_a_burst_a_repeat_is_worth_less_and_another_neighbour_as_much():
     def missed(network, forward, persistence):
-        plan = LeanScheme(Scheme("s", forward), unrepaired=frozenset("z"))
-        return outlook_of(network, plan, conditions(network, persistence), seed=0).missed.sum()
+        plan = Plan(Scheme("s", forward), unrepaired=frozenset("z"))
+        return outlook_of(network, plan, conditions(network, persistence)).missed
 
     diamond = two_way(("sa", 1), ("sb", 1), ("az", 0.5), ("bz", 0.5))
     repeated, diverse = {"s": [1], "a": [1, 1]}, {"s": [1], "a": [1], "b": [1]}
     found = [missed(diamond, one, burst) for one in (repeated, diverse) for burst in (0, 1)]
     assert found == pytest.approx([0.25, 0.5, 0.25, 0.25], abs=0.03)
+
+
+def test_where_no_node_may_ask_a_plan_misses_what_its_frames_alone_would():
+    network = two_way(("sa", 0.8), ("ab", 0.6), ("sb", 0.3), ("bz", 0.7))
+    plan = Plan(Scheme("s", {"s": [1], "a": [1, 1], "b": [1]}), unrepaired=frozenset("abz"))
+    exact = Reliability(network, 0).missed(np.array([1, 2, 1, 0], np.int32))
+    outlook = outlook_of(network, plan, conditions(network))
+    assert outlook.missed_by_node == pytest.approx(exact, abs=0.025)
+
+
+def test_a_users_target_buys_the_repeats_that_the_default_finds_too_dear():
+    network = from_networkx(nx.DiGraph([("s", "a", {"delivery": 0.8})]))
+    plan, _ = planned(network, CoverageGoal(0.9995))
+    assert len(plan.scheme.forward["s"]) in (5, 6)
 
 
 def test_a_lower_target_costs_less_and_is_met():
@@ -79,7 +102,7 @@ def test_a_lower_target_costs_less_and_is_met():
     outlooks = [planned(from_networkx(grid), CoverageGoal(one, 0.25), 0)[1] for one in targets]
     assert outlooks[0].cost < 0.7 * outlooks[1].cost < 0.68 * outlooks[2].cost
     for target, outlook in zip(targets, outlooks, strict=True):
-        assert 1 - outlook.missed.sum() / 24 >= target
+        assert 1 - outlook.missed / 24 >= target
 
 
 def test_a_node_asks_the_best_link_first_and_never_one_that_it_serves_itself():
@@ -98,13 +121,13 @@ def test_a_source_has_no_helpers_even_where_a_neighbour_is_better_served_by_two_
 def test_where_the_deadline_leaves_no_time_for_repair_losses_are_paid_for_in_advance():
     network = two_way(("sa", 0.7))
     hurried = conditions(network)._replace(deadline_retries=1)
-    plan, _ = plan_lean(network, "s", DEFAULT, hurried, None, 0, 0.1, Deadline(60))
+    plan, _ = planned(network, given=hurried)
     assert len(plan.scheme.forward["s"]) >= 3
-    bare = outlook_of(network, LeanScheme(Scheme("s", {"s": [1]})), hurried, seed=0)
-    assert bare.missed.sum() == pytest.approx(0.3, abs=0.03)
+    bare = outlook_of(network, Plan(Scheme("s", {"s": [1]})), hurried)
+    assert bare.missed == pytest.approx(0.3, abs=0.03)
 
 
-def test_a_lean_plan_that_was_taken_over_is_replaced_when_a_node_cannot_repair():
+def test_a_plan_that_was_taken_over_is_replaced_when_a_node_cannot_repair():
     network = two_way(("sa", 0.9), ("ab", 0.9))
     maker = PlanMaker("s", PLANNERS["auto"], PlanSettings(), DEFAULT, seed=0)
     planner = Planner(maker, LiveSettings())
@@ -125,17 +148,14 @@ def test_a_node_waits_longer_than_the_relay_above_it_and_well_within_the_deadlin
 def test_a_relay_announces_more_often_to_a_node_that_hears_it_badly():
     def announcements(delivery):
         network = two_way(("sa", delivery))
-        return instructed(network, LeanScheme(Scheme("s", {"s": [1]})))["s"].announcements
+        return instructed(network, Plan(Scheme("s", {"s": [1]})))["s"].announcements
 
     assert list(map(announcements, (1, 0.9, 0.5))) == [1, 1, 5]
 
 
 def test_a_relay_does_not_count_on_hearing_of_a_broadcast_from_its_own_branch():
     network = two_way(("sa", 0.5), ("ab", 1), ("bc", 1))
-    assert (
-        instructed(network, LeanScheme(Scheme("s", {v: [1] for v in "sab"})))["s"].announcements
-        == 7
-    )
+    assert instructed(network, Plan(Scheme("s", {v: [1] for v in "sab"})))["s"].announcements == 7
 
 
 @settings(max_examples=30)
@@ -150,4 +170,4 @@ def test_on_any_network_the_tables_are_valid_and_repair_only_adds_coverage(data,
             assert helper.node in network.hearers(node, helper.channel)
             assert node in network.hearers(helper.node, helper.channel)
     unrepaired = 1 - np.array([*predict_coverage(network, plan.scheme).by_node.values()])
-    assert (outlook.missed[1:] <= unrepaired + 0.05).all()
+    assert (outlook.missed_by_node[1:] <= unrepaired + 0.05).all()

@@ -16,12 +16,15 @@ from mrmc_plugin.model.table import (
     Helper,
     Repair,
 )
-from mrmc_plugin.solver.lean.helpers import Helpers
-from mrmc_plugin.solver.lean.search import LeanScheme, copies_of
+from mrmc_plugin.solver.lossy.helpers import Helpers
+from mrmc_plugin.solver.lossy.plan import Plan
 
 LIKELY_FAILURE = 0.05  # a node waits until a relay above it is this unlikely to be still asking
-PATIENCE = 1 / 2  # of the deadline. A relay that must announce several times has half as much
-TOLERATED_UNAWARE = 0.02  # nodes for each hop, that never learn of a single broadcast
+# Of the deadline: a relay waits so long for the next broadcast to save it an announcement, and the
+# rest is left for repair. One that must announce several times has half as much.
+PATIENCE = 1 / 2
+# Nodes for each hop, that never learn of a single broadcast. Fewer would take more announcements.
+TOLERATED_UNAWARE = 0.02
 # Later broadcasts would take too long to show a gap to a node that misses more of them than this.
 DEAFEST_FOR_PATIENCE = 0.8
 
@@ -36,9 +39,7 @@ class RepairTiming(NamedTuple):
     announces: bool = True
 
 
-def repair_instructions(
-    helpers: Helpers, plan: LeanScheme, timing: RepairTiming
-) -> dict[Node, Repair]:
+def repair_instructions(helpers: Helpers, plan: Plan, timing: RepairTiming) -> dict[Node, Repair]:
     """Return the instructions of every node."""
     network = helpers.network
     tree = _Tree(helpers, plan)
@@ -71,7 +72,7 @@ def repair_instructions(
 class _Tree:
     """The relay on which each node mainly depends, and how well it hears the plan's frames."""
 
-    def __init__(self, helpers: Helpers, plan: LeanScheme) -> None:
+    def __init__(self, helpers: Helpers, plan: Plan) -> None:
         network = helpers.network
         links = network.links
         count = len(network.nodes)
@@ -80,7 +81,8 @@ class _Tree:
         self._asks[[network.numbers[node] for node in plan.unrepaired & network.numbers.keys()]] = (
             False
         )
-        copies = copies_of(plan.scheme, network)[helpers.radio]
+        radios = plan.scheme.radios_in(network)
+        copies = np.bincount(radios[radios >= 0], minlength=len(network.radios))[helpers.radio]
         is_planned = copies > 0
         planned_cost = np.where(is_planned, helpers.hop_cost, np.inf)
         distance, parent = cheapest_paths(network, planned_cost, helpers.source)

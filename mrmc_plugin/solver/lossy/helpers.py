@@ -12,16 +12,17 @@ from mrmc_plugin.model.table import MAX_HELPERS, MAX_TRIES
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 
 HELPER_COUNT = 5  # and up to MAX_HELPERS in bursts, where today's best links may all fade together
-WEAKEST_ROUND_TRIP = 0.005
-DEAREST_HELPER = 3  # against the best one that is nearer the source
+WEAKEST_ROUND_TRIP_TO_ASK = 0.005  # even MAX_TRIES requests then fail more often than not
+DEAREST_HELPER = 3  # against the best one nearer the source. A dearer one mostly wastes its turn
 # A neighbour that is no nearer the source than the node is may well have missed the same frame.
 SIDEWAYS_CHANCE = 0.5
-# In long bursts, one that is usually served through the node may have got it some other way.
+# In long bursts, one that is usually served through the node may have got it some other way,
+# if it hears enough links.
 BACKWARDS_CHANCE = 0.2
 MIN_LINKS_FOR_ANOTHER_WAY = 4
-SAME_NEIGHBOUR_PENALTY = 2  # on a further channel
+SAME_NEIGHBOUR_PENALTY = 2  # on a further channel, which is no help if it lacks the broadcast
 ONE_WAY_PENALTY = 3  # such a link needs blind repeats
-TOLERATED_FAILURE = 0.002  # of the quick requests
+TOLERATED_QUICK_FAILURE = 0.002  # more quick requests spare a slow one, and cost more in an outage
 
 
 class Conditions(NamedTuple):
@@ -51,7 +52,7 @@ class Helpers:
         self.back = _reverse_links(network, self.radio)
         self.round_trip = links.delivery * np.where(self.back >= 0, links.delivery[self.back], 0)
 
-        is_two_way = self.round_trip >= WEAKEST_ROUND_TRIP
+        is_two_way = self.round_trip >= WEAKEST_ROUND_TRIP_TO_ASK
         reply_cost = network.radios.cost[self.radio] / links.delivery
         self.short_cost = np.minimum(conditions.short_cost, network.radios.cost)
         request_cost = self.short_cost[self.radio[self.back]] / self.round_trip.clip(1e-9)
@@ -87,7 +88,7 @@ class Helpers:
 
     @property
     def can_all_ask(self) -> bool:
-        """Whether every node that the source can reach has a helper."""
+        """Return whether every node that the source can reach has a helper."""
         has_none = np.isfinite(self.distance) & (np.diff(self.start) == 0)
         return bool(has_none.sum() == 1)  # the source itself
 
@@ -122,7 +123,8 @@ class Helpers:
         is_upstream = self._is_upstream[self.chosen]
         log_failure = np.log1p(-self.round_trip[self.chosen].clip(max=1 - 1e-9)) * is_upstream
         per_turn = np.bincount(asker, log_failure)[asker].clip(max=-1e-9)
-        turns = np.ceil(np.log(TOLERATED_FAILURE) / per_turn * (1 - self.conditions.persistence))
+        needed = np.log(TOLERATED_QUICK_FAILURE) / per_turn
+        turns = np.ceil(needed * (1 - self.conditions.persistence))
         most = MAX_TRIES // np.bincount(asker)[asker]
         return indices(np.where(is_upstream, turns.clip(1, most), 1))
 

@@ -1,0 +1,133 @@
+"""The items that a draft can gain or lose, and a first guess at which ones are worth a trial."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrmc_plugin.model.arrays import Floats
+from mrmc_plugin.solver.lossy.model import MAX_COPIES, UNCONFIRMED, Draft, LossModel
+from mrmc_plugin.solver.lossy.simulator import Outlook, Simulator
+
+SHORTLIST = 2  # of each kind of item. A longer one finds better moves, and leaves time for fewer
+BLUR = 0.15
+RELAY_WEIGHT = 4  # a relay that is missed takes others with it
+# A scheme this many times as large as a batch gains whole batches, as one at a time takes too long.
+FRAMES_PER_BATCHED_FRAME = 100
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One copy that a radio sends for every broadcast."""
+
+    radio: int
+
+    def changed(self, model: LossModel, draft: Draft, by: int) -> Draft:
+        copies, confirmed, may_ask = (array.copy() for array in draft)
+        copies[self.radio] = max(0, copies[self.radio] + by)
+        may_ask[model.network.radios.node[self.radio]] |= by > 0
+        if not copies[self.radio]:
+            links = model.network.links.of(self.radio)
+            confirmed[(links.start <= confirmed) & (confirmed < links.stop)] = UNCONFIRMED
+        return Draft(copies, confirmed, may_ask)
+
+
+@dataclass(frozen=True)
+class Hop:
+    """The confirming of a link, which replaces that of any other to the same node."""
+
+    link: int
+
+    def changed(self, model: LossModel, draft: Draft, by: int) -> Draft:
+        confirmed = draft.confirmed.copy()
+        confirmed[model.network.links.hearer[self.link]] = self.link if by > 0 else UNCONFIRMED
+        return draft._replace(confirmed=confirmed)
+
+
+@dataclass(frozen=True)
+class Asker:
+    """A node's leave to ask for what it has missed."""
+
+    node: int
+
+    def changed(self, model: LossModel, draft: Draft, by: int) -> Draft:
+        may_ask = draft.may_ask.copy()
+        may_ask[self.node] = by > 0
+        return draft._replace(may_ask=may_ask)
+
+
+Item = Frame | Hop | Asker
+
+
+def costly_items(model: LossModel, outlook: Outlook, *, with_askers: bool) -> list[Item]:
+    """Return the items of a draft that cost something."""
+    draft = outlook.draft
+    radios = np.flatnonzero(draft.copies * model.network.radios.cost).tolist()
+    askers = np.flatnonzero(outlook.asked_by_node * with_askers).tolist()
+    return [*map(Frame, radios), *map(Hop, draft.confirmed_links), *map(Asker, askers)]
+
+
+def promising_items(
+    simulator: Simulator, outlook: Outlook, miss_price: float, rng: np.random.Generator | None
+) -> list[Item]:
+    """Return the few items of each kind that would serve the neediest nodes for least.
+
+    With `rng`, the guesses are blurred, so that the same draft does not always get the same list.
+    """
+    model, draft = simulator.model, outlook.draft
+    gains = _gains_by_link(simulator, outlook, miss_price)
+    if rng:
+        gains *= rng.lognormal(0, BLUR, len(draft.copies))[model.radio]
+    items: list[Item] = [*map(Frame, _ranked(_worth_by_radio(model, draft, gains), SHORTLIST))]
+    is_sent = draft.copies[model.radio] > 0
+    if hops := model.hops:
+        gains[draft.confirmed_links] = 0
+        # The cost of a hop grows quickly as its round trip weakens.
+        worth = gains * is_sent * hops.is_useful * hops.round_trip**4
+        items += map(Hop, _ranked(worth, SHORTLIST))
+    if not draft.may_ask.all():
+        links = model.network.links
+        need = np.bincount(links.hearer, gains * is_sent * links.delivery, len(draft.may_ask))
+        items += map(Asker, _ranked(need * ~draft.may_ask, SHORTLIST))
+    return items
+
+
+def with_a_batch(simulator: Simulator, outlook: Outlook, miss_price: float) -> Draft | None:
+    """Return a large draft with several promising frames that share no hearer, or else None."""
+    model, draft = simulator.model, outlook.draft
+    wanted = draft.copies.sum() // FRAMES_PER_BATCHED_FRAME
+    if wanted < 2:
+        return None
+    links, served = model.network.links, np.zeros(len(draft.may_ask), dtype=bool)
+    gains = _gains_by_link(simulator, outlook, miss_price)
+    for radio in _ranked(_worth_by_radio(model, draft, gains)):
+        hearers = links.hearer[links.of(radio)]
+        if not served[hearers].any():
+            served[hearers] = True
+            draft = Frame(radio).changed(model, draft, 1)
+            if not (wanted := wanted - 1):
+                break
+    return draft
+
+
+def _gains_by_link(simulator: Simulator, outlook: Outlook, miss_price: float) -> Floats:
+    """Estimate the frames that each link would save if it always delivered."""
+    network = simulator.model.network
+    need = miss_price * outlook.missed_by_node
+    need[network.radios.node[outlook.draft.copies > 0]] *= RELAY_WEIGHT
+    return (need + outlook.asked_by_node)[network.links.hearer] * simulator.readiness(outlook)
+
+
+def _worth_by_radio(model: LossModel, draft: Draft, gains: Floats) -> Floats:
+    """Estimate what each radio's next copy would gain for each unit of its cost."""
+    network, copies = model.network, draft.copies
+    gain = np.bincount(model.radio, gains * network.links.delivery, len(copies))
+    novelty = np.where(copies, 1 - model.persistence, 1) * (copies < MAX_COPIES)
+    worth: Floats = gain * novelty / network.radios.cost.clip(1e-9 * model.frame_cost)
+    return worth
+
+
+def _ranked(worth: Floats, most: int | None = None) -> list[int]:
+    """Return the places at which `worth` is positive, the greatest first."""
+    places = np.flatnonzero(worth > 0)
+    ranked: list[int] = places[np.argsort(-worth[places], kind="stable")[:most]].tolist()
+    return ranked

@@ -1,0 +1,207 @@
+"""Searches for the draft that costs least, with a price on what it misses.
+
+Each start is topped up and then trimmed, greedily. Simulated annealing then adds, removes and swaps
+the items of the best. Its price of a miss beyond the budget rises while the draft is over the
+budget and falls while it is not, so it keeps to the edge, where the cheapest drafts are.
+"""
+
+import heapq
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from mrmc_plugin.solver.lossy.model import MAX_COPIES, Draft
+from mrmc_plugin.solver.lossy.moves import (
+    Asker,
+    Frame,
+    Item,
+    costly_items,
+    promising_items,
+    with_a_batch,
+)
+from mrmc_plugin.solver.lossy.simulator import Outlook, Simulator
+from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
+
+SIMULATOR_STEPS_PER_UNIT = 1_000_000_000  # of a work limit
+SHARE_OF_TIME = 0.8  # the rest is for topping up the finds on fresh trials
+MIN_GAIN_FRAMES = 0.01  # less is likely to be the luck of the trials
+BINDING_PRICE = 1e9  # in frames. At this price, any draft within its budget beats any other
+TRIMMING_TO_ANNEALING_WORK = 20  # a plan that is left half trimmed is far too dear
+HOPELESS_COST_RATIO = 1.5  # of a start that is still being topped up, to the best one so far
+# Where fewer of the nodes than this may be missed, relays always repair. A small error in one
+# estimate could otherwise cost a whole branch.
+MIN_SHARE_TO_RISK_BRANCHES = 0.25
+FINDS_KEPT = 5  # in case the best fails on fresh trials. Each may cost a check
+HEAT_FRAMES = 3.0
+PRICE_RISE, PRICE_FALL = 1.02, 1.3
+SHARE_OF_ADDITIONS = 0.1
+IDLE_MOVES_PER_ITEM, MAX_IDLE_MOVES = 30, 1000
+
+
+class Aim(NamedTuple):
+    """What a search weighs against cost. Its prices are in frames, for one node missed."""
+
+    max_missed: float
+    excess_price: float = BINDING_PRICE  # of the misses beyond `max_missed`
+    miss_price: float = 1e-6  # of every miss. The default only breaks ties
+    standard_errors: float = 0.0  # by which a draft must keep within `max_missed`
+
+    @property
+    def is_binding(self) -> bool:
+        return self.excess_price == BINDING_PRICE
+
+
+class Search:
+    """Improves drafts on one simulator's trials. With no work to spend, it only adds to them."""
+
+    def __init__(
+        self, simulator: Simulator, aim: Aim, work_limit: float, deadline: Deadline
+    ) -> None:
+        self._simulator = simulator
+        self._model = simulator.model
+        self._aim = aim
+        self._steps = work_limit * SIMULATOR_STEPS_PER_UNIT
+        greedy_steps = self._steps * (TRIMMING_TO_ANNEALING_WORK if aim.is_binding else 1)
+        self._last_step = simulator.steps + greedy_steps
+        self._deadline = deadline
+        self._searching = deadline.part(SHARE_OF_TIME)
+
+    def finds(self, starts: Iterable[Draft], seed: int) -> list[Outlook]:
+        """Return ever better drafts, of which the last is the best found from any start."""
+        tried: list[Outlook] = []
+        for start in starts:
+            hopeless = HOPELESS_COST_RATIO * min(map(self.value, tried), default=math.inf)
+            start = start._replace(copies=start.copies.clip(max=MAX_COPIES))
+            tried.append(self._trimmed(self.topped_up(start, hopeless)))
+        return self._annealed(min(tried, key=self.value), np.random.default_rng(seed))
+
+    def value(self, outlook: Outlook, excess_price: float | None = None) -> float:
+        """Return a draft's cost and the price of its misses, in frames."""
+        aim = self._aim
+        excess_price = aim.excess_price if excess_price is None else excess_price
+        misses = aim.miss_price * outlook.missed + excess_price * self._excess(outlook)
+        return outlook.cost / self._model.frame_cost + misses
+
+    def topped_up(self, draft: Draft, max_frames: float = math.inf) -> Outlook:
+        """Add the item that gains most for its price, until none gains or the draft is too dear."""
+        current, aim = self._simulator.outlook(draft), self._aim
+        while current.cost <= max_frames * self._model.frame_cost and (
+            self._excess(current) and not self._deadline.passed if aim.is_binding else self._goes_on
+        ):
+            price = aim.miss_price + aim.excess_price * (self._excess(current) > 0)
+            batch = aim.is_binding and with_a_batch(self._simulator, current, price)
+            options = [self._simulator.outlook(batch)] if batch else self._additions(current, price)
+            gainful = [one for one in options if self._gain(current, one) > MIN_GAIN_FRAMES]
+            if not gainful:
+                break
+            least = RELATIVE_TOLERANCE * self._model.frame_cost
+            worth = [
+                self._gain(current, one) / max(one.price - current.price, least) for one in gainful
+            ]
+            current = gainful[np.argmax(worth)]
+        return current
+
+    def _trimmed(self, current: Outlook) -> Outlook:
+        """Remove the item that saves most for each miss that it adds, until no removal gains.
+
+        An item's worth is checked again only when it comes up, as in a lazy greedy set cover.
+        """
+        before = None
+        while current is not before:
+            before = current
+            items = self._removable(current)
+            waiting = [(-math.inf, place) for place in range(len(items))]
+            while waiting and self._goes_on:
+                _, place = heapq.heappop(waiting)
+                option = self._changed(current, items[place], -1)
+                saved = current.cost - option.cost
+                if saved <= 0 or self._gain(current, option) < MIN_GAIN_FRAMES:
+                    continue
+                worth = (option.missed - current.missed) / saved
+                if not waiting or worth <= waiting[0][0]:
+                    current = option
+                else:
+                    heapq.heappush(waiting, (worth, place))
+        return current
+
+    def _annealed(self, current: Outlook, rng: np.random.Generator) -> list[Outlook]:
+        """Wander from a draft by single moves, and return the best draft met at each cost."""
+        aim, finds, idle_moves = self._aim, [current], 0
+        first_step = self._simulator.steps
+        self._last_step = first_step + self._steps
+        size = 1 + len(self._removable(current))
+        patience = min(IDLE_MOVES_PER_ITEM * size, MAX_IDLE_MOVES)
+        price = min(aim.excess_price, size / max(aim.max_missed, RELATIVE_TOLERANCE))
+        while idle_moves < patience and self._goes_on:
+            idle_moves += 1
+            options = self._neighbours(current, aim.miss_price + price, rng)
+            best = min(options, key=self.value, default=current)
+            if self._gain(finds[-1], best) > MIN_GAIN_FRAMES:
+                finds, idle_moves = [*finds, best][-FINDS_KEPT:], 0
+            elif self._gain(finds[-1], best) > 0:
+                finds[-1] = best
+            option = min(options, key=lambda one: self.value(one, price), default=current)
+            work_left = 1 - (self._simulator.steps - first_step) / self._steps
+            heat = HEAT_FRAMES / size * min(work_left, 1 - idle_moves / patience)
+            if self.value(option, price) < self.value(current, price) + heat * rng.exponential():
+                current = option
+            factor = PRICE_RISE if self._excess(current) else 1 / PRICE_FALL
+            price = min(aim.excess_price, max(price * factor, MIN_GAIN_FRAMES))
+        return finds
+
+    def _neighbours(
+        self, current: Outlook, miss_price: float, rng: np.random.Generator
+    ) -> list[Outlook]:
+        """Return a draft with one more item, or else without a random item or with it swapped."""
+        items = self._removable(current)
+        if not items or rng.random() < SHARE_OF_ADDITIONS:
+            return self._additions(current, miss_price, rng)
+        item = items[rng.integers(len(items))]
+        without = self._changed(current, item, -1)
+        options = [without]
+        lost = len(current.draft.confirmed_links) - len(without.draft.confirmed_links)
+        for _ in range(lost + isinstance(item, Frame) or 1):
+            more = self._additions(without, miss_price, rng, barred=item)
+            options += more
+            best = min([without, *more], key=lambda one: self.value(one, miss_price))
+            if best is without:
+                break
+            without = best
+        return options
+
+    def _additions(
+        self,
+        current: Outlook,
+        miss_price: float,
+        rng: np.random.Generator | None = None,
+        barred: Item | None = None,
+    ) -> list[Outlook]:
+        items = promising_items(self._simulator, current, miss_price, rng)
+        return [self._changed(current, item, 1) for item in items if item != barred]
+
+    def _removable(self, current: Outlook) -> list[Item]:
+        """Return what a draft may give up. Only under a binding budget may a node stop asking."""
+        network = self._model.network
+        items = costly_items(self._model, current, with_askers=self._aim.is_binding)
+        if self._aim.max_missed >= MIN_SHARE_TO_RISK_BRANCHES * (len(network.nodes) - 1):
+            return items
+        relays = set(network.radios.node[current.draft.copies > 0].tolist())
+        return [item for item in items if not (isinstance(item, Asker) and item.node in relays)]
+
+    def _changed(self, current: Outlook, item: Item, by: int) -> Outlook:
+        return self._simulator.outlook(item.changed(self._model, current.draft, by))
+
+    def _gain(self, before: Outlook, after: Outlook) -> float:
+        return self.value(before) - self.value(after)
+
+    def _excess(self, outlook: Outlook) -> float:
+        """Return by how many nodes a draft's misses are over the budget."""
+        aim = self._aim
+        doubt = aim.standard_errors and aim.standard_errors * outlook.standard_error
+        return max(0.0, outlook.missed + doubt - aim.max_missed * (1 + RELATIVE_TOLERANCE))
+
+    @property
+    def _goes_on(self) -> bool:
+        return self._simulator.steps < self._last_step and not self._searching.passed
