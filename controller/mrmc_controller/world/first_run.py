@@ -24,11 +24,12 @@ def load_solvers(experiment: Experiment, node_count: float = math.inf) -> None:
     planners = [PLANNERS[name] for name in experiment.algorithms if name in PLANNERS]
     for planner in planners:
         load_solver(planner, node_count)
-    if experiment.plan.rates_mbps or any(planner.repairs for planner in planners):
-        load_lossy_planner()
+    may_repair = experiment.plan.rates_mbps or any(planner.repairs for planner in planners)
     is_ideal = experiment.radio.propagation == "disk" and not experiment.scenario.file
     if planners and (experiment.is_live or not is_ideal):
         load_lossy_planner(node_count)
+    elif may_repair:
+        load_lossy_planner()  # a forecast with repair is never exact
 
 
 def compile_if_first_run(experiment: Experiment, node_count: float = math.inf) -> None:

@@ -28,7 +28,8 @@ from mrmc_plugin.solver.lossy.loss_samples import (
 )
 from mrmc_plugin.solver.lossy.model import Draft
 
-REPAIR_COST, STEPS, HEAD, TAIL = range(4)  # the places in `State.tally`
+REPAIR_COST, STEPS = range(2)  # the places in `State.tally`
+HEAD, TAIL = range(2)  # and in `State.ends`
 # A step is one word of a kept row. A link's overhead and a fresh draw take roughly this many.
 STEPS_PER_LINK, STEPS_PER_DRAW = 16, 40
 
@@ -58,7 +59,7 @@ class Requests(NamedTuple):
 
 
 class State(NamedTuple):
-    """A broadcast in all trials, as far as it has got. The arrays go by node."""
+    """A broadcast in all trials, as far as it has got. Most arrays go by node."""
 
     has: Words
     lacked: Words  # when the node's turn to ask came
@@ -67,6 +68,7 @@ class State(NamedTuple):
     is_relay: Flags
     is_queued: Flags
     queue: Indices  # a ring, of the relays that have something to pass on
+    ends: Indices  # of the queue
     tally: Floats
     missed: Floats  # the share of the trials, at the end
     asked: Floats
@@ -108,7 +110,7 @@ def simulate(
                     if not _is_any_lacking(state.asking[node], state.has[node]):
                         break
                     _ask(graph, requests, samples, state, node, request, moment)
-                    if state.tally[HEAD] < state.tally[TAIL]:  # the call is dear
+                    if state.ends[HEAD] < state.ends[TAIL]:  # the call is dear
                         _spread(graph, samples, draft, state)
     for node in range(len(state.has)):
         state.missed[node] = 1 - _share_of(state.has[node])
@@ -138,15 +140,15 @@ def _queue_the_relays(graph: Graph, samples: LossSamples, draft: Draft, state: S
                         queue[count] = hearer
                         count += 1
                     deaf[hearer] *= min(1 - samples.delivery[link], 1 - 1e-9)
-    state.tally[TAIL] = count
+    state.ends[TAIL] = count
 
 
 @subroutine
 def _spread(graph: Graph, samples: LossSamples, draft: Draft, state: State) -> None:
     """Send the planned frames of the relays in the queue, and of all that those reach."""
-    while state.tally[HEAD] < state.tally[TAIL]:
-        node = as_int(state.queue[as_int(state.tally[HEAD]) % len(state.queue)])
-        state.tally[HEAD] += 1
+    while state.ends[HEAD] < state.ends[TAIL]:
+        node = as_int(state.queue[state.ends[HEAD] % len(state.queue)])
+        state.ends[HEAD] += 1
         state.is_queued[node] = False
         for radio in range(graph.radio_start[node], graph.radio_start[node + 1]):
             for copy in range(draft.copies[radio]):
@@ -193,8 +195,8 @@ def _queue(state: State, node: int) -> None:
     """Queue a node whose row may have grown, if it relays."""
     if state.is_relay[node] and not state.is_queued[node]:
         state.is_queued[node] = True
-        state.queue[as_int(state.tally[TAIL]) % len(state.queue)] = node
-        state.tally[TAIL] += 1
+        state.queue[state.ends[TAIL] % len(state.queue)] = node
+        state.ends[TAIL] += 1
 
 
 @inlined

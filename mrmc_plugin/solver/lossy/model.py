@@ -28,6 +28,11 @@ class Draft(NamedTuple):
         return indices(np.repeat(np.arange(len(self.copies)), self.copies))
 
     @property
+    def size(self) -> int:
+        """Return the number of its frames and confirmed hops."""
+        return int(self.copies.sum() + (self.confirmed != UNCONFIRMED).sum())
+
+    @property
     def confirmed_links(self) -> list[int]:
         links: list[int] = self.confirmed[self.confirmed != UNCONFIRMED].tolist()
         return links

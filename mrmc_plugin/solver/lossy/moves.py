@@ -8,10 +8,11 @@ from mrmc_plugin.model.arrays import Floats
 from mrmc_plugin.solver.lossy.model import MAX_COPIES, UNCONFIRMED, Draft, LossModel
 from mrmc_plugin.solver.lossy.simulator import Outlook, Simulator
 
+# These two were chosen on seeds 1 to 8 of benchmarks/lossy.py.
 SHORTLIST = 2  # of each kind of item. A longer one finds better moves, and leaves time for fewer
-BLUR = 0.15
+BLUR = 0.15  # the standard deviation of a guess's logarithm
 RELAY_WEIGHT = 4  # a relay that is missed takes others with it
-# A scheme this many times as large as a batch gains whole batches, as one at a time takes too long.
+# A large scheme grows by several frames at once. That overshoots a little, and is far quicker.
 FRAMES_PER_BATCHED_FRAME = 100
 
 

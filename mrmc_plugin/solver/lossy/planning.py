@@ -14,24 +14,16 @@ from mrmc_plugin.solver.lossy.helpers import Helpers
 from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal, MissBudget, miss_budget
 from mrmc_plugin.solver.lossy.model import MAX_COPIES, Draft, LossModel
 from mrmc_plugin.solver.lossy.plan import Plan
-from mrmc_plugin.solver.lossy.search import Aim, Search
-from mrmc_plugin.solver.lossy.simulator import (
-    CHECK_STREAM,
-    SEARCH_STREAM,
-    Outlook,
-    Simulator,
-    scoring_words,
-    search_words,
-)
+from mrmc_plugin.solver.lossy.search import Aim, best_draft
+from mrmc_plugin.solver.lossy.simulator import SEARCH_STREAM, Outlook, Simulator, search_words
 from mrmc_plugin.solver.outcome import Deadline
 
 # Some misses cannot be repaired. A plan spends up to this many frames to prevent one of them, and
 # so many more while nodes that cannot ask keep it from its target.
 MISS_PRICE_FRAMES, HELPLESS_PRICE_FRAMES = 30, 170
 WEAKEST_LINK_WORTH_REPEATING = 0.05  # even MAX_COPIES cross it only one time in three
-# The search fits its own trials a little too well, so its last finds are checked on fresh ones.
-# They must pass by enough for the final prediction, on others again, to agree. Plans with repair
-# have too few trials to afford that, and rely on their goal's margin.
+# A plan must pass its check by enough for the final prediction, on other trials again, to agree.
+# One with repair has too few trials to afford that, and relies on its goal's margin.
 CHECK_STANDARD_ERRORS = 3
 
 
@@ -47,26 +39,27 @@ def plan_for(
 
     With a work limit of 0, it only adds to a start.
     """
-    simulator = Simulator(model, search_words(model), (seed, SEARCH_STREAM))
-    if model.helpers:
-        work_limit /= 1 if goal.is_default else 2
-        aim = _priced_aim(goal, model.helpers)
-        priced = Search(simulator, aim, work_limit, deadline).finds(starts, seed)[-1]
-        missed, starts = priced.missed_by_node, [priced.draft]
-        if goal.is_default:
-            return _plan_of(model, priced.draft, miss_budget(goal, missed))
-        if priced.missed > aim.max_missed and not goal.is_relative:
-            missed = min(missed, _missed_by_everything(model, seed), key=np.sum)
-    else:
-        missed = _missed_by_everything(model, seed)
+    if not model.helpers:
+        budget = miss_budget(goal, _missed_by_everything(model, seed))
+        aim = Aim(budget.max_missed, standard_errors=CHECK_STANDARD_ERRORS)
+        return _plan_of(model, best_draft(aim, model, starts, seed, work_limit, deadline), budget)
+
+    limits = seed, work_limit, deadline
+    aim = _priced_aim(goal, model.helpers)._replace(patience=1 if goal.is_default else 1 / 2)
+    priced = best_draft(aim, model, starts, *limits)
+    missed = priced.missed_by_node
+    if priced.missed > aim.max_missed and not (goal.is_default or goal.is_relative):
+        missed = min(missed, _missed_by_everything(model, seed), key=np.sum)
     budget = miss_budget(goal, missed)
-    finds = Search(simulator, Aim(budget.max_missed), work_limit, deadline).finds(starts, seed)
-    best = _checked(finds, model, budget, seed, deadline)
-    if model.helpers:
-        # A node that is left out would overhear others' repairs, and then ask for every broadcast.
-        is_left_out = (best.asked_by_node == 0) & (best.missed_by_node > 0)
-        best.draft.may_ask[is_left_out & (np.diff(model.helpers.start) > 0)] = False
-    return _plan_of(model, best.draft, budget)
+    if goal.is_default:
+        return _plan_of(model, priced, budget)
+    best = best_draft(Aim(budget.max_missed, patience=1 / 2), model, [priced.draft], *limits)
+    if priced.missed <= budget.max_missed and priced.cost <= best.cost:
+        return _plan_of(model, priced, budget)
+    # A node that is left out would overhear others' repairs, and then ask for every broadcast.
+    is_left_out = (best.asked_by_node == 0) & (best.missed_by_node > 0)
+    best.draft.may_ask[is_left_out & (np.diff(model.helpers.start) > 0)] = False
+    return _plan_of(model, best, budget)
 
 
 def _priced_aim(goal: CoverageGoal, helpers: Helpers) -> Aim:
@@ -89,22 +82,9 @@ def _missed_by_everything(model: LossModel, seed: int) -> Floats:
     return simulator.outlook(everything).missed_by_node
 
 
-def _checked(
-    finds: list[Outlook], model: LossModel, budget: MissBudget, seed: int, deadline: Deadline
-) -> Outlook:
-    """Top up each find until it keeps to the budget on fresh trials, and return the best."""
-    simulator = Simulator(model, scoring_words(model, finds[-1].draft), (seed, CHECK_STREAM))
-    aim = Aim(budget.max_missed, standard_errors=0 if model.helpers else CHECK_STANDARD_ERRORS)
-    check = Search(simulator, aim, 0, deadline)
-    best = check.topped_up(finds[-1].draft)
-    for find in reversed(finds[:-1]):
-        if find.cost < best.cost:
-            best = min(best, check.topped_up(find.draft), key=check.value)
-    return best
-
-
-def _plan_of(model: LossModel, draft: Draft, budget: MissBudget) -> Plan:
-    network, hops, sending = model.network, model.hops, set(draft.radios.tolist())
+def _plan_of(model: LossModel, found: Outlook, budget: MissBudget) -> Plan:
+    network, hops, draft = model.network, model.hops, found.draft
+    sending = set(draft.radios.tolist())
     return Plan(
         Scheme.from_radios(network, network.nodes[model.source], draft.radios),
         tuple(hops.named(link, sending) for link in sorted(draft.confirmed_links)) if hops else (),

@@ -1,8 +1,10 @@
 """Searches for the draft that costs least, with a price on what it misses.
 
-Each start is topped up and then trimmed, greedily. Simulated annealing then adds, removes and swaps
-the items of the best. Its price of a miss beyond the budget rises while the draft is over the
-budget and falls while it is not, so it keeps to the edge, where the cheapest drafts are.
+Each start is topped up and trimmed, greedily. Simulated annealing then adds, removes and swaps its
+items. The annealing's price of a miss beyond the budget rises while the draft is over the budget
+and falls while it is not, so it keeps to the edge, where the cheapest drafts are.
+
+A search fits its own trials a little too well, so its best finds are checked on fresh ones.
 """
 
 import heapq
@@ -12,20 +14,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrmc_plugin.solver.lossy.model import MAX_COPIES, Draft
-from mrmc_plugin.solver.lossy.moves import (
-    Asker,
-    Frame,
-    Item,
-    costly_items,
-    promising_items,
-    with_a_batch,
+from mrmc_plugin.solver.lossy.model import MAX_COPIES, Draft, LossModel
+from mrmc_plugin.solver.lossy.moves import Asker, Item, costly_items, promising_items, with_a_batch
+from mrmc_plugin.solver.lossy.simulator import (
+    CHECK_STREAM,
+    SEARCH_STREAM,
+    Outlook,
+    Simulator,
+    scoring_words,
+    search_words,
 )
-from mrmc_plugin.solver.lossy.simulator import Outlook, Simulator
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 
-SIMULATOR_STEPS_PER_UNIT = 1_000_000_000  # of a work limit
-SHARE_OF_TIME = 0.8  # the rest is for topping up the finds on fresh trials
+SIMULATOR_STEPS_PER_UNIT = 1_000_000_000  # of a work limit, and under a second's worth
+SHARE_OF_TIME = 0.8  # the rest is for the check
+FINDS_CHECKED = 5  # the best may fail on fresh trials, but each check takes time
 MIN_GAIN_FRAMES = 0.01  # less is likely to be the luck of the trials
 BINDING_PRICE = 1e9  # in frames. At this price, any draft within its budget beats any other
 TRIMMING_TO_ANNEALING_WORK = 20  # a plan that is left half trimmed is far too dear
@@ -33,11 +36,11 @@ HOPELESS_COST_RATIO = 1.5  # of a start that is still being topped up, to the be
 # Where fewer of the nodes than this may be missed, relays always repair. A small error in one
 # estimate could otherwise cost a whole branch.
 MIN_SHARE_TO_RISK_BRANCHES = 0.25
-FINDS_KEPT = 5  # in case the best fails on fresh trials. Each may cost a check
-HEAT_FRAMES = 3.0
-PRICE_RISE, PRICE_FALL = 1.02, 1.3
-SHARE_OF_ADDITIONS = 0.1
-IDLE_MOVES_PER_ITEM, MAX_IDLE_MOVES = 30, 1000
+# The annealing's settings were chosen on seeds 1 to 8 of benchmarks/lossy.py.
+HEAT_FRAMES = 3.0  # shared among a draft's items
+PRICE_RISE, PRICE_FALL = 1.02, 1.3  # so that most moves are tried just below the best cost
+SHARE_OF_ADDITIONS = 0.1  # among the moves
+IDLE_MOVES_PER_ITEM, MAX_IDLE_MOVES = 30, 1000  # shared among the starts
 
 
 class Aim(NamedTuple):
@@ -46,15 +49,38 @@ class Aim(NamedTuple):
     max_missed: float
     excess_price: float = BINDING_PRICE  # of the misses beyond `max_missed`
     miss_price: float = 1e-6  # of every miss. The default only breaks ties
-    standard_errors: float = 0.0  # by which a draft must keep within `max_missed`
+    standard_errors: float = 0.0  # by which a draft must keep within `max_missed` in the check
+    patience: float = 1.0  # a share of the usual
 
     @property
     def is_binding(self) -> bool:
         return self.excess_price == BINDING_PRICE
 
 
-class Search:
-    """Improves drafts on one simulator's trials. With no work to spend, it only adds to them."""
+def best_draft(
+    aim: Aim,
+    model: LossModel,
+    starts: Iterable[Draft],
+    seed: int,
+    work_limit: float,
+    deadline: Deadline,
+) -> Outlook:
+    """Return the best draft found, as it did on fresh trials. With no work, it only adds items."""
+    simulator = Simulator(model, search_words(model), (seed, SEARCH_STREAM))
+    search = _Search(simulator, aim._replace(standard_errors=0), work_limit, deadline)
+    first, *others = search.finds(starts, np.random.default_rng(seed))
+
+    simulator = Simulator(model, scoring_words(model, first.draft), (seed, CHECK_STREAM))
+    check = _Search(simulator, aim, 0, deadline)
+    best = check.topped_up(first.draft)
+    for find in others:
+        if search.value(find) < check.value(best):
+            best = min(best, check.topped_up(find.draft), key=check.value)
+    return best
+
+
+class _Search:
+    """Improves drafts on one simulator's trials, within limits on its work and time."""
 
     def __init__(
         self, simulator: Simulator, aim: Aim, work_limit: float, deadline: Deadline
@@ -63,19 +89,22 @@ class Search:
         self._model = simulator.model
         self._aim = aim
         self._steps = work_limit * SIMULATOR_STEPS_PER_UNIT
-        greedy_steps = self._steps * (TRIMMING_TO_ANNEALING_WORK if aim.is_binding else 1)
-        self._last_step = simulator.steps + greedy_steps
+        self._last_step = self._steps * (TRIMMING_TO_ANNEALING_WORK if aim.is_binding else 1)
         self._deadline = deadline
         self._searching = deadline.part(SHARE_OF_TIME)
 
-    def finds(self, starts: Iterable[Draft], seed: int) -> list[Outlook]:
-        """Return ever better drafts, of which the last is the best found from any start."""
-        tried: list[Outlook] = []
+    def finds(self, starts: Iterable[Draft], rng: np.random.Generator) -> list[Outlook]:
+        """Return the best few drafts found from the starts, the best first."""
+        greedy: list[Outlook] = []
         for start in starts:
-            hopeless = HOPELESS_COST_RATIO * min(map(self.value, tried), default=math.inf)
+            hopeless = HOPELESS_COST_RATIO * min(map(self.value, greedy), default=math.inf)
             start = start._replace(copies=start.copies.clip(max=MAX_COPIES))
-            tried.append(self._trimmed(self.topped_up(start, hopeless)))
-        return self._annealed(min(tried, key=self.value), np.random.default_rng(seed))
+            greedy.append(self._trimmed(self.topped_up(start, hopeless)))
+        self._last_step = self._simulator.steps + self._steps
+        greedy.sort(key=self.value)
+        share = self._aim.patience / len(greedy)
+        finds = [find for one in greedy for find in self._annealed(one, share, rng)]
+        return sorted(finds, key=self.value)[:FINDS_CHECKED]
 
     def value(self, outlook: Outlook, excess_price: float | None = None) -> float:
         """Return a draft's cost and the price of its misses, in frames."""
@@ -86,21 +115,17 @@ class Search:
 
     def topped_up(self, draft: Draft, max_frames: float = math.inf) -> Outlook:
         """Add the item that gains most for its price, until none gains or the draft is too dear."""
-        current, aim = self._simulator.outlook(draft), self._aim
-        while current.cost <= max_frames * self._model.frame_cost and (
-            self._excess(current) and not self._deadline.passed if aim.is_binding else self._goes_on
-        ):
+        simulator, aim, frame_cost = self._simulator, self._aim, self._model.frame_cost
+        current = simulator.outlook(draft)
+        while current.cost <= max_frames * frame_cost and self._may_add_to(current):
             price = aim.miss_price + aim.excess_price * (self._excess(current) > 0)
-            batch = aim.is_binding and with_a_batch(self._simulator, current, price)
-            options = [self._simulator.outlook(batch)] if batch else self._additions(current, price)
-            gainful = [one for one in options if self._gain(current, one) > MIN_GAIN_FRAMES]
-            if not gainful:
+            batch = with_a_batch(simulator, current, price) if aim.is_binding else None
+            options = [simulator.outlook(batch)] if batch else self._additions(current, price)
+            gains = np.array([self._gain(current, one) for one in options]) - MIN_GAIN_FRAMES
+            if not (gains > 0).any():
                 break
-            least = RELATIVE_TOLERANCE * self._model.frame_cost
-            worth = [
-                self._gain(current, one) / max(one.price - current.price, least) for one in gainful
-            ]
-            current = gainful[np.argmax(worth)]
+            prices = np.array([one.price - current.price for one in options]) / frame_cost
+            current = options[np.argmax(gains / prices.clip(RELATIVE_TOLERANCE))]
         return current
 
     def _trimmed(self, current: Outlook) -> Outlook:
@@ -126,49 +151,52 @@ class Search:
                     heapq.heappush(waiting, (worth, place))
         return current
 
-    def _annealed(self, current: Outlook, rng: np.random.Generator) -> list[Outlook]:
-        """Wander from a draft by single moves, and return the best draft met at each cost."""
+    def _annealed(
+        self, current: Outlook, share_of_patience: float, rng: np.random.Generator
+    ) -> list[Outlook]:
+        """Wander from a draft while patience and work last, and return the last records set.
+
+        The heat falls as either runs out.
+        """
         aim, finds, idle_moves = self._aim, [current], 0
         first_step = self._simulator.steps
-        self._last_step = first_step + self._steps
-        size = 1 + len(self._removable(current))
-        patience = min(IDLE_MOVES_PER_ITEM * size, MAX_IDLE_MOVES)
+        size = 1 + current.draft.size
+        patience = share_of_patience * min(IDLE_MOVES_PER_ITEM * size, MAX_IDLE_MOVES)
         price = min(aim.excess_price, size / max(aim.max_missed, RELATIVE_TOLERANCE))
         while idle_moves < patience and self._goes_on:
+            work_left = 1 - (self._simulator.steps - first_step) / (self._last_step - first_step)
+            heat = HEAT_FRAMES / size * min(work_left, 1 - idle_moves / patience)
+            options = self._neighbours(current, price, rng)
             idle_moves += 1
-            options = self._neighbours(current, aim.miss_price + price, rng)
             best = min(options, key=self.value, default=current)
             if self._gain(finds[-1], best) > MIN_GAIN_FRAMES:
-                finds, idle_moves = [*finds, best][-FINDS_KEPT:], 0
+                finds, idle_moves = [*finds, best][-FINDS_CHECKED:], 0
             elif self._gain(finds[-1], best) > 0:
                 finds[-1] = best
             option = min(options, key=lambda one: self.value(one, price), default=current)
-            work_left = 1 - (self._simulator.steps - first_step) / self._steps
-            heat = HEAT_FRAMES / size * min(work_left, 1 - idle_moves / patience)
-            if self.value(option, price) < self.value(current, price) + heat * rng.exponential():
+            if self.value(option, price) - self.value(current, price) < heat * rng.exponential():
                 current = option
             factor = PRICE_RISE if self._excess(current) else 1 / PRICE_FALL
             price = min(aim.excess_price, max(price * factor, MIN_GAIN_FRAMES))
         return finds
 
     def _neighbours(
-        self, current: Outlook, miss_price: float, rng: np.random.Generator
+        self, current: Outlook, excess_price: float, rng: np.random.Generator
     ) -> list[Outlook]:
-        """Return a draft with one more item, or else without a random item or with it swapped."""
-        items = self._removable(current)
+        """Return a draft with one more item, or else without a random item and with substitutes.
+
+        A frame takes its confirmed hops with it, and so may need several substitutes.
+        """
+        items, price = self._removable(current), self._aim.miss_price + excess_price
         if not items or rng.random() < SHARE_OF_ADDITIONS:
-            return self._additions(current, miss_price, rng)
+            return self._additions(current, price, rng)
         item = items[rng.integers(len(items))]
-        without = self._changed(current, item, -1)
-        options = [without]
-        lost = len(current.draft.confirmed_links) - len(without.draft.confirmed_links)
-        for _ in range(lost + isinstance(item, Frame) or 1):
-            more = self._additions(without, miss_price, rng, barred=item)
-            options += more
-            best = min([without, *more], key=lambda one: self.value(one, miss_price))
-            if best is without:
+        options = [best := self._changed(current, item, -1)]
+        for _ in range(max(1, current.draft.size - best.draft.size)):
+            options += (added := self._additions(best, price, rng, barred=item))
+            before, best = best, min([best, *added], key=lambda one: self.value(one, excess_price))
+            if best is before:
                 break
-            without = best
         return options
 
     def _additions(
@@ -201,6 +229,12 @@ class Search:
         aim = self._aim
         doubt = aim.standard_errors and aim.standard_errors * outlook.standard_error
         return max(0.0, outlook.missed + doubt - aim.max_missed * (1 + RELATIVE_TOLERANCE))
+
+    def _may_add_to(self, current: Outlook) -> bool:
+        """Return whether to go on topping up. A binding budget is met whatever work that takes."""
+        if self._aim.is_binding:
+            return self._excess(current) > 0 and not self._deadline.passed
+        return self._goes_on
 
     @property
     def _goes_on(self) -> bool:

@@ -33,8 +33,9 @@ WORDS_TIMES_NODES_WITH_REPAIR = 512
 MIN_WORDS, MAX_WORDS = 2, 256
 SCORING_FACTOR = 8  # a plan is scored once, and so on more trials than the search can afford
 WORDS_FOR_READINESS = 16  # it only draws up a shortlist, so a rough figure will do
-# What Python adds, in the kernel's steps that take as long: to each call, and for each hop.
-STEPS_PER_CALL, STEPS_PER_HOP = 100_000, 3000
+# Roughly the kernel's steps that take as long as Python's part of a call, the cost of one confirmed
+# hop, and the readiness of one link.
+STEPS_PER_CALL, STEPS_PER_HOP, STEPS_PER_READINESS = 100_000, 3000, 64
 
 
 class Outlook(NamedTuple):
@@ -121,7 +122,7 @@ class Simulator:
         readiness = np.empty(len(self._graph.hearer))
         picked = np.empty((self._shape[0], WORDS_FOR_READINESS + 1), dtype=np.int32)
         broadcasts.find_readiness(self._graph, outlook.lacked, picked, readiness)
-        self.steps += 4 * WORDS_FOR_READINESS * len(readiness) + STEPS_PER_CALL
+        self.steps += STEPS_PER_READINESS * len(readiness) + STEPS_PER_CALL
         return readiness
 
     def _first_state(self, draft: Draft) -> broadcasts.State:
@@ -130,10 +131,10 @@ class Simulator:
         has[self.model.source] = ALL_TRIALS
         is_relay, is_queued = np.zeros((2, count), dtype=bool)
         is_relay[self.model.network.radios.node[draft.copies > 0]] = True
-        queue = np.empty(count, dtype=np.int32)
+        queue, ends = np.empty(count, dtype=np.int32), np.zeros(2, dtype=np.int32)
         deaf, missed, asked = np.ones((3, count))
         return broadcasts.State(
-            has, lacked, asking, deaf, is_relay, is_queued, queue, np.zeros(4), missed, asked
+            has, lacked, asking, deaf, is_relay, is_queued, queue, ends, np.zeros(2), missed, asked
         )
 
 
