@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrmc_plugin.model.arrays import Floats
+from mrmc_plugin.model.arrays import Flags, Floats
 from mrmc_plugin.solver.lossy.model import MAX_COPIES, UNCONFIRMED, Draft, LossModel
 from mrmc_plugin.solver.lossy.simulator import Outlook, Simulator
 
@@ -16,7 +16,7 @@ RELAY_WEIGHT = 4  # a relay that is missed takes others with it
 FRAMES_PER_BATCHED_FRAME = 100
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Frame:
     """One copy that a radio sends for every broadcast."""
 
@@ -32,7 +32,7 @@ class Frame:
         return Draft(copies, confirmed, may_ask)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Hop:
     """The confirming of a link, which replaces that of any other to the same node."""
 
@@ -44,7 +44,7 @@ class Hop:
         return draft._replace(confirmed=confirmed)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Asker:
     """A node's leave to ask for what it has missed."""
 
@@ -59,12 +59,11 @@ class Asker:
 Item = Frame | Hop | Asker
 
 
-def costly_items(model: LossModel, outlook: Outlook, *, with_askers: bool) -> list[Item]:
-    """Return the items of a draft that cost something."""
-    draft = outlook.draft
+def costly_items(model: LossModel, draft: Draft, askers: Flags) -> list[Item]:
+    """Return a draft's frames that are not free, its hops, and the flagged askers."""
     radios = np.flatnonzero(draft.copies * model.network.radios.cost).tolist()
-    askers = np.flatnonzero(outlook.asked_by_node * with_askers).tolist()
-    return [*map(Frame, radios), *map(Hop, draft.confirmed_links), *map(Asker, askers)]
+    nodes = np.flatnonzero(askers).tolist()
+    return [*map(Frame, radios), *map(Hop, draft.confirmed_links), *map(Asker, nodes)]
 
 
 def promising_items(

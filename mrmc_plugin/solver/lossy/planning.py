@@ -23,7 +23,6 @@ from mrmc_plugin.solver.outcome import Deadline
 MISS_PRICE_FRAMES, HELPLESS_PRICE_FRAMES = 30, 170
 WEAKEST_LINK_WORTH_REPEATING = 0.05  # even MAX_COPIES cross it only one time in three
 # A plan must pass its check by enough for the final prediction, on other trials again, to agree.
-# One with repair has too few trials to afford that, and relies on its goal's margin.
 CHECK_STANDARD_ERRORS = 3
 
 
@@ -53,8 +52,11 @@ def plan_for(
     budget = miss_budget(goal, missed)
     if goal.is_default:
         return _plan_of(model, priced, budget)
-    best = best_draft(Aim(budget.max_missed, patience=1 / 2), model, [priced.draft], *limits)
-    if priced.missed <= budget.max_missed and priced.cost <= best.cost:
+    # With repair there are few trials, and so their error may eat into the goal's margin.
+    reserve = budget.avoidable * goal.margin / (1 - goal.margin)
+    aim = Aim(budget.max_missed, standard_errors=CHECK_STANDARD_ERRORS, reserve=reserve)
+    best = best_draft(aim._replace(patience=1 / 2), model, [priced.draft], *limits)
+    if priced.missed <= best.missed and priced.cost <= best.cost:
         return _plan_of(model, priced, budget)
     # A node that is left out would overhear others' repairs, and then ask for every broadcast.
     is_left_out = (best.asked_by_node == 0) & (best.missed_by_node > 0)

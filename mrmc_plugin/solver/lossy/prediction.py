@@ -108,21 +108,23 @@ def predict_coverage(network: "Network | nx.Graph", scheme: Scheme, *, seed: int
 def forecast_of(model: LossModel, draft: Draft, seed: int) -> Forecast:
     """Predict how a draft fares: exactly where that is quick, and otherwise on fresh trials."""
     network, source = model.network, model.source
-    is_certain = network.with_min_delivery(1).reached(source, draft.copies > 0)
     cost = float(draft.copies @ network.radios.cost)
     is_blind = not (model.helpers or draft.confirmed_links)
+    is_certain = network.with_min_delivery(1).reached(source, draft.copies > 0)
     if is_blind and network.is_lossless:
         missed = np.ones(len(network.nodes))
     elif is_blind and len(network.nodes) <= MAX_NODES_WHEN_TINY:
         exact = Reliability(network, source, draft.copies.max()).missed(draft.copies)
         missed = np.where(network.reached(source, draft.copies > 0), exact, 1)
+        missed = missed.clip(np.finfo(float).epsneg, 1)  # rounding must not make a node certain
     else:
         simulator = Simulator(model, scoring_words(model, draft), (seed, PREDICTION_STREAM))
         outlook = simulator.outlook(draft)
         cost, missed = outlook.cost, outlook.missed_by_node
-        # Trials that show no miss do not show that there is none: they stand for one in all.
-        missed = missed.clip(1 / simulator.count / max(1, int((~is_certain).sum())))
-    chances = np.where(is_certain, 1, np.clip(1 - missed, 0, np.nextafter(1, 0)))
+        if not model.helpers:
+            # Trials that show no miss do not show that there is none: they stand for one in all.
+            missed = missed.clip(1 / simulator.count / max(1, int((~is_certain).sum())))
+    chances = np.where(is_certain, 1, 1 - missed)
     by_node = dict(zip(network.nodes, chances.tolist(), strict=True))
     del by_node[network.nodes[source]]
     return Forecast(cost, Prediction(by_node))

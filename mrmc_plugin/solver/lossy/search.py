@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmc_plugin.solver.lossy.model import MAX_COPIES, Draft, LossModel
-from mrmc_plugin.solver.lossy.moves import Asker, Item, costly_items, promising_items, with_a_batch
+from mrmc_plugin.solver.lossy.moves import Item, costly_items, promising_items, with_a_batch
 from mrmc_plugin.solver.lossy.simulator import (
     CHECK_STREAM,
     SEARCH_STREAM,
@@ -50,6 +50,7 @@ class Aim(NamedTuple):
     excess_price: float = BINDING_PRICE  # of the misses beyond `max_missed`
     miss_price: float = 1e-6  # of every miss. The default only breaks ties
     standard_errors: float = 0.0  # by which a draft must keep within `max_missed` in the check
+    reserve: float = 0.0  # further misses, which only those standard errors may take up
     patience: float = 1.0  # a share of the usual
 
     @property
@@ -211,12 +212,11 @@ class _Search:
 
     def _removable(self, current: Outlook) -> list[Item]:
         """Return what a draft may give up. Only under a binding budget may a node stop asking."""
-        network = self._model.network
-        items = costly_items(self._model, current, with_askers=self._aim.is_binding)
-        if self._aim.max_missed >= MIN_SHARE_TO_RISK_BRANCHES * (len(network.nodes) - 1):
-            return items
-        relays = set(network.radios.node[current.draft.copies > 0].tolist())
-        return [item for item in items if not (isinstance(item, Asker) and item.node in relays)]
+        network, aim = self._model.network, self._aim
+        askers = (current.asked_by_node > 0) & aim.is_binding
+        if aim.max_missed < MIN_SHARE_TO_RISK_BRANCHES * (len(network.nodes) - 1):
+            askers[network.radios.node[current.draft.copies > 0]] = False
+        return costly_items(self._model, current.draft, askers)
 
     def _changed(self, current: Outlook, item: Item, by: int) -> Outlook:
         return self._simulator.outlook(item.changed(self._model, current.draft, by))
@@ -227,7 +227,9 @@ class _Search:
     def _excess(self, outlook: Outlook) -> float:
         """Return by how many nodes a draft's misses are over the budget."""
         aim = self._aim
-        doubt = aim.standard_errors and aim.standard_errors * outlook.standard_error
+        doubt = 0.0
+        if aim.standard_errors:
+            doubt = max(0, aim.standard_errors * outlook.standard_error - aim.reserve)
         return max(0.0, outlook.missed + doubt - aim.max_missed * (1 + RELATIVE_TOLERANCE))
 
     def _may_add_to(self, current: Outlook) -> bool:

@@ -35,7 +35,7 @@ SCORING_FACTOR = 8  # a plan is scored once, and so on more trials than the sear
 WORDS_FOR_READINESS = 16  # it only draws up a shortlist, so a rough figure will do
 # Roughly the kernel's steps that take as long as Python's part of a call, the cost of one confirmed
 # hop, and the readiness of one link.
-STEPS_PER_CALL, STEPS_PER_HOP, STEPS_PER_READINESS = 100_000, 3000, 64
+STEPS_PER_CALL, STEPS_PER_HOP, STEPS_PER_READINESS = 150_000, 3000, 64
 
 
 class Outlook(NamedTuple):
@@ -96,10 +96,7 @@ class Simulator:
         self._samples = new_loss_samples(model, words, seed)
 
     def outlook(self, draft: Draft) -> Outlook:
-        """Simulate a draft.
-
-        Without repair its cost is its price, as if every relay got the broadcast.
-        """
+        """Simulate a draft. Without repair its cost is its price, as if every relay got it."""
         model, radios = self.model, self.model.network.radios
         state = self._first_state(draft)
         broadcasts.simulate(self._graph, self._requests, self._samples, draft, state)
@@ -112,7 +109,7 @@ class Simulator:
             cost = price = price + model.hops.cost(links, set(draft.radios.tolist()))
         if model.helpers:
             unsent = float((draft.copies * radios.cost) @ missed[radios.node])
-            cost += state.tally[broadcasts.REPAIR_COST] / self.count - unsent
+            cost += float(state.tally[broadcasts.REPAIR_COST]) / self.count - unsent
         return Outlook(
             draft, cost, price, float(missed.sum()), missed, asked, state.has, state.lacked
         )
@@ -127,7 +124,8 @@ class Simulator:
 
     def _first_state(self, draft: Draft) -> broadcasts.State:
         count = self._shape[0]
-        has, lacked, asking = np.zeros((3, *self._shape), dtype=np.uint64)
+        has, asking = np.zeros(self._shape, np.uint64), np.zeros(self._shape, np.uint64)
+        lacked = np.empty_like(has)
         has[self.model.source] = ALL_TRIALS
         is_relay, is_queued = np.zeros((2, count), dtype=bool)
         is_relay[self.model.network.radios.node[draft.copies > 0]] = True
