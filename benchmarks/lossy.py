@@ -17,8 +17,13 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from benchmarks.tables import heading, row
-from mrmc_controller.control import plans
 from mrmc_controller.control.planned import MARGIN
+from mrmc_controller.control.plans import (  # type: ignore[attr-defined]
+    Conditions,  # all by way of the controller, which serves in any checkout
+    CoverageGoal,
+    Plan,
+    PlanMaker,
+)
 from mrmc_controller.control.settings import DEFAULT_COVERAGE_TARGET, LiveSettings, PlanSettings
 from mrmc_plugin import Network, solve
 from mrmc_plugin.algorithms import PLANNERS
@@ -90,9 +95,9 @@ def faded_network(case: Case, seed: int, drift: float = 0.0) -> Network:
             return network
 
 
-def conditions_of(case: Case, network: Network) -> Any:
+def conditions_of(case: Case, network: Network) -> Conditions:
     short_cost = SHORT_FRAME * network.radios.cost
-    return plans.Conditions(short_cost, case.persistence, case.deadline_retries)
+    return Conditions(short_cost, case.persistence, case.deadline_retries)
 
 
 def planned(case: Case, seed: int, work_limit: float) -> dict[str, Any]:
@@ -101,11 +106,11 @@ def planned(case: Case, seed: int, work_limit: float) -> dict[str, Any]:
     started_s = time.process_time()
     if case.losses == "solve":
         found = solve(network, "0", coverage_target=case.target, work_limit=work_limit, seed=seed)
-        plan = plans.Plan(found.scheme)
+        plan = Plan(found.scheme)
     else:
         target = case.target or DEFAULT_COVERAGE_TARGET
-        goal = plans.CoverageGoal(target, MARGIN, is_default=not case.target)
-        make = plans.PlanMaker("0", PLANNERS["auto"], PlanSettings(), goal, seed).make
+        goal = CoverageGoal(target, MARGIN, is_default=not case.target)
+        make = PlanMaker("0", PLANNERS["auto"], PlanSettings(), goal, seed).make
         conditions, repairs = conditions_of(case, network), case.losses == "repair"
         previous = None
         if case.replans:
@@ -120,7 +125,7 @@ def planned(case: Case, seed: int, work_limit: float) -> dict[str, Any]:
 def judged(case: Case, seed: int, found: dict[str, Any]) -> tuple[float, float, float]:
     """Return a plan's cost and coverage on trials that no search saw, and its CPU time."""
     network = faded_network(case, seed)
-    plan = plans.Plan(**found["parts"], counts_on_repair=case.losses == "repair")
+    plan = Plan(**found["parts"], counts_on_repair=case.losses == "repair")
     cost, prediction = plan.forecast(network, conditions_of(case, network), JUDGING_SEED)
     return cost, prediction.coverage, found["cpu_s"]
 

@@ -23,12 +23,13 @@ class Frame:
     radio: int
 
     def changed(self, model: LossModel, draft: Draft, by: int) -> Draft:
-        copies, confirmed, may_ask = (array.copy() for array in draft)
+        copies, confirmed, may_ask = draft.copies.copy(), draft.confirmed, draft.may_ask.copy()
         copies[self.radio] = max(0, copies[self.radio] + by)
         may_ask[model.network.radios.node[self.radio]] |= by > 0
         if not copies[self.radio]:
             links = model.network.links.of(self.radio)
-            confirmed[(links.start <= confirmed) & (confirmed < links.stop)] = UNCONFIRMED
+            is_own = (links.start <= confirmed) & (confirmed < links.stop)
+            confirmed = np.where(is_own, UNCONFIRMED, confirmed)
         return Draft(copies, confirmed, may_ask)
 
 
@@ -87,7 +88,7 @@ def promising_items(
     if not draft.may_ask.all():
         links = model.network.links
         need = np.bincount(links.hearer, gains * is_sent * links.delivery, len(draft.may_ask))
-        items += map(Asker, _ranked(need * ~draft.may_ask, SHORTLIST))
+        items += map(Asker, _ranked(np.where(draft.may_ask, 0.0, need), SHORTLIST))
     return items
 
 

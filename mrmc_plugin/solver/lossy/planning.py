@@ -85,6 +85,7 @@ def _missed_by_everything(model: LossModel, seed: int) -> Floats:
 
 
 def _plan_of(model: LossModel, found: Outlook, budget: MissBudget) -> Plan:
+    """Describe a draft by node names and channels."""
     network, hops, draft = model.network, model.hops, found.draft
     sending = set(draft.radios.tolist())
     return Plan(
