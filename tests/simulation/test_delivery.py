@@ -109,7 +109,7 @@ def test_a_target_that_was_missed_only_at_the_start_is_called_so(tmp_path, to, c
 
 def test_solve_says_what_a_minimal_scheme_can_expect_on_lossy_links(tmp_path):
     done = mrmc("solve", links_file(tmp_path, ("sa", 0.9, 0.9), ("ab", 1, 1)), "--source", "s")
-    [percent] = re.findall(r"it can expect a coverage of ([\d.]+)%", done.stderr)
+    [percent] = re.findall(r"Predicted coverage ([\d.]+)%", done.stdout)
     assert float(percent) == pytest.approx(90, abs=0.5)
 
 

@@ -7,10 +7,9 @@ Invariant: bit t of a node's row in `has` is set only once trial t has reached t
 whose row has grown since it last sent is in the queue.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numba import types
-from numba.extending import intrinsic
+import numpy as np
 
 from mrmc_plugin.model.arrays import Flags, Floats, Indices
 from mrmc_plugin.model.table import MAX_ANNOUNCEMENTS, MAX_TRIES, SLOW_REQUESTS
@@ -74,10 +73,14 @@ class State(NamedTuple):
     asked: Floats
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _ones(_typing_context: Any, word: Any) -> Any:
-    """Count the set bits of a word."""
-    return types.int64(word), lambda _context, builder, _signature, given: builder.ctpop(given[0])
+@inlined
+def _ones(word: np.uint64) -> int:
+    """Count the set bits of a word: in pairs, then in nibbles, and then in all its bytes."""
+    word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)
+    pairs = np.uint64(0x3333333333333333)
+    word = (word & pairs) + ((word >> np.uint64(2)) & pairs)
+    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return as_int((word * np.uint64(0x0101010101010101)) >> np.uint64(56))
 
 
 @inlined
