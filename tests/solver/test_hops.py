@@ -45,9 +45,8 @@ def test_a_child_that_relays_confirms_for_nothing():
     assert cost == pytest.approx(3, rel=1e-3)
 
 
-@pytest.mark.parametrize(("arcs", "reply"), [([], REPLY), ([("as", 1)], np.inf)])
-def test_without_a_way_back_or_an_agent_that_confirms_frames_are_repeated_blind(arcs, reply):
-    plan, _, _ = planned(lossy(("sa", 0.8), *arcs), 0.99, reply)
+def test_without_a_way_back_or_an_agent_that_confirms_frames_are_repeated_blind():
+    plan, _, _ = planned(lossy(("sa", 0.8)), 0.99, REPLY)
     assert (plan.scheme.forward, plan.hops) == ({"s": [1, 1, 1]}, ())
 
 

@@ -17,7 +17,6 @@ from mrmc_controller.experiment.energy import EnergySettings, SleepSettings
 from mrmc_controller.formats.in_memory import FileOrObject
 from mrmc_controller.formats.networks import read_description
 from mrmc_controller.formats.options import ReadOptions
-from mrmc_controller.transport.simulator import DEFAULT_STALL_LIMIT_S
 from mrmc_plugin.algorithms import (
     ALGORITHMS,
     DEFAULT_ALGORITHMS,
@@ -31,6 +30,7 @@ from mrmc_plugin.ns3.scenario import RadioSettings
 from mrmc_plugin.protocol.programs import UdpPort
 from mrmc_plugin.validation import Settings, suggest
 
+DEFAULT_STALL_LIMIT_S = 8.0  # less would report a hang sooner, and might take a slow disk for one
 LOSSY_PROBES = 64  # where links lose frames, their ratios take many to learn
 DEFAULT_DEADLINE_S = 10.0  # ample for a broadcast and its repairs
 # A rule backs off once at each hop, so this allows for a path of that many hops.

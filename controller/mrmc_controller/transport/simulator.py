@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import IO
 
+from mrmc_controller.experiment.settings import DEFAULT_STALL_LIMIT_S
 from mrmc_controller.transport.agents import AgentPool
 from mrmc_controller.transport.read_log import with_read_log
 from mrmc_controller.transport.watchdog import WATCH_PERIOD_S, Watchdog
@@ -25,7 +26,6 @@ from mrmc_plugin.ns3.scenario import Program, Simulated
 COMMAND: Sequence[str] = (sys.executable, "-P", "-m", "mrmc_plugin.ns3.process")
 # ns-3 allocates for each event, all over a large heap. These save a fifth of its time.
 QUICKER_MALLOC = "glibc.malloc.hugetlb=1:glibc.malloc.tcache_count=4096"
-DEFAULT_STALL_LIMIT_S = 8.0  # less would report a hang sooner, and might take a slow disk for one
 SETUP_STALL_FACTOR = 4  # a user's program can show no life until it calls Run
 LAST_WORDS_BYTES, MAX_OUTPUT_BYTES = 2000, 2**24
 

@@ -36,8 +36,8 @@ def evidence_of(network: Network) -> Floats:
 class Hops:
     """The links of a network as confirmed hops.
 
-    `reply_cost` is the price of a short frame on each radio, and infinite where the radio's agent
-    cannot confirm. `delivery` is what each link delivers with its repeats.
+    `reply_cost` is the price of a short frame on each radio. `delivery` is what each link delivers
+    with its repeats.
     """
 
     def __init__(self, network: Network, reply_cost: Floats) -> None:
@@ -51,8 +51,7 @@ class Hops:
         self.round_trip = links.delivery * np.where(
             self._reply >= 0, links.delivery[self._reply], 0
         )
-        can_confirm = np.isfinite(reply_cost[self.radio])
-        self._is_possible = can_confirm & (self.round_trip >= WEAKEST_ROUND_TRIP_TO_CONFIRM)
+        self._is_possible = self.round_trip >= WEAKEST_ROUND_TRIP_TO_CONFIRM
         self.is_useful = self._is_possible & (links.delivery < 1)
         self.most_repeats, self.delivery = self._with_repeats()
         # Lists, as the search looks up single links millions of times.
