@@ -14,7 +14,7 @@ from statistics import fmean, median, stdev
 
 from benchmarks.tables import heading, row
 from mrmc_controller import RunResult, run
-from mrmc_controller.metrics.comparison import compare_sides
+from mrmc_controller.measuring.metrics.comparison import compare_sides
 
 BROADCASTS = 200
 FIRST_SEED = 101

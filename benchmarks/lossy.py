@@ -24,7 +24,11 @@ from mrmc_controller.control.plans import (  # type: ignore[attr-defined]
     Plan,
     PlanMaker,
 )
-from mrmc_controller.control.settings import DEFAULT_COVERAGE_TARGET, LiveSettings, PlanSettings
+from mrmc_controller.inputs.experiment.planning import (
+    DEFAULT_COVERAGE_TARGET,
+    LiveSettings,
+    PlanSettings,
+)
 from mrmc_plugin import Network, solve
 from mrmc_plugin.algorithms import PLANNERS
 

@@ -10,8 +10,8 @@ from statistics import geometric_mean, median
 import numpy as np
 
 from benchmarks.tables import heading, row
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.figures import Figures
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.metrics.figures import Figures
 from mrmc_controller.running import run_experiment
 from mrmc_plugin import solve
 from mrmc_plugin.algorithms import DEFAULT_ALGORITHM

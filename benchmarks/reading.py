@@ -15,7 +15,7 @@ from benchmarks.scale import usage_of
 from benchmarks.startup import COMMAND_LIMIT_S, MRMC, median_s
 from benchmarks.tables import heading, row
 from mrmc_controller import read_network
-from mrmc_controller.formats import limits
+from mrmc_controller.inputs.formats import limits
 
 MEMORY_CAP_BYTES = 10**9
 READ = "import sys, mrmc_controller; mrmc_controller.read_network(sys.argv[1])"

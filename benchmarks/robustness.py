@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from benchmarks.tables import SAVING_COLUMNS, figures_cell, heading, row, saving_cells
-from mrmc_controller.experiment.reading import experiment_from
-from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.inputs.experiment.reading import experiment_from
+from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.running import run_experiment
 
 CONFIGS = Path(__file__).parents[1] / "configs"

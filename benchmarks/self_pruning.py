@@ -3,8 +3,8 @@
 from statistics import fmean
 
 from benchmarks.tables import heading, row
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.metrics.results import AlgorithmResult
 from mrmc_controller.running import run_experiment
 
 SEEDS = range(10)

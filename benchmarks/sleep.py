@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.tables import heading, row
 from mrmc_controller import run
-from mrmc_controller.metrics.savings import SleepSaving
+from mrmc_controller.measuring.metrics.savings import SleepSaving
 
 NETWORKS = 10
 BASELINE_BROADCASTS = 100  # enough for its mean, and it is run at four back-offs

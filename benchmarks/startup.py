@@ -8,8 +8,8 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.tables import heading, row
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.world.environment import local_environment
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.world.environment import local_environment
 
 MRMC = Path(sys.executable).with_name("mrmc")
 COMMAND_LIMIT_S = 600

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mrmc_controller.metrics.figures import Figures
-    from mrmc_controller.metrics.savings import Comparison
+    from mrmc_controller.measuring.metrics.figures import Figures
+    from mrmc_controller.measuring.metrics.savings import Comparison
 
 SAVING_COLUMNS = "verdict", "saving", "in data frames", "break-even"
 

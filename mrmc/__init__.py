@@ -9,8 +9,8 @@ The public names are those in ``__all__``.
 from mrmc.running import run
 from mrmc.solving import solve
 from mrmc.sweeping import sweep
-from mrmc_controller.experiment.python_scenario import Scenario
-from mrmc_controller.metrics.results import AlgorithmResult
+from mrmc_controller.inputs.experiment.python_scenario import Scenario
+from mrmc_controller.measuring.metrics.results import AlgorithmResult
 from mrmc_controller.running import RunResult
 from mrmc_controller.session import Session
 from mrmc_controller.solving import Solution

@@ -10,10 +10,10 @@ import networkx as nx
 import numpy as np
 
 from mrmc.graphs import described
-from mrmc_controller.experiment.python_scenario import Scenario, in_memory
-from mrmc_controller.experiment.reading import merged, nested
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.formats.in_memory import InMemory
+from mrmc_controller.inputs.experiment.python_scenario import Scenario, in_memory
+from mrmc_controller.inputs.experiment.reading import merged, nested
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.inputs.formats.in_memory import InMemory
 from mrmc_controller.session import File
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.network import Network

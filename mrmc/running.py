@@ -7,11 +7,11 @@ from typing import Any
 
 from mrmc.inputs import World, inputs_of, world_among
 from mrmc_controller.control.plans import PlanningFunction
-from mrmc_controller.display.progress import progress_bars
-from mrmc_controller.experiment.reading import experiment_from
+from mrmc_controller.inputs.experiment.reading import experiment_from
+from mrmc_controller.presenting.terminal.progress import progress_bars
 from mrmc_controller.running import RunResult, run_experiment
 from mrmc_controller.session import File
-from mrmc_controller.study.storage import keeping
+from mrmc_controller.storage.keeping import keeping
 from mrmc_plugin.algorithms import with_own
 from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.relaying.neighbourhood import RuleFunction
@@ -85,7 +85,7 @@ def run(
         ):
             result = run_experiment(experiment, table, show)
     if keep:
-        from mrmc_controller.report.page import write_report  # which loads Matplotlib
+        from mrmc_controller.presenting.report.page import write_report  # which loads Matplotlib
 
         write_report(keep(result))
     return result

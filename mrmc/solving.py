@@ -9,12 +9,12 @@ from mrmc.graphs import nodes_by_name
 from mrmc.inputs import World, inputs_of, keys_of, world_among
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.plans import PlanningFunction
-from mrmc_controller.display.progress import progress_bars
-from mrmc_controller.experiment.reading import experiment_from
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.formats.rates import rated_network
+from mrmc_controller.inputs.experiment.reading import experiment_from
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.inputs.formats.rates import rated_network
+from mrmc_controller.measuring.world.environment import local_environment, sources_in
+from mrmc_controller.presenting.terminal.progress import progress_bars
 from mrmc_controller.solving import Solution, renamed, solve_network, with_nodes_named
-from mrmc_controller.world.environment import local_environment, sources_in
 from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, Algorithm, solver_for, with_own
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription

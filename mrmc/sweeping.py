@@ -7,9 +7,9 @@ from typing import Any
 
 from mrmc.inputs import World, full_key, inputs_of, plain, world_among
 from mrmc_controller.control.plans import PlanningFunction
-from mrmc_controller.display.progress import counted
+from mrmc_controller.presenting.terminal.progress import counted
 from mrmc_controller.session import File
-from mrmc_controller.study.database import FILE_NAME
+from mrmc_controller.storage.database import FILE_NAME
 from mrmc_controller.sweeping.grid import plan_sweep
 from mrmc_controller.sweeping.result import SweepResult, failures_sentence
 from mrmc_controller.sweeping.sweep import Counted, run_sweep
@@ -106,6 +106,6 @@ def sweep(
         log.warning("%s", failures_sentence(errors))
     if out is None:
         return SweepResult(sections, errors, None)
-    from mrmc_controller.report.page import write_report  # which loads Matplotlib
+    from mrmc_controller.presenting.report.page import write_report  # which loads Matplotlib
 
     return SweepResult(sections, errors, write_report(Path(out, FILE_NAME)))

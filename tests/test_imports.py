@@ -19,21 +19,20 @@ LAYERS = {
         "ns3 testbed paper",
     ],
     "mrmc_controller": [
-        "formats links",
-        "transport",
+        "inputs",
         "control",
-        "experiment",
-        "world metrics",
-        "trials service",
-        "study diagnosis",
-        "report",
-        "display",
+        "measuring",
+        "storage service diagnosis",
+        "presenting",
         "running solving",
         "sweeping session",
         "schemas",
         "cli",
         "__main__",
     ],
+    "mrmc_controller.inputs": ["formats", "experiment"],
+    "mrmc_controller.measuring": ["world metrics", "trials"],
+    "mrmc_controller.presenting": ["report", "terminal"],
     "mrmc": ["graphs", "inputs", "running solving sweeping", "__init__"],
 }
 FOLDERS = {"mrmc_plugin": ROOT, "mrmc_controller": ROOT / "controller", "mrmc": ROOT}
@@ -55,21 +54,36 @@ def imports_of(module):
             yield from (name if name in MODULES else node.module for name in named)
 
 
-def layer_of(module):
-    package, part = module.split(".")[:2]
+def layer_of(module, package):
+    part = module.removeprefix(f"{package}.").partition(".")[0]
     [line] = (n for n, names in enumerate(LAYERS[package]) if part in names.split())
-    return list(LAYERS).index(package), line
+    return line, part
+
+
+def runs_upwards(module, name):
+    """Whether an import breaks the order of the packages, or of the layers within one."""
+    own, other = (list(FOLDERS).index(one.partition(".")[0]) for one in (module, name))
+    if own != other:
+        return other > own
+    for package in LAYERS:
+        if module.startswith(f"{package}.") and name.startswith(f"{package}."):
+            (line, part), (other_line, other_part) = (layer_of(m, package) for m in (module, name))
+            if part != other_part:
+                return other_line >= line
+    return False
 
 
 def test_imports_run_down_the_layers():
-    upwards = {
-        (module, name)
-        for module in MODULES
-        for name in imports_of(module)
-        if name.startswith("mrmc") and "." in name and name.split(".")[:2] != module.split(".")[:2]
-        if layer_of(name) >= layer_of(module)
-    }
-    assert upwards == set()
+    ours = ((module, name) for module in MODULES for name in imports_of(module))
+    assert {pair for pair in ours if pair[1].startswith("mrmc") and runs_upwards(*pair)} == set()
+
+
+def test_the_links_and_the_transport_know_nothing_of_the_control_loop():
+    below = "mrmc_controller.control.links", "mrmc_controller.control.transport"
+    names = {name for module in MODULES if module.startswith(below) for name in imports_of(module)}
+    control = {name for name in names if name.startswith("mrmc_controller.control")}
+    assert control
+    assert all(name.startswith(below) for name in control)
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -15,7 +15,7 @@ import mrmc
 import mrmc_controller
 import mrmc_plugin
 from mrmc_controller.cli.main import app
-from mrmc_controller.formats.files import read_json, read_toml
+from mrmc_controller.inputs.formats.files import read_json, read_toml
 from mrmc_controller.schemas import MODELS, schema_text
 
 # Network's other members work on node numbers and arrays, and are mrmc's own.

@@ -12,14 +12,14 @@ from typing import cast
 from benchmarks.faults.lab import Lab
 from benchmarks.faults.namespaces import enter
 from mrmc_controller.cli.main import main
+from mrmc_controller.control.transport.children import end_with_the_parent
 from mrmc_controller.service.emulation import EmulatedTestbed
-from mrmc_controller.transport.children import end_with_the_parent
 
 AGENT_MODULES = [
     "benchmarks.faults.forking",
     "mrmc_plugin.model.generator",
-    "mrmc_controller.formats.agents",
-    "mrmc_controller.formats.keys",
+    "mrmc_controller.inputs.formats.agents",
+    "mrmc_controller.inputs.formats.keys",
     "mrmc_plugin.testbed.agent",
 ]
 FORK_SERVER = multiprocessing.get_context("forkserver")

@@ -5,8 +5,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.world.environment import local_environment
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.world.environment import local_environment
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.findings import Finding, attempt
 from mrmc_plugin.ns3.build import build_plugin

@@ -10,35 +10,35 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
 
-from mrmc_controller.display.run_summary import run_summary
-from mrmc_controller.display.summary import as_html, as_text
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.links.survey import Survey
-from mrmc_controller.metrics.comparison import compare, comparisons_among
-from mrmc_controller.metrics.faster_rate import faster_rate
-from mrmc_controller.metrics.results import AlgorithmResult, RunFigures, WallTime
-from mrmc_controller.metrics.savings import SleepSaving
-from mrmc_controller.metrics.shortfalls import warn_of_shortfalls
-from mrmc_controller.metrics.sleep import sleep_saving
-from mrmc_controller.metrics.validity import DIFFERENT_NETWORKS, met_the_same_network
-from mrmc_controller.report import views
-from mrmc_controller.report.sections import Section, sections_of
-from mrmc_controller.study.gathering import asked_studies
-from mrmc_controller.study.listing import StudyPlan
-from mrmc_controller.study.records import record_of, single_study
-from mrmc_controller.study.stored import Unstored
-from mrmc_controller.trials.discovery import discoveries_ahead
-from mrmc_controller.trials.folding import results_of
-from mrmc_controller.trials.ladders import trials_of
-from mrmc_controller.trials.own_flows import flows_beside_alone
-from mrmc_controller.trials.pool import RunProgress, run_trials, trials_at_once
-from mrmc_controller.trials.spec import DoneTrial
-from mrmc_controller.world.environment import (
+from mrmc_controller.control.links.survey import Survey
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.metrics.comparison import compare, comparisons_among
+from mrmc_controller.measuring.metrics.faster_rate import faster_rate
+from mrmc_controller.measuring.metrics.results import AlgorithmResult, RunFigures, WallTime
+from mrmc_controller.measuring.metrics.savings import SleepSaving
+from mrmc_controller.measuring.metrics.shortfalls import warn_of_shortfalls
+from mrmc_controller.measuring.metrics.sleep import sleep_saving
+from mrmc_controller.measuring.metrics.validity import DIFFERENT_NETWORKS, met_the_same_network
+from mrmc_controller.measuring.trials.discovery import discoveries_ahead
+from mrmc_controller.measuring.trials.folding import results_of
+from mrmc_controller.measuring.trials.ladders import trials_of
+from mrmc_controller.measuring.trials.own_flows import flows_beside_alone
+from mrmc_controller.measuring.trials.pool import RunProgress, run_trials, trials_at_once
+from mrmc_controller.measuring.trials.spec import DoneTrial
+from mrmc_controller.measuring.world.environment import (
     Environment,
     OpenAgents,
     local_environment,
     reported_environment,
 )
+from mrmc_controller.presenting.report import views
+from mrmc_controller.presenting.report.sections import Section, sections_of
+from mrmc_controller.presenting.terminal.run_summary import run_summary
+from mrmc_controller.presenting.terminal.summary import as_html, as_text
+from mrmc_controller.storage.gathering import asked_studies
+from mrmc_controller.storage.listing import StudyPlan
+from mrmc_controller.storage.records import record_of, single_study
+from mrmc_controller.storage.stored import Unstored
 from mrmc_plugin.algorithms import ALGORITHMS, MAIN_BASELINE, Algorithm
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.link_list import LinkList

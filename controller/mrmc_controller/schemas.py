@@ -7,9 +7,9 @@ from pathlib import Path
 from pydantic import BaseModel, Field
 from pydantic.json_schema import JsonSchemaMode
 
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.formats.files import write_text
-from mrmc_controller.formats.schemes import SolutionFile
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.inputs.formats.files import write_text
+from mrmc_controller.inputs.formats.schemes import SolutionFile
 from mrmc_controller.running import RunResult
 from mrmc_controller.sweeping.grid import Grid
 from mrmc_plugin.model.description import NetworkDescription

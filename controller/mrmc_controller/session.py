@@ -10,15 +10,15 @@ from typing import Any, Self
 from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.control.policies import Policy
-from mrmc_controller.experiment.python_scenario import Scenario, in_memory
-from mrmc_controller.experiment.reading import experiment_from
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.figures import Figures
+from mrmc_controller.inputs.experiment.python_scenario import Scenario, in_memory
+from mrmc_controller.inputs.experiment.reading import experiment_from
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.metrics.figures import Figures
+from mrmc_controller.measuring.trials.policy_choice import make_policy
+from mrmc_controller.measuring.trials.scheduled_trial import ScheduledTrial
+from mrmc_controller.measuring.trials.trial import TrialSetting
+from mrmc_controller.measuring.world.environment import local_environment
 from mrmc_controller.running import RunResult, run_experiment
-from mrmc_controller.trials.policy_choice import make_policy
-from mrmc_controller.trials.scheduled_trial import ScheduledTrial
-from mrmc_controller.trials.trial import TrialSetting
-from mrmc_controller.world.environment import local_environment
 from mrmc_plugin.algorithms import (
     Algorithm,
     PlanningAlgorithm,

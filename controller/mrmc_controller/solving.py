@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from mrmc_controller.display.solution_summary import solution_summary, solution_text
-from mrmc_controller.display.summary import as_html
-from mrmc_controller.formats.schemes import (
+from mrmc_controller.inputs.formats.schemes import (
     SCHEME_COLUMNS,
     sending_radios,
     solution_document,
     write_scheme,
 )
-from mrmc_controller.metrics.shortfalls import warn_of_missed_target, warn_of_unreachable
+from mrmc_controller.measuring.metrics.shortfalls import warn_of_missed_target, warn_of_unreachable
+from mrmc_controller.presenting.terminal.solution_summary import solution_summary, solution_text
+from mrmc_controller.presenting.terminal.summary import as_html
 from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
@@ -127,7 +127,7 @@ class Solution(solver.Solution):
         >>> [text.get_text() for text in figure.legends[0].texts]
         ['channel 1', 'listens', 'relays', 'source']
         """
-        from mrmc_controller.report import maps, rate_chart
+        from mrmc_controller.presenting.report import maps, rate_chart
 
         if chart == "map":
             scheme = renamed(self.scheme, str)

@@ -19,10 +19,10 @@ from pydantic.fields import FieldInfo
 from docs.reference.markdown_tables import Lines, one_line, table
 from docs.reference.python_page import python_page
 from mrmc_controller.cli.main import app
-from mrmc_controller.experiment import dynamics
-from mrmc_controller.experiment.settings import Experiment, GeneratedNetwork, NetworkFromFile
-from mrmc_controller.formats.in_memory import InMemory
-from mrmc_controller.metrics import figures, results, savings
+from mrmc_controller.inputs.experiment import dynamics
+from mrmc_controller.inputs.experiment.settings import Experiment, GeneratedNetwork, NetworkFromFile
+from mrmc_controller.inputs.formats.in_memory import InMemory
+from mrmc_controller.measuring.metrics import figures, results, savings
 from mrmc_controller.sweeping.grid import Grid
 from mrmc_plugin.model.description import LinkDescription, NetworkDescription, NodeDescription
 from mrmc_plugin.protocol.codec import AnyMessage

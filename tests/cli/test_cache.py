@@ -40,7 +40,9 @@ def test_a_user_with_no_home_solves_with_a_private_cache(spare):
 
 
 def test_matplotlib_shares_that_cache_and_does_not_complain(spare):
-    program = "import mrmc_controller.report, matplotlib; print(matplotlib.get_cachedir())"
+    program = (
+        "import mrmc_controller.presenting.report, matplotlib; print(matplotlib.get_cachedir())"
+    )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == (f"{spare / 'matplotlib'}\n", "")
 

@@ -5,7 +5,7 @@ from support.commands import mrmc, mrmc_json, saved
 from support.networks import in_a_row
 from support.shared import ROOT
 
-from mrmc_controller.experiment.reading import experiment_from
+from mrmc_controller.inputs.experiment.reading import experiment_from
 from mrmc_plugin import InputError
 
 BRIEF = "--algorithms", "auto,mcsp", "--broadcasts", 5

@@ -7,7 +7,7 @@ import time
 import pytest
 from support.commands import finish, saved, start
 
-from mrmc_controller.transport import watchdog
+from mrmc_controller.control.transport import watchdog
 
 AFTER_A_SOLVE_OF_THE_USERS = """
 import highspy

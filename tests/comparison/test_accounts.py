@@ -6,7 +6,7 @@ from support.energy import AIRTIME_S, FRAME_J, TRANSMIT_W
 from support.networks import in_a_row
 
 from mrmc_controller import Session, run
-from mrmc_controller.trials import readings
+from mrmc_controller.measuring.trials import readings
 
 SHORT_J = (AIRTIME_S - 496 * 8 / 6e6) * TRANSMIT_W  # a data frame less all but 16 of its bytes
 CROWDED = {"interval_s": 0.01, "broadcasts": 60, "network": {"nodes": 30}}

@@ -8,8 +8,8 @@ from support.results import plan, rule
 
 from benchmarks.calibration import median_width, share_holding_the_mean, share_of_false_verdicts
 from mrmc_controller import run
-from mrmc_controller.metrics.comparison import compare
-from mrmc_controller.metrics.results import SetUps
+from mrmc_controller.measuring.metrics.comparison import compare
+from mrmc_controller.measuring.metrics.results import SetUps
 
 AUDIENCE = 19
 LUCK_IN_FRAMES = 0.4  # of a set-up, as measured on networks of this size

@@ -7,8 +7,8 @@ from support.commands import saved
 from support.reports import after, pair
 
 from mrmc_controller import run
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.trials.ladders import ladders_of
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.trials.ladders import ladders_of
 from mrmc_plugin.algorithms import ALGORITHMS
 
 THRESHOLDS = [0.5, 0.7, 0.8, 0.9, 0.95]

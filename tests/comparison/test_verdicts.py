@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from support.results import FRAME_J, MCSP, plan, rule, steady, trial
 
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.comparison import compare
-from mrmc_controller.metrics.curves import Curve
-from mrmc_controller.metrics.figures import ControlCost
-from mrmc_controller.metrics.results import SetUps
-from mrmc_controller.metrics.rungs import with_rule_ladder
-from mrmc_controller.report.verdicts import interval_words, verdict_sentence
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.metrics.comparison import compare
+from mrmc_controller.measuring.metrics.curves import Curve
+from mrmc_controller.measuring.metrics.figures import ControlCost
+from mrmc_controller.measuring.metrics.results import SetUps
+from mrmc_controller.measuring.metrics.rungs import with_rule_ladder
+from mrmc_controller.presenting.report.verdicts import interval_words, verdict_sentence
 
 
 @given(

@@ -1,7 +1,7 @@
 import pytest
 
-from mrmc_controller.formats.networks import read_description
-from mrmc_controller.formats.options import ReadOptions
+from mrmc_controller.inputs.formats.networks import read_description
+from mrmc_controller.inputs.formats.options import ReadOptions
 
 
 @pytest.fixture(scope="module")

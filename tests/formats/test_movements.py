@@ -2,7 +2,7 @@ import pytest
 from support.commands import saved
 
 from mrmc_controller import run
-from mrmc_controller.formats.movements import read_trace
+from mrmc_controller.inputs.formats.movements import read_trace
 from mrmc_plugin import InputError
 
 START = "$node_(0) set X_ 0\n$node_(0) set Y_ 0\n"

@@ -9,11 +9,11 @@ from support.commands import mrmc
 from support.results import released_results
 
 from mrmc import sweep
-from mrmc_controller.report.page import write_report
-from mrmc_controller.report.sections import sections_of
-from mrmc_controller.study import migrations
-from mrmc_controller.study.database import open_results, prepare_results
-from mrmc_controller.study.gathering import all_studies
+from mrmc_controller.presenting.report.page import write_report
+from mrmc_controller.presenting.report.sections import sections_of
+from mrmc_controller.storage import migrations
+from mrmc_controller.storage.database import open_results, prepare_results
+from mrmc_controller.storage.gathering import all_studies
 from mrmc_plugin.errors import InputError
 
 
@@ -43,7 +43,9 @@ def results_in(file):
 def test_an_earlier_file_opens_whole_and_keeps_all_through_a_new_sweep(
     release, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("mrmc_controller.report.page.pictures_of", lambda *_: [])  # for speed
+    monkeypatch.setattr(
+        "mrmc_controller.presenting.report.page.pictures_of", lambda *_: []
+    )  # for speed
     file = released_results(release, tmp_path)
     with closing(sqlite3.connect(file)) as db:
         stored = db.execute("SELECT run, algorithm, details FROM results ORDER BY 1, 2").fetchall()

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from mrmc_controller.formats.agents import read_agent_settings
-from mrmc_controller.formats.files import read_toml
-from mrmc_controller.formats.keys import read_client_key, read_controller_key
-from mrmc_controller.transport.agents import AgentPool
-from mrmc_controller.transport.router import Endpoint
+from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.control.transport.router import Endpoint
+from mrmc_controller.inputs.formats.agents import read_agent_settings
+from mrmc_controller.inputs.formats.files import read_toml
+from mrmc_controller.inputs.formats.keys import read_client_key, read_controller_key
 from mrmc_plugin.protocol.connection import Connection
 from mrmc_plugin.protocol.messages import Hello
 from mrmc_plugin.testbed.store import read_tables, table_path

@@ -14,7 +14,9 @@ import mrmc
 
 @pytest.fixture(autouse=True)
 def _no_pictures(monkeypatch):
-    monkeypatch.setattr("mrmc_controller.report.page.pictures_of", lambda *_: [])  # for speed
+    monkeypatch.setattr(
+        "mrmc_controller.presenting.report.page.pictures_of", lambda *_: []
+    )  # for speed
 
 
 def page_in(folder):

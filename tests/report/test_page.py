@@ -12,7 +12,7 @@ from support.networks import in_a_row
 from support.results import released_results
 from support.shared import ROOT
 
-from mrmc_controller.report.cards import VERDICTS
+from mrmc_controller.presenting.report.cards import VERDICTS
 
 ODD_NAMES = ["=1+1", "<script>", "</script><img src=x onerror=alert(1)>", "$x^$"]
 

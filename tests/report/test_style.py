@@ -2,7 +2,7 @@
 
 import pytest
 
-from mrmc_controller.report.style import looks
+from mrmc_controller.presenting.report.style import looks
 from mrmc_plugin.algorithms import ALGORITHMS
 
 

@@ -10,9 +10,9 @@ import pytest
 
 from mrmc_controller import run
 from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.transport.simulator import Simulator
-from mrmc_controller.world.environment import local_environment, simulation_of
+from mrmc_controller.control.transport.simulator import Simulator
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.world.environment import local_environment, simulation_of
 from mrmc_plugin import InputError
 from mrmc_plugin.protocol import messages
 

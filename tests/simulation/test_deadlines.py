@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 import mrmc
-from mrmc_controller.experiment import settings
+from mrmc_controller.inputs.experiment import settings
 
 
 def on_a_wheel(**keys):
@@ -37,7 +37,7 @@ def test_a_delivery_that_is_reported_after_its_broadcast_was_closed_is_late_too(
     followed = on_a_wheel(**keys)["mcsp"]
     monkeypatch.setattr(settings, "DEFAULT_DEADLINE_S", 0.01)
     monkeypatch.setattr(settings, "BACKOFFS_PER_DEADLINE", 0)
-    monkeypatch.setattr("mrmc_controller.trials.readings.BROADCASTS_PER_READING", 0)
+    monkeypatch.setattr("mrmc_controller.measuring.trials.readings.BROADCASTS_PER_READING", 0)
     closed_early = on_a_wheel(**keys)["mcsp"]
     for late, early in zip(followed.broadcasts[:10], closed_early.broadcasts, strict=False):
         assert early.late_deliveries == late.late_deliveries > 0

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from mrmc_controller import run
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.results import energy_parts_j
-from mrmc_controller.transport import simulator
-from mrmc_controller.trials.lifecycle import run_trial
-from mrmc_controller.trials.spec import TrialSpec
-from mrmc_controller.world.environment import local_environment
+from mrmc_controller.control.transport import simulator
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.metrics.results import energy_parts_j
+from mrmc_controller.measuring.trials.lifecycle import run_trial
+from mrmc_controller.measuring.trials.spec import TrialSpec
+from mrmc_controller.measuring.world.environment import local_environment
 from mrmc_plugin.algorithms import ALGORITHMS
 from mrmc_plugin.ns3.build import build_program
 from mrmc_plugin.ns3.toolchain import find_ns3

@@ -9,7 +9,7 @@ from support.commands import saved, simulate, survey_of
 from support.networks import in_a_row
 from support.shared import ROOT, SHARED, needs_shared
 
-from mrmc_controller.experiment.reading import experiment_from
+from mrmc_controller.inputs.experiment.reading import experiment_from
 from mrmc_controller.running import run_experiment
 from mrmc_plugin import InputError, to_networkx
 from mrmc_plugin.model.generator import RandomNetwork

@@ -5,7 +5,7 @@ from support.commands import mrmc, saved, simulate
 from support.networks import in_a_row
 
 from mrmc_controller import run
-from mrmc_controller.metrics.results import energy_parts_j
+from mrmc_controller.measuring.metrics.results import energy_parts_j
 from mrmc_plugin import InputError
 
 NETWORK = {"nodes": 25, "radius": 50}

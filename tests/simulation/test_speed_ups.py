@@ -8,9 +8,9 @@ from support.commands import mrmc, saved
 from support.shared import ROOT
 
 from mrmc_controller import run
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.trials.pool import trials_at_once
-from mrmc_controller.world.environment import local_environment
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.trials.pool import trials_at_once
+from mrmc_controller.measuring.world.environment import local_environment
 from mrmc_plugin.algorithms import ALGORITHMS, with_own
 
 # Each is far wider than a frame carries, so that most radios are out of each other's reach.

@@ -45,7 +45,7 @@ def test_a_child_that_relays_confirms_for_nothing():
     assert cost == pytest.approx(3, rel=1e-3)
 
 
-def test_without_a_way_back_or_an_agent_that_confirms_frames_are_repeated_blind():
+def test_without_a_way_back_frames_are_repeated_blind():
     plan, _, _ = planned(lossy(("sa", 0.8)), 0.99, REPLY)
     assert (plan.scheme.forward, plan.hops) == ({"s": [1, 1, 1]}, ())
 

@@ -10,7 +10,7 @@ from support.plans import lossy_plan
 
 from mrmc_controller.control.planner import Planner
 from mrmc_controller.control.plans import PlanMaker
-from mrmc_controller.control.settings import LiveSettings, PlanSettings
+from mrmc_controller.inputs.experiment.planning import LiveSettings, PlanSettings
 from mrmc_plugin import Network, Scheme, from_networkx, predict_coverage
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.model.table import ForwardingTable, Helper

@@ -13,8 +13,8 @@ from support.commands import saved
 from support.shared import ROOT
 
 import mrmc
-from mrmc_controller.study import installed
-from mrmc_controller.study.installed import file_of_module, forgetting_imports, is_the_users
+from mrmc_controller.storage import installed
+from mrmc_controller.storage.installed import file_of_module, forgetting_imports, is_the_users
 
 RULE = """
 {}
@@ -87,7 +87,7 @@ def swept(caplog):
 
 @pytest.fixture(autouse=True)
 def _without_charts(monkeypatch):
-    monkeypatch.setattr("mrmc_controller.report.page.pictures_of", lambda *_: [])
+    monkeypatch.setattr("mrmc_controller.presenting.report.page.pictures_of", lambda *_: [])
 
 
 @pytest.mark.parametrize(

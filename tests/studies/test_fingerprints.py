@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 from support.commands import LIMIT_S, saved
 
-from mrmc_controller.study.fingerprint import fingerprint_of
+from mrmc_controller.storage.fingerprint import fingerprint_of
 
 CELL = """
 import functools

@@ -14,19 +14,19 @@ import pytest
 from support.commands import saved
 
 import mrmc
-from mrmc_controller.report.csv_files import write_csv_files
-from mrmc_controller.report.page import write_report
-from mrmc_controller.report.sections import sections_of
-from mrmc_controller.study import dependencies
-from mrmc_controller.study.database import open_results, prepare_results
-from mrmc_controller.study.gathering import all_studies
+from mrmc_controller.presenting.report.csv_files import write_csv_files
+from mrmc_controller.presenting.report.page import write_report
+from mrmc_controller.presenting.report.sections import sections_of
+from mrmc_controller.storage import dependencies
+from mrmc_controller.storage.database import open_results, prepare_results
+from mrmc_controller.storage.gathering import all_studies
 from mrmc_controller.sweeping.grid import plan_sweep
 from mrmc_controller.sweeping.sweep import run_sweep
 from mrmc_plugin.algorithms import with_own
 
 RULE = """
 from pathlib import Path
-from mrmc_controller.study.gathering import all_studies
+from mrmc_controller.storage.gathering import all_studies
 
 def rule(view, heard):
     import limits_of_mine

@@ -16,12 +16,12 @@ from support.commands import assert_all_end, eventually, finish, mrmc, saved, st
 from support.testbeds import free_ports
 
 from mrmc_controller import run
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.report.statistics import estimate
-from mrmc_controller.study.database import open_results
-from mrmc_controller.study.gathering import all_studies
-from mrmc_controller.study.records import run_key
-from mrmc_controller.study.storage import keeping
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.presenting.report.statistics import estimate
+from mrmc_controller.storage.database import open_results
+from mrmc_controller.storage.gathering import all_studies
+from mrmc_controller.storage.keeping import keeping
+from mrmc_controller.storage.records import run_key
 from mrmc_controller.sweeping.grid import plan_sweep
 
 SWEEP = """

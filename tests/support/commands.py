@@ -12,10 +12,10 @@ from pathlib import Path
 import psutil
 
 from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.formats.in_memory import InMemory
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.inputs.formats.in_memory import InMemory
+from mrmc_controller.measuring.world.environment import local_environment
 from mrmc_controller.running import run_experiment
-from mrmc_controller.world.environment import local_environment
 
 MRMC = str(Path(sys.executable).with_name("mrmc"))
 LIMIT_S = 240

@@ -6,10 +6,10 @@ from contextlib import closing
 
 import numpy as np
 
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.metrics.figures import BroadcastResult, ControlCost
-from mrmc_controller.metrics.results import AlgorithmResult
-from mrmc_controller.metrics.rungs import with_plan_ladder, with_rule_ladder
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.metrics.figures import BroadcastResult, ControlCost
+from mrmc_controller.measuring.metrics.results import AlgorithmResult
+from mrmc_controller.measuring.metrics.rungs import with_plan_ladder, with_rule_ladder
 from support.shared import ROOT
 
 AUTO, MCSP, _ = map(

@@ -9,9 +9,9 @@ import pytest
 from support.commands import environment_of
 from support.testbeds import LoopbackTestbed
 
-from mrmc_controller.metrics.ledger import merged_logs
-from mrmc_controller.transport.agents import AgentPool
-from mrmc_controller.transport.router import Endpoint
+from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.control.transport.router import Endpoint
+from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_plugin import Network
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.table import ForwardingTable

@@ -10,8 +10,8 @@ import zmq
 from support.commands import MRMC, eventually, finish, start
 from support.shared import ROOT
 
-from mrmc_controller.transport.agents import AgentPool
-from mrmc_controller.transport.router import Endpoint
+from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.control.transport.router import Endpoint
 
 RELEASES = {"0.1": "dc1075e", "0.2": "bed4d92", "0.3": "ec98ca8"}
 ADVICE = "speaks mrmc/1, and the controller mrmc/2. Upgrade mrmc on"

@@ -8,7 +8,7 @@ import pytest
 from support.commands import eventually, mrmc, mrmc_json, saved
 from support.testbeds import IMPATIENT, await_plan, tcp_address
 
-from mrmc_controller.formats.keys import read_client_key
+from mrmc_controller.inputs.formats.keys import read_client_key
 from mrmc_plugin.forwarding.frames import Frame
 from mrmc_plugin.protocol import messages, operators
 from mrmc_plugin.protocol.codec import encode

@@ -29,12 +29,12 @@ from support.testbeds import Processes, await_plan, needs_namespaces, status_of
 
 from benchmarks.faults.forking import ForkingTestbed
 from benchmarks.faults.namespaces import socket_in
-from mrmc_controller.formats.agents import read_agent_settings
-from mrmc_controller.formats.networks import read_description
-from mrmc_controller.metrics.ledger import merged_logs
+from mrmc_controller.control.transport import remote
+from mrmc_controller.control.transport.router import Endpoint
+from mrmc_controller.inputs.formats.agents import read_agent_settings
+from mrmc_controller.inputs.formats.networks import read_description
+from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_controller.service.emulation import run_command
-from mrmc_controller.transport import remote
-from mrmc_controller.transport.router import Endpoint
 from mrmc_plugin import Network, from_networkx, random_network, solve
 from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.testbed.store import TableFile

@@ -4,8 +4,8 @@ import sys
 import pytest
 from support.shared import ROOT
 
-from mrmc_controller.experiment.reading import experiment_from
-from mrmc_controller.formats.agents import read_agent_settings
+from mrmc_controller.inputs.experiment.reading import experiment_from
+from mrmc_controller.inputs.formats.agents import read_agent_settings
 from mrmc_plugin import InputError
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol.security import require_protection
@@ -62,7 +62,9 @@ def test_only_loopback_goes_without_keys(address):
 
 
 def test_the_agent_imports_nothing_heavy():
-    modules = "mrmc_controller.cli.main, mrmc_controller.formats.keys, mrmc_plugin.testbed.agent"
+    modules = (
+        "mrmc_controller.cli.main, mrmc_controller.inputs.formats.keys, mrmc_plugin.testbed.agent"
+    )
     program = f"import sys, {modules}; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True, timeout=60

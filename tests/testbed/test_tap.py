@@ -18,10 +18,10 @@ from support.shared import ROOT
 from support.testbeds import BRISK, Processes, await_plan, needs_namespaces
 
 from benchmarks.faults.forking import ForkingTestbed
-from mrmc_controller.metrics.ledger import merged_logs
+from mrmc_controller.control.transport import remote
+from mrmc_controller.control.transport.router import Endpoint
+from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_controller.service.emulation import MRMC
-from mrmc_controller.transport import remote
-from mrmc_controller.transport.router import Endpoint
 
 needs_programs = pytest.mark.skipif(
     not all(map(shutil.which, ("ping", "iperf"))) or not Path("/dev/net/tun").exists(),

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.reports import RADIO
 
-from mrmc_controller.control import settings
-from mrmc_controller.links.survey import LinkEstimator
+from mrmc_controller.control.links.survey import LinkEstimator
+from mrmc_controller.inputs.experiment import planning
 from mrmc_controller.service.unknown_nodes import UnknownNodes, nodes_reached
 from mrmc_plugin import Scheme, from_networkx, solve
 from mrmc_plugin.protocol.messages import NodeReport
@@ -41,7 +41,7 @@ def test_with_any_nodes_cut_off_and_flooding_the_plan_reaches_all(seed, cut_off,
     graph = nx.relabel_nodes(
         nx.connected_watts_strogatz_graph(8, 2 + seed % 3, 0.5, seed=seed), str
     )
-    unknown = UnknownNodes(settings.TestbedSettings())
+    unknown = UnknownNodes(planning.TestbedSettings())
     if has_met_them:
         read(unknown, graph)
     read(unknown, graph, cut_off)
@@ -57,7 +57,7 @@ def test_a_silent_node_keeps_one_link_until_it_is_forgotten_and_one_that_is_hear
         ({}, {"cut_off": {"z"}}, {"0", "1", "2"}),
         ({"forget_after_s": 1e-9}, {"silent": {"z"}}, {"0"}),
     ):
-        unknown = UnknownNodes(settings.TestbedSettings(**keys))
+        unknown = UnknownNodes(planning.TestbedSettings(**keys))
         read(unknown, graph)
         read(unknown, graph, **away)
         assert widened(unknown, read(unknown, graph, **away)).forward.keys() == relays

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from mrmc_controller.cli.options import JsonFlag, Ns3Folder
-from mrmc_controller.display.console import printable
+from mrmc_controller.presenting.terminal.console import printable
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.findings import Finding
 
@@ -46,8 +46,8 @@ def _check_simulator(ns3: Path | None) -> list[Finding]:
 
 
 def _check_node(file: Path | None) -> list[Finding]:
-    from mrmc_controller.formats.agents import read_agent_settings
-    from mrmc_controller.formats.keys import read_client_key
+    from mrmc_controller.inputs.formats.agents import read_agent_settings
+    from mrmc_controller.inputs.formats.keys import read_client_key
     from mrmc_plugin.testbed.diagnosis import check_node
 
     settings = read_agent_settings(file, {})

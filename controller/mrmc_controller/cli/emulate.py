@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from mrmc_controller.cli.interrupts import until_stopped
-from mrmc_controller.display.console import printable
+from mrmc_controller.presenting.terminal.console import printable
 from mrmc_plugin.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def emulate(
     ] = False,
 ) -> None:
     """Emulate a testbed in network namespaces, until it is stopped. Needs root."""
-    from mrmc_controller.experiment.reading import experiment_from
+    from mrmc_controller.inputs.experiment.reading import experiment_from
     from mrmc_controller.service.emulation import remove_testbed
     from mrmc_controller.service.simulated_air import SimulatedAirTestbed
 
@@ -71,10 +71,10 @@ def emulate(
 
 def _bridged_testbed(file: Path, name: str, folder: Path, tap: str | None) -> "EmulatedTestbed":
     """Return the testbed of a network file, with the powers that a simulated run would give it."""
-    from mrmc_controller.formats.files import about
-    from mrmc_controller.formats.networks import read_description
+    from mrmc_controller.inputs.formats.files import about
+    from mrmc_controller.inputs.formats.networks import read_description
+    from mrmc_controller.measuring.world.ns3_scenario import with_powers
     from mrmc_controller.service.emulation import EmulatedTestbed
-    from mrmc_controller.world.ns3_scenario import with_powers
     from mrmc_plugin.model.network import Network
     from mrmc_plugin.ns3.scenario import RadioSettings
 
@@ -85,7 +85,7 @@ def _bridged_testbed(file: Path, name: str, folder: Path, tap: str | None) -> "E
 
 
 def _keep_running(testbed: "EmulatedTestbed", folder: Path) -> NoReturn:
-    from mrmc_controller.formats.files import make_folder
+    from mrmc_controller.inputs.formats.files import make_folder
 
     with closing(testbed):
         make_folder(folder)

@@ -17,7 +17,7 @@ def examples(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
 ) -> None:
     """Write the example experiments, networks, scenarios and notebook into a folder."""
-    from mrmc_controller.formats.files import make_folder, write_bytes
+    from mrmc_controller.inputs.formats.files import make_folder, write_bytes
 
     home = IN_A_WHEEL if IN_A_WHEEL.is_dir() else IN_A_CLONE
     contents = {

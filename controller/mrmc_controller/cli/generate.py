@@ -21,8 +21,8 @@ def generate(
     out: Annotated[Path | None, typer.Option(help="Write here, not to standard output.")] = None,
 ) -> None:
     """Draw one of the paper's random networks, in which node 0 reaches the others."""
-    from mrmc_controller.formats.files import write_text
-    from mrmc_controller.formats.networks import network_json
+    from mrmc_controller.inputs.formats.files import write_text
+    from mrmc_controller.inputs.formats.networks import network_json
     from mrmc_plugin.model.generator import RandomNetwork
 
     shape = {"nodes": nodes, "radius": radius, "side": side, "channels": channels}

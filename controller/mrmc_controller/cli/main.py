@@ -25,7 +25,7 @@ from mrmc_controller.cli import (
     testbed,
 )
 from mrmc_controller.cli.interrupts import interruptible
-from mrmc_controller.display.console import NoticeHandler, complain
+from mrmc_controller.presenting.terminal.console import NoticeHandler, complain
 from mrmc_plugin.errors import InputError, MrmcError
 
 EXIT_FAILED, EXIT_BAD_INPUT = 1, 2

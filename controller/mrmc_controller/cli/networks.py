@@ -9,7 +9,7 @@ import typer
 from mrmc_controller.cli.options import listed
 
 if TYPE_CHECKING:
-    from mrmc_controller.formats.options import ReadOptions
+    from mrmc_controller.inputs.formats.options import ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +77,7 @@ Sensitivity = Annotated[
 
 def _given_read_options(context: typer.Context) -> dict[str, Any]:
     """Return the command's options for reading a network that differ from their defaults."""
-    from mrmc_controller.formats.options import ReadOptions
+    from mrmc_controller.inputs.formats.options import ReadOptions
 
     given = {
         name: value
@@ -99,7 +99,7 @@ def given_network_keys(context: typer.Context) -> dict[str, Any]:
 
 def read_options(context: typer.Context) -> "ReadOptions":
     """Return the command's options for reading a network, checked."""
-    from mrmc_controller.formats.options import ReadOptions
+    from mrmc_controller.inputs.formats.options import ReadOptions
 
     return ReadOptions.parse(_given_read_options(context), "options")
 
@@ -128,8 +128,8 @@ def convert(
     sensitivity: Sensitivity = None,
 ) -> None:
     """Turn another tool's network file into mrmc's own."""
-    from mrmc_controller.formats.files import about, write_text
-    from mrmc_controller.formats.networks import network_json, read_description
+    from mrmc_controller.inputs.formats.files import about, write_text
+    from mrmc_controller.inputs.formats.networks import network_json, read_description
     from mrmc_plugin.model.network import Network
 
     description = read_description(file, read_options(context))

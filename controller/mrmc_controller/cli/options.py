@@ -10,9 +10,9 @@ import typer
 from mrmc_plugin.errors import InputError
 
 if TYPE_CHECKING:
-    from mrmc_controller.experiment.settings import Experiment
+    from mrmc_controller.inputs.experiment.settings import Experiment
 
-DEMO = Path(__file__).parents[1] / "experiment" / "demo.toml"
+DEMO = Path(__file__).parents[1] / "inputs" / "experiment" / "demo.toml"
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Source = Annotated[
@@ -50,8 +50,8 @@ def listed(text: str) -> list[str]:
 
 def experiment_keys(dotted: Mapping[str, Any], assignments: Sequence[str]) -> dict[str, Any]:
     """From the `dotted` keys that have a value, and from words such as plan.epsilon=0.1."""
-    from mrmc_controller.experiment.reading import merged, nested
-    from mrmc_controller.formats.syntax import parse_toml
+    from mrmc_controller.inputs.experiment.reading import merged, nested
+    from mrmc_controller.inputs.formats.syntax import parse_toml
 
     pairs = [(key, value) for key, value in dotted.items() if value is not None]
     for word in assignments:
@@ -75,7 +75,7 @@ def experiment_of(
     """The experiment that a command line names."""
     import sys
 
-    from mrmc_controller.experiment.reading import experiment_from, merged
+    from mrmc_controller.inputs.experiment.reading import experiment_from, merged
 
     # The parser drops the "--", so its place is taken from the command line itself.
     passed_on = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []

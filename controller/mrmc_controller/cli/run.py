@@ -20,7 +20,7 @@ from mrmc_controller.cli.options import (
     experiment_of,
     listed,
 )
-from mrmc_controller.display.console import printable
+from mrmc_controller.presenting.terminal.console import printable
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.forwarding import DISSECTOR
 from mrmc_plugin.protocol import DEFAULT_ADDRESS
@@ -99,13 +99,13 @@ def run(
     sensitivity: networks.Sensitivity = None,
 ) -> None:
     """Measure coverage and energy in an ns-3 simulation, or on a testbed."""
-    from mrmc_controller.display.progress import progress_bars
-    from mrmc_controller.display.run_summary import run_summary
-    from mrmc_controller.display.summary import print_summary
-    from mrmc_controller.formats.files import make_folder, write_bytes
+    from mrmc_controller.control.transport.remote import listening, testbed_of
+    from mrmc_controller.control.transport.router import Endpoint
+    from mrmc_controller.inputs.formats.files import make_folder, write_bytes
+    from mrmc_controller.presenting.terminal.progress import progress_bars
+    from mrmc_controller.presenting.terminal.run_summary import run_summary
+    from mrmc_controller.presenting.terminal.summary import print_summary
     from mrmc_controller.running import run_experiment
-    from mrmc_controller.transport.remote import listening, testbed_of
-    from mrmc_controller.transport.router import Endpoint
 
     listen = listen or (DEFAULT_ADDRESS if agents else None)
     if listen and (scenario or ns3):
@@ -131,7 +131,7 @@ def run(
     with ExitStack() as stack:
         remote = None
         if out is not None:
-            from mrmc_controller.study.storage import keeping
+            from mrmc_controller.storage.keeping import keeping
 
             keep = stack.enter_context(keeping(out, experiment, repeatable=not listen))
         if listen:

@@ -25,9 +25,9 @@ def simulate(
     insecure: InsecureFlag = False,
 ) -> None:
     """Run just the simulator, for a controller that runs elsewhere."""
-    from mrmc_controller.formats.keys import read_client_key
-    from mrmc_controller.transport.remote import keep_simulating
-    from mrmc_controller.world.environment import simulation_of
+    from mrmc_controller.control.transport.remote import keep_simulating
+    from mrmc_controller.inputs.formats.keys import read_client_key
+    from mrmc_controller.measuring.world.environment import simulation_of
     from mrmc_plugin.ns3.process import Launch
     from mrmc_plugin.protocol.security import require_protection
 

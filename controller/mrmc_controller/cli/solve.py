@@ -94,9 +94,9 @@ def solve(
 ) -> None:
     """Choose the channels on which each node relays."""
     import mrmc_plugin
-    from mrmc_controller.formats.files import about
-    from mrmc_controller.formats.networks import read_description
-    from mrmc_controller.formats.rates import rated_network
+    from mrmc_controller.inputs.formats.files import about
+    from mrmc_controller.inputs.formats.networks import read_description
+    from mrmc_controller.inputs.formats.rates import rated_network
     from mrmc_plugin.model.sources import default_source
 
     if plot_rates and rates is None:
@@ -118,15 +118,15 @@ def solve(
         log.warning("Each link is taken at its slowest rate. To choose rates, pass --rates all.")
 
     # These load the solver, which a file that is refused should not have to wait for.
-    from mrmc_controller.display.solution_summary import solution_text
-    from mrmc_controller.formats import schemes
+    from mrmc_controller.inputs.formats import schemes
+    from mrmc_controller.presenting.terminal.solution_summary import solution_text
     from mrmc_controller.solving import document_of, solve_network, write_solution
     from mrmc_plugin.solver.options import Options
 
     if out:
         schemes.scheme_format(out)
     if plot or plot_rates:
-        from mrmc_controller.report.style import plot_format, write_figure
+        from mrmc_controller.presenting.report.style import plot_format, write_figure
 
         for path in filter(None, (plot, plot_rates)):
             plot_format(path)

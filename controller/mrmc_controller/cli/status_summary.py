@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from mrmc_controller.display.console import aligned, printable
+from mrmc_controller.presenting.terminal.console import aligned, printable
 from mrmc_plugin.protocol.operators import Delivery, Heard, NodeStatus, Status
 
 

@@ -64,9 +64,9 @@ def sweep(
     sensitivity: networks.Sensitivity = None,
 ) -> None:
     """Run a grid of experiments over many seeds. Only what is missing runs."""
-    from mrmc_controller.display.progress import counted
-    from mrmc_controller.display.summary import print_summary
-    from mrmc_controller.display.sweep_summary import sweep_summary
+    from mrmc_controller.presenting.terminal.progress import counted
+    from mrmc_controller.presenting.terminal.summary import print_summary
+    from mrmc_controller.presenting.terminal.sweep_summary import sweep_summary
     from mrmc_controller.sweeping.grid import plan_sweep
     from mrmc_controller.sweeping.result import failures_sentence
     from mrmc_controller.sweeping.sweep import run_sweep
@@ -97,8 +97,8 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML report, its figures as PDF, SVG and PNG, and tidy CSV."""
-    from mrmc_controller.report.page import write_report
-    from mrmc_controller.study.database import FILE_NAME
+    from mrmc_controller.presenting.report.page import write_report
+    from mrmc_controller.storage.database import FILE_NAME
 
     path = place / FILE_NAME if place.is_dir() else place
     log.info("The report is in %s", write_report(path, out))

@@ -10,7 +10,7 @@ import typer
 
 from mrmc_controller.cli.interrupts import until_stopped
 from mrmc_controller.cli.options import InsecureFlag, KeyFile, KeysFolder
-from mrmc_controller.display.console import printable
+from mrmc_controller.presenting.terminal.console import printable
 from mrmc_plugin.protocol import DEFAULT_ADDRESS, MAX_TESTBED_MESSAGE_BYTES
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ def agent(
     insecure: InsecureFlag = False,
 ) -> None:
     """Relay real broadcasts on this node's radios, under a controller."""
-    from mrmc_controller.formats.agents import read_agent_settings
-    from mrmc_controller.formats.keys import read_client_key
+    from mrmc_controller.inputs.formats.agents import read_agent_settings
+    from mrmc_controller.inputs.formats.keys import read_client_key
     from mrmc_plugin.testbed.agent import Agent
 
     settings = read_agent_settings(
@@ -72,11 +72,11 @@ def serve(
     ] = None,
 ) -> None:
     """Run a testbed's controller, until it is stopped."""
-    from mrmc_controller.experiment.reading import experiment_from
+    from mrmc_controller.control.transport.agents import AgentPool
+    from mrmc_controller.control.transport.router import Endpoint
+    from mrmc_controller.inputs.experiment.reading import experiment_from
     from mrmc_controller.service.metrics import Metrics
     from mrmc_controller.service.server import Server
-    from mrmc_controller.transport.agents import AgentPool
-    from mrmc_controller.transport.router import Endpoint
     from mrmc_plugin.algorithms import PLANNERS
     from mrmc_plugin.solver.loading import load_lossy_planner, load_solver
 
@@ -123,7 +123,7 @@ def keygen(
     ] = False,
 ) -> None:
     """Make the controller's, an operator's and nodes' keys. Existing ones are kept."""
-    from mrmc_controller.formats.keys import make_key
+    from mrmc_controller.inputs.formats.keys import make_key
 
     made = [make_key(folder, role) for role in ["operator", *["simulator"] * simulator]]
     made += [make_key(folder, "agent", name) for name in node or ()]

@@ -4,13 +4,13 @@ import random
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from mrmc_controller.control.links.hysteresis import LinkHysteresis
+from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.control.listening import listening_under_a_rule
 from mrmc_controller.control.policies import Policy, RelayState
 from mrmc_controller.control.repair import instructions_for
-from mrmc_controller.control.settings import BaselineSettings
-from mrmc_controller.links.hysteresis import LinkHysteresis
-from mrmc_controller.links.survey import Survey
-from mrmc_controller.transport.agents import AgentPool
+from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.inputs.experiment.planning import BaselineSettings
 from mrmc_plugin.algorithms import RelayRule
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.protocol import messages

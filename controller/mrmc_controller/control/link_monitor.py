@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
-from mrmc_controller.control.settings import LiveSettings
-from mrmc_controller.links.bursts import MIN_PROBES
-from mrmc_controller.links.reading import Reading
-from mrmc_controller.links.survey import LinkEstimator, Survey
-from mrmc_controller.transport.agents import AgentPool, Progress
+from mrmc_controller.control.links.bursts import MIN_PROBES
+from mrmc_controller.control.links.reading import Reading
+from mrmc_controller.control.links.survey import LinkEstimator, Survey
+from mrmc_controller.control.transport.agents import AgentPool, Progress
+from mrmc_controller.inputs.experiment.planning import LiveSettings
 from mrmc_plugin.protocol.messages import Done, NodeReport, Probe, ReadTopology, Topology, Wait
 
 PROBES_PER_FULL_PROBE = 32  # the full ones calibrate the short ones, and measure the airtime

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Collection, Iterable
 
+from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.control.rollout import Schedule, slots_per_cycle
-from mrmc_controller.links.survey import Survey
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.table import Duties, Forward, Listening, Window

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
+from mrmc_controller.control.links.hysteresis import LinkHysteresis
+from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.control.listening import with_listening
 from mrmc_controller.control.planner import Planner
 from mrmc_controller.control.plans import PlanMaker
 from mrmc_controller.control.policies import PlanChange, Policy, RelayState
 from mrmc_controller.control.repair import instructions_for, retry_time_s
 from mrmc_controller.control.rollout import Rollout, Schedule, TableUpdate, slots_per_cycle
-from mrmc_controller.control.settings import LiveSettings, PlanSettings
-from mrmc_controller.links.hysteresis import LinkHysteresis
-from mrmc_controller.links.survey import Survey
-from mrmc_controller.transport.agents import AgentPool
+from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.inputs.experiment.planning import LiveSettings, PlanSettings
 from mrmc_plugin.algorithms import PlanningAlgorithm
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import ConfirmedHop, Scheme

@@ -4,7 +4,7 @@ import time
 from functools import partial
 
 from mrmc_controller.control.plans import PlanMaker
-from mrmc_controller.control.settings import LiveSettings
+from mrmc_controller.inputs.experiment.planning import LiveSettings
 from mrmc_plugin.errors import SchemeError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme, check_scheme

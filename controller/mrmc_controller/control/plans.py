@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mrmc_controller.control.settings import PlanSettings
+from mrmc_controller.inputs.experiment.planning import PlanSettings
 from mrmc_plugin.algorithms import PlanningAlgorithm
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme

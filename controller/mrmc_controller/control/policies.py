@@ -8,8 +8,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mrmc_controller.links.survey import Survey
-from mrmc_controller.transport.agents import AgentPool
+from mrmc_controller.control.links.survey import Survey
+from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.solver.lossy.prediction import Prediction

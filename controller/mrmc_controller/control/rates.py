@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.control.settings import PROBES_AT_EACH_RATE
-from mrmc_controller.links.rates import probed_at_rates, rates_in
-from mrmc_controller.links.reading import looked_up
-from mrmc_controller.links.survey import LinkEstimator, Survey
-from mrmc_controller.transport.agents import AgentPool, Progress
+from mrmc_controller.control.links.rates import probed_at_rates, rates_in
+from mrmc_controller.control.links.reading import looked_up
+from mrmc_controller.control.links.survey import LinkEstimator, Survey
+from mrmc_controller.control.transport.agents import AgentPool, Progress
+from mrmc_controller.inputs.experiment.planning import PROBES_AT_EACH_RATE
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
 from mrmc_plugin.model.rates import RatedNetwork, picked
 from mrmc_plugin.protocol.rates import RadioRate, RatesInUse, UseRates

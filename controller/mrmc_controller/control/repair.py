@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mrmc_controller.links.survey import Survey
+from mrmc_controller.control.links.survey import Survey
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.table import Repair

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from mrmc_controller.links.survey import Survey
-from mrmc_controller.transport.agents import AgentPool
+from mrmc_controller.control.links.survey import Survey
+from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_plugin.model.table import Duties, ForwardingTable
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.rules import FLOODING

@@ -4,7 +4,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TypeVar
 
-from mrmc_controller.formats.keys import read_client_key
+from mrmc_controller.inputs.formats.keys import read_client_key
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol.connection import Connection
 from mrmc_plugin.protocol.messages import Message, Refusal

@@ -4,9 +4,9 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Mapping
 
-from mrmc_controller.metrics.ledger import merged_logs
+from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_controller.service.traffic import Traffic
-from mrmc_controller.transport.agents import AgentPool
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.forwarding.frames import BroadcastKey
 from mrmc_plugin.protocol.counters import BroadcastLog, Counters, ReadCounters

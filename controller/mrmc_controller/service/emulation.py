@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from mrmc_controller.formats.files import write_text
+from mrmc_controller.inputs.formats.files import write_text
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.model.description import NodeDescription
 from mrmc_plugin.model.network import Network

@@ -5,10 +5,10 @@ import sys
 import time
 from pathlib import Path
 
-from mrmc_controller.experiment.settings import Experiment
+from mrmc_controller.control.transport.simulator import fate_of
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.world.environment import simulation_of
 from mrmc_controller.service.emulation import STOP_TIMEOUT_S, EmulatedTestbed, run_command
-from mrmc_controller.transport.simulator import fate_of
-from mrmc_controller.world.environment import simulation_of
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.ns3.air import AirLaunch

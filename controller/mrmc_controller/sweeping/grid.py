@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from mrmc_controller.experiment.reading import (
+from mrmc_controller.inputs.experiment.reading import (
     PATH_KEYS,
     experiment_keys_in,
     experiment_with,
@@ -18,11 +18,11 @@ from mrmc_controller.experiment.reading import (
     path_from,
     with_absolute_paths,
 )
-from mrmc_controller.experiment.settings import Experiment, Seed
-from mrmc_controller.formats.files import about
-from mrmc_controller.study.dependencies import Dependencies, Present
-from mrmc_controller.study.listing import Entry, Point, StudyPlan
-from mrmc_controller.study.records import company_salt, run_key, study_key
+from mrmc_controller.inputs.experiment.settings import Experiment, Seed
+from mrmc_controller.inputs.formats.files import about
+from mrmc_controller.storage.dependencies import Dependencies, Present
+from mrmc_controller.storage.listing import Entry, Point, StudyPlan
+from mrmc_controller.storage.records import company_salt, run_key, study_key
 from mrmc_controller.sweeping.refusals import check_rates, check_reach, check_solvable
 from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
 from mrmc_plugin.errors import InputError

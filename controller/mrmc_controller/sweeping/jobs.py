@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable
 
-from mrmc_controller.formats.networks import network_json
+from mrmc_controller.control.transport.read_log import Opening
+from mrmc_controller.inputs.formats.networks import network_json
+from mrmc_controller.measuring.trials.pool import RunProgress
+from mrmc_controller.measuring.world.environment import sources_in
 from mrmc_controller.running import run_experiment
 from mrmc_controller.solving import document_of, solve_network
-from mrmc_controller.study.dependencies import watching
-from mrmc_controller.study.installed import versions
-from mrmc_controller.study.records import Record, Row, details_of, record_of
+from mrmc_controller.storage.dependencies import watching
+from mrmc_controller.storage.installed import versions
+from mrmc_controller.storage.records import Record, Row, details_of, record_of
 from mrmc_controller.sweeping.grid import Job
-from mrmc_controller.transport.read_log import Opening
-from mrmc_controller.trials.pool import RunProgress
-from mrmc_controller.world.environment import sources_in
 from mrmc_plugin.algorithms import RelayRule, solver_for
 from mrmc_plugin.errors import InputError, MrmcError
 from mrmc_plugin.model.network import Network

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from mrmc_controller.experiment.python_scenario import applied
-from mrmc_controller.experiment.settings import Experiment
-from mrmc_controller.world.environment import local_environment
-from mrmc_controller.world.rate_checks import RateError
+from mrmc_controller.inputs.experiment.python_scenario import applied
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.world.environment import local_environment
+from mrmc_controller.measuring.world.rate_checks import RateError
 from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.errors import InputError, MrmcError
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from mrmc_controller.display.summary import as_html, as_text
-from mrmc_controller.display.sweep_summary import sweep_summary
-from mrmc_controller.report import views
-from mrmc_controller.report.sections import Section
+from mrmc_controller.presenting.report import views
+from mrmc_controller.presenting.report.sections import Section
+from mrmc_controller.presenting.terminal.summary import as_html, as_text
+from mrmc_controller.presenting.terminal.sweep_summary import sweep_summary
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import closing
 from pathlib import Path
 
-from mrmc_controller.report.sections import Section, sections_of
-from mrmc_controller.study.database import Results, open_results, prepare_results
-from mrmc_controller.study.dependencies import is_current
-from mrmc_controller.study.gathering import asked_studies
-from mrmc_controller.study.records import Facts, Record, company_of
-from mrmc_controller.study.storage import seen_again
-from mrmc_controller.study.stored import Unstored
+from mrmc_controller.presenting.report.sections import Section, sections_of
+from mrmc_controller.storage.database import Results, open_results, prepare_results
+from mrmc_controller.storage.dependencies import is_current
+from mrmc_controller.storage.gathering import asked_studies
+from mrmc_controller.storage.keeping import seen_again
+from mrmc_controller.storage.records import Facts, Record, company_of
+from mrmc_controller.storage.stored import Unstored
 from mrmc_controller.sweeping.grid import Job, SweepPlan
 from mrmc_controller.sweeping.workers import run_locally, run_on_dask
 from mrmc_plugin.notes import keeping_notes

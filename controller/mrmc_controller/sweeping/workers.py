@@ -12,16 +12,16 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from mrmc_controller.study.dependencies import software_that_differs
-from mrmc_controller.study.installed import forgetting_imports, package_version
-from mrmc_controller.study.records import Record
+from mrmc_controller.control.transport.children import can_fork
+from mrmc_controller.control.transport.read_log import logging_reads
+from mrmc_controller.measuring.trials.pool import RunProgress
+from mrmc_controller.measuring.trials.side_by_side import Lost, Task, side_by_side
+from mrmc_controller.measuring.world.first_run import compile_if_first_run, load_solvers
+from mrmc_controller.storage.dependencies import software_that_differs
+from mrmc_controller.storage.installed import forgetting_imports, package_version
+from mrmc_controller.storage.records import Record
 from mrmc_controller.sweeping.grid import Job
 from mrmc_controller.sweeping.jobs import do_job, failure
-from mrmc_controller.transport.children import can_fork
-from mrmc_controller.transport.read_log import logging_reads
-from mrmc_controller.trials.pool import RunProgress
-from mrmc_controller.trials.side_by_side import Lost, Task, side_by_side
-from mrmc_controller.world.first_run import compile_if_first_run, load_solvers
 from mrmc_plugin.algorithms import PLANNERS
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.solver.loading import load_lossy_planner, load_solver

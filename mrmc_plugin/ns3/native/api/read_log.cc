@@ -1,5 +1,5 @@
 // Preloaded into the simulator's process. It lists the files that a user's program or rule opens,
-// in the format of the controller's transport/read_log.py.
+// in the format of the controller's control/transport/read_log.py.
 
 // With these macros, libc would define the functions below inline, or give two of them one name.
 #undef _FORTIFY_SOURCE

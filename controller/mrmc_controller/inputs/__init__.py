@@ -1,0 +1,1 @@
+"""What users give: an experiment's settings, and their files."""

@@ -1,0 +1,1 @@
+"""Measures an experiment: builds its world, runs its trials, and computes their figures."""

@@ -1,0 +1,49 @@
+"""What sleep saves, and the least that any schedule could spend."""
+
+from collections.abc import Sequence
+from statistics import fmean
+
+from mrmc_controller.control.links.survey import Survey
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.metrics.comparison import baselines_among, compare, first_planned
+from mrmc_controller.measuring.metrics.results import AlgorithmResult
+from mrmc_controller.measuring.metrics.savings import SleepSaving
+from mrmc_plugin.solver.solve import minimal_solution
+
+
+def sleep_saving(
+    asleep: Sequence[AlgorithmResult],
+    always_on: Sequence[AlgorithmResult],
+    survey: Survey,
+    experiment: Experiment,
+) -> SleepSaving:
+    """Return what sleep saves the first planning algorithm, which both lists must share."""
+    planned, without_sleep = first_planned(asleep), first_planned(always_on)
+    assert planned
+    assert without_sleep
+    target = experiment.plan.coverage_target
+    against = [compare(asleep, one.algorithm, target) for one in baselines_among(asleep)[:1]]
+    limits = [_limit(survey, part.source, experiment) for part in planned.by_source]
+    return SleepSaving(
+        **planned.model_dump(include=set(SleepSaving.model_fields) - {"broadcasts"}),
+        broadcasts=len(planned.broadcasts),
+        always_on_energy_j=without_sleep.total_energy_j,
+        limit_radio_on_s=fmean(on_s for on_s, _ in limits),
+        limit_awake_energy_j=fmean(energy_j for _, energy_j in limits),
+        comparison=next((one for one in against if not isinstance(one, str)), None),
+    )
+
+
+def _limit(survey: Survey, source: str, experiment: Experiment) -> tuple[float, float]:
+    """Return the least seconds and joules awake for one broadcast, if no link lost a frame.
+
+    An optimum that is not proved counts at its lower bound.
+    """
+    best = minimal_solution(survey.heard, source, experiment.seed, experiment.plan.work_limit)
+    radios = [radio for node in survey.nodes for radio in node.radios]
+    airtime_s, sending_j = min(radio.frame_airtime_s for radio in radios), best.lower_bound or 0
+    receiving_s = (len(survey.nodes) - 1 - len(best.unreachable)) * airtime_s
+    sending_s = (
+        sending_j / best.cost * len(best.scheme.transmissions) * airtime_s if best.cost else 0
+    )
+    return receiving_s + sending_s, receiving_s * experiment.energy.rx_w + sending_j

@@ -1,0 +1,178 @@
+"""Lists the trials of a run: each algorithm at each setting that it is compared at.
+
+An algorithm's ladder is its fixed list of settings, and a rung is one of those settings. No trial
+depends on the outcome of another.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mrmc_controller.control.links.survey import Survey
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.trials.discovery import Discoveries, loses_frames
+from mrmc_controller.measuring.trials.spec import TrialSpec
+from mrmc_plugin.algorithms import MAIN_BASELINE, Algorithm, RelayRule
+
+
+def trials_of(
+    experiment: Experiment,
+    table: Mapping[str, Algorithm],
+    ahead: Mapping[float | None, Discoveries],
+) -> list[TrialSpec]:
+    """Return every trial of a run, given the discoveries that were made ahead of them."""
+    trials = list(_trials_at_each_rate(experiment, table, ahead, suffix=""))
+    if other := _with_sleep_reversed(experiment, table):
+        suffix = "-always-on" if experiment.sleep.enabled else "-asleep"
+        trials += _trials_at_each_rate(other, table, ahead, suffix)
+    return trials
+
+
+def ladders_of(
+    experiment: Experiment, table: Mapping[str, Algorithm], survey: Survey | None, suffix: str = ""
+) -> dict[str, list[TrialSpec]]:
+    """Return each algorithm's trials. A plan's first is at the experiment's own settings.
+
+    Of the planners, only the first is compared with the baselines, and so only it has a ladder.
+    It has one beside other traffic too, which may cost a baseline coverage that no probe showed.
+    """
+    is_lossy = bool(survey and loses_frames(survey))
+    may_lose = is_lossy or bool(survey and survey.has_other_traffic)
+    listed = [table[name] for name in experiment.algorithms]
+    planners = [one for one in listed if not isinstance(one, RelayRule)]
+    compared = planners[:1] if any(one.is_baseline for one in listed) else []
+    ladders = {}
+    for algorithm in listed:
+        own = TrialSpec(algorithm.name + suffix, algorithm, experiment)
+        if isinstance(algorithm, RelayRule):
+            ladders[algorithm.name] = list(_rungs_of_rule(own, is_lossy))
+        elif may_lose and algorithm in compared:
+            ladders[algorithm.name] = [own, *_further_rungs_of_plan(own)]
+            if survey and _falls_apart(survey):
+                ladders[algorithm.name] += _rungs_without_repair(own)
+        else:
+            ladders[algorithm.name] = [own]
+    return ladders
+
+
+def _trials_at_each_rate(
+    experiment: Experiment,
+    table: Mapping[str, Algorithm],
+    ahead: Mapping[float | None, Discoveries],
+    suffix: str,
+) -> Iterator[TrialSpec]:
+    """Yield the trials at the experiment's own rates, and at each single rate that was probed.
+
+    An algorithm that chooses a rate for each radio is compared at its chosen rates, so it has its
+    ladder there and one trial at each single rate. The others have theirs at the single rates.
+    """
+    for rate_mbps in ahead or [None]:
+        found = ahead.get(rate_mbps)
+        ending = f"{suffix}-{rate_mbps:g}mbps" if rate_mbps else suffix
+        ladders = ladders_of(experiment, table, found.found[0].survey if found else None, ending)
+        for name, ladder in ladders.items():
+            if rate_mbps and table[name].chooses_rates:
+                ladder = ladder[:1]
+            if rate_mbps or table[name].chooses_rates or not experiment.plan.rates_mbps:
+                set_ups = found.set_ups if found else None
+                yield from (one._replace(rate_mbps=rate_mbps, set_ups=set_ups) for one in ladder)
+
+
+def _with_sleep_reversed(
+    experiment: Experiment, table: Mapping[str, Algorithm]
+) -> Experiment | None:
+    """Return the experiment with sleep switched the other way, to measure what sleep saves.
+
+    Return None if there is no planner, or if neither sleep nor its preview is enabled.
+    """
+    sleep = experiment.sleep
+    listed = [table[name] for name in experiment.algorithms]
+    names = [one.name for one in listed if not isinstance(one, RelayRule)][:1]
+    if not (names and (sleep.enabled or sleep.preview_broadcasts)):
+        return None
+    update: dict[str, Any] = {
+        "sleep": sleep.model_copy(update={"enabled": not sleep.enabled}),
+        # Nodes that a flat battery ends would spend less than those that they are compared with.
+        "energy": experiment.energy.model_copy(update={"battery_mah": None}),
+    }
+    if not sleep.enabled:
+        baselines = [one for one in listed if one.is_baseline]
+        names += [one.name for one in sorted(baselines, key=lambda a: a != MAIN_BASELINE)[:1]]
+        update["broadcasts"] = sleep.preview_broadcasts
+    return experiment.model_copy(update=update | {"algorithms": names})
+
+
+def _further_rungs_of_plan(own: TrialSpec) -> Iterator[TrialSpec]:
+    """Yield a planner's trials at other coverage targets, or link thresholds if it has no target.
+
+    The experiment's own setting stands in for the nearest rung.
+    """
+    plan = own.experiment.plan
+    if target := plan.target_of(own.algorithm):
+        for other in _all_but_nearest(plan.ladder_targets, target):
+            yield own._replace(name=f"{own.name}-{other:g}", coverage_target=other)
+    elif plan.min_delivery is None:
+        thresholds = own.experiment.baselines.mcsp_thresholds
+        for other in _all_but_nearest(thresholds, plan.link_threshold):
+            yield own._replace(name=f"{own.name}-{other:g}", threshold=other)
+
+
+def _falls_apart(survey: Survey) -> bool:
+    """Return whether nodes move, and some cannot reach the others."""
+    return survey.is_foreseen and not survey.heard.reached(0).all()
+
+
+def _rungs_without_repair(own: TrialSpec) -> Iterator[TrialSpec]:
+    """Yield trials at the ladder's inner targets, in which a plan pays for losses in advance.
+
+    Repair brings nodes up to date when they rejoin, whatever the target. That is dear, and no
+    baseline does it, so only these trials show what the baseline's coverage need cost.
+    """
+    plan = own.experiment.plan
+    if own.algorithm.repairs and plan.repair and plan.target_of(own.algorithm):
+        in_advance = plan.model_copy(update={"repair": False})
+        experiment = own.experiment.model_copy(update={"plan": in_advance})
+        for target in sorted(set(plan.ladder_targets))[1:-1]:
+            name = f"{own.name}-{target:g}-without-repair"
+            yield own._replace(name=name, experiment=experiment, coverage_target=target)
+
+
+def _all_but_nearest(shares: list[float], own: float) -> list[float]:
+    """Return the distinct `shares` except the one nearest to `own`, by number of nines."""
+
+    def nines(share: float) -> float:
+        return -math.log10(max(1 - share, 1e-9))
+
+    nearest = min(shares, key=lambda share: abs(nines(share) - nines(own)))
+    return [share for share in dict.fromkeys(shares) if share != nearest]
+
+
+def _rungs_of_rule(own: TrialSpec, is_lossy: bool) -> Iterator[TrialSpec]:
+    """Yield a relay rule's trials, one for each pair of link threshold and back-off.
+
+    The threshold varies only where links are lossy, and the back-off only where radios sleep.
+    """
+    experiment = own.experiment
+    baselines = experiment.baselines
+    rule = own.algorithm.name
+    thresholds: list[float | None] = [None]
+    if own.algorithm.uses_links:
+        listed = baselines.mcsp_thresholds if is_lossy else [experiment.plan.link_threshold]
+        thresholds = [*dict.fromkeys(listed)]
+    backoffs_s: list[float | None] = [None]
+    is_set = rule in baselines.backoff_s or f"{rule}_backoff_s" in baselines.model_fields_set
+    if experiment.sleep.enabled and not is_set:
+        backoffs_s = [*dict.fromkeys(experiment.sleep.backoffs_s)]
+
+    for threshold, backoff_s in itertools.product(thresholds, backoffs_s):
+        rung = own._replace(threshold=threshold)
+        if len(thresholds) > 1:
+            rung = rung._replace(name=f"{rung.name}-{threshold:g}")
+        if backoff_s is not None:
+            waiting = baselines.model_copy(update={"backoff_s": {rule: backoff_s}})
+            rung = rung._replace(
+                name=f"{rung.name}-{1000 * backoff_s:g}ms",
+                experiment=experiment.model_copy(update={"baselines": waiting}),
+            )
+        yield rung

@@ -1,0 +1,112 @@
+"""Reads the agents' counters during a trial. A reading takes no time, and holds nothing back."""
+
+import math
+from collections.abc import Callable
+
+from mrmc_controller.control.links.survey import Survey
+from mrmc_controller.control.policies import RelayState
+from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.control.transport.clocks import ClockOffsets
+from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.inputs.experiment.timing import TIME_TO_DRAIN_S
+from mrmc_controller.measuring.metrics.ledger import Ledger
+from mrmc_plugin.forwarding.frames import BroadcastKey
+from mrmc_plugin.protocol.counters import BroadcastLog
+from mrmc_plugin.protocol.messages import Done, Wait
+from mrmc_plugin.solver.lossy.prediction import Prediction
+
+# These keep one reading's message small, and within what a real agent remembers.
+RECEPTIONS_PER_READING = 100_000
+# Logs are read in parts, so that a long run's reply stays small.
+BROADCASTS_PER_READING = 1000
+LATE_FRAME_POLL_S = 0.25
+
+
+class Readings:
+    """Gathers one trial's counters into a `measurement`.
+
+    `start_s` is the time of the first broadcast, on the agents' clock.
+    """
+
+    def __init__(self, agents: AgentPool, experiment: Experiment, start_s: float) -> None:
+        self._agents = agents
+        self._start_s = start_s
+        self._horizon_s = experiment.horizon_s
+        deadline_s = experiment.delivery_deadline_s
+        self.ledger = Ledger(deadline_s, self._horizon_s, experiment.plan.link_threshold)
+        self.measurement = self.ledger.measurement
+        self.predictions: list[Prediction] = []  # by broadcast, of the plan then in force
+        self.world_digests: list[str] = []
+        self.simulator_wall_s = 0.0
+        self.has_corrected_clocks = False
+        self.on_start: Callable[[BroadcastLog], None] = lambda _: None  # before it is booked
+        self._nodes: list[str] = []
+        self._unread = 0
+        if agents.is_real:  # time has passed there while the first plan was made
+            agents.read_counters()
+        self._totals_began_s = agents.now_s
+
+    def open(self, key: BroadcastKey, time_s: float, state: RelayState) -> None:
+        """Start recording a broadcast."""
+        if len(self._nodes) != len(self._agents.known_nodes):  # the list of nodes only grows
+            self._nodes = list(self._agents.known_nodes)
+        self.ledger.open(key, time_s, state, self._nodes)
+
+    def note_broadcast(
+        self, key: BroadcastKey, time_s: float, state: RelayState, survey: Survey
+    ) -> None:
+        """Start recording a broadcast that has just been sent, and read if much is unread."""
+        self.open(key, time_s, state)
+        self._unread += 1
+        if self._unread > min(BROADCASTS_PER_READING, RECEPTIONS_PER_READING / len(self._nodes)):
+            self.read(survey, radios=False)
+
+    def read(self, survey: Survey, *, radios: bool = True) -> None:
+        """Record what the agents have counted, and measure the broadcasts that are over."""
+        now_s = self._agents.now_s - self._start_s
+        reports = self._agents.read_counters(radios=radios)
+        if self._agents.is_real:
+            clocks = ClockOffsets.of(self._agents)
+            if clocks.offsets_s:
+                reports = clocks.applied_to(reports)
+                self.has_corrected_clocks = True
+        self.simulator_wall_s = sum(report.simulator_wall_s for report in reports)
+        self.world_digests = [digest for report in reports for digest in report.world_digests]
+        self._unread = 0
+        self.measurement.add_radios(reports)
+        logs = (log for report in reports for log in report.broadcasts)
+        for log in sorted(logs, key=lambda log: log.started_s or 0):
+            if log.started_s is not None:
+                self.on_start(log)
+        self.ledger.book(reports)
+        if not self._agents.was_cut_short:
+            self._close(now_s, survey)
+
+    def end_totals(self, survey: Survey) -> None:
+        """End the time for which radios' idling and sleep are counted."""
+        duration_s = self._agents.now_s - self._totals_began_s
+        self.read(survey)
+        self.measurement.duration_s = duration_s
+
+    def await_last_frames(self, last_sent_s: float, survey: Survey) -> None:
+        """Wait until the last broadcast is over. `last_sent_s` is on the agents' clock."""
+        agents = self._agents
+        end_s = last_sent_s + self._horizon_s
+        agents.settle(max(0, end_s - agents.now_s), with_repairs=True)
+        self.read(survey)
+        # A real agent cannot know of a frame that a driver or a sleeping radio still holds.
+        while agents.is_real and self.ledger.awaits_deliveries and agents.now_s < end_s:
+            agents.ask_all(Wait(duration_s=LATE_FRAME_POLL_S, until_quiet=True), Done)
+            self.read(survey)
+        if agents.was_cut_short:
+            slowest_s = self.ledger.slowest_s or TIME_TO_DRAIN_S
+            self.ledger.forget_unfinished(agents.now_s - self._start_s, slowest_s)
+
+    def close_all(self, survey: Survey) -> None:
+        """Measure the broadcasts that are still open."""
+        self._close(math.inf, survey)
+
+    def _close(self, now_s: float, survey: Survey) -> None:
+        """Measure the broadcasts that are over, and keep their predictions."""
+        closed = self.ledger.close(now_s, survey)
+        self.predictions += [one.state.prediction for one in closed if one.state.prediction]

@@ -1,0 +1,1 @@
+"""Shows results: in a report, and in a terminal or a notebook."""

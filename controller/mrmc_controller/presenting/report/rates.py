@@ -1,0 +1,79 @@
+"""What the choice of rates saved, in plain words. The terminal and the report both use them."""
+
+from collections.abc import Sequence
+
+from mrmc_controller.measuring.metrics.results import AlgorithmResult
+from mrmc_controller.measuring.metrics.savings import Comparison, RateGain
+from mrmc_controller.presenting.report.tables import millijoules, more_or_less
+from mrmc_controller.presenting.report.text_table import Table
+from mrmc_controller.presenting.report.verdicts import interval_words
+
+RELAYS_FRAMES_PER_BROADCAST = 0.1  # a radio that sends fewer only repairs
+
+
+def rate_sentences(results: Sequence[AlgorithmResult], pair: Comparison | None) -> list[str]:
+    """Return what a single rate saved, what a rate for each radio saved, and what relays did."""
+    sentences = []
+    for result in results:
+        if result.faster_rate:
+            faster = result.faster_rate
+            sentences.append(
+                f"A faster rate than {faster.current_mbps:g} Mb/s would do. By the signal "
+                f"strengths, a plan at {faster.rate_mbps:g} Mb/s reaches the same nodes for about "
+                f"{faster.predicted_saving:.0%} less. That is a prediction: set plan.rates_mbps to "
+                "have rates chosen and measured."
+            )
+    planned = next((result for result in results if result.rate_gain), None)
+    if not (planned and planned.rate_gain):
+        return sentences
+    gain = planned.rate_gain
+    best = f"The best single rate for {planned.algorithm} is {gain.best_single_mbps:g} Mb/s"
+    if gain.best_single_mbps != gain.slowest_mbps:
+        saved = more_or_less(gain.saving_by_single_rate)
+        best += f", at which its data frames cost {saved} than at {gain.slowest_mbps:g} Mb/s"
+    sentences += [f"{best}.", _of_chosen_rates(planned, gain)]
+    if pair and pair.baseline_rate_mbps and pair.saving_by_relays is not None:
+        sentences.append(
+            f"The comparison is with {pair.baseline} at its best single rate, "
+            f"{pair.baseline_rate_mbps:g} Mb/s. With each at its best single rate, the choice of "
+            f"relays alone makes the data frames cost {more_or_less(pair.saving_by_relays)}."
+        )
+    return sentences
+
+
+def rates_table(results: Sequence[AlgorithmResult]) -> Table:
+    """Return each algorithm's energy in data frames, and its coverage, at each single rate."""
+    measured = [result for result in results if result.by_rate]
+    cells = {
+        (one.rate_mbps, result.algorithm): f"{millijoules(one.tx_energy_j)}, {one.coverage:.2%}"
+        for result in measured
+        for one in result.by_rate
+    }
+    names = [result.algorithm for result in measured]
+    rows = [
+        [f"{rate_mbps:g} Mb/s", *(cells.get((rate_mbps, name), "-") for name in names)]
+        for rate_mbps in sorted({rate_mbps for rate_mbps, _ in cells})
+    ]
+    return Table(
+        "The data frames' energy, and coverage, with all radios at one rate", ("rate", *names), rows
+    )
+
+
+def _of_chosen_rates(result: AlgorithmResult, gain: RateGain) -> str:
+    """Return what a rate for each radio saves against the best single rate."""
+    relays = (one for one in result.by_radio if one.transmissions >= RELAYS_FRAMES_PER_BROADCAST)
+    rates_mbps = sorted({one.rate_mbps for one in relays if one.rate_mbps})
+    if rates_mbps == [gain.best_single_mbps] and gain.verdict != "covers less":
+        return "With the rates that it chose, all its relays send at that rate too."
+    caveats = {"unclear": ", which is unclear", "covers less": ", but covers less"}
+    sentence = (
+        f"With the rates that it chose, its data frames cost {more_or_less(gain.saving)} than at "
+        f"that rate (95% interval: {interval_words(gain.saving_interval)})."
+    )
+    if gain.saving_with_control is not None:
+        sentence += (
+            " With the probes that choosing takes, and all other control, it spends "
+            f"{more_or_less(gain.saving_with_control)}{caveats.get(gain.verdict, '')}."
+        )
+    listed = ", ".join(f"{rate_mbps:g}" for rate_mbps in rates_mbps)
+    return f"{sentence} Its relays send at {listed} Mb/s." if listed else sentence

@@ -1,1 +1,0 @@
-"""Sweeps over experiments, and the results file that keeps them."""
