@@ -25,7 +25,7 @@ from mrmc_plugin.model.table import (
 )
 
 DIFS_S = 34e-6  # of 802.11a, which a frame waits on an idle medium. Other PHYs' are within 25 µs
-ROUNDING_S = 1e-9  # so that an error of floating point never costs a whole cycle
+FLOAT_ERROR_S = 1e-9  # so that an error of floating point never costs a whole cycle
 # More trials tell a node's share more finely, and each takes a time for every node.
 TRIALS_TIMES_NODES, MIN_TRIALS, MAX_TRIALS = 25_000, 32, 384
 
@@ -97,7 +97,7 @@ def _spread(
         before_s = arrival_s.copy()
         for slot, sender, hearers, lag_s in frames:
             first_s = slot * slotting.slot_s
-            cycles = np.ceil((arrival_s[sender] - first_s - ROUNDING_S) / cycle_s).clip(0)
+            cycles = np.ceil((arrival_s[sender] - first_s - FLOAT_ERROR_S) / cycle_s).clip(0)
             arrival_s[hearers] = np.minimum(arrival_s[hearers], first_s + cycles * cycle_s + lag_s)
         for node, helper, sent_s, answered_s in requests:
             can_answer = arrival_s[helper] <= sent_s

@@ -25,7 +25,7 @@ from mrmc_plugin.testbed.tap import Tap
 LEASE_CHECK_S = 0.1
 SCAN_PERIOD_S = 0.5  # less would take up an interface sooner, and ask the kernel more often
 BEACON_PERIOD_S = 1.0  # well within the controller's testbed.heard_within_s
-ALLOCATIONS_PER_COLLECTION = 20_000
+ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ class Agent:
         self._loop.every(BEACON_PERIOD_S, self._beacon)
         # Frames leave no cycles behind, and the collector would search the caches again and again.
         gc.freeze()
-        gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
+        gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
 
     def _broadcast(self, packets: list[bytes], is_ethernet: bool) -> float:
         """Start a broadcast of some packets, and return how many seconds the next one must wait."""
