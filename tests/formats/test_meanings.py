@@ -67,6 +67,7 @@ def test_a_graph_may_give_another_measure_too(read):
         ("src,dst,etx\na,b,0.5\n", "line 2: etx 0.5 is below 1"),
         ("0 nem:1 pathloss nem:2,90\n0 nem:2 pathloss 1\n", "line 2: '1' is not a path loss"),
         ('[{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": "far", "y": 0}]', "record 2: x 'far'"),
+        ('// by hand\n[{"id": "a", "x": 0, "y": 0}]', "line 1, column 1: not valid JSON"),
     ],
 )
 def test_an_impossible_value_is_refused_with_its_place(read, text, complaint):

@@ -93,7 +93,9 @@ def _read(text: str, head: str, options: ReadOptions) -> RawNetwork:
         return _start_of(parse_trace(text))
     if emane.EVENT.search(head):
         return emane.read_event_log(text, options)
-    if re.search(r'"(nodes|topology|vis)"\s*:', head):  # behind a comment or a fence
+    if re.search(
+        r'(?m)"(nodes|topology|vis)"\s*:|^\[\s*\{\s*"', head
+    ):  # behind a comment or a fence
         return _from_json(parse_json(text), options)
     _name_if_known(head)  # or its lines might pass for a table's
     return tables.read_table(text, options)
