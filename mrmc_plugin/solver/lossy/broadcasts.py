@@ -122,16 +122,13 @@ def simulate(
 
 @subroutine
 def _queue_the_relays(graph: Graph, samples: LossSamples, draft: Draft, state: State) -> None:
-    """Queue the relays, each after those that it hears well, and fill in `deaf`.
+    """Queue the relays breadth first, and fill in `deaf`.
 
-    In this order, the trials settle in few passes.
+    A relay does not count on the frames of those that come after it, which may depend on it.
     """
     queue, deaf = state.queue, state.deaf
     queue[0], deaf[graph.source], place, count = graph.source, 0, 0, 1
     while place < count:
-        for other in range(place + 1, count):
-            if deaf[queue[other]] < deaf[queue[place]]:
-                queue[place], queue[other] = queue[other], queue[place]
         node = queue[place]
         state.is_queued[node] = True
         place += 1
