@@ -17,7 +17,7 @@ demo: .venv/.installed
 # So is the bytecode, which hundreds of child processes would make anew where Python may not cache it.
 test: .venv/.installed-dev node_modules/.installed
 	$(BIN)/python -m compileall -q controller mrmc mrmc_plugin
-	$(BIN)/mrmc doctor & $(BIN)/mrmc solve configs/measured-links.json --source gateway --coverage-target 0.99; wait
+	$(BIN)/mrmc run --algorithms auto --broadcasts 1
 	$(BIN)/pytest -m "$(TESTS)" --numprocesses=auto --maxprocesses=4 --dist=worksteal --ignore=tests/testbed --durations=10
 	$(BIN)/pytest -m "$(TESTS)" --numprocesses=3 --dist=worksteal tests/testbed
 

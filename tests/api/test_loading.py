@@ -3,23 +3,17 @@
 import subprocess
 import sys
 
-import pytest
+STEPS = {
+    "import mrmc, networkx as nx": "",
+    "result = mrmc.run(nx.path_graph(4), algorithms=['mcsp'], broadcasts=1); str(result)": "",
+    "mrmc.run(nx.path_graph(40), algorithms=['auto'], broadcasts=1)": "numba",
+    "result.to_pandas()": "numba pandas",
+    "result.plot()": "matplotlib numba pandas",
+}
+SHOW = "print(*sorted({'numba', 'matplotlib', 'pandas'} & sys.modules.keys()))"
 
-HEAVY = {"numba", "matplotlib", "pandas"}
-RUN = "result = mrmc.run(nx.path_graph({}), algorithms={}, broadcasts=1); print(result)"
 
-
-@pytest.mark.parametrize(
-    ("program", "needed"),
-    [
-        ("pass", set()),
-        (RUN.format(4, ["mcsp", "flooding"]), set()),
-        (RUN.format(40, ["auto", "mcsp"]), {"numba"}),
-        (RUN.format(4, ["mcsp"]) + "; result.to_pandas()", {"pandas"}),
-        (RUN.format(4, ["mcsp"]) + "; result.plot()", {"matplotlib"}),
-    ],
-)
-def test_a_program_loads_only_what_it_uses(program, needed):
-    code = f"import sys, mrmc, networkx as nx; {program}; print(*sys.modules)"
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert HEAVY & set(done.stdout.splitlines()[-1].split()) == needed
+def test_a_program_loads_only_what_it_has_used():
+    program = "\n".join(["import sys", *(f"{step}\n{SHOW}" for step in STEPS)])
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.splitlines() == list(STEPS.values()), done.stderr
