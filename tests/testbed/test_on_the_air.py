@@ -43,14 +43,21 @@ def test_agents_without_a_controller_send_frames_that_the_dissector_reads(tmp_pa
         eventually(lambda: all("is up" in pair.log_of(node).read_text() for node in "sa"))
         file = tmp_path / "air.pcap"
         with capturing(pair, file), socket_in(pair.namespaces["s"], socket.SOCK_DGRAM, 0) as sender:
+            payloads = []
 
-            def senders_of_data():
-                sender.sendto(b"x", ("127.0.0.1", 7400))
-                frames = fields_in(file, "mrmc.version", "mrmc.kind", "mrmc.sender", "mrmc.source")
-                assert {version for version, *_ in frames} <= {"2"}
-                return {(node, source) for _, kind, node, source in frames if kind == "data"}
+            def has_captured_a_relayed_frame():
+                payloads.append(b"datagram %d." % len(payloads))
+                sender.sendto(payloads[-1], ("127.0.0.1", 7400))
+                captured = file.read_bytes()
+                return any(captured.count(payload) > 1 for payload in payloads)
 
-            eventually(lambda: senders_of_data() == {("s", "s"), ("a", "s")})
+            eventually(has_captured_a_relayed_frame)
+
+    # Only now is the file whole.
+    frames = fields_in(file, "mrmc.version", "mrmc.kind", "mrmc.sender", "mrmc.source")
+    assert {version for version, *_ in frames} == {"2"}
+    senders = {(node, source) for _, kind, node, source in frames if kind == "data"}
+    assert senders == {("s", "s"), ("a", "s")}
 
 
 @pytest.fixture
