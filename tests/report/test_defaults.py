@@ -27,6 +27,14 @@ def text_of(page):
     return re.sub(r"<[^>]+>", "", page)
 
 
+def test_a_coverage_interval_is_drawn_through_its_marker():
+    done = mrmc.run(nx.path_graph(4), algorithms=["auto", "mcsp"], broadcasts=2)
+    axes = done.plot("energy").axes[0]
+    spent_mj = [1000 * (one.tx_energy_j + one.control_energy_j) for one in done.results]
+    assert [line.get_xdata()[0] for line in axes.lines] == pytest.approx(spent_mj)
+    assert [bar.get_segments()[0][0, 0] for bar in axes.collections] == pytest.approx(spent_mj)
+
+
 def test_a_plan_that_wins_in_data_frames_and_loses_with_control_is_shown_as_a_loss(tmp_path):
     keys = {"algorithms": ["auto", "mcsp"], "broadcasts": 10, "live": {"report_period_s": 0.2}}
     done = mrmc.run(nx.grid_2d_graph(3, 3), out=tmp_path, **keys)

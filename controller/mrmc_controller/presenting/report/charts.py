@@ -75,6 +75,7 @@ def energy_and_latency(study: Study, example: Sequence[AlgorithmResult]) -> Figu
     """Draw each algorithm's coverage against its energy, and its latency."""
     figure, (energy, latency) = new_figure(2)
     styles = looks(study.algorithms)
+    intervals = {result.algorithm: result.coverage_interval for result in example}
     for place, algorithm in enumerate(study.algorithms):
         spent, covered, took = (
             over_seeds(study.runs, algorithm, f)
@@ -92,14 +93,11 @@ def energy_and_latency(study: Study, example: Sequence[AlgorithmResult]) -> Figu
             energy.errorbar(
                 spent.mean * 1000, covered.mean * 100, *margins, label=algorithm, **style
             )
+            if len(study.runs) == 1 and (ends := intervals.get(algorithm)):
+                low, high = (100 * end for end in ends)
+                energy.vlines(spent.mean * 1000, low, high, style["color"], linewidth=1)
         if took:
             latency.errorbar(took.mean * 1000, -place, xerr=_scaled(took.margin, 1000), **style)
-    if len(study.runs) == 1:
-        for result in example:
-            ends = [100 * end for end in result.coverage_interval or ()]
-            if ends:
-                colour = styles[result.algorithm]["color"]
-                energy.vlines(result.tx_energy_j * 1000, *ends, colour, linewidth=1)
     energy.set(xlabel=ENERGY_LABEL, ylabel="coverage (%)")
     latency.set(
         xlabel="time until the last node has it (ms)", ylim=(0.5 - len(study.algorithms), 0.5)
