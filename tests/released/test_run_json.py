@@ -59,12 +59,14 @@ def test_every_released_key_is_still_there_with_its_type(today):
 def test_a_lossless_run_keeps_its_plan_and_its_comparison(today):
     then, now = released("lossless"), today["lossless"]
     assert then["results"][0]["plan"].items() <= now["results"][0]["plan"].items()
-    for key, value in then["comparison"].items():
-        if key.endswith(("total_energy_j", "awake_energy_j")):
-            # The totals of 0.2 left control out.
-            assert value < now["comparison"][key] < 1.001 * value
-        else:
-            assert now["comparison"][key] == pytest.approx(value)
+    expected = dict(then["comparison"])
+    by_name = {one["algorithm"]: one for one in now["results"]}
+    for side, name in (("", expected["algorithm"]), ("baseline_", expected["baseline"])):
+        # The totals of 0.2 counted the running probes, and no other control.
+        added_j = by_name[name]["control_energy_j"] - by_name[name]["control"]["probe_energy_j"]
+        for total in ("awake_energy_j", "total_energy_j"):
+            expected[side + total] += added_j
+    assert {key: now["comparison"][key] for key in expected} == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)

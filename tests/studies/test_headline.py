@@ -39,11 +39,11 @@ def swept(tmp_path_factory):
         return list(csv.DictReader(file)), done.stdout, (folder / "report.html").read_text()
 
 
-def pooled(rows):
+def pooled(rows, energy="energy_with_control_j"):
     """The saving and its interval, as docs/sweeps.md defines them."""
     ours, theirs = defaultdict(float), defaultdict(float)
     for row in rows:
-        spent, baseline = (float(row[f"{side}energy_with_control_j"]) for side in ("", "baseline_"))
+        spent, baseline = (float(row[side + energy]) for side in ("", "baseline_"))
         ours[row["seed"]] += max(spent, baseline) if row["verdict"] == "covers less" else spent
         theirs[row["seed"]] += baseline
     savings = [1 - ours[seed] / theirs[seed] for seed in ours]
@@ -57,7 +57,9 @@ def test_the_headline_follows_from_the_csv_file_with_the_lost_runs_in_it(swept):
     assert len(rows) == 6
     assert outcomes["lost"] >= 3
     saving, low, high = pooled(rows)
-    assert saving < fmean(float(row["saving_with_control"]) for row in rows)  # see `pooled`
+    # Covering less earns nothing.
+    assert saving < fmean(float(row["saving_with_control"]) for row in rows)
+    assert pooled(rows, "tx_energy_j")[0] < fmean(float(row["saving"]) for row in rows) - 0.1
     tally = (
         f"won {outcomes['won']}, lost {outcomes['lost']}, and left {outcomes['unclear']} unclear"
     )
