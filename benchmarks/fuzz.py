@@ -13,7 +13,7 @@ from benchmarks.forwarders.native import SANITIZERS, answers, build_harness, pri
 from benchmarks.tables import heading, row
 from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import PROBES, Age, Frame, FrameType, Opening, PlanTiming
-from mrmc_plugin.forwarding.wire_format import pack, unpack
+from mrmc_plugin.forwarding.wire_format import bare_length, pack, unpack
 
 BATCH = 50_000
 NAMES = "a", "17", "gateway", "Zürich", "東京", "📡", "n" * 64
@@ -30,6 +30,8 @@ def random_frame(rng: random.Random) -> Frame:
         return number(31) * rng.choice([1, 1, -1])
 
     frame = Frame(rng.choice([*FrameType, *[FrameType.DATA] * 3]), channel(), rng.choice(NAMES))
+    if frame.type == FrameType.MESSAGE:
+        return frame._replace(payload=rng.randbytes(rng.choice([0, 3, 130])))
     if frame.type not in PROBES:
         frame = frame._replace(source=rng.choice(NAMES), sequence=number(64))
         frame = frame._replace(plan=PlanTiming(number()))
@@ -45,12 +47,12 @@ def random_frame(rng: random.Random) -> Frame:
             due_ms=rng.choice([0, number()]),
             late_ms=rng.choice([0, number()]),
             payload=rng.randbytes(rng.choice([0, 0, 3, 130])),
-            history=tuple((rng.choice(NAMES), channel()) for _ in range(rng.choice([0, 1, 3]))),
+            header=rng.randbytes(rng.choice([0, 1, 9])),
             awaited=tuple(rng.sample(NAMES, rng.choice([0, 0, 2]))),
             age=rng.choice([None, Age(rng.getrandbits(48), number())]),
             passed_on=rng.choice([(), ((rng.randrange(128, 256), rng.randbytes(2)),)]),
         )
-    return frame._replace(padded_bytes=rng.choice([0, len(pack(frame)) + rng.randint(1, 40)]))
+    return frame._replace(padded_bytes=rng.choice([0, bare_length(frame) + rng.randint(1, 40)]))
 
 
 def mutated(data: bytes, rng: random.Random) -> bytes:

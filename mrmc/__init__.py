@@ -16,6 +16,7 @@ from mrmc_controller.session import Session
 from mrmc_controller.solving import Solution
 from mrmc_controller.sweeping.result import SweepResult
 from mrmc_plugin.errors import InputError, MrmcError, RunError
+from mrmc_plugin.hosting.interface import Data, Heard, Node, Protocol
 from mrmc_plugin.model.graphs import to_networkx
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
@@ -24,10 +25,14 @@ from mrmc_plugin.relaying.neighbourhood import Copy, Neighbourhood
 __all__ = [
     "AlgorithmResult",
     "Copy",
+    "Data",
+    "Heard",
     "InputError",
     "MrmcError",
     "Neighbourhood",
     "Network",
+    "Node",
+    "Protocol",
     "RunError",
     "RunResult",
     "Scenario",

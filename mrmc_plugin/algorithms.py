@@ -23,7 +23,7 @@ class Algorithm:
     # It keeps to a work limit, can adapt a scheme, and plans for delivery where frames are lost.
     is_anytime: bool = False
     replans: bool = True  # on each report of a run
-    repairs: bool = False  # in a run, its nodes ask for what they miss
+    repairs: bool = False  # in a run, its nodes may ask for what they miss
     chooses_rates: bool = False  # one for each radio. The others are measured at single rates
 
     def __str__(self) -> str:
@@ -34,14 +34,9 @@ class Algorithm:
         return not callable(self.code)
 
     @property
-    def uses_links(self) -> bool:
-        """Whether it needs to know the links, as every algorithm but flooding does."""
-        return self.code is not None
-
-    @property
     def is_baseline(self) -> bool:
         """Whether a plan's saving is stated against it."""
-        return isinstance(self, RelayRule) and self.uses_links
+        return isinstance(self, RelayRule) and self.code is not None
 
     @property
     def function(self) -> Callable[..., Any]:
@@ -57,11 +52,23 @@ class PlanningAlgorithm(Algorithm):
 
 @dataclass(frozen=True)
 class RelayRule(Algorithm):
-    """Each node decides alone, after a random back-off. With no code, it floods."""
+    """Each node decides alone, by a rule's function or a protocol's class. With none, it floods."""
 
     backoff_s: float = 0.2
     only_prunes: bool = False  # more copies never add a frame, so a silent node may sleep at once
     chooses_channels_anew: bool = False  # with fewer hearers left, it may swap one for another
+    tells: str | None = None  # the function whose result its HELLOs carry
+    is_class: bool = False
+    sends_hellos: bool = True  # by relaying/neighbours.py
+
+    @property
+    def backs_off(self) -> bool:
+        """Whether mrmc sets its back-off. Any other protocol keeps its own times."""
+        return self.sends_hellos or not self.code
+
+    @property
+    def telling_function(self) -> Callable[..., Any] | None:
+        return resolve_name(f"mrmc_plugin.{self.tells}") if self.tells else None
 
 
 ALGORITHMS: Mapping[str, Algorithm] = {
@@ -110,11 +117,19 @@ ALGORITHMS: Mapping[str, Algorithm] = {
             only_prunes=True,
         ),
         RelayRule(
+            "mcsp-bitmap",
+            "relaying.mcsp_bitmap:McspBitmap",
+            summary="Self-pruning whose frames say which nodes have the broadcast. The node that "
+            "would reach most others sends first.",
+            is_class=True,
+        ),
+        RelayRule(
             "smpr",
             "relaying.smpr:smpr",
             "S-MPR",
             summary="S-MPR of RFC 6621. Each sender picks the neighbours that send after it.",
             style=4,
+            tells="relaying.smpr:select_mprs",
             only_prunes=True,
             chooses_channels_anew=True,
         ),
@@ -124,6 +139,7 @@ ALGORITHMS: Mapping[str, Algorithm] = {
             "E-CDS",
             summary="E-CDS of RFC 6621. Nodes elect a backbone that passes on every broadcast.",
             style=5,
+            tells="relaying.ecds:degrees",
             only_prunes=True,
             chooses_channels_anew=True,
         ),
@@ -133,6 +149,7 @@ ALGORITHMS: Mapping[str, Algorithm] = {
             summary="Every node passes every broadcast on, on all its channels.",
             style=3,
             backoff_s=0.05,
+            sends_hellos=False,
         ),
         PlanningAlgorithm(
             "frozen",
@@ -174,8 +191,23 @@ def solver_for(
 ) -> Algorithm:
     """Return the solver of that name, or a relay rule that calls that function."""
     if callable(name_or_rule):
-        return RelayRule(getattr(name_or_rule, "__name__", "own"), name_or_rule)
+        return own_rule(getattr(name_or_rule, "__name__", "own"), name_or_rule)
     return find_algorithm(name_or_rule, solvers_among(table))
+
+
+def own_rule(name: str, code: Callable[..., Any]) -> RelayRule:
+    """Return a user's relay rule or protocol as an algorithm."""
+    from mrmc_plugin.hosting.parameters import class_of, rungs_of  # which loads pydantic
+
+    if not class_of(code):
+        if isinstance(code, type) and hasattr(code, "on_data"):
+            raise InputError(f"{name!r} must be a subclass of mrmc.Protocol")
+        return RelayRule(name, code)
+    try:
+        rungs_of(code, {})
+    except InputError as error:
+        raise InputError(f"the protocol {name!r}: {error}") from None
+    return RelayRule(name, code, repairs=True, is_class=True, sends_hellos=False)
 
 
 def with_own(
@@ -184,7 +216,7 @@ def with_own(
 ) -> dict[str, Algorithm]:
     """Return the table of algorithms, with a user's own planners and relay rules first."""
     own: dict[str, Algorithm] = {}
-    for kind, functions in ((PlanningAlgorithm, planners), (RelayRule, rules)):
+    for kind, functions in ((PlanningAlgorithm, planners), (own_rule, rules)):
         if not isinstance(functions, Mapping | None):
             raise InputError("give planners and rules by name, as in rules={'gossip': gossip}")
         for name, function in (functions or {}).items():
@@ -195,6 +227,6 @@ def with_own(
             if name in own:
                 raise InputError(f"{name!r} names both a planner and a rule")
             if not callable(function):
-                raise InputError(f"{name!r} must be a function, not {function!r:.60}")
+                raise InputError(f"{name!r} must be a function or a class, not {function!r:.60}")
             own[name] = kind(name, function)
     return own | dict(ALGORITHMS)

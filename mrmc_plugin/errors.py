@@ -28,7 +28,7 @@ class InputError(MrmcError, ValueError):
 
 
 class RuleError(InputError):
-    """A user's relay rule has failed."""
+    """A user's relay rule or protocol has failed."""
 
 
 class RunError(MrmcError, RuntimeError):

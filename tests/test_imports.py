@@ -13,9 +13,12 @@ LAYERS = {
     "mrmc_plugin": [
         "errors",
         "validation storage cache sockets findings notes",
-        "algorithms model",
+        "model",
+        "forwarding",
+        "hosting",
+        "algorithms",
         "relaying",
-        "solver protocol forwarding",
+        "solver protocol",
         "ns3 testbed paper",
     ],
     "mrmc_controller": [
@@ -91,7 +94,9 @@ def test_no_modules_import_each_other_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
-@pytest.mark.parametrize("package", ["ns3", "testbed", "protocol", "relaying", "forwarding"])
+@pytest.mark.parametrize(
+    "package", ["ns3", "testbed", "protocol", "relaying", "forwarding", "hosting"]
+)
 def test_agents_load_neither_the_solver_nor_cppyy(package):
     own = (module for module in MODULES if module.startswith(f"mrmc_plugin.{package}."))
     names = {name for module in own for name in imports_of(module)}

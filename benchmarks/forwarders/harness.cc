@@ -57,7 +57,7 @@ Frame ReadFields(Words& in) {
     frame.plan = {in.Next<uint32_t>(), in.Next<uint32_t>(), Duration(in.Next())};
     frame.slot = in.Next();
     frame.payload = in.Bytes();
-    frame.history = in.List([&] { return Transmission{in.Bytes(), in.Next<Channel>()}; });
+    frame.header = in.Bytes();
     frame.awaited = in.List([&] { return in.Bytes(); });
     if (in.Next()) {
         frame.age = Age{Duration(in.Next()), in.Next<uint32_t>()};
@@ -81,10 +81,7 @@ void Print(const auto&... words) {
 void PrintFields(const Frame& frame) {
     Print(int(frame.type), frame.channel, Hex(frame.sender), Hex(frame.source), frame.sequence);
     Print(frame.plan.version, frame.plan.slotsPerCycle, frame.plan.slotLength.count(), frame.slot);
-    Print(Hex(frame.payload), frame.history.size());
-    for (const Transmission& sent : frame.history) {
-        Print(Hex(sent.node), sent.channel);
-    }
+    Print(Hex(frame.payload), Hex(frame.header));
     Print(frame.awaited.size());
     for (const NodeName& child : frame.awaited) {
         Print(Hex(child));
@@ -153,6 +150,8 @@ class ScriptedNode : public Platform {
             const Frame frame = Unpack(in.Bytes()).value();
             m_forwarder.Originate(frame,
                                   in.Next() ? std::optional(Duration(in.Next())) : std::nullopt);
+        } else if (command == "rebuilt") {
+            m_forwarder.TakeRebuilt(Unpack(in.Bytes()).value());
         } else if (command == "receive") {
             const Frame frame = Unpack(in.Bytes()).value();
             m_forwarder.Receive(frame, Duration(in.Next()));
@@ -162,16 +161,13 @@ class ScriptedNode : public Platform {
   private:
     void UseRule(Words& in) {
         Rule rule{Duration(in.Next())};
-        const auto answers = in.List([&] { return in.Next() ? in.Channels() : Rule::Choice(); });
-        if (!answers.empty()) {
-            rule.decide = [=](const auto& copies) {
-                return answers[std::min(copies.size(), answers.size() - 1)];
-            };
+        if (in.Next()) {
+            rule.protocol = [this](const Frame& frame) { Tell("offer", frame); };
         }
         if (const auto repair = ReadRepair(in)) {
             rule.repair["s"] = *repair;
         }
-        m_forwarder.UseRule(rule);
+        m_forwarder.rule = rule;
     }
 
     void RunUntil(Duration end) {

@@ -39,9 +39,8 @@ def command_line(command: tuple[object, ...]) -> str:
 def fields_of(frame: Frame) -> tuple[object, ...]:
     """Return a frame as the harness reads and prints one."""
     head = frame.type, frame.channel, frame.sender.encode(), frame.source.encode(), frame.sequence
-    history = [(node.encode(), channel) for node, channel in frame.history]
     awaited = [child.encode() for child in frame.awaited]
-    lists = history, awaited, [frame.age] if frame.age else [], list(frame.passed_on)
+    lists = awaited, [frame.age] if frame.age else [], list(frame.passed_on)
     opening = [frame.opening] if frame.opening else []
     repair = frame.due_ms, frame.late_ms, frame.missing, frame.helper.encode()
     return (
@@ -49,6 +48,7 @@ def fields_of(frame: Frame) -> tuple[object, ...]:
         frame.plan,
         frame.slot,
         frame.payload,
+        frame.header,
         *lists,
         frame.padded_bytes,
         *repair,

@@ -164,13 +164,12 @@ def run_experiment(
     started_s = time.perf_counter()
     with keeping_notes() as notes:
         if remote:
-            environment = reported_environment(experiment, remote)
+            environment = reported_environment(experiment, table, remote)
         else:
             environment = local_environment(experiment, table, captures)
         fitted = environment.experiment
-        has_baseline = any(table[name].is_baseline for name in fitted.algorithms)
         probing = partial(progress, fitted.algorithms[0])
-        ahead = discoveries_ahead(environment, probing, has_baseline=has_baseline)
+        ahead = discoveries_ahead(environment, probing, table)
         at_once = at_once or trials_at_once(environment, table)
         trials = run_trials(environment, trials_of(fitted, table, ahead), ahead, at_once, progress)
 
@@ -227,9 +226,9 @@ def _in_their_world(
 ) -> list[AlgorithmResult]:
     """Return the results with what no single trial could tell of the world that they met."""
     is_same = met_the_same_network(
-        (spec.rate_mbps, one.own_survey.network, one.world_digests)
+        (spec.rate_mbps, one.own_survey.network if one.own_survey else None, one.world_digests)
         for spec, one in trials
-        if one.own_survey and not one.is_real
+        if not one.is_real
     )
     if not is_same:
         warn(f"The figures cannot be compared: {DIFFERENT_NETWORKS}.")

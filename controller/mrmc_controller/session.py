@@ -14,14 +14,18 @@ from mrmc_controller.inputs.experiment.python_scenario import Scenario, in_memor
 from mrmc_controller.inputs.experiment.reading import experiment_from
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.measuring.metrics.figures import Figures
+from mrmc_controller.measuring.trials.discovery import loses_frames
+from mrmc_controller.measuring.trials.ladders import rungs_of_rule
 from mrmc_controller.measuring.trials.policy_choice import make_policy
 from mrmc_controller.measuring.trials.scheduled_trial import ScheduledTrial
+from mrmc_controller.measuring.trials.spec import TrialSpec
 from mrmc_controller.measuring.trials.trial import TrialSetting
 from mrmc_controller.measuring.world.environment import local_environment
 from mrmc_controller.running import RunResult, run_experiment
 from mrmc_plugin.algorithms import (
     Algorithm,
     PlanningAlgorithm,
+    RelayRule,
     find_algorithm,
     with_own,
 )
@@ -164,7 +168,13 @@ class Session:
             if callable(algorithm)
             else find_algorithm(algorithm, self._table)
         )
-        self._policy = make_policy(self._agents, self._experiment, sources, chosen)
+        spec = TrialSpec(chosen.name, chosen, self._experiment)
+        if isinstance(
+            chosen, RelayRule
+        ):  # a protocol at its own settings, and a rule at middle ones
+            rungs = list(rungs_of_rule(spec, loses_frames(survey)))
+            spec = rungs[len(rungs) // 2 if chosen.backs_off else 0]
+        self._policy = make_policy(self._agents, sources, spec)
         self._policy.settle(survey)
 
     def broadcast(self, count: int = 1) -> Figures:

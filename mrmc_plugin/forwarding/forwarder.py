@@ -1,37 +1,45 @@
-"""Starts and relays one node's broadcasts: by its table, or else by a relay rule or by flooding."""
+"""Starts and relays one node's broadcasts: by its table, or else by a protocol or by flooding."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
 
 from mrmc_plugin.forwarding.confirmer import Confirmer
-from mrmc_plugin.forwarding.frames import Frame
+from mrmc_plugin.forwarding.frames import MESSAGE, Frame
 from mrmc_plugin.forwarding.memory import DuplicateFilter
 from mrmc_plugin.forwarding.outbox import Outbox
 from mrmc_plugin.forwarding.platform import Platform
 from mrmc_plugin.forwarding.repair.pace import Pace
 from mrmc_plugin.forwarding.repair.repairer import Repairer
-from mrmc_plugin.forwarding.rule_relay import Rule, RuleRelay
 from mrmc_plugin.forwarding.tables import Tables
 from mrmc_plugin.model.table import ForwardingTable, Repair
 
 
+class Rule(NamedTuple):
+    """How a node relays the broadcasts that no table covers.
+
+    `protocol` takes every copy of them, and every message. Without one, the node floods.
+    """
+
+    backoff_s: float = 0.0  # the longest, before it floods
+    protocol: Callable[[Frame], None] | None = None
+    repair: Mapping[str, Repair] = {}  # by source
+
+
 class Forwarder:
-    """The protocol at one node. It follows `tables`, and knows of the world only its platform."""
+    """One node's data path. It follows `tables` and `rule`, and knows only its platform."""
 
     def __init__(self, node: str, platform: Platform) -> None:
         self.tables = Tables()
+        self.rule = Rule()
         self.start_jitter_s = 0.0  # the longest random delay of its own planned broadcasts
         self.outbox = Outbox(node, platform)
         self._node = node
         self._platform = platform
         self._duplicates = DuplicateFilter()
         self._confirmer = Confirmer(node, platform, self.outbox)
-        self._rule_relay = RuleRelay(node, platform, self.outbox)
         self._pace = Pace()
         self.repairer = Repairer(node, platform, self.outbox, self._duplicates)
-
-    def use_rule(self, rule: Rule) -> None:
-        """Set the rule for the broadcasts that no table covers."""
-        self._rule_relay.rule = rule
 
     def originate(self, frame: Frame, declared_s: float | None = None) -> int:
         """Start a broadcast, and return the `due_ms` that it carries.
@@ -48,12 +56,18 @@ class Forwarder:
         elif table:
             start_s = self.start_jitter_s * self._platform.random()
             self._relay_by_table(frame, table, lambda slot: start_s + slot * frame.plan.slot_s)
+        elif self.rule.protocol:
+            self.rule.protocol(frame)
         else:
-            self._rule_relay.originate(frame)
+            self.outbox.after(0, partial(self._flood, frame))
         return frame.due_ms
 
     def receive(self, frame: Frame, since_slot_start_s: float) -> None:
         """Handle any frame but a probe. It ended `since_slot_start_s` after its slot began."""
+        if frame.type is MESSAGE:
+            if self.rule.protocol:
+                self.rule.protocol(frame)
+            return
         is_short = frame.is_short
         if is_short and frame.is_about_repair:
             if repair := self._repair_for(frame):
@@ -70,10 +84,17 @@ class Forwarder:
             self._relay(frame, table, since_slot_start_s)
             if repair := self._repair_for(frame):
                 self.repairer.take_broadcast(frame, repair)
-        else:  # a duplicate is neither delivered nor relayed
-            self._rule_relay.overhear(frame)
+        elif self.rule.protocol and not table:
+            self.rule.protocol(frame)
         if table and table.confirm and not self.outbox.is_full:
             self._confirmer.answer(frame, table, since_slot_start_s, is_first=is_first)
+
+    def take_rebuilt(self, frame: Frame) -> None:
+        """Deliver a broadcast that the protocol has rebuilt, unless the node has it already."""
+        if frame.source != self._node and self._duplicates.is_new(frame):
+            self._platform.deliver(frame)
+            if repair := self._repair_for(frame):
+                self.repairer.take_broadcast(frame, repair)
 
     def _table_for(self, frame: Frame) -> ForwardingTable | None:
         """Return the frame's table, if any. One that names a radio which has gone is ignored."""
@@ -86,7 +107,7 @@ class Forwarder:
     def _repair_for(self, frame: Frame) -> Repair | None:
         if frame.plan.version:
             return self.tables.repair_for(frame.source)
-        return self._rule_relay.rule.repair.get(frame.source)
+        return self.rule.repair.get(frame.source)
 
     def _relay(
         self, heard: Frame, table: ForwardingTable | None, since_slot_start_s: float
@@ -97,8 +118,15 @@ class Forwarder:
             self._relay_by_table(
                 heard, table, lambda slot: heard.until_slot_s(slot, since_slot_start_s)
             )
+        elif self.rule.protocol:
+            self.rule.protocol(heard)
         else:
-            self._rule_relay.begin(heard)
+            delay_s = self.rule.backoff_s * self._platform.random()
+            self.outbox.after(delay_s, partial(self._flood, heard))
+
+    def _flood(self, heard: Frame) -> None:
+        for channel in list(self._platform.channels()):
+            self.outbox.send(heard.relayed(self._node, channel, heard.slot))
 
     def _relay_by_table(
         self, heard: Frame, table: ForwardingTable, until_slot_s: Callable[[int], float]

@@ -5,8 +5,6 @@ from enum import IntEnum
 from functools import partial
 from typing import Any, NamedTuple
 
-from mrmc_plugin.relaying.neighbourhood import Copy
-
 BroadcastKey = tuple[str, int]  # a source and a sequence number
 
 ETHERNET_MARK = 128, b""  # an extension that relays pass on: the payload is an Ethernet frame
@@ -25,9 +23,11 @@ class FrameType(IntEnum):
     REQUEST = 4
     ANNOUNCEMENT = 5
     PAUSE = 6  # the source has sent nothing since this broadcast, although the next was due
+    MESSAGE = 7  # from a protocol to its peers
 
 
 DATA = FrameType.DATA  # as looking up a member is slow
+MESSAGE = FrameType.MESSAGE
 PROBES = frozenset({FrameType.FULL_PROBE, FrameType.SHORT_PROBE})
 FULL_FRAMES = frozenset({FrameType.DATA, FrameType.FULL_PROBE})
 ABOUT_REPAIR = frozenset({FrameType.REQUEST, FrameType.ANNOUNCEMENT, FrameType.PAUSE})
@@ -74,11 +74,11 @@ class Frame(NamedTuple):
     plan: PlanTiming = PlanTiming()
     slot: int = 0
     payload: bytes = b""
-    history: tuple[tuple[str, int], ...] = ()  # under a relay rule: its last two forwarders' frames
+    header: bytes = b""  # what its sender's protocol has added
     awaited: tuple[str, ...] = ()  # the children that have yet to confirm, or the node that asked
     age: Age | None = None
     passed_on: tuple[tuple[int, bytes], ...] = ()  # extensions that a relay need not know
-    padded_bytes: int = 0  # if not 0, every relay keeps it at this length
+    padded_bytes: int = 0  # if not 0: its length before a plan or a protocol adds anything
     due_ms: int = 0  # if not 0: from the broadcast's start until the source's next is due
     late_ms: int = 0  # in a frame that serves repair: since the broadcast's start
     missing: int = 0  # in a request: bit i stands for the broadcast `sequence` + 1 - i
@@ -88,11 +88,6 @@ class Frame(NamedTuple):
     @property
     def broadcast(self) -> BroadcastKey:
         return self.source, self.sequence
-
-    @property
-    def copy(self) -> Copy:
-        """The frame as a relay rule sees it."""
-        return Copy(self.sender, self.channel, self.history)
 
     @property
     def is_short(self) -> bool:
@@ -118,15 +113,10 @@ class Frame(NamedTuple):
         bits = reversed(range(min(self.missing.bit_length(), self.sequence + 2)))
         return [self.sequence + 1 - bit for bit in bits if self.missing >> bit & 1]
 
-    @property
-    def datagram(self) -> bytes:
-        """What an application gets. A test frame, which is only padding, stands for zeros."""
-        return self.payload or bytes(self.padded_bytes)
-
-    def relayed(self, sender: str, channel: int, slot: int) -> "Frame":
-        """Return the frame that a node sends on by its table, with no `history` or `awaited`."""
+    def relayed(self, sender: str, channel: int, slot: int = 0, header: bytes = b"") -> "Frame":
+        """Return the frame that a node sends on, without what held only for the last hop."""
         # By position, as `_replace` would take four times as long.
-        changed = self.type, channel, sender, *self[3:6], slot, self.payload, (), ()
+        changed = self.type, channel, sender, *self[3:6], slot, self.payload, header, ()
         return frame_of(changed + self[10:])
 
     def until_slot_s(self, slot: int, since_slot_start_s: float) -> float:

@@ -6,15 +6,17 @@ local mrmc = Proto("mrmc", "mrmc broadcast")
 
 local ETHER_TYPE = 0x88b5
 local MAGIC_AND_VERSION = "mr\2"
-local DATA, FULL_PROBE, SHORT_PROBE, REQUEST, PAUSE = 0, 1, 2, 4, 6
+local DATA, FULL_PROBE, SHORT_PROBE, REQUEST, MESSAGE = 0, 1, 2, 4, 7
 local KINDS = {
     [0] = "data", "full probe", "short probe", "confirmation", "request", "announcement", "pause notice",
+    "message",
 }
-local PADDING, PAYLOAD, HISTORY, AWAITED, AGE, LATE, DUE, OPENING = 0, 1, 2, 3, 4, 5, 6, 7
+local PADDING, PAYLOAD, AWAITED, AGE, LATE, DUE, OPENING, HEADER = 0, 1, 3, 4, 5, 6, 7, 8
 
 local fields = {
     version = ProtoField.uint8("mrmc.version", "Version"),
     type = ProtoField.uint8("mrmc.type", "Type", base.DEC, KINDS),
+    length = ProtoField.uint16("mrmc.length", "Length"),
     kind = ProtoField.string("mrmc.kind", "Kind"),
     channel = ProtoField.int32("mrmc.channel", "Channel"),
     sender = ProtoField.string("mrmc.sender", "Sender"),
@@ -25,7 +27,7 @@ local fields = {
     slots_per_cycle = ProtoField.uint32("mrmc.slots_per_cycle", "Slots in a cycle"),
     slot_ns = ProtoField.uint64("mrmc.slot_ns", "Length of a slot (ns)"),
     payload = ProtoField.bytes("mrmc.payload", "Payload"),
-    history = ProtoField.string("mrmc.history", "Earlier transmission"),
+    header = ProtoField.bytes("mrmc.header", "Protocol's header"),
     awaited = ProtoField.string("mrmc.awaited", "Node awaited or answered"),
     age_ns = ProtoField.uint64("mrmc.age_ns", "Age (ns)"),
     hops = ProtoField.uint32("mrmc.hops", "Hops"),
@@ -100,12 +102,8 @@ local function show_extension(tree, type, value)
     local reader = Reader.new(value)
     if type == PAYLOAD then
         tree:add(fields.payload, value)
-    elseif type == HISTORY then
-        while not reader:is_at_end() do
-            local start = reader.place
-            local node = reader:name()
-            show(tree, "history", node .. " on channel " .. reader:channel(), reader:since(start))
-        end
+    elseif type == HEADER then
+        tree:add(fields.header, value)
     elseif type == AWAITED then
         while not reader:is_at_end() do
             show(tree, "awaited", reader:name())
@@ -130,10 +128,13 @@ local function show_frame(bytes, tree)
     local reader = Reader.new(bytes(0, bytes(4, 2):uint()))
     reader:take(3)
     local type = reader:fixed(1)
-    reader:take(2)
+    show(tree, "length", reader:fixed(2))
     show(tree, "channel", reader:channel())
     local sender = show(tree, "sender", reader:name())
-    if type == FULL_PROBE or type == SHORT_PROBE or type > PAUSE then
+    if type == MESSAGE and not reader:is_at_end() then
+        tree:add(fields.payload, reader.range(reader.place))
+    end
+    if type == FULL_PROBE or type == SHORT_PROBE or type >= MESSAGE then
         return type, sender
     end
     local source = show(tree, "source", reader:name())

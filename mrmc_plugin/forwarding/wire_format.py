@@ -1,7 +1,6 @@
 """Turns frames into bytes and back. docs/protocol.md defines the layout."""
 
 import re
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -18,6 +17,7 @@ from mrmc_plugin.forwarding.fields import (
 from mrmc_plugin.forwarding.frames import (
     ABOUT_REPAIR,
     DATA,
+    MESSAGE,
     PROBES,
     REQUEST_BITS,
     Age,
@@ -31,7 +31,9 @@ from mrmc_plugin.forwarding.frames import (
 MAGIC = b"mr"
 VERSION = 2
 PREFIX_BYTES = 6  # the magic, the version, the type and the length
-LONGEST_UNPADDED_BYTES = 1484  # with a seal, that fills an Ethernet frame
+LONGEST_BYTES = 1484  # on Linux: with a seal, that fills an Ethernet frame
+AWAITED_BYTES = 192  # at most, so that a padded frame still fits on Linux
+NO_PLAN_BYTES = 4  # a byte each for the version, the slot, the cycle and a slot's length
 AGE_BYTES = 6  # fixed, so that it can be stamped in place
 LONGEST_CYCLE_NS = 60 * 10**9  # so that no frame can make a relay keep a timer for long
 TYPE_AT = 3
@@ -51,12 +53,12 @@ _UP_TO_PAYLOAD = re.compile(
 # The types of extension. A relay passes on those from FIRST_PASSED_ON, known or not.
 PADDING = 0
 PAYLOAD = 1
-HISTORY = 2
 AWAITED = 3
 AGE = 4
 LATE = 5
 DUE = 6
 OPENING = 7
+HEADER = 8
 FIRST_PASSED_ON = 128
 
 
@@ -66,6 +68,8 @@ def pack(frame: Frame) -> bytes:
     >>> pack(Frame(FrameType.SHORT_PROBE, channel=6, sender="a")).hex(" ")
     '6d 72 02 02 00 09 06 01 61'
     """
+    if frame.type is MESSAGE:
+        return _with_prefix(MESSAGE, channel(frame.channel) + name(frame.sender) + frame.payload)
     if frame.type in PROBES:
         body = channel(frame.channel) + name(frame.sender)
     else:
@@ -89,12 +93,26 @@ def pack(frame: Frame) -> bytes:
         body += _extension(AGE, elapsed + number(frame.age.hops))
     for extension_type, value in frame.passed_on:
         body += _extension(extension_type, value)
-
-    if frame.awaited or frame.history:
-        body = _with_lists(frame, body)
+    if frame.awaited:
+        body += _awaited(frame, PREFIX_BYTES + len(body))
+    if frame.header:
+        body += _extension(HEADER, frame.header)
     if frame.padded_bytes:
-        body += bytes(max(1, frame.padded_bytes - PREFIX_BYTES - len(body)))
+        body += bytes(max(1, frame.padded_bytes - bare_length(frame)))
     return _with_prefix(frame.type, body)
+
+
+def bare_length(frame: Frame) -> int:
+    """Return a frame's length with no padding, and nothing that a plan or a protocol adds.
+
+    Padding evens this out. All else makes a frame longer, and so is paid for.
+    """
+    if frame.type in PROBES:
+        return PREFIX_BYTES + len(channel(frame.channel) + name(frame.sender))
+    fields = _origin_bytes(frame.channel, frame.sender, frame.source) + number(frame.sequence)
+    size = len(frame.payload)
+    payload_bytes = size and len(_extension_start(PAYLOAD, size)) + size
+    return PREFIX_BYTES + len(fields) + NO_PLAN_BYTES + payload_bytes
 
 
 def length_of(data: bytes) -> int:
@@ -115,7 +133,7 @@ def unpack(data: bytes) -> Frame | None:
     frame_end = int.from_bytes(length)
     payload_start = found.end()
     payload_end = payload_start + number_in(payload_length)
-    is_whole = payload_end <= frame_end <= min(len(data), LONGEST_UNPADDED_BYTES)
+    is_whole = payload_end <= frame_end <= min(len(data), LONGEST_BYTES)
     shared = is_whole and _shared_fields(origin, plan, data[payload_end:frame_end])
     if not shared:
         return _read(data)
@@ -148,6 +166,8 @@ def _read(data: bytes) -> Frame | None:
     sender = reader.name()
     if frame_type is None:
         return None
+    if frame_type is MESSAGE:
+        return Frame(MESSAGE, label, sender, payload=data[reader.place :])
     fields: dict[str, Any] = {}
     if frame_type not in PROBES:
         fields["source"] = reader.name()
@@ -164,8 +184,8 @@ def _read(data: bytes) -> Frame | None:
     while reader.place < len(data):
         extension_type = reader.byte()
         if extension_type == PADDING:
-            fields["padded_bytes"] = length_of(data)
-            break
+            frame = Frame(frame_type, label, sender, **fields)
+            return frame._replace(padded_bytes=bare_length(frame) + 1 + len(data) - reader.place)
         _read_extension(fields, extension_type, reader.take(reader.number()))
     return Frame(frame_type, label, sender, **fields)
 
@@ -203,22 +223,15 @@ def _extension_start(extension_type: int, length: int) -> bytes:
     return bytes([extension_type]) + number(length)
 
 
-def _with_lists(frame: Frame, body: bytes) -> bytes:
-    """Add as much of `awaited` and `history` as fits. Less only makes a node more cautious."""
-    limit = frame.padded_bytes - 1 if frame.padded_bytes else LONGEST_UNPADDED_BYTES
-    history = (name(node) + channel(label) for node, label in frame.history)
-    body += _list(AWAITED, map(name, frame.awaited), limit - PREFIX_BYTES - len(body))
-    return body + _list(HISTORY, history, limit - PREFIX_BYTES - len(body))
-
-
-def _list(extension_type: int, entries: Iterable[bytes], room_bytes: int) -> bytes:
-    """Return an extension with as many of the entries as fit, or nothing."""
+def _awaited(frame: Frame, length: int) -> bytes:
+    """Return an extension with as many awaited nodes as fit after `length` bytes, or nothing."""
+    room_bytes = AWAITED_BYTES if frame.padded_bytes else LONGEST_BYTES - length
     value = b""
-    for entry in entries:
-        if len(_extension(extension_type, value + entry)) > room_bytes:
+    for entry in map(name, frame.awaited):
+        if len(_extension(AWAITED, value + entry)) > room_bytes:
             break
         value += entry
-    return _extension(extension_type, value) if value else b""
+    return _extension(AWAITED, value) if value else b""
 
 
 # Frame after frame has the same bytes before and after its sequence number, so those are
@@ -246,9 +259,8 @@ def _read_extension(fields: dict[str, Any], extension_type: int, value: bytes) -
         fields["opening"] = Opening(reader.number(), reader.number())
     elif extension_type == LATE:
         fields["late_ms"] = reader.number()
-    elif extension_type == HISTORY:
-        while not reader.is_at_end:
-            fields["history"] = *fields.get("history", ()), (reader.name(), reader.channel())
+    elif extension_type == HEADER:
+        fields["header"] = value
     elif extension_type == AWAITED:
         while not reader.is_at_end:
             fields["awaited"] = *fields.get("awaited", ()), reader.name()

@@ -1,9 +1,11 @@
 """The agent that hosts every node of a simulation. Simulated time passes only when asked."""
 
+from collections import Counter
 from collections.abc import Callable, Generator
 from functools import cache
 
 from mrmc_plugin.errors import InputError, MrmcError, RuleError
+from mrmc_plugin.forwarding.payloads import payload_bytes, random_payload
 from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
 from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.ns3.bindings import Simulation
@@ -12,6 +14,7 @@ from mrmc_plugin.ns3.hello import HelloBuilder
 from mrmc_plugin.ns3.program_traffic import program_traffic
 from mrmc_plugin.ns3.relay_rules import RelayRules
 from mrmc_plugin.ns3.reports import Reporter
+from mrmc_plugin.ns3.scenario import Simulated
 from mrmc_plugin.ns3.sleep import install_listening, use_sleep
 from mrmc_plugin.ns3.tables import install_tables
 from mrmc_plugin.ns3.timeline import Passing, Timeline
@@ -22,6 +25,7 @@ from mrmc_plugin.protocol.programs import Carry
 from mrmc_plugin.protocol.rates import RadioRate, RatesInUse, UseRates
 from mrmc_plugin.protocol.sleep import InstallListening, Period, Synchronise, UseBatteries, UseSleep
 
+MOST_BROADCASTS = 2**14 - 1  # that fit `frame_bytes` for certain. A later one may take a byte more
 LEAKAGE_NOTE = (
     "Radios decode frames from other channels than their own. Plans do not count on that."
 )
@@ -38,11 +42,14 @@ class SimulatorAgent:
         timeline: Timeline,
         hello_builder: HelloBuilder,
         rules: RelayRules,
+        simulated: Simulated,
         on_first_broadcast: Callable[[], None] = lambda: None,
     ) -> None:
         self._connection, self._simulation, self._directory = connection, simulation, directory
         self._timeline, self._hello_builder = timeline, hello_builder
-        self._rules = rules
+        self._rules, self._simulated = rules, simulated
+        self._started: Counter[str] = Counter()  # test broadcasts, by source
+        timeline.on_pause = self._pass_on_output
         self._reporter = Reporter(simulation, directory, connection.show_life)
         self._held: dict[tuple[str, str], ForwardingTable] = {}
         self._plans: dict[str, messages.UsePlan] = {}
@@ -59,12 +66,25 @@ class SimulatorAgent:
                 reply = messages.Refusal(
                     reason=str(error), is_users_fault=isinstance(error, RuleError)
                 )
+            self._pass_on_output()
             if self._timeline.is_user_program and isinstance(request, messages.Wait | ReadCounters):
                 hello = self._hello_builder.hello([LEAKAGE_NOTE] * self._reporter.has_seen_leakage)
                 if hello != said:
                     self._connection.send(said := hello)
             self._connection.send(reply.answering(request))
         return request
+
+    def _pass_on_output(self) -> None:
+        if text := self._rules.take_printed():
+            self._connection.send(messages.Printed(text=text))
+
+    def _broadcast(self, source: str, next_in_s: float | None = None) -> int:
+        """Start a test broadcast, and return its sequence number."""
+        longest_address = str(max(self._directory.node_names))
+        length = payload_bytes(self._simulated.frame_bytes, longest_address, MOST_BROADCASTS)
+        payload = random_payload(self._simulated.seed, source, self._started[source], length)
+        self._started[source] += 1
+        return self._simulation.broadcast(self._directory.node(source), payload, next_in_s)
 
     def _pass_time(self, request: messages.Message) -> Passing:
         match request:
@@ -119,10 +139,11 @@ class SimulatorAgent:
                 self._rules.use(request)
                 while self._plans:
                     simulation.use_plan(directory.node(self._plans.popitem()[0]), 0, 0, 1, 0)
+            case messages.RepairByRule():
+                self._rules.repair(request)
             case messages.Broadcast():
                 self._before_broadcast()
-                sequence = simulation.broadcast(directory.node(request.source), request.next_in_s)
-                return messages.Started(sequence=sequence)
+                return messages.Started(sequence=self._broadcast(request.source, request.next_in_s))
             case Carry():
                 if not self._timeline.is_user_program:
                     raise InputError("only a C++ scenario has datagrams of its own to carry")
@@ -135,8 +156,8 @@ class SimulatorAgent:
                 for node, listening in request.by_node.items():
                     install_listening(simulation, directory, node, request.source, 0, listening)
             case Synchronise():
-                simulation.broadcast(source := directory.node(request.source))
-                return Period(period_s=simulation.period_s(source))
+                self._broadcast(request.source)
+                return Period(period_s=simulation.period_s(directory.node(request.source)))
             case _:
                 raise InputError(f"{type(request).__name__} is not a request")
         has_ended = self._timeline.has_ended
@@ -166,7 +187,7 @@ class SimulatorAgent:
                 install_listening(
                     self._simulation, directory, one.node, one.source, one.version, one.listen
                 )
-        self._rules.flood()
+        self._rules.use(messages.UseRule())
         self._held |= {(table.node, table.source): table for table in tables}
         return messages.TablesInstalled(
             receipts=[messages.TableReceipt(t.node, t.source, t.version) for t in tables]

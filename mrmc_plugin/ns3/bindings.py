@@ -2,18 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
-from typing import Any
 
-from mrmc_plugin.errors import InputError, MrmcError, RunError
+from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.ns3.library import Plugin, Struct, power_settings
 from mrmc_plugin.ns3.scenario import Vector
-
-Decide = Callable[[int, list[int]], list[int] | None]  # as MrmcDecide in native/api/api.h
 
 
 class Simulation:
@@ -29,9 +25,7 @@ class Simulation:
     ) -> None:
         """Attach the plugin. The keys in `power_keys` override a program's own energy model."""
         self._plugin, self.lib, self.ffi = plugin, plugin.lib, plugin.ffi
-        self._decide: Any = None  # held here for as long as the plugin may call it
-        self._chosen: Any = None  # its latest answer, which the plugin reads
-        self._failure: MrmcError | None = None  # of a relay rule
+        self._failure: BaseException | None = None  # of a protocol
         self.wall_s = 0.0  # spent running ns-3
         self.lib.mrmc_attach(frame_bytes, [power_settings(power, power_keys)], seed)
 
@@ -141,25 +135,10 @@ class Simulation:
     ) -> None:
         self.lib.mrmc_use_plan(source, version, slot_s, slots_per_cycle, jitter_s)
 
-    def use_rule(self, backoff_s: float, decide: Decide | None, *, only_prunes: bool) -> None:
-        """Set the rule for the broadcasts that no table covers. With no `decide`, nodes flood."""
-        self._decide = self.ffi.NULL
-        if decide:
-            self._decide = self.ffi.callback("MrmcDecide", partial(self._decide_natively, decide))
-        self.lib.mrmc_use_rule(backoff_s, self._decide, only_prunes)
-
-    def _decide_natively(
-        self, decide: Decide, node: int, copies: Any, length: int, chosen: Any
-    ) -> int:
-        started_s = time.perf_counter()
-        try:
-            channels = decide(node, self.ffi.unpack(copies, length) if length else [])
-        except MrmcError as error:  # it could not pass through ns-3
-            self._failure = self._failure or error
-            channels = []
-        chosen[0] = self._chosen = self.ffi.new("int32_t[]", channels or [])
-        self.wall_s -= time.perf_counter() - started_s
-        return self.lib.MRMC_UNDECIDED if channels is None else len(channels)
+    def fail(self, error: BaseException) -> None:
+        """Have `run_until` raise an error at once, which could not pass through ns-3 itself."""
+        self._failure = self._failure or error
+        self.lib.mrmc_pause()
 
     def carry(self, ports: list[int], frame_bytes: int | None, *, relays: bool) -> None:
         self.lib.mrmc_carry(ports, len(ports), relays, frame_bytes or 0)
@@ -183,9 +162,13 @@ class Simulation:
         after_s: float = self.lib.mrmc_flat_after(node)
         return after_s if math.isfinite(after_s) else None
 
-    def broadcast(self, source: int, next_in_s: float | None = None) -> int:
+    def broadcast(self, source: int, payload: bytes, next_in_s: float | None = None) -> int:
         """Start a broadcast, and return its sequence number."""
-        return int(self.lib.mrmc_broadcast(source, -1 if next_in_s is None else next_in_s))
+        return int(
+            self.lib.mrmc_broadcast(
+                source, payload, len(payload), -1 if next_in_s is None else next_in_s
+            )
+        )
 
     def move(self, delay_s: float, node: int, position_m: Vector, velocity_mps: Vector) -> None:
         self.lib.mrmc_move(delay_s, node, position_m, velocity_mps)

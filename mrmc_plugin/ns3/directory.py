@@ -1,7 +1,7 @@
 """The names of a simulation's nodes and radios."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.ns3.bindings import Simulation
@@ -18,14 +18,16 @@ class RadioDirectory:
         self._nodes = {name: number for number, name in names.items()}
         self._radios: dict[tuple[str, int], int] = {}
         self.radios_of: dict[str, list[int]] = defaultdict(list)
+        self.on_refresh: Callable[[], None] = lambda: None
         self.refresh()
 
     def refresh(self) -> None:
         """Attach to the devices that have appeared."""
         self._simulation.scan()
-        self.name_new_radios()
+        self._name_new_radios()
+        self.on_refresh()
 
-    def name_new_radios(self) -> None:
+    def _name_new_radios(self) -> None:
         """Name the radios that have appeared. No name is ever withdrawn."""
         for number in range(len(self.radio_names), self._simulation.radio_count):
             radio = self._simulation.radio(number)

@@ -43,11 +43,13 @@ class Launch(BaseModel):
     address: str
     key: ClientKey | None = None
     simulated: Simulated
+    debug_pipe: int | None = None  # an inherited file, to the process that runs a user's protocol
 
 
 class _Host:
     def __init__(self, launch: Launch) -> None:
         self._simulated, self._connection = launch.simulated, Connection(launch.address, launch.key)
+        self._debug_pipe = launch.debug_pipe
         self._status: int | None = None  # set once the controller has said stop
         self._serving: Passing | None = None
         self._timeline: Timeline | None = None
@@ -174,9 +176,16 @@ class _Host:
         hello_builder: HelloBuilder,
         script: Callable[[], None],
     ) -> Passing:
-        rules = RelayRules(simulation, directory, self._simulated)
+        rules = RelayRules(simulation, directory, self._simulated, self._debug_pipe)
         agent = SimulatorAgent(
-            self._connection, simulation, directory, timeline, hello_builder, rules, script
+            self._connection,
+            simulation,
+            directory,
+            timeline,
+            hello_builder,
+            rules,
+            self._simulated,
+            script,
         )
         with simulation.capturing(self._simulated.capture):
             stop = yield from agent.serve()
@@ -195,17 +204,16 @@ class _Host:
             self._connection.send(Refusal(reason=str(error)))
             self._exit(EXIT_BAD_INPUT)
         except MrmcError as error:
-            print(error, file=sys.stderr)
+            print(error, file=sys.__stderr__, flush=True)
             self._exit(EXIT_FAILED)
         except Exception:  # it could not pass through the program's C++
-            traceback.print_exc()
+            traceback.print_exc(file=sys.__stderr__)
             self._exit(EXIT_FAILED)
 
     def _exit(self, status: int) -> NoReturn:
         """Flush all output and end the process, skipping ns-3's slow teardown."""
         if self._lib:
             self._lib.fflush(self._plugin.ffi.NULL)
-        sys.stderr.flush()
         self._connection.flush_and_close()
         os._exit(status)
 

@@ -1,65 +1,103 @@
-"""Lets the simulation's nodes decide by a relay rule, which stays in Python."""
+"""Connects the plugin to the protocol in force, and passes on its failure and what it prints."""
 
+import io
 import random
-from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+import sys
+from multiprocessing.connection import Connection as Pipe
+from typing import Any, NoReturn, cast
 
 from mrmc_plugin.algorithms import RELAY_RULES
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.hosting.guard import Guard
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
+from mrmc_plugin.ns3.protocol_port import ProtocolPort
+from mrmc_plugin.ns3.protocols import SimulatedProtocols
+from mrmc_plugin.ns3.remote_calls import Remote
 from mrmc_plugin.ns3.scenario import Simulated
 from mrmc_plugin.ns3.tables import native_repair
-from mrmc_plugin.protocol import DEFAULT_BACKOFF_S
-from mrmc_plugin.protocol.messages import UseRule
-from mrmc_plugin.protocol.rules import decider_for
-from mrmc_plugin.relaying.decisions import Decider
-from mrmc_plugin.relaying.neighbourhood import Copy
+from mrmc_plugin.protocol.messages import RepairByRule, UseRule
 
-COPIES_REMEMBERED = 4096  # many nodes hear the same frame
+LONGEST_OUTPUT = 2**24  # in characters between two looks, which only an endless loop prints
 
 
 class RelayRules:
-    """Translates between the plugin's node numbers and the names that a rule knows."""
+    """Has the simulation's nodes relay by a protocol, or flood.
+
+    With `debug_pipe`, a user's own protocol runs in the process at its other end.
+    """
 
     def __init__(
-        self, simulation: Simulation, directory: RadioDirectory, simulated: Simulated
+        self,
+        simulation: Simulation,
+        directory: RadioDirectory,
+        simulated: Simulated,
+        debug_pipe: int | None,
     ) -> None:
         self._simulation, self._directory = simulation, directory
-        self._rng = random.Random(simulated.seed)
-        self._rules = RELAY_RULES | (simulated.own_rules.unpacked() if simulated.own_rules else {})
-        self._copy = lru_cache(COPIES_REMEMBERED)(self._named_copy)
-        self.flood()
-
-    def flood(self) -> None:
-        """Have nodes flood the broadcasts that no table covers, as real nodes do."""
-        self._simulation.use_rule(DEFAULT_BACKOFF_S, None, only_prunes=False)
+        self._printed = io.StringIO()
+        own = {}
+        if simulated.own_rules:
+            sys.stdout = sys.stderr = self._printed
+            sys.breakpointhook = _refuse_breakpoint
+            random.seed(simulated.seed)
+            own = simulated.own_rules.unpacked()
+        port = ProtocolPort(simulation)
+        self._in_force = self._here = SimulatedProtocols(port, RELAY_RULES | own)
+        self._users_process = None
+        if debug_pipe:
+            self._users_process = Remote(Pipe(debug_pipe))
+            self._users_process.served = port
+        if own:
+            Guard(
+                lambda: self._here.host.call_under_way if self._here.host else 0,
+                simulated.callback_limit_s,
+            )
+        self._callbacks: tuple[Any, ...] = ()  # held for as long as the plugin may call them
+        self._node_count = 0
+        directory.on_refresh = self._start_on_new_nodes
+        self.use(UseRule())
 
     def use(self, request: UseRule) -> None:
-        decider = decider_for(request, self._rng, self._rules)
-        decide = partial(self._decide, decider) if decider else None
-        self._simulation.use_rule(
-            request.backoff_s, decide, only_prunes=bool(decider and decider.rule.only_prunes)
+        """Start a protocol on every node. By default, nodes flood what no table covers."""
+        ffi, is_own = self._simulation.ffi, request.rule not in RELAY_RULES
+        protocols = self._in_force = cast(
+            SimulatedProtocols, (is_own and self._users_process) or self._here
         )
+        self._callbacks = ffi.NULL, ffi.NULL
+        if protocols.use(request):
+            self._callbacks = (
+                ffi.callback("MrmcOnFrame", protocols.on_frame, onerror=self._fail),
+                ffi.callback("MrmcOnTimer", protocols.on_timer, onerror=self._fail),
+            )
+        self._simulation.lib.mrmc_use_rule(request.backoff_s, *self._callbacks)
+        self._node_count = 0
+        self._start_on_new_nodes()
+
+    def _start_on_new_nodes(self) -> None:
+        """Start the protocol on the nodes whose radios have appeared since the last call."""
+        names = self._directory.node_names
+        if self._node_count < len(names):
+            self._node_count = len(names)
+            self._in_force.start({name: node for node, name in names.items()})
+
+    def repair(self, request: RepairByRule) -> None:
         lib, number = self._simulation.lib, self._directory.node
-        for node, source, repair in request.repair:
+        for node, source, repair in request.orders:
             row = native_repair(self._simulation, self._directory, repair)
             lib.mrmc_add_repair_to_rule(number(node), number(source), [row])
 
-    def _decide(self, decider: Decider, node: int, copies: Sequence[int]) -> list[int] | None:
-        self._directory.name_new_radios()  # a device may have retuned since time last stood still
-        name = self._directory.node_names[node]
-        if not decider.knows(name):
-            return [self._directory.radio_names[one][1] for one in self._directory.radios_of[name]]
-        return decider.channels(name, list(self._copies(copies)))
+    def take_printed(self) -> str:
+        """Return what has been printed since the last call."""
+        text = self._printed.getvalue()
+        self._printed.seek(0)
+        self._printed.truncate()
+        return text[:LONGEST_OUTPUT].encode(errors="replace").decode()
 
-    def _copies(self, packed: Sequence[int]) -> Iterator[Copy]:
-        """Yield the copies that are packed as MrmcDecide describes, in native/api/api.h."""
-        end = 0
-        while end < len(packed):
-            start, end = end + 1, end + 1 + packed[end]
-            yield self._copy(*packed[start:end])
+    def _fail(self, _kind: object, error: BaseException, _trace: object) -> None:
+        """Stop the simulation for an error in a callback."""
+        self._simulation.fail(error)
 
-    def _named_copy(self, sender: int, channel: int, *history: int) -> Copy:
-        names = self._directory.node_names
-        nodes = (names[node] for node in history[::2])
-        return Copy(names[sender], channel, tuple(zip(nodes, history[1::2], strict=True)))
+
+def _refuse_breakpoint(*_: object, **__: object) -> NoReturn:
+    raise InputError("a breakpoint needs your own process. Set simulator.debug = true")

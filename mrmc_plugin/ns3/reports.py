@@ -125,17 +125,7 @@ class Reporter:
         return RadioCounters(
             *self._directory.radio_names[radio],
             self._simulation.radio(radio).tx_power_dbm,
-            phy.frames_sent,
-            phy.frames_received,
-            phy.tx_airtime_s,
-            phy.tx_energy_j,
-            phy.probe_energy_j,
-            phy.rx_energy_j,
-            phy.idle_energy_j,
-            phy.sleep_energy_j,
-            phy.other_traffic_energy_j,
-            phy.on_s,
-            phy.probes_sent,
+            *(getattr(phy, counter) for counter in RadioCounters._fields[3:]),
         )
 
     def _log(self, events: list[Struct]) -> BroadcastLog:

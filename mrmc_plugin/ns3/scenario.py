@@ -32,7 +32,7 @@ class RadioSettings(Settings):
     frame_bytes: int = Field(512, ge=32, le=2296)
     """The length of a broadcast above the MAC, with mrmc's header.
 
-    Below 128 there may be no room for all of a relay rule's history.
+    What a plan or a protocol adds to a frame makes it longer.
     """
 
     @property
@@ -97,5 +97,6 @@ class Simulated(BaseModel):
     energy_keys: list[str]
     """Those that the experiment set, which prevail over a program's own energy model."""
     attributes: dict[str, str]
+    callback_limit_s: float
     capture: Path | None = None
     own_rules: OwnRules | None = None

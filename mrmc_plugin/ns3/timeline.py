@@ -37,6 +37,7 @@ class Timeline:
         self._show_life = show_life
         self.is_user_program = is_user_program
         self.has_ended = False
+        self.on_pause: Callable[[], None] = lambda: None  # in a long run, with each sign of life
         # At the same moments in every start, so that two starts can be compared.
         self.digests = [self._digest()] if is_user_program else []
         self._checkpoint_s = (
@@ -84,6 +85,7 @@ class Timeline:
             elif simulation.has_aborted:
                 self.has_ended = True
             else:
+                self.on_pause()
                 self._show_life(
                     min(1.0, (simulation.now_s - start_s) / duration_s) if duration_s else None
                 )

@@ -7,6 +7,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    JsonValue,
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
@@ -14,8 +15,9 @@ from pydantic import (
 
 from mrmc_plugin.model.description import Channel
 from mrmc_plugin.model.table import ForwardingTable, Repair, Version
+from mrmc_plugin.protocol import DEFAULT_BACKOFF_S
 
-MAX_PAYLOAD_BYTES = 1200  # it leaves 300 bytes of Ethernet's MTU for names, history and seal
+MAX_PAYLOAD_BYTES = 1200  # it leaves 300 bytes of Ethernet's MTU for names, a header and a seal
 Count = Annotated[int, Field(ge=0, lt=2**32)]
 Origin = Literal["measured", "set", "assumed"]  # told by the kernel, by a file, or by neither
 Payload = Annotated[bytes, Field(max_length=MAX_PAYLOAD_BYTES)]
@@ -99,7 +101,7 @@ class Refusal(Message):
     type: Literal["refusal"] = "refusal"
     reason: str
     is_users_fault: bool = False
-    """The user's own relay rule has failed."""
+    """The user's own relay rule or protocol has failed, or the agent does not have it."""
 
 
 class Alive(Message):
@@ -112,6 +114,13 @@ class Alive(Message):
 
     type: Literal["alive"] = "alive"
     done: float | None = Field(None, ge=0, le=1)
+
+
+class Printed(Message):
+    """What a user's protocol has printed in a simulator."""
+
+    type: Literal["printed"] = "printed"
+    text: str
 
 
 class Done(Message):
@@ -321,13 +330,6 @@ class TablesHeld(Message):
         return [table.node for table in self.tables] + [plan.source for plan in self.plans]
 
 
-class KnownTransmission(NamedTuple):
-    node: str
-    channel: int
-    cost: NonNegativeFloat
-    hearers: list[str]
-
-
 class RepairOrder(NamedTuple):
     """How one node repairs one source's broadcasts under a relay rule."""
 
@@ -337,15 +339,32 @@ class RepairOrder(NamedTuple):
 
 
 class UseRule(Message):
-    """Nodes relay by the named rule, in place of tables. The reply is `done`."""
+    """Nodes relay by the named rule or protocol, in place of tables. The reply is `done`.
+
+    Only its name travels. An agent refuses one that it does not have.
+    """
 
     type: Literal["use_rule"] = "use_rule"
-    rule: str
-    backoff_s: NonNegativeFloat
-    transmissions: list[KnownTransmission] = []
-    """The links on which the rule decides. Flooding needs none."""
-    all_interfaces: bool = False
-    repair: list[RepairOrder] = []
+    rule: str = "flooding"
+    backoff_s: NonNegativeFloat = DEFAULT_BACKOFF_S
+    parameters: dict[str, JsonValue] = {}
+    """The protocol's own."""
+    hellos: dict[str, JsonValue] = {}
+    """How a rule keeps its neighbourhood."""
+    nodes: list[str] = []
+    """All names, by number."""
+    seed: int = 0
+    first_sequence: Annotated[int, Field(ge=0, lt=2**53)] = 0
+    """The number in frames of each source's next broadcast, which a protocol knows as 0."""
+    battery_j: float | None = None
+    """What each battery will hold at the first broadcast."""
+
+
+class RepairByRule(Message):
+    """Nodes repair what they miss under the rule that is in force. The reply is `done`."""
+
+    type: Literal["repair_by_rule"] = "repair_by_rule"
+    orders: list[RepairOrder]
 
 
 class Broadcast(Message):
@@ -373,6 +392,8 @@ Forwarding = (
     | TablesHeld
     | UsePlan
     | UseRule
+    | RepairByRule
+    | Printed
     | Broadcast
     | Started
 )

@@ -1,26 +1,27 @@
-"""Turns a request to relay by a rule into the rule itself."""
+"""Turns a request to relay by a rule into the protocol that is to be hosted."""
 
-import random
 from collections.abc import Mapping
 
-from mrmc_plugin.algorithms import RELAY_RULES, RelayRule
-from mrmc_plugin.errors import InputError
-from mrmc_plugin.protocol import DEFAULT_BACKOFF_S
+from mrmc_plugin.algorithms import RelayRule
+from mrmc_plugin.errors import InputError, RuleError
+from mrmc_plugin.hosting.host import Hosted
+from mrmc_plugin.hosting.parameters import check_parameters
 from mrmc_plugin.protocol.messages import UseRule
-from mrmc_plugin.relaying.decisions import Decider
-from mrmc_plugin.relaying.neighbourhood import LinkTable
-
-FLOODING = UseRule(rule="flooding", backoff_s=DEFAULT_BACKOFF_S)  # what a node does with no plan
+from mrmc_plugin.relaying.protocols import hosted
 
 
-def decider_for(
-    request: UseRule, rng: random.Random, rules: Mapping[str, RelayRule] = RELAY_RULES
-) -> Decider | None:
-    """Return the rule that a request names, on the request's links, or None for flooding."""
+def hosted_for(request: UseRule, rules: Mapping[str, RelayRule]) -> Hosted | None:
+    """Return the protocol that a request names among an agent's `rules`, or None for flooding."""
     if request.rule not in rules:
-        raise InputError(f"it has no relay rule {request.rule!r}")
+        raise RuleError(f"it has no protocol {request.rule!r}. Name one in its own 'protocols'")
     rule = rules[request.rule]
-    if not rule.uses_links:
+    if not rule.code:
         return None
-    links = LinkTable(request.transmissions, rng, all_interfaces=request.all_interfaces)
-    return Decider(rule, links)
+    try:
+        check_parameters(rule.function, request.parameters)
+    except InputError as error:
+        raise RuleError(f"its protocol {rule.name!r} is not the controller's: {error}") from None
+    settings = request.hellos | {"backoff_s": request.backoff_s}
+    return hosted(
+        rule, request.parameters, settings, request.seed, request.nodes, request.first_sequence
+    )

@@ -1,5 +1,5 @@
-"""Relay rules, by which each node decides alone. The solver and both agents run this same code.
+"""The algorithms by which each node decides alone. The solver and both agents run this same code.
 
-A rule is a function from a Neighbourhood and the Copies heard so far to a list of channels, one for
-each frame. It runs after a random back-off. If it returns None, the next copy starts another.
+Each is a protocol, or a relay rule that `rule_protocol.py` makes one. A rule is a function from a
+Neighbourhood and the Copies heard so far to a list of channels, one for each frame.
 """

@@ -17,6 +17,11 @@ def ecds(view: Neighbourhood, heard: Sequence[Copy]) -> list[int]:
     return outbound_channels(view, heard) if not heard or view.once(_is_relay) else []
 
 
+def degrees(view: Neighbourhood) -> dict[Node, int]:
+    """Return how many nodes hear each neighbour. HELLOs tell that, so it is known over two hops."""
+    return {node: len(view.reached_by(node)) for node in view.neighbours}
+
+
 def _is_relay(view: Neighbourhood) -> bool:
     """Return whether A.4 elects the node, by the recommended priority: degree, then router id.
 
@@ -27,8 +32,13 @@ def _is_relay(view: Neighbourhood) -> bool:
         return False
     onward, backward = _links_around(view)
 
+    known: dict[Node, int] = {}
+    for neighbour in view.neighbours:
+        known |= view.announced_by(neighbour, degrees)
+    known |= degrees(view) | {view.node: len(view.reached_by(view.node))}
+
     def priority(node: Node) -> tuple[int, int]:
-        return view.degree(node), view.router_id(node)
+        return known.get(node, 0), view.router_id(node)
 
     higher = {node for node in (*onward, *backward) if priority(node) > priority(view.node)}
     hubs = higher.intersection(view.neighbours)

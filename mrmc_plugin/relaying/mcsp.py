@@ -8,7 +8,7 @@ which is fast enough to be called from inside a simulation.
 import math
 from collections.abc import Sequence
 
-from mrmc_plugin.relaying.neighbourhood import Copy, Neighbourhood, Transmission
+from mrmc_plugin.relaying.neighbourhood import Copy, Neighbourhood, Node
 
 Relay = tuple[int, int]  # the bit of a transmission's owner, and the bits of its hearers
 Priority = tuple[float, int, int]
@@ -16,34 +16,29 @@ Priority = tuple[float, int, int]
 
 def mcsp(view: Neighbourhood, heard: Sequence[Copy]) -> list[int]:
     """Send on each channel that has a hearer whom nothing else covers."""
-    pruning = view.once(_Pruning)
+    pruning = view.once(Pruning)
     if not pruning.in_doubt:
         return []
     informed = 0
     for copy in heard:
         for sent in copy.history:
             informed |= pruning.bits.get(sent[0], 0) | pruning.hearers.get(sent, 0)
-    return [
-        channel
-        for channel, covered, outranking in pruning.in_doubt
-        if pruning.hearers[view.node, channel] & ~_spread(covered | informed, outranking)
-    ]
+    return pruning.needed(informed)
 
 
-class _Pruning:
+class Pruning:
     """A node's channels that priority alone does not prune. Overhearing only ever prunes more."""
 
     def __init__(self, view: Neighbourhood) -> None:
+        self._node = view.node
         self.bits = {node: 1 << place for place, node in enumerate((view.node, *view.neighbours))}
-        priorities: dict[Transmission, Priority] = {}
-        for node in self.bits:
-            priorities |= view.announced_by(node, _priorities)
+        radios = [(node, channel) for node in self.bits for channel in view.channels(node)]
         known, bit_of = frozenset(self.bits), self.bits.__getitem__
-        self.hearers = {sent: sum(map(bit_of, view.hearers(*sent) & known)) for sent in priorities}
+        self.hearers = {sent: sum(map(bit_of, view.hearers(*sent) & known)) for sent in radios}
         # A channel, the nodes covered without it, and the relays that outrank it and could do more.
         self.in_doubt: list[tuple[int, int, list[Relay]]] = []
         covered, outranking = self.bits[view.node], list[Relay]()
-        for sent in sorted(self.hearers, key=priorities.__getitem__, reverse=True):
+        for sent in sorted(radios, key=lambda sent: _priority(view, *sent), reverse=True):
             if sent[0] == view.node:
                 covered = _spread(covered, outranking)
                 outranking = [relay for relay in outranking if relay[1] & ~covered]
@@ -51,15 +46,19 @@ class _Pruning:
                     self.in_doubt.append((sent[1], covered, outranking.copy()))
             outranking.append((self.bits[sent[0]], self.hearers[sent]))
 
+    def needed(self, informed: int) -> list[int]:
+        """Return the channels that are still needed once these nodes have the broadcast."""
+        return [
+            channel
+            for channel, covered, outranking in self.in_doubt
+            if self.hearers[self._node, channel] & ~_spread(covered | informed, outranking)
+        ]
 
-def _priorities(view: Neighbourhood) -> dict[Transmission, Priority]:
-    """Rank a node's own transmissions by hearers per cost, and then by what breaks ties."""
-    node, priorities = view.node, {}
-    for channel in view.channels(node):
-        cost, hearers = view.cost(node, channel), len(view.hearers(node, channel))
-        worth = hearers / cost if cost else math.inf
-        priorities[node, channel] = worth, view.router_id(node), channel
-    return priorities
+
+def _priority(view: Neighbourhood, node: Node, channel: int) -> Priority:
+    """Rank a transmission by hearers per cost, and then by what breaks ties."""
+    cost = view.cost(node, channel)
+    return view.rank(node, channel) / cost if cost else math.inf, view.router_id(node), channel
 
 
 def _spread(covered: int, relays: list[Relay]) -> int:

@@ -2,8 +2,9 @@
 
 import random
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeVar
 
 from mrmc_plugin.errors import InputError
 
@@ -12,6 +13,10 @@ Transmission = tuple[Node, int]  # a node and a channel
 RadioLinks = tuple[Node, int, float, Sequence[Node]]  # node, channel, cost of a frame, hearers
 
 _Result = TypeVar("_Result")
+
+
+class BeyondTwoHopsError(Exception):
+    """A rule needs the links of a neighbour's neighbour, which no HELLO has brought yet."""
 
 
 class Copy(NamedTuple):
@@ -45,26 +50,63 @@ class Copy(NamedTuple):
         return tuple(sent for sent in self.history if sent[0] == self.sender)
 
 
+class Links(NamedTuple):
+    """One node's radios and links, as its HELLO tells them. The mappings go by channel."""
+
+    costs: Mapping[int, float]
+    hearers: Mapping[int, frozenset[Node]]
+    senders: Mapping[int, frozenset[Node]]  # those that it hears
+    told: Mapping[Node, int] | None = None  # what its rule says of each neighbour
+
+    @property
+    def neighbours(self) -> frozenset[Node]:
+        return frozenset().union(*self.hearers.values(), *self.senders.values())
+
+
 class LinkTable:
-    """All radios and their hearers. Nodes see only their own part of it, as HELLOs would tell."""
+    """The links that are known: to one node from HELLOs, or to the solver of the whole network.
+
+    `ids` break ties alike at all nodes. `ranks` has the counts of hearers that a node last
+    announced, where they may differ from its links. `tells` gives `Links.told`.
+    """
 
     def __init__(
-        self, radios: Iterable[RadioLinks], rng: random.Random, *, all_interfaces: bool = False
+        self,
+        links: Mapping[Node, Links],
+        ids: Callable[[Node], int],
+        rng: random.Random,
+        *,
+        all_interfaces: bool = False,
+        ranks: Mapping[Transmission, int] | None = None,
+        tells: Callable[["Neighbourhood"], object] | None = None,
     ) -> None:
-        self.rng, self.all_interfaces = rng, all_interfaces
-        self.costs: dict[Node, dict[int, float]] = {}
-        self.hearers: dict[Transmission, frozenset[Node]] = {}
-        self.reaches: dict[Node, set[Node]] = defaultdict(set)
-        self.hears: dict[Node, set[Node]] = defaultdict(set)
-        for node, channel, cost, hearers in radios:
-            self.costs.setdefault(node, {})[channel] = cost
-            self.hearers[node, channel] = frozenset(hearers)
-            self.reaches[node].update(hearers)
-            for hearer in hearers:
-                self.hears[hearer].add(node)
-        # Every agent gets the same list, so all break ties alike.
-        self.ids = {node: number for number, node in enumerate(self.costs | dict(self.hears))}
+        self.links, self.ids, self.rng = links, ids, rng
+        self.all_interfaces, self.ranks, self.tells = all_interfaces, ranks or {}, tells
         self._neighbourhoods: dict[Node, Neighbourhood] = {}
+
+    @classmethod
+    def of_network(
+        cls, radios: Iterable[RadioLinks], rng: random.Random, *, all_interfaces: bool = False
+    ) -> Self:
+        """Return the table of a whole network, of which each node sees only its own part."""
+        costs: dict[Node, dict[int, float]] = defaultdict(dict)
+        hearers: dict[Node, dict[int, frozenset[Node]]] = defaultdict(dict)
+        senders: dict[Node, dict[int, set[Node]]] = defaultdict(lambda: defaultdict(set))
+        for node, channel, cost, some in radios:
+            costs[node][channel] = cost
+            hearers[node][channel] = frozenset(some)
+            for hearer in some:
+                senders[hearer][channel].add(node)
+        links = {
+            node: Links(
+                costs[node],
+                hearers[node],
+                {on: frozenset(some) for on, some in senders[node].items()},
+            )
+            for node in [*costs, *senders]
+        }
+        ids = {node: number for number, node in enumerate(links)}
+        return cls(links, ids.__getitem__, rng, all_interfaces=all_interfaces)
 
     def neighbourhood(self, node: Node) -> "Neighbourhood":
         if node not in self._neighbourhoods:
@@ -96,15 +138,17 @@ class Neighbourhood:
     """
 
     node: Node
-    neighbours: tuple[Node, ...]
     random: random.Random
 
     def __init__(self, table: LinkTable, node: Node) -> None:
-        self._table, self._known = table, table.reaches[node] | table.hears[node] | {node}
+        self._table, self._known = table, table.links[node].neighbours | {node}
         self.node, self.random = node, table.rng
-        self.neighbours = tuple(sorted(self._known - {node}, key=table.ids.__getitem__))
         self.all_interfaces = table.all_interfaces
         self._results: dict[Hashable, Any] = {}
+
+    @cached_property
+    def neighbours(self) -> tuple[Node, ...]:
+        return tuple(sorted(self._known - {self.node}, key=self._table.ids))
 
     def channels(self, node: Node) -> tuple[int, ...]:
         """Return the channels of this node, or of a neighbour.
@@ -116,7 +160,7 @@ class Neighbourhood:
         >>> mrmc.solve(nx.path_graph(3), algorithm=rule).scheme.forward
         {0: [1], 1: [1], 2: [1]}
         """
-        return tuple(self._table.costs.get(self._checked(node), ()))
+        return tuple(self._links_of(node).costs)
 
     def cost(self, node: Node, channel: int) -> float:
         """Return the price of one frame from this node or a neighbour, on a channel.
@@ -130,7 +174,7 @@ class Neighbourhood:
         """
         if channel not in self.channels(node):
             raise InputError(f"node {node!r} has no channel {channel}")
-        return self._table.costs[node][channel]
+        return self._links_of(node).costs[channel]
 
     def hearers(self, node: Node, channel: int) -> frozenset[Node]:
         """Return the nodes that hear this node or a neighbour, on a channel.
@@ -142,7 +186,7 @@ class Neighbourhood:
         >>> mrmc.solve(nx.path_graph(3), algorithm=rule).scheme.forward
         {0: [1], 1: [1]}
         """
-        return self._table.hearers.get((self._checked(node), channel), frozenset())
+        return self._links_of(node).hearers.get(channel, frozenset())
 
     def covered(self, heard: Iterable[Copy]) -> set[Node]:
         """Return the nodes that these copies show to have the broadcast, if no frame was lost.
@@ -163,19 +207,19 @@ class Neighbourhood:
 
     def reached_by(self, node: Node) -> Collection[Node]:
         """The nodes that hear `node`, on any channel."""
-        return self._table.reaches[self._checked(node)]
+        return frozenset().union(*self._links_of(node).hearers.values())
 
     def heard_by(self, node: Node) -> Collection[Node]:
         """The nodes that `node` hears, on any channel."""
-        return self._table.hears[self._checked(node)]
+        return frozenset().union(*self._links_of(node).senders.values())
 
     def router_id(self, node: Node) -> int:
         """A number for breaking ties, on which all nodes agree."""
-        return self._table.ids[node]
+        return self._table.ids(node)
 
-    def degree(self, node: Node) -> int:
-        """How many nodes hear it. HELLOs pass this on, so it is known over two hops."""
-        return len(self._table.reaches[node])
+    def rank(self, node: Node, channel: int) -> int:
+        """How many hearers a radio last announced. Its neighbours go by that, and so must it."""
+        return self._table.ranks.get((node, channel), len(self.hearers(node, channel)))
 
     def once(self, function: Callable[["Neighbourhood"], _Result]) -> _Result:
         """Return ``function(self)``, which is computed again only when the links change.
@@ -206,12 +250,18 @@ class Neighbourhood:
         >>> mrmc.solve(nx.path_graph(3), algorithm=rule).scheme.forward
         {0: [1], 1: [1]}
         """
-        return self._table.neighbourhood(self._checked(node)).once(function)
+        told: Any = self._links_of(node).told
+        if told is None or function is not self._table.tells:
+            told = self._table.neighbourhood(node).once(function)
+        result: _Result = told
+        return result
 
-    def _checked(self, node: Node) -> Node:
+    def _links_of(self, node: Node) -> Links:
         if node not in self._known:
             raise InputError(f"node {self.node!r} knows nothing of the radios of {node!r}")
-        return node
+        if node not in self._table.links:
+            raise BeyondTwoHopsError
+        return self._table.links[node]
 
 
 RuleFunction = Callable[[Neighbourhood, Sequence[Copy]], Iterable[int] | None]

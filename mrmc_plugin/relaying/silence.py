@@ -11,7 +11,7 @@ def possible_transmissions(rule: RelayRule, links: LinkTable, source: Node) -> s
     If further copies can make a rule send more, every radio counts as possible.
     """
     possible = set()
-    for node in links.costs:
+    for node in links.links:
         view = links.neighbourhood(node)
         if not rule.only_prunes:
             channels = set(view.channels(node))

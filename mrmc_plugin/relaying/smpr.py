@@ -26,7 +26,7 @@ def smpr(view: Neighbourhood, heard: Sequence[Copy]) -> list[int] | None:
     return outbound_channels(view, heard) if is_selected else []
 
 
-def select_mprs(view: Neighbourhood) -> set[Node]:
+def select_mprs(view: Neighbourhood) -> dict[Node, int]:
     """Select MPRs by B.4: the neighbours that alone reach some node, then greedily by cost."""
     one_hop = view.reached_by(view.node)
     covers = {node: set(view.reached_by(node)).difference(one_hop, [view.node]) for node in one_hop}
@@ -38,11 +38,11 @@ def select_mprs(view: Neighbourhood) -> set[Node]:
         cost = min((view.cost(node, on) for on in view.channels(node)), default=0)
         return (
             per_cost(len(covers[node] & uncovered), cost),
-            view.degree(node),
+            len(view.reached_by(node)),
             view.router_id(node),
         )
 
     while uncovered:
         mprs.add(best := max(covers, key=merit))
         uncovered -= covers[best]
-    return mprs
+    return dict.fromkeys(mprs, 1)  # as HELLOs tell a number for each neighbour

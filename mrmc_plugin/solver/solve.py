@@ -269,7 +269,8 @@ def _on_good_links(
         radios = problem.radio[outcome.chosen]
     scheme = Scheme.from_radios(network, source, radios)
     cost = math.fsum(network.radios.cost[radios])
-    if algorithm.is_built_in:
+    is_protocol = isinstance(algorithm, RelayRule) and algorithm.is_class  # it needs replies
+    if algorithm.is_built_in and not is_protocol:
         check_scheme(network, scheme, min_delivery=0)
     return Solution(
         algorithm=algorithm.name,

@@ -6,7 +6,9 @@ import math
 import platform
 from typing import NoReturn
 
+from mrmc_plugin.algorithms import RelayRule, with_own
 from mrmc_plugin.forwarding.frames import Frame
+from mrmc_plugin.hosting.loading import load_protocol
 from mrmc_plugin.protocol.messages import Hello, Message
 from mrmc_plugin.protocol.security import ClientKey, require_protection
 from mrmc_plugin.testbed.applications import Applications
@@ -39,6 +41,10 @@ class Agent:
     def __init__(self, settings: AgentSettings, key: ClientKey | None) -> None:
         require_protection(settings.controller, has_key=key is not None, insecure=settings.insecure)
         shared = settings.frame_key or (key.frame_key if key else None)
+        own = {name: load_protocol(reference) for name, reference in settings.protocols.items()}
+        rules = {
+            name: one for name, one in with_own(rules=own).items() if isinstance(one, RelayRule)
+        }
         loop = self._loop = Loop()
         health = self._health = Health()
         self._settings = settings
@@ -50,7 +56,7 @@ class Agent:
         frame_key = shared.encode() if shared else None
         host = Host(settings, frame_key, loop, health, self._receive)
         self._radios = RadioSet(host, self._store)
-        self._node = LinuxNode(host, self._radios.up, self._store, self._deliver)
+        self._node = LinuxNode(host, self._radios.up, self._store, rules, self._deliver)
         self._link = ControlLink(settings, key, loop, self._hello, self._answer)
         self._requests = Requests(host, self._radios, self._store, self._node, self._link.send)
 

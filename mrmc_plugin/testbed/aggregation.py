@@ -29,7 +29,7 @@ def packets_in(frame: Frame) -> list[bytes]:
     for extension_type, lengths in frame.passed_on:
         if extension_type == AGGREGATE:
             return [frame.payload[part] for part in _parts(lengths, len(frame.payload))]
-    return [frame.datagram]
+    return [frame.payload]
 
 
 @lru_cache(256)

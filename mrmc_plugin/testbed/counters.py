@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from mrmc_plugin.forwarding.frames import DATA, FULL_FRAMES, PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.frames import DATA, FULL_FRAMES, MESSAGE, PROBES, Frame, FrameType
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import FramesHeard
@@ -87,9 +87,14 @@ class _Totals:
     tx_airtime_s: float = 0.0
     tx_energy_j: float = 0.0
     probes_sent: int = 0
-    probe_airtime_s: float = 0.0
+    control_airtime_s: float = 0.0
     probe_energy_j: float = 0.0
     rx_airtime_s: float = 0.0
+    tx_bytes: int = 0
+    messages_sent: int = 0
+    message_bytes: int = 0
+    message_energy_j: float = 0.0
+    messages_dropped: int = 0
 
 
 class EnergyMeter:
@@ -110,17 +115,26 @@ class EnergyMeter:
         self._on_s += 0 if self._on_since_s is None else now_s - self._on_since_s
         self._on_since_s = now_s if on else None
 
-    def count_sent(self, frame: Frame, airtime_s: float, energy_j: float) -> None:
+    def count_sent(self, frame: Frame, length: int, airtime_s: float, energy_j: float) -> None:
         """Add a sent frame's airtime and energy to the totals."""
         totals = self._totals
         if frame.type in PROBES:
             totals.probes_sent += 1
-            totals.probe_airtime_s += airtime_s
+            totals.control_airtime_s += airtime_s
             totals.probe_energy_j += energy_j
+        elif frame.type is MESSAGE:
+            totals.messages_sent += 1
+            totals.message_bytes += length
+            totals.control_airtime_s += airtime_s
+            totals.message_energy_j += energy_j
         else:
+            totals.tx_bytes += length
             totals.data_frames_sent += frame.type is DATA
             totals.tx_airtime_s += airtime_s
             totals.tx_energy_j += energy_j
+
+    def count_dropped_message(self) -> None:
+        self._totals.messages_dropped += 1
 
     def count_received(self, frame: Frame, airtime_s: float) -> None:
         """Add a received frame's airtime to the totals."""
@@ -136,7 +150,7 @@ class EnergyMeter:
         self._totals = _Totals()
         if not on_s:
             return None
-        busy_s = totals.tx_airtime_s + totals.probe_airtime_s + totals.rx_airtime_s
+        busy_s = totals.tx_airtime_s + totals.control_airtime_s + totals.rx_airtime_s
         return RadioCounters(
             node,
             channel,
@@ -150,4 +164,9 @@ class EnergyMeter:
             idle_energy_j=self._profile.idle_w * max(0, on_s - busy_s),
             on_s=on_s,
             probes_sent=totals.probes_sent,
+            tx_bytes=totals.tx_bytes,
+            messages_sent=totals.messages_sent,
+            message_bytes=totals.message_bytes,
+            message_energy_j=totals.message_energy_j,
+            messages_dropped=totals.messages_dropped,
         )

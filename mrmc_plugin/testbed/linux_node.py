@@ -8,19 +8,19 @@ import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
+from mrmc_plugin.algorithms import RelayRule
+from mrmc_plugin.errors import RuleError
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.forwarder import Forwarder
-from mrmc_plugin.forwarding.frames import ETHERNET_MARK, Frame, PlanTiming
+from mrmc_plugin.forwarding.forwarder import Forwarder, Rule
+from mrmc_plugin.forwarding.frames import ETHERNET_MARK, MESSAGE, Frame, PlanTiming
+from mrmc_plugin.forwarding.payloads import payload_bytes, random_payload
 from mrmc_plugin.forwarding.platform import Action
-from mrmc_plugin.forwarding.rule_relay import Rule
 from mrmc_plugin.forwarding.tables import Tables
 from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
-from mrmc_plugin.protocol import DEFAULT_BACKOFF_S
-from mrmc_plugin.protocol.messages import UseRule
-from mrmc_plugin.protocol.rules import FLOODING, decider_for
-from mrmc_plugin.relaying.decisions import Decider
-from mrmc_plugin.relaying.neighbourhood import Copy
+from mrmc_plugin.protocol import SEQUENCE_BITS
+from mrmc_plugin.protocol.messages import RepairByRule, UseRule
 from mrmc_plugin.testbed.aggregation import extension_for, packets_in
+from mrmc_plugin.testbed.protocols import LinuxProtocols
 from mrmc_plugin.testbed.radio import Host, Radio
 from mrmc_plugin.testbed.recorder import BroadcastRecorder
 from mrmc_plugin.testbed.store import TableStore
@@ -35,7 +35,7 @@ MEAN_ACCESS_S = 0.0001  # 802.11a's DIFS of 34 µs, and a mean back-off of 7.5 s
 class LinuxNode:
     """Starts and relays one node's broadcasts, and records them.
 
-    Without a lease it sets its tables and its relay rule aside, and floods.
+    Without a lease it sets its tables and its protocol aside, and floods.
     """
 
     def __init__(
@@ -43,6 +43,7 @@ class LinuxNode:
         host: Host,
         radios: Mapping[int, Radio],
         store: TableStore,
+        rules: Mapping[str, RelayRule],
         deliver: Callable[[bytes, bool], None],
     ) -> None:
         self._host = host
@@ -50,26 +51,46 @@ class LinuxNode:
         self._radios = radios
         self._store = store
         self._deliver = deliver
-        self._sequence = random.getrandbits(52)  # so that a restart repeats no number
-        self._rule = Rule(DEFAULT_BACKOFF_S)
+        self._sequence = random.getrandbits(SEQUENCE_BITS)  # so that a restart repeats no number
+        self._request = UseRule()
         self.forwarder = Forwarder(self._name, self)
+        self.protocols = LinuxProtocols(
+            host.settings, rules, host.loop, radios, self.forwarder, self._note_failure
+        )
+        self.failure: RuleError | None = None  # of its protocol, until the controller is told
         self.recorder = BroadcastRecorder(self._name)
         self.was_busy = False
         self.follow_lease(has_lease=True)
 
     def follow_lease(self, *, has_lease: bool) -> None:
-        """Follow the controller's tables and rule, or else flood."""
+        """Follow the controller's tables and protocol, or else flood."""
         self.has_lease = has_lease
         self.forwarder.tables = self._store.tables if has_lease else Tables()
-        self.forwarder.use_rule(self._rule if has_lease else Rule(self._rule.backoff_s))
+        self._start_protocol()
 
-    def use_rule(self, request: UseRule = FLOODING) -> None:
-        """Set the rule for the broadcasts that no table covers. By default they are flooded."""
-        decider = decider_for(request, random.Random())
-        decide = partial(self._decide, decider) if decider else None
-        repair = {one.source: one.repair for one in request.repair if one.node == self._name}
-        self._rule = Rule(request.backoff_s, decide, repair)
-        self.follow_lease(has_lease=self.has_lease)
+    def use_rule(self, request: UseRule) -> None:
+        """Set the rule for the broadcasts that no table covers."""
+        self._request = request
+        if request.first_sequence:
+            self._sequence = request.first_sequence - 1
+        self._start_protocol()
+
+    def repair_by_rule(self, request: RepairByRule) -> None:
+        """Take the node's own orders for repair, which hold until the rule changes."""
+        repair = {one.source: one.repair for one in request.orders if one.node == self._name}
+        self.forwarder.rule = self.forwarder.rule._replace(repair=repair)
+
+    def _start_protocol(self) -> None:
+        request, self._request = self._request, UseRule()  # which stays if this one is refused
+        self.forwarder.rule = Rule(request.backoff_s)
+        self.protocols.use(request if self.has_lease else UseRule())
+        self._request = request
+        if self.protocols.host:
+            self.forwarder.rule = Rule(request.backoff_s, self.protocols.offer)
+
+    def _note_failure(self, error: RuleError) -> None:
+        self.failure = error
+        self.use_rule(UseRule())
 
     def originate(
         self, packets: Sequence[bytes], next_in_s: float | None, *, is_ethernet: bool = False
@@ -79,15 +100,16 @@ class LinuxNode:
         Its sender may declare when the next one is due.
         """
         self._sequence += 1
-        payload = b"".join(packets)
+        payload = b"".join(packets) if packets else self._test_payload()
         padded_bytes = 0 if packets else self._host.settings.frame_bytes
         extensions = [ETHERNET_MARK] if is_ethernet else []
         if len(packets) > 1:
             extensions.append(extension_for(packets))
         frame = Frame(
+            sender=self._name,
             source=self._name,
             sequence=self._sequence,
-            plan=self._timing(len(payload) or padded_bytes),
+            plan=self._timing(padded_bytes or len(payload)),
             payload=payload,
             passed_on=tuple(extensions),
             padded_bytes=padded_bytes,
@@ -116,8 +138,14 @@ class LinuxNode:
 
     def receive(self, frame: Frame, airtime_s: float) -> None:
         """Pass any frame but a probe to the forwarder."""
-        self.was_busy = True
+        self.was_busy |= frame.type is not MESSAGE
         self.forwarder.receive(frame, airtime_s)
+
+    def _test_payload(self) -> bytes:
+        request = self._request
+        longest = max([self._name, *request.nodes], key=lambda name: len(name.encode()))
+        length = payload_bytes(self._host.settings.frame_bytes, longest, 2**SEQUENCE_BITS)
+        return random_payload(request.seed, self._name, self._sequence, length)
 
     def _timing(self, payload_bytes: int) -> PlanTiming:
         """Return the timing of the plan in force, for a payload of this size.
@@ -135,12 +163,6 @@ class LinuxNode:
         )
         return PlanTiming(plan.version, plan.slots_per_cycle, slot_ns)
 
-    def _decide(self, decider: Decider, copies: Sequence[Copy]) -> list[int] | None:
-        """Return the channels on which the rule relays, or all if it does not know this node."""
-        if not decider.knows(self._name):
-            return list(self._radios)
-        return decider.channels(self._name, copies)
-
     # The forwarder's platform, which forwarding/platform.py documents.
 
     def channels(self) -> Collection[int]:
@@ -148,7 +170,7 @@ class LinuxNode:
 
     def send(self, frame: Frame, on_left: Action | None) -> None:
         """Queue a frame on its channel's radio, or record a drop if there is no such radio."""
-        self.was_busy = True
+        self.was_busy |= frame.type is not MESSAGE
         record = partial(self.recorder.note_departure, frame)
         if radio := self._radios.get(frame.channel):
             radio.send(frame, record, on_left)

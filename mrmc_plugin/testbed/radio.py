@@ -8,7 +8,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import DATA, PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.frames import DATA, MESSAGE, PROBES, Frame, FrameType
 from mrmc_plugin.model import airtime
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import RadioDetails, RadioReport
@@ -114,6 +114,9 @@ class Radio:
     def airtime_s(self, frame_bytes: int) -> float:
         return self._departure_of(frame_bytes).airtime_s
 
+    def energy_j(self, frame_bytes: int) -> float:
+        return self._departure_of(frame_bytes).energy_j
+
     def send(
         self,
         frame: Frame,
@@ -132,7 +135,9 @@ class Radio:
             departure = self._departure_of(len(data))  # the rate may have changed while it waited
             if was_accepted:
                 self._sent.by_type[frame.type] += 1
-                self._energy.count_sent(frame, *departure)
+                self._energy.count_sent(frame, len(data), *departure)
+            elif frame.type is MESSAGE:
+                self._energy.count_dropped_message()
             on_done(departure if was_accepted else None)
 
         busy_s = self.airtime_s(len(data)) if self._has_air else 0

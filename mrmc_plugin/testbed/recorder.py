@@ -58,6 +58,8 @@ class BroadcastRecorder:
 
     def note_departure(self, frame: Frame, departure: Departure | None) -> None:
         """Record a frame and its energy under its broadcast. No `departure` means a drop."""
+        if frame.type not in LISTS:
+            return
         if departure is None:
             self._note(frame, "dropped", (self._node, frame.channel))
             return

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from mrmc_plugin.errors import InputError
+from mrmc_plugin.errors import InputError, RuleError
 from mrmc_plugin.forwarding.fields import LONGEST_NAME_BYTES
 from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
 from mrmc_plugin.model.table import Repair
@@ -52,6 +52,9 @@ class Requests:
     def answer(self, request: messages.Message) -> None:
         """Carry out a request and reply, now or when it is done. Refuse one that is invalid."""
         try:
+            if failure := self._relay.failure:
+                self._relay.failure = None
+                raise failure
             if isinstance(request, messages.Probe):
                 self._answer_later(request, self._start_probes(request), until_quiet=False)
             elif isinstance(request, messages.Wait):
@@ -62,7 +65,10 @@ class Requests:
                 self._send(self._reply_to(request).answering(request))
         except InputError as error:
             log.warning("Refused a message: %s.", error)
-            self._send(messages.Refusal(reason=str(error)).answering(request))
+            refusal = messages.Refusal(
+                reason=str(error), is_users_fault=isinstance(error, RuleError)
+            )
+            self._send(refusal.answering(request))
 
     def _send_alive(self) -> None:
         """Tell the controller that the agent is alive, while any request awaits its reply."""
@@ -93,10 +99,12 @@ class Requests:
             case messages.UsePlan(source=self._node):
                 self._use_plan(request)
             case messages.UseRule():
-                if not all(_can_name_helpers(order.repair) for order in request.repair):
-                    raise InputError("a helper's name does not fit a frame")
                 self._relay.use_rule(request)
                 self._store.use_plan(None)
+            case messages.RepairByRule():
+                if not all(_can_name_helpers(order.repair) for order in request.orders):
+                    raise InputError("a helper's name does not fit a frame")
+                self._relay.repair_by_rule(request)
             case _:
                 raise InputError(f"{type(request).__name__} is no request for node {self._node!r}")
         return messages.Done(now_s=time.time())
@@ -149,7 +157,7 @@ class Requests:
             if table.node != self._node or not _can_name_helpers(table.repair):
                 raise InputError(f"a table for {table.node!r} does not fit this node")
         self._store.install(request.tables)
-        self._relay.use_rule()
+        self._relay.use_rule(messages.UseRule())
         receipts = [messages.TableReceipt(t.node, t.source, t.version) for t in request.tables]
         return messages.TablesInstalled(receipts=receipts)
 
@@ -168,13 +176,16 @@ class Requests:
     def _answer_later(self, request: messages.Message, delay_s: float, until_quiet: bool) -> None:
         """Reply after `delay_s`. With `until_quiet`, also wait a while for the queues to drain."""
         wait = request if isinstance(request, messages.Wait) else messages.Wait()
-        limit_s = min(LONGEST_DRAIN_S, wait.quiet_limit_s or math.inf)
+        limit_s = min(
+            LONGEST_DRAIN_S, math.inf if wait.quiet_limit_s is None else wait.quiet_limit_s
+        )
         give_up_s = time.monotonic() + delay_s + limit_s
 
         def finish() -> None:
             forwarder = self._relay.forwarder
             may_repair = wait.with_repairs and forwarder.repairer.is_waiting
-            is_busy = forwarder.outbox.waiting or self._radios.queued or may_repair
+            is_relaying = forwarder.outbox.waiting or self._relay.protocols.is_busy
+            is_busy = is_relaying or self._radios.queued or may_repair
             if until_quiet and is_busy and time.monotonic() < give_up_s:
                 self._host.loop.after(FINISH_POLL_S, finish)
                 return

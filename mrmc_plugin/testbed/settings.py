@@ -121,6 +121,11 @@ class AgentSettings(Settings):
 
     Set it to false to measure one frame for each datagram.
     """
+    protocols: dict[str, str] = Field({})
+    """Your own protocols that a run may ask for, as in `{ counter = "counter.py:Counter" }`.
+
+    Paths are relative to this file. The code runs with the agent's rights.
+    """
     energy: PowerProfile = PowerProfile()
     """The voltage and currents for the estimate of energy, with the first five keys of an
     experiment's `[energy]`.

@@ -97,7 +97,7 @@ def test_the_script_notices_a_broken_duplicate_check_or_timer_in_python(monkeypa
         ("memory.h", "word->second |= BitOf(frame.sequence);", ""),
         ("confirmer.h", " - m_platform.AccessTime(sent.channel)", ""),
         ("frames.h", "slotLength - sinceSlotStart", "slotLength"),
-        ("rule_relay.h", "m_platform.Random()", "0.5"),
+        ("forwarder.h", "m_platform.Random()", "0.5"),
         ("repair/responder.h", "replied->second + repair.retry", "replied->second"),
     ],
 )

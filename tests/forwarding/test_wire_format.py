@@ -8,7 +8,7 @@ from benchmarks.forwarders.native import answers, fields_of, printed
 from benchmarks.fuzz import fuzz, random_frame
 from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import AGGREGATE, Age, Frame, FrameType, PlanTiming
-from mrmc_plugin.forwarding.wire_format import pack, unpack
+from mrmc_plugin.forwarding.wire_format import LONGEST_BYTES, pack, unpack
 from mrmc_plugin.testbed.aggregation import extension_for, packets_in
 from mrmc_plugin.testbed.sealing import sealed, unsealed
 
@@ -85,15 +85,28 @@ def test_unknown_extensions_are_skipped_or_passed_on_and_unknown_types_are_ignor
     assert answers(harness, [("read", data), ("read", later)]) == [printed(expected), "unknown"]
 
 
-def test_a_history_never_makes_a_padded_frame_longer(harness):
-    history = tuple((str(node), node) for node in range(200))
-    some = [DATA._replace(history=history, padded_bytes=size) for size in range(30, 600)]
+def test_padding_hides_no_byte_of_a_plan_or_a_protocol(harness):
+    bare = Frame(channel=1, sender="b", source="a", payload=bytes(80), padded_bytes=120)
+    added_bytes = {
+        bare: 0,
+        bare._replace(sender="a long name", sequence=10**6): 0,
+        bare._replace(header=bytes(9)): 2 + 9,
+        bare._replace(plan=PlanTiming(1, 4, 900_000)): 2,
+        bare._replace(due_ms=1000, awaited=("c",)): 4 + 4,
+    }
+    written = written_natively(harness, list(added_bytes))
+    assert written == list(map(pack, added_bytes))
+    assert [len(data) - 120 for data in written] == list(added_bytes.values())
+    assert list(map(unpack, written)) == list(added_bytes)
+
+
+def test_a_list_of_awaited_nodes_is_cut_to_fit(harness):
+    awaited = tuple(map(str, range(500)))
+    some = [DATA._replace(awaited=awaited, payload=bytes(size)) for size in range(1380, 1440)]
     written = written_natively(harness, some)
     assert written == list(map(pack, some))
-    assert list(map(len, written)) == list(range(30, 600))
-    kept = unpack(written[-1]).history
-    assert kept == history[: len(kept)]
-    assert len(kept) > 120
+    assert max(map(len, written)) == LONGEST_BYTES
+    assert all(unpack(data).awaited[:3] == awaited[:3] for data in written)
 
 
 def test_no_change_to_a_sealed_frame_goes_unnoticed():

@@ -6,11 +6,11 @@ The steps are those of tests/forwarding/exchanges.toml, which explains them.
 import heapq
 import itertools
 import subprocess
+from functools import partial
 
 from benchmarks.forwarders.native import command_line
-from mrmc_plugin.forwarding.forwarder import Forwarder
+from mrmc_plugin.forwarding.forwarder import Forwarder, Rule
 from mrmc_plugin.forwarding.frames import Frame, FrameType, PlanTiming
-from mrmc_plugin.forwarding.rule_relay import Rule
 from mrmc_plugin.forwarding.wire_format import pack, unpack
 from mrmc_plugin.model.table import ForwardingTable
 
@@ -26,6 +26,7 @@ def frame_of(fields, sender="s"):
         FrameType[fields.pop("type", "data").upper()],
         plan=PlanTiming(fields.pop("version", 1), 4, 10 * NS_PER_MS),
         payload=fields.pop("payload", "").encode(),
+        header=fields.pop("header", "").encode(),
         passed_on=[(kind, text.encode()) for kind, text in fields.pop("passed_on", ())],
         **fields,
     )
@@ -59,10 +60,11 @@ class PythonNode:
             case {"jitter": jitter_ms}:
                 self._forwarder.start_jitter_s = jitter_ms / 1000
             case {"rule": {"backoff": backoff_ms, **rule}}:
-                choices = [None if one == "wait" else one for one in rule.get("answers", ())]
-                decide = choices and (lambda copies: choices[min(len(copies), len(choices) - 1)])
+                protocol = partial(self._tell, "offer") if rule.get("protocol") else None
                 repair = {"s": table_of(rule).repair} if "repair" in rule else {}
-                self._forwarder.use_rule(Rule(backoff_ms / 1000, decide or None, repair))
+                self._forwarder.rule = Rule(backoff_ms / 1000, protocol, repair)
+            case {"rebuilt": fields}:
+                self._forwarder.take_rebuilt(frame_of(fields))
             case {"originate": fields}:
                 declared_s = step["declared"] / 1000 if "declared" in step else None
                 self._forwarder.originate(frame_of(fields), declared_s)
@@ -169,9 +171,10 @@ def _native_command(step):
         case {"jitter": jitter_ms}:
             return "jitter", jitter_ms * NS_PER_MS
         case {"rule": rule}:
-            choices = [[] if one == "wait" else [one] for one in rule.get("answers", ())]
             repair = _native_repair(table_of(rule).repair)
-            return "rule", rule["backoff"] * NS_PER_MS, choices, repair
+            return "rule", rule["backoff"] * NS_PER_MS, rule.get("protocol", False), repair
+        case {"rebuilt": fields}:
+            return "rebuilt", pack(frame_of(fields))
         case {"originate": fields}:
             declared = [step["declared"] * NS_PER_MS] if "declared" in step else []
             return "originate", pack(frame_of(fields)), declared

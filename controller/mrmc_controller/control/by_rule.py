@@ -1,19 +1,16 @@
-"""Keeps a relay rule in force on the nodes."""
+"""Starts a relay rule or a protocol on the nodes, which then learn their links by themselves."""
 
 import random
 from collections.abc import Iterator, Sequence
-from functools import partial
 
-from mrmc_controller.control.links.hysteresis import LinkHysteresis
 from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.control.listening import listening_under_a_rule
 from mrmc_controller.control.policies import Policy, RelayState
 from mrmc_controller.control.repair import instructions_for
 from mrmc_controller.control.transport.agents import AgentPool
-from mrmc_controller.inputs.experiment.planning import BaselineSettings
 from mrmc_plugin.algorithms import RelayRule
-from mrmc_plugin.model.network import Network
-from mrmc_plugin.protocol import messages
+from mrmc_plugin.model.bridging import usable_part
+from mrmc_plugin.protocol import SEQUENCE_BITS, messages
 from mrmc_plugin.protocol.sleep import InstallListening
 from mrmc_plugin.relaying.neighbourhood import LinkTable
 from mrmc_plugin.relaying.silence import possible_transmissions
@@ -24,10 +21,9 @@ ANNOUNCERS_WORK_LIMIT = 0.01  # any minimal scheme will do, so its search is bri
 
 
 class ByRule(Policy):
-    """A policy under which nodes follow a relay rule.
+    """A policy under which nodes follow the rule that `request` names, after `settle_s`.
 
-    If the rule uses links, the nodes are told the links that a plan would be made from. With
-    `repair_deadline_s`, they also repair their misses as they would under a plan.
+    Surveys tell them only when to listen and, with `repair_deadline_s`, whom to ask for a repair.
     """
 
     def __init__(
@@ -35,57 +31,58 @@ class ByRule(Policy):
         agents: AgentPool,
         sources: Sequence[str],
         rule: RelayRule,
-        baselines: BaselineSettings,
-        min_delivery: float,
+        request: messages.UseRule,
+        settle_s: float,
         sleep_period_s: float | None = None,
         repair_deadline_s: float | None = None,
     ) -> None:
         super().__init__(agents, sources, sleep_period_s)
         self._rule = rule
+        self._request = request
+        self._settle_s = settle_s
         self._repair_deadline_s = repair_deadline_s
-        self._backoff_s = baselines.backoff_of(rule)
-        self._all_interfaces = baselines.all_interfaces
-        self._request = partial(
-            messages.UseRule,
-            rule=rule.name,
-            backoff_s=self._backoff_s,
-            all_interfaces=baselines.all_interfaces,
-        )
-        # A rule has no plan to keep steady, so a link that comes back serves it at once.
-        self._new_hysteresis = partial(LinkHysteresis, min_delivery, 0, bridges=True)
-        self._hysteresis = self._new_hysteresis()
-        if not rule.uses_links:
-            agents.ask_all(self._request(), messages.Done)
+        self._has_started = False
 
     def start_afresh(self, survey: Survey) -> None:
-        self._hysteresis = self._new_hysteresis()
         self.settle(survey)
 
     def react(self, survey: Survey) -> Iterator[None]:
-        """Send the nodes the trusted links, if those have changed, and say when to listen."""
-        network = survey.heard
-        if self._rule.uses_links:
-            network = self._hysteresis.trusted(survey, self.sources)
-            told = self.states.get(self.sources[-1])  # the latest to be added
-            if told and network.equals(told.network, by_delivery=False):
-                return
+        """Start the rule, or else bring any orders for repair up to date."""
+        if not self._has_started:
+            self._start(survey)
+        told = self.states.get(self.sources[-1])  # the latest to be added
+        if told and survey.heard.equals(told.network, by_delivery=False):
+            return
+        self.states = dict.fromkeys(self.sources, RelayState(survey.heard))
+        if self._repair_deadline_s:
             yield
-            links = list(map(messages.KnownTransmission._make, network.radio_links()))
-            repair = list(self._repair_orders(survey, network))
-            request = self._request(transmissions=links, repair=repair)
-            self._agents.ask_all(request, messages.Done)
-        self.states = dict.fromkeys(self.sources, RelayState(network))
-        if self._sleep_period_s:
-            for source in self.sources:
-                self._tell_when_to_listen(source, network, survey)
+            orders = list(self._repair_orders(survey))
+            self._agents.ask_all(messages.RepairByRule(orders=orders), messages.Done)
 
-    def _repair_orders(self, survey: Survey, network: Network) -> Iterator[messages.RepairOrder]:
-        """Yield each node's instructions for repair, if the rule is to have it.
+    def _start(self, survey: Survey) -> None:
+        agents = self._agents
+        self._has_started = True
+        roster: dict[str, object] = {
+            "nodes": sorted(agents.known_nodes) if agents.is_real else list(agents.known_nodes)
+        }
+        if agents.is_real:  # so that no frame of an earlier trial counts as one of this
+            roster["first_sequence"] = random.SystemRandom().getrandbits(SEQUENCE_BITS)
+        agents.ask_all(self._request.model_copy(update=roster), messages.Done)
+        agents.ask_all(messages.Wait(duration_s=self._settle_s), messages.Done)
+        for source in self.sources if self._sleep_period_s else ():
+            self._tell_when_to_listen(source, survey)
+
+    def _repair_orders(self, survey: Survey) -> Iterator[messages.RepairOrder]:
+        """Yield each node's instructions for repair.
 
         The rule's relays are not known beforehand, so those of a minimal scheme send announcements.
         """
-        if not self._repair_deadline_s:
-            return
+        assert self._repair_deadline_s
+        network = (
+            usable_part(survey.heard, self.sources[0], None)
+            if self.sources[0] in survey.heard.numbers
+            else survey.heard
+        )
         for source in self.sources:
             if source in network.numbers and source not in survey.down:
                 scheme = minimal_solution(network, source, 0, ANNOUNCERS_WORK_LIMIT).scheme
@@ -94,22 +91,28 @@ class ByRule(Policy):
                     survey.network,
                     Plan(scheme),
                     self._repair_deadline_s,
-                    backoff_s=self._backoff_s,
+                    backoff_s=self._request.backoff_s,
                     source_count=len(self.sources),
                     held={},
                 )
                 for node, repair in instructions.items():
                     yield messages.RepairOrder(node, source, repair)
 
-    def _tell_when_to_listen(self, source: str, network: Network, survey: Survey) -> None:
-        """Compute and install each node's listening windows for the broadcasts of `source`."""
+    def _tell_when_to_listen(self, source: str, survey: Survey) -> None:
+        """Install each node's listening windows for the broadcasts of `source`.
+
+        Where HELLOs are sure to find what the survey did, a node could work out from them which of
+        its radios no neighbour will use. Elsewhere it listens on all.
+        """
         assert self._sleep_period_s
         may_send = None
-        if self._rule.uses_links:
-            links = network.radio_links()
-            table = LinkTable(links, random.Random(0), all_interfaces=self._all_interfaces)
+        hellos = self._request.hellos
+        if self._rule.sends_hellos and not (survey.may_lose_frames or hellos["hello_s"]):
+            links = survey.heard.radio_links()
+            table = LinkTable.of_network(
+                links, random.Random(0), all_interfaces=bool(hellos["all_interfaces"])
+            )
             may_send = possible_transmissions(self._rule, table, source)
-        by_node = listening_under_a_rule(
-            survey, source, may_send, self._backoff_s, self._sleep_period_s
-        )
+        backoff_s = self._request.backoff_s if self._rule.backs_off else self._sleep_period_s
+        by_node = listening_under_a_rule(survey, source, may_send, backoff_s, self._sleep_period_s)
         self._agents.ask_all(InstallListening(source=source, by_node=by_node), messages.Done)

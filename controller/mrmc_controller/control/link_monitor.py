@@ -105,6 +105,11 @@ class LinkMonitor:
         self._read_after_probes(agents)
         return self.links.survey()
 
+    def overhear(self, agents: AgentPool) -> Survey:
+        """Return a new survey from the frames sent since the last, and send no probe."""
+        self._read(agents, probed=False)
+        return self.links.survey()
+
     def skip_report(self) -> bool:
         """Return whether no sweep is due, so that this report may be skipped. If so, count it."""
         may_skip = self._reports_to_sweep > 1

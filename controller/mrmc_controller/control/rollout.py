@@ -9,7 +9,6 @@ from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_plugin.model.table import Duties, ForwardingTable
 from mrmc_plugin.protocol import messages
-from mrmc_plugin.protocol.rules import FLOODING
 
 SLOT_TOLERANCE = 0.01  # slots that are too short by this share are not worth a new version
 LEAST_OF_CYCLE = 0.9  # where frames arrive late, keep a cycle with this share of the slots needed
@@ -139,7 +138,7 @@ class Rollout:
 
         The source then sends its frames without a plan's version.
         """
-        if self.in_force and self._agents.ask_host(self._source, FLOODING, messages.Done):
+        if self.in_force and self._agents.ask_host(self._source, messages.UseRule(), messages.Done):
             self.in_force = None
             self._is_unfinished = True
 

@@ -74,6 +74,7 @@ class Server:
         self._metrics = metrics
         self._calm_periods = 0
         self._deliveries.on_traffic = self._note_traffic
+        agents.serves = True
         agents.answer_at_once = self._answer_at_once
 
     def serve(self) -> NoReturn:

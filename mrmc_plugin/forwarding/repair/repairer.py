@@ -31,7 +31,7 @@ class Repairer:
         self._platform = platform
         self._outbox = outbox
         self._duplicates = duplicates
-        self._responder = Responder(node, platform, outbox)
+        self._responder = Responder(platform, outbox)
         self._followed: dict[str, _Followed] = {}
         self._started_s = platform.now_s()
 

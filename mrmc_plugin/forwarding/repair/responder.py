@@ -25,8 +25,7 @@ class _Kept:
 class Responder:
     """Answers requests from one cache for all sources, at a limited rate."""
 
-    def __init__(self, node: str, platform: Platform, outbox: Outbox) -> None:
-        self._node = node
+    def __init__(self, platform: Platform, outbox: Outbox) -> None:
         self._platform = platform
         self._outbox = outbox
         self._cache = RecentBroadcasts(platform, _Kept)
@@ -61,10 +60,9 @@ class Responder:
         return True
 
     def _reply(self, kept: _Kept, request: Frame) -> Frame:
-        is_under_a_rule = not kept.frame.plan.version
         return kept.frame._replace(
             channel=request.channel,
-            history=((self._node, request.channel),) if is_under_a_rule else (),
+            header=b"",
             awaited=(request.sender,),
             late_ms=whole_ms(self._platform.now_s() - kept.began_s),
         )

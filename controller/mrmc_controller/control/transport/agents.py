@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import sys
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -11,6 +12,7 @@ from pydantic import ValidationError
 
 from mrmc_controller.control.transport.router import Arrival, Endpoint, Peer, RouterSocket
 from mrmc_plugin.errors import InputError, RunError
+from mrmc_plugin.ns3.remote_calls import Remote
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.codec import (
     PROTOCOL_VERSION,
@@ -26,6 +28,7 @@ from mrmc_plugin.protocol.operators import OperatorRequest
 from mrmc_plugin.validation import some_of
 
 POLL_MS = 50  # less would notice a silent agent sooner, and wake the process more often
+DEBUG_POLL_S = 0.001
 MAX_ROUNDS_TO_SETTLE = 20  # as real applications may never fall quiet
 MAX_OPERATOR_REQUESTS = 100  # so that a busy operator cannot fill the memory
 RENEWAL_PERIOD_S = 0.5  # far below any useful lease, so that a few renewals may be lost
@@ -71,6 +74,8 @@ class AgentPool:
         self.check_health: Callable[[], None] = lambda: None  # raises if an agent is known dead
         # Given when an agent was last heard and its limit. A simulator is judged more closely.
         self.has_stalled: Callable[[float, float], bool] = _is_past_limit
+        self.serves = False  # as a service, which no agent's protocol may end
+        self.debugger: Remote | None = None  # by which the simulator calls a protocol here
         self.deferred_tasks: list[Callable[[], None]] = []  # each runs once, in a long request
         self.traffic: Counter[type[Message]] = Counter()  # in bytes, either way
         self._silence_limit_s, self._forgiving = silence_limit_s, forgiving
@@ -236,10 +241,11 @@ class AgentPool:
             self.was_cut_short |= reply.has_ended and reply.was_busy
         if isinstance(reply, reply_type):
             return reply
+        if isinstance(reply, Refusal) and reply.is_users_fault and not self.serves:
+            agent = f"agent {self.hellos[peer].agent!r}: " if self.is_real else ""
+            raise InputError(agent + reply.reason)
         if isinstance(reply, Refusal) and self._forgiving and peer in self.hellos:
             self._note_refusal(self.hellos[peer], reply.reason)
-        elif isinstance(reply, Refusal) and reply.is_users_fault:
-            raise InputError(reply.reason)
         elif isinstance(reply, Refusal):
             self._drop(peer, f"refused a request: {reply.reason}")
         else:
@@ -284,6 +290,9 @@ class AgentPool:
 
     def _poll(self, timeout_ms: int = POLL_MS) -> Iterator[tuple[Peer, Message]]:
         self._renew_leases()
+        if self.debugger:
+            yield from self._run_protocol(self.debugger)
+            timeout_ms = 0
         if not self._router.has_waiting(timeout_ms):
             return
         arrival = self._router.receive()
@@ -299,7 +308,18 @@ class AgentPool:
             self.send(arrival.peer, Refusal(reason=str(error)))
         else:
             self.traffic[type(message)] += size
+            if isinstance(message, messages.Printed) and not self.is_real:
+                sys.stdout.write(message.text)
             yield arrival.peer, message
+
+    def _run_protocol(self, debugger: Remote) -> Iterator[tuple[Peer, Message]]:
+        """Answer the simulator's calls to a protocol. Each is a sign of its life."""
+        while debugger.pipe.poll(DEBUG_POLL_S):
+            try:
+                debugger.serve_one()
+            except EOFError:  # `check_health` says why
+                return
+            yield from ((peer, Alive()) for peer in self.hellos)
 
     def _refuse_version(self, arrival: Arrival, version: int) -> None:
         """Say which side to upgrade, in the log and under the only header that the peer reads."""

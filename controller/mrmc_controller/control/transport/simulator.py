@@ -7,19 +7,24 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from typing import IO
+from multiprocessing import Pipe
+from typing import IO, cast
 
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.control.transport.read_log import with_read_log
 from mrmc_controller.control.transport.watchdog import WATCH_PERIOD_S, Watchdog
 from mrmc_controller.control.transport.write_log import WriteLog
 from mrmc_controller.inputs.experiment.settings import DEFAULT_STALL_LIMIT_S
+from mrmc_plugin.algorithms import RelayRule
 from mrmc_plugin.errors import InputError, MrmcError, RunError
 from mrmc_plugin.notes import warn
 from mrmc_plugin.ns3.hello import AGENT_NAME
 from mrmc_plugin.ns3.process import EXIT_AFTER_ABORT, EXIT_BEFORE_LATER_RUN, Launch
+from mrmc_plugin.ns3.protocol_port import ProtocolPort
+from mrmc_plugin.ns3.protocols import SimulatedProtocols
+from mrmc_plugin.ns3.remote_calls import Remote
 from mrmc_plugin.ns3.scenario import Program, Simulated
 
 # -P keeps a file in the user's folder from shadowing a module.
@@ -38,13 +43,15 @@ def simulator_process(
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Start the simulator, and kill it on leaving."""
     variables = {"GLIBC_TUNABLES": QUICKER_MALLOC, **os.environ}
+    variables["PYTHONHASHSEED"] = "0"  # or a protocol's sets of names would differ from run to run
+    inherited = [launch.debug_pipe] if launch.debug_pipe else []
     variables |= write_log.environment if write_log else {}
     with tempfile.TemporaryFile() as orders:  # nameless, so nothing is left however the run ends
         orders.write(launch.model_dump_json().encode())
         orders.seek(0)
         with subprocess.Popen(
             [*COMMAND, str(orders.fileno())],
-            pass_fds=[orders.fileno(), *(write_log.descriptors if write_log else ())],
+            pass_fds=[orders.fileno(), *inherited, *(write_log.descriptors if write_log else ())],
             env=with_read_log(variables),
             stdin=subprocess.PIPE,
             stdout=output,
@@ -65,7 +72,9 @@ class Simulator:
         simulated: Simulated,
         stall_limit_s: float = DEFAULT_STALL_LIMIT_S,
         write_log: WriteLog | None = None,
+        debugged: Mapping[str, RelayRule] | None = None,
     ) -> None:
+        """Start the process. It calls the `debugged` protocols here, in this thread."""
         self._stall_limit_s = stall_limit_s
         self._program = simulated.world if isinstance(simulated.world, Program) else None
         self._name = f"the scenario {self._program.source}" if self._program else AGENT_NAME
@@ -73,6 +82,11 @@ class Simulator:
             self._agents = stack.enter_context(closing(AgentPool(stall_limit_s)))
             self._output = stack.enter_context(tempfile.TemporaryFile())
             launch = Launch(address=self._agents.address, simulated=simulated)
+            if debugged:
+                ours, theirs = map(stack.enter_context, Pipe())
+                launch.debug_pipe = theirs.fileno()
+                port = self._agents.debugger = Remote(ours)
+                port.served = SimulatedProtocols(cast(ProtocolPort, port), debugged)
             self._process = stack.enter_context(simulator_process(launch, self._output, write_log))
             self._resources = stack.pop_all()
 

@@ -9,6 +9,7 @@ from mrmc_plugin.model.description import RateMbps, Share
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY
 from mrmc_plugin.model.rates import MAX_RATES
 from mrmc_plugin.model.table import LONGEST_REPAIR_S
+from mrmc_plugin.relaying.hello_pace import DOUBLINGS
 from mrmc_plugin.solver.options import DEFAULT_EPSILON
 from mrmc_plugin.validation import Settings
 
@@ -85,8 +86,8 @@ class BaselineSettings(Settings):
     mcsp_backoff_s: float = Field(RELAY_RULES["mcsp"].backoff_s, ge=0, le=60)
     """The longest random wait before a node decides under `mcsp`."""
     mcsp_thresholds: list[Share] = Field([0.5, 0.7, 0.8, 0.9, 0.95], min_length=1)
-    """Where links lose frames, each rule but flooding is tried on the links that deliver each of
-    these shares.
+    """Where links lose frames, each rule that sends HELLOs is tried on the links that deliver
+    each of these shares.
     """
     flooding_backoff_s: float = Field(RELAY_RULES["flooding"].backoff_s, ge=0, le=60)
     """The longest random wait before a node relays under `flooding`."""
@@ -95,6 +96,17 @@ class BaselineSettings(Settings):
 
     It is 0.2 for a rule of your own.
     """
+    settle_s: float = Field(3.0, ge=0, le=3600)
+    """How long protocols and rules run before the first broadcast. What they send is counted.
+
+    It is shortened for an ns-3 program that has no time for that.
+    """
+    hello_s: list[Annotated[float, Field(ge=0.05, le=3600)]] = Field([1.5, 4.0, 10.0], min_length=1)
+    """Where the network changes, each rule is tried with each of these as the shortest interval
+    between its HELLOs.
+    """
+    hello_doublings: int = Field(DOUBLINGS, ge=0, le=8)
+    """How often that interval doubles while there is no news. With 0, it is a fixed period."""
     all_interfaces: bool = False
     """The relays of `smpr` and `ecds` send on every channel, as in RFC 6621."""
     repair: bool = False

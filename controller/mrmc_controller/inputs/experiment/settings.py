@@ -1,9 +1,18 @@
 """The experiment file. The manual's reference is generated from these docstrings."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    JsonValue,
+    Tag,
+    ValidationInfo,
+    model_validator,
+)
 
 from mrmc_controller.inputs.experiment.dynamics import Event, Mobility
 from mrmc_controller.inputs.experiment.energy import EnergySettings, SleepSettings
@@ -14,15 +23,19 @@ from mrmc_controller.inputs.experiment.planning import (
     PlanSettings,
     TestbedSettings,
 )
+from mrmc_controller.inputs.formats.files import about
 from mrmc_controller.inputs.formats.in_memory import FileOrObject
 from mrmc_controller.inputs.formats.networks import read_description
 from mrmc_controller.inputs.formats.options import ReadOptions
 from mrmc_plugin.algorithms import (
     ALGORITHMS,
     DEFAULT_ALGORITHMS,
+    Algorithm,
     RelayRule,
     find_algorithm,
 )
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.hosting.parameters import Parameters, check_parameters
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.generator import RandomNetwork
 from mrmc_plugin.model.table import LONGEST_REPAIR_S
@@ -133,6 +146,11 @@ class SimulatorSettings(Settings):
     The default is three for every two cores, as memory allows. It is 1 in a sweep, and by default
     for your own planner.
     """
+    debug: bool = False
+    """Calls your protocols and rules in your own process, where a debugger can stop them.
+
+    The figures are the same, but it is slower, and no callback has a time limit.
+    """
     attributes: dict[str, bool | int | float | str] = Field({})
     """ns-3 attributes by name, such as `"ns3::WifiPhy::RxGain" = 3`, or by a path that starts with
     `/`.
@@ -170,6 +188,30 @@ def _known_algorithm(name: str, info: ValidationInfo) -> str:
     return find_algorithm(name, info.context or ALGORITHMS).name
 
 
+def _check_rules(
+    backoffs_s: Mapping[str, float],
+    parameters: Mapping[str, Parameters],
+    table: Mapping[str, Algorithm],
+) -> None:
+    """Refuse a back-off or a parameter that no rule or protocol would take."""
+    rules = {name: one for name, one in table.items() if isinstance(one, RelayRule)}
+    for key, names in (("baselines.backoff_s", backoffs_s), ("parameters", parameters)):
+        for name in sorted(names.keys() - rules.keys()):
+            raise ValueError(
+                f"{key}: no relay rule or protocol is called {name!r}; {suggest(name, rules)}"
+            )
+    for name in backoffs_s:
+        if not rules[name].backs_off:
+            raise ValueError(
+                f"baselines.backoff_s: {name!r} keeps its own times. Set its parameters"
+            )
+    for name, given in parameters.items():
+        with about(f"parameters.{name}"):
+            if rules[name].is_built_in and rules[name].backs_off:
+                raise InputError("it has no parameters. Its settings are in [baselines]")
+            check_parameters(rules[name].function, given)
+
+
 class Experiment(Settings):
     """All the settings of a run."""
 
@@ -188,6 +230,11 @@ class Experiment(Settings):
     """The planners and relay rules to measure.
 
     The first planner is compared with each rule but flooding.
+    """
+    parameters: dict[str, dict[str, JsonValue]] = Field({})
+    """Values for the parameters of protocols, as in `{ mpl = { data_k = 2 } }`.
+
+    A parameter that is set here leaves its protocol's ladder.
     """
     broadcasts: int = Field(100, ge=1, le=1_000_000)
     """How many broadcasts each source sends."""
@@ -217,14 +264,7 @@ class Experiment(Settings):
 
     @model_validator(mode="after")
     def _check_combinations(self, info: ValidationInfo) -> Self:
-        rules = [
-            name for name, one in (info.context or ALGORITHMS).items() if isinstance(one, RelayRule)
-        ]
-        if unknown := sorted(self.baselines.backoff_s.keys() - set(rules)):
-            raise ValueError(
-                f"baselines.backoff_s: no relay rule is called {unknown[0]!r}; "
-                + suggest(unknown[0], rules)
-            )
+        _check_rules(self.baselines.backoff_s, self.parameters, info.context or ALGORITHMS)
         for key, names in (("algorithms", self.algorithms), ("sources", self.sources)):
             if len(set(names)) < len(names):
                 raise ValueError(f"{key}: one is listed twice")

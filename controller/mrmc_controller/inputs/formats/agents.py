@@ -16,5 +16,7 @@ def read_agent_settings(file: Path | None, flags: Mapping[str, object]) -> Agent
     for name in ("key", "state_dir"):
         if file and isinstance(data.get(name), str):
             data[name] = file.parent / data[name]
+    if file and isinstance(protocols := data.get("protocols"), dict):
+        data["protocols"] = {name: str(file.parent / str(one)) for name, one in protocols.items()}
     given = {name: value for name, value in flags.items() if value}
     return AgentSettings.parse(data | given, str(file or "agent"))

@@ -1,4 +1,4 @@
-"""Prices reports and tables as if they crossed the mesh. docs/comparison.md states the model.
+"""Prices a plan's reports and tables as if they crossed the mesh, as docs/comparison.md states.
 
 They really travel over ZeroMQ, so these figures are estimates.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from mrmc_controller.control.links.survey import Survey
 from mrmc_plugin.model.airtime import SHORT_FRAME_BYTES
-from mrmc_plugin.model.arrays import Flags, Floats, row_of_each
+from mrmc_plugin.model.arrays import Floats, row_of_each
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.paths import cheapest_paths
 from mrmc_plugin.model.table import ForwardingTable
@@ -36,31 +36,21 @@ class Estimate(NamedTuple):
 class ControlMeter:
     """Adds up the frames and the transmit energy of one trial's control messages.
 
-    Under a plan, they travel between each node and a controller at the node `controller`. Under a
-    relay rule, whose links deliver at least `hello_threshold`, each node tells only its neighbours.
+    They travel between each node and a controller at the node `controller`.
     """
 
-    def __init__(self, frame_bytes: int, controller: str, hello_threshold: float | None) -> None:
+    def __init__(self, frame_bytes: int, controller: str) -> None:
         self._frame_bytes = frame_bytes
         self._controller = controller
-        self._hello_threshold = hello_threshold
         self._spent = np.zeros(len(Estimate._fields))
 
     def note_report(self, survey: Survey) -> None:
         """Charge for one message from each node, which lists the links that it has just heard."""
         listed = np.array([sum(map(_senders_heard, node.radios)) for node in survey.nodes], float)
         motion_bytes = MOTION_BYTES if survey.is_foreseen else 0
-        if self._hello_threshold is None:
-            body_bytes = BYTES_PER_LINK * listed + motion_bytes
-            energy_j, frames = self._routed(survey, np.arange(len(listed)), body_bytes)
-            self._spent += Estimate(reports_j=energy_j, frames=frames)
-            return
-        network = survey.by_signal.with_min_delivery(self._hello_threshold)
-        usable = np.bincount(network.links.hearer, minlength=len(listed))
-        body_bytes = BYTES_PER_LINK * np.minimum(listed, usable) + motion_bytes
-        radios = _radios_to_all_neighbours(network)
-        shares = self._in_data_frames(survey, body_bytes[network.radios.node[radios]])
-        self._spent += Estimate(float(network.radios.cost[radios] @ shares), frames=len(shares))
+        body_bytes = BYTES_PER_LINK * listed + motion_bytes
+        energy_j, frames = self._routed(survey, np.arange(len(listed)), body_bytes)
+        self._spent += Estimate(reports_j=energy_j, frames=frames)
 
     def note_tables(self, survey: Survey, tables: Sequence[ForwardingTable]) -> None:
         """Charge for one message to each node whose table has changed."""
@@ -120,20 +110,3 @@ def _routes(network: Network, hop_cost: Floats, controller: str) -> Floats:
     """Return the cost of the cheapest route from the controller to each node, or else 0."""
     costs, _ = cheapest_paths(network, hop_cost, network.numbers[controller])
     return np.nan_to_num(costs, posinf=0)
-
-
-def _radios_to_all_neighbours(network: Network) -> Flags:
-    """Return a few radios of each node that together reach its neighbours, chosen greedily."""
-    radios = network.radios
-    chosen = np.zeros(len(radios), dtype=bool)
-    link_radio = row_of_each(network.links.start)
-    pairs = radios.node[link_radio].astype(np.int64) << 32 | network.links.hearer
-    while len(pairs):
-        new_hearers = np.bincount(link_radio, minlength=len(radios))
-        by_node_and_gain = np.lexsort((-new_hearers, radios.node))
-        best = by_node_and_gain[np.unique(radios.node, return_index=True)[1]]
-        chosen[best[new_hearers[best] > 0]] = True
-        is_left = ~np.isin(pairs, pairs[chosen[link_radio]])
-        link_radio = link_radio[is_left]
-        pairs = pairs[is_left]
-    return chosen

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, JsonValue
 
 
 class Result(BaseModel):
@@ -16,7 +16,7 @@ def shown_fields(model: BaseModel, *names: str) -> Iterator[tuple[str, Any]]:
     """Yield the name and rounded value of each named field that has one, for a short repr."""
     for name in names:
         value = getattr(model, name, None)
-        if value is not None:
+        if value not in (None, {}):
             yield name, float(f"{value:.6g}") if isinstance(value, float) else value
 
 
@@ -82,7 +82,9 @@ class Figures(Result):
     """The data frames that answer requests. They are among the `transmissions`."""
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
-        yield from shown_fields(self, "algorithm", "coverage_target", "min_delivery", "rate_mbps")
+        yield from shown_fields(
+            self, "algorithm", "coverage_target", "min_delivery", "rate_mbps", "parameters"
+        )
         yield from shown_fields(self, "coverage", "transmissions", "tx_energy_j", "latency_s")
 
 
@@ -105,18 +107,18 @@ class BroadcastResult(Result):
 
 
 class ControlCost(Result):
-    """The transmit energy of control. Probes are measured, and the rest is an estimate."""
+    """The transmit energy of control. A plan's reports and tables are estimates."""
 
     probes_j: float
     """The probes after discovery, per broadcast."""
     reports_j: float
-    """A plan's reports, or a relay rule's HELLOs, per broadcast."""
+    """A plan's reports, or a protocol's messages such as HELLOs, per broadcast."""
     tables_j: float
     """The tables of later plans, per broadcast."""
     discovery_j: float
     """The probes before the first broadcast, once."""
     first_reports_j: float
-    """The reports of that discovery, once."""
+    """The reports of that discovery, or a protocol's messages while it settles, once."""
     first_tables_j: float
     """The tables of the first plan, once."""
     clocks_j: float = 0.0
@@ -164,6 +166,7 @@ class Rung(Figures):
     overload: str | None = None
     control_cost: ControlCost | None = None
     blocks: list[Block] = []
+    parameters: dict[str, JsonValue] = {}
 
     @property
     def control_energy_j(self) -> float:
@@ -173,9 +176,10 @@ class Rung(Figures):
 
 
 class ThresholdResult(Rung):
-    """A rung at one link threshold and, for a relay rule, one back-off."""
+    """A rung at one link threshold and, for a relay rule, one back-off and pace of HELLOs."""
 
     min_delivery: float
+    hello_s: float | None = None
     backoff_s: float | None = None
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from mrmc_controller.measuring.metrics.figures import BroadcastResult, Figures
 from mrmc_controller.measuring.metrics.intervals import coverage_interval
+from mrmc_controller.measuring.metrics.messages import Messages
 from mrmc_controller.measuring.metrics.misses import EXCUSED, MissClassifier, Reason
 from mrmc_controller.measuring.metrics.results import RadioResult
 from mrmc_controller.measuring.metrics.samples import BroadcastSamples
@@ -165,6 +166,10 @@ class Measurement:
     @property
     def misses_by_reason(self) -> dict[Reason, int]:
         return dict(sum(self.misses.values(), Counter[Reason]()).most_common())
+
+    @property
+    def messages(self) -> Messages:
+        return Messages.of(self._readings.values())
 
     def coverage_of(self, node: str) -> float:
         return 1 - self.misses[node].total() / self._chances[node]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from pydantic import Field, computed_field
+from pydantic import Field, JsonValue, computed_field
 
 from mrmc_controller.measuring.metrics.figures import (
     BroadcastResult,
@@ -12,6 +12,7 @@ from mrmc_controller.measuring.metrics.figures import (
     FirstDeath,
     RateResult,
     Result,
+    Rung,
     TargetResult,
     ThresholdResult,
     shown_fields,
@@ -183,6 +184,12 @@ class AlgorithmResult(Figures):
     """It is false on a testbed whose mesh or bridge passes frames on by itself."""
     min_delivery: float | None = None
     """A relay rule's link threshold, in the trial that is shown."""
+    hello_s: float | None = None
+    """Where the network changes, the shortest interval between a rule's HELLOs in that trial."""
+    parameters: dict[str, JsonValue] = {}
+    """A protocol's parameters in that trial, as far as its ladder or the experiment set them."""
+    ladder: list[Rung] = []
+    """The rungs of a protocol's own ladder, each with its `parameters`."""
     thresholds: list[ThresholdResult] = []
     """The rungs of its ladder that go by a link threshold.
 
@@ -218,6 +225,10 @@ class AlgorithmResult(Figures):
     """The parts of `control_energy_j`."""
     control_frames: float | None = None
     """The frames that `control_energy_j` pays for."""
+    tx_bytes: float | None = None
+    """The bytes above the MAC of the frames that `tx_energy_j` pays for."""
+    control_bytes: float | None = None
+    """The same for `control_energy_j`. It is null for a plan."""
     switched_off_energy_j: float = 0.0
     """What the radios that were off would have drawn, had they been asleep."""
     due_times: DueTime | None = None
@@ -242,10 +253,10 @@ class AlgorithmResult(Figures):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def control_energy_j(self) -> float | None:
-        """All transmit energy that is not in `tx_energy_j`: probes, reports and tables, with the
-        set-up shared among the broadcasts.
+        """All transmit energy that is not in `tx_energy_j`: probes, reports, tables and a
+        protocol's messages, with the set-up shared among the broadcasts.
 
-        Reports and tables are estimates. It is null in a run of release 0.1 or 0.2.
+        A plan's reports and tables are estimates. It is null in a run of release 0.1 or 0.2.
         """
         return self.control_cost.spread_over(len(self.broadcasts)) if self.control_cost else None
 

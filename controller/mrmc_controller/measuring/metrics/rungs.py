@@ -56,18 +56,31 @@ def with_rule_ladder(
         shown = min((one for one in trials if one.coverage >= goal), key=lambda r: r.awake_energy_j)
     else:
         goal = min(highest, wanted, experiment.plan.coverage_target or 1)
-        shown = min((one for one in trials if one.coverage >= goal), key=lambda r: r.tx_energy_j)
+        shown = min(
+            (one for one in trials if one.coverage >= goal),
+            key=lambda r: r.tx_energy_j + (r.control_energy_j or 0),
+        )
     thresholds = [
-        ThresholdResult(**_fields(one), min_delivery=one.min_delivery, backoff_s=one.backoff_s)
+        ThresholdResult(
+            **_fields(one),
+            min_delivery=one.min_delivery,
+            hello_s=one.hello_s,
+            backoff_s=one.backoff_s,
+        )
         for one in trials
         if one.min_delivery is not None and len(trials) > 1
     ]
-    return shown.model_copy(update={"thresholds": thresholds})
+    ladder = [
+        Rung(**_fields(one))
+        for one in trials
+        if one.parameters and not thresholds and len(trials) > 1
+    ]
+    return shown.model_copy(update={"thresholds": thresholds, "ladder": ladder})
 
 
 def ladder_of(result: AlgorithmResult) -> list[Rung]:
     """Return every rung that was measured of an algorithm, each with its blocks."""
-    return [*result.thresholds] or [Rung(**_fields(result)), *result.targets]
+    return [*result.thresholds, *result.ladder] or [Rung(**_fields(result)), *result.targets]
 
 
 def _fields(trial: AlgorithmResult) -> dict[str, Any]:

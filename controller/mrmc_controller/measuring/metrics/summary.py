@@ -87,6 +87,7 @@ def measured_fields(
     return {
         **{name: measured.per_broadcast(name) for name in energies},
         "predicted_coverage": fmean(one.coverage for one in predictions) if predictions else None,
+        "tx_bytes": measured.per_broadcast("tx_bytes"),
         "duration_s": measured.duration_s,
         "switched_off_energy_j": _switched_off_energy_j(measured, experiment),
         "radio_on_s": measured.per_broadcast("on_s"),

@@ -7,12 +7,10 @@ from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.measuring.metrics.figures import Figures
 from mrmc_controller.measuring.metrics.measurement import Measurement
 from mrmc_controller.measuring.metrics.misses import Reason
-from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.model.network import Network
 
 NOTABLE_QUEUEING_S = 0.1  # the airtime of dozens of frames
 NOTABLE_COLLISION_SHARE = 0.005
-ROOM_FOR_HISTORY_BYTES = 128  # the fixed fields, and two forwarders of eight radios each
 TOLERATED_SHARE = 0.01  # of frames that never left, or of a trial's time or broadcasts
 DIFFERENT_NETWORKS = (
     "the algorithms met different networks. The scenario draws on a source of chance that mrmc "
@@ -20,18 +18,22 @@ DIFFERENT_NETWORKS = (
 )
 
 
-def met_the_same_network(trials: Iterable[tuple[float | None, Network, Sequence[str]]]) -> bool:
+def met_the_same_network(
+    trials: Iterable[tuple[float | None, Network | None, Sequence[str]]],
+) -> bool:
     """Return whether all trials discovered the same links, and saw their nodes move alike.
 
-    Each trial comes as its single rate, its first survey's network, and the digests of its world
-    over time. Starts with the same seed must agree on the digests and, at one rate, on the links.
+    Each trial comes as its single rate, the network of any survey of its own, and the digests of
+    its world over time. Starts with one seed must agree on the digests and, at one rate, the links.
     """
     first_at: dict[float | None, Network] = {}
     longest: Sequence[str] = []
     for rate_mbps, discovered, digests in trials:
-        first = first_at.setdefault(rate_mbps, discovered)
+        found_alike = not discovered or discovered.equals(
+            first_at.setdefault(rate_mbps, discovered)
+        )
         moved_alike = all(one == other for one, other in zip(digests, longest, strict=False))
-        if not (moved_alike and discovered.equals(first)):
+        if not (moved_alike and found_alike):
             return False
         longest = max(longest, digests, key=len)
     return True
@@ -73,15 +75,6 @@ def dropped_share(figures: Figures) -> float:
     short_frames = figures.confirmations + figures.requests + figures.announcements
     handed = figures.transmissions + short_frames + figures.dropped_frames
     return figures.dropped_frames / handed if handed else 0.0
-
-
-def notes_on_frame_size(algorithm: Algorithm, frame_bytes: int) -> Iterator[str]:
-    """Yield a warning if simulated frames may be too short to give a relay rule a fair fight."""
-    if algorithm.is_baseline and frame_bytes < ROOM_FOR_HISTORY_BYTES:
-        yield (
-            f"Frames of {frame_bytes} bytes may have no room for all the history that "
-            f"{algorithm.name} reads, which would make it relay more."
-        )
 
 
 def notes_on(

@@ -1,7 +1,7 @@
 """Probes the links before the first broadcast."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from mrmc_controller.measuring.metrics.results import SetUps
 from mrmc_controller.measuring.metrics.rungs import BLOCK_COUNT
 from mrmc_controller.measuring.world.environment import Environment
 from mrmc_controller.measuring.world.first_run import load_solvers
+from mrmc_plugin.algorithms import Algorithm, RelayRule
 
 LOSSY_COLLISION_SHARE = 0.01  # fewer collisions than this leave a ladder nothing to trade
 
@@ -26,6 +27,7 @@ class Discovery(NamedTuple):
     survey: Survey
     energy_j: float
     probes: int
+    duration_s: float
     # Where it chose rates: the single ones that would do, and a bound on a broadcast's cost.
     viable_rates_mbps: Sequence[float] = ()
     lower_bound_j: float | None = None
@@ -40,16 +42,20 @@ class Discoveries(NamedTuple):
 
 
 def discoveries_ahead(
-    environment: Environment, progress: Progress, *, has_baseline: bool
+    environment: Environment, progress: Progress, table: Mapping[str, Algorithm]
 ) -> dict[float | None, Discoveries]:
     """Probe the links wherever the trials depend on what that shows.
 
     The result goes by single rate. None stands for the experiment's own rate, or for a rate for
-    each radio. A discovery of only one probe would show no losses, so it is left to the trials.
+    each radio. A discovery of only one probe would show no losses, so it is left to the
+    trials, unless there is a rule among them, which sends none.
     """
     experiment = environment.experiment
     rates_mbps = experiment.plan.rates_mbps
-    if not (rates_mbps or (experiment.probes > 1 and (environment.built or has_baseline))):
+    listed = [table[name] for name in experiment.algorithms]
+    has_rule = any(isinstance(one, RelayRule) for one in listed)
+    has_baseline = any(one.is_baseline for one in listed)
+    if not (rates_mbps or has_rule or (experiment.probes > 1 and environment.built)):
         return {}
     # A world of ours stands still until the first broadcast, so a discovery serves every trial.
     # If it stands still throughout, further discoveries average out the luck of the first.
@@ -90,9 +96,14 @@ def discover(agents: AgentPool, monitor: LinkMonitor, probes: int, progress: Pro
     """Probe the links once, and return the survey with the energy that the probes took."""
     if agents.is_real:  # its counters hold whatever went before
         agents.read_counters()
+    started_s = agents.now_s
     survey = monitor.take(agents, probes, partial(progress, "probing"))
     radios = [radio for report in agents.read_counters() for radio in report.radios]
-    spent = sum(one.probe_energy_j for one in radios), sum(one.probes_sent for one in radios)
+    spent = (
+        sum(one.probe_energy_j for one in radios),
+        sum(one.probes_sent for one in radios),
+        agents.now_s - started_s,
+    )
     if isinstance(monitor, RateMonitor):
         rates = monitor.viable_rates_mbps, monitor.lower_bound_j or 0
         return Discovery(monitor.links, survey, *spent, *rates)

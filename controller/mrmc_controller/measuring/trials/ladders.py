@@ -14,6 +14,7 @@ from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.measuring.trials.discovery import Discoveries, loses_frames
 from mrmc_controller.measuring.trials.spec import TrialSpec
 from mrmc_plugin.algorithms import MAIN_BASELINE, Algorithm, RelayRule
+from mrmc_plugin.hosting.parameters import rungs_of
 
 
 def trials_of(
@@ -46,7 +47,7 @@ def ladders_of(
     for algorithm in listed:
         own = TrialSpec(algorithm.name + suffix, algorithm, experiment)
         if isinstance(algorithm, RelayRule):
-            ladders[algorithm.name] = list(_rungs_of_rule(own, is_lossy))
+            ladders[algorithm.name] = list(rungs_of_rule(own, is_lossy))
         elif may_lose and algorithm in compared:
             ladders[algorithm.name] = [own, *_further_rungs_of_plan(own)]
             if survey and _falls_apart(survey):
@@ -148,31 +149,52 @@ def _all_but_nearest(shares: list[float], own: float) -> list[float]:
     return [share for share in dict.fromkeys(shares) if share != nearest]
 
 
-def _rungs_of_rule(own: TrialSpec, is_lossy: bool) -> Iterator[TrialSpec]:
-    """Yield a relay rule's trials, one for each pair of link threshold and back-off.
+def rungs_of_rule(own: TrialSpec, is_lossy: bool) -> Iterator[TrialSpec]:
+    """Yield the trials of a relay rule or a protocol. A protocol's first is at its own settings.
 
-    The threshold varies only where links are lossy, and the back-off only where radios sleep.
+    The back-off varies only where radios sleep.
     """
-    experiment = own.experiment
+    experiment, rule = own.experiment, own.algorithm
+    assert isinstance(rule, RelayRule)
     baselines = experiment.baselines
-    rule = own.algorithm.name
-    thresholds: list[float | None] = [None]
-    if own.algorithm.uses_links:
-        listed = baselines.mcsp_thresholds if is_lossy else [experiment.plan.link_threshold]
-        thresholds = [*dict.fromkeys(listed)]
+    fixed = experiment.parameters.get(rule.name, {})
+    if not rule.backs_off:
+        for place, parameters in enumerate(rungs_of(rule.function, fixed)):
+            varied = (f"-{key}={value}" for key, value in parameters.items() if key not in fixed)
+            yield own._replace(name=own.name + "".join(varied) * bool(place), parameters=parameters)
+        return
     backoffs_s: list[float | None] = [None]
-    is_set = rule in baselines.backoff_s or f"{rule}_backoff_s" in baselines.model_fields_set
+    is_set = (
+        rule.name in baselines.backoff_s or f"{rule.name}_backoff_s" in baselines.model_fields_set
+    )
     if experiment.sleep.enabled and not is_set:
         backoffs_s = [*dict.fromkeys(experiment.sleep.backoffs_s)]
-
-    for threshold, backoff_s in itertools.product(thresholds, backoffs_s):
-        rung = own._replace(threshold=threshold)
-        if len(thresholds) > 1:
-            rung = rung._replace(name=f"{rung.name}-{threshold:g}")
-        if backoff_s is not None:
-            waiting = baselines.model_copy(update={"backoff_s": {rule: backoff_s}})
-            rung = rung._replace(
+    rungs = (
+        _rungs_of_hellos(own._replace(parameters=fixed), is_lossy) if rule.sends_hellos else [own]
+    )
+    for rung, backoff_s in itertools.product(rungs, backoffs_s):
+        if backoff_s is None:
+            yield rung
+        else:
+            waiting = baselines.model_copy(update={"backoff_s": {rule.name: backoff_s}})
+            yield rung._replace(
                 name=f"{rung.name}-{1000 * backoff_s:g}ms",
                 experiment=experiment.model_copy(update={"baselines": waiting}),
             )
-        yield rung
+
+
+def _rungs_of_hellos(own: TrialSpec, is_lossy: bool) -> Iterator[TrialSpec]:
+    """Yield a trial for each link threshold on lossy links, and each pace in a changing network.
+
+    Where both vary, each does so with the other at its middle value.
+    """
+    baselines = own.experiment.baselines
+    thresholds = [*dict.fromkeys(baselines.mcsp_thresholds)] if is_lossy else [0.0]
+    is_paced = own.experiment.is_live or "hello_s" in baselines.model_fields_set
+    paces_s: list[float | None] = [*dict.fromkeys(baselines.hello_s)] if is_paced else [None]
+    middle = thresholds[len(thresholds) // 2], paces_s[len(paces_s) // 2]
+    for threshold, hello_s in itertools.product(thresholds, paces_s):
+        if threshold == middle[0] or hello_s == middle[1]:
+            name = own.name + f"-{threshold:g}" * (len(thresholds) > 1)
+            name += f"-{hello_s:g}s" if len(paces_s) > 1 else ""
+            yield own._replace(name=name, threshold=threshold, hello_s=hello_s)

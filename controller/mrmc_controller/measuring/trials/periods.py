@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.metrics.messages import Messages
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.protocol.sleep import Period, Synchronise, UseSleep
@@ -39,6 +40,8 @@ class SourcePeriods:
         counters = agents.read_counters()
         self.awake_energy_j = sum(radio.awake_energy_j for one in counters for radio in one.radios)
         self.frames = [frame for one in counters for log in one.broadcasts for frame in log.frames]
+        self.messages = Messages.in_reports(counters)
+        self.frame_bytes = sum(radio.tx_bytes for one in counters for radio in one.radios)
 
     def next_s(self, source: str, from_s: float) -> float:
         """Return when the source's next period begins, at or after `from_s`.

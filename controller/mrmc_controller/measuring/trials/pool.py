@@ -35,7 +35,7 @@ def trials_at_once(environment: Environment, table: Mapping[str, Algorithm]) -> 
     Unless told otherwise, that is one where a user's own planner might write to files.
     """
     experiment = environment.experiment
-    if not environment.is_local or not can_fork():
+    if not environment.is_local or experiment.simulator.debug or not can_fork():
         return 1
     if experiment.simulator.jobs:
         return experiment.simulator.jobs
@@ -58,9 +58,9 @@ def run_trials(
 ) -> list[DoneTrial]:
     """Run every trial. No figure depends on the order in which they end, and a failure ends all.
 
-    In a world that mrmc built, they share the discoveries that were made `ahead`.
+    They share the discoveries that were made `ahead`.
     """
-    shared = {rate_mbps: one.found for rate_mbps, one in ahead.items() if environment.built}
+    shared = {rate_mbps: one.found for rate_mbps, one in ahead.items()}
     # A user's program leaves its output once: under the first algorithm if that carries it.
     speaker = specs[0 if environment.carried else -1]
     specs = [spec._replace(keeps_output=spec is speaker) for spec in specs]

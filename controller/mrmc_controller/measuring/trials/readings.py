@@ -42,8 +42,6 @@ class Readings:
         self.on_start: Callable[[BroadcastLog], None] = lambda _: None  # before it is booked
         self._nodes: list[str] = []
         self._unread = 0
-        if agents.is_real:  # time has passed there while the first plan was made
-            agents.read_counters()
         self._totals_began_s = agents.now_s
 
     def open(self, key: BroadcastKey, time_s: float, state: RelayState) -> None:
@@ -88,15 +86,27 @@ class Readings:
         self.read(survey)
         self.measurement.duration_s = duration_s
 
-    def await_last_frames(self, last_sent_s: float, survey: Survey) -> None:
-        """Wait until the last broadcast is over. `last_sent_s` is on the agents' clock."""
+    def await_last_frames(self, last_sent_s: float, survey: Survey, *, may_repair: bool) -> None:
+        """Wait until the last broadcast is over. `last_sent_s` is on the agents' clock.
+
+        With `may_repair`, it waits for as long as a node lacks a broadcast.
+        """
         agents = self._agents
         end_s = last_sent_s + self._horizon_s
         agents.settle(max(0, end_s - agents.now_s), with_repairs=True)
         self.read(survey)
         # A real agent cannot know of a frame that a driver or a sleeping radio still holds.
-        while agents.is_real and self.ledger.awaits_deliveries and agents.now_s < end_s:
-            agents.ask_all(Wait(duration_s=LATE_FRAME_POLL_S, until_quiet=True), Done)
+        may_come = agents.is_real or may_repair
+        while (
+            may_come
+            and self.ledger.awaits_deliveries
+            and agents.now_s < end_s
+            and not agents.has_ended
+        ):
+            limit_s = max(0, end_s - agents.now_s - LATE_FRAME_POLL_S)
+            agents.ask_all(
+                Wait(duration_s=LATE_FRAME_POLL_S, until_quiet=True, quiet_limit_s=limit_s), Done
+            )
             self.read(survey)
         if agents.was_cut_short:
             slowest_s = self.ledger.slowest_s or TIME_TO_DRAIN_S

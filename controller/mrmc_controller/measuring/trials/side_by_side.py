@@ -1,9 +1,10 @@
-"""Does tasks in child processes, and passes their progress, logs and outcomes to the parent.
+"""Does tasks in child processes, and passes their progress, output and outcomes to the parent.
 
 Each child is forked, and so starts at once with the world, the solver and the user's own
 functions. A spawned one would run the user's script again.
 """
 
+import io
 import logging
 import sys
 import time
@@ -96,6 +97,8 @@ class _Worker(Generic[Outcome]):
             self._progress(*content)
         elif kind == "log":
             self._log(*content)
+        elif kind == "printed":
+            sys.stdout.write(*content)
         elif kind == "failure":
             raise content[0]
         else:
@@ -134,13 +137,24 @@ class _LogToParent(QueueHandler):
         self._tell("log", record)
 
 
+class _PrintToParent(io.TextIOBase):
+    """A standard output that is the parent's, whose own may be a notebook's or lie under a bar."""
+
+    def __init__(self, tell: Callable[..., None]) -> None:
+        self._tell = tell
+
+    def write(self, text: str) -> int:
+        self._tell("printed", text)
+        return len(text)
+
+
 def _work(pipe: Connection, task: Task[Any]) -> None:
     """Do a task in the child, and send its progress, logs and outcome or failure down `pipe`."""
 
     def tell(*message: Any) -> None:
-        sys.stdout.flush()  # the parent may end this process as soon as it has the message
         pipe.send(message)
 
+    sys.stdout = _PrintToParent(tell)
     for log in map(logging.getLogger, PACKAGES):
         log.handlers = [_LogToParent(tell)]
         log.propagate = False

@@ -1,6 +1,9 @@
 """What one trial is to measure, and what it gives back."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
+
+from pydantic import JsonValue
 
 from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.settings import Experiment
@@ -20,6 +23,8 @@ class TrialSpec(NamedTuple):
     experiment: Experiment
     threshold: float | None = None
     coverage_target: float | None = None
+    hello_s: float | None = None  # a rule's shortest interval between HELLOs, if nodes move or fail
+    parameters: Mapping[str, JsonValue] = {}  # a protocol's own
     rate_mbps: float | None = None  # of all radios, in place of the experiment's choice of rates
     set_ups: SetUps | None = None
     keeps_output: bool = False  # of a user's program: what it prints, and its files

@@ -21,9 +21,10 @@ from mrmc_plugin.protocol.sleep import InstallListening, UseBatteries
 CONTROL_FIRST = 0
 THEN_BROADCASTS = 1
 DELAYS_PER_REACTION = 2  # the tables, and then the switch
-PUSHES = (messages.InstallTables, messages.UsePlan, messages.UseRule, InstallListening)
+PUSHES = (messages.InstallTables, messages.UsePlan, InstallListening)
 
-Reporting = Literal["acted on", "only watched", "never"]
+# What becomes of link reports. Those that are "overheard" rest on no probe.
+Reporting = Literal["acted on", "only watched", "overheard", "never"]
 
 
 class TrialSetting(NamedTuple):
@@ -36,6 +37,7 @@ class TrialSetting(NamedTuple):
     survey: Survey
     reporting: Reporting
     on_report: Callable[[Survey], None] = lambda _: None
+    may_repair: bool = False  # by a protocol's own means, of which no agent can tell
 
 
 class Trial(ABC):
@@ -54,6 +56,8 @@ class Trial(ABC):
         self._on_report = setting.on_report
         self._is_live = experiment.is_live and setting.reporting != "never"
         self._follows = setting.reporting == "acted on"
+        self._may_probe = setting.reporting != "overheard"
+        self._may_repair = setting.may_repair
         self._changes_seen = agents.changes
         self._gap_s = experiment.interval_s / len(self._policy.sources)
         self._end_s = experiment.duration_s  # of the totals
@@ -125,9 +129,11 @@ class Trial(ABC):
 
     def _finish(self) -> None:
         """Wait for the last broadcasts to arrive, and measure all that are still open."""
-        self.readings.await_last_frames(self._last_sent_s, self._survey)
+        self.readings.await_last_frames(
+            self._last_sent_s, self._survey, may_repair=self._may_repair
+        )
         if self._is_live and not self._agents.has_ended:  # only to explain the last misses
-            self._survey = self._link_monitor.follow(self._agents)
+            self._survey = self._survey_links()
             self._agents.read_counters()
         self.readings.close_all(self._survey)
         if self.periods:
@@ -173,7 +179,7 @@ class Trial(ABC):
             return
         started_s = self._now_s
         self._changes_seen = self._agents.changes
-        self._survey = self._link_monitor.follow(self._agents, self._wait_until_quiet)
+        self._survey = self._survey_links(self._wait_until_quiet)
         self._reports += 1
         self._longest_report_s = max(self._longest_report_s, self._now_s - started_s)
         if self.periods and not self._follows and self._link_monitor.has_just_probed:
@@ -182,6 +188,11 @@ class Trial(ABC):
         if self._follows:
             self._on_report(self._survey)
             self._react()
+
+    def _survey_links(self, before_probes: Callable[[], None] | None = None) -> Survey:
+        if self._may_probe:
+            return self._link_monitor.follow(self._agents, before_probes)
+        return self._link_monitor.overhear(self._agents)
 
     def _wait_until_quiet(self) -> None:
         """Wait for the last frame, so that no probe meets a broadcast."""

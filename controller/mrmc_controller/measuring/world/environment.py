@@ -24,7 +24,7 @@ from mrmc_controller.measuring.world.rate_checks import (
     check_own_rate,
     check_rates_of_built_world,
 )
-from mrmc_controller.measuring.world.time_budget import fit_to_scenario
+from mrmc_controller.measuring.world.time_budget import fit_to_scenario, with_time_to_settle
 from mrmc_plugin.algorithms import ALGORITHMS, Algorithm, RelayRule
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
@@ -89,10 +89,13 @@ def local_environment(
     With `captures`, each named trial leaves a pcap file in that folder.
     """
     experiment, simulated = simulation_of(experiment)
-    own_rules = [
-        one for one in table.values() if isinstance(one, RelayRule) and not one.is_built_in
-    ]
-    simulated.own_rules = OwnRules.of(own_rules) if own_rules else None
+    own_rules = {
+        name: one
+        for name, one in table.items()
+        if isinstance(one, RelayRule) and not one.is_built_in
+    }
+    debugged = own_rules if experiment.simulator.debug else None
+    simulated.own_rules = OwnRules.of(own_rules.values()) if own_rules and not debugged else None
     printed: list[str] = []
     limit_s = experiment.simulator.stall_limit_s
     written: set[str] = set()  # by a user's program
@@ -103,19 +106,19 @@ def local_environment(
         return simulated.model_copy(update={"capture": capture})
 
     def open_agents(trial: str = "", /) -> AbstractContextManager[AgentPool]:
-        return Simulator(simulated_for(trial), limit_s).opened(printed.append, warn)
+        return Simulator(simulated_for(trial), limit_s, None, debugged).opened(printed.append, warn)
 
     @contextmanager
     def open_aside(trial: str = "", /) -> Iterator[AgentPool]:
         own = simulated_for(trial)
         library = build_write_log(find_ns3(experiment.simulator.ns3))
         with closing(WriteLog(library, spared=own.capture)) as write_log:
-            with Simulator(own, limit_s, write_log).opened() as agents:
+            with Simulator(own, limit_s, write_log, debugged).opened() as agents:
                 yield agents
             written.update(write_log.paths())
 
     if isinstance(simulated.world, ns3_scenario.Program):
-        found = reported_environment(experiment, open_agents, open_aside)
+        found = reported_environment(experiment, table, open_agents, open_aside)
         return replace(found, is_local=True, printed=printed, written_files=frozenset(written))
     if experiment.scenario.carry:
         raise InputError(NOTHING_TO_CARRY)
@@ -140,6 +143,7 @@ def local_environment(
 
 def reported_environment(
     experiment: Experiment,
+    table: Mapping[str, Algorithm],
     open_agents: OpenAgents,
     open_aside: OpenAgents | None = None,
 ) -> Environment:
@@ -147,6 +151,8 @@ def reported_environment(
     _refuse_sleep(experiment)
     open_aside = open_aside or open_agents
     ports = experiment.scenario.carry
+    if not any(table[name].is_baseline for name in experiment.algorithms):
+        experiment = with_time_to_settle(experiment, 0)
 
     @contextmanager
     def at_the_start(
@@ -231,6 +237,7 @@ def simulation_of(experiment: Experiment) -> tuple[Experiment, ns3_scenario.Simu
         platform=f"ns-{ns3.version}",
         seed=experiment.seed,
         frame_bytes=experiment.radio.frame_bytes,
+        callback_limit_s=experiment.simulator.stall_limit_s / 2,  # so that it names the cause first
         energy=PowerProfile(**experiment.energy.model_dump(include=power_keys)),
         energy_keys=sorted(experiment.energy.model_fields_set & power_keys),
         attributes={

@@ -68,17 +68,36 @@ def fit_to_scenario(experiment: Experiment, agents: AgentPool) -> TimeBudget:
 
     most_rounds = (experiment.discovery.probes or LOSSY_PROBES) + SPARE_ROUNDS
     most_probing_s = max(most_rounds * full_s, one_round.discovery_s(most_rounds))
-    end_s = _end_within(agents, most_probing_s + experiment.duration_s + TIME_TO_DRAIN_S)
+    set_up_s = max(most_probing_s, experiment.baselines.settle_s)
+    end_s = _end_within(agents, set_up_s + experiment.duration_s + TIME_TO_DRAIN_S)
     available_s = end_s - start_s - TIME_TO_DRAIN_S
     if available_s < 0:
         needed_s = experiment.scenario.start_s + TIME_TO_DRAIN_S + experiment.duration_s
         raise _too_early(end_s, needed_s)
     affordable = MAX_SHARE_FOR_PROBING * available_s / one_round.short_s
     experiment = _with_probes(experiment, min(wanted_probes, affordable))
-    available_s -= one_round.discovery_s(experiment.probes) + SPARE_ROUNDS * one_round.short_s
+    discovery_s = one_round.discovery_s(experiment.probes)
+    experiment = _settling_within(experiment, max(discovery_s, MAX_SHARE_FOR_PROBING * available_s))
+    available_s -= (
+        max(discovery_s, experiment.baselines.settle_s) + SPARE_ROUNDS * one_round.short_s
+    )
     if experiment.duration_s > available_s:
         experiment = experiment.model_copy(update=_shortened(experiment, available_s, end_s))
     return TimeBudget(experiment, survey, end_s)
+
+
+def with_time_to_settle(experiment: Experiment, settle_s: float) -> Experiment:
+    """Return an experiment in which protocols have that long before the first broadcast."""
+    baselines = experiment.baselines.model_copy(update={"settle_s": settle_s})
+    return experiment.model_copy(update={"baselines": baselines})
+
+
+def _settling_within(experiment: Experiment, affordable_s: float) -> Experiment:
+    baselines = experiment.baselines
+    if baselines.settle_s <= affordable_s or "settle_s" in baselines.model_fields_set:
+        return experiment
+    log.info("The scenario leaves protocols only %.2g s to settle.", affordable_s)
+    return with_time_to_settle(experiment, affordable_s)
 
 
 def _with_probes(experiment: Experiment, affordable: float) -> Experiment:
@@ -119,7 +138,9 @@ def _fitted_to_datagrams(
     fewest = min(MOBILE_PROBES, MAX_SHARE_FOR_PROBING * (end_s - start_s) / probe_s)
     affordable = (ready_s - start_s - one_round.full_s) / probe_s
     experiment = _with_probes(experiment, min(wanted_probes, max(fewest, affordable)))
-    start_s = max(start_s, ready_s - one_round.discovery_s(experiment.probes))
+    discovery_s = one_round.discovery_s(experiment.probes)
+    experiment = _settling_within(experiment, max(discovery_s, ready_s - start_s))
+    start_s = max(start_s, ready_s - max(discovery_s, experiment.baselines.settle_s))
 
     broadcasts = math.ceil(min(carried.datagrams, carried.limit) / len(carried.sources))
     log.info("Carrying the datagrams of these nodes: %s.", some_of(carried.sources))

@@ -219,17 +219,47 @@ void mrmc_use_plan(uint32_t source, uint32_t version, double slotS, uint32_t slo
     plugin->Node(source).plan = {version, slotsPerCycle, InSeconds(slotS)};
 }
 
-void mrmc_use_rule(double backoffS, MrmcDecide decide, bool onlyPrunes) {
-    plugin->UseRule({InSeconds(backoffS), decide, onlyPrunes});
+void mrmc_use_rule(double backoffS, MrmcOnFrame onFrame, MrmcOnTimer onTimer) {
+    plugin->UseRule(InSeconds(backoffS), onFrame, onTimer);
 }
 
 void mrmc_add_repair_to_rule(uint32_t node, uint32_t source, const MrmcRepair* repair) {
-    plugin->Node(node).forwarder.AddRepairToRule(mrmc::NameOf(source), RepairOf(*repair));
+    plugin->Node(node).forwarder.rule.repair[mrmc::NameOf(source)] = RepairOf(*repair);
 }
 
-uint32_t mrmc_broadcast(uint32_t source, double nextInS) {
+uint32_t mrmc_broadcast(uint32_t source, const char* payload, uint32_t length, double nextInS) {
     const auto declared = nextInS < 0 ? std::nullopt : std::optional(InSeconds(nextInS));
-    return plugin->Node(source).Broadcast(plugin->context.frameBytes, declared);
+    return plugin->Node(source).Broadcast({payload, length}, plugin->context.frameBytes, declared);
+}
+
+uint64_t mrmc_offered_frame(const char** out) {
+    const std::string bytes = mrmc::Pack(*plugin->offered);
+    return Lend(std::vector(bytes.begin(), bytes.end()), out);
+}
+
+uint64_t mrmc_channels(uint32_t node, const int32_t** out) {
+    return Lend(plugin->Node(node).Channels(), out);
+}
+
+double mrmc_frame_energy(uint32_t node, int32_t channel) {
+    const mrmc::Radio* radio = plugin->radios.Find(node, channel);
+    return radio && radio->device->Exists() ? radio->device->FullFrameJ() : 0;
+}
+
+void mrmc_send(uint32_t node, const char* frame, uint32_t length) {
+    plugin->SendForProtocol(node, mrmc::Unpack({frame, length}).value());
+}
+
+void mrmc_take_rebuilt(uint32_t node, const char* frame, uint32_t length) {
+    plugin->Node(node).forwarder.TakeRebuilt(mrmc::Unpack({frame, length}).value());
+}
+
+void mrmc_start_timer(uint32_t node, double delayS, uint64_t timer) {
+    mrmc::TxScheduler::StartTimer(ns3::Seconds(delayS), node, [=] { plugin->Fire(timer); });
+}
+
+void mrmc_set_busy(uint32_t node, bool isBusy) {
+    plugin->Node(node).SetBusy(isBusy);
 }
 
 void mrmc_carry(const uint16_t* ports, uint32_t count, bool relays, uint32_t frameBytes) {
@@ -308,6 +338,10 @@ void mrmc_use_batteries(double capacityJ) {
     plugin->batteries.Use(capacityJ);
 }
 
+double mrmc_battery_left(uint32_t node) {
+    return plugin->batteries.LeftJ(node);
+}
+
 double mrmc_flat_after(uint32_t node) {
     return plugin->batteries.FlatAfterS(node);
 }
@@ -323,6 +357,10 @@ bool mrmc_run_until(double timeS, double wallBudgetS) {
     };
     // In a world of our own, an abort is our fault. Before a broadcast, there is nothing to keep.
     return builder ? run() : mrmc::AbortTrap::Run(run, plugin->context.hasBroadcast);
+}
+
+void mrmc_pause() {
+    mrmc::Clock::Current().Pause();
 }
 
 double mrmc_next_event() {

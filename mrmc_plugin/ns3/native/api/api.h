@@ -39,7 +39,7 @@ typedef struct {
     double tx_power_dbm;
     double tx_supply_w;
     double rate_mbps;       // of our frames
-    double frame_airtime_s; // of the last full frame sent; 0 before the first
+    double frame_airtime_s; // of the last full probe; 0 before the first
     double short_airtime_s;
     double longest_access_s;
     uint32_t retunes; // of its device, so far
@@ -65,6 +65,11 @@ typedef struct {
     double other_traffic_energy_j;
     double on_s;
     uint64_t probes_sent;
+    uint64_t tx_bytes;
+    uint64_t messages_sent;
+    uint64_t message_bytes;
+    double message_energy_j;
+    uint64_t messages_dropped;
 } MrmcRadioCounters;
 
 typedef struct {
@@ -198,13 +203,10 @@ typedef struct {
     double end_s;
 } MrmcAwakeSpan;
 
-enum { MRMC_UNDECIDED = -1 }; // ask again after the next copy
-
-// Points `chosen` at the channels on which `node` relays, and returns how many they are. Each copy
-// that it has heard is packed as a count of numbers, and then a node and a channel for its sender
-// and for each entry of its history.
-typedef int32_t (*MrmcDecide)(uint32_t node, const int32_t* copies, uint32_t length,
-                              const int32_t** chosen);
+// Gives a node's protocol a frame, which mrmc_offered_frame lends. All who hear one transmission
+// get the same `transmission`, which is 0 for the node's own broadcast.
+typedef void (*MrmcOnFrame)(uint32_t node, uint64_t transmission, double signal_dbm);
+typedef void (*MrmcOnTimer)(uint64_t timer);
 
 // Called in place of a scenario's Simulator::Run, and ahead of its Simulator::Destroy.
 typedef enum { MRMC_RUN, MRMC_DESTROY } MrmcSimulatorCall;
@@ -256,10 +258,20 @@ void mrmc_install_table(uint32_t node, uint32_t source, uint32_t version,
 // Version 0 ends the use of a plan.
 void mrmc_use_plan(uint32_t source, uint32_t version, double slot_s, uint32_t slots_per_cycle,
                    double jitter_s);
-void mrmc_use_rule(double backoff_s, MrmcDecide decide, bool only_prunes);
+// Without `on_frame`, nodes flood.
+void mrmc_use_rule(double backoff_s, MrmcOnFrame on_frame, MrmcOnTimer on_timer);
 void mrmc_add_repair_to_rule(uint32_t node, uint32_t source, const MrmcRepair* repair);
 // `next_in_s` is negative where the sender declares nothing.
-uint32_t mrmc_broadcast(uint32_t source, double next_in_s);
+uint32_t mrmc_broadcast(uint32_t source, const char* payload, uint32_t length, double next_in_s);
+
+// For a node's protocol. Frames are the bytes of protocol/wire_format.h.
+uint64_t mrmc_offered_frame(const char** out);
+uint64_t mrmc_channels(uint32_t node, const int32_t** out);
+double mrmc_frame_energy(uint32_t node, int32_t channel);
+void mrmc_send(uint32_t node, const char* frame, uint32_t length);
+void mrmc_take_rebuilt(uint32_t node, const char* frame, uint32_t length);
+void mrmc_start_timer(uint32_t node, double delay_s, uint64_t timer);
+void mrmc_set_busy(uint32_t node, bool is_busy); // it then stays awake, and is not quiet
 
 // A program's own traffic. Without `relays`, its datagrams to these ports go nowhere. Unless
 // `frame_bytes` is 0, it replaces that of mrmc_attach.
@@ -285,11 +297,13 @@ uint64_t mrmc_take_awake_spans(const MrmcAwakeSpan** out); // of the first few p
 
 // Batteries
 void mrmc_use_batteries(double capacity_j);
-double mrmc_flat_after(uint32_t node); // how long its battery lasted; infinite if it is not flat
+double mrmc_battery_left(uint32_t node); // in joules; infinite if it has no battery
+double mrmc_flat_after(uint32_t node);   // how long its battery lasted; infinite if it is not flat
 
 // Time
 double mrmc_now(void);
 bool mrmc_run_until(double time_s, double wall_budget_s);
+void mrmc_pause(void);        // mrmc_run_until returns after the present event
 double mrmc_next_event(void); // its time; infinite if there is none
 bool mrmc_is_quiet(void);
 bool mrmc_may_repair(void);

@@ -71,6 +71,8 @@ class Clock : public ns3::DefaultSimulatorImpl {
         return !m_endScheduled;
     }
 
+    void Pause() { DefaultSimulatorImpl::Stop(); }
+
     void Run() override {
         if (m_isOurRun) {
             DefaultSimulatorImpl::Run();
@@ -119,8 +121,6 @@ class Clock : public ns3::DefaultSimulatorImpl {
     static constexpr const char* KIND = "SimulatorImplementationType";
 
     static void BindName() { ns3::GlobalValue::Bind(KIND, ns3::StringValue("mrmc::Clock")); }
-
-    void Pause() { DefaultSimulatorImpl::Stop(); }
 
     void End() {
         m_endScheduled = false;

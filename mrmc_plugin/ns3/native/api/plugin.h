@@ -3,11 +3,11 @@
 #pragma once
 
 #include "../energy/batteries.h"
+#include "../energy/rendezvous.h"
 #include "../ip/stacks.h"
 #include "../radio/link_counter.h"
 #include "../radio/prober.h"
 #include "../radio/simulated_node.h"
-#include "python_rule.h"
 
 namespace mrmc {
 
@@ -29,19 +29,35 @@ class Plugin : private DeviceListener {
     IpStacks stacks{carriage, radios};
     EventLog log{carriage};
     Prober prober;
+    Rendezvous rendezvous{radios, scheduler, duty};
+    const Frame* offered = nullptr; // while a protocol is called with it
 
     SimulatedNode& Node(uint32_t id) {
         while (m_nodes.size() <= id) {
-            const uint32_t next = m_nodes.size();
-            m_nodes.emplace_back(next, m_nodeContext).forwarder.UseRule(m_rule.For(next));
+            GiveRule(m_nodes.emplace_back(m_nodes.size(), m_nodeContext));
         }
         return m_nodes[id];
     }
 
-    void UseRule(const PythonRule& rule) {
-        m_rule = rule;
-        for (uint32_t id = 0; id < m_nodes.size(); ++id) {
-            m_nodes[id].forwarder.UseRule(rule.For(id));
+    void UseRule(Duration backoff, MrmcOnFrame onFrame, MrmcOnTimer onTimer) {
+        std::tie(m_backoff, m_onFrame, m_onTimer) = std::tie(backoff, onFrame, onTimer);
+        for (SimulatedNode& node : m_nodes) {
+            GiveRule(node);
+        }
+    }
+
+    void Fire(uint64_t timer) const {
+        if (m_onTimer) {
+            m_onTimer(timer);
+        }
+    }
+
+    void SendForProtocol(uint32_t node, Frame frame) {
+        const Radio* radio = radios.Find(node, frame.channel);
+        if (radio && duty.IsEnabled() && frame.type == FrameType::MESSAGE) {
+            rendezvous.Hold(*radio, std::move(frame));
+        } else if (radio) {
+            scheduler.Send(*radio, std::move(frame), {});
         }
     }
 
@@ -52,15 +68,15 @@ class Plugin : private DeviceListener {
             scheduler.IsEmpty() && ns3::Simulator::Now() >= context.ourLastBit + timeToArrive;
         for (Device& device : radios.devices) {
             for (const Frame& frame : device.queue.TakeDropped()) {
-                if (!frame.IsProbe()) {
-                    const uint32_t radio = radios.Find(device.node, frame.channel)->index;
+                const uint32_t radio = radios.Find(device.node, frame.channel)->index;
+                radios[radio].counters.messages_dropped += frame.type == FrameType::MESSAGE;
+                if (frame.IsAboutBroadcast()) {
                     log.Note(MRMC_DROPPED, frame, radio, radio);
                 }
             }
             isQuiet &= device.queue.IsEmpty();
         }
-        return isQuiet &&
-               std::ranges::none_of(m_nodes, &Forwarder::IsRelaying, &SimulatedNode::forwarder);
+        return isQuiet && std::ranges::none_of(m_nodes, &SimulatedNode::IsRelaying);
     }
 
     bool MayRepair() const {
@@ -68,6 +84,17 @@ class Plugin : private DeviceListener {
     }
 
   private:
+    void GiveRule(SimulatedNode& node) {
+        node.SetBusy(false);
+        node.forwarder.rule = {m_backoff};
+        if (m_onFrame) {
+            node.forwarder.rule.protocol = [this, &node](const Frame& frame) {
+                offered = &frame;
+                m_onFrame(node.Id(), m_transmission, m_signalDbm);
+            };
+        }
+    }
+
     void OnRetuned(Device& device) override {
         ++device.retunes;
         radios.Tune(device);
@@ -99,8 +126,13 @@ class Plugin : private DeviceListener {
             ++radio.counters.probes_sent;
             return;
         }
-        const bool isData = frame.type == FrameType::DATA;
-        radio.counters.frames_sent += isData;
+        if (frame.type == FrameType::MESSAGE) {
+            ++radio.counters.messages_sent;
+            radio.counters.message_bytes += departure.bytes;
+            return;
+        }
+        radio.counters.frames_sent += frame.type == FrameType::DATA;
+        radio.counters.tx_bytes += departure.bytes;
         radio.counters.tx_airtime_s += departure.airtime.GetSeconds();
         log.Note(EventOfSending(frame), frame, radio.index, radio.index, departure);
         if (frame.IsReply()) {
@@ -128,7 +160,10 @@ class Plugin : private DeviceListener {
         }
         if (!signal.frame->IsProbe()) {
             radio.counters.frames_received += signal.frame->type == FrameType::DATA;
+            m_transmission = signal.transmission;
+            m_signalDbm = signalDbm;
             Node(radio.node).Receive(radio, signal);
+            m_transmission = 0;
         }
     }
 
@@ -151,7 +186,11 @@ class Plugin : private DeviceListener {
 
     NodeContext m_nodeContext;
     std::deque<SimulatedNode> m_nodes; // by ns-3 id
-    PythonRule m_rule;
+    Duration m_backoff{};
+    MrmcOnFrame m_onFrame = nullptr;
+    MrmcOnTimer m_onTimer = nullptr;
+    uint64_t m_transmission = 0; // that is being received
+    double m_signalDbm = 0;
 };
 
 } // namespace mrmc

@@ -29,6 +29,18 @@ class Batteries {
         }
     }
 
+    double LeftJ(uint32_t node) const {
+        const auto found = m_byNode.find(node);
+        if (found == m_byNode.end()) {
+            return INFINITY;
+        }
+        double leftJ = m_capacityJ + found->second.spentBeforeJ;
+        for (Device* device : found->second.devices) {
+            leftJ -= device->meter.SpentJ();
+        }
+        return std::max(0.0, leftJ);
+    }
+
     double FlatAfterS(uint32_t node) const {
         const auto found = m_byNode.find(node);
         return found == m_byNode.end() ? INFINITY : found->second.flatAfterS;
@@ -52,10 +64,9 @@ class Batteries {
         if (generation != battery.generation) {
             return;
         }
-        double leftJ = m_capacityJ + battery.spentBeforeJ;
+        const double leftJ = LeftJ(node);
         double mostW = 0;
         for (Device* device : battery.devices) {
-            leftJ -= device->meter.SpentJ();
             mostW += device->MostW();
         }
         if (leftJ > mostW * RESOLUTION_S) {

@@ -7,7 +7,7 @@
 
 namespace mrmc {
 
-enum class Need { SEND, PROBES, BROADCAST, DECISION, REPLIES, REPEATS, OWN_REPEAT };
+enum class Need { SEND, CONTROL, BROADCAST, PROTOCOL, REPLIES, REPEATS, OWN_REPEAT };
 
 // The radio must be ready from `start` to `end`, and `count` times in all, `every` apart.
 struct Demand {
@@ -20,6 +20,8 @@ struct Demand {
 
 class DutyCycle {
   public:
+    ns3::Time configuredAt; // the first source's periods count from about then
+
     explicit DutyCycle(Radios& radios) : m_radios(radios) {}
 
     bool IsEnabled() const { return m_settings.period_s > 0; }
@@ -30,6 +32,7 @@ class DutyCycle {
     // A period of 0 leaves every radio awake.
     void Configure(const MrmcSleep& settings) {
         m_settings = settings;
+        configuredAt = ns3::Simulator::Now();
         m_states.resize(m_radios.all.size());
         for (const Radio& radio : m_radios.all) {
             m_states[radio.index].demands.clear();

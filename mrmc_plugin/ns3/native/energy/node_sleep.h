@@ -11,8 +11,6 @@ class NodeSleep : public Sleep {
     NodeSleep(uint32_t node, Radios& radios, DutyCycle& duty, SleepSchedule& schedule)
         : m_node(node), m_radios(radios), m_duty(duty), m_schedule(schedule) {}
 
-    bool IsEnabled() const override { return m_duty.IsEnabled(); }
-
     Duration BeginPeriod() override { return DurationOf(m_schedule.Begin(m_node)); }
 
     std::optional<Duration> UntilSlot(const Frame& frame, uint32_t slot) override {
@@ -26,17 +24,15 @@ class NodeSleep : public Sleep {
         }
     }
 
-    // A rule may wait for further copies, but not for long.
-    void WakeToDecide(const Frame& frame, Duration delay, Duration backoff) override {
-        if (IsEnabled()) {
-            const ns3::Time longest =
-                Min(m_schedule.Period(m_node), 4 * TimeOf(backoff) + ns3::MilliSeconds(10));
-            m_schedule.KeepAwake(
-                m_node, {Need::DECISION, IdOf(frame.source), In(delay), In(delay) + longest});
+    // For as long as the node's protocol is at work on a broadcast.
+    void StayAwake(bool stays) {
+        if (stays) {
+            m_schedule.KeepAwake(m_node,
+                                 {Need::PROTOCOL, 0, ns3::Simulator::Now(), ns3::Time::Max()});
+        } else {
+            m_duty.Release(m_node, Need::PROTOCOL, 0);
         }
     }
-
-    void OnDecided(const Frame& frame) override { Release(Need::DECISION, frame); }
 
     void WakeForConfirmations(const Frame& frame) override {
         m_schedule.Listen(m_node, frame, MRMC_FOR_REPLIES, 1);
@@ -63,7 +59,7 @@ class NodeSleep : public Sleep {
     static ns3::Time In(Duration delay) { return ns3::Simulator::Now() + TimeOf(delay); }
 
     void Release(Need need, const Frame& frame) {
-        if (IsEnabled()) {
+        if (m_duty.IsEnabled()) {
             m_duty.Release(m_node, need, IdOf(frame.source));
         }
     }

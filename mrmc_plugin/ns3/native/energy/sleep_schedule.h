@@ -12,6 +12,12 @@
 
 namespace mrmc {
 
+// The first moment from now on that is `first`, or a multiple of `every` after it.
+inline ns3::Time NextAt(ns3::Time first, ns3::Time every) {
+    const int64_t lateNs = (ns3::Simulator::Now() - first).GetNanoSeconds();
+    return lateNs <= 0 ? first : first + ((lateNs - 1) / every.GetNanoSeconds() + 1) * every;
+}
+
 struct Listening {
     std::vector<MrmcWindow> windows;
     ns3::Time cycle;
@@ -151,11 +157,6 @@ class SleepSchedule {
     static constexpr uint32_t FIRST_SEARCH = 4, MAX_MISSES_BETWEEN_SEARCHES = 64;
     // After a miss. More cycles would catch later repeats, and cost more energy awake.
     static constexpr uint32_t CYCLES_ON_ALL_RADIOS = 2;
-
-    static ns3::Time NextAt(ns3::Time first, ns3::Time every) {
-        const int64_t lateNs = (ns3::Simulator::Now() - first).GetNanoSeconds();
-        return lateNs <= 0 ? first : first + ((lateNs - 1) / every.GetNanoSeconds() + 1) * every;
-    }
 
     double Drift() const { return m_duty.Settings().drift_ppm / 1e6; }
 

@@ -67,6 +67,8 @@ class FieldReader {
 
     bool IsAtEnd() const { return m_rest.empty(); }
 
+    std::string_view Rest() const { return m_rest; }
+
     std::string_view Take(uint64_t count) {
         if (count > m_rest.size()) {
             throw FrameError("cut short");

@@ -1,33 +1,35 @@
-// Starts and relays one node's broadcasts: by its table, or else by a relay rule or by flooding.
+// Starts and relays one node's broadcasts: by its table, or else by a protocol or by flooding.
 // Nothing in this folder knows of ns-3. forwarding/forwarder.py is the twin of this file.
 #pragma once
 
 #include "confirmer.h"
 #include "repair/pace.h"
 #include "repair/repairer.h"
-#include "rule_relay.h"
+
+#include <cmath>
 
 namespace mrmc {
+
+// How a node relays the broadcasts that no table covers. `protocol` takes every copy of them, and
+// every message. Without one, the node floods.
+struct Rule {
+    Duration backoff{}; // the longest, before it floods
+    std::function<void(const Frame&)> protocol{};
+    std::map<NodeName, Repair> repair{}; // by source
+};
 
 class Forwarder {
   public:
     Tables tables;
+    Rule rule;
     Duration startJitter{}; // the longest random delay of its own planned broadcasts
 
     Forwarder(const NodeName& node, Platform& platform, Sleep& sleep)
         : m_node(node), m_platform(platform), m_sleep(sleep), m_outbox(node, platform, sleep),
           m_confirmer(node, platform, m_outbox, sleep),
-          m_ruleRelay(node, platform, m_outbox, sleep),
           m_repairer(node, platform, m_outbox, m_duplicates) {}
 
     Forwarder(const Forwarder&) = delete; // its timers hold its address
-
-    // Sets the rule for the broadcasts that no table covers.
-    void UseRule(Rule rule) { m_ruleRelay.rule = std::move(rule); }
-
-    void AddRepairToRule(const NodeName& source, Repair repair) {
-        m_ruleRelay.rule.repair[source] = std::move(repair);
-    }
 
     bool HasBroadcast(const Frame& frame) const {
         return frame.source == m_node || m_duplicates.HasSeen(frame.source, frame.sequence);
@@ -51,14 +53,22 @@ class Forwarder {
             const Duration start = timeToWake + Jitter(m_platform, startJitter);
             RelayByTable(frame, *table,
                          [&](uint32_t slot) { return start + slot * frame.plan.slotLength; });
+        } else if (rule.protocol) {
+            rule.protocol(frame);
         } else {
-            m_ruleRelay.Originate(frame, timeToWake);
+            FloodAfter(timeToWake, frame);
         }
         return frame.dueMs;
     }
 
     // Handles any frame but a probe. It ended `sinceSlotStart` after its slot began.
     void Receive(const Frame& frame, Duration sinceSlotStart) {
+        if (frame.type == FrameType::MESSAGE) {
+            if (rule.protocol) {
+                rule.protocol(frame);
+            }
+            return;
+        }
         const Table* table = TableFor(frame);
         if (table && !frame.IsAboutRepair()) {
             m_confirmer.Overhear(frame, *table);
@@ -77,11 +87,21 @@ class Forwarder {
             if (repair) {
                 m_repairer.TakeBroadcast(frame, *repair);
             }
-        } else { // a duplicate is neither delivered nor relayed
-            m_ruleRelay.Overhear(frame);
+        } else if (rule.protocol && !table) {
+            rule.protocol(frame);
         }
         if (table && !m_outbox.IsFull()) {
             m_confirmer.Answer(frame, *table, sinceSlotStart, isFirst);
+        }
+    }
+
+    // Delivers a broadcast that the protocol has rebuilt, unless the node has it already.
+    void TakeRebuilt(const Frame& frame) {
+        if (frame.source != m_node && m_duplicates.IsNew(frame)) {
+            m_platform.Deliver(frame);
+            if (const Repair* repair = RepairFor(frame)) {
+                m_repairer.TakeBroadcast(frame, *repair);
+            }
         }
     }
 
@@ -97,8 +117,8 @@ class Forwarder {
         if (frame.plan.version) {
             return tables.RepairFor(frame.source);
         }
-        const auto found = m_ruleRelay.rule.repair.find(frame.source);
-        return found == m_ruleRelay.rule.repair.end() ? nullptr : &found->second;
+        const auto found = rule.repair.find(frame.source);
+        return found == rule.repair.end() ? nullptr : &found->second;
     }
 
     void Relay(const Frame& heard, const Table* table, Duration sinceSlotStart) {
@@ -109,18 +129,27 @@ class Forwarder {
                 return m_sleep.UntilSlot(heard, slot)
                     .value_or(heard.UntilSlot(slot, sinceSlotStart));
             });
+        } else if (rule.protocol) {
+            rule.protocol(heard);
         } else {
-            m_ruleRelay.Begin(heard);
+            FloodAfter(Duration(std::llround(rule.backoff.count() * m_platform.Random())), heard);
         }
+    }
+
+    void FloodAfter(Duration delay, const Frame& heard) {
+        for (const Channel channel : m_platform.Channels()) {
+            m_sleep.WakeToSend(channel, delay);
+        }
+        m_outbox.After(delay, [=, this] {
+            for (const Channel channel : m_platform.Channels()) {
+                m_outbox.Send(heard.Relayed(channel, heard.slot));
+            }
+        });
     }
 
     void RelayByTable(const Frame& heard, const Table& table, const auto& untilSlot) {
         for (const Forward& forward : table.forward) {
-            Frame frame = heard;
-            frame.channel = forward.channel;
-            frame.slot = forward.slot;
-            frame.history.clear();
-            frame.awaited.clear();
+            const Frame frame = heard.Relayed(forward.channel, forward.slot);
             m_outbox.SendAfter(untilSlot(forward.slot), frame, m_confirmer.OnLeft(frame, table));
         }
     }
@@ -131,7 +160,6 @@ class Forwarder {
     Outbox m_outbox;
     DuplicateFilter m_duplicates;
     Confirmer m_confirmer;
-    RuleRelay m_ruleRelay;
     Pace m_pace;
     Repairer m_repairer;
 };

@@ -18,6 +18,7 @@ using BroadcastKey = std::pair<NodeName, uint64_t>; // a source and a sequence n
 constexpr unsigned REQUEST_BITS = 64;
 
 // PAUSE says that the source has sent nothing since this broadcast, although the next was due.
+// A MESSAGE goes from a protocol to its peers.
 enum class FrameType : uint8_t {
     DATA,
     FULL_PROBE,
@@ -25,12 +26,8 @@ enum class FrameType : uint8_t {
     CONFIRMATION,
     REQUEST,
     ANNOUNCEMENT,
-    PAUSE
-};
-
-struct Transmission {
-    NodeName node;
-    Channel channel;
+    PAUSE,
+    MESSAGE
 };
 
 // The timing of one version of a plan. Frames carry it, so relays need no shared clock.
@@ -69,11 +66,11 @@ struct Frame {
     PlanTiming plan{};
     uint32_t slot = 0;
     std::string payload{};
-    std::vector<Transmission> history{}; // under a relay rule: those of its last two forwarders
-    std::vector<NodeName> awaited{};     // the children yet to confirm, or the node that asked
+    std::string header{};            // what its sender's protocol has added
+    std::vector<NodeName> awaited{}; // the children yet to confirm, or the node that asked
     std::optional<Age> age{};
     std::vector<Extension> passedOn{};
-    uint32_t paddedBytes = 0; // if not 0, every relay keeps it at this length
+    uint32_t paddedBytes = 0; // if not 0: its length before a plan or a protocol adds anything
     uint32_t dueMs = 0;       // if not 0: from the broadcast's start until the source's next is due
     uint32_t lateMs = 0;      // in a frame that serves repair: since the broadcast's start
     uint64_t missing = 0;     // in a request: bit i stands for the broadcast `sequence` + 1 - i
@@ -82,10 +79,11 @@ struct Frame {
 
     BroadcastKey Broadcast() const { return {source, sequence}; }
     bool IsProbe() const { return type == FrameType::FULL_PROBE || type == FrameType::SHORT_PROBE; }
+    bool IsAboutBroadcast() const { return !IsProbe() && type != FrameType::MESSAGE; }
     bool IsShort() const { return type != FrameType::DATA && type != FrameType::FULL_PROBE; }
 
     // Whether it is a request, an announcement or a pause notice.
-    bool IsAboutRepair() const { return type >= FrameType::REQUEST; }
+    bool IsAboutRepair() const { return type >= FrameType::REQUEST && type <= FrameType::PAUSE; }
 
     // Whether it is a broadcast that is sent again on request.
     bool IsReply() const { return type == FrameType::DATA && lateMs && !awaited.empty(); }
@@ -99,6 +97,16 @@ struct Frame {
             }
         }
         return wanted;
+    }
+
+    // The frame that a node sends on, without what held only for the last hop.
+    Frame Relayed(Channel on, uint32_t inSlot) const {
+        Frame frame = *this;
+        frame.channel = on;
+        frame.slot = inSlot;
+        frame.header.clear();
+        frame.awaited.clear();
+        return frame;
     }
 
     // The time from this frame's arrival to a slot. One that has passed comes again next cycle.

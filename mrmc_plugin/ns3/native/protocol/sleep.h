@@ -10,8 +10,6 @@ class Sleep {
   public:
     virtual ~Sleep() = default;
 
-    virtual bool IsEnabled() const { return false; }
-
     // The node starts a broadcast. Returns how long its radios take to wake.
     virtual Duration BeginPeriod() { return {}; }
 
@@ -19,10 +17,6 @@ class Sleep {
     virtual std::optional<Duration> UntilSlot(const Frame&, uint32_t /* slot */) { return {}; }
 
     virtual void WakeToSend(Channel, Duration /* delay */) {}
-
-    // Under a relay rule.
-    virtual void WakeToDecide(const Frame&, Duration /* delay */, Duration /* backoff */) {}
-    virtual void OnDecided(const Frame&) {}
 
     // On a confirmed hop.
     virtual void WakeForConfirmations(const Frame&) {}

@@ -8,20 +8,22 @@
 namespace mrmc {
 
 constexpr std::string_view MAGIC_AND_VERSION = "mr\x02";
-constexpr size_t PREFIX_BYTES = 6;              // the magic, version, type and length
-constexpr size_t LONGEST_UNPADDED_BYTES = 1484; // with a seal, that fills an Ethernet frame
-constexpr size_t AGE_BYTES = 6;                 // fixed, so that it can be stamped in place
+constexpr size_t PREFIX_BYTES = 6; // the magic, version, type and length
+constexpr size_t LONGEST_BYTES = 1484;
+constexpr size_t AWAITED_BYTES = 192;
+constexpr size_t NO_PLAN_BYTES = 4;
+constexpr size_t AGE_BYTES = 6; // fixed, so that it can be stamped in place
 constexpr Duration LONGEST_CYCLE = std::chrono::seconds(60);
 
 enum ExtensionType : uint8_t {
     PADDING,
     PAYLOAD,
-    HISTORY,
-    AWAITED,
+    AWAITED = 3,
     AGE,
     LATE,
     DUE,
     OPENING,
+    HEADER,
     FIRST_PASSED_ON = 128
 };
 
@@ -29,22 +31,41 @@ inline std::string ExtensionBytes(uint8_t type, const std::string& value) {
     return char(type) + Number(value.size()) + value;
 }
 
-// An extension with as many of the entries as fit into `room` bytes, or nothing.
-inline std::string ListBytes(uint8_t type, const auto& entries, const auto& bytesOf, int64_t room) {
+// An extension with as many awaited nodes as fit after `length` bytes, or nothing.
+inline std::string Awaited(const Frame& frame, size_t length) {
+    const int64_t room = frame.paddedBytes ? AWAITED_BYTES : int64_t(LONGEST_BYTES) - length;
     std::string value;
-    for (const auto& entry : entries) {
-        const std::string longer = value + bytesOf(entry);
-        if (int64_t(1 + Number(longer.size()).size() + longer.size()) > room) {
+    for (const NodeName& node : frame.awaited) {
+        if (int64_t(ExtensionBytes(AWAITED, value + Name(node)).size()) > room) {
             break;
         }
-        value = longer;
+        value += Name(node);
     }
-    return value.empty() ? "" : ExtensionBytes(type, value);
+    return value.empty() ? "" : ExtensionBytes(AWAITED, value);
 }
 
-// A frame's bytes. Only the first zero of any padding is among them: the length tells the rest.
-inline std::string PackWithoutPadding(const Frame& frame) {
+// A frame's length with no padding, and nothing that a plan or a protocol adds.
+inline size_t BareLength(const Frame& frame) {
+    size_t length =
+        PREFIX_BYTES + Number(uint32_t(frame.channel)).size() + Name(frame.sender).size();
+    if (!frame.IsProbe()) {
+        const size_t size = frame.payload.size();
+        length += Name(frame.source).size() + Number(frame.sequence).size() + NO_PLAN_BYTES;
+        length += size ? 1 + Number(size).size() + size : 0;
+    }
+    return length;
+}
+
+inline std::string WithPrefix(FrameType type, const std::string& body) {
+    return std::string(MAGIC_AND_VERSION) + char(type) + BigEndian(PREFIX_BYTES + body.size(), 2) +
+           body;
+}
+
+inline std::string Pack(const Frame& frame) {
     std::string body = Number(uint32_t(frame.channel)) + Name(frame.sender);
+    if (frame.type == FrameType::MESSAGE) {
+        return WithPrefix(frame.type, body + frame.payload);
+    }
     if (!frame.IsProbe()) {
         body += Name(frame.source) + Number(frame.sequence) + Number(frame.plan.version);
     }
@@ -77,36 +98,22 @@ inline std::string PackWithoutPadding(const Frame& frame) {
     for (const Extension& extension : frame.passedOn) {
         body += ExtensionBytes(extension.type, extension.value);
     }
-
-    // A shorter list only makes a node more cautious, so the lists get what room is left.
-    const int64_t limit = frame.paddedBytes ? frame.paddedBytes - 1 : LONGEST_UNPADDED_BYTES;
-    const auto room = [&] { return limit - int64_t(PREFIX_BYTES + body.size()); };
-    const auto bytesOf = [](const Transmission& one) {
-        return Name(one.node) + Number(uint32_t(one.channel));
-    };
-    body += ListBytes(AWAITED, frame.awaited, Name, room());
-    body += ListBytes(HISTORY, frame.history, bytesOf, room());
-    if (frame.paddedBytes) {
-        body += char(PADDING);
+    body += Awaited(frame, PREFIX_BYTES + body.size());
+    if (!frame.header.empty()) {
+        body += ExtensionBytes(HEADER, frame.header);
     }
-    const size_t length = std::max<size_t>(PREFIX_BYTES + body.size(), frame.paddedBytes);
-    return std::string(MAGIC_AND_VERSION) + char(frame.type) + BigEndian(length, 2) + body;
-}
-
-inline std::string Pack(const Frame& frame) {
-    std::string bytes = PackWithoutPadding(frame);
-    bytes.resize(std::max<size_t>(bytes.size(), frame.paddedBytes));
-    return bytes;
+    if (frame.paddedBytes) {
+        body.append(std::max<int64_t>(1, int64_t(frame.paddedBytes) - BareLength(frame)), PADDING);
+    }
+    return WithPrefix(frame.type, body);
 }
 
 inline void ReadExtension(Frame& frame, uint8_t type, std::string_view value) {
     FieldReader reader(value);
     if (type == PAYLOAD) {
         frame.payload = value;
-    } else if (type == HISTORY) {
-        while (!reader.IsAtEnd()) {
-            frame.history.push_back({reader.Name(), Channel(reader.Number())});
-        }
+    } else if (type == HEADER) {
+        frame.header = value;
     } else if (type == AWAITED) {
         while (!reader.IsAtEnd()) {
             frame.awaited.push_back(reader.Name());
@@ -135,8 +142,12 @@ inline std::optional<Frame> Unpack(std::string_view bytes) {
     const size_t length = prefix.BigEndian(2);
     FieldReader reader(prefix.Take(std::max(length, PREFIX_BYTES) - PREFIX_BYTES));
     Frame frame{type, Channel(reader.Number()), reader.Name()};
-    if (type > FrameType::PAUSE) {
+    if (type > FrameType::MESSAGE) {
         return std::nullopt;
+    }
+    if (type == FrameType::MESSAGE) {
+        frame.payload = reader.Rest();
+        return frame;
     }
     if (!frame.IsProbe()) {
         frame.source = reader.Name();
@@ -163,7 +174,7 @@ inline std::optional<Frame> Unpack(std::string_view bytes) {
     while (!reader.IsAtEnd()) {
         const uint8_t extension = reader.BigEndian(1);
         if (extension == PADDING) {
-            frame.paddedBytes = length;
+            frame.paddedBytes = BareLength(frame) + 1 + reader.Rest().size();
             break;
         }
         ReadExtension(frame, extension, reader.Take(reader.Number()));

@@ -142,12 +142,14 @@ class Device {
                 BroadcastWidthMhz(m_device, mode)};
     }
 
-    // Never less than the time to send a probe, and known before any has been sent.
-    ns3::Time SafeSpacing(FrameType type) const {
+    double FullFrameJ() const {
+        return OfferAt(Mode()).frame_airtime_s * supply.TxW(BroadcastPowerDbm(*m_phy));
+    }
+
+    // Never less than the time to send a frame of that length, and known before any has been sent.
+    ns3::Time SafeSpacing(uint32_t bytes) const {
         constexpr uint32_t MAX_MAC_BYTES = 64; // with room for QoS and a mesh's header
         const ns3::Time longestPreamble = ns3::MicroSeconds(192); // 802.11b's long one
-        const uint32_t bytes =
-            type == FrameType::SHORT_PROBE ? SHORT_FRAME_BYTES : m_context.frameBytes;
         return queue.LongestAccess() + longestPreamble + TimeFor(bytes + MAX_MAC_BYTES);
     }
 
@@ -243,28 +245,34 @@ class Device {
             if (ours && radio) {
                 signal.frame = std::make_shared<const Frame>(std::move(ours->frame));
                 signal.senderRadio = *radio;
+                signal.transmission = ++m_context.transmissions;
             }
             m_context.air.Note(packet->GetUid(), signal);
             Notice(packet);
             if (signal.frame) {
-                account = signal.frame->IsProbe() ? &MrmcRadioCounters::probe_energy_j
-                                                  : &MrmcRadioCounters::tx_energy_j;
-                OnOurFrameLeft(signal, packet->GetSize(), {airtime, ours->queued, energyJ},
-                               ours->onLeft);
+                account = AccountOf(*signal.frame);
+                OnOurFrameLeft(signal, packet->GetSize(),
+                               {airtime, ours->queued, energyJ, ours->bytes}, ours->onLeft);
             }
         }
         return account;
     }
 
+    static EnergyMeter::Account AccountOf(const Frame& frame) {
+        return frame.IsAboutBroadcast() ? &MrmcRadioCounters::tx_energy_j
+               : frame.IsProbe()        ? &MrmcRadioCounters::probe_energy_j
+                                        : &MrmcRadioCounters::message_energy_j;
+    }
+
     void OnOurFrameLeft(const Signal& signal, uint32_t mpduBytes, const Departure& departure,
                         const Action& onLeft) {
-        if (signal.frame->paddedBytes == m_context.frameBytes) {
+        if (signal.frame->type == FrameType::FULL_PROBE) {
             m_fullAirtime = departure.airtime;
             m_fullBytes = mpduBytes;
             m_measuredAt = TimeFor(m_context.frameBytes);
         }
         m_context.ourLastBit = Max(m_context.ourLastBit, signal.end);
-        m_context.hasBroadcast |= !signal.frame->IsProbe();
+        m_context.hasBroadcast |= signal.frame->IsAboutBroadcast();
         m_listener.OnSent(signal, departure);
         if (onLeft) {
             onLeft();

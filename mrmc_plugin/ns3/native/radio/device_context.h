@@ -12,6 +12,7 @@ class Device;
 struct Departure {
     ns3::Time airtime, queued;
     double energyJ = 0;
+    uint32_t bytes = 0; // above the MAC
 };
 
 // Each signal that it is told of holds one of our frames.
@@ -34,7 +35,8 @@ struct DeviceContext {
     AirLog air;
     Capture capture;
     ns3::Time ourLastBit = ns3::Seconds(-1); // when the latest of our frames ends
-    bool hasBroadcast = false;               // a frame other than a probe has left
+    bool hasBroadcast = false;               // a frame about a broadcast has left
+    uint64_t transmissions = 0;
     ns3::Time traceAwakeUntil{};
     std::vector<MrmcAwakeSpan> awakeSpans{};
 };

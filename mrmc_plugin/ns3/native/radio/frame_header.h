@@ -28,13 +28,12 @@ inline uint32_t IdOf(const NodeName& name) {
     return std::stoul(name);
 }
 
-// It covers all of a frame but the zeros of its padding, which are the packet's own.
 class FrameHeader : public ns3::Header {
   public:
     std::optional<Frame> frame; // none after reading bytes that hold no frame of a known type
 
     FrameHeader() = default;
-    explicit FrameHeader(const Frame& sent) : frame(sent), m_bytes(PackWithoutPadding(sent)) {}
+    explicit FrameHeader(const Frame& sent) : frame(sent), m_bytes(Pack(sent)) {}
 
     static ns3::TypeId GetTypeId() {
         static ns3::TypeId id =
@@ -58,7 +57,7 @@ class FrameHeader : public ns3::Header {
         } catch (const FrameError&) {
             frame.reset();
         }
-        m_bytes = frame ? PackWithoutPadding(*frame) : "";
+        m_bytes = frame ? Pack(*frame) : "";
         return m_bytes.size();
     }
 
@@ -74,10 +73,8 @@ class FrameHeader : public ns3::Header {
 };
 
 inline ns3::Ptr<ns3::Packet> PacketOf(const Frame& frame) {
-    const FrameHeader header(frame);
-    const uint32_t headerBytes = header.GetSerializedSize();
-    auto packet = ns3::Create<ns3::Packet>(std::max(frame.paddedBytes, headerBytes) - headerBytes);
-    packet->AddHeader(header);
+    auto packet = ns3::Create<ns3::Packet>();
+    packet->AddHeader(FrameHeader(frame));
     return packet;
 }
 

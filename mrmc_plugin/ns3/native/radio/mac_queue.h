@@ -23,6 +23,7 @@ class MacQueue {
     struct Leaving {
         ns3::Ptr<const ns3::WifiMpdu> mpdu;
         Frame frame; // as read back from its bytes
+        uint32_t bytes;
         ns3::Time queued;
         Action onLeft;
     };
@@ -66,7 +67,8 @@ class MacQueue {
         FrameHeader header;
         bytes->RemoveHeader(llc);
         bytes->PeekHeader(header);
-        return Leaving{waiting.mpdu, header.frame.value(), queued, std::move(waiting.onLeft)};
+        return Leaving{waiting.mpdu, header.frame.value(), header.GetSerializedSize(), queued,
+                       std::move(waiting.onLeft)};
     }
 
     // The MAC has no one trace for all of its ways to drop a frame, and is late to expire them.

@@ -36,14 +36,14 @@ class Prober {
         ns3::Time round;
         for (const Radio* radio : radios) {
             if (radio->IsOn()) {
-                round = Max(round,
-                            turns[radio->medium.channelObject] += radio->device->SafeSpacing(type));
+                round = Max(round, turns[radio->medium.channelObject] +=
+                                   radio->device->SafeSpacing(BytesOf(type)));
             }
         }
         for (const Radio& radio : m_radios.all) {
             if (const auto own = turns.find(radio.medium.channelObject); own != turns.end()) {
                 m_duty.Add(radio.index,
-                           {Need::PROBES, 0, start, start + own->second, round, rounds});
+                           {Need::CONTROL, 0, start, start + own->second, round, rounds});
             }
         }
         return rounds * round;
@@ -60,7 +60,7 @@ class Prober {
             }
             ns3::Time& turn = nextTurn[radio->medium.channelObject];
             m_scheduler.SendAfter(turn, *radio, ProbeOf(*radio, type));
-            turn += radio->device->SafeSpacing(type);
+            turn += radio->device->SafeSpacing(BytesOf(type));
             round = Max(round, turn);
         }
         if (roundsLeft > 1 && !radios.empty()) {
@@ -68,6 +68,10 @@ class Prober {
                               [=, this] { SendRound(radios, roundsLeft - 1, type); });
         }
         return round;
+    }
+
+    uint32_t BytesOf(FrameType type) const {
+        return type == FrameType::SHORT_PROBE ? SHORT_FRAME_BYTES : m_frameBytes;
     }
 
     Frame ProbeOf(const Radio& radio, FrameType type) const {

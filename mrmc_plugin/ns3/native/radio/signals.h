@@ -16,7 +16,8 @@ struct Signal {
     ns3::Time start, end;
     // If it is ours: what its bytes say. They are read once, as every receiver gets the same.
     std::shared_ptr<const Frame> frame{};
-    uint32_t senderRadio = 0; // for measurement
+    uint32_t senderRadio = 0;  // for measurement
+    uint64_t transmission = 0; // numbers ours from 1
 
     ns3::Time Airtime() const { return end - start; }
 };

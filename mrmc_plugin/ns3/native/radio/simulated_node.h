@@ -31,9 +31,11 @@ class SimulatedNode : private Platform {
           forwarder(NameOf(id), *this, m_sleep) {}
 
     // Starts a broadcast once the simulation runs on, and returns its sequence number.
-    uint32_t Broadcast(uint32_t frameBytes, std::optional<Duration> declared) {
-        const Frame frame{
-            .source = NameOf(m_id), .sequence = m_nextSequence++, .paddedBytes = frameBytes};
+    uint32_t Broadcast(std::string payload, uint32_t frameBytes, std::optional<Duration> declared) {
+        const Frame frame{.source = NameOf(m_id),
+                          .sequence = m_nextSequence++,
+                          .payload = payload,
+                          .paddedBytes = frameBytes};
         m_context.scheduler.After(ns3::Time(), m_id, [=, this] {
             NoteStart(frame);
             Originate(frame, declared);
@@ -58,8 +60,30 @@ class SimulatedNode : private Platform {
     }
 
     void Receive(const Radio& radio, const Signal& signal) {
-        m_arriving = {&radio, &signal};
+        m_lastHeard = {radio.index, signal.senderRadio};
+        m_arriving = &signal;
         forwarder.Receive(*signal.frame, AccessTimeOf(radio) + DurationOf(signal.Airtime()));
+        m_arriving = nullptr;
+    }
+
+    uint32_t Id() const { return m_id; }
+    bool IsRelaying() const { return m_isBusy || forwarder.IsRelaying(); }
+
+    // Says whether the node's protocol is at work on a broadcast.
+    void SetBusy(bool isBusy) {
+        if (std::exchange(m_isBusy, isBusy) != isBusy) {
+            m_sleep.StayAwake(isBusy);
+        }
+    }
+
+    std::vector<Channel> Channels() const override {
+        std::vector<Channel> channels;
+        for (const uint32_t index : m_context.radios.byNode[m_id]) {
+            if (const Radio& radio = m_context.radios[index]; radio.IsOn()) {
+                channels.push_back(radio.facts.channel);
+            }
+        }
+        return channels;
     }
 
   private:
@@ -74,20 +98,11 @@ class SimulatedNode : private Platform {
     }
 
     void Originate(Frame frame, std::optional<Duration> declared) {
+        frame.sender = frame.source;
         frame.plan = plan;
         if (forwarder.Originate(frame, declared)) {
             m_context.log.Note(declared ? MRMC_DUE_DECLARED : MRMC_DUE_ESTIMATED, frame, 0, 0);
         }
-    }
-
-    std::vector<Channel> Channels() const override {
-        std::vector<Channel> channels;
-        for (const uint32_t index : m_context.radios.byNode[m_id]) {
-            if (const Radio& radio = m_context.radios[index]; radio.IsOn()) {
-                channels.push_back(radio.facts.channel);
-            }
-        }
-        return channels;
     }
 
     bool HasRadio(Channel channel) const override {
@@ -113,9 +128,11 @@ class SimulatedNode : private Platform {
             }
             m_context.scheduler.After(ns3::Time(), m_id, handOver); // once the PHY has finished
         }
-        const auto [radio, signal] = m_arriving;
-        m_context.log.Note(MRMC_FIRST_RECEIVED, frame, radio->index, signal->senderRadio);
-        m_context.sleep.Synchronise(m_id, frame, signal->Airtime());
+        // A broadcast that a protocol has rebuilt is booked to the last frame that the node heard.
+        m_context.log.Note(MRMC_FIRST_RECEIVED, frame, m_lastHeard.first, m_lastHeard.second);
+        if (m_arriving && m_arriving->frame.get() == &frame) {
+            m_context.sleep.Synchronise(m_id, frame, m_arriving->Airtime());
+        }
     }
 
     void NoteOverload(const Frame& frame) override {
@@ -139,8 +156,10 @@ class SimulatedNode : private Platform {
     NodeContext& m_context;
     NodeSleep m_sleep;
     uint32_t m_nextSequence = 0;
-    ns3::Time m_nextTurn;                              // of a carried frame
-    std::pair<const Radio*, const Signal*> m_arriving; // during Receive
+    ns3::Time m_nextTurn;                      // of a carried frame
+    const Signal* m_arriving = nullptr;        // during Receive
+    std::pair<uint32_t, uint32_t> m_lastHeard; // the radio that heard it, and the one that sent it
+    bool m_isBusy = false;
 
   public: // after the members that it is made from
     Forwarder forwarder;

@@ -12,7 +12,7 @@ class Repairer {
   public:
     Repairer(NodeName node, Platform& platform, Outbox& outbox, const DuplicateFilter& duplicates)
         : m_node(std::move(node)), m_platform(platform), m_outbox(outbox), m_duplicates(duplicates),
-          m_responder(m_node, platform, outbox), m_started(platform.Now()) {}
+          m_responder(platform, outbox), m_started(platform.Now()) {}
 
     // Whether a request or an announcement may yet be sent, with no further frame heard.
     bool IsWaiting() const {

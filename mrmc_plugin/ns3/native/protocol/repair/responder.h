@@ -11,8 +11,8 @@ namespace mrmc {
 // Answers requests from one cache for all sources, at a limited rate.
 class Responder {
   public:
-    Responder(NodeName node, Platform& platform, Outbox& outbox)
-        : m_node(std::move(node)), m_platform(platform), m_outbox(outbox), m_cache(platform) {}
+    Responder(Platform& platform, Outbox& outbox)
+        : m_platform(platform), m_outbox(outbox), m_cache(platform) {}
 
     // Keeps a broadcast for as long as it may be repaired.
     void Keep(const Frame& frame, Duration began, const Repair& repair) {
@@ -63,18 +63,12 @@ class Responder {
     };
 
     Frame Reply(const Kept& kept, const Frame& request) const {
-        Frame reply = kept.frame;
-        reply.channel = request.channel;
-        reply.history.clear();
-        if (const bool isUnderARule = !reply.plan.version; isUnderARule) {
-            reply.history.push_back({m_node, request.channel});
-        }
+        Frame reply = kept.frame.Relayed(request.channel, kept.frame.slot);
         reply.awaited = {request.sender};
         reply.lateMs = WholeMs(m_platform.Now() - kept.began);
         return reply;
     }
 
-    NodeName m_node;
     Platform& m_platform;
     Outbox& m_outbox;
     RecentBroadcasts<Kept> m_cache;

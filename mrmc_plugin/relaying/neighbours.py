@@ -1,0 +1,211 @@
+"""A protocol's base that keeps a node's two-hop neighbourhood by real HELLOs."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import cast
+
+from mrmc_plugin.forwarding.fields import number
+from mrmc_plugin.hosting.interface import Heard, Protocol, Timer
+from mrmc_plugin.hosting.roster import Roster
+from mrmc_plugin.relaying.hello_pace import DOUBLINGS, HelloPace
+from mrmc_plugin.relaying.hellos import Hello, pack_hello, pack_links, read_hello, rounded_cost
+from mrmc_plugin.relaying.link_quality import LinkQuality, Reception
+from mrmc_plugin.relaying.neighbourhood import Links, LinkTable, Neighbourhood
+
+OPENING_ROUNDS = 3  # in the time to settle: to meet, to tell of neighbours, and to correct that
+SHORTEST_OPENING_S = 0.1  # the HELLOs of a dense network would collide in less
+STEADY_HELLO_S = 60.0  # where nothing changes, only a link's estimate can gain from more
+STEADY_MISSES = 3  # as RFC 6130 advises, so that collisions end no link
+NO_LINKS = Links({}, {}, {})
+NO_HELLO = Hello(0, 0)
+
+
+@dataclass(slots=True)
+class _Neighbour:
+    reception: Reception
+    met_s: float
+    heard_s: float = 0.0
+    lost_at_s: float = math.inf
+    hello: Hello = NO_HELLO  # its latest
+    knows_us: bool = False  # it has had the chance to hear this node
+    heard_on: frozenset[int] = frozenset()
+    hears_us_on: frozenset[int] = frozenset()
+
+
+class HelloProtocol(Protocol):
+    """Sends a HELLO from each radio, and keeps `view` from those that the node hears."""
+
+    min_delivery = 0.0  # of a link that counts
+    hello_s: float | None = None  # Trickle's shortest interval, or None for a steady network
+    hello_doublings = DOUBLINGS
+    settle_s = 3.0
+    late_s = 0.05  # by which a HELLO may leave after its time
+    all_interfaces = False
+
+    def start(self) -> None:
+        self._neighbours: dict[str, _Neighbour] = {}
+        self._quality = LinkQuality(self.min_delivery)
+        self._tells: Callable[[Neighbourhood], Mapping[str, int]] | None = None
+        self._is_deep = False
+        self._round = 0
+        self._greeted_s = -math.inf
+        self._announced = NO_LINKS
+        self._view: Neighbourhood | None = None
+        self._expiry: Timer | None = None
+        self._expiry_s = math.inf
+        self._opening_s = max(self.settle_s / OPENING_ROUNDS, SHORTEST_OPENING_S)
+        self._pace = HelloPace(
+            self.node, self._greet, self.hello_s or STEADY_HELLO_S, self._opening_s
+        )
+
+    @property
+    def view(self) -> Neighbourhood:
+        """What the node knows now of its radios and its neighbours'."""
+        if not self._view or self._view.channels(self.node.name) != self.node.channels:
+            links: dict[str, Links] = {}
+            for one in self._neighbours.values() if self._is_deep else ():
+                links |= one.hello.further
+            links |= {name: one.hello.links or NO_LINKS for name, one in self._neighbours.items()}
+            links[self.node.name] = self._own_links()
+            ranks = {
+                (self.node.name, on): len(some) for on, some in self._announced.hearers.items()
+            }
+            table = LinkTable(
+                links,
+                self.node.names.index,
+                self.node.random,
+                all_interfaces=self.all_interfaces,
+                ranks=ranks,
+                tells=self._tells,
+            )
+            self._view = table.neighbourhood(self.node.name)
+        return self._view
+
+    def tell(self, function: Callable[[Neighbourhood], Mapping[str, int]]) -> None:
+        """Have each HELLO say what `function` makes of each neighbour."""
+        self._tells = function
+
+    def deepen(self) -> None:
+        """Have HELLOs pass the neighbours' links on, here and at each node that hears one."""
+        if not self._is_deep:
+            self._is_deep = True
+            self._announced = self._announced._replace(told={})  # so that there is news
+            self._note_change(is_urgent=True)
+
+    def on_message(self, payload: bytes, heard: Heard) -> None:
+        hello = read_hello(payload, cast(Roster, self.node.names))
+        if not hello:
+            return
+        now_s = self.node.now_s
+        one = self._neighbours.get(heard.sender) or self._meet(heard.sender, hello, now_s)
+        before = one.hello
+        if hello.round != one.reception.round:
+            one.knows_us |= self._greeted_s > one.met_s - self._opening_s
+        self._quality.note(one.reception, hello.round, heard.channel, heard.signal_dbm)
+        if hello is not before:
+            one.hello, one.heard_s = hello, now_s
+            one.lost_at_s = now_s + self._patience_s(one, heard.channel)
+            self._expire_by(one.lost_at_s)
+        if hello.is_deep:
+            self.deepen()
+        has_changed = self._judge(one)
+        if has_changed or hello[2:] != before[2:]:
+            self._view = None
+            if has_changed or self._tells:
+                self._note_change(is_urgent=not hello.links)
+
+    def _meet(self, name: str, hello: Hello, now_s: float) -> _Neighbour:
+        # While all are new, a neighbour's earlier HELLOs were lost, and were not out of range.
+        rounds = 1 + hello.round * (self.hello_s is None or now_s < self.settle_s)
+        self._neighbours[name] = _Neighbour(Reception(hello.round, min(rounds, 32)), now_s)
+        return self._neighbours[name]
+
+    def _judge(self, one: _Neighbour) -> bool:
+        """Decide on which channels a neighbour is heard and hears. Return whether that is new."""
+        before = one.heard_on, one.hears_us_on
+        one.heard_on = self._quality.good_channels(one.reception, one.heard_on)
+        senders = (one.hello.links or NO_LINKS).senders
+        one.hears_us_on = frozenset([on for on, some in senders.items() if self.node.name in some])
+        if not one.knows_us:  # most links work both ways
+            one.hears_us_on |= one.heard_on
+        return before != (one.heard_on, one.hears_us_on)
+
+    def _patience_s(self, one: _Neighbour, channel: int) -> float:
+        """Return how long a neighbour may be silent: for more HELLOs than chance would take."""
+        misses = STEADY_MISSES if self.hello_s is None or self.min_delivery else 1
+        return one.hello.next_in_s * (2 * misses - 1) * (1 if misses == 1 else 2) + self.late_s
+
+    def _expire_by(self, time_s: float) -> None:
+        if time_s < self._expiry_s:
+            if self._expiry:
+                self._expiry.cancel()
+            self._expiry_s = time_s
+            self._expiry = self.node.after(max(0, time_s - self.node.now_s), self._expire)
+
+    def _expire(self) -> None:
+        """Forget the neighbours that have been silent for too long."""
+        kept = {v: one for v, one in self._neighbours.items() if one.lost_at_s > self._expiry_s}
+        if len(kept) < len(self._neighbours):
+            self._neighbours = kept
+            self._note_change(is_urgent=False)
+        self._expiry_s = math.inf
+        self._expire_by(min((one.lost_at_s for one in kept.values()), default=math.inf))
+
+    def _note_change(self, *, is_urgent: bool) -> None:
+        self._view = None
+        is_opening = self.node.now_s < self.settle_s
+        self._pace.reset(is_urgent=is_urgent or is_opening)
+
+    def _own_links(self) -> Links:
+        channels, neighbours = self.node.channels, self._neighbours.items()
+        hearers = {
+            on: frozenset([v for v, one in neighbours if on in one.hears_us_on]) for on in channels
+        }
+        senders = {
+            on: frozenset([v for v, one in neighbours if on in one.heard_on]) for on in channels
+        }
+        if not any(senders.values()):  # a weak link is better than none
+            links = [
+                (v, on)
+                for v, one in neighbours
+                for on in one.reception.by_channel
+                if on in channels
+            ]
+            for name, on in sorted(links, key=self._delivery)[-1:]:
+                senders[on] = frozenset([name])
+        return Links({on: rounded_cost(self.node.cost(on)) for on in channels}, hearers, senders)
+
+    def _delivery(self, link: tuple[str, int]) -> float:
+        return self._quality.delivery(self._neighbours[link[0]].reception, link[1])
+
+    def _greet(self, is_due: bool) -> None:
+        """Send a HELLO on each channel, if one is due or there is news."""
+        links = self._own_links()
+        if self._tells:
+            links = links._replace(told=self._tells(self.view))
+        has_news = links != self._announced
+        if not (is_due or has_news):
+            return
+        is_first = self._greeted_s < 0
+        next_in_s = self._pace.plan_next(
+            has_news=has_news or not self._neighbours,
+            is_opening=is_first,
+            doublings=self.hello_doublings,
+        )
+        names = cast(Roster, self.node.names)
+        own = pack_links(links, names) if self._neighbours and not is_first else b""
+        further = None
+        if self._is_deep and own:
+            known = (
+                (v, one.hello.links) for v, one in self._neighbours.items() if v in links.neighbours
+            )
+            further = [
+                number(names.index(v)) + pack_links(theirs, names) for v, theirs in known if theirs
+            ]
+        for channel in links.costs:
+            self.node.send(channel, pack_hello(self._round, next_in_s, own, further))
+        self._round += 1
+        self._greeted_s = self.node.now_s
+        self._announced = links if own else NO_LINKS
+        self._view = None
