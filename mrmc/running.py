@@ -54,14 +54,14 @@ def run(
     progress
         Whether to show progress bars in a terminal or a notebook.
     **settings
-        Any keys of an experiment file, such as ``algorithms``, ``broadcasts``, ``source`` and
+        Any keys of an experiment file, such as ``algorithms``, ``subject``, ``broadcasts`` and
         ``seed``. A table is a dict, as in ``radio={"rate_mbps": 24}``. ``nodes``, ``range``,
         ``propagation``, ``coverage_target`` and ``carry`` may be given without their tables.
 
     Returns
     -------
     RunResult
-        Each algorithm's figures, and the first plan's saving against each relay rule.
+        Each algorithm's figures, and the subject's saving against each baseline.
 
     Raises
     ------

@@ -12,11 +12,12 @@ from pydantic.json_schema import SkipJsonSchema
 
 from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.settings import Experiment
-from mrmc_controller.measuring.metrics.comparison import compare, comparisons_among
+from mrmc_controller.measuring.metrics.comparison import comparisons_among
 from mrmc_controller.measuring.metrics.faster_rate import faster_rate
 from mrmc_controller.measuring.metrics.results import AlgorithmResult, RunFigures, WallTime
 from mrmc_controller.measuring.metrics.savings import SleepSaving
 from mrmc_controller.measuring.metrics.shortfalls import warn_of_shortfalls
+from mrmc_controller.measuring.metrics.sides import NO_BASELINE, Sides, has_ladders, sides_in
 from mrmc_controller.measuring.metrics.sleep import sleep_saving
 from mrmc_controller.measuring.metrics.validity import DIFFERENT_NETWORKS, met_the_same_network
 from mrmc_controller.measuring.trials.discovery import discoveries_ahead
@@ -62,8 +63,8 @@ class RunResult(RunFigures):
     results : list of AlgorithmResult
         The figures of each algorithm, in the order in which they were listed.
     comparisons : list
-        The first plan against each relay rule but flooding. Each has a `baseline`, a `verdict`,
-        and the `saving_with_control` that decides it. `saving` counts only data frames.
+        The subject against each algorithm that it is compared with. Each has that `baseline`, a
+        `verdict`, and the `saving_with_control` that decides it. `saving` counts only data frames.
     scenario_output : str
         What your ns-3 program printed.
 
@@ -156,7 +157,7 @@ def run_experiment(
     captures: Path | None = None,
     at_once: int | None = None,
 ) -> RunResult:
-    """Measure every algorithm of an experiment, and compare the first plan with each baseline.
+    """Measure every algorithm of an experiment, and compare the subject with each baseline.
 
     It runs in ns-3 on this machine, or on `remote` agents. `table` has the algorithms by name, and
     `captures` is a folder for each trial's frames. `at_once` limits the trials that run together.
@@ -168,16 +169,16 @@ def run_experiment(
         else:
             environment = local_environment(experiment, table, captures)
         fitted = environment.experiment
-        has_baseline = any(table[name].is_baseline for name in fitted.algorithms)
+        sides = sides_in(fitted, table)
         probing = partial(progress, fitted.algorithms[0])
-        ahead = discoveries_ahead(environment, probing, has_baseline=has_baseline)
+        ahead = discoveries_ahead(environment, probing, has_ladders=has_ladders(fitted, table))
         at_once = at_once or trials_at_once(environment, table)
         trials = run_trials(environment, trials_of(fitted, table, ahead), ahead, at_once, progress)
 
         outcomes = [trial.outcome for trial in trials]
         survey = outcomes[0].own_survey or ahead[None].found[0].survey
         bound_j = ahead[None].found[0].lower_bound_j if ahead else None
-        folded = partial(results_of, trials, fitted, bound_j or None)
+        folded = partial(results_of, trials, fitted, sides.subject, bound_j or None)
         results = _in_their_world(folded(asleep=fitted.sleep.enabled), environment, trials, survey)
         network = environment.built or survey.described()
         causes = _unreachable(environment, network, survey)
@@ -187,8 +188,8 @@ def run_experiment(
         run_notes = list(notes)
         warn(*(note for result in results for note in result.notes))
 
-    against = comparisons_among(results, target)
-    comparison = against.get(MAIN_BASELINE.name) or compare(results, MAIN_BASELINE.name)
+    against = comparisons_among(results, sides, target)
+    comparison = against.get(MAIN_BASELINE.name) or _why_not_against_the_main_baseline(sides)
     return RunResult(
         nodes=node_count,
         radios=survey.radio_count,
@@ -204,7 +205,7 @@ def run_experiment(
         no_comparison_because=comparison if isinstance(comparison, str) else None,
         comparisons=[one for one in against.values() if not isinstance(one, str)],
         not_compared_because={name: why for name, why in against.items() if isinstance(why, str)},
-        sleep=_sleep(results, folded(asleep=not fitted.sleep.enabled), survey, fitted),
+        sleep=_sleep(results, folded(asleep=not fitted.sleep.enabled), sides, survey, fitted),
         deadline_s=fitted.delivery_deadline_s,
         notes=run_notes,
         network=network,
@@ -216,6 +217,15 @@ def run_experiment(
             + sum(one.wall_time.simulator_s for one in outcomes),
             solver_s=sum(one.wall_time.solver_s for one in outcomes),
         ),
+    )
+
+
+def _why_not_against_the_main_baseline(sides: Sides) -> str:
+    if not sides.baselines:
+        return NO_BASELINE
+    is_subject = sides.subject == MAIN_BASELINE.name
+    return (
+        f"{MAIN_BASELINE.name!r} is {'the subject' if is_subject else 'not among the algorithms'}"
     )
 
 
@@ -268,6 +278,7 @@ def _unreachable(
 def _sleep(
     results: Sequence[AlgorithmResult],
     reversed_: Sequence[AlgorithmResult],
+    sides: Sides,
     survey: Survey,
     experiment: Experiment,
 ) -> SleepSaving | None:
@@ -275,4 +286,4 @@ def _sleep(
     if not reversed_ or any(one.first_death and one.first_death.is_measured for one in results):
         return None
     asleep, always_on = (results, reversed_) if experiment.sleep.enabled else (reversed_, results)
-    return sleep_saving(asleep, always_on, survey, experiment)
+    return sleep_saving(asleep, always_on, sides, survey, experiment)

@@ -8,7 +8,7 @@ from support.results import plan, rule
 
 from benchmarks.calibration import median_width, share_holding_the_mean, share_of_false_verdicts
 from mrmc_controller import run
-from mrmc_controller.measuring.metrics.comparison import compare
+from mrmc_controller.measuring.metrics.comparison import compare_sides
 from mrmc_controller.measuring.metrics.results import SetUps
 
 AUDIENCE = 19
@@ -35,7 +35,7 @@ def drawn_run(seed, set_ups):
         side(plan, [(0.001, 10), (0.01, 8), (0.04, 6), (0.15, 4)]),
         side(rule, [(0.004, 11), (0.01, 10), (0.02, 9), (0.1, 7)]),
     ]
-    return SimpleNamespace(results=results, comparison=compare(results))
+    return SimpleNamespace(results=results, comparison=compare_sides(*results))
 
 
 def test_forty_seeds_of_a_model_network():

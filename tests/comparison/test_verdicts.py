@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from support.results import FRAME_J, MCSP, plan, rule, steady, trial
 
 from mrmc_controller.inputs.experiment.settings import Experiment
-from mrmc_controller.measuring.metrics.comparison import compare
+from mrmc_controller.measuring.metrics.comparison import compare_sides
 from mrmc_controller.measuring.metrics.curves import Curve
 from mrmc_controller.measuring.metrics.figures import ControlCost
 from mrmc_controller.measuring.metrics.results import SetUps
@@ -30,7 +30,7 @@ def test_the_curve_is_the_cheapest_mix_that_a_linear_program_finds(rungs, data):
 def test_both_sides_mix_their_rungs_to_the_target_and_skip_a_dear_one():
     ours = plan(steady(1, 12), steady(0.9, 6), steady(0.96, 20))
     theirs = rule(steady(0.92, 10), steady(1, 18))
-    pair = compare([ours, theirs], coverage_target=0.95)
+    pair = compare_sides(ours, theirs, coverage_target=0.95)
     assert (pair.coverage, pair.baseline_coverage) == pytest.approx((0.95, 0.95))
     assert (pair.tx_energy_j, pair.baseline_tx_energy_j) == pytest.approx(
         (9 * FRAME_J, 13 * FRAME_J)
@@ -40,8 +40,8 @@ def test_both_sides_mix_their_rungs_to_the_target_and_skip_a_dear_one():
 
 def test_exchanging_the_sides_inverts_the_ratio():
     first, second = [steady(1, 12), steady(0.9, 6)], [steady(0.99, 15), steady(0.8, 9)]
-    forth = compare([plan(*first), rule(*second)])
-    back = compare([plan(*second), rule(*first)])
+    forth = compare_sides(plan(*first), rule(*second))
+    back = compare_sides(plan(*second), rule(*first))
     assert 0.9 < forth.coverage == pytest.approx(back.coverage)
     assert (1 - forth.saving) * (1 - back.saving) == pytest.approx(1)
     assert (forth.verdict, back.verdict) == ("spends less", "spends more")
@@ -51,13 +51,13 @@ def test_exchanging_the_sides_inverts_the_ratio():
     ("ours", "theirs", "verdict"), [(0.998, 0.9998, "covers less"), (0.9998, 0.998, "covers more")]
 )
 def test_ten_times_the_misses_is_not_equal_coverage(ours, theirs, verdict):
-    pair = compare([plan(steady(ours, 5)), rule(steady(theirs, 10))])
+    pair = compare_sides(plan(steady(ours, 5)), rule(steady(theirs, 10)))
     assert (pair.verdict, pair.saving) == (verdict, pytest.approx(0.5))
     assert "equal coverage" not in verdict_sentence(pair)
 
 
 def test_curves_that_do_not_meet_are_compared_at_their_nearest_rungs():
-    pair = compare([plan(steady(1, 20), steady(0.95, 8)), rule(steady(0.5, 2), steady(0.7, 4))])
+    pair = compare_sides(plan(steady(1, 20), steady(0.95, 8)), rule(steady(0.5, 2), steady(0.7, 4)))
     assert (pair.coverage, pair.baseline_coverage, pair.saving) == pytest.approx((0.95, 0.7, -1))
     assert pair.verdict == "covers more"
 
@@ -65,7 +65,7 @@ def test_curves_that_do_not_meet_are_compared_at_their_nearest_rungs():
 @pytest.mark.parametrize(("missed_once", "verdict"), [(0.02, "spends less"), (1, "unclear")])
 def test_one_unlucky_broadcast_is_no_verdict_on_coverage(missed_once, verdict):
     coverages = np.r_[np.ones(99), 1 - missed_once]
-    assert compare([plan((coverages, 5)), rule(steady(1, 10))]).verdict == verdict
+    assert compare_sides(plan((coverages, 5)), rule(steady(1, 10))).verdict == verdict
 
 
 def test_an_unclear_verdict_names_a_number_of_broadcasts_that_settles_it():
@@ -73,7 +73,7 @@ def test_an_unclear_verdict_names_a_number_of_broadcasts_that_settles_it():
         rng = np.random.default_rng(1)
         noise = rng.normal(0, 2, (2, broadcasts))
         ours, theirs = noise - noise.mean(axis=1, keepdims=True) + [[9.8], [10]]
-        return compare([plan((1, ours)), rule((1, theirs))])
+        return compare_sides(plan((1, ours)), rule((1, theirs)))
 
     unclear = compared(50)
     assert unclear.verdict == "unclear"
@@ -83,13 +83,13 @@ def test_an_unclear_verdict_names_a_number_of_broadcasts_that_settles_it():
 
 def test_where_no_further_set_up_is_possible_only_seeds_settle_it():
     once = SetUps(count=1, broadcasts_each=None)
-    pair = compare([plan(steady(0.99, 9), set_ups=once), rule(steady(0.99, 10), set_ups=once)])
+    pair = compare_sides(plan(steady(0.99, 9), set_ups=once), rule(steady(0.99, 10), set_ups=once))
     assert (pair.verdict, pair.broadcasts_to_settle) == ("unclear", None)
     assert f"A sweep of about {pair.seeds_to_settle} seeds" in verdict_sentence(pair)
 
 
 def test_a_single_broadcast_shows_nothing():
-    pair = compare([plan(steady(1, 5, broadcasts=1)), rule(steady(1, 10, broadcasts=1))])
+    pair = compare_sides(plan(steady(1, 5, broadcasts=1)), rule(steady(1, 10, broadcasts=1)))
     assert pair.verdict == "unclear"
     assert pair.saving_interval[0] < 0 < pair.saving < pair.saving_interval[1]
 
@@ -115,7 +115,7 @@ def test_the_verdict_follows_all_energy_with_the_set_up(
 ):
     ours = plan(steady(1, 5), control_cost=cost(1, reports, 1, discovery, 24, 14.5))
     theirs = rule(steady(1, 10), control_cost=cost(1, 1, 0, 100, 10))
-    pair = compare([ours, theirs])
+    pair = compare_sides(ours, theirs)
     assert (pair.saving, *pair.saving_interval) == pytest.approx([0.5] * 3)
     assert (pair.saving_with_control, *pair.saving_with_control_interval) == pytest.approx(
         [saving] * 3
@@ -128,18 +128,20 @@ def test_the_verdict_follows_all_energy_with_the_set_up(
 def test_each_measure_gets_the_setting_that_is_cheapest_by_it():
     frugal = trial(MCSP, *steady(1, 8), control_cost=cost(reports=9))
     quiet = trial(MCSP, *steady(1, 10), control_cost=cost(reports=1))
-    pair = compare([plan(steady(1, 4)), with_rule_ladder([frugal, quiet], None, Experiment())])
+    pair = compare_sides(plan(steady(1, 4)), with_rule_ladder([frugal, quiet], None, Experiment()))
     assert (pair.saving, pair.saving_with_control) == pytest.approx((1 - 4 / 8, 1 - 4 / 11))
 
 
 def test_control_that_was_never_priced_leaves_the_verdict_open():
-    pair = compare([plan(steady(1, 5), control_cost=None), rule(steady(1, 10), control_cost=None)])
+    pair = compare_sides(
+        plan(steady(1, 5), control_cost=None), rule(steady(1, 10), control_cost=None)
+    )
     assert (pair.verdict, pair.saving, pair.saving_with_control) == ("unclear", 0.5, None)
     assert "50.0% less in data frames" in verdict_sentence(pair)
 
 
 def test_totals_over_different_times_are_not_compared():
-    pair = compare([plan(steady(1, 5), duration_s=2), rule(steady(1, 10), duration_s=8)])
+    pair = compare_sides(plan(steady(1, 5), duration_s=2), rule(steady(1, 10), duration_s=8))
     assert (pair.saving, pair.total_energy_j) == (pytest.approx(0.5), None)
 
 

@@ -80,7 +80,7 @@ def test_the_terminal_shows_one_table_and_what_stands_in_the_way(tmp_path):
     experiment = saved(tmp_path / "run.toml", text)
     brief, full = mrmc("run", experiment), mrmc("run", experiment, "--details")
     assert [done.stdout.count(":\n") for done in (brief, full)] == [1, 6]
-    assert "There is no saving to state: it takes both" in brief.stdout
+    assert "There is no saving to state: it takes two algorithms" in brief.stdout
     assert "The coverage target of 0.999 is out of reach" in brief.stderr
     for line in ("only weak links: 'b'", "served badly: 'c'", "no path of links: 'x'"):
         assert line in brief.stderr

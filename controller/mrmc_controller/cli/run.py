@@ -69,6 +69,9 @@ def run(
     algorithms: Annotated[
         str | None, _setting(metavar="auto,mcsp", text="The algorithms to compare.")
     ] = None,
+    subject: Annotated[
+        str | None, _setting(metavar="ALGORITHM", text="Compare this one with each other one.")
+    ] = None,
     broadcasts: Annotated[
         int | None, _setting(metavar="N", text="How many to send. The default is 100.")
     ] = None,
@@ -117,6 +120,7 @@ def run(
     dotted = networks.given_network_keys(context) | {
         "source": source,
         "algorithms": None if algorithms is None else listed(algorithms),
+        "subject": subject,
         "broadcasts": broadcasts,
         "seed": seed,
         "scenario.carry": carry or None,

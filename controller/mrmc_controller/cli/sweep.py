@@ -44,6 +44,10 @@ def sweep(
         bool, typer.Option("--report/--no-report", help="Write the report too.")
     ] = True,
     source: Source = None,
+    subject: Annotated[
+        str | None,
+        typer.Option(metavar="ALGORITHM", help="Compare this algorithm with each other one."),
+    ] = None,
     propagation: Annotated[
         str | None, typer.Option(metavar="MODEL", help="disk, log-distance, nakagami or links.")
     ] = None,
@@ -74,6 +78,7 @@ def sweep(
     dotted = networks.given_network_keys(context) | {
         "sweep.seeds": seeds,
         "source": source,
+        "subject": subject,
         "radio.propagation": propagation,
         "simulator.ns3": ns3,
     }

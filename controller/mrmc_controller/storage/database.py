@@ -12,7 +12,7 @@ from typing import Any
 from mrmc_controller.inputs.formats.files import make_folder
 from mrmc_controller.storage.listing import StudyPlan, listed_first
 from mrmc_controller.storage.migrations import migrate, upgraded_result
-from mrmc_controller.storage.records import UNSTEADY, Facts, Record
+from mrmc_controller.storage.records import LISTED_KEYS, UNSTEADY, Facts, Record
 from mrmc_controller.storage.schema import (
     APPLICATION_ID,
     FIGURES,
@@ -91,7 +91,7 @@ class Results:
         if record.error and self._has_results(record.key):  # keep what did finish earlier
             self._db.execute("UPDATE runs SET error = ? WHERE key = ?", (record.error, record.key))
             return
-        settings = {key: value for key, value in record.settings.items() if key != "algorithms"}
+        settings = {key: value for key, value in record.settings.items() if key not in LISTED_KEYS}
         run = record.key, record.measured, settings["seed"], record.error
         about = record.energy_is_estimate, json.dumps(record.versions), json.dumps(settings)
         self._db.execute(

@@ -175,9 +175,9 @@ def watching(
 
 
 def _own_leader(experiment: Experiment, table: Mapping[str, Algorithm]) -> str | None:
-    """Return the user's planner that shapes a simulation's other results, if there is one."""
-    own = (name for name in company_of(experiment, table) or () if not table[name].is_built_in)
-    return next((name for name in own if not table[name].is_baseline), None)
+    """Return the subject, if it is the user's own and shapes a simulation's other results."""
+    company = company_of(experiment, table)
+    return company[0] if company and not table[company[0]].is_built_in else None
 
 
 def _files_read(

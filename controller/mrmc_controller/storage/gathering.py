@@ -69,7 +69,13 @@ def _as_listed(run: StoredRun, entry: Entry, algorithms: Sequence[str]) -> Store
     figures = {name: run.figures[name] for name in algorithms if name in run.figures}
     # An error beside all results was that of an algorithm, or a function, that is no longer used.
     error = run.error if len(figures) < len(algorithms) else None
-    return run._replace(point=entry.point, error=error, figures=figures, algorithms=algorithms)
+    return run._replace(
+        point=entry.point,
+        error=error,
+        figures=figures,
+        algorithms=algorithms,
+        subject=entry.subject,
+    )
 
 
 @dataclass

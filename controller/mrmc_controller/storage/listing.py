@@ -20,12 +20,14 @@ class Entry(NamedTuple):
     point: Point
     seed: int | None  # None on a testbed, where each run is a sample of its own
     algorithms: list[str]  # that were asked for. There are none once another run took its place
+    subject: str | None = None  # as `sides_of` takes it
     is_earlier: bool = False  # the study's latest sweep did not ask for it
 
     @property
     def identity(self) -> tuple[str, ...]:
         """What is the same for one run on the same axes, however their values are spelled."""
-        return self.key, str(self.point.get("algorithms")), *sorted(self.point)
+        sides = self.point.get("algorithms"), self.point.get("subject")
+        return self.key, str(sides), *sorted(self.point)
 
     @property
     def place(self) -> tuple[int | str, str]:

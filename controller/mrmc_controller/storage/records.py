@@ -15,13 +15,16 @@ from mrmc_controller.inputs.experiment.reading import PATH_KEYS, flattened
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.inputs.formats.networks import network_json
 from mrmc_controller.measuring.metrics.results import RunFigures
+from mrmc_controller.measuring.metrics.sides import has_ladders, sides_in
 from mrmc_controller.storage.installed import digest_of_file, digest_of_text, versions
-from mrmc_controller.storage.listing import Entry, StudyPlan
+from mrmc_controller.storage.listing import Entry, Point, StudyPlan
 from mrmc_plugin.algorithms import ALGORITHMS, Algorithm, RelayRule
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.ns3.build import sources_in
 
-NEVER_FITTED = {"algorithms", "format_version", "scenario", "seed", "simulator"}
+# A study lists these for each of its runs, so that runs which differ in them can share results.
+LISTED_KEYS = {"algorithms", "subject"}
+NEVER_FITTED = {*LISTED_KEYS, "format_version", "scenario", "seed", "simulator"}
 
 Facts = dict[str, str]  # the digest or the version of each thing that a result depends on
 UNSTEADY = "changed while it was in use"  # a fact that never holds again
@@ -65,22 +68,38 @@ def run_key(experiment: Experiment, *, measured: bool, salt: str = "") -> str:
 
 
 def company_of(experiment: Experiment, table: Mapping[str, Algorithm]) -> list[str] | None:
-    """Return a simulation's first planner and first baseline, if they shape its other results.
+    """Return a simulation's subject and its first baseline, if they shape its other results.
 
-    They do wherever there may be ladders: the first planner has one only beside a baseline, and a
-    rule shows the rung that is nearest to that planner.
+    They do wherever there may be ladders: a planner has one only in a comparison, and a rule shows
+    the rung that is nearest to the subject.
     """
     may_lose = experiment.probes > 1 or experiment.plan.rates_mbps or experiment.scenario.file
     if not (may_lose or experiment.sleep.enabled or experiment.sleep.preview_broadcasts):
         return None
-    planners = [name for name in experiment.algorithms if not isinstance(table[name], RelayRule)]
-    return planners[:1] + [name for name in experiment.algorithms if table[name].is_baseline][:1]
+    subject, baselines = sides_in(experiment, table)
+    return [subject, *baselines[:1]]
 
 
 def company_salt(experiment: Experiment, table: Mapping[str, Algorithm]) -> str:
-    """Return what a simulation's key must say of its company. Any baseline has the same effect."""
-    company = company_of(experiment, table) or ()
-    return "".join("+" if table[name].is_baseline else repr(name) for name in company)
+    """Return what a simulation's key must say of its company. Any baseline has the same effect.
+
+    It matters whether the user named the subject, as each other planner then has a ladder too.
+    """
+    if not (company := company_of(experiment, table)):
+        return ""
+    return repr(company[0]) + "+" * has_ladders(experiment, table) + "!" * bool(experiment.subject)
+
+
+def entry_of(
+    key: str, point: Point, seed: int | None, experiment: Experiment, table: Mapping[str, Algorithm]
+) -> Entry:
+    """Return a run as a study lists it.
+
+    A rule that is compared by default is named, so that no stored planner takes its place.
+    """
+    subject, baselines = sides_in(experiment, table)
+    is_named = experiment.subject or (baselines and isinstance(table[subject], RelayRule))
+    return Entry(key, point, seed, experiment.algorithms, subject if is_named else None)
 
 
 def single_study(
@@ -92,7 +111,7 @@ def single_study(
     """
     salt = company_salt(experiment, table) if repeatable else uuid.uuid4().hex
     key = run_key(experiment, measured=True, salt=salt)
-    entry = Entry(key, {}, experiment.seed if repeatable else None, experiment.algorithms)
+    entry = entry_of(key, {}, experiment.seed if repeatable else None, experiment, table)
     shared = digest_of_text(f"{study_key(experiment, (), measured=True)} {repeatable}")
     name = f"run {shared[:6]}"
     return StudyPlan(name, name, shared, [entry])
@@ -113,7 +132,7 @@ def _identity(experiment: Experiment) -> dict[str, Any]:
     """
     simulator = experiment.simulator.model_copy(update={"jobs": None})
     settings = experiment.model_copy(update={"simulator": simulator}).model_dump(
-        mode="json", exclude={"algorithms"}, exclude_defaults=True
+        mode="json", exclude=LISTED_KEYS, exclude_defaults=True
     )
     settings["live"] = settings.get("live", experiment.is_live)
     if stated := _stated_defaults(experiment, settings):

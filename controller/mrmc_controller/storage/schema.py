@@ -3,7 +3,7 @@
 `runs` has a row for each run, with its settings and its network as JSON. `results` has the current
 result of each run and algorithm, and `outdated_results` has all others, each with its run as it
 then was. `studies` has a row for each sweep, or set of runs that differ only in their seed, and
-`points` gives each run of a study its values of the grid.
+`points` gives each run of a study its values of the grid, its algorithms and its subject.
 
 `dependencies` has each set of facts on which some result depends, and `facts` has the value with
 which each fact was last seen. A result is current while the two agree.
@@ -53,7 +53,7 @@ CREATE TABLE studies (
 ) WITHOUT ROWID;
 CREATE TABLE points (
     study TEXT NOT NULL REFERENCES studies, position INTEGER NOT NULL, run TEXT NOT NULL,
-    point TEXT NOT NULL, run_seed INTEGER, run_algorithms TEXT NOT NULL,
+    point TEXT NOT NULL, run_seed INTEGER, run_algorithms TEXT NOT NULL, subject TEXT,
     is_earlier INTEGER NOT NULL, PRIMARY KEY (study, position)
 ) WITHOUT ROWID;
 PRAGMA application_id = {APPLICATION_ID};
@@ -80,10 +80,10 @@ def read_studies(db: sqlite3.Connection) -> list[StudyPlan]:
         name: StudyPlan(name, given, shared, []) for name, given, shared in db.execute(query)
     }
     query = """
-        SELECT study, run, point, run_seed, run_algorithms, is_earlier
+        SELECT study, run, point, run_seed, run_algorithms, subject, is_earlier
         FROM points JOIN studies ON study = name ORDER BY points.position"""
-    for name, key, point, seed, algorithms, is_earlier in db.execute(query):
-        entry = Entry(key, json.loads(point), seed, json.loads(algorithms), bool(is_earlier))
+    for name, key, point, seed, names, subject, is_earlier in db.execute(query):
+        entry = Entry(key, json.loads(point), seed, json.loads(names), subject, bool(is_earlier))
         studies[name].entries.append(entry)
     return list(studies.values())
 
@@ -97,7 +97,7 @@ def write_studies(db: sqlite3.Connection, studies: Sequence[StudyPlan]) -> None:
         study = name, position, json.dumps(algorithms), given_name, shared_settings
         db.execute("INSERT INTO studies VALUES (?, ?, ?, ?, ?)", study)
         points = (
-            (name, place, key, json.dumps(point), seed, json.dumps(names), is_earlier)
-            for place, (key, point, seed, names, is_earlier) in enumerate(entries)
+            (name, place, key, json.dumps(point), seed, json.dumps(names), subject, is_earlier)
+            for place, (key, point, seed, names, subject, is_earlier) in enumerate(entries)
         )
-        db.executemany("INSERT INTO points VALUES (?, ?, ?, ?, ?, ?, ?)", points)
+        db.executemany("INSERT INTO points VALUES (?, ?, ?, ?, ?, ?, ?, ?)", points)

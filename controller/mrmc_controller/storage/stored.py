@@ -24,6 +24,7 @@ class StoredRun(NamedTuple):
     settings: dict[str, Any]
     figures: dict[str, dict[str, Any]]  # by algorithm
     algorithms: Sequence[str] = ()  # in order, with those that still lack figures
+    subject: str | None = None  # as its study lists it
     outdated_ids: Mapping[str, int] = {}  # by algorithm, if the figures are outdated
 
     def place_in_grid(self, keys: Sequence[str]) -> str:

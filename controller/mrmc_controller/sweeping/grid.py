@@ -22,7 +22,7 @@ from mrmc_controller.inputs.experiment.settings import Experiment, Seed
 from mrmc_controller.inputs.formats.files import about
 from mrmc_controller.storage.dependencies import Dependencies, Present
 from mrmc_controller.storage.listing import Entry, Point, StudyPlan
-from mrmc_controller.storage.records import company_salt, run_key, study_key
+from mrmc_controller.storage.records import company_salt, entry_of, run_key, study_key
 from mrmc_controller.sweeping.refusals import check_rates, check_reach, check_solvable
 from mrmc_plugin.algorithms import ALGORITHMS, Algorithm
 from mrmc_plugin.errors import InputError
@@ -115,7 +115,7 @@ def plan_sweep(
             key = run_key(experiment, measured=grid.simulate, salt=salt)
             known = present.known_of(experiment, is_simulated=grid.simulate)
             plan.jobs.append(Job(key, experiment, grid.simulate, table, known, not entries, notes))
-            entry = Entry(key, point, seed, experiment.algorithms)
+            entry = entry_of(key, point, seed, experiment, table)
             entries.setdefault(entry.identity, entry)  # a value may be listed twice
         experiments = [job.experiment for job in plan.jobs[first:]]
         with about(place):

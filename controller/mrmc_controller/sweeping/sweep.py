@@ -95,7 +95,10 @@ def _missing(jobs: Sequence[Job], done: Mapping[str, Set[str]]) -> list[Job]:
             if job.simulate:
                 lacking.update(company_of(job.experiment, job.table) or ())
             algorithms = [name for name in wanted[job.key] if name in lacking]
-            experiment = job.experiment.model_copy(update={"algorithms": algorithms})
+            # A subject that shapes the other results is among them, as one of their company.
+            subject = job.experiment.subject if job.experiment.subject in lacking else None
+            update = {"algorithms": algorithms, "subject": subject}
+            experiment = job.experiment.model_copy(update=update)
             missing.append(job._replace(experiment=experiment, is_example=job.key in examples))
     return missing
 

@@ -185,9 +185,12 @@ class Experiment(Settings):
     algorithms: list[Annotated[str, AfterValidator(_known_algorithm)]] = Field(
         DEFAULT_ALGORITHMS, min_length=1
     )
-    """The planners and relay rules to measure.
+    """The planners and relay rules to measure."""
+    subject: Annotated[str, AfterValidator(_known_algorithm)] | None = None
+    """The algorithm that is compared with each other one. It joins the default `algorithms`.
 
-    The first planner is compared with each rule but flooding.
+    Without it, the first planner is compared with each rule but flooding, and where there is no
+    planner, the first algorithm is the subject.
     """
     broadcasts: int = Field(100, ge=1, le=1_000_000)
     """How many broadcasts each source sends."""
@@ -215,6 +218,15 @@ class Experiment(Settings):
     simulator: SimulatorSettings = SimulatorSettings()
     testbed: TestbedSettings = TestbedSettings()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _add_subject_to_defaults(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "algorithms" not in data:
+            subject = str(data.get("subject"))
+            if subject in ALGORITHMS and subject not in DEFAULT_ALGORITHMS:
+                return data | {"algorithms": [*DEFAULT_ALGORITHMS, subject]}
+        return data
+
     @model_validator(mode="after")
     def _check_combinations(self, info: ValidationInfo) -> Self:
         rules = [
@@ -228,6 +240,12 @@ class Experiment(Settings):
         for key, names in (("algorithms", self.algorithms), ("sources", self.sources)):
             if len(set(names)) < len(names):
                 raise ValueError(f"{key}: one is listed twice")
+        # A user's own algorithms run even if they are not listed.
+        if self.subject in ALGORITHMS and self.subject not in self.algorithms:
+            raise ValueError(
+                f"subject: {self.subject!r} is not in 'algorithms', which lists "
+                + ", ".join(map(repr, self.algorithms))
+            )
         if self.source is not None and self.sources:
             raise ValueError("give either 'source' or 'sources'")
         if self.mobility and self.radio.propagation == "links":

@@ -1,4 +1,4 @@
-"""A plan's saving at equal coverage, with its interval and verdict, or why there is none.
+"""A subject's saving at equal coverage, with its interval and verdict, or why there is none.
 
 It is a pure function of the trials' results. docs/comparison.md explains the method.
 """
@@ -21,12 +21,12 @@ from mrmc_controller.measuring.metrics.figures import ControlCost, Rung
 from mrmc_controller.measuring.metrics.results import AlgorithmResult
 from mrmc_controller.measuring.metrics.rungs import COVERAGE_CONCEDED_ASLEEP, ladder_of
 from mrmc_controller.measuring.metrics.savings import Comparison, Verdict
+from mrmc_controller.measuring.metrics.sides import Sides
 from mrmc_controller.measuring.metrics.validity import (
     DIFFERENT_NETWORKS,
     TOLERATED_SHARE,
     dropped_share,
 )
-from mrmc_plugin.algorithms import MAIN_BASELINE
 from mrmc_plugin.model.arrays import Floats
 
 # Coverages this near count as equal, but only while chance could explain the difference.
@@ -37,38 +37,15 @@ STEP_FROM_THE_TOP = 0.25  # of the shared span of misses, on that scale
 UNKNOWN_SAVING = -math.inf, 1.0
 
 
-def first_planned(results: Sequence[AlgorithmResult]) -> AlgorithmResult | None:
-    """Return the first result that is a plan's, and not a rule's."""
-    return next((result for result in results if result.plan), None)
-
-
-def baselines_among(results: Sequence[AlgorithmResult]) -> list[AlgorithmResult]:
-    """Return the relay rules that were told of links, with the main baseline first."""
-    rules = [result for result in results if result.min_delivery is not None]
-    return sorted(rules, key=lambda result: result.algorithm != MAIN_BASELINE.name)
-
-
 def comparisons_among(
-    results: Sequence[AlgorithmResult], coverage_target: float | None
+    results: Sequence[AlgorithmResult], sides: Sides, coverage_target: float | None
 ) -> dict[str, Comparison | str]:
-    """Return the first plan against each baseline, or why they cannot be compared, by its name."""
-    names = (one.algorithm for one in baselines_among(results))
-    return {name: compare(results, name, coverage_target) for name in names}
-
-
-def compare(
-    results: Sequence[AlgorithmResult],
-    against: str = MAIN_BASELINE.name,
-    coverage_target: float | None = None,
-) -> Comparison | str:
-    """Return the first planning algorithm against a baseline, or why they cannot be compared."""
-    planned = first_planned(results)
-    baseline = next((result for result in results if result.algorithm == against), None)
-    if baseline and not (baseline.tx_energy_j and baseline.coverage):
-        return f"{against} reached no node"
-    if not (planned and baseline):
-        return f"it takes both a planning algorithm and {against!r} in 'algorithms'"
-    return compare_sides(planned, baseline, coverage_target)
+    """Return the subject against each baseline, or why they cannot be compared, by its name."""
+    by_name = {result.algorithm: result for result in results}
+    return {
+        name: compare_sides(by_name[sides.subject], by_name[name], coverage_target)
+        for name in sides.baselines
+    }
 
 
 def compare_sides(
@@ -117,14 +94,12 @@ def compare_sides(
         measured_again=not math.isclose(fields["tx_energy_j"], ours.tx_energy_j),
         saving_interval=in_data.saving_interval,
         verdict=verdict,
-        baseline_rate_mbps=theirs.rate_mbps,
-        saving_by_rates=ours.rate_gain.saving if ours.rate_gain else None,
         **fields,
     )
 
 
 def verdict_of(saving_interval: tuple[float, float], gap: float, gap_margin: float) -> Verdict:
-    """Return what a saving shows, given the coverage by which the plan's curve lies higher.
+    """Return what a saving shows, given the coverage by which the subject's curve lies higher.
 
     `gap` is 0 where the curves share a coverage, and chance could explain `gap_margin` of it.
 
@@ -142,6 +117,8 @@ def verdict_of(saving_interval: tuple[float, float], gap: float, gap_margin: flo
 
 
 def _why_not_comparable(ours: AlgorithmResult, theirs: AlgorithmResult) -> str | None:
+    if not (theirs.tx_energy_j and theirs.coverage):
+        return f"{theirs.algorithm} reached no node"
     if not ours.met_the_same_network:
         return DIFFERENT_NETWORKS
     if not (ours.all_frames_counted and theirs.all_frames_counted):
@@ -253,6 +230,8 @@ class _Side:
             "control_cost": control,
             "energy_with_control_j": self.with_control_j[0] if self.is_priced else None,
             "first_death": result.first_death,
+            "rate_mbps": result.rate_mbps,
+            "saving_by_rates": result.rate_gain.saving if result.rate_gain else None,
         }
         totals = "awake_energy_j", "total_energy_j", "switched_off_energy_j"
         return fields | {name: self.mean(name, self._awake_mix) for name in totals if with_totals}

@@ -312,11 +312,11 @@ class RunFigures(Result):
     results: list[AlgorithmResult]
     """The figures of each algorithm."""
     comparison: Comparison | None = None
-    """The first plan against `mcsp`."""
+    """The subject against `mcsp`."""
     no_comparison_because: str | None = None
     """Why `comparison` is null, if it is."""
     comparisons: list[Comparison] = []
-    """The first plan against each baseline."""
+    """The subject against each algorithm that it is compared with, which is its baseline there."""
     not_compared_because: dict[str, str] = {}
     """Why a baseline has no comparison, by its name."""
     sleep: SleepSaving | None = None

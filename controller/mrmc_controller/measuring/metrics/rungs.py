@@ -43,14 +43,14 @@ def with_plan_ladder(
 
 
 def with_rule_ladder(
-    trials: Sequence[AlgorithmResult], planned: AlgorithmResult | None, experiment: Experiment
+    trials: Sequence[AlgorithmResult], subject: AlgorithmResult | None, experiment: Experiment
 ) -> AlgorithmResult:
-    """Return a rule's cheapest trial that covers what the plan does, or else the one nearest that.
+    """Return a rule's cheapest trial that covers what the subject does, or else the nearest one.
 
     The choice decides only which trial is shown in full. A comparison uses them all.
     """
     highest = max(one.coverage for one in trials)
-    wanted = planned.coverage if planned else highest
+    wanted = subject.coverage if subject else highest
     if experiment.sleep.enabled:
         goal = min(highest, wanted - COVERAGE_CONCEDED_ASLEEP)
         shown = min((one for one in trials if one.coverage >= goal), key=lambda r: r.awake_energy_j)

@@ -1,4 +1,4 @@
-"""What a plan saves: against a baseline, by sleep, and by its rates."""
+"""What an algorithm saves: against a baseline, by sleep, and by its rates."""
 
 import math
 from collections.abc import Iterator
@@ -10,6 +10,8 @@ from mrmc_controller.measuring.metrics.figures import ControlCost, FirstDeath, R
 
 Verdict = Literal["spends less", "spends more", "unclear", "covers less", "covers more"]
 
+ENERGY_DIGITS = 12  # a finer difference in joules is the rounding of a sum
+
 
 class Saving(NamedTuple):
     """A share of the baseline's energy that is saved, with its 95% interval if it has one."""
@@ -19,17 +21,18 @@ class Saving(NamedTuple):
 
 
 class Comparison(Result):
-    """A plan against a baseline, per broadcast.
+    """The subject against a baseline, per broadcast.
 
+    A baseline is any algorithm that the subject is compared with: a rule, flooding or a planner.
     A key that starts with `baseline_` is the baseline's twin of the key without that start.
     """
 
     algorithm: str
-    """The plan's name."""
+    """The subject's name."""
     baseline: str
-    """The relay rule's name."""
+    """The baseline's name."""
     coverage: float
-    """The coverage at the point of the plan's curve that was compared."""
+    """The coverage at the point of the subject's curve that was compared."""
     baseline_coverage: float
     tx_energy_j: float
     """The transmit energy of data frames and repair at that point."""
@@ -44,7 +47,7 @@ class Comparison(Result):
     """Its probes, with discovery spread over the run's broadcasts."""
     baseline_probe_energy_j: float = 0.0
     measured_again: bool = False
-    """Whether that point rests on other rungs than the plan's own settings."""
+    """Whether that point rests on other rungs than the one that the subject's result shows."""
     awake_energy_j: float | None = None
     """All the radios' energy while awake.
 
@@ -70,20 +73,24 @@ class Comparison(Result):
     seeds_to_settle: int | None = None
     """The same in seeds."""
     control_cost: ControlCost | None = None
-    """The transmit energy of the plan's probes, reports and tables."""
+    """The transmit energy of the subject's control, by part."""
     baseline_control_cost: ControlCost | None = None
+    rate_mbps: float | None = None
+    """Where rates are chosen, the subject's best single rate, unless it has one for each radio."""
     baseline_rate_mbps: float | None = None
-    """Where rates are chosen, the baseline's best single rate."""
     saving_by_rates: float | None = None
-    """What the plan saves against itself at its best single rate."""
+    """With a rate for each radio, what the subject saves against itself at its best single rate."""
+    baseline_saving_by_rates: float | None = None
     first_death: FirstDeath | None = None
-    """With `energy.battery_mah`, the first battery to run flat at the plan's own settings."""
+    """With `energy.battery_mah`, the first battery to run flat in the trial that the subject's
+    result shows.
+    """
     baseline_first_death: FirstDeath | None = None
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def saving(self) -> float:
-        """The share that the plan saves in data frames and repair, which is the paper's measure.
+        """The share that the subject saves in data frames and repair: the paper's measure.
 
         A loss is negative.
         """
@@ -92,10 +99,14 @@ class Comparison(Result):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def saving_by_relays(self) -> float | None:
-        """What is left of the saving with the plan at its best single rate too."""
-        if self.saving_by_rates is None:
+        """What is left of the saving with both sides at their best single rates.
+
+        It is null unless a side has a rate for each radio.
+        """
+        if self.saving_by_rates is None and self.baseline_saving_by_rates is None:
             return None
-        return 1 - (1 - self.saving) / (1 - self.saving_by_rates)
+        ours, theirs = self.saving_by_rates or 0, self.baseline_saving_by_rates or 0
+        return 1 - (1 - self.saving) * (1 - theirs) / (1 - ours)
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -115,15 +126,33 @@ class Comparison(Result):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def break_even_broadcasts(self) -> int | None:
-        """The broadcasts after which the plan has repaid its extra cost of setting up.
+        """The broadcasts after which the subject has repaid its extra cost of setting up.
 
-        It is null if it never does.
+        It is null if it never does, or if it spends more for each further broadcast.
         """
+        extra_j, gain_j = self._extra_set_up_and_gain_j
+        if gain_j > 0:
+            return max(0, math.ceil(extra_j / gain_j))
+        return 0 if gain_j == 0 and extra_j < 0 else None
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def ahead_for_broadcasts(self) -> int | None:
+        """The broadcasts for which a cheaper set-up keeps the subject ahead, if it spends more for
+        each further broadcast.
+        """
+        extra_j, gain_j = self._extra_set_up_and_gain_j
+        return math.floor(extra_j / gain_j) if extra_j < 0 and gain_j < 0 else None
+
+    @property
+    def _extra_set_up_and_gain_j(self) -> tuple[float, float]:
+        """What the subject spends more once, and then less for each broadcast. 0 if not known."""
         ours, theirs = self.control_cost, self.baseline_control_cost
         if not (ours and theirs):
-            return None
+            return 0, 0
         gain_j = self.baseline_tx_energy_j + theirs.running_j - self.tx_energy_j - ours.running_j
-        return max(0, math.ceil((ours.once_j - theirs.once_j) / gain_j)) if gain_j > 0 else None
+        extra_j = ours.once_j - theirs.once_j
+        return round(extra_j, ENERGY_DIGITS), round(gain_j, ENERGY_DIGITS)
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         yield from shown_fields(self, "algorithm", "baseline", "verdict", "saving_with_control")
@@ -162,7 +191,7 @@ class Comparison(Result):
 
 
 class SleepSaving(Result):
-    """The first planning algorithm with sleeping radios. Energies are per broadcast."""
+    """The subject with sleeping radios. Energies are per broadcast."""
 
     algorithm: str
     """Its name."""
@@ -177,7 +206,7 @@ class SleepSaving(Result):
     total_energy_j: float
     """The energy awake and asleep together."""
     always_on_energy_j: float
-    """The total of the same plan on radios that are always on."""
+    """The total of the same algorithm on radios that are always on."""
     limit_radio_on_s: float
     """The least time awake: one reception for each node that can be reached, and the optimum's
     frames.
@@ -185,7 +214,7 @@ class SleepSaving(Result):
     limit_awake_energy_j: float
     """The energy in that time."""
     comparison: Comparison | None
-    """The plan against the first baseline, which sleeps too."""
+    """The subject against the first baseline, which sleeps too."""
 
     @computed_field  # type: ignore[prop-decorator]
     @property

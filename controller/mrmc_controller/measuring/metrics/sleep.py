@@ -5,28 +5,30 @@ from statistics import fmean
 
 from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.settings import Experiment
-from mrmc_controller.measuring.metrics.comparison import baselines_among, compare, first_planned
+from mrmc_controller.measuring.metrics.comparison import comparisons_among
 from mrmc_controller.measuring.metrics.results import AlgorithmResult
 from mrmc_controller.measuring.metrics.savings import SleepSaving
+from mrmc_controller.measuring.metrics.sides import Sides
 from mrmc_plugin.solver.solve import minimal_solution
 
 
 def sleep_saving(
     asleep: Sequence[AlgorithmResult],
     always_on: Sequence[AlgorithmResult],
+    sides: Sides,
     survey: Survey,
     experiment: Experiment,
 ) -> SleepSaving:
-    """Return what sleep saves the first planning algorithm, which both lists must share."""
-    planned, without_sleep = first_planned(asleep), first_planned(always_on)
-    assert planned
-    assert without_sleep
-    target = experiment.plan.coverage_target
-    against = [compare(asleep, one.algorithm, target) for one in baselines_among(asleep)[:1]]
-    limits = [_limit(survey, part.source, experiment) for part in planned.by_source]
+    """Return what sleep saves the subject. Both lists have it, and `asleep` its first baseline."""
+    subject, without_sleep = (
+        next(one for one in some if one.algorithm == sides.subject) for some in (asleep, always_on)
+    )
+    first_pair = sides._replace(baselines=sides.baselines[:1])
+    against = comparisons_among(asleep, first_pair, experiment.plan.coverage_target).values()
+    limits = [_limit(survey, part.source, experiment) for part in subject.by_source]
     return SleepSaving(
-        **planned.model_dump(include=set(SleepSaving.model_fields) - {"broadcasts"}),
-        broadcasts=len(planned.broadcasts),
+        **subject.model_dump(include=set(SleepSaving.model_fields) - {"broadcasts"}),
+        broadcasts=len(subject.broadcasts),
         always_on_energy_j=without_sleep.total_energy_j,
         limit_radio_on_s=fmean(on_s for on_s, _ in limits),
         limit_awake_energy_j=fmean(energy_j for _, energy_j in limits),

@@ -40,7 +40,7 @@ class Discoveries(NamedTuple):
 
 
 def discoveries_ahead(
-    environment: Environment, progress: Progress, *, has_baseline: bool
+    environment: Environment, progress: Progress, *, has_ladders: bool
 ) -> dict[float | None, Discoveries]:
     """Probe the links wherever the trials depend on what that shows.
 
@@ -49,11 +49,11 @@ def discoveries_ahead(
     """
     experiment = environment.experiment
     rates_mbps = experiment.plan.rates_mbps
-    if not (rates_mbps or (experiment.probes > 1 and (environment.built or has_baseline))):
+    if not (rates_mbps or (experiment.probes > 1 and (environment.built or has_ladders))):
         return {}
     # A world of ours stands still until the first broadcast, so a discovery serves every trial.
     # If it stands still throughout, further discoveries average out the luck of the first.
-    is_still = bool(environment.built) and has_baseline and not experiment.is_live
+    is_still = bool(environment.built) and has_ladders and not experiment.is_live
     broadcasts_each = experiment.discovery.broadcasts_per_set_up if is_still else None
     at_rate = partial(_discoveries, environment, progress, broadcasts_each)
     own = at_rate(None)

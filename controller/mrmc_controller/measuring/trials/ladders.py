@@ -11,9 +11,10 @@ from typing import Any
 
 from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.metrics.sides import sides_in
 from mrmc_controller.measuring.trials.discovery import Discoveries, loses_frames
 from mrmc_controller.measuring.trials.spec import TrialSpec
-from mrmc_plugin.algorithms import MAIN_BASELINE, Algorithm, RelayRule
+from mrmc_plugin.algorithms import Algorithm, RelayRule
 
 
 def trials_of(
@@ -34,20 +35,19 @@ def ladders_of(
 ) -> dict[str, list[TrialSpec]]:
     """Return each algorithm's trials. A plan's first is at the experiment's own settings.
 
-    Of the planners, only the first is compared with the baselines, and so only it has a ladder.
-    It has one beside other traffic too, which may cost a baseline coverage that no probe showed.
+    A planner has a ladder only if it takes part in a comparison. It then has one beside other
+    traffic too, which may cost a rule coverage that no probe showed.
     """
     is_lossy = bool(survey and loses_frames(survey))
     may_lose = is_lossy or bool(survey and survey.has_other_traffic)
     listed = [table[name] for name in experiment.algorithms]
-    planners = [one for one in listed if not isinstance(one, RelayRule)]
-    compared = planners[:1] if any(one.is_baseline for one in listed) else []
+    sides = sides_in(experiment, table)
     ladders = {}
     for algorithm in listed:
         own = TrialSpec(algorithm.name + suffix, algorithm, experiment)
         if isinstance(algorithm, RelayRule):
             ladders[algorithm.name] = list(_rungs_of_rule(own, is_lossy))
-        elif may_lose and algorithm in compared:
+        elif may_lose and sides.includes(algorithm.name):
             ladders[algorithm.name] = [own, *_further_rungs_of_plan(own)]
             if survey and _falls_apart(survey):
                 ladders[algorithm.name] += _rungs_without_repair(own)
@@ -84,11 +84,11 @@ def _with_sleep_reversed(
 ) -> Experiment | None:
     """Return the experiment with sleep switched the other way, to measure what sleep saves.
 
-    Return None if there is no planner, or if neither sleep nor its preview is enabled.
+    Return None if there is no planner and no `subject`, or if neither sleep nor its preview is on.
     """
     sleep = experiment.sleep
-    listed = [table[name] for name in experiment.algorithms]
-    names = [one.name for one in listed if not isinstance(one, RelayRule)][:1]
+    subject, baselines = sides_in(experiment, table)
+    names = [subject] if experiment.subject or not isinstance(table[subject], RelayRule) else []
     if not (names and (sleep.enabled or sleep.preview_broadcasts)):
         return None
     update: dict[str, Any] = {
@@ -97,8 +97,7 @@ def _with_sleep_reversed(
         "energy": experiment.energy.model_copy(update={"battery_mah": None}),
     }
     if not sleep.enabled:
-        baselines = [one for one in listed if one.is_baseline]
-        names += [one.name for one in sorted(baselines, key=lambda a: a != MAIN_BASELINE)[:1]]
+        names += baselines[:1]
         update["broadcasts"] = sleep.preview_broadcasts
     return experiment.model_copy(update=update | {"algorithms": names})
 

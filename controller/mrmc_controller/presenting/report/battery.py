@@ -24,7 +24,7 @@ def battery_sentences(sleep: SleepSaving | None, results: Sequence[AlgorithmResu
 def _sleep_sentences(sleep: SleepSaving) -> list[str]:
     """State the gain over radios that are always on, and then that over a sleeping baseline."""
     sentences = [
-        f"Sleeping by the plan, {sleep.algorithm} covers {sleep.coverage:.2%} in "
+        f"With sleep, {sleep.algorithm} covers {sleep.coverage:.2%} in "
         f"{counted(sleep.broadcasts, 'broadcast')}, and its radios spend "
         f"{more_or_less(sleep.saving)} in all than if always on.",
         f"Awake: {duration(sleep.radio_on_s)} and {millijoules(sleep.awake_energy_j)} a broadcast. "

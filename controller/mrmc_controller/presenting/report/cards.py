@@ -14,7 +14,7 @@ from mrmc_plugin.solver.outcome import is_proved
 
 Look = Literal["saving", "loss", "doubt"]
 
-# Each verdict's look, its symbol, and what it says of the plan.
+# Each verdict's look, its symbol, and what it says of the subject.
 VERDICTS: dict[str, tuple[Look, str, str]] = {
     "spends less": ("saving", "▼", "saves energy"),
     "spends more": ("loss", "▲", "loses: it spends more"),
@@ -81,25 +81,26 @@ def _saving(point: str, algorithm: str, pooled: Pooled) -> SavingCard:
 def _optimum(
     study: Study, algorithm: str, measured: Sequence[AlgorithmResult]
 ) -> tuple[str | None, str]:
-    """Return how far the first plan is from the optimum, and what that leaves out."""
+    """Return how far the subject's first scheme is from the optimum, and what that leaves out."""
     excess = above_optimum(study.runs, algorithm)
     if excess is None or any(_left_nodes_out(run, algorithm) for run in study.runs):
         return None, ""
-    plans = "The first plan" if len(study.runs) == 1 else "On average, each run's first plan"
-    if not study.runs[0].measured:
-        plans = "The plan" if len(study.runs) == 1 else "On average, the plan"
-    detail = f"{plans} costs at most this much more than the optimum."
+    scheme = "first plan" if study.runs[0].measured else "choice of relays"
+    is_single = len(study.runs) == 1
+    start = "The" if is_single else "On average, the"
+    detail = f"{start} {scheme} of {algorithm} costs at most this much more than the optimum."
     is_optimal = is_proved(1 + excess, lower_bound=1)
     if is_optimal:
-        detail = f"{plans.removeprefix('On average, ').capitalize()} is proved to be the optimum."
+        start = "The" if is_single else "In each run, the"
+        detail = f"{start} {scheme} of {algorithm} is proved to be the optimum."
     own = (one.control.plan_changes for one in measured if one.algorithm == algorithm)
     if later := len(next(own, [])):
-        where = "" if len(study.runs) == 1 else " in the first run"
+        where = "" if is_single else " in the first run"
         detail += f" That says nothing of the {counted(later, 'later plan')}{where}."
     return "Optimal" if is_optimal else f"{excess:.1%}", detail
 
 
 def _left_nodes_out(run: StoredRun, algorithm: str) -> bool:
-    """Return whether a plan of the solver alone may leave out nodes that it should have served."""
+    """Return whether a scheme of the solver alone may leave out nodes that it should serve."""
     is_barred = not run.measured and barred_weak_links(run.versions["mrmc"], run.settings)
     return is_barred and run.figures.get(algorithm, {}).get("coverage", 1) < 1

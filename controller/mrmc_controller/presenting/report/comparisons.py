@@ -5,18 +5,17 @@ from typing import Literal, NamedTuple
 
 from mrmc_controller.measuring.metrics.comparison import (
     NEGLIGIBLE_COVERAGE,
-    comparisons_among,
+    compare_sides,
     verdict_of,
 )
 from mrmc_controller.measuring.metrics.figures import ControlCost, FirstDeath
 from mrmc_controller.measuring.metrics.results import AlgorithmResult
 from mrmc_controller.measuring.metrics.savings import Comparison
+from mrmc_controller.measuring.metrics.sides import sides_of
 from mrmc_controller.storage.stored import StoredRun
-from mrmc_plugin.algorithms import ALGORITHMS, MAIN_BASELINE, RELAY_RULES
 
 Outcome = Literal["won", "lost", "unclear"]
 
-BASELINES = [name for name, one in ALGORITHMS.items() if one.is_baseline]
 COLUMNS = (
     "coverage",
     "baseline_coverage",
@@ -27,14 +26,17 @@ COLUMNS = (
     "saving_with_control",
     "saving",
     "break_even_broadcasts",
+    "ahead_for_broadcasts",
+    "rate_mbps",
     "baseline_rate_mbps",
     "saving_by_rates",
+    "baseline_saving_by_rates",
     "saving_by_relays",
 )
 
 
 class RunComparison(NamedTuple):
-    """One run's plan against one baseline. A run with no comparison has the reason instead."""
+    """One run's subject against one baseline. A run with no comparison has the reason instead."""
 
     run: StoredRun
     algorithm: str
@@ -100,30 +102,32 @@ def control_cells(cost: ControlCost | None, prefix: str = "") -> dict[str, float
 
 
 def comparisons_of(
-    run: StoredRun, measured: Sequence[AlgorithmResult], own_rules: Collection[str]
+    run: StoredRun, measured: Sequence[AlgorithmResult], rules: Collection[str]
 ) -> Iterator[RunComparison]:
-    """Yield a run's first planner against each of its baselines, the main one first.
+    """Yield a run's subject against each of its baselines, the main one first.
 
     They are known by their names, as a run that failed has no results to tell them by.
     """
-    plans = [name for name in run.algorithms if name not in (*RELAY_RULES, *own_rules)]
-    # A user's function that has no result may as well be a rule, so it comes last.
-    algorithm = min(plans, key=lambda name: name not in (*run.figures, *ALGORITHMS), default=None)
-    baselines = [name for name in run.algorithms if name in own_rules or name in BASELINES]
-    if not algorithm:
-        return
-    compared = comparisons_among(measured, run.settings["plan"]["coverage_target"])
-    for baseline in sorted(baselines, key=lambda name: name != MAIN_BASELINE.name):
-        found: Comparison | str = run.error or f"the run lacks {algorithm} or {baseline}"
-        if {algorithm, baseline} <= run.figures.keys():
-            found = compared[baseline] if run.measured else _by_plans(run, algorithm, baseline)
+    if not run.algorithms or run.subject not in (None, *run.algorithms):
+        return  # of an outdated run, only some results may be left
+    algorithm, baselines = sides_of(run.algorithms, run.subject, rules)
+    results = {result.algorithm: result for result in measured}
+    target = run.settings["plan"]["coverage_target"]
+    for baseline in baselines:
+        found: Comparison | str
+        if not {algorithm, baseline} <= run.figures.keys():
+            found = run.error or f"the run lacks {algorithm} or {baseline}"
+        elif run.measured:
+            found = compare_sides(results[algorithm], results[baseline], target)
+        else:
+            found = _by_schemes(run, algorithm, baseline)
         if isinstance(found, str):
             yield RunComparison(run, algorithm, baseline, None, found)
         else:
             yield RunComparison(run, algorithm, baseline, found)
 
 
-def _by_plans(run: StoredRun, algorithm: str, baseline: str) -> Comparison | str:
+def _by_schemes(run: StoredRun, algorithm: str, baseline: str) -> Comparison | str:
     """Compare the schemes of the solver alone. Costs stand for energies, and nothing varies."""
     ours, theirs = run.figures[algorithm], run.figures[baseline]
     if not theirs["plan_cost"]:

@@ -23,15 +23,18 @@ SIDE_MARGIN = 0.15  # in powers of ten
 
 
 def curves_with_bands(results: Sequence[AlgorithmResult], pairs: Sequence[Comparison]) -> Figure:
-    """Draw the plan and each baseline. Equal steps along the axis are equal ratios of misses."""
+    """Draw the subject and each baseline. Equal steps along the axis are equal ratios of misses."""
     figure, [ax] = new_figure(stretch=2)
     names = [pairs[0].algorithm, *(pair.baseline for pair in pairs)]
     by_name = {result.algorithm: result for result in results}
-    for name, style in looks(names).items():
+    styles = looks(names)
+    for name, style in styles.items():
         _draw_side(ax, by_name[name], style)
-    if pairs[0].is_at_equal_coverage:
-        compared = _place(1 - min(pairs[0].coverage, pairs[0].baseline_coverage))
-        ax.axvline(compared, color="#555555", linestyle=":", linewidth=1, label="compared here")
+    for pair in (one for one in pairs if one.is_at_equal_coverage):
+        compared = _place(1 - min(pair.coverage, pair.baseline_coverage))
+        label = "compared here" + f" with {pair.baseline}" * (len(pairs) > 1)
+        colour = styles[pair.baseline]["color"] if len(pairs) > 1 else "#555555"
+        ax.axvline(compared, color=colour, linestyle=":", linewidth=1, label=label)
     lowest, highest = ax.dataLim.intervalx
     ticks = FEW_TICKS_PERCENT if is_narrow() else TICKS_PERCENT
     ax.set_xticks(_place(1 - np.array(ticks) / 100), [f"{one:g}" for one in ticks])

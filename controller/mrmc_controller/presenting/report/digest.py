@@ -14,7 +14,7 @@ from mrmc_controller.presenting.report.comparisons import (
     interval_cells,
 )
 from mrmc_controller.storage.stored import Details, Store, StoredRun, Study
-from mrmc_plugin.algorithms import ALGORITHMS
+from mrmc_plugin.algorithms import ALGORITHMS, RELAY_RULES
 
 # Columns of results.csv, in their order. Any other field of `Figures` follows them.
 FURTHER_FIGURES = (
@@ -46,7 +46,7 @@ class Digest(NamedTuple):
 def digests_of(store: Store, study: Study) -> Iterator[Digest]:
     """Yield the digest of each of a study's runs."""
     own = (name for name in study.algorithms if name not in ALGORITHMS)
-    own_rules = {name for name in own if _is_a_rule(store, study, name)}
+    rules = {*RELAY_RULES, *(name for name in own if _is_a_rule(store, study, name))}
     for run in study.runs:
         details = store.details(run)
         measured = results_in(run, details)
@@ -54,7 +54,7 @@ def digests_of(store: Store, study: Study) -> Iterator[Digest]:
         run = run._replace(figures=rows or run.figures)
         yield Digest(
             run,
-            list(comparisons_of(run, measured, own_rules)),
+            list(comparisons_of(run, measured, rules)),
             {one.algorithm: one.misses for one in measured},
             {one.algorithm: len(one.broadcasts) for one in measured},
             [
@@ -73,8 +73,10 @@ def results_in(run: StoredRun, details: Details) -> list[AlgorithmResult]:
 
 
 def _is_a_rule(store: Store, study: Study, algorithm: str) -> bool:
-    stored = (store.details(run)[algorithm] for run in study.runs if algorithm in run.figures)
-    return next((one["own_code"]["is_rule"] for one in stored if "own_code" in one), False)
+    """Return whether a user's algorithm is a rule. One that has no result yet is taken for one."""
+    runs = [run for run in study.runs if algorithm in run.figures]
+    stored = (store.details(run)[algorithm] for run in runs)
+    return next((one["own_code"]["is_rule"] for one in stored if "own_code" in one), not runs)
 
 
 def _further_cells(result: AlgorithmResult) -> dict[str, object]:

@@ -49,7 +49,7 @@ class Tally(NamedTuple):
 
 
 class Headline(NamedTuple):
-    """A planner against one baseline, over one study."""
+    """A subject against one baseline, over one study."""
 
     algorithm: str
     baseline: str
@@ -136,7 +136,7 @@ def _seeds_to_settle(saving: Saving, seeds: int) -> int | None:
 
 
 def _clear_coverage_gap(by_seed: Sequence[Sequence[Comparison]]) -> float:
-    """Return the mean coverage by which the plan leads, or 0 if that is slight or may be chance."""
+    """Return the subject's mean lead in coverage, or 0 if that is slight or may be chance."""
     gap, margin, _ = estimate(
         fmean(pair.coverage - pair.baseline_coverage for pair in pairs) for pairs in by_seed
     )

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from mrmc_controller.inputs.formats.files import make_folder, taking_turns_in, write_text
 from mrmc_controller.measuring.metrics.results import energy_parts_j
+from mrmc_controller.measuring.metrics.sides import NO_BASELINE
 from mrmc_controller.presenting.report.csv_files import write_csv_files
 from mrmc_controller.presenting.report.glossary import Glossary
 from mrmc_controller.presenting.report.pictures import pictures_of
@@ -96,6 +97,7 @@ def _templates(glossary: Glossary) -> jinja2.Environment:
         script=_script,
         energy_parts_j=energy_parts_j,
         figure_formats=FORMATS,
+        no_baseline=NO_BASELINE,
         points_table=points_table,
         replay_of=replay_of,
         sentences=headline_sentences,

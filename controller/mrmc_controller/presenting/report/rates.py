@@ -23,22 +23,14 @@ def rate_sentences(results: Sequence[AlgorithmResult], pair: Comparison | None) 
                 f"{faster.predicted_saving:.0%} less. That is a prediction: set plan.rates_mbps to "
                 "have rates chosen and measured."
             )
-    planned = next((result for result in results if result.rate_gain), None)
-    if not (planned and planned.rate_gain):
-        return sentences
-    gain = planned.rate_gain
-    best = f"The best single rate for {planned.algorithm} is {gain.best_single_mbps:g} Mb/s"
-    if gain.best_single_mbps != gain.slowest_mbps:
-        saved = more_or_less(gain.saving_by_single_rate)
-        best += f", at which its data frames cost {saved} than at {gain.slowest_mbps:g} Mb/s"
-    sentences += [f"{best}.", _of_chosen_rates(planned, gain)]
-    if pair and pair.baseline_rate_mbps and pair.saving_by_relays is not None:
-        sentences.append(
-            f"The comparison is with {pair.baseline} at its best single rate, "
-            f"{pair.baseline_rate_mbps:g} Mb/s. With each at its best single rate, the choice of "
-            f"relays alone makes the data frames cost {more_or_less(pair.saving_by_relays)}."
-        )
-    return sentences
+    by_name = {result.algorithm: result for result in results}
+    sides = [by_name[pair.algorithm], by_name[pair.baseline]] if pair else []
+    choosers = [one for one in sides if one.rate_gain]
+    for result in choosers or [one for one in results if one.rate_gain][:1]:
+        assert result.rate_gain
+        gain = result.rate_gain
+        sentences += [_of_the_best_single_rate(result, gain), _of_chosen_rates(result, gain)]
+    return sentences + (_of_the_compared_rates(pair) if pair else [])
 
 
 def rates_table(results: Sequence[AlgorithmResult]) -> Table:
@@ -57,6 +49,32 @@ def rates_table(results: Sequence[AlgorithmResult]) -> Table:
     return Table(
         "The data frames' energy, and coverage, with all radios at one rate", ("rate", *names), rows
     )
+
+
+def _of_the_best_single_rate(result: AlgorithmResult, gain: RateGain) -> str:
+    best = f"The best single rate for {result.algorithm} is {gain.best_single_mbps:g} Mb/s"
+    if gain.best_single_mbps != gain.slowest_mbps:
+        saved = more_or_less(gain.saving_by_single_rate)
+        best += f", at which its data frames cost {saved} than at {gain.slowest_mbps:g} Mb/s"
+    return f"{best}."
+
+
+def _of_the_compared_rates(pair: Comparison) -> list[str]:
+    """Return which sides were compared at a single rate, and what the relays alone saved."""
+    rates_mbps = {pair.algorithm: pair.rate_mbps, pair.baseline: pair.baseline_rate_mbps}
+    at_single_rates = ", and ".join(
+        f"{name} at its best single rate, {rate_mbps:g} Mb/s"
+        for name, rate_mbps in rates_mbps.items()
+        if rate_mbps
+    )
+    sentences = [f"The comparison has {at_single_rates}."] if at_single_rates else []
+    if pair.saving_by_relays is not None:
+        sentences.append(
+            "With each at its best single rate, the choice of relays alone makes the data frames "
+            f"of {pair.algorithm} cost {more_or_less(pair.saving_by_relays)} than those of "
+            f"{pair.baseline}."
+        )
+    return [" ".join(sentences)] if sentences else []
 
 
 def _of_chosen_rates(result: AlgorithmResult, gain: RateGain) -> str:

@@ -79,7 +79,7 @@ class Section:
         return cards_of(self.study, self.answer, self.measured) if self.answer else None
 
     @property
-    def planned(self) -> AlgorithmResult | None:
+    def subject(self) -> AlgorithmResult | None:
         """The example's result for the algorithm that the answer is about."""
         name = self.answer and self.answer.algorithm
         return next((one for one in self.measured if one.algorithm == name), None)

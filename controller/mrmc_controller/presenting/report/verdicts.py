@@ -47,10 +47,13 @@ def verdict_sentence(pair: Comparison) -> str:
         )
     if is_priced and interval == (0, 0):
         return f"It is a tie: {pair.algorithm} and {baseline} spent the same, at equal coverage."
+    caveat = ""
+    if is_priced and not interval[0] <= 0 <= interval[1]:  # it is the coverages that are in doubt
+        caveat = f", but covered {pair.coverage:.2%} against {pair.baseline_coverage:.2%}"
     advice = _what_would_settle(pair.broadcasts_to_settle, pair.seeds_to_settle)
     return (
         f"It is unclear whether {pair.algorithm} spends less than {baseline}. It spent {amount} "
-        f"({margins}). {advice if is_priced else UNPRICED}"
+        f"({margins}){caveat}. {advice if is_priced else UNPRICED}"
     )
 
 
@@ -65,13 +68,25 @@ def supporting_sentences(pair: Comparison) -> list[str]:
     )
     if pair.saving_with_control is None:
         return [compared]
-    repaid = "No longer run would repay its control."
+    in_data_frames = _in_data_frames(Saving(pair.saving, pair.saving_interval))
+    return [f"{in_data_frames} {_in_the_long_run(pair)}", compared]
+
+
+def _in_the_long_run(pair: Comparison) -> str:
+    """Return how the length of a run decides which side spends less."""
     if pair.break_even_broadcasts:
         after = counted(pair.break_even_broadcasts, "broadcast")
-        repaid = f"It repays its extra cost of setting up after {after}."
-    elif pair.break_even_broadcasts == 0:
-        repaid = "It also costs no more to set up."
-    return [f"{_in_data_frames(Saving(pair.saving, pair.saving_interval))} {repaid}", compared]
+        return f"It repays its extra cost of setting up after {after}."
+    if pair.break_even_broadcasts == 0:
+        if pair.saving > 0:
+            return "It also costs no more to set up."
+        return "Its cheaper control keeps it ahead in a run of any length."
+    if pair.ahead_for_broadcasts:
+        most = counted(pair.ahead_for_broadcasts, "broadcast")
+        return f"It costs less to set up, which keeps it ahead only in a run of up to {most}."
+    if pair.saving > 0:
+        return "No longer run would repay its control."
+    return "No longer run would put it ahead."
 
 
 def what_is_saved(pooled: Pooled) -> str:
@@ -132,7 +147,7 @@ def points_table(headline: Headline) -> Table:
                 *[f"{in_data_frames.share:.1%}" if in_data_frames else "-"] * has_control,
             ]
         )
-    title = f"The saving against {headline.baseline} at each point of the grid"
+    title = f"The saving of {headline.algorithm} against {headline.baseline} at each point"
     return Table(title, header + ["in data frames"] * has_control, rows)
 
 

@@ -33,7 +33,7 @@ def run_summary(run: RunFigures, *, details: bool = False) -> Summary:
     for pair in run.comparisons[:1]:
         yield from supporting_sentences(pair)
         yield from _in_all(run, pair)
-    yield from rate_sentences(run.results, run.comparison)
+    yield from rate_sentences(run.results, next(iter(run.comparisons), None))
     yield from others
     yield ""
     yield f"{run.nodes} nodes, {run.radios} radios on {run.platform}."
@@ -51,20 +51,21 @@ def run_summary(run: RunFigures, *, details: bool = False) -> Summary:
 
 def _in_all(run: RunFigures, pair: Comparison) -> list[str]:
     sentences = []
-    planned = next(one for one in run.results if one.algorithm == pair.algorithm)
+    subject = next(one for one in run.results if one.algorithm == pair.algorithm)
     if pair.measured_again:
+        shown = "the run's own settings" if subject.plan else "one of those settings"
         sentences.append(
-            "Each side was tried at several settings, in search of a common coverage. With the "
-            f"run's own settings, which the table shows, {pair.algorithm} spends "
-            f"{millijoules(planned.tx_energy_j + (planned.control_energy_j or 0))} at "
-            f"{planned.coverage:.2%}."
+            "Each side was tried at several settings, in search of a common coverage. With "
+            f"{shown}, which the table shows, {pair.algorithm} spends "
+            f"{millijoules(subject.tx_energy_j + (subject.control_energy_j or 0))} at "
+            f"{subject.coverage:.2%}."
         )
     savings = pair.awake_and_total_savings
     if not savings:
         sentences.append(
             "Their trials lasted different times, so their idle energy is not compared."
         )
-    elif not planned.sync_energy_j:  # sleeping radios have sentences of their own
+    elif not (subject.sync_energy_j and run.sleep):  # sleeping radios have sentences of their own
         in_all = more_or_less(savings[1], digits=3 if abs(savings[1]) < 0.01 else 1)
         sentences.append(f"With idle and receive energy counted too, it spends {in_all}.")
     return sentences
