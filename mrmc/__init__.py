@@ -15,6 +15,7 @@ from mrmc_controller.running import RunResult
 from mrmc_controller.session import Session
 from mrmc_controller.solving import Solution
 from mrmc_controller.sweeping.result import SweepResult
+from mrmc_controller.sweeping.runs import SolverResult, SweepRun
 from mrmc_plugin.errors import InputError, MrmcError, RunError
 from mrmc_plugin.model.graphs import to_networkx
 from mrmc_plugin.model.network import Network
@@ -34,7 +35,9 @@ __all__ = [
     "Scheme",
     "Session",
     "Solution",
+    "SolverResult",
     "SweepResult",
+    "SweepRun",
     "run",
     "solve",
     "sweep",

@@ -63,12 +63,13 @@ def sweep(
     progress
         Whether to show progress.
     **settings
-        Any keys of an experiment file, as for `run`.
+        Any keys of an experiment file, such as ``algorithms`` and ``subject``, as for `run`.
 
     Returns
     -------
     SweepResult
-        All the figures. A run that fails draws a warning, and stops no other.
+        All the figures, and each run's own result. A run that fails draws a warning, and stops no
+        other.
 
     Raises
     ------
@@ -97,15 +98,13 @@ def sweep(
     shown: Counted = counted if progress else lambda records, _: iter(records)
     with keeping_notes() as notes:
         plan = plan_sweep(*inputs_of(world, settings), table, tuple(notes))
-        sections, errors = run_sweep(
-            plan, None if out is None else Path(out), shown, workers, scheduler
-        )
-    if len(errors) == len({job.key for job in plan.jobs}):
-        raise RunError(failures_sentence(errors))
-    if errors:
-        log.warning("%s", failures_sentence(errors))
+        swept = run_sweep(plan, None if out is None else Path(out), shown, workers, scheduler)
+    if len(swept.errors) == len({job.key for job in plan.jobs}):
+        raise RunError(failures_sentence(swept.errors))
+    if swept.errors:
+        log.warning("%s", failures_sentence(swept.errors))
     if out is None:
-        return SweepResult(sections, errors, None)
+        return SweepResult(swept, None)
     from mrmc_controller.presenting.report.page import write_report  # which loads Matplotlib
 
-    return SweepResult(sections, errors, write_report(Path(out, FILE_NAME)))
+    return SweepResult(swept, write_report(Path(out, FILE_NAME)))

@@ -144,7 +144,8 @@ class RunResult(RunFigures):
         return views.figure(self._sections(), [chart])
 
     def _sections(self) -> list[Section]:
-        store = Unstored([record_of(self.listing.entries[0].key, self)])
+        key = self.listing.entries[0].key
+        store = Unstored({key: record_of(key, self)})
         return sections_of(store, asked_studies(store, [self.listing]))
 
 

@@ -25,6 +25,14 @@ def rungs(*, is_lossy=True, other_traffic=False, **settings):
     }
 
 
+def test_every_planner_that_is_compared_has_a_ladder():
+    assert rungs()["bmmn"] == [None]
+    for subject in ("auto", "bmmn", "flooding"):
+        ladders = rungs(subject=subject)
+        assert len(ladders["auto"]) == len(ladders["bmmn"]) == len(THRESHOLDS)
+    assert rungs(subject="auto", algorithms=["auto"]) == {"auto": [None]}
+
+
 def test_the_compared_sides_get_equally_many_rungs():
     assert rungs() == {
         "auto": [None, 0.5, 0.85, 0.96, 0.99],

@@ -60,7 +60,7 @@ def sweep_for_a_while(folder, keys, table, run_count=None):
 
     plan = plan_sweep(None, keys, table)
     with suppress(KeyboardInterrupt):
-        assert run_sweep(plan, folder, counted, 2)[1] == []
+        assert run_sweep(plan, folder, counted, 2).errors == []
     with open_results(prepare_results(folder), create=False) as results:
         write_csv_files(sections_of(results, all_studies(results)), folder)
     return plan

@@ -84,7 +84,7 @@ def sweep(
     }
     plan = plan_sweep(file, experiment_keys(dotted, assignments or ()))
     folder = out or Path("results", file.stem)
-    sections, errors = run_sweep(plan, folder, counted, workers, scheduler)
+    sections, errors, _ = run_sweep(plan, folder, counted, workers, scheduler)
     print_summary(sweep_summary(sections))
     if with_report:
         report(folder)

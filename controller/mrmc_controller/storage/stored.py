@@ -1,7 +1,7 @@
 """Runs and studies as they are read back, from a results file or from memory."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from mrmc_controller.storage.listing import Point
@@ -72,10 +72,10 @@ class Store(Protocol):
 
 
 class Unstored:
-    """The records of runs that were not asked to be kept."""
+    """The records of runs that were not asked to be kept, by their keys."""
 
-    def __init__(self, records: Iterable[Record]) -> None:
-        self._records = {record.key: record for record in records}
+    def __init__(self, records: Mapping[str, Record]) -> None:
+        self._records = records
 
     def current_run(self, key: str) -> StoredRun | None:
         if not (one := self._records.get(key)):

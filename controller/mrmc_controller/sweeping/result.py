@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from mrmc_controller.presenting.report import views
-from mrmc_controller.presenting.report.sections import Section
 from mrmc_controller.presenting.terminal.summary import as_html, as_text
 from mrmc_controller.presenting.terminal.sweep_summary import sweep_summary
+from mrmc_controller.sweeping.sweep import Swept
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,10 +15,15 @@ if TYPE_CHECKING:
 
 
 class SweepResult:
-    """What `sweep` measured. ``print(result)`` gives the saving and its 95% interval.
+    """What `sweep` measured.
+
+    ``print(result)`` gives each saving with its 95% interval, and each algorithm's energy and
+    coverage.
 
     Attributes
     ----------
+    runs : list of SweepRun
+        Each run's own result, with its `point` and `seed`. Those that failed are among them.
     report : pathlib.Path or None
         The HTML report, if the sweep was given a folder.
     errors : list of str
@@ -31,11 +36,12 @@ class SweepResult:
     SweepResult(runs=2, algorithms=['auto', 'mcsp'], failed=0)
     """
 
-    def __init__(self, sections: Sequence[Section], errors: list[str], report: Path | None) -> None:
+    def __init__(self, swept: Swept, report: Path | None) -> None:
+        sections, errors, runs = swept
+        self.runs = runs
         self.report = report
         self.errors = errors
         studies = [section.study for section in sections]
-        self._run_count = sum(len(study.runs) for study in studies)
         self._algorithms = list(dict.fromkeys(name for one in studies for name in one.algorithms))
         self._sections = sections
         self._summary = list(sweep_summary(sections))
@@ -43,7 +49,7 @@ class SweepResult:
             self._summary.append(failures_sentence(errors))
 
     def __repr__(self) -> str:
-        fields = f"runs={self._run_count}, algorithms={self._algorithms}, failed={len(self.errors)}"
+        fields = f"runs={len(self.runs)}, algorithms={self._algorithms}, failed={len(self.errors)}"
         return f"SweepResult({fields})"
 
     def __str__(self) -> str:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 from mrmc_controller.presenting.report.sections import Section, sections_of
 from mrmc_controller.storage.database import Results, open_results, prepare_results
@@ -12,8 +13,10 @@ from mrmc_controller.storage.dependencies import is_current
 from mrmc_controller.storage.gathering import asked_studies
 from mrmc_controller.storage.keeping import seen_again
 from mrmc_controller.storage.records import Facts, Record, company_of
-from mrmc_controller.storage.stored import Unstored
+from mrmc_controller.storage.shelf import Shelf
+from mrmc_controller.storage.stored import Store, Unstored
 from mrmc_controller.sweeping.grid import Job, SweepPlan
+from mrmc_controller.sweeping.runs import SweepRun, runs_in
 from mrmc_controller.sweeping.workers import run_locally, run_on_dask
 from mrmc_plugin.notes import keeping_notes
 
@@ -22,14 +25,22 @@ Counted = Callable[[Iterable[Record], int], Iterator[Record]]  # passes records 
 log = logging.getLogger(__name__)
 
 
+class Swept(NamedTuple):
+    """A sweep's studies, the errors of the runs that failed, and each of its runs."""
+
+    sections: list[Section]
+    errors: list[str]
+    runs: list[SweepRun]
+
+
 def run_sweep(
     plan: SweepPlan,
     folder: Path | None,
     counted: Counted,
     worker_count: int | None = None,
     scheduler: str | None = None,
-) -> tuple[list[Section], list[str]]:
-    """Do a sweep's runs, and return its studies and the errors of the runs that failed.
+) -> Swept:
+    """Do a sweep's runs, and return all that it asked for.
 
     With a `folder`, each run is stored there as it ends, and one that is there already is reused.
     """
@@ -47,20 +58,25 @@ def run_sweep(
                 errors += [record.error] if record.error else []
         return errors
 
+    def gathered(store: Store, errors: list[str]) -> Swept:
+        sections = sections_of(store, asked_studies(store, plan.studies), with_radios=False)
+        return Swept(sections, errors, runs_in(sections, store))
+
     if folder is None:
-        records: list[Record] = []
-        errors = do(_missing(plan.jobs, done={}), records.append)
-        current = list(filter(is_current, records))
-        _warn_of_outdated(len(records) - len(current))
-        store = Unstored(current)
-        return sections_of(store, asked_studies(store, plan.studies)), errors
+        shelf: Shelf[str, Record] = Shelf()
+        errors = do(_missing(plan.jobs, done={}), lambda one: shelf.update({one.key: one}))
+        outdated = [key for key, record in shelf.items() if not is_current(record)]
+        for key in outdated:
+            del shelf[key]
+        _warn_of_outdated(len(outdated))
+        return gathered(Unstored(shelf), errors)
 
     with open_results(prepare_results(folder), create=True) as results:
         _declare(results, plan)
         errors = do(_missing(plan.jobs, results.algorithms_done()), results.save)
         _warn_of_outdated(len(_missing(plan.jobs, results.algorithms_done())) - len(errors))
         with results.snapshot() as stored:
-            return sections_of(stored, asked_studies(stored, plan.studies)), errors
+            return gathered(stored, errors)
 
 
 def _warn_of_outdated(run_count: int) -> None:

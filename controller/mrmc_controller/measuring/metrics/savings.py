@@ -170,6 +170,12 @@ class Comparison(Result):
         return self.verdict not in ("covers less", "covers more")
 
     @property
+    def is_coverage_in_doubt(self) -> bool:
+        """Whether the verdict is unclear only because the coverages may differ."""
+        low, high = self.saving_with_control_interval or (0, 0)
+        return self.verdict == "unclear" and not low <= 0 <= high
+
+    @property
     def awake_and_total_savings(self) -> tuple[float, float] | None:
         """The savings awake and in all, the latter as if no radio had been switched off."""
         if not (self.baseline_awake_energy_j and self.baseline_total_energy_j):

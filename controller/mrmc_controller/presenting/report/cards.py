@@ -53,17 +53,24 @@ def cards_of(study: Study, answer: Headline, measured: Sequence[AlgorithmResult]
     """Return the cards for a study's answer. `measured` holds the results of its first run."""
     pooled = answer.overall.pooled
     assert pooled
-    terms = "not at equal coverage" if pooled.verdict.startswith("covers") else "at equal coverage"
     points = ((point, tally.pooled) for point, tally in answer.by_point.items())
     return Cards(
         _saving("", answer.algorithm, pooled),
         [_saving(point, answer.algorithm, one) for point, one in points if one],
         what_is_saved(pooled),
-        f"Compared with {title_of(answer.baseline)}, {terms}.",
+        f"Compared with {title_of(answer.baseline)}, {_terms(answer, pooled)}.",
         f"{pooled.coverage:.2%}",
         f"coverage, against {pooled.baseline_coverage:.2%} for {answer.baseline}",
         *_optimum(study, answer.algorithm, measured),
     )
+
+
+def _terms(answer: Headline, pooled: Pooled) -> str:
+    if pooled.verdict.startswith("covers"):
+        return "not at equal coverage"
+    if all(pair.is_coverage_in_doubt for pair in answer.overall.comparisons):
+        return "at coverages that may differ"
+    return "at equal coverage"
 
 
 def _saving(point: str, algorithm: str, pooled: Pooled) -> SavingCard:

@@ -30,9 +30,9 @@ def curves_with_bands(results: Sequence[AlgorithmResult], pairs: Sequence[Compar
     styles = looks(names)
     for name, style in styles.items():
         _draw_side(ax, by_name[name], style)
-    for pair in (one for one in pairs if one.is_at_equal_coverage):
+    for pair in (one for one in pairs if one.is_at_equal_coverage and not one.is_coverage_in_doubt):
         compared = _place(1 - min(pair.coverage, pair.baseline_coverage))
-        label = "compared here" + f" with {pair.baseline}" * (len(pairs) > 1)
+        label = f"compared with {pair.baseline}" if len(pairs) > 1 else "compared here"
         colour = styles[pair.baseline]["color"] if len(pairs) > 1 else "#555555"
         ax.axvline(compared, color=colour, linestyle=":", linewidth=1, label=label)
     lowest, highest = ax.dataLim.intervalx

@@ -43,7 +43,7 @@ class Digest(NamedTuple):
     notes: list[str]
 
 
-def digests_of(store: Store, study: Study) -> Iterator[Digest]:
+def digests_of(store: Store, study: Study, *, with_radios: bool) -> Iterator[Digest]:
     """Yield the digest of each of a study's runs."""
     own = (name for name in study.algorithms if name not in ALGORITHMS)
     rules = {*RELAY_RULES, *(name for name in own if _is_a_rule(store, study, name))}
@@ -61,7 +61,7 @@ def digests_of(store: Store, study: Study) -> Iterator[Digest]:
                 {"algorithm": one.algorithm, **dict(radio)}
                 for one in measured
                 for radio in one.by_radio
-                if radio.transmissions
+                if with_radios and radio.transmissions
             ],
             [note for one in details.values() for note in one.get("run_notes", ())],
         )

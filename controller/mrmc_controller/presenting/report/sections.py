@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
@@ -14,33 +14,20 @@ from mrmc_controller.presenting.report.cards import Cards, cards_of
 from mrmc_controller.presenting.report.digest import digests_of, results_in
 from mrmc_controller.presenting.report.events import events_in
 from mrmc_controller.presenting.report.headline import Headline, headlines_of
+from mrmc_controller.presenting.report.means import means_table
 from mrmc_controller.presenting.report.rates import rate_sentences, rates_table
-from mrmc_controller.presenting.report.statistics import over_seeds
 from mrmc_controller.presenting.report.tables import counted, detail_tables, main_table
 from mrmc_controller.presenting.report.text_table import Table
-from mrmc_controller.storage.stored import Store, StoredRun, Study
+from mrmc_controller.storage.stored import Store, Study
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.validation import some_of
-
-# A figure, its heading, the factor to that unit, and its decimals.
-COUNTS = [
-    ("coverage", "coverage (%)", 100, 2),
-    ("transmissions", "frames", 1, 1),
-    ("forward_nodes", "forward nodes", 1, 1),
-]
-MEASURED = [
-    ("tx_energy_j", "data (mJ)", 1000, 2),
-    ("energy_with_control_j", "with control (mJ)", 1000, 2),
-    ("latency_s", "latency (ms)", 1000, 1),
-]
-PLANNED = [("plan_cost", "planned cost", 1, 2)]
 
 
 class Section:
     """One study's part of the page. Its `example` is its first run, if that was measured."""
 
-    def __init__(self, store: Store, study: Study) -> None:
-        self.digests = list(digests_of(store, study))
+    def __init__(self, store: Store, study: Study, *, with_radios: bool) -> None:
+        self.digests = list(digests_of(store, study, with_radios=with_radios))
         self.study = study._replace(runs=[one.run for one in self.digests])
         self.finished = self.study._replace(runs=[run for run in self.study.runs if run.figures])
         self.compared = [pair for one in self.digests for pair in one.compared]
@@ -125,7 +112,7 @@ class Section:
         """The main figures of a single run, or their means at each point of the grid."""
         if self.example and len(self.study.runs) == 1:
             return main_table(self.measured)
-        return _means(self.finished, is_measured=self.study.runs[0].measured)
+        return means_table(self.finished)
 
     @property
     def detail_tables(self) -> list[Table]:
@@ -142,31 +129,8 @@ class Section:
         return Table("Events, from the first broadcast", ("time", "node", "what it does"), rows)
 
 
-def sections_of(store: Store, studies: Iterable[Study]) -> list[Section]:
-    """Return a section for each study that has any run."""
-    return [Section(store, study) for study in studies if study.runs]
-
-
-def _means(study: Study, *, is_measured: bool) -> Table:
-    """Return each algorithm's means over the seeds, at each point of the grid."""
-    keys = study.varied_keys
-    by_point = defaultdict(list)
-    for run in study.runs:
-        by_point[run.place_in_grid(keys)].append(run)
-    columns = COUNTS + (MEASURED if is_measured else PLANNED)
-    rows = []
-    for point, runs in by_point.items():
-        for algorithm in study.algorithms:
-            if any(algorithm in run.figures for run in runs):
-                cells = [_mean(runs, algorithm, name, *unit) for name, _, *unit in columns]
-                rows.append([point] * bool(keys) + [algorithm, *cells])
-    header = ["point"] * bool(keys) + ["algorithm", *(heading for _, heading, *_ in columns)]
-    return Table("Means per broadcast, with 95% intervals over seeds", header, rows)
-
-
-def _mean(runs: Sequence[StoredRun], algorithm: str, figure: str, scale: int, digits: int) -> str:
-    found = over_seeds(runs, algorithm, figure)
-    if not found:
-        return "-"
-    margin = "" if found.margin is None else f" ± {found.margin * scale:.{digits}f}"
-    return f"{found.mean * scale:.{digits}f}{margin}"
+def sections_of(
+    store: Store, studies: Iterable[Study], *, with_radios: bool = True
+) -> list[Section]:
+    """Return a section for each study that has any run. Only radios.csv needs the radios."""
+    return [Section(store, study, with_radios=with_radios) for study in studies if study.runs]

@@ -48,7 +48,7 @@ def verdict_sentence(pair: Comparison) -> str:
     if is_priced and interval == (0, 0):
         return f"It is a tie: {pair.algorithm} and {baseline} spent the same, at equal coverage."
     caveat = ""
-    if is_priced and not interval[0] <= 0 <= interval[1]:  # it is the coverages that are in doubt
+    if pair.is_coverage_in_doubt:
         caveat = f", but covered {pair.coverage:.2%} against {pair.baseline_coverage:.2%}"
     advice = _what_would_settle(pair.broadcasts_to_settle, pair.seeds_to_settle)
     return (
@@ -80,13 +80,13 @@ def _in_the_long_run(pair: Comparison) -> str:
     if pair.break_even_broadcasts == 0:
         if pair.saving > 0:
             return "It also costs no more to set up."
-        return "Its cheaper control keeps it ahead in a run of any length."
+        return "With its cheaper control, it spends less in a run of any length."
     if pair.ahead_for_broadcasts:
         most = counted(pair.ahead_for_broadcasts, "broadcast")
-        return f"It costs less to set up, which keeps it ahead only in a run of up to {most}."
+        return f"It costs less to set up, so it spends less only in a run of up to {most}."
     if pair.saving > 0:
         return "No longer run would repay its control."
-    return "No longer run would put it ahead."
+    return "No longer run would make it spend less."
 
 
 def what_is_saved(pooled: Pooled) -> str:
@@ -120,6 +120,8 @@ def headline_sentences(headline: Headline) -> list[str]:
             f"{pooled.baseline_coverage:.2%}, at the settings compared. In all runs together, it "
             f"counts as spending {amount} ({interval})."
         )
+    elif pooled.saving.interval == (0, 0) and not pooled.lacks_control:
+        answer = f"It is a tie: {headline.algorithm} and {baseline} spent the same."
     elif pooled.verdict == "unclear":
         advice = _what_would_settle(None, pooled.seeds_to_settle)
         answer = (

@@ -53,10 +53,10 @@ def _in_all(run: RunFigures, pair: Comparison) -> list[str]:
     sentences = []
     subject = next(one for one in run.results if one.algorithm == pair.algorithm)
     if pair.measured_again:
-        shown = "the run's own settings" if subject.plan else "one of those settings"
+        shown = "the run's own settings" if subject.plan else "one of them"
         sentences.append(
-            "Each side was tried at several settings, in search of a common coverage. With "
-            f"{shown}, which the table shows, {pair.algorithm} spends "
+            f"{pair.algorithm} was tried at several settings, in search of a common coverage. With "
+            f"{shown}, which the table shows, it spends "
             f"{millijoules(subject.tx_energy_j + (subject.control_energy_j or 0))} at "
             f"{subject.coverage:.2%}."
         )
