@@ -1,7 +1,9 @@
 """A sweep shows each algorithm's energy and coverage, and gives each run's own result."""
 
+import gc
 import pickle
 import shutil
+import tracemalloc
 from statistics import fmean
 
 import pytest
@@ -48,6 +50,20 @@ def test_the_solver_alone_gives_each_run_s_schemes():
     assert row_of(swept, "mcsp", "100.00")[-1] == f"{run['mcsp'].cost:.2f}"
     with pytest.raises(KeyError, match="did you mean 'auto'"):
         run["atuo"]
+
+
+def test_a_result_holds_only_its_first_run_in_memory():
+    def held_bytes(seeds):
+        tracemalloc.start()
+        swept = mrmc.sweep(nodes=4, seeds=seeds, algorithms=["flooding"], broadcasts=300, workers=1)
+        gc.collect()
+        held, _ = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return held, len(swept.runs[0]["flooding"].model_dump_json())
+
+    held_bytes(1)  # which loads all that a sweep imports
+    (few, one_result), (more, _) = held_bytes(1), held_bytes(3)
+    assert more - few < one_result
 
 
 def test_a_run_that_failed_is_listed_with_its_cause():

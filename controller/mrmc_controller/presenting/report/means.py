@@ -33,6 +33,7 @@ def means_table(study: Study, *, is_brief: bool = False) -> Table:
     by_point = defaultdict(list)
     for run in study.runs:
         by_point[run.place_in_grid(keys)].append(run)
+    columns: Sequence[Column]
     if any(run.measured for run in study.runs):
         full = COVERAGE, FRAMES, RELAYS, DATA, WITH_CONTROL, LATENCY
         columns = (COVERAGE, DATA, WITH_CONTROL) if is_brief else full

@@ -197,5 +197,5 @@ def whole_numbers(axis: Any) -> None:
 
 def percent_axis(ax: Any) -> None:
     """Scale a vertical axis of coverage to its data, and always show 99% to 100%."""
-    lowest = min(99, ax.dataLim.ymin)
+    lowest = min(99, max(0, ax.dataLim.ymin))  # the interval of a few seeds may reach below 0
     ax.set_ylim(lowest - (100 - lowest) * 0.08, 100 + (100 - lowest) * 0.08)
