@@ -3,7 +3,7 @@
 import gc
 import pickle
 import shutil
-import tracemalloc
+import sys
 from statistics import fmean
 
 import pytest
@@ -52,18 +52,16 @@ def test_the_solver_alone_gives_each_run_s_schemes():
         run["atuo"]
 
 
-def test_a_result_holds_only_its_first_run_in_memory():
-    def held_bytes(seeds):
-        tracemalloc.start()
-        swept = mrmc.sweep(nodes=4, seeds=seeds, algorithms=["flooding"], broadcasts=300, workers=1)
-        gc.collect()
-        held, _ = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        return held, len(swept.runs[0]["flooding"].model_dump_json())
+def test_a_longer_run_takes_no_more_memory():
+    def held_bytes(broadcasts):
+        swept = mrmc.sweep(nodes=4, seeds=1, algorithms=["flooding"], broadcasts=broadcasts)
+        seen, new = {}, [swept.runs]
+        while new := [one for one in new if id(one) not in seen and not callable(one)]:
+            seen |= {id(one): one for one in new}
+            new = gc.get_referents(*new)
+        return sum(map(sys.getsizeof, seen.values()))
 
-    held_bytes(1)  # which loads all that a sweep imports
-    (few, one_result), (more, _) = held_bytes(1), held_bytes(3)
-    assert more - few < one_result
+    assert held_bytes(100) < 1.2 * held_bytes(2)
 
 
 def test_a_run_that_failed_is_listed_with_its_cause():

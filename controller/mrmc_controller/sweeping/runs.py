@@ -22,6 +22,9 @@ Stored = Mapping[tuple[str, str], dict[str, Any]]  # all that is known, by run a
 class SolverResult(Result):
     """One algorithm's scheme in a sweep of the solver alone. Nothing here is a measurement.
 
+    It has the scheme's ``coverage``, ``transmissions`` and ``forward_nodes``. Its ``cost``,
+    ``lower_bound``, ``optimal``, ``forward`` and ``unreachable`` are as in ``mrmc solve --json``.
+
     Examples
     --------
     >>> swept = mrmc.sweep(nx.path_graph(3), seeds=1, algorithms=["auto"], simulate=False)
