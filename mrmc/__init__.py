@@ -15,6 +15,7 @@ from mrmc_controller.running import RunResult
 from mrmc_controller.session import Session
 from mrmc_controller.solving import Solution
 from mrmc_controller.sweeping.result import SweepResult
+from mrmc_controller.sweeping.runs import SolverResult, SweepRun
 from mrmc_plugin.errors import InputError, MrmcError, RunError
 from mrmc_plugin.hosting.interface import Data, Heard, Node, Protocol
 from mrmc_plugin.model.graphs import to_networkx
@@ -39,7 +40,9 @@ __all__ = [
     "Scheme",
     "Session",
     "Solution",
+    "SolverResult",
     "SweepResult",
+    "SweepRun",
     "run",
     "solve",
     "sweep",

@@ -44,6 +44,10 @@ def sweep(
         bool, typer.Option("--report/--no-report", help="Write the report too.")
     ] = True,
     source: Source = None,
+    subject: Annotated[
+        str | None,
+        typer.Option(metavar="ALGORITHM", help="Compare this algorithm with each other one."),
+    ] = None,
     propagation: Annotated[
         str | None, typer.Option(metavar="MODEL", help="disk, log-distance, nakagami or links.")
     ] = None,
@@ -74,12 +78,13 @@ def sweep(
     dotted = networks.given_network_keys(context) | {
         "sweep.seeds": seeds,
         "source": source,
+        "subject": subject,
         "radio.propagation": propagation,
         "simulator.ns3": ns3,
     }
     plan = plan_sweep(file, experiment_keys(dotted, assignments or ()))
     folder = out or Path("results", file.stem)
-    sections, errors = run_sweep(plan, folder, counted, workers, scheduler)
+    sections, errors, _ = run_sweep(plan, folder, counted, workers, scheduler)
     print_summary(sweep_summary(sections))
     if with_report:
         report(folder)

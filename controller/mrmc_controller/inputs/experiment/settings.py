@@ -227,9 +227,12 @@ class Experiment(Settings):
     algorithms: list[Annotated[str, AfterValidator(_known_algorithm)]] = Field(
         DEFAULT_ALGORITHMS, min_length=1
     )
-    """The planners and relay rules to measure.
+    """The planners and relay rules to measure."""
+    subject: Annotated[str, AfterValidator(_known_algorithm)] | None = None
+    """The algorithm that is compared with each other one. It joins the default `algorithms`.
 
-    The first planner is compared with each rule but flooding.
+    Without it, the first planner is compared with each rule but flooding, and where there is no
+    planner, the first algorithm is the subject.
     """
     parameters: dict[str, dict[str, JsonValue]] = Field({})
     """Values for the parameters of protocols, as in `{ mpl = { data_k = 2 } }`.
@@ -262,12 +265,27 @@ class Experiment(Settings):
     simulator: SimulatorSettings = SimulatorSettings()
     testbed: TestbedSettings = TestbedSettings()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _add_subject_to_defaults(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "algorithms" not in data:
+            subject = str(data.get("subject"))
+            if subject in ALGORITHMS and subject not in DEFAULT_ALGORITHMS:
+                return data | {"algorithms": [*DEFAULT_ALGORITHMS, subject]}
+        return data
+
     @model_validator(mode="after")
     def _check_combinations(self, info: ValidationInfo) -> Self:
         _check_rules(self.baselines.backoff_s, self.parameters, info.context or ALGORITHMS)
         for key, names in (("algorithms", self.algorithms), ("sources", self.sources)):
             if len(set(names)) < len(names):
                 raise ValueError(f"{key}: one is listed twice")
+        # A user's own algorithms run even if they are not listed.
+        if self.subject in ALGORITHMS and self.subject not in self.algorithms:
+            raise ValueError(
+                f"subject: {self.subject!r} is not in 'algorithms', which lists "
+                + ", ".join(map(repr, self.algorithms))
+            )
         if self.source is not None and self.sources:
             raise ValueError("give either 'source' or 'sources'")
         if self.mobility and self.radio.propagation == "links":
@@ -303,6 +321,11 @@ class Experiment(Settings):
     def is_live(self) -> bool:
         """Whether the network may change, and is followed period by period."""
         return bool(self.mobility or self.events or "live" in self.model_fields_set)
+
+    @property
+    def paces_hellos(self) -> bool:
+        """Whether rules are tried at each of `baselines.hello_s`."""
+        return self.is_live or "hello_s" in self.baselines.model_fields_set
 
     @property
     def probes(self) -> int:

@@ -11,6 +11,7 @@ from mrmc_controller.control.rates import RateMonitor
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.measuring.metrics.results import SetUps
 from mrmc_controller.measuring.metrics.rungs import BLOCK_COUNT
+from mrmc_controller.measuring.metrics.sides import has_ladders
 from mrmc_controller.measuring.world.environment import Environment
 from mrmc_controller.measuring.world.first_run import load_solvers
 from mrmc_plugin.algorithms import Algorithm, RelayRule
@@ -52,14 +53,15 @@ def discoveries_ahead(
     """
     experiment = environment.experiment
     rates_mbps = experiment.plan.rates_mbps
-    listed = [table[name] for name in experiment.algorithms]
-    has_rule = any(isinstance(one, RelayRule) for one in listed)
-    has_baseline = any(one.is_baseline for one in listed)
-    if not (rates_mbps or has_rule or (experiment.probes > 1 and environment.built)):
+    has_rule = any(isinstance(table[name], RelayRule) for name in experiment.algorithms)
+    is_compared = has_ladders(experiment, table)
+    if not (
+        rates_mbps or has_rule or (experiment.probes > 1 and (environment.built or is_compared))
+    ):
         return {}
     # A world of ours stands still until the first broadcast, so a discovery serves every trial.
     # If it stands still throughout, further discoveries average out the luck of the first.
-    is_still = bool(environment.built) and has_baseline and not experiment.is_live
+    is_still = bool(environment.built) and is_compared and not experiment.is_live
     broadcasts_each = experiment.discovery.broadcasts_per_set_up if is_still else None
     at_rate = partial(_discoveries, environment, progress, broadcasts_each)
     own = at_rate(None)
