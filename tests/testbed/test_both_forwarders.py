@@ -1,13 +1,11 @@
 """One table of cases, for the C++ forwarder in ns-3 and for the Python one of a Linux agent."""
 
-import operator
-import re
 from contextlib import closing
 from typing import NamedTuple
 
 import pytest
 from support.commands import environment_of
-from support.testbeds import LoopbackTestbed
+from support.stepped import SteppedTestbed
 
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.control.transport.router import Endpoint
@@ -65,7 +63,7 @@ def agents(request, tmp_path):
             yield pool
         return
     with (
-        closing(LoopbackTestbed(tmp_path, Network.from_description(LINE))) as line,
+        closing(SteppedTestbed(tmp_path, Network.from_description(LINE))) as line,
         closing(AgentPool(20, Endpoint(line.address), forgiving=True)) as pool,
     ):
         line.start_agents()
@@ -84,13 +82,9 @@ def test_a_forwarder_sends_just_these_frames(agents, case):
     agents.settle()
     [log] = merged_logs(agents.read_counters()).values()
 
-    for frames, expected in ((log.sent, case.frames), (log.confirmations, case.confirmations)):
-        slots = sorted(
-            (f"{one.node}{one.channel}", round((one.time_s - log.started_s) / SLOT_S))
-            for one in frames
-        )
-        due = sorted((radio, int(slot)) for radio, slot in re.findall(r"(\w+)@(\d)", expected))
-        assert [radio for radio, _ in slots] == [radio for radio, _ in due]
-        # A busy machine can make a real frame late, and never early.
-        is_in_time = operator.ge if agents.is_real else operator.eq
-        assert all(map(is_in_time, slots, due)), slots
+    def listed(frames):
+        slots = ((round((one.time_s - log.started_s) / SLOT_S), one) for one in frames)
+        return sorted(f"{one.node}{one.channel}@{slot}" for slot, one in slots)
+
+    assert listed(log.sent) == sorted(case.frames.split())
+    assert listed(log.confirmations) == case.confirmations.split()

@@ -8,13 +8,15 @@ from contextlib import contextmanager
 
 import psutil
 import pytest
-from support.commands import await_line, eventually, finish, mrmc, mrmc_json, saved, start
+from support.commands import LIMIT_S, await_line, eventually, finish, mrmc, mrmc_json, saved, start
 from support.shared import ROOT
+from support.stepped_air import run_over_the_air
 from support.testbeds import needs_namespaces, stopped
 
+from benchmarks.faults.forking import FORK_SERVER
+from mrmc_controller.inputs.experiment.reading import experiment_from
+from mrmc_controller.running import run_experiment
 from mrmc_plugin.ns3.air_figures import AirFigures
-
-pytestmark = needs_namespaces
 
 MANUAL = (ROOT / "docs" / "testbed.md").read_text()
 [(NETWORK, FLAGS)] = re.findall(r"(?m)^    mrmc testbed (\S+) (--air .*)$", MANUAL)
@@ -46,8 +48,21 @@ def figures_in(folder):
     return AirFigures.model_validate_json(file.read_bytes())
 
 
+def test_agents_send_what_a_simulated_run_does_while_ns3_keeps_time(tmp_path):
+    """On the real clock a busy machine makes links look lossy, and the plan pays for that."""
+    keys = {"algorithms": ["auto"], "source": "0", "broadcasts": 100, "interval_s": 0.05}
+    experiment = experiment_from(ROOT / NETWORK, keys)
+    [simulated] = run_experiment(experiment).results
+    with FORK_SERVER.Pool(1) as apart:
+        [real], air = apart.apply_async(run_over_the_air, (experiment, tmp_path)).get(LIMIT_S)
+    assert (real.coverage, simulated.coverage, air.late_frames) == (1, 1, 0)
+    assert real.transmissions == pytest.approx(simulated.transmissions, rel=0.1)
+    assert real.tx_energy_j == pytest.approx(simulated.tx_energy_j, rel=0.1)
+
+
+@needs_namespaces
 @pytest.mark.parametrize("seconds", [5, pytest.param(60, marks=pytest.mark.slow)])
-def test_agents_send_what_a_simulated_run_does_and_ns3_charges_them_for_it(tmp_path, seconds):
+def test_agents_get_the_plan_of_a_simulated_run_and_ns3_charges_them(tmp_path, seconds):
     keys = "--algorithms", "auto", "--broadcasts", 20 * seconds, "--set", "interval_s=0.05"
     [simulated] = mrmc_json("run", ROOT / NETWORK, *keys)["results"]
     with running(tmp_path, "--air", "ns3") as (_, ended):
@@ -60,8 +75,6 @@ def test_agents_send_what_a_simulated_run_does_and_ns3_charges_them_for_it(tmp_p
         [minimal] = mrmc_json(*on_agents, *once)["results"]
     assert real["coverage"] == simulated["coverage"] == 1
     assert minimal["plan"]["transmissions"] == simulated["transmissions"]
-    if not air.late_frames:  # or else links have looked lossy, and the plan pays for that
-        assert real["transmissions"] == pytest.approx(simulated["transmissions"], rel=0.1)
     sent_j = sum(radio.tx_energy_j for radio in air.radios)
     estimated_j = 20 * seconds * (real["tx_energy_j"] + real["control"]["probe_energy_j"])
     assert sent_j == pytest.approx(estimated_j + real["discovery_energy_j"], rel=0.15)
@@ -69,6 +82,7 @@ def test_agents_send_what_a_simulated_run_does_and_ns3_charges_them_for_it(tmp_p
     assert "J on sending" in ended[0].stdout
 
 
+@needs_namespaces
 def test_a_program_crosses_the_air_and_a_lag_is_reported(tmp_path):
     ping = PING.replace("mrmc-0", f"{NAME}-0").split()
 
@@ -89,6 +103,7 @@ def test_a_program_crosses_the_air_and_a_lag_is_reported(tmp_path):
     assert "receptions came late" in ended[0].stdout
 
 
+@needs_namespaces
 def test_what_ns3_cannot_stand_in_for_is_refused(tmp_path):
     failing = saved(tmp_path / "run.toml", '[[events]]\nat_s = 1\nnode = "1"\naction = "fail"')
     with_rates = saved(tmp_path / "rates.toml", "plan.rates_mbps = [24]")
