@@ -2,15 +2,11 @@
 // a user's program opens for writing, and gives the program a copy of each, so the files
 // themselves stay unchanged.
 
-// With these macros, libc would define the functions below inline, or give two of them one name.
-#undef _FORTIFY_SOURCE
-#undef _FILE_OFFSET_BITS
+#include "open_hook.h"
 
-#include <cstdarg>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
-#include <dlfcn.h>
 #include <fcntl.h>
 #include <string>
 #include <sys/sendfile.h>
@@ -20,14 +16,6 @@
 namespace {
 
 enum Use { READS, OVERWRITES, CHANGES };
-
-template <typename Function> Function* InLibc(const char* name) {
-    return reinterpret_cast<Function*>(dlsym(RTLD_NEXT, name));
-}
-
-int ReallyOpen(int folder, const char* path, int flags, mode_t mode) {
-    return InLibc<int(int, const char*, int, ...)>("openat64")(folder, path, flags, mode);
-}
 
 // Devices and pipes keep nothing, and Python's bytecode and a capture are ours.
 bool IsUsersFile(const char* path) {
@@ -74,74 +62,29 @@ std::string Diverted(const char* path, Use use) {
     return copy;
 }
 
-std::string Diverted(const char* path, const char* mode) {
-    return Diverted(path, *mode == 'w' ? OVERWRITES : std::strpbrk(mode, "a+") ? CHANGES : READS);
-}
-
-FILE* OpenStream(const char* name, const char* path, const char* mode) {
-    return InLibc<FILE*(const char*, const char*)>(name)(Diverted(path, mode).c_str(), mode);
-}
-
-int OpenAt(int folder, const char* path, int flags, va_list rest) {
-    const bool createsFile = flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE;
-    const mode_t mode = createsFile ? va_arg(rest, mode_t) : 0;
-    if (folder != AT_FDCWD && *path != '/') { // as in a walk through a tree of folders
-        return ReallyOpen(folder, path, flags, mode);
+std::string PathToOpen(const char* path, int flags) {
+    if ((flags & O_ACCMODE) == O_RDONLY) {
+        return Diverted(path, READS);
     }
-    const Use use = (flags & O_ACCMODE) == O_RDONLY ? READS
-                    : flags & O_TRUNC               ? OVERWRITES
-                                                    : CHANGES;
-    return ReallyOpen(folder, Diverted(path, use).c_str(), flags, mode);
+    return Diverted(path, flags & O_TRUNC ? OVERWRITES : CHANGES);
 }
 
 } // namespace
 
 extern "C" {
 
-FILE* fopen(const char* path, const char* mode) {
-    return OpenStream("fopen", path, mode);
-}
-
-FILE* fopen64(const char* path, const char* mode) {
-    return OpenStream("fopen64", path, mode);
-}
-
-FILE* freopen(const char* path, const char* mode, FILE* stream) {
-    const auto reopen = InLibc<FILE*(const char*, const char*, FILE*)>("freopen");
-    return reopen(path ? Diverted(path, mode).c_str() : path, mode, stream);
-}
-
-int openat(int folder, const char* path, int flags, ...) {
-    va_list rest;
-    va_start(rest, flags);
-    const int file = OpenAt(folder, path, flags, rest);
-    va_end(rest);
-    return file;
-}
-
-int open(const char* path, int flags, ...) {
-    va_list rest;
-    va_start(rest, flags);
-    const int file = OpenAt(AT_FDCWD, path, flags, rest);
-    va_end(rest);
-    return file;
-}
-
-int open64(const char*, int, ...) __attribute__((alias("open")));
-int openat64(int, const char*, int, ...) __attribute__((alias("openat")));
-
 int rename(const char* from, const char* to) {
-    const auto really = InLibc<int(const char*, const char*)>("rename");
+    const auto really = Next<int(const char*, const char*)>("rename");
     return IsUsersFile(from)
                ? really(Diverted(from, CHANGES).c_str(), Diverted(to, OVERWRITES).c_str())
                : really(from, to);
 }
 
 int unlink(const char* path) {
-    return InLibc<int(const char*)>("unlink")(Diverted(path, CHANGES).c_str());
+    return Next<int(const char*)>("unlink")(Diverted(path, CHANGES).c_str());
 }
 
 int remove(const char* path) {
-    return InLibc<int(const char*)>("remove")(Diverted(path, CHANGES).c_str());
+    return Next<int(const char*)>("remove")(Diverted(path, CHANGES).c_str());
 }
 }
