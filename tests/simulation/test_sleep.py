@@ -1,11 +1,14 @@
 """Radios that sleep by the plan, in ns-3."""
 
+import re
+
 import pytest
 from support.commands import mrmc, saved, simulate
 from support.networks import in_a_row
 
 from mrmc_controller import run
 from mrmc_controller.measuring.metrics.results import energy_parts_j
+from mrmc_controller.presenting.report.battery import battery_sentences
 from mrmc_plugin import InputError
 
 NETWORK = {"nodes": 25, "radius": 50}
@@ -41,6 +44,21 @@ def test_a_plan_is_near_the_limit_and_far_below_a_sleeping_baseline():
     assert [one.backoff_s for one in mcsp.thresholds] == [0.0005, 0, 0.002, 0.008]
     comparable = [one for one in mcsp.thresholds if one.coverage >= 0.995]
     assert mcsp.awake_energy_j == min(one.awake_energy_j for one in comparable)
+
+
+def test_the_summary_sets_the_set_up_apart_from_what_it_compares_with_the_limit():
+    def stated_mj(broadcasts, sleep):
+        done = run(network=NETWORK, broadcasts=broadcasts, algorithms=["auto"], sleep=sleep)
+        [line] = [one for one in battery_sentences(done.sleep, done.results) if "limit" in one]
+        return done.sleep, [float(number) for number in re.findall(r"([\d.]+) mJ", line)]
+
+    sleep, (awake_mj, limit_mj, set_up_mj) = stated_mj(2, {"enabled": True})
+    assert 1 < awake_mj / limit_mj < 1.4
+    assert awake_mj + set_up_mj / 2 == pytest.approx(1000 * sleep.awake_energy_j, abs=0.01)
+    _, in_a_longer_run = stated_mj(8, {"enabled": True})
+    assert in_a_longer_run == pytest.approx([awake_mj, limit_mj, set_up_mj], rel=0.1)
+    _, in_a_preview = stated_mj(2, {"preview_broadcasts": 2})
+    assert in_a_preview == []
 
 
 def test_too_small_a_guard_loses_frames_and_no_node_for_good():
