@@ -42,7 +42,8 @@ class DuplicateFilter {
 // A value for each recent broadcast. Adding one makes room by forgetting the oldest.
 template <typename Value> class RecentBroadcasts {
   public:
-    Duration ageLimit = std::chrono::seconds(120); // twice the longest back-off
+    static constexpr Duration AGE_LIMIT = std::chrono::seconds(120);
+    Duration ageLimit = AGE_LIMIT;
 
     explicit RecentBroadcasts(const Platform& platform) : m_platform(platform) {}
 

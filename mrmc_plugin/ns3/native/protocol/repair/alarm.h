@@ -29,7 +29,6 @@ class Alarm {
     void Stop() { m_rings.reset(); }
 
   private:
-    // So that the timers which no longer count cannot pile up.
     static constexpr Duration LONGEST_TIMER = std::chrono::seconds(60);
 
     void OnTimer(Duration timer) {

@@ -43,8 +43,8 @@ class Announcer {
     }
 
   private:
-    static constexpr int FIRST_PAUSE = 8; // in the table's `retry`. It doubles after each one
-    static constexpr int PAUSES_PER_DEADLINE = 32; // at the least
+    static constexpr int FIRST_PAUSE = 8;
+    static constexpr int PAUSES_PER_DEADLINE = 32;
 
     void Announce() {
         const Duration age = m_platform.Now() - *m_began;

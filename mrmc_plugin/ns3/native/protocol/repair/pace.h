@@ -31,7 +31,7 @@ class Pace {
   private:
     static constexpr size_t GAPS_KEPT = 8;
     static constexpr size_t MIN_GAPS = 4;
-    static constexpr int MAX_GAP_RATIO = 2; // of the longest to the shortest, in a periodic stream
+    static constexpr int MAX_GAP_RATIO = 2;
     static constexpr double TOLERANCE = 0.05;
 
     // The longest that the next gap is likely to be, or 0 if gaps are irregular.

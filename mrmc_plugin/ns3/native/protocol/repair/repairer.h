@@ -76,7 +76,7 @@ class Repairer {
     }
 
   private:
-    static constexpr Duration ROUNDING = std::chrono::milliseconds(1); // of a frame's lateness
+    static constexpr Duration ROUNDING = std::chrono::milliseconds(1);
 
     struct Followed {
         Followed(const NodeName& source, Platform& platform, Outbox& outbox)

@@ -64,12 +64,9 @@ class Requester {
     }
 
   private:
-    // The first two count in the table's `retry`.
-    static constexpr int FIRST_BACKOFF =
-        3; // the longest. Those that missed must not all ask at once
-    static constexpr int HOLD_OFF =
-        2; // after a neighbour's request, whose reply may serve this node
-    static constexpr int PAUSE_GROWTH = 3; // from one slow request to the next, to outlast a fade
+    static constexpr int FIRST_BACKOFF = 3;
+    static constexpr int HOLD_OFF = 2;
+    static constexpr int PAUSE_GROWTH = 3;
     static constexpr int SLOW_REQUESTS = 6;
 
     void Ask() {

@@ -22,7 +22,6 @@ struct Miss {
 // One source's broadcasts, from the first that the node has heard of.
 struct Stream {
     static constexpr int64_t MISS_LIMIT = 1024;
-    // A source that restarts numbers its broadcasts from a new random start.
     static constexpr int64_t RESTART_DISTANCE = 1 << 20;
 
     std::optional<int64_t> newest;
