@@ -47,6 +47,10 @@ def against_mcsp(**settings: Any) -> Gains:
     return Gains(sleep, *pair.awake_and_total_savings, *pair.switching_off_savings)
 
 
+def over_the_limit(sleep: SleepSaving) -> float:
+    return (sleep.awake_energy_j - sleep.set_up_energy_j) / sleep.limit_awake_energy_j
+
+
 def span(values: Sequence[float], form: str) -> str:
     return f"{min(values):{form}} to {max(values):{form}}"
 
@@ -59,7 +63,7 @@ def under_disk(seeds: range, broadcasts: int) -> None:
         row(
             network["nodes"],
             f"{min(one.coverage for one in long):.4%}",
-            span([one.awake_energy_j / one.limit_awake_energy_j for one in long], ".2f"),
+            span([over_the_limit(one) for one in long], ".2f"),
             span([one.saving for one in long], ".1%"),
         )
     columns = "switching off, auto", "switching off, mcsp", "saved in all, with nothing off"

@@ -58,7 +58,7 @@ def test_the_summary_sets_the_set_up_apart_from_what_it_compares_with_the_limit(
     _, in_a_longer_run = stated_mj(8, {"enabled": True})
     assert in_a_longer_run == pytest.approx([awake_mj, limit_mj, set_up_mj], rel=0.1)
     _, in_a_preview = stated_mj(2, {"preview_broadcasts": 2})
-    assert in_a_preview == []
+    assert in_a_preview == pytest.approx([awake_mj, limit_mj, set_up_mj], rel=0.1)
 
 
 def test_too_small_a_guard_loses_frames_and_no_node_for_good():

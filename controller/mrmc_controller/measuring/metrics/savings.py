@@ -208,7 +208,9 @@ class SleepSaving(Result):
     radio_on_s: float
     """The time neither asleep nor off, summed over all radios."""
     awake_energy_j: float
-    """All energy in that time."""
+    """All energy in that time, with the set-up."""
+    set_up_energy_j: float = 0.0
+    """The set-up's share of that, which the limit leaves out."""
     total_energy_j: float
     """The energy awake and asleep together."""
     always_on_energy_j: float

@@ -6,7 +6,7 @@ from statistics import fmean
 from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.measuring.metrics.comparison import comparisons_among
-from mrmc_controller.measuring.metrics.results import AlgorithmResult
+from mrmc_controller.measuring.metrics.results import AlgorithmResult, energy_parts_j
 from mrmc_controller.measuring.metrics.savings import SleepSaving
 from mrmc_controller.measuring.metrics.sides import Sides
 from mrmc_plugin.solver.solve import minimal_solution
@@ -29,6 +29,7 @@ def sleep_saving(
     return SleepSaving(
         **subject.model_dump(include=set(SleepSaving.model_fields) - {"broadcasts"}),
         broadcasts=len(subject.broadcasts),
+        set_up_energy_j=energy_parts_j(subject)["set-up"],
         always_on_energy_j=without_sleep.total_energy_j,
         limit_radio_on_s=fmean(on_s for on_s, _ in limits),
         limit_awake_energy_j=fmean(energy_j for _, energy_j in limits),

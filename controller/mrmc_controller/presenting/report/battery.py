@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mrmc_controller.measuring.metrics.results import AlgorithmResult, energy_parts_j
+from mrmc_controller.measuring.metrics.results import AlgorithmResult
 from mrmc_controller.measuring.metrics.savings import SleepSaving
 from mrmc_controller.presenting.report.tables import counted, duration, millijoules, more_or_less
 from mrmc_controller.presenting.report.verdicts import title_of
@@ -18,16 +18,16 @@ def battery_sentences(sleep: SleepSaving | None, results: Sequence[AlgorithmResu
             if one.first_death and one.first_death.is_measured == is_measured
         ]:
             lifetime.append(f"The first battery {words} after {', and '.join(deaths)}.")
-    return lifetime + (_sleep_sentences(sleep, results) if sleep else [])
+    return lifetime + (_sleep_sentences(sleep) if sleep else [])
 
 
-def _sleep_sentences(sleep: SleepSaving, results: Sequence[AlgorithmResult]) -> list[str]:
+def _sleep_sentences(sleep: SleepSaving) -> list[str]:
     """State the gain over radios that are always on, and then that over a sleeping baseline."""
     sentences = [
         f"With sleep, {sleep.algorithm} covers {sleep.coverage:.2%} in "
         f"{counted(sleep.broadcasts, 'broadcast')}, and its radios spend "
         f"{more_or_less(sleep.saving)} in all than if always on.",
-        _against_the_limit(sleep, results),
+        _against_the_limit(sleep),
     ]
     pair = sleep.comparison
     savings = pair and pair.awake_and_total_savings
@@ -46,15 +46,11 @@ def _sleep_sentences(sleep: SleepSaving, results: Sequence[AlgorithmResult]) -> 
     return sentences
 
 
-def _against_the_limit(sleep: SleepSaving, results: Sequence[AlgorithmResult]) -> str:
+def _against_the_limit(sleep: SleepSaving) -> str:
     """Set the time and energy awake beside their limit. It has no set-up, so that goes apart."""
-    awake, limit = duration(sleep.radio_on_s), duration(sleep.limit_radio_on_s)
-    asleep = [one for one in results if one.algorithm == sleep.algorithm and one.sync_energy_j]
-    if not asleep:  # a preview of sleep keeps its energy only with the set-up mixed in
-        return f"Awake: {awake} a broadcast. The limit: {limit}."
-    set_up_j = energy_parts_j(asleep[0])["set-up"]
+    set_up_j = sleep.set_up_energy_j
     return (
-        f"Awake: {awake} and {millijoules(asleep[0].awake_energy_j - set_up_j)} a broadcast. "
-        f"The limit: {limit} and {millijoules(sleep.limit_awake_energy_j)}. "
-        f"The set-up adds {millijoules(set_up_j * sleep.broadcasts)}, once."
-    )
+        f"Awake: {duration(sleep.radio_on_s)} and "
+        f"{millijoules(sleep.awake_energy_j - set_up_j)} a broadcast. The limit: "
+        f"{duration(sleep.limit_radio_on_s)} and {millijoules(sleep.limit_awake_energy_j)}."
+    ) + f" The set-up adds {millijoules(set_up_j * sleep.broadcasts)}, once." * bool(set_up_j)
