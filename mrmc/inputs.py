@@ -25,6 +25,7 @@ World: TypeAlias = nx.Graph | Network | Scenario | File
 SHORT_NAMES = {
     "carry": "scenario.carry",
     "coverage_target": "plan.coverage_target",
+    "debug": "simulator.debug",
     "nodes": "network.nodes",
     "propagation": "radio.propagation",
     "range": "network.range",

@@ -14,7 +14,7 @@ from mrmc_controller.session import File
 from mrmc_controller.storage.keeping import keeping
 from mrmc_plugin.algorithms import with_own
 from mrmc_plugin.notes import keeping_notes
-from mrmc_plugin.relaying.neighbourhood import RuleFunction
+from mrmc_plugin.relaying.protocols import OwnRule
 
 FIRST_STEP = "starting (the first run compiles for a minute)"
 
@@ -23,7 +23,7 @@ def run(
     world: World | None = None,
     /,
     *,
-    rules: Mapping[str, RuleFunction] | None = None,
+    rules: Mapping[str, OwnRule] | None = None,
     planners: Mapping[str, PlanningFunction] | None = None,
     out: File | None = None,
     progress: bool = True,
@@ -43,9 +43,9 @@ def run(
         that both ends have, by default). Your functions and the results know a node as
         ``str(node)``.
     rules
-        Your own relay rules, by name. Each is a function ``rule(view, heard)`` from a node's
-        `Neighbourhood`, and a `Copy` for each frame that it has heard, to the channels on which it
-        relays. It may return None to wait for another copy.
+        Your own protocols and relay rules, by name. A protocol is a subclass of `Protocol`. A rule
+        is a function ``rule(view, heard)`` from a node's `Neighbourhood`, and a `Copy` for each
+        frame that it has heard, to the channels on which it relays, or to None to wait for more.
     planners
         Your own planners, by name. Each is a function ``planner(network, source)`` from the
         measured `Network` to a `Scheme`.
@@ -56,7 +56,7 @@ def run(
     **settings
         Any keys of an experiment file, such as ``algorithms``, ``subject``, ``broadcasts`` and
         ``seed``. A table is a dict, as in ``radio={"rate_mbps": 24}``. ``nodes``, ``range``,
-        ``propagation``, ``coverage_target`` and ``carry`` may be given without their tables.
+        ``propagation``, ``coverage_target``, ``carry`` and ``debug`` need no table.
 
     Returns
     -------
@@ -81,7 +81,11 @@ def run(
         experiment = experiment_from(*inputs_of(world_among(world, settings), settings), table)
         with (
             nullcontext() if out is None else keeping(Path(out), experiment, table) as keep,
-            progress_bars(experiment.algorithms, FIRST_STEP, is_shown=progress) as show,
+            progress_bars(
+                experiment.algorithms,
+                FIRST_STEP,
+                is_shown=progress and not experiment.simulator.debug,
+            ) as show,
         ):
             result = run_experiment(experiment, table, show)
     if keep:

@@ -21,7 +21,7 @@ from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.rates import RatedNetwork
 from mrmc_plugin.model.scheme import Scheme
-from mrmc_plugin.relaying.neighbourhood import RuleFunction
+from mrmc_plugin.relaying.protocols import OwnRule
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.validation import suggest
 
@@ -33,9 +33,9 @@ def solve(
     world: World | None = None,
     /,
     source: Hashable | None = None,
-    algorithm: str | RuleFunction | None = None,
+    algorithm: str | OwnRule | None = None,
     *,
-    rules: Mapping[str, RuleFunction] | None = None,
+    rules: Mapping[str, OwnRule] | None = None,
     planners: Mapping[str, PlanningFunction] | None = None,
     rates_mbps: Iterable[float] | Literal["all"] | None = None,
     previous: Scheme | None = None,
@@ -112,7 +112,7 @@ def solve(
     return with_nodes_named(solution, lambda name: own_nodes.get(name, name))
 
 
-def _algorithm(named: str | RuleFunction | None, table: Mapping[str, Algorithm]) -> Algorithm:
+def _algorithm(named: str | OwnRule | None, table: Mapping[str, Algorithm]) -> Algorithm:
     if named is None:
         return next((one for one in table.values() if not one.is_built_in), DEFAULT_ALGORITHM)
     return solver_for(named, table)

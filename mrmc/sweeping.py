@@ -16,7 +16,7 @@ from mrmc_controller.sweeping.sweep import Counted, run_sweep
 from mrmc_plugin.algorithms import with_own
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.notes import keeping_notes
-from mrmc_plugin.relaying.neighbourhood import RuleFunction
+from mrmc_plugin.relaying.protocols import OwnRule
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def sweep(
     *,
     grid: Mapping[str, Iterable[Any]] | None = None,
     seeds: int | Iterable[int] | None = None,
-    rules: Mapping[str, RuleFunction] | None = None,
+    rules: Mapping[str, OwnRule] | None = None,
     planners: Mapping[str, PlanningFunction] | None = None,
     simulate: bool | None = None,
     out: File | None = None,

@@ -3,6 +3,7 @@ from .errors import InputError as InputError
 from .errors import MrmcError as MrmcError
 from .errors import RunError as RunError
 from .errors import SchemeError as SchemeError
+from .hosting.interface import Protocol as Protocol
 from .model.conversion import from_networkx as from_networkx
 from .model.generator import random_network as random_network
 from .model.graphs import broadcast_tree as broadcast_tree

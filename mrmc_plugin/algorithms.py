@@ -59,6 +59,7 @@ class RelayRule(Algorithm):
     chooses_channels_anew: bool = False  # with fewer hearers left, it may swap one for another
     tells: str | None = None  # the function whose result its HELLOs carry
     is_class: bool = False
+    parameters: Mapping[str, Any] = field(default_factory=dict, hash=False)  # over its defaults
     sends_hellos: bool = True  # by relaying/neighbours.py
 
     @property
@@ -208,6 +209,15 @@ def own_rule(name: str, code: Callable[..., Any]) -> RelayRule:
     except InputError as error:
         raise InputError(f"the protocol {name!r}: {error}") from None
     return RelayRule(name, code, repairs=True, is_class=True, sends_hellos=False)
+
+
+def own_rules_in(table: Mapping[str, Algorithm]) -> dict[str, RelayRule]:
+    """Return the user's own relay rules and protocols in a table of algorithms."""
+    return {
+        name: one
+        for name, one in table.items()
+        if isinstance(one, RelayRule) and not one.is_built_in
+    }
 
 
 def with_own(

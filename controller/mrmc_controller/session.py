@@ -34,7 +34,7 @@ from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.notes import keeping_notes
 from mrmc_plugin.protocol import messages
-from mrmc_plugin.relaying.neighbourhood import RuleFunction
+from mrmc_plugin.relaying.protocols import OwnRule
 
 File = str | PathLike[str]
 
@@ -44,7 +44,7 @@ def run(
     *,
     scenario: Scenario | File | None = None,
     planners: Mapping[str, PlanningFunction] | None = None,
-    rules: Mapping[str, RuleFunction] | None = None,
+    rules: Mapping[str, OwnRule] | None = None,
     **keys: Any,
 ) -> RunResult:
     """Measure algorithms in ns-3, as ``mrmc run`` does. `mrmc.run` does the same and more.
@@ -58,7 +58,7 @@ def run(
     planners
         Your own planners, by name.
     rules
-        Your own relay rules, by name.
+        Your own protocols and relay rules, by name.
     **keys
         Any keys of an experiment file. They prevail over the file's.
 
@@ -89,7 +89,7 @@ class Session:
     scenario
         A `Scenario`, or the path of an ns-3 program.
     rules
-        Your own relay rules, by name.
+        Your own protocols and relay rules, by name.
     **keys
         Any keys of an experiment file. They prevail over the file's.
 
@@ -108,7 +108,7 @@ class Session:
         experiment: File | None = None,
         *,
         scenario: Scenario | File | None = None,
-        rules: Mapping[str, RuleFunction] | None = None,
+        rules: Mapping[str, OwnRule] | None = None,
         **keys: Any,
     ) -> None:
         self._table = with_own(rules=rules)

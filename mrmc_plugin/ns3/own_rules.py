@@ -1,14 +1,14 @@
-"""Carries a user's relay rules into the simulator's process. They never cross a socket."""
+"""Carries a user's rules and protocols into the simulator's process. They never cross a socket."""
 
 import base64
 import pickle
 import sys
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Self
 
 from pydantic import BaseModel
 
-from mrmc_plugin.algorithms import RelayRule
+from mrmc_plugin.algorithms import Algorithm, RelayRule, own_rules_in
 from mrmc_plugin.errors import InputError
 
 
@@ -19,7 +19,10 @@ class OwnRules(BaseModel):
     search_path: list[str]
 
     @classmethod
-    def of(cls, rules: Iterable[RelayRule]) -> Self:
+    def among(cls, table: Mapping[str, Algorithm]) -> Self | None:
+        """Return those of a table that are a user's own, if any are."""
+        if not (rules := own_rules_in(table).values()):
+            return None
         import cloudpickle  # unlike pickle, it takes lambdas and a notebook's functions
 
         pickled = {}
@@ -42,4 +45,4 @@ class OwnRules(BaseModel):
 
 
 def _unusable(name: str, error: Exception) -> InputError:
-    return InputError(f"the rule {name!r} cannot be copied to the simulator's process: {error}")
+    return InputError(f"{name!r} cannot be copied to the simulator's process: {error}")

@@ -1,6 +1,7 @@
 """Turns a request to relay by a rule into the protocol that is to be hosted."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from mrmc_plugin.algorithms import RelayRule
 from mrmc_plugin.errors import InputError, RuleError
@@ -14,7 +15,7 @@ def hosted_for(request: UseRule, rules: Mapping[str, RelayRule]) -> Hosted | Non
     """Return the protocol that a request names among an agent's `rules`, or None for flooding."""
     if request.rule not in rules:
         raise RuleError(f"it has no protocol {request.rule!r}. Name one in its own 'protocols'")
-    rule = rules[request.rule]
+    rule = replace(rules[request.rule], parameters=request.parameters)
     if not rule.code:
         return None
     try:
@@ -22,6 +23,4 @@ def hosted_for(request: UseRule, rules: Mapping[str, RelayRule]) -> Hosted | Non
     except InputError as error:
         raise RuleError(f"its protocol {rule.name!r} is not the controller's: {error}") from None
     settings = request.hellos | {"backoff_s": request.backoff_s}
-    return hosted(
-        rule, request.parameters, settings, request.seed, request.nodes, request.first_sequence
-    )
+    return hosted(rule, settings, request.seed, request.nodes, request.first_sequence)

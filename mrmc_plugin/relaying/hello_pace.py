@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from mrmc_plugin.hosting.interface import Node, Timer
 
-DOUBLINGS = 4  # more would save little, and leave a dead neighbour unnoticed for longer
+DOUBLINGS = 2  # more would save little, and leave a dead neighbour unnoticed for longer
 
 
 class HelloPace:
@@ -19,12 +19,18 @@ class HelloPace:
     """
 
     def __init__(
-        self, node: Node, greet: Callable[[bool], None], shortest_s: float, opening_s: float
+        self,
+        node: Node,
+        greet: Callable[[bool], None],
+        shortest_s: float,
+        opening_s: float,
+        doublings: int,
     ) -> None:
         """Start with a HELLO soon. `opening_s` is the interval among nodes that have just met."""
         self._node = node
         self._greet = greet
         self._shortest_s = shortest_s
+        self._longest_s = shortest_s * 2**doublings
         self._opening_s = min(opening_s, shortest_s)
         self._interval_s = self._opening_s
         self._sent_s = node.now_s
@@ -33,10 +39,9 @@ class HelloPace:
         self._early: Timer | None = None
         self._early_s = self._due_s
 
-    def plan_next(self, *, has_news: bool, is_opening: bool, doublings: int = DOUBLINGS) -> float:
+    def plan_next(self, *, has_news: bool, is_opening: bool) -> float:
         """Take note of a HELLO that is being sent, and return the time to the next."""
-        longest_s = self._shortest_s * 2**doublings
-        doubled_s = min(max(2 * self._interval_s, self._shortest_s), longest_s)
+        doubled_s = min(max(2 * self._interval_s, self._shortest_s), self._longest_s)
         self._interval_s = (
             self._opening_s if is_opening else self._shortest_s if has_news else doubled_s
         )

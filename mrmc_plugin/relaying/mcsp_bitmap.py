@@ -47,9 +47,6 @@ class McspBitmap(HelloProtocol):
             return
         if heard:
             state.covered |= _covered_in(data.header, self.node.names) | {heard.sender}
-        elif not self.view.reached_by(self.node.name):  # nodes that it cannot hear may hear it
-            for channel in self.node.channels:
-                self.node.relay(data, channel)
         self._wait(data, state)
 
     def _wait(self, data: Data, state: _Open) -> None:
@@ -76,6 +73,10 @@ class McspBitmap(HelloProtocol):
     def _best(self, state: _Open) -> tuple[int, int]:
         """Return the most new nodes that a needed channel would cover, and that channel."""
         view = self.view
+        if not view.reached_by(view.node):  # only nodes that it cannot hear may hear it
+            return max(
+                ((1, on) for on in self.node.channels if on not in state.used), default=(0, 0)
+            )
         pruning = view.once(Pruning)
         informed = sum(bit for node, bit in pruning.bits.items() if node in state.covered)
         needed = set(pruning.needed(informed)) - state.used

@@ -10,13 +10,16 @@ from mrmc_plugin.hosting.interface import Heard, Protocol, Timer
 from mrmc_plugin.hosting.roster import Roster
 from mrmc_plugin.relaying.hello_pace import DOUBLINGS, HelloPace
 from mrmc_plugin.relaying.hellos import Hello, pack_hello, pack_links, read_hello, rounded_cost
-from mrmc_plugin.relaying.link_quality import LinkQuality, Reception
+from mrmc_plugin.relaying.link_quality import ROUNDS_REMEMBERED, LinkQuality, Reception
 from mrmc_plugin.relaying.neighbourhood import Links, LinkTable, Neighbourhood
 
 OPENING_ROUNDS = 3  # in the time to settle: to meet, to tell of neighbours, and to correct that
+LOSSY_OPENING_ROUNDS = 8  # under fading, 3 left mcsp ten times the misses, and 14 gained nothing
 SHORTEST_OPENING_S = 0.1  # the HELLOs of a dense network would collide in less
 STEADY_HELLO_S = 60.0  # where nothing changes, only a link's estimate can gain from more
-STEADY_MISSES = 3  # as RFC 6130 advises, so that collisions end no link
+# A neighbour is lost after so many times the gap that its last HELLO announced. That is one HELLO
+# where links come and go, two where they also lose frames, and three, as in RFC 6130, if steady.
+CHANGING_PATIENCE, LOSSY_PATIENCE, STEADY_PATIENCE = 1, 3, 10
 NO_LINKS = Links({}, {}, {})
 NO_HELLO = Hello(0, 0)
 
@@ -25,7 +28,6 @@ NO_HELLO = Hello(0, 0)
 class _Neighbour:
     reception: Reception
     met_s: float
-    heard_s: float = 0.0
     lost_at_s: float = math.inf
     hello: Hello = NO_HELLO  # its latest
     knows_us: bool = False  # it has had the chance to hear this node
@@ -54,9 +56,16 @@ class HelloProtocol(Protocol):
         self._view: Neighbourhood | None = None
         self._expiry: Timer | None = None
         self._expiry_s = math.inf
-        self._opening_s = max(self.settle_s / OPENING_ROUNDS, SHORTEST_OPENING_S)
+        changing_patience = LOSSY_PATIENCE if self.min_delivery else CHANGING_PATIENCE
+        self._patience = changing_patience if self.hello_s else STEADY_PATIENCE
+        rounds = LOSSY_OPENING_ROUNDS if self.min_delivery else OPENING_ROUNDS
+        self._opening_s = max(self.settle_s / rounds, SHORTEST_OPENING_S)
         self._pace = HelloPace(
-            self.node, self._greet, self.hello_s or STEADY_HELLO_S, self._opening_s
+            self.node,
+            self._greet,
+            self.hello_s or STEADY_HELLO_S,
+            self._opening_s,
+            self.hello_doublings,
         )
 
     @property
@@ -67,7 +76,11 @@ class HelloProtocol(Protocol):
             for one in self._neighbours.values() if self._is_deep else ():
                 links |= one.hello.further
             links |= {name: one.hello.links or NO_LINKS for name, one in self._neighbours.items()}
-            links[self.node.name] = self._own_links()
+            own = self._own_links()
+            # Neighbours count on it for the hearers that it announced, until it tells them more.
+            promised = {on: some & links.keys() for on, some in self._announced.hearers.items()}
+            hearers = {on: some.union(promised.get(on, ())) for on, some in own.hearers.items()}
+            links[self.node.name] = own._replace(hearers=hearers)
             ranks = {
                 (self.node.name, on): len(some) for on, some in self._announced.hearers.items()
             }
@@ -104,8 +117,8 @@ class HelloProtocol(Protocol):
             one.knows_us |= self._greeted_s > one.met_s - self._opening_s
         self._quality.note(one.reception, hello.round, heard.channel, heard.signal_dbm)
         if hello is not before:
-            one.hello, one.heard_s = hello, now_s
-            one.lost_at_s = now_s + self._patience_s(one, heard.channel)
+            one.hello = hello
+            one.lost_at_s = now_s + self._patience * hello.next_in_s + self.late_s
             self._expire_by(one.lost_at_s)
         if hello.is_deep:
             self.deepen()
@@ -118,7 +131,9 @@ class HelloProtocol(Protocol):
     def _meet(self, name: str, hello: Hello, now_s: float) -> _Neighbour:
         # While all are new, a neighbour's earlier HELLOs were lost, and were not out of range.
         rounds = 1 + hello.round * (self.hello_s is None or now_s < self.settle_s)
-        self._neighbours[name] = _Neighbour(Reception(hello.round, min(rounds, 32)), now_s)
+        self._neighbours[name] = _Neighbour(
+            Reception(hello.round, min(rounds, ROUNDS_REMEMBERED)), now_s
+        )
         return self._neighbours[name]
 
     def _judge(self, one: _Neighbour) -> bool:
@@ -130,11 +145,6 @@ class HelloProtocol(Protocol):
         if not one.knows_us:  # most links work both ways
             one.hears_us_on |= one.heard_on
         return before != (one.heard_on, one.hears_us_on)
-
-    def _patience_s(self, one: _Neighbour, channel: int) -> float:
-        """Return how long a neighbour may be silent: for more HELLOs than chance would take."""
-        misses = STEADY_MISSES if self.hello_s is None or self.min_delivery else 1
-        return one.hello.next_in_s * (2 * misses - 1) * (1 if misses == 1 else 2) + self.late_s
 
     def _expire_by(self, time_s: float) -> None:
         if time_s < self._expiry_s:
@@ -191,7 +201,6 @@ class HelloProtocol(Protocol):
         next_in_s = self._pace.plan_next(
             has_news=has_news or not self._neighbours,
             is_opening=is_first,
-            doublings=self.hello_doublings,
         )
         names = cast(Roster, self.node.names)
         own = pack_links(links, names) if self._neighbours and not is_first else b""

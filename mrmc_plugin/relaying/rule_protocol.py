@@ -76,8 +76,8 @@ class RuleProtocol(HelloProtocol):
 
     def _channels(self, copies: Sequence[Copy]) -> list[int] | None:
         view = self.view
-        if self._only_prunes and not copies and not view.reached_by(view.node):
-            return list(self.node.channels)  # a source may be heard by nodes that it cannot hear
+        if self._only_prunes and not view.reached_by(view.node):
+            return list(self.node.channels)  # only nodes that it cannot hear may hear it
         try:
             return decide(self._rule, view, tuple(copies))
         except BeyondTwoHopsError:

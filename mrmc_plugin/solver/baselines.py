@@ -2,6 +2,7 @@
 
 import heapq
 import random
+from functools import partial
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def _by_protocol(
         (str(node), on, cost, list(map(str, some)))
         for node, on, cost, some in network.radio_links()
     )
-    air = IdealAir(hosted(rule, {}, {}, options.seed, list(map(str, network.nodes))), radios)
+    air = IdealAir(hosted(rule, {}, options.seed, list(map(str, network.nodes))), radios)
     return air.broadcast(str(source), HelloProtocol.settle_s, deadline.enforce)
 
 
@@ -46,6 +47,7 @@ def _by_function(
     rule: RelayRule, network: Network, source: Node, options: Options, deadline: Deadline
 ) -> list[tuple[int, int]]:
     """Return each frame's node and channel, where every node knows its neighbourhood."""
+    function = partial(rule.function, **rule.parameters)
     rng = random.Random(options.seed)
     table = LinkTable.of_network(network.radio_links(), rng, all_interfaces=options.all_interfaces)
     heard: dict[Node, list[Copy]] = {source: []}
@@ -58,9 +60,7 @@ def _by_function(
         copies = tuple(heard[node])
         try:
             channels = (
-                decide(rule.function, table.neighbourhood(node), copies)
-                if node in table.links
-                else []
+                decide(function, table.neighbourhood(node), copies) if node in table.links else []
             )
         except (Exception, SystemExit) as error:
             raise failure(f"the rule {rule.name!r}", node, error) from error

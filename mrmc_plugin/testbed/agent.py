@@ -6,7 +6,7 @@ import math
 import platform
 from typing import NoReturn
 
-from mrmc_plugin.algorithms import RelayRule, with_own
+from mrmc_plugin.algorithms import RELAY_RULES, own_rules_in, with_own
 from mrmc_plugin.forwarding.frames import Frame
 from mrmc_plugin.hosting.loading import load_protocol
 from mrmc_plugin.protocol.messages import Hello, Message
@@ -42,9 +42,7 @@ class Agent:
         require_protection(settings.controller, has_key=key is not None, insecure=settings.insecure)
         shared = settings.frame_key or (key.frame_key if key else None)
         own = {name: load_protocol(reference) for name, reference in settings.protocols.items()}
-        rules = {
-            name: one for name, one in with_own(rules=own).items() if isinstance(one, RelayRule)
-        }
+        rules = RELAY_RULES | own_rules_in(with_own(rules=own))
         loop = self._loop = Loop()
         health = self._health = Health()
         self._settings = settings

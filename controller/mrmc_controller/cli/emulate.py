@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from mrmc_controller.cli.interrupts import until_stopped
+from mrmc_controller.cli.options import Protocols, protocols_by_name, table_with
 from mrmc_controller.presenting.terminal.console import printable
 from mrmc_plugin.errors import InputError
 
@@ -44,6 +45,7 @@ def emulate(
     tap: Annotated[
         bool, typer.Option("--tap", help=f"Give each node the interface {TAP_NAME}, for programs.")
     ] = False,
+    protocols: Protocols = None,
 ) -> None:
     """Emulate a testbed in network namespaces, until it is stopped. Needs root."""
     from mrmc_controller.inputs.experiment.reading import experiment_from
@@ -59,11 +61,13 @@ def emulate(
         raise InputError(f"--air: write 'ns3' or leave it out, not {air!r}")
     place = folder or Path("/run", name)
     tap_name = TAP_NAME if tap else None
+    table_with(protocols)  # so that a fault shows here, and not in each agent's log
+    named = {name: str(Path(one).absolute()) for name, one in protocols_by_name(protocols).items()}
     if not air:
-        _keep_running(_bridged_testbed(network_file, name, place, tap_name), place)
+        _keep_running(_bridged_testbed(network_file, name, place, tap_name), place, named)
     testbed = SimulatedAirTestbed(experiment_from(network_file), name, place, tap_name)
     try:
-        _keep_running(testbed, place)
+        _keep_running(testbed, place, named)
     finally:
         if testbed.agents:
             _print_totals(testbed.figures(), testbed.figures_file)
@@ -84,9 +88,10 @@ def _bridged_testbed(file: Path, name: str, folder: Path, tap: str | None) -> "E
     return EmulatedTestbed(network, name, folder, tap, description.nodes)
 
 
-def _keep_running(testbed: "EmulatedTestbed", folder: Path) -> NoReturn:
+def _keep_running(testbed: "EmulatedTestbed", folder: Path, protocols: dict[str, str]) -> NoReturn:
     from mrmc_controller.inputs.formats.files import make_folder
 
+    testbed.protocols = protocols
     with closing(testbed):
         make_folder(folder)
         testbed.start()

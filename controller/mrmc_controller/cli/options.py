@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mrmc_plugin.algorithms import ALGORITHMS, Algorithm, with_own
 from mrmc_plugin.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,6 +35,14 @@ ScenarioFile = Annotated[
     Path | None,
     typer.Option("--scenario", metavar="FILE", help="Your own scenario: .cc, .py or a folder."),
 ]
+Protocols = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--protocol",
+        metavar="[NAME=]FILE.py:CLASS",
+        help="Your own protocol. It is named as its class in lower case, and may be repeated.",
+    ),
+]
 ExperimentWords = Annotated[
     list[str] | None,
     typer.Argument(
@@ -46,6 +55,32 @@ ExperimentWords = Annotated[
 def listed(text: str) -> list[str]:
     """The words of a flag's value such as a,b or a;b."""
     return [word.strip() for word in text.replace(";", ",").split(",") if word.strip()]
+
+
+def protocols_by_name(words: Sequence[str] | None) -> dict[str, str]:
+    """Return the file and class of each --protocol, by the algorithm's name.
+
+    >>> protocols_by_name(["a.py:Counter", "mine=b.py:Gossip"])
+    {'counter': 'a.py:Counter', 'mine': 'b.py:Gossip'}
+    """
+    references = {}
+    for word in words or ():
+        name, _, reference = word.partition("=") if "=" in word else ("", "", word)
+        name = name or reference.rpartition(":")[2].lower()
+        if name in references:
+            raise InputError(
+                f"two protocols are called {name!r}. Name one, as in other={reference}"
+            )
+        references[name] = reference
+    return references
+
+
+def table_with(protocols: Sequence[str] | None) -> dict[str, Algorithm]:
+    """Return the table of algorithms, with each --protocol loaded."""
+    from mrmc_plugin.hosting.loading import load_protocol
+
+    named = protocols_by_name(protocols)
+    return with_own(rules={name: load_protocol(reference) for name, reference in named.items()})
 
 
 def experiment_keys(dotted: Mapping[str, Any], assignments: Sequence[str]) -> dict[str, Any]:
@@ -71,6 +106,7 @@ def experiment_of(
     ns3: Path | None,
     default: Path | None = DEMO,
     keys: Mapping[str, Any] | None = None,
+    table: Mapping[str, Algorithm] = ALGORITHMS,
 ) -> "Experiment":
     """The experiment that a command line names."""
     import sys
@@ -89,4 +125,6 @@ def experiment_of(
     }
     keys = merged(keys or {}, experiment_keys(dotted, ()))
     has_own_world = "scenario" in keys or "network" in keys
-    return experiment_from(Path(files[0]) if files else None if has_own_world else default, keys)
+    return experiment_from(
+        Path(files[0]) if files else None if has_own_world else default, keys, table
+    )

@@ -1,7 +1,8 @@
 """`mrmc run`."""
 
 import logging
-from contextlib import ExitStack
+import sys
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,10 +16,12 @@ from mrmc_controller.cli.options import (
     JsonFlag,
     KeysFolder,
     Ns3Folder,
+    Protocols,
     ScenarioFile,
     experiment_keys,
     experiment_of,
     listed,
+    table_with,
 )
 from mrmc_controller.presenting.terminal.console import printable
 from mrmc_plugin.errors import InputError
@@ -45,6 +48,7 @@ def run(
         list[int] | None,
         typer.Option(metavar="PORT", help="Relay the scenario's own UDP broadcasts to this port."),
     ] = None,
+    protocols: Protocols = None,
     ns3: Ns3Folder = None,
     listen: Annotated[
         str | None,
@@ -128,16 +132,19 @@ def run(
         "radio.propagation": propagation,
     }
     given = experiment_keys(dotted, assignments or ())
-    experiment = experiment_of(words, scenario, ns3, None if listen else DEMO, given)
+    with redirect_stdout(printed := sys.stderr if as_json else sys.stdout):
+        table = table_with(protocols)
+        experiment = experiment_of(words, scenario, ns3, None if listen else DEMO, given, table)
     if pcap is not None:
         make_folder(pcap)
         write_bytes(pcap / DISSECTOR.name, DISSECTOR.read_bytes())
     with ExitStack() as stack:
+        stack.enter_context(redirect_stdout(printed))  # for what a protocol prints
         remote = None
         if out is not None:
             from mrmc_controller.storage.keeping import keeping
 
-            keep = stack.enter_context(keeping(out, experiment, repeatable=not listen))
+            keep = stack.enter_context(keeping(out, experiment, table, repeatable=not listen))
         if listen:
             limit_s = experiment.simulator.stall_limit_s
             limit_s = max(limit_s, experiment.testbed.reply_limit_s) if agents else limit_s
@@ -145,8 +152,10 @@ def run(
             remote = stack.enter_context(
                 testbed_of(agents, *place) if agents else listening(*place)
             )
-        progress = stack.enter_context(progress_bars(experiment.algorithms))
-        result = run_experiment(experiment, progress=progress, remote=remote, captures=pcap)
+        progress = stack.enter_context(
+            progress_bars(experiment.algorithms, is_shown=not experiment.simulator.debug)
+        )
+        result = run_experiment(experiment, table, progress, remote=remote, captures=pcap)
     _show_the_scenarios_output(result)
     if as_json:
         print(result.model_dump_json())

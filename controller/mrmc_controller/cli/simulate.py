@@ -9,8 +9,10 @@ from mrmc_controller.cli.options import (
     InsecureFlag,
     KeyFile,
     Ns3Folder,
+    Protocols,
     ScenarioFile,
     experiment_of,
+    table_with,
 )
 
 
@@ -20,6 +22,7 @@ def simulate(
     ],
     words: ExperimentWords = None,
     scenario: ScenarioFile = None,
+    protocols: Protocols = None,
     ns3: Ns3Folder = None,
     key: KeyFile = None,
     insecure: InsecureFlag = False,
@@ -28,9 +31,12 @@ def simulate(
     from mrmc_controller.control.transport.remote import keep_simulating
     from mrmc_controller.inputs.formats.keys import read_client_key
     from mrmc_controller.measuring.world.environment import simulation_of
+    from mrmc_plugin.ns3.own_rules import OwnRules
     from mrmc_plugin.ns3.process import Launch
     from mrmc_plugin.protocol.security import require_protection
 
     require_protection(connect, has_key=key is not None, insecure=insecure)
-    _, simulated = simulation_of(experiment_of(words, scenario, ns3))
+    table = table_with(protocols)
+    _, simulated = simulation_of(experiment_of(words, scenario, ns3, table=table))
+    simulated.own_rules = OwnRules.among(table)
     keep_simulating(Launch(address=connect, key=read_client_key(key), simulated=simulated))

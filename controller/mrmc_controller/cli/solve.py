@@ -2,13 +2,15 @@
 
 import json
 import logging
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mrmc_controller.cli import networks
-from mrmc_controller.cli.options import JsonFlag, Source, listed
+from mrmc_controller.cli.options import JsonFlag, Protocols, Source, listed, table_with
 from mrmc_plugin.algorithms import DEFAULT_ALGORITHM, SOLVERS, solver_for
 from mrmc_plugin.errors import InputError
 
@@ -76,6 +78,7 @@ def solve(
     explain: Annotated[
         bool, typer.Option("--explain", help="Show each iteration of bmmn, greedy2 or greedy3.")
     ] = False,
+    protocols: Protocols = None,
     as_json: JsonFlag = False,
     range_m: networks.Range = None,
     channels: networks.Channels = None,
@@ -141,9 +144,10 @@ def solve(
         "all_interfaces": all_interfaces,
     }
     options = Options.parse(settings, "solve")
-    solver = solver_for(algorithm)
+    solver = solver_for(algorithm, table_with(protocols))
     start = schemes.read_scheme(previous) if previous else None
-    solution = solve_network(description, rated or network, source, solver, options, start)
+    with redirect_stdout(sys.stderr if as_json else sys.stdout):  # for what a protocol prints
+        solution = solve_network(description, rated or network, source, solver, options, start)
     if as_json:
         print(json.dumps(document_of(solution, explain=explain)))
     else:

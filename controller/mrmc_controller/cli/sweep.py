@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mrmc_controller.cli import networks
-from mrmc_controller.cli.options import Ns3Folder, Source, experiment_keys
+from mrmc_controller.cli.options import Ns3Folder, Protocols, Source, experiment_keys, table_with
 from mrmc_plugin.errors import RunError
 
 log = logging.getLogger(__name__)
@@ -51,6 +51,7 @@ def sweep(
     propagation: Annotated[
         str | None, typer.Option(metavar="MODEL", help="disk, log-distance, nakagami or links.")
     ] = None,
+    protocols: Protocols = None,
     ns3: Ns3Folder = None,
     range_m: networks.Range = None,
     channels: networks.Channels = None,
@@ -82,7 +83,7 @@ def sweep(
         "radio.propagation": propagation,
         "simulator.ns3": ns3,
     }
-    plan = plan_sweep(file, experiment_keys(dotted, assignments or ()))
+    plan = plan_sweep(file, experiment_keys(dotted, assignments or ()), table_with(protocols))
     folder = out or Path("results", file.stem)
     sections, errors, _ = run_sweep(plan, folder, counted, workers, scheduler)
     print_summary(sweep_summary(sections))

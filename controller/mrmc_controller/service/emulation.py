@@ -46,6 +46,7 @@ class EmulatedTestbed:
         self._folder = folder
         self._tap = tap
         self._powered = {node.id: node for node in powered}
+        self.protocols: dict[str, str] = {}  # that each agent's file names
         self.air = f"{name}-air"
         self.controller_address = (
             f"ipc://{folder.absolute()}/controller"  # a file crosses namespaces
@@ -89,7 +90,9 @@ class EmulatedTestbed:
     def agent_settings(self, node: str) -> dict[str, object]:
         """Return the settings of a node's agent, apart from its radios."""
         tap = {"tap": self._tap} if self._tap else {}
-        return {"node": node, "state_dir": "state", "controller": self.controller_address, **tap}
+        protocols = {f"protocols.{json.dumps(name)}": one for name, one in self.protocols.items()}
+        own = {"node": node, "state_dir": "state", "controller": self.controller_address}
+        return {**own, **tap, **protocols}
 
     def radio_settings(self, node: str, channel: int) -> dict[str, object]:
         """Return the settings of a node's radio on `channel`."""

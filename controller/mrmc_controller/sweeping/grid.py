@@ -121,6 +121,10 @@ def plan_sweep(
         with about(place):
             for experiment in () if grid.simulate else experiments:
                 check_solvable(experiment)
+            if any(experiment.simulator.debug for experiment in experiments):
+                raise InputError(
+                    "a sweep's runs have processes of their own, so debug a single run"
+                )
             check_reach(experiments)
             check_rates(experiments, table)
         shared = study_key(experiments[0], axes, measured=grid.simulate)

@@ -1,6 +1,7 @@
 """What a sweep's worker does with one job."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from mrmc_controller.control.transport.read_log import Opening
 from mrmc_controller.inputs.formats.networks import network_json
@@ -64,6 +65,8 @@ def _solve(job: Job, notes: list[str]) -> Record:
     rows = []
     for name in experiment.algorithms:
         algorithm = solver_for(name, job.table)
+        if isinstance(algorithm, RelayRule):
+            algorithm = replace(algorithm, parameters=experiment.parameters.get(name, {}))
         has_target = algorithm.is_built_in and not isinstance(algorithm, RelayRule)
         options = Options(
             seed=experiment.seed,

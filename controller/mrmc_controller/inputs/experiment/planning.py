@@ -101,9 +101,11 @@ class BaselineSettings(Settings):
 
     It is shortened for an ns-3 program that has no time for that.
     """
-    hello_s: list[Annotated[float, Field(ge=0.05, le=3600)]] = Field([1.5, 4.0, 10.0], min_length=1)
-    """Where the network changes, each rule is tried with each of these as the shortest interval
-    between its HELLOs.
+    hello_s: list[Annotated[float, Field(ge=0.05, le=3600)]] = Field([])
+    """Each rule is tried with each of these as the shortest interval between its HELLOs.
+
+    Where nodes move or fail, the default is 4, 10 and 25 times the square root of the seconds
+    between broadcasts. Elsewhere it is 60.
     """
     hello_doublings: int = Field(DOUBLINGS, ge=0, le=8)
     """How often that interval doubles while there is no news. With 0, it is a fixed period."""

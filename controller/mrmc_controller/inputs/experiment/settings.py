@@ -48,6 +48,10 @@ LOSSY_PROBES = 64  # where links lose frames, their ratios take many to learn
 DEFAULT_DEADLINE_S = 10.0  # ample for a broadcast and its repairs
 # A rule backs off once at each hop, so this allows for a path of that many hops.
 BACKOFFS_PER_DEADLINE = 50
+# For a broadcast a second. They span the knee of mcsp's curve among walkers: at 1.5 s it spends
+# twice what it does at 10 s, for two points of coverage. HELLOs cost in inverse proportion to their
+# interval, and stale links in proportion to it and to the traffic, so the best goes by a square root.
+HELLO_PACES_S = 4, 10, 25
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
@@ -323,9 +327,12 @@ class Experiment(Settings):
         return bool(self.mobility or self.events or "live" in self.model_fields_set)
 
     @property
-    def paces_hellos(self) -> bool:
-        """Whether rules are tried at each of `baselines.hello_s`."""
-        return self.is_live or "hello_s" in self.baselines.model_fields_set
+    def hello_paces_s(self) -> list[float]:
+        """The shortest intervals between HELLOs to try, or none for a steady network."""
+        if self.baselines.hello_s or not self.is_live:
+            return [*dict.fromkeys(self.baselines.hello_s)]
+        gap_s = self.interval_s / (len(self.sources) or 1)
+        return [float(f"{pace_s * gap_s**0.5:.2g}") for pace_s in HELLO_PACES_S]
 
     @property
     def probes(self) -> int:

@@ -6,7 +6,7 @@ depends on the outcome of another.
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mrmc_controller.control.links.survey import Survey
@@ -189,9 +189,7 @@ def _rungs_of_hellos(own: TrialSpec, is_lossy: bool) -> Iterator[TrialSpec]:
     """
     baselines = own.experiment.baselines
     thresholds = [*dict.fromkeys(baselines.mcsp_thresholds)] if is_lossy else [0.0]
-    paces_s: list[float | None] = (
-        [*dict.fromkeys(baselines.hello_s)] if own.experiment.paces_hellos else [None]
-    )
+    paces_s: Sequence[float | None] = own.experiment.hello_paces_s or [None]
     middle = thresholds[len(thresholds) // 2], paces_s[len(paces_s) // 2]
     for threshold, hello_s in itertools.product(thresholds, paces_s):
         if threshold == middle[0] or hello_s == middle[1]:

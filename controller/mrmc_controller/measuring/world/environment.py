@@ -25,7 +25,7 @@ from mrmc_controller.measuring.world.rate_checks import (
     check_rates_of_built_world,
 )
 from mrmc_controller.measuring.world.time_budget import fit_to_scenario, with_time_to_settle
-from mrmc_plugin.algorithms import ALGORITHMS, Algorithm, RelayRule
+from mrmc_plugin.algorithms import ALGORITHMS, Algorithm, own_rules_in
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.energy import PowerProfile
@@ -89,13 +89,8 @@ def local_environment(
     With `captures`, each named trial leaves a pcap file in that folder.
     """
     experiment, simulated = simulation_of(experiment)
-    own_rules = {
-        name: one
-        for name, one in table.items()
-        if isinstance(one, RelayRule) and not one.is_built_in
-    }
-    debugged = own_rules if experiment.simulator.debug else None
-    simulated.own_rules = OwnRules.of(own_rules.values()) if own_rules and not debugged else None
+    debugged = own_rules_in(table) if experiment.simulator.debug else None
+    simulated.own_rules = None if debugged else OwnRules.among(table)
     printed: list[str] = []
     limit_s = experiment.simulator.stall_limit_s
     written: set[str] = set()  # by a user's program

@@ -29,6 +29,8 @@ FURTHER_FIGURES = (
     "due_times",
     "awake_energy_j",
     "total_energy_j",
+    "tx_bytes",
+    "control_bytes",
 )
 
 

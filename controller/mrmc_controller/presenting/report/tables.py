@@ -1,9 +1,9 @@
 """The tables of one run, as text. The terminal and the report both show them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import get_args
 
-from mrmc_controller.measuring.metrics.figures import Rung
+from mrmc_controller.measuring.metrics.figures import Rung, ThresholdResult
 from mrmc_controller.measuring.metrics.misses import Reason
 from mrmc_controller.measuring.metrics.results import AlgorithmResult, energy_parts_j
 from mrmc_controller.measuring.metrics.rungs import ladder_of
@@ -13,11 +13,11 @@ Results = Sequence[AlgorithmResult]
 
 CONTROL_PARTS = {
     "probes_j": "probes, per broadcast",
-    "reports_j": "reports, per broadcast (estimate)",
-    "tables_j": "tables, per broadcast (estimate)",
+    "reports_j": "reports or messages, per broadcast",
+    "tables_j": "tables, per broadcast",
     "discovery_j": "discovery, once",
-    "first_reports_j": "first reports, once (estimate)",
-    "first_tables_j": "first tables, once (estimate)",
+    "first_reports_j": "first reports or messages, once",
+    "first_tables_j": "first tables, once",
     "clocks_j": "setting clocks, once",
 }
 
@@ -176,22 +176,33 @@ def _ladders(results: Results) -> Table:
             trials.append((f"{name}, aimed at {rung.coverage_target:.2%}{without}", rung))
         if result.targets:
             trials.append((f"{name}, at its own target (reported)", ladder_of(result)[0]))
-        for one in result.thresholds:
-            waits = f", back-off {1000 * (one.backoff_s or 0):g} ms" * (sleeps and not result.plan)
+        for one in (*result.thresholds, *result.ladder):
+            setting = ", ".join([name, *_setting_of(one, shows_backoff=sleeps and not result.plan)])
             is_reported = (one.coverage, one.tx_energy_j) == (result.coverage, result.tx_energy_j)
-            mark = " (reported)" * is_reported
-            trials.append((f"{name}, links of {one.min_delivery:g}{waits}{mark}", one))
+            trials.append((setting + " (reported)" * is_reported, one))
     rows = [
         [name, f"{one.coverage:.3%}", f"{one.transmissions:.1f}", millijoules(one.tx_energy_j)]
+        + [millijoules(one.control_energy_j)]
         + [millijoules(one.awake_energy_j or 0)] * sleeps
         for name, one in trials
     ]
-    header = ["trial", "coverage", "frames", "data"] + ["awake"] * sleeps
+    header = ["trial", "coverage", "frames", "data", "control"] + ["awake"] * sleeps
     return Table("Each setting that was tried", header, rows)
 
 
+def _setting_of(rung: Rung, *, shows_backoff: bool) -> Iterator[str]:
+    yield from (f"{name} = {value}" for name, value in rung.parameters.items())
+    if isinstance(rung, ThresholdResult):
+        if rung.min_delivery:
+            yield f"links of {rung.min_delivery:g}"
+        if rung.hello_s:
+            yield f"HELLOs from {rung.hello_s:g} s"
+        if shows_backoff:
+            yield f"back-off {1000 * (rung.backoff_s or 0):g} ms"
+
+
 def _control(results: Results) -> Table:
-    controlled = [one for one in results if one.discovery_energy_j or one.control.reports]
+    controlled = [one for one in results if one.discovery_energy_j or one.control_energy_j]
     rows = [
         [label, *(millijoules(getattr(one.control_cost, part)) for one in controlled)]
         for part, label in CONTROL_PARTS.items()
@@ -206,4 +217,8 @@ def _control(results: Results) -> Table:
         ["pushed over ZeroMQ", *(f"{one.push_bytes / 1000:,.0f} kB" for one in overheads)],
     ]
     header = ["control", *(one.algorithm for one in controlled)]
-    return Table("The cost of following the network", header, rows if controlled else [])
+    return Table(
+        "The cost of control. A plan's reports and tables are estimates",
+        header,
+        rows if controlled else [],
+    )
