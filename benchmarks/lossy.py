@@ -13,8 +13,10 @@ import pickle
 import random
 import time
 from pathlib import Path
-from statistics import fmean
 from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
 
 from benchmarks.tables import heading, row
 from mrmc_controller.control.planned import MARGIN
@@ -143,16 +145,22 @@ def plan_all(path: Path, seeds: range, work_limit: float, only: str) -> None:
 
 
 def judge_all(paths: list[Path]) -> None:
+    """Print each file's means, and how the last one's cost differs from the first one's."""
     files = [pickle.loads(path.read_bytes()) for path in paths]
-    heading("Plans on lossy links: mean cost, coverage and CPU time", "case", *map(str, paths))
+    title = "Plans on lossy links: mean cost, coverage and CPU time"
+    heading(title, "case", *map(str, paths), "change in cost, and its standard error")
     for case in CASES:
         if all(str(case) in file for file in files):
-            cells = []
-            for file in files:
-                figures = (judged(case, seed, found) for seed, found in file[str(case)].items())
-                cost, coverage, cpu_s = map(fmean, zip(*figures, strict=True))
-                cells.append(f"{cost:.2f}, {coverage:.3%}, {cpu_s:.2f} s")
-            row(case, *cells)
+            seeds = files[0][str(case)]
+            figures = np.array(
+                [[judged(case, s, file[str(case)][s]) for s in seeds] for file in files]
+            )
+            means = figures.mean(axis=1)
+            cells = (
+                f"{cost:.2f}, {coverage:.3%}, {cpu_s:.2f} s" for cost, coverage, cpu_s in means
+            )
+            changes = (figures[-1, :, 0] - figures[0, :, 0]) / means[0, 0]
+            row(case, *cells, f"{changes.mean():+.1%} ± {stats.sem(changes):.1%}")
 
 
 if __name__ == "__main__":
