@@ -43,7 +43,8 @@ from mrmc_plugin.solver.replanning import replan
 if TYPE_CHECKING:
     import networkx as nx
 
-FIRST_SCHEME_WORK_LIMIT = 0.1  # the search for a target soon leaves it, so it need not be optimal
+# The search for a target soon leaves its first scheme, which therefore need not be optimal.
+FIRST_SCHEME_WORK_LIMIT, FIRST_SCHEME_SHARE_OF_WORK = 0.1, 0.05
 
 
 class SingleRate(NamedTuple):
@@ -296,14 +297,14 @@ def _for_target(
     if network.is_lossless and (1 - target) * audience < 1:  # not one node may be left out
         solution = _on_good_links(network, source, algorithm, options, deadline, previous)
     else:
-        first_work = min(FIRST_SCHEME_WORK_LIMIT, options.work_limit or math.inf)
+        work_limit = (options.work_limit or math.inf) if algorithm.is_anytime else 0
+        first_work = min(FIRST_SCHEME_WORK_LIMIT, FIRST_SCHEME_SHARE_OF_WORK * work_limit)
         brief = {"work_limit": first_work} if algorithm.is_anytime else {}
         first = _on_good_links(
             network, source, algorithm, options.model_copy(update=brief), deadline, None
         )
         model = LossModel(network, source)
         start = model.draft(previous or first.scheme)
-        work_limit = (options.work_limit or math.inf) if algorithm.is_anytime else 0
         plan = plan_for(CoverageGoal(target), model, [start], options.seed, work_limit, deadline)
         radios = plan.scheme.radios_in(network)
         if plan.budget and algorithm.is_anytime and len(network.nodes) <= MAX_NODES_WHEN_TINY:

@@ -14,7 +14,10 @@ from mrmc_plugin import InputError, Network, Scheme, from_networkx, predict_cove
 from mrmc_plugin.model.arrays import indices
 from mrmc_plugin.solver.lossy import loss_samples, search
 from mrmc_plugin.solver.lossy.exhaustive import cheapest_near
+from mrmc_plugin.solver.lossy.helpers import Conditions
+from mrmc_plugin.solver.lossy.miss_budget import CoverageGoal
 from mrmc_plugin.solver.lossy.model import MAX_COPIES, LossModel
+from mrmc_plugin.solver.lossy.planning import plan_for
 from mrmc_plugin.solver.lossy.reliability import Reliability
 from mrmc_plugin.solver.lossy.simulator import Simulator, scoring_words
 from mrmc_plugin.solver.outcome import Deadline
@@ -196,6 +199,24 @@ def test_annealing_saves_frames_that_trimming_does_not(monkeypatch):
     searched = total_cost()
     monkeypatch.setattr(search, "MAX_IDLE_MOVES", 0)
     assert searched <= 0.95 * total_cost()
+
+
+def test_a_relay_hands_all_its_confirmed_children_to_another_at_once(monkeypatch):
+    graph = nx.Graph([("s", "far"), ("s", "near")])
+    graph.add_edges_from((("far", child) for child in "abcd"), delivery=0.6)
+    graph.add_edges_from((("near", child) for child in "abcd"), delivery=0.9)
+    network = from_networkx(graph)
+    model = LossModel(network, "s", Conditions(0.125 * network.radios.cost))
+    radios = Scheme("s", {"s": [1], "far": [1]}).radios_in(network)
+    start = model.draft_of(
+        radios, np.flatnonzero(model.hops.is_useful & (model.radio == radios[1]))
+    )
+    assert len(start.confirmed_links) == 4
+
+    monkeypatch.setattr(search, "MAX_IDLE_MOVES", 0)
+    plan = plan_for(CoverageGoal(0.9999), model, [start], 1, 0.1, Deadline(math.inf))
+    assert plan.scheme.forward == {"s": [1], "near": [1]}
+    assert {(hop.parent, hop.child) for hop in plan.hops} == {("near", child) for child in "abcd"}
 
 
 @pytest.mark.parametrize(("target", "frames"), [(0.7, 1), (0.95, 2), (0.99, 3), (0.9995, 5)])

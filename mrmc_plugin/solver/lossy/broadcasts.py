@@ -30,7 +30,7 @@ from mrmc_plugin.solver.lossy.model import Draft
 REPAIR_COST, STEPS = range(2)  # the places in `State.tally`
 HEAD, TAIL = range(2)  # and in `State.ends`
 # A step is one word of a kept row. A link's overhead and a fresh draw take roughly this many.
-STEPS_PER_LINK, STEPS_PER_DRAW = 16, 40
+STEPS_PER_LINK, STEPS_PER_DRAW = 8, 40
 
 
 class Graph(NamedTuple):
@@ -66,6 +66,8 @@ class State(NamedTuple):
     deaf: Floats  # the chance of hearing none of the plan's frames. It starts at 1
     is_relay: Flags
     is_queued: Flags
+    has_sent: Flags  # to the other relays, and not yet to the remaining nodes
+    senders: Indices  # a list of those
     queue: Indices  # a ring, of the relays that have something to pass on
     ends: Indices  # of the queue
     tally: Floats
@@ -145,34 +147,57 @@ def _queue_the_relays(graph: Graph, samples: LossSamples, draft: Draft, state: S
 
 @subroutine
 def _spread(graph: Graph, samples: LossSamples, draft: Draft, state: State) -> None:
-    """Send the planned frames of the relays in the queue, and of all that those reach."""
+    """Send the planned frames of the relays in the queue, and of all that those reach.
+
+    A relay may come up several times. The nodes that do not relay are served once, at the end.
+    """
+    count = 0
     while state.ends[HEAD] < state.ends[TAIL]:
         node = as_int(state.queue[state.ends[HEAD] % len(state.queue)])
         state.ends[HEAD] += 1
         state.is_queued[node] = False
-        for radio in range(graph.radio_start[node], graph.radio_start[node + 1]):
-            for copy in range(draft.copies[radio]):
-                for link in range(graph.link_start[radio], graph.link_start[radio + 1]):
-                    hearer = as_int(graph.hearer[link])
+        _send(graph, samples, draft, state, node, to_relays=True)
+        if not state.has_sent[node]:
+            state.has_sent[node], state.senders[count] = True, node
+            count += 1
+    for place in range(count):
+        node = as_int(state.senders[place])
+        state.has_sent[node] = False
+        _send(graph, samples, draft, state, node, to_relays=False)
+
+
+@inlined
+def _send(
+    graph: Graph, samples: LossSamples, draft: Draft, state: State, node: int, to_relays: bool
+) -> None:
+    """Send a node's planned frames to the hearers that relay, or else to those that do not."""
+    steps = 0
+    for radio in range(graph.radio_start[node], graph.radio_start[node + 1]):
+        for copy in range(draft.copies[radio]):
+            for link in range(graph.link_start[radio], graph.link_start[radio + 1]):
+                hearer = as_int(graph.hearer[link])
+                if state.is_relay[hearer] == to_relays:
                     is_confirmed = copy == 0 and draft.confirmed[hearer] == link
                     occasion = as_int(CONFIRMED if is_confirmed else copy)
-                    if _pass_on(samples, as_int(link), occasion, state.has, node, hearer):
+                    if _pass_on(samples, as_int(link), occasion, state, node, hearer):
                         _queue(state, hearer)
-                links = graph.link_start[radio + 1] - graph.link_start[radio]
-                state.tally[STEPS] += links * (state.has.shape[1] + STEPS_PER_LINK)
+                    steps += state.has.shape[1]
+                steps += STEPS_PER_LINK
+    state.tally[STEPS] += steps
 
 
 @inlined
 def _pass_on(
-    samples: LossSamples, link: int, occasion: int, has: Words, sender: int, hearer: int
+    samples: LossSamples, link: int, occasion: int, state: State, sender: int, hearer: int
 ) -> bool:
     """Send a planned frame over a link, and return whether it was news in any trial."""
-    theirs, ours, news = has[sender], has[hearer], NO_TRIALS
+    theirs, ours, news = state.has[sender], state.has[hearer], NO_TRIALS
     row = row_drawn(samples, link, occasion)
     if row == NOT_DRAWN:
         if not _is_any_lacking(theirs, ours):
             return False
         row = draw_row(samples, link, occasion)
+        state.tally[STEPS] += STEPS_PER_DRAW * len(ours)
     arrived = samples.rows[row]
     for word in range(len(ours)):
         fresh = theirs[word] & arrived[word] & ~ours[word]

@@ -1,10 +1,11 @@
 """The items that a draft can gain or lose, and a first guess at which ones are worth a trial."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mrmc_plugin.model.arrays import Flags, Floats
+from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices
 from mrmc_plugin.solver.lossy.model import MAX_COPIES, UNCONFIRMED, Draft, LossModel
 from mrmc_plugin.solver.lossy.simulator import Outlook, Simulator
 
@@ -16,7 +17,7 @@ RELAY_WEIGHT = 4  # a relay that is missed takes others with it
 FRAMES_PER_BATCHED_FRAME = 100
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, frozen=True)
 class Frame:
     """One copy that a radio sends for every broadcast."""
 
@@ -33,7 +34,7 @@ class Frame:
         return Draft(copies, confirmed, may_ask)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, frozen=True)
 class Hop:
     """The confirming of a link, which replaces that of any other to the same node."""
 
@@ -45,7 +46,7 @@ class Hop:
         return draft._replace(confirmed=confirmed)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, frozen=True)
 class Asker:
     """A node's leave to ask for what it has missed."""
 
@@ -67,29 +68,43 @@ def costly_items(model: LossModel, draft: Draft, askers: Flags) -> list[Item]:
     return [*map(Frame, radios), *map(Hop, draft.confirmed_links), *map(Asker, nodes)]
 
 
-def promising_items(
-    simulator: Simulator, outlook: Outlook, miss_price: float, rng: np.random.Generator | None
-) -> list[Item]:
-    """Return the few items of each kind that would serve the neediest nodes for least.
+def promising_drafts(
+    simulator: Simulator,
+    outlook: Outlook,
+    miss_price: float,
+    rng: np.random.Generator | None = None,
+    removed: Item | None = None,
+    orphans: Flags | None = None,
+) -> list[Draft]:
+    """Return the draft with each of the few items that would serve the neediest nodes for least.
 
-    With `rng`, the guesses are blurred, so that the same draft does not always get the same list.
+    The item just `removed` does not come back. If it was a frame that took the hops of some
+    `orphans` with it, they all get new parents at once. With `rng`, the guesses are blurred, so
+    that the same draft does not always get the same list.
     """
-    model, draft = simulator.model, outlook.draft
+    model, draft, links = simulator.model, outlook.draft, simulator.model.network.links
     gains = _gains_by_link(simulator, outlook, miss_price)
     if rng:
         gains *= rng.lognormal(0, BLUR, len(draft.copies))[model.radio]
-    items: list[Item] = [*map(Frame, _ranked(_worth_by_radio(model, draft, gains), SHORTLIST))]
+
+    def drafts_with(kind: Callable[[int], Item], worth: Floats) -> list[Draft]:
+        items = [item for item in map(kind, _ranked(worth, SHORTLIST + 1)) if item != removed]
+        return [item.changed(model, draft, 1) for item in items[:SHORTLIST]]
+
+    drafts = drafts_with(Frame, _worth_by_radio(model, draft, gains))
     is_sent = draft.copies[model.radio] > 0
     if hops := model.hops:
         gains[draft.confirmed_links] = 0
         # The cost of a hop grows quickly as its round trip weakens.
-        worth = gains * is_sent * hops.is_useful * hops.round_trip**4
-        items += map(Hop, _ranked(worth, SHORTLIST))
+        worth = gains * hops.is_useful * hops.round_trip**4
+        if orphans is not None and orphans.any():
+            offers = indices(_ranked(worth * orphans[links.hearer]))
+            return [_with_hops(model, one, offers) for one in (draft, *drafts)]
+        drafts += drafts_with(Hop, worth * is_sent)
     if not draft.may_ask.all():
-        links = model.network.links
         need = np.bincount(links.hearer, gains * is_sent * links.delivery, len(draft.may_ask))
-        items += map(Asker, _ranked(np.where(draft.may_ask, 0.0, need), SHORTLIST))
-    return items
+        drafts += drafts_with(Asker, np.where(draft.may_ask, 0.0, need))
+    return drafts
 
 
 def with_a_batch(simulator: Simulator, outlook: Outlook, miss_price: float) -> Draft | None:
@@ -108,6 +123,15 @@ def with_a_batch(simulator: Simulator, outlook: Outlook, miss_price: float) -> D
             if not (wanted := wanted - 1):
                 break
     return draft
+
+
+def _with_hops(model: LossModel, draft: Draft, offers: Indices) -> Draft:
+    """Return the draft that confirms, for each hearer, the first of these links that is sent."""
+    sent = offers[draft.copies[model.radio[offers]] > 0]
+    children, first = np.unique(model.network.links.hearer[sent], return_index=True)
+    confirmed = draft.confirmed.copy()
+    confirmed[children] = sent[first]
+    return draft._replace(confirmed=confirmed)
 
 
 def _gains_by_link(simulator: Simulator, outlook: Outlook, miss_price: float) -> Floats:

@@ -40,7 +40,9 @@ def plan_for(
     """
     if not model.helpers:
         budget = miss_budget(goal, _missed_by_everything(model, seed))
-        aim = Aim(budget.max_missed, standard_errors=CHECK_STANDARD_ERRORS)
+        aim = Aim(
+            budget.max_missed, standard_errors=CHECK_STANDARD_ERRORS, avoidable=budget.avoidable
+        )
         return _plan_of(model, best_draft(aim, model, starts, seed, work_limit, deadline), budget)
 
     limits = seed, work_limit, deadline

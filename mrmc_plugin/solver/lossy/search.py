@@ -1,8 +1,9 @@
 """Searches for the draft that costs least, with a price on what it misses.
 
-Each start is topped up and trimmed, greedily. Simulated annealing then adds, removes and swaps its
-items. The annealing's price of a miss beyond the budget rises while the draft is over the budget
-and falls while it is not, so it keeps to the edge, where the cheapest drafts are.
+Each start is topped up, its confirmed hops are moved to cheaper parents, and it is trimmed, all
+greedily. Simulated annealing then adds, removes and swaps its items. The annealing's price of a
+miss beyond the budget rises while the draft is over the budget and falls while it is not, so it
+keeps to the edge, where the cheapest drafts are.
 
 A search fits its own trials a little too well, so its best finds are checked on fresh ones.
 """
@@ -15,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmc_plugin.solver.lossy.model import MAX_COPIES, Draft, LossModel
-from mrmc_plugin.solver.lossy.moves import Item, costly_items, promising_items, with_a_batch
+from mrmc_plugin.solver.lossy.moves import Frame, Item, costly_items, promising_drafts, with_a_batch
 from mrmc_plugin.solver.lossy.simulator import (
     CHECK_STREAM,
     SEARCH_STREAM,
@@ -26,8 +27,9 @@ from mrmc_plugin.solver.lossy.simulator import (
 )
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE, Deadline
 
-SIMULATOR_STEPS_PER_UNIT = 1_000_000_000  # of a work limit, and under a second's worth
+SIMULATOR_STEPS_PER_UNIT = 1_300_000_000  # of a work limit, and under a second's worth
 SHARE_OF_TIME = 0.8  # the rest is for the check
+CHECK_SHARE_OF_WORK = 0.01  # to trim what topping up has overshot
 FINDS_CHECKED = 5  # the best may fail on fresh trials, but each check takes time
 MIN_GAIN_FRAMES = 0.01  # less is likely to be the luck of the trials
 BINDING_PRICE = 1e9  # in frames. At this price, any draft within its budget beats any other
@@ -36,10 +38,11 @@ HOPELESS_COST_RATIO = 1.5  # of a start that is still being topped up, to the be
 # Where fewer of the nodes than this may be missed, relays always repair. A small error in one
 # estimate could otherwise cost a whole branch.
 MIN_SHARE_TO_RISK_BRANCHES = 0.25
+BUDGET_WORTH_FRAMES = 3  # the price of a whole budget of misses. 1 does as well in the benchmark
 # The annealing's settings were chosen on seeds 1 to 8 of benchmarks/lossy.py.
 HEAT_FRAMES = 3.0  # shared among a draft's items
 PRICE_RISE, PRICE_FALL = 1.02, 1.3  # so that most moves are tried just below the best cost
-SHARE_OF_ADDITIONS = 0.1  # among the moves
+SHARE_OF_ADDITIONS = 0.2  # among the moves
 IDLE_MOVES_PER_ITEM, MAX_IDLE_MOVES = 30, 1000  # shared among the starts
 
 
@@ -52,6 +55,7 @@ class Aim(NamedTuple):
     standard_errors: float = 0.0  # by which a draft must keep within `max_missed` in the check
     reserve: float = 0.0  # further misses, which only those standard errors may take up
     patience: float = 1.0  # a share of the usual
+    avoidable: float = 0.0  # the part of `max_missed` that more frames could save, where known
 
     @property
     def is_binding(self) -> bool:
@@ -67,17 +71,17 @@ def best_draft(
     deadline: Deadline,
 ) -> Outlook:
     """Return the best draft found, as it did on fresh trials. With no work, it only adds items."""
-    simulator = Simulator(model, search_words(model), (seed, SEARCH_STREAM))
+    simulator = Simulator(model, search_words(model, aim.avoidable), (seed, SEARCH_STREAM))
     search = _Search(simulator, aim._replace(standard_errors=0), work_limit, deadline)
     first, *others = search.finds(starts, np.random.default_rng(seed))
 
     simulator = Simulator(model, scoring_words(model, first.draft), (seed, CHECK_STREAM))
-    check = _Search(simulator, aim, 0, deadline)
+    check = _Search(simulator, aim, CHECK_SHARE_OF_WORK * work_limit, deadline)
     best = check.topped_up(first.draft)
     for find in others:
         if search.value(find) < check.value(best):
             best = min(best, check.topped_up(find.draft), key=check.value)
-    return best
+    return check.trimmed(best)
 
 
 class _Search:
@@ -89,6 +93,7 @@ class _Search:
         self._simulator = simulator
         self._model = simulator.model
         self._aim = aim
+        self._tried: set[Item] = set()
         self._steps = work_limit * SIMULATOR_STEPS_PER_UNIT
         self._last_step = self._steps * (TRIMMING_TO_ANNEALING_WORK if aim.is_binding else 1)
         self._deadline = deadline
@@ -100,7 +105,7 @@ class _Search:
         for start in starts:
             hopeless = HOPELESS_COST_RATIO * min(map(self.value, greedy), default=math.inf)
             start = start._replace(copies=start.copies.clip(max=MAX_COPIES))
-            greedy.append(self._trimmed(self.topped_up(start, hopeless)))
+            greedy.append(self.trimmed(self._reparented(self.topped_up(start, hopeless))))
         self._last_step = self._simulator.steps + self._steps
         greedy.sort(key=self.value)
         share = self._aim.patience / len(greedy)
@@ -121,7 +126,8 @@ class _Search:
         while current.cost <= max_frames * frame_cost and self._may_add_to(current):
             price = aim.miss_price + aim.excess_price * (self._excess(current) > 0)
             batch = with_a_batch(simulator, current, price) if aim.is_binding else None
-            options = [simulator.outlook(batch)] if batch else self._additions(current, price)
+            drafts = [batch] if batch else promising_drafts(simulator, current, price)
+            options = [*map(simulator.outlook, drafts)]
             gains = np.array([self._gain(current, one) for one in options]) - MIN_GAIN_FRAMES
             if not (gains > 0).any():
                 break
@@ -129,7 +135,7 @@ class _Search:
             current = options[np.argmax(gains / prices.clip(RELATIVE_TOLERANCE))]
         return current
 
-    def _trimmed(self, current: Outlook) -> Outlook:
+    def trimmed(self, current: Outlook) -> Outlook:
         """Remove the item that saves most for each miss that it adds, until no removal gains.
 
         An item's worth is checked again only when it comes up, as in a lazy greedy set cover.
@@ -141,7 +147,7 @@ class _Search:
             waiting = [(-math.inf, place) for place in range(len(items))]
             while waiting and self._goes_on:
                 _, place = heapq.heappop(waiting)
-                option = self._changed(current, items[place], -1)
+                option = self._without(current, items[place])
                 saved = current.cost - option.cost
                 if saved <= 0 or self._gain(current, option) < MIN_GAIN_FRAMES:
                     continue
@@ -150,6 +156,20 @@ class _Search:
                     current = option
                 else:
                     heapq.heappush(waiting, (worth, place))
+        return current
+
+    def _reparented(self, current: Outlook) -> Outlook:
+        """Have each radio with confirmed hops hand them to others, wherever that gains.
+
+        This comes before the trimming, which would use up the budget and leave no room for it.
+        """
+        price = BUDGET_WORTH_FRAMES / max(self._aim.avoidable, RELATIVE_TOLERANCE)
+        for radio in np.unique(self._model.radio[current.draft.confirmed_links]).tolist():
+            if self._goes_on:
+                options = self._swaps(current, Frame(radio), price)
+                current = min(
+                    current, *options, key=lambda one: self.value(one) + price * one.missed
+                )
         return current
 
     def _annealed(
@@ -184,31 +204,32 @@ class _Search:
     def _neighbours(
         self, current: Outlook, excess_price: float, rng: np.random.Generator
     ) -> list[Outlook]:
-        """Return a draft with one more item, or else without a random item and with substitutes.
+        """Return a draft with one more item, or else the swaps of a random item.
 
-        A frame takes its confirmed hops with it, and so may need several substitutes.
+        Every item has its turn before any has another, since a large draft gets few moves.
         """
         items, price = self._removable(current), self._aim.miss_price + excess_price
         if not items or rng.random() < SHARE_OF_ADDITIONS:
-            return self._additions(current, price, rng)
-        item = items[rng.integers(len(items))]
-        options = [best := self._changed(current, item, -1)]
-        for _ in range(max(1, current.draft.size - best.draft.size)):
-            options += (added := self._additions(best, price, rng, barred=item))
-            before, best = best, min([best, *added], key=lambda one: self.value(one, excess_price))
-            if best is before:
-                break
-        return options
+            drafts = promising_drafts(self._simulator, current, price, rng)
+            return [*map(self._simulator.outlook, drafts)]
+        if self._tried.issuperset(items):
+            self._tried.clear()
+        items = [item for item in items if item not in self._tried]
+        self._tried.add(item := items[rng.integers(len(items))])
+        return self._swaps(current, item, price, rng)
 
-    def _additions(
+    def _swaps(
         self,
         current: Outlook,
+        item: Item,
         miss_price: float,
         rng: np.random.Generator | None = None,
-        barred: Item | None = None,
     ) -> list[Outlook]:
-        items = promising_items(self._simulator, current, miss_price, rng)
-        return [self._changed(current, item, 1) for item in items if item != barred]
+        """Return a draft without an item, and with each of a few substitutes for it."""
+        without = self._without(current, item)
+        orphans = (without.draft.confirmed != current.draft.confirmed) & isinstance(item, Frame)
+        drafts = promising_drafts(self._simulator, without, miss_price, rng, item, orphans)
+        return [without, *map(self._simulator.outlook, drafts)]
 
     def _removable(self, current: Outlook) -> list[Item]:
         """Return what a draft may give up. Only under a binding budget may a node stop asking."""
@@ -218,8 +239,8 @@ class _Search:
             askers[network.radios.node[current.draft.copies > 0]] = False
         return costly_items(self._model, current.draft, askers)
 
-    def _changed(self, current: Outlook, item: Item, by: int) -> Outlook:
-        return self._simulator.outlook(item.changed(self._model, current.draft, by))
+    def _without(self, current: Outlook, item: Item) -> Outlook:
+        return self._simulator.outlook(item.changed(self._model, current.draft, -1))
 
     def _gain(self, before: Outlook, after: Outlook) -> float:
         return self.value(before) - self.value(after)

@@ -31,6 +31,9 @@ SEARCH_STREAM, CHECK_STREAM, PREDICTION_STREAM = range(3)
 WORDS_TIMES_LINKS = 6_000_000
 WORDS_TIMES_NODES_WITH_REPAIR = 512
 MIN_WORDS, MAX_WORDS = 2, 256
+# The more nodes may be missed, the fewer trials show it. These were tried on seeds 1 to 8 of
+# benchmarks/lossy.py.
+WORDS_FOR_ONE_MISS, WORDS_FOR_MANY_MISSES = 64, 16
 SCORING_FACTOR = 8  # a plan is scored once, and so on more trials than the search can afford
 WORDS_FOR_READINESS = 16  # it only draws up a shortlist, so a rough figure will do
 # Roughly the kernel's steps that take as long as Python's part of a call, the cost of one confirmed
@@ -57,14 +60,16 @@ class Outlook(NamedTuple):
         return float(by_word.std() / np.sqrt(len(by_word)))
 
 
-def search_words(model: LossModel) -> int:
-    """Return how many words of 64 trials a search can afford."""
+def search_words(model: LossModel, avoidable: float = 0) -> int:
+    """Return how many words of 64 trials a search can afford, and needs for `avoidable` misses."""
     network = model.network
     if network.is_lossless:
         return 1
     if model.helpers:
         return int(np.clip(WORDS_TIMES_NODES_WITH_REPAIR // len(network.nodes), 1, MAX_WORDS))
-    return int(np.clip(WORDS_TIMES_LINKS // len(network.links.hearer), MIN_WORDS, MAX_WORDS))
+    needed = max(WORDS_FOR_MANY_MISSES, WORDS_FOR_ONE_MISS / max(avoidable, 1e-9) ** 0.5)
+    affordable = WORDS_TIMES_LINKS // len(network.links.hearer)
+    return int(np.clip(min(needed, affordable), MIN_WORDS, MAX_WORDS))
 
 
 def scoring_words(model: LossModel, draft: Draft) -> int:
@@ -125,14 +130,23 @@ class Simulator:
     def _first_state(self, draft: Draft) -> broadcasts.State:
         count = self._shape[0]
         has, asking = np.zeros(self._shape, np.uint64), np.zeros(self._shape, np.uint64)
-        lacked = np.empty_like(has)
         has[self.model.source] = ALL_TRIALS
-        is_relay, is_queued = np.zeros((2, count), dtype=bool)
+        is_relay = np.zeros(count, dtype=bool)
         is_relay[self.model.network.radios.node[draft.copies > 0]] = True
-        queue, ends = np.empty(count, dtype=np.int32), np.zeros(2, dtype=np.int32)
-        deaf, missed, asked = np.ones((3, count))
         return broadcasts.State(
-            has, lacked, asking, deaf, is_relay, is_queued, queue, ends, np.zeros(2), missed, asked
+            has=has,
+            lacked=np.empty_like(has),
+            asking=asking,
+            deaf=np.ones(count),
+            is_relay=is_relay,
+            is_queued=np.zeros(count, dtype=bool),
+            has_sent=np.zeros(count, dtype=bool),
+            senders=np.empty(count, dtype=np.int32),
+            queue=np.empty(count, dtype=np.int32),
+            ends=np.zeros(2, dtype=np.int32),
+            tally=np.zeros(2),
+            missed=np.empty(count),
+            asked=np.empty(count),
         )
 
 

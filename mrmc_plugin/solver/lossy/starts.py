@@ -11,7 +11,7 @@ from mrmc_plugin.solver.solve import minimal_solution
 
 # Weak links make for few relays and many losses, and which is cheaper depends on the network.
 START_DELIVERIES = 0.85, 0.95, 0.7, 0.5  # re-planning tries only the first
-START_SHARE_OF_WORK = 0.1  # for each. The search soon leaves a start, so it need not be optimal
+START_SHARE_OF_WORK = 0.025  # for each. The search soon leaves a start, so it need not be optimal
 
 
 def starts_for(
