@@ -86,11 +86,11 @@ def rungs_of(code: Callable[..., Any], fixed: Parameters) -> list[Parameters]:
 
 def _declared_rungs(ladder: Any) -> list[Parameters]:
     try:
+        all_rungs = ladder
         if isinstance(ladder, Mapping):
-            ladder = (
-                dict(zip(ladder, one, strict=True)) for one in itertools.product(*ladder.values())
-            )
-        rungs = list(itertools.islice(ladder, MAX_RUNGS + 1))
+            points = itertools.product(*ladder.values())
+            all_rungs = (dict(zip(ladder, point, strict=True)) for point in points)
+        rungs = list(itertools.islice(all_rungs, MAX_RUNGS + 1))
     except TypeError:
         rungs = [None]
     if len(rungs) > MAX_RUNGS:

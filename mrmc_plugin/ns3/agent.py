@@ -136,6 +136,8 @@ class SimulatorAgent:
                     request.jitter_s,
                 )
             case messages.UseRule():
+                if not self._timeline.is_user_program:
+                    simulation.capture_afresh()  # as any probes so far were not the rule's
                 self._rules.use(request)
                 while self._plans:
                     simulation.use_plan(directory.node(self._plans.popitem()[0]), 0, 0, 1, 0)

@@ -26,6 +26,7 @@ class Simulation:
         """Attach the plugin. The keys in `power_keys` override a program's own energy model."""
         self._plugin, self.lib, self.ffi = plugin, plugin.lib, plugin.ffi
         self._failure: BaseException | None = None  # of a protocol
+        self._capture: Path | None = None
         self.wall_s = 0.0  # spent running ns-3
         self.lib.mrmc_attach(frame_bytes, [power_settings(power, power_keys)], seed)
 
@@ -55,11 +56,20 @@ class Simulation:
     @contextmanager
     def capturing(self, path: Path | None) -> Iterator[None]:
         """Write every frame that is sent meanwhile to a pcap file."""
-        if path and not self.lib.mrmc_open_capture(bytes(path)):
-            raise InputError(f"{path}: cannot write a capture there")
+        self._capture = path
+        self.capture_afresh()
         yield
+        self._close_capture()
+
+    def capture_afresh(self) -> None:
+        """Start the capture, if there is one, without the frames that it holds."""
+        self._close_capture()
+        if self._capture and not self.lib.mrmc_open_capture(bytes(self._capture)):
+            raise InputError(f"{self._capture}: cannot write a capture there")
+
+    def _close_capture(self) -> None:
         if not self.lib.mrmc_close_capture():
-            raise RunError(f"{path}: the capture is incomplete. Is the disk full?")
+            raise RunError(f"{self._capture}: the capture is incomplete. Is the disk full?")
 
     @property
     def now_s(self) -> float:

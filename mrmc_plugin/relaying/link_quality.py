@@ -10,8 +10,8 @@ from statistics import NormalDist
 from mrmc_plugin.relaying.hellos import ROUNDS
 
 ROUNDS_REMEMBERED = 32
-# Under fading on seeds 1 and 2, weights of 8 to 100 and factors of 1.5 to 5 gave mcsp about the same
-# curve. Smaller ones reach further up it, and larger ones send fewer HELLOs.
+# Under fading on seeds 1 and 2, weights of 8 to 100 and factors of 1.5 to 5 gave mcsp about the
+# same curve. Smaller ones reach further up it, and larger ones send fewer HELLOs.
 SIGNAL_WEIGHT = 16  # a link's mean strength counts for as much as so many HELLOs
 KEPT_LOSS_FACTOR = 2  # a link that is in use may lose this many times what a new one may
 LEAST_FADING_DB = 1.0  # a smaller spread shows only rounding or movement

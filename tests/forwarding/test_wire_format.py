@@ -13,7 +13,7 @@ from mrmc_plugin.testbed.aggregation import extension_for, packets_in
 from mrmc_plugin.testbed.sealing import sealed, unsealed
 
 KEY = b"sixteen byte key"
-DATA = Frame(FrameType.DATA, 6, "b", "a", 7, PlanTiming(3, 4, 1_000_000), 2, b"hi", (("a", 1),))
+DATA = Frame(FrameType.DATA, 6, "b", "a", 7, PlanTiming(3, 4, 1_000_000), 2, b"hi", b"own")
 
 
 def frames(count, seed):
@@ -49,7 +49,7 @@ def test_both_readers_survive_mutated_frames_and_agree_on_each(harness):
 @pytest.mark.parametrize(
     ("frame", "layout"),
     [
-        (DATA, "6d72 02 00 001b 06 0162 0161 07 03 02 04 c0843d 0102 6869 0203 016101"),
+        (DATA, "6d72 02 00 001b 06 0162 0161 07 03 02 04 c0843d 0102 6869 0803 6f776e"),
         (
             Frame(channel=-1, sender="b", source="a", awaited=("c",), age=Age(258, 3)),
             "6d72 02 00 0021 ffffffff0f 0162 0161 00 00 00 01 00 0407 000000000102 03 0302 0163",

@@ -68,7 +68,7 @@ def test_a_generators_fault_is_traced_to_its_own_line():
     def mine(view, heard):
         yield 1 // len(heard)
 
-    with pytest.raises(mrmc.InputError, match=r"line \d+, in mine: ZeroDivisionError"):
+    with pytest.raises(mrmc.InputError, match=r"line \d+, in mine\n +yield 1 // len"):
         mrmc.solve(PAIR, "s", mine, min_delivery=0)
 
 

@@ -76,7 +76,7 @@ def test_e_cds_follows_the_rfcs_search_on_two_way_links(count, density, seed):
     ],
 )
 def test_s_mpr_selects_these_relays(edges, mprs):
-    links = LinkTable(two_way(edges).radio_links(), random.Random(0))
+    links = LinkTable.of_network(two_way(edges).radio_links(), random.Random(0))
     assert "".join(sorted(select_mprs(links.neighbourhood("s")))) == mprs
 
 

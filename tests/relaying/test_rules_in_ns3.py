@@ -32,13 +32,13 @@ def test_each_baseline_sends_what_its_model_does_and_gets_a_saving():
 
 
 def test_the_terminal_and_the_report_state_each_saving(row, tmp_path):
-    text = f'algorithms = ["auto", "smpr", "ecds"]\nbroadcasts = 2\nnetwork.file = "{row["file"]}"'
+    text = f'algorithms = ["auto", "smpr", "ecds"]\nbroadcasts = 20\nnetwork.file = "{row["file"]}"'
     file = saved(tmp_path / "rfc.toml", text + "\nbaselines.all_interfaces = true")
     shown = mrmc("run", file, "--out", tmp_path).stdout
     assert re.match(r"auto spends less: [\d.]+% less transmit energy than S-MPR \(smpr\)", shown)
     for text in (shown, (tmp_path / "report.html").read_text()):
         assert "% less transmit energy than E-CDS (ecds), at equal coverage" in text
-        assert text.count("40.0% less") >= 2
+        assert len(re.findall(r"alone cost 40\.\d% less", text)) >= 1
 
 
 def test_a_rule_sees_the_copies_that_its_node_heard(row):
@@ -93,7 +93,7 @@ def test_a_channel_that_is_listed_three_times_carries_three_frames_as_in_a_schem
     own = {"rules": {"rule": rule}, "planners": {"plan": planner}}
     by_plan, by_rule = run(network=row, algorithms=["plan", "rule"], broadcasts=3, **own).results
     assert by_rule.transmissions == by_plan.transmissions == 18
-    assert by_rule.tx_energy_j == pytest.approx(by_plan.tx_energy_j)
+    assert by_rule.tx_energy_j == pytest.approx(by_plan.tx_energy_j, rel=0.01)  # headers differ
     assert by_rule.coverage == by_plan.coverage == 1
 
 
@@ -103,14 +103,16 @@ def test_solve_tells_what_a_rule_missed():
 
 
 FAULTY = {
-    r"at node '0': line \d+, in <lambda>: ZeroDivisionError": lambda view, heard: 1 / 0,
+    r"'0', 3 s after its start: ZeroDivisionError(?s:.*)ns3.py., line \d+, in <lambda>": lambda view, heard: (
+        1 / 0
+    ),
     r"it chose 7, out of \[1\]": lambda view, heard: [7],
     "must take .* and return a list": lambda view: [1],
     r"must give a list of channels.* not \{1: 3\}": lambda view, heard: {1: 3},
     "SystemExit: 4": lambda view, heard: sys.exit(4),
     "'0' knows nothing of the radios of '3'": lambda view, heard: view.channels("3"),
     "cannot be copied": lambda view, heard, lock=threading.Lock(): [],  # noqa: B008
-    "must be a function": "mcsp",
+    "must be a function or a class": "mcsp",
 }
 
 
@@ -121,5 +123,5 @@ def test_a_faulty_rule_is_named_with_its_cause(row, message, rule):
 
 
 def test_a_back_off_for_no_rule_is_refused():
-    with pytest.raises(InputError, match="no relay rule is called 'smrp'; did you mean 'smpr'"):
+    with pytest.raises(InputError, match="or protocol is called 'smrp'; did you mean 'smpr'"):
         run(baselines={"backoff_s": {"smrp": 0.1}})

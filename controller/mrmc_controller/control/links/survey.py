@@ -23,6 +23,7 @@ from mrmc_plugin.solver.lossy.helpers import Conditions
 MAX_EVIDENCE_AMID_COLLISIONS = 20
 # Of a full frame's cost, for a radio that has yet to measure a short one.
 MIN_SHORT_SHARE = 0.02
+PLAN_BYTES = 24  # that a plan adds to a frame: its timing, a due time, and an opening or an age
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,13 @@ class Survey:
     def slot_s(self) -> float:
         """Return a slot length in which any radio can get the medium and send one frame."""
         radios = (radio for node in self.nodes for radio in node.radios)
-        return max((r.longest_access_s + r.frame_airtime_s for r in radios), default=1.0)
+        return max(
+            (
+                r.longest_access_s + r.frame_airtime_s + 8e-6 * PLAN_BYTES / r.rate_mbps
+                for r in radios
+            ),
+            default=1.0,
+        )
 
     @property
     def longest_access_s(self) -> float:

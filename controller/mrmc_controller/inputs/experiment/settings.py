@@ -50,7 +50,7 @@ DEFAULT_DEADLINE_S = 10.0  # ample for a broadcast and its repairs
 BACKOFFS_PER_DEADLINE = 50
 # For a broadcast a second. They span the knee of mcsp's curve among walkers: at 1.5 s it spends
 # twice what it does at 10 s, for two points of coverage. HELLOs cost in inverse proportion to their
-# interval, and stale links in proportion to it and to the traffic, so the best goes by a square root.
+# interval, and stale links in proportion to it and to the traffic. Hence the square root.
 HELLO_PACES_S = 4, 10, 25
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]

@@ -49,15 +49,14 @@ def discoveries_ahead(
 
     The result goes by single rate. None stands for the experiment's own rate, or for a rate for
     each radio. A discovery of only one probe would show no losses, so it is left to the
-    trials, unless there is a rule among them, which sends none.
+    trials, unless it would take a rule's time and disturb the world that mrmc did not build.
     """
     experiment = environment.experiment
     rates_mbps = experiment.plan.rates_mbps
     has_rule = any(isinstance(table[name], RelayRule) for name in experiment.algorithms)
     is_compared = has_ladders(experiment, table)
-    if not (
-        rates_mbps or has_rule or (experiment.probes > 1 and (environment.built or is_compared))
-    ):
+    is_shared = experiment.probes > 1 and (environment.built or is_compared)
+    if not (rates_mbps or is_shared or (has_rule and not environment.built)):
         return {}
     # A world of ours stands still until the first broadcast, so a discovery serves every trial.
     # If it stands still throughout, further discoveries average out the luck of the first.

@@ -176,14 +176,15 @@ def _run_rule(
     assert isinstance(rule, RelayRule)
     baselines = experiment.baselines
     is_helped = baselines.repair and bool(rule.code)
-    if is_helped and environment.built:
+    own = None if ahead else discover(agents, monitor, experiment.probes, progress)
+    if is_helped and ahead and environment.built:
         _measure_airtimes(agents, progress)
     _await_turn(environment, agents, ahead, baselines.settle_s if rule.code else 0)
     if agents.is_real:  # so that nothing of the trial before is counted, or heard
         agents.ask_all(UseRule(), Done)
         agents.settle()
         agents.read_counters()
-    survey = monitor.resume(agents, ahead[0].links)
+    survey = own.survey if own else monitor.resume(agents, ahead[0].links)
 
     progress("settling", 0)
     policy = make_policy(agents, environment.sources, spec)
@@ -205,6 +206,7 @@ def _run_rule(
     return _Ran(
         trial,
         fields,
+        own_survey=own.survey if own else None,
         messages_dropped=settling.dropped + trial.readings.measurement.messages.dropped,
     )
 
