@@ -25,6 +25,7 @@ nav:
   - install.md
   - Guides:
       - python.md
+      - own-protocol.md
       - networks.md
       - experiments.md
       - sweeps.md

@@ -1,6 +1,7 @@
 """What the baselines' back-offs buy them in ns-3: python -m benchmarks.self_pruning"""
 
 from statistics import fmean
+from typing import Any
 
 from benchmarks.tables import heading, row
 from mrmc_controller.inputs.experiment.settings import Experiment
@@ -12,7 +13,9 @@ SEEDS = range(10)
 REFERENCE_FRAMES = {(30, 40): 12.5, (60, 40): 16.8, (100, 35): 23.8, (100, 65): 7.2}
 
 
-def measure(algorithm: str, nodes: int, radius: int, **baselines: float) -> list[AlgorithmResult]:
+def measure(
+    algorithm: str, nodes: int, radius: int, seeds: range = SEEDS, **baselines: Any
+) -> list[AlgorithmResult]:
     settings = {
         "algorithms": [algorithm],
         "broadcasts": 20,
@@ -20,7 +23,7 @@ def measure(algorithm: str, nodes: int, radius: int, **baselines: float) -> list
         "network": {"nodes": nodes, "radius": radius},
         "baselines": baselines,
     }
-    experiments = (Experiment.model_validate({**settings, "seed": seed}) for seed in SEEDS)
+    experiments = (Experiment.model_validate({**settings, "seed": seed}) for seed in seeds)
     return [run_experiment(experiment).results[0] for experiment in experiments]
 
 
@@ -39,6 +42,9 @@ def main() -> None:
     heading("MCSP by default", "nodes, radius", "reference", "frames", "coverage", "latency")
     for (nodes, radius), reference in REFERENCE_FRAMES.items():
         row(f"{nodes}, {radius}", reference, *figures(measure("mcsp", nodes, radius)))
+    heading("On 20 networks of 60 nodes", "rule", "frames", "coverage", "latency")
+    for rule in ("mcsp", "mcsp-bitmap"):
+        row(rule, *figures(measure(rule, 60, 40, seeds=range(101, 121))))
 
 
 if __name__ == "__main__":

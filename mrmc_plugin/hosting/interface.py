@@ -1,4 +1,4 @@
-"""All that a protocol sees of mrmc. docs/protocols.md shows how to write one."""
+"""All that a protocol sees of mrmc. docs/own-protocol.md shows how to write one."""
 
 import random
 from abc import ABC, abstractmethod

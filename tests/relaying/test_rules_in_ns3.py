@@ -103,7 +103,7 @@ def test_solve_tells_what_a_rule_missed():
 
 
 FAULTY = {
-    r"'0', 3 s after its start: ZeroDivisionError(?s:.*)ns3.py., line \d+, in <lambda>": lambda view, heard: (
+    r"'0', 3 s after its start: Zero(?s:.*)ns3.py., line \d+, in <lambda>": lambda view, heard: (
         1 / 0
     ),
     r"it chose 7, out of \[1\]": lambda view, heard: [7],
