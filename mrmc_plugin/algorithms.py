@@ -121,7 +121,19 @@ ALGORITHMS: Mapping[str, Algorithm] = {
             "relaying.mcsp_bitmap:McspBitmap",
             summary="Self-pruning whose frames say which nodes have the broadcast. The node that "
             "would reach most others sends first.",
+            style=6,
             is_class=True,
+        ),
+        RelayRule(
+            "mpl",
+            "relaying.mpl:Mpl",
+            "MPL",
+            summary="MPL of RFC 7731. Nodes tell their neighbours which broadcasts they have, and "
+            "send those that a neighbour lacks.",
+            style=7,
+            repairs=True,
+            is_class=True,
+            sends_hellos=False,
         ),
         RelayRule(
             "smpr",
