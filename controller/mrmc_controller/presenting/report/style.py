@@ -22,11 +22,11 @@ from mrmc_controller.inputs.formats.markup import well_formed
 from mrmc_plugin.algorithms import ALGORITHMS
 from mrmc_plugin.errors import InputError
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#009E73", "#D55E00", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
-BAR_COLOURS = (*COLOURS[:3], *COLOURS[4:], "#777777", COLOURS[3])
-MARKERS = "os^Dvp<"
-DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
+# Okabe and Ito's palette and Tol's wine, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#009E73", "#D55E00", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#882255")
+BAR_COLOURS = (*COLOURS[:3], *COLOURS[4:7], "#777777", COLOURS[3])
+MARKERS = "os^Dvp<X"
+DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (2, 4)))
 HATCHES = ("", "///", "...", "xx", "\\\\\\", "++", "oo", "--", "||")
 FIXED_PLACES = {name: one.style for name, one in ALGORITHMS.items() if one.style is not None}
 PANEL_INCHES = 4.2, 3.1
@@ -110,7 +110,7 @@ def add_legend(figure: Figure, entries: Mapping[str, Any] | None = None) -> None
 
 
 def look(place: int) -> dict[str, Any]:
-    """Return the colour, marker and dashes with this number. The first 49 all differ."""
+    """Return the colour, marker and dashes with this number. The first 64 all differ."""
     laps = place // len(COLOURS)  # a colour that comes round again gets another marker and dashes
     return {
         "color": COLOURS[place % len(COLOURS)],
