@@ -1,7 +1,7 @@
 """MPL, the Multicast Protocol for Low-Power and Lossy Networks. Sections are those of RFC 7731.
 
-A node repeats a new broadcast under a Trickle timer, which keeps it silent if enough neighbours
-spoke first. Under another timer it tells its neighbours what it has, and they send what it lacks.
+A node tells its neighbours what it has, and they send what it lacks. With proactive forwarding it
+also passes each new broadcast on unasked. Trickle timers keep it silent if others spoke first.
 A *seed* is a source, and an *interface* is a channel. Each interface has timers of its own, since a
 frame on one channel says nothing of the neighbours on another.
 """
@@ -59,22 +59,34 @@ class _Seed:
 class Mpl(Protocol):
     """An MPL Forwarder, in one MPL Domain that holds every radio of every node."""
 
-    proactive_forwarding = True
+    # A value with no section was tuned on 60 nodes under fading, in squares of 100 m and 250 m, on
+    # seeds 1 and 2. They are the cheapest found that cover 99% in both and never stall in a row.
+    proactive_forwarding = False  # 5.4 has True, which takes half as many data frames again
     seed_set_entry_lifetime_s = 1800.0  # 5.4
-    data_message_imin_s = 0.05
+    data_message_imin_s = 0.1  # 5.4 gives about 0.01 on Wi-Fi, at which replies cross
     data_message_imax_s: float | None = None  # 5.4: the same as Imin
     data_message_k = 1  # 5.4
-    data_message_timer_expirations = 3
-    control_message_imin_s = 0.1
+    data_message_timer_expirations = 1  # 5.4 has 3, but a node that still lacks it asks again
+    control_message_imin_s = 0.5  # 5.4: ten times the worst latency, with 50 ms for a busy channel
     control_message_imax_s = 300.0  # 5.4
-    control_message_k = 1  # 5.4
-    control_message_timer_expirations = 10
+    control_message_k = 2  # 5.4 has 1, at which the node upstream can silence the only way on
+    control_message_timer_expirations = 3  # 5.4 has 10, of which most would pass the deadline
 
     # The RFC leaves the size of the Buffered Message Set open.
     buffered_messages = 128  # of each seed: as many as its 8-bit sequence numbers could order
     buffered_s = 10.0  # a run's default deadline, after which a repair would be wasted
 
-    ladder: ClassVar = []
+    ladder: ClassVar = [
+        {"control_message_imin_s": 2.0, "control_message_k": 1},  # for a stream, over few hops
+        {"control_message_k": 1},
+        {"control_message_k": 2},
+        {
+            "proactive_forwarding": True,
+            "data_message_timer_expirations": 2,
+            "control_message_imin_s": 0.1,
+            "control_message_timer_expirations": 6,
+        },
+    ]
 
     def start(self) -> None:
         self._data_parameters = TrickleParameters(

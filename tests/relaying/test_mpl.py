@@ -10,6 +10,7 @@ import pytest
 
 import mrmc
 from mrmc_plugin.hosting.interface import Data, Heard
+from mrmc_plugin.hosting.parameters import rungs_of
 from mrmc_plugin.relaying.mpl import M_CLEAR, M_SET, Mpl
 from mrmc_plugin.relaying.mpl_control import SeedInfo, pack_control, read_control
 from mrmc_plugin.relaying.trickle import Trickle, TrickleParameters
@@ -20,6 +21,7 @@ PLAIN = {  # the RFC's own defaults, with intervals of 1 s
     "data_message_imin_s": 1,
     "data_message_timer_expirations": 3,
     "control_message_imin_s": 1,
+    "control_message_k": 1,
     "control_message_timer_expirations": 10,
 }
 
@@ -176,7 +178,7 @@ def test_6206_rule_6_frequent_events_do_not_silence_a_timer():
 def test_5_4_the_defaults_that_are_not_tuned_are_the_rfcs():
     assert Mpl.seed_set_entry_lifetime_s == 30 * 60
     assert Mpl.control_message_imax_s == 5 * 60
-    assert Mpl.data_message_k == Mpl.control_message_k == 1
+    assert Mpl.data_message_k == 1
 
 
 def test_5_4_the_data_imax_follows_imin():
@@ -479,9 +481,10 @@ def test_senseless_parameters_are_refused(wrong):
         Forwarder(**wrong)
 
 
-def test_a_solve_reaches_the_end_of_a_row():
-    forward = mrmc.solve(nx.path_graph(5), algorithm="mpl").scheme.forward
-    assert set(forward) >= {0, 1, 2, 3}
+@pytest.mark.parametrize("seed", range(5))
+def test_one_broadcast_reaches_the_end_of_a_row(seed):
+    forward = mrmc.solve(nx.path_graph(8), algorithm="mpl", seed=seed).scheme.forward
+    assert forward == {node: [1] for node in range(7)}
 
 
 def test_it_covers_99_percent_under_fading():
@@ -489,7 +492,7 @@ def test_it_covers_99_percent_under_fading():
         network={"nodes": 20},
         radio={"propagation": "nakagami"},
         algorithms=["mpl"],
-        parameters={"mpl": Mpl.ladder[1]},  # which spares the other rungs
+        parameters={"mpl": rungs_of(Mpl, {})[0]},  # its own, which spares the other rungs
         broadcasts=20,
         seed=101,
         simulator={"jobs": 1},
