@@ -12,7 +12,7 @@ from mrmc_plugin.hosting.guard import Guard
 from mrmc_plugin.hosting.host import Host, Hosted
 
 FRAME_S = 1e-4  # so short that copies seldom cross, yet a loop among nodes lets time pass
-HORIZON_S = 10.0  # the default deadline of a run
+HORIZON_S = 10.0  # for which it runs on after the last node was reached, as a run's deadline allows
 PAYLOAD_BYTES = 488  # as in a run's default frame
 CALLBACK_LIMIT_S = 4.0  # as in a run
 
@@ -35,6 +35,8 @@ class IdealAir:
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
         self._broadcast = Frame()
+        self._reached: set[str] = set()
+        self._end_s = 0.0
         self._sent: list[tuple[int, int]] = []
         self._host = Host(hosted, self, self._addresses)
 
@@ -46,10 +48,11 @@ class IdealAir:
         payload = random_payload(self._host.hosted.seed, address, 0, PAYLOAD_BYTES)
         self._broadcast = Frame(sender=address, source=address, payload=payload)
         self._at(settle_s, partial(self._host.offer, address, self._broadcast, None))
+        self._end_s = settle_s + HORIZON_S
         with closing(Guard(lambda: self._host.call_under_way, CALLBACK_LIMIT_S, may_wait=True)):
             for node in self._costs:
                 self._host.start(node)
-            while self._agenda and self._agenda[0][0] <= settle_s + HORIZON_S:
+            while self._agenda and self._agenda[0][0] <= self._end_s:
                 keep_time()
                 self._now_s, _, action = heapq.heappop(self._agenda)
                 action()
@@ -60,6 +63,9 @@ class IdealAir:
 
     def _arrive(self, frame: Frame) -> None:
         for hearer in self._hearers[frame.sender, frame.channel]:
+            if frame.type is DATA and hearer not in self._reached:
+                self._reached.add(hearer)
+                self._end_s = self._now_s + HORIZON_S
             self._host.offer(hearer, frame, None)
 
     # The platform, which platform.py documents.
