@@ -75,7 +75,7 @@ def pack(frame: Frame) -> bytes:
     else:
         body = _origin_bytes(frame.channel, frame.sender, frame.source) + number(frame.sequence)
         is_data = frame.type is DATA
-        body += _plan_bytes(frame.plan, frame.slot) if is_data else number(frame.plan.version)
+        body += _timing_bytes(frame.plan, frame.slot) if is_data else number(frame.plan.version)
     if frame.type in ABOUT_REPAIR:
         body += number(frame.late_ms)
         if frame.type == FrameType.REQUEST:
@@ -93,10 +93,10 @@ def pack(frame: Frame) -> bytes:
         body += _extension(AGE, elapsed + number(frame.age.hops))
     for extension_type, value in frame.passed_on:
         body += _extension(extension_type, value)
-    if frame.awaited:
-        body += _awaited(frame, PREFIX_BYTES + len(body))
     if frame.header:
         body += _extension(HEADER, frame.header)
+    if frame.awaited:
+        body += _awaited(frame, PREFIX_BYTES + len(body))
     if frame.padded_bytes:
         body += bytes(max(1, frame.padded_bytes - bare_length(frame)))
     return _with_prefix(frame.type, body)
@@ -113,6 +113,16 @@ def bare_length(frame: Frame) -> int:
     size = len(frame.payload)
     payload_bytes = size and len(_extension_start(PAYLOAD, size)) + size
     return PREFIX_BYTES + len(fields) + NO_PLAN_BYTES + payload_bytes
+
+
+def plan_bytes(frame: Frame, length: int) -> int:
+    """Return how many of a data frame's bytes serve a plan, repair or sleep, and so are control."""
+    own = bare_length(frame)
+    if frame.padded_bytes:
+        own = max(own + 1, frame.padded_bytes)
+    for extension_type, value in (*frame.passed_on, *[(HEADER, frame.header)] * bool(frame.header)):
+        own += len(_extension_start(extension_type, len(value))) + len(value)
+    return length - own
 
 
 def length_of(data: bytes) -> int:
@@ -244,7 +254,7 @@ def _origin_bytes(label: int, sender: str, source: str) -> bytes:
 
 
 @lru_cache(STREAMS_REMEMBERED)
-def _plan_bytes(plan: PlanTiming, slot: int) -> bytes:
+def _timing_bytes(plan: PlanTiming, slot: int) -> bytes:
     return b"".join(map(number, (plan.version, slot, plan.slots_per_cycle, plan.slot_ns)))
 
 

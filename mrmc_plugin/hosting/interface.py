@@ -92,18 +92,10 @@ class Node(ABC):
     ----------
     name : str
         Its name.
-    number, count : int
-        Its number, from 0 up to the count of all nodes. Every algorithm has these for nothing.
-    names : tuple of str
-        The name of each node, by its number. ``names.index(name)`` is quick.
-    channels : tuple of int
-        The channels on which it has a radio that works now.
-    now_s : float
-        The time since the protocol started, on the node's own clock.
+    number : int
+        Its number, from 0 up to `count`.
     random : random.Random
         The node's own source of chance. The experiment's seed fixes it.
-    battery_j : float or None
-        What is left in its battery, where ``energy.battery_mah`` gives a simulated node one.
 
     Examples
     --------
@@ -121,23 +113,28 @@ class Node(ABC):
 
     @property
     @abstractmethod
-    def names(self) -> Sequence[str]: ...
+    def names(self) -> Sequence[str]:
+        """The name of each node, by its number. ``names.index(name)`` is quick."""
 
     @property
     def count(self) -> int:
+        """How many nodes there are. Every algorithm has this and the numbers for nothing."""
         return len(self.names)
 
     @property
     @abstractmethod
-    def channels(self) -> tuple[int, ...]: ...
+    def channels(self) -> tuple[int, ...]:
+        """The channels on which it has a radio that works now."""
 
     @property
     @abstractmethod
-    def now_s(self) -> float: ...
+    def now_s(self) -> float:
+        """The time since the protocol started, on the node's own clock."""
 
     @property
     @abstractmethod
-    def battery_j(self) -> float | None: ...
+    def battery_j(self) -> float | None:
+        """What its battery holds, where ``energy.battery_mah`` gives a simulated node one."""
 
     @abstractmethod
     def cost(self, channel: int) -> float:

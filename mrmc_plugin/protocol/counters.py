@@ -40,13 +40,13 @@ class RadioCounters(NamedTuple):
     probes_sent: int = 0
     tx_bytes: int = 0  # above the MAC, in the frames that `tx_energy_j` pays for
     messages_sent: int = 0  # by a protocol
-    message_bytes: int = 0
-    message_energy_j: float = 0.0
+    control_bytes: int = 0  # of those messages, and of a plan on data frames
+    control_energy_j: float = 0.0
     messages_dropped: int = 0
 
     @property
     def awake_energy_j(self) -> float:
-        sending_j = self.tx_energy_j + self.probe_energy_j + self.message_energy_j
+        sending_j = self.tx_energy_j + self.probe_energy_j + self.control_energy_j
         return sending_j + self.rx_energy_j + self.idle_energy_j + self.other_traffic_energy_j
 
 

@@ -30,17 +30,22 @@ class Hello(NamedTuple):
     round: int
     next_in_s: float
     links: Links | None = None
-    is_deep: bool = False  # its sender passes its neighbours' links on, and wants the same
-    further: Mapping[str, Links] = {}
+    is_deep: bool = False  # its sender passes all its neighbours' links on, and wants the same
+    further: Mapping[str, Links] = {}  # the neighbours' links that it passes on
 
 
 def pack_hello(
-    round_: int, next_in_s: float, links: bytes, further: Iterable[bytes] | None
+    round_: int,
+    next_in_s: float,
+    links: bytes,
+    further: Iterable[bytes] = (),
+    *,
+    is_deep: bool = False,
 ) -> bytes:
     """Return a HELLO, given the bytes of its links. It has as many `further` ones as fit."""
     steps = math.ceil(GAP_STEPS_PER_DOUBLING * math.log2(max(1, next_in_s / SHORTEST_GAP_S)))
-    data = bytes([round_ % ROUNDS + ROUNDS * (further is not None), min(steps, 255)]) + links
-    for entry in further or ():
+    data = bytes([round_ % ROUNDS + ROUNDS * is_deep, min(steps, 255)]) + links
+    for entry in further:
         if len(data + entry) <= LONGEST_BYTES:
             data += entry
     return data

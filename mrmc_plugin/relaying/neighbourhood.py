@@ -59,8 +59,16 @@ class Links(NamedTuple):
     told: Mapping[Node, int] | None = None  # what its rule says of each neighbour
 
     @property
+    def all_hearers(self) -> frozenset[Node]:
+        return frozenset().union(*self.hearers.values())
+
+    @property
+    def all_senders(self) -> frozenset[Node]:
+        return frozenset().union(*self.senders.values())
+
+    @property
     def neighbours(self) -> frozenset[Node]:
-        return frozenset().union(*self.hearers.values(), *self.senders.values())
+        return self.all_hearers | self.all_senders
 
 
 class LinkTable:
@@ -207,11 +215,11 @@ class Neighbourhood:
 
     def reached_by(self, node: Node) -> Collection[Node]:
         """The nodes that hear `node`, on any channel."""
-        return frozenset().union(*self._links_of(node).hearers.values())
+        return self._links_of(node).all_hearers
 
     def heard_by(self, node: Node) -> Collection[Node]:
         """The nodes that `node` hears, on any channel."""
-        return frozenset().union(*self._links_of(node).senders.values())
+        return self._links_of(node).all_senders
 
     def router_id(self, node: Node) -> int:
         """A number for breaking ties, on which all nodes agree."""

@@ -12,8 +12,9 @@ from mrmc_plugin.relaying.hello_pace import DOUBLINGS, HelloPace
 from mrmc_plugin.relaying.hellos import Hello, pack_hello, pack_links, read_hello, rounded_cost
 from mrmc_plugin.relaying.link_quality import ROUNDS_REMEMBERED, LinkQuality, Reception
 from mrmc_plugin.relaying.neighbourhood import Links, LinkTable, Neighbourhood
+from mrmc_plugin.relaying.one_way import to_pass_on
 
-OPENING_ROUNDS = 3  # in the time to settle: to meet, to tell of neighbours, and to correct that
+OPENING_ROUNDS = 4  # while it settles: to meet, to tell of that, to pass it on, and to correct
 LOSSY_OPENING_ROUNDS = 8  # under fading, 3 left mcsp ten times the misses, and 14 gained nothing
 SHORTEST_OPENING_S = 0.1  # the HELLOs of a dense network would collide in less
 STEADY_HELLO_S = 60.0  # where nothing changes, only a link's estimate can gain from more
@@ -50,6 +51,9 @@ class HelloProtocol(Protocol):
         self._quality = LinkQuality(self.min_delivery)
         self._tells: Callable[[Neighbourhood], Mapping[str, int]] | None = None
         self._is_deep = False
+        # Elsewhere links seem to be one-way all the time, and news is too frequent to hurry for.
+        self._is_steady = not (self.hello_s or self.min_delivery)
+        self._passed_on: list[bytes] = []
         self._round = 0
         self._greeted_s = -math.inf
         self._announced = NO_LINKS
@@ -72,11 +76,10 @@ class HelloProtocol(Protocol):
     def view(self) -> Neighbourhood:
         """What the node knows now of its radios and its neighbours'."""
         if not self._view or self._view.channels(self.node.name) != self.node.channels:
-            links: dict[str, Links] = {}
-            for one in self._neighbours.values() if self._is_deep else ():
-                links |= one.hello.further
-            links |= {name: one.hello.links or NO_LINKS for name, one in self._neighbours.items()}
             own = self._own_links()
+            links = self._second_hand() | {
+                v: one.hello.links or NO_LINKS for v, one in self._neighbours.items()
+            }
             # Neighbours count on it for the hearers that it announced, until it tells them more.
             promised = {on: some & links.keys() for on, some in self._announced.hearers.items()}
             hearers = {on: some.union(promised.get(on, ())) for on, some in own.hearers.items()}
@@ -103,11 +106,10 @@ class HelloProtocol(Protocol):
         """Have HELLOs pass the neighbours' links on, here and at each node that hears one."""
         if not self._is_deep:
             self._is_deep = True
-            self._announced = self._announced._replace(told={})  # so that there is news
             self._note_change(is_urgent=True)
 
     def on_message(self, payload: bytes, heard: Heard) -> None:
-        hello = read_hello(payload, cast(Roster, self.node.names))
+        hello = read_hello(payload, self._names)
         if not hello:
             return
         now_s = self.node.now_s
@@ -125,7 +127,7 @@ class HelloProtocol(Protocol):
         has_changed = self._judge(one)
         if has_changed or hello[2:] != before[2:]:
             self._view = None
-            if has_changed or self._tells:
+            if has_changed or self._tells or self._is_deep or self._is_steady:
                 self._note_change(is_urgent=not hello.links)
 
     def _meet(self, name: str, hello: Hello, now_s: float) -> _Neighbour:
@@ -165,7 +167,16 @@ class HelloProtocol(Protocol):
     def _note_change(self, *, is_urgent: bool) -> None:
         self._view = None
         is_opening = self.node.now_s < self.settle_s
-        self._pace.reset(is_urgent=is_urgent or is_opening)
+        self._pace.reset(is_urgent=is_urgent or is_opening or self._is_steady)
+
+    def _second_hand(self) -> dict[str, Links]:
+        """Return the links that neighbours have passed on, of nodes that this one does not hear."""
+        passed_on = (
+            pair for one in self._neighbours.values() for pair in one.hello.further.items()
+        )
+        return {
+            v: links for v, links in passed_on if v not in self._neighbours and v != self.node.name
+        }
 
     def _own_links(self) -> Links:
         channels, neighbours = self.node.channels, self._neighbours.items()
@@ -175,6 +186,10 @@ class HelloProtocol(Protocol):
         senders = {
             on: frozenset([v for v, one in neighbours if on in one.heard_on]) for on in channels
         }
+        for name, links in self._second_hand().items():
+            for on in links.senders.keys() & channels:
+                if self.node.name in links.senders[on]:
+                    hearers[on] |= {name}
         if not any(senders.values()):  # a weak link is better than none
             links = [
                 (v, on)
@@ -194,27 +209,34 @@ class HelloProtocol(Protocol):
         links = self._own_links()
         if self._tells:
             links = links._replace(told=self._tells(self.view))
-        has_news = links != self._announced
+        further = self._further(links)
+        has_news = links != self._announced or further != self._passed_on
         if not (is_due or has_news):
             return
         is_first = self._greeted_s < 0
         next_in_s = self._pace.plan_next(
-            has_news=has_news or not self._neighbours,
-            is_opening=is_first,
+            has_news=has_news or not self._neighbours, is_opening=is_first
         )
-        names = cast(Roster, self.node.names)
-        own = pack_links(links, names) if self._neighbours and not is_first else b""
-        further = None
-        if self._is_deep and own:
-            known = (
-                (v, one.hello.links) for v, one in self._neighbours.items() if v in links.neighbours
-            )
-            further = [
-                number(names.index(v)) + pack_links(theirs, names) for v, theirs in known if theirs
-            ]
+        own = pack_links(links, self._names) if self._neighbours and not is_first else b""
+        self._passed_on = further if own else []
+        hello = pack_hello(self._round, next_in_s, own, self._passed_on, is_deep=self._is_deep)
         for channel in links.costs:
-            self.node.send(channel, pack_hello(self._round, next_in_s, own, further))
+            self.node.send(channel, hello)
         self._round += 1
         self._greeted_s = self.node.now_s
         self._announced = links if own else NO_LINKS
         self._view = None
+
+    def _further(self, own: Links) -> list[bytes]:
+        """Return the entry of each neighbour whose links the next HELLO is to pass on."""
+        known = {v: one.hello.links for v, one in self._neighbours.items() if one.hello.links}
+        names, chosen = self._names, []
+        if self._is_deep:
+            chosen = [v for v in known if v in own.neighbours]
+        elif self._is_steady:
+            chosen = to_pass_on(self.node.name, own, known, names.index)
+        return [number(names.index(v)) + pack_links(known[v], names) for v in chosen]
+
+    @property
+    def _names(self) -> Roster:
+        return cast(Roster, self.node.names)

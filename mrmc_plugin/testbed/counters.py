@@ -92,8 +92,8 @@ class _Totals:
     rx_airtime_s: float = 0.0
     tx_bytes: int = 0
     messages_sent: int = 0
-    message_bytes: int = 0
-    message_energy_j: float = 0.0
+    control_bytes: int = 0
+    control_energy_j: float = 0.0
     messages_dropped: int = 0
 
 
@@ -124,14 +124,18 @@ class EnergyMeter:
             totals.probe_energy_j += energy_j
         elif frame.type is MESSAGE:
             totals.messages_sent += 1
-            totals.message_bytes += length
             totals.control_airtime_s += airtime_s
-            totals.message_energy_j += energy_j
+            self.count_control(length, energy_j)
         else:
             totals.tx_bytes += length
             totals.data_frames_sent += frame.type is DATA
             totals.tx_airtime_s += airtime_s
             totals.tx_energy_j += energy_j
+
+    def count_control(self, length: int, energy_j: float) -> None:
+        """Add a message, or the part of a data frame that serves a plan."""
+        self._totals.control_bytes += length
+        self._totals.control_energy_j += energy_j
 
     def count_dropped_message(self) -> None:
         self._totals.messages_dropped += 1
@@ -166,7 +170,7 @@ class EnergyMeter:
             probes_sent=totals.probes_sent,
             tx_bytes=totals.tx_bytes,
             messages_sent=totals.messages_sent,
-            message_bytes=totals.message_bytes,
-            message_energy_j=totals.message_energy_j,
+            control_bytes=totals.control_bytes,
+            control_energy_j=totals.control_energy_j,
             messages_dropped=totals.messages_dropped,
         )

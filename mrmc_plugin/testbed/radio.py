@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import DATA, MESSAGE, PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.wire_format import length_of, plan_bytes
 from mrmc_plugin.model import airtime
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import RadioDetails, RadioReport
@@ -130,12 +131,16 @@ class Radio:
         """
         assert self.port
         data = self._bytes_of(frame)
+        own_bytes = len(data) - (plan_bytes(frame, length_of(data)) if frame.type is DATA else 0)
 
         def count(was_accepted: bool) -> None:
-            departure = self._departure_of(len(data))  # the rate may have changed while it waited
+            departure = self._departure_of(own_bytes)  # the rate may have changed while it waited
             if was_accepted:
                 self._sent.by_type[frame.type] += 1
-                self._energy.count_sent(frame, len(data), *departure)
+                self._energy.count_sent(frame, own_bytes, *departure)
+                if own_bytes < len(data):
+                    whole_j = self._departure_of(len(data)).energy_j
+                    self._energy.count_control(len(data) - own_bytes, whole_j - departure.energy_j)
             elif frame.type is MESSAGE:
                 self._energy.count_dropped_message()
             on_done(departure if was_accepted else None)

@@ -41,7 +41,7 @@ def links(draw):
 
 @given(links(), st.floats(0.02, 3600))
 def test_a_hello_is_read_as_it_was_written(own, next_in_s):
-    hello = read_hello(pack_hello(130, next_in_s, pack_links(own, NAMES), None), NAMES)
+    hello = read_hello(pack_hello(130, next_in_s, pack_links(own, NAMES)), NAMES)
     assert (hello.round, hello.links, hello.is_deep) == (2, own, False)
     assert next_in_s * 0.9999 < hello.next_in_s < next_in_s * 1.06
 
@@ -75,6 +75,14 @@ class RecordingAir(IdealAir):
 
     def run(self, until_s):
         return self.broadcast("0", until_s, lambda: None)
+
+
+def test_a_sender_learns_through_a_third_node_of_a_hearer_that_it_cannot_hear():
+    links = [{"source": u, "target": v} for u, v in ("01", "10", "12", "21", "02")]
+    network = mrmc.Network.from_dict(
+        {"nodes": [{"id": v, "channels": [1]} for v in "012"], "links": links}
+    )
+    assert RecordingAir(RELAY_RULES["mcsp"], network).run(4) == [(0, 1)]
 
 
 def test_three_seconds_of_hellos_give_each_node_its_true_neighbourhood():

@@ -48,6 +48,8 @@ class Figures(Result):
     tx_energy_j: float
     """The airtime of each data frame, and of the short frames that repair or confirm it, times the
     supply power at which it left.
+
+    A protocol's header counts here, and a plan's few bytes count as control.
     """
     latency_s: float | None
     """The time from the start to the last first reception, even one after the deadline.
@@ -114,7 +116,7 @@ class ControlCost(Result):
     reports_j: float
     """A plan's reports, or a protocol's messages such as HELLOs, per broadcast."""
     tables_j: float
-    """The tables of later plans, per broadcast."""
+    """The tables of later plans, and the bytes that a plan adds to data frames, per broadcast."""
     discovery_j: float
     """The probes before the first broadcast, once."""
     first_reports_j: float

@@ -1,4 +1,4 @@
-"""Adds up the messages that a protocol has sent."""
+"""Adds up a protocol's messages, and the bytes that a plan adds to data frames."""
 
 from collections.abc import Iterable
 from typing import NamedTuple, Self
@@ -17,7 +17,7 @@ class Messages(NamedTuple):
     @classmethod
     def of(cls, radios: Iterable[RadioCounters]) -> Self:
         rows = (
-            (r.messages_sent, r.message_bytes, r.message_energy_j, r.messages_dropped)
+            (r.messages_sent, r.control_bytes, r.control_energy_j, r.messages_dropped)
             for r in radios
         )
         return cls(*map(sum, zip(*rows, strict=True)))

@@ -23,7 +23,7 @@ def control_of_plan(
     cost = ControlCost(
         probes_j=control.probe_energy_j,
         reports_j=running.reports_j / broadcasts,
-        tables_j=running.tables_j / broadcasts,
+        tables_j=(running.tables_j + trial.readings.measurement.messages.energy_j) / broadcasts,
         discovery_j=discovery.energy_j,
         first_reports_j=set_up.reports_j,
         first_tables_j=set_up.tables_j,

@@ -67,8 +67,8 @@ typedef struct {
     uint64_t probes_sent;
     uint64_t tx_bytes;
     uint64_t messages_sent;
-    uint64_t message_bytes;
-    double message_energy_j;
+    uint64_t control_bytes;
+    double control_energy_j;
     uint64_t messages_dropped;
 } MrmcRadioCounters;
 

@@ -128,11 +128,14 @@ class Plugin : private DeviceListener {
         }
         if (frame.type == FrameType::MESSAGE) {
             ++radio.counters.messages_sent;
-            radio.counters.message_bytes += departure.bytes;
+            radio.counters.control_bytes += departure.bytes;
             return;
         }
         radio.counters.frames_sent += frame.type == FrameType::DATA;
         radio.counters.tx_bytes += departure.bytes;
+        radio.counters.control_bytes += departure.planBytes;
+        radio.counters.control_energy_j += departure.planJ;
+        radio.counters.tx_energy_j -= departure.planJ; // as the meter books the whole frame there
         radio.counters.tx_airtime_s += departure.airtime.GetSeconds();
         log.Note(EventOfSending(frame), frame, radio.index, radio.index, departure);
         if (frame.IsReply()) {

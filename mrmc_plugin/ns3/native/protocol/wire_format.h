@@ -56,6 +56,18 @@ inline size_t BareLength(const Frame& frame) {
     return length;
 }
 
+// How many of a data frame's bytes serve a plan, repair or sleep, and count as control.
+inline size_t PlanBytes(const Frame& frame, size_t length) {
+    size_t own = BareLength(frame);
+    if (frame.paddedBytes) {
+        own = std::max<size_t>(own + 1, frame.paddedBytes);
+    }
+    for (const Extension& extension : frame.passedOn) {
+        own += ExtensionBytes(extension.type, extension.value).size();
+    }
+    return length - own - (frame.header.empty() ? 0 : ExtensionBytes(HEADER, frame.header).size());
+}
+
 inline std::string WithPrefix(FrameType type, const std::string& body) {
     return std::string(MAGIC_AND_VERSION) + char(type) + BigEndian(PREFIX_BYTES + body.size(), 2) +
            body;
@@ -98,10 +110,10 @@ inline std::string Pack(const Frame& frame) {
     for (const Extension& extension : frame.passedOn) {
         body += ExtensionBytes(extension.type, extension.value);
     }
-    body += Awaited(frame, PREFIX_BYTES + body.size());
     if (!frame.header.empty()) {
         body += ExtensionBytes(HEADER, frame.header);
     }
+    body += Awaited(frame, PREFIX_BYTES + body.size());
     if (frame.paddedBytes) {
         body.append(std::max<int64_t>(1, int64_t(frame.paddedBytes) - BareLength(frame)), PADDING);
     }

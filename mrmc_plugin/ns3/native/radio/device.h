@@ -251,17 +251,31 @@ class Device {
             Notice(packet);
             if (signal.frame) {
                 account = AccountOf(*signal.frame);
+                const Departure whole{airtime, ours->queued, energyJ, ours->bytes};
                 OnOurFrameLeft(signal, packet->GetSize(),
-                               {airtime, ours->queued, energyJ, ours->bytes}, ours->onLeft);
+                               WithPlanApart(whole, *signal.frame, packet->GetSize()),
+                               ours->onLeft);
             }
         }
         return account;
     }
 
+    Departure WithPlanApart(Departure departure, const Frame& frame, uint32_t mpduBytes) const {
+        departure.planBytes = frame.type == FrameType::DATA ? PlanBytes(frame, departure.bytes) : 0;
+        if (departure.planBytes) {
+            const double share = AirtimeOf(mpduBytes - departure.planBytes, Mode()).GetSeconds() /
+                                 AirtimeOf(mpduBytes, Mode()).GetSeconds();
+            departure.planJ = (1 - share) * departure.energyJ;
+            departure.energyJ -= departure.planJ;
+            departure.bytes -= departure.planBytes;
+        }
+        return departure;
+    }
+
     static EnergyMeter::Account AccountOf(const Frame& frame) {
         return frame.IsAboutBroadcast() ? &MrmcRadioCounters::tx_energy_j
                : frame.IsProbe()        ? &MrmcRadioCounters::probe_energy_j
-                                        : &MrmcRadioCounters::message_energy_j;
+                                        : &MrmcRadioCounters::control_energy_j;
     }
 
     void OnOurFrameLeft(const Signal& signal, uint32_t mpduBytes, const Departure& departure,

@@ -13,6 +13,9 @@ struct Departure {
     ns3::Time airtime, queued;
     double energyJ = 0;
     uint32_t bytes = 0; // above the MAC
+    // A data frame's further part, which serves a plan.
+    uint32_t planBytes = 0;
+    double planJ = 0;
 };
 
 // Each signal that it is told of holds one of our frames.
