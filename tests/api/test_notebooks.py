@@ -1,5 +1,6 @@
 """mrmc in a real Jupyter kernel."""
 
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -19,14 +20,14 @@ def shown_by(cell, kind):
 
 
 def test_the_example_notebook_runs(tmp_path):
-    notebook = nbformat.read(ROOT / "notebooks" / "own-rule.ipynb", as_version=4)
+    notebook = nbformat.read(ROOT / "notebooks" / "own-protocol.ipynb", as_version=4)
     NotebookClient(notebook, timeout=LIMIT_S, resources={"metadata": {"path": tmp_path}}).execute()
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     [run], [sweep] = ([one for one in cells if call in one.source] for call in (".run(", ".sweep("))
     for cell in (run, sweep):
         assert '<progress value="1.000">' in shown_by(cell, "text/html")
-        assert "than counter" in shown_by(cell, "text/html")
-    assert sum(bool(shown_by(cell, "image/png")) for cell in cells) == 2
+        assert re.search(r"counter spends .* than self-pruning", shown_by(cell, "text/html"))
+    assert sum(bool(shown_by(cell, "image/png")) for cell in cells) == 3
     assert [one.text for cell in cells for one in cell.outputs if "text" in one] == []
     assert (tmp_path / "counter.pdf").read_bytes().startswith(b"%PDF")
     assert (tmp_path / "results" / "counter" / "report.html").is_file()
@@ -38,6 +39,48 @@ def kernel():
     yield manager, client
     client.stop_channels()
     manager.shutdown_kernel(now=True)
+
+
+def outputs_of(kernel, cell, kind):
+    """Run a cell, and return the contents of its messages of one kind."""
+    _, client = kernel
+    messages = []
+    client.execute_interactive(
+        cell, stop_on_error=False, output_hook=messages.append, timeout=LIMIT_S
+    )
+    return [one["content"] for one in messages if one["msg_type"] == kind]
+
+
+RUN_MINE = "mrmc.run(nx.path_graph(2), rules={'mine': Mine}, algorithms=['mine'], broadcasts=1)"
+
+
+def test_what_a_protocol_prints_shows_in_the_cell(kernel):
+    cell = f"""
+import mrmc, networkx as nx
+class Mine(mrmc.Protocol):
+    def on_data(self, data, heard):
+        if heard:
+            print(self.node.name, "heard", heard.sender)
+        else:
+            self.node.relay(data, 1)
+{RUN_MINE}
+"""
+    assert "".join(one["text"] for one in outputs_of(kernel, cell, "stream")) == "1 heard 0\n"
+
+
+def test_a_failing_protocol_shows_its_line_of_an_earlier_cell(kernel):
+    cell = """
+import mrmc, networkx as nx
+class Mine(mrmc.Protocol):
+    def on_data(self, data, heard):
+        self.share = 1 / data.sequence
+"""
+    assert outputs_of(kernel, cell, "error") == []
+    [error] = outputs_of(kernel, RUN_MINE, "error")
+    shown = "\n".join(error["traceback"])
+    assert "failed at node '0'" in shown
+    assert "ZeroDivisionError" in shown
+    assert "self.share = 1 / data.sequence" in shown
 
 
 @pytest.mark.parametrize(
