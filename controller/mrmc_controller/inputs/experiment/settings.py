@@ -142,7 +142,9 @@ class SimulatorSettings(Settings):
     stock_channel: bool = False
     """Gives each frame to every radio on its channel, as ns-3 does, and not only to those in reach.
 
-    That is slower.
+    That takes quadratic time, and changes no figure under "disk" and "log-distance". Under "links"
+    and "nakagami" the random draws fall differently. Under fading, a radio is out of reach if
+    fewer than one frame in a million would reach it.
     """
     jobs: int | None = Field(None, ge=1, le=1024)
     """How many trials run at once, which changes no figure.
