@@ -102,6 +102,7 @@ def test_the_generated_pages_are_current(page):
 @pytest.mark.parametrize("name", ["sweep", "agent", "network"])
 def test_every_key_of_a_users_file_is_in_the_reference(name):
     schema = json.loads(schema_text(name))
-    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
+    tables = schema, *schema["$defs"].values()
+    keys = {key for table in tables for key in table.get("properties", ())}
     text = generate.text_of("settings.md")
     assert {key for key in keys if not re.search(rf"[`\[.]{key}[`\]]", text)} == set()
