@@ -52,10 +52,10 @@ def solve(
     source
         The node that broadcasts. The default is node 0, or else the first that has a radio.
     algorithm
-        The name of a planner or a relay rule, or a relay rule's function. The default is your
-        first own planner or rule, or else ``"auto"``.
+        An algorithm's name, a relay rule's function, or a `Protocol`. The default is the first of
+        your own, or else ``"auto"``.
     rules
-        Your own relay rules by name, as for `run`. A rule runs for one broadcast with no losses.
+        Your own protocols and rules by name, as for `run`. Each runs one broadcast with no losses.
     planners
         Your own planners by name, as for `run`.
     rates_mbps

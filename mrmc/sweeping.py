@@ -47,7 +47,7 @@ def sweep(
     seeds
         The seeds, or N for the seeds 0 to N − 1. The default is the file's, or else 10.
     rules
-        Your own relay rules by name, as for `run`.
+        Your own protocols and relay rules by name, as for `run`.
     planners
         Your own planners by name, as for `run`.
     simulate

@@ -1,4 +1,8 @@
-"""Turns HELLOs into bytes and back. docs/baselines.md gives the layout."""
+"""Turns HELLOs into bytes and back.
+
+A HELLO is a byte for its round and a byte for the time to the next. The node's links follow, and
+then the number and the links of each neighbour that it passes on.
+"""
 
 import math
 import struct

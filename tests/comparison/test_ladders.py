@@ -78,7 +78,7 @@ def test_a_long_run_is_set_up_afresh_and_pays_for_one_set_up(tmp_path):
     }
     file = saved(tmp_path / "triangle.json", network)
     once, often = (
-        run(file, discovery={"probes": 8, "broadcasts_per_set_up": each}, **settings).results[1]
+        run(file, discovery={"probes": 8, "broadcasts_per_set_up": each}, **settings).results[0]
         for each in (60, 10)
     )
     assert (once.set_ups.count, often.set_ups.count) == (1, 6)

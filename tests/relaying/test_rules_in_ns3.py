@@ -38,7 +38,7 @@ def test_the_terminal_and_the_report_state_each_saving(row, tmp_path):
     assert re.match(r"auto spends less: [\d.]+% less transmit energy than S-MPR \(smpr\)", shown)
     for text in (shown, (tmp_path / "report.html").read_text()):
         assert "% less transmit energy than E-CDS (ecds), at equal coverage" in text
-        assert len(re.findall(r"alone cost 40\.\d% less", text)) >= 1
+    assert re.search(r"data frames alone cost 40\.\d% less", shown)
 
 
 def test_a_rule_sees_the_copies_that_its_node_heard(row):

@@ -219,8 +219,10 @@ def test_a_program_that_runs_in_steps_is_measured_across_them(caplog):
 
 def test_what_was_measured_before_an_early_end_is_kept():
     done = measured("surprise", "auto", "mcsp")
-    assert [(len(one.broadcasts), one.coverage) for one in done.results] == [(8, 1)] * 2
-    assert says(done.results[0], "ended early: auto has figures for 8 of 15")
+    assert [(len(one.broadcasts), one.coverage) for one in done.results] == [
+        (5, 1)
+    ] * 2  # after 3 s to settle
+    assert says(done.results[0], "ended early: auto has figures for 5 of 15")
     assert done.comparison
 
 

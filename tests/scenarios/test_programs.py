@@ -110,10 +110,10 @@ def test_channels_that_do_not_overlap_draw_no_warning(caplog):
 
 @pytest.mark.parametrize("mode", ["plain", pytest.param("twice", marks=pytest.mark.slow)])
 def test_its_printing_is_kept_apart_and_its_last_code_runs(tmp_path, mode):
-    arguments = "--stop=4", f"--mode={mode}", f"--report={tmp_path / 'report'}"
+    arguments = "--stop=4.4", f"--mode={mode}", f"--report={tmp_path / 'report'}"
     done = mrmc("run", "--scenario", PROGRAM, "--json", "--out", tmp_path, "--", *arguments)
     assert json.loads(done.stdout)["experiment"]["broadcasts"] == 2
-    assert "The scenario stops at 4 s, so 2 broadcasts" in done.stderr
+    assert "The scenario stops at 4.4 s, so 2 broadcasts" in done.stderr
     assert (
         ("warning" in done.stderr)
         == ("calls Simulator::Run again" in done.stderr)

@@ -28,7 +28,6 @@ def test_the_plan_covers_what_self_pruning_does_for_less(trouble, least_saving):
     auto, mcsp = done.results
     assert auto.coverage >= mcsp.coverage - 0.005
     assert done.comparison.saving > least_saving
-    assert auto.discovery_energy_j == mcsp.discovery_energy_j
     assert auto.predicted_coverage == pytest.approx(auto.coverage, abs=0.01)
 
 

@@ -122,9 +122,14 @@ def test_following_walkers_costs_less_than_broadcasting_to_them():
     assert pair.saving_with_probes > 0.2
 
 
-@pytest.mark.parametrize(("frame_bytes", "is_warned"), [(32, True), (128, False)])
-def test_frames_too_short_for_a_rule_s_history_are_warned_of(frame_bytes, is_warned):
-    keys = {"network": {"nodes": 12}, "radio": {"frame_bytes": frame_bytes}, "broadcasts": 5}
-    results = simulate(algorithms=["mcsp", "flooding"], **keys)
-    assert any("no room for all the history" in note for note in results["mcsp"].notes) == is_warned
-    assert not results["flooding"].notes
+def test_the_shortest_frames_still_carry_a_rules_whole_history():
+    short, usual = (
+        simulate(
+            algorithms=["mcsp"], network={"nodes": 12}, radio={"frame_bytes": size}, broadcasts=5
+        )["mcsp"]
+        for size in (32, 512)
+    )
+    assert short.transmissions == usual.transmissions
+    assert short.tx_bytes - 32 * short.transmissions == pytest.approx(
+        usual.tx_bytes - 512 * usual.transmissions
+    )

@@ -13,6 +13,9 @@ from mrmc_plugin.model.generator import RandomNetwork
 from mrmc_plugin.solver.proof.tree import Prover
 from mrmc_plugin.solver.search.weighting import LocalSearch
 
+# A protocol knows only what it hears, and so not every one-way link.
+WITH_ALL_LINKS = [name for name, one in SOLVERS.items() if not getattr(one, "is_class", False)]
+
 
 @pytest.mark.parametrize("algorithm", ["exact", "auto"])
 @given(data=small_networks())
@@ -23,7 +26,7 @@ def test_the_optimum_is_that_of_brute_force(algorithm, data):
     assert solution.lower_bound == pytest.approx(solution.cost)
 
 
-@pytest.mark.parametrize("algorithm", SOLVERS)
+@pytest.mark.parametrize("algorithm", WITH_ALL_LINKS)
 @given(data=small_networks(most_nodes=12))
 def test_every_algorithm_reaches_all_that_can_be_reached(algorithm, data):
     solution = solve(Network.from_dict(data), "0", algorithm)

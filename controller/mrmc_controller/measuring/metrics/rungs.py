@@ -47,11 +47,14 @@ def with_rule_ladder(
 ) -> AlgorithmResult:
     """Return a rule's cheapest trial that covers what the subject does, or else the nearest one.
 
-    The choice decides only which trial is shown in full. A comparison uses them all.
+    A protocol that is the subject shows its own settings, which come first. The choice decides
+    only which trial is shown in full. A comparison uses them all.
     """
     highest = max(one.coverage for one in trials)
     wanted = subject.coverage if subject else highest
-    if experiment.sleep.enabled:
+    if not subject and trials[0].backoff_s is None:
+        shown = trials[0]
+    elif experiment.sleep.enabled:
         goal = min(highest, wanted - COVERAGE_CONCEDED_ASLEEP)
         shown = min((one for one in trials if one.coverage >= goal), key=lambda r: r.awake_energy_j)
     else:

@@ -71,6 +71,16 @@ def _draw_side(ax: Any, result: AlgorithmResult, style: dict[str, Any]) -> None:
     bars = {"xerr": np.minimum(margins(places), room).clip(0), "yerr": energy_margins_mj(rungs_mj)}
     marks = {**style, "linestyle": "", "elinewidth": 0.7, "capsize": 2}
     ax.errorbar(places[0], rungs_mj[0], label=result.algorithm, **bars, **marks)
+    for rung, place, energy_mj in zip(result.ladder, places[0], rungs_mj[0], strict=False):
+        values = str(*rung.parameters.values()) if len(rung.parameters) == 1 else ""
+        ax.annotate(
+            values,
+            (place, energy_mj),
+            (4, 2),
+            textcoords="offset points",
+            color=colour,
+            parse_math=False,
+        )
 
     along = np.union1d(np.linspace(min(places[0]), max(places[0]), POINTS_ON_A_CURVE), places[0])
     allowed = np.outer(10**-along - FINEST_MISSES, np.ones(len(places)))
