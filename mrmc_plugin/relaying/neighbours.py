@@ -214,8 +214,10 @@ class HelloProtocol(Protocol):
         if not (is_due or has_news):
             return
         is_first = self._greeted_s < 0
+        # Only many HELLOs tell what a lossy link delivers, and any of them may be lost.
+        is_sampling = bool(self.min_delivery) and self.node.now_s + self._opening_s < self.settle_s
         next_in_s = self._pace.plan_next(
-            has_news=has_news or not self._neighbours, is_opening=is_first
+            has_news=has_news or not self._neighbours, is_opening=is_first or is_sampling
         )
         own = pack_links(links, self._names) if self._neighbours and not is_first else b""
         self._passed_on = further if own else []

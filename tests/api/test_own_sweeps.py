@@ -138,7 +138,9 @@ def test_an_own_planner_is_the_one_that_is_compared():
     )
     compared = swept.to_pandas("comparisons")
     assert list(compared["seed"]) == [5, 5, 6, 6]
-    assert list(compared["saving"]) == pytest.approx([-1 / 3] * 4, abs=0.02)  # less mcsp's history
+    assert list(compared["saving"]) == pytest.approx(
+        [-0.32] * 4, abs=0.01
+    )  # 4 frames, to 3 with a history
     assert "mine spends more" in str(swept)
     assert "seeds of the same network" in swept._repr_html_()
     assert swept.plot().axes[0].get_xlabel() == "radio.frame_bytes"

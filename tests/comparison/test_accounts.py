@@ -53,7 +53,7 @@ def test_a_late_delivery_is_a_miss_and_its_frame_is_still_paid_for(row):
     assert (patient.deadline_s, hasty.deadline_s) == (10, 0.001)
     assert (in_time.coverage, in_time.late_deliveries) == (1, 0)
     assert (late.coverage, late.late_deliveries) == pytest.approx((1 / 3, 2))
-    assert late.tx_energy_j == in_time.tx_energy_j == pytest.approx(3 * FRAME_J, rel=1e-4)
+    assert (late.tx_energy_j, late.transmissions) == (in_time.tx_energy_j, 3)
     assert (late.misses, late.latency_s) == ({"late": 40}, pytest.approx(in_time.latency_s))
     assert "40 deliveries came after the deadline_s of 0.001" in " ".join(late.notes)
 

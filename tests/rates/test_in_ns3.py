@@ -49,7 +49,7 @@ def test_each_relay_gets_its_own_rate_and_the_baseline_its_best_single_one(keys)
     assert auto.plan.optimal
     pair = done.comparison
     assert (pair.baseline_rate_mbps, pair.saving_by_rates) == (24, gain.saving)
-    assert pair.saving_by_relays == pytest.approx(0, abs=1e-9)
+    assert 0 < pair.saving_by_relays < 0.02  # as many frames, but mcsp's have a history
     # Both pay for a survey at their own rates, and only the plan for one at every rate.
     assert auto.discovery_energy_j > 5 * mcsp.discovery_energy_j
 

@@ -55,7 +55,7 @@ def test_transmit_energy_agrees_with_ns3(metered, algorithm, mixed_power):
     assert set_up_j == pytest.approx(discovery_j.sum(), rel=0.001)
     beyond_data_j = broadcast_j - [radio.tx_energy_j for radio in result.by_radio]
     assert beyond_data_j.min() > -1e-8
-    assert beyond_data_j.sum() == pytest.approx(control_j, rel=0.01, abs=1e-8)
+    assert beyond_data_j.sum() == pytest.approx(control_j, abs=1e-4 * result.tx_energy_j)
 
 
 def test_transmit_energy_agrees_with_ns3_at_a_rate_for_each_radio(metered):

@@ -13,7 +13,7 @@ from support.commands import mrmc, saved
 # A plan on links of 0.95 leaves out the two nodes behind the weak link, and so loses.
 SWEEP = """
 algorithms = ["auto", "mcsp"]
-broadcasts = 40
+broadcasts = 100
 network.file = "kite.json"
 radio.propagation = "links"
 baselines.mcsp_thresholds = [0.5]
