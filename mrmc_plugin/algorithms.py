@@ -60,7 +60,7 @@ class RelayRule(Algorithm):
     tells: str | None = None  # the function whose result its HELLOs carry
     is_class: bool = False
     parameters: Mapping[str, Any] = field(default_factory=dict, hash=False)  # over its defaults
-    sends_hellos: bool = True  # by relaying/neighbours.py
+    sends_hellos: bool = True  # by relaying/hello_protocol.py
 
     @property
     def backs_off(self) -> bool:

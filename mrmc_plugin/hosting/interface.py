@@ -22,7 +22,7 @@ class Data:
     payload : bytes
         What it carries. A test broadcast carries random bytes.
     header : bytes
-        What its last relay added. It is empty at the source.
+        What its last relay added. It is empty at the source, and in a reply of mrmc's own repair.
 
     Examples
     --------

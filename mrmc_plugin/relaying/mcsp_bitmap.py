@@ -5,18 +5,17 @@ cover many speaks before one that would cover few, who may then keep silent. Col
 (Zhu and others, NSDI 2010) is a relative.
 """
 
-from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
 from mrmc_plugin.forwarding.fields import FieldReader, FrameError
 from mrmc_plugin.hosting.interface import Data, Heard, Timer
+from mrmc_plugin.relaying.hello_protocol import HelloProtocol
 from mrmc_plugin.relaying.mcsp import Pruning
 from mrmc_plugin.relaying.neighbourhood import Neighbourhood
-from mrmc_plugin.relaying.neighbours import HelloProtocol
 from mrmc_plugin.relaying.node_sets import pack_set, read_set
-from mrmc_plugin.relaying.rule_protocol import BROADCASTS_REMEMBERED
+from mrmc_plugin.relaying.open_broadcasts import OpenBroadcasts
 
 
 @dataclass(slots=True)
@@ -35,15 +34,10 @@ class McspBitmap(HelloProtocol):
 
     def start(self) -> None:
         super().start()
-        self._broadcasts: OrderedDict[tuple[str, int], _Open | None] = OrderedDict()
+        self._broadcasts = OpenBroadcasts(lambda: _Open({self.node.name}))
 
     def on_data(self, data: Data, heard: Heard | None) -> None:
-        key = data.source, data.sequence
-        if key not in self._broadcasts:
-            self._broadcasts[key] = _Open({self.node.name})
-            if len(self._broadcasts) > BROADCASTS_REMEMBERED:
-                self._broadcasts.popitem(last=False)
-        if not (state := self._broadcasts[key]):
+        if not (state := self._broadcasts.state_of(data)):
             return
         if heard:
             state.covered |= _covered_in(data.header, self.node.names) | {heard.sender}
@@ -55,7 +49,7 @@ class McspBitmap(HelloProtocol):
             state.timer.cancel()
         gain, _ = self._best(state)
         if not gain:
-            self._broadcasts[data.source, data.sequence] = None
+            self._broadcasts.close(data)
             return
         wait_s = self.backoff_s / (gain + self.node.random.random()) ** 2
         state.timer = self.node.after(wait_s, partial(self._relay, data, state))

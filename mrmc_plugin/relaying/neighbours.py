@@ -1,244 +1,84 @@
-"""A protocol's base that keeps a node's two-hop neighbourhood by real HELLOs."""
+"""What one node has heard of its neighbours, and the links that it makes of that."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import cast
 
-from mrmc_plugin.forwarding.fields import number
-from mrmc_plugin.hosting.interface import Heard, Protocol, Timer
-from mrmc_plugin.hosting.roster import Roster
-from mrmc_plugin.relaying.hello_pace import DOUBLINGS, HelloPace
-from mrmc_plugin.relaying.hellos import Hello, pack_hello, pack_links, read_hello, rounded_cost
+from mrmc_plugin.hosting.interface import Heard
+from mrmc_plugin.relaying.hellos import Hello
 from mrmc_plugin.relaying.link_quality import ROUNDS_REMEMBERED, LinkQuality, Reception
-from mrmc_plugin.relaying.neighbourhood import Links, LinkTable, Neighbourhood
-from mrmc_plugin.relaying.one_way import to_pass_on
+from mrmc_plugin.relaying.neighbourhood import Links
 
-OPENING_ROUNDS = 4  # while it settles: to meet, to tell of that, to pass it on, and to correct
-LOSSY_OPENING_ROUNDS = 8  # under fading, 3 left mcsp ten times the misses, and 14 gained nothing
-SHORTEST_OPENING_S = 0.1  # the HELLOs of a dense network would collide in less
-STEADY_HELLO_S = 60.0  # where nothing changes, only a link's estimate can gain from more
-# A neighbour is lost after so many times the gap that its last HELLO announced. That is one HELLO
-# where links come and go, two where they also lose frames, and three, as in RFC 6130, if steady.
-CHANGING_PATIENCE, LOSSY_PATIENCE, STEADY_PATIENCE = 1, 3, 10
 NO_LINKS = Links({}, {}, {})
-NO_HELLO = Hello(0, 0)
 
 
 @dataclass(slots=True)
-class _Neighbour:
+class Neighbour:
+    """A node whose HELLOs have been heard."""
+
+    hello: Hello  # its latest
     reception: Reception
     met_s: float
     lost_at_s: float = math.inf
-    hello: Hello = NO_HELLO  # its latest
     knows_us: bool = False  # it has had the chance to hear this node
     heard_on: frozenset[int] = frozenset()
     hears_us_on: frozenset[int] = frozenset()
 
 
-class HelloProtocol(Protocol):
-    """Sends a HELLO from each radio, and keeps `view` from those that the node hears."""
+class Neighbours(dict[str, Neighbour]):
+    """The neighbours of the node `node`, by name. A link counts if it delivers `min_delivery`."""
 
-    min_delivery = 0.0  # of a link that counts
-    hello_s: float | None = None  # Trickle's shortest interval, or None for a steady network
-    hello_doublings = DOUBLINGS
-    settle_s = 3.0
-    late_s = 0.05  # by which a HELLO may leave after its time
-    all_interfaces = False
+    def __init__(self, node: str, min_delivery: float) -> None:
+        self._node = node
+        self._quality = LinkQuality(min_delivery)
 
-    def start(self) -> None:
-        self._neighbours: dict[str, _Neighbour] = {}
-        self._quality = LinkQuality(self.min_delivery)
-        self._tells: Callable[[Neighbourhood], Mapping[str, int]] | None = None
-        self._is_deep = False
-        # Elsewhere links seem to be one-way all the time, and news is too frequent to hurry for.
-        self._is_steady = not (self.hello_s or self.min_delivery)
-        self._passed_on: list[bytes] = []
-        self._round = 0
-        self._greeted_s = -math.inf
-        self._announced = NO_LINKS
-        self._view: Neighbourhood | None = None
-        self._expiry: Timer | None = None
-        self._expiry_s = math.inf
-        changing_patience = LOSSY_PATIENCE if self.min_delivery else CHANGING_PATIENCE
-        self._patience = changing_patience if self.hello_s else STEADY_PATIENCE
-        rounds = LOSSY_OPENING_ROUNDS if self.min_delivery else OPENING_ROUNDS
-        self._opening_s = max(self.settle_s / rounds, SHORTEST_OPENING_S)
-        self._pace = HelloPace(
-            self.node,
-            self._greet,
-            self.hello_s or STEADY_HELLO_S,
-            self._opening_s,
-            self.hello_doublings,
-        )
+    def meet(self, name: str, hello: Hello, now_s: float, *, was_near: bool) -> Neighbour:
+        """Add a neighbour. If it `was_near` all along, its earlier HELLOs count as lost."""
+        rounds = min(1 + hello.round * was_near, ROUNDS_REMEMBERED)
+        self[name] = Neighbour(hello, Reception(hello.round, rounds), now_s)
+        return self[name]
 
-    @property
-    def view(self) -> Neighbourhood:
-        """What the node knows now of its radios and its neighbours'."""
-        if not self._view or self._view.channels(self.node.name) != self.node.channels:
-            own = self._own_links()
-            links = self._second_hand() | {
-                v: one.hello.links or NO_LINKS for v, one in self._neighbours.items()
-            }
-            # Neighbours count on it for the hearers that it announced, until it tells them more.
-            promised = {on: some & links.keys() for on, some in self._announced.hearers.items()}
-            hearers = {on: some.union(promised.get(on, ())) for on, some in own.hearers.items()}
-            links[self.node.name] = own._replace(hearers=hearers)
-            ranks = {
-                (self.node.name, on): len(some) for on, some in self._announced.hearers.items()
-            }
-            table = LinkTable(
-                links,
-                self.node.names.index,
-                self.node.random,
-                all_interfaces=self.all_interfaces,
-                ranks=ranks,
-                tells=self._tells,
-            )
-            self._view = table.neighbourhood(self.node.name)
-        return self._view
-
-    def tell(self, function: Callable[[Neighbourhood], Mapping[str, int]]) -> None:
-        """Have each HELLO say what `function` makes of each neighbour."""
-        self._tells = function
-
-    def deepen(self) -> None:
-        """Have HELLOs pass the neighbours' links on, here and at each node that hears one."""
-        if not self._is_deep:
-            self._is_deep = True
-            self._note_change(is_urgent=True)
-
-    def on_message(self, payload: bytes, heard: Heard) -> None:
-        hello = read_hello(payload, self._names)
-        if not hello:
-            return
-        now_s = self.node.now_s
-        one = self._neighbours.get(heard.sender) or self._meet(heard.sender, hello, now_s)
-        before = one.hello
-        if hello.round != one.reception.round:
-            one.knows_us |= self._greeted_s > one.met_s - self._opening_s
-        self._quality.note(one.reception, hello.round, heard.channel, heard.signal_dbm)
-        if hello is not before:
-            one.hello = hello
-            one.lost_at_s = now_s + self._patience * hello.next_in_s + self.late_s
-            self._expire_by(one.lost_at_s)
-        if hello.is_deep:
-            self.deepen()
-        has_changed = self._judge(one)
-        if has_changed or hello[2:] != before[2:]:
-            self._view = None
-            if has_changed or self._tells or self._is_deep or self._is_steady:
-                self._note_change(is_urgent=not hello.links)
-
-    def _meet(self, name: str, hello: Hello, now_s: float) -> _Neighbour:
-        # While all are new, a neighbour's earlier HELLOs were lost, and were not out of range.
-        rounds = 1 + hello.round * (self.hello_s is None or now_s < self.settle_s)
-        self._neighbours[name] = _Neighbour(
-            Reception(hello.round, min(rounds, ROUNDS_REMEMBERED)), now_s
-        )
-        return self._neighbours[name]
-
-    def _judge(self, one: _Neighbour) -> bool:
-        """Decide on which channels a neighbour is heard and hears. Return whether that is new."""
+    def take(self, hello: Hello, heard: Heard) -> bool:
+        """Count a HELLO, and return whether that changes the links with its sender."""
+        one = self[heard.sender]
         before = one.heard_on, one.hears_us_on
+        one.hello = hello
+        self._quality.note(one.reception, hello.round, heard.channel, heard.signal_dbm)
         one.heard_on = self._quality.good_channels(one.reception, one.heard_on)
-        senders = (one.hello.links or NO_LINKS).senders
-        one.hears_us_on = frozenset([on for on, some in senders.items() if self.node.name in some])
+        senders = (hello.links or NO_LINKS).senders
+        one.hears_us_on = frozenset([on for on, some in senders.items() if self._node in some])
         if not one.knows_us:  # most links work both ways
             one.hears_us_on |= one.heard_on
         return before != (one.heard_on, one.hears_us_on)
 
-    def _expire_by(self, time_s: float) -> None:
-        if time_s < self._expiry_s:
-            if self._expiry:
-                self._expiry.cancel()
-            self._expiry_s = time_s
-            self._expiry = self.node.after(max(0, time_s - self.node.now_s), self._expire)
+    def first_hand(self) -> dict[str, Links]:
+        """Return the links that each neighbour has told of."""
+        return {name: one.hello.links or NO_LINKS for name, one in self.items()}
 
-    def _expire(self) -> None:
-        """Forget the neighbours that have been silent for too long."""
-        kept = {v: one for v, one in self._neighbours.items() if one.lost_at_s > self._expiry_s}
-        if len(kept) < len(self._neighbours):
-            self._neighbours = kept
-            self._note_change(is_urgent=False)
-        self._expiry_s = math.inf
-        self._expire_by(min((one.lost_at_s for one in kept.values()), default=math.inf))
-
-    def _note_change(self, *, is_urgent: bool) -> None:
-        self._view = None
-        is_opening = self.node.now_s < self.settle_s
-        self._pace.reset(is_urgent=is_urgent or is_opening or self._is_steady)
-
-    def _second_hand(self) -> dict[str, Links]:
+    def second_hand(self) -> dict[str, Links]:
         """Return the links that neighbours have passed on, of nodes that this one does not hear."""
-        passed_on = (
-            pair for one in self._neighbours.values() for pair in one.hello.further.items()
-        )
-        return {
-            v: links for v, links in passed_on if v not in self._neighbours and v != self.node.name
-        }
+        passed_on = (pair for one in self.values() for pair in one.hello.further.items())
+        return {v: links for v, links in passed_on if v not in self and v != self._node}
 
-    def _own_links(self) -> Links:
-        channels, neighbours = self.node.channels, self._neighbours.items()
-        hearers = {
-            on: frozenset([v for v, one in neighbours if on in one.hears_us_on]) for on in channels
-        }
-        senders = {
-            on: frozenset([v for v, one in neighbours if on in one.heard_on]) for on in channels
-        }
-        for name, links in self._second_hand().items():
-            for on in links.senders.keys() & channels:
-                if self.node.name in links.senders[on]:
-                    hearers[on] |= {name}
+    def own_links(self, costs: Mapping[int, float]) -> Links:
+        """Return the node's own links, on the channels of `costs`."""
+        hearers = {on: {v for v, one in self.items() if on in one.hears_us_on} for on in costs}
+        senders = {on: {v for v, one in self.items() if on in one.heard_on} for on in costs}
+        for name, links in self.second_hand().items():
+            for on in links.senders.keys() & costs.keys():
+                if self._node in links.senders[on]:
+                    hearers[on].add(name)
         if not any(senders.values()):  # a weak link is better than none
-            links = [
-                (v, on)
-                for v, one in neighbours
-                for on in one.reception.by_channel
-                if on in channels
+            weak = [
+                (v, on) for v, one in self.items() for on in costs if on in one.reception.by_channel
             ]
-            for name, on in sorted(links, key=self._delivery)[-1:]:
-                senders[on] = frozenset([name])
-        return Links({on: rounded_cost(self.node.cost(on)) for on in channels}, hearers, senders)
+            for name, on in sorted(weak, key=self._delivery)[-1:]:
+                senders[on].add(name)
+        return Links(costs, _frozen(hearers), _frozen(senders))
 
     def _delivery(self, link: tuple[str, int]) -> float:
-        return self._quality.delivery(self._neighbours[link[0]].reception, link[1])
+        return self._quality.delivery(self[link[0]].reception, link[1])
 
-    def _greet(self, is_due: bool) -> None:
-        """Send a HELLO on each channel, if one is due or there is news."""
-        links = self._own_links()
-        if self._tells:
-            links = links._replace(told=self._tells(self.view))
-        further = self._further(links)
-        has_news = links != self._announced or further != self._passed_on
-        if not (is_due or has_news):
-            return
-        is_first = self._greeted_s < 0
-        # Only many HELLOs tell what a lossy link delivers, and any of them may be lost.
-        is_sampling = bool(self.min_delivery) and self.node.now_s + self._opening_s < self.settle_s
-        next_in_s = self._pace.plan_next(
-            has_news=has_news or not self._neighbours, is_opening=is_first or is_sampling
-        )
-        own = pack_links(links, self._names) if self._neighbours and not is_first else b""
-        self._passed_on = further if own else []
-        hello = pack_hello(self._round, next_in_s, own, self._passed_on, is_deep=self._is_deep)
-        for channel in links.costs:
-            self.node.send(channel, hello)
-        self._round += 1
-        self._greeted_s = self.node.now_s
-        self._announced = links if own else NO_LINKS
-        self._view = None
 
-    def _further(self, own: Links) -> list[bytes]:
-        """Return the entry of each neighbour whose links the next HELLO is to pass on."""
-        known = {v: one.hello.links for v, one in self._neighbours.items() if one.hello.links}
-        names, chosen = self._names, []
-        if self._is_deep:
-            chosen = [v for v in known if v in own.neighbours]
-        elif self._is_steady:
-            chosen = to_pass_on(self.node.name, own, known, names.index)
-        return [number(names.index(v)) + pack_links(known[v], names) for v in chosen]
-
-    @property
-    def _names(self) -> Roster:
-        return cast(Roster, self.node.names)
+def _frozen(by_channel: Mapping[int, set[str]]) -> dict[int, frozenset[str]]:
+    return {channel: frozenset(nodes) for channel, nodes in by_channel.items()}

@@ -1,6 +1,5 @@
 """Runs a relay rule's function as a protocol, whose frames list their last two relays' channels."""
 
-from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -11,6 +10,7 @@ from mrmc_plugin.forwarding import fields
 from mrmc_plugin.forwarding.fields import FieldReader, FrameError
 from mrmc_plugin.hosting.interface import Data, Heard
 from mrmc_plugin.relaying.decisions import decide
+from mrmc_plugin.relaying.hello_protocol import HelloProtocol
 from mrmc_plugin.relaying.neighbourhood import (
     BeyondTwoHopsError,
     Copy,
@@ -18,10 +18,9 @@ from mrmc_plugin.relaying.neighbourhood import (
     RuleFunction,
     Transmission,
 )
-from mrmc_plugin.relaying.neighbours import HelloProtocol
+from mrmc_plugin.relaying.open_broadcasts import OpenBroadcasts
 
 COPY_LIMIT = 64  # of one broadcast. Further ones would tell a rule little, and slow it
-BROADCASTS_REMEMBERED = 8192  # a copy of an older one would be taken for a new broadcast
 BACKOFFS_AWAKE = 4  # for which a sleeping node waits for the copy that its rule asked for
 
 
@@ -45,7 +44,7 @@ class RuleProtocol(HelloProtocol):
         self._rule = rule
         self._rule_tells = tells
         self._only_prunes = only_prunes
-        self._broadcasts: OrderedDict[tuple[str, int], _Undecided | None] = OrderedDict()
+        self._broadcasts = OpenBroadcasts(_Undecided)
 
     def start(self) -> None:
         super().start()
@@ -53,12 +52,7 @@ class RuleProtocol(HelloProtocol):
             self.tell(self._rule_tells)
 
     def on_data(self, data: Data, heard: Heard | None) -> None:
-        key = data.source, data.sequence
-        if key not in self._broadcasts:
-            self._broadcasts[key] = _Undecided()
-            if len(self._broadcasts) > BROADCASTS_REMEMBERED:
-                self._broadcasts.popitem(last=False)
-        if not (state := self._broadcasts[key]):
+        if not (state := self._broadcasts.state_of(data)):
             return
         if heard and len(state.copies) < COPY_LIMIT:
             state.copies.append(_copy_in(data.header, heard.sender, heard.channel, self.node.names))
@@ -67,7 +61,7 @@ class RuleProtocol(HelloProtocol):
         if not heard:
             self._relay(data, state)
         elif self._only_prunes and self._channels(state.copies) == []:  # so it may sleep at once
-            self._broadcasts[key] = None
+            self._broadcasts.close(data)
         else:
             state.is_backing_off = True
             self.node.after(
@@ -90,7 +84,7 @@ class RuleProtocol(HelloProtocol):
             state.is_backing_off = False
             self.node.after(BACKOFFS_AWAKE * self.backoff_s, lambda: None)
             return
-        self._broadcasts[data.source, data.sequence] = None
+        self._broadcasts.close(data)
         earlier = state.copies[0].senders_part if state.copies else ()
         for channel in channels:
             header = _pack_history(set(channels) - {channel}, earlier, self.node.names)

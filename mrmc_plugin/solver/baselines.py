@@ -12,8 +12,8 @@ from mrmc_plugin.hosting.ideal_air import IdealAir
 from mrmc_plugin.model.arrays import Indices, indices
 from mrmc_plugin.model.network import Network, Node
 from mrmc_plugin.relaying.decisions import decide
+from mrmc_plugin.relaying.hello_protocol import HelloProtocol
 from mrmc_plugin.relaying.neighbourhood import Copy, LinkTable
-from mrmc_plugin.relaying.neighbours import HelloProtocol
 from mrmc_plugin.relaying.protocols import hosted
 from mrmc_plugin.solver.options import Options
 from mrmc_plugin.solver.outcome import Deadline

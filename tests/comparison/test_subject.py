@@ -88,11 +88,9 @@ def test_a_rule_is_compared_with_a_planner_and_flooding_here_and_in_its_stored_r
 def test_on_lossy_links_a_rule_shows_the_rung_that_is_nearest_to_the_subject():
     graph = nx.complete_graph(3)
     graph.edges[0, 2]["delivery"] = 0.6
-    keys = {"algorithms": ["bmmn", "mcsp"], "broadcasts": 20, "plan": {"min_delivery": 0.3}}
+    keys = {"algorithms": ["mute", "mcsp"], "rules": {"mute": mrmc.Protocol}, "broadcasts": 20}
     keys |= {"baselines": {"mcsp_thresholds": [0.3, 0.95]}}
-    beside_bmmn = mrmc.run(graph, subject="bmmn", **keys)
-    assert beside_bmmn["bmmn"].coverage < 1
-    assert beside_bmmn["mcsp"].min_delivery == 0.3
+    assert mrmc.run(graph, subject="mute", **keys)["mcsp"].min_delivery == 0.3
     itself = mrmc.run(graph, subject="mcsp", **keys)
     assert (itself["mcsp"].coverage, itself["mcsp"].min_delivery) == (1, 0.95)
     assert (itself.comparison, itself.no_comparison_because) == (None, "'mcsp' is the subject")

@@ -147,3 +147,22 @@ def test_a_sweep_varies_a_parameter_and_keeps_the_rest_of_the_ladder(tmp_path):
         for run in swept.runs
     ]
     assert rungs == [[(1, 1), (2, 2)], [(1, 3), (2, 6)]]
+
+
+def test_a_protocol_sleeps_between_broadcasts_and_its_messages_still_arrive():
+    class Late(Named):
+        def start(self):
+            super().start()
+            self.node.after(5.5, self.greet)
+
+        def on_message(self, payload, heard):
+            if self.node.now_s < 5:
+                super().on_message(payload, heard)
+            elif payload:
+                self.node.send(heard.channel, b"")
+
+    result = result_of(Late, sleep={"enabled": True}, broadcasts=5)
+    assert (result.coverage, result.transmissions) == (1, 3)
+    assert result.radio_on_s < 0.1 * len(LINE)
+    # Each node greets three times, each of six links brings an answer, and three frames set clocks.
+    assert 5 * result.control_frames == pytest.approx(3 * 4 + 6 + 3)

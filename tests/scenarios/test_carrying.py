@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from support.commands import mrmc
+from support.protocols import Flood
 from support.shared import ROOT
 
 from mrmc_controller import run
@@ -128,3 +129,9 @@ def test_the_manual_s_walk_through():
     assert printed in done.stderr
     assert done.stdout.startswith("auto spends")
     assert "own unicast packets" in done.stdout
+
+
+def test_a_users_protocol_carries_the_programs_datagrams():
+    done = carried("mode=plain", algorithms=["mine"], rules={"mine": Flood})
+    assert heard(done) == once_each("1234", "10.1.0.1")
+    assert (done["mine"].coverage, done["mine"].transmissions) == (1, 5)

@@ -77,7 +77,7 @@ def company_of(experiment: Experiment, table: Mapping[str, Algorithm]) -> list[s
     sleeps = experiment.sleep.enabled or experiment.sleep.preview_broadcasts
     rules = (table[name] for name in experiment.algorithms)
     has_own_ladder = any(isinstance(one, RelayRule) and not one.backs_off for one in rules)
-    if not (may_lose or sleeps or experiment.hello_paces_s or has_own_ladder):
+    if not (may_lose or sleeps or len(experiment.hello_paces_s) > 1 or has_own_ladder):
         return None
     subject, baselines = sides_in(experiment, table)
     return [subject, *baselines[:1]]

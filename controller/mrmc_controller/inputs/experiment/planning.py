@@ -105,7 +105,7 @@ class BaselineSettings(Settings):
     """Each rule is tried with each of these as the shortest interval between its HELLOs.
 
     Where nodes move or fail, the default is 4, 10 and 25 times the square root of the seconds
-    between broadcasts. Elsewhere it is 60.
+    between broadcasts. Elsewhere it is 60, and an ns-3 program gets the first of the three too.
     """
     hello_doublings: int = Field(DOUBLINGS, ge=0, le=8)
     """How often that interval doubles while there is no news. With 0, it is a fixed period."""

@@ -329,12 +329,15 @@ class Experiment(Settings):
         return bool(self.mobility or self.events or "live" in self.model_fields_set)
 
     @property
-    def hello_paces_s(self) -> list[float]:
-        """The shortest intervals between HELLOs to try, or none for a steady network."""
-        if self.baselines.hello_s or not self.is_live:
+    def hello_paces_s(self) -> list[float | None]:
+        """The shortest intervals between HELLOs to try. None is that of a steady network."""
+        if self.baselines.hello_s:
             return [*dict.fromkeys(self.baselines.hello_s)]
         gap_s = self.interval_s / (len(self.sources) or 1)
-        return [float(f"{pace_s * gap_s**0.5:.2g}") for pace_s in HELLO_PACES_S]
+        paces_s = [float(f"{pace_s * gap_s**0.5:.2g}") for pace_s in HELLO_PACES_S]
+        if self.is_live:
+            return [*paces_s]
+        return [paces_s[0], None] if self.scenario.program else [None]  # which may switch nodes off
 
     @property
     def probes(self) -> int:

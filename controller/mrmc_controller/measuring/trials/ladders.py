@@ -6,7 +6,7 @@ depends on the outcome of another.
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mrmc_controller.control.links.survey import Survey
@@ -189,10 +189,10 @@ def _rungs_of_hellos(own: TrialSpec, is_lossy: bool) -> Iterator[TrialSpec]:
     """
     baselines = own.experiment.baselines
     thresholds = [*dict.fromkeys(baselines.mcsp_thresholds)] if is_lossy else [0.0]
-    paces_s: Sequence[float | None] = own.experiment.hello_paces_s or [None]
+    paces_s = own.experiment.hello_paces_s
     middle = thresholds[len(thresholds) // 2], paces_s[len(paces_s) // 2]
     for threshold, hello_s in itertools.product(thresholds, paces_s):
         if threshold == middle[0] or hello_s == middle[1]:
             name = own.name + f"-{threshold:g}" * (len(thresholds) > 1)
-            name += f"-{hello_s:g}s" if len(paces_s) > 1 else ""
+            name += f"-{hello_s:g}s" if hello_s and len(paces_s) > 1 else ""
             yield own._replace(name=name, threshold=threshold, hello_s=hello_s)

@@ -9,7 +9,7 @@ from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.measuring.trials.spec import TrialSpec
 from mrmc_plugin.algorithms import PlanningAlgorithm, RelayRule
 from mrmc_plugin.protocol.messages import UseRule
-from mrmc_plugin.relaying.neighbours import HelloProtocol
+from mrmc_plugin.relaying.hello_protocol import HelloProtocol
 
 
 def make_policy(agents: AgentPool, sources: Sequence[str], spec: TrialSpec) -> Policy:
