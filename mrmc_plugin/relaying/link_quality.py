@@ -10,9 +10,10 @@ from statistics import NormalDist
 from mrmc_plugin.relaying.hellos import ROUNDS
 
 ROUNDS_REMEMBERED = 32
-# Under fading on seeds 1 and 2, weights of 8 to 100 and factors of 1.5 to 5 gave mcsp about the
-# same curve. Smaller ones reach further up it, and larger ones send fewer HELLOs.
-SIGNAL_WEIGHT = 16  # a link's mean strength counts for as much as so many HELLOs
+# Only the frames that arrive show their strength, so fades are deeper than the spread that is seen.
+# With this factor, mcsp under fading on seeds 1 and 2 does as well as when it is told every link.
+UNSEEN_FADING_FACTOR = 1.5
+# Factors of 1.5 to 5 gave the same curve there, and larger ones send fewer HELLOs.
 KEPT_LOSS_FACTOR = 2  # a link that is in use may lose this many times what a new one may
 LEAST_FADING_DB = 1.0  # a smaller spread shows only rounding or movement
 
@@ -64,12 +65,11 @@ class LinkQuality:
 
     def delivery(self, link: Reception, channel: int) -> float:
         """Return the share of a neighbour's frames that arrive on a channel where some have."""
-        counts = [bits.bit_count() for bits in link.by_channel.values() if bits]
-        heard, sent = float(sum(counts)), link.rounds * len(counts)
         spread_db = math.sqrt(self._squares_db2 / self._deviations) if self._deviations else 0
         if spread_db >= LEAST_FADING_DB:
-            heard += SIGNAL_WEIGHT * _cdf((link.signal_dbm - self._weakest_dbm) / spread_db)
-            sent += SIGNAL_WEIGHT
+            return _cdf((link.signal_dbm - self._weakest_dbm) / (UNSEEN_FADING_FACTOR * spread_db))
+        counts = [bits.bit_count() for bits in link.by_channel.values() if bits]
+        heard, sent = sum(counts), link.rounds * len(counts)
         # The neighbour's other channels tell of this one too, but may differ from it.
         own_weight = link.rounds / sent
         return (1 - own_weight) * heard / sent + link.by_channel[channel].bit_count() / sent
