@@ -210,14 +210,14 @@ def solver_for(
 
 def own_rule(name: str, code: Callable[..., Any]) -> RelayRule:
     """Return a user's relay rule or protocol as an algorithm."""
-    from mrmc_plugin.hosting.parameters import class_of, rungs_of  # which loads pydantic
+    from mrmc_plugin.hosting.parameters import check_class, class_of  # which loads pydantic
 
     if not class_of(code):
         if isinstance(code, type) and hasattr(code, "on_data"):
             raise InputError(f"{name!r} must be a subclass of mrmc.Protocol")
         return RelayRule(name, code)
     try:
-        rungs_of(code, {})
+        check_class(code)
     except InputError as error:
         raise InputError(f"the protocol {name!r}: {error}") from None
     return RelayRule(name, code, repairs=True, is_class=True, sends_hellos=False)

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from bdb import BdbQuit
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from numbers import Integral, Real
@@ -112,6 +113,8 @@ class Host:
             function(*given)
         except (KeyboardInterrupt, RuleError):
             raise
+        except BdbQuit:  # the user left the debugger
+            raise KeyboardInterrupt from None
         except BaseException as error:
             self.call_under_way = 0
             raise failure(self.hosted.title, node.name, error, self.now_s) from error
@@ -156,7 +159,12 @@ class _Node(Node):
 
     def start(self) -> None:
         self._channels_had.update(self.channels)
-        self.protocol = self.host.hosted.make()
+        try:
+            self.protocol = self.host.hosted.make()
+        except AttributeError as error:
+            if error.name != "node":
+                raise
+            raise InputError("self.node comes after __init__, so use it in start") from None
         self.protocol.node = self
         self.protocol.start()
 

@@ -23,6 +23,8 @@ class Data:
         What it carries. A test broadcast carries random bytes.
     header : bytes
         What its last relay added. It is empty at the source, and in a reply of mrmc's own repair.
+    frame : object
+        mrmc's own record of the copy, which `Node.relay` sends on. Leave it alone.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """Makes a protocol's objects, and reads the parameters and the ladder that its class declares."""
 
 import copy
+import difflib
 import inspect
 import itertools
 from collections.abc import Callable, Mapping
@@ -15,6 +16,7 @@ from mrmc_plugin.validation import suggest
 
 Parameters = dict[str, JsonValue]  # plain values, as they travel to agents and into results
 MAX_RUNGS = 64  # each is a simulation
+SLIP_SIMILARITY = 0.85  # "ondata" has that to "on_data", and "restart" lacks it to "start"
 
 _RUNGS = TypeAdapter(list[Parameters])
 
@@ -43,6 +45,18 @@ def check_parameters(code: Callable[..., Any], given: Mapping[str, object]) -> N
     for name in sorted(given.keys() - known.keys()):
         hint = suggest(name, known) if known else "give it a default, as an attribute of the class"
         raise InputError(f"it has no parameter {name!r}; {hint}")
+
+
+def check_class(code: Callable[..., Any]) -> None:
+    """Raise an InputError if a protocol has a bad ladder, or misspells a method that mrmc calls."""
+    rungs_of(code, {})
+    kind = class_of(code)
+    names = (name for name, _ in inspect.getmembers(kind, inspect.isfunction))
+    own = {name.lower(): name for name in names if name[0] != "_" and not hasattr(Protocol, name)}
+    for callback in "start", "on_data", "on_message":
+        if getattr(kind, callback) is getattr(Protocol, callback):
+            for slip in difflib.get_close_matches(callback, own, 1, SLIP_SIMILARITY):
+                raise InputError(f"mrmc calls {callback}, and never its {own[slip]}")
 
 
 def maker_of(code: Callable[..., Protocol], parameters: Parameters) -> Callable[[], Protocol]:

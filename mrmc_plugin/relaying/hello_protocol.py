@@ -143,6 +143,9 @@ class HelloProtocol(Protocol):
 
     def _greet(self, is_due: bool) -> None:
         """Send a HELLO on each channel, if one is due or there is news."""
+        if self.min_delivery:
+            self._neighbours.judge_again()
+            self._view = None
         links = self._own_links()
         if self._tells:
             links = links._replace(told=self._tells(self.view))

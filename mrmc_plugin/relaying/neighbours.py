@@ -41,11 +41,19 @@ class Neighbours(dict[str, Neighbour]):
     def take(self, hello: Hello, heard: Heard) -> bool:
         """Count a HELLO, and return whether that changes the links with its sender."""
         one = self[heard.sender]
-        before = one.heard_on, one.hears_us_on
         one.hello = hello
         self._quality.note(one.reception, hello.round, heard.channel, heard.signal_dbm)
+        return self._judge(one)
+
+    def judge_again(self) -> None:
+        """Judge every link by all that is known now, as a weak one may never be heard again."""
+        for one in self.values():
+            self._judge(one)
+
+    def _judge(self, one: Neighbour) -> bool:
+        before = one.heard_on, one.hears_us_on
         one.heard_on = self._quality.good_channels(one.reception, one.heard_on)
-        senders = (hello.links or NO_LINKS).senders
+        senders = (one.hello.links or NO_LINKS).senders
         one.hears_us_on = frozenset([on for on, some in senders.items() if self._node in some])
         if not one.knows_us:  # most links work both ways
             one.hears_us_on |= one.heard_on

@@ -1,6 +1,7 @@
 """What a protocol is given and refused, seen through `mrmc.solve` in this process."""
 
 import sys
+from bdb import BdbQuit
 from dataclasses import dataclass
 from functools import partial
 
@@ -58,6 +59,30 @@ def test_a_failure_has_the_node_the_time_and_only_the_users_own_lines():
 )
 def test_a_wrong_call_is_named(call, cause):
     assert cause in failure_of(on_data=lambda self, data, heard: call(self.node, data))
+
+
+@pytest.mark.parametrize(
+    ("slip", "meant"), [("ondata", "on_data"), ("OnMessage", "on_message"), ("Start", "start")]
+)
+def test_a_misspelt_callback_is_refused(slip, meant):
+    assert f"mrmc calls {meant}, and never its {slip}" in failure_of(**{slip: lambda *_: None})
+
+
+def test_a_helper_may_have_a_name_like_a_callbacks():
+    helpers = dict.fromkeys(["restart", "_start", "on_timer", "send_data"], lambda *_: None)
+    assert not mrmc.solve(PAIR, algorithm=type("Mine", (mrmc.Protocol,), helpers)).scheme.forward
+
+
+def test_using_the_node_too_early_points_to_start():
+    assert "use it in start" in failure_of(__init__=lambda self: print(self.node.name))
+
+
+def test_leaving_the_debugger_is_no_failure_of_the_protocol():
+    def leave(self):
+        raise BdbQuit
+
+    with pytest.raises(KeyboardInterrupt):
+        failure_of(start=leave)
 
 
 def test_what_has_no_bound_is_stopped_with_its_cause():

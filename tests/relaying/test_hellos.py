@@ -18,6 +18,7 @@ from mrmc_plugin.hosting.roster import Roster
 from mrmc_plugin.relaying.hellos import pack_hello, pack_links, read_hello, rounded_cost
 from mrmc_plugin.relaying.link_quality import LinkQuality, Reception
 from mrmc_plugin.relaying.neighbourhood import Links, LinkTable
+from mrmc_plugin.relaying.neighbours import Neighbours
 from mrmc_plugin.relaying.node_sets import pack_set, read_set
 from mrmc_plugin.relaying.protocols import hosted
 from mrmc_plugin.relaying.smpr import select_mprs
@@ -167,6 +168,20 @@ def test_strength_tells_two_links_apart_that_have_lost_nothing_yet():
         quality.note(weak, round_, 1, rng.gauss(-79, 3))
     assert quality.good_channels(strong, frozenset()) == {1}
     assert quality.good_channels(weak, frozenset()) == set()
+
+
+def test_a_link_that_was_heard_once_is_dropped_when_others_show_how_signals_fade():
+    neighbours, rng = Neighbours("me", 0.9), random.Random(1)
+    hellos = [
+        read_hello(pack_hello(i, 1, b"", [], is_deep=False), Roster(["me"])) for i in range(8)
+    ]
+    for name in "weak", "strong":
+        neighbours.meet(name, hellos[0], 0, was_near=True)
+    neighbours.take(hellos[0], mrmc.Heard("weak", 1, 1, -81))
+    for hello in hellos:
+        neighbours.take(hello, mrmc.Heard("strong", 2, 1, rng.gauss(-60, 4)))
+    neighbours.judge_again()
+    assert neighbours.own_links({1: 1.0}).senders == {1: {"strong"}}
 
 
 def test_without_strengths_a_link_goes_by_its_count_on_each_channel():

@@ -2,6 +2,7 @@
 
 from statistics import fmean
 
+from mrmc_controller.measuring.metrics.comparison import NEGLIGIBLE_COVERAGE
 from mrmc_controller.measuring.metrics.savings import Comparison, Saving, Verdict
 from mrmc_controller.presenting.report.headline import Headline, Pooled, Tally
 from mrmc_controller.presenting.report.tables import counted, millijoules, more_or_less
@@ -41,10 +42,10 @@ def verdict_sentence(pair: Comparison) -> str:
             f"nearest ones it spends {amount} ({margins})."
         )
     if pair.verdict != "unclear":
-        return (
-            f"{pair.algorithm} {pair.verdict}: {amount} than {baseline}, at equal coverage "
-            f"({margins})."
-        )
+        where = "at equal coverage"
+        if abs(pair.coverage - pair.baseline_coverage) > NEGLIGIBLE_COVERAGE:
+            where = f"while it covered {pair.coverage:.2%} against {pair.baseline_coverage:.2%}"
+        return f"{pair.algorithm} {pair.verdict}: {amount} than {baseline}, {where} ({margins})."
     if is_priced and interval == (0, 0):
         return f"It is a tie: {pair.algorithm} and {baseline} spent the same, at equal coverage."
     caveat = ""
