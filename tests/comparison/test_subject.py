@@ -153,3 +153,9 @@ def test_a_saving_at_a_doubtful_coverage_says_so():
     pair = compare_sides(rule(([1] * 99 + [0], 5)), plan(steady(1, 10)))
     assert pair.verdict == "unclear"
     assert "but covered 99.00% against 100.00%" in verdict_sentence(pair)
+
+
+def test_a_side_that_spends_more_and_may_cover_less_is_not_said_to_cover_the_same():
+    pair = compare_sides(rule(([1] * 99 + [0], 20)), plan(steady(1, 10)))
+    assert "spends more" in verdict_sentence(pair)
+    assert "while it covered 99.00% against 100.00%" in verdict_sentence(pair)
