@@ -32,6 +32,7 @@ def load_protocol(reference: str) -> Callable[..., Any]:
         raise InputError(f"{path}{line}: {type(error).__name__}: {error}") from None
     candidates = {key: one for key, one in defined.items() if callable(one)}
     if name not in candidates:
-        raise InputError(f"{path} defines no {name!r}; {suggest(name, candidates)}")
+        hint = suggest(name, candidates) if candidates else "it has no class or function at all"
+        raise InputError(f"{path} defines no {name!r}; {hint}")
     code: Callable[..., Any] = candidates[name]
     return code

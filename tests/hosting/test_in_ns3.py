@@ -166,3 +166,20 @@ def test_a_protocol_sleeps_between_broadcasts_and_its_messages_still_arrive():
     assert result.radio_on_s < 0.1 * len(LINE)
     # Each node greets three times, each of six links brings an answer, and three frames set clocks.
     assert 5 * result.control_frames == pytest.approx(3 * 4 + 6 + 3)
+
+
+def test_chance_in_a_protocols_messages_widens_its_interval():
+    class Chatty(Flood):
+        def on_data(self, data, heard):
+            super().on_data(data, heard)
+            if heard is None and self.node.random.random() < 0.5:
+                self.node.after(0.5, lambda: self.node.send(1, bytes(1000)))
+
+    rules = {"chatty": Chatty, "quiet": Flood}
+    run = mrmc.run(LINE, rules=rules, algorithms=list(rules), broadcasts=40)
+    [pair] = run.comparisons
+    low, high = pair.saving_with_control_interval
+    assert pair.saving_interval == pytest.approx((0, 0), abs=1e-9)
+    assert low + 0.02 < pair.saving_with_control < high - 0.02
+    shares_j = [one.message_energy_j for one in run["chatty"].broadcasts]
+    assert sum(shares_j) / 40 == pytest.approx(run["chatty"].control_cost.reports_j)

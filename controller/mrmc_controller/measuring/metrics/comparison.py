@@ -60,8 +60,8 @@ def compare_sides(
     our_curve = Curve.resampled(our_rungs, block_count)
     their_curve = Curve.resampled(their_rungs, block_count)
     allowed = _misses_to_compare_at(our_curve, their_curve, coverage_target)
-    our_side = _Side(ours, our_rungs, our_curve, allowed)
-    their_side = _Side(theirs, their_rungs, their_curve, allowed)
+    our_side = _Side(ours, our_rungs, block_count, allowed)
+    their_side = _Side(theirs, their_rungs, block_count, allowed)
     for side in (our_side, their_side):
         if side.dropped_share > TOLERATED_SHARE:
             return f"{side.dropped_share:.0%} of the frames of {side.name} died in a queue"
@@ -190,13 +190,16 @@ class _Side:
     """One algorithm at the coverage of the comparison."""
 
     def __init__(
-        self, result: AlgorithmResult, rungs: Sequence[Rung], curve: Curve, allowed: Floats
+        self, result: AlgorithmResult, rungs: Sequence[Rung], block_count: int, allowed: Floats
     ) -> None:
+        curve = Curve.resampled(rungs, block_count)
         self.name = result.algorithm
         self.is_priced = all(rung.control_cost for rung in rungs)
         # In each draw. Each measure gets the mix of rungs that is cheapest by it.
         self.data_j = curve.energy_at(allowed)
-        self.with_control_j = curve.with_control(rungs).energy_at(allowed)
+        self.with_control_j = Curve.resampled(rungs, block_count, with_control=True).energy_at(
+            allowed
+        )
         self._result = result
         self._rungs = rungs
         self._mix = curve.cheapest_mix(allowed)[0]

@@ -34,22 +34,28 @@ class Curve(NamedTuple):
     energy_j: Floats
 
     @classmethod
-    def resampled(cls, rungs: Sequence[Rung], block_count: int) -> Self:
-        """Return a block bootstrap of a ladder.
+    def resampled(
+        cls, rungs: Sequence[Rung], block_count: int, *, with_control: bool = False
+    ) -> Self:
+        """Return a block bootstrap of a ladder's data frames, or of all its transmit energy.
 
         Every rung of every side gets the same blocks in each draw, as they met the same world then.
         """
-        sizes, coverages, energies_j = np.array([one.blocks[:block_count] for one in rungs]).T
+        blocks = np.array([one.blocks[:block_count] for one in rungs])
+        sizes, coverages, data_j, messages_j = blocks.T
         evenly = np.full(block_count, 1 / block_count)
         times_drawn = np.random.default_rng(0).multinomial(block_count, evenly, RESAMPLES)
         times_drawn = np.vstack([np.ones(block_count), times_drawn])
-        broadcasts = times_drawn @ sizes
-        missed = times_drawn @ (sizes * (1 - coverages)) / broadcasts
-        return cls(missed, times_drawn @ (sizes * energies_j) / broadcasts)
 
-    def with_control(self, rungs: Sequence[Rung]) -> Self:
-        """Return the curve of all transmit energy, given the rungs that this one was drawn from."""
-        return self._replace(energy_j=self.energy_j + [rung.control_energy_j for rung in rungs])
+        def means(values: Floats) -> Floats:
+            drawn: Floats = times_drawn @ (sizes * values) / (times_drawn @ sizes)
+            return drawn
+
+        energy_j = means(data_j)
+        if with_control:
+            drawn_j = means(messages_j)
+            energy_j += [rung.control_energy_j for rung in rungs] + (drawn_j - drawn_j[0])
+        return cls(means(1 - coverages), energy_j)
 
     def cheapest_mix(self, allowed: Floats) -> Floats:
         """Return each rung's share of the broadcasts, to miss at most `allowed` for least energy.

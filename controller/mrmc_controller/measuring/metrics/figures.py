@@ -106,6 +106,7 @@ class BroadcastResult(Result):
     requests: int = 0
     announcements: int = 0
     replies: int = 0
+    message_energy_j: float = 0.0  # of a protocol, shared evenly between two readings of the radios
 
 
 class ControlCost(Result):
@@ -156,6 +157,7 @@ class Block(NamedTuple):
     broadcasts: int
     coverage: float
     tx_energy_j: float
+    message_energy_j: float = 0.0  # which only tells how a protocol's control varies
 
 
 class Rung(Figures):

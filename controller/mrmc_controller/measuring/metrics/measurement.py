@@ -128,6 +128,17 @@ class Measurement:
             figures["latency_s"] = max(before.latency_s or 0, *delays_s.values())
         self.broadcasts[account.place] = before.model_copy(update=figures)
 
+    def share_out_messages(self, spent_j: Mapping[int, float]) -> None:
+        """Give each broadcast its messages' energy, from what was `spent_j` before some of them."""
+        count = len(self.broadcasts)
+        known_j = {place: one for place, one in spent_j.items() if place < count}
+        known_j |= {count: self.messages.energy_j}
+        before_j = np.interp(range(count + 1), [*known_j], [*known_j.values()])
+        self.broadcasts = [
+            one.model_copy(update={"message_energy_j": energy_j})
+            for one, energy_j in zip(self.broadcasts, np.diff(before_j).tolist(), strict=True)
+        ]
+
     def figures(self, source: str | None = None) -> Figures:
         """Return the means over the broadcasts of one source, or of all."""
         some = [one for one in self.broadcasts if source in (None, one.source)]

@@ -193,7 +193,8 @@ class AlgorithmResult(Figures):
     thresholds: list[ThresholdResult] = []
     """The rungs of its ladder that go by a link threshold.
 
-    Each has `blocks`, with the broadcasts, coverage and transmit energy of each tenth of its trial.
+    Each has `blocks`, which give for each tenth of its trial the broadcasts, the coverage, and the
+    transmit energy of data and of a protocol's messages.
     """
     targets: list[TargetResult] = []
     """A plan's further rungs that go by a coverage target."""

@@ -97,6 +97,6 @@ def _blocks_of(trial: AlgorithmResult) -> list[Block]:
     blocks = []
     for starts in np.array_split(rounds, min(len(rounds), BLOCK_COUNT)):
         some = trial.broadcasts[starts[0] : starts[-1] + source_count]
-        coverage = fmean(one.coverage for one in some)
-        blocks.append(Block(len(some), coverage, fmean(one.tx_energy_j for one in some)))
+        means = (fmean(getattr(one, name) for one in some) for name in Block._fields[1:])
+        blocks.append(Block(len(some), *means))
     return blocks

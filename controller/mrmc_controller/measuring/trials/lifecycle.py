@@ -192,7 +192,14 @@ def _run_rule(
     settling = Messages.in_reports(agents.read_counters())
     reporting: Reporting = "acted on" if is_helped else "overheard"
     setting = TrialSetting(
-        agents, experiment, policy, monitor, survey, reporting, may_repair=rule.repairs
+        agents,
+        experiment,
+        policy,
+        monitor,
+        survey,
+        reporting,
+        may_repair=rule.repairs,
+        messages_vary=rule.is_class and not rule.sends_hellos,
     )
     trial = _trial(environment, setting, ())
     trial.run(partial(progress, "broadcasting"))

@@ -10,6 +10,7 @@ from mrmc_controller.control.transport.clocks import ClockOffsets
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.inputs.experiment.timing import TIME_TO_DRAIN_S
 from mrmc_controller.measuring.metrics.ledger import Ledger
+from mrmc_controller.measuring.metrics.rungs import BLOCK_COUNT
 from mrmc_plugin.forwarding.frames import BroadcastKey
 from mrmc_plugin.protocol.counters import BroadcastLog
 from mrmc_plugin.protocol.messages import Done, Wait
@@ -25,10 +26,13 @@ LATE_FRAME_POLL_S = 0.25
 class Readings:
     """Gathers one trial's counters into a `measurement`.
 
-    `start_s` is the time of the first broadcast, on the agents' clock.
+    `start_s` is the time of the first broadcast, on the agents' clock. With `messages_vary`, the
+    radios are read in each block, so that the interval can allow for that.
     """
 
-    def __init__(self, agents: AgentPool, experiment: Experiment, start_s: float) -> None:
+    def __init__(
+        self, agents: AgentPool, experiment: Experiment, start_s: float, *, messages_vary: bool
+    ) -> None:
         self._agents = agents
         self._start_s = start_s
         self._horizon_s = experiment.horizon_s
@@ -42,6 +46,11 @@ class Readings:
         self.on_start: Callable[[BroadcastLog], None] = lambda _: None  # before it is booked
         self._nodes: list[str] = []
         self._unread = 0
+        self._opened = 0
+        self._messages_vary = messages_vary
+        self._block_s = experiment.duration_s / BLOCK_COUNT
+        self._next_block_s = self._block_s
+        self._messages_j = {0: 0.0}  # what they had cost by the start of some broadcasts
         self._totals_began_s = agents.now_s
 
     def open(self, key: BroadcastKey, time_s: float, state: RelayState) -> None:
@@ -49,6 +58,7 @@ class Readings:
         if len(self._nodes) != len(self._agents.known_nodes):  # the list of nodes only grows
             self._nodes = list(self._agents.known_nodes)
         self.ledger.open(key, time_s, state, self._nodes)
+        self._opened += 1
 
     def note_broadcast(
         self, key: BroadcastKey, time_s: float, state: RelayState, survey: Survey
@@ -56,7 +66,10 @@ class Readings:
         """Start recording a broadcast that has just been sent, and read if much is unread."""
         self.open(key, time_s, state)
         self._unread += 1
-        if self._unread > min(BROADCASTS_PER_READING, RECEPTIONS_PER_READING / len(self._nodes)):
+        if self._messages_vary and time_s >= self._next_block_s:
+            self._next_block_s += self._block_s
+            self.read(survey)
+        elif self._unread > min(BROADCASTS_PER_READING, RECEPTIONS_PER_READING / len(self._nodes)):
             self.read(survey, radios=False)
 
     def read(self, survey: Survey, *, radios: bool = True) -> None:
@@ -72,6 +85,8 @@ class Readings:
         self.world_digests = [digest for report in reports for digest in report.world_digests]
         self._unread = 0
         self.measurement.add_radios(reports)
+        if radios and self._messages_vary and self._opened:
+            self._messages_j.setdefault(self._opened - 1, self.measurement.messages.energy_j)
         logs = (log for report in reports for log in report.broadcasts)
         for log in sorted(logs, key=lambda log: log.started_s or 0):
             if log.started_s is not None:
@@ -115,6 +130,8 @@ class Readings:
     def close_all(self, survey: Survey) -> None:
         """Measure the broadcasts that are still open."""
         self._close(math.inf, survey)
+        if self._messages_vary:
+            self.measurement.share_out_messages(self._messages_j)
 
     def _close(self, now_s: float, survey: Survey) -> None:
         """Measure the broadcasts that are over, and keep their predictions."""

@@ -38,6 +38,7 @@ class TrialSetting(NamedTuple):
     reporting: Reporting
     on_report: Callable[[Survey], None] = lambda _: None
     may_repair: bool = False  # by a protocol's own means, of which no agent can tell
+    messages_vary: bool = False  # by chance, as a protocol's may, unlike HELLOs on a timer
 
 
 class Trial(ABC):
@@ -75,7 +76,9 @@ class Trial(ABC):
             self._start_s = periods.next_s(self._policy.sources[0], agents.now_s)
         self._waited_until_s = -math.inf
         self._agenda = sched.scheduler(lambda: self._now_s, self._wait)
-        self.readings = Readings(agents, experiment, self._start_s)
+        self.readings = Readings(
+            agents, experiment, self._start_s, messages_vary=setting.messages_vary
+        )
         if (capacity_j := experiment.energy.battery_j) and not agents.is_real:
             agents.ask_all(UseBatteries(capacity_j=capacity_j), messages.Done)
 

@@ -51,7 +51,7 @@ def curves_with_bands(results: Sequence[AlgorithmResult], pairs: Sequence[Compar
 def _draw_side(ax: Any, result: AlgorithmResult, style: dict[str, Any]) -> None:
     rungs = ladder_of(result)
     block_count = common_blocks(rungs)
-    curve = Curve.resampled(rungs, block_count).with_control(rungs)
+    curve = Curve.resampled(rungs, block_count, with_control=True)
     colour = style["color"]
 
     def margins(draws: Floats) -> Floats:
