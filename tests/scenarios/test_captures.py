@@ -72,7 +72,8 @@ def test_wiresharks_airtime_is_the_one_that_is_booked(
     frames = fields_in(tmp_path / "auto.pcap", *fields)
     booked = [frame for frame in frames if "probe" not in frame[0]]
     airtime_s = sum(int(duration) + signal_extension_us for _, duration, *_ in booked) / 1e6
-    assert airtime_s * TRANSMIT_W == pytest.approx(2 * auto["tx_energy_j"], rel=1e-5)
+    with_plans_bytes_j = auto["tx_energy_j"] + auto["control_cost"]["tables_j"]
+    assert airtime_s * TRANSMIT_W == pytest.approx(2 * with_plans_bytes_j, rel=1e-5)
     assert {preamble == "96" for _, _, preamble, _ in booked} == {short_preamble}
     assert {checksum for *_, checksum in frames} == {GOOD}
 

@@ -85,6 +85,6 @@ def test_the_csv_file_holds_each_part_of_the_cost_of_control(swept):
         running = "tx_energy_j", "probes_j", "reports_j", "tables_j"
         once = "discovery_j", "first_reports_j", "first_tables_j"
         spent_j = sum(float(row[side + part]) for part in running)
-        spent_j += sum(float(row[side + part]) for part in once) / 40
+        spent_j += sum(float(row[side + part]) for part in once) / 100
         assert float(row[f"{side}energy_with_control_j"]) == pytest.approx(spent_j)
     assert float(row["first_tables_j"]) > float(row["baseline_first_tables_j"]) == 0
