@@ -123,6 +123,7 @@ ALGORITHMS: Mapping[str, Algorithm] = {
             summary="Self-pruning whose frames say which nodes have the broadcast. The node that "
             "would reach most others sends first.",
             style=6,
+            backoff_s=0.1,  # twice that saves under 1% more on seeds 1 to 30, and doubles latency
             is_class=True,
         ),
         RelayRule(

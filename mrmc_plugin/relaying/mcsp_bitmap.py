@@ -30,7 +30,7 @@ class _Open:
 class McspBitmap(HelloProtocol):
     """Sends one frame at a time, on the needed channel that reaches most nodes not yet covered."""
 
-    backoff_s = 0.2  # the longest, which is for a gain of one node
+    backoff_s = 0.1  # the longest, which is for a gain of one node
 
     def start(self) -> None:
         super().start()
@@ -51,7 +51,8 @@ class McspBitmap(HelloProtocol):
         if not gain:
             self._broadcasts.close(data)
             return
-        wait_s = self.backoff_s / (gain + self.node.random.random()) ** 2
+        # Waits that fell faster would end before the frame of a greater gain had been heard.
+        wait_s = self.backoff_s / (gain + self.node.random.random())
         state.timer = self.node.after(wait_s, partial(self._relay, data, state))
 
     def _relay(self, data: Data, state: _Open) -> None:
