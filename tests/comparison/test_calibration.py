@@ -54,7 +54,6 @@ def test_a_few_seeds_of_a_fading_network_in_ns3():
         "network": {"nodes": 12, "channels": 2, "seed": 7},
         "radio": {"propagation": "nakagami"},
         "plan": {"work_limit": 0.02, "ladder_targets": [0.85, 0.999]},
-        "baselines": {"mcsp_thresholds": [0.6, 0.9]},
     }
     runs = [run(seed=seed, **settings) for seed in range(5)]
     assert len({one.comparison.saving for one in runs}) == 5

@@ -119,7 +119,7 @@ def test_following_walkers_costs_less_than_broadcasting_to_them():
     auto, pair = done.results[0], done.comparison
     assert auto.coverage >= 0.998
     assert pair.tx_energy_j + pair.probe_energy_j < 0.014
-    assert pair.saving_with_probes > 0.2
+    assert pair.tx_energy_j + pair.probe_energy_j < 0.8 * pair.baseline_energy_with_control_j
 
 
 def test_the_shortest_frames_still_carry_a_rules_whole_history():

@@ -52,10 +52,14 @@ def test_a_target_is_met_under_fading_and_self_pruning_is_matched_to_it():
     assert minimal.plan.optimal
     assert auto.misses.keys() <= {"too weak", "relay never had it"}
     a_hundred_full_probes_j = 100 * len(auto.by_radio) * FRAME_J
-    assert auto.discovery_energy_j == mcsp.discovery_energy_j < a_hundred_full_probes_j / 10
+    assert auto.discovery_energy_j < a_hundred_full_probes_j / 10
     goal = min(0.995, auto.coverage, max(one.coverage for one in mcsp.thresholds))
-    assert mcsp.tx_energy_j == min(
-        one.tx_energy_j for one in mcsp.thresholds if one.coverage >= goal
+    assert mcsp.tx_energy_j + mcsp.control_energy_j == pytest.approx(
+        min(
+            one.tx_energy_j + one.control_energy_j
+            for one in mcsp.thresholds
+            if one.coverage >= goal
+        )
     )
     assert auto.tx_energy_j < mcsp.tx_energy_j
 

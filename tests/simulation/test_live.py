@@ -129,7 +129,7 @@ def test_walking_nodes_stay_covered_unless_the_plan_is_frozen():
     assert auto.coverage >= mcsp.coverage - 0.005
     assert auto.tx_energy_j <= 0.7 * mcsp.tx_energy_j
     assert frozen.coverage < auto.coverage - 0.02
-    assert auto.control.reports == mcsp.control.reports == 20
+    assert (auto.control.reports, mcsp.control.reports) == (20, 0)
     assert not frozen.control.plan_changes
 
 

@@ -132,7 +132,7 @@ def test_a_target_is_met_under_fading_with_confirmed_hops():
         network={"nodes": 15, "radius": 35},
         radio={"propagation": "nakagami"},
         plan={"coverage_target": 0.99},
-        broadcasts=150,
+        broadcasts=1500,  # a frame that is lost near the source is a miss for every node
     )
     assert result.coverage >= 0.99
     assert result.confirmations > 0

@@ -219,6 +219,20 @@ def test_a_relay_hands_all_its_confirmed_children_to_another_at_once(monkeypatch
     assert {(hop.parent, hop.child) for hop in plan.hops} == {("near", child) for child in "abcd"}
 
 
+def test_a_target_that_is_lost_to_a_dead_node_is_not_chased_among_the_rest():
+    graph = nx.DiGraph(nx.path_graph(8))
+    nx.set_edge_attributes(graph, 0.7, "delivery")
+    graph.add_node("dead")
+    network = from_networkx(graph)
+    model = LossModel(network, 0, Conditions(0.125 * network.radios.cost), repairs=True)
+    start = model.draft(Scheme(0, {node: [1] for node in range(7)}))
+    usual, aimed = (
+        plan_for(goal, model, [start], 1, 0.1, Deadline(math.inf))
+        for goal in (CoverageGoal(0.99, is_default=True), CoverageGoal(0.99))
+    )
+    assert aimed.scheme == usual.scheme
+
+
 @pytest.mark.parametrize(("target", "frames"), [(0.7, 1), (0.95, 2), (0.99, 3), (0.9995, 5)])
 def test_one_link_is_repeated_just_enough(target, frames):
     solution = solve(lossy(("sa", 0.8)), "s", coverage_target=target)

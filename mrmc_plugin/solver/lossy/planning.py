@@ -50,7 +50,13 @@ def plan_for(
     priced = best_draft(aim, model, starts, *limits)
     missed = priced.missed_by_node
     if priced.missed > aim.max_missed and not (goal.is_default or goal.is_relative):
-        missed = min(missed, _missed_by_everything(model, seed), key=np.sum)
+        fewest = min(missed, _missed_by_everything(model, seed), key=np.sum)
+        # Once a target is lost, as to a dead node, the last misses could cost a third more.
+        is_lost = fewest.sum() > (1 - goal.target) * (len(fewest) - 1)
+        among_the_rest = miss_budget(goal._replace(is_relative=True), fewest)
+        if is_lost and priced.missed <= among_the_rest.max_missed:
+            return _plan_of(model, priced, miss_budget(goal, missed))
+        missed = fewest
     budget = miss_budget(goal, missed)
     if goal.is_default:
         return _plan_of(model, priced, budget)

@@ -111,7 +111,7 @@ class Comparison(Result):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def saving_with_probes(self) -> float:
-        """The saving with `probe_energy_j` added to both sides. It depends on the run's length."""
+        """The saving with `probe_energy_j` added to both sides. It leaves out a rule's HELLOs."""
         theirs_j = self.baseline_tx_energy_j + self.baseline_probe_energy_j
         return 1 - (self.tx_energy_j + self.probe_energy_j) / theirs_j
 
