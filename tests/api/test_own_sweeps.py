@@ -115,7 +115,7 @@ def test_a_rule_that_always_fails_is_not_taken_for_the_plan(tmp_path):
 
 def test_a_planner_draws_other_numbers_for_each_seed_and_may_print(capfd):
     def drawing(network, source):
-        print(np.random.rand(), random.random())
+        print(f"{np.random.rand()} {random.random()}\n", end="")  # one write, as workers take turns
         return mrmc.Scheme(source, {source: [1]})
 
     for _ in range(2):
