@@ -169,9 +169,8 @@ class Session:
             else find_algorithm(algorithm, self._table)
         )
         spec = TrialSpec(chosen.name, chosen, self._experiment)
-        if isinstance(
-            chosen, RelayRule
-        ):  # a protocol at its own settings, and a rule at middle ones
+        if isinstance(chosen, RelayRule):
+            # A protocol runs at its own settings, and a rule at middle ones.
             rungs = list(rungs_of_rule(spec, loses_frames(survey)))
             spec = rungs[len(rungs) // 2 if chosen.backs_off else 0]
         self._policy = make_policy(self._agents, sources, spec)

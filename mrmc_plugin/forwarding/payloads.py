@@ -26,5 +26,5 @@ def payload_bytes(frame_bytes: int, longest_name: str, highest_sequence: int) ->
 
 
 def random_payload(seed: int, source: str, sequence: int, length: int) -> bytes:
-    """Return the bytes of one broadcast. A part of them is not those of a shorter one."""
+    """Return a test broadcast's payload, which its seed, source, sequence and length fix."""
     return hashlib.shake_128(f"{seed} {sequence} {length} {source}".encode()).digest(length)

@@ -241,7 +241,7 @@ class Experiment(Settings):
     planner, the first algorithm is the subject.
     """
     parameters: dict[str, dict[str, JsonValue]] = Field({})
-    """Values for the parameters of protocols, as in `{ mpl = { data_k = 2 } }`.
+    """Values for the parameters of protocols, as in `{ mpl = { data_message_k = 2 } }`.
 
     A parameter that is set here leaves its protocol's ladder.
     """
