@@ -146,7 +146,8 @@ def test_control_traffic_does_not_grow_with_the_data_and_is_little_while_all_is_
         eventually(lambda: bytes_per_period(0) < 4 * 300)  # a topology alone is 600 a node
         assert bytes_per_period(250) < 0.15 * 250 * 200  # 15% of the bytes of data
         sent = mrmc_json("send", "x", "--source", "s", "--controller", lab.controller_address)
-    assert (sent["received"], sent["frames"]) == (["a", "b", "z"], 3)
+    assert sent["received"] == ["a", "b", "z"]
+    assert 3 <= sent["frames"] <= 3 + sent["requests"]  # a slow node may be asked for it too
 
 
 def metrics_at(port):
