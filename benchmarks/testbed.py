@@ -13,9 +13,9 @@ import psutil
 
 from benchmarks.startup import MRMC
 from benchmarks.tables import heading, row
-from mrmc_controller.control.links.survey import LinkEstimator
 from mrmc_controller.control.rollout import Rollout
 from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.measuring.observer.survey import LinkEstimator
 from mrmc_plugin.forwarding.frames import Frame, FrameType
 from mrmc_plugin.forwarding.wire_format import pack
 from mrmc_plugin.model.table import Duties, Forward

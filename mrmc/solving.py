@@ -7,11 +7,11 @@ import networkx as nx
 
 from mrmc.graphs import nodes_by_name
 from mrmc.inputs import World, inputs_of, keys_of, world_among
-from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.inputs.experiment.reading import experiment_from
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.inputs.formats.rates import rated_network
+from mrmc_controller.measuring.observer.monitor import LinkMonitor
 from mrmc_controller.measuring.world.environment import local_environment, sources_in
 from mrmc_controller.presenting.terminal.progress import progress_bars
 from mrmc_controller.solving import Solution, renamed, solve_network, with_nodes_named
@@ -137,7 +137,7 @@ def _network_of(experiment: Experiment) -> tuple[NetworkDescription, str]:
     if experiment.scenario.file or not experiment.radio.ignores_power:
         environment = local_environment(experiment)
         with environment.open_agents() as agents:
-            survey = LinkMonitor().take(agents, environment.experiment.probes)
+            survey = LinkMonitor().take(agents, environment.probes)
         return survey.described(), environment.sources[0]
     description = experiment.network.describe(experiment.seed)
     return description, sources_in(experiment, description)[0]

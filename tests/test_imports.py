@@ -17,7 +17,7 @@ LAYERS = {
         "forwarding",
         "hosting",
         "algorithms",
-        "relaying",
+        "relaying control",
         "solver protocol",
         "ns3 testbed paper",
     ],
@@ -34,7 +34,7 @@ LAYERS = {
         "__main__",
     ],
     "mrmc_controller.inputs": ["formats", "experiment"],
-    "mrmc_controller.measuring": ["world metrics", "trials"],
+    "mrmc_controller.measuring": ["observer", "world metrics", "trials"],
     "mrmc_controller.presenting": ["report", "terminal"],
     "mrmc": ["graphs", "inputs", "running solving sweeping", "__init__"],
 }
@@ -82,7 +82,7 @@ def test_imports_run_down_the_layers():
 
 
 def test_the_links_and_the_transport_know_nothing_of_the_control_loop():
-    below = "mrmc_controller.control.links", "mrmc_controller.control.transport"
+    below = "mrmc_controller.measuring.observer", "mrmc_controller.control.transport"
     names = {name for module in MODULES if module.startswith(below) for name in imports_of(module)}
     control = {name for name in names if name.startswith("mrmc_controller.control")}
     assert control

@@ -4,8 +4,8 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.observer.monitor import LinkMonitor
 from mrmc_controller.measuring.world.environment import local_environment
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.findings import Finding, attempt

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
 
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.measuring.metrics.comparison import comparisons_among
 from mrmc_controller.measuring.metrics.faster_rate import faster_rate
@@ -20,11 +19,13 @@ from mrmc_controller.measuring.metrics.shortfalls import warn_of_shortfalls
 from mrmc_controller.measuring.metrics.sides import NO_BASELINE, Sides, sides_in
 from mrmc_controller.measuring.metrics.sleep import sleep_saving
 from mrmc_controller.measuring.metrics.validity import DIFFERENT_NETWORKS, met_the_same_network
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_controller.measuring.trials.discovery import discoveries_ahead
 from mrmc_controller.measuring.trials.folding import results_of
 from mrmc_controller.measuring.trials.ladders import trials_of
 from mrmc_controller.measuring.trials.own_flows import flows_beside_alone
 from mrmc_controller.measuring.trials.pool import RunProgress, run_trials, trials_at_once
+from mrmc_controller.measuring.trials.set_ups import set_ups_for
 from mrmc_controller.measuring.trials.spec import DoneTrial
 from mrmc_controller.measuring.world.environment import (
     Environment,
@@ -174,11 +175,13 @@ def run_experiment(
         probing = partial(progress, fitted.algorithms[0])
         ahead = discoveries_ahead(environment, probing, table)
         at_once = at_once or trials_at_once(environment, table)
-        trials = run_trials(environment, trials_of(fitted, table, ahead), ahead, at_once, progress)
+        set_ups = set_ups_for(environment, table, ahead.get(None))
+        specs = [one._replace(set_ups=set_ups) for one in trials_of(fitted, table, ahead)]
+        trials = run_trials(environment, specs, ahead, at_once, progress)
 
         outcomes = [trial.outcome for trial in trials]
-        survey = outcomes[0].own_survey or ahead[None].found[0].survey
-        bound_j = ahead[None].found[0].lower_bound_j if ahead else None
+        survey = outcomes[0].own_survey or ahead[None].survey
+        bound_j = ahead[None].lower_bound_j if ahead else None
         folded = partial(results_of, trials, fitted, sides.subject, bound_j or None)
         results = _in_their_world(folded(asleep=fitted.sleep.enabled), environment, trials, survey)
         network = environment.built or survey.described()

@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.plans import PlanningFunction
 from mrmc_controller.control.policies import Policy
 from mrmc_controller.inputs.experiment.python_scenario import Scenario, in_memory
 from mrmc_controller.inputs.experiment.reading import experiment_from
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.measuring.metrics.figures import Figures
+from mrmc_controller.measuring.observer.monitor import LinkMonitor
 from mrmc_controller.measuring.trials.discovery import loses_frames
 from mrmc_controller.measuring.trials.ladders import rungs_of_rule
 from mrmc_controller.measuring.trials.policy_choice import make_policy
@@ -116,8 +117,8 @@ class Session:
             environment = local_environment(
                 _experiment(experiment, scenario, keys, self._table), self._table
             )
-        self._experiment, self._sources = environment.experiment, environment.sources
-        self._link_monitor = LinkMonitor(self._experiment.live)
+        self._environment, self._experiment = environment, environment.experiment
+        self._link_monitor = LinkMonitor()
         self._policy: Policy | None = None
         self._stack = ExitStack()
         self._agents = self._stack.enter_context(environment.open_agents())
@@ -152,14 +153,14 @@ class Session:
 
     def discover(self) -> Network:
         """Probe, and return the links that deliver anything. Costs are joules per frame."""
-        return self._link_monitor.take(self._agents, self._experiment.probes).heard
+        return self._link_monitor.take(self._agents, self._environment.probes).heard
 
     def use(self, algorithm: str | Scheme | PlanningFunction) -> None:
-        """Put a scheme in force, or what an algorithm makes of the last discovery."""
+        """Put a scheme in force, or an algorithm. A planner surveys the links, and plans once."""
         survey = self._link_monitor.latest or self._link_monitor.take(
-            self._agents, self._experiment.probes
+            self._agents, self._environment.probes
         )
-        sources = self._sources
+        sources = self._environment.sources
         if isinstance(algorithm, Scheme):
             survey.network.number_of(algorithm.source)
             sources, algorithm = [algorithm.source], _always(algorithm)
@@ -168,13 +169,17 @@ class Session:
             if callable(algorithm)
             else find_algorithm(algorithm, self._table)
         )
-        spec = TrialSpec(chosen.name, chosen, self._experiment)
+        # A scheme is for the whole network, even where no report could come back by air.
+        control = self._experiment.control.model_copy(update={"path": "wired"})
+        experiment = self._experiment.model_copy(update={"control": control})
+        spec = TrialSpec(chosen.name, replace(chosen, replans=False), experiment)
         if isinstance(chosen, RelayRule):
             # A protocol runs at its own settings, and a rule at middle ones.
             rungs = list(rungs_of_rule(spec, loses_frames(survey)))
             spec = rungs[len(rungs) // 2 if chosen.backs_off else 0]
-        self._policy = make_policy(self._agents, sources, spec)
-        self._policy.settle(survey)
+        environment = replace(self._environment, sources=sources)
+        self._policy = make_policy(self._agents, environment, spec, survey)
+        self._policy.set_up(experiment.seed)
 
     def broadcast(self, count: int = 1) -> Figures:
         """Broadcast `count` times from each source, without re-planning, and return the means."""
@@ -182,14 +187,7 @@ class Session:
             raise InputError("there is nothing to broadcast by yet: call use() first")
         count = Experiment.parse({"broadcasts": count}, "broadcast").broadcasts
         experiment = self._experiment.model_copy(update={"broadcasts": count})
-        setting = TrialSetting(
-            self._agents,
-            experiment,
-            self._policy,
-            self._link_monitor,
-            self._link_monitor.latest,
-            "never",
-        )
+        setting = TrialSetting(self._agents, experiment, self._policy, self._link_monitor)
         trial = ScheduledTrial(setting)
         trial.run(lambda _: None)
         return trial.readings.measurement.figures()

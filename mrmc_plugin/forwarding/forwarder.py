@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from mrmc_plugin.forwarding.confirmer import Confirmer
-from mrmc_plugin.forwarding.frames import MESSAGE, Frame
+from mrmc_plugin.forwarding.frames import MESSAGE, MESSAGES, Frame
 from mrmc_plugin.forwarding.memory import DuplicateFilter
 from mrmc_plugin.forwarding.outbox import Outbox
 from mrmc_plugin.forwarding.platform import Platform
@@ -64,8 +64,8 @@ class Forwarder:
 
     def receive(self, frame: Frame, since_slot_start_s: float) -> None:
         """Handle any frame but a probe. It ended `since_slot_start_s` after its slot began."""
-        if frame.type is MESSAGE:
-            if self.rule.protocol:
+        if frame.type in MESSAGES:
+            if self.rule.protocol and frame.type is MESSAGE:
                 self.rule.protocol(frame)
             return
         is_short = frame.is_short
@@ -105,9 +105,8 @@ class Forwarder:
         return table
 
     def _repair_for(self, frame: Frame) -> Repair | None:
-        if frame.plan.version:
-            return self.tables.repair_for(frame.source)
-        return self.rule.repair.get(frame.source)
+        planned = self.tables.repair_for(frame.source) if frame.plan.version else None
+        return planned or self.rule.repair.get(frame.source)
 
     def _relay(
         self, heard: Frame, table: ForwardingTable | None, since_slot_start_s: float

@@ -24,10 +24,14 @@ class FrameType(IntEnum):
     ANNOUNCEMENT = 5
     PAUSE = 6  # the source has sent nothing since this broadcast, although the next was due
     MESSAGE = 7  # from a protocol to its peers
+    CONTROL = 8  # from mrmc's own control to its peers
+    POLL = 9  # on a testbed, between the controller and an agent that has no other way to it
 
 
 DATA = FrameType.DATA  # as looking up a member is slow
 MESSAGE = FrameType.MESSAGE
+CONTROL = FrameType.CONTROL
+MESSAGES = frozenset({MESSAGE, CONTROL, FrameType.POLL})  # whose bytes a forwarder never reads
 PROBES = frozenset({FrameType.FULL_PROBE, FrameType.SHORT_PROBE})
 FULL_FRAMES = frozenset({FrameType.DATA, FrameType.FULL_PROBE})
 ABOUT_REPAIR = frozenset({FrameType.REQUEST, FrameType.ANNOUNCEMENT, FrameType.PAUSE})

@@ -8,7 +8,17 @@ from mrmc_plugin.forwarding.frames import Frame
 Action = Callable[[], object]
 
 
-class Platform(Protocol):
+class Clock(Protocol):
+    """One node's clock and timers."""
+
+    def after(self, delay_s: float, action: Action) -> None:
+        """Call `action` once, after that long."""
+
+    def now_s(self) -> float:
+        """Return the node's own clock, which never goes back."""
+
+
+class Platform(Clock, Protocol):
     """One node's radios, timers, clock and source of chance."""
 
     def channels(self) -> Collection[int]:
@@ -28,12 +38,6 @@ class Platform(Protocol):
 
     def note_overload(self, frame: Frame) -> None:
         """Take note of a broadcast that the node has no room to relay."""
-
-    def after(self, delay_s: float, action: Action) -> None:
-        """Call `action` once, after that long."""
-
-    def now_s(self) -> float:
-        """Return the node's own clock, which never goes back."""
 
     def random(self) -> float:
         """Return a number from 0 up to 1."""

@@ -19,10 +19,16 @@ class Tables:
         )
 
     def install(self, table: ForwardingTable) -> None:
-        """Add a table, and drop its source's oldest if there are too many."""
+        """Make a table its source's newest, and drop the oldest if there are too many."""
         versions = self._by_source.get(table.source, {}) | {table.version: table}
-        kept = sorted(versions, reverse=True)[:VERSIONS_KEPT]
+        kept = sorted((one for one in versions if one <= table.version), reverse=True)[
+            :VERSIONS_KEPT
+        ]
         self._by_source[table.source] = {version: versions[version] for version in kept}
+
+    def forget(self, source: str) -> None:
+        """Drop all the tables for a source."""
+        self._by_source.pop(source, None)
 
     def table_for(self, source: str, version: int) -> ForwardingTable | None:
         """Return the source's newest table that is no newer than `version`."""

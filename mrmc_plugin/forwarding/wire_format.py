@@ -17,7 +17,7 @@ from mrmc_plugin.forwarding.fields import (
 from mrmc_plugin.forwarding.frames import (
     ABOUT_REPAIR,
     DATA,
-    MESSAGE,
+    MESSAGES,
     PROBES,
     REQUEST_BITS,
     Age,
@@ -68,8 +68,8 @@ def pack(frame: Frame) -> bytes:
     >>> pack(Frame(FrameType.SHORT_PROBE, channel=6, sender="a")).hex(" ")
     '6d 72 02 02 00 09 06 01 61'
     """
-    if frame.type is MESSAGE:
-        return _with_prefix(MESSAGE, channel(frame.channel) + name(frame.sender) + frame.payload)
+    if frame.type in MESSAGES:
+        return _with_prefix(frame.type, channel(frame.channel) + name(frame.sender) + frame.payload)
     if frame.type in PROBES:
         body = channel(frame.channel) + name(frame.sender)
     else:
@@ -176,8 +176,8 @@ def _read(data: bytes) -> Frame | None:
     sender = reader.name()
     if frame_type is None:
         return None
-    if frame_type is MESSAGE:
-        return Frame(MESSAGE, label, sender, payload=data[reader.place :])
+    if frame_type in MESSAGES:
+        return Frame(frame_type, label, sender, payload=data[reader.place :])
     fields: dict[str, Any] = {}
     if frame_type not in PROBES:
         fields["source"] = reader.name()

@@ -74,9 +74,16 @@ class Host:
             node = self._nodes[address] = _Node(self, address, *self._peers[address])
             self._call(node, False, node.start)
 
+    def stop(self, address: str) -> None:
+        """End the protocol on a node, with all its timers."""
+        if node := self._nodes.pop(address, None):
+            for timer in [one for one in self.timers.values() if one.node is node]:
+                timer.cancel()
+
     def offer(self, address: str, frame: Frame, signal_dbm: float | None) -> None:
         """Give a node a frame that it has heard, or a broadcast of its own."""
-        node = self._nodes[address]
+        if not (node := self._nodes.get(address)):
+            return
         heard = None
         if frame.sender != address:
             if not (peer := self._peers.get(frame.sender)):
@@ -150,6 +157,7 @@ class _Node(Node):
         self.random = random.Random(f"{host.hosted.seed} {name}")
         self._address = address
         self._platform = host.platform
+        self._started_s = host.platform.now_s()
         self._limits = Limits()
         self._work = 0  # its timers that were set because of a broadcast
         self._channels_had: set[int] = set()
@@ -185,7 +193,7 @@ class _Node(Node):
 
     @property
     def now_s(self) -> float:
-        return self.host.now_s
+        return self._platform.now_s() - self._started_s
 
     @property
     def battery_j(self) -> float | None:

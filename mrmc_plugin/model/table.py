@@ -16,6 +16,10 @@ MEAN_PAUSE = 1.5  # times `retry_s`, between two quick requests
 PAUSE_GROWTH = 3  # from one slow request to the next, so that they outlast a fade
 LONGEST_WAIT = 1 / 3  # of the deadline, which leaves the rest for requests
 MAX_ANNOUNCEMENTS = 12
+REQUEST_SHARE = 0.14  # of a data frame's price, at 512 bytes and 6 Mb/s
+# A neighbour that is no nearer the source than the node is may well have missed the same frame.
+SIDEWAYS_CHANCE = 0.5
+TOLERATED_QUICK_FAILURE = 0.002  # more quick requests spare a slow one, and cost more in an outage
 LONGEST_REPAIR_S = 120.0
 RepairTime = Annotated[float, Field(ge=0, le=LONGEST_REPAIR_S)]
 

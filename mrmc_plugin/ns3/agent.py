@@ -6,9 +6,8 @@ from functools import cache
 
 from mrmc_plugin.errors import InputError, MrmcError, RuleError
 from mrmc_plugin.forwarding.payloads import payload_bytes, random_payload
-from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
-from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.ns3.bindings import Simulation
+from mrmc_plugin.ns3.control import SimulatedControl
 from mrmc_plugin.ns3.directory import RadioDirectory
 from mrmc_plugin.ns3.hello import HelloBuilder
 from mrmc_plugin.ns3.program_traffic import program_traffic
@@ -16,10 +15,10 @@ from mrmc_plugin.ns3.relay_rules import RelayRules
 from mrmc_plugin.ns3.reports import Reporter
 from mrmc_plugin.ns3.scenario import Simulated
 from mrmc_plugin.ns3.sleep import install_listening, use_sleep
-from mrmc_plugin.ns3.tables import install_tables
 from mrmc_plugin.ns3.timeline import Passing, Timeline
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.connection import Connection
+from mrmc_plugin.protocol.control import UseControl
 from mrmc_plugin.protocol.counters import ReadCounters
 from mrmc_plugin.protocol.programs import Carry
 from mrmc_plugin.protocol.rates import RadioRate, RatesInUse, UseRates
@@ -51,8 +50,8 @@ class SimulatorAgent:
         self._started: Counter[str] = Counter()  # test broadcasts, by source
         timeline.on_pause = self._pass_on_output
         self._reporter = Reporter(simulation, directory, connection.show_life)
-        self._held: dict[tuple[str, str], ForwardingTable] = {}
-        self._plans: dict[str, messages.UsePlan] = {}
+        self._control: SimulatedControl | None = None
+        directory.on_refresh.append(self._start_control_on_new_nodes)
         self._before_broadcast = cache(on_first_broadcast)
 
     def serve(self) -> Generator[None, None, messages.Stop]:
@@ -113,34 +112,21 @@ class SimulatorAgent:
                     "program": program_traffic(simulation, directory) if is_program else None,
                 }
                 return self._reporter.counters(radios=request.radios).model_copy(update=further)
-            case messages.ReadTables():
-                return messages.TablesHeld(
-                    tables=list(self._held.values()), plans=list(self._plans.values())
-                )
-            case messages.InstallTables():
-                return self._install(request)
             case UseRates():
                 return self._use_rates(request)
             case messages.Wait() | messages.Probe():
                 pass
-            case messages.UsePlan():
-                source = directory.node(request.source)
-                if request.slots_per_cycle * request.slot_s > LONGEST_CYCLE_NS / 1e9:
-                    raise InputError("the plan's cycle is too long")
-                self._plans[request.source] = request
-                simulation.use_plan(
-                    source,
-                    request.version,
-                    request.slot_s,
-                    request.slots_per_cycle,
-                    request.jitter_s,
+            case UseControl():
+                self._control = SimulatedControl(
+                    request, simulation, directory, self._rules, self._connection
                 )
             case messages.UseRule():
-                if not self._timeline.is_user_program:
-                    simulation.capture_afresh()  # as any probes so far were not the rule's
+                if not (self._timeline.is_user_program or self._started):
+                    simulation.capture_afresh()  # as any probes so far were the experiment's own
+                if self._control:
+                    self._control.close()
+                    self._control = None
                 self._rules.use(request)
-                while self._plans:
-                    simulation.use_plan(directory.node(self._plans.popitem()[0]), 0, 0, 1, 0)
             case messages.RepairByRule():
                 self._rules.repair(request)
             case messages.Broadcast():
@@ -180,17 +166,6 @@ class SimulatorAgent:
                 in_use.append(RadioRate(node, channel, self._simulation.radio(radio).rate_mbps))
         return RatesInUse(radios=in_use)
 
-    def _install(self, request: messages.InstallTables) -> messages.TablesInstalled:
-        directory = self._directory
-        tables = [table for table in request.tables if not directory.is_down(table.node)]
-        install_tables(self._simulation, directory, tables)
-        for one in tables:
-            if one.listen:
-                install_listening(
-                    self._simulation, directory, one.node, one.source, one.version, one.listen
-                )
-        self._rules.use(messages.UseRule())
-        self._held |= {(table.node, table.source): table for table in tables}
-        return messages.TablesInstalled(
-            receipts=[messages.TableReceipt(t.node, t.source, t.version) for t in tables]
-        )
+    def _start_control_on_new_nodes(self) -> None:
+        if self._control:
+            self._control.start_on_new_nodes()

@@ -18,14 +18,15 @@ class RadioDirectory:
         self._nodes = {name: number for number, name in names.items()}
         self._radios: dict[tuple[str, int], int] = {}
         self.radios_of: dict[str, list[int]] = defaultdict(list)
-        self.on_refresh: Callable[[], None] = lambda: None
+        self.on_refresh: list[Callable[[], None]] = []
         self.refresh()
 
     def refresh(self) -> None:
         """Attach to the devices that have appeared."""
         self._simulation.scan()
         self._name_new_radios()
-        self.on_refresh()
+        for action in self.on_refresh:
+            action()
 
     def _name_new_radios(self) -> None:
         """Name the radios that have appeared. No name is ever withdrawn."""

@@ -13,7 +13,6 @@ class ProtocolPort:
         self._bytes = self._ffi.new("char**")
         self._channels = self._ffi.new("int32_t**")
         self.now_s = self._lib.mrmc_now
-        self.frame_energy_j = self._lib.mrmc_frame_energy
         self.start_timer = self._lib.mrmc_start_timer
         self.set_busy = self._lib.mrmc_set_busy
 
@@ -24,6 +23,10 @@ class ProtocolPort:
     def channels(self, node: int) -> tuple[int, ...]:
         count = self._lib.mrmc_channels(node, self._channels)
         return tuple(self._ffi.unpack(self._channels[0], count)) if count else ()
+
+    def frame_energy_j(self, node: int, channel: int) -> float:
+        kind = self._lib.mrmc_radio_kind(node, channel)
+        return float(kind.frame_airtime_s * kind.supply_w)
 
     def battery_j(self, node: int) -> float | None:
         left_j: float = self._lib.mrmc_battery_left(node)

@@ -38,9 +38,13 @@ class SimulatedProtocols:
     def start(self, ids: Mapping[str, int]) -> None:
         """Start the protocol on each of these nodes that does not run it yet."""
         if self.host:
-            self.host.introduce({name: str(node) for name, node in ids.items()})
+            self.introduce(ids)
             for node in ids.values():
                 self.host.start(str(node))
+
+    def introduce(self, ids: Mapping[str, int]) -> None:
+        if self.host:
+            self.host.introduce({name: str(node) for name, node in ids.items()})
 
     def on_frame(self, node: int, transmission: int, signal_dbm: float) -> None:
         frame = self._frames.get(transmission) or self._read(transmission)

@@ -7,8 +7,10 @@ from multiprocessing.connection import Connection as Pipe
 from typing import Any, NoReturn, cast
 
 from mrmc_plugin.algorithms import RELAY_RULES
+from mrmc_plugin.control.orders import RuleTerms
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.hosting.guard import Guard
+from mrmc_plugin.model.table import Repair
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
 from mrmc_plugin.ns3.protocol_port import ProtocolPort
@@ -17,6 +19,7 @@ from mrmc_plugin.ns3.remote_calls import Remote
 from mrmc_plugin.ns3.scenario import Simulated
 from mrmc_plugin.ns3.tables import native_repair
 from mrmc_plugin.protocol.messages import RepairByRule, UseRule
+from mrmc_plugin.protocol.rules import local_rule
 
 LONGEST_OUTPUT = 2**24  # in characters between two looks, which only an endless loop prints
 
@@ -55,11 +58,17 @@ class RelayRules:
             )
         self._callbacks: tuple[Any, ...] = ()  # held for as long as the plugin may call them
         self._node_count = 0
-        directory.on_refresh = self._start_on_new_nodes
+        directory.on_refresh.append(self._start_on_new_nodes)
         self.use(UseRule())
 
     def use(self, request: UseRule) -> None:
         """Start a protocol on every node. By default, nodes flood what no table covers."""
+        self._use(request)
+        self._terms: RuleTerms | None = None  # while control runs its rule, node by node
+        self._node_count = 0
+        self._start_on_new_nodes()
+
+    def _use(self, request: UseRule) -> None:
         ffi, is_own = self._simulation.ffi, request.rule not in RELAY_RULES
         protocols = self._in_force = cast(
             SimulatedProtocols, (is_own and self._users_process) or self._here
@@ -71,21 +80,32 @@ class RelayRules:
                 ffi.callback("MrmcOnTimer", protocols.on_timer, onerror=self._fail),
             )
         self._simulation.lib.mrmc_use_rule(request.backoff_s, *self._callbacks)
-        self._node_count = 0
-        self._start_on_new_nodes()
 
     def _start_on_new_nodes(self) -> None:
         """Start the protocol on the nodes whose radios have appeared since the last call."""
         names = self._directory.node_names
-        if self._node_count < len(names):
+        if self._node_count < len(names) and not self._terms:
             self._node_count = len(names)
             self._in_force.start({name: node for node, name in names.items()})
 
+    def run_on(self, node: int, terms: RuleTerms | None, seed: int) -> None:
+        """Start or stop control's local rule on one node."""
+        if terms and terms != self._terms:
+            names = self._directory.node_names
+            self._terms = terms
+            self._use(local_rule(terms, list(names.values()), seed))
+            self._here.introduce({name: one for one, name in names.items()})
+        if self._terms and (host := self._here.host):
+            (host.start if terms else host.stop)(str(node))
+
     def repair(self, request: RepairByRule) -> None:
+        for order in request.orders:
+            self.repair_at(*order)
+
+    def repair_at(self, node: str, source: str, repair: Repair) -> None:
         lib, number = self._simulation.lib, self._directory.node
-        for node, source, repair in request.orders:
-            row = native_repair(self._simulation, self._directory, repair)
-            lib.mrmc_add_repair_to_rule(number(node), number(source), [row])
+        row = native_repair(self._simulation, self._directory, repair)
+        lib.mrmc_add_repair_to_rule(number(node), number(source), [row])
 
     def take_printed(self) -> str:
         """Return what has been printed since the last call."""

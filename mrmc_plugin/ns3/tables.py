@@ -1,26 +1,29 @@
 """Passes forwarding tables and instructions for repair to the plugin."""
 
-from collections.abc import Iterable
-
 from mrmc_plugin.model.table import ForwardingTable, Repair
 from mrmc_plugin.ns3.bindings import Simulation
 from mrmc_plugin.ns3.directory import RadioDirectory
+from mrmc_plugin.ns3.sleep import install_listening
 
 
-def install_tables(
-    simulation: Simulation, directory: RadioDirectory, tables: Iterable[ForwardingTable]
+def install_table(
+    simulation: Simulation,
+    directory: RadioDirectory,
+    table: ForwardingTable,
+    *,
+    with_listening: bool,
 ) -> None:
-    """Install all tables, or none if one names an unknown node or radio, which is an InputError."""
-    for arguments in [_table_arguments(simulation, directory, table) for table in tables]:
-        simulation.lib.mrmc_install_table(*arguments)
+    """Give a node a table and, if asked, its windows."""
+    simulation.lib.mrmc_install_table(*_table_arguments(simulation, directory, table))
+    if table.listen and with_listening:
+        owner = table.node, table.source, table.version
+        install_listening(simulation, directory, *owner, table.listen)
 
 
 def _table_arguments(
     simulation: Simulation, directory: RadioDirectory, table: ForwardingTable
 ) -> tuple[object, ...]:
     node = directory.node
-    for channel, _ in (*table.duties.slots, *(one[:2] for one in table.repeat)):
-        directory.radio(table.node, channel)
     forward = [one._asdict() for one in table.forward]
     awaits = [
         {"channel": channel, "slot": slot, "child": node(child), "repeat_limit": limit}

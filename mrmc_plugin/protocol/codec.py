@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field, TypeAdapter, ValidationError
 
 from mrmc_plugin.errors import RunError
+from mrmc_plugin.protocol.control import Gateways
 from mrmc_plugin.protocol.counters import Counters, ReadCounters
 from mrmc_plugin.protocol.messages import Control, Forwarding, Message
 from mrmc_plugin.protocol.operators import WithOperator
@@ -18,7 +19,9 @@ from mrmc_plugin.validation import explain
 PROTOCOL_VERSION = 2
 MAX_MESSAGE_BYTES = 256 * 2**20  # a simulator reports on all its nodes at once
 
-AnyMessage = Control | Forwarding | Rates | ReadCounters | Counters | Sleep | Carry | WithOperator
+AnyMessage = (
+    Control | Gateways | Forwarding | Rates | ReadCounters | Counters | Sleep | Carry | WithOperator
+)
 
 _HEADER = re.compile(rb"mrmc/([0-9]{1,9})")
 _MESSAGES: TypeAdapter[Message] = TypeAdapter(Annotated[AnyMessage, Field(discriminator="type")])

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from mrmc_plugin.forwarding import fields
 from mrmc_plugin.forwarding.fields import FieldReader, FrameError
+from mrmc_plugin.hosting.node_sets import pack_set, pack_values, read_set, read_values
 from mrmc_plugin.hosting.roster import Roster
 from mrmc_plugin.relaying.neighbourhood import Links
-from mrmc_plugin.relaying.node_sets import pack_set, pack_values, read_set, read_values
 
 ROUNDS = 128  # after which a HELLO's number starts again
 LONGEST_BYTES = 1400  # so that it fits an Ethernet frame

@@ -11,10 +11,10 @@ from functools import lru_cache, partial
 
 from mrmc_plugin.forwarding.fields import FieldReader, FrameError
 from mrmc_plugin.hosting.interface import Data, Heard, Timer
+from mrmc_plugin.hosting.node_sets import pack_set, read_set
 from mrmc_plugin.relaying.hello_protocol import HelloProtocol
 from mrmc_plugin.relaying.mcsp import Pruning
 from mrmc_plugin.relaying.neighbourhood import Neighbourhood
-from mrmc_plugin.relaying.node_sets import pack_set, read_set
 from mrmc_plugin.relaying.open_broadcasts import OpenBroadcasts
 
 

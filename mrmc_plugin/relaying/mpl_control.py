@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from mrmc_plugin.forwarding.fields import FieldReader, FrameError, number
-from mrmc_plugin.relaying.node_sets import pack_set, read_set
+from mrmc_plugin.hosting.node_sets import pack_set, read_set
 
 INFO_BYTES_PER_MESSAGE = 1000  # which leaves a frame of 1,500 bytes room for all headers
 ALL_SEEDS = range(2**32)

@@ -9,9 +9,12 @@ frame's own slot of a later cycle, and a confirmation in a slot after its parent
 import heapq
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from mrmc_plugin.model.arrays import indices, places_in
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import ConfirmedHop, Scheme
 from mrmc_plugin.model.table import Confirm, Duties, Forward, Repeat
@@ -39,18 +42,17 @@ def assign_slots(
     scheme: Scheme,
     min_delivery: float,
     previous: Mapping[str, Duties] | None = None,
-    reserved: Collection[Forward] = (),
     hops: Collection[ConfirmedHop] = (),
+    hops_disturbed: int = 1,
 ) -> dict[str, Duties]:
     """Each relay's earliest free slots after the one in which the broadcast reaches it.
 
     A confirmation gets the earliest slot still free after its parent's frame.
 
-    Interference carries further than reception, so `network` must hold its weak links as well.
+    Interference carries further than reception, so a frame disturbs all within `hops_disturbed`.
     Slots in `previous` are kept where they are still free, so that few tables change.
-    No new transmission is put in a `reserved` one.
     """
-    schedule, previous = _Schedule(network, reserved), previous or {}
+    schedule, previous = _Schedule(network, hops_disturbed), previous or {}
     _place_frames(schedule, network, scheme, min_delivery, previous)
     repeats: dict[str, dict[int, Repeat]] = defaultdict(dict)
     confirms = {}
@@ -104,9 +106,7 @@ def _place_frames(
             # A slot of the next cycle is better than a cycle that grows with every change.
             in_cycle = [*range(arrival_slot + 1, cycle), *range(min(arrival_slot, cycle))]
             later = itertools.count(max(cycle, arrival_slot + 1))
-            schedule.take_first_free(
-                node, channel, schedule.unreserved(channel, itertools.chain(in_cycle, later))
-            )
+            schedule.take_first_free(node, channel, itertools.chain(in_cycle, later))
         for channel, slot in schedule.forward[node]:
             links = network.links.of(network.radio_of(node, channel))
             hearers, deliveries = network.links.hearer[links], network.links.delivery[links]
@@ -116,25 +116,24 @@ def _place_frames(
 
 
 class _Schedule:
-    def __init__(self, network: Network, reserved: Collection[Forward]) -> None:
-        self._network, self._reserved = network, reserved
+    def __init__(self, network: Network, hops_disturbed: int) -> None:
+        self._network, self._hops_disturbed = network, hops_disturbed
         self.taken: dict[Forward, _Airspace] = {}
         self.forward: dict[str, list[Forward]] = defaultdict(list)
 
-    def unreserved(self, channel: int, slots: Iterable[int]) -> Iterator[int]:
-        return (slot for slot in slots if (channel, slot) not in self._reserved)
-
     def take_first_free(self, node: str, channel: int, slots: Iterable[int]) -> None:
-        needed = _airspace_of(self._network, self._network.radio_of(node, channel))
+        needed = _airspace_of(
+            self._network, self._network.radio_of(node, channel), self._hops_disturbed
+        )
         if (slot := self._take(needed, channel, slots)) is not None:
             self.forward[node].append(Forward(channel, slot))
 
     def take_for_reply(self, hop: ConfirmedHop, slots: Iterable[int]) -> int:
         """Only the parent needs to hear it. `slots` must be endless."""
         network, channel = self._network, hop.reply_channel
-        needed = _airspace_of(network, network.radio_of(hop.child, channel))
+        needed = _airspace_of(network, network.radio_of(hop.child, channel), self._hops_disturbed)
         needed.involved = {network.numbers[hop.child], network.numbers[hop.parent]}
-        slot = self._take(needed, channel, self.unreserved(channel, slots))
+        slot = self._take(needed, channel, slots)
         assert slot is not None
         return slot
 
@@ -147,8 +146,12 @@ class _Schedule:
         return None
 
 
-def _airspace_of(network: Network, radio: int) -> _Airspace:
+def _airspace_of(network: Network, radio: int, hops: int) -> _Airspace:
     # The sender is involved too: it would hold its frame back on sensing another.
     sender, links = int(network.radios.node[radio]), network.links.of(radio)
     hearers, deliveries = network.links.hearer[links], network.links.delivery[links]
-    return _Airspace({sender, *hearers.tolist()}, {sender, *hearers[deliveries > 0].tolist()})
+    disturbed = indices(np.append(hearers, sender))
+    for _ in range(hops - 1):
+        sent_on = places_in(network.links.start, places_in(network.radios.start, disturbed))
+        disturbed = indices(np.union1d(disturbed, network.links.hearer[sent_on]))
+    return _Airspace(set(disturbed.tolist()), {sender, *hearers[deliveries > 0].tolist()})

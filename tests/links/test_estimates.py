@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support.reports import RADIO, after, pair
 
-from mrmc_controller.control.links.bursts import Bursts
-from mrmc_controller.control.links.survey import LinkEstimator
 from mrmc_controller.measuring.metrics.intervals import coverage_interval
+from mrmc_controller.measuring.observer.bursts import Bursts
+from mrmc_controller.measuring.observer.survey import LinkEstimator
 from mrmc_plugin.model.calibration import FrameCounts, length_exponent
 from mrmc_plugin.model.estimation import estimate_deliveries
 from mrmc_plugin.protocol.messages import NodeReport

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.reports import RADIO
 
-from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.control.links.survey import LinkEstimator
 from mrmc_controller.control.rollout import Rollout
 from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.measuring.observer.monitor import LinkMonitor
+from mrmc_controller.measuring.observer.survey import LinkEstimator
 from mrmc_plugin import InputError, RunError
 from mrmc_plugin.model.table import Duties, ForwardingTable
 from mrmc_plugin.protocol import messages

@@ -14,12 +14,12 @@ from mrmc_plugin import random_network
 from mrmc_plugin.algorithms import RELAY_RULES
 from mrmc_plugin.forwarding.fields import FieldReader
 from mrmc_plugin.hosting.ideal_air import IdealAir
+from mrmc_plugin.hosting.node_sets import pack_set, read_set
 from mrmc_plugin.hosting.roster import Roster
 from mrmc_plugin.relaying.hellos import pack_hello, pack_links, read_hello, rounded_cost
 from mrmc_plugin.relaying.link_quality import LinkQuality, Reception
 from mrmc_plugin.relaying.neighbourhood import Links, LinkTable
 from mrmc_plugin.relaying.neighbours import Neighbours
-from mrmc_plugin.relaying.node_sets import pack_set, read_set
 from mrmc_plugin.relaying.protocols import hosted
 from mrmc_plugin.relaying.smpr import select_mprs
 

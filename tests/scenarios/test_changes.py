@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from mrmc_controller import run
-from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.control.transport.simulator import Simulator
 from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.observer.monitor import LinkMonitor
 from mrmc_controller.measuring.world.environment import local_environment, simulation_of
 from mrmc_plugin import InputError
 from mrmc_plugin.protocol import messages

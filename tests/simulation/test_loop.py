@@ -7,7 +7,7 @@ from support.commands import environment_of, saved, simulate, survey_of
 from support.networks import in_a_row
 from support.shared import PAPER_SIZES, benchmarks
 
-from mrmc_controller.control.link_monitor import LinkMonitor
+from mrmc_controller.measuring.observer.monitor import LinkMonitor
 from mrmc_plugin import Network, RunError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.generator import RandomNetwork

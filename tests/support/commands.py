@@ -11,9 +11,9 @@ from pathlib import Path
 
 import psutil
 
-from mrmc_controller.control.link_monitor import LinkMonitor
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.inputs.formats.in_memory import InMemory
+from mrmc_controller.measuring.observer.monitor import LinkMonitor
 from mrmc_controller.measuring.world.environment import local_environment
 from mrmc_controller.running import run_experiment
 

@@ -1,6 +1,6 @@
 """Reports of agents that never ran, for testing what is estimated from them."""
 
-from mrmc_controller.control.links.survey import LinkEstimator
+from mrmc_controller.measuring.observer.survey import LinkEstimator
 from mrmc_plugin.protocol.messages import NodeReport
 
 RADIO = {

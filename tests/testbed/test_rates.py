@@ -11,10 +11,10 @@ from support.commands import eventually, mrmc_json, saved
 from support.networks import drawn
 from support.testbeds import BRISK, LoopbackTestbed, Processes, await_plan, needs_namespaces
 
-from mrmc_controller.control.links.rates import rates_in
-from mrmc_controller.control.rates import RateMonitor
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.control.transport.router import Endpoint
+from mrmc_controller.measuring.observer.rate_monitor import RateMonitor
+from mrmc_controller.measuring.observer.rates import rates_in
 from mrmc_plugin.protocol.messages import Done, Probe, ReadTopology, Topology
 from mrmc_plugin.protocol.rates import RatesInUse, UseRates
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.reports import RADIO
 
-from mrmc_controller.control.links.survey import LinkEstimator
 from mrmc_controller.inputs.experiment import planning
+from mrmc_controller.measuring.observer.survey import LinkEstimator
 from mrmc_controller.service.unknown_nodes import UnknownNodes, nodes_reached
 from mrmc_plugin import Scheme, from_networkx, solve
 from mrmc_plugin.protocol.messages import NodeReport

@@ -3,9 +3,9 @@
 import random
 from collections.abc import Iterator, Sequence
 
-from mrmc_controller.control.links.survey import Survey
+from mrmc_controller.control.link_map import LinkMap
 from mrmc_controller.control.listening import listening_under_a_rule
-from mrmc_controller.control.policies import Policy, RelayState
+from mrmc_controller.control.policies import Policy
 from mrmc_controller.control.repair import instructions_for
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_plugin.algorithms import RelayRule
@@ -23,7 +23,8 @@ ANNOUNCERS_WORK_LIMIT = 0.01  # any minimal scheme will do, so its search is bri
 class ByRule(Policy):
     """A policy under which nodes follow the rule that `request` names, after `settle_s`.
 
-    Surveys tell them only when to listen and, with `repair_deadline_s`, whom to ask for a repair.
+    The experiment's own map, `links`, tells them only when to listen and, with
+    `repair_deadline_s`, whom to ask for a repair.
     """
 
     def __init__(
@@ -33,72 +34,70 @@ class ByRule(Policy):
         rule: RelayRule,
         request: messages.UseRule,
         settle_s: float,
+        links: LinkMap,
         sleep_period_s: float | None = None,
         repair_deadline_s: float | None = None,
     ) -> None:
-        super().__init__(agents, sources, sleep_period_s)
+        super().__init__(sources)
+        self._agents = agents
+        self._links = links
+        self._sleep_period_s = sleep_period_s
         self._rule = rule
         self._request = request
         self._settle_s = settle_s
         self._repair_deadline_s = repair_deadline_s
-        self._has_started = False
 
-    def start_afresh(self, survey: Survey) -> None:
-        self.settle(survey)
+    def note_links(self, links: LinkMap) -> None:
+        has_changed = not links.heard.equals(self._links.heard, by_delivery=False)
+        self._links = links
+        if has_changed:
+            self._order_repair()
 
-    def react(self, survey: Survey) -> Iterator[None]:
-        """Start the rule, or else bring any orders for repair up to date."""
-        if not self._has_started:
-            self._start(survey)
-        told = self.states.get(self.sources[-1])  # the latest to be added
-        if told and survey.heard.equals(told.network, by_delivery=False):
-            return
-        self.states = dict.fromkeys(self.sources, RelayState(survey.heard))
-        if self._repair_deadline_s:
-            yield
-            orders = list(self._repair_orders(survey))
-            self._agents.ask_all(messages.RepairByRule(orders=orders), messages.Done)
-
-    def _start(self, survey: Survey) -> None:
+    def set_up(self, seed: int) -> None:
         agents = self._agents
-        self._has_started = True
         roster: dict[str, object] = {
-            "nodes": sorted(agents.known_nodes) if agents.is_real else list(agents.known_nodes)
+            "seed": seed,
+            "nodes": sorted(agents.known_nodes) if agents.is_real else list(agents.known_nodes),
         }
         if agents.is_real:  # so that no frame of an earlier trial counts as one of this
             roster["first_sequence"] = random.SystemRandom().getrandbits(SEQUENCE_BITS)
         agents.ask_all(self._request.model_copy(update=roster), messages.Done)
         agents.ask_all(messages.Wait(duration_s=self._settle_s), messages.Done)
         for source in self.sources if self._sleep_period_s else ():
-            self._tell_when_to_listen(source, survey)
+            self._tell_when_to_listen(source, self._links)
+        self._order_repair()
 
-    def _repair_orders(self, survey: Survey) -> Iterator[messages.RepairOrder]:
+    def _order_repair(self) -> None:
+        if self._repair_deadline_s:
+            orders = list(self._repair_orders(self._links))
+            self._agents.ask_all(messages.RepairByRule(orders=orders), messages.Done)
+
+    def _repair_orders(self, links: LinkMap) -> Iterator[messages.RepairOrder]:
         """Yield each node's instructions for repair.
 
         The rule's relays are not known beforehand, so those of a minimal scheme send announcements.
         """
         assert self._repair_deadline_s
         network = (
-            usable_part(survey.heard, self.sources[0], None)
-            if self.sources[0] in survey.heard.numbers
-            else survey.heard
+            usable_part(links.heard, self.sources[0], None)
+            if self.sources[0] in links.heard.numbers
+            else links.heard
         )
         for source in self.sources:
-            if source in network.numbers and source not in survey.down:
+            if source in network.numbers and source not in links.down:
                 scheme = minimal_solution(network, source, 0, ANNOUNCERS_WORK_LIMIT).scheme
                 instructions = instructions_for(
-                    survey,
-                    survey.network,
+                    links,
+                    links.network,
                     Plan(scheme),
                     self._repair_deadline_s,
                     backoff_s=self._request.backoff_s,
                     source_count=len(self.sources),
-                    held={},
                 )
                 for node, repair in instructions.items():
                     yield messages.RepairOrder(node, source, repair)
 
-    def _tell_when_to_listen(self, source: str, survey: Survey) -> None:
+    def _tell_when_to_listen(self, source: str, links: LinkMap) -> None:
         """Install each node's listening windows for the broadcasts of `source`.
 
         Where HELLOs are sure to find what the survey did, a node could work out from them which of
@@ -107,12 +106,13 @@ class ByRule(Policy):
         assert self._sleep_period_s
         may_send = None
         hellos = self._request.hellos
-        if self._rule.sends_hellos and not (survey.may_lose_frames or hellos["hello_s"]):
-            links = survey.heard.radio_links()
+        if self._rule.sends_hellos and not (links.may_lose_frames or hellos["hello_s"]):
             table = LinkTable.of_network(
-                links, random.Random(0), all_interfaces=bool(hellos["all_interfaces"])
+                links.heard.radio_links(),
+                random.Random(0),
+                all_interfaces=bool(hellos["all_interfaces"]),
             )
             may_send = possible_transmissions(self._rule, table, source)
         backoff_s = self._request.backoff_s if self._rule.backs_off else self._sleep_period_s
-        by_node = listening_under_a_rule(survey, source, may_send, backoff_s, self._sleep_period_s)
+        by_node = listening_under_a_rule(links, source, may_send, backoff_s, self._sleep_period_s)
         self._agents.ask_all(InstallListening(source=source, by_node=by_node), messages.Done)

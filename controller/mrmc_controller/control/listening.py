@@ -3,8 +3,8 @@
 import math
 from collections.abc import Collection, Iterable
 
-from mrmc_controller.control.links.survey import Survey
-from mrmc_controller.control.rollout import Schedule, slots_per_cycle
+from mrmc_controller.control.link_map import LinkMap
+from mrmc_controller.control.schedules import Schedule, slots_per_cycle
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.table import Duties, Forward, Listening, Window
@@ -18,7 +18,7 @@ DETOUR_FACTOR = 3  # under a rule, a broadcast may take this many times the hops
 
 
 def with_listening(
-    schedule: Schedule, survey: Survey, source: str, period_s: float, *, is_certain: bool
+    schedule: Schedule, links: LinkMap, source: str, period_s: float, *, is_certain: bool
 ) -> Schedule:
     """Return the schedule with listening windows added for every node.
 
@@ -26,9 +26,9 @@ def with_listening(
     counted on to arrive. Raises `InputError` if a broadcast takes so much of `period_s` that radios
     have no time to sleep.
     """
-    slot_s = survey.slot_s
-    access_s = survey.longest_access_s
-    cycle_s = slots_per_cycle(schedule, survey) * slot_s
+    slot_s = links.slot_s
+    access_s = links.longest_access_s
+    cycle_s = slots_per_cycle(schedule, links) * slot_s
     if cycle_s > MAX_SHARE_OF_PERIOD * period_s:
         raise InputError(
             f"a broadcast takes {cycle_s:.3g} s, which leaves radios no time to sleep in an "
@@ -40,9 +40,9 @@ def with_listening(
     def windows(frames: Iterable[Forward], length_s: float = access_s) -> tuple[Window, ...]:
         return tuple(Window(on, slot * slot_s, slot * slot_s + length_s) for on, slot in frames)
 
-    listened = frames_listened_for(survey.heard, source, schedule, is_certain=is_certain)
+    listened = frames_listened_for(links.heard, source, schedule, is_certain=is_certain)
     result = {}
-    for node in survey.network.nodes:
+    for node in links.network.nodes:
         duties = schedule.get(node, Duties())
         listening = Listening(
             # A radio that is slow to wake must start before the node knows that it has to send.
@@ -79,7 +79,7 @@ def _repeats_for(child: str, schedule: Schedule) -> list[Forward]:
 
 
 def listening_under_a_rule(
-    survey: Survey,
+    links: LinkMap,
     source: str,
     may_send: Collection[Transmission] | None,
     backoff_s: float,
@@ -92,13 +92,13 @@ def listening_under_a_rule(
     If `may_send` is None, nodes know no links, and listen on all radios from the start of the
     period.
     """
-    network = survey.heard
+    network = links.heard
     every_radio = {(node, on) for node in network.nodes for on in network.channels(node)}
     sending = every_radio if may_send is None else every_radio.intersection(may_send)
     hearing = {(hearer, on) for node, on in sending for hearer in network.hearers(node, on)}
     hops = _hops_from(source, network, sending)
-    airtime_s = min((r.frame_airtime_s for node in survey.nodes for r in node.radios), default=0)
-    longest_s = DETOUR_FACTOR * (1 + max(hops.values())) * (backoff_s + 2 * survey.slot_s)
+    airtime_s = min((one.frame_airtime_s for one in links.kinds), default=0)
+    longest_s = DETOUR_FACTOR * (1 + max(hops.values())) * (backoff_s + 2 * links.slot_s)
     end_s = min(longest_s, MAX_SHARE_UNDER_A_RULE * period_s)
     result = {}
     for node in network.nodes:

@@ -1,4 +1,4 @@
-"""Decides, report by report, whether one source keeps its plan or switches to another."""
+"""Decides, survey by survey, whether one source keeps its plan or switches to another."""
 
 import time
 from functools import partial
@@ -23,18 +23,16 @@ TOLERATED_MISS_RATE_BY_DEFAULT = 0.002
 class Planner:
     """Keeps the plan of one source current as the links change.
 
-    A plan that no longer serves is replaced at once. One that still serves is replaced only by a
-    plan that has been cheaper by `min_saving` for more than `hold_reports` reports in a row.
+    A plan that no longer serves is replaced. One that still serves yields only to a plan that is
+    cheaper by `min_saving`.
     """
 
     def __init__(self, maker: PlanMaker, live: LiveSettings) -> None:
         self.maker = maker
         self.current: Plan | None = None
-        self.is_fresh = True  # solved from scratch, rather than kept or adapted
         self.solver_wall_s = 0.0
         self._live = live
         self._promised_cost = 0.0  # of the current plan, when it was chosen
-        self._reports_with_saving = 0
         self._settled_on: Network | None = None
 
     def update(self, trusted: Network, conditions: Conditions, *, counts_on_repair: bool) -> Plan:
@@ -42,7 +40,6 @@ class Planner:
         started_s = time.perf_counter()
         make = partial(self.maker.make, trusted, conditions, counts_on_repair=counts_on_repair)
         before = self.current
-        self.is_fresh = before is None
         if before and before.is_minimal and before.counts_on_repair != counts_on_repair:
             before = before._replace(counts_on_repair=counts_on_repair)
             self._settled_on = None
@@ -57,9 +54,8 @@ class Planner:
         if plan is not before and not plan.is_minimal:
             self._promised_cost = plan.forecast(trusted, conditions, self.maker.seed).cost
         self.current = plan
-        is_settled = plan.is_minimal and not self._reports_with_saving
         # A user's function may go by more than the network, so it is always asked.
-        self._settled_on = trusted if is_settled and self.maker.algorithm.is_built_in else None
+        self._settled_on = trusted if plan.is_minimal and self.maker.algorithm.is_built_in else None
         self.solver_wall_s += time.perf_counter() - started_s
         return plan
 
@@ -75,20 +71,15 @@ class Planner:
             and self._keeps_up(current, fresh, ours, theirs)
         )
         if must_change and (not self.maker.algorithm.is_anytime or not fresh.is_minimal):
-            self._reports_with_saving = 0
             return fresh
         if must_change:
             current = make(current, stays_close=True)
             ours = self._forecast(current, trusted, conditions)
-        saves = theirs.cost < (1 - self._live.min_saving) * ours.cost
-        # Once the losses are over, nothing is left to be redundant against.
-        saves |= fresh.is_minimal and not current.is_minimal and theirs.cost < ours.cost
-        self._reports_with_saving = self._reports_with_saving + 1 if saves else 0
-        if self._reports_with_saving <= (0 if must_change else self._live.hold_reports):
-            return current
-        self._reports_with_saving = 0
-        self.is_fresh = True
-        return fresh
+        # A plan that must be sent anyway may as well be the cheapest. And once the losses are over,
+        # nothing is left to be redundant against.
+        is_free = must_change or (fresh.is_minimal and not current.is_minimal)
+        least_saving = 0 if is_free else self._live.min_saving
+        return fresh if theirs.cost < (1 - least_saving) * ours.cost else current
 
     def _fits(self, current: Plan, fresh: Plan, trusted: Network, conditions: Conditions) -> bool:
         """Return whether the radios of `current` exist and, if nothing is lost, reach everyone."""

@@ -1,15 +1,10 @@
-"""Policies that keep the nodes' relaying in step with each new survey of the links.
-
-A reaction is a generator that pauses wherever a message has to cross the control network. Whoever
-drives it decides how long that takes.
-"""
+"""What keeps an algorithm in force on the nodes, and what a trial can ask of that."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
-from mrmc_controller.control.links.survey import Survey
-from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.control.link_map import LinkMap
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.solver.lossy.prediction import Prediction
@@ -33,32 +28,30 @@ class PlanChange(NamedTuple):
     tables_pushed: int
 
 
+EventKind = Literal["survey", "graft", "rule", "plan"]
+
+
+class ControlEvent(NamedTuple):
+    """A survey began, a node told of its graft, or the nodes were put under the rule or a plan."""
+
+    time_s: float
+    kind: EventKind
+    node: str | None = None
+
+
 class Policy(ABC):
-    """Keeps one algorithm in force on the nodes, as the network changes."""
+    """Keeps one algorithm in force on the nodes, for the broadcasts of `sources`."""
 
-    def __init__(
-        self, agents: AgentPool, sources: Sequence[str], sleep_period_s: float | None
-    ) -> None:
-        """Set up a policy for `sources`. With `sleep_period_s`, nodes are told when to listen."""
-        self._agents = agents
+    def __init__(self, sources: Sequence[str]) -> None:
         self.sources = sources
-        self._sleep_period_s = sleep_period_s
-        self.states: dict[str, RelayState] = {}
-        self.changes: list[PlanChange] = []
-
-    def add_source(self, source: str) -> None:
-        """Serve a further source, from the next reaction on."""
-        self.sources = list(dict.fromkeys([*self.sources, source]))
 
     @abstractmethod
-    def react(self, survey: Survey) -> Iterator[None]:
-        """Bring the nodes up to date with `survey`, yielding wherever a message is in transit."""
+    def set_up(self, seed: int) -> None:
+        """Start the algorithm as if for the first time, and wait until it is ready."""
 
-    def settle(self, survey: Survey) -> None:
-        """Run the whole reaction to `survey` at once, with no control delay."""
-        for _ in self.react(survey):
-            pass
+    def state_of(self, source: str) -> RelayState | None:
+        """Return the plan that a source's broadcasts follow, if they follow one."""
+        return None
 
-    @abstractmethod
-    def start_afresh(self, survey: Survey) -> None:
-        """Forget all that has been learnt, and set the nodes up as if for the first time."""
+    def note_links(self, links: LinkMap) -> None:  # noqa: B027
+        """Take what the experiment has measured of the links. No planner is told of that."""

@@ -5,14 +5,14 @@ import time
 from pathlib import Path
 from typing import NoReturn
 
-from mrmc_controller.control.link_monitor import LinkMonitor
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.control.planned import Planned
-from mrmc_controller.control.rates import RateMonitor
 from mrmc_controller.control.rollout import Rollout, TableUpdate
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.inputs.formats.files import make_folder, write_text
+from mrmc_controller.measuring.observer.monitor import LinkMonitor
+from mrmc_controller.measuring.observer.rate_monitor import RateMonitor
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_controller.service.deliveries import Deliveries
 from mrmc_controller.service.metrics import Metrics
 from mrmc_controller.service.status import left_out, node_statuses, unneeded_radios

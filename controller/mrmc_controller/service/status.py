@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from mrmc_controller.control.links.reading import RadioName
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.control.planned import Planned, is_certain
 from mrmc_controller.control.policies import RelayState
 from mrmc_controller.control.rollout import Rollout
 from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.measuring.observer.reading import RadioName
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_controller.service.unknown_nodes import UnknownNodes, nodes_reached
 from mrmc_plugin.protocol.messages import NodeReport
 from mrmc_plugin.protocol.operators import Heard, NodeStatus, RadioStatus

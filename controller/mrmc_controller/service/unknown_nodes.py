@@ -19,9 +19,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrmc_controller.control.links.reading import RadioName
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.planning import TestbedSettings
+from mrmc_controller.measuring.observer.reading import RadioName
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.scheme import Scheme
 from mrmc_plugin.protocol.messages import NodeReport

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from mrmc_plugin.forwarding.platform import Action, Platform
+from mrmc_plugin.forwarding.platform import Action, Clock
 
 LONGEST_TIMER_S = 60  # so that the timers which no longer count cannot pile up
 
@@ -10,7 +10,7 @@ LONGEST_TIMER_S = 60  # so that the timers which no longer count cannot pile up
 class Alarm:
     """Calls `action` at the time that was set last. Putting that off starts no further timer."""
 
-    def __init__(self, platform: Platform, action: Action) -> None:
+    def __init__(self, platform: Clock, action: Action) -> None:
         self._platform = platform
         self._action = action
         self._rings_s: float | None = None

@@ -8,21 +8,18 @@ import numpy as np
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices, row_of_each, starts_from_rows
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.paths import cheapest_paths
-from mrmc_plugin.model.table import MAX_HELPERS, MAX_TRIES
+from mrmc_plugin.model.table import MAX_HELPERS, MAX_TRIES, SIDEWAYS_CHANCE, TOLERATED_QUICK_FAILURE
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 
 HELPER_COUNT = 5  # and up to MAX_HELPERS in bursts, where today's best links may all fade together
 WEAKEST_ROUND_TRIP_TO_ASK = 0.005  # even MAX_TRIES requests then fail more often than not
 DEAREST_HELPER = 3  # against the best one nearer the source. A dearer one mostly wastes its turn
-# A neighbour that is no nearer the source than the node is may well have missed the same frame.
-SIDEWAYS_CHANCE = 0.5
 # In long bursts, one that is usually served through the node may have got it some other way,
 # if it hears enough links.
 BACKWARDS_CHANCE = 0.2
 MIN_LINKS_FOR_ANOTHER_WAY = 4
 SAME_NEIGHBOUR_PENALTY = 2  # on a further channel, which is no help if it lacks the broadcast
 ONE_WAY_PENALTY = 3  # such a link needs blind repeats
-TOLERATED_QUICK_FAILURE = 0.002  # more quick requests spare a slow one, and cost more in an outage
 
 
 class Conditions(NamedTuple):

@@ -6,7 +6,7 @@ import sys
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 from pydantic import ValidationError
 
@@ -22,6 +22,7 @@ from mrmc_plugin.protocol.codec import (
     encode,
     upgrade_advice,
 )
+from mrmc_plugin.protocol.control import FromGateways
 from mrmc_plugin.protocol.counters import Counters, ReadCounters
 from mrmc_plugin.protocol.messages import Alive, Done, Hello, Message, Refusal
 from mrmc_plugin.protocol.operators import OperatorRequest
@@ -44,6 +45,14 @@ class RoundTrip(NamedTuple):
 
     asked_s: float
     answered_s: float
+
+
+class Postman(Protocol):
+    def take(self, peer: Peer, message: FromGateways) -> None:
+        """Take the nodes' notes."""
+
+    def tend(self) -> None:
+        """Act on them, and on the time."""
 
 
 class _Introduction(messages.Record):
@@ -76,6 +85,7 @@ class AgentPool:
         self.has_stalled: Callable[[float, float], bool] = _is_past_limit
         self.serves = False  # as a service, which no agent's protocol may end
         self.debugger: Remote | None = None  # by which the simulator calls a protocol here
+        self.post: Postman | None = None  # to the controller that is in charge
         self.deferred_tasks: list[Callable[[], None]] = []  # each runs once, in a long request
         self.traffic: Counter[type[Message]] = Counter()  # in bytes, either way
         self._silence_limit_s, self._forgiving = silence_limit_s, forgiving
@@ -132,6 +142,7 @@ class AgentPool:
             self.send(peer, messages.Stop(again=again))
         self.hellos, self.host_of, self.known_nodes, self._simulated_s = {}, {}, {}, 0.0
         self.has_ended = self.was_cut_short = False
+        self.post = None
 
     def grant_leases(self, nodes: Iterable[str]) -> None:
         """From now on, keep telling the agents of `nodes` that their tables still hold."""
@@ -290,6 +301,8 @@ class AgentPool:
 
     def _poll(self, timeout_ms: int = POLL_MS) -> Iterator[tuple[Peer, Message]]:
         self._renew_leases()
+        if self.post:
+            self.post.tend()
         if self.debugger:
             yield from self._run_protocol(self.debugger)
             timeout_ms = 0
@@ -308,6 +321,8 @@ class AgentPool:
             self.send(arrival.peer, Refusal(reason=str(error)))
         else:
             self.traffic[type(message)] += size
+            if isinstance(message, FromGateways) and self.post and arrival.peer in self.hellos:
+                self.post.take(arrival.peer, message)
             if isinstance(message, messages.Printed) and not self.is_real:
                 sys.stdout.write(message.text)
             yield arrival.peer, message

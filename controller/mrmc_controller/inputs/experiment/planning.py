@@ -1,6 +1,6 @@
 """Settings for how the controller plans, and for how it follows a changing network."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -136,44 +136,38 @@ class TestbedSettings(Settings):
     """How many sources get a plan. The others flood, with a warning."""
 
 
+class ControlSettings(Settings):
+    """How reports and plans travel, and what the controller is told of the stream."""
+
+    path: Literal["air", "wired"] = "air"
+    """In a simulation, they cross the radios, or else each node has a link of its own to the
+    controller. On a testbed, each agent's file decides that.
+    """
+    gateway: str | None = None
+    """The simulated node at which the controller sits. The default is the first source."""
+    stream_s: float | None = Field(None, gt=0)
+    """How long the sources will broadcast, so that no survey costs more than it can save.
+    The default is the length of the run, and for `mrmc serve` no end.
+    """
+
+
 class LiveSettings(Settings):
-    """How the controller follows a changing network: reports, probes and re-planning."""
+    """How the controller follows a changing network."""
 
     report_period_s: float = Field(1.0, ge=0.01, le=86_400)
-    """The time between two reports.
-
-    A shorter one follows movement better, at a higher cost of control.
+    """The shortest time between two heartbeats of a plan that cannot repair.
+    It is also how often a run notes the links for its own figures, and how often `mrmc serve` reads
+    the agents that have a cable.
     """
     control_delay_s: float = Field(0.02, ge=0, le=86_400)
-    """A round trip to the controller, in simulated time. Solving takes no simulated time."""
-    probes: int | None = Field(None, ge=1, le=100_000)
-    """A fixed number of probes from each radio for each report.
-
-    By default radios probe only as needed.
+    """A round trip from a gateway to the controller, in simulated time.
+    Solving takes no simulated time.
     """
     sweep_period_s: float = Field(30.0, gt=0, le=1e9)
-    """The longest time between two probes of a radio."""
-    memory_s: float | None = Field(None, ge=0)
-    """A frame's weight in a link's estimate falls by a factor of e in this time.
-
-    By default a link keeps about its last 500 frames.
-    """
-    hold_reports: int = Field(3, ge=0, le=1000)
-    """For how many reports a cheaper plan, or a link that had failed, must last before it is used.
-
-    Each relapse of a link doubles its wait, up to eight times as many reports.
+    """The longest time between two surveys.
+    In a run, a plan that repairs keeps to this only if it is set.
     """
     min_saving: float = Field(0.1, ge=0, lt=1)
     """How much cheaper a new plan must be, to replace one that still serves."""
-    anticipate_motion: bool = True
-    """Plans for where nodes will be, and not for where they are."""
     work_limit: float = Field(0.05, gt=0, le=1e6)
     """The effort of each new plan of `auto`, in units of about a second."""
-
-    @property
-    def horizon_s(self) -> float:
-        """Return how far ahead to predict movement, or 0 if `anticipate_motion` is off.
-
-        A plan has to serve until the next one has been handed over.
-        """
-        return self.report_period_s + 2 * self.control_delay_s if self.anticipate_motion else 0

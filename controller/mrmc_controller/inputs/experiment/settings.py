@@ -16,9 +16,11 @@ from pydantic import (
 
 from mrmc_controller.inputs.experiment.dynamics import Event, Mobility
 from mrmc_controller.inputs.experiment.energy import EnergySettings, SleepSettings
+from mrmc_controller.inputs.experiment.migrations import without_retired_keys
 from mrmc_controller.inputs.experiment.planning import (
     PROBES_AT_EACH_RATE,
     BaselineSettings,
+    ControlSettings,
     LiveSettings,
     PlanSettings,
     TestbedSettings,
@@ -98,14 +100,13 @@ class DiscoverySettings(Settings):
     """How the links are measured before the first broadcast."""
 
     probes: int | None = Field(None, ge=1, le=100_000)
-    """How many probes each radio sends before the first plan.
-
-    The default is 64 under `nakagami` and `links`, 8 where rates are chosen, and otherwise 1. In an
-    ns-3 program it is up to 64, or 8 if nodes move, and `mrmc serve` sends 32.
+    """The rounds of HELLOs in each survey. By default the controller decides what they are worth.
+    A run also probes the links for its own figures, by default 64 times where they may lose frames.
     """
-    broadcasts_per_set_up: int = Field(200, ge=1, le=1_000_000)
-    """On lossy links, a trial is split equally among one discovery for each so many broadcasts, and
-    at most ten. Raise it to measure one long deployment.
+    set_ups: int = Field(5, ge=1, le=10)
+    """Where links lose frames but stay as they are, a comparison of 25 broadcasts or more shares
+    them among so many independent set-ups. With 1, it measures one deployment, and its interval
+    leaves out the luck of that set-up.
     """
 
 
@@ -264,12 +265,18 @@ class Experiment(Settings):
     sleep: SleepSettings = SleepSettings()
     discovery: DiscoverySettings = DiscoverySettings()
     plan: PlanSettings = PlanSettings()
+    control: ControlSettings = ControlSettings()
     live: LiveSettings = LiveSettings()
     mobility: Mobility | None = None
     events: list[Event] = Field([])
     baselines: BaselineSettings = BaselineSettings()
     simulator: SimulatorSettings = SimulatorSettings()
     testbed: TestbedSettings = TestbedSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_retired_keys(cls, data: Any) -> Any:
+        return without_retired_keys(data) if isinstance(data, dict) else data
 
     @model_validator(mode="before")
     @classmethod
@@ -343,8 +350,8 @@ class Experiment(Settings):
     def probes(self) -> int:
         # A faster rate turns some perfect links into doubtful ones.
         fewest = PROBES_AT_EACH_RATE if self.plan.rates_mbps else 1
-        return self.discovery.probes or (LOSSY_PROBES if self._may_lose_frames else fewest)
+        return self.discovery.probes or (LOSSY_PROBES if self.may_lose_frames else fewest)
 
     @property
-    def _may_lose_frames(self) -> bool:
+    def may_lose_frames(self) -> bool:
         return self.radio.propagation in ("nakagami", "links")

@@ -1,10 +1,9 @@
-"""When a trial broadcasts and reports."""
+"""When a trial broadcasts."""
 
 import random
 
 PHASE_STEP = 0.2166  # of the gap. No small multiple of it is a whole number
 TIME_TO_DRAIN_S = 1.5  # for the last broadcast, before a scenario ends
-USUAL_BROADCASTS_PER_REPORT = 10  # so that probes stay a small part of the traffic
 
 
 def drifted(time_s: float, gap_s: float) -> float:
@@ -22,11 +21,3 @@ def random_times_s(count: int, duration_s: float, seed: int) -> list[float]:
     """Return the times of a Poisson process with `count` events in that time, the first at 0."""
     rng = random.Random(f"arrivals {seed}")
     return [0.0, *sorted(rng.uniform(0, duration_s) for _ in range(count - 1))]
-
-
-def broadcasts_until_report(sent: int) -> int:
-    """Return how many broadcasts go before the next report, in a network that stands still.
-
-    Reports come often at first, when there is most to learn.
-    """
-    return min(max(2, sent // 2), max(USUAL_BROADCASTS_PER_REPORT, sent // 5))

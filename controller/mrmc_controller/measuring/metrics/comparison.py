@@ -13,7 +13,6 @@ from mrmc_controller.measuring.metrics.curves import (
     ROUNDING,
     Curve,
     common_blocks,
-    luck_margin,
     margins_of,
 )
 from mrmc_controller.measuring.metrics.doubt import Doubt
@@ -71,9 +70,8 @@ def compare_sides(
     with_totals = _cover_equal_times([*our_rungs, *their_rungs])
     fields = our_side.fields(with_totals=with_totals)
     fields |= {f"baseline_{k}": v for k, v in their_side.fields(with_totals=with_totals).items()}
-    lucks_j = our_side.luck_margin_j(block_count), their_side.luck_margin_j(block_count)
-    in_data = _Ratio.of(our_side.data_j, their_side.data_j, block_count, lucks_j)
-    in_all = _Ratio.of(our_side.with_control_j, their_side.with_control_j, block_count, lucks_j)
+    in_data = _Ratio.of(our_side.data_j, their_side.data_j, block_count)
+    in_all = _Ratio.of(our_side.with_control_j, their_side.with_control_j, block_count)
     gap, gap_margin = _coverage_gap(our_curve, their_curve, block_count)
     is_priced = our_side.is_priced and their_side.is_priced
     # Control that nobody priced could tip the saving either way.
@@ -86,7 +84,8 @@ def compare_sides(
         if not interval[0] <= 0 <= interval[1]:  # it is the coverages that are in doubt
             doubt = Doubt(gap, min(gap_margin, 1))
         broadcasts = len(ours.broadcasts) // len(ours.by_source)
-        fields["broadcasts_to_settle"] = doubt.broadcasts_to_settle(broadcasts, ours.set_ups)
+        if not ours.set_ups:  # or else more broadcasts would leave the luck of its few set-ups
+            fields["broadcasts_to_settle"] = doubt.broadcasts_to_settle(broadcasts)
         fields["seeds_to_settle"] = doubt.seeds_to_settle(seeds=1)
     return Comparison(
         algorithm=ours.algorithm,
@@ -160,30 +159,26 @@ def _coverage_gap(ours: Curve, theirs: Curve, block_count: int) -> tuple[float, 
 
 
 class _Ratio(NamedTuple):
-    """The logarithm of our energy over theirs, and the parts of its 95% margins."""
+    """The logarithm of our energy over theirs, and its 95% margins."""
 
     log: float
-    chances: tuple[float, float]  # of the broadcasts, below it and above it
-    luck: float  # of the discoveries
+    chances: tuple[float, float]  # below it and above it
 
     @classmethod
-    def of(
-        cls, ours_j: Floats, theirs_j: Floats, block_count: int, lucks_j: tuple[float, float]
-    ) -> "_Ratio":
+    def of(cls, ours_j: Floats, theirs_j: Floats, block_count: int) -> "_Ratio":
         """Return the ratio of two sides' energies, which are given for each draw."""
         logs = np.log((ours_j + ROUNDING) / (theirs_j + ROUNDING))
-        luck = math.hypot(lucks_j[0] / (ours_j[0] + ROUNDING), lucks_j[1] / theirs_j[0])
-        return cls(float(logs[0]), margins_of(logs, block_count), luck)
+        return cls(float(logs[0]), margins_of(logs, block_count))
 
     @property
     def saving_interval(self) -> tuple[float, float]:
-        below, above = (min(math.hypot(one, self.luck), WIDEST_LOG_MARGIN) for one in self.chances)
+        below, above = (min(one, WIDEST_LOG_MARGIN) for one in self.chances)
         return -math.expm1(self.log + above), -math.expm1(self.log - below)
 
     @property
     def doubt(self) -> Doubt:
         towards_zero = self.chances[1] if self.log < 0 else self.chances[0]
-        return Doubt(self.log, min(towards_zero, WIDEST_LOG_MARGIN), self.luck)
+        return Doubt(self.log, min(towards_zero, WIDEST_LOG_MARGIN))
 
 
 class _Side:
@@ -212,10 +207,6 @@ class _Side:
     @property
     def dropped_share(self) -> float:
         return float(self._mix @ [dropped_share(rung) for rung in self._rungs])
-
-    def luck_margin_j(self, block_count: int) -> float:
-        share = luck_margin(self._result.set_ups, self.mean("transmissions"), block_count)
-        return share * self.mean("tx_energy_j")
 
     def mean(self, figure: str, mix: Floats | None = None) -> float:
         values = [getattr(rung, figure) or 0 for rung in self._rungs]

@@ -14,14 +14,10 @@ from scipy.special import ndtri, stdtrit
 
 from mrmc_controller.measuring.metrics.figures import Rung
 from mrmc_controller.measuring.metrics.intervals import CONFIDENCE
-from mrmc_controller.measuring.metrics.results import SetUps
 from mrmc_plugin.model.arrays import Floats
 
 RESAMPLES = 2000  # which leaves 50 in each tail of a 95% interval
 ROUNDING = 1e-12
-# How far a side's energy moves from one discovery to the next, as a standard deviation in frames
-# for each square root of its frames. `python -m benchmarks.calibration` checks it.
-SET_UP_LUCK = 0.15
 
 
 class Curve(NamedTuple):
@@ -97,19 +93,6 @@ def margins_of(draws: Floats, block_count: int) -> tuple[float, float]:
     widening = stdtrit(block_count - 1, tail) / ndtri(tail) / math.sqrt(1 - 1 / block_count)
     below, above = widening * (np.quantile(draws[1:], [1 - tail, tail]) - draws[0])
     return max(0.0, -float(below)), max(0.0, float(above))
-
-
-def luck_margin(set_ups: SetUps | None, frames: float, block_count: int) -> float:
-    """Return the margin, as a share of a side's energy, for the luck of its discoveries.
-
-    Probes that fall differently lead to other relays, and those stay for the whole set-up. So
-    resampling the blocks shows this only as far as the blocks come from different set-ups.
-    """
-    if not (set_ups and frames):
-        return 0.0
-    count = set_ups.count
-    unseen_share = max(0, block_count - count) / (count * max(1, block_count - 1))
-    return float(ndtri((1 + CONFIDENCE) / 2)) * SET_UP_LUCK * math.sqrt(unseen_share / frames)
 
 
 def common_blocks(*ladders: Sequence[Rung]) -> int:

@@ -3,9 +3,6 @@
 import math
 from typing import NamedTuple
 
-from mrmc_controller.measuring.metrics.results import SetUps
-from mrmc_controller.measuring.metrics.rungs import BLOCK_COUNT
-
 ROUND_NUMBERS: list[int] = [digit * 10**power for power in range(6) for digit in (1, 2, 5)]
 MIN_SEEDS = 5  # with fewer, Student's t leaves almost anything unclear
 # An interval that only just leaves out zero would do so in only half of the longer runs.
@@ -13,32 +10,24 @@ HEADROOM = 1.4
 
 
 class Doubt(NamedTuple):
-    """An effect that was measured, and the two parts of its 95% margin."""
+    """An effect that was measured, and its 95% margin."""
 
     effect: float
-    chance: float  # of the broadcasts
-    luck: float = 0.0  # of the discoveries
+    margin: float
 
-    def broadcasts_to_settle(self, broadcasts: int, set_ups: SetUps | None = None) -> int | None:
+    def broadcasts_to_settle(self, broadcasts: int) -> int | None:
         """Return about how many broadcasts would show this effect, or None if no number would.
 
-        >>> Doubt(effect=0.05, chance=0.1).broadcasts_to_settle(100)
+        >>> Doubt(effect=0.05, margin=0.1).broadcasts_to_settle(100)
         1000
         """
-        for more in (number for number in ROUND_NUMBERS if number > broadcasts):
-            luck = self.luck
-            if set_ups and set_ups.broadcasts_each:
-                count = min(math.ceil(more / set_ups.broadcasts_each), BLOCK_COUNT)
-                luck *= math.sqrt(set_ups.count / count)
-            if self._shows(math.hypot(self.chance * math.sqrt(broadcasts / more), luck)):
-                return more
-        return None
+        return self._enough(broadcasts, fewest=1)
 
     def seeds_to_settle(self, seeds: int) -> int | None:
         """Return about how many seeds would show this effect, or None if no number would."""
-        margin = math.hypot(self.chance, self.luck)
-        more_seeds = (number for number in ROUND_NUMBERS if number >= max(seeds + 1, MIN_SEEDS))
-        return next((n for n in more_seeds if self._shows(margin * math.sqrt(seeds / n))), None)
+        return self._enough(seeds, fewest=MIN_SEEDS)
 
-    def _shows(self, margin: float) -> bool:
-        return HEADROOM * margin < abs(self.effect)
+    def _enough(self, count: int, fewest: int) -> int | None:
+        more = (number for number in ROUND_NUMBERS if number >= max(count + 1, fewest))
+        margin = HEADROOM * self.margin
+        return next((n for n in more if margin * math.sqrt(count / n) < abs(self.effect)), None)

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mrmc_controller.control.links.rates import UNPROBED_MARGIN_DB, rates_in
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.measuring.metrics.savings import FasterRate
+from mrmc_controller.measuring.observer.rates import UNPROBED_MARGIN_DB
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.model.airtime import DSSS_RATES_MBPS
 from mrmc_plugin.model.arrays import row_of_each
 from mrmc_plugin.model.network import DEFAULT_MIN_DELIVERY, Links, Network
@@ -30,7 +30,7 @@ def faster_rate(
 
     It is one that every channel `offers`, so there is none for radios that do not tell their rates.
     """
-    own_mbps = rates_in(survey)
+    own_mbps = survey.rates_mbps
     source = next((one for one in sources if one in survey.network.numbers), None)
     if (
         source is None

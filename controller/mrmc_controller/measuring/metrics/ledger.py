@@ -1,18 +1,15 @@
 """Books every frame and delivery to its broadcast, whenever an agent happens to report it."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.control.policies import RelayState
 from mrmc_controller.measuring.metrics.measurement import Measurement
 from mrmc_controller.measuring.metrics.misses import MissClassifier
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.forwarding.frames import BroadcastKey
 from mrmc_plugin.protocol.counters import SENT_LISTS, BroadcastLog, Counters
-
-# A broadcast has probably finished once it is this many times older than the slowest took.
-FINISHED_AGE_FACTOR = 2
 
 
 @dataclass(slots=True)
@@ -24,7 +21,6 @@ class SentBroadcast:
     state: RelayState
     nodes: Sequence[str]  # those that there were when it was sent
     received: int = 0
-    was_repaired: bool = False
     next_survey: Survey | None = None
 
     @property
@@ -47,7 +43,6 @@ class Ledger:
         self._min_delivery = min_delivery
         self._open: dict[BroadcastKey, SentBroadcast] = {}  # oldest first
         self._logs: dict[BroadcastKey, BroadcastLog] = {}  # of those that are open
-        self._unfinished: deque[SentBroadcast] = deque()
 
     @property
     def awaits_deliveries(self) -> bool:
@@ -61,7 +56,6 @@ class Ledger:
         source, sequence = key
         self._logs[key] = BroadcastLog(source=source, sequence=sequence, sent=[], received=[])
         self._open[key] = SentBroadcast(source, time_s, state, nodes)
-        self._unfinished.append(self._open[key])
 
     def book(self, reports: Sequence[Counters]) -> None:
         """Add one reading of the agents' logs."""
@@ -71,7 +65,6 @@ class Ledger:
                 continue
             log = self._logs[key] = _merged([self._logs[key], part])
             self._open[key].received = len(log.received)
-            self._open[key].was_repaired = bool(log.replied)
             if part.received and log.started_s is not None:
                 last_s = max(first.time_s for first in part.received)
                 self.slowest_s = max(self.slowest_s, last_s - log.started_s)
@@ -82,15 +75,6 @@ class Ledger:
             if one.next_survey:
                 break
             one.next_survey = survey
-
-    def take_finished(self, now_s: float) -> Iterator[SentBroadcast]:
-        """Yield each broadcast once, as soon as it has probably reached all that it will."""
-        wait_s = min(self._horizon_s, FINISHED_AGE_FACTOR * self.slowest_s)
-        while self._unfinished:
-            oldest = self._unfinished[0]
-            if oldest.coverage < 1 and oldest.time_s + wait_s > now_s:
-                return
-            yield self._unfinished.popleft()
 
     def forget_unfinished(self, ended_s: float, slowest_s: float) -> None:
         """Drop the last broadcast, and any other that the scenario's end may have cut short."""

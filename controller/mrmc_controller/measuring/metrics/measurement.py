@@ -39,7 +39,8 @@ class Measurement:
     def __init__(self, deadline_s: float, horizon_s: float) -> None:
         self._deadline_s = deadline_s
         self._horizon_s = horizon_s
-        self.duration_s: float | None = None  # once set, radios' idling and sleep count no longer
+        self.duration_s: float | None = None
+        self.is_timed = True  # so radios' idling and sleep count
         self.awake: list[AwakeSpan] = []
         self.broadcasts: list[BroadcastResult] = []
         self.misses: dict[str, Counter[Reason]] = defaultdict(Counter)
@@ -59,7 +60,7 @@ class Measurement:
             self.awake += report.awake
             self.flat_after_s |= report.flat_after_s
         for new in (radio for report in reports for radio in report.radios):
-            if self.duration_s is not None:
+            if not self.is_timed:
                 # These grow with time, which must be equal on every side, and not with frames.
                 new = new._replace(
                     idle_energy_j=0, sleep_energy_j=0, other_traffic_energy_j=0, on_s=0

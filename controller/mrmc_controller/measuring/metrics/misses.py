@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.control.policies import RelayState
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.model.arrays import Flags, row_of_each
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.protocol.counters import BroadcastLog

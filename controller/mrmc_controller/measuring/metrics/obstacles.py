@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Container
 from typing import Literal
 
-from mrmc_controller.control.links.survey import Survey
+from mrmc_controller.control.link_map import LinkMap
 from mrmc_plugin.model.arrays import row_of_each
 from mrmc_plugin.solver.lossy.prediction import Prediction
 
@@ -12,7 +12,7 @@ Obstacle = Literal[
     "no path of links",
     "the deadline",
     "only weak links",
-    "collisions",
+    "collisions",  # in a run of release 0.3
     "behind a node that is served badly",
 ]
 WELL_SERVED = 0.99  # a node that is missed more often is worth explaining
@@ -20,10 +20,10 @@ WEAK_DELIVERY = 0.5  # such a link loses more frames than it delivers
 
 
 def obstacles_to(
-    target: float, prediction: Prediction, survey: Survey, late: Container[str]
+    target: float, prediction: Prediction, links: LinkMap, late: Container[str]
 ) -> dict[Obstacle, list[str]]:
     """Return the nodes that fall well short, by what parts them from the well-linked ones."""
-    network = survey.heard
+    network = links.heard
     [source] = (
         network.numbers[node] for node in network.numbers.keys() - prediction.by_node.keys()
     )
@@ -31,7 +31,6 @@ def obstacles_to(
         network.reached(source),
         network.with_min_delivery(WEAK_DELIVERY).reached(source),
     )
-    by_good_signals = survey.by_signal.with_min_delivery(WEAK_DELIVERY).reached(source)
     senders = network.radios.node[row_of_each(network.links.start)]
     at_the_border = set(network.links.hearer[by_good_links[senders]].tolist())
     found: dict[Obstacle, list[str]] = defaultdict(list)
@@ -46,9 +45,5 @@ def obstacles_to(
         elif number not in at_the_border:
             found["behind a node that is served badly"].append(node)
         else:
-            found[
-                "collisions"
-                if by_good_signals[number] and not by_good_links[number]
-                else "only weak links"
-            ].append(node)
+            found["only weak links"].append(node)
     return dict(found)

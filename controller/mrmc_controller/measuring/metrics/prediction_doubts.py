@@ -1,7 +1,7 @@
 """Why the coverage that a first plan predicts may be wrong."""
 
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.settings import Experiment
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.solver.lossy.plan import Plan
 
 # With longer bursts, a discovery of 64 probes sees only a few of them on each link.

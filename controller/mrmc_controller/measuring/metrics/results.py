@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, JsonValue, computed_field
 
+from mrmc_controller.control.policies import EventKind
 from mrmc_controller.measuring.metrics.figures import (
     BroadcastResult,
     ControlCost,
@@ -94,22 +95,30 @@ class PlanChangeResult(Result):
     tables_pushed: int
 
 
+class ControlEventResult(Result):
+    time_s: float
+    kind: EventKind
+    node: str | None = None
+
+
 class ControlOverhead(Result):
     """What following the network cost, after the first plan was in force."""
 
-    reports: int = 0
+    reports: int = 0  # its surveys
     probes: float = 0.0  # per broadcast
     probe_energy_j: float = 0.0  # per broadcast
     report_bytes: int = 0
     push_bytes: int = 0
     plan_changes: list[PlanChangeResult] = []
+    events: list[ControlEventResult] = []
 
 
 class SetUps(Result):
-    """How many independent discoveries a trial was run from, one after another."""
+    """How many independent set-ups a trial was run from, one after another."""
 
     count: int
-    broadcasts_each: int | None  # at most. None where a longer run would have no more of them
+    broadcasts_each: int | None = None  # at most, in a run of release 0.3
+    are_blocks: bool = False  # each is one block of the interval, unlike in such a run
 
 
 class OwnFlows(Result):

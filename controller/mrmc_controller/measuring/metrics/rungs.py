@@ -94,8 +94,9 @@ def _blocks_of(trial: AlgorithmResult) -> list[Block]:
     """Return the trial in equal spans of time, each with the same broadcasts from every source."""
     source_count = len(trial.by_source)
     rounds = np.arange(0, len(trial.broadcasts), source_count)
+    count = trial.set_ups.count if trial.set_ups and trial.set_ups.are_blocks else BLOCK_COUNT
     blocks = []
-    for starts in np.array_split(rounds, min(len(rounds), BLOCK_COUNT)):
+    for starts in np.array_split(rounds, min(len(rounds), count)):
         some = trial.broadcasts[starts[0] : starts[-1] + source_count]
         means = (fmean(getattr(one, name) for one in some) for name in Block._fields[1:])
         blocks.append(Block(len(some), *means))

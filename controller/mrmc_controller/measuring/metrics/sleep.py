@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from statistics import fmean
 
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.measuring.metrics.comparison import comparisons_among
 from mrmc_controller.measuring.metrics.results import AlgorithmResult, energy_parts_j
 from mrmc_controller.measuring.metrics.savings import SleepSaving
 from mrmc_controller.measuring.metrics.sides import Sides
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.solver.solve import minimal_solution
 
 

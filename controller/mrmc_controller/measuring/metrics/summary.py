@@ -5,9 +5,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-from mrmc_controller.control.links.survey import Survey
-from mrmc_controller.control.planned import Planned
-from mrmc_controller.control.policies import Policy
+from mrmc_controller.control.controller import Controller
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.measuring.metrics.figures import FirstDeath
 from mrmc_controller.measuring.metrics.measurement import Measurement
@@ -18,42 +16,34 @@ from mrmc_controller.measuring.metrics.results import (
     PlanSummary,
     SourceResult,
 )
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.solver.lossy.prediction import Prediction, meets_target
 from mrmc_plugin.solver.outcome import checked_bound, is_proved
 
 
 def first_plans(
-    policy: Policy, survey: Survey, experiment: Experiment, any_rates_bound_j: float | None = None
+    controller: Controller, survey: Survey, experiment: Experiment
 ) -> dict[str, PlanSummary]:
-    """Return the plan with which each source begins a trial. A baseline has none.
+    """Return the plan with which each source began. The `survey` only casts doubt on it.
 
-    Where rates were chosen, `any_rates_bound_j` takes the place of each plan's own lower bound,
-    which holds only at its given rates.
+    Where rates were chosen, a bound for any rates takes the place of each plan's own, which holds
+    only at its given rates.
     """
-    if not isinstance(policy, Planned):
-        return {}
-    plans = {}
-    for source, state in policy.states.items():
-        planner, prediction = policy.planners[source], state.prediction
-        assert planner.current
+    goal, plans = controller.planning.goal, {}
+    for source, (plan, links, schedule, _, cost_j, state) in controller.first_plans.items():
+        prediction, aim = state.prediction, None
         assert prediction
-        plan, aim = planner.current, None
         has_aim = experiment.plan.coverage_target or state.late or not plan.is_minimal
-        if planner.maker.goal and has_aim:
-            aim = planner.maker.goal.target
+        if goal and has_aim:
+            aim = goal.target
         is_met = None if aim is None else meets_target(prediction, aim)
-        cost_j = plan.forecast(survey.network, policy.conditions(survey), planner.maker.seed).cost
         bound_j = None if state.late else plan.lower_bound  # no proof knows of the deadline
-        if bound_j and any_rates_bound_j is not None:  # which is a mean over the sources
-            holds = any_rates_bound_j and len(policy.states) == 1
-            bound_j = min(any_rates_bound_j, cost_j) if holds else None
+        if bound_j and controller.rates:
+            mean_j = controller.rates.lower_bound_j  # over the sources
+            bound_j = min(mean_j, cost_j) if mean_j and len(controller.sources) == 1 else None
         plans[source] = PlanSummary(
             forward={node: list(on) for node, on in plan.scheme.forward.items()},
-            tables={
-                node: list(own.forward)
-                for node, own in policy.schedules[source].items()
-                if own.forward
-            },
+            tables={node: list(own.forward) for node, own in schedule.items() if own.forward},
             transmissions=len(plan.scheme.transmissions),
             cost_j=cost_j,
             lower_bound_j=checked_bound(bound_j, cost_j),
@@ -61,12 +51,12 @@ def first_plans(
             predicted_coverage=prediction.coverage,
             target_met=is_met,
             coverage_target=aim,
-            obstacles=obstacles_to(aim, prediction, survey, state.late)
+            obstacles=obstacles_to(aim, prediction, links, state.late)
             if aim and not is_met
             else {},
             confirmed_hops=[(hop.parent, hop.channel, hop.child) for hop in plan.hops],
             counts_on_repair=plan.counts_on_repair,
-            prediction_doubt=doubt_of_prediction(plan, survey, experiment, len(policy.sources)),
+            prediction_doubt=doubt_of_prediction(plan, survey, experiment, len(controller.sources)),
         )
     return plans
 

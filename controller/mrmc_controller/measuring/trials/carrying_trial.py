@@ -2,20 +2,17 @@
 
 from collections.abc import Callable, Iterator
 
-from mrmc_controller.control.policies import RelayState
-from mrmc_controller.inputs.experiment.timing import broadcasts_until_report
 from mrmc_controller.measuring.metrics.carried import notes_on_carrying
-from mrmc_controller.measuring.trials.trial import CONTROL_FIRST, Trial, TrialSetting
+from mrmc_controller.measuring.trials.trial import READINGS_FIRST, Trial, TrialSetting
 from mrmc_controller.measuring.world.carrying import Carried, read_traffic, senders_to
 from mrmc_plugin.errors import RunError
 from mrmc_plugin.protocol.counters import BroadcastLog
 from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.protocol.programs import PortSender, ProgramTraffic
 
-# The controller looks about once for each of the program's broadcasts, within these bounds.
+# The experiment looks about once for each of the program's broadcasts, within these bounds.
 LONGEST_LOOK_PERIOD_S = 1.0
 SHORTEST_LOOK_PERIOD_S = 0.05
-LONGEST_SETTLING_S = 0.25  # the program may never pause
 
 
 class CarryingTrial(Trial):
@@ -27,10 +24,8 @@ class CarryingTrial(Trial):
     def __init__(self, setting: TrialSetting, carried: Carried) -> None:
         super().__init__(setting)
         self._carried = carried
-        self._quiet_limit_s = LONGEST_SETTLING_S
         self._period_s = min(max(self._gap_s, SHORTEST_LOOK_PERIOD_S), LONGEST_LOOK_PERIOD_S)
-        self._report_after = broadcasts_until_report(0)
-        self._end_s -= self._start_s - self._experiment.scenario.start_s  # discovery took this
+        self._end_s -= self.start_s - self._experiment.scenario.start_s  # the set-up took this
         self.readings.on_start = self._note_start
         self._sent_too_early = sum(
             one.datagrams for one in self._senders(read_traffic(self._agents))
@@ -47,8 +42,8 @@ class CarryingTrial(Trial):
         return senders_to(self._experiment.scenario.carry, traffic) if traffic else []
 
     def _schedule(self, progress: Callable[[float], None]) -> None:
-        self._agenda.enterabs(0, CONTROL_FIRST, self._look, (progress,))
-        self._agenda.enterabs(self._end_s, CONTROL_FIRST, self._end_totals)
+        self._agenda.enterabs(0, READINGS_FIRST, self._look, (progress,))
+        self._agenda.enterabs(self._end_s, READINGS_FIRST, self._end_totals)
 
     def _wait(self, duration_s: float) -> None:
         super()._wait(duration_s)
@@ -60,7 +55,7 @@ class CarryingTrial(Trial):
         if not self._broadcasts_sent:
             raise RunError(
                 "the scenario sent all its datagrams before the links were known, at "
-                f"{self._start_s:.2g} s. Let it send later, or lower discovery.probes"
+                f"{self.start_s:.2g} s. Let it send later, or lower baselines.settle_s"
             )
         super()._finish()
         left_s = self._carried.runs_until_s - self._agents.now_s
@@ -68,28 +63,19 @@ class CarryingTrial(Trial):
             self._agents.ask_all(Wait(duration_s=left_s + 1e-6), Done)
 
     def _note_start(self, log: BroadcastLog) -> None:
-        """Start measuring a datagram, and planning for its source if that is a new one."""
+        """Start measuring a datagram."""
         assert log.started_s is not None
-        time_s = log.started_s - self._start_s
+        time_s = log.started_s - self.start_s
         if time_s > self._end_s or self._broadcasts_sent >= self._carried.limit:
             return
-        if log.source not in self._policy.sources:
-            self._policy.add_source(log.source)
-        state = self._policy.states.get(log.source) or RelayState(self._survey.heard)
+        state = self._state_of(log.source)
         self.readings.open((log.source, log.sequence), time_s, state)
         self._broadcasts_sent += 1
         self._last_sent_s = log.started_s
 
     def _look(self, progress: Callable[[float], None]) -> None:
-        """Take a link report or plan for a new source, if either is due, and look again later."""
+        """Note any change of the radios, and look again later."""
         progress(min(1, self._now_s / self._end_s))
-        sent = self._broadcasts_sent
-        is_report_due = self._follows and not self._is_live and sent >= self._report_after
-        if is_report_due:
-            self._report_after = sent + broadcasts_until_report(sent)
-        if is_report_due or self._radios_have_changed:
-            self._report()
-        if self._follows and set(self._policy.sources) - self._policy.states.keys():
-            self._react()
+        self._look_if_radios_changed()
         if self._now_s + self._period_s < self._end_s and not self._agents.has_ended:
-            self._agenda.enter(self._period_s, CONTROL_FIRST, self._look, (progress,))
+            self._agenda.enter(self._period_s, READINGS_FIRST, self._look, (progress,))

@@ -1,54 +1,65 @@
-"""Gives the fields of a trial's result that say what control and set-up cost."""
+"""Gives the fields of a trial's result that say what control and set-up cost. All are measured."""
 
+from collections.abc import Sequence
+from statistics import fmean
 from typing import Any
 
-from mrmc_controller.measuring.metrics.control_cost import Estimate
+from mrmc_controller.control.by_plan import ByPlan
 from mrmc_controller.measuring.metrics.figures import ControlCost
 from mrmc_controller.measuring.metrics.messages import Messages
-from mrmc_controller.measuring.metrics.results import ControlOverhead
-from mrmc_controller.measuring.trials.discovery import Discovery
+from mrmc_controller.measuring.metrics.results import (
+    ControlEventResult,
+    ControlOverhead,
+    PlanChangeResult,
+    SetUps,
+)
 from mrmc_controller.measuring.trials.trial import Trial
 
 
-def control_of_plan(
-    trial: Trial,
-    control: ControlOverhead,
-    discovery: Discovery,
-    set_up: Estimate,
-    running: Estimate,
-) -> dict[str, Any]:
-    """Return a plan's fields. Its probes are measured, and its reports and tables estimated."""
+def control_fields(trial: Trial, set_ups: Sequence[Messages]) -> dict[str, Any]:
+    """Return the cost of a trial's messages, with that of one mean set-up."""
     broadcasts = len(trial.readings.measurement.broadcasts)
-    clocks = _clocks(trial)
-    cost = ControlCost(
-        probes_j=control.probe_energy_j,
-        reports_j=running.reports_j / broadcasts,
-        tables_j=(running.tables_j + trial.readings.measurement.messages.energy_j) / broadcasts,
-        discovery_j=discovery.energy_j,
-        first_reports_j=set_up.reports_j,
-        first_tables_j=set_up.tables_j,
-        clocks_j=clocks.energy_j,
-    )
-    frames = set_up.frames + running.frames + clocks.frames + discovery.probes
-    return _fields(trial, control, cost, control.probes + frames / broadcasts)
-
-
-def control_of_protocol(trial: Trial, settling: Messages) -> dict[str, Any]:
-    """Return the fields of a protocol or a rule, which are all measured."""
-    broadcasts = len(trial.readings.measurement.broadcasts)
+    set_up = Messages(*map(fmean, zip(*set_ups, strict=True)))  # type: ignore[arg-type]
     running, clocks = trial.readings.measurement.messages, _clocks(trial)
     cost = ControlCost(
         probes_j=0,
         reports_j=running.energy_j / broadcasts,
         tables_j=0,
         discovery_j=0,
-        first_reports_j=settling.energy_j,
+        first_reports_j=set_up.energy_j,
         first_tables_j=0,
         clocks_j=clocks.energy_j,
     )
-    parts = settling, running, clocks
-    fields = _fields(trial, ControlOverhead(), cost, sum(one.frames for one in parts) / broadcasts)
-    return fields | {"control_bytes": sum(one.bytes for one in parts) / broadcasts}
+    parts = set_up, running, clocks
+    return {
+        "control": ControlOverhead(),
+        "control_cost": cost,
+        "control_frames": sum(one.frames for one in parts) / broadcasts,
+        "control_bytes": sum(one.bytes for one in parts) / broadcasts,
+        "discovery_energy_j": cost.discovery_j,
+        "sync_energy_j": trial.periods.awake_energy_j if trial.periods else 0,
+        "set_ups": SetUps(count=len(set_ups), are_blocks=True) if len(set_ups) > 1 else None,
+    }
+
+
+def overhead_of(policy: ByPlan, trial: Trial) -> ControlOverhead:
+    """Return what the controller did after each set-up, in the trial's own time."""
+    changes, events = [], []
+    for controller, start_s, since_s in zip(
+        policy.controllers, trial.starts_s, policy.ready_s, strict=True
+    ):
+        changes += [
+            PlanChangeResult(**one._replace(time_s=one.time_s - start_s)._asdict())
+            for one in controller.changes
+            if one.time_s > since_s
+        ]
+        events += [
+            ControlEventResult(**one._replace(time_s=one.time_s - start_s)._asdict())
+            for one in controller.events
+            if one.time_s > since_s
+        ]
+    surveys = sum(one.kind == "survey" for one in events)
+    return ControlOverhead(reports=surveys, plan_changes=changes, events=events)
 
 
 def _clocks(trial: Trial) -> Messages:
@@ -60,15 +71,3 @@ def _clocks(trial: Trial) -> Messages:
         periods.messages.bytes + periods.frame_bytes,
         periods.messages.energy_j + sum(frame.energy_j for frame in periods.frames),
     )
-
-
-def _fields(
-    trial: Trial, control: ControlOverhead, cost: ControlCost, frames: float
-) -> dict[str, Any]:
-    return {
-        "control": control,
-        "control_cost": cost,
-        "control_frames": frames,
-        "discovery_energy_j": cost.discovery_j,
-        "sync_energy_j": trial.periods.awake_energy_j if trial.periods else 0,
-    }

@@ -9,10 +9,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.measuring.metrics.sides import sides_in
-from mrmc_controller.measuring.trials.discovery import Discoveries, loses_frames
+from mrmc_controller.measuring.observer.survey import Survey
+from mrmc_controller.measuring.trials.discovery import Discovery, loses_frames
 from mrmc_controller.measuring.trials.spec import TrialSpec
 from mrmc_plugin.algorithms import Algorithm, RelayRule
 from mrmc_plugin.hosting.parameters import rungs_of
@@ -21,7 +21,7 @@ from mrmc_plugin.hosting.parameters import rungs_of
 def trials_of(
     experiment: Experiment,
     table: Mapping[str, Algorithm],
-    ahead: Mapping[float | None, Discoveries],
+    ahead: Mapping[float | None, Discovery],
 ) -> list[TrialSpec]:
     """Return every trial of a run, given the discoveries that were made ahead of them."""
     trials = list(_trials_at_each_rate(experiment, table, ahead, suffix=""))
@@ -50,8 +50,6 @@ def ladders_of(
             ladders[algorithm.name] = list(rungs_of_rule(own, is_lossy))
         elif may_lose and sides.includes(algorithm.name):
             ladders[algorithm.name] = [own, *_further_rungs_of_plan(own)]
-            if survey and _falls_apart(survey):
-                ladders[algorithm.name] += _rungs_without_repair(own)
         else:
             ladders[algorithm.name] = [own]
     return ladders
@@ -60,7 +58,7 @@ def ladders_of(
 def _trials_at_each_rate(
     experiment: Experiment,
     table: Mapping[str, Algorithm],
-    ahead: Mapping[float | None, Discoveries],
+    ahead: Mapping[float | None, Discovery],
     suffix: str,
 ) -> Iterator[TrialSpec]:
     """Yield the trials at the experiment's own rates, and at each single rate that was probed.
@@ -71,13 +69,12 @@ def _trials_at_each_rate(
     for rate_mbps in ahead or [None]:
         found = ahead.get(rate_mbps)
         ending = f"{suffix}-{rate_mbps:g}mbps" if rate_mbps else suffix
-        ladders = ladders_of(experiment, table, found.found[0].survey if found else None, ending)
+        ladders = ladders_of(experiment, table, found.survey if found else None, ending)
         for name, ladder in ladders.items():
             if rate_mbps and table[name].chooses_rates:
                 ladder = ladder[:1]
             if rate_mbps or table[name].chooses_rates or not experiment.plan.rates_mbps:
-                set_ups = found.set_ups if found else None
-                yield from (one._replace(rate_mbps=rate_mbps, set_ups=set_ups) for one in ladder)
+                yield from (one._replace(rate_mbps=rate_mbps) for one in ladder)
 
 
 def _with_sleep_reversed(
@@ -116,26 +113,6 @@ def _further_rungs_of_plan(own: TrialSpec) -> Iterator[TrialSpec]:
         thresholds = own.experiment.baselines.mcsp_thresholds
         for other in _all_but_nearest(thresholds, plan.link_threshold):
             yield own._replace(name=f"{own.name}-{other:g}", threshold=other)
-
-
-def _falls_apart(survey: Survey) -> bool:
-    """Return whether nodes move, and some cannot reach the others."""
-    return survey.is_foreseen and not survey.heard.reached(0).all()
-
-
-def _rungs_without_repair(own: TrialSpec) -> Iterator[TrialSpec]:
-    """Yield trials at the ladder's inner targets, in which a plan pays for losses in advance.
-
-    Repair brings nodes up to date when they rejoin, whatever the target. That is dear, and no
-    baseline does it, so only these trials show what the baseline's coverage need cost.
-    """
-    plan = own.experiment.plan
-    if own.algorithm.repairs and plan.repair and plan.target_of(own.algorithm):
-        in_advance = plan.model_copy(update={"repair": False})
-        experiment = own.experiment.model_copy(update={"plan": in_advance})
-        for target in sorted(set(plan.ladder_targets))[1:-1]:
-            name = f"{own.name}-{target:g}-without-repair"
-            yield own._replace(name=name, experiment=experiment, coverage_target=target)
 
 
 def _all_but_nearest(shares: list[float], own: float) -> list[float]:

@@ -1,42 +1,108 @@
 """Chooses the policy that keeps an algorithm in force under an experiment's settings."""
 
-from collections.abc import Sequence
-
+from mrmc_controller.control.by_plan import ByPlan
 from mrmc_controller.control.by_rule import ByRule
-from mrmc_controller.control.planned import Planned
+from mrmc_controller.control.controller import Controller
+from mrmc_controller.control.planning import Planning
 from mrmc_controller.control.policies import Policy
+from mrmc_controller.control.rates import RateChooser
+from mrmc_controller.control.terms import REAL_SWITCH_S, Terms
 from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_controller.measuring.trials.spec import TrialSpec
+from mrmc_controller.measuring.world.environment import Environment
 from mrmc_plugin.algorithms import PlanningAlgorithm, RelayRule
+from mrmc_plugin.control.naming import Naming
+from mrmc_plugin.errors import InputError
+from mrmc_plugin.protocol.control import UseControl
 from mrmc_plugin.protocol.messages import UseRule
 from mrmc_plugin.relaying.hello_protocol import HelloProtocol
+from mrmc_plugin.validation import suggest
 
 
-def make_policy(agents: AgentPool, sources: Sequence[str], spec: TrialSpec) -> Policy:
-    """Return the policy that keeps a trial's algorithm in force."""
+def make_policy(
+    agents: AgentPool, environment: Environment, spec: TrialSpec, survey: Survey
+) -> Policy:
+    """Return the policy that keeps a trial's algorithm in force. Only a rule gets the survey."""
     experiment, algorithm = spec.experiment, spec.algorithm
-    period_s = experiment.interval_s if experiment.sleep.enabled else None
-    if isinstance(algorithm, RelayRule):
-        baselines = experiment.baselines
-        settle_s = baselines.settle_s if algorithm.code else 0
-        repairs = baselines.repair and algorithm.code
-        deadline_s = experiment.repair_deadline_s if repairs else None
-        request = _request_for(algorithm, spec)
-        return ByRule(agents, sources, algorithm, request, settle_s, period_s, deadline_s)
-    assert isinstance(algorithm, PlanningAlgorithm)
-    waking_s = experiment.energy.wake_s if period_s else 0  # of the source
-    return Planned(
+    if isinstance(algorithm, PlanningAlgorithm):
+        return _by_plan(agents, environment, spec, algorithm)
+    assert isinstance(algorithm, RelayRule)
+    baselines = experiment.baselines
+    # A user's program goes on meanwhile, and all algorithms must meet the same part of it.
+    settles = algorithm.code or not (environment.built or agents.is_real)
+    return ByRule(
         agents,
-        sources,
+        environment.sources,
         algorithm,
-        experiment.plan,
-        experiment.live,
-        experiment.seed,
-        experiment.repair_deadline_s,
-        share=spec.coverage_target,
-        threshold=spec.threshold,
-        sleep_period_s=period_s,
-        deadline_s=experiment.deadline_s and experiment.deadline_s - waking_s,
+        _request_for(algorithm, spec),
+        baselines.settle_s if settles else 0,
+        survey,
+        experiment.interval_s if experiment.sleep.enabled else None,
+        experiment.repair_deadline_s if baselines.repair and algorithm.code else None,
+    )
+
+
+def _by_plan(
+    agents: AgentPool, environment: Environment, spec: TrialSpec, algorithm: PlanningAlgorithm
+) -> ByPlan:
+    experiment, sources = spec.experiment, environment.sources
+    control, plan = experiment.control, experiment.plan
+    gateway = control.gateway or sources[0]
+    if gateway not in agents.known_nodes:
+        known = suggest(gateway, agents.known_nodes)
+        raise InputError(f"control.gateway: there is no node {gateway!r}; {known}")
+    by_air = control.path == "air" and not agents.is_real
+    period_s = experiment.interval_s if experiment.sleep.enabled else None
+    waking_s = experiment.energy.wake_s if period_s else 0  # of the source
+
+    def new_controller(naming: Naming, seed: int) -> Controller:
+        planning = Planning(
+            algorithm,
+            plan.model_copy(update={"work_limit": plan.work_limit / spec.set_ups}),
+            experiment.live,
+            seed,
+            experiment.repair_deadline_s,
+            share=spec.coverage_target,
+            threshold=spec.threshold,
+            sleep_period_s=period_s,
+            deadline_s=experiment.deadline_s and experiment.deadline_s - waking_s,
+        )
+        chooses = plan.rates_mbps and not spec.rate_mbps
+        rates = RateChooser(plan.rates_mbps, seed, plan.work_limit) if chooses else None
+        terms = _terms(agents, environment, spec, repairs=planning.repairs)
+        return Controller(
+            planning, terms, naming, sources, [gateway] if by_air else agents.host_of, rates
+        )
+
+    may_lose = experiment.may_lose_frames or not environment.built
+    request = UseControl(
+        gateways=[gateway] if by_air else None,
+        round_trip_s=experiment.live.control_delay_s,
+        seeks_weak_links=may_lose and not experiment.is_live,
+    )
+    may_wait = bool(environment.built) or agents.is_real
+    settles = not may_wait or (by_air and request.seeks_weak_links)
+    settle_s = experiment.baselines.settle_s if settles else 0
+    return ByPlan(agents, sources, request, new_controller, settle_s, may_wait=may_wait)
+
+
+def _terms(agents: AgentPool, environment: Environment, spec: TrialSpec, *, repairs: bool) -> Terms:
+    """Return what the experiment's settings tell the controller."""
+    experiment = spec.experiment
+    live, energy = experiment.live, experiment.energy
+    return Terms(
+        nodes=list(agents.known_nodes),
+        stream_s=experiment.control.stream_s or experiment.duration_s,
+        interval_s=experiment.interval_s,
+        rounds=experiment.discovery.probes,
+        is_known_to_lose=bool(environment.built) and experiment.may_lose_frames,
+        may_change=experiment.is_live or not environment.built,
+        has_other_traffic=not environment.built,
+        keep_s=experiment.repair_deadline_s if repairs else 0,
+        survey_period_s=live.sweep_period_s if "sweep_period_s" in live.model_fields_set else None,
+        waking_s=max(energy.wake_s, energy.power_up_s) if experiment.sleep.enabled else 0,
+        switch_s=REAL_SWITCH_S if agents.is_real else 0,
     )
 
 
@@ -53,6 +119,5 @@ def _request_for(rule: RelayRule, spec: TrialSpec) -> UseRule:
             "late_s": HelloProtocol.late_s + held_s,
             **baselines.model_dump(include={"hello_doublings", "settle_s", "all_interfaces"}),
         },
-        seed=experiment.seed,
         battery_j=experiment.energy.battery_j,
     )

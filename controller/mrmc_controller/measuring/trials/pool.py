@@ -7,7 +7,7 @@ from functools import partial
 from statistics import fmean
 
 from mrmc_controller.control.transport.children import can_fork
-from mrmc_controller.measuring.trials.discovery import Discoveries
+from mrmc_controller.measuring.trials.discovery import Discovery
 from mrmc_controller.measuring.trials.lifecycle import run_trial
 from mrmc_controller.measuring.trials.side_by_side import Lost, Task, side_by_side
 from mrmc_controller.measuring.trials.spec import DoneTrial, TrialOutcome, TrialSpec
@@ -52,7 +52,7 @@ def trials_at_once(environment: Environment, table: Mapping[str, Algorithm]) -> 
 def run_trials(
     environment: Environment,
     specs: Sequence[TrialSpec],
-    ahead: Mapping[float | None, Discoveries],
+    ahead: Mapping[float | None, Discovery],
     at_once: int,
     progress: RunProgress,
 ) -> list[DoneTrial]:
@@ -60,7 +60,6 @@ def run_trials(
 
     They share the discoveries that were made `ahead`.
     """
-    shared = {rate_mbps: one.found for rate_mbps, one in ahead.items()}
     # A user's program leaves its output once: under the first algorithm if that carries it.
     speaker = specs[0 if environment.carried else -1]
     specs = [spec._replace(keeps_output=spec is speaker) for spec in specs]
@@ -68,7 +67,7 @@ def run_trials(
     tasks = [
         Task(
             spec.experiment,
-            partial(run_trial, environment, spec, shared.get(spec.rate_mbps, ())),
+            partial(run_trial, environment, spec, ahead.get(spec.rate_mbps)),
             partial(show, spec),
         )
         for spec in specs

@@ -1,16 +1,18 @@
 """Reads the agents' counters during a trial. A reading takes no time, and holds nothing back."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.control.policies import RelayState
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.control.transport.clocks import ClockOffsets
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.inputs.experiment.timing import TIME_TO_DRAIN_S
 from mrmc_controller.measuring.metrics.ledger import Ledger
+from mrmc_controller.measuring.metrics.messages import Messages
 from mrmc_controller.measuring.metrics.rungs import BLOCK_COUNT
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.forwarding.frames import BroadcastKey
 from mrmc_plugin.protocol.counters import BroadcastLog
 from mrmc_plugin.protocol.messages import Done, Wait
@@ -95,11 +97,27 @@ class Readings:
         if not self._agents.was_cut_short:
             self._close(now_s, survey)
 
+    @contextmanager
+    def paused(self, survey: Survey) -> Iterator[None]:
+        """Count no idling or sleep while the body runs."""
+        self.read(survey)
+        self.measurement.is_timed = False
+        yield
+        self.measurement.is_timed = True
+
+    def skip(self, duration_s: float) -> Messages:
+        """Leave the last `duration_s` out of the trial, and return the messages not yet read."""
+        reports = self._agents.read_counters()
+        self.ledger.book(reports)
+        self._start_s += duration_s
+        self._totals_began_s += duration_s
+        return Messages.in_reports(reports)
+
     def end_totals(self, survey: Survey) -> None:
         """End the time for which radios' idling and sleep are counted."""
         duration_s = self._agents.now_s - self._totals_began_s
         self.read(survey)
-        self.measurement.duration_s = duration_s
+        self.measurement.duration_s, self.measurement.is_timed = duration_s, False
 
     def await_last_frames(self, last_sent_s: float, survey: Survey, *, may_repair: bool) -> None:
         """Wait until the last broadcast is over. `last_sent_s` is on the agents' clock.

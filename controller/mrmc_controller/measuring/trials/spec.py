@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from pydantic import JsonValue
 
-from mrmc_controller.control.links.survey import Survey
 from mrmc_controller.inputs.experiment.settings import Experiment
-from mrmc_controller.measuring.metrics.results import AlgorithmResult, SetUps, WallTime
+from mrmc_controller.measuring.metrics.results import AlgorithmResult, WallTime
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.algorithms import Algorithm
 from mrmc_plugin.protocol.messages import RateOffer
 
@@ -26,7 +26,7 @@ class TrialSpec(NamedTuple):
     hello_s: float | None = None  # a rule's shortest interval between HELLOs, if nodes move or fail
     parameters: Mapping[str, JsonValue] = {}  # a protocol's own
     rate_mbps: float | None = None  # of all radios, in place of the experiment's choice of rates
-    set_ups: SetUps | None = None
+    set_ups: int = 1  # among which its broadcasts are shared
     keeps_output: bool = False  # of a user's program: what it prints, and its files
 
 

@@ -63,9 +63,11 @@ class Environment:
     sources: list[str]
     open_agents: OpenAgents
     radio_count: int
+    probes: int  # from each radio, by which the experiment itself learns the links
     built: NetworkDescription | None = None  # if mrmc built the network; it is still at first
     printed: list[str] = field(default_factory=list)  # by a user's program, once for each run
     ends_at_s: float = math.inf
+    is_simulated: bool = True
     is_local: bool = False  # so that several starts of it can run at once
     written_files: frozenset[str] = frozenset()  # by a user's program
     carried: Carried | None = None
@@ -131,6 +133,7 @@ def local_environment(
         sources,
         open_agents,
         radio_count=sum(len(node.channels) for node in nodes),
+        probes=experiment.probes,
         built=simulated.world.network,
         is_local=True,
     )
@@ -146,7 +149,7 @@ def reported_environment(
     _refuse_sleep(experiment)
     open_aside = open_aside or open_agents
     ports = experiment.scenario.carry
-    if not any(table[name].is_baseline for name in experiment.algorithms):
+    if not any(table[name].code for name in experiment.algorithms):
         experiment = with_time_to_settle(experiment, 0)
 
     @contextmanager
@@ -170,7 +173,7 @@ def reported_environment(
     with at_the_start(open_aside, experiment.scenario.start_s, unheard) as agents:
         check_offered_rates(experiment, agents.rate_offers.values())
         is_real = agents.is_real
-        suited, survey, ends_at_s, carried = fit_to_scenario(experiment, agents)
+        suited, survey, probes, ends_at_s, carried = fit_to_scenario(experiment, agents)
     check_own_rate(experiment, (one.rate_mbps for one in survey.radio_reports))
     if carried:
         _warn_of_unused_keys(experiment)
@@ -185,7 +188,9 @@ def reported_environment(
         sources,
         partial(at_the_start, open_agents, start_s, carry),
         survey.radio_count,
+        probes,
         ends_at_s=ends_at_s,
+        is_simulated=not is_real,
         carried=carried,
         open_aside=partial(at_the_start, open_aside, start_s, carry),
         open_alone=None if is_real else partial(at_the_start, open_aside, start_s, None),

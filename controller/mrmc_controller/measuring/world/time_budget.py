@@ -4,13 +4,13 @@ import logging
 import math
 from typing import NamedTuple
 
-from mrmc_controller.control.link_monitor import PROBES_PER_FULL_PROBE, LinkMonitor
-from mrmc_controller.control.links.survey import Survey
-from mrmc_controller.control.rates import RateMonitor
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.inputs.experiment.planning import PROBES_AT_EACH_RATE
 from mrmc_controller.inputs.experiment.settings import LOSSY_PROBES, Experiment
 from mrmc_controller.inputs.experiment.timing import TIME_TO_DRAIN_S
+from mrmc_controller.measuring.observer.monitor import PROBES_PER_FULL_PROBE, LinkMonitor
+from mrmc_controller.measuring.observer.rate_monitor import RateMonitor
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_controller.measuring.world.carrying import Carried, look_at_traffic
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.protocol.messages import Done, Wait
@@ -18,12 +18,12 @@ from mrmc_plugin.validation import some_of
 
 # Fewer than LOSSY_PROBES, as what probes tell of moving nodes is soon out of date.
 MOBILE_PROBES = 8
-SPARE_ROUNDS = 6  # of probes, whose broadcasts have no time left to catch up
-MAX_SHARE_FOR_PROBING = 0.2  # so that most of a program's time is left to measure in
+MAX_SHARE_FOR_SET_UP = 0.2  # so that most of a program's time is left to measure in
 TURN_SLACK_S = 0.0003  # what the prober adds to each radio's turn, at most
 SHORTEST_FITTED_INTERVAL_S = 0.1  # so that broadcasts seldom overlap
 CARRIED_HEADER_BYTES = 32  # of ours, about
-TIME_TO_SETTLE_S = 0.05  # after the last probe
+TIME_TO_SETTLE_S = 0.05  # after the last frame of a set-up
+SHORTEST_SET_UP_S = 0.5  # in which 25 nodes are surveyed and have a plan
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 class TimeBudget(NamedTuple):
     experiment: Experiment
     survey: Survey
+    probes: int  # for the experiment's own discovery, which has a start of its own
     ends_at_s: float
     carried: Carried | None = None
 
@@ -59,35 +60,34 @@ def fit_to_scenario(experiment: Experiment, agents: AgentPool) -> TimeBudget:
     full_s = max(survey.time_s - start_s, TURN_SLACK_S)
     one_round = _Round(full_s * _short_share(survey), full_s, len(rates_mbps))
     wanted_probes = MOBILE_PROBES if agents.is_mobile else LOSSY_PROBES
-    if experiment.is_live or agents.is_mobile:
-        experiment = _with_report_period(experiment, one_round)
+    probe_s = one_round.discovery_s(wanted_probes) / wanted_probes
+    if agents.is_mobile:  # as if the experiment had the table
+        experiment = experiment.model_copy(update={"live": experiment.live})
+
+    def probes_within(time_s: float) -> int:
+        return experiment.discovery.probes or max(1, min(wanted_probes, int(time_s / probe_s)))
+
     if experiment.scenario.carry:
         carried = look_at_traffic(experiment, agents)
-        suited = _fitted_to_datagrams(experiment, carried, start_s, one_round, wanted_probes)
-        return TimeBudget(suited, survey, carried.runs_until_s, carried)
+        suited = _fitted_to_datagrams(experiment, carried, start_s)
+        probes = probes_within(suited.baselines.settle_s - one_round.full_s)
+        return TimeBudget(suited, survey, probes, carried.runs_until_s, carried)
 
-    most_rounds = (experiment.discovery.probes or LOSSY_PROBES) + SPARE_ROUNDS
-    most_probing_s = max(most_rounds * full_s, one_round.discovery_s(most_rounds))
-    set_up_s = max(most_probing_s, experiment.baselines.settle_s)
-    end_s = _end_within(agents, set_up_s + experiment.duration_s + TIME_TO_DRAIN_S)
+    needed_s = experiment.duration_s + TIME_TO_DRAIN_S
+    end_s = _end_within(agents, experiment.baselines.settle_s + needed_s)
     available_s = end_s - start_s - TIME_TO_DRAIN_S
     if available_s < 0:
-        needed_s = experiment.scenario.start_s + TIME_TO_DRAIN_S + experiment.duration_s
-        raise _too_early(end_s, needed_s)
-    affordable = MAX_SHARE_FOR_PROBING * available_s / one_round.short_s
-    experiment = _with_probes(experiment, min(wanted_probes, affordable))
-    discovery_s = one_round.discovery_s(experiment.probes)
-    experiment = _settling_within(experiment, max(discovery_s, MAX_SHARE_FOR_PROBING * available_s))
-    available_s -= (
-        max(discovery_s, experiment.baselines.settle_s) + SPARE_ROUNDS * one_round.short_s
-    )
+        raise _too_early(end_s, experiment.scenario.start_s + needed_s)
+    experiment = _settling_within(experiment, MAX_SHARE_FOR_SET_UP * available_s)
+    probes = probes_within(min(MAX_SHARE_FOR_SET_UP * available_s, 1e9))
+    available_s -= experiment.baselines.settle_s
     if experiment.duration_s > available_s:
         experiment = experiment.model_copy(update=_shortened(experiment, available_s, end_s))
-    return TimeBudget(experiment, survey, end_s)
+    return TimeBudget(experiment, survey, probes, end_s)
 
 
 def with_time_to_settle(experiment: Experiment, settle_s: float) -> Experiment:
-    """Return an experiment in which protocols have that long before the first broadcast."""
+    """Return an experiment in which algorithms have that long before the first broadcast."""
     baselines = experiment.baselines.model_copy(update={"settle_s": settle_s})
     return experiment.model_copy(update={"baselines": baselines})
 
@@ -96,51 +96,25 @@ def _settling_within(experiment: Experiment, affordable_s: float) -> Experiment:
     baselines = experiment.baselines
     if baselines.settle_s <= affordable_s or "settle_s" in baselines.model_fields_set:
         return experiment
-    log.info("The scenario leaves protocols only %.2g s to settle.", affordable_s)
+    log.info("The scenario leaves algorithms only %.2g s to settle.", affordable_s)
     return with_time_to_settle(experiment, affordable_s)
 
 
-def _with_probes(experiment: Experiment, affordable: float) -> Experiment:
-    probes = experiment.discovery.probes or max(1, int(affordable))
-    discovery = experiment.discovery.model_copy(update={"probes": probes})
-    return experiment.model_copy(update={"discovery": discovery})
+def _fitted_to_datagrams(experiment: Experiment, carried: Carried, start_s: float) -> Experiment:
+    """Return an experiment whose set-up ends just before the program's first datagram.
 
-
-def _with_report_period(experiment: Experiment, one_round: _Round) -> Experiment:
-    live = experiment.live
-    period_s = live.report_period_s
-    if "report_period_s" not in live.model_fields_set:
-        probing_s = (live.probes or 1) * one_round.short_s
-        period_s = max(period_s, math.ceil(probing_s / MAX_SHARE_FOR_PROBING))
-    log.info("Following the network, with a report every %g s.", period_s)
-    live = live.model_copy(update={"report_period_s": period_s})
-    return experiment.model_copy(update={"live": live})
-
-
-def _fitted_to_datagrams(
-    experiment: Experiment, carried: Carried, start_s: float, one_round: _Round, wanted_probes: int
-) -> Experiment:
-    """Return an experiment whose discovery ends just before the program's first datagram.
-
-    It lasts until just after the last one, and its probes are as long as the longest frame.
+    It lasts until just after the last one, and its frames are as long as the longest datagram.
     """
     radio = experiment.radio
     if "frame_bytes" not in radio.model_fields_set:
         longest = CARRIED_HEADER_BYTES + max(one.longest_part_bytes for one in carried.senders)
-        one_round = one_round._replace(
-            full_s=one_round.full_s * max(1, longest / radio.frame_bytes)
-        )
         radio = radio.model_copy(update={"frame_bytes": longest})
     ready_s = min(one.first_s for one in carried.senders) - TIME_TO_SETTLE_S
     end_s = min(max(one.last_s for one in carried.senders) + TIME_TO_DRAIN_S, carried.runs_until_s)
 
-    probe_s = one_round.discovery_s(wanted_probes) / wanted_probes
-    fewest = min(MOBILE_PROBES, MAX_SHARE_FOR_PROBING * (end_s - start_s) / probe_s)
-    affordable = (ready_s - start_s - one_round.full_s) / probe_s
-    experiment = _with_probes(experiment, min(wanted_probes, max(fewest, affordable)))
-    discovery_s = one_round.discovery_s(experiment.probes)
-    experiment = _settling_within(experiment, max(discovery_s, ready_s - start_s))
-    start_s = max(start_s, ready_s - max(discovery_s, experiment.baselines.settle_s))
+    shortest_s = min(SHORTEST_SET_UP_S, MAX_SHARE_FOR_SET_UP * (end_s - start_s))
+    experiment = _settling_within(experiment, max(shortest_s, ready_s - start_s))
+    start_s = max(start_s, ready_s - experiment.baselines.settle_s)
 
     broadcasts = math.ceil(min(carried.datagrams, carried.limit) / len(carried.sources))
     log.info("Carrying the datagrams of these nodes: %s.", some_of(carried.sources))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from mrmc_controller.measuring.metrics.comparison import FINEST_MISSES
-from mrmc_controller.measuring.metrics.curves import Curve, common_blocks, luck_margin, margins_of
+from mrmc_controller.measuring.metrics.curves import Curve, common_blocks, margins_of
 from mrmc_controller.measuring.metrics.results import AlgorithmResult
 from mrmc_controller.measuring.metrics.rungs import ladder_of
 from mrmc_controller.measuring.metrics.savings import Comparison
@@ -58,17 +58,10 @@ def _draw_side(ax: Any, result: AlgorithmResult, style: dict[str, Any]) -> None:
         """Return a row of margins below, and one of margins above."""
         return np.nan_to_num([margins_of(one, block_count) for one in draws.T], posinf=0).T
 
-    def energy_margins_mj(draws_mj: Floats) -> Floats:
-        data_j = np.maximum(draws_mj[0] / 1000 - (result.control_energy_j or 0), 0)
-        frames = data_j * result.transmissions / (result.tx_energy_j or 1)
-        luck = [luck_margin(result.set_ups, one, block_count) for one in frames]
-        with_luck: Floats = np.hypot(margins(draws_mj), luck * data_j * 1000)
-        return with_luck
-
     places = _place(curve.missed)
     rungs_mj = 1000 * curve.energy_j
     room = [places[0] - _place(1), _place(0) - places[0]]
-    bars = {"xerr": np.minimum(margins(places), room).clip(0), "yerr": energy_margins_mj(rungs_mj)}
+    bars = {"xerr": np.minimum(margins(places), room).clip(0), "yerr": margins(rungs_mj)}
     marks = {**style, "linestyle": "", "elinewidth": 0.7, "capsize": 2}
     ax.errorbar(places[0], rungs_mj[0], label=result.algorithm, **bars, **marks)
     for rung, place, energy_mj in zip(result.ladder, places[0], rungs_mj[0], strict=False):
@@ -85,7 +78,7 @@ def _draw_side(ax: Any, result: AlgorithmResult, style: dict[str, Any]) -> None:
     along = np.union1d(np.linspace(min(places[0]), max(places[0]), POINTS_ON_A_CURVE), places[0])
     allowed = np.outer(10**-along - FINEST_MISSES, np.ones(len(places)))
     curve_mj = 1000 * np.transpose([curve.energy_at(one) for one in allowed])
-    below_mj, above_mj = energy_margins_mj(curve_mj)
+    below_mj, above_mj = margins(curve_mj)
     ax.plot(along, curve_mj[0], **{**style, "marker": ""})
     ax.fill_between(along, curve_mj[0] - below_mj, curve_mj[0] + above_mj, fc=colour, alpha=0.2)
 

@@ -241,9 +241,9 @@ uint64_t mrmc_channels(uint32_t node, const int32_t** out) {
     return Lend(plugin->Node(node).Channels(), out);
 }
 
-double mrmc_frame_energy(uint32_t node, int32_t channel) {
+MrmcRadioKind mrmc_radio_kind(uint32_t node, int32_t channel) {
     const mrmc::Radio* radio = plugin->radios.Find(node, channel);
-    return radio && radio->device->Exists() ? radio->device->FullFrameJ() : 0;
+    return radio && radio->device->Exists() ? radio->device->Kind() : MrmcRadioKind{};
 }
 
 void mrmc_send(uint32_t node, const char* frame, uint32_t length) {
@@ -260,6 +260,23 @@ void mrmc_start_timer(uint32_t node, double delayS, uint64_t timer) {
 
 void mrmc_set_busy(uint32_t node, bool isBusy) {
     plugin->Node(node).SetBusy(isBusy);
+}
+
+void mrmc_use_control(MrmcOnFrame onFrame, MrmcOnTimer onTimer) {
+    plugin->UseControl(onFrame, onTimer);
+}
+
+void mrmc_start_control_timer(uint32_t node, double delayS, uint64_t timer) {
+    mrmc::TxScheduler::StartTimer(ns3::Seconds(delayS), node,
+                                  [=] { plugin->FireForControl(timer); });
+}
+
+void mrmc_forget_tables(uint32_t node, uint32_t source) {
+    plugin->Node(node).forwarder.tables.Forget(mrmc::NameOf(source));
+}
+
+uint32_t mrmc_frame_bytes() {
+    return plugin->context.frameBytes;
 }
 
 void mrmc_carry(const uint16_t* ports, uint32_t count, bool relays, uint32_t frameBytes) {

@@ -47,6 +47,15 @@ typedef struct {
     bool has_own_energy_model;
 } MrmcRadio;
 
+// As RadioKind in control/notes.py.
+typedef struct {
+    double rate_mbps;
+    double supply_w;
+    double frame_airtime_s;
+    double short_airtime_s;
+    double longest_access_s;
+} MrmcRadioKind;
+
 typedef struct {
     double rate_mbps;
     double frame_airtime_s;
@@ -267,11 +276,17 @@ uint32_t mrmc_broadcast(uint32_t source, const char* payload, uint32_t length, d
 // For a node's protocol. Frames are the bytes of protocol/wire_format.h.
 uint64_t mrmc_offered_frame(const char** out);
 uint64_t mrmc_channels(uint32_t node, const int32_t** out);
-double mrmc_frame_energy(uint32_t node, int32_t channel);
+MrmcRadioKind mrmc_radio_kind(uint32_t node, int32_t channel);
 void mrmc_send(uint32_t node, const char* frame, uint32_t length);
 void mrmc_take_rebuilt(uint32_t node, const char* frame, uint32_t length);
 void mrmc_start_timer(uint32_t node, double delay_s, uint64_t timer);
 void mrmc_set_busy(uint32_t node, bool is_busy); // it then stays awake, and is not quiet
+
+// For control, which also has the functions above. Using it, or none, drops all tables and plans.
+void mrmc_use_control(MrmcOnFrame on_frame, MrmcOnTimer on_timer);
+void mrmc_start_control_timer(uint32_t node, double delay_s, uint64_t timer);
+void mrmc_forget_tables(uint32_t node, uint32_t source);
+uint32_t mrmc_frame_bytes(void);
 
 // A program's own traffic. Without `relays`, its datagrams to these ports go nowhere. Unless
 // `frame_bytes` is 0, it replaces that of mrmc_attach.

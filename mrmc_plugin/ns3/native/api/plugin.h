@@ -34,7 +34,9 @@ class Plugin : private DeviceListener {
 
     SimulatedNode& Node(uint32_t id) {
         while (m_nodes.size() <= id) {
-            GiveRule(m_nodes.emplace_back(m_nodes.size(), m_nodeContext));
+            SimulatedNode& node = m_nodes.emplace_back(m_nodes.size(), m_nodeContext);
+            GiveRule(node);
+            GiveControl(node);
         }
         return m_nodes[id];
     }
@@ -46,6 +48,19 @@ class Plugin : private DeviceListener {
         }
     }
 
+    void UseControl(MrmcOnFrame onFrame, MrmcOnTimer onTimer) {
+        std::tie(m_onControlFrame, m_onControlTimer) = std::tie(onFrame, onTimer);
+        for (SimulatedNode& node : m_nodes) {
+            GiveControl(node);
+        }
+    }
+
+    void FireForControl(uint64_t timer) const {
+        if (m_onControlTimer) {
+            m_onControlTimer(timer);
+        }
+    }
+
     void Fire(uint64_t timer) const {
         if (m_onTimer) {
             m_onTimer(timer);
@@ -54,7 +69,7 @@ class Plugin : private DeviceListener {
 
     void SendForProtocol(uint32_t node, Frame frame) {
         const Radio* radio = radios.Find(node, frame.channel);
-        if (radio && duty.IsEnabled() && frame.type == FrameType::MESSAGE) {
+        if (radio && duty.IsEnabled() && frame.IsMessage()) {
             rendezvous.Hold(*radio, std::move(frame));
         } else if (radio) {
             scheduler.Send(*radio, std::move(frame), {});
@@ -69,7 +84,7 @@ class Plugin : private DeviceListener {
         for (Device& device : radios.devices) {
             for (const Frame& frame : device.queue.TakeDropped()) {
                 const uint32_t radio = radios.Find(device.node, frame.channel)->index;
-                radios[radio].counters.messages_dropped += frame.type == FrameType::MESSAGE;
+                radios[radio].counters.messages_dropped += frame.IsMessage();
                 if (frame.IsAboutBroadcast()) {
                     log.Note(MRMC_DROPPED, frame, radio, radio);
                 }
@@ -91,6 +106,18 @@ class Plugin : private DeviceListener {
             node.forwarder.rule.protocol = [this, &node](const Frame& frame) {
                 offered = &frame;
                 m_onFrame(node.Id(), m_transmission, m_signalDbm);
+            };
+        }
+    }
+
+    void GiveControl(SimulatedNode& node) {
+        node.forwarder.tables = {};
+        node.plan = {};
+        node.control = nullptr;
+        if (m_onControlFrame) {
+            node.control = [this, &node](const Frame& frame) {
+                offered = &frame;
+                m_onControlFrame(node.Id(), m_transmission, m_signalDbm);
             };
         }
     }
@@ -126,7 +153,7 @@ class Plugin : private DeviceListener {
             ++radio.counters.probes_sent;
             return;
         }
-        if (frame.type == FrameType::MESSAGE) {
+        if (frame.IsMessage()) {
             ++radio.counters.messages_sent;
             radio.counters.control_bytes += departure.bytes;
             return;
@@ -190,8 +217,8 @@ class Plugin : private DeviceListener {
     NodeContext m_nodeContext;
     std::deque<SimulatedNode> m_nodes; // by ns-3 id
     Duration m_backoff{};
-    MrmcOnFrame m_onFrame = nullptr;
-    MrmcOnTimer m_onTimer = nullptr;
+    MrmcOnFrame m_onFrame = nullptr, m_onControlFrame = nullptr;
+    MrmcOnTimer m_onTimer = nullptr, m_onControlTimer = nullptr;
     uint64_t m_transmission = 0; // that is being received
     double m_signalDbm = 0;
 };

@@ -1,5 +1,5 @@
-// Holds protocols' messages while radios sleep, and sends them once a period, in turns. Every radio
-// on a message's channel wakes for that, as it does for a plan's probes.
+// Sends messages while radios sleep. Every radio on a message's channel wakes for it. Those of a
+// protocol wait for one moment in each period, and those of control keep their own turns.
 #pragma once
 
 #include "../radio/tx_scheduler.h"
@@ -14,13 +14,20 @@ class Rendezvous {
         : m_radios(radios), m_scheduler(scheduler), m_duty(duty) {}
 
     void Hold(const Radio& radio, Frame message) {
+        if (message.type == FrameType::CONTROL) {
+            Meet({{&radio, std::move(message)}});
+            return;
+        }
         if (m_held.empty()) {
-            m_scheduler.After(UntilWaking(), radio.node, [this] { Meet(); });
+            m_scheduler.After(UntilWaking(), radio.node,
+                              [this] { Meet(std::exchange(m_held, {})); });
         }
         m_held.emplace_back(&radio, std::move(message));
     }
 
   private:
+    using Held = std::vector<std::pair<const Radio*, Frame>>;
+
     static constexpr double PHASE = 0.9; // of the period, by when nodes have stopped listening
 
     ns3::Time UntilWaking() const {
@@ -30,10 +37,10 @@ class Rendezvous {
         return NextAt(first - m_duty.PowerUpTime(), period) - now;
     }
 
-    void Meet() {
+    void Meet(const Held& held) {
         const ns3::Time lead = m_duty.PowerUpTime(), start = ns3::Simulator::Now() + lead;
         std::map<uint32_t, ns3::Time> turns; // by channel object
-        for (const auto& [radio, message] : std::exchange(m_held, {})) {
+        for (const auto& [radio, message] : held) {
             if (radio->IsOn()) {
                 ns3::Time& turn = turns[radio->medium.channelObject];
                 m_scheduler.SendAfter(lead + turn, *radio, message);
@@ -50,7 +57,7 @@ class Rendezvous {
     Radios& m_radios;
     TxScheduler& m_scheduler;
     DutyCycle& m_duty;
-    std::vector<std::pair<const Radio*, Frame>> m_held;
+    Held m_held;
 };
 
 } // namespace mrmc

@@ -63,8 +63,8 @@ class Forwarder {
 
     // Handles any frame but a probe. It ended `sinceSlotStart` after its slot began.
     void Receive(const Frame& frame, Duration sinceSlotStart) {
-        if (frame.type == FrameType::MESSAGE) {
-            if (rule.protocol) {
+        if (frame.IsMessage()) {
+            if (rule.protocol && frame.type == FrameType::MESSAGE) {
                 rule.protocol(frame);
             }
             return;
@@ -114,8 +114,8 @@ class Forwarder {
     }
 
     const Repair* RepairFor(const Frame& frame) const {
-        if (frame.plan.version) {
-            return tables.RepairFor(frame.source);
+        if (const Repair* planned = frame.plan.version ? tables.RepairFor(frame.source) : nullptr) {
+            return planned;
         }
         const auto found = rule.repair.find(frame.source);
         return found == rule.repair.end() ? nullptr : &found->second;

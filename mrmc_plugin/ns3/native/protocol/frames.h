@@ -18,7 +18,7 @@ using BroadcastKey = std::pair<NodeName, uint64_t>; // a source and a sequence n
 constexpr unsigned REQUEST_BITS = 64;
 
 // PAUSE says that the source has sent nothing since this broadcast, although the next was due.
-// A MESSAGE goes from a protocol to its peers.
+// A MESSAGE goes from a protocol to its peers, CONTROL from mrmc's own, and a POLL to an agent.
 enum class FrameType : uint8_t {
     DATA,
     FULL_PROBE,
@@ -27,7 +27,9 @@ enum class FrameType : uint8_t {
     REQUEST,
     ANNOUNCEMENT,
     PAUSE,
-    MESSAGE
+    MESSAGE,
+    CONTROL,
+    POLL
 };
 
 // The timing of one version of a plan. Frames carry it, so relays need no shared clock.
@@ -79,7 +81,8 @@ struct Frame {
 
     BroadcastKey Broadcast() const { return {source, sequence}; }
     bool IsProbe() const { return type == FrameType::FULL_PROBE || type == FrameType::SHORT_PROBE; }
-    bool IsAboutBroadcast() const { return !IsProbe() && type != FrameType::MESSAGE; }
+    bool IsMessage() const { return type >= FrameType::MESSAGE; }
+    bool IsAboutBroadcast() const { return !IsProbe() && !IsMessage(); }
     bool IsShort() const { return type != FrameType::DATA && type != FrameType::FULL_PROBE; }
 
     // Whether it is a request, an announcement or a pause notice.

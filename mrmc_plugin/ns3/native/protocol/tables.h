@@ -57,11 +57,14 @@ class Tables {
   public:
     void Install(const NodeName& source, uint32_t version, Table table) {
         auto& versions = m_bySource[source];
+        versions.erase(versions.upper_bound(version), versions.end());
         versions[version] = std::move(table);
         if (versions.size() > VERSIONS_KEPT) {
             versions.erase(versions.begin());
         }
     }
+
+    void Forget(const NodeName& source) { m_bySource.erase(source); }
 
     // The source's newest table that is no newer than `version`, or null.
     const Table* For(const NodeName& source, uint32_t version) const {

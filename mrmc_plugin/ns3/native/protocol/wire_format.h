@@ -75,7 +75,7 @@ inline std::string WithPrefix(FrameType type, const std::string& body) {
 
 inline std::string Pack(const Frame& frame) {
     std::string body = Number(uint32_t(frame.channel)) + Name(frame.sender);
-    if (frame.type == FrameType::MESSAGE) {
+    if (frame.IsMessage()) {
         return WithPrefix(frame.type, body + frame.payload);
     }
     if (!frame.IsProbe()) {
@@ -154,10 +154,10 @@ inline std::optional<Frame> Unpack(std::string_view bytes) {
     const size_t length = prefix.BigEndian(2);
     FieldReader reader(prefix.Take(std::max(length, PREFIX_BYTES) - PREFIX_BYTES));
     Frame frame{type, Channel(reader.Number()), reader.Name()};
-    if (type > FrameType::MESSAGE) {
+    if (type > FrameType::POLL) {
         return std::nullopt;
     }
-    if (type == FrameType::MESSAGE) {
+    if (frame.IsMessage()) {
         frame.payload = reader.Rest();
         return frame;
     }

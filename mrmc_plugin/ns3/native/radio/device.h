@@ -142,8 +142,12 @@ class Device {
                 BroadcastWidthMhz(m_device, mode)};
     }
 
-    double FullFrameJ() const {
-        return OfferAt(Mode()).frame_airtime_s * supply.TxW(BroadcastPowerDbm(*m_phy));
+    // What its frames cost now. That needs no probe, unlike the airtimes of Describe.
+    MrmcRadioKind Kind() const {
+        const double airtimeS = OfferAt(Mode()).frame_airtime_s;
+        const double savedS = TimeFor(m_context.frameBytes - SHORT_FRAME_BYTES).GetSeconds();
+        return {BitsPerSecond() / 1e6, supply.TxW(BroadcastPowerDbm(*m_phy)), airtimeS,
+                std::max(0.0, airtimeS - savedS), queue.LongestAccess().GetSeconds()};
     }
 
     // Never less than the time to send a frame of that length, and known before any has been sent.

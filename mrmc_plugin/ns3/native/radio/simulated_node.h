@@ -25,6 +25,8 @@ struct NodeContext {
 class SimulatedNode : private Platform {
   public:
     PlanTiming plan; // of its own broadcasts
+    // Gets each frame that the node hears, and its own broadcasts, ahead of the forwarder.
+    std::function<void(const Frame&)> control;
 
     SimulatedNode(uint32_t id, NodeContext& context)
         : m_id(id), m_context(context), m_sleep(id, context.radios, context.duty, context.sleep),
@@ -62,6 +64,9 @@ class SimulatedNode : private Platform {
     void Receive(const Radio& radio, const Signal& signal) {
         m_lastHeard = {radio.index, signal.senderRadio};
         m_arriving = &signal;
+        if (control) {
+            control(*signal.frame);
+        }
         forwarder.Receive(*signal.frame, AccessTimeOf(radio) + DurationOf(signal.Airtime()));
         m_arriving = nullptr;
     }
@@ -100,6 +105,9 @@ class SimulatedNode : private Platform {
     void Originate(Frame frame, std::optional<Duration> declared) {
         frame.sender = frame.source;
         frame.plan = plan;
+        if (control) {
+            control(frame);
+        }
         if (forwarder.Originate(frame, declared)) {
             m_context.log.Note(declared ? MRMC_DUE_DECLARED : MRMC_DUE_ESTIMATED, frame, 0, 0);
         }

@@ -5,17 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from mrmc_controller.control.links.bursts import Bursts
-from mrmc_controller.control.links.reading import LinkKeys, Reading, ends_of, looked_up
+from mrmc_controller.measuring.observer.bursts import Bursts
+from mrmc_controller.measuring.observer.reading import LinkKeys, Reading, ends_of, looked_up
 from mrmc_plugin.model.arrays import Flags, Floats
 from mrmc_plugin.model.calibration import FrameCounts, as_full_frames, length_exponent
 from mrmc_plugin.model.estimation import estimate_deliveries
 
 FRAMES_REMEMBERED = 500  # on each link, so that a slow drift is followed too
 SURPRISING_CHANCE = 1e-5  # small, as every link is tested in every report
-ALIVE_DELIVERY = 0.3  # a link has died once it falls from here to below DEAD_DELIVERY
-DEAD_DELIVERY = 0.1  # well below, so that noise does not pass for a death
-LOST_LINK_WATCHED_S = 300.0  # a longer watch sees more links return, and costs more probes
 MAX_FRAMES_IN_FLIGHT = 2  # beyond those that the reports' skew explains: more would hide losses
 
 
@@ -33,41 +30,26 @@ class Estimates(NamedTuple):
 class LinkHistory:
     """The frames counted on each link, and the deliveries that they imply.
 
-    Every frame counts, probe or not. With `memory_s`, its weight falls by e in that time.
-
-    Counts that contradict a link's estimate put it in doubt. If probes contradict it too, the link
-    has changed, and its past is forgotten.
+    Every frame counts, probe or not. If probes contradict a link's estimate, the link has changed,
+    and its past is forgotten.
     """
 
-    def __init__(self, memory_s: float | None) -> None:
-        self._memory_s = memory_s
+    def __init__(self) -> None:
         self.keys: LinkKeys = np.zeros(0, dtype=np.int64)
         self._counts = np.zeros((len(FrameCounts._fields), 0))
-        self._counted_s = np.zeros(0)  # by link: when a frame was last sent on it
-        self._lost_s = np.zeros(0)  # by link: when it died, or minus infinity
         self._in_flight = np.zeros(0)
         self._lost_in_a_row = np.zeros(0)
         self._frames_sent = np.zeros(0)  # by radio, since it came up
         self._estimates = Estimates(self.keys, np.zeros(0), np.zeros(0))
         self.exponent = 1.0
         self.bursts = Bursts()
-        self.in_doubt: set[int] = set()  # radios, by id
 
     def counts(self, keys: LinkKeys) -> FrameCounts:
         """Return the accumulated counts of the links `keys`, with zeros for unknown links."""
         return FrameCounts(*looked_up(self.keys, self._counts, keys))
 
-    def with_few_frames(self, min_frames: int) -> set[int]:
-        """Return the ids of the radios that have sent under `min_frames` since they came up."""
-        return set(np.flatnonzero(self._frames_sent < min_frames).tolist())
-
-    def with_lost_links(self, now_s: float) -> set[int]:
-        """Return the ids of the radios with a link that died lately, and may come back."""
-        senders, _ = ends_of(self.keys[now_s - self._lost_s < LOST_LINK_WATCHED_S])
-        return set(senders.tolist())
-
     def add(self, reading: Reading, was_up: Flags, *, probed: bool, skew: float | None) -> None:
-        """Add a reading's counts, and put in doubt the senders whose links they contradict.
+        """Add a reading's counts.
 
         Only radios that were up throughout count, as `was_up` gives them by id. If the reports have
         no common instant, `skew` is the share of the period by which they differ.
@@ -83,8 +65,6 @@ class LinkHistory:
         old = looked_up(self.keys, self._counts, keys) * is_counted
         # A link that shows up late has missed all that its radios sent while both were up.
         old[0, is_new] = np.minimum(self._frames_sent[senders], self._frames_sent[hearers])[is_new]
-        counted_s = looked_up(self.keys, self._counted_s, keys, reading.time_s)
-        self._lost_s = looked_up(self.keys, self._lost_s, keys, -np.inf)
         self._lost_in_a_row = looked_up(self.keys, self._lost_in_a_row, keys) * is_counted
         self._in_flight = looked_up(self.keys, self._in_flight, keys) * is_counted
         self.keys = keys
@@ -98,22 +78,13 @@ class LinkHistory:
         surprising = self._surprises(new)
         if is_discovery:
             self.bursts.add(FrameCounts(*old), new)
-        revived = (new.heard > 0) & (FrameCounts(*old).heard == 0) & (old[0] + old[3] > 0)
-        doubted = surprising | revived & (is_new | np.isfinite(self._lost_s))
-        # A radio that has just sent many probes has answered the question.
-        answered = probed & (new.clear > 1)
-        self.in_doubt |= set(senders[doubted & ~answered].tolist())
-
-        is_tried = new.short_sent + new.full_sent > 0
-        weight = np.where(is_tried, self._weight_after(reading.time_s - counted_s), 1)
         room = np.maximum(FRAMES_REMEMBERED - new.clear, 0)
-        weight = np.minimum(weight, room / np.maximum(old[0] + old[3], 1e-9))
+        weight = np.minimum(1, room / np.maximum(old[0] + old[3], 1e-9))
         self._counts = old * weight * ~(probed & surprising) + new
-        self._counted_s = np.where(is_tried, reading.time_s, counted_s)
         self._frames_sent = (self._frames_sent + reading.frames_sent * was_up) * reading.is_up
 
-    def estimate(self, reading: Reading, now_s: float) -> Estimates:
-        """Return each link's estimate from the counts so far, and note the links that died."""
+    def estimate(self, reading: Reading) -> Estimates:
+        """Return each link's estimate from the counts so far."""
         counts = FrameCounts(*self._counts)
         senders, hearers = ends_of(self.keys)
         self.exponent = length_exponent(counts)
@@ -121,22 +92,8 @@ class LinkHistory:
         delivery, evidence = estimate_deliveries(
             heard, sent, reading.node_of[senders], reading.node_of[hearers], counts.mean_signal_dbm
         )
-        before = looked_up(self._estimates.keys, self._estimates.delivery, self.keys)
-        self._lost_s[(before >= ALIVE_DELIVERY) & (delivery < DEAD_DELIVERY)] = now_s
-        self._lost_s[delivery >= ALIVE_DELIVERY] = -np.inf
         self._estimates = Estimates(self.keys, delivery, evidence)
         return self._estimates
-
-    def shift_clock(self, by_s: float) -> None:
-        """Move every stored time forward by `by_s`."""
-        self._counted_s = self._counted_s + by_s
-        self._lost_s = self._lost_s + by_s
-
-    def _weight_after(self, age_s: Floats) -> Floats:
-        """Return the weight that counts keep after `age_s`, which is 1 without `memory_s`."""
-        if self._memory_s is None:
-            return np.ones_like(age_s)
-        return np.exp(-age_s / self._memory_s) if self._memory_s else np.zeros_like(age_s)
 
     def _surprises(self, new: FrameCounts) -> Flags:
         """Flag the links with far fewer or far more arrivals than their estimate allows."""

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from mrmc_controller.control.links.reading import Reading
+from mrmc_controller.measuring.observer.reading import Reading
 from mrmc_plugin.model.arrays import Flags
 
 FIRST_PROBATION_S = 0.75  # less than the usual time between reports

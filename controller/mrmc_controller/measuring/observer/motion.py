@@ -1,10 +1,8 @@
-"""Predicts the links among moving nodes from where the nodes are heading.
+"""Estimates the links among moving nodes from where the nodes are.
 
 Every frame shows whether a link of some length works. Together they give a curve of delivery
-against length, for each channel, power and rate. Where that curve explains the links, positions
-alone keep the topology current, and next to no probes are needed. Where it does not, as among
-walls, each link's own departure from the curve counts until its ends have moved on, and its radio
-probes again.
+against length, for each channel, power and rate. Where that curve does not explain a link, as among
+walls, the link's own departure from the curve counts until its ends have moved on.
 """
 
 from collections import defaultdict
@@ -12,8 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrmc_controller.control.links.history import Estimates
-from mrmc_controller.control.links.reading import LinkKeys, Reading, ends_of, link_keys, looked_up
+from mrmc_controller.measuring.observer.history import Estimates
+from mrmc_controller.measuring.observer.reading import (
+    LinkKeys,
+    Reading,
+    ends_of,
+    link_keys,
+    looked_up,
+)
 from mrmc_plugin.model.arrays import Flags, Floats
 from mrmc_plugin.model.calibration import as_full_frames
 from mrmc_plugin.model.estimation import NEGLIGIBLE_DELIVERY
@@ -25,27 +29,22 @@ FADING_SHARE_OF_REACH = 0.1
 # Of the curve's variance, the share that belongs to links and not to single frames.
 MIN_PERSISTENCE = 0.01
 MAX_PERSISTENCE = 0.8
-# The summed variance of a radio's links beyond which it probes: less costs more probes.
-TOLERATED_DOUBT = 0.2
-LOOKS_AHEAD = np.linspace(0, 1, 3)  # as shares of the horizon
 
 
 class MotionModel:
-    """Predicts deliveries from the nodes' positions and velocities."""
+    """Predicts deliveries from the nodes' positions."""
 
-    def __init__(self, horizon_s: float) -> None:
-        self._horizon_s = horizon_s
+    def __init__(self) -> None:
         self._curves: dict[object, ReachCurve] = defaultdict(ReachCurve)
         self._reach_m = 0.0  # the longest link that was ever heard
         self._sensed_m = 0.0  # the longest link that was ever sensed
         self._keys: LinkKeys = np.zeros(0, dtype=np.int64)
         # By link: frames, arrivals beyond the curve's, and the variance that the curve gives them.
         self._residuals = np.zeros((3, 0))
-        self._velocity_mps = np.zeros((0, 3))
         self.has_moved = False
 
     def add(self, before: Reading, reading: Reading, exponent: float) -> None:
-        """Update the velocities, the curves and each link's residuals from a new reading.
+        """Update the curves and each link's residuals from a new reading.
 
         `before` is the previous reading. Full frames arrive as the `exponent`-th power of short
         ones.
@@ -54,12 +53,7 @@ class MotionModel:
         was_m = np.full_like(now_m, np.nan)
         was_m[: len(before.positions_m)] = before.positions_m
         moved_m = np.nan_to_num(now_m - was_m)
-        # A node that does not report its velocity is judged by how far it has moved.
-        mean_mps = moved_m / (reading.time_s - before.time_s or np.inf)
-        self._velocity_mps = np.where(
-            np.isnan(reading.velocities_mps), mean_mps, reading.velocities_mps
-        )
-        self.has_moved |= bool(moved_m.any() or self._velocity_mps.any())
+        self.has_moved |= bool(moved_m.any() or np.nan_to_num(reading.velocities_mps).any())
 
         # A frame went at some time between the readings. So an arrival counts at the shorter of
         # the link's two lengths, and a loss at the longer.
@@ -93,44 +87,18 @@ class MotionModel:
         self._keys = keys
 
     def estimate(self, reading: Reading) -> Estimates:
-        """Return each link's predicted delivery, averaged over the horizon.
-
-        A link that will come or go within the horizon has little evidence.
-        """
+        """Return each link's delivery at its present length."""
         keys = self._keys
         frames, surplus, _ = self._residuals
-        ahead_s = LOOKS_AHEAD * self._horizon_s
-        places_m = (reading.positions_m + self._velocity_mps * one for one in ahead_s)
-        lengths_m = np.array([_lengths_m(place_m, keys) for place_m in places_m])
-
+        length_m = _lengths_m(reading.positions_m, keys)
         known_frames = frames + self._prior_frames()
-        outlook = (self._curve_delivery(reading, keys, lengths_m) + surplus / known_frames).clip(
+        delivery = (self._curve_delivery(reading, keys, length_m) + surplus / known_frames).clip(
             0, 1
         )
-        delivery = outlook.mean(axis=0)
         delivery[delivery < NEGLIGIBLE_DELIVERY] = 0
-        spread = delivery * (1 - delivery)
-        variance = outlook.var(axis=0) + (outlook * (1 - outlook)).mean(axis=0) / (known_frames + 1)
-        evidence = np.where(
-            spread > 0, np.maximum(spread / np.maximum(variance, 1e-15) - 1, 0.01), np.inf
-        )
-        matters = (delivery > 0) | (lengths_m.min(axis=0) <= self._sensed_m)
+        evidence = np.where(delivery * (1 - delivery) > 0, known_frames, np.inf)
+        matters = (delivery > 0) | (length_m <= self._sensed_m)
         return Estimates(keys[matters], delivery[matters], evidence[matters])
-
-    def in_doubt(self, reading: Reading) -> set[int]:
-        """Return the ids of the radios whose links are too uncertain, and which should probe.
-
-        Neither the curve nor the links' own counts pin these links down.
-        """
-        keys = self._keys
-        length_m = _lengths_m(reading.positions_m, self._keys)
-        expected = self._curve_delivery(reading, keys, length_m)
-        doubt = expected * (1 - expected) / (self._residuals[0] + self._prior_frames() + 1)
-        for curve, links in self._by_curve(reading, keys):
-            doubt[links] += curve.is_unexplored(length_m[links])
-        by_radio = np.bincount(ends_of(keys)[0], doubt, len(reading.is_up))
-        unheard = {i for i, r in reading.radios.items() if self._curves[r.setting].is_blank}
-        return unheard | set(np.flatnonzero(by_radio > TOLERATED_DOUBT).tolist())
 
     def _prior_frames(self) -> float:
         """Return how many of a link's own frames the curve is as good as.

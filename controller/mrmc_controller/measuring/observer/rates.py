@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrmc_controller.control.links.reading import Reading, ends_of
-from mrmc_controller.control.links.survey import Survey
+from mrmc_controller.measuring.observer.reading import Reading, ends_of
+from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.model.arrays import Flags, Floats, row_of_each
 from mrmc_plugin.model.estimation import estimate_deliveries
 from mrmc_plugin.model.rates import RatedNetwork
@@ -44,7 +44,7 @@ def probed_at_rates(survey: Survey, readings: Sequence[Reading]) -> RateSurvey:
     """
     network = survey.network
     sender = row_of_each(network.links.start)
-    own_mbps = rates_in(survey)
+    own_mbps = survey.rates_mbps
     rows = [(own_mbps, network.radios.cost, survey.short_cost, survey.clear_delivery)]
     for reading in readings:
         rate_mbps, cost, short_cost, delivery = (row.copy() for row in rows[0])
@@ -70,8 +70,3 @@ def _estimated(survey: Survey, reading: Reading, links: Flags) -> Floats:
     return estimate_deliveries(
         heard, counts.full_clear, senders, hearers, survey.signal_dbm[links]
     )[0]
-
-
-def rates_in(survey: Survey) -> Floats:
-    """Return each radio's rate."""
-    return np.array([radio.rate_mbps for radio in survey.radio_reports])

@@ -7,53 +7,38 @@ from functools import cached_property
 
 import numpy as np
 
-from mrmc_controller.control.links.delay import LinkDelays
-from mrmc_controller.control.links.history import Estimates, LinkHistory
-from mrmc_controller.control.links.motion import MotionModel, has_all_positions
-from mrmc_controller.control.links.reading import LinkKeys, RadioName, Reading, ends_of
-from mrmc_controller.control.links.restless import RestlessRadios
+from mrmc_controller.control.link_map import LinkMap
+from mrmc_controller.measuring.observer.delay import LinkDelays
+from mrmc_controller.measuring.observer.history import Estimates, LinkHistory
+from mrmc_controller.measuring.observer.motion import MotionModel, has_all_positions
+from mrmc_controller.measuring.observer.reading import LinkKeys, RadioName, Reading, ends_of
+from mrmc_controller.measuring.observer.restless import RestlessRadios
+from mrmc_plugin.control.notes import RadioKind
 from mrmc_plugin.model.arrays import Floats, Indices, starts_from_rows
 from mrmc_plugin.model.calibration import collision_rates
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.network import Links, Network, Radios
 from mrmc_plugin.protocol.messages import NodeReport, RadioReport
-from mrmc_plugin.solver.lossy.helpers import Conditions
 
 # Collisions come in bursts, so a frame that was lost to one says something of the next.
 MAX_EVIDENCE_AMID_COLLISIONS = 20
-# Of a full frame's cost, for a radio that has yet to measure a short one.
-MIN_SHORT_SHARE = 0.02
-PLAN_BYTES = 24  # that a plan adds to a frame: its timing, a due time, and an opening or an age
 
 
-@dataclass(frozen=True)
-class Survey:
-    """The network at one moment, as the agents' frames have measured it.
-
-    `network` holds every link that was sensed. Its costs are joules per frame.
-    """
+@dataclass(frozen=True, kw_only=True)
+class Survey(LinkMap):
+    """The network at one moment, by the agents' counts, with every link that was sensed."""
 
     time_s: float
     nodes: Sequence[NodeReport]
-    network: Network
     clear_delivery: Floats  # by link: what it would deliver without collisions
-    signal_dbm: Floats  # by link, or not a number
     link_keys: LinkKeys
     radio_ids: Indices
     is_foreseen: bool  # from the nodes' movement
-    may_change: bool = False
-    persistence: float = 0.0  # the correlation between the fates of successive frames on a link
     restless_radios: Sequence[int] = ()  # by id
-    delay_s: float = 0.0  # by which frames arrive late on the slowest link
 
     @property
     def radio_count(self) -> int:
         return len(self.network.radios)
-
-    @cached_property
-    def heard(self) -> Network:
-        """Return the network with only the links that deliver anything."""
-        return self.network.with_min_delivery(0)
 
     @cached_property
     def by_signal(self) -> Network:
@@ -67,52 +52,10 @@ class Survey:
             network.nodes, network.radios, Links(links.start, links.hearer, self.clear_delivery)
         )
 
-    @cached_property
-    def down(self) -> set[str]:
-        """Return the names of the nodes that are down."""
-        return {node.id for node in self.nodes if node.down}
-
-    @property
-    def has_other_traffic(self) -> bool:
-        return any(radio.other_traffic for node in self.nodes for radio in node.radios)
-
-    @property
-    def slot_s(self) -> float:
-        """Return a slot length in which any radio can get the medium and send one frame."""
-        radios = (radio for node in self.nodes for radio in node.radios)
-        return max(
-            (
-                r.longest_access_s + r.frame_airtime_s + 8e-6 * PLAN_BYTES / r.rate_mbps
-                for r in radios
-            ),
-            default=1.0,
-        )
-
-    @property
-    def longest_access_s(self) -> float:
-        """Return the longest time that any radio's MAC waits on an idle medium."""
-        return max((r.longest_access_s for node in self.nodes for r in node.radios), default=0)
-
-    @property
-    def may_lose_frames(self) -> bool:
-        """Whether any loss has been measured, or the network may change."""
-        return self.may_change or not self.network.is_lossless
-
-    @property
-    def conditions(self) -> Conditions:
-        """Return what a plan must allow for, besides the links: short frames, and bursts."""
-        return Conditions(self.short_cost, self.persistence)
-
     @property
     def radio_reports(self) -> list[RadioReport]:
         """Return the radios' reports, in the order of the network's radios."""
         return [r for node in self.nodes for r in sorted(node.radios, key=lambda r: r.channel)]
-
-    @cached_property
-    def short_cost(self) -> Floats:
-        """Return the joules of a short frame, by radio."""
-        cost = [radio.short_airtime_s * radio.tx_supply_w for radio in self.radio_reports]
-        return np.maximum(cost, MIN_SHORT_SHARE * self.network.radios.cost)
 
     def described(self) -> NetworkDescription:
         """Return the heard links and the positions, as a network file would hold them."""
@@ -121,15 +64,14 @@ class Survey:
 
 
 class LinkEstimator:
-    """Turns successive readings into surveys. Among moving nodes it looks `horizon_s` ahead."""
+    """Turns successive readings into surveys."""
 
-    def __init__(self, memory_s: float | None = None, horizon_s: float = 0.0) -> None:
-        self.history = LinkHistory(memory_s)
-        self.motion = MotionModel(horizon_s)
+    def __init__(self) -> None:
+        self.history = LinkHistory()
+        self.motion = MotionModel()
         self.radio_ids: dict[RadioName, int] = {}
         self.reading: Reading | None = None
         self.latest: Survey | None = None
-        self.new_radios: set[int] = set()  # they have yet to hear their channel's probes
         self._follows_motion = True
         self._may_change = False
         self._restless = RestlessRadios()
@@ -160,15 +102,10 @@ class LinkEstimator:
         if before:
             was_up = np.pad(before.is_up, (0, len(reading.is_up) - len(before.is_up)))
         was_up[[i for i, radio in reading.radios.items() if radio.was_interrupted]] = False
-        self.new_radios |= set(np.flatnonzero(reading.is_up & ~was_up).tolist())
         self._may_change = mobile
         if before:
             self._restless.note(reading, was_up)
-            # A change of power or rate changes every link of the radio.
-            lasting = before.radios.keys() & reading.radios.keys()
-            self.history.in_doubt |= {
-                i for i in lasting if before.radios[i].setting != reading.radios[i].setting
-            }
+
         skew = None
         if before and spread_s is not None:
             self.delays.note(nodes, spread_s)
@@ -192,7 +129,7 @@ class LinkEstimator:
         if self.is_moving:
             estimates = self.motion.estimate(reading)
         else:
-            estimates = self.history.estimate(reading, reading.time_s)
+            estimates = self.history.estimate(reading)
         self.latest = self._build_survey(reading, estimates)
         return self.latest
 
@@ -201,7 +138,6 @@ class LinkEstimator:
         resumed = copy.deepcopy(self)
         assert resumed.reading
         assert resumed.latest
-        resumed.history.shift_clock(time_s - resumed.reading.time_s)
         resumed.reading.time_s = time_s
         resumed.latest = replace(resumed.latest, time_s=time_s)
         return resumed
@@ -232,17 +168,30 @@ class LinkEstimator:
             evidence,
         )
         network = Network(tuple(node.id for node in reading.nodes), radios, links)
+        reports = reading.radios.values()
         return Survey(
-            reading.time_s,
-            reading.nodes,
-            network,
-            clear,
-            counts.mean_signal_dbm,
-            keys,
-            reading.ids,
-            self.is_moving,
-            self._may_change,
-            self.history.bursts.persistence,
-            self._restless.on_probation(reading.time_s),
-            self.delays.longest_s,
+            network=network,
+            kinds=[
+                RadioKind(
+                    r.rate_mbps,
+                    r.tx_supply_w,
+                    r.frame_airtime_s,
+                    r.short_airtime_s,
+                    r.longest_access_s,
+                )
+                for r in reports
+            ],
+            signal_dbm=counts.mean_signal_dbm,
+            down={node.id for node in reading.nodes if node.down},
+            may_change=self._may_change,
+            has_other_traffic=any(one.other_traffic for one in reports),
+            persistence=self.history.bursts.persistence,
+            delay_s=self.delays.longest_s,
+            time_s=reading.time_s,
+            nodes=reading.nodes,
+            clear_delivery=clear,
+            link_keys=keys,
+            radio_ids=reading.ids,
+            is_foreseen=self.is_moving,
+            restless_radios=self._restless.on_probation(reading.time_s),
         )

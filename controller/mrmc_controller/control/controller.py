@@ -1,0 +1,282 @@
+"""Decides when to survey and when to plan, from the nodes' notes alone.
+
+It knows no socket and no clock. Whoever drives it passes in the time and what the gateways have
+sent, and takes its orders to them. So a simulation and a testbed, by air or by cable, all get the
+same control.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from mrmc_controller.control.debts import NOTICES_PER_SURVEY, Debts
+from mrmc_controller.control.link_map import LinkMap
+from mrmc_controller.control.planning import Planning, SourcePlan
+from mrmc_controller.control.policies import ControlEvent, PlanChange
+from mrmc_controller.control.rates import RateChooser
+from mrmc_controller.control.rollout import MOST_ATTEMPTS, Rollout, changed_nodes, order_of
+from mrmc_controller.control.surveys import Surveys, Waits
+from mrmc_controller.control.terms import Terms
+from mrmc_plugin.control.layout import packed, unpacked
+from mrmc_plugin.control.naming import Naming
+from mrmc_plugin.control.notes import Debt, Note, Piece, Report, Stray, Streaming
+from mrmc_plugin.control.orders import Dispatch, PlanOrder, SurveyCall
+from mrmc_plugin.forwarding.fields import FrameError
+
+# Where nodes repair, a survey that no debt calls for can only find a cheaper plan. It is made once
+# the broadcasts have cost so many times its price.
+SPENDING_FOR_A_SURVEY = 50
+FIRST_HEARTBEAT = 4  # times `live.report_period_s`, where nodes cannot repair
+NOTES_IN_PIECES = 1024  # that are kept until they are whole
+
+
+class Orders(NamedTuple):
+    """What to give every gateway, and when to call the controller again at the latest."""
+
+    calls: list[bytes]
+    dispatches: list[bytes]
+    wake_s: float
+
+
+class Controller:
+    """Keeps a plan in force for each of `sources`, and for any other node that broadcasts.
+
+    `gateways` are the nodes that have a link to it. Both may be changed between steps.
+    """
+
+    def __init__(
+        self,
+        planning: Planning,
+        terms: Terms,
+        naming: Naming,
+        sources: Sequence[str],
+        gateways: Iterable[str],
+        rates: RateChooser | None = None,
+    ) -> None:
+        self.planning = planning
+        self.sources = list(sources)
+        self.gateways = set(gateways)
+        self.surveys = Surveys(naming, terms, self.gateways, planning.seed)
+        self.rates = rates
+        self.plans: dict[str, SourcePlan] = {}  # that are in force, by source
+        self.first_plans: dict[str, SourcePlan] = {}
+        self.orders: dict[str, PlanOrder] = {}  # that were last sent, by source
+        self.changes: list[PlanChange] = []
+        self.events: list[ControlEvent] = []
+        self.is_idle = False
+        self._terms = terms
+        self._naming = naming
+        self._links: LinkMap | None = None
+        self._rollouts: dict[str, Rollout] = {}  # until their sources confirm them
+        self._versions: dict[str, int] = defaultdict(int)  # the highest that is known, by source
+        self._pieces: dict[tuple[str, int], dict[int, Piece]] = defaultdict(dict)
+        self._dispatches: list[Dispatch] = []
+        self._debts = Debts(math.inf)
+        self._stray_calls: dict[str, int] = {}  # after so many, it is worth another survey
+        self._wants_plans = False
+        self._survey_at_s = self._pulse_at_s = math.inf
+        self._heartbeat_s = FIRST_HEARTBEAT * planning.live.report_period_s
+        self._ends_s = math.inf  # of the stream
+        self._surveyed_s = self._drawn_s = self._survey_took_s = 0.0
+        self._story = self._run()
+
+    @property
+    def _now_s(self) -> float:
+        return self.surveys.now_s
+
+    def step(self, now_s: float, mail: Iterable[bytes]) -> Orders:
+        """Take what the gateways have sent, and act on that and on the time."""
+        self.surveys.now_s = now_s
+        for data in mail:
+            try:
+                for piece in unpacked(tuple[Piece, ...], data, self._naming):
+                    self._take_piece(piece)
+            except FrameError:
+                continue
+        wake_s = next(self._story)
+        calls = [packed(SurveyCall, one, self._naming) for one in self.surveys.calls]
+        dispatches = [packed(Dispatch, one, self._naming) for one in self._dispatches]
+        self.surveys.calls.clear()
+        self._dispatches.clear()
+        return Orders(calls, dispatches, wake_s)
+
+    def survey_within(self, delay_s: float) -> None:
+        """Have the links surveyed soon, as after news that no note could bring."""
+        self._survey_at_s = min(self._survey_at_s, self._now_s + delay_s)
+
+    def add_source(self, source: str) -> None:
+        if source not in self.sources:
+            self.sources.append(source)
+            self._wants_plans = True
+
+    def _run(self) -> Waits:
+        yield from self._survey(self._terms.broadcasts)
+        self._ends_s = self._now_s + self._terms.stream_s
+        while True:
+            surveys, rollouts = self.surveys, self._rollouts.values()
+            news_at_s = (
+                surveys.quiet_at_s
+                if surveys.has_news
+                else surveys.book.next_expiry_s(self._drawn_s)
+            )
+            attempt_at_s = min((one.due_s for one in rollouts), default=math.inf)
+            if self._now_s >= self._survey_at_s:
+                # The next plan will last about as long as the last one did.
+                lasted = self._debts.broadcasts or self._terms.broadcasts
+                yield from self._survey(min(lasted, self._terms.broadcasts))
+            elif self._now_s >= news_at_s or self._wants_plans:
+                if self._now_s >= news_at_s:
+                    self._draw()
+                self._plan()
+            elif self._now_s >= attempt_at_s:
+                yield from self._send(min(rollouts, key=lambda one: one.due_s))
+            elif self._now_s >= self._pulse_at_s:
+                self._pulse_at_s = self._now_s + self._terms.pulse_period_s
+                surveys.pulse()
+            else:
+                self.is_idle = not (rollouts or surveys.has_news)
+                yield min(self._survey_at_s, news_at_s, attempt_at_s, self._pulse_at_s)
+                self.is_idle = False
+
+    def _survey(self, broadcasts: float) -> Waits:
+        """Learn the links afresh, and plan on them."""
+        surveys, is_first, started_s = self.surveys, not self._links, self._now_s
+        self._survey_at_s = math.inf
+        self.events.append(ControlEvent(self._now_s, "survey"))
+        if not (self.rates and is_first):
+            yield from surveys.episode(
+                broadcasts * len(self.sources), repairs=self.planning.repairs
+            )
+            self._links = surveys.links
+        if self.rates and (not self._links or self.rates.is_outdated(self._links, self.sources)):
+            self._links = yield from self.rates.choose(surveys, self.sources)
+        self._drawn_s = self._surveyed_s = self._now_s
+        self._survey_took_s = self._now_s - started_s
+        self._pulse_at_s = self._now_s + self._terms.pulse_period_s
+        survey_frames = surveys.frames_of(surveys.rounds)
+        self._debts.survey_frames = survey_frames
+        changed = self._plan()
+        self._debts = self._debts.after_survey(
+            survey_frames, unchanged=self.orders.keys() - changed
+        )
+        if self.planning.algorithm.replans:
+            self.survey_within(self._survey_period_s(has_changed=bool(changed) and not is_first))
+        else:
+            self._survey_at_s = math.inf
+
+    def _draw(self) -> None:
+        """Take in the reports that came late, and drop the links that have expired."""
+        self.surveys.draw()
+        self._drawn_s = self._now_s
+        if not self.rates:  # or else the map would be of the last rate that was tried
+            self._links = self.surveys.links
+
+    def _survey_period_s(self, *, has_changed: bool) -> float:
+        """Return the time to the next survey, unless something calls for one sooner."""
+        terms, live = self._terms, self.planning.live
+        if not terms.may_change:
+            return math.inf
+        if not self.planning.repairs:  # so nothing else shows that the plan has failed
+            period_s = self._heartbeat_s / 4 if has_changed else self._heartbeat_s
+            period_s = min(max(period_s, live.report_period_s), live.sweep_period_s)
+            self._heartbeat_s = 2 * period_s
+            return period_s
+        if terms.survey_period_s or not terms.interval_s:
+            return terms.survey_period_s or live.sweep_period_s
+        frames = sum(len(role.forward) for one in self.orders.values() for role in one.roles)
+        period_s = (
+            SPENDING_FOR_A_SURVEY * self._debts.survey_frames / max(1, frames) * terms.interval_s
+        )
+        return period_s if self._now_s + 1.5 * period_s < self._ends_s else math.inf
+
+    def _plan(self) -> set[str]:
+        """Plan for each source on the latest map, and return those whose nodes must be told."""
+        assert self._links
+        self._wants_plans = False
+        notice_frames = max(1, round(self._debts.survey_frames / NOTICES_PER_SURVEY))
+        notice_frames *= self.planning.algorithm.replans
+        changed = set()
+        for source, planned in self.planning.plans_on(self._links, self.sources).items():
+            order = order_of(planned, self.gateways, notice_frames, sets_rates=bool(self.rates))
+            if nodes := changed_nodes(self.orders.get(source), order):
+                changed.add(source)
+                self._versions[source] += 1
+                self.orders[source] = order._replace(version=self._versions[source])
+                self._rollouts[source] = Rollout(self.orders[source], planned, len(nodes))
+            elif source not in self._rollouts:
+                self.plans[source] = planned
+        return changed
+
+    def _send(self, rollout: Rollout) -> Waits:
+        """Send an order, and leave it the air for as long as its carriers take."""
+        source = rollout.order.source
+        if rollout.attempts == MOST_ATTEMPTS:
+            del self._rollouts[source], self.orders[source]
+            self.survey_within(self.planning.live.sweep_period_s)
+            return
+        switch_s = self._terms.switch_s
+        dispatch, lasts_s = rollout.dispatch(
+            self._naming, self.gateways, self._now_s, switch_s, self.surveys.late_s
+        )
+        self._dispatches.append(dispatch)
+        end_s = self._now_s + lasts_s
+        while self._now_s < end_s:
+            yield end_s
+
+    def _take_piece(self, piece: Piece) -> None:
+        if len(self._pieces) > NOTES_IN_PIECES:
+            self._pieces.clear()
+        key = piece.origin, piece.serial
+        pieces = self._pieces[key]
+        pieces[piece.place] = piece
+        if max(pieces) == len(pieces) - 1 and pieces[max(pieces)].is_last:
+            del self._pieces[key]
+            data = b"".join(pieces[place].data for place in sorted(pieces))
+            self._take(piece.origin, unpacked(Note, data, self._naming))
+
+    def _take(self, node: str, note: Note) -> None:
+        match note:
+            case Report():
+                self.surveys.take(node, note)
+                self._note_version(node, note.version)
+            case Streaming(version=0):
+                self.add_source(node)
+                if node not in self._rollouts:  # it has lost its plan, or was not reached
+                    self._wants_plans |= bool(self.orders.pop(node, None))
+            case Streaming():
+                self._note_version(node, note.version)
+            case Debt():
+                self._take_debt(node, note)
+            case Stray():
+                self.surveys.book.take_stray(node, note)
+                if note.calls > self._stray_calls.get(note.node, 0):
+                    self._stray_calls[note.node] = 4 * note.calls
+                    self._ask_for_survey(self.planning.live.report_period_s / 10)
+
+    def _note_version(self, source: str, version: int) -> None:
+        self._versions[source] = max(self._versions[source], version)
+        if (rollout := self._rollouts.get(source)) and rollout.order.version == version:
+            del self._rollouts[source]
+            self.plans[source] = rollout.planned
+            self.first_plans.setdefault(source, rollout.planned)
+            self.surveys.has_planned = True
+            self.changes.append(PlanChange(self._now_s, source, version, rollout.changed))
+
+    def _take_debt(self, node: str, debt: Debt) -> None:
+        order = self.orders.get(debt.source)
+        if not (order and order.repair and order.version == debt.version):
+            return
+        self._note_version(debt.source, debt.version)
+        if debt.grafts:
+            self.events.append(ControlEvent(self._now_s, "graft", node))
+        self._debts.add(debt, order.repair.notice_frames)
+        since_s = max(self._now_s - self._surveyed_s, 1e-3)
+        if self._debts.calls_for_survey((self._ends_s - self._now_s) / since_s):
+            # What a survey shows is freshest if it ends just before the next broadcast.
+            interval_s = (self._terms.interval_s or 0) / len(self.sources)
+            self._ask_for_survey(max(0, interval_s - 2 * self._survey_took_s))
+
+    def _ask_for_survey(self, delay_s: float) -> None:
+        if self.planning.algorithm.replans:
+            self.survey_within(delay_s)

@@ -1,1 +1,0 @@
-"""Estimates the links from the agents' reports, their history and the nodes' movement."""

@@ -1,0 +1,188 @@
+"""Calls surveys, collects their reports, and decides how many rounds the links are worth."""
+
+import random
+from collections.abc import Collection, Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrmc_controller.control.carriers import carriers_of
+from mrmc_controller.control.link_book import LOSSY_SHARE, LinkBook, Tally, estimated
+from mrmc_controller.control.link_map import LinkMap
+from mrmc_controller.control.schedules import FASTEST_ROBUST_MBPS
+from mrmc_controller.control.terms import Terms
+from mrmc_plugin.control.naming import Naming
+from mrmc_plugin.control.notes import Report
+from mrmc_plugin.control.orders import SurveyCall
+from mrmc_plugin.control.surveyor import EPOCHS, FULL_TURN_FACTOR, patience_rounds
+
+Waits = Generator[float, None, None]  # each is a time by which to go on, unless a note comes sooner
+
+FIRST_TURN_S = 0.005  # is allowed for, until reports tell of the radios. It is a slot at 1 Mb/s
+RETRY_TURNS = 300  # of silence, in which a report may still be trying a weak hop
+# The share of a stream's energy that goes into learning lossy links. A plan that cannot repair
+# rests wholly on its estimates, and takes the most rounds at once.
+LEARNING_SHARE, FEWEST_LOSSY_ROUNDS, MOST_ROUNDS = 0.08, 2, 32
+# A node's report, its share of longer frames further up, and their receipts, in HELLOs. Measured
+# on the default network of 60 nodes.
+HELLOS_PER_REPORT = 3
+
+
+@dataclass
+class _Collection:
+    """The survey that is under way, or was last."""
+
+    call: SurveyCall
+    awaited: set[str]
+    reported: set[str]
+    heard_s: float  # of the last report, or else the call
+
+
+class Surveys:
+    """Keeps `links` from the surveys that its generators call. `calls` holds those to be sent."""
+
+    def __init__(self, naming: Naming, terms: Terms, gateways: Collection[str], seed: int) -> None:
+        self.book = LinkBook(naming, terms.keep_s)
+        self.calls: list[SurveyCall] = []
+        self.links: LinkMap | None = None
+        self.is_lossy = False
+        self.has_news = False  # the book has changed since the map was drawn
+        self.now_s = 0.0
+        self.count = 0
+        self.has_planned = False
+        self.rounds = 1  # that the last episode took
+        self._naming = naming
+        self._terms = terms
+        self._gateways = gateways
+        self._epoch = random.Random(seed).randrange(EPOCHS)
+        self._latest: _Collection | None = None
+
+    @property
+    def late_s(self) -> float:
+        """By how much a frame of control may be late. Radios sleep only once they have a plan."""
+        return self._terms.delay_s + self._terms.waking_s * self.has_planned
+
+    @property
+    def turn_s(self) -> float:
+        return (self.links.slot_s if self.links else FIRST_TURN_S) + self.late_s
+
+    @property
+    def quiet_at_s(self) -> float:
+        """When no further report is to be expected."""
+        assert self._latest
+        turns = self._naming.turns * patience_rounds(self._naming.turns) + RETRY_TURNS
+        return self._latest.heard_s + turns * self.turn_s
+
+    def frames_of(self, rounds: int) -> float:
+        """Return about what a survey of so many rounds costs, in data frames."""
+        assert self.links
+        reporting = len(set(self.links.network.nodes) - set(self._gateways))
+        hellos = rounds * len(self.links.kinds) + HELLOS_PER_REPORT * reporting
+        return hellos * self._hello_frames()
+
+    def take(self, node: str, report: Report) -> None:
+        latest = self._latest
+        if latest and report.epoch == latest.call.epoch:
+            self.book.take(node, report, latest.call.rounds)
+            latest.reported.add(node)
+            latest.awaited = (latest.awaited | (report.neighbours - latest.reported)) - {node}
+            latest.heard_s = self.now_s
+            self.has_news = True
+
+    def pulse(self) -> None:
+        """Show the nodes that the controller lives. Only one with news of its radios reports."""
+        self._call(SurveyCall(0, 0, is_pulse=True))
+
+    def episode(self, broadcasts: float, *, repairs: bool, rate_mbps: float = 0.0) -> Waits:
+        """Survey the links afresh, in as many rounds as are worth it for so many broadcasts."""
+        terms = self._terms
+        rounds = terms.rounds or (FEWEST_LOSSY_ROUNDS if terms.may_lose and not self.links else 1)
+        if not terms.rounds and self.is_lossy:
+            rounds = self._affordable(broadcasts, repairs=repairs)
+        elif not (terms.rounds or repairs or self.links) and terms.is_known_to_lose:
+            rounds = MOST_ROUNDS
+        self.book.start_episode()
+        self.rounds = 0
+        while rounds > 0:
+            yield from self.survey(rounds, rate_mbps)
+            self.rounds += rounds
+            tally = self.draw()
+            rounds = 0 if terms.rounds else self._further(tally, broadcasts, repairs=repairs)
+
+    def survey(self, rounds: int, rate_mbps: float = 0.0, probe_rate_mbps: float = 0.0) -> Waits:
+        """Call one survey, and wait until all whom it has shown have reported, or none does."""
+        rates_mbps = [rate_mbps, probe_rate_mbps, *(self.links.rates_mbps if self.links else ())]
+        is_full = bool(probe_rate_mbps) or (rate_mbps or max(rates_mbps)) > FASTEST_ROBUST_MBPS
+        introduces = bool(rate_mbps) or self.book.lacks_radios
+        call = SurveyCall(0, 0, rounds, introduces, is_full, False, rate_mbps, probe_rate_mbps)
+        latest = self._call(call)
+        self.count += 1
+        round_s = self._naming.turns * self.turn_s * (FULL_TURN_FACTOR if is_full else 1)
+        first_s = self.now_s + (rounds + 3 + patience_rounds(self._naming.turns)) * round_s
+        while True:
+            if latest.reported and not self.links:
+                self.draw()  # which tells how long a turn is
+            is_whole = not latest.awaited and (
+                self.count > 1 or latest.reported >= {*self._terms.nodes}
+            )
+            end_s = self.quiet_at_s if latest.reported else max(first_s, self.quiet_at_s)
+            if is_whole or self.now_s >= end_s:
+                return
+            yield end_s
+
+    def draw(self) -> Tally:
+        """Draw the map anew from the book, and return the counts behind it."""
+        terms, tally = self._terms, self.book.tally(self.now_s)
+        self.is_lossy = tally.lost_share > (0 if terms.is_known_to_lose else LOSSY_SHARE)
+        self.has_news = False
+        self.links = LinkMap(
+            network=estimated(tally, is_lossy=self.is_lossy),
+            kinds=tally.kinds,
+            signal_dbm=tally.signal_dbm,
+            down=set(tally.nodes) - self.book.members,
+            may_change=terms.may_change,
+            has_other_traffic=terms.has_other_traffic,
+            delay_s=terms.delay_s,
+        )
+        return tally
+
+    def _call(self, call: SurveyCall) -> _Collection:
+        self._epoch = (self._epoch + 1) % EPOCHS
+        turn_s = self.turn_s if self.links and self.links.kinds else self.late_s
+        call = call._replace(epoch=self._epoch, turn_s=turn_s)
+        self.calls.append(call)
+        self._latest = _Collection(call, set(self._gateways), set(), self.now_s)
+        return self._latest
+
+    def _further(self, tally: Tally, broadcasts: float, *, repairs: bool) -> int:
+        """Return how many more rounds the doubts that are left are worth."""
+        assert self.links
+        if self.is_lossy:
+            wanted = self._affordable(broadcasts, repairs=repairs)
+            return wanted - self.rounds if wanted >= 1.5 * self.rounds else 0
+        is_fast = self.links.rates_mbps.max(initial=0) > FASTEST_ROBUST_MBPS
+        if self.count == 1 and is_fast:  # the first survey could not know to send full HELLOs
+            self.book.start_episode()
+            return self.rounds
+        # A plan rests on one link for each node, and the lack of such a link may cost it a frame.
+        at_stake = tally.doubtful * len(tally.nodes) / max(1, len(tally.heard)) * broadcasts
+        is_alone = not tally.heard.any() and len(self._terms.nodes) > 1
+        if is_alone and self.rounds < MOST_ROUNDS and self._terms.may_lose:
+            return self.rounds
+        return int(self.rounds == 1 and at_stake > self.frames_of(1))
+
+    def _affordable(self, broadcasts: float, *, repairs: bool) -> int:
+        assert self.links
+        if not repairs and broadcasts >= self._terms.broadcasts:
+            return MOST_ROUNDS
+        network = self.links.heard
+        plan_frames = len(set(carriers_of(network, network.nodes[:1])))
+        round_frames = len(self.links.kinds) * self._hello_frames()
+        rounds = LEARNING_SHARE * min(broadcasts, 1e9) * plan_frames / (round_frames or 1)
+        return int(np.clip(round(rounds), FEWEST_LOSSY_ROUNDS, MOST_ROUNDS))
+
+    def _hello_frames(self) -> float:
+        assert self.links
+        if self.links.rates_mbps.max(initial=0) > FASTEST_ROBUST_MBPS:
+            return 1.0
+        return float(self.links.short_cost.sum() / (self.links.network.radios.cost.sum() or 1))

@@ -1,0 +1,40 @@
+"""What the controller is told beforehand, by an experiment's settings or by an operator."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+LONG_STREAM = 1000  # broadcasts, beyond which more would buy no more rounds
+REAL_SWITCH_S = 0.2  # in which a real node has stored its table, unless it is overloaded
+
+
+@dataclass
+class Terms:
+    """None of this is measured. The controller learns the links only from the nodes' reports."""
+
+    nodes: Sequence[str] = ()  # that should report, as far as that is known
+    stream_s: float = math.inf  # for which the sources will broadcast
+    interval_s: float | None = None  # between two broadcasts of one source
+    rounds: int | None = None  # of each survey, in place of the controller's choice
+    is_known_to_lose: bool = False  # its links lose frames, however few a survey shows
+    may_change: bool = False
+    has_other_traffic: bool = False
+    keep_s: float = 0.0  # for which a node that has fallen silent is still served
+    survey_period_s: float | None = None  # the longest, in place of the controller's choice
+    pulse_period_s: float = math.inf  # within which nodes must hear that the controller lives
+    delay_s: float = 0.0  # by which any frame may arrive late
+    waking_s: float = 0.0  # by which a frame of control is late where radios sleep
+    switch_s: float = 0.0  # which all nodes are given to take a plan, before its source uses it
+
+    @property
+    def may_lose(self) -> bool:
+        return self.is_known_to_lose or self.has_other_traffic
+
+    @property
+    def broadcasts(self) -> float:
+        """How many each source will send, or a long stream's worth if no end is known."""
+        return (
+            self.stream_s / self.interval_s
+            if self.interval_s and self.stream_s < math.inf
+            else LONG_STREAM
+        )

@@ -1,0 +1,1 @@
+"""A node's side of control: surveys, reports, plans and grafts. docs/control.md tells the story."""

@@ -1,0 +1,190 @@
+"""Runs control on one node, and passes each frame and each order to the part that it concerns."""
+
+import math
+from functools import partial
+
+from pydantic import ValidationError
+
+from mrmc_plugin.control.courier import Courier
+from mrmc_plugin.control.dispatcher import Dispatcher
+from mrmc_plugin.control.follower import Follower, relay_unplanned
+from mrmc_plugin.control.layout import unpacked
+from mrmc_plugin.control.messages import Answer, Call, Hello, OrderPart, Parcel, Pull, Receipt
+from mrmc_plugin.control.naming import Naming
+from mrmc_plugin.control.neighbours import Link
+from mrmc_plugin.control.notes import Stray, Streaming
+from mrmc_plugin.control.orders import RULE_SETTLE_S, IndexedPlan, SurveyCall
+from mrmc_plugin.control.platform import Platform
+from mrmc_plugin.control.seeker import Pace, Seeker
+from mrmc_plugin.control.station import Station, message_in
+from mrmc_plugin.control.surveyor import Surveyor
+from mrmc_plugin.forwarding.fields import FrameError
+from mrmc_plugin.forwarding.frames import CONTROL, DATA, MESSAGE, Frame, FrameType
+from mrmc_plugin.model.table import ForwardingTable
+
+SOURCES_FOLLOWED = 1024  # so that forged names cannot fill the memory
+# A node has lost a stream once so many broadcasts are overdue, and repair has had this long.
+OVERDUE_BROADCASTS, TIME_FOR_REPAIR_S = 2, 1.0
+# After a HELLO, a node waits so many rounds for a plan, and at least this long, before it calls.
+ROUNDS_FOR_A_PLAN, TIME_FOR_A_PLAN_S = 60, 1.5
+FIRST_REMINDER_S = 2.0  # to the controller, of a source without a plan. The time then doubles
+
+
+class ControlNode:
+    """One node's side of control.
+
+    With `first_calls`, a node that gets no plan calls at that pace. Its methods raise FrameError
+    for bytes that make no sense.
+    """
+
+    def __init__(self, platform: Platform, naming: Naming, first_calls: Pace | None) -> None:
+        self._platform = platform
+        self._station = station = Station(platform, naming)
+        self._courier = Courier(station, self._routes)
+        self._surveyor = Surveyor(station, self._courier, self._choose_helpers)
+        self._dispatcher = Dispatcher(station, self._follow)
+        self._seeker = Seeker(station, self._take_on)
+        self._followers: dict[str, Follower] = {}  # by source
+        self._in_doubt: dict[str, tuple[int, int]] = {}  # by source: a version and a sequence
+        self._first_calls = first_calls
+        self._reminded_s, self._reminder_s = -math.inf, FIRST_REMINDER_S
+        self._await_plan()
+
+    def take_call(self, data: bytes) -> None:
+        """Start the survey that the controller has asked this gateway for."""
+        self._surveyor.lead(unpacked(SurveyCall, data, self._station.naming))
+
+    def take_dispatch(self, data: bytes) -> None:
+        """Take a plan that the controller has given this gateway."""
+        self._dispatcher.lead(data)
+
+    def overhear(self, frame: Frame, signal_dbm: float | None) -> None:
+        """Take any frame that the node hears, or a broadcast of its own, ahead of its forwarder."""
+        if frame.type is DATA:
+            self._take_data(frame)
+        elif frame.type is CONTROL:
+            self._take_message(frame, signal_dbm)
+        elif frame.type is MESSAGE:
+            for follower in self._followers.values():
+                follower.take_hello(frame)
+        elif frame.type is FrameType.PAUSE:
+            self._seeker.expect(None)
+        elif frame.helper == self._platform.name and (one := self._followers.get(frame.source)):
+            one.take_request(frame)
+
+    def _take_message(self, frame: Frame, signal_dbm: float | None) -> None:
+        match message := message_in(frame.payload, self._station.naming):
+            case Hello():
+                self._surveyor.hear(message, frame, signal_dbm)
+            case Parcel():
+                self._courier.take_parcel(message, frame)
+            case Receipt():
+                self._courier.take_receipt(message)
+            case OrderPart():
+                self._dispatcher.take_part(message)
+            case Pull():
+                self._dispatcher.take_pull(message, frame.channel)
+            case Call() if self._followers or self._surveyor.links or self._platform.is_gateway:
+                self._seeker.take_call(message, frame)
+            case Answer():
+                self._seeker.take_answer(message)
+
+    def _take_data(self, frame: Frame) -> None:
+        follower, version = self._followers.get(frame.source), frame.plan.version
+        if follower and version == follower.order.version:
+            follower.take_data(frame)
+            if frame.due_ms and follower.asks:
+                self._seeker.expect(OVERDUE_BROADCASTS * frame.due_ms / 1000 + TIME_FOR_REPAIR_S)
+            elif frame.source != self._platform.name:
+                self._seeker.expect(None)
+        elif not version:
+            if frame.sender == self._platform.name:
+                self._remind_controller()
+        elif not (follower and version < follower.order.version):
+            self._do_without_plan(frame)
+
+    def _do_without_plan(self, frame: Frame) -> None:
+        """Flood a broadcast whose plan the node has missed, and ask for that plan."""
+        platform, version = self._platform, frame.plan.version
+        doubted_version, newest = self._in_doubt.get(frame.source, (0, -1))
+        if platform.holds(frame.source, version) or len(self._in_doubt) > SOURCES_FOLLOWED:
+            return
+        self._seeker.expect(None)
+        if version != doubted_version:  # or else an older table would hold
+            silent = ForwardingTable(
+                node=platform.name, source=frame.source, version=version, forward=()
+            )
+            platform.install(silent, is_lasting=False)
+        if version != doubted_version or frame.sequence > newest:
+            self._in_doubt[frame.source] = version, frame.sequence
+            relay_unplanned(self._station, frame, platform.channels())
+        self._dispatcher.pull(frame)
+
+    def _remind_controller(self) -> None:
+        """Tell the controller that this node broadcasts without a plan, ever less often."""
+        now_s = self._platform.now_s()
+        if now_s >= self._reminded_s + self._reminder_s:
+            self._reminder_s *= 2 if self._reminded_s > -math.inf else 1
+            self._reminded_s = now_s
+            self._courier.post(Streaming(0), is_vital=True)
+
+    def _follow(self, plan: IndexedPlan, switch_in_s: float) -> None:
+        order, platform = plan.order, self._platform
+        follower = self._followers.get(order.source)
+        if not follower and len(self._followers) >= SOURCES_FOLLOWED:
+            return
+        if not follower or follower.order != order:
+            try:
+                follower = Follower(plan, self._station, self._surveyor, self._courier)
+            except ValidationError:
+                raise FrameError("a plan passes the limits of a table") from None
+            self._followers[order.source] = follower
+            self._in_doubt.pop(order.source, None)
+            platform.run_rule(order.rule, order.members)
+            if order.rule:
+                platform.after(RULE_SETTLE_S, partial(self._leave_to_rule, follower))
+            if order.rate_mbps:
+                own = plan.roles[platform.name].rates if platform.name in plan.roles else ()
+                platform.use_rates(dict.fromkeys(platform.channels(), order.rate_mbps) | dict(own))
+        if self._first_calls:
+            self._first_calls = None
+            self._seeker.expect(None)
+        if order.source == platform.name:
+            platform.after(switch_in_s, partial(self._switch, follower))
+
+    def _leave_to_rule(self, follower: Follower) -> None:
+        if follower is self._followers[follower.order.source]:
+            follower.leave_to_rule()
+
+    def _switch(self, follower: Follower) -> None:
+        if follower is self._followers[self._platform.name]:
+            self._platform.use_plan(follower.order)
+            self._reminded_s, self._reminder_s = -math.inf, FIRST_REMINDER_S
+            self._courier.post(Streaming(follower.order.version), is_vital=True)
+
+    def _choose_helpers(self) -> None:
+        for follower in self._followers.values():
+            follower.choose_helpers()
+        self._await_plan()
+
+    def _await_plan(self) -> None:
+        if self._first_calls and not self._platform.is_gateway:
+            wait_s = max(TIME_FOR_A_PLAN_S, ROUNDS_FOR_A_PLAN * self._surveyor.round_s)
+            self._seeker.expect(wait_s * (1 + self._platform.random() / 4), self._first_calls)
+
+    def _take_on(self, call: Frame, count: int) -> None:
+        """Relay for a caller, and tell the controller of one that its plans do not know."""
+        for follower in self._followers.values():
+            follower.graft(call.channel)
+        if not any(call.sender in one.order.members for one in self._followers.values()):
+            self._courier.post(Stray(call.sender, call.channel, count), is_vital=True)
+
+    def _routes(self) -> list[Link]:
+        """Return the ways to the controller. Between surveys, the freshest is a broadcast's own."""
+        fresh = [
+            one.upstream
+            for one in self._followers.values()
+            if one.upstream and one.order.repair and one.order.repair.is_from_gateway
+        ]
+        surveyed = self._surveyor.routes()
+        return surveyed[:1] + fresh + surveyed[1:] if self._surveyor.is_fresh else fresh + surveyed
