@@ -7,7 +7,7 @@ from functools import partial
 from itertools import chain, islice, repeat
 
 from mrmc_plugin.control.layout import packed
-from mrmc_plugin.control.messages import LONGEST_BYTES, Parcel, Receipt
+from mrmc_plugin.control.messages import LONGEST_BYTES, Parcel, Receipt, Received
 from mrmc_plugin.control.neighbours import Link
 from mrmc_plugin.control.notes import Note, Piece
 from mrmc_plugin.control.station import Station
@@ -16,6 +16,7 @@ from mrmc_plugin.forwarding.frames import Frame
 SERIALS = 128  # so that one takes a byte
 PIECE_HEADER_BYTES = 4  # besides its origin
 PIECES_KEPT = 2**15  # waiting, and remembered. That holds the reports of the largest simulation
+RECEIPTS_PER_FRAME = 16  # which fit it with the longest names
 ROUTES_TRIED = 3  # further ones are seldom better than asking all neighbours
 TOLERATED_FAILURE = 0.05  # of all the tries on one route, as far as its quality tells
 FEWEST_TRIES, MOST_TRIES = 3, 24
@@ -39,6 +40,7 @@ class Courier:
         self._seen: OrderedDict[Piece, None] = OrderedDict()
         self._notes = self._parcels = int(SERIALS * self._platform.random())
         self._parcel: Parcel | None = None  # under way
+        self._unanswered: dict[int, list[Received]] = {}  # by channel
         self._is_holding = self._is_vital = False
 
     def hold(self) -> None:
@@ -48,7 +50,14 @@ class Courier:
 
     def release(self) -> None:
         self._is_holding = False
-        self._send_next()
+        self.give_receipts()
+        self._send_next(can_wait=True)
+
+    def give_receipts(self) -> None:
+        for channel, parcels in self._unanswered.items():
+            for start in range(0, len(parcels), RECEIPTS_PER_FRAME):
+                self._station.send(Receipt(tuple(parcels[start:][:RECEIPTS_PER_FRAME])), channel)
+        self._unanswered = {}
 
     def post(self, note: Note, *, is_vital: bool = False) -> None:
         """Send a note of this node's own."""
@@ -66,7 +75,11 @@ class Courier:
         if any(one.origin == frame.sender and one.is_last for one in parcel.pieces):
             self.senders.add(frame.sender)
         if parcel.to == self._station.name:
-            self._station.send(Receipt(frame.sender, parcel.serial), frame.channel)
+            received = Received(frame.sender, parcel.serial)
+            if parcel.can_wait and self._is_holding:
+                self._unanswered.setdefault(frame.channel, []).append(received)
+            else:
+                self._station.send(Receipt((received,)), frame.channel)
         elif parcel.to:
             return
         self._is_vital |= not parcel.to
@@ -77,7 +90,7 @@ class Courier:
         self._platform.after(turns * self._station.turn_s, self._send_next)
 
     def take_receipt(self, receipt: Receipt) -> None:
-        if self._parcel and receipt == (self._station.name, self._parcel.serial):
+        if self._parcel and (self._station.name, self._parcel.serial) in receipt.parcels:
             self.is_heard = True
             self._finish()
 
@@ -88,7 +101,7 @@ class Courier:
             if len(self._seen) > PIECES_KEPT:
                 self._seen.popitem(last=False)
 
-    def _send_next(self) -> None:
+    def _send_next(self, *, can_wait: bool = False) -> None:
         naming = self._station.naming
         if self._platform.is_gateway and self._waiting:
             self._platform.tell_controller(packed(tuple[Piece, ...], self._waiting, naming))
@@ -102,7 +115,9 @@ class Courier:
                 break
             pieces.append(self._waiting.popleft())
         self._parcels += 1
-        self._parcel = Parcel(self._parcels % SERIALS, tuple(pieces))
+        self._parcel = Parcel(
+            self._parcels % SERIALS, tuple(pieces), can_wait=can_wait and not self._waiting
+        )
         routes = islice(self._routes(), ROUTES_TRIED)
         self._try(self._parcel, chain.from_iterable(map(_tries_on, routes)), FIRST_WAIT_TURNS)
 
@@ -114,8 +129,10 @@ class Courier:
                 self._station.send(parcel, *self._platform.channels())
             self._finish()
             return
-        self._station.send(parcel._replace(to=link.node), link.channel)
-        wait_s = wait_turns * self._station.turn_s * (1 + self._platform.random())
+        can_wait = parcel.can_wait and wait_turns == FIRST_WAIT_TURNS
+        self._station.send(parcel._replace(to=link.node, can_wait=can_wait), link.channel)
+        turns = wait_turns * (1 + self._platform.random()) + can_wait * self._station.naming.turns
+        wait_s = turns * self._station.turn_s
         longer_turns = min(wait_turns * WAIT_GROWTH, LONGEST_WAIT_TURNS)
         self._platform.after(wait_s, partial(self._try, parcel, tries, longer_turns))
 

@@ -23,13 +23,18 @@ class Parcel(NamedTuple):
     serial: int
     pieces: tuple[Piece, ...]
     to: str | None = None
+    can_wait: bool = False  # for a round, so that its receipt shares a frame with others
+
+
+class Received(NamedTuple):
+    sender: str
+    serial: int
 
 
 class Receipt(NamedTuple):
-    """A parcel has arrived."""
+    """These parcels have arrived."""
 
-    to: str
-    serial: int
+    parcels: tuple[Received, ...]
 
 
 class OrderPart(NamedTuple):

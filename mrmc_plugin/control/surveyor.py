@@ -133,6 +133,7 @@ class Surveyor:
         """Send the HELLOs of one round or, after the last, end the survey if it is time."""
         if call is not self._call:
             return
+        self._courier.give_receipts()
         rounds_since = round_ - _rounds_of(call)
         if rounds_since < 0:
             self._greet(call, int(round_))

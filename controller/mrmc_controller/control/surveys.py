@@ -23,9 +23,10 @@ RETRY_TURNS = 300  # of silence, in which a report may still be trying a weak ho
 # The share of a stream's energy that goes into learning lossy links. A plan that cannot repair
 # rests wholly on its estimates, and takes the most rounds at once.
 LEARNING_SHARE, FEWEST_LOSSY_ROUNDS, MOST_ROUNDS = 0.08, 2, 32
+LOSSY_DOUBT = 0.1  # of the links, after one round. Other traffic alone leaves fewer in doubt
 # A node's report, its share of longer frames further up, and their receipts, in HELLOs. Measured
 # on the default network of 60 nodes.
-HELLOS_PER_REPORT = 3
+HELLOS_PER_REPORT = 2.5
 
 
 @dataclass
@@ -96,7 +97,8 @@ class Surveys:
     def episode(self, broadcasts: float, *, repairs: bool, rate_mbps: float = 0.0) -> Waits:
         """Survey the links afresh, in as many rounds as are worth it for so many broadcasts."""
         terms = self._terms
-        rounds = terms.rounds or (FEWEST_LOSSY_ROUNDS if terms.may_lose and not self.links else 1)
+        is_wary = terms.is_known_to_lose or (terms.may_lose and not repairs)
+        rounds = terms.rounds or (FEWEST_LOSSY_ROUNDS if is_wary and not self.links else 1)
         if not terms.rounds and self.is_lossy:
             rounds = self._affordable(broadcasts, repairs=repairs)
         elif not (terms.rounds or repairs or self.links) and terms.is_known_to_lose:
@@ -157,7 +159,8 @@ class Surveys:
     def _further(self, tally: Tally, broadcasts: float, *, repairs: bool) -> int:
         """Return how many more rounds the doubts that are left are worth."""
         assert self.links
-        if self.is_lossy:
+        seems_lossy = self.count == 1 and tally.doubtful > LOSSY_DOUBT * len(tally.heard)
+        if self.is_lossy or (seems_lossy and self._terms.may_lose):
             wanted = self._affordable(broadcasts, repairs=repairs)
             return wanted - self.rounds if wanted >= 1.5 * self.rounds else 0
         is_fast = self.links.rates_mbps.max(initial=0) > FASTEST_ROBUST_MBPS

@@ -4,6 +4,7 @@ On lossy links, the luck of a set-up decides the relays for as long as it lasts.
 set-ups show how much that matters. Where nodes move or fail, the algorithms learn anew anyway.
 """
 
+import random
 from collections.abc import Mapping
 
 from mrmc_controller.measuring.metrics.sides import has_ladders
@@ -31,4 +32,4 @@ def set_ups_for(
 
 def seed_of(seed: int, set_up: int) -> int:
     """Return the seed of one of a run's set-ups. That of the first is the run's own."""
-    return seed + set_up * 2**32
+    return random.Random(f"{seed} {set_up}").getrandbits(32) if set_up else seed
