@@ -100,7 +100,9 @@ class ControlNode:
         elif not version:
             if frame.sender == self._platform.name:
                 self._remind_controller()
-        elif not (follower and version < follower.order.version):
+        elif frame.source != self._platform.name and not (
+            follower and version < follower.order.version
+        ):
             self._do_without_plan(frame)
 
     def _do_without_plan(self, frame: Frame) -> None:
@@ -110,14 +112,14 @@ class ControlNode:
         if platform.holds(frame.source, version) or len(self._in_doubt) > SOURCES_FOLLOWED:
             return
         self._seeker.expect(None)
-        if version != doubted_version:  # or else an older table would hold
+        if version > doubted_version:  # or else an older table would hold
             silent = ForwardingTable(
                 node=platform.name, source=frame.source, version=version, forward=()
             )
             platform.install(silent, is_lasting=False)
-        if version != doubted_version or frame.sequence > newest:
-            self._in_doubt[frame.source] = version, frame.sequence
+        if frame.sequence > newest:
             relay_unplanned(self._station, frame, platform.channels())
+        self._in_doubt[frame.source] = max(version, doubted_version), max(frame.sequence, newest)
         self._dispatcher.pull(frame)
 
     def _remind_controller(self) -> None:

@@ -22,7 +22,8 @@ FIRST_TURN_S = 0.005  # is allowed for, until reports tell of the radios. It is 
 RETRY_TURNS = 300  # of silence, in which a report may still be trying a weak hop
 # The share of a stream's energy that goes into learning lossy links. A plan that cannot repair
 # rests wholly on its estimates, and takes the most rounds at once.
-LEARNING_SHARE, FEWEST_LOSSY_ROUNDS, MOST_ROUNDS = 0.08, 2, 32
+LEARNING_SHARE, FEWEST_LOSSY_ROUNDS, MOST_ROUNDS = 0.04, 2, 32
+MOST_ROUNDS_WITH_REPAIR = 8
 LOSSY_DOUBT = 0.1  # of the links, after one round. Other traffic alone leaves fewer in doubt
 # A node's report, its share of longer frames further up, and their receipts, in HELLOs. Measured
 # on the default network of 60 nodes.
@@ -182,7 +183,7 @@ class Surveys:
         plan_frames = len(set(carriers_of(network, network.nodes[:1])))
         round_frames = len(self.links.kinds) * self._hello_frames()
         rounds = LEARNING_SHARE * min(broadcasts, 1e9) * plan_frames / (round_frames or 1)
-        return int(np.clip(round(rounds), FEWEST_LOSSY_ROUNDS, MOST_ROUNDS))
+        return int(np.clip(round(rounds), FEWEST_LOSSY_ROUNDS, MOST_ROUNDS_WITH_REPAIR))
 
     def _hello_frames(self) -> float:
         assert self.links
