@@ -1,14 +1,13 @@
 """Carries notes towards the controller, hop by hop, with as many in each frame as fit."""
 
-import math
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import chain, islice, repeat
+from itertools import cycle
 
 from mrmc_plugin.control.layout import packed
 from mrmc_plugin.control.messages import LONGEST_BYTES, Parcel, Receipt, Received
-from mrmc_plugin.control.neighbours import Link
+from mrmc_plugin.control.neighbours import BEST_QUALITY, Link
 from mrmc_plugin.control.notes import Note, Piece
 from mrmc_plugin.control.station import Station
 from mrmc_plugin.forwarding.frames import Frame
@@ -17,11 +16,12 @@ SERIALS = 128  # so that one takes a byte
 PIECE_HEADER_BYTES = 4  # besides its origin
 PIECES_KEPT = 2**15  # waiting, and remembered. That holds the reports of the largest simulation
 RECEIPTS_PER_FRAME = 16  # which fit it with the longest names
+REPEATED_RECEIPTS = 1
 ROUTES_TRIED = 3  # further ones are seldom better than asking all neighbours
-TOLERATED_FAILURE = 0.05  # of all the tries on one route, as far as its quality tells
-FEWEST_TRIES, MOST_TRIES = 3, 24
+TOLERATED_FAILURE = 0.002  # of all the tries of a vital parcel, as far as the routes' quality tells
+FEWEST_TRIES, MOST_TRIES = 2, 48  # on each route, and in all
 # The wait for a receipt, in turns. It grows with each try, so as to outlast a fade or a slow node.
-FIRST_WAIT_TURNS, WAIT_GROWTH, LONGEST_WAIT_TURNS = 4, 1.4, 100
+FIRST_WAIT_TURNS, WAIT_GROWTH, LONGEST_WAIT_TURNS = 4, 1.4, 40
 
 
 class Courier:
@@ -41,11 +41,14 @@ class Courier:
         self._notes = self._parcels = int(SERIALS * self._platform.random())
         self._parcel: Parcel | None = None  # under way
         self._unanswered: dict[int, list[Received]] = {}  # by channel
+        self._tried: Link | None = None
+        self._proven: Link | None = None  # on which the last receipt came
         self._is_holding = self._is_vital = False
 
     def hold(self) -> None:
         """Keep all that comes until `release`, so that it shares frames."""
         self._is_holding = self._is_vital = True
+        self._proven = None
         self.senders = set()
 
     def release(self) -> None:
@@ -79,7 +82,9 @@ class Courier:
             if parcel.can_wait and self._is_holding:
                 self._unanswered.setdefault(frame.channel, []).append(received)
             else:
-                self._station.send(Receipt((received,)), frame.channel)
+                # A parcel that comes again shows that the way back is weak.
+                copies = 1 + REPEATED_RECEIPTS * all(one in self._seen for one in parcel.pieces)
+                self._station.send(Receipt((received,)), *[frame.channel] * copies)
         elif parcel.to:
             return
         self._is_vital |= not parcel.to
@@ -91,7 +96,7 @@ class Courier:
 
     def take_receipt(self, receipt: Receipt) -> None:
         if self._parcel and (self._station.name, self._parcel.serial) in receipt.parcels:
-            self.is_heard = True
+            self.is_heard, self._proven = True, self._tried
             self._finish()
 
     def _add(self, piece: Piece) -> None:
@@ -118,8 +123,9 @@ class Courier:
         self._parcel = Parcel(
             self._parcels % SERIALS, tuple(pieces), can_wait=can_wait and not self._waiting
         )
-        routes = islice(self._routes(), ROUTES_TRIED)
-        self._try(self._parcel, chain.from_iterable(map(_tries_on, routes)), FIRST_WAIT_TURNS)
+        routes = [*filter(None, [self._proven]), *self._routes()]
+        best = list({one.node: one for one in routes}.values())[:ROUTES_TRIED]
+        self._try(self._parcel, _tries_on(best, is_vital=self._is_vital), FIRST_WAIT_TURNS)
 
     def _try(self, parcel: Parcel, tries: Iterator[Link], wait_turns: float) -> None:
         if parcel is not self._parcel:
@@ -129,6 +135,7 @@ class Courier:
                 self._station.send(parcel, *self._platform.channels())
             self._finish()
             return
+        self._tried = link
         can_wait = parcel.can_wait and wait_turns == FIRST_WAIT_TURNS
         self._station.send(parcel._replace(to=link.node, can_wait=can_wait), link.channel)
         turns = wait_turns * (1 + self._platform.random()) + can_wait * self._station.naming.turns
@@ -142,7 +149,14 @@ class Courier:
         self._send_next()
 
 
-def _tries_on(link: Link) -> Iterator[Link]:
-    failure = max(1 - link.quality**2, TOLERATED_FAILURE)
-    needed = math.ceil(math.log(TOLERATED_FAILURE) / math.log(failure))
-    return repeat(link, min(max(needed, FEWEST_TRIES), MOST_TRIES))
+def _tries_on(routes: Sequence[Link], *, is_vital: bool) -> Iterator[Link]:
+    """Yield the route of each try. Taking turns gets round a fade, or a neighbour that has left."""
+    yield from routes[:1]
+    failure, tries = 1.0, 0
+    for link in cycle(routes):
+        is_enough = failure < TOLERATED_FAILURE and tries >= FEWEST_TRIES * len(routes)
+        if is_enough or tries >= (MOST_TRIES if is_vital else FEWEST_TRIES * len(routes)):
+            return
+        yield link
+        failure *= 1 - min(link.quality, BEST_QUALITY) ** 2
+        tries += 1

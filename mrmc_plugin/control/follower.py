@@ -5,7 +5,7 @@ from functools import partial
 
 from mrmc_plugin.control.courier import Courier
 from mrmc_plugin.control.grafts import Grafts
-from mrmc_plugin.control.helpers import repair_for
+from mrmc_plugin.control.helpers import is_left_out, repair_for
 from mrmc_plugin.control.neighbours import Link
 from mrmc_plugin.control.notes import Debt
 from mrmc_plugin.control.orders import IndexedPlan, Role
@@ -56,13 +56,23 @@ class Follower:
         self._is_by_rule = False
         self._table = self._new_table()
         station.platform.install(self._table, is_lasting=not self.order.rule)
-        self._unplanned = [] if station.name in self.order.members else self._to_strangers()
+        self._unplanned = [] if self._is_provided_for else self._to_strangers()
 
     @property
     def asks(self) -> bool:
         """Whether the node is meant to get every broadcast, by repair if need be."""
         terms = self.order.repair
-        return bool(terms and self._station.name not in {self.order.source, *terms.unrepaired})
+        return bool(
+            terms
+            and self._station.name != self.order.source
+            and not is_left_out(self._station.name, self.order)
+        )
+
+    @property
+    def _is_provided_for(self) -> bool:
+        return self._station.name in self.order.members or is_left_out(
+            self._station.name, self.order
+        )
 
     def leave_to_rule(self) -> None:
         """Relay by the local rule from now on, and ask whoever was heard last for repairs."""

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from mrmc_plugin.control.neighbours import Link
-from mrmc_plugin.control.orders import IndexedPlan, Role
+from mrmc_plugin.control.neighbours import BEST_QUALITY, Link
+from mrmc_plugin.control.orders import IndexedPlan, PlanOrder, Role
 from mrmc_plugin.model.table import (
     FIRST_BACKOFF,
     LONGEST_WAIT,
@@ -20,7 +20,6 @@ from mrmc_plugin.model.table import (
 
 # Where links lose nothing, a miss shows that the link from the planned relay has gone.
 BROKEN_CHANCE = 0.25
-BEST_QUALITY = 0.9  # a few HELLOs cannot show that one try will do, on links that lose frames
 
 
 def repair_for(
@@ -40,7 +39,7 @@ def repair_for(
         wait_s = max(waits_ms.values(), default=plan.longest_wait_ms) / 1000 + 2 * request_s
     feeders = {relay for relay, wait_ms in waits_ms.items() if wait_ms < 1000 * wait_s}
     nearer = {one.node for one in links if terms.is_from_gateway and one.route_cost < route_cost}
-    asks = node != plan.order.source and node not in terms.unrepaired
+    asks = node != plan.order.source and not is_left_out(node, plan.order)
     return Repair(
         _helpers(links, feeders, nearer, is_lossy=terms.is_lossy) if asks else (),
         min(wait_s, LONGEST_WAIT * deadline_s),
@@ -50,6 +49,12 @@ def repair_for(
         max(1, role.announcements),
         role.patience_ms / 1000,
     )
+
+
+def is_left_out(node: str, order: PlanOrder) -> bool:
+    """Return whether a plan's low target does without a node."""
+    unrepaired = order.repair.unrepaired if order.repair else frozenset()
+    return node in unrepaired or bool(unrepaired and node not in order.members)
 
 
 def _relays(node: str, plan: IndexedPlan) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+BEST_QUALITY = 0.9  # that is counted on, as a few HELLOs cannot show that one try will do
 NO_ROUTE = 2**20
 HOP_COST = 8  # of a perfect link, so that costs in whole numbers still tell links apart
 # Where signals differ, a link at the edge of reception counts as this good, and one that is this

@@ -16,6 +16,7 @@ class SurveyCall(NamedTuple):
     rounds: int = 1
     introduces: bool = False  # reports are to describe the radios too
     is_full: bool = False  # HELLOs are as long as data frames
+    spacing: int = 1  # only one round in so many has HELLOs, so that they outlast a fade
     is_pulse: bool = False  # it only shows that the controller lives, so nobody reports
     rate_mbps: float = 0.0  # if not 0: all radios take this rate
     probe_rate_mbps: float = 0.0  # if not 0: they try this one in a further `rounds` rounds
@@ -48,7 +49,7 @@ class RepairTerms(NamedTuple):
     notice_frames: int  # a node tells the controller of each so many that it sends beyond the plan
     is_lossy: bool = False  # so a miss is no sign that a link has gone
     is_from_gateway: bool = False  # so a broadcast's way back leads to the controller
-    unrepaired: frozenset[str] = frozenset()  # a low target does not need them
+    unrepaired: frozenset[str] = frozenset()  # a low target does not need them, or any stranger
 
 
 class RuleTerms(NamedTuple):

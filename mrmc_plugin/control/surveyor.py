@@ -101,11 +101,15 @@ class Surveyor:
         one.signal_sum_dbm += signal_dbm or 0
         one.rounds, one.route_cost, one.parent = hello.round + 1, hello.route_cost, hello.parent
         if rounds_left := _rounds_of(call) - one.rounds:
-            last_s = self._platform.now_s() + rounds_left * self.round_s
+            last_s = self._platform.now_s() + rounds_left * call.spacing * self.round_s
             self._listens_until_s = max(self._listens_until_s, last_s)
 
     def _is_new(self, call: SurveyCall) -> bool:
-        is_sound = 0 < call.rounds <= MOST_ROUNDS and call.turn_s <= LONGEST_TURN_S
+        is_sound = (
+            0 < call.rounds * call.spacing <= MOST_ROUNDS
+            and call.spacing > 0
+            and call.turn_s <= LONGEST_TURN_S
+        )
         return is_sound and call.epoch not in (self._call and self._call.epoch, self._earlier_epoch)
 
     def _turn_of(self, node: str, call: SurveyCall) -> int:
@@ -144,7 +148,8 @@ class Surveyor:
                 return
         if not rounds_since and call.probe_rate_mbps:
             self._use_rate(call.rate_mbps)
-        self._platform.after(self.round_s, partial(self._take_turn, call, round_ + 1))
+        rounds = call.spacing if rounds_since < -1 else 1
+        self._platform.after(rounds * self.round_s, partial(self._take_turn, call, round_ + 1))
 
     def _greet(self, call: SurveyCall, round_: int) -> None:
         platform = self._platform

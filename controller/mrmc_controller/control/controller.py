@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from mrmc_controller.control.debts import NOTICES_PER_SURVEY, Debts
+from mrmc_controller.control.debts import FEWEST_NOTICE_FRAMES, NOTICES_PER_SURVEY, Debts
 from mrmc_controller.control.link_map import LinkMap
 from mrmc_controller.control.planning import Planning, SourcePlan
 from mrmc_controller.control.policies import ControlEvent, PlanChange
@@ -194,7 +194,8 @@ class Controller:
         """Plan for each source on the latest map, and return those whose nodes must be told."""
         assert self._links
         self._wants_plans = False
-        notice_frames = max(1, round(self._debts.survey_frames / NOTICES_PER_SURVEY))
+        fewest = 1 if self.gateways >= set(self._links.network.nodes) else FEWEST_NOTICE_FRAMES
+        notice_frames = max(fewest, round(self._debts.survey_frames / NOTICES_PER_SURVEY))
         notice_frames *= self.planning.algorithm.replans
         changed = set()
         for source, planned in self.planning.plans_on(self._links, self.sources).items():
@@ -270,6 +271,8 @@ class Controller:
         self._note_version(debt.source, debt.version)
         if debt.grafts:
             self.events.append(ControlEvent(self._now_s, "graft", node))
+        if planned := self.plans.get(debt.source):
+            self._debts.expected_frames[debt.source] = planned.repair_frames
         self._debts.add(debt, order.repair.notice_frames)
         since_s = max(self._now_s - self._surveyed_s, 1e-3)
         if self._debts.calls_for_survey((self._ends_s - self._now_s) / since_s):

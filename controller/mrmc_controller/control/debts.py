@@ -5,11 +5,14 @@ grown: when the last broadcasts cost more than the mean of all since the last su
 survey's price. Where waste grows evenly, that is when it has cost as much as a survey.
 """
 
+import math
 from collections import defaultdict
 
 from mrmc_plugin.control.notes import Debt
 
 NOTICES_PER_SURVEY = 5  # more would time a survey better, and cost more
+FEWEST_NOTICE_FRAMES = 8  # for a notice that crosses the air, and may cost one frame itself
+NOISE = 1.0  # standard deviations of the number of notices, that growth must show beyond
 GROWTH_FOR_A_SURVEY = 0.5  # in surveys, of the second half's waste over that of the first
 # Waste that does not grow may yet be a survey's own mistake. Checking that adds an eighth to it.
 WASTE_FOR_A_SURVEY = 8
@@ -21,6 +24,7 @@ class Debts:
     def __init__(self, survey_frames: float) -> None:
         self.survey_frames = survey_frames
         self._notices: dict[str, list[tuple[int, float]]] = defaultdict(list)  # by source
+        self.expected_frames: dict[str, float] = {}  # of repair, for a broadcast of each source
         self._counted: dict[str, int] = {}  # by source: its broadcasts before the first of these
 
     def after_survey(self, survey_frames: float, *, unchanged: set[str]) -> "Debts":
@@ -50,8 +54,12 @@ class Debts:
             for broadcast, frames in some
         )
         second_half = self.frames - first_half
-        has_grown = second_half - first_half >= GROWTH_FOR_A_SURVEY * self.survey_frames
-        is_large = self.frames >= WASTE_FOR_A_SURVEY * self.survey_frames
+        noise = NOISE * math.hypot(
+            *(frames for some in self._notices.values() for _, frames in some)
+        )
+        has_grown = second_half - first_half - noise >= GROWTH_FOR_A_SURVEY * self.survey_frames
+        expected = sum(frames * self._age(one) for one, frames in self.expected_frames.items())
+        is_large = self.frames - expected >= WASTE_FOR_A_SURVEY * self.survey_frames
         return (has_grown or is_large) and second_half * share_to_come >= self.survey_frames
 
     def _age(self, source: str) -> int:

@@ -42,6 +42,12 @@ class SourcePlan(NamedTuple):
     cost_j: float  # that one broadcast is expected to have
     state: RelayState
 
+    @property
+    def repair_frames(self) -> float:
+        """What a broadcast is expected to cost beyond the scheme's own frames, in frames."""
+        frame_j = float(self.links.network.radios.cost.mean())
+        return max(0, self.cost_j / frame_j - len(self.plan.scheme.transmissions))
+
 
 @dataclass
 class Planning:

@@ -24,6 +24,7 @@ RETRY_TURNS = 300  # of silence, in which a report may still be trying a weak ho
 # rests wholly on its estimates, and takes the most rounds at once.
 LEARNING_SHARE, FEWEST_LOSSY_ROUNDS, MOST_ROUNDS = 0.04, 2, 32
 MOST_ROUNDS_WITH_REPAIR = 8
+FADES_S = 1.0  # over which the first rounds are spread, as a fade may last a tenth of that
 LOSSY_DOUBT = 0.1  # of the links, after one round. Other traffic alone leaves fewer in doubt
 # A node's report, its share of longer frames further up, and their receipts, in HELLOs. Measured
 # on the default network of 60 nodes.
@@ -104,7 +105,8 @@ class Surveys:
             rounds = self._affordable(broadcasts, repairs=repairs)
         elif not (terms.rounds or repairs or self.links) and terms.is_known_to_lose:
             rounds = MOST_ROUNDS
-        self.book.start_episode()
+        if terms.may_change:  # or else all that was ever heard still counts
+            self.book.start_episode()
         self.rounds = 0
         while rounds > 0:
             yield from self.survey(rounds, rate_mbps)
@@ -117,11 +119,23 @@ class Surveys:
         rates_mbps = [rate_mbps, probe_rate_mbps, *(self.links.rates_mbps if self.links else ())]
         is_full = bool(probe_rate_mbps) or (rate_mbps or max(rates_mbps)) > FASTEST_ROBUST_MBPS
         introduces = bool(rate_mbps) or self.book.lacks_radios
-        call = SurveyCall(0, 0, rounds, introduces, is_full, False, rate_mbps, probe_rate_mbps)
+        call = SurveyCall(
+            0,
+            0,
+            rounds,
+            introduces,
+            is_full,
+            self._spacing(rounds),
+            False,
+            rate_mbps,
+            probe_rate_mbps,
+        )
         latest = self._call(call)
         self.count += 1
         round_s = self._naming.turns * self.turn_s * (FULL_TURN_FACTOR if is_full else 1)
-        first_s = self.now_s + (rounds + 3 + patience_rounds(self._naming.turns)) * round_s
+        first_s = (
+            self.now_s + (rounds * call.spacing + 3 + patience_rounds(self._naming.turns)) * round_s
+        )
         while True:
             if latest.reported and not self.links:
                 self.draw()  # which tells how long a turn is
@@ -157,12 +171,19 @@ class Surveys:
         self._latest = _Collection(call, set(self._gateways), set(), self.now_s)
         return self._latest
 
+    def _spacing(self, rounds: int) -> int:
+        """Return in one of how many rounds HELLOs go. Once nodes broadcast, a survey must hurry."""
+        span_s = 0 if self.has_planned or not self.links else min(FADES_S, self._terms.set_up_s / 3)
+        return max(1, int(span_s / (rounds * self._naming.turns * self.turn_s)))
+
     def _further(self, tally: Tally, broadcasts: float, *, repairs: bool) -> int:
         """Return how many more rounds the doubts that are left are worth."""
         assert self.links
         seems_lossy = self.count == 1 and tally.doubtful > LOSSY_DOUBT * len(tally.heard)
         if self.is_lossy or (seems_lossy and self._terms.may_lose):
             wanted = self._affordable(broadcasts, repairs=repairs)
+            if not self.has_planned and self._may_have_missed_a_part():
+                wanted = MOST_ROUNDS
             return wanted - self.rounds if wanted >= 1.5 * self.rounds else 0
         is_fast = self.links.rates_mbps.max(initial=0) > FASTEST_ROBUST_MBPS
         if self.count == 1 and is_fast:  # the first survey could not know to send full HELLOs
@@ -174,6 +195,11 @@ class Surveys:
         if is_alone and self.rounds < MOST_ROUNDS and self._terms.may_lose:
             return self.rounds
         return int(self.rounds == 1 and at_stake > self.frames_of(1))
+
+    def _may_have_missed_a_part(self) -> bool:
+        """Return whether the target needs nodes that no HELLO has reached, as behind a weak link."""
+        needed = self._terms.needed_share * (len(self._terms.nodes) - 1)
+        return len(self.book.members) - 1 < needed and not self._terms.moves
 
     def _affordable(self, broadcasts: float, *, repairs: bool) -> int:
         assert self.links

@@ -17,6 +17,9 @@ class Terms:
     interval_s: float | None = None  # between two broadcasts of one source
     rounds: int | None = None  # of each survey, in place of the controller's choice
     is_known_to_lose: bool = False  # its links lose frames, however few a survey shows
+    needed_share: float = 1.0  # of the nodes, for the plans' target
+    set_up_s: float = math.inf  # before the first broadcast
+    moves: bool = False  # so a node that is out of reach may soon be back
     may_change: bool = False
     has_other_traffic: bool = False
     keep_s: float = 0.0  # for which a node that has fallen silent is still served

@@ -1,5 +1,7 @@
 """Chooses the policy that keeps an algorithm in force under an experiment's settings."""
 
+import math
+
 from mrmc_controller.control.by_plan import ByPlan
 from mrmc_controller.control.by_rule import ByRule
 from mrmc_controller.control.controller import Controller
@@ -97,6 +99,9 @@ def _terms(agents: AgentPool, environment: Environment, spec: TrialSpec, *, repa
         interval_s=experiment.interval_s,
         rounds=experiment.discovery.probes,
         is_known_to_lose=bool(environment.built) and experiment.may_lose_frames,
+        needed_share=spec.coverage_target or experiment.plan.coverage_target or 1,
+        set_up_s=math.inf if environment.built else experiment.baselines.settle_s,
+        moves=experiment.is_live,
         may_change=experiment.is_live or not environment.built,
         has_other_traffic=not environment.built,
         keep_s=experiment.repair_deadline_s if repairs else 0,
