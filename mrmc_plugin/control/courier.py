@@ -8,7 +8,7 @@ from itertools import cycle
 from mrmc_plugin.control.layout import packed
 from mrmc_plugin.control.messages import LONGEST_BYTES, Parcel, Receipt, Received
 from mrmc_plugin.control.neighbours import BEST_QUALITY, Link
-from mrmc_plugin.control.notes import Note, Piece
+from mrmc_plugin.control.notes import Debt, Note, Piece
 from mrmc_plugin.control.station import Station
 from mrmc_plugin.forwarding.frames import Frame
 
@@ -43,11 +43,11 @@ class Courier:
         self._unanswered: dict[int, list[Received]] = {}  # by channel
         self._tried: Link | None = None
         self._proven: Link | None = None  # on which the last receipt came
-        self._is_holding = self._is_vital = False
+        self._is_holding = False
 
     def hold(self) -> None:
         """Keep all that comes until `release`, so that it shares frames."""
-        self._is_holding = self._is_vital = True
+        self._is_holding = True
         self._proven = None
         self.senders = set()
 
@@ -62,15 +62,17 @@ class Courier:
                 self._station.send(Receipt(tuple(parcels[start:][:RECEIPTS_PER_FRAME])), channel)
         self._unanswered = {}
 
-    def post(self, note: Note, *, is_vital: bool = False) -> None:
+    def post(self, note: Note) -> None:
         """Send a note of this node's own."""
         data = packed(Note, note, self._station.naming)
         self._notes += 1
-        self._is_vital |= is_vital
+        is_vital = not isinstance(note, Debt)
         starts = range(0, len(data), LONGEST_BYTES)
         for place, start in enumerate(starts):
             part, is_last = data[start : start + LONGEST_BYTES], start == starts[-1]
-            self._add(Piece(self._station.name, self._notes % SERIALS, part, place, is_last))
+            self._add(
+                Piece(self._station.name, self._notes % SERIALS, part, place, is_last, is_vital)
+            )
         self._send_next()
 
     def take_parcel(self, parcel: Parcel, frame: Frame) -> None:
@@ -87,7 +89,6 @@ class Courier:
                 self._station.send(Receipt((received,)), *[frame.channel] * copies)
         elif parcel.to:
             return
-        self._is_vital |= not parcel.to
         for piece in parcel.pieces:
             self._add(piece)
         # All who heard an open parcel would otherwise speak at once.
@@ -125,13 +126,13 @@ class Courier:
         )
         routes = [*filter(None, [self._proven]), *self._routes()]
         best = list({one.node: one for one in routes}.values())[:ROUTES_TRIED]
-        self._try(self._parcel, _tries_on(best, is_vital=self._is_vital), FIRST_WAIT_TURNS)
+        self._try(self._parcel, _tries_on(best, is_vital=_is_vital(self._parcel)), FIRST_WAIT_TURNS)
 
     def _try(self, parcel: Parcel, tries: Iterator[Link], wait_turns: float) -> None:
         if parcel is not self._parcel:
             return
         if not (link := next(tries, None)):
-            if self._is_vital:
+            if _is_vital(parcel):
                 self._station.send(parcel, *self._platform.channels())
             self._finish()
             return
@@ -145,18 +146,20 @@ class Courier:
 
     def _finish(self) -> None:
         self._parcel = None
-        self._is_vital &= bool(self._waiting) or self._is_holding
         self._send_next()
+
+
+def _is_vital(parcel: Parcel) -> bool:
+    return any(one.is_vital for one in parcel.pieces)
 
 
 def _tries_on(routes: Sequence[Link], *, is_vital: bool) -> Iterator[Link]:
     """Yield the route of each try. Taking turns gets round a fade, or a neighbour that has left."""
     yield from routes[:1]
-    failure, tries = 1.0, 0
-    for link in cycle(routes):
+    failure = 1.0
+    for tries, link in enumerate(cycle(routes)):
         is_enough = failure < TOLERATED_FAILURE and tries >= FEWEST_TRIES * len(routes)
         if is_enough or tries >= (MOST_TRIES if is_vital else FEWEST_TRIES * len(routes)):
             return
         yield link
         failure *= 1 - min(link.quality, BEST_QUALITY) ** 2
-        tries += 1

@@ -98,7 +98,10 @@ class Follower:
         """Take a copy of a broadcast, or one of the node's own."""
         is_next = self._first is None or frame.sequence == self._newest + 1
         is_new = is_next or not 0 <= self._newest - frame.sequence < 2**20
-        if self.asks and (self._station.name in frame.awaited or (is_new and not is_next)):
+        if self.asks and (
+            self._station.name in frame.awaited
+            or (is_new and not (is_next and self._knows(frame.sender)))
+        ):
             self._promote(Helper(frame.sender, frame.channel))
         if not is_new:
             return
@@ -163,16 +166,16 @@ class Follower:
             channels &= {one.channel for one in links if one.node not in self.order.members}
         return sorted(channels - {one.channel for one in self._role.forward})
 
+    def _knows(self, neighbour: str) -> bool:
+        return neighbour in self._surveyor.links
+
     def _promote(self, helper: Helper) -> None:
         """Ask this neighbour first from now on, as it has just served where others did not."""
-        repair, terms = self._table.repair, self.order.repair
+        repair = self._table.repair
         assert repair
-        assert terms
         same = [one for one in repair.helpers if one.node == helper.node]
-        if same[:1] == list(repair.helpers[:1]) != [] or (terms.is_lossy and same):
-            return
-        others = [one for one in repair.helpers if one.node != helper.node][: MAX_HELPERS - 1]
-        helpers = (*others, helper) if terms.is_lossy else (*(same or [helper]), *others)
+        others = [one for one in repair.helpers if one.node != helper.node]
+        helpers = (*(same or [helper]), *others[: MAX_HELPERS - 1])
         repair = repair._replace(helpers=helpers)
         self._take_table(self._table.model_copy(update={"repair": repair}))
 

@@ -13,13 +13,14 @@ from mrmc_plugin.model.table import (
     MEAN_PAUSE,
     REQUEST_SHARE,
     SIDEWAYS_CHANCE,
-    TOLERATED_QUICK_FAILURE,
     Helper,
     Repair,
 )
 
 # Where links lose nothing, a miss shows that the link from the planned relay has gone.
 BROKEN_CHANCE = 0.25
+# Tries in quick succession share a fade, or ask a neighbour that has left. So few are worth it.
+TOLERATED_QUICK_FAILURE = 0.05
 
 
 def repair_for(

@@ -76,6 +76,7 @@ class ControlNode:
         match message := message_in(frame.payload, self._station.naming):
             case Hello():
                 self._surveyor.hear(message, frame, signal_dbm)
+                self._await_plan()
             case Parcel():
                 self._courier.take_parcel(message, frame)
             case Receipt():
@@ -128,7 +129,7 @@ class ControlNode:
         if now_s >= self._reminded_s + self._reminder_s:
             self._reminder_s *= 2 if self._reminded_s > -math.inf else 1
             self._reminded_s = now_s
-            self._courier.post(Streaming(0), is_vital=True)
+            self._courier.post(Streaming(0))
 
     def _follow(self, plan: IndexedPlan, switch_in_s: float) -> None:
         order, platform = plan.order, self._platform
@@ -162,7 +163,7 @@ class ControlNode:
         if follower is self._followers[self._platform.name]:
             self._platform.use_plan(follower.order)
             self._reminded_s, self._reminder_s = -math.inf, FIRST_REMINDER_S
-            self._courier.post(Streaming(follower.order.version), is_vital=True)
+            self._courier.post(Streaming(follower.order.version))
 
     def _choose_helpers(self) -> None:
         for follower in self._followers.values():
@@ -179,7 +180,7 @@ class ControlNode:
         for follower in self._followers.values():
             follower.graft(call.channel)
         if not any(call.sender in one.order.members for one in self._followers.values()):
-            self._courier.post(Stray(call.sender, call.channel, count), is_vital=True)
+            self._courier.post(Stray(call.sender, call.channel, count))
 
     def _routes(self) -> list[Link]:
         """Return the ways to the controller. Between surveys, the freshest is a broadcast's own."""

@@ -59,3 +59,4 @@ class Piece(NamedTuple):
     data: bytes
     place: int = 0
     is_last: bool = True
+    is_vital: bool = True  # unlike a notice, of which another will follow

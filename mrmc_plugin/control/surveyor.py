@@ -182,7 +182,7 @@ class Surveyor:
         if not (call.probe_rate_mbps and self.links):
             self.links = links
         if not call.is_pulse or self._kinds != self._kinds_told:
-            self._courier.post(self._report(call), is_vital=True)
+            self._courier.post(self._report(call))
         self._courier.release()
         self._on_links()
 

@@ -19,7 +19,6 @@ MAX_ANNOUNCEMENTS = 12
 REQUEST_SHARE = 0.14  # of a data frame's price, at 512 bytes and 6 Mb/s
 # A neighbour that is no nearer the source than the node is may well have missed the same frame.
 SIDEWAYS_CHANCE = 0.5
-TOLERATED_QUICK_FAILURE = 0.002  # more quick requests spare a slow one, and cost more in an outage
 LONGEST_REPAIR_S = 120.0
 RepairTime = Annotated[float, Field(ge=0, le=LONGEST_REPAIR_S)]
 

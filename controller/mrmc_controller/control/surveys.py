@@ -197,7 +197,7 @@ class Surveys:
         return int(self.rounds == 1 and at_stake > self.frames_of(1))
 
     def _may_have_missed_a_part(self) -> bool:
-        """Return whether the target needs nodes that no HELLO has reached, as behind a weak link."""
+        """Return whether the target needs nodes that no HELLO has reached, as past a weak link."""
         needed = self._terms.needed_share * (len(self._terms.nodes) - 1)
         return len(self.book.members) - 1 < needed and not self._terms.moves
 

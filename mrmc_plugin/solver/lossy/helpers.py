@@ -8,7 +8,7 @@ import numpy as np
 from mrmc_plugin.model.arrays import Flags, Floats, Indices, indices, row_of_each, starts_from_rows
 from mrmc_plugin.model.network import Network
 from mrmc_plugin.model.paths import cheapest_paths
-from mrmc_plugin.model.table import MAX_HELPERS, MAX_TRIES, SIDEWAYS_CHANCE, TOLERATED_QUICK_FAILURE
+from mrmc_plugin.model.table import MAX_HELPERS, MAX_TRIES, SIDEWAYS_CHANCE
 from mrmc_plugin.solver.outcome import RELATIVE_TOLERANCE
 
 HELPER_COUNT = 5  # and up to MAX_HELPERS in bursts, where today's best links may all fade together
@@ -20,6 +20,7 @@ BACKWARDS_CHANCE = 0.2
 MIN_LINKS_FOR_ANOTHER_WAY = 4
 SAME_NEIGHBOUR_PENALTY = 2  # on a further channel, which is no help if it lacks the broadcast
 ONE_WAY_PENALTY = 3  # such a link needs blind repeats
+TOLERATED_QUICK_FAILURE = 0.002  # more quick requests spare a slow one, and cost more in an outage
 
 
 class Conditions(NamedTuple):

@@ -153,6 +153,7 @@ def _set_up_and_broadcast(
         return policy, carrying, [first]
     trial = ScheduledTrial(setting, is_unscripted=environment.built is None, set_ups=spec.set_ups)
     trial.run(partial(progress, "broadcasting"))
+    agents.ask_all(UseRule(), Done)  # as a user's program may run on
     return policy, trial, [first, *trial.later_set_ups]
 
 
