@@ -2,12 +2,12 @@
 
 A reply costs what a relayed frame does, so a graft saves only the requests and the wait. It pays
 only while it is needed nearly every time. So unlike Plumtree's (Leitão and others, 2007), it lapses
-now and then, and lasts twice as long if it is called for again.
+now and then, and lasts longer if it is called for again.
 """
 
 from dataclasses import dataclass
 
-FIRST_LEASE = 4  # in broadcasts
+FIRST_LEASE, LEASE_GROWTH = 4, 1.25  # in broadcasts
 # The broadcasts in a row that a radio must be asked for. Fading often makes two by chance.
 STREAK, LOSSY_STREAK = 2, 4
 
@@ -16,7 +16,7 @@ STREAK, LOSSY_STREAK = 2, 4
 class _Radio:
     served: int = -1  # the last sequence number that it was asked for, or relays
     streak: int = 0
-    lease: int = FIRST_LEASE
+    lease: float = FIRST_LEASE
 
 
 class Grafts:
@@ -32,7 +32,7 @@ class Grafts:
 
     def note_request(self, channel: int, sequence: int) -> None:
         """Take note that the node has been asked for its newest broadcast."""
-        radio = self._radios.setdefault(channel, _Radio())
+        radio = self._radios.setdefault(channel, _Radio(lease=FIRST_LEASE))
         if sequence <= radio.served:
             return
         if sequence > radio.served + 1:
@@ -46,6 +46,6 @@ class Grafts:
         """Relay on a channel for some broadcasts after this one."""
         radio = self._radios.setdefault(channel, _Radio())
         if radio.served <= sequence:
-            radio.served = sequence + radio.lease
+            radio.served = sequence + int(radio.lease)
             radio.streak = self._needed_streak
-            radio.lease *= 2
+            radio.lease *= LEASE_GROWTH

@@ -194,7 +194,7 @@ class Surveys:
         is_alone = not tally.heard.any() and len(self._terms.nodes) > 1
         if is_alone and self.rounds < MOST_ROUNDS and self._terms.may_lose:
             return self.rounds
-        return int(self.rounds == 1 and at_stake > self.frames_of(1))
+        return int(self.rounds == 1 and not self._terms.moves and at_stake > self.frames_of(1))
 
     def _may_have_missed_a_part(self) -> bool:
         """Return whether the target needs nodes that no HELLO has reached, as past a weak link."""
