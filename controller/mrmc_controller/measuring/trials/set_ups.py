@@ -12,6 +12,7 @@ from mrmc_controller.measuring.world.environment import Environment
 from mrmc_plugin.algorithms import Algorithm
 
 FEWEST_BROADCASTS = 25  # in a shorter run, the chance in the broadcasts themselves is far greater
+SEED_STEP = 0x9E3779B9  # 2³² over the golden ratio, so that the runs of nearby seeds share no set-up
 
 
 def set_ups_for(
@@ -31,4 +32,4 @@ def set_ups_for(
 
 def seed_of(seed: int, set_up: int) -> int:
     """Return the seed of one of a run's set-ups. That of the first is the run's own."""
-    return seed + set_up * 2**32
+    return (seed + set_up * SEED_STEP) % 2**32
