@@ -60,6 +60,7 @@ class ByPlan(Policy):
                 break
             agents.ask_all(Wait(duration_s=max(LOOK_PERIOD_S, waited_s / 20)), Done)
         self.ready_s.append(agents.now_s)
+        self.controller.first_plans |= self.controller.plans  # as the broadcasts find them
 
     def state_of(self, source: str) -> RelayState | None:
         planned = self.controller.plans.get(source)

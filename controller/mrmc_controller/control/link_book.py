@@ -6,7 +6,7 @@ when it returns.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -122,10 +122,10 @@ class LinkBook:
         """Take note of the only link that is known to a node."""
         self._strays[stray.node] = hearer, stray
 
-    def tally(self, now_s: float) -> Tally:
-        """Return what has been counted on each link."""
+    def tally(self, now_s: float, expected: Iterable[str]) -> Tally:
+        """Return what has been counted on each link. An `expected` node may have no known radio."""
         members = self.members
-        channels = self._channels(members)
+        channels = {node: set[int]() for node in expected} | self._channels(members)
         nodes = tuple(self._naming.ordered(channels))
         numbers = {node: number for number, node in enumerate(nodes)}
         kinds = [self._kind(node, on) for node in nodes for on in sorted(channels[node])]

@@ -77,7 +77,7 @@ class Surveys:
     def frames_of(self, rounds: int) -> float:
         """Return about what a survey of so many rounds costs, in data frames."""
         assert self.links
-        reporting = len(set(self.links.network.nodes) - set(self._gateways))
+        reporting = len(set(self.links.network.nodes) - self.links.down - set(self._gateways))
         hellos = rounds * len(self.links.kinds) + HELLOS_PER_REPORT * reporting
         return hellos * self._hello_frames()
 
@@ -134,7 +134,7 @@ class Surveys:
 
     def draw(self) -> Tally:
         """Draw the map anew from the book, and return the counts behind it."""
-        terms, tally = self._terms, self.book.tally(self.now_s)
+        terms, tally = self._terms, self.book.tally(self.now_s, self._terms.nodes)
         self.is_lossy = tally.lost_share > (0 if terms.is_known_to_lose else LOSSY_SHARE)
         self.has_news = False
         self.links = LinkMap(
