@@ -31,10 +31,6 @@ class _Record:
     kinds: dict[int, RadioKind] = field(default_factory=dict)
     reports: dict[int, tuple[Report, int]] = field(default_factory=dict)  # with rounds, by epoch
 
-    @property
-    def rounds(self) -> int:
-        return sum(rounds for _, rounds in self.reports.values())
-
 
 class Tally(NamedTuple):
     """The HELLOs on each link that may exist, in the order of a network's links."""
@@ -78,6 +74,11 @@ class LinkBook:
     def members(self) -> frozenset[str]:
         """The nodes that have reported in this episode."""
         return frozenset(v for v, one in self._records.items() if one.episode == self._episode)
+
+    @property
+    def silent(self) -> set[str]:
+        """The former members that, at the last tally, had neither reported nor been heard."""
+        return set(self._silent_since_s)
 
     @property
     def lacks_radios(self) -> bool:
@@ -131,12 +132,13 @@ class LinkBook:
         kinds = [self._kind(node, on) for node in nodes for on in sorted(channels[node])]
         costs = (one.frame_airtime_s * one.supply_w for one in kinds)
         radios = Radios({on: next(costs) for on in sorted(channels[node])} for node in nodes)
-        fresh = [row for node in members for row in self._rows(node, numbers)]
+        took_part = self._took_part(numbers)
+        fresh = [row for node in members for row in self._rows(node, numbers, took_part)]
         were_heard = {nodes[v] for row in fresh for v in row[0, row[3] > 0].astype(int).tolist()}
         kept: list[Floats] = []
         for node in self._records.keys() - members - were_heard:
             if now_s < self._silent_since_s.setdefault(node, now_s) + self._keep_s:
-                kept += self._rows(node, numbers)
+                kept += self._rows(node, numbers, took_part)
         called = [
             np.array([[numbers[node], numbers[hearer], stray.channel, 1, stray.calls, np.nan]]).T
             for node, (hearer, stray) in self._strays.items()
@@ -167,13 +169,24 @@ class LinkBook:
         others = (kind for record in self._records.values() for kind in record.kinds.values())
         return known.get(channel) or next(others, RadioKind(1, 1, 1e-3, 1e-4, 0))
 
-    def _rows(self, node: str, numbers: dict[str, int]) -> Iterator[Floats]:
+    def _took_part(self, numbers: dict[str, int]) -> dict[int, Flags]:
+        """Return, by epoch, which nodes are known to have heard the call and sent HELLOs."""
+        names: dict[int, set[str]] = defaultdict(set)
+        for node, record in self._records.items():
+            for epoch, (report, _) in record.reports.items():
+                names[epoch].update(report.neighbours, [node])
+        return {epoch: np.array([v in some for v in numbers]) for epoch, some in names.items()}
+
+    def _rows(
+        self, node: str, numbers: dict[str, int], took_part: dict[int, Flags]
+    ) -> Iterator[Floats]:
         """Yield a node's counts, in rows of senders, hearers, channels, heard, sent and signals."""
         record = self._records[node]
         for report, _ in record.reports.values():
             senders = [numbers.get(v, -1) for v in self._naming.ordered(report.neighbours)]
             rows = np.empty((6, len(report.channels), len(senders)))
-            rows[0], rows[1], rows[4] = senders, numbers[node], record.rounds
+            rows[0], rows[1] = senders, numbers[node]
+            rows[4] = sum(n * took_part[epoch][senders] for epoch, (_, n) in record.reports.items())
             rows[2] = np.array(report.channels)[:, None]
             rows[3] = np.reshape(report.counts, rows.shape[1:])
             rows[5] = report.signals_dbm or np.nan

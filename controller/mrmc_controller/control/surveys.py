@@ -1,5 +1,6 @@
 """Calls surveys, collects their reports, and decides how many rounds the links are worth."""
 
+import math
 import random
 from collections.abc import Collection, Generator
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ RETRY_TURNS = 300  # of silence, in which a report may still be trying a weak ho
 # The share of a stream's energy that goes into learning lossy links. A plan that cannot repair
 # rests wholly on its estimates, and takes the most rounds at once.
 LEARNING_SHARE, FEWEST_LOSSY_ROUNDS, MOST_ROUNDS = 0.08, 2, 32
+ROUNDS_FOR_A_LOST_NODE = 8  # the call itself may have been lost, and with it all who lie behind
+FEWEST_HELLOS = 60  # that must all arrive, to show at 95% that links lose less than 5%
 LOSSY_DOUBT = 0.1  # of the links, after one round. Other traffic alone leaves fewer in doubt
 # A node's report, its share of longer frames further up, and their receipts, in HELLOs. Measured
 # on the default network of 60 nodes.
@@ -103,13 +106,19 @@ class Surveys:
             rounds = self._affordable(broadcasts, repairs=repairs)
         elif not (terms.rounds or repairs or self.links) and terms.is_known_to_lose:
             rounds = MOST_ROUNDS
-        self.book.start_episode()
+        expected = self.book.members
+        # Lossy links that stay as they are need every round that there has been.
+        follows_rates = self._latest and self._latest.call.probe_rate_mbps
+        if terms.may_change or follows_rates or not terms.is_known_to_lose:
+            self.book.start_episode()
         self.rounds = 0
         while rounds > 0:
             yield from self.survey(rounds, rate_mbps)
             self.rounds += rounds
             tally = self.draw()
             rounds = 0 if terms.rounds else self._further(tally, broadcasts, repairs=repairs)
+            if terms.is_known_to_lose and self.rounds < ROUNDS_FOR_A_LOST_NODE:
+                rounds = rounds or self.rounds * bool(expected & self.book.silent)
 
     def survey(self, rounds: int, rate_mbps: float = 0.0, probe_rate_mbps: float = 0.0) -> Waits:
         """Call one survey, and wait until all whom it has shown have reported, or none does."""
@@ -160,8 +169,11 @@ class Surveys:
         """Return how many more rounds the doubts that are left are worth."""
         assert self.links
         seems_lossy = self.count == 1 and tally.doubtful > LOSSY_DOUBT * len(tally.heard)
-        if self.is_lossy or (seems_lossy and self._terms.may_lose):
+        is_unproven = self._terms.is_known_to_lose and 0 < tally.heard.sum() < FEWEST_HELLOS
+        if self.is_lossy or is_unproven or (seems_lossy and self._terms.may_lose):
             wanted = self._affordable(broadcasts, repairs=repairs)
+            if not (self.is_lossy or seems_lossy):
+                wanted = min(wanted, math.ceil(self.rounds * FEWEST_HELLOS / tally.heard.sum()))
             return wanted - self.rounds if wanted >= 1.5 * self.rounds else 0
         is_fast = self.links.rates_mbps.max(initial=0) > FASTEST_ROBUST_MBPS
         if self.count == 1 and is_fast:  # the first survey could not know to send full HELLOs
