@@ -30,6 +30,9 @@ def order_of(
         _role_of(node, schedule.get(node, Duties()), tuple(own_rates.get(node, ())))
         for node in links.network.nodes
     ]
+    members = frozenset(links.network.nodes) - links.down
+    if links.down and links.heard.reached(links.network.numbers[source]).sum() == 1:
+        members -= {source}  # so it floods, for any hearers that have no way back
     terms = None
     if repair := schedule.get(source, Duties()).repair:
         terms = RepairTerms(
@@ -45,7 +48,7 @@ def order_of(
         version=0,
         slot_s=links.slot_s,
         slots_per_cycle=slots_per_cycle(schedule, links),
-        members=frozenset(links.network.nodes) - links.down,
+        members=members,
         roles=tuple(one for one in roles if one != Role(one.node)),
         repair=terms,
         jitter_s=planned.jitter_s,
@@ -83,10 +86,11 @@ def changed_nodes(old: PlanOrder | None, new: PlanOrder) -> set[str]:
         return {one._replace(wait_ms=0, announcements=0, patience_ms=0) for one in order.roles}
 
     if not old or not _are_alike(old, new):
-        return set(new.members)
+        return {new.source, *new.members}
     left_out = [one.repair.unrepaired if one.repair else frozenset() for one in (old, new)]
     roles = duties(old) ^ duties(new)
-    return {*(one.node for one in roles), *(new.members - old.members), *left_out[0] ^ left_out[1]}
+    moved = (new.members - old.members) | ({new.source} & (old.members - new.members))
+    return {*(one.node for one in roles), *moved, *left_out[0] ^ left_out[1]}
 
 
 def _are_alike(old: PlanOrder, new: PlanOrder) -> bool:
