@@ -91,13 +91,14 @@ def _terms(agents: AgentPool, environment: Environment, spec: TrialSpec, *, repa
     """Return what the experiment's settings tell the controller."""
     experiment = spec.experiment
     live, energy = experiment.live, experiment.energy
+    may_run_flat = bool(energy.battery_j) and not experiment.sleep.enabled
     return Terms(
         nodes=list(agents.known_nodes),
         stream_s=experiment.control.stream_s or experiment.duration_s,
         interval_s=experiment.interval_s,
         rounds=experiment.discovery.probes,
         is_known_to_lose=bool(environment.built) and experiment.may_lose_frames,
-        may_change=experiment.is_live or not environment.built,
+        may_change=experiment.is_live or may_run_flat or not environment.built,
         has_other_traffic=not environment.built,
         keep_s=experiment.repair_deadline_s if repairs else 0,
         survey_period_s=live.sweep_period_s if "sweep_period_s" in live.model_fields_set else None,
