@@ -19,6 +19,7 @@ from mrmc_controller.measuring.metrics.results import (
 from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_plugin.solver.lossy.prediction import Prediction, meets_target
 from mrmc_plugin.solver.outcome import checked_bound, is_proved
+from mrmc_plugin.validation import some_of
 
 
 def first_plans(
@@ -59,6 +60,27 @@ def first_plans(
             prediction_doubt=doubt_of_prediction(plan, survey, experiment, len(controller.sources)),
         )
     return plans
+
+
+def notes_on_unheard(algorithm: str, controller: Controller, survey: Survey) -> list[str]:
+    """Return a note of the nodes that hear broadcasts, but whose reports cannot return."""
+    network = survey.heard
+    gateways = controller.gateways & network.numbers.keys()
+    if len(gateways) != 1:
+        return []
+    gateway = network.numbers[gateways.pop()]
+    silent = controller.surveys.links.down if controller.surveys.links else set()
+    reached = network.reached(gateway)
+    unheard = [
+        node
+        for number, node in enumerate(network.nodes)
+        if node in silent and reached[number] and not network.reached(number)[gateway]
+    ]
+    note = (
+        f"These nodes have no way back to the gateway, so {algorithm} cannot plan for them: "
+        f'{some_of(unheard)}. If they have a cable, set control.path = "wired".'
+    )
+    return [note] if unheard else []
 
 
 def measured_fields(

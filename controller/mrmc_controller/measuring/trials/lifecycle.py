@@ -13,7 +13,7 @@ from mrmc_controller.measuring.metrics.results import (
     AlgorithmResult,
     WallTime,
 )
-from mrmc_controller.measuring.metrics.summary import first_plans, measured_fields
+from mrmc_controller.measuring.metrics.summary import first_plans, measured_fields, notes_on_unheard
 from mrmc_controller.measuring.metrics.validity import notes_on, overload_of
 from mrmc_controller.measuring.observer.monitor import LinkMonitor
 from mrmc_controller.measuring.observer.survey import Survey
@@ -76,6 +76,8 @@ def run_trial(
         plans = first_plans(policy.controllers[0], survey, experiment)
         planners = (one for each in policy.controllers for one in each.planning.planners.values())
         solver_s = sum(one.solver_wall_s for one in planners)
+        if not (experiment.is_live or is_real):
+            notes += notes_on_unheard(algorithm.name, policy.controller, survey)
     else:
         fields |= _settings_of_rule(spec)
     result = AlgorithmResult(
