@@ -110,20 +110,23 @@ class BroadcastResult(Result):
 
 
 class ControlCost(Result):
-    """The transmit energy of control. A plan's reports and tables are estimates."""
+    """The transmit energy of control.
+
+    It is measured, except that release 0.3 estimated a plan's reports and tables.
+    """
 
     probes_j: float
-    """The probes after discovery, per broadcast."""
+    """In a run of release 0.3, the probes after discovery, per broadcast."""
     reports_j: float
-    """A plan's reports, or a protocol's messages such as HELLOs, per broadcast."""
+    """A plan's surveys, notes and orders, or a protocol's HELLOs and the like, per broadcast."""
     tables_j: float
-    """The tables of later plans, and the bytes that a plan adds to data frames, per broadcast."""
+    """In a run of release 0.3, later tables and a plan's bytes in data frames, per broadcast."""
     discovery_j: float
-    """The probes before the first broadcast, once."""
+    """In a run of release 0.3, the probes before the first broadcast, once."""
     first_reports_j: float
-    """The reports of that discovery, or a protocol's messages while it settles, once."""
+    """The messages before the first broadcast, once. Of several set-ups, it is their mean."""
     first_tables_j: float
-    """The tables of the first plan, once."""
+    """In a run of release 0.3, the tables of the first plan, once."""
     clocks_j: float = 0.0
     """The broadcasts that set sleeping nodes' clocks, once."""
 

@@ -24,5 +24,5 @@ def doubt_of_prediction(
         return "losses come in bursts, and this plan takes them to be independent"
     busy_s = source_count * len(plan.scheme.transmissions) * survey.slot_s
     if busy_s > experiment.interval_s:
-        return "broadcasts may overlap, and probes do not show how often they then collide"
+        return "broadcasts may overlap, and surveys do not show how often they then collide"
     return None

@@ -105,6 +105,7 @@ class ControlOverhead(Result):
     """What following the network cost, after the first plan was in force."""
 
     reports: int = 0  # its surveys
+    # Only runs up to release 0.3 have these four.
     probes: float = 0.0  # per broadcast
     probe_energy_j: float = 0.0  # per broadcast
     report_bytes: int = 0
@@ -165,14 +166,14 @@ class AlgorithmResult(Figures):
     It is no measurement, and is null for a relay rule.
     """
     rx_energy_j: float
-    """The time spent receiving mrmc's frames, probes included, times the receive power."""
+    """The time spent receiving mrmc's frames, control included, times the receive power."""
     idle_energy_j: float
     """All other time that a radio is on, times the power of its state.
 
     It grows with `interval_s`.
     """
     discovery_energy_j: float
-    """The transmit energy of the probes before the first broadcast, in total."""
+    """Up to release 0.3, the transmit energy of the probes before the first broadcast, in total."""
     sleep_energy_j: float = 0.0
     """The time asleep, times its power."""
     other_traffic_energy_j: float = 0.0
@@ -212,7 +213,7 @@ class AlgorithmResult(Figures):
     worst_served: list[NodeResult]
     """The same for each node that missed anything, with the worst first."""
     control: ControlOverhead
-    """The probes per broadcast, the bytes of all reports and tables, and each change of plan."""
+    """Each survey, graft and change of plan after the set-up."""
     plan: PlanSummary | None
     """The first plan. It is null for a relay rule."""
     by_source: list[SourceResult]
@@ -230,7 +231,7 @@ class AlgorithmResult(Figures):
     overload: str | None = None
     """Any sign that it could not carry the load."""
     set_ups: SetUps | None = None
-    """On lossy links, how many independent discoveries it was run from."""
+    """On lossy links, how many independent set-ups it was run from."""
     control_cost: ControlCost | None = None
     """The parts of `control_energy_j`."""
     control_frames: float | None = None
@@ -238,7 +239,7 @@ class AlgorithmResult(Figures):
     tx_bytes: float | None = None
     """The bytes above the MAC of the frames that `tx_energy_j` pays for."""
     control_bytes: float | None = None
-    """The same for `control_energy_j`. It is null for a plan."""
+    """The same for `control_energy_j`."""
     switched_off_energy_j: float = 0.0
     """What the radios that were off would have drawn, had they been asleep."""
     due_times: DueTime | None = None
@@ -263,10 +264,10 @@ class AlgorithmResult(Figures):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def control_energy_j(self) -> float | None:
-        """All transmit energy that is not in `tx_energy_j`: probes, reports, tables and a
-        protocol's messages, with the set-up shared among the broadcasts.
+        """All transmit energy that is not in `tx_energy_j`: a plan's surveys, notes and orders,
+        or a protocol's messages, with the set-up shared among the broadcasts.
 
-        A plan's reports and tables are estimates. It is null in a run of release 0.1 or 0.2.
+        It is null in a run of release 0.1 or 0.2.
         """
         return self.control_cost.spread_over(len(self.broadcasts)) if self.control_cost else None
 

@@ -44,7 +44,7 @@ class Comparison(Result):
     """
     baseline_energy_with_control_j: float | None = None
     probe_energy_j: float = 0.0
-    """Its probes, with discovery spread over the run's broadcasts."""
+    """Up to release 0.3, its probes, with discovery spread over the run's broadcasts."""
     baseline_probe_energy_j: float = 0.0
     measured_again: bool = False
     """Whether that point rests on other rungs than the one that the subject's result shows."""
@@ -245,7 +245,7 @@ class RateGain(Result):
     saving_interval: tuple[float, float]
     """A 95% interval for `saving`."""
     saving_with_control: float | None = None
-    """The same in all transmit energy, with the probes that it takes to choose rates."""
+    """The same in all transmit energy, with the surveys that it takes to choose rates."""
     verdict: Verdict
     """What the interval of that saving shows."""
     good_links_bound_j: float | None

@@ -47,7 +47,7 @@ def overload_of(
     gap_s = experiment.interval_s / len({one.source for one in sent})
     behind_s = sent[-1].time_s - experiment.duration_s
     if behind_s > TOLERATED_SHARE * experiment.duration_s:
-        return f"probes held its broadcasts back, and the last began {behind_s:.2g} s too late"
+        return f"its broadcasts were held back, and the last began {behind_s:.2g} s too late"
     if (share := dropped_share(result)) > TOLERATED_SHARE:
         return f"{share:.0%} of its frames died in a queue"
     quarter = len(sent) // 4

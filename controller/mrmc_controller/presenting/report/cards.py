@@ -7,7 +7,12 @@ from mrmc_controller.measuring.metrics.results import AlgorithmResult
 from mrmc_controller.presenting.report.headline import Headline, Pooled
 from mrmc_controller.presenting.report.statistics import above_optimum
 from mrmc_controller.presenting.report.tables import counted, more_or_less
-from mrmc_controller.presenting.report.verdicts import interval_words, title_of, what_is_saved
+from mrmc_controller.presenting.report.verdicts import (
+    coverage_terms,
+    interval_words,
+    title_of,
+    what_is_saved,
+)
 from mrmc_controller.storage.migrations import barred_weak_links
 from mrmc_controller.storage.stored import StoredRun, Study
 from mrmc_plugin.solver.outcome import is_proved
@@ -54,23 +59,16 @@ def cards_of(study: Study, answer: Headline, measured: Sequence[AlgorithmResult]
     pooled = answer.overall.pooled
     assert pooled
     points = ((point, tally.pooled) for point, tally in answer.by_point.items())
+    terms = coverage_terms(pooled, answer.overall.comparisons)
     return Cards(
         _saving("", answer.algorithm, pooled),
         [_saving(point, answer.algorithm, one) for point, one in points if one],
         what_is_saved(pooled),
-        f"Compared with {title_of(answer.baseline)}, {_terms(answer, pooled)}.",
+        f"Compared with {title_of(answer.baseline)}, {terms}.",
         f"{pooled.coverage:.2%}",
         f"coverage, against {pooled.baseline_coverage:.2%} for {answer.baseline}",
         *_optimum(study, answer.algorithm, measured),
     )
-
-
-def _terms(answer: Headline, pooled: Pooled) -> str:
-    if pooled.verdict.startswith("covers"):
-        return "not at equal coverage"
-    if all(pair.is_coverage_in_doubt for pair in answer.overall.comparisons):
-        return "at coverages that may differ"
-    return "at equal coverage"
 
 
 def _saving(point: str, algorithm: str, pooled: Pooled) -> SavingCard:

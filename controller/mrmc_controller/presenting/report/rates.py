@@ -90,7 +90,7 @@ def _of_chosen_rates(result: AlgorithmResult, gain: RateGain) -> str:
     )
     if gain.saving_with_control is not None:
         sentence += (
-            " With the probes that choosing takes, and all other control, it spends "
+            " With the surveys that choosing takes, and all other control, it spends "
             f"{more_or_less(gain.saving_with_control)}{caveats.get(gain.verdict, '')}."
         )
     listed = ", ".join(f"{rate_mbps:g}" for rate_mbps in rates_mbps)

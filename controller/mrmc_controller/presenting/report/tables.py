@@ -5,7 +5,11 @@ from typing import get_args
 
 from mrmc_controller.measuring.metrics.figures import Rung, ThresholdResult
 from mrmc_controller.measuring.metrics.misses import Reason
-from mrmc_controller.measuring.metrics.results import AlgorithmResult, energy_parts_j
+from mrmc_controller.measuring.metrics.results import (
+    AlgorithmResult,
+    ControlOverhead,
+    energy_parts_j,
+)
 from mrmc_controller.measuring.metrics.rungs import ladder_of
 from mrmc_controller.presenting.report.text_table import Table
 
@@ -13,10 +17,10 @@ Results = Sequence[AlgorithmResult]
 
 CONTROL_PARTS = {
     "probes_j": "probes, per broadcast",
-    "reports_j": "reports or messages, per broadcast",
+    "reports_j": "messages, per broadcast",
     "tables_j": "tables, per broadcast",
     "discovery_j": "discovery, once",
-    "first_reports_j": "first reports or messages, once",
+    "first_reports_j": "messages of the set-up, once",
     "first_tables_j": "first tables, once",
     "clocks_j": "setting clocks, once",
 }
@@ -203,22 +207,28 @@ def _setting_of(rung: Rung, *, shows_backoff: bool) -> Iterator[str]:
 
 def _control(results: Results) -> Table:
     controlled = [one for one in results if one.discovery_energy_j or one.control_energy_j]
+    costs = [one.control_cost for one in controlled if one.control_cost]
     rows = [
-        [label, *(millijoules(getattr(one.control_cost, part)) for one in controlled)]
+        [label, *(millijoules(getattr(cost, part)) for cost in costs)]
         for part, label in CONTROL_PARTS.items()
-        if all(one.control_cost for one in controlled)
+        if len(costs) == len(controlled) and any(getattr(cost, part) for cost in costs)
     ]
-    overheads = [one.control for one in controlled]
-    pushed = [sum(change.tables_pushed for change in one.plan_changes) for one in overheads]
+    title = "The cost of control"
+    if any(cost.first_tables_j for cost in costs):  # which no later release books
+        title += ". Release 0.3 estimated a plan's messages and tables"
+    counts = [_counts_of_control(one.control) for one in controlled]
     rows += [
-        ["new plans", *(str(len(one.plan_changes)) for one in overheads)],
-        ["tables pushed", *map(str, pushed)],
-        ["reported over ZeroMQ", *(f"{one.report_bytes / 1000:,.0f} kB" for one in overheads)],
-        ["pushed over ZeroMQ", *(f"{one.push_bytes / 1000:,.0f} kB" for one in overheads)],
+        [label, *(str(one[label]) for one in counts)]
+        for label in dict.fromkeys(label for one in counts for label in one if one[label])
     ]
-    header = ["control", *(one.algorithm for one in controlled)]
-    return Table(
-        "The cost of control. A plan's reports and tables are estimates",
-        header,
-        rows if controlled else [],
-    )
+    return Table(title, ["control", *(one.algorithm for one in controlled)], rows)
+
+
+def _counts_of_control(control: ControlOverhead) -> dict[str, int]:
+    kinds = [event.kind for event in control.events]
+    return {
+        "later surveys": kinds.count("survey"),
+        "notes of grafts": kinds.count("graft"),
+        "new plans": len(control.plan_changes),
+        "tables changed": sum(change.tables_pushed for change in control.plan_changes),
+    }

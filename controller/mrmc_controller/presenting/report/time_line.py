@@ -24,7 +24,9 @@ LONGEST_NAME = 16
 def time_line(results: Sequence[AlgorithmResult], events: Sequence[Happening]) -> Figure | None:
     """Draw each broadcast's coverage and energy, unless nothing changed during the run."""
     controls = [result.control for result in results]
-    if not (events or any(one.probe_energy_j or one.plan_changes for one in controls)):
+    if not (
+        events or any(one.events or one.probe_energy_j or one.plan_changes for one in controls)
+    ):
         return None
     figure, (coverage, energy) = new_figure(2)
     styles = looks([result.algorithm for result in results])

@@ -1,5 +1,6 @@
 """Comparisons in plain words. The terminal and the report both use them."""
 
+from collections.abc import Sequence
 from statistics import fmean
 
 from mrmc_controller.measuring.metrics.comparison import NEGLIGIBLE_COVERAGE
@@ -27,6 +28,17 @@ def interval_words(interval: tuple[float, float]) -> str:
     return f"{more_or_less(low)} to {more_or_less(high)}"
 
 
+def coverage_terms(whole: Comparison | Pooled, pairs: Sequence[Comparison]) -> str:
+    """Return whether the coverages were equal, in one comparison or in several that are pooled."""
+    if whole.verdict.startswith("covers"):
+        return "not at equal coverage"
+    if abs(whole.coverage - whole.baseline_coverage) > NEGLIGIBLE_COVERAGE:
+        return f"while it covered {whole.coverage:.2%} against {whole.baseline_coverage:.2%}"
+    if all(pair.is_coverage_in_doubt for pair in pairs):
+        return "at coverages that may differ"
+    return "at equal coverage"
+
+
 def verdict_sentence(pair: Comparison) -> str:
     """Return what one run shows, and what would settle it if it is unclear."""
     saving, interval = pair.whole_saving
@@ -34,7 +46,7 @@ def verdict_sentence(pair: Comparison) -> str:
     is_priced = pair.saving_with_control is not None
     amount = f"{more_or_less(saving)} {'transmit energy' if is_priced else 'in data frames'}"
     margins = f"95% interval: {interval_words(interval)}"
-    baseline = title_of(pair.baseline)
+    baseline, terms = title_of(pair.baseline), coverage_terms(pair, [pair])
     if not pair.is_at_equal_coverage:
         return (
             f"{pair.algorithm} {pair.verdict} than {baseline}: {pair.coverage:.2%} against "
@@ -42,12 +54,9 @@ def verdict_sentence(pair: Comparison) -> str:
             f"nearest ones it spends {amount} ({margins})."
         )
     if pair.verdict != "unclear":
-        where = "at equal coverage"
-        if abs(pair.coverage - pair.baseline_coverage) > NEGLIGIBLE_COVERAGE:
-            where = f"while it covered {pair.coverage:.2%} against {pair.baseline_coverage:.2%}"
-        return f"{pair.algorithm} {pair.verdict}: {amount} than {baseline}, {where} ({margins})."
+        return f"{pair.algorithm} {pair.verdict}: {amount} than {baseline}, {terms} ({margins})."
     if is_priced and interval == (0, 0):
-        return f"It is a tie: {pair.algorithm} and {baseline} spent the same, at equal coverage."
+        return f"It is a tie: {pair.algorithm} and {baseline} spent the same, {terms}."
     caveat = ""
     if pair.is_coverage_in_doubt:
         caveat = f", but covered {pair.coverage:.2%} against {pair.baseline_coverage:.2%}"

@@ -17,9 +17,9 @@ from mrmc_controller.presenting.terminal.summary import Lead, Summary
 LEGEND = (
     "The interval is that of coverage. Each broadcast counts as one sample, so it is wide in a "
     "short run. Frames are data frames. Data is their transmit energy, with any short frames of "
-    "repair. Control is that of all other frames, with the set-up, and for a plan it is partly "
-    "an estimate. Latency lasts until the last node has a broadcast, and 99% of all deliveries "
-    "come within p99. A relay rule's latency is mostly its back-off."
+    "repair. Control is that of all other frames, with the set-up. Latency lasts until the last "
+    "node has a broadcast, and 99% of all deliveries come within p99. A relay rule's latency is "
+    "mostly its back-off."
 )
 
 
