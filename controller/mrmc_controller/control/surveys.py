@@ -23,7 +23,8 @@ FIRST_TURN_S = 0.005  # is allowed for, until reports tell of the radios. It is 
 RETRY_TURNS = 300  # of silence, in which a report may still be trying a weak hop
 # The share of a stream's energy that goes into learning lossy links. A plan that cannot repair
 # rests wholly on its estimates, and takes the most rounds at once.
-LEARNING_SHARE, FEWEST_LOSSY_ROUNDS, MOST_ROUNDS = 0.08, 2, 32
+LEARNING_SHARE, FEWEST_LOSSY_ROUNDS, MOST_ROUNDS = 0.04, 2, 32
+MOST_ROUNDS_WITH_REPAIR = 8
 ROUNDS_FOR_A_LOST_NODE = 8  # the call itself may have been lost, and with it all who lie behind
 FEWEST_HELLOS = 60  # that must all arrive, to show at 95% that links lose less than 5%
 LOSSY_DOUBT = 0.1  # of the links, after one round. Other traffic alone leaves fewer in doubt
@@ -194,7 +195,7 @@ class Surveys:
         plan_frames = len(set(carriers_of(network, network.nodes[:1])))
         round_frames = len(self.links.kinds) * self._hello_frames()
         rounds = LEARNING_SHARE * min(broadcasts, 1e9) * plan_frames / (round_frames or 1)
-        return int(np.clip(round(rounds), FEWEST_LOSSY_ROUNDS, MOST_ROUNDS))
+        return int(np.clip(round(rounds), FEWEST_LOSSY_ROUNDS, MOST_ROUNDS_WITH_REPAIR))
 
     def _hello_frames(self) -> float:
         assert self.links
