@@ -39,13 +39,12 @@ def test_the_dissector_names_every_frame_of_a_capture(tmp_path, scenario):
         )
         counted = Counter(kind for kind, _, _ in frames)
         told = counted.pop("announcement", 0) + counted.pop("pause notice", 0)
-        assert counted.keys() <= {"data", "request", "full probe", "short probe"}
+        assert counted.keys() <= {"data", "request", "control"}
         assert counted["data"] == round(10 * result["transmissions"]) > 0
         assert counted["request"] == round(10 * result["requests"])
+        assert counted["control"] == round(10 * result["control_frames"])
         assert told == round(10 * result["announcements"])
-        broadcasts = {
-            (source, int(number)) for kind, source, number in frames if "probe" not in kind
-        }
+        broadcasts = {(source, int(number)) for kind, source, number in frames if kind != "control"}
         assert len(broadcasts) == 10
         assert {source for source, _ in broadcasts} == {"0"}
 
@@ -70,11 +69,10 @@ def test_wiresharks_airtime_is_the_one_that_is_booked(
     [auto] = mrmc_json("run", *flags, "--", *arguments)["results"]
     fields = "mrmc.kind", "wlan_radio.duration", "wlan_radio.preamble", "wlan.fcs.status"
     frames = fields_in(tmp_path / "auto.pcap", *fields)
-    booked = [frame for frame in frames if "probe" not in frame[0]]
-    airtime_s = sum(int(duration) + signal_extension_us for _, duration, *_ in booked) / 1e6
-    with_plans_bytes_j = auto["tx_energy_j"] + auto["control_cost"]["tables_j"]
-    assert airtime_s * TRANSMIT_W == pytest.approx(2 * with_plans_bytes_j, rel=1e-5)
-    assert {preamble == "96" for _, _, preamble, _ in booked} == {short_preamble}
+    airtime_s = sum(int(duration) + signal_extension_us for _, duration, *_ in frames) / 1e6
+    booked_j = auto["tx_energy_j"] + auto["control_energy_j"]
+    assert airtime_s * TRANSMIT_W == pytest.approx(2 * booked_j, rel=1e-5)
+    assert {preamble == "96" for _, _, preamble, _ in frames} == {short_preamble}
     assert {checksum for *_, checksum in frames} == {GOOD}
 
 

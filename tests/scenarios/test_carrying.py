@@ -86,8 +86,8 @@ def test_a_program_that_relays_by_itself_is_noticed():
 def test_datagrams_that_come_before_the_first_plan_are_flooded_and_not_measured():
     done = carried("first=0")
     [auto] = done.results
-    assert len(auto.broadcasts) == 9
-    assert any("sent 1 of its datagrams before the links were known" in one for one in auto.notes)
+    assert len(auto.broadcasts) == 8
+    assert any("sent 2 of its datagrams before the links were known" in one for one in auto.notes)
     assert heard(done) == once_each("1234", "10.1.0.1")
 
 

@@ -18,7 +18,8 @@ from mrmc_plugin.protocol import messages
 
 PROGRAM = Path(__file__).with_name("programs") / "changing.cc"
 AIRTIME_S, IDLE_W = 756e-6, 0.819
-AFTER_THE_CHANGE_S = 6.5  # it comes at 5 s, and the next report may be a second later
+SETTLE_S = 3  # of the program's time, before the first broadcast
+AFTER_THE_CHANGE_S = 6.5  # it comes at 5 s of the program's time
 
 
 def changing(what):
@@ -79,8 +80,8 @@ def test_an_unusual_set_up_is_covered(what):
 @pytest.mark.parametrize("what", ["off", "ip"])
 def test_a_relay_that_the_program_fails_is_down_until_it_returns(what):
     [auto] = measured(what).results
-    assert {one.coverage for one in later(auto, 5, 9.5)} == {0}
-    assert {one.coverage for one in later(auto, 11.5)} == {1}
+    assert {one.coverage for one in later(auto, 5 - SETTLE_S, 9.5 - SETTLE_S)} == {0}
+    assert {one.coverage for one in later(auto, 11.5 - SETTLE_S)} == {1}
     assert {one.node: set(one.misses) for one in auto.worst_served}["1"] <= {
         "node down",
         "stale table",
@@ -127,15 +128,15 @@ def test_a_radio_that_a_harvester_has_recharged_is_up_again():
 
 def test_what_was_measured_before_an_abort_is_kept_with_its_cause(caplog):
     [auto] = measured("aborts").results
-    assert (len(auto.broadcasts), auto.coverage) == (8, 1)
+    assert (len(auto.broadcasts), auto.coverage) == (8 - SETTLE_S, 1)
     assert says(auto, "ns-3 aborted at 8.0 s")
     assert "Colour does not exist" in caplog.text
 
 
 def test_a_radio_goes_down_with_its_own_interface_and_not_with_a_cable():
     [auto] = measured("cable").results
-    assert {one.coverage for one in later(auto, -1, 9.5)} == {1}
-    assert {one.coverage for one in later(auto, 10)} == {0}
+    assert {one.coverage for one in later(auto, -1, 9.5 - SETTLE_S)} == {1}
+    assert {one.coverage for one in later(auto, 10 - SETTLE_S)} == {0}
 
 
 @pytest.mark.parametrize("stop_s", [60, 9000])
@@ -214,7 +215,7 @@ def test_a_program_that_runs_in_steps_is_measured_across_them(caplog):
     with caplog.at_level(logging.INFO):
         [auto] = run(scenario=changing("steps"), algorithms=["auto"]).results
     assert "The scenario stops at 12 s" in caplog.text
-    assert (len(auto.broadcasts), auto.coverage) == (10, 1)
+    assert (len(auto.broadcasts), auto.coverage) == (8, 1)
 
 
 def test_what_was_measured_before_an_early_end_is_kept():

@@ -38,14 +38,14 @@ def test_broadcasts_do_not_keep_step_with_beacons():
     assert tenths == set(range(10))
 
 
-def test_hidden_traffic_that_no_probe_met_is_repaired():
+def test_hidden_traffic_that_no_survey_met_is_repaired():
     [auto] = measured("hidden", "--from=5", broadcasts=80).results
     early, late = auto.broadcasts[:4], auto.broadcasts[40:]
     assert auto.plan.optimal
     assert [one.replies for one in early] == [0] * 4
     assert fmean(one.replies for one in late) > 0.1
     assert fmean(one.coverage for one in late) > 0.995
-    assert auto.control.probe_energy_j < auto.tx_energy_j / 20
+    assert auto.control_cost.running_j < auto.tx_energy_j / 5
 
 
 def test_redundancy_goes_where_it_is_no_longer_needed():

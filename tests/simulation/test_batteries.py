@@ -45,17 +45,16 @@ def test_a_flat_relay_cuts_off_those_behind_it_and_never_returns():
     assert auto.misses == {"node down": 6, "unreachable": 6}
 
 
-def test_lossy_links_and_later_set_ups_outlive_their_nodes():
+def test_a_trial_on_lossy_links_outlives_its_nodes():
     grid = nx.grid_2d_graph(2, 3)
     nx.set_edge_attributes(grid, 0.8, "delivery")
     keys = SMALL | {
-        "discovery": {"broadcasts_per_set_up": 5},
+        "broadcasts": 25,
         "plan": {"work_limit": 0.05, "ladder_targets": [0.999]},
         "baselines": {"mcsp_thresholds": [0.5]},
     }
-    done = mrmc.run(grid, algorithms=["auto", "mcsp"], **keys)
-    assert done["auto"].set_ups.count == 4
-    for result in done.results:
+    for result in mrmc.run(grid, algorithms=["auto", "mcsp"], **keys).results:
+        assert result.set_ups is None  # as a later one would meet flat batteries
         assert {one.coverage for one in result.broadcasts[14:]} == {0}
 
 

@@ -52,6 +52,6 @@ def test_predictions_count_the_time_that_repairs_and_repeats_take(algorithm, dea
     grid = nx.grid_2d_graph(4, 4)
     nx.set_edge_attributes(grid, 0.8, "delivery")
     keys = {"deadline_s": deadline_s, "broadcasts": 150, "plan": {"work_limit": 0.1}}
-    result = mrmc.run(grid, algorithms=[algorithm], **keys)[algorithm]
+    result = mrmc.run(grid, algorithms=[algorithm], discovery={"probes": 128}, **keys)[algorithm]
     assert result.misses["late"] > 0
     assert result.predicted_coverage == pytest.approx(result.coverage, abs=0.05)

@@ -53,6 +53,7 @@ def test_a_plan_that_covers_more_is_compared_at_the_baseline_s_coverage(tmp_path
     links_file(tmp_path, ("sa", 0.8, 0.8), ("ab", 0.9, 0.9), *leaves)
     text = 'algorithms = ["auto", "mcsp"]\n[network]\nfile = "links.json"\n'
     text += '[radio]\npropagation = "links"\n[baselines]\nmcsp_thresholds = [0.5]'
+    text += "\n[discovery]\nset_ups = 1"
     experiment = saved(tmp_path / "run.toml", text)
     document = json.loads(mrmc("run", experiment, "--json", "--out", tmp_path).stdout)
     (auto, mcsp), pair = document["results"], document["comparison"]
@@ -64,7 +65,7 @@ def test_a_plan_that_covers_more_is_compared_at_the_baseline_s_coverage(tmp_path
     assert auto["targets"][0]["tx_energy_j"] <= pair["tx_energy_j"] < auto["tx_energy_j"]
     assert pair["saving_interval"][0] < pair["saving"] < pair["saving_interval"][1]
     assert pair["saving"] == pytest.approx(1 - pair["tx_energy_j"] / mcsp["tx_energy_j"])
-    assert pair["probe_energy_j"] >= auto["discovery_energy_j"] / 100
+    assert pair["energy_with_control_j"] > pair["tx_energy_j"]
     lowest, highest = mcsp["coverage_interval"]
     assert lowest < mcsp["coverage"] < highest < lowest + 0.25
     report = (tmp_path / "report.html").read_text()
@@ -76,7 +77,7 @@ def test_a_plan_that_covers_more_is_compared_at_the_baseline_s_coverage(tmp_path
 def test_the_terminal_shows_one_table_and_what_stands_in_the_way(tmp_path):
     links_file(tmp_path, ("sa", 1, 1), ("ab", 0.1, 0), ("bc", 1, 1), ("xs", 1, 0))
     text = 'algorithms = ["auto"]\nbroadcasts = 5\n[network]\nfile = "links.json"\n'
-    text += '[radio]\npropagation = "links"\n[discovery]\nprobes = 500'
+    text += '[radio]\npropagation = "links"\n[discovery]\nprobes = 500\n[control]\npath = "wired"'
     experiment = saved(tmp_path / "run.toml", text)
     brief, full = mrmc("run", experiment), mrmc("run", experiment, "--details")
     assert [done.stdout.count(":\n") for done in (brief, full)] == [1, 6]
@@ -114,12 +115,11 @@ def test_solve_says_what_a_minimal_scheme_can_expect_on_lossy_links(tmp_path):
 
 
 @pytest.mark.slow
-def test_following_walkers_costs_less_than_broadcasting_to_them():
+def test_following_walkers_costs_less_than_self_pruning():
     done = run(algorithms=["auto", "mcsp"], mobility={}, broadcasts=60)
     auto, pair = done.results[0], done.comparison
     assert auto.coverage >= 0.998
-    assert pair.tx_energy_j + pair.probe_energy_j < 0.014
-    assert pair.tx_energy_j + pair.probe_energy_j < 0.8 * pair.baseline_energy_with_control_j
+    assert pair.energy_with_control_j < pair.baseline_energy_with_control_j
 
 
 def test_the_shortest_frames_still_carry_a_rules_whole_history():

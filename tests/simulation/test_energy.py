@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mrmc_controller import run
 from mrmc_controller.control.transport import simulator
 from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.measuring.metrics.results import energy_parts_j
@@ -32,12 +31,11 @@ def metered(monkeypatch, tmp_path):
         experiment = {"algorithms": [algorithm], "broadcasts": BROADCASTS, **settings}
         environment = local_environment(Experiment.parse(experiment, "test"))
         spec = TrialSpec(algorithm, ALGORITHMS[algorithm], environment.experiment)
-        result = run_trial(environment, spec, [], lambda *_: None).result
+        result = run_trial(environment, spec, None, lambda *_: None).result
         readings = np.array(json.loads(log.read_text()))
-        # There is a reading after discovery, after a rule has settled, and after clocks are set.
-        start = readings[(result.plan is None) + ("sleep" in settings)]
-        set_up = readings[0] if result.plan else readings[1] - readings[0]
-        return result, set_up, (readings[-1] - start) / BROADCASTS
+        # There is a reading after the experiment's own probes, the set-up, and setting the clocks.
+        start = readings[1 + ("sleep" in settings)]
+        return result, readings[1] - readings[0], (readings[-1] - start) / BROADCASTS
 
     return run
 
@@ -46,13 +44,11 @@ def metered(monkeypatch, tmp_path):
 @pytest.mark.parametrize("algorithm", ["auto", "mcsp"])
 def test_transmit_energy_agrees_with_ns3(metered, algorithm, mixed_power):
     network = {"nodes": 30, "mixed_power": mixed_power}
-    result, discovery_j, broadcast_j = metered("transmit", algorithm, network=network)
+    result, set_up_j, broadcast_j = metered("transmit", algorithm, network=network)
     assert (len({radio.tx_power_dbm for radio in result.by_radio}) > 1) == mixed_power
-    cost = result.control_cost
-    control_j = cost.tables_j if result.plan else cost.reports_j  # of what crossed the air
+    control_j = result.control_cost.running_j
     assert result.tx_energy_j + control_j == pytest.approx(broadcast_j.sum(), rel=0.001)
-    set_up_j = cost.discovery_j if result.plan else cost.first_reports_j
-    assert set_up_j == pytest.approx(discovery_j.sum(), rel=0.001)
+    assert result.control_cost.once_j == pytest.approx(set_up_j.sum(), rel=0.001)
     beyond_data_j = broadcast_j - [radio.tx_energy_j for radio in result.by_radio]
     assert beyond_data_j.min() > -1e-8
     assert beyond_data_j.sum() == pytest.approx(control_j, abs=1e-4 * result.tx_energy_j)
@@ -60,11 +56,11 @@ def test_transmit_energy_agrees_with_ns3(metered, algorithm, mixed_power):
 
 def test_transmit_energy_agrees_with_ns3_at_a_rate_for_each_radio(metered):
     rated = {"plan": {"rates_mbps": [24, 36, 54]}, "radio": {"propagation": "log-distance"}}
-    result, discovery_j, broadcast_j = metered("transmit", "auto", network={"nodes": 20}, **rated)
+    result, set_up_j, broadcast_j = metered("transmit", "auto", network={"nodes": 20}, **rated)
     assert len({radio.rate_mbps for radio in result.by_radio if radio.transmissions}) > 1
-    ours_j = result.tx_energy_j + result.control.probe_energy_j + result.control_cost.tables_j
+    ours_j = result.tx_energy_j + result.control_cost.running_j
     assert ours_j == pytest.approx(broadcast_j.sum(), rel=0.001)
-    assert result.discovery_energy_j == pytest.approx(discovery_j.sum(), rel=0.001)
+    assert result.control_cost.once_j == pytest.approx(set_up_j.sum(), rel=0.001)
 
 
 @pytest.mark.parametrize(
@@ -92,16 +88,3 @@ def test_frames_of_ours_that_fail_are_not_other_traffic(metered):
     at_once, *_ = metered("transmit", "flooding", baselines={"flooding_backoff_s": 0})
     assert "collision" in at_once.misses
     assert staggered.other_traffic_energy_j == at_once.other_traffic_energy_j == 0
-
-
-def test_the_saving_with_probes_counts_them_and_discovery():
-    done = run(algorithms=["auto", "mcsp"], network={"nodes": 20}, mobility={}, broadcasts=10)
-    ours_j, theirs_j = (
-        one.tx_energy_j + one.control.probe_energy_j + one.discovery_energy_j / 10
-        for one in done.results
-    )
-    assert [bool(one.control.probe_energy_j + one.discovery_energy_j) for one in done.results] == [
-        True,
-        False,
-    ]
-    assert done.comparison.saving_with_probes == pytest.approx(1 - ours_j / theirs_j)

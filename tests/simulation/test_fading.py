@@ -3,7 +3,7 @@ import pytest
 from scipy.special import gammaincc
 from support.commands import mrmc, saved, simulate, survey_of
 from support.energy import FRAME_J
-from support.networks import in_a_row
+from support.networks import in_a_row, on_links
 from support.shared import ROOT
 
 from mrmc_plugin import to_networkx
@@ -37,6 +37,7 @@ def test_nakagami_links_follow_the_gamma_law():
 @pytest.mark.slow
 def test_a_target_is_met_under_fading_and_self_pruning_is_matched_to_it():
     fading = {"broadcasts": 200, "network": {"nodes": 20}, "radio": {"propagation": "nakagami"}}
+    fading["discovery"] = {"set_ups": 1}
     plan, tried = (
         {"coverage_target": 0.995, "work_limit": 0.3},
         {"mcsp_thresholds": [0.5, 0.9, 0.98]},
@@ -52,7 +53,7 @@ def test_a_target_is_met_under_fading_and_self_pruning_is_matched_to_it():
     assert minimal.plan.optimal
     assert auto.misses.keys() <= {"too weak", "relay never had it"}
     a_hundred_full_probes_j = 100 * len(auto.by_radio) * FRAME_J
-    assert auto.discovery_energy_j < a_hundred_full_probes_j / 10
+    assert auto.control_cost.once_j < a_hundred_full_probes_j / 10
     goal = min(0.995, auto.coverage, max(one.coverage for one in mcsp.thresholds))
     assert mcsp.tx_energy_j + mcsp.control_energy_j == pytest.approx(
         min(
@@ -74,6 +75,7 @@ def test_each_miss_has_its_reason(tmp_path):
         "network": {"file": saved(tmp_path / "net.json", data)},
         "discovery": {"probes": 500},
         "plan": {"min_delivery": 0.9},
+        "control": {"path": "wired"},
     }
     result = simulate(algorithms=["auto"], radio={"propagation": "links"}, **settings)["auto"]
     assert {one.node: set(one.misses) for one in result.worst_served} == {
@@ -82,6 +84,17 @@ def test_each_miss_has_its_reason(tmp_path):
         "w": {"too weak"},
         "x": {"unreachable"},
     }
+
+
+def test_links_that_lead_only_away_from_the_gateway_are_flooded_and_named(tmp_path):
+    one_way = on_links(tmp_path, ("sa", 1, 0), ("ab", 1, 0))
+    by_air, wired = (
+        simulate(algorithms=["auto"], broadcasts=5, control={"path": path}, **one_way)["auto"]
+        for path in ("air", "wired")
+    )
+    assert (by_air.coverage, by_air.transmissions) == (1, 3)
+    assert any("no way back to the gateway" in note and "'a', 'b'" in note for note in by_air.notes)
+    assert (wired.coverage, wired.transmissions, wired.notes) == (1, 2, [])
 
 
 def test_hidden_relays_that_flood_at_once_collide(tmp_path):

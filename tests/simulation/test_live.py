@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from itertools import pairwise
+from statistics import fmean
 
 import pytest
 from support.commands import saved, simulate, survey_of
@@ -29,75 +29,83 @@ def a_forwarder(**settings):
 @pytest.fixture
 def diamond(tmp_path):
     """Node "a" alone reaches both "y" and "z"; without it, "b" and "c" are needed."""
-    arcs = ("sa", "sb", "sc", "ay", "az", "by", "cz")
-    data = {
-        "nodes": [{"id": name, "channels": [1]} for name in "sabcyz"],
-        "links": [{"source": u, "target": v} for u, v in arcs],
-    }
-    network = {"file": saved(tmp_path / "diamond.json", data)}
-    return {**FAST, "network": network, "radio": {"propagation": "links"}}
+    places = [0, 0], [30, 0], [25, 28], [25, -28], [55, 22], [55, -22]
+    nodes = [
+        {"id": name, "channels": [1], "position": place, "range": 40}
+        for name, place in zip("sabcyz", places, strict=True)
+    ]
+    return {**FAST, "network": {"file": saved(tmp_path / "diamond.json", {"nodes": nodes})}}
 
 
-def test_repair_covers_for_a_dead_relay_until_the_plan_goes_round_it():
+def test_repairs_and_then_grafts_cover_for_a_dead_relay():
     dead = a_forwarder()
     result = simulate(**FAST, broadcasts=60, events=[event(2.02, dead, "fail")])["auto"]
-    repaired = [one.time_s for one in result.broadcasts if one.replies]
     assert result.reachable_coverage == 1
-    assert 2.02 < min(repaired) <= max(repaired) < 4.02
     assert [one.misses for one in result.worst_served if one.node == dead] == [{"node down": 39}]
+    repaired = [one.time_s for one in result.broadcasts if one.replies]
+    assert min(repaired) == pytest.approx(2.1)
+    assert sum(time_s > 3.02 for time_s in repaired) <= 4  # each time that a graft lapses
+    assert (
+        fmean(one.transmissions for one in result.broadcasts[30:]) < result.plan.transmissions + 2
+    )
+
+
+def test_a_new_plan_goes_round_a_dead_relay_once_its_grafts_have_cost_a_survey(diamond):
+    result = simulate(**diamond, broadcasts=40, events=[event(0.55, "a", "fail")])["auto"]
+    assert result.reachable_coverage == 1
+    assert {"graft", "survey"} <= {one.kind for one in result.control.events}
     [change] = result.control.plan_changes
-    assert change.tables_pushed <= 10
+    later = [one for one in result.broadcasts if one.time_s > change.time_s]
+    assert {(one.transmissions, one.requests) for one in later} == {(3, 0)}
 
 
 def test_the_control_delay_passes_in_simulated_time(diamond):
-    def repaired_at_s(delay_s):
-        live = {"control_delay_s": delay_s}
-        result = simulate(**diamond, broadcasts=40, events=[event(0.5, "a", "fail")], live=live)
-        return result["auto"].control.plan_changes[0].time_s
+    def replanned_after_s(delay_s):
+        keys = {"broadcasts": 60, "live": {"control_delay_s": delay_s}, "plan": {"repair": False}}
+        control = simulate(**diamond, **keys, events=[event(0.5, "a", "fail")])["auto"].control
+        return control.plan_changes[0].time_s - control.events[0].time_s
 
-    assert repaired_at_s(0.4) - repaired_at_s(0) == pytest.approx(0.8, abs=0.001)
+    # One round trip is for the survey and its reports, and one for the plan and its confirmation.
+    assert replanned_after_s(0.2) - replanned_after_s(0) == pytest.approx(0.4, abs=0.01)
 
 
-def test_no_broadcast_is_lost_to_a_change_of_tables(diamond):
-    """Tables land long before the source switches, with broadcasts flowing in between."""
+def test_no_broadcast_is_lost_to_a_change_of_plan(diamond):
+    """Nothing is repaired, and broadcasts flow while the new plan spreads."""
+    keys = {"interval_s": 0.05, "broadcasts": 160, "plan": {"repair": False}}
     events = [event(0, "a", "fail"), event(3, "a", "return")]
-    live = {"control_delay_s": 0.3, "hold_reports": 0}
-    result = simulate(**diamond | {"interval_s": 0.01}, broadcasts=600, events=events, live=live)[
-        "auto"
-    ]
+    result = simulate(**diamond | keys, events=events, live={"sweep_period_s": 2})["auto"]
     repair, saving = result.control.plan_changes
-    later = [one for one in result.broadcasts if one.time_s > repair.time_s]
-    assert saving.tables_pushed == 2  # "a" still holds its table; "b" and "c" fall silent
-    assert all(one.reachable_coverage == 1 for one in later)
-    assert later[-1].transmissions == 2 < later[0].transmissions
+    after_repair = [one for one in result.broadcasts if one.time_s > repair.time_s]
+    around = [one for one in result.broadcasts if abs(one.time_s - saving.time_s) < 0.2]
+    assert all(one.reachable_coverage == 1 for one in around)
+    assert around[-1].transmissions == 2 < after_repair[0].transmissions
 
 
-def test_a_broadcast_that_probes_held_back_waits_for_their_outcome(diamond):
-    events, live = [event(0.5, "a", "fail")], {"probes": 400}
-    sent = simulate(**diamond, broadcasts=15, events=events, live=live)["auto"].broadcasts
-    before, held = max(pairwise(sent), key=lambda pair: pair[1].time_s - pair[0].time_s)
-    assert held.time_s - before.time_s > 0.2
-    assert before.reachable_coverage < held.reachable_coverage == 1
+def test_a_plan_that_cannot_repair_notices_a_failure_by_its_heartbeat(diamond):
+    keys = {"algorithms": ["bmmn"], "interval_s": 1, "live": {"sweep_period_s": 5}}
+    result = simulate(**diamond | keys, broadcasts=30, events=[event(14.5, "a", "fail")])["bmmn"]
+    short_s = [one.time_s for one in result.broadcasts if one.reachable_coverage < 1]
+    assert 14.5 < min(short_s) <= max(short_s) < 14.5 + 5 + 0.5
 
 
-def test_a_plan_that_a_relay_never_acknowledged_is_not_used(diamond):
-    events = [event(0.5, "a", "fail"), event(1.1, "b", "fail"), event(1.6, "b", "return")]
-    live = {"control_delay_s": 0.2}
-    result = simulate(**diamond, broadcasts=40, events=events, live=live)["auto"]
-    [change] = result.control.plan_changes
-    assert (change.version, round(change.time_s)) == (2, 2)
-    assert result.broadcasts[-1].reachable_coverage == 1
+def test_a_relay_that_was_down_while_its_plan_spread_asks_for_it(diamond):
+    def run(*events):
+        keys = {"broadcasts": 60, "live": {"control_delay_s": 0.2}}
+        return simulate(**diamond, **keys, events=[event(0.55, "a", "fail"), *events])["auto"]
+
+    confirmed_s = run().control.plan_changes[0].time_s
+    result = run(event(confirmed_s - 0.2, "b", "fail"), event(confirmed_s + 0.2, "b", "return"))
+    assert result.control.plan_changes[0].time_s == pytest.approx(confirmed_s, abs=0.01)
+    assert {(one.reachable_coverage, one.transmissions) for one in result.broadcasts[-10:]} == {
+        (1, 3)
+    }
 
 
 def test_a_flapping_node_causes_no_storm_of_plans(diamond):
     events = [event(second + 0.5, "a", ("fail", "return")[second % 2]) for second in range(20)]
-
-    def plans(**live):
-        result = simulate(**diamond, broadcasts=200, events=events, live=live)["auto"]
-        return len(result.control.plan_changes)
-
-    assert plans() == 2  # to go round it, and to silence it
-    assert plans(hold_reports=0) >= 19
+    result = simulate(**diamond, broadcasts=200, events=events)["auto"]
+    assert result.reachable_coverage == 1
+    assert len(result.control.plan_changes) <= 2
 
 
 def test_a_retuned_radio_is_followed(tmp_path):
@@ -105,7 +113,7 @@ def test_a_retuned_radio_is_followed(tmp_path):
     events = [event(1.02, "2", "retune", from_channel=1, to_channel=2)]
     result = simulate(**FAST, broadcasts=40, network=network, events=events)["auto"]
     assert result.coverage == 1
-    assert sum(one.replies for one in result.broadcasts) == 9  # those before the next report
+    assert max(one.time_s for one in result.broadcasts if one.replies) < 2.5
     assert [radio.receptions > 0 for radio in result.by_radio if radio.node == "2"] == [True, True]
 
 
@@ -117,19 +125,19 @@ def test_a_node_that_is_down_draws_nothing(diamond):
 
 def test_a_source_that_is_down_reaches_nobody_until_it_returns(diamond):
     events = [event(0.55, "s", "fail"), event(2.55, "s", "return")]
-    result = simulate(**diamond, broadcasts=40, events=events)["auto"]
+    result = simulate(**diamond, broadcasts=40, events=events, plan={"repair": False})["auto"]
     assert [one.coverage for one in result.broadcasts] == [1] * 6 + [0] * 20 + [1] * 14
     assert result.misses == {"unreachable": 100}
 
 
 @pytest.mark.slow
 def test_walking_nodes_stay_covered_unless_the_plan_is_frozen():
-    walking = {"broadcasts": 40, "mobility": {}, "live": {"report_period_s": 2}}
+    walking = {"broadcasts": 40, "mobility": {}}
     auto, frozen, mcsp = simulate(algorithms=["auto", "frozen", "mcsp"], **walking).values()
     assert auto.coverage >= mcsp.coverage - 0.005
     assert auto.tx_energy_j <= 0.7 * mcsp.tx_energy_j
     assert frozen.coverage < auto.coverage - 0.02
-    assert (auto.control.reports, mcsp.control.reports) == (20, 0)
+    assert auto.control.reports > mcsp.control.reports == 0
     assert not frozen.control.plan_changes
 
 

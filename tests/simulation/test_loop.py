@@ -67,7 +67,7 @@ def test_the_figures_of_a_line_with_one_node_out_of_reach(tmp_path):
         assert (result.coverage, result.complete) == (pytest.approx(2 / 3), 0)
     planned = results["auto"]
     assert planned.tx_energy_j == pytest.approx(2 * AIRTIME_S * (3 * 0.273 + 0.4), rel=1e-5)
-    assert planned.discovery_energy_j == pytest.approx(2.5 * planned.tx_energy_j)
+    assert planned.predicted_coverage == pytest.approx(2 / 3)
     assert 2 * AIRTIME_S < planned.latency_s < 3 * AIRTIME_S
     assert [radio.receptions for radio in planned.by_radio] == [0, 1, 0, 1, 0]
 
@@ -101,8 +101,8 @@ def test_self_pruning_in_ns3_is_as_cheap_as_published():
 
 def test_the_simulator_refuses_what_it_cannot_do():
     pair = NetworkDescription.model_validate(in_a_row([1], [1]))
-    table = {"node": "1", "source": "0", "version": 1, "forward": [(6, 0)]}
+    table = {"node": "1", "source": "0", "version": 1, "forward": [(1, 0)]}
     with environment_of(pair).open_agents() as agents:
-        with pytest.raises(RunError, match="node '1' has no radio on channel 6"):
+        with pytest.raises(RunError, match="refused a request: InstallTables is not a request"):
             agents.ask_all(messages.InstallTables(tables=[table]), messages.TablesInstalled)
         assert len(LinkMonitor().take(agents, probes=1).nodes) == 2

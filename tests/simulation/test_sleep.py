@@ -14,8 +14,10 @@ from mrmc_plugin import InputError
 NETWORK = {"nodes": 25, "radius": 50}
 # Either of a and b can relay from s to t.
 DIAMOND = {
-    "nodes": [{"id": node, "channels": [1]} for node in "sabt"],
-    "links": [{"source": u, "target": v} for u, v in ("sa", "sb", "at", "bt")],
+    "nodes": [
+        {"id": node, "channels": [1], "position": place, "range": 40}
+        for node, place in {"s": [0, 0], "a": [30, 22], "b": [30, -22], "t": [60, 0]}.items()
+    ]
 }
 ASLEEP_W = 3 * 0.033
 MAX_MISSED_AFTER_A_REPORT = 2  # docs/sleep.md states it
@@ -139,25 +141,22 @@ def test_a_target_is_met_under_fading_with_confirmed_hops():
     assert result.radio_on_s < 0.1
 
 
-def test_walking_nodes_are_followed_by_probes_in_windows():
+def test_walking_nodes_are_followed_by_surveys():
     result = asleep(mobility={"speed_mps": [3, 5]}, broadcasts=40)
     assert result.control.plan_changes
-    assert result.control.probe_energy_j > 0
+    assert result.control.reports > 0
     assert result.coverage > 0.99
     assert result.radio_on_s < 0.5
 
 
 def test_coverage_is_whole_again_soon_after_a_relay_dies(tmp_path):
-    world = {
-        "network": {"file": saved(tmp_path / "diamond.json", DIAMOND)},
-        "radio": {"propagation": "links"},
-    }
+    world = {"network": {"file": saved(tmp_path / "diamond.json", DIAMOND)}}
     relay = next(node for node in asleep(**world).plan.forward if node != "s")
-    # It dies between a report and the broadcast at 6 s, so that this broadcast falls short.
+    # It dies between a heartbeat and the broadcast at 6 s, so that this broadcast falls short.
     result = asleep(**world, events=[{"at_s": 5.9, "node": relay, "action": "fail"}])
     report_s = result.control.plan_changes[0].time_s
     short_s = [one.time_s for one in result.broadcasts if one.reachable_coverage < 1]
-    assert 5.9 < min(short_s) < report_s
+    assert 5.9 < min(short_s) < report_s < 13  # heartbeats come after 4 s, and 8 s later
     assert sum(time_s > report_s for time_s in short_s) <= MAX_MISSED_AFTER_A_REPORT
     assert result.broadcasts[-1].reachable_coverage == 1
 
