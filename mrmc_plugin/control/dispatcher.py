@@ -11,12 +11,11 @@ from mrmc_plugin.control.messages import LONGEST_BYTES, OrderPart, Pull
 from mrmc_plugin.control.naming import Naming
 from mrmc_plugin.control.orders import Dispatch, IndexedPlan, PlanOrder
 from mrmc_plugin.control.station import Station
-from mrmc_plugin.forwarding.frames import Frame
 
 CHECKSUMS = 2**21  # so that one takes three bytes
 DISPATCHES_REMEMBERED = 128  # twice the usual limit on sources
 MOST_PARTS = 1024  # which bounds the memory that a frame can claim
-PULL_TURNS = 8  # within which a node asks, and after which a neighbour would answer again
+REPLY_TURNS = 4  # within which one reply serves all who ask
 
 
 class Dispatcher:
@@ -29,11 +28,10 @@ class Dispatcher:
         self._parts: OrderedDict[int, dict[int, bytes] | None] = OrderedDict()  # None once whole
         self._plans: dict[str, PlanOrder] = {}  # by source
         self._answered_s: dict[tuple[str, int], float] = {}  # by source and channel
-        self._pulls: set[str] = set()  # the sources whose plans it is about to ask for
 
     def lead(self, data: bytes) -> None:
         """Take the bytes of a dispatch that the controller has given this gateway."""
-        self._take(data, turn=0)
+        self._take(data, turn=0, is_reply=False)
 
     def take_part(self, part: OrderPart) -> None:
         parts = self._parts.setdefault(part.checksum, {})
@@ -46,32 +44,22 @@ class Dispatcher:
             self._parts[part.checksum] = None
             data = b"".join(parts[place] for place in sorted(parts))
             if crc32(data) % CHECKSUMS == part.checksum:
-                self._take(data, part.turn)
-
-    def pull(self, frame: Frame) -> None:
-        """Ask the sender of a data frame for its plan, unless a neighbour's asking brings it."""
-
-        def ask() -> None:
-            self._pulls.remove(frame.source)
-            held = self._plans.get(frame.source)
-            if not held or held.version != frame.plan.version:
-                self._station.send(Pull(frame.sender, frame.source), frame.channel)
-
-        if frame.source not in self._pulls:
-            self._pulls.add(frame.source)
-            wait_s = PULL_TURNS * self._station.turn_s * self._platform.random()
-            self._platform.after(frame.plan.cycle_s + wait_s, ask)
+                self._take(data, part.turn, is_reply=not part.turn)
 
     def take_pull(self, pull: Pull, channel: int) -> None:
         plan, now_s = self._plans.get(pull.source), self._platform.now_s()
         since_s = now_s - self._answered_s.get((pull.source, channel), -math.inf)
-        if pull.to == self._station.name and plan and since_s > PULL_TURNS * self._station.turn_s:
+        is_asked = pull.to == self._station.name and plan and plan.version == pull.version
+        if plan and is_asked and since_s > REPLY_TURNS * self._station.turn_s:
             self._answered_s[pull.source, channel] = now_s
             self._send(packed(Dispatch, Dispatch(plan), self._station.naming), channel, turn=0)
 
-    def _take(self, data: bytes, turn: int) -> None:
+    def _take(self, data: bytes, turn: int, *, is_reply: bool) -> None:
         opened = _opened(data, self._station.naming)
         dispatch = opened.dispatch
+        held = self._plans.get(dispatch.plan.source)
+        if is_reply and held and held.version >= dispatch.plan.version:
+            return
         for own_turn, channel in opened.turns.get(self._station.name, ()):
             # A carrier that has got it late still sends, and its hearers count from there.
             delay_s = (own_turn - turn if own_turn >= turn else own_turn) * dispatch.turn_s

@@ -69,6 +69,11 @@ class Follower:
         )
 
     @property
+    def channels(self) -> list[int]:
+        """Where the node relays every broadcast."""
+        return [*(one.channel for one in self._role.forward), *self._unplanned]
+
+    @property
     def _is_provided_for(self) -> bool:
         return self._station.name in self.order.members or is_left_out(
             self._station.name, self.order

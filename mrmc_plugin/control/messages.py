@@ -52,6 +52,7 @@ class Pull(NamedTuple):
 
     to: str
     source: str
+    version: int
 
 
 class Call(NamedTuple):

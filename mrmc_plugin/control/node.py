@@ -7,7 +7,8 @@ from pydantic import ValidationError
 
 from mrmc_plugin.control.courier import Courier
 from mrmc_plugin.control.dispatcher import Dispatcher
-from mrmc_plugin.control.follower import Follower, relay_unplanned
+from mrmc_plugin.control.doubts import Doubts
+from mrmc_plugin.control.follower import Follower
 from mrmc_plugin.control.layout import unpacked
 from mrmc_plugin.control.messages import Answer, Call, Hello, OrderPart, Parcel, Pull, Receipt
 from mrmc_plugin.control.naming import Naming
@@ -20,7 +21,6 @@ from mrmc_plugin.control.station import Station, message_in
 from mrmc_plugin.control.surveyor import Surveyor
 from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import CONTROL, DATA, MESSAGE, Frame, FrameType
-from mrmc_plugin.model.table import ForwardingTable
 
 SOURCES_FOLLOWED = 1024  # so that forged names cannot fill the memory
 # A node has lost a stream once so many broadcasts are overdue, and repair has had this long.
@@ -45,7 +45,7 @@ class ControlNode:
         self._dispatcher = Dispatcher(station, self._follow)
         self._seeker = Seeker(station, self._take_on)
         self._followers: dict[str, Follower] = {}  # by source
-        self._in_doubt: dict[str, tuple[int, int]] = {}  # by source: a version and a sequence
+        self._doubts = Doubts(station)
         self._first_calls = first_calls
         self._reminded_s, self._reminder_s = -math.inf, FIRST_REMINDER_S
         self._await_plan()
@@ -107,21 +107,10 @@ class ControlNode:
             self._do_without_plan(frame)
 
     def _do_without_plan(self, frame: Frame) -> None:
-        """Flood a broadcast whose plan the node has missed, and ask for that plan."""
-        platform, version = self._platform, frame.plan.version
-        doubted_version, newest = self._in_doubt.get(frame.source, (0, -1))
-        if platform.holds(frame.source, version) or len(self._in_doubt) > SOURCES_FOLLOWED:
-            return
-        self._seeker.expect(None)
-        if version > doubted_version:  # or else an older table would hold
-            silent = ForwardingTable(
-                node=platform.name, source=frame.source, version=version, forward=()
-            )
-            platform.install(silent, is_lasting=False)
-        if frame.sequence > newest:
-            relay_unplanned(self._station, frame, platform.channels())
-        self._in_doubt[frame.source] = max(version, doubted_version), max(frame.sequence, newest)
-        self._dispatcher.pull(frame)
+        is_stored = self._platform.holds(frame.source, frame.plan.version)
+        if not is_stored and len(self._doubts) < SOURCES_FOLLOWED:
+            self._seeker.expect(None)
+            self._doubts.take_data(frame)
 
     def _remind_controller(self) -> None:
         """Tell the controller that this node broadcasts without a plan, ever less often."""
@@ -142,7 +131,7 @@ class ControlNode:
             except ValidationError:
                 raise FrameError("a plan passes the limits of a table") from None
             self._followers[order.source] = follower
-            self._in_doubt.pop(order.source, None)
+            self._doubts.settle(order.source, follower.channels)
             platform.run_rule(order.rule, order.members)
             if order.rule:
                 platform.after(RULE_SETTLE_S, partial(self._leave_to_rule, follower))
