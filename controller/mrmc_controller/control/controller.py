@@ -7,15 +7,22 @@ same control.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from mrmc_controller.control.debts import FEWEST_NOTICE_FRAMES, NOTICES_PER_SURVEY, Debts
+from mrmc_controller.control.fallback import Fallback
 from mrmc_controller.control.link_map import LinkMap
 from mrmc_controller.control.planning import Planning, SourcePlan
 from mrmc_controller.control.policies import ControlEvent, PlanChange
 from mrmc_controller.control.rates import RateChooser
-from mrmc_controller.control.rollout import MOST_ATTEMPTS, Rollout, changed_nodes, order_of
+from mrmc_controller.control.rollout import (
+    MOST_ATTEMPTS,
+    Rollout,
+    changed_nodes,
+    order_of,
+    under_rule,
+)
 from mrmc_controller.control.surveys import Surveys, Waits
 from mrmc_controller.control.terms import Terms
 from mrmc_plugin.control.layout import packed, unpacked
@@ -73,6 +80,7 @@ class Controller:
         self._pieces: dict[tuple[str, int], dict[int, Piece]] = defaultdict(dict)
         self._dispatches: list[Dispatch] = []
         self._debts = Debts(math.inf)
+        self._fallback = Fallback(planning.deadline_s)
         self._stray_calls: dict[str, int] = {}  # after so many, it is worth another survey
         self._wants_plans = False
         self._survey_at_s = self._pulse_at_s = math.inf
@@ -151,12 +159,13 @@ class Controller:
             self._links = surveys.links
         if self.rates and (not self._links or self.rates.is_outdated(self._links, self.sources)):
             self._links = yield from self.rates.choose(surveys, self.sources)
+        lasted_s = started_s - self._surveyed_s
         self._drawn_s = self._surveyed_s = self._now_s
         self._survey_took_s = self._now_s - started_s
         self._pulse_at_s = self._now_s + self._terms.pulse_period_s
         survey_frames = surveys.frames_of(surveys.rounds)
         self._debts.survey_frames = survey_frames
-        changed = self._plan()
+        changed = self._plan(lasted_s=lasted_s)
         self._debts = self._debts.after_survey(
             survey_frames, unchanged=self.orders.keys() - changed
         )
@@ -175,6 +184,8 @@ class Controller:
     def _survey_period_s(self, *, has_changed: bool) -> float:
         """Return the time to the next survey, unless something calls for one sooner."""
         terms, live = self._terms, self.planning.live
+        if self._fallback.terms:
+            return self._fallback.lasts_s
         if not terms.may_change:
             return math.inf
         if not self.planning.repairs:  # so nothing else shows that the plan has failed
@@ -190,16 +201,24 @@ class Controller:
         )
         return period_s if self._now_s + 1.5 * period_s < self._ends_s else math.inf
 
-    def _plan(self) -> set[str]:
-        """Plan for each source on the latest map, and return those whose nodes must be told."""
+    def _plan(self, lasted_s: float | None = None) -> set[str]:
+        """Plan for each source on the latest map, and return those whose nodes must be told.
+
+        After a survey, the plans before it have `lasted_s`.
+        """
         assert self._links
         self._wants_plans = False
         fewest = 1 if self.gateways >= set(self._links.network.nodes) else FEWEST_NOTICE_FRAMES
         notice_frames = max(fewest, round(self._debts.survey_frames / NOTICES_PER_SURVEY))
         notice_frames *= self.planning.algorithm.replans
         changed = set()
-        for source, planned in self.planning.plans_on(self._links, self.sources).items():
+        plans = self.planning.plans_on(self._links, self.sources)
+        if lasted_s is not None:
+            self._review(plans.values(), lasted_s)
+        for source, planned in plans.items():
             order = order_of(planned, self.gateways, notice_frames, sets_rates=bool(self.rates))
+            if rule := self._fallback.terms:
+                order, planned = under_rule(order, planned, rule)
             if nodes := changed_nodes(self.orders.get(source), order):
                 changed.add(source)
                 self._versions[source] += 1
@@ -208,6 +227,13 @@ class Controller:
             elif source not in self._rollouts:
                 self.plans[source] = planned
         return changed
+
+    def _review(self, plans: Collection[SourcePlan], lasted_s: float) -> None:
+        """Put the nodes under the local rule, or take them back, if that will cost less."""
+        was_by_rule = bool(self._fallback.terms)
+        self._fallback.review(plans, self._debts, lasted_s, self._ends_s - self._now_s)
+        if was_by_rule != bool(self._fallback.terms):
+            self.events.append(ControlEvent(self._now_s, "plan" if was_by_rule else "rule"))
 
     def _send(self, rollout: Rollout) -> Waits:
         """Send an order, and leave it the air for as long as its carriers take."""

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from mrmc_controller.control.carriers import carriers_of
 from mrmc_controller.control.link_map import LinkMap
 from mrmc_controller.control.planning import SourcePlan
+from mrmc_controller.control.policies import RelayState
 from mrmc_controller.control.schedules import slots_per_cycle
 from mrmc_plugin.control.layout import packed
 from mrmc_plugin.control.messages import LONGEST_BYTES
 from mrmc_plugin.control.naming import Naming
-from mrmc_plugin.control.orders import Dispatch, PlanOrder, RadioRate, RepairTerms, Role
+from mrmc_plugin.control.orders import Dispatch, PlanOrder, RadioRate, RepairTerms, Role, RuleTerms
 from mrmc_plugin.model.table import Duties
 
 MOST_ATTEMPTS = 4  # after which the next survey must find a better way to the source
@@ -54,6 +55,15 @@ def order_of(
         jitter_s=planned.jitter_s,
         rate_mbps=common_mbps,
     )
+
+
+def under_rule(
+    order: PlanOrder, planned: SourcePlan, rule: RuleTerms
+) -> tuple[PlanOrder, SourcePlan]:
+    """Return an order by which the plan serves only until the rule has settled."""
+    repair = order.repair and order.repair._replace(notice_frames=0)
+    state = RelayState(planned.state.network)
+    return order._replace(rule=rule, repair=repair), planned._replace(state=state)
 
 
 def _role_of(node: str, duties: Duties, rates: tuple[RadioRate, ...]) -> Role:

@@ -14,6 +14,7 @@ from mrmc_controller.measuring.metrics.results import (
     SetUps,
 )
 from mrmc_controller.measuring.trials.trial import Trial
+from mrmc_plugin.control.orders import LOCAL_RULE
 
 
 def control_fields(trial: Trial, set_ups: Sequence[Messages]) -> dict[str, Any]:
@@ -60,6 +61,20 @@ def overhead_of(policy: ByPlan, trial: Trial) -> ControlOverhead:
         ]
     surveys = sum(one.kind == "survey" for one in events)
     return ControlOverhead(reports=surveys, plan_changes=changes, events=events)
+
+
+def notes_on_fallback(name: str, overhead: ControlOverhead, duration_s: float) -> list[str]:
+    """Say for how much of a trial the local rule took the place of a plan, if it ever did."""
+    switches_s = [
+        min(one.time_s, duration_s) for one in overhead.events if one.kind in ("rule", "plan")
+    ]
+    by_rule_s = sum(
+        end - start
+        for start, end in zip(switches_s[::2], [*switches_s[1::2], duration_s], strict=False)
+    )
+    share = f"{by_rule_s / duration_s:.0%} of the time"
+    text = f"No plan could repay its surveys, so {name} used {LOCAL_RULE} for {share}."
+    return [text] if by_rule_s else []
 
 
 def _clocks(trial: Trial) -> Messages:

@@ -18,7 +18,11 @@ from mrmc_controller.measuring.metrics.validity import notes_on, overload_of
 from mrmc_controller.measuring.observer.monitor import LinkMonitor
 from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_controller.measuring.trials.carrying_trial import CarryingTrial
-from mrmc_controller.measuring.trials.control_fields import control_fields, overhead_of
+from mrmc_controller.measuring.trials.control_fields import (
+    control_fields,
+    notes_on_fallback,
+    overhead_of,
+)
 from mrmc_controller.measuring.trials.discovery import (
     Discovery,
     Progress,
@@ -73,6 +77,7 @@ def run_trial(
     if isinstance(policy, ByPlan):
         assert survey
         fields["control"] = overhead_of(policy, trial)
+        notes += notes_on_fallback(algorithm.name, fields["control"], experiment.duration_s)
         plans = first_plans(policy.controllers[0], survey, experiment)
         planners = (one for each in policy.controllers for one in each.planning.planners.values())
         solver_s = sum(one.solver_wall_s for one in planners)
