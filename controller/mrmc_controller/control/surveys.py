@@ -70,7 +70,14 @@ class Surveys:
 
     @property
     def turn_s(self) -> float:
-        return (self.links.slot_s if self.links else FIRST_TURN_S) + self.late_s
+        """The time to allow for a turn. While rates are tried, the map is not of the slowest."""
+        return (
+            self.links.slot_s if self.links and not self._tries_rates else FIRST_TURN_S
+        ) + self.late_s
+
+    @property
+    def _tries_rates(self) -> bool:
+        return bool(self._latest and self._latest.call.probe_rate_mbps)
 
     @property
     def quiet_at_s(self) -> float:
@@ -109,8 +116,7 @@ class Surveys:
         elif not (terms.rounds or repairs or self.links) and terms.is_known_to_lose:
             rounds = MOST_ROUNDS
         expected = self.book.members
-        follows_rates = self._latest and self._latest.call.probe_rate_mbps
-        if terms.may_change or follows_rates:  # or else all that was ever heard still counts
+        if terms.may_change or self._tries_rates:  # or else all that was ever heard still counts
             self.book.start_episode()
         self.rounds = 0
         while rounds > 0:
@@ -132,7 +138,7 @@ class Surveys:
             rounds,
             introduces,
             is_full,
-            self._spacing(rounds),
+            1 if probe_rate_mbps else self._spacing(rounds),
             False,
             rate_mbps,
             probe_rate_mbps,
@@ -172,7 +178,7 @@ class Surveys:
 
     def _call(self, call: SurveyCall) -> _Collection:
         self._epoch = (self._epoch + 1) % EPOCHS
-        turn_s = self.turn_s if self.links and self.links.kinds else self.late_s
+        turn_s = self.late_s + (self.links.slot_s if self.links and self.links.kinds else 0)
         call = call._replace(epoch=self._epoch, turn_s=turn_s)
         self.calls.append(call)
         self._latest = _Collection(call, set(self._gateways), set(), self.now_s)
