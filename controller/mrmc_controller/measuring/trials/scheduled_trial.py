@@ -120,7 +120,7 @@ class ScheduledTrial(Trial):
         if self.periods:
             due_s = self._on_time_s(sent, self._last_sent_s + 2 * LATE_S) - self.start_s
         self._agenda.enterabs(due_s, THEN_BROADCASTS, self._broadcast, (sent, progress))
-        if self._is_unscripted or self._experiment.energy.battery_j:
+        if self._is_unscripted:
             half_way_s = (self._now_s + due_s) / 2
             self._agenda.enterabs(half_way_s, READINGS_FIRST, self._look_if_radios_changed)
 

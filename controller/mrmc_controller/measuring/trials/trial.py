@@ -47,6 +47,7 @@ class Trial(ABC):
         self._survey = setting.link_monitor.latest
         self._unplanned = RelayState(self._survey.heard)
         self._may_repair = setting.may_repair
+        self._may_change = experiment.is_live or bool(experiment.energy.battery_j)
         self._changes_seen = agents.changes
         self._gap_s = experiment.interval_s / len(self._policy.sources)
         self._end_s = experiment.duration_s  # of the totals
@@ -68,7 +69,7 @@ class Trial(ABC):
     def run(self, progress: Callable[[float], None]) -> None:
         """Send all the broadcasts, and measure them."""
         self._schedule(progress)
-        if self._experiment.is_live:
+        if self._may_change:
             self._schedule_look(1)
         self._agenda.run()
         self._finish()
@@ -103,7 +104,7 @@ class Trial(ABC):
     def _finish(self) -> None:
         """Wait for the last broadcasts to arrive, and measure all that are still open."""
         self._await_last_frames()
-        if self._experiment.is_live and not self._agents.has_ended:  # to explain the last misses
+        if self._may_change and not self._agents.has_ended:  # to explain the last misses
             self._survey = self._link_monitor.overhear(self._agents)
         self.readings.close_all(self._survey)
         if self.periods:
