@@ -12,7 +12,15 @@ from pathlib import Path
 from benchmarks.forwarders.native import SANITIZERS, answers, build_harness, printed
 from benchmarks.tables import heading, row
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import PROBES, Age, Frame, FrameType, Opening, PlanTiming
+from mrmc_plugin.forwarding.frames import (
+    MESSAGES,
+    PROBES,
+    Age,
+    Frame,
+    FrameType,
+    Opening,
+    PlanTiming,
+)
 from mrmc_plugin.forwarding.wire_format import bare_length, pack, unpack
 
 BATCH = 50_000
@@ -30,7 +38,7 @@ def random_frame(rng: random.Random) -> Frame:
         return number(31) * rng.choice([1, 1, -1])
 
     frame = Frame(rng.choice([*FrameType, *[FrameType.DATA] * 3]), channel(), rng.choice(NAMES))
-    if frame.type == FrameType.MESSAGE:
+    if frame.type in MESSAGES:
         return frame._replace(payload=rng.randbytes(rng.choice([0, 3, 130])))
     if frame.type not in PROBES:
         frame = frame._replace(source=rng.choice(NAMES), sequence=number(64))

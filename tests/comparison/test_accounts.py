@@ -70,7 +70,6 @@ def test_the_percentile_is_of_every_first_reception(row):
     [
         ({"interval_s": 0.001, "radio": {"frame_bytes": 1000}}, "the wait in its queues grew"),
         ({"interval_s": 0.001, "radio": {"frame_bytes": 2296}, "broadcasts": 400}, "in a queue"),
-        ({"interval_s": 0.02, "live": {"probes": 400, "report_period_s": 0.1}}, "held its"),
     ],
 )
 def test_a_side_that_cannot_carry_the_load_says_so(tmp_path, settings, sign):
@@ -89,27 +88,20 @@ def test_broadcasts_that_run_into_each_other_are_named_as_too_many(row):
     assert overload(0.005) is None
 
 
-def test_control_is_priced_by_its_bytes_and_its_hops(row):
-    algorithms = ["auto", "mcsp", "flooding"]
-    done = run(algorithms=algorithms, network=row, broadcasts=2)
-    auto, mcsp, flooding = (one.control_cost for one in done.results)
-
-    def message_j(entries):
-        return SHORT_J + (FRAME_J - SHORT_J) * 4 * entries / (512 - 16)
-
-    def routed_j(entries):
-        return sum(hops * (message_j(count) + SHORT_J) for hops, count in enumerate(entries))
-
-    neighbours = 1, 2, 2, 1
-    entries = 2, 3, 3, 2  # the times of repair, a helper and a frame to send
-    assert auto.first_reports_j == pytest.approx(routed_j(neighbours), rel=1e-3)
-    assert auto.first_tables_j == pytest.approx(routed_j(entries), rel=1e-3)
-    assert (mcsp.first_tables_j, flooding.once_j, auto.reports_j) == (0, 0, 0)
-    assert 0 < auto.tables_j < 0.02 * 3 * FRAME_J  # the plan's bytes on three data frames
-    # Four probes. Each of the six hops to the controller takes a report and a table, acknowledged.
+def test_control_is_counted_in_frames_bytes_and_joules(row):
+    done = run(algorithms=["auto", "mcsp", "flooding"], network=row, broadcasts=2)
+    auto, mcsp, flooding = done.results
+    assert (flooding.control_frames, flooding.control_energy_j) == (0, 0)
+    assert 0 < auto.control_cost.reports_j < 0.02 * 3 * FRAME_J  # its bytes on three data frames
+    # Four HELLOs, a parcel and its receipt on each of three hops, and three carriers of the plan.
+    assert 2 * auto.control_frames == 4 + 3 * 2 + 3
     # Under mcsp, each node sends a HELLO to meet its neighbours, and one to tell of them.
-    assert [2 * one.control_frames for one in done.results] == [4 + 6 * 4, 4 + 4, 0]
-    assert 8 * 0.9 * SHORT_J < mcsp.first_reports_j < 8 * 1.1 * SHORT_J
+    assert 2 * mcsp.control_frames == 4 + 4
+    byte_j = (FRAME_J - SHORT_J) / (512 - 16)
+    for one in (auto, mcsp):
+        beyond_short_bytes = one.control_bytes - 16 * one.control_frames
+        expected_j = one.control_frames * SHORT_J + beyond_short_bytes * byte_j
+        assert one.control_energy_j == pytest.approx(expected_j, rel=0.03)
 
 
 @pytest.mark.parametrize("sleeps", [False, True])
@@ -117,11 +109,10 @@ def test_the_totals_leave_nothing_out(row, sleeps):
     done = run(algorithms=["auto", "mcsp"], network=row, broadcasts=10, sleep={"enabled": sleeps})
     for result in done.results:
         cost = result.control_cost
-        assert cost.discovery_j == pytest.approx(4 * FRAME_J * bool(result.plan), rel=1e-3)
+        assert cost.first_reports_j > 0
         assert 3 * FRAME_J * sleeps <= cost.clocks_j <= 3.1 * FRAME_J * sleeps  # with headers
-        running_j = cost.probes_j + cost.reports_j + cost.tables_j
-        once_j = cost.discovery_j + cost.first_reports_j + cost.first_tables_j + cost.clocks_j
-        assert result.control_energy_j == pytest.approx(running_j + once_j / 10)
+        once_j = cost.first_reports_j + cost.clocks_j
+        assert result.control_energy_j == pytest.approx(cost.reports_j + once_j / 10)
         listening_j = result.rx_energy_j + result.idle_energy_j
         listening_j += (result.sync_energy_j - cost.clocks_j) / 10
         sending_j = result.tx_energy_j + result.control_energy_j
@@ -131,13 +122,9 @@ def test_the_totals_leave_nothing_out(row, sleeps):
     assert pair.verdict == "spends more"
 
 
-def test_running_control_does_not_shrink_with_the_length_of_the_run(row):
+def test_a_steady_network_needs_no_control_frame_after_its_set_up(row):
     short, long = (
-        simulate(algorithms=["auto"], network=row, broadcasts=count, live={"probes": 1})["auto"]
-        for count in (5, 20)
+        simulate(algorithms=["auto"], network=row, broadcasts=count)["auto"] for count in (5, 50)
     )
-    assert short.control_cost.reports_j > 0
-    short_j, long_j = dict(short.control_cost), dict(long.control_cost)
-    # A plan's bytes on data frames do thin out, as the first frames carry more of them.
-    assert 0 < 5 * short_j.pop("tables_j") < 20 * long_j.pop("tables_j")
-    assert long_j == pytest.approx(short_j)
+    assert 50 * long.control_frames == pytest.approx(5 * short.control_frames)
+    assert long.control_cost.once_j == pytest.approx(short.control_cost.once_j)

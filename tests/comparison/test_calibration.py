@@ -12,16 +12,16 @@ from mrmc_controller.measuring.metrics.comparison import compare_sides
 from mrmc_controller.measuring.metrics.results import SetUps
 
 AUDIENCE = 19
+SET_UPS = 5
 LUCK_IN_FRAMES = 0.4  # of a set-up, as measured on networks of this size
 
 
-def drawn_run(seed, set_ups):
-    """Rungs that miss whole branches at a time, and keep a set-up's luck for 200 broadcasts."""
+def drawn_run(seed, count):
+    """Rungs that miss whole branches at a time, and keep each set-up's luck while it lasts."""
     rng = np.random.default_rng(seed)
-    count = 200 * set_ups
 
     def side(make, rungs):
-        luck = rng.normal(0, LUCK_IN_FRAMES, set_ups).repeat(200)
+        luck = rng.normal(0, LUCK_IN_FRAMES, SET_UPS).repeat(count // SET_UPS)
         drawn = [
             (
                 1 - rng.binomial(1, missed * AUDIENCE / 4, count) * rng.integers(1, 8, count) / 19,
@@ -29,7 +29,7 @@ def drawn_run(seed, set_ups):
             )
             for missed, frames in rungs
         ]
-        return make(*drawn, set_ups=SetUps(count=set_ups, broadcasts_each=200))
+        return make(*drawn, set_ups=SetUps(count=SET_UPS, are_blocks=True))
 
     results = [
         side(plan, [(0.001, 10), (0.01, 8), (0.04, 6), (0.15, 4)]),
@@ -39,10 +39,11 @@ def drawn_run(seed, set_ups):
 
 
 def test_forty_seeds_of_a_model_network():
-    short, long = ([drawn_run(seed, set_ups) for seed in range(40)] for set_ups in (1, 4))
+    short, long = ([drawn_run(seed, count) for seed in range(40)] for count in (200, 800))
     assert min(map(share_holding_the_mean, (short, long))) >= 0.9
     assert median_width(short) < 0.4
-    assert median_width(long) / median_width(short) == pytest.approx(0.5, abs=0.1)
+    # More broadcasts leave the luck of the set-ups as it is, so the width does not halve.
+    assert 0.5 < median_width(long) / median_width(short) < 1
     assert share_of_false_verdicts(short[:15], place=0) <= 0.1
 
 

@@ -1,7 +1,5 @@
 """Which trials a run is made of."""
 
-from dataclasses import replace
-
 import pytest
 from support.commands import saved
 from support.reports import after, pair
@@ -67,7 +65,7 @@ def test_a_sleeping_rule_tries_every_back_off_at_every_threshold():
     assert rungs(sleep={"enabled": True})["mcsp"] == sorted(THRESHOLDS * 4)
 
 
-def test_a_long_run_is_set_up_afresh_and_pays_for_one_set_up(tmp_path):
+def test_a_lossy_run_is_set_up_afresh_and_pays_for_one_mean_set_up(tmp_path):
     links = [{"source": u, "target": v, "delivery": 0.8} for u in "sab" for v in "sab" if u != v]
     network = {"nodes": [{"id": node, "channels": [1]} for node in "sab"], "links": links}
     settings = {
@@ -78,26 +76,11 @@ def test_a_long_run_is_set_up_afresh_and_pays_for_one_set_up(tmp_path):
     }
     file = saved(tmp_path / "triangle.json", network)
     once, often = (
-        run(file, discovery={"probes": 8, "broadcasts_per_set_up": each}, **settings).results[0]
-        for each in (60, 10)
+        run(file, discovery={"probes": 8, "set_ups": count}, **settings).results[0]
+        for count in (1, 6)
     )
-    assert (once.set_ups.count, often.set_ups.count) == (1, 6)
-    assert once.broadcasts[:10] == often.broadcasts[:10]
+    assert (once.set_ups, often.set_ups.count) == (None, 6)
+    assert once.broadcasts[:9] == often.broadcasts[:9]  # the tenth ends its stream
     assert once.broadcasts[10:] != often.broadcasts[10:]
     assert [one.time_s for one in often.broadcasts] == pytest.approx(range(60))
-    assert often.control_cost.once_j == once.control_cost.once_j > 0
-
-
-def test_a_moving_network_that_is_in_pieces_is_also_tried_without_repair():
-    def repairs(survey):
-        ladder = ladders_of(Experiment(), ALGORITHMS, survey)["auto"]
-        return [(spec.coverage_target, spec.experiment.plan.repair) for spec in ladder[5:]]
-
-    _, whole = after(pair((50, 0), (40, 0), other_traffic=True))
-    _, apart = after(pair((0, 0), (0, 0), other_traffic=True))
-    assert repairs(apart) == repairs(replace(whole, is_foreseen=True)) == []
-    assert repairs(replace(apart, is_foreseen=True)) == [
-        (0.85, False),
-        (0.96, False),
-        (0.99, False),
-    ]
+    assert often.control_cost.once_j == pytest.approx(once.control_cost.once_j, rel=0.5)

@@ -81,9 +81,10 @@ def test_an_unclear_verdict_names_a_number_of_broadcasts_that_settles_it():
     assert compared(unclear.broadcasts_to_settle).verdict == "spends less"
 
 
-def test_where_no_further_set_up_is_possible_only_seeds_settle_it():
-    once = SetUps(count=1, broadcasts_each=None)
-    pair = compare_sides(plan(steady(0.99, 9), set_ups=once), rule(steady(0.99, 10), set_ups=once))
+def test_where_the_luck_of_set_ups_leaves_it_unclear_only_seeds_settle_it():
+    five = SetUps(count=5, are_blocks=True)
+    lucky = np.repeat([8, 11, 9, 10.5, 9], 20)
+    pair = compare_sides(plan((0.99, lucky), set_ups=five), rule(steady(0.99, 10), set_ups=five))
     assert (pair.verdict, pair.broadcasts_to_settle) == ("unclear", None)
     assert f"A sweep of about {pair.seeds_to_settle} seeds" in verdict_sentence(pair)
 

@@ -79,7 +79,7 @@ def test_the_layout(frame, layout):
 
 def test_unknown_extensions_are_skipped_or_passed_on_and_unknown_types_are_ignored(harness):
     data = with_length(pack(DATA) + b"\x55\x03abc" + b"\x99\x02de")
-    later = data[:3] + b"\x09" + data[4:]
+    later = data[:3] + b"\x7f" + data[4:]
     expected = DATA._replace(passed_on=((0x99, b"de"),))
     assert [unpack(data), unpack(later)] == [expected, None]
     assert answers(harness, [("read", data), ("read", later)]) == [printed(expected), "unknown"]

@@ -72,14 +72,11 @@ def test_signal_strength_tells_links_apart_that_all_probes_passed():
     assert error[1] < error[0] / 3
 
 
-def test_data_frames_raise_a_doubt_and_probes_settle_it():
-    good, silent = pair((60, 0), (60, 0)), pair((0, 3), (0, 0))
-    links, _ = after(good)
-    links.absorb(1, silent, probed=False)
-    assert links.history.in_doubt == {0}
+def test_probes_that_all_fail_end_a_link():
+    links, _ = after(pair((60, 0), (60, 0)))
+    links.absorb(1, pair((0, 3), (0, 0)), probed=False)
     links.absorb(2, pair((16, 0), (0, 0)))
     assert links.survey().clear_delivery.tolist() == [0]
-    assert links.history.with_lost_links(now_s=3) == {0}
 
 
 @pytest.mark.parametrize(("later_heard", "is_lossless"), [(6, True), (5, False)])

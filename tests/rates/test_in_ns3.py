@@ -50,8 +50,8 @@ def test_each_relay_gets_its_own_rate_and_the_baseline_its_best_single_one(keys)
     pair = done.comparison
     assert (pair.baseline_rate_mbps, pair.saving_by_rates) == (24, gain.saving)
     assert 0 < pair.saving_by_relays < 0.02  # as many frames, but mcsp's have a history
-    # Both pay for a survey at their own rates, and only the plan for one at every rate.
-    assert auto.discovery_energy_j > 5 * mcsp.discovery_energy_j
+    # Only the plan pays for a survey at every rate.
+    assert auto.control_cost.once_j > 5 * mcsp.control_cost.once_j
 
 
 def test_one_choice_serves_several_sources(keys):
@@ -69,7 +69,7 @@ def test_rates_are_chosen_anew_when_a_failure_cuts_a_node_off(keys, tmp_path):
     assert coverages[:3] == [1] * 3
     assert coverages[-5:] == [0.5] * 5
     assert sending_mbps(auto)["0"] == 6
-    assert auto.control.probe_energy_j > 0
+    assert auto.control.reports > 0
 
 
 @needs_tshark

@@ -49,9 +49,10 @@ def test_hidden_traffic_that_no_survey_met_is_repaired():
 
 
 def test_redundancy_goes_where_it_is_no_longer_needed():
-    keys = {"algorithms": ["auto"], "broadcasts": 400, "interval_s": 0.2}
+    keys = {"algorithms": ["auto"], "broadcasts": 150, "interval_s": 0.2}
     done = run(
-        scenario=troubled("hidden", "--until=2"),
+        scenario=troubled("hidden", "--until=4"),
+        discovery={"probes": 32},
         plan={"coverage_target": 0.98, "repair": False},
         **keys,
     )
@@ -67,12 +68,9 @@ def test_movement_within_one_room_costs_nothing():
     assert (auto.coverage, auto.transmissions, auto.confirmations) == (1, 1, 0)
 
 
-def test_where_positions_mislead_radios_go_on_probing():
-    [walled], [open_air] = (
-        measured(trouble, broadcasts=30).results for trouble in ("walls", "room")
-    )
+def test_walls_between_walkers_cost_no_coverage():
+    [walled] = measured("walls", broadcasts=30).results
     assert walled.coverage > 0.99
-    assert walled.control.probe_energy_j > 4 * open_air.control.probe_energy_j
 
 
 def test_short_probes_do_not_overrate_links_that_bit_errors_decide():

@@ -53,7 +53,7 @@ def test_a_plan_that_covers_more_is_compared_at_the_baseline_s_coverage(tmp_path
     links_file(tmp_path, ("sa", 0.8, 0.8), ("ab", 0.9, 0.9), *leaves)
     text = 'algorithms = ["auto", "mcsp"]\n[network]\nfile = "links.json"\n'
     text += '[radio]\npropagation = "links"\n[baselines]\nmcsp_thresholds = [0.5]'
-    text += "\n[discovery]\nset_ups = 1"
+    text += "\n[discovery]\nset_ups = 1\nprobes = 64"
     experiment = saved(tmp_path / "run.toml", text)
     document = json.loads(mrmc("run", experiment, "--json", "--out", tmp_path).stdout)
     (auto, mcsp), pair = document["results"], document["comparison"]

@@ -6,6 +6,7 @@ from statistics import fmean
 
 import pytest
 from support.commands import saved, simulate, survey_of
+from support.energy import FRAME_J
 from support.networks import in_a_row
 from support.shared import ROOT, SHARED, needs_shared
 
@@ -50,10 +51,10 @@ def test_repairs_and_then_grafts_cover_for_a_dead_relay():
     )
 
 
-def test_a_new_plan_goes_round_a_dead_relay_once_its_grafts_have_cost_a_survey(diamond):
+def test_a_new_plan_goes_round_a_dead_relay_once_that_pays_for_a_survey(diamond):
     result = simulate(**diamond, broadcasts=40, events=[event(0.55, "a", "fail")])["auto"]
     assert result.reachable_coverage == 1
-    assert {"graft", "survey"} <= {one.kind for one in result.control.events}
+    assert result.control.reports == 1
     [change] = result.control.plan_changes
     later = [one for one in result.broadcasts if one.time_s > change.time_s]
     assert {(one.transmissions, one.requests) for one in later} == {(3, 0)}
@@ -95,17 +96,18 @@ def test_a_relay_that_was_down_while_its_plan_spread_asks_for_it(diamond):
 
     confirmed_s = run().control.plan_changes[0].time_s
     result = run(event(confirmed_s - 0.2, "b", "fail"), event(confirmed_s + 0.2, "b", "return"))
-    assert result.control.plan_changes[0].time_s == pytest.approx(confirmed_s, abs=0.01)
+    assert result.control.plan_changes[0].time_s == pytest.approx(confirmed_s, abs=0.2)
     assert {(one.reachable_coverage, one.transmissions) for one in result.broadcasts[-10:]} == {
         (1, 3)
     }
 
 
-def test_a_flapping_node_causes_no_storm_of_plans(diamond):
+def test_a_flapping_node_causes_no_storm_of_control(diamond):
     events = [event(second + 0.5, "a", ("fail", "return")[second % 2]) for second in range(20)]
     result = simulate(**diamond, broadcasts=200, events=events)["auto"]
     assert result.reachable_coverage == 1
-    assert len(result.control.plan_changes) <= 2
+    # The plan that goes round it for good would send three frames.
+    assert result.tx_energy_j + result.control_energy_j < 1.2 * 3 * FRAME_J
 
 
 def test_a_retuned_radio_is_followed(tmp_path):

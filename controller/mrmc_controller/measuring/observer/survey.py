@@ -33,7 +33,6 @@ class Survey(LinkMap):
     clear_delivery: Floats  # by link: what it would deliver without collisions
     link_keys: LinkKeys
     radio_ids: Indices
-    is_foreseen: bool  # from the nodes' movement
     restless_radios: Sequence[int] = ()  # by id
 
     @property
@@ -192,6 +191,5 @@ class LinkEstimator:
             clear_delivery=clear,
             link_keys=keys,
             radio_ids=reading.ids,
-            is_foreseen=self.is_moving,
             restless_radios=self._restless.on_probation(reading.time_s),
         )
