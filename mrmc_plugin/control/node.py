@@ -48,7 +48,7 @@ class ControlNode:
         self._in_doubt: dict[str, tuple[int, int]] = {}  # by source: a version and a sequence
         self._first_calls = first_calls
         self._reminded_s, self._reminder_s = -math.inf, FIRST_REMINDER_S
-        self._await_plan()
+        self.await_plan()
 
     def take_call(self, data: bytes) -> None:
         """Start the survey that the controller has asked this gateway for."""
@@ -57,6 +57,14 @@ class ControlNode:
     def take_dispatch(self, data: bytes) -> None:
         """Take a plan that the controller has given this gateway."""
         self._dispatcher.lead(data)
+
+    def await_plan(self) -> None:
+        """Have a node that has had no plan yet call in a while, unless it is a gateway now."""
+        if self._first_calls and self._platform.is_gateway:
+            self._seeker.expect(None)
+        elif self._first_calls:
+            wait_s = max(TIME_FOR_A_PLAN_S, ROUNDS_FOR_A_PLAN * self._surveyor.round_s)
+            self._seeker.expect(wait_s * (1 + self._platform.random() / 4), self._first_calls)
 
     def overhear(self, frame: Frame, signal_dbm: float | None) -> None:
         """Take any frame that the node hears, or a broadcast of its own, ahead of its forwarder."""
@@ -165,12 +173,7 @@ class ControlNode:
     def _choose_helpers(self) -> None:
         for follower in self._followers.values():
             follower.choose_helpers()
-        self._await_plan()
-
-    def _await_plan(self) -> None:
-        if self._first_calls and not self._platform.is_gateway:
-            wait_s = max(TIME_FOR_A_PLAN_S, ROUNDS_FOR_A_PLAN * self._surveyor.round_s)
-            self._seeker.expect(wait_s * (1 + self._platform.random() / 4), self._first_calls)
+        self.await_plan()
 
     def _take_on(self, call: Frame, count: int) -> None:
         """Relay for a caller, and tell the controller of one that its plans do not know."""
