@@ -271,39 +271,9 @@ class Topology(Message):
 # Forwarding
 
 
-class InstallTables(Message):
-    """Store these tables, all or none. The reply is `tables_installed`."""
+class UsePlan(Record):
+    """The version and the slot timing with which a source stamps its broadcasts."""
 
-    type: Literal["install_tables"] = "install_tables"
-    tables: list[ForwardingTable]
-
-
-class TableReceipt(NamedTuple):
-    node: str
-    source: str
-    version: int
-
-
-class TablesInstalled(Message):
-    """Acknowledges each table by its node, source and version.
-
-    A node that is down acknowledges nothing.
-    """
-
-    type: Literal["tables_installed"] = "tables_installed"
-    receipts: list[TableReceipt]
-
-    def speaks_for(self) -> Iterable[str]:
-        return (receipt.node for receipt in self.receipts)
-
-
-class UsePlan(Message):
-    """The source stamps its next broadcasts with this version and slot timing.
-
-    The reply is `done`. The controller sends it only once every relay has acknowledged its table.
-    """
-
-    type: Literal["use_plan"] = "use_plan"
     source: str
     version: Version
     slot_s: PositiveFloat
@@ -385,15 +355,4 @@ class Started(Message):
 
 
 Control = Hello | Welcome | Refusal | Alive | Done | Stop | Wait | Probe | ReadTopology | Topology
-Forwarding = (
-    InstallTables
-    | TablesInstalled
-    | ReadTables
-    | TablesHeld
-    | UsePlan
-    | UseRule
-    | RepairByRule
-    | Printed
-    | Broadcast
-    | Started
-)
+Forwarding = ReadTables | TablesHeld | UseRule | RepairByRule | Printed | Broadcast | Started

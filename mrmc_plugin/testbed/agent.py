@@ -12,6 +12,7 @@ from mrmc_plugin.hosting.loading import load_protocol
 from mrmc_plugin.protocol.messages import Hello, Message
 from mrmc_plugin.protocol.security import ClientKey, require_protection
 from mrmc_plugin.testbed.applications import Applications
+from mrmc_plugin.testbed.control import LinuxControl
 from mrmc_plugin.testbed.control_link import ControlLink
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.linux_node import LinuxNode
@@ -26,7 +27,6 @@ from mrmc_plugin.testbed.tap import Tap
 
 LEASE_CHECK_S = 0.1
 SCAN_PERIOD_S = 0.5  # less would take up an interface sooner, and ask the kernel more often
-BEACON_PERIOD_S = 1.0  # well within the controller's testbed.heard_within_s
 ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 
 log = logging.getLogger(__name__)
@@ -56,7 +56,11 @@ class Agent:
         self._radios = RadioSet(host, self._store)
         self._node = LinuxNode(host, self._radios.up, self._store, rules, self._deliver)
         self._link = ControlLink(settings, key, loop, self._hello, self._answer)
-        self._requests = Requests(host, self._radios, self._store, self._node, self._link.send)
+        self._control = LinuxControl(host, self._radios, self._store, self._node, self._link)
+        self._node.overhear = self._control.overhear
+        self._requests = Requests(
+            host, self._radios, self._store, self._node, self._control, self._link.send
+        )
 
     def run(self) -> NoReturn:
         """Run until something is raised, and then put the operator's rates back."""
@@ -71,8 +75,8 @@ class Agent:
         self._radios.use_rates(self._store.rates_mbps)
         log.info("Node %r is up on channels %s.", self._settings.node, sorted(self._radios.up))
         self._loop.every(LEASE_CHECK_S, self._follow_lease)
+        self._loop.every(LEASE_CHECK_S, self._control.follow_link)
         self._loop.every(SCAN_PERIOD_S, self._scan)
-        self._loop.every(BEACON_PERIOD_S, self._beacon)
         # Frames leave no cycles behind, and the collector would search the caches again and again.
         gc.freeze()
         gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
@@ -114,15 +118,6 @@ class Agent:
         else:
             # Not a warning, as repeats of those are left out, and the log must end in the truth.
             log.info("No controller for %g s, so the node floods.", self._settings.flood_after_s)
-
-    def _beacon(self) -> None:
-        """Send a short probe on each radio while the node is out of touch with its controller.
-
-        Its neighbours then tell their controller of a node that it cannot reach.
-        """
-        if not (self._link.has_ever_joined and self._link.has_lease):
-            for radio in self._radios.up.values():
-                radio.probe(short=True)
 
     def _hello(self) -> Hello:
         """Return the message that introduces this node and its faults to the controller."""

@@ -82,8 +82,7 @@ class ControlLink:
         self._answer = answer
         self._attempt: ConnectionAttempt | None = None
         self._attempts = 0
-        self._is_welcome = False
-        self.has_ever_joined = False
+        self.is_welcome = False
         self._said: Hello | None = None
         self._heard_s = self._leased_s = time.monotonic()
         self._logged: set[str] = set()  # since it last joined
@@ -130,7 +129,7 @@ class ControlLink:
         """Send a hello if it has changed, has not been welcomed, or the controller is silent."""
         is_forgotten = time.monotonic() - self._heard_s > self._settings.silence_limit_s
         hello = self._hello()
-        if hello != self._said or not self._is_welcome or is_forgotten:
+        if hello != self._said or not self.is_welcome or is_forgotten:
             self._said = hello
             self.send(hello)
 
@@ -148,10 +147,10 @@ class ControlLink:
         self._heard_s = time.monotonic()
         match message:
             case Welcome():
-                if not self._is_welcome:
+                if not self.is_welcome:
                     log.info("Joined the controller at %s.", self._settings.controller)
                     self._logged.clear()
-                self._is_welcome = self.has_ever_joined = True
+                self.is_welcome = True
             case Refusal() | Stop():
                 self._note_failure(f"The controller says: {getattr(message, 'reason', 'stop')}.")
             case Alive():
@@ -162,7 +161,7 @@ class ControlLink:
 
     def _note_failure(self, cause: str) -> None:
         """Mark the agent as not joined, and log the cause once until it joins again."""
-        self._is_welcome = False
+        self.is_welcome = False
         if cause not in self._logged:
             self._logged.add(cause)
             log.warning("%s", cause)

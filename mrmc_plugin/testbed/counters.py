@@ -4,11 +4,12 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from mrmc_plugin.forwarding.frames import DATA, FULL_FRAMES, MESSAGE, PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.frames import DATA, FULL_FRAMES, MESSAGES, PROBES, Frame, FrameType
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import FramesHeard
 
+TIMED = PROBES | {FrameType.CONTROL}  # the frames by which the delay of a link is measured
 MAX_NEIGHBOURS = 1024  # so that forged names cannot fill the memory
 RECENT_S = 60  # a neighbour that is silent for longer no longer counts as in the way
 
@@ -52,7 +53,7 @@ class Neighbours:
         """Count a frame from its sender, and forget the longest silent if there are too many."""
         sender = frame.sender
         self._heard_s[sender] = time.monotonic()
-        if frame.type in PROBES:
+        if frame.type in TIMED:
             self.probe_heard_s[sender] = self._heard_s[sender]
         if sender not in self._counts:
             self._counts[sender] = FrameCount(address)
@@ -122,7 +123,7 @@ class EnergyMeter:
             totals.probes_sent += 1
             totals.control_airtime_s += airtime_s
             totals.probe_energy_j += energy_j
-        elif frame.type is MESSAGE:
+        elif frame.type in MESSAGES:
             totals.messages_sent += 1
             totals.control_airtime_s += airtime_s
             self.count_control(length, energy_j)

@@ -12,13 +12,14 @@ from mrmc_plugin.algorithms import RelayRule
 from mrmc_plugin.errors import RuleError
 from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.forwarder import Forwarder, Rule
-from mrmc_plugin.forwarding.frames import ETHERNET_MARK, MESSAGE, Frame, PlanTiming
+from mrmc_plugin.forwarding.frames import ETHERNET_MARK, MESSAGES, Frame, PlanTiming
 from mrmc_plugin.forwarding.payloads import payload_bytes, random_payload
 from mrmc_plugin.forwarding.platform import Action
 from mrmc_plugin.forwarding.tables import Tables
 from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
+from mrmc_plugin.model.table import Repair
 from mrmc_plugin.protocol import SEQUENCE_BITS
-from mrmc_plugin.protocol.messages import RepairByRule, UseRule
+from mrmc_plugin.protocol.messages import UseRule
 from mrmc_plugin.testbed.aggregation import extension_for, packets_in
 from mrmc_plugin.testbed.protocols import LinuxProtocols
 from mrmc_plugin.testbed.radio import Host, Radio
@@ -52,7 +53,7 @@ class LinuxNode:
         self._store = store
         self._deliver = deliver
         self._sequence = random.getrandbits(SEQUENCE_BITS)  # so that a restart repeats no number
-        self._request = UseRule()
+        self.rule = UseRule()
         self.forwarder = Forwarder(self._name, self)
         self.protocols = LinuxProtocols(
             host.settings, rules, host.loop, radios, self.forwarder, self._note_failure
@@ -60,6 +61,7 @@ class LinuxNode:
         self.failure: RuleError | None = None  # of its protocol, until the controller is told
         self.recorder = BroadcastRecorder(self._name)
         self.was_busy = False
+        self.overhear: Callable[[Frame], None] = lambda _: None  # ahead of the forwarder
         self.follow_lease(has_lease=True)
 
     def follow_lease(self, *, has_lease: bool) -> None:
@@ -70,21 +72,21 @@ class LinuxNode:
 
     def use_rule(self, request: UseRule) -> None:
         """Set the rule for the broadcasts that no table covers."""
-        self._request = request
+        self.rule = request
         if request.first_sequence:
             self._sequence = request.first_sequence - 1
         self._start_protocol()
 
-    def repair_by_rule(self, request: RepairByRule) -> None:
-        """Take the node's own orders for repair, which hold until the rule changes."""
-        repair = {one.source: one.repair for one in request.orders if one.node == self._name}
-        self.forwarder.rule = self.forwarder.rule._replace(repair=repair)
+    def repair_by_rule(self, by_source: Mapping[str, Repair]) -> None:
+        """Take orders for repair, which hold until the rule changes."""
+        rule = self.forwarder.rule
+        self.forwarder.rule = rule._replace(repair={**rule.repair, **by_source})
 
     def _start_protocol(self) -> None:
-        request, self._request = self._request, UseRule()  # which stays if this one is refused
+        request, self.rule = self.rule, UseRule()  # which stays if this one is refused
         self.forwarder.rule = Rule(request.backoff_s)
         self.protocols.use(request if self.has_lease else UseRule())
-        self._request = request
+        self.rule = request
         if self.protocols.host:
             self.forwarder.rule = Rule(request.backoff_s, self.protocols.offer)
 
@@ -116,6 +118,7 @@ class LinuxNode:
         )
         self.recorder.note_start(frame, len(packets) or 1)
         self.forwarder.start_jitter_s = self._store.plan.jitter_s if self._store.plan else 0
+        self.overhear(frame)
         if self.forwarder.originate(frame, next_in_s):
             self.recorder.note_due_time(frame, "estimated" if next_in_s is None else "declared")
         return self._sequence
@@ -137,12 +140,13 @@ class LinuxNode:
         return spacing_s
 
     def receive(self, frame: Frame, airtime_s: float) -> None:
-        """Pass any frame but a probe to the forwarder."""
-        self.was_busy |= frame.type is not MESSAGE
+        """Pass any frame but a probe to control, and then to the forwarder."""
+        self.was_busy |= frame.type not in MESSAGES
+        self.overhear(frame)
         self.forwarder.receive(frame, airtime_s)
 
     def _test_payload(self) -> bytes:
-        request = self._request
+        request = self.rule
         longest = max([self._name, *request.nodes], key=lambda name: len(name.encode()))
         length = payload_bytes(self._host.settings.frame_bytes, longest, 2**SEQUENCE_BITS)
         return random_payload(request.seed, self._name, self._sequence, length)
@@ -170,7 +174,7 @@ class LinuxNode:
 
     def send(self, frame: Frame, on_left: Action | None) -> None:
         """Queue a frame on its channel's radio, or record a drop if there is no such radio."""
-        self.was_busy |= frame.type is not MESSAGE
+        self.was_busy |= frame.type not in MESSAGES
         record = partial(self.recorder.note_departure, frame)
         if radio := self._radios.get(frame.channel):
             radio.send(frame, record, on_left)

@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import NamedTuple
 
+from mrmc_plugin.control.notes import RadioKind
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import DATA, MESSAGE, PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.frames import DATA, MESSAGES, PROBES, Frame, FrameType
 from mrmc_plugin.forwarding.wire_format import length_of, plan_bytes
 from mrmc_plugin.model import airtime
 from mrmc_plugin.protocol.counters import RadioCounters
@@ -112,6 +113,16 @@ class Radio:
         is_measured = self.rate_setter and self.rate_setter.seen_mbps
         return self.setup.details.model_copy(update=measured if is_measured else {})
 
+    @property
+    def kind(self) -> RadioKind:
+        """What its frames cost now."""
+        settings = self._host.settings
+        # These frames have no names, so that a node with a long name does not look dearer.
+        data = Frame(channel=self.channel, padded_bytes=settings.frame_bytes)
+        confirmation = Frame(FrameType.CONFIRMATION, self.channel, sequence=2**51)
+        full_s, short_s = (self.airtime_s(len(self._bytes_of(one))) for one in (data, confirmation))
+        return RadioKind(self._rate_mbps, self._tx_w, full_s, short_s, settings.slot_guard_s)
+
     def airtime_s(self, frame_bytes: int) -> float:
         return self._departure_of(frame_bytes).airtime_s
 
@@ -141,7 +152,7 @@ class Radio:
                 if own_bytes < len(data):
                     whole_j = self._departure_of(len(data)).energy_j
                     self._energy.count_control(len(data) - own_bytes, whole_j - departure.energy_j)
-            elif frame.type is MESSAGE:
+            elif frame.type in MESSAGES:
                 self._energy.count_dropped_message()
             on_done(departure if was_accepted else None)
 
@@ -150,12 +161,16 @@ class Radio:
 
     def probe(self, *, short: bool) -> None:
         """Send one short or full-length probe, if the radio is open."""
+        self.send_timed(self._short_probe if short else self._full_probe)
+
+    def send_timed(self, frame: Frame) -> None:
+        """Send a probe or a frame of control, if the radio is open, and note when it left."""
         if self.port:
-            self.send(self._short_probe if short else self._full_probe, self._note_probe)
+            self.send(frame, self._note_probe)
 
     @property
     def has_heard_a_probe(self) -> bool:
-        """Whether the radio has heard a probe since its last report."""
+        """Whether the radio has heard a probe or a frame of control since its last report."""
         return max(self.neighbours.probe_heard_s.values(), default=-math.inf) > self._reports_s[-1]
 
     def take_report(self, peers: Mapping[bytes, int | None] | None) -> RadioReport:
@@ -175,10 +190,7 @@ class Radio:
             non_peers = {tally.address for tally in heard.values()} - peers.keys()
             self.hears_non_peers = bool(non_peers & self._non_peers)
             self._non_peers = non_peers
-        # These frames have no names, so that a node with a long name does not look dearer.
-        data = Frame(channel=self.channel, padded_bytes=self._host.settings.frame_bytes)
-        confirmation = Frame(FrameType.CONFIRMATION, self.channel, sequence=2**51)
-        full_s, short_s = (self.airtime_s(len(self._bytes_of(one))) for one in (data, confirmation))
+        kind = self.kind
         # A late probe misses the report that follows it, so each probe is told of in two reports.
         now_s = time.monotonic()
         lately_s = self._reports_s[0]
@@ -187,10 +199,10 @@ class Radio:
         return RadioReport(
             channel=self.channel,
             tx_power_dbm=self.setup.tx_power_dbm,
-            tx_supply_w=self._tx_w,
-            frame_airtime_s=full_s,
-            longest_access_s=self._host.settings.slot_guard_s,
-            short_airtime_s=short_s,
+            tx_supply_w=kind.supply_w,
+            frame_airtime_s=kind.frame_airtime_s,
+            longest_access_s=kind.longest_access_s,
+            short_airtime_s=kind.short_airtime_s,
             short_sent=sent.short,
             full_sent=sent.full,
             heard={sender: tally.as_heard(peers or {}) for sender, tally in heard.items()},

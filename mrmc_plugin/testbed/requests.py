@@ -9,11 +9,12 @@ from functools import partial
 
 from mrmc_plugin.errors import InputError, RuleError
 from mrmc_plugin.forwarding.fields import LONGEST_NAME_BYTES
-from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS
 from mrmc_plugin.model.table import Repair
 from mrmc_plugin.protocol import messages
+from mrmc_plugin.protocol.control import ToGateways, UseControl
 from mrmc_plugin.protocol.counters import Counters, ReadCounters
 from mrmc_plugin.protocol.rates import RadioRate, RatesInUse, UseRates
+from mrmc_plugin.testbed.control import LinuxControl
 from mrmc_plugin.testbed.linux_node import LinuxNode
 from mrmc_plugin.testbed.radio import Host
 from mrmc_plugin.testbed.radio_set import RadioSet
@@ -37,6 +38,7 @@ class Requests:
         radios: RadioSet,
         store: TableStore,
         relay: LinuxNode,
+        control: LinuxControl,
         send: Callable[[messages.Message], None],
     ) -> None:
         self._host = host
@@ -44,13 +46,17 @@ class Requests:
         self._radios = radios
         self._store = store
         self._relay = relay
+        self._control = control
         self._send = send
         self._unanswered = 0
-        self._drops_reported = 0
+        self._drops_reported = self._tables_reported = 0
         host.loop.every(BUSY_ALIVE_PERIOD_S, self._send_alive)
 
     def answer(self, request: messages.Message) -> None:
         """Carry out a request and reply, now or when it is done. Refuse one that is invalid."""
+        if isinstance(request, ToGateways):
+            self._control.take_orders(request)
+            return
         try:
             if failure := self._relay.failure:
                 self._relay.failure = None
@@ -89,22 +95,21 @@ class Requests:
             case ReadCounters():
                 return self._counters(request)
             case messages.ReadTables():
+                self._tables_reported = self._store.changes
                 plans = [self._store.plan] if self._store.plan else []
                 return messages.TablesHeld(tables=self._store.tables.newest(), plans=plans)
-            case messages.InstallTables():
-                return self._install(request)
             case messages.Broadcast(source=self._node, payload=payload):
                 packets = [] if payload is None else [payload]
                 return messages.Started(sequence=self._relay.originate(packets, request.next_in_s))
-            case messages.UsePlan(source=self._node):
-                self._use_plan(request)
+            case UseControl():
+                self._control.use(request)
             case messages.UseRule():
-                self._relay.use_rule(request)
-                self._store.use_plan(None)
+                self._control.yield_to(request)
             case messages.RepairByRule():
-                if not all(_can_name_helpers(order.repair) for order in request.orders):
+                own = {one.source: one.repair for one in request.orders if one.node == self._node}
+                if not all(map(_can_name_helpers, own.values())):
                     raise InputError("a helper's name does not fit a frame")
-                self._relay.repair_by_rule(request)
+                self._relay.repair_by_rule(own)
             case _:
                 raise InputError(f"{type(request).__name__} is no request for node {self._node!r}")
         return messages.Done(now_s=time.time())
@@ -117,8 +122,11 @@ class Requests:
         summaries = recorder.take_summaries()
         if request.only is None:
             return Counters(radios=radios, broadcasts=logs)
-        has_dropped = self._host.health.drops.total() != self._drops_reported
-        has_news = has_dropped or any(one.has_heard_a_probe for one in self._radios.up.values())
+        has_news = (
+            self._host.health.drops.total() != self._drops_reported
+            or self._store.changes != self._tables_reported
+            or any(one.has_heard_a_probe for one in self._radios.up.values())
+        )
         return Counters(radios=radios, broadcasts=logs, summaries=summaries, has_news=has_news)
 
     def _use_rates(self, request: UseRates) -> None:
@@ -142,24 +150,6 @@ class Requests:
 
         self._unanswered += 1
         finish()
-
-    def _use_plan(self, plan: messages.UsePlan) -> None:
-        """Store the plan for the node's own broadcasts, or refuse it if its cycle is too long."""
-        cycle_ns = plan.slots_per_cycle * plan.slot_s * 1e9
-        if cycle_ns > LONGEST_CYCLE_NS / 2:
-            self._store.use_plan(None)  # the plan before it is out of date
-            raise InputError("the plan's cycle is too long")
-        self._store.use_plan(plan)
-
-    def _install(self, request: messages.InstallTables) -> messages.TablesInstalled:
-        """Check and store forwarding tables, and return a receipt for each."""
-        for table in request.tables:
-            if table.node != self._node or not _can_name_helpers(table.repair):
-                raise InputError(f"a table for {table.node!r} does not fit this node")
-        self._store.install(request.tables)
-        self._relay.use_rule(messages.UseRule())
-        receipts = [messages.TableReceipt(t.node, t.source, t.version) for t in request.tables]
-        return messages.TablesInstalled(receipts=receipts)
 
     def _start_probes(self, request: messages.Probe) -> float:
         """Schedule each probe at a random moment of its round, and return the seconds needed."""
@@ -198,6 +188,5 @@ class Requests:
         self._host.loop.after(delay_s + FINISH_POLL_S * until_quiet, finish)
 
 
-def _can_name_helpers(repair: Repair | None) -> bool:
-    helpers = repair.helpers if repair else ()
-    return all(len(helper.node.encode()) <= LONGEST_NAME_BYTES for helper in helpers)
+def _can_name_helpers(repair: Repair) -> bool:
+    return all(len(helper.node.encode()) <= LONGEST_NAME_BYTES for helper in repair.helpers)

@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import socket
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -78,15 +77,17 @@ def read_tables(path: Path) -> TableFile:
 class TableStore:
     """A node's tables, in memory and on disk.
 
-    A change is on the disk before it is acknowledged. If the disk fails, the tables hold in memory
-    alone, and the file is written as soon as it can be.
+    If the disk fails, the tables hold in memory alone, and the file is written as soon as it can
+    be. `changes` counts how often the tables or the plan have changed.
     """
 
     def __init__(self, folder: Path, node: str, health: Health) -> None:
         self._path = table_path(folder, node)
         self._health = health
         self._is_saved = True
+        self._lasting = Tables()
         self.tables = Tables()
+        self.changes = 0
         self.plan: UsePlan | None = None  # for the node's own broadcasts
         self.rates_mbps: dict[int, float] = {}  # by channel, as the tables were planned for
         self.rate_changes: dict[str, RateChange] = {}  # by interface, until they are undone
@@ -98,26 +99,47 @@ class TableStore:
             self.rate_changes = stored.rate_changes
             for table in stored.tables:
                 self.tables.install(table)
+                self._lasting.install(table)
         except OSError as error:
             self._note_failure(error)
         except InputError as error:
             self._set_aside(error)
 
-    def install(self, tables: Iterable[ForwardingTable]) -> None:
-        """Add tables, and write the file."""
-        for table in tables:
-            self.tables.install(table)
-        self._save()
+    def keeps(self, source: str, version: int) -> bool:
+        """Return whether a lasting table has just this version."""
+        table = self._lasting.table_for(source, version)
+        return bool(table and table.version == version)
+
+    def install(self, table: ForwardingTable, *, is_lasting: bool) -> None:
+        """Add a table. Only a lasting one is written to the file."""
+        self.tables.install(table)
+        self.changes += 1
+        if is_lasting:
+            self._lasting.install(table)
+            self._save()
+
+    def forget(self, *sources: str) -> None:
+        """Drop the tables of some sources, from the file too."""
+        were_lasting = any(table.source in sources for table in self._lasting.newest())
+        for source in sources:
+            self.tables.forget(source)
+            self._lasting.forget(source)
+            self.changes += 1
+        if were_lasting:
+            self._save()
 
     def use_plan(self, plan: UsePlan | None) -> None:
         """Set the plan for the node's own broadcasts, and write the file."""
-        self.plan = plan
-        self._save()
+        if plan != self.plan:
+            self.plan = plan
+            self.changes += 1
+            self._save()
 
     def use_rates(self, rates_mbps: dict[int, float]) -> None:
         """Set the radios' rates by channel, and write the file."""
-        self.rates_mbps = rates_mbps
-        self._save()
+        if rates_mbps != self.rates_mbps:
+            self.rates_mbps = rates_mbps
+            self._save()
 
     def note_rate_change(self, interface: str, change: RateChange | None) -> None:
         """Record the change to an interface's rate, or that none is left, and write the file."""
@@ -135,7 +157,7 @@ class TableStore:
     def _save(self) -> None:
         """Write the tables and the plan to the file, or report a fault if that fails."""
         contents = TableFile(
-            tables=list(self.tables),
+            tables=list(self._lasting),
             plan=self.plan,
             rates_mbps=self.rates_mbps,
             rate_changes=self.rate_changes,
