@@ -2,7 +2,7 @@
 
 import math
 from collections import OrderedDict, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice, repeat
 
@@ -10,6 +10,7 @@ from mrmc_plugin.control.layout import packed
 from mrmc_plugin.control.messages import LONGEST_BYTES, Parcel, Receipt, Received
 from mrmc_plugin.control.neighbours import Link
 from mrmc_plugin.control.notes import Note, Piece
+from mrmc_plugin.control.pieces import pieces_of
 from mrmc_plugin.control.station import Station
 from mrmc_plugin.forwarding.frames import Frame
 
@@ -30,13 +31,16 @@ class Courier:
     If none does, a vital parcel goes to all who hear the node, as its links may be one-way.
     """
 
-    def __init__(self, station: Station, routes: Callable[[], Sequence[Link]]) -> None:
+    def __init__(
+        self, station: Station, routes: Callable[[], Sequence[Link]], kept: int = PIECES_KEPT
+    ) -> None:
         self.senders: set[str] = set()  # whose own notes have come since it began to hold
         self.is_heard = False  # a neighbour has given a receipt
         self._station = station
         self._platform = station.platform
         self._routes = routes
-        self._waiting: deque[Piece] = deque(maxlen=PIECES_KEPT)
+        self._kept = kept
+        self._waiting: deque[Piece] = deque(maxlen=kept)
         self._seen: OrderedDict[Piece, None] = OrderedDict()
         self._notes = self._parcels = int(SERIALS * self._platform.random())
         self._parcel: Parcel | None = None  # under way
@@ -63,11 +67,13 @@ class Courier:
         """Send a note of this node's own."""
         data = packed(Note, note, self._station.naming)
         self._notes += 1
+        self.carry(pieces_of(self._station.name, self._notes % SERIALS, data), is_vital=is_vital)
+
+    def carry(self, pieces: Iterable[Piece], *, is_vital: bool = False) -> None:
+        """Send pieces whose way starts at this node."""
         self._is_vital |= is_vital
-        starts = range(0, len(data), LONGEST_BYTES)
-        for place, start in enumerate(starts):
-            part, is_last = data[start : start + LONGEST_BYTES], start == starts[-1]
-            self._add(Piece(self._station.name, self._notes % SERIALS, part, place, is_last))
+        for piece in pieces:
+            self._add(piece)
         self._send_next()
 
     def take_parcel(self, parcel: Parcel, frame: Frame) -> None:
@@ -98,13 +104,12 @@ class Courier:
         if piece not in self._seen:
             self._seen[piece] = None
             self._waiting.append(piece)
-            if len(self._seen) > PIECES_KEPT:
+            if len(self._seen) > self._kept:
                 self._seen.popitem(last=False)
 
     def _send_next(self, *, can_wait: bool = False) -> None:
         naming = self._station.naming
-        if self._platform.is_gateway and self._waiting:
-            self._platform.tell_controller(packed(tuple[Piece, ...], self._waiting, naming))
+        if self._waiting and self._station.hand_over(self._waiting):
             self._waiting.clear()
         if self._parcel or self._is_holding or not self._waiting:
             return

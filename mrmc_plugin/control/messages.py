@@ -67,3 +67,17 @@ class Answer(NamedTuple):
 
 
 Message = Hello | Parcel | Receipt | OrderPart | Pull | Call | Answer
+
+
+class RollCall(NamedTuple):
+    """Every node passes it on, and so learns a way back. That node, or else each, says hello."""
+
+    number: int
+    node: str | None = None
+
+
+class Poll(NamedTuple):
+    """On a testbed, a step on the way of a request to an agent or, if none is named, of a reply."""
+
+    message: Parcel | Receipt | RollCall
+    agent: str | None = None

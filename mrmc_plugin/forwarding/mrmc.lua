@@ -6,11 +6,12 @@ local mrmc = Proto("mrmc", "mrmc broadcast")
 
 local ETHER_TYPE = 0x88b5
 local MAGIC_AND_VERSION = "mr\2"
-local DATA, FULL_PROBE, SHORT_PROBE, REQUEST, MESSAGE = 0, 1, 2, 4, 7
+local DATA, FULL_PROBE, SHORT_PROBE, REQUEST, MESSAGE, CONTROL, POLL = 0, 1, 2, 4, 7, 8, 9
 local KINDS = {
     [0] = "data", "full probe", "short probe", "confirmation", "request", "announcement", "pause notice",
-    "message",
+    "message", "control", "poll",
 }
+local BY_NAME = 128
 local PADDING, PAYLOAD, AWAITED, AGE, LATE, DUE, OPENING, HEADER = 0, 1, 3, 4, 5, 6, 7, 8
 
 local fields = {
@@ -38,6 +39,26 @@ local fields = {
     missing = ProtoField.uint64("mrmc.missing", "Broadcasts missing", base.HEX),
     helper = ProtoField.string("mrmc.helper", "Helper"),
     extension = ProtoField.uint8("mrmc.extension", "Unknown extension"),
+    message = ProtoField.string("mrmc.message", "Message"),
+    to = ProtoField.string("mrmc.to", "Meant for"),
+    epoch = ProtoField.int32("mrmc.epoch", "Survey"),
+    turn_s = ProtoField.double("mrmc.turn_s", "Length of a turn (s)"),
+    rounds = ProtoField.int32("mrmc.rounds", "Rounds"),
+    is_pulse = ProtoField.bool("mrmc.is_pulse", "Only a pulse"),
+    rate_mbps = ProtoField.double("mrmc.rate_mbps", "Rate to take (Mb/s)"),
+    probe_rate_mbps = ProtoField.double("mrmc.probe_rate_mbps", "Rate to try (Mb/s)"),
+    route_cost = ProtoField.int32("mrmc.route_cost", "Cost of the route to the controller"),
+    parent = ProtoField.string("mrmc.parent", "Parent"),
+    round = ProtoField.int32("mrmc.round", "Round"),
+    serial = ProtoField.int32("mrmc.serial", "Parcel"),
+    origin = ProtoField.string("mrmc.origin", "Piece of"),
+    data = ProtoField.bytes("mrmc.data", "Data"),
+    checksum = ProtoField.int32("mrmc.checksum", "Checksum of the order"),
+    turn = ProtoField.int32("mrmc.turn", "Turns that have passed"),
+    place = ProtoField.int32("mrmc.place", "Place"),
+    parts = ProtoField.int32("mrmc.parts", "Parts"),
+    number = ProtoField.int32("mrmc.number", "Number of the call"),
+    agent = ProtoField.string("mrmc.agent", "Agent"),
 }
 mrmc.fields = fields
 
@@ -93,6 +114,19 @@ function Reader:name()
     return length > 0 and self:take(length):string(ENC_UTF_8) or "", self:since(start)
 end
 
+function Reader:millionths()
+    local value, bytes = self:number()
+    return value / 1e6, bytes
+end
+
+function Reader:node()
+    if self.is_by_name then
+        return self:name()
+    end
+    local value, bytes = self:number()
+    return string.format("%d", value), bytes
+end
+
 local function show(tree, field, value, bytes)
     tree:add(fields[field], bytes, value)
     return value
@@ -123,7 +157,87 @@ local function show_extension(tree, type, value)
     end
 end
 
--- Returns the frame's type and sender, and its source and sequence number if any.
+-- Each of these returns a function that shows one part of a message, as control/layout.py packs it.
+
+local function plain(read)
+    return function(field)
+        return function(reader, tree)
+            local value, bytes = read(reader)
+            if field then
+                show(tree, field, value, bytes)
+            end
+        end
+    end
+end
+
+local integer, real, node = plain(Reader.channel), plain(Reader.millionths), plain(Reader.node)
+local flag = plain(function(reader)
+    return true, reader.range(reader.place - 1, 1)
+end)
+
+local function data(reader, tree)
+    local length = reader:number()
+    if length > 0 then
+        tree:add(fields.data, reader:take(length))
+    end
+end
+
+local function list_of(item)
+    return function(reader, tree)
+        for _ = 1, reader:number() do
+            item(reader, tree)
+        end
+    end
+end
+
+local function record(required, optional)
+    return function(reader, tree)
+        local given = optional and reader:number()
+        for _, part in ipairs(required) do
+            part(reader, tree)
+        end
+        for place, part in ipairs(optional or {}) do
+            if math.floor(given / 2 ^ (place - 1)) % 2 == 1 then
+                part(reader, tree)
+            end
+        end
+    end
+end
+
+local function one_of(kinds)
+    return function(reader, tree)
+        local place, bytes = reader:fixed(1)
+        local kind = kinds[place % BY_NAME + 1]
+        reader.is_by_name = reader.is_by_name or place >= BY_NAME
+        reader.message = show(tree, "message", kind[1], bytes)
+        kind[2](reader, tree)
+    end
+end
+
+-- The records of control/messages.py. A part without a field is passed over.
+local survey = record(
+    { integer("epoch"), real("turn_s") },
+    { integer("rounds"), flag(), flag(), flag("is_pulse"), real("rate_mbps"), real("probe_rate_mbps") }
+)
+local piece = record({ node("origin"), integer(), data }, { integer("place"), flag() })
+local parcel = { "parcel", record({ integer("serial"), list_of(piece) }, { node("to"), flag() }) }
+local receipt = { "receipt", list_of(record({ node("to"), integer("serial") })) }
+local show_control = one_of({
+    { "hello", record({ survey, integer("route_cost") }, { node("parent"), integer("round") }) },
+    parcel,
+    receipt,
+    {
+        "order part",
+        record({ integer("checksum"), data }, { integer("turn"), integer("place"), integer("parts") }),
+    },
+    { "pull", record({ node("to"), node("source") }) },
+    { "call", integer("number") },
+    { "answer", node("to") },
+})
+local roll_call = { "roll call", record({ integer("number") }, { node("to") }) }
+local show_poll = record({ one_of({ parcel, receipt, roll_call }) }, { node("agent") })
+
+-- Returns the frame's type and sender, and what it is about if that can be told.
 local function show_frame(bytes, tree)
     local reader = Reader.new(bytes(0, bytes(4, 2):uint()))
     reader:take(3)
@@ -133,6 +247,12 @@ local function show_frame(bytes, tree)
     local sender = show(tree, "sender", reader:name())
     if type == MESSAGE and not reader:is_at_end() then
         tree:add(fields.payload, reader.range(reader.place))
+    end
+    if type == CONTROL or type == POLL then
+        local show_message = type == POLL and show_poll or show_control
+        reader.is_by_name = type == POLL
+        show_message(reader, tree)
+        return type, sender, reader.message
     end
     if type == FULL_PROBE or type == SHORT_PROBE or type >= MESSAGE then
         return type, sender
@@ -161,7 +281,7 @@ local function show_frame(bytes, tree)
             show_extension(tree, extension, reader:take(length))
         end
     end
-    return type, sender, source, sequence
+    return type, sender, "broadcast " .. tostring(sequence) .. " of " .. source
 end
 
 function mrmc.dissector(bytes, packet, root)
@@ -171,15 +291,14 @@ function mrmc.dissector(bytes, packet, root)
     packet.cols.protocol = "mrmc"
     local tree = root:add(mrmc, bytes())
     tree:add(fields.version, bytes(2, 1))
-    local is_valid, type, sender, source, sequence = pcall(show_frame, bytes, tree)
+    local is_valid, type, sender, subject = pcall(show_frame, bytes, tree)
     if not is_valid then
-        tree:add_expert_info(PI_MALFORMED, PI_ERROR, "The frame is cut short")
+        tree:add_expert_info(PI_MALFORMED, PI_ERROR, "The frame is cut short, or makes no sense")
         return bytes:len()
     end
     show(tree, "type", type, bytes(3, 1))
     local kind = show(tree, "kind", KINDS[type] or "type " .. type, bytes(3, 1))
-    local broadcast = source and ": broadcast " .. tostring(sequence) .. " of " .. source or ""
-    packet.cols.info = kind .. " from " .. sender .. broadcast
+    packet.cols.info = kind .. " from " .. sender .. (subject and ": " .. subject or "")
     return bytes:len()
 end
 

@@ -22,13 +22,13 @@ from mrmc_plugin.control.layout import packed, unpacked
 from mrmc_plugin.control.naming import Naming
 from mrmc_plugin.control.notes import Debt, Note, Piece, Report, Stray, Streaming
 from mrmc_plugin.control.orders import Dispatch, PlanOrder, SurveyCall
+from mrmc_plugin.control.pieces import Assembler
 from mrmc_plugin.forwarding.fields import FrameError
 
 # Where nodes repair, a survey that no debt calls for can only find a cheaper plan. It is made once
 # the broadcasts have cost so many times its price.
 SPENDING_FOR_A_SURVEY = 50
 FIRST_HEARTBEAT = 4  # times `live.report_period_s`, where nodes cannot repair
-NOTES_IN_PIECES = 1024  # that are kept until they are whole
 
 
 class Orders(NamedTuple):
@@ -70,7 +70,7 @@ class Controller:
         self._links: LinkMap | None = None
         self._rollouts: dict[str, Rollout] = {}  # until their sources confirm them
         self._versions: dict[str, int] = defaultdict(int)  # the highest that is known, by source
-        self._pieces: dict[tuple[str, int], dict[int, Piece]] = defaultdict(dict)
+        self._assembler = Assembler()
         self._dispatches: list[Dispatch] = []
         self._debts = Debts(math.inf)
         self._stray_calls: dict[str, int] = {}  # after so many, it is worth another survey
@@ -225,14 +225,7 @@ class Controller:
             yield end_s
 
     def _take_piece(self, piece: Piece) -> None:
-        if len(self._pieces) > NOTES_IN_PIECES:
-            self._pieces.clear()
-        key = piece.origin, piece.serial
-        pieces = self._pieces[key]
-        pieces[piece.place] = piece
-        if max(pieces) == len(pieces) - 1 and pieces[max(pieces)].is_last:
-            del self._pieces[key]
-            data = b"".join(pieces[place].data for place in sorted(pieces))
+        if data := self._assembler.take(piece):
             self._take(piece.origin, unpacked(Note, data, self._naming))
 
     def _take(self, node: str, note: Note) -> None:
