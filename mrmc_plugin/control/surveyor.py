@@ -91,9 +91,9 @@ class Surveyor:
         one = self._heard.get(frame.sender)
         if not one:
             one = self._heard[frame.sender] = Heard()
-            if self._is_over and not hello.round:  # the call has reached it by a longer way
-                self._is_over = False
-                self._platform.after(self.round_s, partial(self._take_turn, self._call, math.inf))
+        if self._is_over and hello.round >= one.rounds:  # its call took longer, or it is slow
+            self._is_over = False
+            self._platform.after(self.round_s, partial(self._take_turn, self._call, math.inf))
         if call.probe_rate_mbps and hello.round and one.rounds == 1:
             one.counts.clear()  # the first round only spread the call
             one.signal_sum_dbm = 0.0
