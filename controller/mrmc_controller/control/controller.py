@@ -74,6 +74,7 @@ class Controller:
         self._dispatches: list[Dispatch] = []
         self._debts = Debts(math.inf)
         self._stray_calls: dict[str, int] = {}  # after so many, it is worth another survey
+        self._unsent: set[str] = set()  # the sources whose orders some node may lack
         self._wants_plans = False
         self._survey_at_s = self._pulse_at_s = math.inf
         self._heartbeat_s = FIRST_HEARTBEAT * planning.live.report_period_s
@@ -110,6 +111,18 @@ class Controller:
             self.sources.append(source)
             self._wants_plans = True
 
+    def resend(self) -> None:
+        """Send the next plans even if they have not changed, as a node may have started afresh."""
+        self._unsent.update(self.orders)
+
+    def adopt(self, order: PlanOrder, newest_version: int) -> None:
+        """Go on from the order in force. It keeps its version, unless nodes hold a newer one."""
+        source = order.source
+        self._versions[source] = max(self._versions[source], order.version, newest_version)
+        if order.version == self._versions[source]:
+            self.orders[source] = order
+            self._unsent.add(source)
+
     def _run(self) -> Waits:
         yield from self._survey(self._terms.broadcasts)
         self._ends_s = self._now_s + self._terms.stream_s
@@ -121,7 +134,9 @@ class Controller:
                 else surveys.book.next_expiry_s(self._drawn_s)
             )
             attempt_at_s = min((one.due_s for one in rollouts), default=math.inf)
-            if self._now_s >= self._survey_at_s:
+            if self._now_s >= attempt_at_s:  # first, or else surveys in a row would hold it up
+                yield from self._send(min(rollouts, key=lambda one: one.due_s))
+            elif self._now_s >= self._survey_at_s:
                 # The next plan will last about as long as the last one did.
                 lasted = self._debts.broadcasts or self._terms.broadcasts
                 yield from self._survey(min(lasted, self._terms.broadcasts))
@@ -129,8 +144,6 @@ class Controller:
                 if self._now_s >= news_at_s:
                     self._draw()
                 self._plan()
-            elif self._now_s >= attempt_at_s:
-                yield from self._send(min(rollouts, key=lambda one: one.due_s))
             elif self._now_s >= self._pulse_at_s:
                 self._pulse_at_s = self._now_s + self._terms.pulse_period_s
                 surveys.pulse()
@@ -202,8 +215,12 @@ class Controller:
             if nodes := changed_nodes(self.orders.get(source), order):
                 changed.add(source)
                 self._versions[source] += 1
+            if nodes or source in self._unsent:
+                self._unsent.discard(source)
                 self.orders[source] = order._replace(version=self._versions[source])
-                self._rollouts[source] = Rollout(self.orders[source], planned, len(nodes))
+                unconfirmed = self._rollouts[source].changed if source in self._rollouts else 0
+                count = len(nodes) or unconfirmed
+                self._rollouts[source] = Rollout(self.orders[source], planned, count)
             elif source not in self._rollouts:
                 self.plans[source] = planned
         return changed

@@ -28,6 +28,10 @@ class Post:
             self._naming.include(message.new_nodes)
         self._agents.send(peer, self._step(message.now_s, message.mail))
 
+    def wake(self) -> None:
+        """Have the controller act at the next `tend`, as it has been told something meanwhile."""
+        self._wake_s = -math.inf
+
     def tend(self) -> None:
         """Let the controller of real nodes act, if mail has come or its time has."""
         agents = self._agents

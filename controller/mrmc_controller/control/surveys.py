@@ -66,7 +66,10 @@ class Surveys:
 
     @property
     def turn_s(self) -> float:
-        return (self.links.slot_s if self.links else FIRST_TURN_S) + self.late_s
+        """The time of one node's HELLO. A delay that all frames have need only fit a round."""
+        slot_s = self.links.slot_s if self.links and self.links.kinds else FIRST_TURN_S
+        delay_s = self._terms.delay_s
+        return slot_s + self.late_s - delay_s + delay_s / self._naming.turns
 
     @property
     def quiet_at_s(self) -> float:
@@ -104,6 +107,7 @@ class Surveys:
             rounds = self._affordable(broadcasts, repairs=repairs)
         elif not (terms.rounds or repairs or self.links) and terms.is_known_to_lose:
             rounds = MOST_ROUNDS
+        rounds = terms.rounds or max(rounds, terms.fewest_rounds)
         self.book.start_episode()
         self.rounds = 0
         while rounds > 0:
@@ -122,14 +126,18 @@ class Surveys:
         self.count += 1
         round_s = self._naming.turns * self.turn_s * (FULL_TURN_FACTOR if is_full else 1)
         first_s = self.now_s + (rounds + 3 + patience_rounds(self._naming.turns)) * round_s
+        gateways = set(self._gateways)
         while True:
+            latest.awaited -= gateways.difference(self._gateways)  # those that have left since
             if latest.reported and not self.links:
                 self.draw()  # which tells how long a turn is
             is_whole = not latest.awaited and (
                 self.count > 1 or latest.reported >= {*self._terms.nodes}
             )
             end_s = self.quiet_at_s if latest.reported else max(first_s, self.quiet_at_s)
-            if is_whole or self.now_s >= end_s:
+            if is_whole:
+                end_s = latest.heard_s + self._terms.switch_s
+            if self.now_s >= end_s:
                 return
             yield end_s
 
@@ -152,7 +160,7 @@ class Surveys:
     def _call(self, call: SurveyCall) -> _Collection:
         self._epoch = (self._epoch + 1) % EPOCHS
         turn_s = self.turn_s if self.links and self.links.kinds else self.late_s
-        call = call._replace(epoch=self._epoch, turn_s=turn_s)
+        call = call._replace(epoch=self._terms.first_epoch + self._epoch, turn_s=turn_s)
         self.calls.append(call)
         self._latest = _Collection(call, set(self._gateways), set(), self.now_s)
         return self._latest

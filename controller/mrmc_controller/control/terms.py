@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 LONG_STREAM = 1000  # broadcasts, beyond which more would buy no more rounds
 REAL_SWITCH_S = 0.2  # in which a real node has stored its table, unless it is overloaded
+REAL_ROUNDS = 4  # a real link that delivers half its frames then shows in 15 of 16 surveys
 
 
 @dataclass
@@ -16,6 +17,8 @@ class Terms:
     stream_s: float = math.inf  # for which the sources will broadcast
     interval_s: float | None = None  # between two broadcasts of one source
     rounds: int | None = None  # of each survey, in place of the controller's choice
+    fewest_rounds: int = 1  # of that choice
+    first_epoch: int = 0  # as nodes ignore a call with the epoch of an earlier controller's last
     is_known_to_lose: bool = False  # its links lose frames, however few a survey shows
     may_change: bool = False
     has_other_traffic: bool = False
@@ -24,7 +27,7 @@ class Terms:
     pulse_period_s: float = math.inf  # within which nodes must hear that the controller lives
     delay_s: float = 0.0  # by which any frame may arrive late
     waking_s: float = 0.0  # by which a frame of control is late where radios sleep
-    switch_s: float = 0.0  # which all nodes are given to take a plan, before its source uses it
+    switch_s: float = 0.0  # which nodes are given to take a plan, or to report a late HELLO
 
     @property
     def may_lose(self) -> bool:

@@ -6,7 +6,7 @@ from mrmc_controller.control.controller import Controller
 from mrmc_controller.control.planning import Planning
 from mrmc_controller.control.policies import Policy
 from mrmc_controller.control.rates import RateChooser
-from mrmc_controller.control.terms import REAL_SWITCH_S, Terms
+from mrmc_controller.control.terms import REAL_ROUNDS, REAL_SWITCH_S, Terms
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.measuring.observer.survey import Survey
 from mrmc_controller.measuring.trials.spec import TrialSpec
@@ -26,7 +26,7 @@ def make_policy(
     """Return the policy that keeps a trial's algorithm in force. Only a rule gets the survey."""
     experiment, algorithm = spec.experiment, spec.algorithm
     if isinstance(algorithm, PlanningAlgorithm):
-        return _by_plan(agents, environment, spec, algorithm)
+        return _by_plan(agents, environment, spec, algorithm, survey.delay_s)
     assert isinstance(algorithm, RelayRule)
     baselines = experiment.baselines
     # A user's program goes on meanwhile, and all algorithms must meet the same part of it.
@@ -44,7 +44,11 @@ def make_policy(
 
 
 def _by_plan(
-    agents: AgentPool, environment: Environment, spec: TrialSpec, algorithm: PlanningAlgorithm
+    agents: AgentPool,
+    environment: Environment,
+    spec: TrialSpec,
+    algorithm: PlanningAlgorithm,
+    delay_s: float,
 ) -> ByPlan:
     experiment, sources = spec.experiment, environment.sources
     control, plan = experiment.control, experiment.plan
@@ -71,6 +75,7 @@ def _by_plan(
         chooses = plan.rates_mbps and not spec.rate_mbps
         rates = RateChooser(plan.rates_mbps, seed, plan.work_limit) if chooses else None
         terms = _terms(agents, environment, spec, repairs=planning.repairs)
+        terms.delay_s = delay_s  # of real frames, which no report tells
         return Controller(
             planning, terms, naming, sources, [gateway] if by_air else agents.host_of, rates
         )
@@ -96,6 +101,7 @@ def _terms(agents: AgentPool, environment: Environment, spec: TrialSpec, *, repa
         stream_s=experiment.control.stream_s or experiment.duration_s,
         interval_s=experiment.interval_s,
         rounds=experiment.discovery.probes,
+        fewest_rounds=REAL_ROUNDS if agents.is_real else 1,
         is_known_to_lose=bool(environment.built) and experiment.may_lose_frames,
         may_change=experiment.is_live or not environment.built,
         has_other_traffic=not environment.built,
