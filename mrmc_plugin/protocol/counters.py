@@ -151,7 +151,7 @@ class Counters(Message):
 
     summaries: list[SourceSummary] = Field(default=[], exclude_if=lambda some: not some)
     has_news: bool = False
-    """With summaries: whether the node has heard a probe or dropped a frame since its report."""
+    """With summaries: whether its topology or its tables have changed since they were read."""
 
     def speaks_for(self) -> Iterable[str]:
         yield from (radio.node for radio in self.radios)

@@ -225,10 +225,8 @@ class RadioReport(Record):
     """From a simulator: the other senders, whose frames were too weak to decode."""
     other_traffic: bool = False
     """Whether it has ever met a frame that was not mrmc's."""
-    silent_for_s: dict[str, NonNegativeFloat] = {}
-    """From a real agent: how long ago it last heard each sender that it remembers."""
     probed_ago_s: NonNegativeFloat | None = Field(default=None, exclude_if=lambda ago: ago is None)
-    """From a real agent that has probed lately: how long ago it sent its last probe."""
+    """From a real agent, if lately: how long ago it sent its last probe or frame of control."""
     probe_heard_ago_s: dict[str, NonNegativeFloat] = Field({}, exclude_if=lambda some: not some)
     """How long ago it heard the last probe of each sender that has probed lately."""
     details: RadioDetails | None = None
@@ -253,6 +251,9 @@ class NodeReport(Record):
     faults: list[str] = []
     drops: dict[str, NonNegativeInt] = {}
     """By place, since its agent started."""
+    control_frames: NonNegativeInt = 0
+    """That it has sent, since its agent started."""
+    control_bytes: NonNegativeInt = 0
 
 
 class Topology(Message):

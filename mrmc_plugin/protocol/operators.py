@@ -71,6 +71,9 @@ class NodeStatus(Record):
     drops: dict[str, int] = {}
     is_heard: bool | None = None
     """Whether an unknown node's frames are still heard."""
+    control_frames: int = 0
+    """That it has sent since its agent started."""
+    control_bytes: int = 0
 
 
 class Status(Message):

@@ -34,10 +34,7 @@ class FrameCount:
 
 
 class Neighbours:
-    """What a radio has heard from each sender.
-
-    It remembers the senders that have fallen silent, as a new controller could not know of them.
-    """
+    """What a radio has heard from each sender."""
 
     def __init__(self) -> None:
         self._counts: dict[str, FrameCount] = {}
@@ -71,12 +68,6 @@ class Neighbours:
         counts = self._counts
         self._counts = {}
         return counts
-
-    @property
-    def silent_for_s(self) -> dict[str, float]:
-        """Return the time since each remembered sender was last heard."""
-        now_s = time.monotonic()
-        return {name: round(now_s - heard_s, 2) for name, heard_s in self._heard_s.items()}
 
 
 @dataclass(slots=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mrmc_plugin.control.notes import RadioKind
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import DATA, MESSAGES, PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.frames import CONTROL, DATA, MESSAGES, PROBES, Frame, FrameType
 from mrmc_plugin.forwarding.wire_format import length_of, plan_bytes
 from mrmc_plugin.model import airtime
 from mrmc_plugin.protocol.counters import RadioCounters
@@ -58,6 +58,7 @@ class Radio:
         self.rate_setter: RateSetter | None = None  # for Wi-Fi
         self.neighbours = Neighbours()
         self.hears_non_peers = False  # senders that are no peers of its mesh
+        self.control_frames = self.control_bytes = 0  # that it has ever sent
         self._was_interrupted = True
         self._non_peers: set[bytes] = set()
         self._sent = FrameCount()
@@ -149,7 +150,10 @@ class Radio:
             if was_accepted:
                 self._sent.by_type[frame.type] += 1
                 self._energy.count_sent(frame, own_bytes, *departure)
-                if own_bytes < len(data):
+                if frame.type is CONTROL:
+                    self.control_frames += 1
+                    self.control_bytes += own_bytes
+                elif own_bytes < len(data):
                     whole_j = self._departure_of(len(data)).energy_j
                     self._energy.count_control(len(data) - own_bytes, whole_j - departure.energy_j)
             elif frame.type in MESSAGES:
@@ -206,7 +210,6 @@ class Radio:
             short_sent=sent.short,
             full_sent=sent.full,
             heard={sender: tally.as_heard(peers or {}) for sender, tally in heard.items()},
-            silent_for_s=self.neighbours.silent_for_s,
             probed_ago_s=round(now_s - self._probed_s, 3) if self._probed_s > lately_s else None,
             probe_heard_ago_s={v: round(now_s - t, 3) for v, t in probes_heard_s if t > lately_s},
             rate_mbps=self._rate_mbps,

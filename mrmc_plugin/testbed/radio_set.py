@@ -79,6 +79,14 @@ class RadioSet:
         return sum(radio.port.queued for radio in self.up.values() if radio.port)
 
     @property
+    def control_frames(self) -> int:
+        return sum(radio.control_frames for radio in self._all.values())
+
+    @property
+    def control_bytes(self) -> int:
+        return sum(radio.control_bytes for radio in self._all.values())
+
+    @property
     def has_uncounted_copies(self) -> bool:
         return any(r.setup.has_uncounted_copies or r.hears_non_peers for r in self.up.values())
 

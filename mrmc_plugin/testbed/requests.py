@@ -49,7 +49,7 @@ class Requests:
         self._control = control
         self._send = send
         self._unanswered = 0
-        self._drops_reported = self._tables_reported = 0
+        self._events_reported = self._tables_reported = 0
         host.loop.every(BUSY_ALIVE_PERIOD_S, self._send_alive)
 
     def answer(self, request: messages.Message) -> None:
@@ -76,6 +76,11 @@ class Requests:
             )
             self._send(refusal.answering(request))
 
+    @property
+    def _events(self) -> int:
+        """The sum of the counts in the node's report, which only grow."""
+        return self._host.health.drops.total() + self._radios.control_frames
+
     def _send_alive(self) -> None:
         """Tell the controller that the agent is alive, while any request awaits its reply."""
         if self._unanswered:
@@ -87,9 +92,14 @@ class Requests:
             case messages.ReadTopology():
                 radios = self._radios.take_reports()
                 health = self._host.health
-                self._drops_reported = health.drops.total()
+                self._events_reported = self._events
                 report = messages.NodeReport(
-                    id=self._node, radios=radios, faults=health.faults, drops=health.drops
+                    id=self._node,
+                    radios=radios,
+                    faults=health.faults,
+                    drops=health.drops,
+                    control_frames=self._radios.control_frames,
+                    control_bytes=self._radios.control_bytes,
                 )
                 return messages.Topology(nodes=[report])
             case ReadCounters():
@@ -123,7 +133,7 @@ class Requests:
         if request.only is None:
             return Counters(radios=radios, broadcasts=logs)
         has_news = (
-            self._host.health.drops.total() != self._drops_reported
+            self._events != self._events_reported
             or self._store.changes != self._tables_reported
             or any(one.has_heard_a_probe for one in self._radios.up.values())
         )

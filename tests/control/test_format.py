@@ -242,7 +242,9 @@ def test_the_dissector_shows_each_messages_fields_under_either_naming(tmp_path):
         "probe_rate_mbps=5.5 route_cost=16 parent={b} round=2",
         parcel: "message=parcel serial=9 origin={b},{a} data=7879,7a place=2 to={me}",
         messages.Receipt((messages.Received("a", 4),)): "message=receipt to={a} serial=4",
-        OrderPart(77, b"x", 1, 2, 3): "message=order_part checksum=77 data=78 turn=1 place=2 parts=3",
+        OrderPart(
+            77, b"x", 1, 2, 3
+        ): "message=order_part checksum=77 data=78 turn=1 place=2 parts=3",
         messages.Pull("a", "b"): "message=pull to={a} source={b}",
         messages.Call(200): "message=call number=200",
         messages.Answer("me"): "message=answer to={me}",

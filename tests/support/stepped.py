@@ -22,7 +22,7 @@ from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.control.transport.router import Endpoint, RouterSocket
 from mrmc_controller.inputs.formats.agents import read_agent_settings
 from mrmc_controller.service.server import Server
-from mrmc_plugin.testbed import agent, linux_node, loop, recorder, send_queue
+from mrmc_plugin.testbed import agent, control, linux_node, loop, recorder, send_queue
 from support.testbeds import LoopbackTestbed
 
 US_PER_S = 1_000_000
@@ -175,7 +175,8 @@ def _step_the_time(patches, clock):
 
     patches.setattr(loop, "select", SimpleNamespace(poll=Poll, POLLIN=select.POLLIN))
     patches.setattr(RouterSocket, "has_waiting", has_waiting)
-    patches.setattr(linux_node.LinuxNode, "now_s", clock.now_s)
+    for platform in (linux_node.LinuxNode, control.LinuxControl):
+        patches.setattr(platform, "now_s", clock.now_s)
     for module in (time, loop, send_queue):
         patches.setattr(module, "monotonic", clock.now_s)
     for module in (time, recorder):

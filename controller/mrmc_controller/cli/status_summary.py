@@ -34,6 +34,9 @@ def status_lines(status: Status) -> Iterator[str]:
     if status.unneeded_radios:
         unneeded = _listed(f"{node} on {channel}" for node, channel in status.unneeded_radios)
         yield f"No plan needs these radios: {unneeded}."
+    if frames := sum(node.control_frames for node in status.nodes):
+        size = sum(node.control_bytes for node in status.nodes)
+        yield f"Control has sent {frames} frame{'s' * (frames != 1)}, of {size} bytes in all."
     last = status.last_broadcast
     yield f"Last broadcast: {outcome_of(last)}" if last else "No broadcast yet."
 

@@ -91,7 +91,7 @@ def serve(
     with ExitStack() as stack:
         agents = stack.enter_context(closing(AgentPool(limit_s, endpoint, forgiving=True)))
         served = stack.enter_context(closing(Metrics(metrics))) if metrics is not None else None
-        server = Server(agents, settings, export, served)
+        server = Server(agents, settings, export, served, is_dry=dry_run)
         log.info("Listening on %s", agents.address)
         if not dry_run:
             server.serve()
@@ -99,7 +99,7 @@ def serve(
     if not updates:
         print("No node has a plan yet. Name one with --source.")
     for name, update in updates.items():
-        outlook = f"would move to version {update.switch.version}" if update else "no change"
+        outlook = f"would move to version {update.version}" if update else "no change"
         print(f"{printable(name)}: {outlook}")
         for table in update.tables if update else ():
             print(f"  {printable(table.node)}: {', '.join(_duties_in(table)) or 'silent'}")

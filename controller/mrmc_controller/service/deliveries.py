@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Collection, Mapping
 
 from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.control.transport.router import Peer
 from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_controller.service.traffic import Traffic
 from mrmc_plugin.errors import RunError
@@ -24,22 +25,21 @@ QUIET_LIMIT_PER_ROUND_S = 0.25  # as other traffic may never pause
 class Deliveries:
     """Follows who received each broadcast on a testbed.
 
-    `last` is the latest broadcast that is known to have finished.
+    `last` is the latest broadcast that is known to have finished. `on_traffic` sees every reading.
     """
 
-    def __init__(self, agents: AgentPool) -> None:
+    def __init__(self, agents: AgentPool, on_traffic: Callable[[Traffic], None]) -> None:
         self._agents = agents
         self._by_broadcast: OrderedDict[tuple[str, int], Delivery] = OrderedDict()
         self._newest: tuple[str, int] | None = None
         self._next_look_s = 0.0
         self.last: Delivery | None = None
-        self.on_traffic: Callable[[Traffic], None] = lambda _: None  # sees every reading
-        self.sources: dict[str, None] = {}  # each node that has broadcast
+        self._on_traffic = on_traffic
 
-    def read(self, unknown: Collection[str], *, radios: bool) -> None:
+    def read(self, peers: Collection[Peer], unknown: Collection[str], *, radios: bool) -> None:
         """Read summaries, and the log of the broadcast that was the newest at the last reading."""
         finished = self._newest
-        traffic = self._read(finished, unknown, radios=radios)
+        traffic = self._read(peers, finished, unknown, radios=radios)
         self.last = self._by_broadcast.get(finished or ("", 0), self.last)
         started = traffic.started.total()
         # In a busy stream, each reading need not pay for the log of one more broadcast.
@@ -49,14 +49,20 @@ class Deliveries:
             self._newest = traffic.newest[-1]
             self._next_look_s = time.monotonic() + BUSY_LOG_PERIOD_S
 
-    def _read(self, key: BroadcastKey | None, unknown: Collection[str], *, radios: bool) -> Traffic:
+    def _read(
+        self,
+        peers: Collection[Peer],
+        key: BroadcastKey | None,
+        unknown: Collection[str],
+        *,
+        radios: bool,
+    ) -> Traffic:
         agents = self._agents
         request = ReadCounters(radios=radios, only=[key] if key else [])
-        replies = agents.ask_each(dict.fromkeys(agents.hellos, request), Counters)
+        replies = agents.ask_each(dict.fromkeys(peers, request), Counters)
         present = (peer for peer in replies if peer in agents.hellos)
         traffic = Traffic({agents.hellos[peer].agent: replies[peer] for peer in present})
-        self.sources |= dict.fromkeys(source for source, _ in traffic.newest)
-        self.on_traffic(traffic)
+        self._on_traffic(traffic)
         self._add(merged_logs(list(replies.values())), unknown)
         return traffic
 
@@ -95,7 +101,7 @@ class Deliveries:
             limit_s = None if may_be_repaired else QUIET_LIMIT_PER_ROUND_S
             wait = Wait(until_quiet=True, with_repairs=may_be_repaired, quiet_limit_s=limit_s)
             agents.ask_all(wait, Done)
-            self._read((source, started.sequence), unknown, radios=False)
+            self._read(list(agents.hellos), (source, started.sequence), unknown, radios=False)
             before, delivery = delivery, self._by_broadcast.get((source, started.sequence))
             if not delivery:
                 break

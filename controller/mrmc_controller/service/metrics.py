@@ -16,6 +16,7 @@ COVERAGE_WINDOW_S = 60
 ENERGY_USES = {
     "transmit": "tx_energy_j",
     "probes": "probe_energy_j",
+    "control": "control_energy_j",
     "receive": "rx_energy_j",
     "idle": "idle_energy_j",
 }
@@ -32,7 +33,8 @@ class Metrics:
         gauge = partial(prometheus_client.Gauge, namespace="mrmc", registry=registry)
         self._broadcasts = counter("broadcasts", "Broadcasts started.", ["source"])
         self._deliveries = counter("deliveries", "Broadcasts received.", ["source", "node"])
-        self._frames = counter("frames", "Frames sent for broadcasts.", ["node", "kind"])
+        self._frames = counter("frames", "Frames sent.", ["node", "kind"])
+        self._control_bytes = counter("control_bytes", "Bytes sent for control.", ["node"])
         self._energy = counter("energy_joules", "Estimated energy spent.", ["node", "use"])
         self._all_counted = gauge("all_frames_counted", "Whether frames and energy are known.")
         self._drops = counter("drops", "Frames and datagrams dropped.", ["node", "place"])
@@ -63,6 +65,7 @@ class Metrics:
             self._add_frames_and_energy(traffic)
         else:
             self._frames.clear()
+            self._control_bytes.clear()
             self._energy.clear()
         for source, by_node in traffic.received.items():
             for node in by_node.keys() - {source}:
@@ -98,6 +101,8 @@ class Metrics:
                 self._frames.labels(node, "data").inc(one.data_frames)
                 self._frames.labels(node, "short").inc(one.short_frames)
             for radio in report.radios:
+                self._frames.labels(node, "control").inc(max(0, radio.messages_sent))
+                self._control_bytes.labels(node).inc(max(0, radio.control_bytes))
                 for use, field in ENERGY_USES.items():
                     self._energy.labels(node, use).inc(max(0, getattr(radio, field)))
 

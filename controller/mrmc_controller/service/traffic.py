@@ -5,10 +5,6 @@ from collections.abc import Mapping
 
 from mrmc_plugin.protocol.counters import Counters, SourceSummary
 
-# Some broadcasts are in flight at each reading, and so fall into the next one.
-IN_FLIGHT = 2
-IN_FLIGHT_SHARE = 0.02
-
 
 class Traffic:
     """One reading of the agents' counters, by node."""
@@ -29,22 +25,8 @@ class Traffic:
 
     @property
     def has_news(self) -> bool:
-        """Whether anything suggests that the links or the nodes have changed."""
-        if any(report.has_news for report in self.reports.values()):
-            return True
-        if any(one.requests for one in self._summaries()):
-            return True
-        return any(
-            not _is_whole(self.started[source], received[node])
-            for source, received in self.received.items()
-            for node in self.reports.keys() - {source}
-        )
+        """Whether any agent has more to tell than its counters."""
+        return any(report.has_news for report in self.reports.values())
 
     def _summaries(self) -> list[SourceSummary]:
         return [one for report in self.reports.values() for one in report.summaries]
-
-
-def _is_whole(started: int, received: int) -> bool:
-    if not (started and received):
-        return started == received
-    return abs(started - received) <= IN_FLIGHT + IN_FLIGHT_SHARE * started

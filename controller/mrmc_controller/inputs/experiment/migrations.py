@@ -11,6 +11,7 @@ RETIRED = {
     ("live", "hold_reports"): NO_REPORTS,
     ("live", "anticipate_motion"): "nodes no longer report their positions",
     ("discovery", "broadcasts_per_set_up"): "discovery.set_ups has taken its place",
+    ("testbed", "heard_within_s"): "a node counts as heard if the last survey heard it",
 }
 
 

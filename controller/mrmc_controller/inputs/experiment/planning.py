@@ -125,11 +125,6 @@ class TestbedSettings(Settings):
 
     reply_limit_s: float = Field(5.0, ge=0.1, le=3600)
     """An agent that is silent for longer is unknown, until it says hello again."""
-    heard_within_s: float = Field(30.0, gt=0)
-    """If an unknown node's frames were heard this lately, every node that can reach it sends to it.
-
-    Otherwise it keeps only the best of its links.
-    """
     forget_after_s: float = Field(7 * 86_400.0, gt=0)
     """A node that neither answers nor is heard for this long is no longer served."""
     most_sources: int = Field(64, ge=1)
