@@ -306,6 +306,7 @@ def _terms_of(settings: Experiment) -> Terms:
         rounds=settings.discovery.probes,
         fewest_rounds=REAL_ROUNDS,
         first_epoch=random.getrandbits(EPOCH_BITS),
+        set_up_s=0,
         may_change=True,
         has_other_traffic=True,
         keep_s=settings.testbed.forget_after_s,
