@@ -8,6 +8,7 @@ same control.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from mrmc_controller.control.debts import FEWEST_NOTICE_FRAMES, NOTICES_PER_SURVEY, Debts
@@ -109,6 +110,13 @@ class Controller:
     def add_source(self, source: str) -> None:
         if source not in self.sources:
             self.sources.append(source)
+            self._wants_plans = True
+
+    def allow_for(self, delay_s: float) -> None:
+        """Have the plans' timers fit frames that come so late."""
+        if self._links and delay_s != self._terms.delay_s:
+            self._terms.delay_s = delay_s
+            self._links = replace(self._links, delay_s=delay_s)
             self._wants_plans = True
 
     def resend(self) -> None:
