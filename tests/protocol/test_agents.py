@@ -9,12 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.reports import RADIO
 
-from mrmc_controller.control.rollout import Rollout
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.measuring.observer.monitor import LinkMonitor
 from mrmc_controller.measuring.observer.survey import LinkEstimator
 from mrmc_plugin import InputError, RunError
-from mrmc_plugin.model.table import Duties, ForwardingTable
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.codec import ProtocolError, decode, encode
 from mrmc_plugin.protocol.connection import Connection
@@ -52,73 +50,8 @@ def pair_survey():
     return links.survey()
 
 
-def sending(**slots):
-    return {node: Duties(forward=((1, slot),)) for node, slot in slots.items()}
-
-
-def recording_agent(seen, *, acknowledges=True, holds=()):
-    def answer(request):
-        if isinstance(request, messages.ReadTables):
-            return messages.TablesHeld(tables=holds, plans=[])
-        seen.append(request)
-        if not isinstance(request, messages.InstallTables):
-            return messages.Done(now_s=0)
-        tables = request.tables if acknowledges else []
-        return messages.TablesInstalled(receipts=[(t.node, t.source, t.version) for t in tables])
-
-    return answer
-
-
-def test_each_agent_gets_just_its_own_tables_that_changed(agents, add_agent):
-    at_a, at_b = [], []
-    add_agent("first", ["a"], recording_agent(at_a))
-    add_agent("second", ["b"], recording_agent(at_b))
-    rollout = Rollout(agents, "a")
-    for slots in (sending(a=0, b=1), sending(a=0)):
-        update = rollout.prepare(pair_survey(), slots)
-        assert rollout.push(update) == []
-        rollout.switch(update)
-    assert [request.type for request in at_a] == ["install_tables", "use_plan", "use_plan"]
-    assert [(t.version, t.forward) for r in at_b for t in r.tables] == [(1, ((1, 1),)), (2, ())]
-    assert rollout.prepare(pair_survey(), sending(a=0)) is None
-
-
-def test_a_table_that_is_not_acknowledged_is_reported_and_sent_again(agents, add_agent):
-    add_agent("first", ["a"], recording_agent([]))
-    add_agent("second", ["b"], recording_agent([], acknowledges=False))
-    rollout, slots = Rollout(agents, "a"), sending(a=0, b=1)
-    assert rollout.push(rollout.prepare(pair_survey(), slots)) == ["b"]
-    assert [(t.node, t.version) for t in rollout.prepare(pair_survey(), slots).tables] == [("b", 1)]
-
-
-def test_tables_that_were_pushed_but_never_switched_to_are_switched_to(agents, add_agent):
-    add_agent("both", ["a", "b"], recording_agent([]))
-    rollout = Rollout(agents, "a")
-    rollout.push(first := rollout.prepare(pair_survey(), sending(a=0)))
-    rollout.switch(first)
-    rollout.push(rollout.prepare(pair_survey(), sending(a=0, b=1)))
-    again = rollout.prepare(pair_survey(), sending(a=0, b=1))
-    assert (again.tables, again.switch.version) == ([], 2)
-
-
-def test_a_new_controller_goes_on_from_the_newest_version_held(agents, add_agent):
-    held = ForwardingTable(node="b", source="a", version=7, forward=((1, 1),))
-    add_agent("both", ["a", "b"], recording_agent([], holds=[held]))
-    assert Rollout(agents, "a").prepare(pair_survey(), sending(a=0)).switch.version == 8
-
-
-def test_a_node_that_is_cut_back_is_remembered_until_the_switch(agents, add_agent):
-    at_a = []
-    add_agent("first", ["a"], recording_agent(at_a))
-    add_agent("second", ["b"], recording_agent([]))
-    rollout = Rollout(agents, "a")
-    for slots, cut_back in ((sending(a=0, b=1), set()), (sending(a=0), {"b"})):
-        rollout.push(update := rollout.prepare(pair_survey(), slots))
-        assert rollout.cut_back == cut_back
-        rollout.switch(update)
-    assert not rollout.cut_back
-    rollout.withdraw()
-    assert (at_a[-1].rule, rollout.in_force) == ("flooding", None)
+def say_done(_request):
+    return messages.Done(now_s=0)
 
 
 def test_a_node_that_restarts_while_others_probe_is_unknown_and_not_out_of_range():
@@ -152,7 +85,7 @@ def test_a_refusal_carries_its_reason(agents, add_agent):
 
 
 def test_a_reply_of_the_wrong_kind_is_an_error(agents, add_agent):
-    add_agent("muddled", ["a"], recording_agent([]))
+    add_agent("muddled", ["a"], say_done)
     with pytest.raises(RunError, match="muddled sent Done for Topology"):
         agents.ask_all(messages.ReadTopology(), messages.Topology)
 
@@ -163,7 +96,7 @@ def test_waiting_for_an_agent_that_never_comes_ends(agents):
 
 
 def test_a_node_can_have_only_one_host(agents, add_agent):
-    add_agent("first", ["a"], recording_agent([]))
+    add_agent("first", ["a"], say_done)
     with closing(Connection(agents.address)) as rival:
         rival.send(messages.Hello(agent="second", nodes=["a"], platform="test"))
         with pytest.raises(RunError, match="second has stalled"):
@@ -208,14 +141,14 @@ def test_another_version_is_refused_under_its_own_header(agents, caplog, header,
     assert reason in caplog.text
 
 
-@given(place=st.integers(0, 90), noise=st.binary(max_size=4))
+@given(place=st.integers(0, 130), noise=st.binary(max_size=4))
 def test_a_damaged_message_is_refused_or_still_valid(place, noise):
-    header, body = encode(messages.UsePlan(source="a", version=3, slot_s=0.5, slots_per_cycle=1))
+    plan = messages.UsePlan(source="a", version=3, slot_s=0.5, slots_per_cycle=1)
+    header, body = encode(messages.TablesHeld(tables=[], plans=[plan]))
     for sound, damaged in ((b'"version":3', b'"version":0'), (b'"slot_s":0.5', b'"slot_s":0.0')):
         with pytest.raises(ProtocolError, match="malformed message"):
             decode([header, body.replace(sound, damaged)])
-    assert decode([header, body]).version == 3
+    assert decode([header, body]).plans == [plan]
     with suppress(ProtocolError):
         message = decode([header, body[:place] + noise + body[place + 1 :]])
-        assert message.version >= 1
-        assert message.slot_s > 0
+        assert all(one.version >= 1 and one.slot_s > 0 for one in message.plans)

@@ -112,7 +112,7 @@ class SteppedTestbed(LoopbackTestbed):
     def __init__(self, folder, network):
         super().__init__(folder, network)
         self.clock = SteppedClock()
-        self._agents, self._tasks = {}, {}
+        self._agents, self._tasks, self._pool = {}, {}, None
         self._context = zmq.Context()
         self._patches = pytest.MonkeyPatch()
         _step_the_time(self._patches, self.clock)
@@ -128,9 +128,29 @@ class SteppedTestbed(LoopbackTestbed):
         self.clock.wait(0)
 
     def start_controller(self, experiment):
-        """Do what `mrmc serve` does, as the task named "serve"."""
-        pool = AgentPool(experiment.testbed.reply_limit_s, Endpoint(self.address), forgiving=True)
-        self._tasks["serve"] = self.clock.start(Server(pool, experiment).serve)
+        """Do what `mrmc serve` does, as the task named "serve", in place of any before."""
+        self._tasks["serve"] = self.clock.start(self._new_server(experiment).serve)
+
+    def dry_run(self, experiment):
+        return self._new_server(experiment, is_dry=True).dry_run()
+
+    def _new_server(self, experiment, **options):
+        if "serve" in self._tasks:
+            self.freeze("serve")
+        if self._pool:  # its socket stays, and the agents are told to say hello again
+            self._pool.dismiss()
+        limit_s = experiment.testbed.reply_limit_s
+        self._pool = self._pool or AgentPool(limit_s, Endpoint(self.address), forgiving=True)
+        return Server(self._pool, experiment, **options)
+
+    def control_frames(self):
+        return sum(one._radios.control_frames for one in self._agents.values())
+
+    def unplug(self, node):
+        """Cut an agent's link to the controller for good."""
+        link = self._agents[node]._link
+        link._attempt.socket.disconnect(self.address)  # closing would take a while
+        link.is_welcome = False
 
     def freeze(self, name):
         """Stop an agent or the controller for good, and leave its connection open."""
@@ -139,9 +159,8 @@ class SteppedTestbed(LoopbackTestbed):
     def kill(self, node):
         """Stop an agent, and close its connection and its ports."""
         self.freeze(node)
-        killed = self._agents.pop(node)
-        killed._link._attempt.socket.disconnect(self.address)  # closing would take a while
-        _close_ports(killed)
+        self.unplug(node)
+        _close_ports(self._agents.pop(node))
 
     def close(self):
         try:

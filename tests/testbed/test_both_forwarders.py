@@ -1,5 +1,6 @@
 """One table of cases, for the C++ forwarder in ns-3 and for the Python one of a Linux agent."""
 
+import math
 from contextlib import closing
 from typing import NamedTuple
 
@@ -7,13 +8,18 @@ import pytest
 from support.commands import environment_of
 from support.stepped import SteppedTestbed
 
+from mrmc_controller.control.controller import Orders
+from mrmc_controller.control.post import Post
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.control.transport.router import Endpoint
 from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_plugin import Network
+from mrmc_plugin.control.layout import packed
+from mrmc_plugin.control.naming import ByName, ByNumber
+from mrmc_plugin.control.orders import Dispatch, PlanOrder, Role
 from mrmc_plugin.model.description import NetworkDescription
-from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol import messages
+from mrmc_plugin.protocol.control import UseControl
 
 SLOT_S, CYCLE = 0.25, 3
 
@@ -24,36 +30,43 @@ LINE = NetworkDescription(
 )
 
 
-def table(node, *forward, version=1, **duties):
-    return ForwardingTable(node=node, source="s", version=version, forward=forward, **duties)
+def role(node, *forward, **duties):
+    return Role(node, forward, **duties)
 
 
 class Case(NamedTuple):
-    tables: list
+    roles: list  # without any, there is no plan
     frames: str  # each a node, a channel and the slot from the start in which it leaves
     confirmations: str = ""
-    version: int = 1
 
 
-S, Z = table("s", (1, 0)), table("z")
-S_AWAITS_A = table("s", (1, 0), repeat=[(1, 0, ["a"], 2)])
+S = role("s", (1, 0))
+S_AWAITS_A = role("s", (1, 0), repeat=[(1, 0, ["a"], 2)])
 CASES = {
-    "a table": Case([S, table("a", (2, 2)), Z], "s1@0 a2@2"),
-    "an empty table": Case([S, table("a"), Z], "s1@0"),
-    "no table": Case([S, Z], "s1@0 a1@0 a2@0"),
-    "no table at the source": Case([table("a", (2, 1)), Z], "s1@0 a2@1"),
-    "an old version": Case([S, table("a", (2, 1)), table("a", (1, 2), version=2), Z], "s1@0 a2@1"),
-    "older than any table": Case([S, table("a", (2, 2), version=2), Z], "s1@0 a1@0 a2@0"),
-    "newer than any table": Case([S, table("a", (2, 1)), Z], "s1@0 a2@1", version=7),
-    "a duplicate": Case([table("s", (1, 0), (1, 1)), table("a", (2, 2)), Z], "s1@0 s1@1 a2@2"),
-    "a passed slot": Case([table("s", (1, 2)), table("a", (2, 1)), Z], "s1@2 a2@4"),
-    "a confirmation": Case([S_AWAITS_A, table("a", confirm=("s", 1, 1, True)), Z], "s1@0", "a1@1"),
-    "a relay overheard": Case([S_AWAITS_A, table("a", (1, 1)), Z], "s1@0 a1@1"),
-    "a missing confirmation": Case([S_AWAITS_A, table("a"), Z], "s1@0 s1@3 s1@6"),
+    "a table": Case([S, role("a", (2, 2))], "s1@0 a2@2"),
+    "an empty table": Case([S], "s1@0"),
+    "no table": Case([], "s1@0 a1@0 a2@0 z2@0"),
+    "a duplicate": Case([role("s", (1, 0), (1, 1)), role("a", (2, 2))], "s1@0 s1@1 a2@2"),
+    "a passed slot": Case([role("s", (1, 2)), role("a", (2, 1))], "s1@2 a2@4"),
+    "a confirmation": Case([S_AWAITS_A, role("a", confirm=("s", 1, 1, True))], "s1@0", "a1@1"),
+    "a relay overheard": Case([S_AWAITS_A, role("a", (1, 1))], "s1@0 a1@1"),
+    "a missing confirmation": Case([S_AWAITS_A], "s1@0 s1@3 s1@6"),
     "a confirmation on request": Case(
-        [S_AWAITS_A, table("a", confirm=("s", 1, 1, False)), Z], "s1@0 s1@3", "a1@4"
+        [S_AWAITS_A, role("a", confirm=("s", 1, 1, False))], "s1@0 s1@3", "a1@4"
     ),
 }
+
+
+class Dictator:
+    """Stands in for a controller, and sends one plan."""
+
+    def __init__(self, roles, naming):
+        plan = PlanOrder("s", 1, SLOT_S, CYCLE, frozenset("saz"), tuple(roles))
+        self._dispatches = [packed(Dispatch, Dispatch(plan), naming)] if roles else []
+
+    def step(self, _now_s, _mail):
+        dispatches, self._dispatches = self._dispatches, []
+        return Orders([], dispatches, math.inf)
 
 
 @pytest.fixture(params=["ns-3", "Linux"])
@@ -74,10 +87,10 @@ def agents(request, tmp_path):
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_a_forwarder_sends_just_these_frames(agents, case):
-    for one in case.tables:
-        agents.ask_host(one.node, messages.InstallTables(tables=[one]), messages.TablesInstalled)
-    plan = messages.UsePlan(source="s", version=case.version, slot_s=SLOT_S, slots_per_cycle=CYCLE)
-    agents.ask_host("s", plan, messages.Done)
+    naming = ByName() if agents.is_real else ByNumber(agents.known_nodes)
+    agents.ask_all(UseControl(), messages.Done)
+    agents.post = Post(agents, Dictator(case.roles, naming), naming)
+    agents.ask_all(messages.Wait(duration_s=0.1), messages.Done)
     agents.ask_host("s", messages.Broadcast(source="s", payload=b"x"), messages.Started)
     agents.settle()
     [log] = merged_logs(agents.read_counters()).values()

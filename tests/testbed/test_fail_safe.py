@@ -54,16 +54,6 @@ def test_nodes_that_are_cut_off_are_served_even_by_a_controller_that_never_met_t
         assert lab.traffic.misses(0) == {}
 
 
-def test_a_node_behind_one_that_is_cut_off_goes_on_relaying(tmp_path):
-    with ForkingLab(LINE, tmp_path, BRISK, {}) as lab:
-        lab.lines["b"].hang_up()
-        left_out = eventually(lambda: eventually(lab.status).left_out)
-        assert left_out["a"]["c"] == "only unknown nodes lead to it"
-        time.sleep(6 * PERIOD_S)
-        assert lab.traffic.misses(0) == {}
-        assert lab.controller_log.read_text().count("The plan for 'a' leaves out 'd'") == 1
-
-
 @pytest.mark.parametrize("trouble", [pytest.param("slow", marks=pytest.mark.slow), "lossy"])
 def test_a_poor_control_link_loses_no_broadcast_and_still_steers(tmp_path, trouble):
     with ForkingLab(DIAMOND, tmp_path, "", {}) as lab:

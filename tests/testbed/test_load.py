@@ -29,11 +29,16 @@ from support.testbeds import (
 from benchmarks.faults.forking import ForkingLab
 from benchmarks.faults.namespaces import socket_in
 from benchmarks.flooder import BUFFER_BYTES, FORCE_RECEIVE_BUFFER
+from mrmc_controller.control.terms import REAL_ROUNDS
 from mrmc_controller.service.metrics import Metrics
 from mrmc_controller.service.traffic import Traffic
+from mrmc_plugin.control.layout import packed
+from mrmc_plugin.control.messages import Call, Message
+from mrmc_plugin.control.naming import ByName
 from mrmc_plugin.forwarding.frames import Frame, FrameType
 from mrmc_plugin.protocol.counters import Counters, RadioCounters, SourceSummary
 from mrmc_plugin.testbed.sealing import sealed
+from mrmc_plugin.testbed.store import read_tables, table_path
 
 LINE = drawn("s>a a>sb b>az z>b")
 
@@ -57,7 +62,10 @@ def test_timers_follow_frames_that_come_late(tmp_path, repair):
         """A round trip takes 0.2 s. A busy machine hides some of that from one survey."""
         tables = [node.tables[0] for node in status_of(line.address).nodes]
         assert [bool(table.repair) for table in tables] == [repair == "true"] * 4
-        return all(0.17 < table.repair.retry_s < 0.6 for table in tables if table.repair)
+        if repair == "false":
+            plan = read_tables(table_path(tmp_path / "state", "s")).plan
+            return plan.slots_per_cycle * plan.slot_s > 0.22
+        return all(0.17 < table.repair.retry_s < 0.6 for table in tables)
 
     def enough_have_arrived():
         arrived.extend(datagram for node in "abz" for datagram in waiting_at(line.inbox[node]))
@@ -70,7 +78,6 @@ def test_timers_follow_frames_that_come_late(tmp_path, repair):
             "--source", "s", settings=f"[plan]\nrepair = {repair}\n[live]\nsweep_period_s = 2"
         )
         await_plan(line.address, "s", 4)
-        time.sleep(1.5 * (repair == "false"))  # no table shows when the whole delay is known
         eventually(timers_fit)
         before = line.data_frames.copy()
         for number in range(150):
@@ -102,24 +109,27 @@ def test_an_overloaded_source_drops_its_oldest_datagrams_and_goes_on_answering(t
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root has room for a burst")
-def test_a_relay_that_cannot_keep_up_drops_its_oldest_data_and_no_probe(tmp_path):
+def test_a_relay_that_cannot_keep_up_drops_its_oldest_data_and_no_frame_of_control(tmp_path):
     with closing(LoopbackTestbed(tmp_path, drawn("a>"))) as alone:
         alone.inbox["a"].setsockopt(socket.SOL_SOCKET, FORCE_RECEIVE_BUFFER, 4 * BUFFER_BYTES)
         alone.start_agents()
         alone.serve()
-        eventually(lambda: (status := status_of(alone.address)) and status.nodes)
+        eventually(
+            lambda: (status := status_of(alone.address)) and status.nodes and status.nodes[0].radios
+        )
         data = [
             Frame(channel=1, sender="x", source="x", sequence=n, payload=b"%d" % n)
             for n in range(8000)
         ]
         frames = [sealed(frame, None) for frame in data]
-        frames.insert(2000, sealed(Frame(FrameType.SHORT_PROBE, 1, "prober"), None))
+        call = packed(Message, Call(1), ByName())
+        frames.insert(2000, sealed(Frame(FrameType.CONTROL, 1, "caller", payload=call), None))
         with stopped(alone.running["a"]), socket.socket(type=socket.SOCK_DGRAM) as sender:
             for frame in frames:
                 sender.sendto(frame, ("127.0.0.1", alone.air_port["a", 1]))
         numbers = numbers_up_to(7999, alone.inbox["a"])
         eventually(lambda: alone.drops_at("a").get("receive buffer") == 8000 - len(numbers))
-        eventually(lambda: "prober" in [node.id for node in status_of(alone.address).nodes])
+        eventually(lambda: "caller" in [node.id for node in status_of(alone.address).nodes])
     assert len(numbers) < 8000
     assert numbers[-4000:] == list(range(4000, 8000))
 
@@ -195,6 +205,9 @@ def test_metrics_follow_the_testbed_and_pass_promtool(kite):
     assert value("mrmc_coverage_ratio", source="s") == 1
     assert value("mrmc_frames_total", kind="data") == 4
     assert 0 < value("mrmc_energy_joules_total", use="transmit") < 0.01
+    assert value("mrmc_frames_total", kind="control") >= 4 * REAL_ROUNDS
+    assert value("mrmc_control_bytes_total") > 10 * value("mrmc_frames_total", kind="control")
+    assert value("mrmc_energy_joules_total", use="control") > 0
     earlier_age_s = value("mrmc_table_age_seconds", node="z")
     assert 0 < earlier_age_s < value("mrmc_table_age_seconds", node="z")
     assert (value("mrmc_nodes_up"), value("mrmc_all_frames_counted")) == (4, 1)

@@ -5,8 +5,6 @@ import os
 import random
 import signal
 import socket
-import subprocess
-import sys
 import time
 from collections import Counter
 from contextlib import closing, contextmanager, suppress
@@ -168,40 +166,13 @@ def test_coverage_returns_after_each_kind_of_failure(lab):
 
     west = np.array([int(node) < 10 for node in NETWORK.nodes])
     senders = np.repeat(NETWORK.radios.node, np.diff(NETWORK.links.start))
-    version = status_of(lab.address).versions["0"]
     testbed.set_links(NETWORK.with_links(west[senders] == west[NETWORK.links.hearer]))
     assert lab.broadcast(b"partitioned", 0.3) >= {str(number) for number in range(10, 20)}
-    eventually(lambda: status_of(lab.address).versions["0"] > version)
+    testbed.agents[victim].kill()  # so that a plan is made meanwhile
+    testbed.agents[victim].wait(10)
+    testbed.start_agent(victim)
+    eventually(lambda: "19" in status_of(lab.address).left_out.get("0", ()))
     testbed.set_links(NETWORK)
-    lab.await_whole_coverage()
-
-
-def test_a_controller_killed_in_mid_push_loses_no_broadcast(lab):
-    """It dies after the tables of version 2 have landed, and before the source has switched."""
-    lab.kill("serve")
-    dying = (
-        "import os; from mrmc_controller.control.rollout import Rollout; "
-        "Rollout.switch = lambda *_: os.kill(os.getpid(), 9); "
-        "from mrmc_controller.control.planner import Planner; Planner.adopt = lambda *_: None; "
-        "from mrmc_controller.cli.main import main; main()"
-    )
-    settings = saved(lab.folder / "other.toml", 'algorithms = ["greedy2"]\n[plan]\nprune = false')
-    command = [sys.executable, "-c", dying, "serve", settings, "--listen", lab.address]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as controller:
-        try:
-            while controller.poll() is None:
-                assert not lab.broadcast(os.urandom(16), 60)
-                time.sleep(0.01)
-        finally:
-            controller.kill()
-    held = [TableFile.model_validate_json(f.read_bytes()) for f in (lab.folder / "state").iterdir()]
-    assert max(table.version for file in held for table in file.tables) > max(
-        f.plan.version for f in held if f.plan
-    )
-    assert not lab.broadcast(b"between controllers", 60)
-    lab.serve()
-    assert await_plan(lab.address, "0", 20)
-    eventually(lambda: "is in force" in lab.log("serve").rpartition("Listening")[2])
     lab.await_whole_coverage()
 
 

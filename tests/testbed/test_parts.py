@@ -20,7 +20,8 @@ def table(version):
 def test_tables_survive_a_restart_and_old_versions_go(tmp_path):
     store = TableStore(tmp_path, "a/b", Health())
     for version in (1, 2, 4, 7):
-        store.install([table(version)])
+        store.install(table(version), is_lasting=True)
+    store.install(table(8), is_lasting=False)
     restarted = TableStore(tmp_path, "a/b", Health())
     assert [restarted.tables.table_for("s", v) for v in (1, 3, 6, 9)] == [
         None,
@@ -35,10 +36,10 @@ def test_tables_that_cannot_be_written_hold_in_memory_and_leave_no_old_file(tmp_
         raise OSError(28, "No space left on device")
 
     store = TableStore(tmp_path, "a/b", health := Health())
-    store.install([table(1)])
+    store.install(table(1), is_lasting=True)
     with monkeypatch.context() as failing:
         failing.setattr("os.fsync", full_disk)
-        store.install([table(2)])
+        store.install(table(2), is_lasting=True)
     assert (store.tables.newest(), list(tmp_path.iterdir())) == ([table(2)], [])
     assert "No space left" in health.faults[0]
     store.catch_up()
@@ -79,4 +80,4 @@ def test_the_example_files_agree_with_the_units():
     unit = (examples / "mrmc-agent.service").read_text()
     assert f"LoadCredential=key:/etc/mrmc/{agent.key.name}\n" in unit
     assert f"StateDirectory={agent.state_dir.relative_to('/var/lib')}\n" in unit
-    assert experiment_from(examples / "controller.toml").live.memory_s == 100
+    assert experiment_from(examples / "controller.toml").discovery.probes == 32

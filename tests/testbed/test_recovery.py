@@ -73,7 +73,7 @@ def test_sources_past_the_limit_flood_and_are_named(kite):
 
 
 def test_a_burst_arrives_whole_and_in_order_and_makes_no_link_look_weak(kite):
-    settings = saved(kite.folder / "serve.toml", "[live]\nreport_period_s = 0.3\nprobes = 2")
+    settings = saved(kite.folder / "serve.toml", "[live]\nreport_period_s = 0.3")
     kite.start("serve", "serve", settings, "--listen", kite.address, "--source", "s")
     kite.start_agents()
     await_plan(kite.address, "s", 4)

@@ -2,19 +2,12 @@
 
 import json
 from contextlib import closing
-from dataclasses import replace
-from functools import partial
 
-import pytest
 from support.networks import drawn
-from support.reports import after, pair
 from support.testbeds import LoopbackTestbed, needs_namespaces
 
 from benchmarks.bursts import measure, sparse_network
 from benchmarks.faults.forking import ForkingLab
-from mrmc_controller.control.repair import instructions_for
-from mrmc_plugin import Scheme
-from mrmc_plugin.solver.lossy.plan import Plan
 
 
 @needs_namespaces
@@ -43,13 +36,3 @@ def test_a_single_message_is_repaired_without_a_controller(tmp_path):
         line.start_agents(extra="flood_after_s = inf")
         line.inject(line.send_port["s"], b"only once")
         assert line.inbox["z"].recv(2000) == b"only once"
-
-
-@pytest.mark.parametrize(("held_s", "is_kept"), [(0.15, False), (0.25, True)])
-def test_a_node_keeps_no_timer_that_is_shorter_than_the_round_trip(held_s, is_kept):
-    survey = replace(after(pair((9, 0), (9, 0)))[1], delay_s=0.1)
-    plan = Plan(Scheme("a", {"a": [1]}), counts_on_repair=True)
-    instruct = partial(instructions_for, survey, survey.network, plan, 10)
-    fresh = instruct({})["b"]
-    held = fresh._replace(retry_s=held_s)
-    assert instruct({"b": held})["b"] == (held if is_kept else fresh)

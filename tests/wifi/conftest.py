@@ -89,7 +89,7 @@ class Line(Processes):
             self.machine.start_agent(node, keys)
 
     def serve(self, plan=""):
-        text = f"[live]\nreport_period_s = 2\nprobes = 2\n[plan]\n{plan}"
+        text = f"[live]\nreport_period_s = 2\nsweep_period_s = 6\n[plan]\n{plan}"
         settings = saved(self.folder / "serve.toml", text)
         self.start("serve", "serve", settings, "--listen", self.address, "--source", "a")
         await_plan(self.address, "a", len(NODES))

@@ -50,7 +50,7 @@ def test_the_frames_reported_are_those_on_the_air_at_the_rate_assumed(
     auto, flooding = done["results"]
     assert (auto["coverage"], round(auto["transmissions"] - auto["replies"], 6)) == (1, 3)
     assert (flooding["coverage"], flooding["transmissions"]) == (1, 4)
-    on_air = [one for one in line.air() if one.frame.source]  # all but probes
+    on_air = [one for one in line.air() if one.frame.source]  # all but probes and control
     first = next(one.frame.sequence for one in on_air if one.frame.type == FrameType.DATA)
     on_air = [one for one in on_air if one.frame.sequence >= first]  # and none about the warm-up
     kinds = "transmissions", "requests", "announcements"
@@ -108,15 +108,15 @@ def test_frames_go_at_a_rate_only_where_a_monitor_proves_it_and_until_the_agent_
     line.kill("serve")
     line.machine.shell("rm -r /run/state")
     line.air()
-    line.start_agents()  # with no controller and no tables, they only send beacons
-    beacons = set()
+    line.start_agents()  # with no controller and no tables, they only call for one
+    calls = set()
 
     def all_have_sent():
-        beacons.update((one.frame.sender, one.mbps) for one in line.air())
-        return len(dict(beacons)) == len(own_mbps)
+        calls.update((one.frame.sender, one.mbps) for one in line.air())
+        return len(dict(calls)) == len(own_mbps)
 
     eventually(all_have_sent)
-    assert beacons == set(own_mbps.items())
+    assert calls == set(own_mbps.items())
 
 
 def test_a_mesh_that_floods_by_itself_is_named_and_voids_the_saving(line):

@@ -63,11 +63,10 @@ class Server:
         self._export_to = export_to
         self._metrics = metrics
         self._planning = ServicePlanning(settings)
-        self._terms = _terms_of(settings)
         plan, naming = settings.plan, ByName()
         self._controller = (_DryController if is_dry else Controller)(
             self._planning,
-            self._terms,
+            _terms_of(settings),
             naming,
             list(dict.fromkeys([*settings.sources, *filter(None, [settings.source])])),
             (),
@@ -192,9 +191,11 @@ class Server:
         flooding = self._planning.unplanned(controller.sources)
         for source in flooding.keys() & self._readings.plans.keys():
             self._withdraw(source)
-        if controller.is_idle and not self._have_agents_changed:
+        if (controller.is_idle or changes) and not self._have_agents_changed:
             self._agents.grant_leases(self._agents.host_of)
-            self._follow_delay()
+        if controller.is_idle:  # as a HELLO that is still under way hides part of the delay
+            controller.allow_for(self._readings.delays.longest_s)
+            self._post.wake()
         if has_planned or flooding != self._view.flooding:
             self._view = self._view_of_plans(flooding)
         for _, source, version, changed in (one for one in changes if one.tables_pushed):
@@ -209,13 +210,6 @@ class Server:
             del self._readings.plans[source]
             self._controller.orders.pop(source, None)
             self._survey(resends=True)
-
-    def _follow_delay(self) -> None:
-        """Have the plans' timers fit the latest delay of the links."""
-        if self._terms.delay_s != (delay_s := self._readings.delays.longest_s):
-            self._terms.delay_s = delay_s
-            self._controller.surveys.has_news = True
-            self._post.wake()
 
     def _view_of_plans(self, flooding: dict[str, str]) -> operators.Status:
         links, latest = self._planning.links, self._planning.plans
