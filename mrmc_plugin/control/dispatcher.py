@@ -1,7 +1,7 @@
 """Passes plans on: in this node's turns as a carrier, and to a neighbour that has missed one."""
 
 import math
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable
 from functools import lru_cache, partial
 from zlib import crc32
@@ -11,11 +11,14 @@ from mrmc_plugin.control.messages import LONGEST_BYTES, OrderPart, Pull
 from mrmc_plugin.control.naming import Naming
 from mrmc_plugin.control.orders import Dispatch, IndexedPlan, PlanOrder
 from mrmc_plugin.control.station import Station
+from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import Frame
 
 CHECKSUMS = 2**21  # so that one takes three bytes
 DISPATCHES_REMEMBERED = 128  # twice the usual limit on sources
 MOST_PARTS = 1024  # which bounds the memory that a frame can claim
+MOST_TURNS = 64  # of one radio in a dispatch, which bounds the frames that it can claim
+SOURCES_FOLLOWED = 1024  # so that forged names cannot fill the memory
 PULL_TURNS = 8  # within which a node asks, and after which a neighbour would answer again
 
 
@@ -77,6 +80,8 @@ class Dispatcher:
             delay_s = (own_turn - turn if own_turn >= turn else own_turn) * dispatch.turn_s
             self._platform.after(delay_s, partial(self._send, data, channel, own_turn + 1))
         self._plans[dispatch.plan.source] = dispatch.plan
+        if len(self._plans) > SOURCES_FOLLOWED:
+            del self._plans[next(iter(self._plans))]
         turns_left = max(0, len(dispatch.carriers) - turn)
         self._on_plan(opened.plan, turns_left * dispatch.turn_s + dispatch.switch_s)
 
@@ -100,6 +105,10 @@ class _Opened:
         self.turns: dict[str, list[tuple[int, int]]] = {}  # each with its channel, by carrier
         for turn, (node, channel) in enumerate(self.dispatch.carriers):
             self.turns.setdefault(node, []).append((turn, channel))
+        if max(Counter(self.dispatch.carriers).values(), default=0) > MOST_TURNS:
+            raise FrameError("a carrier has too many turns")
+        if any(role.wait_ms < 0 for role in self.dispatch.plan.roles):
+            raise FrameError("a relay's wait is negative")
 
 
 _opened = lru_cache(8)(_Opened)

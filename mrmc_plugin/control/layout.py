@@ -14,6 +14,8 @@ from mrmc_plugin.forwarding.fields import FieldReader, FrameError
 from mrmc_plugin.hosting.node_sets import pack_values, read_values
 
 MILLIONTHS = 10**6
+INT_BITS = 32
+REAL_BITS = 51  # of millionths. More would not come through a float unchanged
 MOST_NUMBERS = 2**16  # in one list. Equal numbers take no bytes, so only this bounds their memory
 
 
@@ -33,9 +35,12 @@ def _pack_numbers(numbers: tuple[int, ...], _: Naming) -> bytes:
 
 def _read_numbers(reader: FieldReader, _: Naming) -> tuple[int, ...]:
     count, least, width = reader.number(), reader.channel(), reader.byte()
-    if count > MOST_NUMBERS:
+    if count > MOST_NUMBERS or width > INT_BITS:
         raise FrameError("a list is too long")
-    return tuple([least + one for one in read_values(reader, count, width)])
+    numbers = tuple([least + one for one in read_values(reader, count, width)])
+    if max(numbers, default=0) >= 2 ** (INT_BITS - 1):
+        raise FrameError("a number is too large")
+    return numbers
 
 
 _PLAIN: dict[object, Layout] = {
@@ -43,7 +48,7 @@ _PLAIN: dict[object, Layout] = {
     int: Layout(lambda value, _: fields.channel(value), lambda reader, _: reader.channel()),
     float: Layout(
         lambda value, _: fields.number(round(value * MILLIONTHS)),
-        lambda reader, _: reader.number(bits=64) / MILLIONTHS,
+        lambda reader, _: reader.number(REAL_BITS) / MILLIONTHS,
     ),
     bytes: Layout(
         lambda data, _: fields.number(len(data)) + data,

@@ -70,10 +70,10 @@ Message = Hello | Parcel | Receipt | OrderPart | Pull | Call | Answer
 
 
 class RollCall(NamedTuple):
-    """Every node passes it on, and so learns a way back. That node, or else each, says hello."""
+    """Every node passes it on, and so learns a way back. These nodes, or else all, say hello."""
 
     number: int
-    node: str | None = None
+    nodes: frozenset[str] = frozenset()
 
 
 class Poll(NamedTuple):

@@ -6,7 +6,7 @@ from functools import partial
 from pydantic import ValidationError
 
 from mrmc_plugin.control.courier import Courier
-from mrmc_plugin.control.dispatcher import Dispatcher
+from mrmc_plugin.control.dispatcher import SOURCES_FOLLOWED, Dispatcher
 from mrmc_plugin.control.follower import Follower, relay_unplanned
 from mrmc_plugin.control.layout import unpacked
 from mrmc_plugin.control.messages import Answer, Call, Hello, OrderPart, Parcel, Pull, Receipt
@@ -22,7 +22,6 @@ from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import CONTROL, DATA, MESSAGE, Frame, FrameType
 from mrmc_plugin.model.table import ForwardingTable
 
-SOURCES_FOLLOWED = 1024  # so that forged names cannot fill the memory
 # A node has lost a stream once so many broadcasts are overdue, and repair has had this long.
 OVERDUE_BROADCASTS, TIME_FOR_REPAIR_S = 2, 1.0
 # After a HELLO, a node waits so many rounds for a plan, and at least this long, before it calls.

@@ -15,11 +15,13 @@ from mrmc_plugin.control.neighbours import NO_ROUTE, Heard, Link, Neighbours
 from mrmc_plugin.control.notes import RadioKind, Report
 from mrmc_plugin.control.orders import SurveyCall
 from mrmc_plugin.control.station import Station
+from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import Frame
 
 EPOCHS = 128  # so that one takes a byte
 MOST_ROUNDS = 100_000
-LONGEST_TURN_S = 10.0
+MOST_NEIGHBOURS = 2**14  # so that forged names cannot fill the memory
+SHORTEST_TURN_S, LONGEST_TURN_S = 20e-6, 10.0  # the first is 802.11a's preamble alone
 FULL_TURN_FACTOR = 1.5  # a full HELLO would leave no room for the error of a neighbour's clock
 
 
@@ -74,7 +76,7 @@ class Surveyor:
 
     def lead(self, call: SurveyCall) -> None:
         """Start a survey that the controller has asked this gateway for."""
-        if self._is_new(call):
+        if _is_sound(call) and self._is_new(call):
             self._use_rate(call.rate_mbps)
             turn_s = max(call.turn_s, self._station.own_turn_s())
             turn_s *= FULL_TURN_FACTOR if call.is_full else 1
@@ -84,11 +86,17 @@ class Surveyor:
     def hear(self, hello: Hello, frame: Frame, signal_dbm: float | None) -> None:
         """Count a neighbour's HELLO, and join its survey if that is a new one."""
         call = hello.call
-        if self._is_new(call) and call.turn_s:
+        if not (_is_sound(call) and call.turn_s >= SHORTEST_TURN_S):
+            raise FrameError("a survey passes the limits")
+        if hello.route_cost < 0 or not 0 <= hello.round < _rounds_of(call):
+            raise FrameError("a HELLO's round or cost is out of range")
+        if self._is_new(call):
             self._begin(call, self._until_own_turn_s(call, frame))
-        if not self._call or call.epoch != self._call.epoch:
+        if not self._call or (call.epoch, call.rounds) != (self._call.epoch, self._call.rounds):
             return
         one = self._heard.get(frame.sender)
+        if not one and len(self._heard) >= MOST_NEIGHBOURS:
+            return
         if not one:
             one = self._heard[frame.sender] = Heard()
             if self._is_over and not hello.round:  # the call has reached it by a longer way
@@ -105,8 +113,7 @@ class Surveyor:
             self._listens_until_s = max(self._listens_until_s, last_s)
 
     def _is_new(self, call: SurveyCall) -> bool:
-        is_sound = 0 < call.rounds <= MOST_ROUNDS and call.turn_s <= LONGEST_TURN_S
-        return is_sound and call.epoch not in (self._call and self._call.epoch, self._earlier_epoch)
+        return call.epoch not in (self._call and self._call.epoch, self._earlier_epoch)
 
     def _turn_of(self, node: str, call: SurveyCall) -> int:
         return self._station.naming.turn_of(node, call.epoch)
@@ -203,6 +210,10 @@ class Surveyor:
     def _use_rate(self, rate_mbps: float) -> None:
         if rate_mbps:
             self._platform.use_rates(dict.fromkeys(self._platform.channels(), rate_mbps))
+
+
+def _is_sound(call: SurveyCall) -> bool:
+    return 0 < call.rounds <= MOST_ROUNDS and call.turn_s <= LONGEST_TURN_S
 
 
 def _rounds_of(call: SurveyCall) -> int:

@@ -234,7 +234,7 @@ local show_control = one_of({
     { "call", integer("number") },
     { "answer", node("to") },
 })
-local roll_call = { "roll call", record({ integer("number") }, { node("to") }) }
+local roll_call = { "roll call", record({ integer("number") }, { list_of(node("to")) }) }
 local show_poll = record({ one_of({ parcel, receipt, roll_call }) }, { node("agent") })
 
 -- Returns the frame's type and sender, and what it is about if that can be told.

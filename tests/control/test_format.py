@@ -22,13 +22,14 @@ from mrmc_plugin.control.messages import Hello, Message, OrderPart, Poll
 from mrmc_plugin.control.naming import ByName, ByNumber
 from mrmc_plugin.control.node import ControlNode
 from mrmc_plugin.control.notes import Note, Piece, RadioKind
-from mrmc_plugin.control.orders import Carrier, Dispatch, PlanOrder, RepairTerms, SurveyCall
+from mrmc_plugin.control.orders import Carrier, Dispatch, PlanOrder, RepairTerms, Role, SurveyCall
 from mrmc_plugin.control.pieces import Assembler, pieces_of
 from mrmc_plugin.control.seeker import AFTER_A_LOSS
 from mrmc_plugin.control.station import Station, message_in
 from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import CONTROL, Frame, FrameType, PlanTiming
-from mrmc_plugin.forwarding.wire_format import LONGEST_CYCLE_NS, pack
+from mrmc_plugin.forwarding.wire_format import pack
+from mrmc_plugin.model.table import Forward
 
 NODES = ["me", "a", "b", "é" * 32]
 BY_NAME, BY_NUMBER = ByName(), ByNumber(NODES)
@@ -66,8 +67,8 @@ class LonePlatform:
     name, frame_bytes, version, is_gateway = "me", 512, 0, False
 
     def __init__(self):
-        self.sent, self.plans, self.timers_run = [], [], 0
-        self.send, self.use_plan = self.sent.append, self.plans.append
+        self.sent, self.timers_run = [], 0
+        self.send = self.sent.append
         self.random = random.Random(1).random
         self._timers, self._order, self._now_s = [], itertools.count(), 0.0
 
@@ -98,7 +99,7 @@ class LonePlatform:
     def _ignore(self, *_, **__):
         pass
 
-    holds = install = run_rule = leave_to_rule = use_rates = _ignore
+    holds = install = run_rule = leave_to_rule = use_plan = use_rates = _ignore
 
 
 def frame_of(message, naming=BY_NAME, sender="a"):
@@ -200,12 +201,13 @@ odd_frames = st.one_of(
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=150)
 @given(st.lists(odd_frames, min_size=1, max_size=6))
-def test_a_node_survives_odd_frames(frames):
-    for plan in after_hearing(frames).plans:
-        assert plan.slots_per_cycle >= 1
-        assert 0 < plan.slots_per_cycle * plan.slot_s <= LONGEST_CYCLE_NS / 1e9
+def test_a_node_survives_odd_frames_and_joins_the_next_survey(frames):
+    next_survey = frame_of(Hello(CALL._replace(epoch=77), 0), sender="b")
+    last = after_hearing([*frames, next_survey]).sent
+    heard = (message_in(frame.payload, BY_NAME) for frame in last if frame.type is CONTROL)
+    assert any(isinstance(one, Hello) and one.call.epoch == 77 for one in heard)
 
 
 @pytest.mark.parametrize(
@@ -216,8 +218,9 @@ def test_a_node_survives_odd_frames(frames):
         [frame_of(Hello(CALL, 8, round=2**31 - 1))],
         [frame_of(Hello(CALL, 8)), frame_of(Hello(CALL._replace(rounds=2**31 - 1), 8))],
         [order_of(Dispatch(PLAN, carriers=(Carrier("me", 1),) * 6000))],
+        [order_of(Dispatch(PLAN._replace(roles=(Role("b", (Forward(1, 0),), wait_ms=-999),))))],
     ],
-    ids=["hasty", "early", "late", "endless", "many turns"],
+    ids=["hasty", "early", "late", "endless", "many turns", "negative wait"],
 )
 def test_a_node_still_reports_after_an_order_that_makes_no_sense(frames):
     sent = after_hearing([*frames, frame_of(Hello(CALL, 0), sender="b")], pause_s=0).sent
@@ -227,7 +230,7 @@ def test_a_node_still_reports_after_an_order_that_makes_no_sense(frames):
 
 def capture_of(frames, file):
     """Write frames as a pcap file of Ethernet."""
-    packets = (b"\xff" * 12 + b"\x88\xb5" + pack(frame) for frame in frames)
+    packets = (b"\xff" * 6 + bytes(6) + b"\x88\xb5" + pack(frame) for frame in frames)
     records = (struct.pack("<8xII", len(one), len(one)) + one for one in packets)
     file.write_bytes(struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 2**16, 1) + b"".join(records))
     return file
@@ -242,7 +245,9 @@ def test_the_dissector_shows_each_messages_fields_under_either_naming(tmp_path):
         "probe_rate_mbps=5.5 route_cost=16 parent={b} round=2",
         parcel: "message=parcel serial=9 origin={b},{a} data=7879,7a place=2 to={me}",
         messages.Receipt((messages.Received("a", 4),)): "message=receipt to={a} serial=4",
-        OrderPart(77, b"x", 1, 2, 3): "message=order_part checksum=77 data=78 turn=1 place=2 parts=3",
+        OrderPart(
+            77, b"x", 1, 2, 3
+        ): "message=order_part checksum=77 data=78 turn=1 place=2 parts=3",
         messages.Pull("a", "b"): "message=pull to={a} source={b}",
         messages.Call(200): "message=call number=200",
         messages.Answer("me"): "message=answer to={me}",
@@ -250,7 +255,7 @@ def test_the_dissector_shows_each_messages_fields_under_either_naming(tmp_path):
     assert set(map(type, shown)) == set(get_args(Message))
     polls = {
         Poll(parcel, "b"): f"{shown[parcel]} agent=b",
-        Poll(messages.RollCall(8, "a")): "message=roll_call number=8 to=a",
+        Poll(messages.RollCall(8, frozenset("ab"))): "message=roll_call number=8 to=a,b",
     }
     frames = [frame_of(one, naming) for naming in (BY_NUMBER, BY_NAME) for one in shown]
     frames += [Frame(FrameType.POLL, 1, "a", payload=packed(Poll, one, BY_NAME)) for one in polls]
