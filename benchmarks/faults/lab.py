@@ -47,11 +47,12 @@ class Lab(EmulatedTestbed):
         agent_keys: Mapping[str, object],
         *,
         has_traffic: bool = True,
+        is_in_band: bool = False,
     ) -> None:
         super().__init__(network, f"mrmclab{os.getpid()}", folder)
         self.network, self.folder, self.source = network, folder, network.nodes[0]
         self._agent_keys, self._cleanup = agent_keys, ExitStack()
-        self._has_traffic = has_traffic
+        self._has_traffic, self.is_in_band = has_traffic, is_in_band
         self._controller: subprocess.Popen[bytes] | None = None
         self.controller_log = folder / "serve.log"
         (folder / "serve.toml").write_text(serve_file)
@@ -84,7 +85,7 @@ class Lab(EmulatedTestbed):
 
     def agent_settings(self, node: str) -> dict[str, object]:
         own = {"state_dir": str(self.disk_of(node)), "controller": f"tcp://127.0.0.1:{PORT}"}
-        return {"node": node, **own, **self._agent_keys}
+        return {"node": node, **own, **self.in_band_settings(node), **self._agent_keys}
 
     def _make_namespaces(self) -> None:
         """Make any TAP interfaces too, so that their addresses outlast the agents."""

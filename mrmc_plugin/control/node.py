@@ -39,7 +39,7 @@ class ControlNode:
     def __init__(self, platform: Platform, naming: Naming, first_calls: Pace | None) -> None:
         self._platform = platform
         self._station = station = Station(platform, naming)
-        self._courier = Courier(station, self._routes)
+        self._courier = Courier(station, self.routes)
         self._surveyor = Surveyor(station, self._courier, self._choose_helpers)
         self._dispatcher = Dispatcher(station, self._follow)
         self._seeker = Seeker(station, self._take_on)
@@ -48,6 +48,11 @@ class ControlNode:
         self._first_calls = first_calls
         self._reminded_s, self._reminder_s = -math.inf, FIRST_REMINDER_S
         self.await_plan()
+
+    @property
+    def epoch(self) -> int | None:
+        """The latest survey or pulse that has reached the node."""
+        return self._surveyor.epoch
 
     def take_call(self, data: bytes) -> None:
         """Start the survey that the controller has asked this gateway for."""
@@ -183,7 +188,7 @@ class ControlNode:
         if not any(call.sender in one.order.members for one in self._followers.values()):
             self._courier.post(Stray(call.sender, call.channel, count), is_vital=True)
 
-    def _routes(self) -> list[Link]:
+    def routes(self) -> list[Link]:
         """Return the ways to the controller. Between surveys, the freshest is a broadcast's own."""
         fresh = [
             one.upstream

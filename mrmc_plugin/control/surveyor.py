@@ -51,6 +51,10 @@ class Surveyor:
         self._ended_s = -math.inf
 
     @property
+    def epoch(self) -> int | None:
+        return self._call.epoch if self._call else None
+
+    @property
     def round_s(self) -> float:
         """The time in which every node has a turn."""
         return self._station.naming.turns * self._station.turn_s

@@ -31,7 +31,8 @@ class FrameType(IntEnum):
 DATA = FrameType.DATA  # as looking up a member is slow
 MESSAGE = FrameType.MESSAGE
 CONTROL = FrameType.CONTROL
-MESSAGES = frozenset({MESSAGE, CONTROL, FrameType.POLL})  # whose bytes a forwarder never reads
+POLL = FrameType.POLL
+MESSAGES = frozenset({MESSAGE, CONTROL, POLL})  # whose bytes a forwarder never reads
 PROBES = frozenset({FrameType.FULL_PROBE, FrameType.SHORT_PROBE})
 FULL_FRAMES = frozenset({FrameType.DATA, FrameType.FULL_PROBE})
 ABOUT_REPAIR = frozenset({FrameType.REQUEST, FrameType.ANNOUNCEMENT, FrameType.PAUSE})

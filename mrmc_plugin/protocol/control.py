@@ -1,10 +1,13 @@
 """Defines the messages that carry control between the controller and its gateways."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import NonNegativeFloat
+from pydantic import Field, NonNegativeFloat
 
+from mrmc_plugin.forwarding.fields import LONGEST_NAME_BYTES
 from mrmc_plugin.protocol.messages import Message
+
+MOST_MISSING = 16  # names, which fit a frame however long they are
 
 
 class UseControl(Message):
@@ -46,4 +49,19 @@ class ToGateways(Message):
     """When a simulator is to send `from_gateways` at the latest."""
 
 
-Gateways = UseControl | FromGateways | ToGateways
+class Polls(Message):
+    """Between the controller and a gateway: messages to or from agents behind the air.
+
+    There is no reply.
+    """
+
+    type: Literal["polls"] = "polls"
+    mail: list[bytes] = []
+    """Their pieces, as docs/protocol.md defines them."""
+    missing: list[Annotated[str, Field(min_length=1, max_length=LONGEST_NAME_BYTES)]] = Field(
+        [], max_length=MOST_MISSING
+    )
+    """The nodes to name in a roll call."""
+
+
+Gateways = UseControl | FromGateways | ToGateways | Polls

@@ -78,6 +78,8 @@ class Hello(Message):
     """For the user: what the agent left out, or had to assume."""
     changes: NonNegativeInt = 0
     """How often its radios have changed. An agent says hello again when anything here has."""
+    start: NonNegativeInt = Field(0, exclude_if=lambda start: not start)
+    """Behind the air, where no connection shows a restart: a number drawn at each start."""
     has_uncounted_copies: bool = False
     """A mesh or a bridge passes its frames on, so counts of frames and links are false."""
     flood_after_s: PositiveFloat | None = None
@@ -254,6 +256,9 @@ class NodeReport(Record):
     control_frames: NonNegativeInt = 0
     """That it has sent, since its agent started."""
     control_bytes: NonNegativeInt = 0
+    poll_frames: NonNegativeInt = 0
+    """Likewise, of the polls of agents behind the air."""
+    poll_bytes: NonNegativeInt = 0
 
 
 class Topology(Message):

@@ -69,11 +69,16 @@ class NodeStatus(Record):
     radios: list[RadioStatus] = []
     faults: list[str] = []
     drops: dict[str, int] = {}
+    is_behind_the_air: bool = False
+    """Whether its agent answers through a gateway."""
     is_heard: bool | None = None
     """Whether an unknown node's frames are still heard."""
     control_frames: int = 0
     """That it has sent since its agent started."""
     control_bytes: int = 0
+    poll_frames: int = 0
+    """Likewise, of the polls of agents behind the air."""
+    poll_bytes: int = 0
 
 
 class Status(Message):

@@ -7,12 +7,14 @@ import platform
 from typing import NoReturn
 
 from mrmc_plugin.algorithms import RELAY_RULES, own_rules_in, with_own
-from mrmc_plugin.forwarding.frames import Frame
+from mrmc_plugin.forwarding.frames import POLL, Frame
 from mrmc_plugin.hosting.loading import load_protocol
+from mrmc_plugin.protocol.control import Polls
 from mrmc_plugin.protocol.messages import Hello, Message
-from mrmc_plugin.protocol.security import ClientKey, require_protection
+from mrmc_plugin.protocol.security import ClientKey
+from mrmc_plugin.testbed.air_link import AirLink
 from mrmc_plugin.testbed.applications import Applications
-from mrmc_plugin.testbed.control import LinuxControl
+from mrmc_plugin.testbed.control import LinuxControl, LinuxPlatform
 from mrmc_plugin.testbed.control_link import ControlLink
 from mrmc_plugin.testbed.health import Health
 from mrmc_plugin.testbed.linux_node import LinuxNode
@@ -21,7 +23,7 @@ from mrmc_plugin.testbed.radio import Host
 from mrmc_plugin.testbed.radio_set import RadioSet
 from mrmc_plugin.testbed.requests import Requests
 from mrmc_plugin.testbed.send_queue import SendQueue
-from mrmc_plugin.testbed.settings import AgentSettings
+from mrmc_plugin.testbed.settings import AgentSettings, require_keys
 from mrmc_plugin.testbed.store import TableStore, claim_tables
 from mrmc_plugin.testbed.tap import Tap
 
@@ -39,7 +41,7 @@ class Agent:
     """
 
     def __init__(self, settings: AgentSettings, key: ClientKey | None) -> None:
-        require_protection(settings.controller, has_key=key is not None, insecure=settings.insecure)
+        require_keys(settings, key)
         shared = settings.frame_key or (key.frame_key if key else None)
         own = {name: load_protocol(reference) for name, reference in settings.protocols.items()}
         rules = RELAY_RULES | own_rules_in(with_own(rules=own))
@@ -58,8 +60,10 @@ class Agent:
         self._link = ControlLink(settings, key, loop, self._hello, self._answer)
         self._control = LinuxControl(host, self._radios, self._store, self._node, self._link)
         self._node.overhear = self._control.overhear
+        for_polls = LinuxPlatform(host, self._radios, self._store, self._node, self._link)
+        self._air = AirLink(host, self._link, self._control, for_polls, self._hello, self._answer)
         self._requests = Requests(
-            host, self._radios, self._store, self._node, self._control, self._link.send
+            host, self._radios, self._store, self._node, self._control, self._air.send
         )
 
     def run(self) -> NoReturn:
@@ -95,10 +99,16 @@ class Agent:
             self._tap.deliver(packet)
 
     def _receive(self, frame: Frame, airtime_s: float) -> None:
-        self._node.receive(frame, airtime_s)
+        if frame.type is POLL:
+            self._air.hear(frame)
+        else:
+            self._node.receive(frame, airtime_s)
 
     def _answer(self, request: Message) -> None:
-        self._requests.answer(request)
+        if isinstance(request, Polls):
+            self._air.take_polls(request)
+        else:
+            self._requests.answer(request)
 
     def _scan(self) -> None:
         """Look for changed interfaces, count dropped datagrams, and retry any failed save."""

@@ -8,12 +8,13 @@ from functools import partial
 from pydantic import ValidationError
 
 from mrmc_plugin.control.naming import ByName
+from mrmc_plugin.control.neighbours import Link
 from mrmc_plugin.control.node import ControlNode
 from mrmc_plugin.control.notes import RadioKind
 from mrmc_plugin.control.orders import PlanOrder, RuleTerms
 from mrmc_plugin.control.seeker import AFTER_A_LOSS, FOR_A_WEAK_LINK, Pace
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import CONTROL, Frame
+from mrmc_plugin.forwarding.frames import CONTROL, POLL, Frame
 from mrmc_plugin.forwarding.platform import Action
 from mrmc_plugin.model.table import ForwardingTable, Repair
 from mrmc_plugin.protocol.control import FromGateways, ToGateways, UseControl
@@ -29,23 +30,16 @@ RATE_CHANGE_S = 0.02  # in which a driver that obeys has shown two probes on its
 
 
 class LinuxControl:
-    """One node's control, and the platform that control/platform.py documents.
-
-    The node is a gateway for as long as the controller welcomes its link.
-    """
+    """One node's control. It calls `on_survey` when the air brings a new survey or pulse."""
 
     def __init__(
         self, host: Host, radios: RadioSet, store: TableStore, relay: LinuxNode, link: ControlLink
     ) -> None:
-        self.name = host.settings.node
-        self.frame_bytes = host.settings.frame_bytes
-        self._host = host
-        self._radios = radios
+        self.on_survey: Action = lambda: None
         self._store = store
         self._relay = relay
-        self._link = link
-        self._starts = 0
-        self._seed = 0
+        self._new_platform = partial(LinuxPlatform, host, radios, store, relay, link)
+        self._platform = self._new_platform()
         self._was_gateway = False
         self._start(AFTER_A_LOSS)
 
@@ -53,8 +47,7 @@ class LinuxControl:
         """Start afresh, with no tables."""
         self.yield_to(UseRule())
         self._store.forget(*(table.source for table in self._store.tables.newest()))
-        self._seed = request.seed
-        self._start(FOR_A_WEAK_LINK if request.seeks_weak_links else AFTER_A_LOSS)
+        self._start(FOR_A_WEAK_LINK if request.seeks_weak_links else AFTER_A_LOSS, request.seed)
 
     def yield_to(self, rule: UseRule) -> None:
         """Drop every plan for a rule, and send nothing until a controller calls a survey."""
@@ -64,36 +57,65 @@ class LinuxControl:
 
     def take_orders(self, orders: ToGateways) -> None:
         for data in orders.dispatches:
-            self._guarded(self._node.take_dispatch, data)
+            self._platform.guarded(self._node.take_dispatch, data)
         for data in orders.calls:
-            self._guarded(self._node.take_call, data)
+            self._platform.guarded(self._node.take_call, data)
 
     def overhear(self, frame: Frame) -> None:
         """Take a frame that the node has heard, or a broadcast of its own."""
         if self._relay.has_lease or frame.type is CONTROL:  # a flood needs no mending
-            self._guarded(self._node.overhear, frame, None)
+            epoch = self._node.epoch
+            self._platform.guarded(self._node.overhear, frame, None)
+            if epoch != self._node.epoch:
+                self.on_survey()
+
+    def routes(self) -> list[Link]:
+        return self._node.routes()
 
     def follow_link(self) -> None:
         """Take note if the node has become a gateway, or has ceased to be one."""
-        if self._was_gateway != self.is_gateway:
-            self._was_gateway = self.is_gateway
+        if self._was_gateway != self._platform.is_gateway:
+            self._was_gateway = self._platform.is_gateway
             self._node.await_plan()
 
-    def _start(self, first_calls: Pace | None) -> None:
-        self._starts += 1
-        self._node = ControlNode(self, ByName(), first_calls)
+    def _start(self, first_calls: Pace | None, seed: int = 0) -> None:
+        self._platform.is_stopped = True
+        self._platform = self._new_platform(seed)
+        self._node = ControlNode(self._platform, ByName(), first_calls)
 
-    def _guarded(self, action: Callable[..., object], *arguments: object) -> None:
+
+class LinuxPlatform:
+    """A Linux node, as control/platform.py documents it.
+
+    The node is a gateway for as long as the controller welcomes its link.
+    """
+
+    def __init__(
+        self,
+        host: Host,
+        radios: RadioSet,
+        store: TableStore,
+        relay: LinuxNode,
+        link: ControlLink,
+        seed: int = 0,
+    ) -> None:
+        self.name = host.settings.node
+        self.frame_bytes = host.settings.frame_bytes
+        self.is_stopped = False  # so its timers do nothing
+        self._host = host
+        self._radios = radios
+        self._store = store
+        self._relay = relay
+        self._link = link
+        self._seed = seed
+
+    def guarded(self, action: Callable[..., object], *arguments: object) -> None:
+        """Do something unless the platform is stopped, and count a FrameError as a drop."""
         try:
-            action(*arguments)
+            if not self.is_stopped:
+                action(*arguments)
         except FrameError as error:
             self._host.health.drop("refused frame", f"Refused a frame of control: {error}.")
-
-    def _fire(self, start: int, action: Action) -> None:
-        if start == self._starts:
-            self._guarded(action)
-
-    # The platform.
 
     now_s = staticmethod(time.monotonic)
     random = staticmethod(random.random)
@@ -107,7 +129,7 @@ class LinuxControl:
         return self._store.plan.version if self._store.plan else 0
 
     def after(self, delay_s: float, action: Action) -> None:
-        self._host.loop.after(delay_s, partial(self._fire, self._starts, action))
+        self._host.loop.after(delay_s, partial(self.guarded, action))
 
     def tell_controller(self, data: bytes) -> None:
         self._link.send(FromGateways(mail=[data]))
@@ -119,7 +141,10 @@ class LinuxControl:
         return self._radios.up[channel].kind
 
     def send(self, frame: Frame) -> None:
-        if frame.type is not CONTROL:
+        if frame.type is POLL:
+            if radio := self._radios.up.get(frame.channel):
+                radio.send(frame, lambda _: None)
+        elif frame.type is not CONTROL:
             self._relay.send(frame, None)
         elif self._radios.is_trying_rates:  # a HELLO at the old rate would show a false link
             self.after(RATE_CHANGE_S, partial(self._send_now, frame))

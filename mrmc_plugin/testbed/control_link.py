@@ -9,7 +9,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from mrmc_plugin.errors import MrmcError
-from mrmc_plugin.protocol import MAX_TESTBED_MESSAGE_BYTES
+from mrmc_plugin.protocol import AIR, MAX_TESTBED_MESSAGE_BYTES
 from mrmc_plugin.protocol.addresses import is_host_name, is_ipv6
 from mrmc_plugin.protocol.codec import VersionError, decode, encode
 from mrmc_plugin.protocol.connection import connected
@@ -86,13 +86,17 @@ class ControlLink:
         self._said: Hello | None = None
         self._heard_s = self._leased_s = time.monotonic()
         self._logged: set[str] = set()  # since it last joined
-        self._dial()
-        loop.every(HELLO_PERIOD_S, self._greet)
+        if settings.controller != AIR:
+            self._dial()
+            loop.every(HELLO_PERIOD_S, self._greet)
 
     @property
     def has_lease(self) -> bool:
         """Return whether the controller has renewed the lease within `flood_after_s`."""
         return time.monotonic() - self._leased_s < self._settings.flood_after_s
+
+    def renew_lease(self) -> None:
+        self._leased_s = time.monotonic()
 
     def send(self, message: Message) -> None:
         """Send a message to the controller. The message is lost if the controller is away."""
@@ -154,7 +158,7 @@ class ControlLink:
             case Refusal() | Stop():
                 self._note_failure(f"The controller says: {getattr(message, 'reason', 'stop')}.")
             case Alive():
-                self._leased_s = self._heard_s
+                self.renew_lease()
             case _:
                 self._leased_s = self._heard_s if self.has_lease else self._leased_s
                 self._answer(message)

@@ -12,12 +12,13 @@ from functools import partial
 from mrmc_plugin import sockets
 from mrmc_plugin.errors import InputError
 from mrmc_plugin.findings import Finding, attempt
+from mrmc_plugin.protocol import AIR
 from mrmc_plugin.protocol.addresses import needs_ipv6
-from mrmc_plugin.protocol.security import ClientKey, require_protection
+from mrmc_plugin.protocol.security import ClientKey
 from mrmc_plugin.testbed.control_link import UNREACHABLE, ConnectionAttempt
 from mrmc_plugin.testbed.discovery import RadioSetup, discover
 from mrmc_plugin.testbed.interfaces import Kernel
-from mrmc_plugin.testbed.settings import AgentSettings
+from mrmc_plugin.testbed.settings import AgentSettings, require_keys
 from mrmc_plugin.testbed.store import read_tables, table_path
 from mrmc_plugin.testbed.tap_device import CLONE_DEVICE
 
@@ -78,7 +79,9 @@ def _check_tables(settings: AgentSettings) -> str:
 
 def _shake_hands(settings: AgentSettings, key: ClientKey | None) -> str:
     """Time one handshake with the controller, or raise InputError if it fails."""
-    require_protection(settings.controller, has_key=key is not None, insecure=settings.insecure)
+    require_keys(settings, key)
+    if settings.controller == AIR:
+        return "over the air, which was not tried. 'mrmc status' shows whether the node has joined"
     started_s = time.monotonic()
     with closing(
         ConnectionAttempt(settings, key, as_ipv6=needs_ipv6(settings.controller))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mrmc_plugin.control.notes import RadioKind
 from mrmc_plugin.forwarding.fields import FrameError
-from mrmc_plugin.forwarding.frames import CONTROL, DATA, MESSAGES, PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.frames import CONTROL, DATA, MESSAGES, POLL, PROBES, Frame, FrameType
 from mrmc_plugin.forwarding.wire_format import length_of, plan_bytes
 from mrmc_plugin.model import airtime
 from mrmc_plugin.protocol.counters import RadioCounters
@@ -59,6 +59,7 @@ class Radio:
         self.neighbours = Neighbours()
         self.hears_non_peers = False  # senders that are no peers of its mesh
         self.control_frames = self.control_bytes = 0  # that it has ever sent
+        self.poll_frames = self.poll_bytes = 0
         self._was_interrupted = True
         self._non_peers: set[bytes] = set()
         self._sent = FrameCount()
@@ -153,10 +154,13 @@ class Radio:
                 if frame.type is CONTROL:
                     self.control_frames += 1
                     self.control_bytes += own_bytes
+                elif frame.type is POLL:
+                    self.poll_frames += 1
+                    self.poll_bytes += own_bytes
                 elif own_bytes < len(data):
                     whole_j = self._departure_of(len(data)).energy_j
                     self._energy.count_control(len(data) - own_bytes, whole_j - departure.energy_j)
-            elif frame.type in MESSAGES:
+            elif frame.type in MESSAGES and frame.type is not POLL:
                 self._energy.count_dropped_message()
             on_done(departure if was_accepted else None)
 

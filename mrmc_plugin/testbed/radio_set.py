@@ -87,6 +87,14 @@ class RadioSet:
         return sum(radio.control_bytes for radio in self._all.values())
 
     @property
+    def poll_frames(self) -> int:
+        return sum(radio.poll_frames for radio in self._all.values())
+
+    @property
+    def poll_bytes(self) -> int:
+        return sum(radio.poll_bytes for radio in self._all.values())
+
+    @property
     def has_uncounted_copies(self) -> bool:
         return any(r.setup.has_uncounted_copies or r.hears_non_peers for r in self.up.values())
 

@@ -100,6 +100,8 @@ class Requests:
                     drops=health.drops,
                     control_frames=self._radios.control_frames,
                     control_bytes=self._radios.control_bytes,
+                    poll_frames=self._radios.poll_frames,
+                    poll_bytes=self._radios.poll_bytes,
                 )
                 return messages.Topology(nodes=[report])
             case ReadCounters():

@@ -6,11 +6,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from mrmc_plugin.errors import InputError
 from mrmc_plugin.forwarding.fields import LONGEST_NAME_BYTES
 from mrmc_plugin.model.description import Channel, PowerDbm
 from mrmc_plugin.model.energy import PowerProfile
-from mrmc_plugin.protocol import DEFAULT_ADDRESS
+from mrmc_plugin.protocol import AIR, DEFAULT_ADDRESS
 from mrmc_plugin.protocol.messages import MAX_PAYLOAD_BYTES
+from mrmc_plugin.protocol.security import ClientKey, require_protection
 from mrmc_plugin.validation import Settings
 
 Port = Annotated[int, Field(ge=1, le=65535)]
@@ -68,11 +70,14 @@ class AgentSettings(Settings):
     node: Annotated[str, AfterValidator(_fits_a_frame)] = Field(default_factory=socket.gethostname)
     """The node's name, of up to 64 bytes. The default is the host's name."""
     controller: str = DEFAULT_ADDRESS
-    """The controller's address. An IPv6 address goes in brackets, as in `tcp://[fd00::1]:7399`."""
+    """The controller's address, or `air` to reach the controller through the node's neighbours.
+
+    An IPv6 address goes in brackets, as in `tcp://[fd00::1]:7399`.
+    """
     key: Path | None = None
     """The node's key file, from `mrmc keygen`."""
     insecure: bool = False
-    """Allows a controller beyond loopback without a key."""
+    """Allows a controller beyond loopback, or over the air, without a key."""
     frame_key: str | None = Field(None, min_length=16, repr=False)
     """A shared secret that authenticates frames. The default is the one in `key`."""
     state_dir: Path = Field(default_factory=lambda: Path.home() / ".local" / "state" / "mrmc")
@@ -144,3 +149,16 @@ class AgentSettings(Settings):
         if len(set(channels)) < len(channels):
             raise ValueError("radios: two are on the same channel")
         return self
+
+
+def require_keys(settings: AgentSettings, key: ClientKey | None) -> None:
+    """Refuse to take orders from beyond this machine without a key, unless told to."""
+    if settings.controller != AIR:
+        require_protection(settings.controller, has_key=key is not None, insecure=settings.insecure)
+        return
+    is_local = settings.radios is not None and not any(one.interface for one in settings.radios)
+    if not (is_local or settings.frame_key or (key and key.frame_key) or settings.insecure):
+        raise InputError(
+            "over the air, anyone in range could give this node orders. Use a key from "
+            "'mrmc keygen', or pass --insecure to go without"
+        )

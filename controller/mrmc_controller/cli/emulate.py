@@ -45,6 +45,10 @@ def emulate(
     tap: Annotated[
         bool, typer.Option("--tap", help=f"Give each node the interface {TAP_NAME}, for programs.")
     ] = False,
+    in_band: Annotated[
+        bool,
+        typer.Option("--in-band", help="Link only the first node to the controller, as a gateway."),
+    ] = False,
     protocols: Protocols = None,
 ) -> None:
     """Emulate a testbed in network namespaces, until it is stopped. Needs root."""
@@ -64,10 +68,10 @@ def emulate(
     table_with(protocols)  # so that a fault shows here, and not in each agent's log
     named = {name: str(Path(one).absolute()) for name, one in protocols_by_name(protocols).items()}
     if not air:
-        _keep_running(_bridged_testbed(network_file, name, place, tap_name), place, named)
+        _keep_running(_bridged_testbed(network_file, name, place, tap_name), place, named, in_band)
     testbed = SimulatedAirTestbed(experiment_from(network_file), name, place, tap_name)
     try:
-        _keep_running(testbed, place, named)
+        _keep_running(testbed, place, named, in_band)
     finally:
         if testbed.agents:
             _print_totals(testbed.figures(), testbed.figures_file)
@@ -88,10 +92,12 @@ def _bridged_testbed(file: Path, name: str, folder: Path, tap: str | None) -> "E
     return EmulatedTestbed(network, name, folder, tap, description.nodes)
 
 
-def _keep_running(testbed: "EmulatedTestbed", folder: Path, protocols: dict[str, str]) -> NoReturn:
+def _keep_running(
+    testbed: "EmulatedTestbed", folder: Path, protocols: dict[str, str], is_in_band: bool
+) -> NoReturn:
     from mrmc_controller.inputs.formats.files import make_folder
 
-    testbed.protocols = protocols
+    testbed.protocols, testbed.is_in_band = protocols, is_in_band
     with closing(testbed):
         make_folder(folder)
         testbed.start()

@@ -37,6 +37,10 @@ def status_lines(status: Status) -> Iterator[str]:
     if frames := sum(node.control_frames for node in status.nodes):
         size = sum(node.control_bytes for node in status.nodes)
         yield f"Control has sent {frames} frame{'s' * (frames != 1)}, of {size} bytes in all."
+    if any(node.is_behind_the_air for node in status.nodes):
+        frames = sum(node.poll_frames for node in status.nodes)
+        size = sum(node.poll_bytes for node in status.nodes)
+        yield f"Polls have taken {frames} frames, of {size} bytes in all."
     last = status.last_broadcast
     yield f"Last broadcast: {outcome_of(last)}" if last else "No broadcast yet."
 
@@ -61,6 +65,7 @@ def outcome_of(delivery: Delivery) -> str:
 
 def _node_row(node: NodeStatus) -> tuple[str, ...]:
     state = "up" if node.up else "unknown, heard" if node.is_heard else "unknown, silent"
+    state += ", by air" * node.is_behind_the_air
     tables = (
         f"{printable(t.source)} v{t.version} {[on for on, _ in t.forward]}" for t in node.tables
     )

@@ -28,7 +28,7 @@ def agent(
         str | None, typer.Option(help="This node's name. The default is the host's.")
     ] = None,
     controller: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Where the controller listens.")
+        str | None, typer.Option(metavar="ADDRESS", help="Where the controller listens, or 'air'.")
     ] = None,
     key: KeyFile = None,
     insecure: InsecureFlag = False,

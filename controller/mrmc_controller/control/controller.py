@@ -76,7 +76,8 @@ class Controller:
         self._stray_calls: dict[str, int] = {}  # after so many, it is worth another survey
         self._unsent: set[str] = set()  # the sources whose orders some node may lack
         self._wants_plans = False
-        self._survey_at_s = self._pulse_at_s = math.inf
+        self.pulse_period_s = math.inf  # within which nodes must hear that the controller lives
+        self._survey_at_s = math.inf
         self._heartbeat_s = FIRST_HEARTBEAT * planning.live.report_period_s
         self._ends_s = math.inf  # of the stream
         self._surveyed_s = self._drawn_s = self._survey_took_s = 0.0
@@ -134,6 +135,7 @@ class Controller:
                 else surveys.book.next_expiry_s(self._drawn_s)
             )
             attempt_at_s = min((one.due_s for one in rollouts), default=math.inf)
+            pulse_at_s = math.inf if surveys.has_news else surveys.called_s + self.pulse_period_s
             if self._now_s >= attempt_at_s:  # first, or else surveys in a row would hold it up
                 yield from self._send(min(rollouts, key=lambda one: one.due_s))
             elif self._now_s >= self._survey_at_s:
@@ -144,12 +146,11 @@ class Controller:
                 if self._now_s >= news_at_s:
                     self._draw()
                 self._plan()
-            elif self._now_s >= self._pulse_at_s:
-                self._pulse_at_s = self._now_s + self._terms.pulse_period_s
+            elif self._now_s >= pulse_at_s:
                 surveys.pulse()
             else:
                 self.is_idle = not (rollouts or surveys.has_news)
-                yield min(self._survey_at_s, news_at_s, attempt_at_s, self._pulse_at_s)
+                yield min(self._survey_at_s, news_at_s, attempt_at_s, pulse_at_s)
                 self.is_idle = False
 
     def _survey(self, broadcasts: float) -> Waits:
@@ -166,7 +167,6 @@ class Controller:
             self._links = yield from self.rates.choose(surveys, self.sources)
         self._drawn_s = self._surveyed_s = self._now_s
         self._survey_took_s = self._now_s - started_s
-        self._pulse_at_s = self._now_s + self._terms.pulse_period_s
         survey_frames = surveys.frames_of(surveys.rounds)
         self._debts.survey_frames = survey_frames
         changed = self._plan()

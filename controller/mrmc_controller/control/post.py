@@ -4,6 +4,7 @@ import math
 
 from mrmc_controller.control.controller import Controller
 from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.control.transport.air import renewal_period_s
 from mrmc_controller.control.transport.router import Peer
 from mrmc_plugin.control.naming import ByNumber, Naming
 from mrmc_plugin.protocol.control import FromGateways, ToGateways
@@ -37,9 +38,15 @@ class Post:
         agents = self._agents
         if agents.is_real and (self._mail or agents.now_s >= self._wake_s):
             mail, self._mail = self._mail, []
+            self.controller.pulse_period_s = self._pulse_period_s()
             orders = self._step(agents.now_s, mail)
-            for peer in list(agents.hellos) if orders.calls or orders.dispatches else ():
+            for peer in agents.gateways if orders.calls or orders.dispatches else ():
                 agents.send(peer, orders)
+
+    def _pulse_period_s(self) -> float:
+        """Return how often to renew leases over the air, which is never if no node needs that."""
+        hellos = [self._agents.hellos[peer] for peer in self._agents.behind_the_air]
+        return renewal_period_s(hellos) if hellos else math.inf
 
     def _step(self, now_s: float, mail: list[bytes]) -> ToGateways:
         calls, dispatches, self._wake_s = self.controller.step(now_s, mail)

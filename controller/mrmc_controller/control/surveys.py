@@ -49,7 +49,7 @@ class Surveys:
         self.links: LinkMap | None = None
         self.is_lossy = False
         self.has_news = False  # the book has changed since the map was drawn
-        self.now_s = 0.0
+        self.now_s = self.called_s = 0.0
         self.count = 0
         self.has_planned = False
         self.rounds = 1  # that the last episode took
@@ -162,6 +162,7 @@ class Surveys:
         turn_s = self.turn_s if self.links and self.links.kinds else self.late_s
         call = call._replace(epoch=self._terms.first_epoch + self._epoch, turn_s=turn_s)
         self.calls.append(call)
+        self.called_s = self.now_s
         self._latest = _Collection(call, set(self._gateways), set(), self.now_s)
         return self._latest
 

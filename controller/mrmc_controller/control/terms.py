@@ -24,7 +24,6 @@ class Terms:
     has_other_traffic: bool = False
     keep_s: float = 0.0  # for which a node that has fallen silent is still served
     survey_period_s: float | None = None  # the longest, in place of the controller's choice
-    pulse_period_s: float = math.inf  # within which nodes must hear that the controller lives
     delay_s: float = 0.0  # by which any frame may arrive late
     waking_s: float = 0.0  # by which a frame of control is late where radios sleep
     switch_s: float = 0.0  # which nodes are given to take a plan, or to report a late HELLO

@@ -49,6 +49,16 @@ class Deliveries:
             self._newest = traffic.newest[-1]
             self._next_look_s = time.monotonic() + BUSY_LOG_PERIOD_S
 
+    def catch_up(self, unknown: Collection[str], *, radios: bool) -> None:
+        """Ask every agent for summaries, and then for the log of the newest broadcast."""
+        self._newest, self._next_look_s = None, 0.0
+        self.read(list(self._agents.hellos), unknown, radios=radios)
+        if self._newest:
+            self._agents.ask_all(
+                Wait(until_quiet=True, quiet_limit_s=QUIET_LIMIT_PER_ROUND_S), Done
+            )
+            self.read(list(self._agents.hellos), unknown, radios=False)
+
     def _read(
         self,
         peers: Collection[Peer],

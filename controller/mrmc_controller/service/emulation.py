@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import secrets
 import subprocess
 import sys
 from collections import defaultdict
@@ -13,6 +14,7 @@ from mrmc_controller.inputs.formats.files import write_text
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.model.description import NodeDescription
 from mrmc_plugin.model.network import Network
+from mrmc_plugin.protocol import AIR
 
 MRMC = (sys.executable, "-P", "-m", "mrmc_controller")
 COMMAND_TIMEOUT_S, STOP_TIMEOUT_S = 120, 5
@@ -47,6 +49,8 @@ class EmulatedTestbed:
         self._tap = tap
         self._powered = {node.id: node for node in powered}
         self.protocols: dict[str, str] = {}  # that each agent's file names
+        self.is_in_band = False  # only the first node has a link to the controller
+        self._frame_key = secrets.token_hex()
         self.air = f"{name}-air"
         self.controller_address = (
             f"ipc://{folder.absolute()}/controller"  # a file crosses namespaces
@@ -92,7 +96,14 @@ class EmulatedTestbed:
         tap = {"tap": self._tap} if self._tap else {}
         protocols = {f"protocols.{json.dumps(name)}": one for name, one in self.protocols.items()}
         own = {"node": node, "state_dir": "state", "controller": self.controller_address}
-        return {**own, **tap, **protocols}
+        return {**own, **self.in_band_settings(node), **tap, **protocols}
+
+    def in_band_settings(self, node: str) -> dict[str, object]:
+        """Return what a node's agent needs if control crosses the air."""
+        if not self.is_in_band:
+            return {}
+        is_gateway = node == self._network.nodes[0]
+        return {"frame_key": self._frame_key} | ({} if is_gateway else {"controller": AIR})
 
     def radio_settings(self, node: str, channel: int) -> dict[str, object]:
         """Return the settings of a node's radio on `channel`."""

@@ -1,5 +1,6 @@
 """Serves a testbed's figures to Prometheus. docs/operating.md lists them."""
 
+import threading
 import time
 from collections import deque
 from collections.abc import Iterable
@@ -13,6 +14,7 @@ from mrmc_plugin.protocol.addresses import host_and_port
 from mrmc_plugin.protocol.operators import NodeStatus
 
 COVERAGE_WINDOW_S = 60
+LONGEST_SCRAPE_S = 8.0  # Prometheus gives up after 10 s by default
 ENERGY_USES = {
     "transmit": "tx_energy_j",
     "probes": "probe_energy_j",
@@ -23,18 +25,25 @@ ENERGY_USES = {
 
 
 class Metrics:
-    """The figures, which another thread serves at HOST:PORT until `close`."""
+    """The figures, which another thread serves at HOST:PORT until `close`.
+
+    While they are read `on_demand`, a scrape adds an event to `scrapes`, and waits until it is set.
+    """
 
     def __init__(self, address: str) -> None:
         host, port = host_and_port(address, "--metrics")
         prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.on_demand = False
+        self.scrapes: deque[threading.Event] = deque()
         registry = prometheus_client.CollectorRegistry()
+        registry.register(self)  # first, so that the figures are read after it has waited
         counter = partial(prometheus_client.Counter, namespace="mrmc", registry=registry)
         gauge = partial(prometheus_client.Gauge, namespace="mrmc", registry=registry)
         self._broadcasts = counter("broadcasts", "Broadcasts started.", ["source"])
         self._deliveries = counter("deliveries", "Broadcasts received.", ["source", "node"])
         self._frames = counter("frames", "Frames sent.", ["node", "kind"])
         self._control_bytes = counter("control_bytes", "Bytes sent for control.", ["node"])
+        self._poll_bytes = counter("poll_bytes", "Bytes sent for polls.", ["node"])
         self._energy = counter("energy_joules", "Estimated energy spent.", ["node", "use"])
         self._all_counted = gauge("all_frames_counted", "Whether frames and energy are known.")
         self._drops = counter("drops", "Frames and datagrams dropped.", ["node", "place"])
@@ -51,6 +60,13 @@ class Metrics:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"--metrics: cannot listen on {address}: {cause}") from None
 
+    def collect(self) -> list[prometheus_client.Metric]:
+        """Hold a scrape up until the figures are fresh."""
+        if self.on_demand:
+            self.scrapes.append(is_fresh := threading.Event())
+            is_fresh.wait(LONGEST_SCRAPE_S)
+        return []
+
     def close(self) -> None:
         self._server.shutdown()
         self._server.server_close()
@@ -66,6 +82,7 @@ class Metrics:
         else:
             self._frames.clear()
             self._control_bytes.clear()
+            self._poll_bytes.clear()
             self._energy.clear()
         for source, by_node in traffic.received.items():
             for node in by_node.keys() - {source}:
@@ -103,6 +120,8 @@ class Metrics:
             for radio in report.radios:
                 self._frames.labels(node, "control").inc(max(0, radio.messages_sent))
                 self._control_bytes.labels(node).inc(max(0, radio.control_bytes))
+                self._frames.labels(node, "poll").inc(max(0, radio.polls_sent))
+                self._poll_bytes.labels(node).inc(max(0, radio.poll_bytes))
                 for use, field in ENERGY_USES.items():
                     self._energy.labels(node, use).inc(max(0, getattr(radio, field)))
 

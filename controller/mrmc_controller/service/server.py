@@ -27,6 +27,7 @@ from mrmc_plugin.model.table import ForwardingTable
 from mrmc_plugin.protocol import messages, operators
 
 TIME_TO_JOIN_S = 1.5  # agents try twice a second
+AIR_SWEEP_PERIOD_S = 300.0  # by default. At 30 s, an idle mesh would send twice as much
 EPOCH_BITS = 26  # which take four bytes in a HELLO
 
 log = logging.getLogger(__name__)
@@ -79,6 +80,7 @@ class Server:
         self._readings = Readings(agents)
         self._deliveries = Deliveries(agents, self._note_traffic)
         self._joins_seen = self._departures_seen = self._plans_seen = 0
+        self._joined: dict[Peer, messages.Hello] = {}  # whose tables have been read
         self._has_news = False  # an agent has more to tell than its counters
         self._view = operators.Status(nodes=[], versions={}, last_broadcast=None)  # of the plans
         self._warned: set[str] = set()
@@ -95,7 +97,7 @@ class Server:
             self._follow_agents()
             if time.monotonic() >= next_period_s:
                 next_period_s = time.monotonic() + self._settings.live.report_period_s
-                self._deliveries.read(self._polled, self._unknown, radios=bool(self._metrics))
+                self._read_gateways()
             self._follow_plans()
             self._serve_operators()
             agents.listen(next_period_s - time.monotonic(), until=self._has_work)
@@ -117,7 +119,7 @@ class Server:
     @property
     def _polled(self) -> list[Peer]:
         """The agents that are read unasked."""
-        return list(self._agents.hellos)
+        return self._agents.gateways
 
     @property
     def _unknown(self) -> list[str]:
@@ -134,7 +136,24 @@ class Server:
 
     def _has_work(self) -> bool:
         has_changes = self._have_agents_changed or self._have_plans_changed
-        return has_changes or bool(self._agents.operator_requests)
+        return has_changes or bool(self._agents.operator_requests) or self._is_scraped
+
+    @property
+    def _is_scraped(self) -> bool:
+        return bool(self._metrics and self._metrics.scrapes)
+
+    def _read_gateways(self) -> None:
+        """Read the counters or, if they would lack those behind the air, only see who lives."""
+        if self._agents.behind_the_air:
+            self._agents.ask(dict.fromkeys(self._polled, messages.Wait()), messages.Done)
+        else:
+            self._deliveries.read(self._polled, self._unknown, radios=bool(self._metrics))
+
+    def _read_all(self) -> None:
+        """Read the agents behind the air too, as an operator or a scrape has asked."""
+        self._deliveries.catch_up(self._unknown, radios=bool(self._metrics))
+        self._readings.read(list(self._agents.hellos))
+        self._view = self._view_of_plans(self._view.flooding)
 
     def _follow_agents(self) -> None:
         """Survey if an agent has come, gone or changed, and take up the plans of one that came."""
@@ -144,10 +163,17 @@ class Server:
         has_joined = agents.joins != self._joins_seen
         self._joins_seen, self._departures_seen = agents.joins, agents.departures
         controller.gateways.clear()
-        controller.gateways.update(agents.host_of)
+        controller.gateways.update(agents.gateway_nodes)
+        live = self._settings.live
+        is_seldom = agents.behind_the_air and "sweep_period_s" not in live.model_fields_set
+        self._terms.survey_period_s = AIR_SWEEP_PERIOD_S if is_seldom else live.sweep_period_s
+        if self._metrics:
+            self._metrics.on_demand = bool(agents.behind_the_air)
         self._survey(resends=has_joined)
         if has_joined:
-            self._readings.read(self._polled)
+            new = [v for v in agents.behind_the_air if agents.hellos[v] != self._joined.get(v)]
+            self._joined = dict(agents.hellos)
+            self._readings.read([*self._polled, *new])
             self._adopt_plans()
             agents.post = self._post
 
@@ -258,19 +284,28 @@ class Server:
         self._warned = set(warnings)
 
     def _serve_operators(self) -> None:
-        while self._agents.operator_requests:
-            peer, order = self._agents.operator_requests.popleft()
-            assert isinstance(order, operators.Send)
+        requests = self._agents.operator_requests
+        if self._is_scraped or any(isinstance(one, operators.ReadStatus) for _, one in requests):
+            self._read_all()
+        while self._metrics and self._metrics.scrapes:
+            self._metrics.show_nodes(self._status().nodes)
+            self._metrics.scrapes.popleft().set()
+        for peer, order in [requests.popleft() for _ in range(len(requests))]:
             reply: messages.Message
             try:
-                reply = self._deliveries.send(order.source, order.payload, self._unknown)
+                reply = (
+                    self._deliveries.send(order.source, order.payload, self._unknown)
+                    if isinstance(order, operators.Send)
+                    else self._status()
+                )
             except MrmcError as error:
                 reply = messages.Refusal(reason=str(error))
             self._agents.send(peer, reply.answering(order))
 
     def _answer_at_once(self, order: messages.Message) -> operators.Status | None:
-        """Answer a request for the status, even while the server waits for a slow agent."""
-        return self._status() if isinstance(order, operators.ReadStatus) else None
+        """Give the status even while a slow agent is awaited, unless it needs a poll first."""
+        is_at_hand = isinstance(order, operators.ReadStatus) and not self._agents.behind_the_air
+        return self._status() if is_at_hand else None
 
     def _status(self) -> operators.Status:
         nodes = list(node_statuses(self._agents, self._planning.links, self._readings))

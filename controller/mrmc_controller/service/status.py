@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from mrmc_controller.control.link_map import LinkMap
 from mrmc_controller.control.planning import SourcePlan, is_certain
 from mrmc_controller.control.transport.agents import AgentPool
+from mrmc_controller.control.transport.router import AirPeer
 from mrmc_controller.service.readings import Readings
 from mrmc_controller.service.unknown_nodes import nodes_reached
 from mrmc_plugin.protocol.messages import NodeReport
@@ -44,9 +45,12 @@ def node_statuses(
             ],
             faults=report.faults,
             drops=report.drops,
+            is_behind_the_air=isinstance(agents.host_of.get(node), AirPeer),
             is_heard=None if is_up else node in heard,
             control_frames=report.control_frames,
             control_bytes=report.control_bytes,
+            poll_frames=report.poll_frames,
+            poll_bytes=report.poll_bytes,
         )
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import secrets
 import sys
 import time
 from collections import Counter, deque
@@ -10,7 +11,8 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from pydantic import ValidationError
 
-from mrmc_controller.control.transport.router import Arrival, Endpoint, Peer, RouterSocket
+from mrmc_controller.control.transport.air import Air
+from mrmc_controller.control.transport.router import AirPeer, Arrival, Endpoint, Peer, RouterSocket
 from mrmc_plugin.errors import InputError, RunError
 from mrmc_plugin.ns3.remote_calls import Remote
 from mrmc_plugin.protocol import messages
@@ -22,7 +24,7 @@ from mrmc_plugin.protocol.codec import (
     encode,
     upgrade_advice,
 )
-from mrmc_plugin.protocol.control import FromGateways
+from mrmc_plugin.protocol.control import FromGateways, Polls
 from mrmc_plugin.protocol.counters import Counters, ReadCounters
 from mrmc_plugin.protocol.messages import Alive, Done, Hello, Message, Refusal
 from mrmc_plugin.protocol.operators import OperatorRequest
@@ -92,7 +94,9 @@ class AgentPool:
         self._simulated_s = self._leases_renewed_s = 0.0
         self._leaseholders: set[Peer] = set()
         self._dropped: dict[str, None] = {}
-        self._request_numbers = itertools.count(1)
+        # An agent behind the air remembers its replies, also those to an earlier controller.
+        self._request_numbers = itertools.count(1 + forgiving * secrets.randbelow(2**31))
+        self._air = Air(lambda: self.gateways, self.send)
         self._endpoint = endpoint or Endpoint()
         self._router = RouterSocket(self._endpoint)
         self.address = self._router.address
@@ -100,6 +104,19 @@ class AgentPool:
     @property
     def is_real(self) -> bool:
         return self._forgiving or any(hello.real_time for hello in self.hellos.values())
+
+    @property
+    def gateways(self) -> list[Peer]:
+        """The agents that have a link of their own."""
+        return [peer for peer in self.hellos if not isinstance(peer, AirPeer)]
+
+    @property
+    def behind_the_air(self) -> list[Peer]:
+        return [peer for peer in self.hellos if isinstance(peer, AirPeer)]
+
+    @property
+    def gateway_nodes(self) -> list[str]:
+        return [node for node, peer in self.host_of.items() if not isinstance(peer, AirPeer)]
 
     @property
     def is_mobile(self) -> bool:
@@ -145,8 +162,8 @@ class AgentPool:
         self.post = None
 
     def grant_leases(self, nodes: Iterable[str]) -> None:
-        """From now on, keep telling the agents of `nodes` that their tables still hold."""
-        peers = {self.host_of[node] for node in nodes if node in self.host_of}
+        """From now on, keep telling the gateways among `nodes` that their tables still hold."""
+        peers = {self.host_of[node] for node in nodes if node in self.host_of} & {*self.gateways}
         if peers - self._leaseholders:
             self._leases_renewed_s = 0.0
         self._leaseholders = peers
@@ -212,11 +229,11 @@ class AgentPool:
         number, heard_s = next(self._request_numbers), {}
         asked_s, self.round_trips = time.monotonic(), {}
         for peer, request in requests.items():
-            if (
-                self.send(peer, request.model_copy(update={"request": number}))
-                or not self._forgiving
-            ):
+            numbered = request.model_copy(update={"request": number})
+            if self.send(peer, numbered) or not self._forgiving:
                 heard_s[peer] = time.monotonic()
+                if isinstance(peer, AirPeer) and peer in self.hellos:
+                    self._air.await_reply(peer, numbered, self.hellos[peer])
             else:
                 self._drop(peer, "has gone")
         while progress and self.deferred_tasks:
@@ -234,7 +251,8 @@ class AgentPool:
                         replies[peer] = reply
                 elif progress and isinstance(message, Alive) and message.done is not None:
                     progress(message.done)
-            for peer, since_s in list(heard_s.items()):
+            for peer, last_s in list(heard_s.items()):
+                since_s = max(last_s, self._air.excused_until_s(peer))
                 if peer not in self.hellos or self._is_silent(since_s, self._silence_limit_s):
                     self._drop(peer, f"has stalled: no word from it in {self._silence_limit_s:g} s")
                     del heard_s[peer]
@@ -243,6 +261,11 @@ class AgentPool:
     def send(self, peer: Peer, message: Message) -> bool:
         frames = encode(message)
         self.traffic[type(message)] += sum(map(len, frames))
+        return self._send_frames(peer, frames)
+
+    def _send_frames(self, peer: Peer, frames: list[bytes]) -> bool:
+        if isinstance(peer, AirPeer):
+            return self._air.send(peer, frames)
         return self._router.send(peer, frames)
 
     def _expect(self, reply_type: type[Reply], reply: Message, peer: Peer) -> Reply | None:
@@ -285,15 +308,21 @@ class AgentPool:
         self._leaseholders.discard(peer)
         self.departures += 1
         self._forget(peer)
-        self.send(peer, Refusal(reason="you were dropped, so say hello again"))
+        if isinstance(peer, AirPeer):
+            self._air.seek(peer.node)
+        else:
+            self.send(peer, Refusal(reason="you were dropped, so say hello again"))
 
     def _forget(self, peer: Peer) -> None:
+        self._air.give_up(peer)
         for node in self.hellos.pop(peer).nodes:
             self.host_of.pop(node, None)
 
     def _is_silent(self, heard_s: float, limit_s: float) -> bool:
         """Return whether an agent that was last heard at `heard_s` is past its limit."""
-        if self._router.has_waiting():  # perhaps from that agent, so it gets longer
+        if (
+            self._air.arrived or self._router.has_waiting()
+        ):  # perhaps from that agent, so it gets longer
             limit_s *= 3
         else:
             self.check_health()
@@ -306,9 +335,14 @@ class AgentPool:
         if self.debugger:
             yield from self._run_protocol(self.debugger)
             timeout_ms = 0
-        if not self._router.has_waiting(timeout_ms):
-            return
-        arrival = self._router.receive()
+        self._air.tend(self.host_of)
+        if self._air.arrived:
+            peer, frames = self._air.arrived.popleft()
+            yield from self._take(Arrival(peer, frames, None)) if frames else [(peer, Alive())]
+        elif self._router.has_waiting(timeout_ms):
+            yield from self._take(self._router.receive())
+
+    def _take(self, arrival: Arrival) -> Iterator[tuple[Peer, Message]]:
         try:
             if (size := sum(map(len, arrival.frames))) > self._endpoint.max_message_bytes:
                 raise ProtocolError(f"{size} bytes is too long")
@@ -323,6 +357,12 @@ class AgentPool:
             self.traffic[type(message)] += size
             if isinstance(message, FromGateways) and self.post and arrival.peer in self.hellos:
                 self.post.take(arrival.peer, message)
+                if self._forgiving:
+                    self._air.seek_strangers(message.mail, self.host_of)
+            if isinstance(message, Polls) and self._forgiving and arrival.peer in self.hellos:
+                self._air.take_polls(arrival.peer, message.mail)
+            if isinstance(arrival.peer, AirPeer):
+                self._air.note_message(arrival.peer, message)
             if isinstance(message, messages.Printed) and not self.is_real:
                 sys.stdout.write(message.text)
             yield arrival.peer, message
@@ -344,11 +384,13 @@ class AgentPool:
             client = "the operator's machine"
         advice = upgrade_advice(client, version, PROTOCOL_VERSION)
         log.warning("Refused a message: %s.", advice)
-        self._router.send(arrival.peer, encode(Refusal(reason=advice), version))
+        self._send_frames(arrival.peer, encode(Refusal(reason=advice), version))
 
     def _vet(self, arrival: Arrival, message: Message) -> None:
         """Check the sender's right to a message, and take in a hello or an operator's request."""
         peer, _, grant = arrival
+        if isinstance(peer, AirPeer):
+            self._vet_relayed(peer, message)
         hosted = set(self.hellos[peer].nodes) if grant and peer in self.hellos else set()
         if grant and grant.role != "simulator" and hosted - set(grant.nodes):
             self._drop(peer, "has lost its key's grant")
@@ -370,13 +412,24 @@ class AgentPool:
         elif others := {node for node in message.speaks_for() if self.host_of.get(node) != peer}:
             raise ProtocolError(f"this agent does not host node {min(others)!r}")
 
+    def _vet_relayed(self, peer: AirPeer, message: Message) -> None:
+        """Hold an agent behind the air to its own node, which must have a key if any are needed."""
+        if not self._router.knows(peer.node):
+            self._drop(peer, "has lost its key's grant")
+            raise ProtocolError(f"no key speaks for node {peer.node!r}")
+        if isinstance(message, OperatorRequest | FromGateways | Polls):
+            raise ProtocolError(f"{type(message).__name__} does not travel in polls")
+        if isinstance(message, Hello) and message.nodes != [peer.node]:
+            raise ProtocolError(f"this poll speaks only for node {peer.node!r}")
+
     def _admit(self, peer: Peer, hello: Hello) -> None:
         if self.hellos.get(peer) == hello:
             self.send(peer, messages.Welcome())
             return
         for node in hello.nodes:
             # A restarted agent finds its name still taken, by a connection that is dead.
-            if (host := self.host_of.get(node, peer)) != peer and self.send(host, Alive()):
+            host = self.host_of.get(node, peer)
+            if host != peer and not isinstance(host, AirPeer) and self.send(host, Alive()):
                 raise ProtocolError(
                     f"node {node!r} is already hosted by {self.hellos[host].agent!r}"
                 )

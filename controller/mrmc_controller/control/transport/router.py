@@ -25,9 +25,16 @@ HARD_LIMIT_FACTOR = 2
 GRANTS_HOLD_S = 2.0  # so that a key which is removed also loses the connection that it has
 _HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 
-Peer = bytes
-
 log = logging.getLogger(__name__)
+
+
+class AirPeer(NamedTuple):
+    """An agent that has no connection, and is reached through a gateway."""
+
+    node: str
+
+
+Peer = bytes | AirPeer
 
 
 @dataclass(frozen=True)
@@ -115,19 +122,27 @@ class RouterSocket:
         peer, *frames = self._socket.recv_multipart(copy=False)
         grant = None
         if self._keys:
-            if time.monotonic() > self._grants_read_s + GRANTS_HOLD_S:
-                self._read_grants()
+            self._refresh_grants()
             public = str(frames[0].get("User-Id"))
             grant = self._grants.get(public) or Grant(public=public, role="agent")  # revoked
         return Arrival(peer.bytes, [frame.bytes for frame in frames], grant)
 
-    def send(self, peer: Peer, frames: Sequence[bytes]) -> bool:
+    def knows(self, node: str) -> bool:
+        """Return whether some key speaks for a node, or no keys are needed."""
+        self._refresh_grants()
+        return not self._keys or any(node in one.nodes for one in self._grants.values())
+
+    def send(self, peer: bytes, frames: Sequence[bytes]) -> bool:
         """Send a message, and return False if the peer has gone or takes no more."""
         try:
             self._socket.send_multipart([peer, *frames], zmq.DONTWAIT)
         except zmq.ZMQError:
             return False
         return True
+
+    def _refresh_grants(self) -> None:
+        if time.monotonic() > self._grants_read_s + GRANTS_HOLD_S:
+            self._read_grants()
 
     def _read_grants(self) -> None:
         """Read the folder again. A file that cannot be read grants nothing, and spoils no other."""

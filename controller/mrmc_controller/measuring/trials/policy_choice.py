@@ -77,7 +77,7 @@ def _by_plan(
         terms = _terms(agents, environment, spec, repairs=planning.repairs)
         terms.delay_s = delay_s  # of real frames, which no report tells
         return Controller(
-            planning, terms, naming, sources, [gateway] if by_air else agents.host_of, rates
+            planning, terms, naming, sources, [gateway] if by_air else agents.gateway_nodes, rates
         )
 
     may_lose = experiment.may_lose_frames or not environment.built
