@@ -96,7 +96,7 @@ class Surveyor:
             raise FrameError("a HELLO's round or cost is out of range")
         if self._is_new(call):
             self._begin(call, self._until_own_turn_s(call, frame))
-        if not self._call or (call.epoch, call.rounds) != (self._call.epoch, self._call.rounds):
+        if not self._call or call[2:] != self._call[2:] or call.epoch != self._call.epoch:
             return
         one = self._heard.get(frame.sender)
         if not one and len(self._heard) >= MOST_NEIGHBOURS:
@@ -113,7 +113,7 @@ class Surveyor:
         one.signal_sum_dbm += signal_dbm or 0
         one.rounds, one.route_cost, one.parent = hello.round + 1, hello.route_cost, hello.parent
         if rounds_left := _rounds_of(call) - one.rounds:
-            last_s = self._platform.now_s() + rounds_left * self.round_s
+            last_s = self._platform.now_s() + rounds_left * call.spacing * self.round_s
             self._listens_until_s = max(self._listens_until_s, last_s)
 
     def _is_new(self, call: SurveyCall) -> bool:
@@ -155,7 +155,8 @@ class Surveyor:
                 return
         if not rounds_since and call.probe_rate_mbps:
             self._use_rate(call.rate_mbps)
-        self._platform.after(self.round_s, partial(self._take_turn, call, round_ + 1))
+        rounds = call.spacing if rounds_since < -1 else 1
+        self._platform.after(rounds * self.round_s, partial(self._take_turn, call, round_ + 1))
 
     def _greet(self, call: SurveyCall, round_: int) -> None:
         platform = self._platform
@@ -188,7 +189,7 @@ class Surveyor:
         if not (call.probe_rate_mbps and self.links):
             self.links = links
         if not call.is_pulse or self._kinds != self._kinds_told:
-            self._courier.post(self._report(call), is_vital=True)
+            self._courier.post(self._report(call))
         self._courier.release()
         self._on_links()
 
@@ -217,7 +218,8 @@ class Surveyor:
 
 
 def _is_sound(call: SurveyCall) -> bool:
-    return 0 < call.rounds <= MOST_ROUNDS and call.turn_s <= LONGEST_TURN_S
+    has_rounds = call.spacing > 0 and 0 < call.rounds * call.spacing <= MOST_ROUNDS
+    return has_rounds and call.turn_s <= LONGEST_TURN_S
 
 
 def _rounds_of(call: SurveyCall) -> int:

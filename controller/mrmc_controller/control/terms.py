@@ -20,6 +20,9 @@ class Terms:
     fewest_rounds: int = 1  # of that choice
     first_epoch: int = 0  # as nodes ignore a call with the epoch of an earlier controller's last
     is_known_to_lose: bool = False  # its links lose frames, however few a survey shows
+    needed_share: float = 1.0  # of the nodes, for the plans' target
+    set_up_s: float = math.inf  # before the first broadcast
+    moves: bool = False  # so a node that is out of reach may soon be back
     may_change: bool = False
     has_other_traffic: bool = False
     keep_s: float = 0.0  # for which a node that has fallen silent is still served
