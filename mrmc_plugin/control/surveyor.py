@@ -71,7 +71,10 @@ class Surveyor:
         Those that offered less than this node ever did come first, as they cannot lead back to it.
         That is Babel's feasibility condition (RFC 8966).
         """
-        offered = (one for one in self.links.values() if one.route_cost < NO_ROUTE)
+        # A child would give its receipt, and the parcel would be lost, as it can only send it back.
+        children = {v for v, one in self._heard.items() if one.parent == self._station.name}
+        links = (one for one in self.links.values() if one.node not in children)
+        offered = (one for one in links if one.route_cost < NO_ROUTE)
         parent = self._parent and self._parent.node
         return sorted(
             offered,
