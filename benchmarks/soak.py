@@ -1,6 +1,8 @@
 """Seeded faults among 12 agents, with datagrams and TAP frames flowing. It needs root.
 
-python -m benchmarks.soak [FAULTS [SEED]]
+python -m benchmarks.soak [FAULTS [SEED [LOSS]]]
+
+With LOSS, control crosses the air, where each link loses that percentage of its frames and polls.
 """
 
 import random
@@ -103,15 +105,17 @@ class Outcome:
     failures: list[str] = field(default_factory=list)
 
 
-def soak(folder: Path, fault_count: int, seed: int) -> Outcome:
+def soak(folder: Path, fault_count: int, seed: int, loss: int | None = None) -> Outcome:
     rng, outcome = random.Random(seed), Outcome()
     network = random_network(NODE_COUNT, 45, seed=seed, channels=3)
     settings = f"[live]\nreport_period_s = {PERIOD_S}\n[testbed]\nreply_limit_s = 1"
     restarts_s: dict[str, list[float]] = defaultdict(list)
     with (
         ThreadPoolExecutor(NODE_COUNT) as hands,
-        ForkingLab(network, folder, settings, AGENT_KEYS) as lab,
+        ForkingLab(network, folder, settings, AGENT_KEYS, is_in_band=loss is not None) as lab,
     ):
+        if loss:
+            lab.lose_control(loss)
         while (left := fault_count - outcome.faults.total()) > 0:
             nodes = rng.sample(network.nodes, min(left, rng.randint(1, NODE_COUNT)))
             faults: dict[str, Fault] = {node: rng.choice(OF_A_NODE) for node in nodes}
@@ -170,9 +174,9 @@ def _log_round(lab: Lab, outcome: Outcome, failures: list[str]) -> None:
             print(mark, *failures, sep=". FAILED ", file=log)
 
 
-def main(fault_count: int = 1000, seed: int = 1) -> None:
+def main(fault_count: int = 1000, seed: int = 1, loss: int | None = None) -> None:
     folder = Path(tempfile.mkdtemp(prefix="mrmc-soak-"))
-    outcome = soak(folder, fault_count, seed)
+    outcome = soak(folder, fault_count, seed, loss)
     heading(f"{fault_count} faults with seed {seed}. Logs are in {folder}", "what", "count")
     for name, count in outcome.faults.most_common():
         row(name.replace("_", " "), count)

@@ -14,8 +14,12 @@ from benchmarks.faults.traffic import TAP_SUBNET, Traffic
 from mrmc_controller.service.client import ask_controller
 from mrmc_controller.service.emulation import MRMC, EmulatedTestbed
 from mrmc_plugin import Network, RunError
+from mrmc_plugin.forwarding.frames import FrameType
+from mrmc_plugin.forwarding.wire_format import TYPE_AT
 from mrmc_plugin.protocol.operators import ReadStatus, Status
 from mrmc_plugin.testbed.store import table_path
+
+TYPE_BIT = 8 * (14 + TYPE_AT)  # past Ethernet's header
 
 Found = TypeVar("Found")
 
@@ -109,7 +113,7 @@ class Lab(EmulatedTestbed):
     def status(self) -> Status | None:
         """Return the controller's status, or None if it does not answer."""
         with suppress(RunError):
-            return ask_controller(ReadStatus(), Status, self.controller_address, timeout_s=3)
+            return ask_controller(ReadStatus(), Status, self.controller_address, timeout_s=10)
         return None
 
     def await_plan(self, limit_s: float = 60) -> Status:
@@ -158,6 +162,11 @@ class Lab(EmulatedTestbed):
     def free_disk(self, node: str) -> None:
         for filler in self.disk_of(node).glob("filler*"):
             filler.unlink()
+
+    def lose_control(self, percent: int) -> None:
+        """Have each link lose this share of control's frames and polls, until `set_links`."""
+        rule = f"@ll,{TYPE_BIT},8 >= {FrameType.CONTROL:d} numgen random mod 100 < {percent} drop"
+        run_in(self.air, "nft -f -", f"insert rule bridge air forward {rule}\n")
 
     def ip(self, node: str, command: str) -> None:
         run_in(self.namespaces[node], f"ip {command}")

@@ -52,8 +52,12 @@ class Courier:
     def hold(self) -> None:
         """Keep all that comes until `release`, so that it shares frames."""
         self._is_holding = True
-        self._proven = None
         self.senders = set()
+        self.forget_route()
+
+    def forget_route(self) -> None:
+        """Go by the `routes` alone again, as they have changed."""
+        self._proven = self._tried = None
 
     def release(self) -> None:
         self._is_holding = False

@@ -217,9 +217,12 @@ end
 -- The records of control/messages.py. A part without a field is passed over.
 local survey = record(
     { integer("epoch"), real("turn_s") },
-    { integer("rounds"), flag(), flag(), flag("is_pulse"), real("rate_mbps"), real("probe_rate_mbps") }
+    {
+        integer("rounds"), flag(), flag(), integer(), flag("is_pulse"),
+        real("rate_mbps"), real("probe_rate_mbps"),
+    }
 )
-local piece = record({ node("origin"), integer(), data }, { integer("place"), flag() })
+local piece = record({ node("origin"), integer(), data }, { integer("place"), flag(), flag() })
 local parcel = { "parcel", record({ integer("serial"), list_of(piece) }, { node("to"), flag() }) }
 local receipt = { "receipt", list_of(record({ node("to"), integer("serial") })) }
 local show_control = one_of({
@@ -230,7 +233,7 @@ local show_control = one_of({
         "order part",
         record({ integer("checksum"), data }, { integer("turn"), integer("place"), integer("parts") }),
     },
-    { "pull", record({ node("to"), node("source") }) },
+    { "pull", record({ node("to"), node("source"), integer("plan") }) },
     { "call", integer("number") },
     { "answer", node("to") },
 })

@@ -43,8 +43,6 @@ class RadioCounters(NamedTuple):
     control_bytes: int = 0  # of those messages, and of a plan on data frames
     control_energy_j: float = 0.0
     messages_dropped: int = 0
-    polls_sent: int = 0  # they are measurement, so `probe_energy_j` pays for them
-    poll_bytes: int = 0
 
     @property
     def awake_energy_j(self) -> float:

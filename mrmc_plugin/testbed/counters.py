@@ -95,8 +95,6 @@ class _Totals:
     control_bytes: int = 0
     control_energy_j: float = 0.0
     messages_dropped: int = 0
-    polls_sent: int = 0
-    poll_bytes: int = 0
 
 
 class EnergyMeter:
@@ -120,10 +118,8 @@ class EnergyMeter:
     def count_sent(self, frame: Frame, length: int, airtime_s: float, energy_j: float) -> None:
         """Add a sent frame's airtime and energy to the totals."""
         totals = self._totals
-        if frame.type in PROBES or frame.type is POLL:
+        if frame.type in PROBES or frame.type is POLL:  # both only measure
             totals.probes_sent += frame.type is not POLL
-            totals.polls_sent += frame.type is POLL
-            totals.poll_bytes += length * (frame.type is POLL)
             totals.control_airtime_s += airtime_s
             totals.probe_energy_j += energy_j
         elif frame.type in MESSAGES:
@@ -177,6 +173,4 @@ class EnergyMeter:
             control_bytes=totals.control_bytes,
             control_energy_j=totals.control_energy_j,
             messages_dropped=totals.messages_dropped,
-            polls_sent=totals.polls_sent,
-            poll_bytes=totals.poll_bytes,
         )

@@ -5,7 +5,6 @@ survey's routes, and requests go back the way by which their agent's last piece 
 fail, a roll call floods the mesh and so lays new ways, as a route request does in AODV (RFC 3561).
 """
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -22,8 +21,7 @@ from mrmc_plugin.control.station import Station
 from mrmc_plugin.forwarding.frames import Frame, FrameType
 
 NAMING = ByName()
-# No link is trusted further, so a parcel gets at least 7 tries. At 20% loss, 1 in 78,000 is lost.
-QUALITY = 0.6
+QUALITY = 0.7  # that every link is taken to have. A parcel then gets 11 tries, in about 0.7 s
 ROLL_CALL_COPIES = 3  # as nobody acknowledges them
 ROLL_CALLS_REMEMBERED = 256
 MOST_AGENTS = 1024  # so that forged names cannot fill the memory
@@ -46,8 +44,8 @@ class PollRelay:
         self._platform = platform
         self._surveyed = surveyed
         self._ends = ends
-        self._way_up: list[Link] = []  # by which the controller's last word came
-        self._surveyed_s = self._way_up_s = -math.inf
+        self._way_up: Link | None = None  # by which the controller's last word came
+        self._is_survey_newer = False
         self._ways_down: dict[str, tuple[int, Link]] = {}  # by agent: its last serial, and whence
         self._roll_calls: deque[int] = deque(maxlen=ROLL_CALLS_REMEMBERED)
         self._lane_up = _Lane(platform, None, self._hand_up)
@@ -55,7 +53,7 @@ class PollRelay:
         self._down: dict[str, Courier] = {}  # by agent
 
     def send_up(self, pieces: Iterable[Piece]) -> None:
-        self._up.carry(pieces, is_vital=True)
+        self._up.carry(pieces)
 
     def send_down(self, pieces: Iterable[Piece]) -> None:
         """Send each piece to the agent that its `origin` names."""
@@ -70,7 +68,8 @@ class PollRelay:
             self._platform.after(delay_s, partial(self._lane_up.send_on_all, call))
 
     def note_survey(self) -> None:
-        self._surveyed_s = self._platform.now_s()
+        self._is_survey_newer = True
+        self._up.forget_route()
 
     def hear(self, frame: Frame) -> None:
         """Take a frame of a poll, or raise FrameError."""
@@ -94,7 +93,8 @@ class PollRelay:
                     self._up.take_parcel(message, frame)
 
     def _note_way_up(self, link: Link) -> None:
-        self._way_up, self._way_up_s = [link], self._platform.now_s()
+        self._way_up, self._is_survey_newer = link, False
+        self._up.forget_route()
 
     def _note_ways_down(self, pieces: Iterable[Piece], link: Link) -> None:
         """Note whence each agent's message came first. A later copy may have gone round a loop."""
@@ -103,15 +103,13 @@ class PollRelay:
             if piece.serial != serial:
                 _make_room(self._ways_down, piece.origin)
                 self._ways_down[piece.origin] = piece.serial, link
+                self._courier_to(piece.origin).forget_route()
 
     def _routes_up(self) -> list[Link]:
-        """Return the ways to the controller, the freshest first."""
-        surveyed = [one._replace(quality=min(one.quality, QUALITY)) for one in self._surveyed()]
-        if self._surveyed_s > self._way_up_s:
-            surveyed[1:1] = self._way_up
-        else:
-            surveyed[:0] = self._way_up
-        return list({one.node: one for one in surveyed}.values()) if self.is_in_touch else []
+        """Return the freshest way to the controller. Another might lead round a loop."""
+        surveyed = self._surveyed() if self._is_survey_newer else []
+        way = surveyed[0]._replace(quality=QUALITY) if surveyed else self._way_up
+        return [way] if way and self.is_in_touch else []
 
     def _routes_to(self, agent: str) -> list[Link]:
         return [self._ways_down[agent][1]] if agent in self._ways_down else []

@@ -238,8 +238,8 @@ def capture_of(frames, file):
 
 @needs_tshark
 def test_the_dissector_shows_each_messages_fields_under_either_naming(tmp_path):
-    call = SurveyCall(5, 0.25, 3, True, True, True, 6, 5.5)
-    parcel = messages.Parcel(9, (Piece("b", 1, b"xy", 2, False), Piece("a", 300, b"z")), "me", True)
+    call = SurveyCall(5, 0.25, 3, True, True, 2, True, 6, 5.5)
+    parcel = messages.Parcel(9, (Piece("b", 1, b"xy", 2, False, False), Piece("a", 300, b"z")), "me", True)
     shown = {
         Hello(call, 16, "b", 2): "message=hello epoch=5 turn_s=0.25 rounds=3 rate_mbps=6 "
         "probe_rate_mbps=5.5 route_cost=16 parent={b} round=2",
@@ -248,7 +248,7 @@ def test_the_dissector_shows_each_messages_fields_under_either_naming(tmp_path):
         OrderPart(
             77, b"x", 1, 2, 3
         ): "message=order_part checksum=77 data=78 turn=1 place=2 parts=3",
-        messages.Pull("a", "b"): "message=pull to={a} source={b}",
+        messages.Pull("a", "b", 3): "message=pull to={a} source={b} plan=3",
         messages.Call(200): "message=call number=200",
         messages.Answer("me"): "message=answer to={me}",
     }

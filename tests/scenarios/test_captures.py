@@ -1,6 +1,6 @@
 """Wireshark's count of our frames and of their airtime, against ours."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import pytest
@@ -47,6 +47,21 @@ def test_the_dissector_names_every_frame_of_a_capture(tmp_path, scenario):
         broadcasts = {(source, int(number)) for kind, source, number in frames if kind != "control"}
         assert len(broadcasts) == 10
         assert {source for source, _ in broadcasts} == {"0"}
+
+
+@needs_tshark
+def test_the_dissector_follows_control_from_a_survey_to_its_plan(tmp_path):
+    mrmc_json("run", "--algorithms", "auto", "--broadcasts", 2, "--pcap", tmp_path)
+    fields = "mrmc.message", "mrmc.sender", "mrmc.parent", "mrmc.to", "mrmc.origin"
+    by_kind = defaultdict(list)
+    for kind, *values in fields_in(tmp_path / "auto.pcap", *fields):
+        by_kind[kind].append(values)
+    assert {"hello", "parcel", "receipt", "order part"} <= by_kind.keys()
+    nodes = {sender for sender, *_ in by_kind["hello"]}
+    parents = {(sender, parent) for sender, parent, *_ in by_kind["hello"] if parent}
+    reported = {node for *_, origins in by_kind["parcel"] for node in origins.split(",")}
+    assert reported == {sender for sender, _ in parents} == nodes - {"0"}
+    assert parents & {(sender, to) for sender, _, to, _ in by_kind["parcel"]}
 
 
 @needs_tshark

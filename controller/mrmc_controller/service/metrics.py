@@ -43,6 +43,7 @@ class Metrics:
         self._deliveries = counter("deliveries", "Broadcasts received.", ["source", "node"])
         self._frames = counter("frames", "Frames sent.", ["node", "kind"])
         self._control_bytes = counter("control_bytes", "Bytes sent for control.", ["node"])
+        self._poll_frames = counter("poll_frames", "Frames sent for polls.", ["node"])
         self._poll_bytes = counter("poll_bytes", "Bytes sent for polls.", ["node"])
         self._energy = counter("energy_joules", "Estimated energy spent.", ["node", "use"])
         self._all_counted = gauge("all_frames_counted", "Whether frames and energy are known.")
@@ -53,7 +54,7 @@ class Metrics:
         self._nodes_up = gauge("nodes_up", "Nodes whose agents answer.")
         self._recent: dict[str, deque[tuple[float, int, int]]] = {}  # times, chances, deliveries
         self._versions: dict[tuple[str, str], int] = {}
-        self._drops_seen: dict[tuple[str, str], int] = {}
+        self._totals: dict[prometheus_client.Counter, int] = {}  # that nodes last reported
         try:
             self._server, _ = prometheus_client.start_http_server(port, host, registry)
         except (OSError, UnicodeError) as error:
@@ -82,7 +83,6 @@ class Metrics:
         else:
             self._frames.clear()
             self._control_bytes.clear()
-            self._poll_bytes.clear()
             self._energy.clear()
         for source, by_node in traffic.received.items():
             for node in by_node.keys() - {source}:
@@ -106,11 +106,16 @@ class Metrics:
                     age_s = partial(_time_since_s, time.monotonic())
                     self._table_age.labels(node.id, table.source).set_function(age_s)
             for place, count in node.drops.items():
-                before = self._drops_seen.get((node.id, place), 0)
-                self._drops_seen[node.id, place] = count
-                has_restarted = count < before
-                self._drops.labels(node.id, place).inc(count if has_restarted else count - before)
+                self._follow(self._drops.labels(node.id, place), count)
+            if node.poll_frames:
+                self._follow(self._poll_frames.labels(node.id), node.poll_frames)
+                self._follow(self._poll_bytes.labels(node.id), node.poll_bytes)
         self._nodes_up.set(up_count)
+
+    def _follow(self, counter: prometheus_client.Counter, total: int) -> None:
+        """Have a counter follow a node's total, which starts again when its agent does."""
+        before, self._totals[counter] = self._totals.get(counter, 0), total
+        counter.inc(total if total < before else total - before)
 
     def _add_frames_and_energy(self, traffic: Traffic) -> None:
         for node, report in traffic.reports.items():
@@ -120,8 +125,6 @@ class Metrics:
             for radio in report.radios:
                 self._frames.labels(node, "control").inc(max(0, radio.messages_sent))
                 self._control_bytes.labels(node).inc(max(0, radio.control_bytes))
-                self._frames.labels(node, "poll").inc(max(0, radio.polls_sent))
-                self._poll_bytes.labels(node).inc(max(0, radio.poll_bytes))
                 for use, field in ENERGY_USES.items():
                     self._energy.labels(node, use).inc(max(0, getattr(radio, field)))
 
