@@ -14,8 +14,12 @@ from benchmarks.faults.traffic import TAP_SUBNET, Traffic
 from mrmc_controller.service.client import ask_controller
 from mrmc_controller.service.emulation import MRMC, EmulatedTestbed
 from mrmc_plugin import Network, RunError
+from mrmc_plugin.forwarding.frames import FrameType
+from mrmc_plugin.forwarding.wire_format import TYPE_AT
 from mrmc_plugin.protocol.operators import ReadStatus, Status
 from mrmc_plugin.testbed.store import table_path
+
+TYPE_BIT = 8 * (14 + TYPE_AT)  # past Ethernet's header
 
 Found = TypeVar("Found")
 
@@ -47,11 +51,12 @@ class Lab(EmulatedTestbed):
         agent_keys: Mapping[str, object],
         *,
         has_traffic: bool = True,
+        is_in_band: bool = False,
     ) -> None:
         super().__init__(network, f"mrmclab{os.getpid()}", folder)
         self.network, self.folder, self.source = network, folder, network.nodes[0]
         self._agent_keys, self._cleanup = agent_keys, ExitStack()
-        self._has_traffic = has_traffic
+        self._has_traffic, self.is_in_band = has_traffic, is_in_band
         self._controller: subprocess.Popen[bytes] | None = None
         self.controller_log = folder / "serve.log"
         (folder / "serve.toml").write_text(serve_file)
@@ -84,7 +89,7 @@ class Lab(EmulatedTestbed):
 
     def agent_settings(self, node: str) -> dict[str, object]:
         own = {"state_dir": str(self.disk_of(node)), "controller": f"tcp://127.0.0.1:{PORT}"}
-        return {"node": node, **own, **self._agent_keys}
+        return {"node": node, **own, **self.in_band_settings(node), **self._agent_keys}
 
     def _make_namespaces(self) -> None:
         """Make any TAP interfaces too, so that their addresses outlast the agents."""
@@ -108,7 +113,7 @@ class Lab(EmulatedTestbed):
     def status(self) -> Status | None:
         """Return the controller's status, or None if it does not answer."""
         with suppress(RunError):
-            return ask_controller(ReadStatus(), Status, self.controller_address, timeout_s=3)
+            return ask_controller(ReadStatus(), Status, self.controller_address, timeout_s=10)
         return None
 
     def await_plan(self, limit_s: float = 60) -> Status:
@@ -157,6 +162,11 @@ class Lab(EmulatedTestbed):
     def free_disk(self, node: str) -> None:
         for filler in self.disk_of(node).glob("filler*"):
             filler.unlink()
+
+    def lose_control(self, percent: int) -> None:
+        """Have each link lose this share of control's frames and polls, until `set_links`."""
+        rule = f"@ll,{TYPE_BIT},8 >= {FrameType.CONTROL:d} numgen random mod 100 < {percent} drop"
+        run_in(self.air, "nft -f -", f"insert rule bridge air forward {rule}\n")
 
     def ip(self, node: str, command: str) -> None:
         run_in(self.namespaces[node], f"ip {command}")

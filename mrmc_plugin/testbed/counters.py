@@ -4,7 +4,15 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from mrmc_plugin.forwarding.frames import DATA, FULL_FRAMES, MESSAGES, PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.frames import (
+    DATA,
+    FULL_FRAMES,
+    MESSAGES,
+    POLL,
+    PROBES,
+    Frame,
+    FrameType,
+)
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import FramesHeard
@@ -110,8 +118,8 @@ class EnergyMeter:
     def count_sent(self, frame: Frame, length: int, airtime_s: float, energy_j: float) -> None:
         """Add a sent frame's airtime and energy to the totals."""
         totals = self._totals
-        if frame.type in PROBES:
-            totals.probes_sent += 1
+        if frame.type in PROBES or frame.type is POLL:  # both only measure
+            totals.probes_sent += frame.type is not POLL
             totals.control_airtime_s += airtime_s
             totals.probe_energy_j += energy_j
         elif frame.type in MESSAGES:

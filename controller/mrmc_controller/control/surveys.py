@@ -1,5 +1,6 @@
 """Calls surveys, collects their reports, and decides how many rounds the links are worth."""
 
+import math
 import random
 from collections.abc import Collection, Generator
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ RETRY_TURNS = 300  # of silence, in which a report may still be trying a weak ho
 # rests wholly on its estimates, and takes the most rounds at once.
 LEARNING_SHARE, FEWEST_LOSSY_ROUNDS, MOST_ROUNDS = 0.04, 2, 32
 MOST_ROUNDS_WITH_REPAIR = 8
+ROUNDS_FOR_A_LOST_NODE = 8  # the call itself may have been lost, and with it all who lie behind
+FEWEST_HELLOS = 60  # that must all arrive, to show at 95% that links lose less than 5%
 FADES_S = 1.0  # over which the first rounds are spread, as a fade may last a tenth of that
 LOSSY_DOUBT = 0.1  # of the links, after one round. Other traffic alone leaves fewer in doubt
 # A node's report, its share of longer frames further up, and their receipts, in HELLOs. Measured
@@ -50,7 +53,7 @@ class Surveys:
         self.links: LinkMap | None = None
         self.is_lossy = False
         self.has_news = False  # the book has changed since the map was drawn
-        self.now_s = 0.0
+        self.now_s = self.called_s = 0.0
         self.count = 0
         self.has_planned = False
         self.rounds = 1  # that the last episode took
@@ -82,7 +85,7 @@ class Surveys:
     def frames_of(self, rounds: int) -> float:
         """Return about what a survey of so many rounds costs, in data frames."""
         assert self.links
-        reporting = len(set(self.links.network.nodes) - set(self._gateways))
+        reporting = len(set(self.links.network.nodes) - self.links.down - set(self._gateways))
         hellos = rounds * len(self.links.kinds) + HELLOS_PER_REPORT * reporting
         return hellos * self._hello_frames()
 
@@ -109,7 +112,9 @@ class Surveys:
         elif not (terms.rounds or repairs or self.links) and terms.is_known_to_lose:
             rounds = MOST_ROUNDS
         rounds = terms.rounds or max(rounds, terms.fewest_rounds)
-        if terms.may_change:  # or else all that was ever heard still counts
+        expected = self.book.members
+        follows_rates = self._latest and self._latest.call.probe_rate_mbps
+        if terms.may_change or follows_rates:  # or else all that was ever heard still counts
             self.book.start_episode()
         self.rounds = 0
         while rounds > 0:
@@ -117,6 +122,8 @@ class Surveys:
             self.rounds += rounds
             tally = self.draw()
             rounds = 0 if terms.rounds else self._further(tally, broadcasts, repairs=repairs)
+            if terms.is_known_to_lose and self.rounds < ROUNDS_FOR_A_LOST_NODE:
+                rounds = rounds or self.rounds * bool(expected & self.book.silent)
 
     def survey(self, rounds: int, rate_mbps: float = 0.0, probe_rate_mbps: float = 0.0) -> Waits:
         """Call one survey, and wait until all whom it has shown have reported, or none does."""
@@ -157,7 +164,7 @@ class Surveys:
 
     def draw(self) -> Tally:
         """Draw the map anew from the book, and return the counts behind it."""
-        terms, tally = self._terms, self.book.tally(self.now_s)
+        terms, tally = self._terms, self.book.tally(self.now_s, self._terms.nodes)
         self.is_lossy = tally.lost_share > (0 if terms.is_known_to_lose else LOSSY_SHARE)
         self.has_news = False
         self.links = LinkMap(
@@ -176,6 +183,7 @@ class Surveys:
         turn_s = self.turn_s if self.links and self.links.kinds else self.late_s
         call = call._replace(epoch=self._terms.first_epoch + self._epoch, turn_s=turn_s)
         self.calls.append(call)
+        self.called_s = self.now_s
         self._latest = _Collection(call, set(self._gateways), set(), self.now_s)
         return self._latest
 
@@ -188,8 +196,11 @@ class Surveys:
         """Return how many more rounds the doubts that are left are worth."""
         assert self.links
         seems_lossy = self.count == 1 and tally.doubtful > LOSSY_DOUBT * len(tally.heard)
-        if self.is_lossy or (seems_lossy and self._terms.may_lose):
+        is_unproven = self._terms.is_known_to_lose and 0 < tally.heard.sum() < FEWEST_HELLOS
+        if self.is_lossy or is_unproven or (seems_lossy and self._terms.may_lose):
             wanted = self._affordable(broadcasts, repairs=repairs)
+            if not (self.is_lossy or seems_lossy):
+                wanted = min(wanted, math.ceil(self.rounds * FEWEST_HELLOS / tally.heard.sum()))
             if not self.has_planned and self._may_have_missed_a_part():
                 wanted = MOST_ROUNDS
             return wanted - self.rounds if wanted >= 1.5 * self.rounds else 0
@@ -202,7 +213,7 @@ class Surveys:
         is_alone = not tally.heard.any() and len(self._terms.nodes) > 1
         if is_alone and self.rounds < MOST_ROUNDS and self._terms.may_lose:
             return self.rounds
-        return int(self.rounds == 1 and at_stake > self.frames_of(1))
+        return int(self.rounds == 1 and not self._terms.moves and at_stake > self.frames_of(1))
 
     def _may_have_missed_a_part(self) -> bool:
         """Return whether the target needs nodes that no HELLO has reached, as past a weak link."""
