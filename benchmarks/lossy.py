@@ -16,10 +16,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from mrmc_controller.control.planned import MARGIN
 from scipy import stats
 
 from benchmarks.tables import heading, row
-from mrmc_controller.control.planned import MARGIN
 from mrmc_controller.control.plans import (  # type: ignore[attr-defined]
     Conditions,  # all by way of the controller, which serves in any checkout
     CoverageGoal,

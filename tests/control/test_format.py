@@ -239,7 +239,9 @@ def capture_of(frames, file):
 @needs_tshark
 def test_the_dissector_shows_each_messages_fields_under_either_naming(tmp_path):
     call = SurveyCall(5, 0.25, 3, True, True, 2, True, 6, 5.5)
-    parcel = messages.Parcel(9, (Piece("b", 1, b"xy", 2, False, False), Piece("a", 300, b"z")), "me", True)
+    parcel = messages.Parcel(
+        9, (Piece("b", 1, b"xy", 2, False, False), Piece("a", 300, b"z")), "me", True
+    )
     shown = {
         Hello(call, 16, "b", 2): "message=hello epoch=5 turn_s=0.25 rounds=3 rate_mbps=6 "
         "probe_rate_mbps=5.5 route_cost=16 parent={b} round=2",

@@ -32,9 +32,6 @@ from benchmarks.flooder import BUFFER_BYTES, FORCE_RECEIVE_BUFFER
 from mrmc_controller.control.terms import REAL_ROUNDS
 from mrmc_controller.service.metrics import Metrics
 from mrmc_controller.service.traffic import Traffic
-from mrmc_plugin.control.layout import packed
-from mrmc_plugin.control.messages import Call, Message
-from mrmc_plugin.control.naming import ByName
 from mrmc_plugin.forwarding.frames import Frame, FrameType
 from mrmc_plugin.protocol.counters import Counters, RadioCounters, SourceSummary
 from mrmc_plugin.testbed.sealing import sealed
@@ -114,22 +111,19 @@ def test_a_relay_that_cannot_keep_up_drops_its_oldest_data_and_no_frame_of_contr
         alone.inbox["a"].setsockopt(socket.SOL_SOCKET, FORCE_RECEIVE_BUFFER, 4 * BUFFER_BYTES)
         alone.start_agents()
         alone.serve()
-        eventually(
-            lambda: (status := status_of(alone.address)) and status.nodes and status.nodes[0].radios
-        )
+        eventually(lambda: (status := status_of(alone.address)) and status.nodes)
         data = [
             Frame(channel=1, sender="x", source="x", sequence=n, payload=b"%d" % n)
             for n in range(8000)
         ]
         frames = [sealed(frame, None) for frame in data]
-        call = packed(Message, Call(1), ByName())
-        frames.insert(2000, sealed(Frame(FrameType.CONTROL, 1, "caller", payload=call), None))
+        frames.insert(2000, sealed(Frame(FrameType.CONTROL, 1, "x", payload=b"\xff"), None))
         with stopped(alone.running["a"]), socket.socket(type=socket.SOCK_DGRAM) as sender:
             for frame in frames:
                 sender.sendto(frame, ("127.0.0.1", alone.air_port["a", 1]))
         numbers = numbers_up_to(7999, alone.inbox["a"])
         eventually(lambda: alone.drops_at("a").get("receive buffer") == 8000 - len(numbers))
-        eventually(lambda: "caller" in [node.id for node in status_of(alone.address).nodes])
+        assert alone.drops_at("a")["refused frame"] == 1  # so the frame of control was read
     assert len(numbers) < 8000
     assert numbers[-4000:] == list(range(4000, 8000))
 

@@ -17,6 +17,7 @@ from mrmc_controller.measuring.observer.rate_monitor import RateMonitor
 from mrmc_controller.measuring.observer.rates import rates_in
 from mrmc_plugin.protocol.messages import Done, Probe, ReadTopology, Topology
 from mrmc_plugin.protocol.rates import RatesInUse, UseRates
+from mrmc_plugin.testbed.store import read_tables, table_path
 
 OPERATOR_MBPS = 2
 
@@ -176,6 +177,18 @@ def test_the_controller_plans_and_compares_only_at_proved_rates(bench, driver, p
     assert rates_in(survey)[0] == proved_mbps[-1]
     assert survey.network.radios.cost[0] == bench.priced_j(proved_mbps[-1])
     assert monitor.viable_rates_mbps == proved_mbps
+
+
+@needs_namespaces
+def test_a_service_chooses_rates_and_its_plan_sets_them(bench):
+    for node in "ab":
+        bench.start_agent(node=node)
+    bench.agents.close()
+    settings = saved(bench.folder / "serve.toml", "plan.rates_mbps = [6, 24]")
+    bench.start("serve", "serve", settings, "--listen", bench.address, "--source", "a")
+    await_plan(bench.address, "a", 2)
+    eventually(lambda: bench.driver_mbps == 24)
+    assert read_tables(table_path(bench.folder / "state", "a")).rates_mbps == {1: 24}
 
 
 def test_agents_that_cannot_change_are_planned_at_their_rates(tmp_path):
