@@ -4,11 +4,20 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from mrmc_plugin.forwarding.frames import DATA, FULL_FRAMES, MESSAGE, PROBES, Frame, FrameType
+from mrmc_plugin.forwarding.frames import (
+    DATA,
+    FULL_FRAMES,
+    MESSAGES,
+    POLL,
+    PROBES,
+    Frame,
+    FrameType,
+)
 from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.counters import RadioCounters
 from mrmc_plugin.protocol.messages import FramesHeard
 
+TIMED = PROBES | {FrameType.CONTROL}  # the frames by which the delay of a link is measured
 MAX_NEIGHBOURS = 1024  # so that forged names cannot fill the memory
 RECENT_S = 60  # a neighbour that is silent for longer no longer counts as in the way
 
@@ -33,10 +42,7 @@ class FrameCount:
 
 
 class Neighbours:
-    """What a radio has heard from each sender.
-
-    It remembers the senders that have fallen silent, as a new controller could not know of them.
-    """
+    """What a radio has heard from each sender."""
 
     def __init__(self) -> None:
         self._counts: dict[str, FrameCount] = {}
@@ -52,7 +58,7 @@ class Neighbours:
         """Count a frame from its sender, and forget the longest silent if there are too many."""
         sender = frame.sender
         self._heard_s[sender] = time.monotonic()
-        if frame.type in PROBES:
+        if frame.type in TIMED:
             self.probe_heard_s[sender] = self._heard_s[sender]
         if sender not in self._counts:
             self._counts[sender] = FrameCount(address)
@@ -70,12 +76,6 @@ class Neighbours:
         counts = self._counts
         self._counts = {}
         return counts
-
-    @property
-    def silent_for_s(self) -> dict[str, float]:
-        """Return the time since each remembered sender was last heard."""
-        now_s = time.monotonic()
-        return {name: round(now_s - heard_s, 2) for name, heard_s in self._heard_s.items()}
 
 
 @dataclass(slots=True)
@@ -118,11 +118,11 @@ class EnergyMeter:
     def count_sent(self, frame: Frame, length: int, airtime_s: float, energy_j: float) -> None:
         """Add a sent frame's airtime and energy to the totals."""
         totals = self._totals
-        if frame.type in PROBES:
-            totals.probes_sent += 1
+        if frame.type in PROBES or frame.type is POLL:  # both only measure
+            totals.probes_sent += frame.type is not POLL
             totals.control_airtime_s += airtime_s
             totals.probe_energy_j += energy_j
-        elif frame.type is MESSAGE:
+        elif frame.type in MESSAGES:
             totals.messages_sent += 1
             totals.control_airtime_s += airtime_s
             self.count_control(length, energy_j)

@@ -8,6 +8,7 @@ same control.
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from mrmc_controller.control.debts import FEWEST_NOTICE_FRAMES, NOTICES_PER_SURVEY, Debts
@@ -29,13 +30,13 @@ from mrmc_plugin.control.layout import packed, unpacked
 from mrmc_plugin.control.naming import Naming
 from mrmc_plugin.control.notes import Debt, Note, Piece, Report, Stray, Streaming
 from mrmc_plugin.control.orders import Dispatch, PlanOrder, SurveyCall
+from mrmc_plugin.control.pieces import Assembler
 from mrmc_plugin.forwarding.fields import FrameError
 
 # Where nodes repair, a survey that no debt calls for can only find a cheaper plan. It is made once
 # the broadcasts have cost so many times its price.
 SPENDING_FOR_A_SURVEY = 50
 FIRST_HEARTBEAT = 4  # times `live.report_period_s`, where nodes cannot repair
-NOTES_IN_PIECES = 1024  # that are kept until they are whole
 
 
 class Orders(NamedTuple):
@@ -77,13 +78,15 @@ class Controller:
         self._links: LinkMap | None = None
         self._rollouts: dict[str, Rollout] = {}  # until their sources confirm them
         self._versions: dict[str, int] = defaultdict(int)  # the highest that is known, by source
-        self._pieces: dict[tuple[str, int], dict[int, Piece]] = defaultdict(dict)
+        self._assembler = Assembler()
         self._dispatches: list[Dispatch] = []
         self._debts = Debts(math.inf)
         self._fallback = Fallback(planning.deadline_s)
         self._stray_calls: dict[str, int] = {}  # after so many, it is worth another survey
+        self._unsent: set[str] = set()  # the sources whose orders some node may lack
         self._wants_plans = False
-        self._survey_at_s = self._pulse_at_s = math.inf
+        self.pulse_period_s = math.inf  # within which nodes must hear that the controller lives
+        self._survey_at_s = math.inf
         self._heartbeat_s = FIRST_HEARTBEAT * planning.live.report_period_s
         self._ends_s = math.inf  # of the stream
         self._surveyed_s = self._drawn_s = self._survey_took_s = 0.0
@@ -118,6 +121,25 @@ class Controller:
             self.sources.append(source)
             self._wants_plans = True
 
+    def allow_for(self, delay_s: float) -> None:
+        """Have the plans' timers fit frames that come so late."""
+        if self._links and delay_s != self._terms.delay_s:
+            self._terms.delay_s = delay_s
+            self._links = replace(self._links, delay_s=delay_s)
+            self._wants_plans = True
+
+    def resend(self) -> None:
+        """Send the next plans even if they have not changed, as a node may have started afresh."""
+        self._unsent.update(self.orders)
+
+    def adopt(self, order: PlanOrder, newest_version: int) -> None:
+        """Go on from the order in force. It keeps its version, unless nodes hold a newer one."""
+        source = order.source
+        self._versions[source] = max(self._versions[source], order.version, newest_version)
+        if order.version == self._versions[source]:
+            self.orders[source] = order
+            self._unsent.add(source)
+
     def _run(self) -> Waits:
         yield from self._survey(self._terms.broadcasts)
         self._ends_s = self._now_s + self._terms.stream_s
@@ -129,7 +151,10 @@ class Controller:
                 else surveys.book.next_expiry_s(self._drawn_s)
             )
             attempt_at_s = min((one.due_s for one in rollouts), default=math.inf)
-            if self._now_s >= self._survey_at_s:
+            pulse_at_s = math.inf if surveys.has_news else surveys.called_s + self.pulse_period_s
+            if self._now_s >= attempt_at_s:  # first, or else surveys in a row would hold it up
+                yield from self._send(min(rollouts, key=lambda one: one.due_s))
+            elif self._now_s >= self._survey_at_s:
                 # The next plan will last about as long as the last one did.
                 lasted = self._debts.broadcasts or self._terms.broadcasts
                 yield from self._survey(min(lasted, self._terms.broadcasts))
@@ -137,14 +162,11 @@ class Controller:
                 if self._now_s >= news_at_s:
                     self._draw()
                 self._plan()
-            elif self._now_s >= attempt_at_s:
-                yield from self._send(min(rollouts, key=lambda one: one.due_s))
-            elif self._now_s >= self._pulse_at_s:
-                self._pulse_at_s = self._now_s + self._terms.pulse_period_s
+            elif self._now_s >= pulse_at_s:
                 surveys.pulse()
             else:
                 self.is_idle = not (rollouts or surveys.has_news)
-                yield min(self._survey_at_s, news_at_s, attempt_at_s, self._pulse_at_s)
+                yield min(self._survey_at_s, news_at_s, attempt_at_s, pulse_at_s)
                 self.is_idle = False
 
     def _survey(self, broadcasts: float) -> Waits:
@@ -162,7 +184,6 @@ class Controller:
         lasted_s = started_s - self._surveyed_s
         self._drawn_s = self._surveyed_s = self._now_s
         self._survey_took_s = self._now_s - started_s
-        self._pulse_at_s = self._now_s + self._terms.pulse_period_s
         survey_frames = surveys.frames_of(surveys.rounds)
         self._debts.survey_frames = survey_frames
         changed = self._plan(lasted_s=lasted_s)
@@ -222,8 +243,12 @@ class Controller:
             if nodes := changed_nodes(self.orders.get(source), order):
                 changed.add(source)
                 self._versions[source] += 1
+            if nodes or source in self._unsent:
+                self._unsent.discard(source)
                 self.orders[source] = order._replace(version=self._versions[source])
-                self._rollouts[source] = Rollout(self.orders[source], planned, len(nodes))
+                unconfirmed = self._rollouts[source].changed if source in self._rollouts else 0
+                count = len(nodes) or unconfirmed
+                self._rollouts[source] = Rollout(self.orders[source], planned, count)
             elif source not in self._rollouts:
                 self.plans[source] = planned
         return changed
@@ -252,14 +277,7 @@ class Controller:
             yield end_s
 
     def _take_piece(self, piece: Piece) -> None:
-        if len(self._pieces) > NOTES_IN_PIECES:
-            self._pieces.clear()
-        key = piece.origin, piece.serial
-        pieces = self._pieces[key]
-        pieces[piece.place] = piece
-        if max(pieces) == len(pieces) - 1 and pieces[max(pieces)].is_last:
-            del self._pieces[key]
-            data = b"".join(pieces[place].data for place in sorted(pieces))
+        if data := self._assembler.take(piece):
             self._take(piece.origin, unpacked(Note, data, self._naming))
 
     def _take(self, node: str, note: Note) -> None:
