@@ -84,7 +84,7 @@ class Controller:
         self._fallback = Fallback(planning.deadline_s)
         self._stray_calls: dict[str, int] = {}  # after so many, it is worth another survey
         self._unsent: set[str] = set()  # the sources whose orders some node may lack
-        self._wants_plans = False
+        self._wants_plans = self._is_surveying = False
         self.pulse_period_s = math.inf  # within which nodes must hear that the controller lives
         self._survey_at_s = math.inf
         self._heartbeat_s = FIRST_HEARTBEAT * planning.live.report_period_s
@@ -172,7 +172,7 @@ class Controller:
     def _survey(self, broadcasts: float) -> Waits:
         """Learn the links afresh, and plan on them."""
         surveys, is_first, started_s = self.surveys, not self._links, self._now_s
-        self._survey_at_s = math.inf
+        self._survey_at_s, self._is_surveying = math.inf, True
         self.events.append(ControlEvent(self._now_s, "survey"))
         if not (self.rates and is_first):
             yield from surveys.episode(
@@ -181,7 +181,8 @@ class Controller:
             self._links = surveys.links
         if self.rates and (not self._links or self.rates.is_outdated(self._links, self.sources)):
             self._links = yield from self.rates.choose(surveys, self.sources)
-        lasted_s = started_s - self._surveyed_s
+        self._is_surveying = False
+        lasted_s = self._now_s - self._surveyed_s
         self._drawn_s = self._surveyed_s = self._now_s
         self._survey_took_s = self._now_s - started_s
         survey_frames = surveys.frames_of(surveys.rounds)
@@ -222,7 +223,7 @@ class Controller:
         )
         return period_s if self._now_s + 1.5 * period_s < self._ends_s else math.inf
 
-    def _plan(self, lasted_s: float | None = None) -> set[str]:
+    def _plan(self, lasted_s: float = 0.0) -> set[str]:
         """Plan for each source on the latest map, and return those whose nodes must be told.
 
         After a survey, the plans before it have `lasted_s`.
@@ -234,7 +235,7 @@ class Controller:
         notice_frames *= self.planning.algorithm.replans
         changed = set()
         plans = self.planning.plans_on(self._links, self.sources)
-        if lasted_s is not None:
+        if lasted_s and self._terms.may_change:
             self._review(plans.values(), lasted_s)
         for source, planned in plans.items():
             order = order_of(planned, self.gateways, notice_frames, sets_rates=bool(self.rates))
@@ -319,7 +320,9 @@ class Controller:
             self._debts.expected_frames[debt.source] = planned.repair_frames
         self._debts.add(debt, order.repair.notice_frames)
         since_s = max(self._now_s - self._surveyed_s, 1e-3)
-        if self._debts.calls_for_survey((self._ends_s - self._now_s) / since_s):
+        if not self._is_surveying and self._debts.calls_for_survey(
+            (self._ends_s - self._now_s) / since_s
+        ):
             # What a survey shows is freshest if it ends just before the next broadcast.
             interval_s = (self._terms.interval_s or 0) / len(self.sources)
             self._ask_for_survey(max(0, interval_s - 2 * self._survey_took_s))
