@@ -12,7 +12,7 @@ def first_call(frames_at, *, expected_frames=0.0, share_to_come=math.inf):
     """Return the frames that are wasted before a survey, with a notice for each of them."""
     debts, owed = Debts(SURVEY_FRAMES), 0.0
     debts.expected_frames["s"] = expected_frames
-    for broadcast in range(1, 1000):
+    for broadcast in range(1, 400):
         whole, owed = divmod(owed + frames_at(broadcast), 1)
         for _ in range(int(whole)):
             debts.add(Debt("s", 1, broadcast), frames=1)

@@ -95,7 +95,7 @@ def cheap_rule(monkeypatch):
     """Makes the rule look free, as no network that is quick to simulate makes it the cheaper."""
     monkeypatch.setattr(fallback, "RULE_FRAMES_PER_PLANNED", 0.5)
     monkeypatch.setattr(fallback, "RULE_HELLOS_PER_INTERVAL", 0)
-    monkeypatch.setattr(fallback, "SPENDING_FOR_A_TRY", 1)
+    monkeypatch.setattr(fallback, "SPENDING_FOR_A_TRY", 0.4)
 
 
 @pytest.mark.usefixtures("cheap_rule")

@@ -7,6 +7,7 @@ survey's price. Where waste grows evenly, that is when it has cost as much as a 
 
 import math
 from collections import defaultdict
+from operator import mul
 
 from mrmc_plugin.control.notes import Debt
 
@@ -23,7 +24,8 @@ class Debts:
 
     def __init__(self, survey_frames: float) -> None:
         self.survey_frames = survey_frames
-        self._notices: dict[str, list[tuple[int, float]]] = defaultdict(list)  # by source
+        self._frames: dict[str, dict[int, float]] = defaultdict(dict)  # by source and broadcast
+        self._variance = 0.0  # of their sum, were notices to come by pure chance
         self.expected_frames: dict[str, float] = {}  # of repair, for a broadcast of each source
         self._counted: dict[str, int] = {}  # by source: its broadcasts before the first of these
 
@@ -35,32 +37,34 @@ class Debts:
 
     def add(self, debt: Debt, frames: float) -> None:
         broadcast = max(1, debt.broadcasts - self._counted.get(debt.source, 0))
-        self._notices[debt.source].append((broadcast, frames))
+        by_broadcast = self._frames[debt.source]
+        by_broadcast[broadcast] = by_broadcast.get(broadcast, 0) + frames
+        self._variance += frames**2
 
     @property
     def frames(self) -> float:
-        return sum(frames for some in self._notices.values() for _, frames in some)
+        return sum(sum(some.values()) for some in self._frames.values())
 
     @property
     def broadcasts(self) -> int:
         """How many there have been at least, of all sources together."""
-        return sum(map(self._age, self._notices))
+        return sum(map(self._age, self._frames))
 
     def calls_for_survey(self, share_to_come: float) -> bool:
         """Return whether a survey would pay, with so many broadcasts to come for each so far."""
-        first_half = sum(
-            frames * min(max(self._age(source) / 2 - (broadcast - 1), 0), 1)
-            for source, some in self._notices.items()
-            for broadcast, frames in some
-        )
+        first_half = sum(map(self._first_half, self._frames))
         second_half = self.frames - first_half
-        noise = NOISE * math.hypot(
-            *(frames for some in self._notices.values() for _, frames in some)
-        )
+        noise = NOISE * math.sqrt(self._variance)
         has_grown = second_half - first_half - noise >= GROWTH_FOR_A_SURVEY * self.survey_frames
         expected = sum(frames * self._age(one) for one, frames in self.expected_frames.items())
         is_large = self.frames - expected >= WASTE_FOR_A_SURVEY * self.survey_frames
         return (has_grown or is_large) and second_half * share_to_come >= self.survey_frames
 
+    def _first_half(self, source: str) -> float:
+        """Return a source's frames in the first half of its broadcasts, with half a middle one."""
+        half = self._age(source) / 2
+        shares = (min(max(half + 1 - one, 0), 1) for one in self._frames[source])
+        return sum(map(mul, shares, self._frames[source].values()))
+
     def _age(self, source: str) -> int:
-        return max((broadcast for broadcast, _ in self._notices.get(source, ())), default=0)
+        return max(self._frames.get(source, ()), default=0)
