@@ -43,7 +43,9 @@ class ControlNode:
         self._courier = Courier(station, self._routes)
         self._surveyor = Surveyor(station, self._courier, self._choose_helpers)
         self._dispatcher = Dispatcher(station, self._follow)
-        self._seeker = Seeker(station, self._take_on)
+        self._seeker = Seeker(station, self._take_on, self._slow_down)
+        self._planned_mbps: dict[int, float] = {}  # by channel
+        self._is_slowed = False
         self._followers: dict[str, Follower] = {}  # by source
         self._doubts = Doubts(station)
         self._first_calls = first_calls
@@ -93,6 +95,8 @@ class ControlNode:
     def _take_data(self, frame: Frame) -> None:
         follower, version = self._followers.get(frame.source), frame.plan.version
         if follower and version == follower.order.version:
+            if self._is_slowed:
+                self._use_planned_rates()
             follower.take_data(frame)
             if frame.due_ms and follower.asks:
                 self._seeker.expect(OVERDUE_BROADCASTS * frame.due_ms / 1000 + TIME_FOR_REPAIR_S)
@@ -137,12 +141,24 @@ class ControlNode:
                 platform.after(RULE_SETTLE_S, partial(self._leave_to_rule, follower))
             if order.rate_mbps:
                 own = plan.roles[platform.name].rates if platform.name in plan.roles else ()
-                platform.use_rates(dict.fromkeys(platform.channels(), order.rate_mbps) | dict(own))
+                self._planned_mbps = dict.fromkeys(platform.channels(), order.rate_mbps) | dict(own)
+                self._use_planned_rates()
         if self._first_calls:
             self._first_calls = None
             self._seeker.expect(None)
         if order.source == platform.name:
             platform.after(switch_in_s, partial(self._switch, follower))
+
+    def _use_planned_rates(self) -> None:
+        self._is_slowed = False
+        self._platform.use_rates(self._planned_mbps)
+
+    def _slow_down(self) -> None:
+        """Take the slowest rate until the stream returns, as only that may reach a neighbour."""
+        rate_mbps = self._surveyor.slowest_mbps
+        if rate_mbps and self._planned_mbps and not self._is_slowed:
+            self._is_slowed = True
+            self._platform.use_rates(dict.fromkeys(self._platform.channels(), rate_mbps))
 
     def _leave_to_rule(self, follower: Follower) -> None:
         if follower is self._followers[follower.order.source]:
@@ -165,10 +181,11 @@ class ControlNode:
             self._seeker.expect(wait_s * (1 + self._platform.random() / 4), self._first_calls)
 
     def _take_on(self, call: Frame, count: int) -> None:
-        """Relay for a caller, and tell the controller of one that its plans do not know."""
+        """Relay for a caller, and tell the controller of one that its plans may not reach."""
         for follower in self._followers.values():
             follower.graft(call.channel)
-        if not any(call.sender in one.order.members for one in self._followers.values()):
+        is_member = any(call.sender in one.order.members for one in self._followers.values())
+        if self._planned_mbps or not is_member:  # a graft's rate may be too fast for it
             self._courier.post(Stray(call.sender, call.channel, count))
 
     def _routes(self) -> list[Link]:

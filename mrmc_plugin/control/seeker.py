@@ -32,12 +32,21 @@ FOR_A_WEAK_LINK = Pace(0.05, 1.025)
 
 
 class Seeker:
-    """Calls `on_caller` with the frame and the count of each call that this node takes on."""
+    """Calls `on_caller` with the frame and the count of each call that this node takes on.
 
-    def __init__(self, station: Station, on_caller: Callable[[Frame, int], None]) -> None:
+    It calls `before_call` ahead of each call of its own.
+    """
+
+    def __init__(
+        self,
+        station: Station,
+        on_caller: Callable[[Frame, int], None],
+        before_call: Callable[[], None],
+    ) -> None:
         self._station = station
         self._platform = station.platform
         self._on_caller = on_caller
+        self._before_call = before_call
         self._alarm = Alarm(station.platform, self._call)
         self._pace = AFTER_A_LOSS
         self._calls = 0  # on all channels together
@@ -70,6 +79,7 @@ class Seeker:
         """Call on one channel, as those who answer on different ones would not hear each other."""
         channels = sorted(self._platform.channels())
         count, place = divmod(self._calls, len(channels) or 1)
+        self._before_call()
         self._station.send(Call(count + 1), *channels[place : place + 1])
         self._calls += 1
         gap_s = min(self._pace.gap_s * self._pace.growth ** min(count, 1000), LONGEST_GAP_S)

@@ -34,6 +34,7 @@ class Surveyor:
     def __init__(self, station: Station, courier: Courier, on_links: Callable[[], None]) -> None:
         self.links: dict[str, Link] = {}
         self.route_cost = NO_ROUTE  # the least that the node has offered in this survey
+        self.slowest_mbps = 0.0  # if the controller chooses rates
         self._station = station
         self._platform = station.platform
         self._courier = courier
@@ -130,6 +131,7 @@ class Surveyor:
         self.route_cost = NO_ROUTE
         self._is_over = False
         self._courier.hold()
+        self.slowest_mbps = call.rate_mbps or self.slowest_mbps
         self._use_rate(call.rate_mbps)
         self._platform.after(delay_s, partial(self._take_turn, call, 0))
 

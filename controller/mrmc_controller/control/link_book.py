@@ -123,8 +123,11 @@ class LinkBook:
         """Take note of the only link that is known to a node."""
         self._strays[stray.node] = hearer, stray
 
-    def tally(self, now_s: float, expected: Iterable[str]) -> Tally:
-        """Return what has been counted on each link. An `expected` node may have no known radio."""
+    def tally(self, now_s: float, expected: Iterable[str], *, only_fresh: bool = False) -> Tally:
+        """Return what has been counted on each link. An `expected` node may have no known radio.
+
+        With `only_fresh`, it leaves out what was heard before this episode, as at another rate.
+        """
         members = self.members
         channels = {node: set[int]() for node in expected} | self._channels(members)
         nodes = tuple(self._naming.ordered(channels))
@@ -145,7 +148,7 @@ class LinkBook:
             if node not in were_heard and hearer in members
         ]
         is_member = np.array([node in members for node in nodes], dtype=bool)
-        rows = np.hstack([np.zeros((6, 0)), *fresh, *kept, *called])
+        rows = np.hstack([np.zeros((6, 0)), *fresh, *([] if only_fresh else kept + called)])
         return Tally(nodes, radios, kinds, *_by_link(rows, radios, is_member))
 
     def _channels(self, members: frozenset[str]) -> dict[str, set[int]]:

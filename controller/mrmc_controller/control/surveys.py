@@ -162,7 +162,8 @@ class Surveys:
 
     def draw(self) -> Tally:
         """Draw the map anew from the book, and return the counts behind it."""
-        terms, tally = self._terms, self.book.tally(self.now_s, self._terms.nodes)
+        terms = self._terms
+        tally = self.book.tally(self.now_s, terms.nodes, only_fresh=self._tries_rates)
         self.is_lossy = tally.lost_share > (0 if terms.is_known_to_lose else LOSSY_SHARE)
         self.has_news = False
         self.links = LinkMap(
