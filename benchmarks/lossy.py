@@ -19,7 +19,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.tables import heading, row
-from mrmc_controller.control.planned import MARGIN
+from mrmc_controller.control.planning import MARGIN
 from mrmc_controller.control.plans import (  # type: ignore[attr-defined]
     Conditions,  # all by way of the controller, which serves in any checkout
     CoverageGoal,

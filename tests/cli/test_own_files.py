@@ -99,7 +99,7 @@ def test_help_shows_no_value_for_a_flag(command):
 
 def test_an_experiment_that_names_a_file_of_links_gives_what_the_file_gives(tmp_path):
     nodes = in_a_row([1], [1], [1], [1], reach=500)  # in range of each other, but not linked
-    links = [{"source": str(u), "target": str(u + 1)} for u in range(3)]
+    links = [{"source": u, "target": v} for u, v in ("01", "10", "12", "21", "23", "32")]
     network = saved(tmp_path / "row.json", nodes | {"links": links})
     experiment = saved(tmp_path / "row.toml", 'network.file = "row.json"')
     flags = "--algorithms=auto", "--broadcasts=2"

@@ -53,7 +53,7 @@ def test_a_plan_that_covers_more_is_compared_at_the_baseline_s_coverage(tmp_path
     links_file(tmp_path, ("sa", 0.8, 0.8), ("ab", 0.9, 0.9), *leaves)
     text = 'algorithms = ["auto", "mcsp"]\n[network]\nfile = "links.json"\n'
     text += '[radio]\npropagation = "links"\n[baselines]\nmcsp_thresholds = [0.5]'
-    text += "\n[discovery]\nset_ups = 1\nprobes = 64"
+    text += "\n[discovery]\nset_ups = 1\nprobes = 64\n[plan]\nladder_targets = [0.2, 0.85, 0.999]"
     experiment = saved(tmp_path / "run.toml", text)
     document = json.loads(mrmc("run", experiment, "--json", "--out", tmp_path).stdout)
     (auto, mcsp), pair = document["results"], document["comparison"]
@@ -61,7 +61,7 @@ def test_a_plan_that_covers_more_is_compared_at_the_baseline_s_coverage(tmp_path
         auto["coverage"] > 0.99 > 0.8 > mcsp["coverage"] == pytest.approx(pair["baseline_coverage"])
     )
     assert pair["coverage"] == pytest.approx(mcsp["coverage"], abs=1e-5)
-    assert [one["coverage_target"] for one in auto["targets"]] == [0.5, 0.85, 0.96, 0.99]
+    assert [one["coverage_target"] for one in auto["targets"]] == [0.2, 0.85]
     assert auto["targets"][0]["tx_energy_j"] <= pair["tx_energy_j"] < auto["tx_energy_j"]
     assert pair["saving_interval"][0] < pair["saving"] < pair["saving_interval"][1]
     assert pair["saving"] == pytest.approx(1 - pair["tx_energy_j"] / mcsp["tx_energy_j"])

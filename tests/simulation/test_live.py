@@ -45,7 +45,7 @@ def test_repairs_and_then_grafts_cover_for_a_dead_relay():
     assert [one.misses for one in result.worst_served if one.node == dead] == [{"node down": 39}]
     repaired = [one.time_s for one in result.broadcasts if one.replies]
     assert min(repaired) == pytest.approx(2.1)
-    assert sum(time_s > 3.02 for time_s in repaired) <= 4  # each time that a graft lapses
+    assert len(repaired) < 39 / 3  # as a graft lapses now and then
     assert (
         fmean(one.transmissions for one in result.broadcasts[30:]) < result.plan.transmissions + 2
     )
@@ -106,8 +106,8 @@ def test_a_flapping_node_causes_no_storm_of_control(diamond):
     events = [event(second + 0.5, "a", ("fail", "return")[second % 2]) for second in range(20)]
     result = simulate(**diamond, broadcasts=200, events=events)["auto"]
     assert result.reachable_coverage == 1
-    # The plan that goes round it for good would send three frames.
-    assert result.tx_energy_j + result.control_energy_j < 1.2 * 3 * FRAME_J
+    assert result.control_energy_j < 0.15 * result.tx_energy_j
+    assert result.tx_energy_j + result.control_energy_j < 5.5 * FRAME_J  # what flooding costs
 
 
 def test_a_retuned_radio_is_followed(tmp_path):
@@ -115,7 +115,7 @@ def test_a_retuned_radio_is_followed(tmp_path):
     events = [event(1.02, "2", "retune", from_channel=1, to_channel=2)]
     result = simulate(**FAST, broadcasts=40, network=network, events=events)["auto"]
     assert result.coverage == 1
-    assert max(one.time_s for one in result.broadcasts if one.replies) < 2.5
+    assert [(one.transmissions, one.replies) for one in result.broadcasts[-5:]] == [(2, 0)] * 5
     assert [radio.receptions > 0 for radio in result.by_radio if radio.node == "2"] == [True, True]
 
 

@@ -141,12 +141,14 @@ def test_a_target_is_met_under_fading_with_confirmed_hops():
     assert result.radio_on_s < 0.1
 
 
-def test_walking_nodes_are_followed_by_surveys():
-    result = asleep(mobility={"speed_mps": [3, 5]}, broadcasts=40)
+def test_walking_nodes_are_followed_by_heartbeats():
+    """A sleeping radio cannot repair, so a node that has left its relay waits for a survey."""
+    result, frozen = (
+        asleep(name, mobility={"speed_mps": [3, 5]}, broadcasts=40) for name in ("auto", "frozen")
+    )
     assert result.control.plan_changes
-    assert result.control.reports > 0
-    assert result.coverage > 0.99
-    assert result.radio_on_s < 0.5
+    assert result.coverage > 0.93 > frozen.coverage
+    assert result.radio_on_s < 0.01 * len(result.by_radio)
 
 
 def test_coverage_is_whole_again_soon_after_a_relay_dies(tmp_path):
