@@ -50,11 +50,16 @@ class Dispatcher:
                 self._take(data, part.turn, is_reply=not part.turn)
 
     def take_pull(self, pull: Pull, channel: int) -> None:
-        plan, now_s = self._plans.get(pull.source), self._platform.now_s()
-        since_s = now_s - self._answered_s.get((pull.source, channel), -math.inf)
-        is_asked = pull.to == self._station.name and plan and plan.version == pull.version
-        if plan and is_asked and since_s > REPLY_TURNS * self._station.turn_s:
-            self._answered_s[pull.source, channel] = now_s
+        plan = self._plans.get(pull.source)
+        if pull.to == self._station.name and plan and plan.version == pull.version:
+            self.reply(pull.source, channel)
+
+    def reply(self, source: str, channel: int) -> None:
+        """Send a source's plan to the neighbours on a channel, unless it has just gone there."""
+        plan, now_s = self._plans.get(source), self._platform.now_s()
+        since_s = now_s - self._answered_s.get((source, channel), -math.inf)
+        if plan and since_s > REPLY_TURNS * self._station.turn_s:
+            self._answered_s[source, channel] = now_s
             self._send(packed(Dispatch, Dispatch(plan), self._station.naming), channel, turn=0)
 
     def _take(self, data: bytes, turn: int, *, is_reply: bool) -> None:

@@ -56,7 +56,7 @@ class Follower:
         self._is_by_rule = False
         self._table = self._new_table()
         station.platform.install(self._table, is_lasting=not self.order.rule)
-        self._unplanned = [] if self._is_provided_for else self._to_strangers()
+        self._unplanned = [] if self.provides_for(station.name) else self._to_strangers()
 
     @property
     def asks(self) -> bool:
@@ -73,11 +73,9 @@ class Follower:
         """Where the node relays every broadcast."""
         return [*(one.channel for one in self._role.forward), *self._unplanned]
 
-    @property
-    def _is_provided_for(self) -> bool:
-        return self._station.name in self.order.members or is_left_out(
-            self._station.name, self.order
-        )
+    def provides_for(self, node: str) -> bool:
+        """Return whether the plan knows of a node, or does without it."""
+        return node in self.order.members or is_left_out(node, self.order)
 
     def leave_to_rule(self) -> None:
         """Relay by the local rule from now on, and ask whoever was heard last for repairs."""

@@ -59,6 +59,7 @@ class Call(NamedTuple):
     """Its sender has heard nothing for too long."""
 
     number: int  # among its calls on this channel since then
+    lacks_plan: bool = False
 
 
 class Answer(NamedTuple):

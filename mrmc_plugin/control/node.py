@@ -99,7 +99,7 @@ class ControlNode:
                 self._dispatcher.take_part(message)
             case Pull():
                 self._dispatcher.take_pull(message, frame.channel)
-            case Call() if self._followers or self._surveyor.links or self._platform.is_gateway:
+            case Call() if self._followers or self._platform.is_gateway:
                 self._seeker.take_call(message, frame)
             case Answer():
                 self._seeker.take_answer(message)
@@ -187,13 +187,16 @@ class ControlNode:
             follower.choose_helpers()
         self.await_plan()
 
-    def _take_on(self, call: Frame, count: int) -> None:
-        """Relay for a caller, and tell the controller of one that its plans may not reach."""
-        for follower in self._followers.values():
-            follower.graft(call.channel)
-        is_member = any(call.sender in one.order.members for one in self._followers.values())
-        if self._planned_mbps or not is_member:  # a graft's rate may be too fast for it
-            self._courier.post(Stray(call.sender, call.channel, count))
+    def _take_on(self, frame: Frame, call: Call) -> None:
+        """Serve a caller, and tell the controller of one that its plans may not reach."""
+        for source, follower in self._followers.items():
+            if call.lacks_plan:
+                self._dispatcher.reply(source, frame.channel)
+            if not (call.lacks_plan and follower.provides_for(frame.sender)):
+                follower.graft(frame.channel)
+        is_known = any(one.provides_for(frame.sender) for one in self._followers.values())
+        if not is_known or (self._planned_mbps and not call.lacks_plan):  # a rate may be too fast
+            self._courier.post(Stray(frame.sender, frame.channel, call.number))
 
     def routes(self) -> list[Link]:
         """Return the ways to the controller. Between surveys, the freshest is a broadcast's own."""

@@ -36,6 +36,7 @@ from mrmc_plugin.forwarding.fields import FrameError
 # Where nodes repair, a survey that no debt calls for can only find a cheaper plan. It is made once
 # the broadcasts have cost so many times its price.
 SPENDING_FOR_A_SURVEY = 50
+GOOD_LINK_CALLS = 2
 FIRST_HEARTBEAT = 4  # times `live.report_period_s`, where nodes cannot repair
 
 
@@ -295,10 +296,18 @@ class Controller:
             case Debt():
                 self._take_debt(node, note)
             case Stray():
-                self.surveys.book.take_stray(node, note)
-                if note.calls > self._stray_calls.get(note.node, 0):
-                    self._stray_calls[note.node] = 4 * note.calls
-                    self._ask_for_survey(self.planning.live.report_period_s / 10)
+                self._take_stray(node, note)
+
+    def _take_stray(self, hearer: str, stray: Stray) -> None:
+        """Survey for a node whose first call was heard. A survey would miss a weaker link again."""
+        if self._terms.moves and not self.rates:  # its graft will do, until debts call for more
+            return
+        self.surveys.book.take_stray(hearer, stray)
+        self.surveys.has_news = True
+        is_near = stray.calls <= GOOD_LINK_CALLS or self.rates
+        if is_near and stray.calls > self._stray_calls.get(stray.node, 0):
+            self._stray_calls[stray.node] = 4 * stray.calls
+            self._ask_for_survey(self.planning.live.report_period_s / 10)
 
     def _note_version(self, source: str, version: int) -> None:
         self._versions[source] = max(self._versions[source], version)
