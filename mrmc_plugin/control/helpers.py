@@ -32,6 +32,7 @@ def repair_for(
         return None
     role, deadline_s = plan.roles.get(node, Role(node)), terms.deadline_ms / 1000
     links = list(links)
+    links = [one for one in links if not is_left_out(one.node, plan.order)] or links
     waits_ms = {one.node: plan.roles[one.node].wait_ms for one in links if _relays(one.node, plan)}
     if role.forward:
         wait_s = role.wait_ms / 1000

@@ -234,7 +234,7 @@ local show_control = one_of({
         record({ integer("checksum"), data }, { integer("turn"), integer("place"), integer("parts") }),
     },
     { "pull", record({ node("to"), node("source"), integer("plan") }) },
-    { "call", integer("number") },
+    { "call", record({ integer("number") }, {}) },
     { "answer", node("to") },
 })
 local roll_call = { "roll call", record({ integer("number") }, { list_of(node("to")) }) }

@@ -64,7 +64,7 @@ class Debts:
         """Return a source's frames in the first half of its broadcasts, with half a middle one."""
         half = self._age(source) / 2
         shares = (min(max(half + 1 - one, 0), 1) for one in self._frames[source])
-        return sum(map(mul, shares, self._frames[source].values()))
+        return math.fsum(map(mul, shares, self._frames[source].values()))
 
     def _age(self, source: str) -> int:
         return max(self._frames.get(source, ()), default=0)

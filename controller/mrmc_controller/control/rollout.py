@@ -18,6 +18,7 @@ from mrmc_plugin.model.table import Duties
 
 MOST_ATTEMPTS = 4  # after which the next survey must find a better way to the source
 SLOTS_FOR_A_WORD = 500  # from the source, which may take many tries on each hop
+SELDOM_SERVED = 0.5  # such a node would mostly ask in vain
 TOLERATED_FACTOR = 1.5  # by which the times of repair may change, before that is worth an order
 
 
@@ -42,7 +43,7 @@ def order_of(
             notice_frames,
             is_lossy=not planned.plan.is_minimal,
             is_from_gateway=source in gateways,
-            unrepaired=planned.plan.unrepaired,
+            unrepaired=_left_out(planned),
         )
     return PlanOrder(
         source,
@@ -55,6 +56,13 @@ def order_of(
         jitter_s=planned.jitter_s,
         rate_mbps=common_mbps,
     )
+
+
+def _left_out(planned: SourcePlan) -> frozenset[str]:
+    """Return the nodes that a low target does without, with those that only they lead to."""
+    plan, prediction = planned.plan, planned.state.prediction
+    chances = prediction.by_node if prediction and plan.unrepaired else {}
+    return plan.unrepaired | {node for node, chance in chances.items() if chance < SELDOM_SERVED}
 
 
 def under_rule(
