@@ -26,8 +26,8 @@ FULL_TURN_FACTOR = 1.5  # a full HELLO would leave no room for the error of a ne
 
 
 def patience_rounds(turns: int) -> int:
-    """Return for how many rounds a node waits for its children. A tree is about √n deep."""
-    return 2 + math.isqrt(turns)
+    """Return for how many rounds a node waits for its children. A path is about √n hops long."""
+    return 2 + 3 * math.isqrt(turns)
 
 
 class Surveyor:
