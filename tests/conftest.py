@@ -1,6 +1,7 @@
 import gc
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # As the command sets them, for the runs that tests make in their own process.
@@ -17,3 +18,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("mrmc")
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Leave the charts out of any report, as they take seconds to draw."""
+    monkeypatch.setattr("mrmc_controller.presenting.report.page.pictures_of", lambda *_: [])

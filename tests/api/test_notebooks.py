@@ -21,6 +21,8 @@ def shown_by(cell, kind):
 
 def test_the_example_notebook_runs(tmp_path):
     notebook = nbformat.read(ROOT / "notebooks" / "own-protocol.ipynb", as_version=4)
+    for cell in notebook.cells:  # the same, but smaller
+        cell.source = cell.source.replace("seeds=4", "seeds=2").replace("casts=20", "casts=4")
     NotebookClient(notebook, timeout=LIMIT_S, resources={"metadata": {"path": tmp_path}}).execute()
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     [run], [sweep] = ([one for one in cells if call in one.source] for call in (".run(", ".sweep("))

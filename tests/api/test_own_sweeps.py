@@ -17,6 +17,7 @@ from support.commands import LIMIT_S, saved
 from support.commands import mrmc as command
 
 import mrmc
+from mrmc_controller.presenting.report.page import write_report
 
 # It has no guard for __main__, as scripts that users write have none.
 SCRIPT = """
@@ -39,6 +40,7 @@ def relaying_from(degree):
     return rule
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_script_sweeps_its_own_rule_with_a_bar_on_its_terminal(tmp_path):
     ours, theirs = pty.openpty()
     with os.fdopen(ours, "rb", buffering=0) as terminal:
@@ -59,8 +61,8 @@ def test_a_script_sweeps_its_own_rule_with_a_bar_on_its_terminal(tmp_path):
     assert running.communicate(timeout=LIMIT_S)[0] == "started\n8 {'gossip'}\n"
     assert b"0 of 4" in shown
     # The stored results know that it was a rule, without the function.
-    assert command("report", tmp_path / "swept").returncode == 0
-    assert ",auto,gossip," in (tmp_path / "swept" / "comparisons.csv").read_text()
+    write_report(tmp_path / "swept" / "results.sqlite", tmp_path)
+    assert ",auto,gossip," in (tmp_path / "comparisons.csv").read_text()
 
 
 def test_only_a_function_that_has_changed_runs_again(tmp_path, caplog):

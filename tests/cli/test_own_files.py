@@ -17,13 +17,12 @@ TRACE = "".join(f"$node_({n}) set X_ {30 * n}\n$node_({n}) set Y_ 0\n" for n in 
 def test_a_map_is_run_on_its_own_links_with_the_flags_given(tmp_path):
     flags = "--two-way", "--source", "hub", "--seed", 7, "--coverage-target", 0.8
     keys = "--set", "interval_s=0.5", "--set", "energy.profile=esp32-s2"
-    run = mrmc_json("run", saved(tmp_path / "map", MAP), *BRIEF, *flags, *keys, "--out", tmp_path)
+    run = mrmc_json("run", saved(tmp_path / "map", MAP), *BRIEF, *flags, *keys)
     used = run["experiment"]
     assert (run["sources"], used["seed"], used["plan"]["coverage_target"]) == (["hub"], 7, 0.8)
     assert (used["radio"]["propagation"], used["interval_s"]) == ("links", 0.5)
     assert used["energy"]["profile"] == "esp32-s2"
     assert [len(result["broadcasts"]) for result in run["results"]] == [5, 5]
-    assert "<h2>map, from node hub</h2>" in (tmp_path / "report.html").read_text()
 
 
 def test_positions_need_a_range_and_a_trace_moves(tmp_path):

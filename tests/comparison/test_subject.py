@@ -67,6 +67,7 @@ def test_a_subject_that_does_not_run_is_refused(function, keys, message):
         function(**keys)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_rule_is_compared_with_a_planner_and_flooding_here_and_in_its_stored_run(tmp_path):
     algorithms = ["auto", "flooding", "mcsp", "ecds"]
     keys = {"subject": "ecds", "broadcasts": 3, "sleep": {"preview_broadcasts": 2}}

@@ -124,6 +124,7 @@ def test_a_repair_after_the_last_broadcast_counts():
     assert (result.coverage, result.latency_s) == (1, pytest.approx(5, abs=0.01))
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_sweep_varies_a_parameter_and_keeps_the_rest_of_the_ladder(tmp_path):
     class Repeating(Flood):
         times, depth = 1, 1

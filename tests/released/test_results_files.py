@@ -17,7 +17,9 @@ from mrmc_controller.storage.gathering import all_studies
 from mrmc_plugin.errors import InputError
 
 
-@pytest.mark.parametrize(("release", "runs"), [("0.1", 4), ("0.2", 3)])
+@pytest.mark.parametrize(
+    ("release", "runs"), [pytest.param("0.1", 4, marks=pytest.mark.slow), ("0.2", 3)]
+)
 def test_an_earlier_results_file_is_drawn_and_left_unchanged(release, runs, tmp_path):
     file = released_results(release, tmp_path)
     before = file.read_bytes()
@@ -40,12 +42,8 @@ def results_in(file):
 
 
 @pytest.mark.parametrize("release", ["0.1", "0.2", "0.3"])
-def test_an_earlier_file_opens_whole_and_keeps_all_through_a_new_sweep(
-    release, tmp_path, monkeypatch
-):
-    monkeypatch.setattr(
-        "mrmc_controller.presenting.report.page.pictures_of", lambda *_: []
-    )  # for speed
+@pytest.mark.usefixtures("no_pictures")
+def test_an_earlier_file_opens_whole_and_keeps_all_through_a_new_sweep(release, tmp_path):
     file = released_results(release, tmp_path)
     with closing(sqlite3.connect(file)) as db:
         stored = db.execute("SELECT run, algorithm, details FROM results ORDER BY 1, 2").fetchall()

@@ -1,6 +1,7 @@
 """What `mrmc run --json` printed in release 0.2, for the experiments beside this file.
 
-Never edit or regenerate those documents. A later release may only add to them.
+Never edit or regenerate those documents. A later release may only add to them, and drop the
+settings that it has retired.
 """
 
 import json
@@ -10,6 +11,7 @@ import pytest
 from support.commands import mrmc_json
 
 from mrmc_controller import RunResult
+from mrmc_controller.inputs.experiment.migrations import RETIRED
 
 FOLDER = Path(__file__).parent
 EXPERIMENTS = "lossless", "lossy", "asleep"
@@ -53,7 +55,8 @@ def test_every_released_key_is_still_there_with_its_type(today):
     promised = set(typed_paths(list(map(released, EXPERIMENTS))))
     assert ("[].comparison.saving_with_probes", "float") in promised
     assert ("[].results[].targets[].coverage_target", "float") in promised
-    assert promised - set(typed_paths(list(today.values()))) == set()
+    lost = {path for path, _ in promised - set(typed_paths(list(today.values())))}
+    assert lost <= {f"[].experiment.{table}.{key}" for table, key in RETIRED}
 
 
 def test_a_lossless_run_keeps_its_plan_and_its_comparison(today):

@@ -11,12 +11,7 @@ from support.commands import saved
 
 import mrmc
 
-
-@pytest.fixture(autouse=True)
-def _no_pictures(monkeypatch):
-    monkeypatch.setattr(
-        "mrmc_controller.presenting.report.page.pictures_of", lambda *_: []
-    )  # for speed
+pytestmark = pytest.mark.usefixtures("no_pictures")
 
 
 def page_in(folder):
@@ -36,12 +31,12 @@ def test_a_coverage_interval_is_drawn_through_its_marker():
 
 
 def test_a_plan_that_wins_in_data_frames_and_loses_with_control_is_shown_as_a_loss(tmp_path):
-    keys = {"algorithms": ["auto", "mcsp"], "broadcasts": 10, "live": {"report_period_s": 0.2}}
+    keys = {"algorithms": ["bmmn", "mcsp"], "broadcasts": 10, "live": {"sweep_period_s": 0.5}}
     done = mrmc.run(nx.grid_2d_graph(3, 3), out=tmp_path, **keys)
     pair = done.comparison
     assert pair.saving_with_control_interval[1] < 0 < pair.saving_interval[0]
     amount = f"{-pair.saving_with_control:.1%} more"
-    assert str(done).startswith(f"auto spends more: {amount} transmit energy")
+    assert str(done).startswith(f"bmmn spends more: {amount} transmit energy")
 
     page = page_in(tmp_path)
     assert amount in re.search("<title>(.*)</title>", page)[1]
@@ -54,8 +49,8 @@ def test_a_plan_that_wins_in_data_frames_and_loses_with_control_is_shown_as_a_lo
 
     drawn_j = sum(bar.get_width() for bar in done.plot("joules").axes[0].patches)
     assert drawn_j == pytest.approx(sum(one.total_energy_j for one in done.results))
-    auto_mj = done.plot("energy").axes[0].lines[0].get_xdata()[0]
-    assert auto_mj == pytest.approx(1000 * pair.energy_with_control_j)
+    plan_mj = done.plot("energy").axes[0].lines[0].get_xdata()[0]
+    assert plan_mj == pytest.approx(1000 * pair.energy_with_control_j)
 
 
 @pytest.mark.parametrize("simulate", [True, False])

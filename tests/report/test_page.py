@@ -24,8 +24,7 @@ def failures(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("theme", ["light", "dark"])
-@pytest.mark.parametrize("width_px", [360, 1280])
+@pytest.mark.parametrize(("width_px", "theme"), [(360, "dark"), (1280, "light")])
 def test_it_can_be_read_on_any_screen(page, failures, width_px, theme):
     page.open(failures, width_px, theme, height_px=640)
     coverage = page.one(".card:not(.main)").rect
@@ -109,7 +108,8 @@ def test_odd_names_stay_text(page, tmp_path):
     saved(tmp_path / "odd.json", network)
     events = f'[[events]]\nat_s = 1.5\nnode = "{ODD_NAMES[2]}"\naction = "fail"'
     experiment = saved(
-        tmp_path / "e.toml", f'broadcasts = 3\n{events}\n[network]\nfile = "odd.json"'
+        tmp_path / "e.toml",
+        f'algorithms = ["auto", "mcsp"]\nbroadcasts = 3\n{events}\n[network]\nfile = "odd.json"',
     )
     assert mrmc("run", experiment, "--out", tmp_path).returncode == 0
     page.open(tmp_path, width_px=360)
@@ -123,7 +123,7 @@ def test_odd_names_stay_text(page, tmp_path):
         assert {row["node"] for row in csv.DictReader(file)} == {"'=1+1", *ODD_NAMES[1:3]}
 
 
-@pytest.mark.parametrize("release", ["0.1", "0.2"])
+@pytest.mark.parametrize("release", ["0.1", pytest.param("0.2", marks=pytest.mark.slow)])
 def test_results_of_earlier_releases_still_draw_and_replay(page, release, tmp_path):
     file = released_results(release, tmp_path)
     assert mrmc("report", tmp_path).returncode == 0

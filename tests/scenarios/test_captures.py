@@ -14,7 +14,9 @@ GOOD = "1"  # as a checksum's status
 FADING = '[network]\nnodes = 10\n[radio]\npropagation = "nakagami"'
 
 worlds = pytest.mark.parametrize(
-    "scenario", [[], ["--scenario", ROOT / "ns3_scripts" / "mesh.cc"]], ids=["drawn", "mesh"]
+    "scenario",
+    [[], pytest.param(["--scenario", ROOT / "ns3_scripts" / "mesh.cc"], marks=pytest.mark.slow)],
+    ids=["drawn", "mesh"],
 )
 
 

@@ -175,10 +175,15 @@ def test_a_compile_error_names_its_line_and_a_changed_header_is_noticed(tmp_path
 
 
 @needs_debian_ns3
-def test_the_demo_and_a_mesh_run_on_debian_s_ns3(tmp_path):
+def test_the_demo_runs_on_debian_s_ns3(tmp_path):
     demo = mrmc_json("run", saved(tmp_path / "brief.toml", "broadcasts = 5"), "--ns3", "/usr")
     assert demo["platform"] == find_ns3(Path("/usr")).version.replace("3", "ns-3", 1) != "ns-3.44"
     assert (demo["results"][0]["complete"], demo["results"][0]["transmissions"]) == (1, 10)
+
+
+@pytest.mark.slow
+@needs_debian_ns3
+def test_a_mesh_runs_on_debian_s_ns3():
     assert planned(SCRIPTS / "mesh.cc", simulator={"ns3": "/usr"}).results[0].coverage > 0.9
 
 

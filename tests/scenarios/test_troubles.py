@@ -15,8 +15,9 @@ def troubled(trouble, *arguments):
     return {"file": PROGRAM, "arguments": [f"--trouble={trouble}", *arguments]}
 
 
-def measured(trouble, *arguments, algorithms=("auto",), broadcasts=50):
-    return run(scenario=troubled(trouble, *arguments), algorithms=algorithms, broadcasts=broadcasts)
+def measured(trouble, *arguments, algorithms=("auto",), broadcasts=50, **keys):
+    scenario = troubled(trouble, *arguments)
+    return run(scenario=scenario, algorithms=algorithms, broadcasts=broadcasts, **keys)
 
 
 @pytest.mark.parametrize(
@@ -24,7 +25,11 @@ def measured(trouble, *arguments, algorithms=("auto",), broadcasts=50):
     [("hidden", 0.25), pytest.param("beacons", 0.25, marks=pytest.mark.slow), ("fast", 0)],
 )
 def test_the_plan_covers_what_self_pruning_does_for_less(trouble, least_saving):
-    done = measured(trouble, algorithms=["auto", "mcsp"])
+    ladders = {
+        "plan": {"ladder_targets": [0.85, 0.999]},
+        "baselines": {"mcsp_thresholds": [0.5, 0.9]},
+    }
+    done = measured(trouble, algorithms=["auto", "mcsp"], discovery={"set_ups": 1}, **ladders)
     auto, mcsp = done.results
     assert auto.coverage >= mcsp.coverage - 0.005
     assert done.comparison.saving > least_saving

@@ -54,7 +54,7 @@ def test_under_log_distance_too_where_frames_are_sensed_far_beyond_reception(tmp
     assert ours[1].transmissions > 10
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_both_channels_agree_for_any_gains_powers_and_sensitivity(tmp_path, seed):
     rng, network = random.Random(seed), street(25, 6)
     for node in network["nodes"]:

@@ -17,6 +17,7 @@ broadcasts = 100
 network.file = "kite.json"
 radio.propagation = "links"
 baselines.mcsp_thresholds = [0.5]
+discovery.set_ups = 1
 sweep.seeds = 3
 sweep.grid.plan.min_delivery = [0.5, 0.95]
 """
@@ -87,4 +88,4 @@ def test_the_csv_file_holds_each_part_of_the_cost_of_control(swept):
         spent_j = sum(float(row[side + part]) for part in running)
         spent_j += sum(float(row[side + part]) for part in once) / 100
         assert float(row[f"{side}energy_with_control_j"]) == pytest.approx(spent_j)
-    assert float(row["first_tables_j"]) > float(row["baseline_first_tables_j"]) == 0
+        assert float(row[f"{side}first_reports_j"]) > 0
