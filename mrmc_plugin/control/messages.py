@@ -59,6 +59,7 @@ class Call(NamedTuple):
     """Its sender has heard nothing for too long."""
 
     number: int  # among its calls on this channel since then
+    lacks_plan: bool = False
 
 
 class Answer(NamedTuple):
@@ -68,3 +69,17 @@ class Answer(NamedTuple):
 
 
 Message = Hello | Parcel | Receipt | OrderPart | Pull | Call | Answer
+
+
+class RollCall(NamedTuple):
+    """Every node passes it on, and so learns a way back. These nodes, or else all, say hello."""
+
+    number: int
+    nodes: frozenset[str] = frozenset()
+
+
+class Poll(NamedTuple):
+    """On a testbed, a step on the way of a request to an agent or, if none is named, of a reply."""
+
+    message: Parcel | Receipt | RollCall
+    agent: str | None = None

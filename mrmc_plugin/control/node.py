@@ -6,7 +6,7 @@ from functools import partial
 from pydantic import ValidationError
 
 from mrmc_plugin.control.courier import Courier
-from mrmc_plugin.control.dispatcher import Dispatcher
+from mrmc_plugin.control.dispatcher import SOURCES_FOLLOWED, Dispatcher
 from mrmc_plugin.control.doubts import Doubts
 from mrmc_plugin.control.follower import Follower
 from mrmc_plugin.control.layout import unpacked
@@ -22,7 +22,6 @@ from mrmc_plugin.control.surveyor import Surveyor
 from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import CONTROL, DATA, MESSAGE, Frame, FrameType
 
-SOURCES_FOLLOWED = 1024  # so that forged names cannot fill the memory
 # A node has lost a stream once so many broadcasts are overdue, and repair has had this long.
 OVERDUE_BROADCASTS, TIME_FOR_REPAIR_S = 2, 1.0
 # After a HELLO, a node waits so many rounds for a plan, and at least this long, before it calls.
@@ -40,7 +39,7 @@ class ControlNode:
     def __init__(self, platform: Platform, naming: Naming, first_calls: Pace | None) -> None:
         self._platform = platform
         self._station = station = Station(platform, naming)
-        self._courier = Courier(station, self._routes)
+        self._courier = Courier(station, self.routes)
         self._surveyor = Surveyor(station, self._courier, self._choose_helpers)
         self._dispatcher = Dispatcher(station, self._follow)
         self._seeker = Seeker(station, self._take_on, self._slow_down)
@@ -50,7 +49,12 @@ class ControlNode:
         self._doubts = Doubts(station)
         self._first_calls = first_calls
         self._reminded_s, self._reminder_s = -math.inf, FIRST_REMINDER_S
-        self._await_plan()
+        self.await_plan()
+
+    @property
+    def epoch(self) -> int | None:
+        """The latest survey or pulse that has reached the node."""
+        return self._surveyor.epoch
 
     def take_call(self, data: bytes) -> None:
         """Start the survey that the controller has asked this gateway for."""
@@ -59,6 +63,14 @@ class ControlNode:
     def take_dispatch(self, data: bytes) -> None:
         """Take a plan that the controller has given this gateway."""
         self._dispatcher.lead(data)
+
+    def await_plan(self) -> None:
+        """Have a node that has had no plan yet call in a while, unless it is a gateway now."""
+        if self._first_calls and self._platform.is_gateway:
+            self._seeker.expect(None)
+        elif self._first_calls:
+            wait_s = max(TIME_FOR_A_PLAN_S, ROUNDS_FOR_A_PLAN * self._surveyor.round_s)
+            self._seeker.expect(wait_s * (1 + self._platform.random() / 4), self._first_calls)
 
     def overhear(self, frame: Frame, signal_dbm: float | None) -> None:
         """Take any frame that the node hears, or a broadcast of its own, ahead of its forwarder."""
@@ -78,7 +90,7 @@ class ControlNode:
         match message := message_in(frame.payload, self._station.naming):
             case Hello():
                 self._surveyor.hear(message, frame, signal_dbm)
-                self._await_plan()
+                self.await_plan()
             case Parcel():
                 self._courier.take_parcel(message, frame)
             case Receipt():
@@ -87,7 +99,7 @@ class ControlNode:
                 self._dispatcher.take_part(message)
             case Pull():
                 self._dispatcher.take_pull(message, frame.channel)
-            case Call() if self._followers or self._surveyor.links or self._platform.is_gateway:
+            case Call() if self._followers or self._platform.is_gateway:
                 self._seeker.take_call(message, frame)
             case Answer():
                 self._seeker.take_answer(message)
@@ -173,22 +185,20 @@ class ControlNode:
     def _choose_helpers(self) -> None:
         for follower in self._followers.values():
             follower.choose_helpers()
-        self._await_plan()
+        self.await_plan()
 
-    def _await_plan(self) -> None:
-        if self._first_calls and not self._platform.is_gateway:
-            wait_s = max(TIME_FOR_A_PLAN_S, ROUNDS_FOR_A_PLAN * self._surveyor.round_s)
-            self._seeker.expect(wait_s * (1 + self._platform.random() / 4), self._first_calls)
+    def _take_on(self, frame: Frame, call: Call) -> None:
+        """Serve a caller, and tell the controller of one that its plans may not reach."""
+        for source, follower in self._followers.items():
+            if call.lacks_plan:
+                self._dispatcher.reply(source, frame.channel)
+            if not (call.lacks_plan and follower.provides_for(frame.sender)):
+                follower.graft(frame.channel)
+        is_known = any(one.provides_for(frame.sender) for one in self._followers.values())
+        if not is_known or (self._planned_mbps and not call.lacks_plan):  # a rate may be too fast
+            self._courier.post(Stray(frame.sender, frame.channel, call.number))
 
-    def _take_on(self, call: Frame, count: int) -> None:
-        """Relay for a caller, and tell the controller of one that its plans may not reach."""
-        for follower in self._followers.values():
-            follower.graft(call.channel)
-        is_member = any(call.sender in one.order.members for one in self._followers.values())
-        if self._planned_mbps or not is_member:  # a graft's rate may be too fast for it
-            self._courier.post(Stray(call.sender, call.channel, count))
-
-    def _routes(self) -> list[Link]:
+    def routes(self) -> list[Link]:
         """Return the ways to the controller. Between surveys, the freshest is a broadcast's own."""
         fresh = [
             one.upstream

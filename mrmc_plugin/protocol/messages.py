@@ -78,6 +78,8 @@ class Hello(Message):
     """For the user: what the agent left out, or had to assume."""
     changes: NonNegativeInt = 0
     """How often its radios have changed. An agent says hello again when anything here has."""
+    start: NonNegativeInt = Field(0, exclude_if=lambda start: not start)
+    """Behind the air, where no connection shows a restart: a number drawn at each start."""
     has_uncounted_copies: bool = False
     """A mesh or a bridge passes its frames on, so counts of frames and links are false."""
     flood_after_s: PositiveFloat | None = None
@@ -225,10 +227,8 @@ class RadioReport(Record):
     """From a simulator: the other senders, whose frames were too weak to decode."""
     other_traffic: bool = False
     """Whether it has ever met a frame that was not mrmc's."""
-    silent_for_s: dict[str, NonNegativeFloat] = {}
-    """From a real agent: how long ago it last heard each sender that it remembers."""
     probed_ago_s: NonNegativeFloat | None = Field(default=None, exclude_if=lambda ago: ago is None)
-    """From a real agent that has probed lately: how long ago it sent its last probe."""
+    """From a real agent, if lately: how long ago it sent its last probe or frame of control."""
     probe_heard_ago_s: dict[str, NonNegativeFloat] = Field({}, exclude_if=lambda some: not some)
     """How long ago it heard the last probe of each sender that has probed lately."""
     details: RadioDetails | None = None
@@ -253,6 +253,12 @@ class NodeReport(Record):
     faults: list[str] = []
     drops: dict[str, NonNegativeInt] = {}
     """By place, since its agent started."""
+    control_frames: NonNegativeInt = 0
+    """That it has sent, since its agent started."""
+    control_bytes: NonNegativeInt = 0
+    poll_frames: NonNegativeInt = 0
+    """Likewise, of the polls of agents behind the air."""
+    poll_bytes: NonNegativeInt = 0
 
 
 class Topology(Message):
@@ -271,39 +277,9 @@ class Topology(Message):
 # Forwarding
 
 
-class InstallTables(Message):
-    """Store these tables, all or none. The reply is `tables_installed`."""
+class UsePlan(Record):
+    """The version and the slot timing with which a source stamps its broadcasts."""
 
-    type: Literal["install_tables"] = "install_tables"
-    tables: list[ForwardingTable]
-
-
-class TableReceipt(NamedTuple):
-    node: str
-    source: str
-    version: int
-
-
-class TablesInstalled(Message):
-    """Acknowledges each table by its node, source and version.
-
-    A node that is down acknowledges nothing.
-    """
-
-    type: Literal["tables_installed"] = "tables_installed"
-    receipts: list[TableReceipt]
-
-    def speaks_for(self) -> Iterable[str]:
-        return (receipt.node for receipt in self.receipts)
-
-
-class UsePlan(Message):
-    """The source stamps its next broadcasts with this version and slot timing.
-
-    The reply is `done`. The controller sends it only once every relay has acknowledged its table.
-    """
-
-    type: Literal["use_plan"] = "use_plan"
     source: str
     version: Version
     slot_s: PositiveFloat
@@ -385,15 +361,4 @@ class Started(Message):
 
 
 Control = Hello | Welcome | Refusal | Alive | Done | Stop | Wait | Probe | ReadTopology | Topology
-Forwarding = (
-    InstallTables
-    | TablesInstalled
-    | ReadTables
-    | TablesHeld
-    | UsePlan
-    | UseRule
-    | RepairByRule
-    | Printed
-    | Broadcast
-    | Started
-)
+Forwarding = ReadTables | TablesHeld | UseRule | RepairByRule | Printed | Broadcast | Started

@@ -9,7 +9,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from mrmc_plugin.errors import MrmcError
-from mrmc_plugin.protocol import MAX_TESTBED_MESSAGE_BYTES
+from mrmc_plugin.protocol import AIR, MAX_TESTBED_MESSAGE_BYTES
 from mrmc_plugin.protocol.addresses import is_host_name, is_ipv6
 from mrmc_plugin.protocol.codec import VersionError, decode, encode
 from mrmc_plugin.protocol.connection import connected
@@ -82,18 +82,21 @@ class ControlLink:
         self._answer = answer
         self._attempt: ConnectionAttempt | None = None
         self._attempts = 0
-        self._is_welcome = False
-        self.has_ever_joined = False
+        self.is_welcome = False
         self._said: Hello | None = None
         self._heard_s = self._leased_s = time.monotonic()
         self._logged: set[str] = set()  # since it last joined
-        self._dial()
-        loop.every(HELLO_PERIOD_S, self._greet)
+        if settings.controller != AIR:
+            self._dial()
+            loop.every(HELLO_PERIOD_S, self._greet)
 
     @property
     def has_lease(self) -> bool:
         """Return whether the controller has renewed the lease within `flood_after_s`."""
         return time.monotonic() - self._leased_s < self._settings.flood_after_s
+
+    def renew_lease(self) -> None:
+        self._leased_s = time.monotonic()
 
     def send(self, message: Message) -> None:
         """Send a message to the controller. The message is lost if the controller is away."""
@@ -130,7 +133,7 @@ class ControlLink:
         """Send a hello if it has changed, has not been welcomed, or the controller is silent."""
         is_forgotten = time.monotonic() - self._heard_s > self._settings.silence_limit_s
         hello = self._hello()
-        if hello != self._said or not self._is_welcome or is_forgotten:
+        if hello != self._said or not self.is_welcome or is_forgotten:
             self._said = hello
             self.send(hello)
 
@@ -148,21 +151,21 @@ class ControlLink:
         self._heard_s = time.monotonic()
         match message:
             case Welcome():
-                if not self._is_welcome:
+                if not self.is_welcome:
                     log.info("Joined the controller at %s.", self._settings.controller)
                     self._logged.clear()
-                self._is_welcome = self.has_ever_joined = True
+                self.is_welcome = True
             case Refusal() | Stop():
                 self._note_failure(f"The controller says: {getattr(message, 'reason', 'stop')}.")
             case Alive():
-                self._leased_s = self._heard_s
+                self.renew_lease()
             case _:
                 self._leased_s = self._heard_s if self.has_lease else self._leased_s
                 self._answer(message)
 
     def _note_failure(self, cause: str) -> None:
         """Mark the agent as not joined, and log the cause once until it joins again."""
-        self._is_welcome = False
+        self.is_welcome = False
         if cause not in self._logged:
             self._logged.add(cause)
             log.warning("%s", cause)

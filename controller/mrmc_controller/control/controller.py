@@ -7,28 +7,37 @@ same control.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from mrmc_controller.control.debts import FEWEST_NOTICE_FRAMES, NOTICES_PER_SURVEY, Debts
+from mrmc_controller.control.fallback import Fallback
 from mrmc_controller.control.link_map import LinkMap
 from mrmc_controller.control.planning import Planning, SourcePlan
 from mrmc_controller.control.policies import ControlEvent, PlanChange
 from mrmc_controller.control.rates import RateChooser
-from mrmc_controller.control.rollout import MOST_ATTEMPTS, Rollout, changed_nodes, order_of
+from mrmc_controller.control.rollout import (
+    MOST_ATTEMPTS,
+    Rollout,
+    changed_nodes,
+    order_of,
+    under_rule,
+)
 from mrmc_controller.control.surveys import Surveys, Waits
 from mrmc_controller.control.terms import Terms
 from mrmc_plugin.control.layout import packed, unpacked
 from mrmc_plugin.control.naming import Naming
 from mrmc_plugin.control.notes import Debt, Note, Piece, Report, Stray, Streaming
 from mrmc_plugin.control.orders import Dispatch, PlanOrder, SurveyCall
+from mrmc_plugin.control.pieces import Assembler
 from mrmc_plugin.forwarding.fields import FrameError
 
 # Where nodes repair, a survey that no debt calls for can only find a cheaper plan. It is made once
 # the broadcasts have cost so many times its price.
 SPENDING_FOR_A_SURVEY = 50
+GOOD_LINK_CALLS = 2
 FIRST_HEARTBEAT = 4  # times `live.report_period_s`, where nodes cannot repair
-NOTES_IN_PIECES = 1024  # that are kept until they are whole
 
 
 class Orders(NamedTuple):
@@ -70,12 +79,15 @@ class Controller:
         self._links: LinkMap | None = None
         self._rollouts: dict[str, Rollout] = {}  # until their sources confirm them
         self._versions: dict[str, int] = defaultdict(int)  # the highest that is known, by source
-        self._pieces: dict[tuple[str, int], dict[int, Piece]] = defaultdict(dict)
+        self._assembler = Assembler()
         self._dispatches: list[Dispatch] = []
         self._debts = Debts(math.inf)
+        self._fallback = Fallback(planning.deadline_s)
         self._stray_calls: dict[str, int] = {}  # after so many, it is worth another survey
-        self._wants_plans = False
-        self._survey_at_s = self._pulse_at_s = math.inf
+        self._unsent: set[str] = set()  # the sources whose orders some node may lack
+        self._wants_plans = self._is_surveying = False
+        self.pulse_period_s = math.inf  # within which nodes must hear that the controller lives
+        self._survey_at_s = math.inf
         self._heartbeat_s = FIRST_HEARTBEAT * planning.live.report_period_s
         self._ends_s = math.inf  # of the stream
         self._surveyed_s = self._drawn_s = self._survey_took_s = 0.0
@@ -110,6 +122,25 @@ class Controller:
             self.sources.append(source)
             self._wants_plans = True
 
+    def allow_for(self, delay_s: float) -> None:
+        """Have the plans' timers fit frames that come so late."""
+        if self._links and delay_s != self._terms.delay_s:
+            self._terms.delay_s = delay_s
+            self._links = replace(self._links, delay_s=delay_s)
+            self._wants_plans = True
+
+    def resend(self) -> None:
+        """Send the next plans even if they have not changed, as a node may have started afresh."""
+        self._unsent.update(self.orders)
+
+    def adopt(self, order: PlanOrder, newest_version: int) -> None:
+        """Go on from the order in force. It keeps its version, unless nodes hold a newer one."""
+        source = order.source
+        self._versions[source] = max(self._versions[source], order.version, newest_version)
+        if order.version == self._versions[source]:
+            self.orders[source] = order
+            self._unsent.add(source)
+
     def _run(self) -> Waits:
         yield from self._survey(self._terms.broadcasts)
         self._ends_s = self._now_s + self._terms.stream_s
@@ -121,7 +152,10 @@ class Controller:
                 else surveys.book.next_expiry_s(self._drawn_s)
             )
             attempt_at_s = min((one.due_s for one in rollouts), default=math.inf)
-            if self._now_s >= self._survey_at_s:
+            pulse_at_s = math.inf if surveys.has_news else surveys.called_s + self.pulse_period_s
+            if self._now_s >= attempt_at_s:  # first, or else surveys in a row would hold it up
+                yield from self._send(min(rollouts, key=lambda one: one.due_s))
+            elif self._now_s >= self._survey_at_s:
                 # The next plan will last about as long as the last one did.
                 lasted = self._debts.broadcasts or self._terms.broadcasts
                 yield from self._survey(min(lasted, self._terms.broadcasts))
@@ -129,20 +163,17 @@ class Controller:
                 if self._now_s >= news_at_s:
                     self._draw()
                 self._plan()
-            elif self._now_s >= attempt_at_s:
-                yield from self._send(min(rollouts, key=lambda one: one.due_s))
-            elif self._now_s >= self._pulse_at_s:
-                self._pulse_at_s = self._now_s + self._terms.pulse_period_s
+            elif self._now_s >= pulse_at_s:
                 surveys.pulse()
             else:
                 self.is_idle = not (rollouts or surveys.has_news)
-                yield min(self._survey_at_s, news_at_s, attempt_at_s, self._pulse_at_s)
+                yield min(self._survey_at_s, news_at_s, attempt_at_s, pulse_at_s)
                 self.is_idle = False
 
     def _survey(self, broadcasts: float) -> Waits:
         """Learn the links afresh, and plan on them."""
         surveys, is_first, started_s = self.surveys, not self._links, self._now_s
-        self._survey_at_s = math.inf
+        self._survey_at_s, self._is_surveying = math.inf, True
         self.events.append(ControlEvent(self._now_s, "survey"))
         if not (self.rates and is_first):
             yield from surveys.episode(
@@ -151,12 +182,13 @@ class Controller:
             self._links = surveys.links
         if self.rates and (not self._links or self.rates.is_outdated(self._links, self.sources)):
             self._links = yield from self.rates.choose(surveys, self.sources)
+        self._is_surveying = False
+        lasted_s = self._now_s - self._surveyed_s
         self._drawn_s = self._surveyed_s = self._now_s
         self._survey_took_s = self._now_s - started_s
-        self._pulse_at_s = self._now_s + self._terms.pulse_period_s
         survey_frames = surveys.frames_of(surveys.rounds)
         self._debts.survey_frames = survey_frames
-        changed = self._plan()
+        changed = self._plan(lasted_s=lasted_s)
         self._debts = self._debts.after_survey(
             survey_frames, unchanged=self.orders.keys() - changed
         )
@@ -175,6 +207,8 @@ class Controller:
     def _survey_period_s(self, *, has_changed: bool) -> float:
         """Return the time to the next survey, unless something calls for one sooner."""
         terms, live = self._terms, self.planning.live
+        if self._fallback.terms:
+            return self._fallback.lasts_s
         if not terms.may_change:
             return math.inf
         if not self.planning.repairs:  # so nothing else shows that the plan has failed
@@ -190,24 +224,43 @@ class Controller:
         )
         return period_s if self._now_s + 1.5 * period_s < self._ends_s else math.inf
 
-    def _plan(self) -> set[str]:
-        """Plan for each source on the latest map, and return those whose nodes must be told."""
+    def _plan(self, lasted_s: float = 0.0) -> set[str]:
+        """Plan for each source on the latest map, and return those whose nodes must be told.
+
+        After a survey, the plans before it have `lasted_s`.
+        """
         assert self._links
         self._wants_plans = False
         fewest = 1 if self.gateways >= set(self._links.network.nodes) else FEWEST_NOTICE_FRAMES
         notice_frames = max(fewest, round(self._debts.survey_frames / NOTICES_PER_SURVEY))
         notice_frames *= self.planning.algorithm.replans
         changed = set()
-        for source, planned in self.planning.plans_on(self._links, self.sources).items():
+        plans = self.planning.plans_on(self._links, self.sources)
+        if lasted_s and self._terms.may_change:
+            self._review(plans.values(), lasted_s)
+        for source, planned in plans.items():
             order = order_of(planned, self.gateways, notice_frames, sets_rates=bool(self.rates))
+            if rule := self._fallback.terms:
+                order, planned = under_rule(order, planned, rule)
             if nodes := changed_nodes(self.orders.get(source), order):
                 changed.add(source)
                 self._versions[source] += 1
+            if nodes or source in self._unsent:
+                self._unsent.discard(source)
                 self.orders[source] = order._replace(version=self._versions[source])
-                self._rollouts[source] = Rollout(self.orders[source], planned, len(nodes))
+                unconfirmed = self._rollouts[source].changed if source in self._rollouts else 0
+                count = len(nodes) or unconfirmed
+                self._rollouts[source] = Rollout(self.orders[source], planned, count)
             elif source not in self._rollouts:
                 self.plans[source] = planned
         return changed
+
+    def _review(self, plans: Collection[SourcePlan], lasted_s: float) -> None:
+        """Put the nodes under the local rule, or take them back, if that will cost less."""
+        was_by_rule = bool(self._fallback.terms)
+        self._fallback.review(plans, self._debts, lasted_s, self._ends_s - self._now_s)
+        if was_by_rule != bool(self._fallback.terms):
+            self.events.append(ControlEvent(self._now_s, "plan" if was_by_rule else "rule"))
 
     def _send(self, rollout: Rollout) -> Waits:
         """Send an order, and leave it the air for as long as its carriers take."""
@@ -226,14 +279,7 @@ class Controller:
             yield end_s
 
     def _take_piece(self, piece: Piece) -> None:
-        if len(self._pieces) > NOTES_IN_PIECES:
-            self._pieces.clear()
-        key = piece.origin, piece.serial
-        pieces = self._pieces[key]
-        pieces[piece.place] = piece
-        if max(pieces) == len(pieces) - 1 and pieces[max(pieces)].is_last:
-            del self._pieces[key]
-            data = b"".join(pieces[place].data for place in sorted(pieces))
+        if data := self._assembler.take(piece):
             self._take(piece.origin, unpacked(Note, data, self._naming))
 
     def _take(self, node: str, note: Note) -> None:
@@ -250,10 +296,18 @@ class Controller:
             case Debt():
                 self._take_debt(node, note)
             case Stray():
-                self.surveys.book.take_stray(node, note)
-                if note.calls > self._stray_calls.get(note.node, 0):
-                    self._stray_calls[note.node] = 4 * note.calls
-                    self._ask_for_survey(self.planning.live.report_period_s / 10)
+                self._take_stray(node, note)
+
+    def _take_stray(self, hearer: str, stray: Stray) -> None:
+        """Survey for a node whose first call was heard. A survey would miss a weaker link again."""
+        if self._terms.moves and not self.rates:  # its graft will do, until debts call for more
+            return
+        self.surveys.book.take_stray(hearer, stray)
+        self.surveys.has_news = True
+        is_near = stray.calls <= GOOD_LINK_CALLS or self.rates
+        if is_near and stray.calls > self._stray_calls.get(stray.node, 0):
+            self._stray_calls[stray.node] = 4 * stray.calls
+            self._ask_for_survey(self.planning.live.report_period_s / 10)
 
     def _note_version(self, source: str, version: int) -> None:
         self._versions[source] = max(self._versions[source], version)
@@ -275,7 +329,9 @@ class Controller:
             self._debts.expected_frames[debt.source] = planned.repair_frames
         self._debts.add(debt, order.repair.notice_frames)
         since_s = max(self._now_s - self._surveyed_s, 1e-3)
-        if self._debts.calls_for_survey((self._ends_s - self._now_s) / since_s):
+        if not self._is_surveying and self._debts.calls_for_survey(
+            (self._ends_s - self._now_s) / since_s
+        ):
             # What a survey shows is freshest if it ends just before the next broadcast.
             interval_s = (self._terms.interval_s or 0) / len(self.sources)
             self._ask_for_survey(max(0, interval_s - 2 * self._survey_took_s))

@@ -53,7 +53,7 @@ class Surveys:
         self.links: LinkMap | None = None
         self.is_lossy = False
         self.has_news = False  # the book has changed since the map was drawn
-        self.now_s = 0.0
+        self.now_s = self.called_s = 0.0
         self.count = 0
         self.has_planned = False
         self.rounds = 1  # that the last episode took
@@ -71,9 +71,13 @@ class Surveys:
     @property
     def turn_s(self) -> float:
         """The time to allow for a turn. While rates are tried, the map is not of the slowest."""
-        return (
-            self.links.slot_s if self.links and not self._tries_rates else FIRST_TURN_S
-        ) + self.late_s
+        is_known = self.links and self.links.kinds and not self._tries_rates
+        return (self.links.slot_s if self.links and is_known else FIRST_TURN_S) + self._slack_s
+
+    @property
+    def _slack_s(self) -> float:
+        """What a turn allows for lateness. A delay that all frames have need only fit a round."""
+        return self.late_s - self._terms.delay_s * (1 - 1 / self._naming.turns)
 
     @property
     def _tries_rates(self) -> bool:
@@ -115,6 +119,7 @@ class Surveys:
             rounds = self._affordable(broadcasts, repairs=repairs)
         elif not (terms.rounds or repairs or self.links) and terms.is_known_to_lose:
             rounds = MOST_ROUNDS
+        rounds = terms.rounds or max(rounds, terms.fewest_rounds)
         expected = self.book.members
         if terms.may_change or self._tries_rates:  # or else all that was ever heard still counts
             self.book.start_episode()
@@ -149,14 +154,18 @@ class Surveys:
         first_s = (
             self.now_s + (rounds * call.spacing + 3 + patience_rounds(self._naming.turns)) * round_s
         )
+        gateways = set(self._gateways)
         while True:
+            latest.awaited -= gateways.difference(self._gateways)  # those that have left since
             if latest.reported and not self.links:
                 self.draw()  # which tells how long a turn is
             is_whole = not latest.awaited and (
                 self.count > 1 or latest.reported >= {*self._terms.nodes}
             )
             end_s = self.quiet_at_s if latest.reported else max(first_s, self.quiet_at_s)
-            if is_whole or self.now_s >= end_s:
+            if is_whole:
+                end_s = latest.heard_s + self._terms.switch_s
+            if self.now_s >= end_s:
                 return
             yield end_s
 
@@ -179,9 +188,10 @@ class Surveys:
 
     def _call(self, call: SurveyCall) -> _Collection:
         self._epoch = (self._epoch + 1) % EPOCHS
-        turn_s = self.late_s + (self.links.slot_s if self.links and self.links.kinds else 0)
-        call = call._replace(epoch=self._epoch, turn_s=turn_s)
+        turn_s = self._slack_s + (self.links.slot_s if self.links and self.links.kinds else 0)
+        call = call._replace(epoch=self._terms.first_epoch + self._epoch, turn_s=turn_s)
         self.calls.append(call)
+        self.called_s = self.now_s
         self._latest = _Collection(call, set(self._gateways), set(), self.now_s)
         return self._latest
 

@@ -1,5 +1,6 @@
 """Serves a testbed's figures to Prometheus. docs/operating.md lists them."""
 
+import threading
 import time
 from collections import deque
 from collections.abc import Iterable
@@ -13,26 +14,37 @@ from mrmc_plugin.protocol.addresses import host_and_port
 from mrmc_plugin.protocol.operators import NodeStatus
 
 COVERAGE_WINDOW_S = 60
+LONGEST_SCRAPE_S = 8.0  # Prometheus gives up after 10 s by default
 ENERGY_USES = {
     "transmit": "tx_energy_j",
     "probes": "probe_energy_j",
+    "control": "control_energy_j",
     "receive": "rx_energy_j",
     "idle": "idle_energy_j",
 }
 
 
 class Metrics:
-    """The figures, which another thread serves at HOST:PORT until `close`."""
+    """The figures, which another thread serves at HOST:PORT until `close`.
+
+    While they are read `on_demand`, a scrape adds an event to `scrapes`, and waits until it is set.
+    """
 
     def __init__(self, address: str) -> None:
         host, port = host_and_port(address, "--metrics")
         prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.on_demand = False
+        self.scrapes: deque[threading.Event] = deque()
         registry = prometheus_client.CollectorRegistry()
+        registry.register(self)  # first, so that the figures are read after it has waited
         counter = partial(prometheus_client.Counter, namespace="mrmc", registry=registry)
         gauge = partial(prometheus_client.Gauge, namespace="mrmc", registry=registry)
         self._broadcasts = counter("broadcasts", "Broadcasts started.", ["source"])
         self._deliveries = counter("deliveries", "Broadcasts received.", ["source", "node"])
-        self._frames = counter("frames", "Frames sent for broadcasts.", ["node", "kind"])
+        self._frames = counter("frames", "Frames sent.", ["node", "kind"])
+        self._control_bytes = counter("control_bytes", "Bytes sent for control.", ["node"])
+        self._poll_frames = counter("poll_frames", "Frames sent for polls.", ["node"])
+        self._poll_bytes = counter("poll_bytes", "Bytes sent for polls.", ["node"])
         self._energy = counter("energy_joules", "Estimated energy spent.", ["node", "use"])
         self._all_counted = gauge("all_frames_counted", "Whether frames and energy are known.")
         self._drops = counter("drops", "Frames and datagrams dropped.", ["node", "place"])
@@ -42,12 +54,19 @@ class Metrics:
         self._nodes_up = gauge("nodes_up", "Nodes whose agents answer.")
         self._recent: dict[str, deque[tuple[float, int, int]]] = {}  # times, chances, deliveries
         self._versions: dict[tuple[str, str], int] = {}
-        self._drops_seen: dict[tuple[str, str], int] = {}
+        self._totals: dict[prometheus_client.Counter, int] = {}  # that nodes last reported
         try:
             self._server, _ = prometheus_client.start_http_server(port, host, registry)
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"--metrics: cannot listen on {address}: {cause}") from None
+
+    def collect(self) -> list[prometheus_client.Metric]:
+        """Hold a scrape up until the figures are fresh."""
+        if self.on_demand:
+            self.scrapes.append(is_fresh := threading.Event())
+            is_fresh.wait(LONGEST_SCRAPE_S)
+        return []
 
     def close(self) -> None:
         self._server.shutdown()
@@ -63,6 +82,7 @@ class Metrics:
             self._add_frames_and_energy(traffic)
         else:
             self._frames.clear()
+            self._control_bytes.clear()
             self._energy.clear()
         for source, by_node in traffic.received.items():
             for node in by_node.keys() - {source}:
@@ -86,11 +106,16 @@ class Metrics:
                     age_s = partial(_time_since_s, time.monotonic())
                     self._table_age.labels(node.id, table.source).set_function(age_s)
             for place, count in node.drops.items():
-                before = self._drops_seen.get((node.id, place), 0)
-                self._drops_seen[node.id, place] = count
-                has_restarted = count < before
-                self._drops.labels(node.id, place).inc(count if has_restarted else count - before)
+                self._follow(self._drops.labels(node.id, place), count)
+            if node.poll_frames:
+                self._follow(self._poll_frames.labels(node.id), node.poll_frames)
+                self._follow(self._poll_bytes.labels(node.id), node.poll_bytes)
         self._nodes_up.set(up_count)
+
+    def _follow(self, counter: prometheus_client.Counter, total: int) -> None:
+        """Have a counter follow a node's total, which starts again when its agent does."""
+        before, self._totals[counter] = self._totals.get(counter, 0), total
+        counter.inc(total if total < before else total - before)
 
     def _add_frames_and_energy(self, traffic: Traffic) -> None:
         for node, report in traffic.reports.items():
@@ -98,6 +123,8 @@ class Metrics:
                 self._frames.labels(node, "data").inc(one.data_frames)
                 self._frames.labels(node, "short").inc(one.short_frames)
             for radio in report.radios:
+                self._frames.labels(node, "control").inc(max(0, radio.messages_sent))
+                self._control_bytes.labels(node).inc(max(0, radio.control_bytes))
                 for use, field in ENERGY_USES.items():
                     self._energy.labels(node, use).inc(max(0, getattr(radio, field)))
 
