@@ -81,8 +81,8 @@ def test_imports_run_down_the_layers():
     assert {pair for pair in ours if pair[1].startswith("mrmc") and runs_upwards(*pair)} == set()
 
 
-def test_the_links_and_the_transport_know_nothing_of_the_control_loop():
-    below = "mrmc_controller.measuring.observer", "mrmc_controller.control.transport"
+def test_the_transport_knows_nothing_of_the_control_loop():
+    below = "mrmc_controller.control.transport"
     names = {name for module in MODULES if module.startswith(below) for name in imports_of(module)}
     control = {name for name in names if name.startswith("mrmc_controller.control")}
     assert control

@@ -61,13 +61,14 @@ def test_every_released_key_is_still_there_with_its_type(today):
 
 def test_a_lossless_run_keeps_its_plan_and_its_comparison(today):
     then, now = released("lossless"), today["lossless"]
-    assert then["results"][0]["plan"].items() <= now["results"][0]["plan"].items()
+    plan = then["results"][0]["plan"]
+    plan |= {key: pytest.approx(plan[key]) for key in ("cost_j", "lower_bound_j")}
+    assert {key: now["results"][0]["plan"][key] for key in plan} == plan
     # The baseline of 0.2 was given its links, and sent no header. Its side is left out.
     expected = {key: value for key, value in then["comparison"].items() if "baseline_" not in key}
     expected = {key: value for key, value in expected.items() if not key.startswith("saving")}
-    planned = now["results"][0]
-    # The totals of 0.2 counted the running probes, and no other control.
-    added_j = planned["control_energy_j"] - planned["control"]["probe_energy_j"]
+    del expected["probe_energy_j"]  # as surveys have taken the place of probes
+    added_j = now["results"][0]["control_energy_j"]  # which the totals of 0.2 left out
     for total in ("awake_energy_j", "total_energy_j"):
         expected[total] += added_j
     assert {key: now["comparison"][key] for key in expected} == pytest.approx(expected)

@@ -100,3 +100,23 @@ def test_warnings_are_kept_even_if_none_is_logged(tmp_path):
     assert note.startswith("These edge attributes are not used: 'weight'.")
     assert note in text_of(page_in(tmp_path / "run"))
     assert note in text_of(page_in(tmp_path / "sweep"))
+
+
+def test_a_card_names_the_coverages_wherever_the_verdict_does(tmp_path):
+    class MuteOnce(mrmc.Protocol):
+        """Floods, but for one broadcast that the source keeps to itself."""
+
+        def start(self):
+            self.seen = {10}
+
+        def on_data(self, data, heard):
+            if data.sequence not in self.seen:
+                self.seen.add(data.sequence)
+                self.node.relay(data, 1)
+
+    keys = {"algorithms": ["mine", "auto"], "subject": "mine", "broadcasts": 50}
+    done = mrmc.run(nx.star_graph(5), rules={"mine": MuteOnce}, out=tmp_path, **keys)
+    terms = "while it covered 98.00% against 100.00%"
+    assert terms in str(done)
+    [card] = re.findall("Compared with .*", text_of(page_in(tmp_path)))
+    assert terms in card
