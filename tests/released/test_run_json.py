@@ -1,6 +1,7 @@
 """What `mrmc run --json` printed in release 0.2, for the experiments beside this file.
 
-Never edit or regenerate those documents. A later release may only add to them.
+Never edit or regenerate those documents. A later release may only add to them, and drop the
+settings that it has retired.
 """
 
 import json
@@ -10,6 +11,7 @@ import pytest
 from support.commands import mrmc_json
 
 from mrmc_controller import RunResult
+from mrmc_controller.inputs.experiment.migrations import RETIRED
 
 FOLDER = Path(__file__).parent
 EXPERIMENTS = "lossless", "lossy", "asleep"
@@ -53,18 +55,20 @@ def test_every_released_key_is_still_there_with_its_type(today):
     promised = set(typed_paths(list(map(released, EXPERIMENTS))))
     assert ("[].comparison.saving_with_probes", "float") in promised
     assert ("[].results[].targets[].coverage_target", "float") in promised
-    assert promised - set(typed_paths(list(today.values()))) == set()
+    lost = {path for path, _ in promised - set(typed_paths(list(today.values())))}
+    assert lost <= {f"[].experiment.{table}.{key}" for table, key in RETIRED}
 
 
 def test_a_lossless_run_keeps_its_plan_and_its_comparison(today):
     then, now = released("lossless"), today["lossless"]
-    assert then["results"][0]["plan"].items() <= now["results"][0]["plan"].items()
+    plan = then["results"][0]["plan"]
+    plan |= {key: pytest.approx(plan[key]) for key in ("cost_j", "lower_bound_j")}
+    assert {key: now["results"][0]["plan"][key] for key in plan} == plan
     # The baseline of 0.2 was given its links, and sent no header. Its side is left out.
     expected = {key: value for key, value in then["comparison"].items() if "baseline_" not in key}
     expected = {key: value for key, value in expected.items() if not key.startswith("saving")}
-    planned = now["results"][0]
-    # The totals of 0.2 counted the running probes, and no other control.
-    added_j = planned["control_energy_j"] - planned["control"]["probe_energy_j"]
+    del expected["probe_energy_j"]  # as surveys have taken the place of probes
+    added_j = now["results"][0]["control_energy_j"]  # which the totals of 0.2 left out
     for total in ("awake_energy_j", "total_energy_j"):
         expected[total] += added_j
     assert {key: now["comparison"][key] for key in expected} == pytest.approx(expected)

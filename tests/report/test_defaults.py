@@ -11,12 +11,7 @@ from support.commands import saved
 
 import mrmc
 
-
-@pytest.fixture(autouse=True)
-def _no_pictures(monkeypatch):
-    monkeypatch.setattr(
-        "mrmc_controller.presenting.report.page.pictures_of", lambda *_: []
-    )  # for speed
+pytestmark = pytest.mark.usefixtures("no_pictures")
 
 
 def page_in(folder):
@@ -36,12 +31,12 @@ def test_a_coverage_interval_is_drawn_through_its_marker():
 
 
 def test_a_plan_that_wins_in_data_frames_and_loses_with_control_is_shown_as_a_loss(tmp_path):
-    keys = {"algorithms": ["auto", "mcsp"], "broadcasts": 10, "live": {"report_period_s": 0.2}}
+    keys = {"algorithms": ["bmmn", "mcsp"], "broadcasts": 10, "live": {"sweep_period_s": 0.5}}
     done = mrmc.run(nx.grid_2d_graph(3, 3), out=tmp_path, **keys)
     pair = done.comparison
     assert pair.saving_with_control_interval[1] < 0 < pair.saving_interval[0]
     amount = f"{-pair.saving_with_control:.1%} more"
-    assert str(done).startswith(f"auto spends more: {amount} transmit energy")
+    assert str(done).startswith(f"bmmn spends more: {amount} transmit energy")
 
     page = page_in(tmp_path)
     assert amount in re.search("<title>(.*)</title>", page)[1]
@@ -54,8 +49,8 @@ def test_a_plan_that_wins_in_data_frames_and_loses_with_control_is_shown_as_a_lo
 
     drawn_j = sum(bar.get_width() for bar in done.plot("joules").axes[0].patches)
     assert drawn_j == pytest.approx(sum(one.total_energy_j for one in done.results))
-    auto_mj = done.plot("energy").axes[0].lines[0].get_xdata()[0]
-    assert auto_mj == pytest.approx(1000 * pair.energy_with_control_j)
+    plan_mj = done.plot("energy").axes[0].lines[0].get_xdata()[0]
+    assert plan_mj == pytest.approx(1000 * pair.energy_with_control_j)
 
 
 @pytest.mark.parametrize("simulate", [True, False])
@@ -105,3 +100,23 @@ def test_warnings_are_kept_even_if_none_is_logged(tmp_path):
     assert note.startswith("These edge attributes are not used: 'weight'.")
     assert note in text_of(page_in(tmp_path / "run"))
     assert note in text_of(page_in(tmp_path / "sweep"))
+
+
+def test_a_card_names_the_coverages_wherever_the_verdict_does(tmp_path):
+    class MuteOnce(mrmc.Protocol):
+        """Floods, but for one broadcast that the source keeps to itself."""
+
+        def start(self):
+            self.seen = {10}
+
+        def on_data(self, data, heard):
+            if data.sequence not in self.seen:
+                self.seen.add(data.sequence)
+                self.node.relay(data, 1)
+
+    keys = {"algorithms": ["mine", "auto"], "subject": "mine", "broadcasts": 50}
+    done = mrmc.run(nx.star_graph(5), rules={"mine": MuteOnce}, out=tmp_path, **keys)
+    terms = "while it covered 98.00% against 100.00%"
+    assert terms in str(done)
+    [card] = re.findall("Compared with .*", text_of(page_in(tmp_path)))
+    assert terms in card
