@@ -194,7 +194,7 @@ def _step_the_time(patches, clock):
 
     patches.setattr(loop, "select", SimpleNamespace(poll=Poll, POLLIN=select.POLLIN))
     patches.setattr(RouterSocket, "has_waiting", has_waiting)
-    for platform in (linux_node.LinuxNode, control.LinuxControl):
+    for platform in (linux_node.LinuxNode, control.LinuxPlatform):
         patches.setattr(platform, "now_s", clock.now_s)
     for module in (time, loop, send_queue):
         patches.setattr(module, "monotonic", clock.now_s)
