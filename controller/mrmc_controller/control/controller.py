@@ -236,7 +236,8 @@ class Controller:
         notice_frames *= self.planning.algorithm.replans
         changed = set()
         plans = self.planning.plans_on(self._links, self.sources)
-        if lasted_s and self._terms.may_change:
+        # Without the stream's pace, a debt of its first broadcast would be taken for one of each.
+        if lasted_s and self._terms.may_change and self._terms.interval_s:
             self._review(plans.values(), lasted_s)
         for source, planned in plans.items():
             order = order_of(planned, self.gateways, notice_frames, sets_rates=bool(self.rates))
