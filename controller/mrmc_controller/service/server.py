@@ -64,10 +64,11 @@ class Server:
         self._export_to = export_to
         self._metrics = metrics
         self._planning = ServicePlanning(settings)
+        self._terms = _terms_of(settings)
         plan, naming = settings.plan, ByName()
         self._controller = (_DryController if is_dry else Controller)(
             self._planning,
-            _terms_of(settings),
+            self._terms,
             naming,
             list(dict.fromkeys([*settings.sources, *filter(None, [settings.source])])),
             (),
