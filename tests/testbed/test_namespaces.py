@@ -92,20 +92,32 @@ class Lab(Processes):
     def counted(self):
         """Yield a list that is filled with the agents' logs when the block ends.
 
-        Also check that the bridges counted just the frames that those logs report.
+        Also check that the bridges counted just the frames that the agents report.
         """
         logs = []
         count = len(self.testbed.namespaces)
         with remote.testbed_of(count, Endpoint(self.address), 10) as opened, opened() as agents:
-            agents.ask_all(Wait(duration_s=0.4), Done)  # it ends after any probes that are due
-            agents.settle(with_repairs=True)
-            agents.read_counters()
-            before = Counter(self.testbed.frames_sent())
+            agents.ask_all(Wait(duration_s=0.4), Done)  # it ends after any HELLOs that are due
+            before, _ = self._counts_at_rest(agents)
             yield logs
-            agents.settle(with_repairs=True)
-            logs += merged_logs(agents.read_counters()).values()
+            after, counters = self._counts_at_rest(agents)
+        logs += merged_logs(counters).values()
         reported = Counter(frame[:2] for log in logs for frame in log.frames)
-        assert Counter(self.testbed.frames_sent()) - before == reported
+        for radio in (radio for one in counters for radio in one.radios):
+            reported[radio.node, radio.channel] += radio.messages_sent
+        assert after - before == +reported
+
+    def _counts_at_rest(self, agents):
+        """Return the bridges' counts and the agents', read while no frame went."""
+        counters = []
+
+        def is_at_rest():
+            agents.settle(with_repairs=True)
+            before = self.testbed.frames_sent()
+            counters.extend(agents.read_counters())
+            return before == self.testbed.frames_sent() and [Counter(before)]
+
+        return *eventually(is_at_rest), counters
 
     def relays(self):
         status = eventually(lambda: status_of(self.address))
@@ -134,7 +146,7 @@ def lab(tmp_path, request):
 # With repair, nodes would ask for a broadcast whenever this process is late with it.
 @pytest.mark.parametrize("lab", ["[plan]\nmin_delivery = 0.5"], ids=["minimal"], indirect=True)
 def test_every_broadcast_arrives_and_the_bridges_count_just_the_plan(lab):
-    lab.kill("serve")  # so that no probe is counted
+    lab.kill("serve")
     files = (
         TableFile.model_validate_json(f.read_bytes()) for f in (lab.folder / "state").iterdir()
     )
@@ -204,15 +216,16 @@ def test_a_target_is_met_and_the_bridges_count_what_was_reported(tmp_path, repai
     with closing(Lab(tmp_path, from_networkx(nx.relabel_nodes(grid, str)))) as lab:
         lab.open()
         text = 'algorithms = ["auto"]\nbroadcasts = 400\ninterval_s = 0.025\n'
-        experiment = saved(
-            tmp_path / "run.toml", f"{text}[plan]\ncoverage_target = 0.99\nrepair = {repair}"
-        )
+        plan = f"[plan]\ncoverage_target = 0.99\nrepair = {repair}"
+        experiment = saved(tmp_path / "run.toml", text + plan)
         [auto] = mrmc_json("run", experiment, "--agents", 10, "--listen", lab.address)["results"]
         assert auto["predicted_coverage"] >= 0.99
         assert auto["coverage"] >= 0.99
         assert auto[kind] > least
 
-        # The nodes keep that plan. Nothing probes now, so the bridges see only broadcasts.
+        lab.serve(plan)
+        await_plan(lab.address, "0", 10)
+        lab.kill("serve")
         with lab.counted() as logs:
             for _ in range(50):
                 lab.broadcast(os.urandom(16), 0.1)

@@ -14,7 +14,6 @@ from support.testbeds import BRISK, LoopbackTestbed, Processes, await_plan, need
 from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.control.transport.router import Endpoint
 from mrmc_controller.measuring.observer.rate_monitor import RateMonitor
-from mrmc_controller.measuring.observer.rates import rates_in
 from mrmc_plugin.protocol.messages import Done, Probe, ReadTopology, Topology
 from mrmc_plugin.protocol.rates import RatesInUse, UseRates
 from mrmc_plugin.testbed.store import read_tables, table_path
@@ -174,7 +173,7 @@ def test_the_controller_plans_and_compares_only_at_proved_rates(bench, driver, p
         bench.start_agent(driver, node)
     monitor = RateMonitor(rates_mbps=[6, 24, 300], sources=lambda: ["a"])
     survey = monitor.take(bench.agents, 8)
-    assert rates_in(survey)[0] == proved_mbps[-1]
+    assert survey.rates_mbps[0] == proved_mbps[-1]
     assert survey.network.radios.cost[0] == bench.priced_j(proved_mbps[-1])
     assert monitor.viable_rates_mbps == proved_mbps
 
