@@ -42,7 +42,7 @@ nav:
       - baselines.md
       - planning.md
       - repair.md
-      - links.md
+      - control.md
       - paper.md
       - figures.md
   - Reference:
