@@ -5,11 +5,15 @@ import os
 import shutil
 import signal
 import socket
+from collections import Counter
 from contextlib import contextmanager, suppress
 
 import pytest
 
 from benchmarks.faults.forking import ForkedCommand
+from mrmc_controller.control.transport import remote
+from mrmc_controller.control.transport.router import Endpoint
+from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_controller.service.client import ask_controller
 from mrmc_plugin import RunError
 from mrmc_plugin.protocol import operators
@@ -136,6 +140,37 @@ def stopped(process):
         yield
     finally:
         process.send_signal(signal.SIGCONT)
+
+
+@contextmanager
+def counted(testbed):
+    """Yield a list that is filled with the agents' logs when the block ends.
+
+    Also check that the testbed's bridges counted just the frames that the agents report.
+    """
+    logs, endpoint = [], Endpoint(testbed.controller_address)
+    with remote.testbed_of(len(testbed.agents), endpoint, 30) as opened, opened() as agents:
+        before, _ = _counts_at_rest(testbed, agents)
+        yield logs
+        after, counters = _counts_at_rest(testbed, agents)
+    logs += merged_logs(counters).values()
+    reported = Counter(frame[:2] for log in logs for frame in log.frames)
+    for radio in (radio for one in counters for radio in one.radios):
+        reported[radio.node, radio.channel] += radio.messages_sent
+    assert after - before == +reported
+
+
+def _counts_at_rest(testbed, agents):
+    """Return the bridges' counts and the agents', as read while no frame went."""
+    counters = []
+
+    def counts():
+        agents.settle(with_repairs=True)
+        before = testbed.frames_sent()
+        counters.extend(agents.read_counters())
+        return before == testbed.frames_sent() and (Counter(before), counters)
+
+    return eventually(counts)
 
 
 def status_of(address, key=None):

@@ -6,9 +6,16 @@ from contextlib import closing
 
 import pytest
 from support.commands import eventually, mrmc, mrmc_json, saved
+from support.networks import drawn
+from support.stepped import SteppedTestbed
 from support.testbeds import IMPATIENT, await_plan, tcp_address
 
+from mrmc_controller.control.terms import REAL_ROUNDS
+from mrmc_controller.control.transport import remote
+from mrmc_controller.control.transport.router import Endpoint
+from mrmc_controller.inputs.experiment.settings import Experiment
 from mrmc_controller.inputs.formats.keys import read_client_key
+from mrmc_controller.running import run_experiment
 from mrmc_plugin.forwarding.frames import Frame
 from mrmc_plugin.protocol import messages, operators
 from mrmc_plugin.protocol.codec import encode
@@ -68,23 +75,23 @@ def test_a_dry_run_changes_nothing_and_its_export_works_on_the_nodes(kite):
     assert mrmc("serve", "--listen", kite.address, "--dry-run").stdout == "s: no change\n"
 
 
-def test_an_experiment_runs_on_the_testbed(kite):
-    text = 'source = "s"\nbroadcasts = 5\ninterval_s = 0.1\n[baselines]\nmcsp_backoff_s = 0.02'
-    kite.start_agents()
-    run = mrmc_json(
-        "run", saved(kite.folder / "run.toml", text), "--agents", 4, "--listen", kite.address
-    )
-    assert run["energy_is_estimate"]
-    # Whenever a broadcast is late, auto's nodes ask for it, and may be sent it a second time.
-    figures = {
-        one["algorithm"]: (one["coverage"], round(one["transmissions"] - one["replies"], 6))
-        for one in run["results"]
-    }
-    assert figures == {"auto": (1, 2), "bmmn": (1, 2), "mcsp": (1, 2), "flooding": (1, 4)}
-    auto, bmmn, *_ = run["results"]
-    beyond_data = 2 * auto["tx_energy_j"] / auto["plan"]["cost_j"] - auto["transmissions"]
-    assert -0.02 < beyond_data < 0.02 + (auto["requests"] + auto["announcements"]) / 4  # in frames
-    assert bmmn["tx_energy_j"] == pytest.approx(bmmn["plan"]["cost_j"], rel=0.01)
+def test_an_experiment_runs_on_the_testbed(tmp_path):
+    """Its clock is stepped, as nodes would pay for every broadcast that a busy machine delays."""
+    keys = {"source": "s", "broadcasts": 5, "interval_s": 0.1}
+    experiment = Experiment(**keys, baselines={"mcsp_backoff_s": 0.02})
+    with closing(SteppedTestbed(tmp_path, drawn("s>ab a>sbz b>sa z>a"))) as kite:
+        kite.start_agents()
+        with remote.testbed_of(4, Endpoint(kite.address), 5) as agents:
+            run = run_experiment(experiment, remote=agents)
+    assert run.energy_is_estimate
+    figures = {one.algorithm: (one.coverage, one.transmissions) for one in run.results}
+    assert figures.items() >= {"auto": (1, 2), "bmmn": (1, 2), "mcsp": (1, 2)}.items()
+    assert figures["flooding"] == (1, 4)
+    auto, bmmn, *_ = run.results
+    beyond_data = 2 * auto.tx_energy_j / auto.plan.cost_j - auto.transmissions
+    assert -0.02 < beyond_data < 0.02 + (auto.requests + auto.announcements) / 4  # in frames
+    assert bmmn.tx_energy_j == pytest.approx(bmmn.plan.cost_j, rel=0.01)
+    assert auto.control_frames >= 4 * REAL_ROUNDS / 5
 
 
 def test_bad_frames_are_refused_and_logged_while_forwarding_goes_on(kite):

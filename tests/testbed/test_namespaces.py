@@ -7,7 +7,7 @@ import signal
 import socket
 import time
 from collections import Counter
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import networkx as nx
@@ -23,18 +23,14 @@ from support.commands import (
     start,
     survey_of,
 )
-from support.testbeds import Processes, await_plan, needs_namespaces, status_of
+from support.testbeds import Processes, await_plan, counted, needs_namespaces, status_of
 
 from benchmarks.faults.forking import ForkingTestbed
 from benchmarks.faults.namespaces import socket_in
-from mrmc_controller.control.transport import remote
-from mrmc_controller.control.transport.router import Endpoint
 from mrmc_controller.inputs.formats.agents import read_agent_settings
 from mrmc_controller.inputs.formats.networks import read_description
-from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_controller.service.emulation import run_command
 from mrmc_plugin import Network, from_networkx, random_network, solve
-from mrmc_plugin.protocol.messages import Done, Wait
 from mrmc_plugin.testbed.store import TableFile
 
 pytestmark = needs_namespaces
@@ -88,37 +84,6 @@ class Lab(Processes):
         for file in (self.folder / "state").glob("*.tables.json"):
             assert TableFile.model_validate_json(file.read_bytes()).tables
 
-    @contextmanager
-    def counted(self):
-        """Yield a list that is filled with the agents' logs when the block ends.
-
-        Also check that the bridges counted just the frames that the agents report.
-        """
-        logs = []
-        count = len(self.testbed.namespaces)
-        with remote.testbed_of(count, Endpoint(self.address), 10) as opened, opened() as agents:
-            agents.ask_all(Wait(duration_s=0.4), Done)  # it ends after any HELLOs that are due
-            before, _ = self._counts_at_rest(agents)
-            yield logs
-            after, counters = self._counts_at_rest(agents)
-        logs += merged_logs(counters).values()
-        reported = Counter(frame[:2] for log in logs for frame in log.frames)
-        for radio in (radio for one in counters for radio in one.radios):
-            reported[radio.node, radio.channel] += radio.messages_sent
-        assert after - before == +reported
-
-    def _counts_at_rest(self, agents):
-        """Return the bridges' counts and the agents', read while no frame went."""
-        counters = []
-
-        def is_at_rest():
-            agents.settle(with_repairs=True)
-            before = self.testbed.frames_sent()
-            counters.extend(agents.read_counters())
-            return before == self.testbed.frames_sent() and [Counter(before)]
-
-        return *eventually(is_at_rest), counters
-
     def relays(self):
         status = eventually(lambda: status_of(self.address))
         return {
@@ -154,7 +119,7 @@ def test_every_broadcast_arrives_and_the_bridges_count_just_the_plan(lab):
         (file.tables[-1].node, on) for file in files for on, _ in file.tables[-1].forward
     )
     rng = random.Random(1)
-    with lab.counted() as logs:
+    with counted(lab.testbed) as logs:
         for _ in range(200):
             assert not lab.broadcast(rng.randbytes(rng.randint(8, 1200)), patience_s=60)
     sent = Counter(frame[:2] for log in logs for frame in log.frames)
@@ -226,7 +191,7 @@ def test_a_target_is_met_and_the_bridges_count_what_was_reported(tmp_path, repai
         lab.serve(plan)
         await_plan(lab.address, "0", 10)
         lab.kill("serve")
-        with lab.counted() as logs:
+        with counted(lab.testbed) as logs:
             for _ in range(50):
                 lab.broadcast(os.urandom(16), 0.1)
         assert sum(len(log.sent) for log in logs) < 50 * 9  # blind repeats would take 10 or more

@@ -182,7 +182,8 @@ def test_the_controller_plans_and_compares_only_at_proved_rates(bench, driver, p
 def test_a_service_chooses_rates_and_its_plan_sets_them(bench):
     for node in "ab":
         bench.start_agent(node=node)
-    bench.agents.close()
+    bench.agents.close()  # so that the service gets its address
+    bench.agents = AgentPool(30)
     settings = saved(bench.folder / "serve.toml", "plan.rates_mbps = [6, 24]")
     bench.start("serve", "serve", settings, "--listen", bench.address, "--source", "a")
     await_plan(bench.address, "a", 2)

@@ -69,15 +69,17 @@ def test_agents_get_the_plan_of_a_simulated_run_and_ns3_charges_them(tmp_path, s
         address = f"ipc://{tmp_path}/controller"
         source = "--source", simulated["by_source"][0]["source"]
         on_agents = "run", "--agents", AGENTS, "--listen", address, *source
-        [real] = mrmc_json(*on_agents, *keys)["results"]
+        [real] = mrmc_json(*on_agents, *keys, "--set", "discovery.probes=2")["results"]
         air = figures_in(tmp_path)
         once = "--algorithms", "auto", "--broadcasts", 1, "--set", "plan.min_delivery=0.3"
         [minimal] = mrmc_json(*on_agents, *once)["results"]
     assert real["coverage"] == simulated["coverage"] == 1
     assert minimal["plan"]["transmissions"] == simulated["transmissions"]
     sent_j = sum(radio.tx_energy_j for radio in air.radios)
-    estimated_j = 20 * seconds * (real["tx_energy_j"] + real["control"]["probe_energy_j"])
-    assert sent_j == pytest.approx(estimated_j + real["discovery_energy_j"], rel=0.15)
+    estimated_j = 20 * seconds * (real["tx_energy_j"] + real["control_energy_j"])
+    assert sent_j == pytest.approx(
+        estimated_j, rel=0.15
+    )  # but for the few probes of the run itself
     assert all(radio.rx_energy_j > 0 < radio.idle_energy_j for radio in air.radios)
     assert "J on sending" in ended[0].stdout
 

@@ -15,12 +15,9 @@ from support.commands import await_line, eventually, mrmc, saved
 from support.multicast import FIND, GROUP, OFFER, answers
 from support.networks import drawn
 from support.shared import ROOT
-from support.testbeds import BRISK, Processes, await_plan, needs_namespaces
+from support.testbeds import BRISK, Processes, await_plan, counted, needs_namespaces
 
 from benchmarks.faults.forking import ForkingTestbed
-from mrmc_controller.control.transport import remote
-from mrmc_controller.control.transport.router import Endpoint
-from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_controller.service.emulation import MRMC
 
 needs_programs = pytest.mark.skipif(
@@ -111,19 +108,9 @@ def test_ping_zeroconf_and_iperf_cross_three_hops_by_flooding_and_then_by_a_plan
 def test_the_frames_that_agents_report_are_those_that_the_bridges_count(line):
     for node in "abcd":  # or else the kernel's own chatter would straddle the counts
         line.run(node, "echo 1 > /proc/sys/net/ipv6/conf/mrmc0/disable_ipv6")
-    with (
-        remote.testbed_of(4, Endpoint(line.controller_address), 20) as open_agents,
-        open_agents() as agents,
-    ):
-        agents.settle()
-        agents.read_counters()
-        before = Counter(line.frames_sent())
+    with counted(line) as logs:
         assert len(answers(line.run("a", "ping -c 3 -i 0.2 10.77.0.4"))) == 3
-        agents.settle()
-        logs = merged_logs(agents.read_counters()).values()
-        reported = Counter(frame[:2] for log in logs for frame in log.frames)
-        assert Counter(line.frames_sent()) - before == reported
-    assert reported.total() >= 6 * 4
+    assert sum(len(log.frames) for log in logs) >= 6 * 4
 
 
 def test_two_nodes_on_one_lan_make_no_loop_and_either_can_serve_it(line, tmp_path):
