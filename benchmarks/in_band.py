@@ -21,7 +21,7 @@ NODES = "abcdef"
 LINE = ("ab", "bc", "cd", "de", "ef")
 RING = (*LINE, "fa")
 SETTLING_S = 15.0
-OUTAGE_S, WATCHED_S = 4.0, 12.0
+STREAMING_S, OUTAGE_S, WATCHED_S = 5.0, 4.0, 12.0
 
 
 def mesh(pairs: Collection[str], delivery: float = 1.0, nodes: str = NODES) -> Network:
@@ -36,8 +36,10 @@ def mesh(pairs: Collection[str], delivery: float = 1.0, nodes: str = NODES) -> N
 
 @contextmanager
 def lab_of(network: Network, *, has_traffic: bool) -> Iterator[Lab]:
-    folder = Path(tempfile.mkdtemp(prefix="mrmc-in-band-"))
-    with ForkingLab(network, folder, "", {}, has_traffic=has_traffic, is_in_band=True) as lab:
+    with (
+        tempfile.TemporaryDirectory(prefix="mrmc-in-band-") as folder,
+        ForkingLab(network, Path(folder), "", {}, has_traffic=has_traffic, is_in_band=True) as lab,
+    ):
         yield lab
 
 
@@ -48,41 +50,43 @@ def sent_so_far(lab: Lab) -> tuple[int, int]:
     return sum(one["packets"] for one in counts), sum(one["bytes"] for one in counts)
 
 
-def measure_idle_line(idle_s: float) -> None:
+def idle_line(idle_s: float) -> tuple[float, float, float]:
+    """Return the seconds until all have tables, and then the frames and the bytes in a minute."""
+    started_s = time.monotonic()
     with lab_of(mesh(LINE), has_traffic=False) as lab:
-        files = (lab.log_of(node).with_suffix(".toml") for node in NODES)
-        row("seconds until all have tables", f"{time.time() - min(map(_written_s, files)):.1f}")
+        set_up_s = time.monotonic() - started_s
         time.sleep(SETTLING_S)
         before = sent_so_far(lab)
         time.sleep(idle_s)
-        for name, old, new in zip(("frames", "bytes"), before, sent_so_far(lab), strict=True):
-            row(f"idle {name} a minute, over {idle_s:g} s", round((new - old) * 60 / idle_s))
+        frames, size = (new - old for old, new in zip(before, sent_so_far(lab), strict=True))
+    return set_up_s, frames * 60 / idle_s, size * 60 / idle_s
 
 
-def measure_fault(name: str, pairs: Collection[str], cut: str, *, returns: bool) -> None:
+def datagrams_lost(pairs: Collection[str], cut: str, *, returns: bool) -> tuple[int, int]:
+    """Cut a link under traffic. Return the datagrams that some node missed, and all those sent."""
     with lab_of(mesh(pairs), has_traffic=True) as lab:
-        time.sleep(SETTLING_S / 3)
+        time.sleep(STREAMING_S)
         since_s, first = time.monotonic(), len(lab.traffic.sent_s)
         lab.set_links(mesh(set(pairs) - {cut}))
         time.sleep(OUTAGE_S)
         if returns:
             lab.set_links(lab.network)
         time.sleep(WATCHED_S)
-        lost = len(lab.traffic.misses(since_s))
-        row(f"datagrams lost {name}", f"{lost} of {len(lab.traffic.sent_s) - first}")
-
-
-def _written_s(file: Path) -> float:
-    return file.stat().st_mtime
+        return len(lab.traffic.misses(since_s)), len(lab.traffic.sent_s) - first
 
 
 def main(idle_s: float = 600) -> None:
-    heading("Six agents, of which one has a link to the controller", "what", "figure")
+    heading("Six agents, of which only a has a link to the controller", "what", "figure")
     for cut in ("ab", "fa"):
-        measure_fault(f"in a ring that is cut at {cut}", RING, cut, returns=False)
+        lost, sent = datagrams_lost(RING, cut, returns=False)
+        row(f"datagrams lost in a ring that is cut at {cut}", f"{lost} of {sent}")
     for cut in ("ab", "cd", "ef"):
-        measure_fault(f"in a line, with {cut} out for {OUTAGE_S:g} s", LINE, cut, returns=True)
-    measure_idle_line(idle_s)
+        lost, sent = datagrams_lost(LINE, cut, returns=True)
+        row(f"datagrams lost in a line, with {cut} out for {OUTAGE_S:g} s", f"{lost} of {sent}")
+    set_up_s, frames, size = idle_line(idle_s)
+    row("seconds until all in a line have tables", f"{set_up_s:.1f}")
+    row(f"idle frames a minute, over {idle_s:g} s", round(frames))
+    row("their bytes", round(size))
 
 
 if __name__ == "__main__":
