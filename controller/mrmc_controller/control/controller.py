@@ -251,7 +251,9 @@ class Controller:
                 self.orders[source] = order._replace(version=self._versions[source])
                 unconfirmed = self._rollouts[source].changed if source in self._rollouts else 0
                 count = len(nodes) or unconfirmed
-                self._rollouts[source] = Rollout(self.orders[source], planned, count)
+                # Nodes ignore bytes that they have carried, even those of an earlier controller.
+                first = 0 if nodes else self._terms.first_epoch + MOST_ATTEMPTS * self.surveys.count
+                self._rollouts[source] = Rollout(self.orders[source], planned, count, first)
             elif source not in self._rollouts:
                 self.plans[source] = planned
         return changed

@@ -133,6 +133,7 @@ class Rollout:
     order: PlanOrder
     planned: SourcePlan
     changed: int  # nodes
+    first_attempt: int = 0  # the number that it carries
     attempts: int = 0
     due_s: float = -math.inf  # of the next attempt
 
@@ -146,7 +147,8 @@ class Rollout:
     ) -> tuple[Dispatch, float]:
         """Make an attempt. Return what to give the gateways, and for how long it takes the air."""
         links = self.planned.links
-        dispatch = Dispatch(self.order, 1, carriers_of(links.heard, gateways), 1, self.attempts)
+        attempt = self.first_attempt + self.attempts
+        dispatch = Dispatch(self.order, 1, carriers_of(links.heard, gateways), 1, attempt)
         size = len(packed(Dispatch, dispatch, naming))
         parts = math.ceil(size / LONGEST_BYTES)
         turn_s = parts * links.slot_s + 8e-6 * size / links.rates_mbps.min(initial=1e3) + late_s
