@@ -212,7 +212,9 @@ def test_a_run_through_one_gateway_charges_no_algorithm_for_its_polls(line):
     auto, flooding = run["results"]
     assert auto["coverage"] == flooding["coverage"] == 1
     assert round(auto["transmissions"] - auto["replies"], 6) == 3
-    print(auto["control"], flooding["control"], auto["control_cost"], flooding["control_cost"])
+    assert line.polls_since_last_look()
+    assert not any(flooding["control_cost"].values())
+    assert sum(auto["control_cost"].values()) > 0
 
 
 def test_an_agent_on_real_radios_takes_orders_from_the_air_only_under_a_key(tmp_path):
