@@ -34,9 +34,11 @@ from mrmc_plugin.control.pieces import Assembler, pieces_of
 from mrmc_plugin.forwarding.fields import FrameError
 from mrmc_plugin.forwarding.frames import POLL, Frame
 from mrmc_plugin.forwarding.wire_format import TYPE_AT
+from mrmc_plugin.model.energy import PowerProfile
 from mrmc_plugin.protocol.codec import ProtocolError
 from mrmc_plugin.protocol.operators import Delivery, Send
 from mrmc_plugin.protocol.polls import compressed, expanded
+from mrmc_plugin.testbed.counters import EnergyMeter
 from mrmc_plugin.testbed.diagnosis import check_node
 from mrmc_plugin.testbed.poll_relay import Ends, PollRelay
 from mrmc_plugin.testbed.settings import AgentSettings, require_keys
@@ -205,6 +207,15 @@ def test_a_gateway_relays_only_for_nodes_that_have_a_key(line):
     assert "'b' has joined" not in line.log("serve")
 
 
+def test_a_poll_is_booked_as_measurement():
+    meter = EnergyMeter(PowerProfile())
+    meter.switch(on=True)
+    meter.count_sent(Frame(POLL), length=100, airtime_s=0.001, energy_j=0.5)
+    booked = meter.take("a", 1, 16)
+    assert (booked.probe_energy_j, booked.control_energy_j, booked.tx_energy_j) == (0.5, 0, 0)
+
+
+@pytest.mark.slow
 def test_a_run_through_one_gateway_charges_no_algorithm_for_its_polls(line):
     line.start_agents()
     flags = "--algorithms", "auto,flooding", "--broadcasts", 3, "--set", "interval_s=0.1"
