@@ -97,6 +97,13 @@ def test_links_that_lead_only_away_from_the_gateway_are_flooded_and_named(tmp_pa
     assert (wired.coverage, wired.transmissions, wired.notes) == (1, 2, [])
 
 
+def test_a_plan_counts_on_no_repair_over_a_link_with_no_way_back(tmp_path):
+    one_way = on_links(tmp_path, ("sa", 0.9, 0.9), ("ab", 0.7, 0))
+    auto = simulate(algorithms=["auto"], control={"path": "wired"}, **one_way)["auto"]
+    assert auto.plan.forward["a"].count(1) > 1
+    assert auto.predicted_coverage == pytest.approx(auto.coverage, abs=0.02)
+
+
 def test_hidden_relays_that_flood_at_once_collide(tmp_path):
     data = {
         "nodes": [{"id": name, "channels": [1]} for name in "sabz"],

@@ -20,6 +20,7 @@ from mrmc_plugin.model.network import Links, Network, Radios
 
 # Fewer lost HELLOs than this are put down to other traffic, or to nodes that moved meanwhile.
 LOSSY_SHARE = 0.02
+ONE_WAY_CHANCE = 0.01  # that a link which is as good as its reverse is taken not to exist
 
 
 @dataclass
@@ -44,12 +45,19 @@ class Tally(NamedTuple):
     sent: Floats
     signal_dbm: Floats
     is_fresh: Flags  # both its ends have reported in this episode
+    heard_back: Floats  # on the reverse link
 
     @property
     def doubtful(self) -> int:
         """How many links may have lost a HELLO. After one round, that is any that heard none."""
         is_short = (self.heard < self.sent) & ((self.heard > 0) | (self.sent == 1))
         return int((is_short & self.is_fresh).sum())
+
+    @property
+    def is_only_a_way_back(self) -> Flags:
+        """Whether a link has delivered nothing, and so is clearly unlike its reverse."""
+        back = (np.minimum(self.heard_back, self.sent) + 1) / (self.sent + 2)
+        return np.logical_and(self.heard == 0, (1 - back) ** self.sent < ONE_WAY_CHANCE)
 
     @property
     def lost_share(self) -> float:
@@ -198,7 +206,7 @@ class LinkBook:
 
 def _by_link(
     rows: Floats, radios: Radios, is_member: Flags
-) -> tuple[Indices, Indices, Floats, Floats, Floats, Flags]:
+) -> tuple[Indices, Indices, Floats, Floats, Floats, Flags, Floats]:
     """Add the rows up by link, and add the reverse of each link where it has no row."""
     sender, hearer, channel = map(indices, rows[:3])
     radio, back = radios.find(sender, channel), radios.find(hearer, channel)
@@ -230,7 +238,7 @@ def _by_link(
     link_heard = np.minimum(link_heard, link_sent)
     link_radio = indices(all_keys >> 32)
     is_fresh = is_member[link_hearer] & is_member[radios.node[link_radio]]
-    return link_radio, link_hearer, link_heard, link_sent, mean_dbm, is_fresh
+    return link_radio, link_hearer, link_heard, link_sent, mean_dbm, is_fresh, sums(reverse, heard)
 
 
 def estimated(tally: Tally, *, is_lossy: bool) -> Network:
@@ -243,5 +251,6 @@ def estimated(tally: Tally, *, is_lossy: bool) -> Network:
             tally.heard, tally.sent, senders, tally.hearer, tally.signal_dbm
         )
         delivery[~tally.is_fresh & (tally.heard == 0)] = 0  # so that no plan rests on a dead node
+        delivery[tally.is_only_a_way_back] = 0  # so that none counts on requests that cannot arrive
     start = starts_from_rows(tally.radio, len(tally.radios))
     return Network(tally.nodes, tally.radios, Links(start, tally.hearer, delivery, evidence))

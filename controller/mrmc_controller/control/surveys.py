@@ -28,6 +28,7 @@ MOST_ROUNDS_WITH_REPAIR = 8
 ROUNDS_FOR_A_LOST_NODE = 8  # the call itself may have been lost, and with it all who lie behind
 FEWEST_HELLOS = 60  # that must all arrive, to show at 95% that links lose less than 5%
 FADES_S = 1.0  # over which the first rounds are spread, as a fade may last a tenth of that
+ONE_WAY_SHARE = 0.25  # of the links. With more, plans must mostly do without repair
 LOSSY_DOUBT = 0.1  # of the links, after one round. Other traffic alone leaves fewer in doubt
 # A node's report, its share of longer frames further up, and their receipts, in HELLOs. Measured
 # on the default network of 60 nodes.
@@ -203,6 +204,7 @@ class Surveys:
     def _further(self, tally: Tally, broadcasts: float, *, repairs: bool) -> int:
         """Return how many more rounds the doubts that are left are worth."""
         assert self.links
+        repairs &= bool(tally.is_only_a_way_back.sum() <= ONE_WAY_SHARE * (tally.heard > 0).sum())
         seems_lossy = self.count == 1 and tally.doubtful > LOSSY_DOUBT * len(tally.heard)
         is_unproven = self._terms.is_known_to_lose and 0 < tally.heard.sum() < FEWEST_HELLOS
         if self.is_lossy or is_unproven or (seems_lossy and self._terms.may_lose):
