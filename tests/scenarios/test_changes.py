@@ -78,14 +78,13 @@ def test_an_unusual_set_up_is_covered(what):
 
 
 @pytest.mark.parametrize("what", ["off", "ip"])
-def test_a_relay_that_the_program_fails_is_down_until_it_returns(what):
+def test_what_a_relay_misses_while_the_program_fails_it_is_repaired_when_it_returns(what):
     [auto] = measured(what).results
-    assert {one.coverage for one in later(auto, 5 - SETTLE_S, 9.5 - SETTLE_S)} == {0}
-    assert {one.coverage for one in later(auto, 11.5 - SETTLE_S)} == {1}
-    assert {one.node: set(one.misses) for one in auto.worst_served}["1"] <= {
-        "node down",
-        "stale table",
-    }
+    returns_s = 10 - SETTLE_S
+    assert auto.coverage == 1
+    for one in later(auto, 5 - SETTLE_S, returns_s - 0.5):
+        assert returns_s <= one.time_s + one.latency_s < returns_s + 2
+    assert max(one.latency_s for one in later(auto, returns_s + 1.5)) < 0.01
     assert says(auto, "IP interfaces down") == (what == "ip")
 
 

@@ -201,7 +201,6 @@ def test_a_bad_event_is_explained(events, message):
 )
 def test_every_example_runs(path):
     experiment = experiment_from(path)
-    brief = {"broadcasts": 4, "discovery": experiment.discovery.model_copy(update={"probes": 10})}
-    brief["algorithms"] = experiment.algorithms[:1]
+    brief = {"broadcasts": 10, "algorithms": experiment.algorithms[:1]}
     first = run_experiment(experiment.model_copy(update=brief)).results[0]
     assert (first.algorithm, first.coverage > 0.9) == ("auto", True)

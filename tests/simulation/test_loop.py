@@ -12,6 +12,7 @@ from mrmc_plugin import Network, RunError
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.model.generator import RandomNetwork
 from mrmc_plugin.protocol import messages
+from mrmc_plugin.protocol.programs import Carry
 
 # 802.11a at 6 Mb/s: a 20 us preamble, then 184 symbols of 4 us for 512 + 36 bytes.
 AIRTIME_S = 756e-6
@@ -101,8 +102,7 @@ def test_self_pruning_in_ns3_is_as_cheap_as_published():
 
 def test_the_simulator_refuses_what_it_cannot_do():
     pair = NetworkDescription.model_validate(in_a_row([1], [1]))
-    table = {"node": "1", "source": "0", "version": 1, "forward": [(1, 0)]}
     with environment_of(pair).open_agents() as agents:
-        with pytest.raises(RunError, match="refused a request: InstallTables is not a request"):
-            agents.ask_all(messages.InstallTables(tables=[table]), messages.TablesInstalled)
+        with pytest.raises(RunError, match="only a C.. scenario has datagrams"):
+            agents.ask_all(Carry(ports=[9]), messages.Done)
         assert len(LinkMonitor().take(agents, probes=1).nodes) == 2

@@ -91,8 +91,8 @@ def test_sources_that_would_collide_every_time_do_not(seed):
 
 def test_a_target_that_the_user_sets_is_met_for_less():
     whole, most = (
-        simulate(algorithms=["auto"], plan=plan, **FADING)["auto"]
-        for plan in ({}, {"coverage_target": 0.9})
+        simulate(algorithms=["auto"], plan=plan, discovery={"probes": 32}, **FADING)["auto"]
+        for plan in ({"work_limit": 0.3}, {"work_limit": 0.3, "coverage_target": 0.9})
     )
     assert whole.coverage > 0.998
     assert 0.89 < most.coverage < 0.97
