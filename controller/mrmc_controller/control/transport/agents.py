@@ -201,7 +201,8 @@ class AgentPool:
     def ask_all(
         self, request: Message, reply_type: type[Reply], progress: Progress | None = None
     ) -> list[Reply]:
-        return self.ask(dict.fromkeys(self.hellos, request), reply_type, progress)
+        peers = (peer for peer in self.hellos if not self._air.can_spare(peer, request))
+        return self.ask(dict.fromkeys(peers, request), reply_type, progress)
 
     def ask_host(self, node: str, request: Message, reply_type: type[Reply]) -> Reply | None:
         """Return the reply of a node's agent, or None if that agent is away or refuses."""

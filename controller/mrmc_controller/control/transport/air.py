@@ -6,6 +6,7 @@ roll call, which floods the mesh, and its hello then lays a new route.
 """
 
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -69,6 +70,7 @@ class Air:
         self._assembler = Assembler()
         self._gateway_of: dict[AirPeer, Peer] = {}  # through which its last piece came
         self._pending: dict[Peer, _Pending] = {}
+        self._renewal_due_s: dict[Peer, float] = {}  # of its lease, by a request
         self._sought: dict[str, tuple[float, float]] = {}  # by node: the next time, and the gap
 
     def send(self, peer: AirPeer, frames: Sequence[bytes]) -> bool:
@@ -82,12 +84,20 @@ class Air:
     def await_reply(self, peer: AirPeer, request: Message, hello: Hello) -> None:
         """Repeat a request that has just been sent, until it is answered."""
         duration_s = request.duration_s if isinstance(request, Wait) else 0
-        done_s = time.monotonic() + duration_s
-        self._pending[peer] = _Pending(peer, request, done_s, renewal_period_s([hello]))
+        now_s, renewal_s = time.monotonic(), renewal_period_s([hello])
+        self._renewal_due_s[peer] = now_s + renewal_s
+        self._pending[peer] = _Pending(peer, request, now_s + duration_s, renewal_s)
         self._pending[peer].postpone()
+
+    def can_spare(self, peer: Peer, request: Message) -> bool:
+        """Return whether a request would only take up the air, as time passes without it."""
+        if not (isinstance(request, Wait) and request.duration_s and not request.until_quiet):
+            return False
+        return time.monotonic() + request.duration_s < self._renewal_due_s.get(peer, -math.inf)
 
     def give_up(self, peer: Peer) -> None:
         self._pending.pop(peer, None)
+        self._renewal_due_s.pop(peer, None)
 
     def excused_until_s(self, peer: Peer) -> float:
         """Return until when an agent's silence means nothing, as it has not been asked again."""
