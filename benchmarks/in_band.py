@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import permutations
 from pathlib import Path
 
 from benchmarks.faults.forking import ForkingLab
@@ -29,7 +30,7 @@ def mesh(pairs: Collection[str], delivery: float = 1.0, nodes: str = NODES) -> N
     links = [
         {"source": u, "target": v, "delivery": delivery}
         for pair in pairs
-        for u, v in (pair, pair[::-1])
+        for u, v in permutations(pair)
     ]
     return Network.from_dict({"nodes": [{"id": v, "channels": [1]} for v in nodes], "links": links})
 
