@@ -157,7 +157,7 @@ def counted(testbed):
     reported = Counter(frame[:2] for log in logs for frame in log.frames)
     for radio in (radio for one in counters for radio in one.radios):
         reported[radio.node, radio.channel] += radio.messages_sent
-    assert after - before == +reported
+    assert after - before == +reported, (after - before, reported)
 
 
 def _counts_at_rest(testbed, agents):
