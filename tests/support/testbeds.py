@@ -17,6 +17,7 @@ from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_controller.service.client import ask_controller
 from mrmc_plugin import RunError
 from mrmc_plugin.protocol import operators
+from mrmc_plugin.protocol.messages import ReadTopology, Topology
 from support.commands import eventually, saved
 
 PERIOD_S = 0.3
@@ -154,21 +155,25 @@ def counted(testbed):
         yield logs
         after, counters = _counts_at_rest(testbed, agents)
     logs += merged_logs(counters).values()
-    reported = Counter(frame[:2] for log in logs for frame in log.frames)
+    reported = Counter(frame.node for log in logs for frame in log.frames)
     for radio in (radio for one in counters for radio in one.radios):
-        reported[radio.node, radio.channel] += radio.messages_sent
+        reported[radio.node] += radio.messages_sent
     assert after - before == +reported, (after - before, reported)
 
 
 def _counts_at_rest(testbed, agents):
-    """Return the bridges' counts and the agents', as read while no frame went."""
+    """Return each node's frames on the bridges but for polls, and the counters, as none went."""
     counters = []
 
     def counts():
         agents.settle(with_repairs=True)
-        before = testbed.frames_sent()
+        by_radio, by_node = testbed.frames_sent(), Counter()
         counters.extend(agents.read_counters())
-        return before == testbed.frames_sent() and (Counter(before), counters)
+        for reply in agents.ask_all(ReadTopology(), Topology):
+            by_node.subtract({node.id: node.poll_frames for node in reply.nodes})
+        for (node, _), frames in by_radio.items():
+            by_node[node] += frames
+        return by_radio == testbed.frames_sent() and (by_node, counters)
 
     return eventually(counts)
 

@@ -77,9 +77,7 @@ def test_agents_get_the_plan_of_a_simulated_run_and_ns3_charges_them(tmp_path, s
     assert minimal["plan"]["transmissions"] == simulated["transmissions"]
     sent_j = sum(radio.tx_energy_j for radio in air.radios)
     estimated_j = 20 * seconds * (real["tx_energy_j"] + real["control_energy_j"])
-    assert sent_j == pytest.approx(
-        estimated_j, rel=0.15
-    )  # which lacks the run's own probes
+    assert sent_j == pytest.approx(estimated_j, rel=0.15)  # which lacks the run's own probes
     assert all(radio.rx_energy_j > 0 < radio.idle_energy_j for radio in air.radios)
     assert "J on sending" in ended[0].stdout
 
