@@ -51,13 +51,13 @@ def freeze(lab: Lab, node: str) -> Repair:
 
 
 def hang_up(lab: Lab, node: str) -> Repair:
-    lab.lines[node].hang_up()
-    return lab.lines[node].restore
+    lab.line_of(node).hang_up()
+    return lab.line_of(node).restore
 
 
 def cut(lab: Lab, node: str) -> Repair:
-    lab.lines[node].lose(100)
-    return lab.lines[node].restore
+    lab.line_of(node).lose(100)
+    return lab.line_of(node).restore
 
 
 def fill_disk(lab: Lab, node: str) -> Repair:

@@ -104,6 +104,10 @@ class Lab(EmulatedTestbed):
             )
             run_in(namespace, "ip -batch -", script)
 
+    def line_of(self, node: str) -> ControlLine:
+        """Return the line by which a node reaches the controller, which may be its gateway's."""
+        return self.lines[self.source if self.is_in_band else node]
+
     def disk_of(self, node: str) -> Path:
         return self.folder / f"{self.namespaces[node]}.disk"
 
