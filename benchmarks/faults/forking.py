@@ -28,11 +28,22 @@ _REAPING = threading.Lock()  # starting one child polls all others, which two th
 
 
 class ForkedCommand:
-    """A command that is forked from a process which has done its imports. It acts as a Popen."""
+    """A command that is forked from a process which has done its imports. It acts as a Popen.
 
-    def __init__(self, words: Sequence[str], log: Path, namespace: str | None = None) -> None:
+    What it prints goes to `log` or, but for its errors, to `output`.
+    """
+
+    def __init__(
+        self,
+        words: Sequence[str],
+        log: Path,
+        namespace: str | None = None,
+        output: Path | None = None,
+    ) -> None:
         log.touch()
-        self._process = FORK_SERVER.Process(target=_run, args=(words, log, namespace))
+        self._process = FORK_SERVER.Process(
+            target=_run, args=(words, log, namespace, output or log)
+        )
         with _REAPING:
             self._process.start()
 
@@ -69,12 +80,12 @@ class ForkingLab(ForkingTestbed, Lab):
         self._controller = cast("subprocess.Popen[bytes]", controller)
 
 
-def _run(words: Sequence[str], log: Path, namespace: str | None) -> None:
+def _run(words: Sequence[str], log: Path, namespace: str | None, output: Path) -> None:
     if namespace:
         enter(namespace)
     end_with_the_parent()
-    with log.open("ab") as output:
-        os.dup2(output.fileno(), sys.stdout.fileno())
-        os.dup2(output.fileno(), sys.stderr.fileno())
+    for path, stream in ((output, sys.stdout), (log, sys.stderr)):
+        with path.open("ab") as file:
+            os.dup2(file.fileno(), stream.fileno())
     sys.argv = ["mrmc", *words]
     main()

@@ -1,12 +1,16 @@
 """Real agents and controllers as processes, on loopback."""
 
 import itertools
+import json
 import os
 import shutil
 import signal
 import socket
+import subprocess
+import tempfile
 from collections import Counter
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pytest
 
@@ -18,7 +22,7 @@ from mrmc_controller.service.client import ask_controller
 from mrmc_plugin import RunError
 from mrmc_plugin.protocol import operators
 from mrmc_plugin.protocol.messages import ReadTopology, Topology
-from support.commands import eventually, saved
+from support.commands import LIMIT_S, eventually, saved
 
 PERIOD_S = 0.3
 BRISK = f"[live]\nreport_period_s = {PERIOD_S}"
@@ -52,6 +56,26 @@ def _is_free(port, kind):
         probe.bind(("127.0.0.1", port))
         return True
     return False
+
+
+def forked(*arguments):
+    """Run a command that plans to its end, without the seconds that loading the solver takes."""
+    with tempfile.TemporaryDirectory() as folder:
+        out, err = Path(folder, "out"), Path(folder, "err")
+        command = ForkedCommand(list(map(str, arguments)), err, output=out)
+        try:
+            eventually(lambda: command.poll() is not None, LIMIT_S)
+        finally:
+            command.kill()
+        errors = err.read_text()
+        assert "Traceback" not in errors, errors
+        return subprocess.CompletedProcess(arguments, command.poll(), out.read_text(), errors)
+
+
+def forked_json(command, *arguments):
+    done = forked(command, "--json", *arguments)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
 
 
 class Processes:

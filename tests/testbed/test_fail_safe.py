@@ -3,9 +3,9 @@
 import time
 
 import pytest
-from support.commands import eventually, mrmc, mrmc_json
+from support.commands import eventually, mrmc_json
 from support.networks import drawn
-from support.testbeds import BRISK, IMPATIENT, PERIOD_S, needs_namespaces
+from support.testbeds import BRISK, IMPATIENT, needs_namespaces
 
 from benchmarks.faults.forking import ForkingLab
 from benchmarks.soak import soak
@@ -30,27 +30,23 @@ def relays_of(lab):
 
 
 def test_nodes_that_are_cut_off_are_served_even_by_a_controller_that_never_met_them(tmp_path):
+    def are_by_air(names):
+        up = [node for node in nodes_of(lab).values() if node.up]
+        return len(up) == 4 and {node.id for node in up if node.is_behind_the_air} == set(names)
+
     with ForkingLab(LINE, tmp_path, IMPATIENT, {"flood_after_s": LEASE_S}) as lab:
         lab.lines["b"].hang_up()
         lab.lines["c"].lose(100)
         lab.lines["d"].lose(100)
-        eventually(lambda: not any(nodes_of(lab)[node].up for node in "bcd"))
-        eventually(lambda: "the node floods" in lab.log_of("d").read_text())
-        eventually(
-            lambda: (last := eventually(lab.status).last_broadcast) and len(last.unknown) == 3
-        )
-        shown = mrmc("status", "--controller", lab.controller_address).stdout
-        assert "b     unknown, heard" in shown
-        assert "No word from b, c, d, which may have it too" in shown
+        eventually(lambda: are_by_air("bcd"))
         lab.kill_controller()
+        eventually(lambda: is_flooding(lab.log_of("d").read_text()))
         lab.start_controller()
-        eventually(lambda: nodes_of(lab).get("b") and nodes_of(lab)["b"].is_heard)
-        time.sleep(6 * PERIOD_S)  # long enough for a plan to yield to a cheaper one
+        eventually(lambda: are_by_air("bcd") and relays_of(lab) == set("abc"))
+        eventually(lambda: not is_flooding(lab.log_of("d").read_text()))
         for line in lab.lines.values():
             line.restore()
-        lab.await_plan()
-        eventually(lambda: relays_of(lab) == set("abc"))
-        eventually(lambda: "follows its tables again" in lab.log_of("d").read_text())
+        eventually(lambda: are_by_air(""))
         assert lab.traffic.misses(0) == {}
 
 

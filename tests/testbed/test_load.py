@@ -13,13 +13,14 @@ from functools import partial
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from support.commands import eventually, mrmc, mrmc_json
+from support.commands import eventually, mrmc_json
 from support.late_air import LateTestbed
 from support.networks import drawn
 from support.shared import ROOT
 from support.testbeds import (
     LoopbackTestbed,
     await_plan,
+    forked,
     free_ports,
     needs_namespaces,
     status_of,
@@ -212,7 +213,7 @@ def test_metrics_follow_the_testbed_and_pass_promtool(kite):
 
     names = set(re.findall(r"(?m)^# TYPE (\S+)", scraped()))
     assert names == set(re.findall(r"`(mrmc_\w+)`", (ROOT / "docs" / "operating.md").read_text()))
-    taken = mrmc("serve", "--listen", f"{kite.address}2", "--metrics", f"127.0.0.1:{port}")
+    taken = forked("serve", "--listen", f"{kite.address}2", "--metrics", f"127.0.0.1:{port}")
     assert (taken.returncode, "cannot listen on 127.0.0.1" in taken.stderr) == (2, True)
     if not shutil.which("promtool"):
         pytest.skip("promtool is not installed")

@@ -8,7 +8,7 @@ import pytest
 from support.commands import eventually, mrmc, mrmc_json, saved
 from support.networks import drawn
 from support.stepped import SteppedTestbed
-from support.testbeds import IMPATIENT, await_plan, tcp_address
+from support.testbeds import IMPATIENT, await_plan, forked, status_of, tcp_address
 
 from mrmc_controller.control.terms import REAL_ROUNDS
 from mrmc_controller.control.transport import remote
@@ -61,7 +61,7 @@ def test_from_flooding_to_a_plan_that_outlives_every_process(kite):
 def test_a_dry_run_changes_nothing_and_its_export_works_on_the_nodes(kite):
     kite.start_agents()
     exported = kite.folder / "exported"
-    done = mrmc(
+    done = forked(
         "serve", "--listen", kite.address, "--source", "s", "--dry-run", "--export", exported
     )
     assert "s: would move to version 1" in done.stdout
@@ -72,7 +72,7 @@ def test_a_dry_run_changes_nothing_and_its_export_works_on_the_nodes(kite):
         kite.kill(node)
     exported.replace(kite.folder / "state")
     kite.start_agents()
-    assert mrmc("serve", "--listen", kite.address, "--dry-run").stdout == "s: no change\n"
+    assert forked("serve", "--listen", kite.address, "--dry-run").stdout == "s: no change\n"
 
 
 def test_an_experiment_runs_on_the_testbed(tmp_path):
@@ -160,6 +160,10 @@ def test_a_silent_agent_is_dropped_and_holds_up_no_other(kite):
     eventually(lambda: "Agent 'b' has stalled" in kite.log("serve"))
     sent = mrmc_json("send", "on", "--source", "s", "--controller", kite.address)
     assert (sent["received"], sent["missed"], sent["unknown"]) == (["a", "z"], ["b"], ["b"])
+    eventually(lambda: status_of(kite.address).nodes[1].is_heard is False)
+    shown = mrmc("status", "--controller", kite.address).stdout
+    assert "b     unknown, silent" in shown
+    assert "No word from b, which may have it too" in shown
     kite.running["b"].send_signal(signal.SIGCONT)
     assert await_plan(kite.address, "s", 4)
 

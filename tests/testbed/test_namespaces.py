@@ -18,12 +18,18 @@ from support.commands import (
     eventually,
     finish,
     mrmc,
-    mrmc_json,
     saved,
     start,
     survey_of,
 )
-from support.testbeds import Processes, await_plan, counted, needs_namespaces, status_of
+from support.testbeds import (
+    Processes,
+    await_plan,
+    counted,
+    forked_json,
+    needs_namespaces,
+    status_of,
+)
 
 from benchmarks.faults.forking import ForkingTestbed
 from benchmarks.faults.namespaces import socket_in
@@ -183,7 +189,7 @@ def test_a_target_is_met_and_the_bridges_count_what_was_reported(tmp_path, repai
         text = 'algorithms = ["auto"]\nbroadcasts = 400\ninterval_s = 0.025\n'
         plan = f"[plan]\ncoverage_target = 0.99\nrepair = {repair}"
         experiment = saved(tmp_path / "run.toml", text + plan)
-        [auto] = mrmc_json("run", experiment, "--agents", 10, "--listen", lab.address)["results"]
+        [auto] = forked_json("run", experiment, "--agents", 10, "--listen", lab.address)["results"]
         assert auto["predicted_coverage"] >= 0.99
         assert auto["coverage"] >= 0.99
         assert auto[kind] > least
@@ -229,7 +235,7 @@ def test_the_relay_rules_send_what_the_solver_says(tmp_path):
         lab.open()
         text = 'algorithms = ["smpr", "ecds"]\nbroadcasts = 5\ninterval_s = 0.2\n'
         text += "discovery.probes = 4\nbaselines.backoff_s = { smpr = 0.02, ecds = 0.02 }"
-        run = mrmc_json(
+        run = forked_json(
             "run", saved(tmp_path / "run.toml", text), "--agents", 7, "--listen", lab.address
         )
     for result in run["results"]:

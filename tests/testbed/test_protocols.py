@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from support import protocols
 from support.commands import eventually, finish, mrmc, saved, start
-from support.testbeds import LoopbackTestbed, needs_namespaces
+from support.testbeds import LoopbackTestbed, forked, needs_namespaces
 
 from mrmc_controller.service.emulation import EmulatedTestbed
 from mrmc_plugin import Network
@@ -37,7 +37,7 @@ def test_one_protocol_sends_the_same_frames_in_ns3_and_in_namespaces(tmp_path):
     testbed.protocols = {"named": NAMED}
     with closing(testbed):
         testbed.start()
-        real = mrmc("run", "--agents", 5, "--listen", testbed.controller_address, *flags)
+        real = forked("run", "--agents", 5, "--listen", testbed.controller_address, *flags)
     in_ns3, on_linux = (json.loads(one.stdout)["results"][0] for one in (simulated, real))
     assert frames_of(on_linux) == frames_of(in_ns3)
     assert on_linux["control_bytes"] == in_ns3["control_bytes"]

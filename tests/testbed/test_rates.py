@@ -63,9 +63,15 @@ class Bench(Processes):
 
     def booked_j(self):
         """The energy that the agent books for one full probe."""
-        self.agents.read_counters()
-        self.agents.ask_all(Probe(rounds=1), Done)
-        return self.agents.read_counters()[0].radios[0].probe_energy_j
+
+        def alone():  # as a new gateway's roll call is booked with the probes
+            polls = self.report().poll_frames
+            self.agents.read_counters()
+            self.agents.ask_all(Probe(rounds=1), Done)
+            [radio] = self.agents.read_counters()[0].radios
+            return self.report().poll_frames == polls and radio.probe_energy_j
+
+        return eventually(alone)
 
     def priced_j(self, rate_mbps):
         """What a full probe takes at a rate, near enough to tell the rates apart."""

@@ -8,7 +8,15 @@ from contextlib import closing
 import pytest
 from support.commands import eventually, mrmc, mrmc_json, saved
 from support.networks import drawn
-from support.testbeds import LoopbackTestbed, await_plan, status_of, stopped, tcp_address
+from support.testbeds import (
+    LoopbackTestbed,
+    await_plan,
+    forked,
+    forked_json,
+    status_of,
+    stopped,
+    tcp_address,
+)
 
 from benchmarks.flooder import FORCE_RECEIVE_BUFFER
 from mrmc_plugin.forwarding.frames import Frame
@@ -39,11 +47,11 @@ def test_an_agent_joins_after_each_kind_of_refused_handshake_and_logs_it_once(ki
 def test_a_taken_address_is_refused_and_a_stale_one_is_not(kite):
     kite.start("serve", "serve", "--listen", kite.address)
     eventually(lambda: status_of(kite.address))
-    second = mrmc("serve", "--listen", kite.address)
+    second = forked("serve", "--listen", kite.address)
     assert (second.returncode, "Address already in use" in second.stderr) == (2, True)
     assert status_of(kite.address)
     notes = saved(kite.folder / "notes", "mine")
-    assert "is no socket" in mrmc("serve", "--listen", f"ipc://{notes}").stderr
+    assert "is no socket" in forked("serve", "--listen", f"ipc://{notes}").stderr
     assert notes.read_text() == "mine"
 
 
@@ -138,6 +146,6 @@ def test_a_clock_that_is_a_year_behind_is_corrected(kite):
     kite.running["z"] = subprocess.Popen(command, stderr=subprocess.DEVNULL)
     text = 'source = "z"\nbroadcasts = 5\ninterval_s = 0.1\nalgorithms = ["auto"]'
     experiment = saved(kite.folder / "run.toml", text)
-    [auto] = mrmc_json("run", experiment, "--agents", 4, "--listen", kite.address)["results"]
+    [auto] = forked_json("run", experiment, "--agents", 4, "--listen", kite.address)["results"]
     assert 0 < auto["latency_s"] < 1
     assert "The nodes' clocks disagree" in auto["notes"][0]

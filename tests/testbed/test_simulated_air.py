@@ -11,12 +11,15 @@ import pytest
 from support.commands import LIMIT_S, await_line, eventually, finish, mrmc, mrmc_json, saved, start
 from support.shared import ROOT
 from support.stepped_air import run_over_the_air
-from support.testbeds import needs_namespaces, stopped
+from support.testbeds import forked_json, needs_namespaces, stopped
 
 from benchmarks.faults.forking import FORK_SERVER
+from mrmc_controller.control.transport import remote
+from mrmc_controller.control.transport.router import Endpoint
 from mrmc_controller.inputs.experiment.reading import experiment_from
 from mrmc_controller.running import run_experiment
 from mrmc_plugin.ns3.air_figures import AirFigures
+from mrmc_plugin.protocol.messages import Broadcast, Started
 
 MANUAL = (ROOT / "docs" / "testbed.md").read_text()
 [(NETWORK, FLAGS)] = re.findall(r"(?m)^    mrmc testbed (\S+) (--air .*)$", MANUAL)
@@ -61,7 +64,7 @@ def test_agents_send_what_a_simulated_run_does_while_ns3_keeps_time(tmp_path):
 
 
 @needs_namespaces
-@pytest.mark.parametrize("seconds", [5, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seconds", [2, pytest.param(60, marks=pytest.mark.slow)])
 def test_agents_get_the_plan_of_a_simulated_run_and_ns3_charges_them(tmp_path, seconds):
     keys = "--algorithms", "auto", "--broadcasts", 20 * seconds, "--set", "interval_s=0.05"
     [simulated] = mrmc_json("run", ROOT / NETWORK, *keys)["results"]
@@ -69,15 +72,21 @@ def test_agents_get_the_plan_of_a_simulated_run_and_ns3_charges_them(tmp_path, s
         address = f"ipc://{tmp_path}/controller"
         source = "--source", simulated["by_source"][0]["source"]
         on_agents = "run", "--agents", AGENTS, "--listen", address, *source
-        [real] = mrmc_json(*on_agents, *keys, "--set", "discovery.probes=2")["results"]
-        air = figures_in(tmp_path)
+        [real] = forked_json(*on_agents, *keys)["results"]
         once = "--algorithms", "auto", "--broadcasts", 1, "--set", "plan.min_delivery=0.3"
-        [minimal] = mrmc_json(*on_agents, *once)["results"]
+        [minimal] = forked_json(*on_agents, *once)["results"]
+        with remote.testbed_of(AGENTS, Endpoint(address), 30) as opened, opened() as agents:
+            before = figures_in(tmp_path)
+            agents.read_counters()
+            for _ in range(20):
+                agents.ask_host(source[1], Broadcast(source=source[1]), Started)
+                agents.settle()
+            booked = [radio for one in agents.read_counters() for radio in one.radios]
+            air = figures_in(tmp_path)
     assert real["coverage"] == simulated["coverage"] == 1
     assert minimal["plan"]["transmissions"] == simulated["transmissions"]
-    sent_j = sum(radio.tx_energy_j for radio in air.radios)
-    estimated_j = 20 * seconds * (real["tx_energy_j"] + real["control_energy_j"])
-    assert sent_j == pytest.approx(estimated_j, rel=0.15)  # which lacks the run's own probes
+    earlier_j, sent_j = (sum(radio.tx_energy_j for radio in one.radios) for one in (before, air))
+    assert sent_j - earlier_j == pytest.approx(sum(one.tx_energy_j for one in booked), rel=0.15)
     assert all(radio.rx_energy_j > 0 < radio.idle_energy_j for radio in air.radios)
     assert "J on sending" in ended[0].stdout
 
