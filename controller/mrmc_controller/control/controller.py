@@ -236,7 +236,8 @@ class Controller:
         notice_frames *= self.planning.algorithm.replans
         changed = set()
         plans = self.planning.plans_on(self._links, self.sources)
-        if lasted_s and self._terms.may_change:
+        # Without the stream's pace, a debt of its first broadcast would be taken for one of each.
+        if lasted_s and self._terms.may_change and self._terms.interval_s:
             self._review(plans.values(), lasted_s)
         for source, planned in plans.items():
             order = order_of(planned, self.gateways, notice_frames, sets_rates=bool(self.rates))
@@ -250,7 +251,9 @@ class Controller:
                 self.orders[source] = order._replace(version=self._versions[source])
                 unconfirmed = self._rollouts[source].changed if source in self._rollouts else 0
                 count = len(nodes) or unconfirmed
-                self._rollouts[source] = Rollout(self.orders[source], planned, count)
+                # Nodes ignore bytes that they have carried, even those of an earlier controller.
+                first = 0 if nodes else self._terms.first_epoch + MOST_ATTEMPTS * self.surveys.count
+                self._rollouts[source] = Rollout(self.orders[source], planned, count, first)
             elif source not in self._rollouts:
                 self.plans[source] = planned
         return changed
