@@ -109,7 +109,7 @@ def test_odd_names_stay_text(page, tmp_path):
     events = f'[[events]]\nat_s = 1.5\nnode = "{ODD_NAMES[2]}"\naction = "fail"'
     experiment = saved(
         tmp_path / "e.toml",
-        f'algorithms = ["auto", "mcsp"]\nbroadcasts = 3\n{events}\n[network]\nfile = "odd.json"',
+        f'broadcasts = 3\n{events}\n[network]\nfile = "odd.json"',
     )
     assert mrmc("run", experiment, "--out", tmp_path).returncode == 0
     page.open(tmp_path, width_px=360)

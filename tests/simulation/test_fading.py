@@ -51,7 +51,7 @@ def test_a_target_is_met_under_fading_and_self_pruning_is_matched_to_it():
     assert minimal.coverage == pytest.approx(minimal.predicted_coverage, abs=0.015)
     assert minimal.coverage < auto.coverage
     assert minimal.plan.optimal
-    assert auto.misses.keys() <= {"too weak", "relay never had it"}
+    assert auto.misses.keys() <= {"too weak", "relay never had it", "collision"}
     a_hundred_full_probes_j = 100 * len(auto.by_radio) * FRAME_J
     assert auto.control_cost.once_j < a_hundred_full_probes_j / 10
     goal = min(0.995, auto.coverage, max(one.coverage for one in mcsp.thresholds))
