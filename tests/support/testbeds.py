@@ -5,14 +5,19 @@ import os
 import shutil
 import signal
 import socket
+from collections import Counter
 from contextlib import contextmanager, suppress
 
 import pytest
 
 from benchmarks.faults.forking import ForkedCommand
+from mrmc_controller.control.transport import remote
+from mrmc_controller.control.transport.router import Endpoint
+from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_controller.service.client import ask_controller
 from mrmc_plugin import RunError
 from mrmc_plugin.protocol import operators
+from mrmc_plugin.protocol.messages import ReadTopology, Topology
 from support.commands import eventually, saved
 
 PERIOD_S = 0.3
@@ -136,6 +141,41 @@ def stopped(process):
         yield
     finally:
         process.send_signal(signal.SIGCONT)
+
+
+@contextmanager
+def counted(testbed):
+    """Yield a list that is filled with the agents' logs when the block ends.
+
+    Also check that the testbed's bridges counted just the frames that the agents report.
+    """
+    logs, endpoint = [], Endpoint(testbed.controller_address)
+    with remote.testbed_of(len(testbed.agents), endpoint, 30) as opened, opened() as agents:
+        before, _ = _counts_at_rest(testbed, agents)
+        yield logs
+        after, counters = _counts_at_rest(testbed, agents)
+    logs += merged_logs(counters).values()
+    reported = Counter(frame.node for log in logs for frame in log.frames)
+    for radio in (radio for one in counters for radio in one.radios):
+        reported[radio.node] += radio.messages_sent
+    assert after - before == +reported, (after - before, reported)
+
+
+def _counts_at_rest(testbed, agents):
+    """Return each node's frames on the bridges but for polls, and the counters, as none went."""
+    counters = []
+
+    def counts():
+        agents.settle(with_repairs=True)
+        by_radio, by_node = testbed.frames_sent(), Counter()
+        counters.extend(agents.read_counters())
+        for reply in agents.ask_all(ReadTopology(), Topology):
+            by_node.subtract({node.id: node.poll_frames for node in reply.nodes})
+        for (node, _), frames in by_radio.items():
+            by_node[node] += frames
+        return by_radio == testbed.frames_sent() and (by_node, counters)
+
+    return eventually(counts)
 
 
 def status_of(address, key=None):
