@@ -34,7 +34,9 @@ class Courier:
     def __init__(
         self, station: Station, routes: Callable[[], Sequence[Link]], kept: int = PIECES_KEPT
     ) -> None:
-        self.senders: set[str] = set()  # whose own notes have come since it began to hold
+        self.senders: set[str] = (
+            set()
+        )  # whose notes it has heard, by any way, since it began to hold
         self.is_heard = False  # a neighbour has given a receipt
         self._station = station
         self._platform = station.platform
@@ -85,8 +87,7 @@ class Courier:
 
     def take_parcel(self, parcel: Parcel, frame: Frame) -> None:
         """Take over a neighbour's pieces, unless they are meant for another."""
-        if any(one.origin == frame.sender and one.is_last for one in parcel.pieces):
-            self.senders.add(frame.sender)
+        self.senders.update(one.origin for one in parcel.pieces if one.is_last)
         if parcel.to == self._station.name:
             received = Received(frame.sender, parcel.serial)
             if parcel.can_wait and self._is_holding:

@@ -183,12 +183,11 @@ class Controller:
         if self.rates and (not self._links or self.rates.is_outdated(self._links, self.sources)):
             self._links = yield from self.rates.choose(surveys, self.sources)
         self._is_surveying = False
-        lasted_s = self._now_s - self._surveyed_s
         self._drawn_s = self._surveyed_s = self._now_s
         self._survey_took_s = self._now_s - started_s
         survey_frames = surveys.frames_of(surveys.rounds)
         self._debts.survey_frames = survey_frames
-        changed = self._plan(lasted_s=lasted_s)
+        changed = self._plan(may_fall_back=True)
         self._debts = self._debts.after_survey(
             survey_frames, unchanged=self.orders.keys() - changed
         )
@@ -224,11 +223,8 @@ class Controller:
         )
         return period_s if self._now_s + 1.5 * period_s < self._ends_s else math.inf
 
-    def _plan(self, lasted_s: float = 0.0) -> set[str]:
-        """Plan for each source on the latest map, and return those whose nodes must be told.
-
-        After a survey, the plans before it have `lasted_s`.
-        """
+    def _plan(self, *, may_fall_back: bool = False) -> set[str]:
+        """Plan for each source on the latest map, and return those whose nodes must be told."""
         assert self._links
         self._wants_plans = False
         fewest = 1 if self.gateways >= set(self._links.network.nodes) else FEWEST_NOTICE_FRAMES
@@ -237,8 +233,8 @@ class Controller:
         changed = set()
         plans = self.planning.plans_on(self._links, self.sources)
         # Without the stream's pace, a debt of its first broadcast would be taken for one of each.
-        if lasted_s and self._terms.may_change and self._terms.interval_s:
-            self._review(plans.values(), lasted_s)
+        if may_fall_back and self._terms.may_change and self._terms.interval_s:
+            self._review(plans.values(), self._terms.interval_s / len(self.sources))
         for source, planned in plans.items():
             order = order_of(planned, self.gateways, notice_frames, sets_rates=bool(self.rates))
             if rule := self._fallback.terms:
@@ -258,10 +254,10 @@ class Controller:
                 self.plans[source] = planned
         return changed
 
-    def _review(self, plans: Collection[SourcePlan], lasted_s: float) -> None:
+    def _review(self, plans: Collection[SourcePlan], gap_s: float) -> None:
         """Put the nodes under the local rule, or take them back, if that will cost less."""
         was_by_rule = bool(self._fallback.terms)
-        self._fallback.review(plans, self._debts, lasted_s, self._ends_s - self._now_s)
+        self._fallback.review(plans, self._debts, gap_s, self._ends_s - self._now_s)
         if was_by_rule != bool(self._fallback.terms):
             self.events.append(ControlEvent(self._now_s, "plan" if was_by_rule else "rule"))
 

@@ -7,7 +7,7 @@ from mrmc_controller.control.debts import Debts
 from mrmc_controller.control.planning import SourcePlan
 from mrmc_controller.inputs.experiment.settings import HELLO_PACES_S
 from mrmc_plugin.algorithms import RELAY_RULES
-from mrmc_plugin.control.orders import LOCAL_RULE, RuleTerms
+from mrmc_plugin.control.orders import LOCAL_RULE, RULE_SETTLE_S, RuleTerms
 
 # What the rule spends, as measured on the default network with nodes at 8 and at 25 m/s.
 RULE_FRAMES_PER_PLANNED = 2.3  # with its repairs
@@ -28,14 +28,16 @@ class Fallback:
         self._patience = SPENDING_FOR_A_TRY
 
     def review(
-        self, plans: Collection[SourcePlan], debts: Debts, lasted_s: float, left_s: float
+        self, plans: Collection[SourcePlan], debts: Debts, gap_s: float, left_s: float
     ) -> None:
-        """Choose between the rule and these fresh plans, whose forerunners left these debts."""
+        """Choose between the rule and these fresh plans, whose forerunners left these debts.
+
+        A broadcast starts every `gap_s`, for `left_s` more.
+        """
         if self.terms or not (plans and debts.broadcasts):
             self.terms = None
             return
         links = next(iter(plans)).links
-        gap_s = lasted_s / debts.broadcasts
         planned = sum(len(one.plan.scheme.transmissions) for one in plans) / len(plans)
         by_plan = planned + (debts.frames + debts.survey_frames) / debts.broadcasts
 
@@ -46,9 +48,11 @@ class Fallback:
 
         switching = OPENING_ROUNDS * one_round + debts.survey_frames
         lasts_s = self._patience * switching / by_rule * gap_s
-        gain = (by_plan - by_rule) * min(lasts_s, left_s) / gap_s
-        latency_s = max(map(_depth, plans)) * RELAY_RULES[LOCAL_RULE].backoff_s
-        if gain > switching and latency_s < self._deadline_s:
+        gain = (by_plan - by_rule) * max(0, min(lasts_s, left_s) - RULE_SETTLE_S) / gap_s
+        backoff_s = RELAY_RULES[LOCAL_RULE].backoff_s
+        latency_s = max(map(_depth, plans)) * backoff_s
+        keeps_order = gap_s > backoff_s  # or else nodes would ask for frames that are on their way
+        if gain > switching and keeps_order and latency_s < self._deadline_s:
             is_lossy = not links.network.is_lossless
             self.terms = RuleTerms(
                 hello_s, math.ceil(1000 * latency_s), LOSSY_MIN_DELIVERY * is_lossy
