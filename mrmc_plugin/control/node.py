@@ -90,7 +90,7 @@ class ControlNode:
         match message := message_in(frame.payload, self._station.naming):
             case Hello():
                 self._surveyor.hear(message, frame, signal_dbm)
-                self.await_plan()
+                self._await_surveys_plan()
             case Parcel():
                 self._courier.take_parcel(message, frame)
             case Receipt():
@@ -185,7 +185,11 @@ class ControlNode:
     def _choose_helpers(self) -> None:
         for follower in self._followers.values():
             follower.choose_helpers()
-        self.await_plan()
+        self._await_surveys_plan()
+
+    def _await_surveys_plan(self) -> None:
+        if not self._surveyor.is_pulse:  # no plan follows one, so calls must go on thinning out
+            self.await_plan()
 
     def _take_on(self, frame: Frame, call: Call) -> None:
         """Serve a caller, and tell the controller of one that its plans may not reach."""

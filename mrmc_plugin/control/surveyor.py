@@ -56,6 +56,11 @@ class Surveyor:
         return self._call.epoch if self._call else None
 
     @property
+    def is_pulse(self) -> bool:
+        """Whether the latest call was only a pulse."""
+        return bool(self._call and self._call.is_pulse)
+
+    @property
     def round_s(self) -> float:
         """The time in which every node has a turn."""
         return self._station.naming.turns * self._station.turn_s

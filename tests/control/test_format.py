@@ -228,6 +228,17 @@ def test_a_node_still_reports_after_an_order_that_makes_no_sense(frames):
     assert messages.Parcel in {type(message_in(frame.payload, BY_NAME)) for frame in sent}
 
 
+def test_pulses_do_not_make_a_node_without_a_plan_call_more_often():
+    pulses = [frame_of(Hello(CALL._replace(epoch=n, is_pulse=True), 0)) for n in range(40)]
+    silence = [Frame(CONTROL, 1, "a")] * len(pulses)
+
+    def calls_after(frames):
+        sent = after_hearing(frames, pause_s=7.5).sent
+        return sum(isinstance(message_in(one.payload, BY_NAME), messages.Call) for one in sent)
+
+    assert 0 < calls_after(pulses) < 1.2 * calls_after(silence)
+
+
 def capture_of(frames, file):
     """Write frames as a pcap file of Ethernet."""
     packets = (b"\xff" * 6 + bytes(6) + b"\x88\xb5" + pack(frame) for frame in frames)
