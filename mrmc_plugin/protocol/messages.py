@@ -277,9 +277,13 @@ class Topology(Message):
 # Forwarding
 
 
-class UsePlan(Record):
-    """The version and the slot timing with which a source stamps its broadcasts."""
+class UsePlan(Message):
+    """The version and the slot timing with which a source stamps its broadcasts.
 
+    It is no request. Files of tables hold it in this form.
+    """
+
+    type: Literal["use_plan"] = "use_plan"
     source: str
     version: Version
     slot_s: PositiveFloat

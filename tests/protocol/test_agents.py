@@ -141,7 +141,7 @@ def test_another_version_is_refused_under_its_own_header(agents, caplog, header,
     assert reason in caplog.text
 
 
-@given(place=st.integers(0, 130), noise=st.binary(max_size=4))
+@given(place=st.integers(0, 160), noise=st.binary(max_size=4))
 def test_a_damaged_message_is_refused_or_still_valid(place, noise):
     plan = messages.UsePlan(source="a", version=3, slot_s=0.5, slots_per_cycle=1)
     header, body = encode(messages.TablesHeld(tables=[], plans=[plan]))

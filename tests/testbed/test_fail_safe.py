@@ -34,7 +34,8 @@ def test_nodes_that_are_cut_off_are_served_even_by_a_controller_that_never_met_t
         up = [node for node in nodes_of(lab).values() if node.up]
         return len(up) == 4 and {node.id for node in up if node.is_behind_the_air} == set(names)
 
-    with ForkingLab(LINE, tmp_path, IMPATIENT, {"flood_after_s": LEASE_S}) as lab:
+    keys = {"flood_after_s": LEASE_S, "silence_limit_s": 2}
+    with ForkingLab(LINE, tmp_path, IMPATIENT, keys) as lab:
         lab.lines["b"].hang_up()
         lab.lines["c"].lose(100)
         lab.lines["d"].lose(100)

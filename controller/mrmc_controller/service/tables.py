@@ -15,7 +15,7 @@ def order_held(plan: UsePlan, tables: Mapping[str, ForwardingTable]) -> PlanOrde
     """Return the order that the nodes follow, as far as their tables tell."""
     repair = tables[plan.source].repair if plan.source in tables else None
     return PlanOrder(
-        **plan.model_dump(),
+        **plan.model_dump(exclude={"request", "type"}),
         members=frozenset(tables),
         roles=tuple(
             Role(node, one.forward, repeat=one.repeat, confirm=one.confirm)
