@@ -107,6 +107,8 @@ class Host:
         """Return a data frame as a protocol sees it, or None if it is from before this host."""
         source = self._peers.get(frame.source)
         sequence = frame.sequence - self.hosted.first_sequence
+        if not self.hosted.first_sequence:  # a real source then goes on from a number of its own
+            sequence %= SEQUENCES
         if not (source and 0 <= sequence < SEQUENCES):
             return None
         return Data(source[0], sequence, frame.payload, frame.header, frame)
