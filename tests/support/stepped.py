@@ -22,7 +22,7 @@ from mrmc_controller.control.transport.agents import AgentPool
 from mrmc_controller.control.transport.router import Endpoint, RouterSocket
 from mrmc_controller.inputs.formats.agents import read_agent_settings
 from mrmc_controller.service.server import Server
-from mrmc_plugin.testbed import agent, control, linux_node, loop, recorder, send_queue
+from mrmc_plugin.testbed import agent, control, linux_node, loop, protocols, recorder, send_queue
 from support.testbeds import LoopbackTestbed
 
 US_PER_S = 1_000_000
@@ -194,7 +194,7 @@ def _step_the_time(patches, clock):
 
     patches.setattr(loop, "select", SimpleNamespace(poll=Poll, POLLIN=select.POLLIN))
     patches.setattr(RouterSocket, "has_waiting", has_waiting)
-    for platform in (linux_node.LinuxNode, control.LinuxPlatform):
+    for platform in (linux_node.LinuxNode, control.LinuxPlatform, protocols.LinuxProtocols):
         patches.setattr(platform, "now_s", clock.now_s)
     for module in (time, loop, send_queue):
         patches.setattr(module, "monotonic", clock.now_s)

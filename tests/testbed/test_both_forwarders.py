@@ -16,7 +16,7 @@ from mrmc_controller.measuring.metrics.ledger import merged_logs
 from mrmc_plugin import Network
 from mrmc_plugin.control.layout import packed
 from mrmc_plugin.control.naming import ByName, ByNumber
-from mrmc_plugin.control.orders import Dispatch, PlanOrder, Role
+from mrmc_plugin.control.orders import Dispatch, PlanOrder, Role, RuleTerms
 from mrmc_plugin.model.description import NetworkDescription
 from mrmc_plugin.protocol import messages
 from mrmc_plugin.protocol.control import UseControl
@@ -60,8 +60,8 @@ CASES = {
 class Dictator:
     """Stands in for a controller, and sends one plan."""
 
-    def __init__(self, roles, naming):
-        plan = PlanOrder("s", 1, SLOT_S, CYCLE, frozenset("saz"), tuple(roles))
+    def __init__(self, roles, naming, rule):
+        plan = PlanOrder("s", 1, SLOT_S, CYCLE, frozenset("saz"), tuple(roles), rule=rule)
         self._dispatches = [packed(Dispatch, Dispatch(plan), naming)] if roles else []
 
     def step(self, _now_s, _mail):
@@ -85,15 +85,26 @@ def agents(request, tmp_path):
         yield pool
 
 
-@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-def test_a_forwarder_sends_just_these_frames(agents, case):
+def broadcast_under(agents, roles, rule=None):
+    """Put a plan in force, and return the log of one broadcast."""
     naming = ByName() if agents.is_real else ByNumber(agents.known_nodes)
     agents.ask_all(UseControl(), messages.Done)
-    agents.post = Post(agents, Dictator(case.roles, naming), naming)
-    agents.ask_all(messages.Wait(duration_s=0.1), messages.Done)
+    agents.post = Post(agents, Dictator(roles, naming, rule), naming)
+    agents.ask_all(messages.Wait(duration_s=3 if rule else 0.1), messages.Done)
     agents.ask_host("s", messages.Broadcast(source="s", payload=b"x"), messages.Started)
     agents.settle()
     [log] = merged_logs(agents.read_counters()).values()
+    return log
+
+
+def test_the_local_rule_takes_over_from_a_plan_s_relays(agents):
+    log = broadcast_under(agents, [S], RuleTerms(hello_s=10, wait_ms=100))
+    assert sorted(one[:2] for one in log.sent) == [("a", 2), ("s", 1)]
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_a_forwarder_sends_just_these_frames(agents, case):
+    log = broadcast_under(agents, case.roles)
 
     def listed(frames):
         slots = ((round((one.time_s - log.started_s) / SLOT_S), one) for one in frames)
