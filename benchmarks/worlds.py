@@ -1,6 +1,6 @@
 """All that `auto` sends over all that a baseline does, on 60 nodes that stand, fade or move.
 
-python -m benchmarks.worlds [WORLD ...] [--against NAME] [--seeds 401 402]
+python -m benchmarks.worlds [WORLD ...] [--against NAME] [--seeds 411 412]
 """
 
 import argparse
@@ -29,7 +29,7 @@ BASELINES: dict[str, dict[str, Any]] = {
     "mcsp-bitmap": {"algorithms": ["auto", "mcsp-bitmap"]},
     "mcsp-repairs": {"algorithms": ["auto", "mcsp"], "baselines": {"repair": True}},
 }
-SEEDS = 401, 402, 403, 404, 405
+SEEDS = 411, 412, 413, 414, 415
 
 
 def main() -> None:
