@@ -139,7 +139,7 @@ def test_walking_nodes_stay_covered_unless_the_plan_is_frozen():
     assert auto.coverage >= mcsp.coverage - 0.005
     assert auto.tx_energy_j < mcsp.tx_energy_j  # with its repairs and grafts
     assert frozen.coverage < auto.coverage - 0.02
-    assert auto.control.reports > mcsp.control.reports == 0
+    assert auto.control.events != mcsp.control.events == []
     assert not frozen.control.plan_changes
 
 

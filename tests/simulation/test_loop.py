@@ -103,6 +103,6 @@ def test_self_pruning_in_ns3_is_as_cheap_as_published():
 def test_the_simulator_refuses_what_it_cannot_do():
     pair = NetworkDescription.model_validate(in_a_row([1], [1]))
     with environment_of(pair).open_agents() as agents:
-        with pytest.raises(RunError, match="only a C.. scenario has datagrams"):
+        with pytest.raises(RunError, match="has datagrams of its own to carry"):
             agents.ask_all(Carry(ports=[9]), messages.Done)
         assert len(LinkMonitor().take(agents, probes=1).nodes) == 2
