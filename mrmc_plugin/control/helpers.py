@@ -32,7 +32,7 @@ def repair_for(
         return None
     role, deadline_s = plan.roles.get(node, Role(node)), terms.deadline_ms / 1000
     links = list(links)
-    links = [one for one in links if not is_left_out(one.node, plan.order)] or links
+    links = [one for one in links if _may_help(one.node, plan.order)] or links
     waits_ms = {one.node: plan.roles[one.node].wait_ms for one in links if _relays(one.node, plan)}
     if role.forward:
         wait_s = role.wait_ms / 1000
@@ -57,6 +57,12 @@ def is_left_out(node: str, order: PlanOrder) -> bool:
     """Return whether a plan's low target does without a node."""
     unrepaired = order.repair.unrepaired if order.repair else frozenset()
     return node in unrepaired or bool(unrepaired and node not in order.members)
+
+
+def _may_help(node: str, order: PlanOrder) -> bool:
+    """Return whether a node mostly has the broadcasts, as even one that never asks may."""
+    is_served = order.repair and node in order.members and node not in order.repair.unserved
+    return bool(is_served) or not is_left_out(node, order)
 
 
 def _relays(node: str, plan: IndexedPlan) -> bool:

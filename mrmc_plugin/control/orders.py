@@ -50,6 +50,7 @@ class RepairTerms(NamedTuple):
     is_lossy: bool = False  # so a miss is no sign that a link has gone
     is_from_gateway: bool = False  # so a broadcast's way back leads to the controller
     unrepaired: frozenset[str] = frozenset()  # a low target does not need them, or any stranger
+    unserved: frozenset[str] = frozenset()  # those of them that seldom get a broadcast
 
 
 class RuleTerms(NamedTuple):

@@ -37,13 +37,15 @@ def order_of(
         members -= {source}  # so it floods, for any hearers that have no way back
     terms = None
     if repair := schedule.get(source, Duties()).repair:
+        unserved = _unserved(planned)
         terms = RepairTerms(
             repair.retry_s,
             round(1000 * repair.deadline_s),
             notice_frames,
             is_lossy=not planned.plan.is_minimal,
             is_from_gateway=source in gateways,
-            unrepaired=_left_out(planned),
+            unrepaired=planned.plan.unrepaired | unserved,
+            unserved=unserved,
         )
     return PlanOrder(
         source,
@@ -58,11 +60,11 @@ def order_of(
     )
 
 
-def _left_out(planned: SourcePlan) -> frozenset[str]:
-    """Return the nodes that a low target does without, with those that only they lead to."""
+def _unserved(planned: SourcePlan) -> frozenset[str]:
+    """Return the nodes that a plan with a low target seldom reaches."""
     plan, prediction = planned.plan, planned.state.prediction
     chances = prediction.by_node if prediction and plan.unrepaired else {}
-    return plan.unrepaired | {node for node, chance in chances.items() if chance < SELDOM_SERVED}
+    return frozenset(node for node, chance in chances.items() if chance < SELDOM_SERVED)
 
 
 def under_rule(
