@@ -6,37 +6,32 @@ same control.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from mrmc_controller.control.debts import FEWEST_NOTICE_FRAMES, NOTICES_PER_SURVEY, Debts
+from mrmc_controller.control.episode import Episode
 from mrmc_controller.control.fallback import Fallback
 from mrmc_controller.control.link_map import LinkMap
+from mrmc_controller.control.plan_orders import order_of, under_rule
 from mrmc_controller.control.planning import Planning, SourcePlan
 from mrmc_controller.control.policies import ControlEvent, PlanChange
 from mrmc_controller.control.rates import RateChooser
-from mrmc_controller.control.rollout import (
-    MOST_ATTEMPTS,
-    Rollout,
-    changed_nodes,
-    order_of,
-    under_rule,
-)
+from mrmc_controller.control.rollout import MOST_ATTEMPTS, Rollout, Rollouts
 from mrmc_controller.control.surveys import Surveys, Waits
 from mrmc_controller.control.terms import Terms
 from mrmc_plugin.control.layout import packed, unpacked
 from mrmc_plugin.control.naming import Naming
 from mrmc_plugin.control.notes import Debt, Note, Piece, Report, Stray, Streaming
-from mrmc_plugin.control.orders import Dispatch, PlanOrder, SurveyCall
+from mrmc_plugin.control.orders import Dispatch, SurveyCall
 from mrmc_plugin.control.pieces import Assembler
 from mrmc_plugin.forwarding.fields import FrameError
 
 # Where nodes repair, a survey that no debt calls for can only find a cheaper plan. It is made once
 # the broadcasts have cost so many times its price.
 SPENDING_FOR_A_SURVEY = 50
-GOOD_LINK_CALLS = 2
+GOOD_LINK_CALLS = 2  # a stray node whose call was heard this soon is likely to show in a survey
 FIRST_HEARTBEAT = 4  # times `live.report_period_s`, where nodes cannot repair
 
 
@@ -70,21 +65,18 @@ class Controller:
         self.rates = rates
         self.plans: dict[str, SourcePlan] = {}  # that are in force, by source
         self.first_plans: dict[str, SourcePlan] = {}
-        self.orders: dict[str, PlanOrder] = {}  # that were last sent, by source
+        self.rollouts = Rollouts()
         self.changes: list[PlanChange] = []
         self.events: list[ControlEvent] = []
         self.is_idle = False
         self._terms = terms
         self._naming = naming
         self._links: LinkMap | None = None
-        self._rollouts: dict[str, Rollout] = {}  # until their sources confirm them
-        self._versions: dict[str, int] = defaultdict(int)  # the highest that is known, by source
         self._assembler = Assembler()
         self._dispatches: list[Dispatch] = []
         self._debts = Debts(math.inf)
         self._fallback = Fallback(planning.deadline_s)
         self._stray_calls: dict[str, int] = {}  # after so many, it is worth another survey
-        self._unsent: set[str] = set()  # the sources whose orders some node may lack
         self._wants_plans = self._is_surveying = False
         self.pulse_period_s = math.inf  # within which nodes must hear that the controller lives
         self._survey_at_s = math.inf
@@ -129,32 +121,20 @@ class Controller:
             self._links = replace(self._links, delay_s=delay_s)
             self._wants_plans = True
 
-    def resend(self) -> None:
-        """Send the next plans even if they have not changed, as a node may have started afresh."""
-        self._unsent.update(self.orders)
-
-    def adopt(self, order: PlanOrder, newest_version: int) -> None:
-        """Go on from the order in force. It keeps its version, unless nodes hold a newer one."""
-        source = order.source
-        self._versions[source] = max(self._versions[source], order.version, newest_version)
-        if order.version == self._versions[source]:
-            self.orders[source] = order
-            self._unsent.add(source)
-
     def _run(self) -> Waits:
         yield from self._survey(self._terms.broadcasts)
         self._ends_s = self._now_s + self._terms.stream_s
         while True:
-            surveys, rollouts = self.surveys, self._rollouts.values()
+            surveys, rollout = self.surveys, self.rollouts.next_due
             news_at_s = (
                 surveys.quiet_at_s
                 if surveys.has_news
                 else surveys.book.next_expiry_s(self._drawn_s)
             )
-            attempt_at_s = min((one.due_s for one in rollouts), default=math.inf)
+            attempt_at_s = rollout.due_s if rollout else math.inf
             pulse_at_s = math.inf if surveys.has_news else surveys.called_s + self.pulse_period_s
-            if self._now_s >= attempt_at_s:  # first, or else surveys in a row would hold it up
-                yield from self._send(min(rollouts, key=lambda one: one.due_s))
+            if rollout and self._now_s >= attempt_at_s:  # first, as surveys might hold it up
+                yield from self._send(rollout)
             elif self._now_s >= self._survey_at_s:
                 # The next plan will last about as long as the last one did.
                 lasted = self._debts.broadcasts or self._terms.broadcasts
@@ -166,7 +146,7 @@ class Controller:
             elif self._now_s >= pulse_at_s:
                 surveys.pulse()
             else:
-                self.is_idle = not (rollouts or surveys.has_news)
+                self.is_idle = not (rollout or surveys.has_news)
                 yield min(self._survey_at_s, news_at_s, attempt_at_s, pulse_at_s)
                 self.is_idle = False
 
@@ -176,9 +156,8 @@ class Controller:
         self._survey_at_s, self._is_surveying = math.inf, True
         self.events.append(ControlEvent(self._now_s, "survey"))
         if not (self.rates and is_first):
-            yield from surveys.episode(
-                broadcasts * len(self.sources), repairs=self.planning.repairs
-            )
+            broadcasts *= len(self.sources)
+            yield from Episode(surveys, self._terms, broadcasts, self.planning.repairs).run()
             self._links = surveys.links
         if self.rates and (not self._links or self.rates.is_outdated(self._links, self.sources)):
             self._links = yield from self.rates.choose(surveys, self.sources)
@@ -189,7 +168,7 @@ class Controller:
         self._debts.survey_frames = survey_frames
         changed = self._plan(may_fall_back=True)
         self._debts = self._debts.after_survey(
-            survey_frames, unchanged=self.orders.keys() - changed
+            survey_frames, unchanged=self.rollouts.orders.keys() - changed
         )
         if self.planning.algorithm.replans:
             self.survey_within(self._survey_period_s(has_changed=bool(changed) and not is_first))
@@ -217,7 +196,9 @@ class Controller:
             return period_s
         if terms.survey_period_s or not terms.interval_s:
             return terms.survey_period_s or live.sweep_period_s
-        frames = sum(len(role.forward) for one in self.orders.values() for role in one.roles)
+        frames = sum(
+            len(role.forward) for one in self.rollouts.orders.values() for role in one.roles
+        )
         period_s = (
             SPENDING_FOR_A_SURVEY * self._debts.survey_frames / max(1, frames) * terms.interval_s
         )
@@ -230,6 +211,7 @@ class Controller:
         fewest = 1 if self.gateways >= set(self._links.network.nodes) else FEWEST_NOTICE_FRAMES
         notice_frames = max(fewest, round(self._debts.survey_frames / NOTICES_PER_SURVEY))
         notice_frames *= self.planning.algorithm.replans
+        repeat_attempt = self._terms.first_epoch + MOST_ATTEMPTS * self.surveys.count
         changed = set()
         plans = self.planning.plans_on(self._links, self.sources)
         # Without the stream's pace, a debt of its first broadcast would be taken for one of each.
@@ -239,18 +221,9 @@ class Controller:
             order = order_of(planned, self.gateways, notice_frames, sets_rates=bool(self.rates))
             if rule := self._fallback.terms:
                 order, planned = under_rule(order, planned, rule)
-            if nodes := changed_nodes(self.orders.get(source), order):
+            if self.rollouts.offer(order, planned, repeat_attempt):
                 changed.add(source)
-                self._versions[source] += 1
-            if nodes or source in self._unsent:
-                self._unsent.discard(source)
-                self.orders[source] = order._replace(version=self._versions[source])
-                unconfirmed = self._rollouts[source].changed if source in self._rollouts else 0
-                count = len(nodes) or unconfirmed
-                # Nodes ignore bytes that they have carried, even those of an earlier controller.
-                first = 0 if nodes else self._terms.first_epoch + MOST_ATTEMPTS * self.surveys.count
-                self._rollouts[source] = Rollout(self.orders[source], planned, count, first)
-            elif source not in self._rollouts:
+            if source not in self.rollouts.pending:
                 self.plans[source] = planned
         return changed
 
@@ -263,9 +236,8 @@ class Controller:
 
     def _send(self, rollout: Rollout) -> Waits:
         """Send an order, and leave it the air for as long as its carriers take."""
-        source = rollout.order.source
         if rollout.attempts == MOST_ATTEMPTS:
-            del self._rollouts[source], self.orders[source]
+            self.rollouts.abandon(rollout.order.source)
             self.survey_within(self.planning.live.sweep_period_s)
             return
         switch_s = self._terms.switch_s
@@ -288,8 +260,8 @@ class Controller:
                 self._note_version(node, note.version)
             case Streaming(version=0):
                 self.add_source(node)
-                if node not in self._rollouts:  # it has lost its plan, or was not reached
-                    self._wants_plans |= bool(self.orders.pop(node, None))
+                if node not in self.rollouts.pending:  # it has lost its plan, or was not reached
+                    self._wants_plans |= bool(self.rollouts.orders.pop(node, None))
             case Streaming():
                 self._note_version(node, note.version)
             case Debt():
@@ -309,16 +281,14 @@ class Controller:
             self._ask_for_survey(self.planning.live.report_period_s / 10)
 
     def _note_version(self, source: str, version: int) -> None:
-        self._versions[source] = max(self._versions[source], version)
-        if (rollout := self._rollouts.get(source)) and rollout.order.version == version:
-            del self._rollouts[source]
+        if rollout := self.rollouts.confirm(source, version):
             self.plans[source] = rollout.planned
             self.first_plans.setdefault(source, rollout.planned)
             self.surveys.has_planned = True
             self.changes.append(PlanChange(self._now_s, source, version, rollout.changed))
 
     def _take_debt(self, node: str, debt: Debt) -> None:
-        order = self.orders.get(debt.source)
+        order = self.rollouts.orders.get(debt.source)
         if not (order and order.repair and order.version == debt.version):
             return
         self._note_version(debt.source, debt.version)

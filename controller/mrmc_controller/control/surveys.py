@@ -1,13 +1,9 @@
-"""Calls surveys, collects their reports, and decides how many rounds the links are worth."""
+"""Calls surveys, collects their reports, and draws the map of the links from them."""
 
-import math
 import random
 from collections.abc import Collection, Generator
 from dataclasses import dataclass
 
-import numpy as np
-
-from mrmc_controller.control.carriers import carriers_of
 from mrmc_controller.control.link_book import LOSSY_SHARE, LinkBook, Tally, estimated
 from mrmc_controller.control.link_map import LinkMap
 from mrmc_controller.control.schedules import FASTEST_ROBUST_MBPS
@@ -21,15 +17,7 @@ Waits = Generator[float, None, None]  # each is a time by which to go on, unless
 
 FIRST_TURN_S = 0.005  # is allowed for, until reports tell of the radios. It is a slot at 1 Mb/s
 RETRY_TURNS = 300  # of silence, in which a report may still be trying a weak hop
-# The share of a stream's energy that goes into learning lossy links. A plan that cannot repair
-# rests wholly on its estimates, and takes the most rounds at once.
-LEARNING_SHARE, FEWEST_LOSSY_ROUNDS, MOST_ROUNDS = 0.04, 2, 32
-MOST_ROUNDS_WITH_REPAIR = 8
-ROUNDS_FOR_A_LOST_NODE = 8  # the call itself may have been lost, and with it all who lie behind
-FEWEST_HELLOS = 60  # that must all arrive, to show at 95% that links lose less than 5%
 FADES_S = 1.0  # over which the first rounds are spread, as a fade may last a tenth of that
-ONE_WAY_SHARE = 0.25  # of the links. With more, plans must mostly do without repair
-LOSSY_DOUBT = 0.1  # of the links, after one round. Other traffic alone leaves fewer in doubt
 # A node's report, its share of longer frames further up, and their receipts, in HELLOs. Measured
 # on the default network of 60 nodes.
 HELLOS_PER_REPORT = 2.5
@@ -72,7 +60,7 @@ class Surveys:
     @property
     def turn_s(self) -> float:
         """The time to allow for a turn. While rates are tried, the map is not of the slowest."""
-        is_known = self.links and self.links.kinds and not self._tries_rates
+        is_known = self.links and self.links.kinds and not self.tries_rates
         return (self.links.slot_s if self.links and is_known else FIRST_TURN_S) + self._slack_s
 
     @property
@@ -81,7 +69,7 @@ class Surveys:
         return self.late_s - self._terms.delay_s * (1 - 1 / self._naming.turns)
 
     @property
-    def _tries_rates(self) -> bool:
+    def tries_rates(self) -> bool:
         return bool(self._latest and self._latest.call.probe_rate_mbps)
 
     @property
@@ -96,7 +84,7 @@ class Surveys:
         assert self.links
         reporting = len(set(self.links.network.nodes) - self.links.down - set(self._gateways))
         hellos = rounds * len(self.links.kinds) + HELLOS_PER_REPORT * reporting
-        return hellos * self._hello_frames()
+        return hellos * self.hello_frames()
 
     def take(self, node: str, report: Report) -> None:
         latest = self._latest
@@ -109,29 +97,7 @@ class Surveys:
 
     def pulse(self) -> None:
         """Show the nodes that the controller lives. Only one with news of its radios reports."""
-        self._call(SurveyCall(0, 0, is_pulse=True))
-
-    def episode(self, broadcasts: float, *, repairs: bool, rate_mbps: float = 0.0) -> Waits:
-        """Survey the links afresh, in as many rounds as are worth it for so many broadcasts."""
-        terms = self._terms
-        is_wary = terms.is_known_to_lose or (terms.may_lose and not repairs)
-        rounds = terms.rounds or (FEWEST_LOSSY_ROUNDS if is_wary and not self.links else 1)
-        if not terms.rounds and self.is_lossy:
-            rounds = self._affordable(broadcasts, repairs=repairs)
-        elif not (terms.rounds or repairs or self.links) and terms.is_known_to_lose:
-            rounds = MOST_ROUNDS
-        rounds = terms.rounds or max(rounds, terms.fewest_rounds)
-        expected = self.book.members
-        if terms.may_change or self._tries_rates:  # or else all that was ever heard still counts
-            self.book.start_episode()
-        self.rounds = 0
-        while rounds > 0:
-            yield from self.survey(rounds, rate_mbps)
-            self.rounds += rounds
-            tally = self.draw()
-            rounds = 0 if terms.rounds else self._further(tally, broadcasts, repairs=repairs)
-            if terms.is_known_to_lose and self.rounds < ROUNDS_FOR_A_LOST_NODE:
-                rounds = rounds or self.rounds * bool(expected & self.book.silent)
+        self._call(SurveyCall(epoch=0, turn_s=0, is_pulse=True))
 
     def survey(self, rounds: int, rate_mbps: float = 0.0, probe_rate_mbps: float = 0.0) -> Waits:
         """Call one survey, and wait until all whom it has shown have reported, or none does."""
@@ -139,15 +105,14 @@ class Surveys:
         is_full = bool(probe_rate_mbps) or (rate_mbps or max(rates_mbps)) > FASTEST_ROBUST_MBPS
         introduces = bool(rate_mbps) or self.book.lacks_radios
         call = SurveyCall(
-            0,
-            0,
-            rounds,
-            introduces,
-            is_full,
-            1 if probe_rate_mbps else self._spacing(rounds),
-            False,
-            rate_mbps,
-            probe_rate_mbps,
+            epoch=0,
+            turn_s=0,
+            rounds=rounds,
+            introduces=introduces,
+            is_full=is_full,
+            spacing=1 if probe_rate_mbps else self._spacing(rounds),
+            rate_mbps=rate_mbps,
+            probe_rate_mbps=probe_rate_mbps,
         )
         latest = self._call(call)
         self.count += 1
@@ -173,7 +138,7 @@ class Surveys:
     def draw(self) -> Tally:
         """Draw the map anew from the book, and return the counts behind it."""
         terms = self._terms
-        tally = self.book.tally(self.now_s, terms.nodes, only_fresh=self._tries_rates)
+        tally = self.book.tally(self.now_s, terms.nodes, only_fresh=self.tries_rates)
         self.is_lossy = tally.lost_share > (0 if terms.is_known_to_lose else LOSSY_SHARE)
         self.has_news = False
         self.links = LinkMap(
@@ -201,46 +166,8 @@ class Surveys:
         span_s = 0 if self.has_planned or not self.links else min(FADES_S, self._terms.set_up_s / 3)
         return max(1, int(span_s / (rounds * self._naming.turns * self.turn_s)))
 
-    def _further(self, tally: Tally, broadcasts: float, *, repairs: bool) -> int:
-        """Return how many more rounds the doubts that are left are worth."""
-        assert self.links
-        repairs &= bool(tally.is_only_a_way_back.sum() <= ONE_WAY_SHARE * (tally.heard > 0).sum())
-        seems_lossy = self.count == 1 and tally.doubtful > LOSSY_DOUBT * len(tally.heard)
-        is_unproven = self._terms.is_known_to_lose and 0 < tally.heard.sum() < FEWEST_HELLOS
-        if self.is_lossy or is_unproven or (seems_lossy and self._terms.may_lose):
-            wanted = self._affordable(broadcasts, repairs=repairs)
-            if not (self.is_lossy or seems_lossy):
-                wanted = min(wanted, math.ceil(self.rounds * FEWEST_HELLOS / tally.heard.sum()))
-            if not self.has_planned and self._may_have_missed_a_part():
-                wanted = MOST_ROUNDS
-            return wanted - self.rounds if wanted >= 1.5 * self.rounds else 0
-        is_fast = self.links.rates_mbps.max(initial=0) > FASTEST_ROBUST_MBPS
-        if self.count == 1 and is_fast:  # the first survey could not know to send full HELLOs
-            self.book.start_episode()
-            return self.rounds
-        # A plan rests on one link for each node, and the lack of such a link may cost it a frame.
-        at_stake = tally.doubtful * len(tally.nodes) / max(1, len(tally.heard)) * broadcasts
-        is_alone = not tally.heard.any() and len(self._terms.nodes) > 1
-        if is_alone and self.rounds < MOST_ROUNDS and self._terms.may_lose:
-            return self.rounds
-        return int(self.rounds == 1 and not self._terms.moves and at_stake > self.frames_of(1))
-
-    def _may_have_missed_a_part(self) -> bool:
-        """Return whether the target needs nodes that no HELLO has reached, as past a weak link."""
-        needed = self._terms.needed_share * (len(self._terms.nodes) - 1)
-        return len(self.book.members) - 1 < needed and not self._terms.moves
-
-    def _affordable(self, broadcasts: float, *, repairs: bool) -> int:
-        assert self.links
-        if not repairs and broadcasts >= self._terms.broadcasts:
-            return MOST_ROUNDS
-        network = self.links.heard
-        plan_frames = len(set(carriers_of(network, network.nodes[:1])))
-        round_frames = len(self.links.kinds) * self._hello_frames()
-        rounds = LEARNING_SHARE * min(broadcasts, 1e9) * plan_frames / (round_frames or 1)
-        return int(np.clip(round(rounds), FEWEST_LOSSY_ROUNDS, MOST_ROUNDS_WITH_REPAIR))
-
-    def _hello_frames(self) -> float:
+    def hello_frames(self) -> float:
+        """Return what one HELLO costs, in data frames."""
         assert self.links
         if self.links.rates_mbps.max(initial=0) > FASTEST_ROBUST_MBPS:
             return 1.0

@@ -180,7 +180,7 @@ class Server:
     def _survey(self, *, resends: bool) -> None:
         self._controller.survey_within(0)
         if resends:
-            self._controller.resend()
+            self._controller.rollouts.resend()
         self._post.wake()
 
     def _adopt_plans(self) -> None:
@@ -191,7 +191,7 @@ class Server:
                 tables = self._readings.tables_for(source)
                 self._planning.adopt(source, {v: one.duties for v, one in tables.items()})
                 newest = max((one.version for one in tables.values()), default=0)
-                self._controller.adopt(order_held(plan, tables), newest)
+                self._controller.rollouts.adopt(order_held(plan, tables), newest)
         self._post.wake()
 
     def _note_traffic(self, traffic: Traffic) -> None:
@@ -235,7 +235,7 @@ class Server:
         """Have a source flood. Its node then lacks the orders of the other sources too."""
         if self._agents.ask_host(source, messages.UseRule(), messages.Done):
             del self._readings.plans[source]
-            self._controller.orders.pop(source, None)
+            self._controller.rollouts.orders.pop(source, None)
             self._survey(resends=True)
 
     def _view_of_plans(self, flooding: dict[str, str]) -> operators.Status:
@@ -308,7 +308,10 @@ class Server:
         return self._view.model_copy(update={"nodes": nodes, "last_broadcast": last})
 
     def _update_for(self, source: str) -> Update | None:
-        order, planned = self._controller.orders.get(source), self._planning.plans.get(source)
+        order, planned = (
+            self._controller.rollouts.orders.get(source),
+            self._planning.plans.get(source),
+        )
         plan, held = self._readings.plans.get(source), self._readings.tables_for(source)
         if not (order and planned) or (plan and plan.version == order.version):
             return None
@@ -326,7 +329,7 @@ class Server:
 
     def _export(self) -> None:
         if self._export_to:
-            orders = self._controller.orders
+            orders = self._controller.rollouts.orders
             plans = [(orders[v], one) for v, one in self._planning.plans.items() if v in orders]
             export(self._export_to, self._agents.known_nodes, plans)
 
