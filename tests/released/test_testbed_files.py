@@ -34,7 +34,9 @@ def test_tables_open_whole(folder):
     file = table_path(folder, "library")
     opened = read_tables(file)
     assert (len(opened.tables), opened.plan.version) == (2, 2)
-    assert holds(opened.model_dump(mode="json"), json.loads(file.read_text()))
+    stored = json.loads(file.read_text())
+    del stored["plan"]["type"], stored["plan"]["request"]  # of the message that had brought it
+    assert holds(opened.model_dump(mode="json"), stored)
 
 
 def test_an_agent_s_file_opens_whole(folder):

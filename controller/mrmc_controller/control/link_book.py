@@ -57,7 +57,8 @@ class Tally(NamedTuple):
     def is_only_a_way_back(self) -> Flags:
         """Whether a link has delivered nothing, and so is clearly unlike its reverse."""
         back = (np.minimum(self.heard_back, self.sent) + 1) / (self.sent + 2)
-        return np.logical_and(self.heard == 0, (1 - back) ** self.sent < ONE_WAY_CHANCE)
+        is_unlike: Flags = (1 - back) ** self.sent < ONE_WAY_CHANCE
+        return is_unlike & np.logical_not(self.heard)
 
     @property
     def lost_share(self) -> float:
