@@ -57,8 +57,8 @@ class Tally(NamedTuple):
     def is_only_a_way_back(self) -> Flags:
         """Whether a link has delivered nothing, and so is clearly unlike its reverse."""
         back = (np.minimum(self.heard_back, self.sent) + 1) / (self.sent + 2)
-        is_unlike: Flags = (1 - back) ** self.sent < ONE_WAY_CHANCE
-        return is_unlike & np.logical_not(self.heard)
+        is_unlike: Flags = ((1 - back) ** self.sent < ONE_WAY_CHANCE) & (self.heard == 0)
+        return is_unlike
 
     @property
     def lost_share(self) -> float:
