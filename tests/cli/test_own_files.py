@@ -33,7 +33,11 @@ def test_positions_need_a_range_and_a_trace_moves(tmp_path):
     assert [result["broadcasts"][n]["coverage"] for n in (0, -1)] == [1, 0.5]
 
 
-@pytest.mark.parametrize("command", [["solve"], ["run", *BRIEF]], ids=lambda words: words[0])
+@pytest.mark.parametrize(
+    "command",
+    [["solve"], pytest.param(["run", *BRIEF], marks=pytest.mark.slow)],
+    ids=lambda words: words[0],
+)
 def test_the_first_node_broadcasts_and_a_better_one_is_suggested(tmp_path, command):
     done = mrmc(*command, saved(tmp_path / "map.csv", MAP), "--two-way")
     assert done.returncode == 0

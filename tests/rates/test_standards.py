@@ -49,7 +49,7 @@ def test_a_sweep_with_such_a_rate_is_refused_before_it_runs(tmp_path, setting):
 @pytest.mark.parametrize(
     ("flags", "fastest_mbps"),
     [
-        ("standard=b channels=1", 11),
+        pytest.param("standard=b channels=1", 11, marks=pytest.mark.slow),
         ("standard=g channels=1", 54),
         ("standard=p channels=172", 27),
         ("standard=b,g channels=1,6", 11),

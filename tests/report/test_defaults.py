@@ -53,7 +53,7 @@ def test_a_plan_that_wins_in_data_frames_and_loses_with_control_is_shown_as_a_lo
     assert plan_mj == pytest.approx(1000 * pair.energy_with_control_j)
 
 
-@pytest.mark.parametrize("simulate", [True, False])
+@pytest.mark.parametrize("simulate", [pytest.param(True, marks=pytest.mark.slow), False])
 def test_a_plan_that_leaves_a_node_out_is_not_called_optimal(simulate, tmp_path):
     def short_of_the_end(network, source):
         return mrmc.Scheme(source, {"0": [1], "1": [1], "3": [1]})  # as dear as the optimum

@@ -71,7 +71,7 @@ def test_the_dissector_follows_control_from_a_survey_to_its_plan(tmp_path):
     ("standard", "channel", "rate_mbps", "short_preamble", "signal_extension_us"),
     [
         ("a", 36, 54, False, 0),
-        ("b", 1, 1, False, 0),
+        pytest.param("b", 1, 1, False, 0, marks=pytest.mark.slow),
         ("b", 1, 11, True, 0),
         ("g", 6, 6, False, 6),
     ],

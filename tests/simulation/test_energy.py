@@ -40,7 +40,7 @@ def metered(monkeypatch, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("mixed_power", [False, True])
+@pytest.mark.parametrize("mixed_power", [pytest.param(False, marks=pytest.mark.slow), True])
 @pytest.mark.parametrize("algorithm", ["auto", "mcsp"])
 def test_transmit_energy_agrees_with_ns3(metered, algorithm, mixed_power):
     network = {"nodes": 30, "mixed_power": mixed_power}

@@ -35,14 +35,18 @@ def on_both_channels(attributes=(), **settings):
     return (run(**settings, simulator=simulator).results for simulator in simulators)
 
 
-@pytest.mark.parametrize("mobility", [None, RUSHING], ids=["still", "moving"])
+@pytest.mark.parametrize(
+    "mobility", [pytest.param(None, marks=pytest.mark.slow), RUSHING], ids=["still", "moving"]
+)
 def test_under_disk_the_stock_channel_gives_the_same_figures(mobility):
     ours, stock = on_both_channels(network=WIDE, mobility=mobility)
     assert ours == stock
     assert ours[1].transmissions > 40
 
 
-@pytest.mark.parametrize("mobility", [None, RUSHING], ids=["still", "moving"])
+@pytest.mark.parametrize(
+    "mobility", [pytest.param(None, marks=pytest.mark.slow), RUSHING], ids=["still", "moving"]
+)
 def test_under_log_distance_too_where_frames_are_sensed_far_beyond_reception(tmp_path, mobility):
     ours, stock = on_both_channels(
         network={"file": saved(tmp_path / "street.json", street(40, 20))},
