@@ -5,7 +5,6 @@ DSSS_PREAMBLE_S = 192e-6  # 802.11b's long preamble and header
 DSSS_RATES_MBPS = (1, 2, 5.5, 11)
 MAC_BYTES = 36  # the MAC's header, LLC and the checksum
 MESH_BYTES = 8  # what 802.11s adds to that
-SHORT_FRAME_BYTES = 16  # above the MAC, and enough for any message's header
 # Bounds on input, far beyond any radio.
 FASTEST_MBPS = 1e6
 WEAKEST_DBM = -1000

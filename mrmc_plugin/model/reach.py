@@ -8,7 +8,6 @@ STEPS_PER_E_FOLD = 2000  # lengths are told apart to a twentieth of a percent
 SHORTEST_M = 0.01  # as nodes in one place would have no logarithm
 # Between two lengths that were tried, the shorter one's delivery holds for this share of the gap.
 SHARE_OF_GAP_HELD = 1 / 3
-UNEXPLORED_RATIO = 1.1  # to the longest length tried: a smaller one calls for more probes
 
 
 class ReachCurve:
@@ -48,12 +47,6 @@ class ReachCurve:
         held = self._steps + SHARE_OF_GAP_HELD * np.diff(self._steps, append=self._steps[-1] + 1)
         knots = np.column_stack((self._steps, held)).ravel()
         return np.interp(_steps_of(length_m), knots, self._fitted.repeat(2))
-
-    def is_unexplored(self, length_m: Floats) -> np.ndarray:
-        """Flag the lengths beyond all those tried, unless the end of the reach is in sight."""
-        if self.is_blank or not self._fitted[-1]:
-            return np.zeros(len(length_m), dtype=bool)
-        return _steps_of(length_m / UNEXPLORED_RATIO) > self._steps[-1]  # type: ignore[no-any-return]
 
 
 def _steps_of(length_m: Floats) -> Floats:
