@@ -127,8 +127,9 @@ class PollRelay:
         return is_gateway
 
     def _hand_down(self, agent: str, pieces: Sequence[Piece]) -> bool:
-        for piece in pieces if (is_here := agent == self._platform.name) else ():
-            self._ends.take_request(piece)
+        if is_here := agent == self._platform.name:
+            for piece in pieces:  # later, as an answer may read the radios, and so bring more
+                self._platform.after(0, partial(self._ends.take_request, piece))
         return is_here
 
 

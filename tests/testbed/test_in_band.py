@@ -103,6 +103,21 @@ def test_long_messages_cross_five_hops_that_each_lose_a_fifth(seed):
     assert [node.messages for node in line.nodes] == [[reply], [], [], [], [], [request]]
 
 
+def test_a_request_may_arrive_while_another_is_answered():
+    line = LossyLine(1, loss=0, seed=1)
+    [node] = line.nodes
+    first, second = (pieces_of(node.name, serial, b"request") for serial in (1, 2))
+
+    def answer(piece):
+        node.pieces.append(piece)
+        node.relay.send_down(second)
+
+    node.relay = PollRelay(node, list, Ends(None, answer, None))
+    node.relay.send_down(first)
+    line.run()
+    assert node.pieces == first + second
+
+
 def test_nonsense_in_a_poll_is_refused():
     line, refused = LossyLine(3, loss=0, seed=1), 0
     for _ in range(5000):
