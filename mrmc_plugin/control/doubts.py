@@ -12,7 +12,7 @@ from mrmc_plugin.control.follower import relay_unplanned
 from mrmc_plugin.control.messages import Pull
 from mrmc_plugin.control.station import Station
 from mrmc_plugin.forwarding.frames import Frame
-from mrmc_plugin.model.table import ForwardingTable
+from mrmc_plugin.model.table import ForwardingTable, Repair
 
 PULLS = 4  # for each broadcast. More would spare a flood on weak links, and hold it for longer
 PULL_TURNS = 8  # within which each goes, so that a neighbour's may make it needless
@@ -37,12 +37,17 @@ class Doubts:
     def __len__(self) -> int:
         return len(self._by_source)
 
-    def take_data(self, frame: Frame) -> None:
+    def take_data(self, frame: Frame, repair: Repair | None) -> None:
+        """Take a broadcast. The node goes on asking for those that it lacks, by `repair`."""
         doubt = self._by_source.setdefault(frame.source, _Doubt())
         if frame.plan.version > doubt.version:  # or else an older table would hold
             doubt.version = frame.plan.version
             silent = ForwardingTable(
-                node=self._station.name, source=frame.source, version=doubt.version, forward=()
+                node=self._station.name,
+                source=frame.source,
+                version=doubt.version,
+                forward=(),
+                repair=repair,
             )
             self._platform.install(silent, is_lasting=False)
         if frame.sequence <= doubt.newest:

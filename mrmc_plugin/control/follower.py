@@ -18,6 +18,7 @@ from mrmc_plugin.model.table import (
     REQUEST_SHARE,
     ForwardingTable,
     Helper,
+    Repair,
 )
 
 GRAFT_SLOTS = 4  # after the plan's cycle, within which an unplanned frame goes at a random time
@@ -76,6 +77,10 @@ class Follower:
     def provides_for(self, node: str) -> bool:
         """Return whether the plan knows of a node, or does without it."""
         return node in self.order.members or is_left_out(node, self.order)
+
+    @property
+    def repair(self) -> Repair | None:
+        return self._table.repair
 
     def leave_to_rule(self) -> None:
         """Relay by the local rule from now on, and ask whoever was heard last for repairs."""

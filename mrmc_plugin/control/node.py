@@ -126,7 +126,8 @@ class ControlNode:
         is_stored = self._platform.holds(frame.source, frame.plan.version)
         if not is_stored and len(self._doubts) < SOURCES_FOLLOWED:
             self._seeker.expect(None)
-            self._doubts.take_data(frame)
+            earlier = self._followers.get(frame.source)
+            self._doubts.take_data(frame, earlier.repair if earlier else None)
 
     def _remind_controller(self) -> None:
         """Tell the controller that this node broadcasts without a plan, ever less often."""

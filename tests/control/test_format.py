@@ -67,7 +67,7 @@ class LonePlatform:
     name, frame_bytes, version, is_gateway = "me", 512, 0, False
 
     def __init__(self):
-        self.sent, self.timers_run = [], 0
+        self.sent, self.tables, self.timers_run = [], [], 0
         self.send = self.sent.append
         self.random = random.Random(1).random
         self._timers, self._order, self._now_s = [], itertools.count(), 0.0
@@ -96,10 +96,13 @@ class LonePlatform:
         assert channel in self.channels()
         return RadioKind(6, 1, 0.0008, 0.0001, 0.002)
 
+    def install(self, table, *, is_lasting):
+        self.tables.append(table)
+
     def _ignore(self, *_, **__):
         pass
 
-    holds = install = run_rule = leave_to_rule = use_plan = use_rates = _ignore
+    holds = run_rule = leave_to_rule = use_plan = use_rates = _ignore
 
 
 def frame_of(message, naming=BY_NAME, sender="a"):
@@ -237,6 +240,13 @@ def test_pulses_do_not_make_a_node_without_a_plan_call_more_often():
         return sum(isinstance(message_in(one.payload, BY_NAME), messages.Call) for one in sent)
 
     assert 0 < calls_after(pulses) < 1.2 * calls_after(silence)
+
+
+def test_a_node_that_has_missed_a_plan_still_repairs_by_the_last():
+    data = Frame(channel=1, sender="a", source="a", plan=PlanTiming(PLAN.version + 1, 4, 10**6))
+    tables = after_hearing([order_of(Dispatch(PLAN)), data]).tables
+    assert [table.version for table in tables] == [PLAN.version, PLAN.version + 1]
+    assert tables[1].repair == tables[0].repair is not None
 
 
 def capture_of(frames, file):
