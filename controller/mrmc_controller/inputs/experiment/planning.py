@@ -160,7 +160,8 @@ class LiveSettings(Settings):
     """
     sweep_period_s: float = Field(30.0, gt=0, le=1e9)
     """The longest time between two surveys.
-    In a run, a plan that repairs keeps to this only if it is set.
+    In a run, a plan that repairs keeps to this only if it is set. `mrmc serve` takes 300 s unless
+    it is set, while any node has no link but the air.
     """
     min_saving: float = Field(0.1, ge=0, lt=1)
     """How much cheaper a new plan must be, to replace one that still serves."""
