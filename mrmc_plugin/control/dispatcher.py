@@ -89,10 +89,9 @@ class Dispatcher:
 
 
 class _Opened:
-    """A dispatch with its bytes, and what each node has to do. In a simulation, all share it."""
+    """A dispatch that has been read, with each carrier's turns. In a simulation, all share it."""
 
     def __init__(self, data: bytes, naming: Naming) -> None:
-        self.data = data
         self.dispatch: Dispatch = unpacked(Dispatch, data, naming)
         self.plan = IndexedPlan(self.dispatch.plan)
         self.turns: dict[str, list[tuple[int, int]]] = {}  # each with its channel, by carrier

@@ -11,7 +11,7 @@ REAL_ROUNDS = 4  # a real link that delivers half its frames then shows in 15 of
 
 @dataclass
 class Terms:
-    """None of this is measured. The controller learns the links only from the nodes' reports."""
+    """The stream and the conditions to plan for. The links come only from the nodes' reports."""
 
     nodes: Sequence[str] = ()  # that should report, as far as that is known
     stream_s: float = math.inf  # for which the sources will broadcast

@@ -321,9 +321,8 @@ class AgentPool:
 
     def _is_silent(self, heard_s: float, limit_s: float) -> bool:
         """Return whether an agent that was last heard at `heard_s` is past its limit."""
-        if (
-            self._air.arrived or self._router.has_waiting()
-        ):  # perhaps from that agent, so it gets longer
+        # What waits is perhaps from that agent, so it gets longer.
+        if self._air.arrived or self._router.has_waiting():
             limit_s *= 3
         else:
             self.check_health()
